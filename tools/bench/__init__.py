@@ -1,0 +1,1 @@
+"""Times whole firsttry processes beside `git status` and other task runners."""

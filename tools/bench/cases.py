@@ -1,0 +1,43 @@
+"""The basic runs of the three-task pipeline, which several scenarios measure."""
+
+from bench import targets
+from bench.layout import PIPELINE
+from bench.race import Contender
+from bench.repository import Repository
+from bench.session import Session
+from harness import claims
+from harness.process import Command, must
+from harness.table import Row, compared
+
+EVERY_TASK_RAN = claims.tasks(ran=len(PIPELINE))
+
+
+def cold(repository: Repository) -> Contender:
+    return Contender(repository.firsttry_run(), EVERY_TASK_RAN, repository.forget_runs)
+
+
+def unchanged(repository: Repository) -> Contender:
+    return Contender(repository.firsttry_run(), claims.zero_run)
+
+
+def task_cache(repository: Repository) -> Contender:
+    command = repository.firsttry_run("--no-verify-fastpath")
+    return Contender(command, claims.tasks(hit=len(PIPELINE)))
+
+
+def one_edit(repository: Repository) -> Contender:
+    return Contender(repository.firsttry_run(), EVERY_TASK_RAN, repository.edit)
+
+
+def all_hits(repository: Repository, variant: str, config: str, tasks: int) -> Contender:
+    """Passes the tasks of `config` once; from then on the task cache serves them all."""
+    command = repository.variant_run(variant, config, "--no-verify-fastpath")
+    must(command)
+    return Contender(command, claims.tasks(hit=tasks))
+
+
+def zero_run_row(session: Session, repository: Repository, command: Command) -> Row:
+    """For a command that has passed already."""
+    ms = session.race({"ours": Contender(command, claims.zero_run), "git": repository.git_status()})
+    target = targets.ZERO_RUN_VS_GIT_STATUS.get(repository.layout.files)
+    return compared(repository.label, ms["ours"], "git status", ms["git"], target)

@@ -1,0 +1,88 @@
+"""The pre-commit hook and the private checkout."""
+
+import itertools
+import json
+import os
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from bench import cases, targets
+from bench.layout import PIPELINE
+from bench.race import Contender
+from bench.repository import Repository
+from bench.session import Session
+from harness import claims, config
+from harness.process import InvalidRunError, Outcome, must, succeeded
+from harness.table import Row, amount, compared, counted
+
+
+def hook(session: Session) -> Iterator[Row]:
+    """The installed pre-commit hook, on a newly staged edit that `firsttry run` has passed."""
+    for repository in session.repositories(10_000):
+        must(session.work.firsttry(repository.root, "hook", "install", "pre-commit"))
+        script = session.work.command(repository.root, ".git/hooks/pre-commit")
+        ours = Contender(script.with_env(GIT_INDEX_FILE=".git/index"), _reused_every_pass)
+        prepare = partial(_edit_check_and_stage, repository)
+        git = repository.git_status(changed=1)
+        ms = session.race({"ours": ours.after(prepare), "git": git.after(prepare)})
+        target = targets.HOOK_VS_GIT_STATUS.get(repository.layout.files)
+        yield compared(repository.label, ms["ours"], "git status", ms["git"], target)
+
+
+def _edit_check_and_stage(repository: Repository) -> None:
+    cases.one_edit(repository).time_ms()
+    repository.git("add", repository.edited_file)
+    # `git commit` refreshes the index's cached trees before it calls the hook.
+    repository.git("write-tree")
+
+
+def _reused_every_pass(outcome: Outcome) -> None:
+    succeeded(outcome)
+    report = json.loads((outcome.command.cwd / ".firsttry/report.json").read_text())
+    hits = sum(task["cache"] == "hit" for task in report["tasks"])
+    outcome.require(hits == len(PIPELINE) and claims.RUNNING not in outcome.output, "only hits")
+
+
+def checkout(session: Session) -> Iterator[Row]:
+    """`run --staged` while the working tree differs, so that it needs the private checkout."""
+    for repository in session.repositories(10_000):
+        task = {"cmd": 'pwd -P >"$BENCH_LOG"', "inputs": ["src"]}
+        (repository.root / "firsttry.toml").write_text(config.render({"where": task}))
+        repository.git("add", "firsttry.toml")
+        unstaged, *staged = itertools.islice(repository.layout.sources(), 4)
+        repository.edit(unstaged)
+
+        first_ms, folder = _check_staged(repository, staged)
+        before = _stamps(folder)
+        second_ms, folder = _check_staged(repository, staged)
+        written = _stamps(folder) - before
+        yield Row(f"{repository.label}, first use", amount(first_ms, "ms"))
+        yield Row(f"{repository.label}, second use", amount(second_ms, "ms"))
+        yield counted(f"files written when {len(staged)} differ", len(written), len(staged))
+
+
+def _check_staged(repository: Repository, paths: Sequence[str]) -> tuple[float, Path]:
+    """Stages an edit of each path, and gives the run's time and the folder its task ran in."""
+    for path in paths:
+        repository.edit(path)
+    repository.git("add", *paths)
+    log = repository.work.scratch / "where"
+    command = repository.firsttry_run("--staged").with_env(BENCH_LOG=str(log))
+    ms = Contender(command, claims.tasks(ran=1)).time_ms()
+    folder = Path(log.read_text().rstrip("\n"))
+    if folder == repository.root:
+        raise InvalidRunError("the task ran in the working tree, which differs from the index")
+    return ms, folder
+
+
+def _stamps(root: Path) -> set[tuple[str, int, int]]:
+    stamps = set()
+    bookkeeping = {".git", ".firsttry"}
+    for folder, folders, files in os.walk(root):
+        folders[:] = set(folders) - bookkeeping
+        for name in set(files) - bookkeeping:
+            path = os.path.join(folder, name)
+            status = os.lstat(path)
+            stamps.add((path, status.st_ino, status.st_ctime_ns))
+    return stamps

@@ -1,0 +1,29 @@
+"""The choices made on the command line, as every scenario sees them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench.layout import Layout
+from bench.peers import Peer
+from bench.race import Contender, race
+from bench.repository import Repository, open_repository
+from harness.workspace import Workspace
+
+EVERY_SIZE = (1_000, 10_000, 100_000)
+
+
+@dataclass(frozen=True)
+class Session:
+    work: Workspace
+    rounds: int
+    sizes: Sequence[int] | None
+    peers: Sequence[Peer]
+    project: Path | None
+
+    def repositories(self, *usual_sizes: int) -> Iterator[Repository]:
+        for size in self.sizes or usual_sizes:
+            yield open_repository(self.work, Layout(size))
+
+    def race(self, contenders: Mapping[str, Contender]) -> dict[str, float]:
+        return race(contenders, self.rounds)

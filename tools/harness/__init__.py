@@ -1,0 +1,1 @@
+"""What the benchmark and the stress checks share: processes, a work folder and tables."""
