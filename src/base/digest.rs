@@ -1,0 +1,146 @@
+//! BLAKE2b-256 digests, of content and of framed fields.
+
+use std::fmt;
+use std::io::{self, Read, Write};
+
+use blake2::{Blake2b256, Digest as _};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::interrupt;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Digest(pub [u8; 32]);
+
+impl Digest {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(Blake2b256::digest(bytes).into())
+    }
+
+    /// Copies `reader` to `copy` in flat memory, and returns the digest and size of what passed.
+    pub fn of_stream(mut reader: impl Read, mut copy: impl Write) -> io::Result<(Self, u64)> {
+        let mut hasher = Blake2b256::new();
+        let mut buffer = vec![0; 64 << 10];
+        let mut size = 0;
+        loop {
+            if interrupt::received().is_some() {
+                return Err(io::Error::other("interrupted"));
+            }
+            match reader.read(&mut buffer) {
+                Ok(0) => return Ok((Self(hasher.finalize().into()), size)),
+                Ok(count) => {
+                    hasher.update(&buffer[..count]);
+                    copy.write_all(&buffer[..count])?;
+                    size += count as u64;
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    pub fn from_hex(text: &str) -> Option<Self> {
+        let nibble = |digit: u8| match digit {
+            b'0'..=b'9' => Some(digit - b'0'),
+            b'a'..=b'f' => Some(digit - b'a' + 10),
+            _ => None,
+        };
+        let digits: &[u8; 64] = text.as_bytes().try_into().ok()?;
+        let mut bytes = [0; 32];
+        for (byte, pair) in bytes.iter_mut().zip(digits.chunks(2)) {
+            *byte = nibble(pair[0])? << 4 | nibble(pair[1])?;
+        }
+        Some(Self(bytes))
+    }
+
+    /// The first `digits` hex digits.
+    pub fn prefix(&self, digits: usize) -> String {
+        self.0
+            .iter()
+            .flat_map(|byte| [byte >> 4, byte & 15])
+            .take(digits)
+            .map(|nibble| char::from(b"0123456789abcdef"[usize::from(nibble)]))
+            .collect()
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.prefix(64))
+    }
+}
+
+impl fmt::Debug for Digest {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.prefix(8))
+    }
+}
+
+impl Serialize for Digest {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.prefix(64))
+    }
+}
+
+impl<'de> Deserialize<'de> for Digest {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_hex(&String::deserialize(deserializer)?).ok_or_else(|| serde::de::Error::custom("not a digest"))
+    }
+}
+
+/// Hashes fields with their lengths, so that two different sequences never read the same.
+#[derive(Clone)]
+pub struct Framed(Blake2b256);
+
+impl Framed {
+    /// `purpose` keeps digests made for different ends apart.
+    pub fn new(purpose: &str) -> Self {
+        let mut framed = Self(Blake2b256::new());
+        framed.field(purpose);
+        framed
+    }
+
+    pub fn field(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
+        let bytes = bytes.as_ref();
+        match u8::try_from(bytes.len()) {
+            Ok(length) if length < u8::MAX => self.0.update([length]),
+            _ => {
+                self.0.update([u8::MAX]);
+                self.0.update((bytes.len() as u64).to_le_bytes());
+            }
+        }
+        self.0.update(bytes);
+        self
+    }
+
+    pub fn number(&mut self, number: u64) -> &mut Self {
+        self.field(number.to_le_bytes())
+    }
+
+    pub fn finish(&self) -> Digest {
+        Digest(self.0.clone().finalize().into())
+    }
+}
+
+impl AsRef<[u8]> for Digest {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn content_digest_is_blake2b_256() {
+        let expected = "bddd813c634239723171ef3fee98579b94964e3bb1cb3e427262c8c068d52319";
+        assert_eq!(Digest::of(b"abc").to_string(), expected);
+        assert_eq!(Digest::from_hex(expected), Some(Digest::of(b"abc")));
+    }
+
+    #[test]
+    fn moving_a_field_boundary_changes_the_digest() {
+        let digest = |a: &str, b: &str| Framed::new("test").field(a).field(b).finish();
+        assert_ne!(digest("ab", "c"), digest("a", "bc"));
+    }
+}

@@ -1,0 +1,85 @@
+//! The folder and variables that a process would start with.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+/// How git tells a hook its repository and index. A task that made its own scratch repository
+/// would otherwise write to the real one.
+pub const GIT_HOOK_VARIABLES: &[&str] = &[
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_COMMON_DIR",
+    "GIT_CONFIG_PARAMETERS",
+    "GIT_DIR",
+    "GIT_GRAFT_FILE",
+    "GIT_IMPLICIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_NAMESPACE",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_PREFIX",
+    "GIT_QUARANTINE_PATH",
+    "GIT_SHALLOW_FILE",
+    "GIT_WORK_TREE",
+];
+
+/// Whoever holds these can write passes, so the code being checked does not get them.
+const SECRETS: &[&str] = &["FIRSTTRY_REMOTE_SECRET", "FIRSTTRY_REMOTE_TOKEN"];
+
+static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
+    let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|it| name == *it);
+    std::env::vars_os().filter(|(name, _)| !withheld(name)).collect()
+});
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Environment {
+    pub cwd: PathBuf,
+    /// Set on top of what this process inherited.
+    overrides: BTreeMap<OsString, OsString>,
+}
+
+impl Environment {
+    pub fn new(cwd: impl Into<PathBuf>) -> Self {
+        Self { cwd: cwd.into(), overrides: BTreeMap::new() }
+    }
+
+    pub fn get(&self, name: &str) -> Option<&OsStr> {
+        let name = OsStr::new(name);
+        self.overrides.get(name).or_else(|| INHERITED.get(name)).map(OsString::as_os_str)
+    }
+
+    /// The variable as a path, if it is set and not empty.
+    pub fn path(&self, name: &str) -> Option<PathBuf> {
+        self.get(name).filter(|value| !value.is_empty()).map(|value| self.cwd.join(value))
+    }
+
+    pub fn set(&mut self, name: impl Into<OsString>, value: impl Into<OsString>) {
+        self.overrides.insert(name.into(), value.into());
+    }
+
+    pub fn variables(&self) -> impl Iterator<Item = (&OsString, &OsString)> {
+        let inherited = INHERITED.iter().filter(|(name, _)| !self.overrides.contains_key(*name));
+        inherited.chain(&self.overrides)
+    }
+
+    /// The folders of PATH, in order.
+    pub fn search_path(&self) -> impl Iterator<Item = PathBuf> {
+        std::env::split_paths(self.path_variable()).map(|folder| self.cwd.join(folder))
+    }
+
+    pub fn put_first_on_path(&mut self, folder: &Path) {
+        let mut path = folder.as_os_str().to_owned();
+        path.push(":");
+        path.push(self.path_variable());
+        self.set("PATH", path);
+    }
+
+    /// `$XDG_CONFIG_HOME`, or its default.
+    pub fn config_home(&self) -> Option<PathBuf> {
+        self.path("XDG_CONFIG_HOME").or_else(|| Some(self.path("HOME")?.join(".config")))
+    }
+
+    fn path_variable(&self) -> &OsStr {
+        self.get("PATH").unwrap_or(OsStr::new("/usr/local/bin:/usr/bin:/bin"))
+    }
+}

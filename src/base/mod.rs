@@ -1,0 +1,29 @@
+//! Small types that every other module shares.
+
+mod digest;
+mod environment;
+mod error;
+pub mod interrupt;
+mod once;
+mod path;
+pub mod sealed;
+pub mod text;
+pub mod wire;
+
+pub use digest::{Digest, Framed};
+pub use environment::{Environment, GIT_HOOK_VARIABLES};
+pub use error::{Error, Result};
+pub use once::Once;
+pub use path::{RelPath, normalize};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks `mutex`. A panic elsewhere already ends the run, so poisoning adds nothing.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Milliseconds since 1970, by the system's clock.
+pub fn now_ms() -> u64 {
+    std::time::SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
+}

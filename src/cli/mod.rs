@@ -1,0 +1,75 @@
+//! Arguments in, exit code out. Each command has a file.
+
+mod cache;
+mod global;
+mod run;
+mod why;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::base::{Result, interrupt};
+use crate::report;
+use global::Global;
+
+/// Runs a repository's checks as a DAG, and never repeats one that has passed.
+#[derive(Parser)]
+#[command(name = "firsttry", version, arg_required_else_help = true, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  firsttry run                 Run the checks that have not passed on these files
+  firsttry why pytest          Say what makes a task run again
+  firsttry run --verify-only   In CI: green only if every check has already passed";
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Arguments),
+    Why(why::Arguments),
+    Cache(cache::Arguments),
+}
+
+/// How a command ended, short of an error.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Green,
+    /// A task failed or is unverified.
+    Red,
+}
+
+impl Outcome {
+    fn green_if(is_green: bool) -> Self {
+        if is_green { Self::Green } else { Self::Red }
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    interrupt::install();
+    let result = dispatch(&cli);
+    ExitCode::from(match (interrupt::received(), result) {
+        (Some(signal), _) => 128 + signal as u8,
+        (None, Ok(Outcome::Green)) => 0,
+        (None, Ok(Outcome::Red)) => 1,
+        (None, Err(error)) => {
+            report::print_error(format!("error: {error}\n"));
+            2
+        }
+    })
+}
+
+fn dispatch(Cli { command, global }: &Cli) -> Result<Outcome> {
+    match command {
+        Command::Run(arguments) => run::run(arguments, global),
+        Command::Why(arguments) => why::run(arguments, global),
+        Command::Cache(arguments) => cache::run(arguments, global),
+    }
+}

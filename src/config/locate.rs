@@ -1,0 +1,100 @@
+//! Finds the config file and reads its text.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::{Config, sections};
+use crate::base::{Error, Result, sealed, text};
+
+const MAX_SIZE: u64 = 4 << 20;
+const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
+const PYPROJECT: &str = "pyproject.toml";
+
+/// Loads `explicit`, or else the nearest config from the canonical folder `start` upward.
+pub fn load(start: &Path, explicit: Option<&Path>) -> Result<Config> {
+    if let Some(path) = explicit {
+        return load_explicit(&start.join(path));
+    }
+    for folder in start.ancestors() {
+        if let Some(config) = load_from(folder)? {
+            return Ok(config);
+        }
+        if is_git_top(folder) {
+            break;
+        }
+    }
+    Err(Error::new(format!("no firsttry.toml in {} or above it", start.display()))
+        .hint("write one with a task: [tasks.test] cmd = \"...\""))
+}
+
+fn is_git_top(folder: &Path) -> bool {
+    folder.join(".git").exists()
+}
+
+fn load_explicit(path: &Path) -> Result<Config> {
+    let cannot_read = |error| Error::new(format!("cannot read {}: {error}", path.display()));
+    let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot_read)?;
+    let path = folder.join(path.file_name().unwrap_or_default());
+    parse(&path, &read(&path)?)?.ok_or_else(|| {
+        Error::new(format!("{} has no [tool.firsttry] table", path.display()))
+            .hint("add a task: [tool.firsttry.tasks.test] cmd = \"...\"")
+    })
+}
+
+/// The config that `folder` itself holds.
+pub fn load_from(folder: &Path) -> Result<Option<Config>> {
+    let mut found: Vec<Config> = Vec::new();
+    for name in OWN_NAMES {
+        let path = folder.join(name);
+        if path.symlink_metadata().is_ok() {
+            found.extend(parse(&path, &read(&path)?)?);
+        }
+    }
+    // A pyproject.toml that does not mention firsttry is not ours to judge.
+    let pyproject = folder.join(PYPROJECT);
+    if let Ok(bytes) = read_limited(&pyproject) {
+        let letters: Vec<u8> = bytes.iter().copied().filter(|&byte| byte != 0).collect();
+        if memchr::memmem::find(&letters, b"firsttry").is_some() {
+            found.extend(parse(&pyproject, &bytes)?);
+        }
+    }
+    if let [first, second, ..] = found.as_slice() {
+        let name = |config: &Config| shown(config.file.as_deref().unwrap_or(folder));
+        return Err(Error::new(format!("two configs in one folder: {} and {}", name(first), name(second)))
+            .hint("keep one of them, or choose with --config"));
+    }
+    Ok(found.pop())
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    read_limited(path).map_err(|error| Error::new(format!("cannot read {}: {error}", shown(path))))
+}
+
+/// Reads one byte past the limit at most, so a huge file is refused without being loaded.
+fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
+    let (file, size) = sealed::open_regular(path)?;
+    let mut bytes = Vec::with_capacity(size.min(MAX_SIZE) as usize + 1);
+    file.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn parse(path: &Path, bytes: &[u8]) -> Result<Option<Config>> {
+    let name = shown(path);
+    if bytes.len() as u64 > MAX_SIZE {
+        return Err(Error::new("the config is over the size limit of 4 MiB").at(name));
+    }
+    let text = text::decode(bytes).map_err(|line| {
+        Error::new("the file's encoding is neither UTF-8 nor UTF-16")
+            .hint("save it as UTF-8")
+            .at(format!("{name}:{line}"))
+    })?;
+    let config = sections::parse(&name, &text, path.ends_with(PYPROJECT))?;
+    let root = path.parent().map(PathBuf::from).unwrap_or_default();
+    Ok(config.map(|config| Config { root, file: Some(path.to_owned()), ..config }))
+}
+
+/// `path` from the current folder, when that is shorter.
+fn shown(path: &Path) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    path.strip_prefix(here).unwrap_or(path).display().to_string()
+}

@@ -1,0 +1,206 @@
+//! Typed access to parsed TOML, where every mistake knows its line.
+
+use std::time::Duration;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::base::{Error, Result, text};
+
+pub struct Source<'a> {
+    pub name: &'a str,
+    pub text: &'a str,
+}
+
+impl Source<'_> {
+    pub fn place(&self, error: Error, offset: usize) -> Error {
+        error.at(format!("{}:{}", self.name, text::line_at(self.text.as_bytes(), offset)))
+    }
+}
+
+/// A value, with the key it stands under.
+#[derive(Clone, Copy)]
+pub struct Value<'a> {
+    source: &'a Source<'a>,
+    pub key: &'a str,
+    offset: usize,
+    pub raw: &'a DeValue<'a>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Table<'a> {
+    source: &'a Source<'a>,
+    raw: &'a DeTable<'a>,
+}
+
+impl<'a> Table<'a> {
+    pub fn new(source: &'a Source<'a>, raw: &'a DeTable<'a>) -> Self {
+        Self { source, raw }
+    }
+
+    pub fn values(self) -> impl ExactSizeIterator<Item = Value<'a>> {
+        self.raw.iter().map(move |(key, value)| Value {
+            source: self.source,
+            key: key.get_ref(),
+            offset: key.span().start,
+            raw: value.get_ref(),
+        })
+    }
+
+    pub fn get(self, key: &str) -> Option<Value<'a>> {
+        self.values().find(|value| value.key == key)
+    }
+
+    /// Reads the value under `key`, if there is one.
+    pub fn read<T>(self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    pub fn allow_only(self, known: &[&str]) -> Result<Self> {
+        match self.values().find(|value| !known.contains(&value.key)) {
+            None => Ok(self),
+            Some(unknown) => Err(unknown.place(
+                Error::new(format!("unknown key `{}`", unknown.key))
+                    .suggest(usual_name(unknown.key), known.iter().copied()),
+            )),
+        }
+    }
+}
+
+/// Our name for what other task runners call `key`.
+fn usual_name(key: &str) -> &str {
+    match key {
+        "command" | "run" | "script" => "cmd",
+        "dependsOn" | "depends_on" | "needs" => "deps",
+        "sources" | "files" => "inputs",
+        "dir" => "cwd",
+        other => other,
+    }
+}
+
+impl<'a> Value<'a> {
+    pub fn place(self, error: Error) -> Error {
+        self.source.place(error, self.offset)
+    }
+
+    pub fn mistake(self, message: impl Into<String>, mend: impl Into<String>) -> Error {
+        self.place(Error::new(message).hint(mend))
+    }
+
+    /// `example` is a right value for this key.
+    pub fn wrong_type(self, expected: &str, example: &str) -> Error {
+        let found = self.raw.type_str();
+        let article = if found.starts_with(['a', 'i']) { "an" } else { "a" };
+        self.mistake(
+            format!("`{}` must be {expected}, not {article} {found}", self.key),
+            format!("write {} = {example}", self.key),
+        )
+    }
+
+    pub fn table(self) -> Result<Table<'a>> {
+        let raw = self.raw.as_table().ok_or_else(|| self.wrong_type("a table", "{ ... }"))?;
+        Ok(Table::new(self.source, raw))
+    }
+
+    pub fn string(self) -> Result<&'a str> {
+        match self.raw.as_str() {
+            Some(text) if text.contains('\0') => {
+                Err(self.mistake(format!("`{}` holds a NUL character", self.key), "remove it"))
+            }
+            Some(text) => Ok(text),
+            None => Err(self.wrong_type("a string", "\"...\"")),
+        }
+    }
+
+    pub fn boolean(self) -> Result<bool> {
+        self.raw.as_bool().ok_or_else(|| self.wrong_type("a boolean", "true"))
+    }
+
+    pub fn positive(self) -> Result<u64> {
+        let integer = self.raw.as_integer().ok_or_else(|| self.wrong_type("a whole number", "4"))?;
+        u64::from_str_radix(integer.as_str(), integer.radix())
+            .ok()
+            .filter(|&it| it > 0)
+            .ok_or_else(|| self.mistake(format!("`{}` is out of range", self.key), "write a number from 1 up"))
+    }
+
+    /// Reads each item of an array.
+    pub fn list<T>(self, mut read: impl FnMut(Value<'a>) -> Result<T>) -> Result<Vec<T>> {
+        let Some(items) = self.raw.as_array() else {
+            let example = format!("[{:?}]", self.raw.as_str().unwrap_or("..."));
+            return Err(self.wrong_type("an array", &example));
+        };
+        let value = |item: &'a Spanned<DeValue<'a>>| Value { offset: item.span().start, raw: item.get_ref(), ..self };
+        items.iter().map(|item| read(value(item))).collect()
+    }
+
+    /// An item of an array of strings.
+    pub fn item(self) -> Result<&'a str> {
+        if self.raw.is_str() {
+            return self.string();
+        }
+        Err(self.mistake(
+            format!("each item of `{}` must be a string, found {}", self.key, self.raw.type_str()),
+            "put it in quotes",
+        ))
+    }
+
+    pub fn strings(self) -> Result<Vec<String>> {
+        self.list(|item| item.item().map(String::from))
+    }
+
+    pub fn duration(self) -> Result<Duration> {
+        let seconds = match self.raw {
+            DeValue::Integer(_) => Some(self.positive()? as f64),
+            DeValue::Float(number) => number.as_str().parse().ok(),
+            DeValue::String(text) => parse_seconds(text),
+            _ => return Err(self.wrong_type("a duration", "\"90s\"")),
+        };
+        // The cap of a thousand years keeps every later sum of times from overflowing.
+        seconds.filter(|&it| it > 0.0 && it < 3.2e10).map(Duration::from_secs_f64).ok_or_else(|| {
+            self.mistake(
+                format!("`{}` is not a duration above zero", self.key),
+                "write a number and a unit (ms, s, m, h, d, w), such as \"90s\" or \"1h30m\"",
+            )
+        })
+    }
+
+    pub fn size(self) -> Result<u64> {
+        match self.raw {
+            DeValue::Integer(_) => self.positive(),
+            DeValue::String(text) => match text.parse::<bytesize::ByteSize>() {
+                Ok(size) if size.0 > 0 => Ok(size.0),
+                _ => Err(self.mistake(
+                    format!("`{}` is not a size above zero", self.key),
+                    "write a number and a unit, such as \"500MB\" or \"1GiB\"",
+                )),
+            },
+            _ => Err(self.wrong_type("a size", "\"1GiB\"")),
+        }
+    }
+}
+
+fn parse_seconds(text: &str) -> Option<f64> {
+    let is_numeric = |character: char| character.is_ascii_digit() || character == '.';
+    let mut rest = text.trim();
+    if rest.chars().all(is_numeric) {
+        return rest.parse().ok();
+    }
+    let mut seconds = 0.0;
+    while !rest.is_empty() {
+        let (number, tail) = rest.split_at(rest.find(|it| !is_numeric(it))?);
+        let (unit, tail) = tail.split_at(tail.find(is_numeric).unwrap_or(tail.len()));
+        let scale = match unit.trim() {
+            "ms" => 0.001,
+            "s" => 1.0,
+            "m" | "min" => 60.0,
+            "h" => 3600.0,
+            "d" => 86_400.0,
+            "w" => 604_800.0,
+            _ => return None,
+        };
+        seconds += number.parse::<f64>().ok()? * scale;
+        rest = tail;
+    }
+    Some(seconds)
+}

@@ -1,0 +1,321 @@
+//! Enough of the shell's grammar to tell which programs a script starts. Nothing here is executed,
+//! and text that is not valid shell yields whatever could be read.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+const MAX_DEPTH: usize = 32;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Step {
+    /// A simple command, with its leading assignments and without its redirections.
+    Run(Vec<Word>),
+    /// A function by this name is defined.
+    Define(String),
+    /// A loop sets this variable.
+    Loop(String),
+    /// A subshell begins: its changes of folder and variables last until [`Step::Leave`].
+    Enter,
+    Leave,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Word(pub Vec<Piece>);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Piece {
+    Text(String),
+    /// `$name`, `${name}` or `${name:-fallback}`.
+    Variable {
+        name: String,
+        fallback: Option<String>,
+        quoted: bool,
+    },
+    /// `$@`.
+    Arguments,
+    /// Known only when the script runs.
+    Unknown,
+}
+
+impl Word {
+    pub fn plain(text: &str) -> Self {
+        Self(vec![Piece::Text(text.to_owned())])
+    }
+
+    fn as_plain(&self) -> Option<&str> {
+        match self.0.as_slice() {
+            [Piece::Text(text)] => Some(text),
+            _ => None,
+        }
+    }
+
+    fn push(&mut self, character: char) {
+        match self.0.last_mut() {
+            Some(Piece::Text(text)) => text.push(character),
+            _ => self.0.push(Piece::Text(character.into())),
+        }
+    }
+}
+
+impl fmt::Display for Word {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|piece| match piece {
+            Piece::Text(text) => formatter.write_str(text),
+            Piece::Variable { name, .. } => write!(formatter, "${name}"),
+            Piece::Arguments => formatter.write_str("$@"),
+            Piece::Unknown => formatter.write_str("$(...)"),
+        })
+    }
+}
+
+pub fn parse(script: &str) -> Vec<Step> {
+    let mut parser = Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
+    parser.commands(None);
+    parser.steps
+}
+
+struct Parser<'a> {
+    rest: &'a str,
+    steps: Vec<Step>,
+    /// The end markers of the here-documents that begin on the next line.
+    here_documents: Vec<String>,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn next(&mut self) -> Option<char> {
+        let mut characters = self.rest.chars();
+        let next = characters.next();
+        self.rest = characters.as_str();
+        next
+    }
+
+    fn eat(&mut self, text: &str) -> bool {
+        self.rest.strip_prefix(text).map(|rest| self.rest = rest).is_some()
+    }
+
+    /// Takes everything up to `end`, and `end` with it.
+    fn through(&mut self, end: &str) -> &'a str {
+        let (taken, rest) = self.rest.split_once(end).unwrap_or((self.rest, ""));
+        self.rest = rest;
+        taken
+    }
+
+    fn subshell(&mut self, closer: char) {
+        if self.depth == MAX_DEPTH {
+            self.steps.push(Step::Run(vec![Word(vec![Piece::Unknown])]));
+            self.rest = "";
+            return;
+        }
+        self.depth += 1;
+        self.steps.push(Step::Enter);
+        self.commands(Some(closer));
+        self.steps.push(Step::Leave);
+        self.depth -= 1;
+    }
+
+    fn commands(&mut self, closer: Option<char>) {
+        let mut words: Vec<Word> = Vec::new();
+        // Between `case ... in` or `;;` and the next `)`, words are patterns.
+        let mut in_pattern = false;
+        let is_plain = |word: Option<&Word>, text| word.and_then(Word::as_plain) == Some(text);
+        while let Some(character) = self.rest.chars().next() {
+            match character {
+                _ if self.eat("\\\n") || self.eat(" ") || self.eat("\t") || self.eat("\r") => {}
+                '#' => self.rest = &self.rest[self.rest.find('\n').unwrap_or(self.rest.len())..],
+                '(' | '|' | ')' if in_pattern => in_pattern = self.next() != Some(')'),
+                _ if Some(character) == closer => {
+                    self.next();
+                    break;
+                }
+                '<' | '>' => self.redirection(closer),
+                '&' if self.rest.starts_with("&>") => drop(self.next()),
+                '(' => self.parenthesis(&mut words),
+                ';' | '&' | '|' | '\n' | ')' => {
+                    self.next();
+                    in_pattern |= character == ';' && self.eat(";");
+                    self.finish(&mut words);
+                    if character == '\n' {
+                        self.skip_here_documents();
+                    }
+                }
+                _ => {
+                    let word = self.word(closer);
+                    let is_descriptor = word.as_plain().is_some_and(|text| text.parse::<u8>().is_ok());
+                    match word.as_plain() {
+                        Some("esac") if words.is_empty() => in_pattern = false,
+                        _ if in_pattern || (is_descriptor && self.rest.starts_with(['<', '>'])) => {}
+                        Some("in") if is_plain(words.first(), "case") => {
+                            words.clear();
+                            in_pattern = true;
+                        }
+                        Some("[[") if words.is_empty() => drop(self.through("]]")),
+                        Some("{") if is_plain(words.first(), "function") => self.define(&mut words),
+                        Some(
+                            "if" | "then" | "elif" | "else" | "fi" | "while" | "until" | "do" | "done" | "!" | "{"
+                            | "}",
+                        ) if words.is_empty() => {}
+                        _ => words.push(word),
+                    }
+                }
+            }
+        }
+        self.finish(&mut words);
+    }
+
+    fn finish(&mut self, words: &mut Vec<Word>) {
+        let words = std::mem::take(words);
+        match words.first().map(Word::as_plain) {
+            None => {}
+            Some(Some("for" | "select")) => self.steps.extend(words.get(1).map(|it| Step::Loop(it.to_string()))),
+            Some(_) => self.steps.push(Step::Run(words)),
+        }
+    }
+
+    fn define(&mut self, words: &mut Vec<Word>) {
+        self.steps.extend(words.last().map(|name| Step::Define(name.to_string())));
+        words.clear();
+    }
+
+    fn parenthesis(&mut self, words: &mut Vec<Word>) {
+        if self.eat("((") {
+            self.through("))");
+        } else if words.last().is_some_and(|word| word.to_string().ends_with('=')) {
+            // An array's items are not commands, and its value is not followed.
+            self.through(")");
+            if let Some(assignment) = words.last_mut() {
+                assignment.0.push(Piece::Unknown);
+            }
+        } else if words.is_empty() || words[0].as_plain() == Some("time") {
+            self.next();
+            self.subshell(')');
+        } else {
+            self.through(")");
+            self.define(words);
+        }
+    }
+
+    fn redirection(&mut self, closer: Option<char>) {
+        if self.eat("<(") || self.eat(">(") {
+            return self.subshell(')');
+        }
+        let is_here_document = !self.eat("<<<") && (self.eat("<<-") || self.eat("<<"));
+        self.rest = self.rest.trim_start_matches(['<', '>', '&', '|']).trim_start_matches([' ', '\t']);
+        let target = self.word(closer);
+        if is_here_document {
+            self.here_documents.push(target.to_string());
+        }
+    }
+
+    fn skip_here_documents(&mut self) {
+        for marker in std::mem::take(&mut self.here_documents) {
+            while !self.rest.is_empty() && self.through("\n").trim() != marker {}
+        }
+    }
+
+    fn word(&mut self, closer: Option<char>) -> Word {
+        let mut word = Word::default();
+        if self.rest.starts_with("~/") && self.eat("~") {
+            word.0.push(Piece::Variable { name: "HOME".into(), fallback: None, quoted: true });
+        }
+        let mut quoted = false;
+        while let Some(character) = self.rest.chars().next() {
+            if !quoted && (" \t\r\n;&|<>()".contains(character) || Some(character) == closer) {
+                break;
+            }
+            self.next();
+            match character {
+                '"' => quoted = !quoted,
+                '\'' if !quoted => self.through("'").chars().for_each(|it| word.push(it)),
+                '\\' => match self.next() {
+                    None | Some('\n') => {}
+                    Some(escaped) if quoted && !"$`\"\\".contains(escaped) => {
+                        word.push('\\');
+                        word.push(escaped);
+                    }
+                    Some(escaped) => word.push(escaped),
+                },
+                '`' => {
+                    self.subshell('`');
+                    word.0.push(Piece::Unknown);
+                }
+                '$' => match self.expansion(quoted) {
+                    Some(piece) => word.0.push(piece),
+                    None => word.push('$'),
+                },
+                other => word.push(other),
+            }
+        }
+        word
+    }
+
+    /// Reads what follows a `$`.
+    fn expansion(&mut self, quoted: bool) -> Option<Piece> {
+        let name_end =
+            |text: &str| text.find(|it: char| !it.is_ascii_alphanumeric() && it != '_').unwrap_or(text.len());
+        let variable = |name: &str, fallback: Option<&str>| {
+            Some(Piece::Variable { name: name.to_owned(), fallback: fallback.map(String::from), quoted })
+        };
+        if self.eat("((") {
+            self.through("))");
+        } else if self.eat("(") {
+            self.subshell(')');
+        } else if self.eat("{") {
+            let inner = self.through("}");
+            let (name, operation) = inner.split_at(name_end(inner));
+            let fallback = [":-", ":=", "-"].iter().find_map(|operator| operation.strip_prefix(operator));
+            if operation.is_empty() || fallback.is_some_and(|text| !text.contains(['$', '`', '"', '\''])) {
+                return variable(name, fallback);
+            }
+        } else if self.eat("@") {
+            return Some(Piece::Arguments);
+        } else if self.rest.starts_with(['*', '#', '?', '$', '!', '-']) {
+            self.next();
+        } else {
+            let (name, rest) = self.rest.split_at(name_end(self.rest));
+            self.rest = rest;
+            return if name.is_empty() { None } else { variable(name, None) };
+        }
+        Some(Piece::Unknown)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn first_words(script: &str) -> String {
+        let first = |step| match step {
+            Step::Run(words) => Some(words[0].to_string()),
+            _ => None,
+        };
+        parse(script).into_iter().filter_map(first).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn finds_each_simple_command() {
+        for (script, expected) in [
+            ("a x && b | c; d & e\nf", "a b c d e f"),
+            ("2>err a 'x; y' \"z; $(b `c`)\" >out 2>&1 # d", "c b a"),
+            ("if a; then b; else (cd x && c); fi", "a b cd c"),
+            ("for f in x y; do a $f; done", "a"),
+            ("case $x in p|q) a;; (r) b;; esac; c", "a b c"),
+            ("a <<EOF\nnot this\nEOF\nb", "a b"),
+            ("f() { a; }; [[ x && y ]] && b $((1 + 2))", "a b"),
+            ("diff <(a) <(b)", "a b diff"),
+        ] {
+            assert_eq!(first_words(script), expected, "{script}");
+        }
+    }
+
+    #[test]
+    fn any_text_is_read_to_its_end() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let alphabet: Vec<char> = "ab=$(){}[]<>&|;'\"`\\\n #~/é-".chars().collect();
+        for _ in 0..20_000 {
+            let script: String = (0..random.usize(..24)).map(|_| alphabet[random.usize(..alphabet.len())]).collect();
+            assert!(parse(&script).len() <= 2 * script.len() + 1, "{script}");
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Hands out tasks and job slots to the worker threads.
+
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use crate::base::lock;
+use crate::config::TaskIndex;
+use crate::graph::Schedule;
+
+pub struct Board<'a> {
+    state: Mutex<State<'a>>,
+    changed: Condvar,
+    pub jobs: usize,
+}
+
+struct State<'a> {
+    schedule: Schedule<'a>,
+    free_slots: usize,
+    /// By task: whether it may still be looked up ahead of its turn.
+    may_look_ahead: Vec<bool>,
+}
+
+/// The right to run one process, given back when dropped.
+pub struct Slot<'b, 'a>(&'b Board<'a>);
+
+pub enum Work<'b, 'a> {
+    Perform(TaskIndex, Slot<'b, 'a>),
+    /// The task is ready but has no slot yet; a slow cache can be asked meanwhile.
+    LookAhead(TaskIndex),
+}
+
+impl<'a> Board<'a> {
+    /// `may_look_ahead` is empty if no task may be.
+    pub fn new(schedule: Schedule<'a>, jobs: usize, may_look_ahead: Vec<bool>) -> Self {
+        Self { state: Mutex::new(State { schedule, free_slots: jobs, may_look_ahead }), changed: Condvar::new(), jobs }
+    }
+
+    /// Waits for something to do; `None` once every task is done.
+    pub fn next(&self) -> Option<Work<'_, 'a>> {
+        let mut state = lock(&self.state);
+        while !state.schedule.is_finished() {
+            if state.free_slots > 0
+                && let Some(task) = state.schedule.start()
+            {
+                state.free_slots -= 1;
+                return Some(Work::Perform(task, Slot(self)));
+            }
+            let wants = |task: &TaskIndex| state.may_look_ahead[*task];
+            if let Some(task) = (!state.may_look_ahead.is_empty()).then(|| state.schedule.ready().find(wants)).flatten()
+            {
+                state.may_look_ahead[task] = false;
+                return Some(Work::LookAhead(task));
+            }
+            state = self.wait(state);
+        }
+        None
+    }
+
+    /// Returns the tasks that can now never start.
+    pub fn finish(&self, task: TaskIndex, successors_go_on: bool) -> Vec<TaskIndex> {
+        let skipped = lock(&self.state).schedule.finish(task, successors_go_on);
+        self.changed.notify_all();
+        skipped
+    }
+
+    /// Waits for a slot that no ready task wants, for as long as `is_wanted`. Whoever makes that
+    /// false must then drop a slot or call [`Self::wake`].
+    pub fn spare_slot(&self, is_wanted: impl Fn() -> bool) -> Option<Slot<'_, 'a>> {
+        let mut state = lock(&self.state);
+        while is_wanted() {
+            if state.free_slots > 0 && state.schedule.peek().is_none() {
+                state.free_slots -= 1;
+                return Some(Slot(self));
+            }
+            state =
+                self.changed.wait_timeout(state, Duration::from_millis(50)).unwrap_or_else(PoisonError::into_inner).0;
+        }
+        None
+    }
+
+    pub fn wake(&self) {
+        drop(lock(&self.state));
+        self.changed.notify_all();
+    }
+
+    /// Waits up to `limit` for a moment when no process runs and none is about to.
+    pub fn wait_for_lull(&self, limit: Duration) {
+        let until = Instant::now() + limit;
+        let mut state = lock(&self.state);
+        while state.free_slots < self.jobs || state.schedule.peek().is_some() {
+            let Some(left) = until.checked_duration_since(Instant::now()) else { return };
+            state = self.changed.wait_timeout(state, left).unwrap_or_else(PoisonError::into_inner).0;
+        }
+    }
+
+    fn wait<'g>(&self, state: MutexGuard<'g, State<'a>>) -> MutexGuard<'g, State<'a>> {
+        self.changed.wait(state).unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Drop for Slot<'_, '_> {
+    fn drop(&mut self) {
+        lock(&self.0.state).free_slots += 1;
+        self.0.changed.notify_all();
+    }
+}

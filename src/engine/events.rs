@@ -1,0 +1,29 @@
+//! What the engine tells whoever is showing the run.
+
+use std::time::Duration;
+
+use super::TaskResult;
+use crate::config::Task;
+use crate::tree::Hashed;
+
+#[derive(Clone, Copy)]
+pub enum Event<'a> {
+    /// Sent every few megabytes while file contents are being read.
+    Hashing(Hashed),
+    Warning(&'a str),
+    /// The zero-run did not answer; these tasks are about to be looked up or run.
+    Scheduled(&'a [&'a Task]),
+    /// Another run is doing this task.
+    Waiting(&'a Task),
+    Started {
+        task: &'a Task,
+        reason: &'a str,
+        usual: Option<Duration>,
+    },
+    Finished(&'a TaskResult),
+}
+
+/// Hears events from several threads at once.
+pub trait Listener: Send + Sync {
+    fn hear(&self, event: Event);
+}

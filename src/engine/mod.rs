@@ -1,0 +1,86 @@
+//! The zero-run path and the scheduler. It emits events and prints nothing.
+
+mod board;
+mod decide;
+mod each;
+mod events;
+mod explain;
+mod hit;
+mod outcome;
+mod perform;
+mod record;
+mod scheduler;
+mod session;
+mod survey;
+mod views;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use decide::Verdict;
+pub use events::{Event, Listener};
+pub use outcome::{CacheUse, Mode, Run, Status, TaskResult};
+pub use session::{Options, Session};
+pub use survey::Surveyed;
+
+use crate::base::{Error, Result};
+use crate::config::{Config, TaskIndex};
+use crate::exec::nesting_depth;
+use crate::store::Store;
+use crate::tree::{Layout, Workspace};
+
+/// A task may call firsttry, but this many levels of it can only be a loop.
+const MAX_NESTED_RUNS: u32 = 8;
+
+/// A root's files and cache, ready to be asked about.
+pub struct Engine<'a> {
+    pub config: &'a Config,
+    pub workspace: Workspace,
+    pub store: Store,
+    pub listener: Arc<dyn Listener>,
+    started: Instant,
+}
+
+impl<'a> Engine<'a> {
+    pub fn open(config: &'a Config, layout: Layout, listener: Arc<dyn Listener>) -> Self {
+        let started = Instant::now();
+        let (on_progress, on_warning) = (listener.clone(), listener.clone());
+        let workspace = Workspace::open(layout, move |hashed| on_progress.hear(Event::Hashing(hashed)));
+        let store = Store::open(&workspace, Arc::new(move |text| on_warning.hear(Event::Warning(&text))));
+        Self { config, workspace, store, listener, started }
+    }
+
+    /// Scans the tree, and lets `work` ask about `requested` and all that they need.
+    pub fn with_session<T>(
+        &self,
+        requested: &[TaskIndex],
+        options: &Options,
+        work: impl FnOnce(&Session) -> Result<T>,
+    ) -> Result<T> {
+        let session = Session::new(self, requested, options);
+        let result = crate::base::interrupt::check().and_then(|()| work(&session));
+        // Only a run that stores passes needs to hear that the cache is read-only.
+        if let Err(error) = self.workspace.save()
+            && options.mode == Mode::Run
+        {
+            self.store.write(|_| Err::<(), _>(error));
+        }
+        self.store.finish();
+        result
+    }
+
+    pub fn run(&self, requested: &[TaskIndex], options: &Options) -> Result<Run> {
+        if options.mode == Mode::Run && nesting_depth() >= MAX_NESTED_RUNS {
+            return Err(Error::new(format!(
+                "firsttry has been started from its own tasks {MAX_NESTED_RUNS} levels deep"
+            ))
+            .hint("a task's command runs the task itself again; name another task in it"));
+        }
+        let mut run = self.with_session(requested, options, |session| match options.mode {
+            Mode::Run => session.zero_run()?.map_or_else(|| session.execute(), Ok),
+            Mode::VerifyOnly | Mode::DryRun => session.verify(),
+        })?;
+        run.duration = self.started.elapsed();
+        Ok(run)
+    }
+}

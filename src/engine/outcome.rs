@@ -1,0 +1,108 @@
+//! What became of a run and of each task in it.
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::base::Digest;
+use crate::config::{Task, TaskId};
+use crate::exec::Log;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    #[default]
+    Run,
+    VerifyOnly,
+    DryRun,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Passed,
+    Failed,
+    Timeout,
+    Skipped,
+    Cancelled,
+    Unverified,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum CacheUse {
+    Hit,
+    Miss,
+    Off,
+}
+
+pub struct TaskResult {
+    pub id: TaskId,
+    /// `None` for a task that only groups others.
+    pub cmd: Option<String>,
+    pub status: Status,
+    pub code: Option<i32>,
+    pub cache: CacheUse,
+    /// How long its process ran.
+    pub duration: Duration,
+    /// How long it took to make its key and look it up.
+    pub lookup: Duration,
+    pub key: Option<Digest>,
+    /// Why it was not a hit.
+    pub reason: Option<String>,
+    /// When the process that gave this result started, in milliseconds since 1970.
+    pub ran_at_ms: Option<u64>,
+    pub saved: Duration,
+    pub log: Option<Log>,
+    /// Whatever else the user should know: why a pass was not stored, how to install a missing tool.
+    pub notes: Vec<String>,
+    /// The tools recorded with a pass that was accepted under `--any-toolchain`.
+    pub recorded_tools: Vec<String>,
+    /// Not passing does not count against the run: `allow_fail`, or a skip that was asked for.
+    pub is_excused: bool,
+}
+
+impl TaskResult {
+    pub(super) fn new(task: &Task, status: Status, reason: Option<String>) -> Self {
+        Self {
+            id: task.id.clone(),
+            cmd: task.cmd.as_ref().map(ToString::to_string),
+            status,
+            code: None,
+            cache: CacheUse::Off,
+            duration: Duration::ZERO,
+            lookup: Duration::ZERO,
+            key: None,
+            reason,
+            ran_at_ms: None,
+            saved: Duration::ZERO,
+            log: None,
+            notes: Vec::new(),
+            recorded_tools: Vec::new(),
+            is_excused: task.allow_fail && matches!(status, Status::Failed | Status::Timeout | Status::Unverified),
+        }
+    }
+
+    /// Whether the run can be green with this result, and its dependents go on.
+    pub fn is_acceptable(&self) -> bool {
+        self.status == Status::Passed || self.is_excused
+    }
+
+    pub fn has_failed(&self) -> bool {
+        matches!(self.status, Status::Failed | Status::Timeout)
+    }
+}
+
+pub struct Run {
+    pub mode: Mode,
+    pub is_zero_run: bool,
+    pub fingerprint: Digest,
+    pub duration: Duration,
+    /// In dependency order.
+    pub tasks: Vec<TaskResult>,
+}
+
+impl Run {
+    pub fn is_green(&self) -> bool {
+        self.tasks.iter().all(TaskResult::is_acceptable)
+    }
+}

@@ -1,0 +1,122 @@
+//! What is kept of a task that ran, and of the run.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::perform::Ended;
+use super::scheduler::Scheduler;
+use super::{CacheUse, Event, Session, Status, TaskResult};
+use crate::base::{Result, interrupt};
+use crate::config::{Task, TaskIndex};
+use crate::key::Description;
+use crate::store::outputs::OnDisk;
+use crate::store::{Blob, LastGreen, Pass, TaskUsage};
+use crate::tree::manifest;
+
+/// A pass keeps no more of its log than this, from the end.
+const STORED_LOG: u64 = 4 << 20;
+const LONGEST_WAIT_FOR_LULL: Duration = Duration::from_millis(30);
+
+impl Scheduler<'_, '_> {
+    /// Stores a pass or revokes one. Returns what moved while the task ran, if anything did.
+    pub fn record(
+        &self,
+        index: TaskIndex,
+        before: &Description,
+        ended: &Ended,
+        result: &mut TaskResult,
+    ) -> Result<Option<String>> {
+        let (session, task) = (self.session, self.session.task(index));
+        if result.has_failed() {
+            session.engine.store.revoke(&before.key);
+            result.notes.extend(before.install_hints.iter().cloned());
+        }
+        if result.status != Status::Passed || before.problem.is_some() {
+            return Ok(None);
+        }
+        // One scan can vouch for every task that has ended by the time it begins.
+        if session.views.latest().epoch < ended.epoch {
+            self.board.wait_for_lull((session.views.cost() / 2).min(LONGEST_WAIT_FOR_LULL));
+        }
+        let moved = session.moved(index, before, &self.traces, &session.views.since(ended.epoch).view);
+        if !task.cache || interrupt::received().is_some() {
+            return moved.or(Ok(None));
+        }
+        let moved = moved?;
+        let stored = match &moved {
+            Some(moved) => Err(format!("{moved} while it ran")),
+            None => session.store_pass(task, before, ended.ran_at_ms, result),
+        };
+        result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
+        Ok(moved)
+    }
+}
+
+impl Session<'_> {
+    /// A cache that cannot be written is not an error here: the store has warned of it.
+    fn store_pass(
+        &self,
+        task: &Task,
+        description: &Description,
+        ran_at_ms: u64,
+        result: &TaskResult,
+    ) -> Result<(), String> {
+        let (workspace, store) = (&self.engine.workspace, &self.engine.store);
+        let on_disk = OnDisk::scan(workspace, &task.outputs)?;
+        let Some((outputs, log)) = store.write(|local| {
+            let log = result.log.as_ref().map(|log| local.blobs.put_bytes(&log.end(STORED_LOG))).transpose()?;
+            Ok((on_disk.capture(workspace.root(), &local.blobs)?, log))
+        }) else {
+            return Ok(());
+        };
+        let outputs = outputs.ok_or("its outputs were still changing after it ended")?;
+        if outputs.is_empty() && !task.outputs.is_empty() {
+            self.emit(Event::Warning(&format!("{}: it made none of its `outputs`", task.id)));
+        }
+        let pass = Pass {
+            log,
+            manifest: self.manifest_of(description),
+            outputs,
+            outputs_digest: on_disk.digest,
+            ..Pass::bare(description.key.clone(), ran_at_ms, result.duration.as_millis() as u64)
+        };
+        if store.save(&pass, &self.process_environment(task)) {
+            store.write(|local| local.lift_revocation(&pass.key));
+        }
+        Ok(())
+    }
+
+    pub(super) fn manifest_of(&self, description: &Description) -> Option<Blob> {
+        let snapshot = &description.snapshot;
+        let store = || self.engine.store.write(|local| local.blobs.put_bytes(&manifest::encode(snapshot)));
+        self.manifests.stored.get(snapshot.fingerprint(), store)
+    }
+
+    pub(super) fn record_run(&self, results: &[TaskResult]) {
+        let store = &self.engine.store;
+        if interrupt::received().is_none() && results.iter().all(|result| result.status == Status::Passed) {
+            // The zero-run checks each key again, so a pass that was not stored cannot answer through this.
+            let keys = results.iter().filter_map(|result| Some((result.id.clone(), result.key?))).collect();
+            let run = LastGreen { fingerprint: self.views.current().view.snapshot.fingerprint(), keys };
+            store.write(|local| local.save_last_green(&run));
+        }
+        store.write(|local| {
+            local.record_usage(usage(results))?;
+            local.evict_if_due(self.engine.config.cache)
+        });
+    }
+}
+
+pub fn usage(results: &[TaskResult]) -> BTreeMap<String, TaskUsage> {
+    let of = |result: &TaskResult| TaskUsage {
+        hits: u64::from(result.cache == CacheUse::Hit),
+        misses: u64::from(result.cache == CacheUse::Miss),
+        saved_ms: result.saved.as_millis() as u64,
+        usual_ms: if result.status == Status::Passed {
+            result.duration.max(result.saved).as_millis() as u64
+        } else {
+            0
+        },
+    };
+    results.iter().filter(|result| result.key.is_some()).map(|result| (result.id.to_string(), of(result))).collect()
+}

@@ -1,0 +1,166 @@
+//! What the tasks of one run share, and how each one's key is made from it.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use super::explain::Manifests;
+use super::views::{Epoch, Views};
+use super::{Engine, Event, Mode, Run, TaskResult};
+use crate::base::{Digest, Environment, Result, interrupt};
+use crate::config::{PatternSet, Task, TaskIndex};
+use crate::graph::Selection;
+use crate::key::{self, Dependency, Description, Halves, View};
+
+#[derive(Default)]
+pub struct Options {
+    pub mode: Mode,
+    pub any_toolchain: bool,
+    pub skip_zero_run: bool,
+    /// Look nothing up. Passes are still stored.
+    pub no_cache: bool,
+    /// Overrides the config's.
+    pub jobs: Option<usize>,
+    pub fail_fast: bool,
+    /// Give tasks a terminal to write to.
+    pub on_terminal: bool,
+    /// Tasks to pass over without passing them.
+    pub skip: Vec<TaskIndex>,
+    /// Set on top of each task's own variables, outside its key.
+    pub unkeyed_env: Vec<(String, std::ffi::OsString)>,
+    /// Raised from outside whenever files change, to cancel the running tasks that this outdates.
+    pub changes: Option<Arc<AtomicU64>>,
+}
+
+/// What a task that has been dealt with leaves for its dependents.
+#[derive(Default)]
+pub struct Trace {
+    pub description: Option<Arc<Description>>,
+    /// Its outputs according to its pass, when they need not be on disk.
+    pub stored_outputs: Option<Digest>,
+    /// Why a dependent cannot be cached on the strength of it.
+    pub taint: Option<String>,
+    /// Dependents need a view at least this new.
+    pub epoch: Epoch,
+}
+
+pub type Traces = [OnceLock<Trace>];
+
+pub struct Session<'a> {
+    pub engine: &'a Engine<'a>,
+    pub options: &'a Options,
+    pub selection: Selection,
+    pub(super) views: Views<'a>,
+    pub(super) manifests: Manifests,
+    is_cancelled: AtomicBool,
+}
+
+impl<'a> Session<'a> {
+    pub(super) fn new(engine: &'a Engine<'a>, requested: &[TaskIndex], options: &'a Options) -> Self {
+        Self {
+            engine,
+            options,
+            selection: Selection::new(&engine.config.tasks, requested),
+            views: Views::new(&engine.workspace),
+            manifests: Manifests::default(),
+            is_cancelled: AtomicBool::new(false),
+        }
+    }
+
+    pub fn task(&self, index: TaskIndex) -> &'a Task {
+        &self.engine.config.tasks[index]
+    }
+
+    pub(super) fn emit(&self, event: Event) {
+        self.engine.listener.hear(event);
+    }
+
+    pub(super) fn cancel(&self) {
+        self.is_cancelled.store(true, Relaxed);
+    }
+
+    pub(super) fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Relaxed) || interrupt::received().is_some()
+    }
+
+    pub(super) fn new_traces(&self) -> Vec<OnceLock<Trace>> {
+        self.engine.config.tasks.iter().map(|_| OnceLock::new()).collect()
+    }
+
+    /// The variables and folder that `task`'s process gets.
+    pub fn process_environment(&self, task: &Task) -> Environment {
+        let mut environment = self.engine.config.environment(task);
+        self.options.unkeyed_env.iter().for_each(|(name, value)| environment.set(name, value));
+        environment
+    }
+
+    /// The `deps` in a task's key, each with its trace. All have been dealt with by the time it is.
+    fn traced_deps<'t>(&self, index: TaskIndex, traces: &'t Traces) -> impl Iterator<Item = (TaskIndex, &'t Trace)> {
+        Selection::keyed_deps(&self.engine.config.tasks, index)
+            .into_iter()
+            .filter_map(|dep| Some((dep, traces[dep].get()?)))
+    }
+
+    pub(super) fn describe(&self, index: TaskIndex, traces: &Traces, view: &View) -> Result<Description> {
+        let task = self.task(index);
+        let mut deps = Vec::new();
+        let mut taint = None;
+        for (dep, trace) in self.traced_deps(index, traces) {
+            let dep = self.task(dep);
+            taint = taint.or_else(|| trace.taint.clone());
+            match &trace.description {
+                _ if !dep.outputs.is_empty() => deps.push(Dependency::Outputs(dep, trace.stored_outputs)),
+                Some(description) if description.problem.is_none() => deps.push(Dependency::Key(&description.key)),
+                _ => taint = taint.or_else(|| Some(format!("its dependency {} cannot be cached", dep.id))),
+            }
+        }
+        let halves = if self.options.any_toolchain { Halves::Given(&[]) } else { Halves::Local };
+        let mut description = key::describe(task, &self.engine.config.environment(task), &deps, halves, view)?;
+        description.problem = description.problem.or(taint);
+        Ok(description)
+    }
+
+    /// What has changed by `view` in the keys that the task's own key holds, however far down.
+    pub(super) fn moved_in_deps(&self, index: TaskIndex, traces: &Traces, view: &View) -> Result<Option<String>> {
+        let own_outputs: [&PatternSet; 1] = [&self.task(index).outputs];
+        let (mut seen, mut pending) = (BTreeSet::new(), vec![index]);
+        while let Some(dependent) = pending.pop() {
+            for (dep, trace) in self.traced_deps(dependent, traces) {
+                let Some(before) =
+                    trace.description.as_ref().filter(|_| self.task(dep).outputs.is_empty() && seen.insert(dep))
+                else {
+                    continue;
+                };
+                pending.push(dep);
+                if !before.rests_only_on(&view.snapshot)
+                    && let Some(moved) =
+                        before.first_moved(&self.describe(dep, traces, view)?, view.workspace.root(), &own_outputs)
+                {
+                    return Ok(Some(moved));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// What has changed since `before` in anything that the task's key rests on.
+    pub(super) fn moved(
+        &self,
+        index: TaskIndex,
+        before: &Description,
+        traces: &Traces,
+        view: &View,
+    ) -> Result<Option<String>> {
+        let own = match before.rests_only_on(&view.snapshot) {
+            true => None,
+            false => before.first_moved(&self.describe(index, traces, view)?, view.workspace.root(), &[]),
+        };
+        own.map_or_else(|| self.moved_in_deps(index, traces, view), |moved| Ok(Some(moved)))
+    }
+
+    pub(super) fn conclude(&self, tasks: Vec<TaskResult>, is_zero_run: bool) -> Run {
+        let fingerprint = self.views.latest().view.snapshot.fingerprint();
+        Run { mode: self.options.mode, is_zero_run, fingerprint, duration: Duration::ZERO, tasks }
+    }
+}

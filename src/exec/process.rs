@@ -1,0 +1,216 @@
+//! Runs a command in a process group of its own, and sees that the group ends with it.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
+
+use crate::base::{Environment, interrupt};
+
+/// How long a signalled group has before it is killed.
+const GRACE: Duration = Duration::from_secs(3);
+/// The longest that a signal, a deadline or an exit behind a held pipe goes unnoticed.
+const TICK: Duration = Duration::from_millis(20);
+/// More than a pipe holds, so that only a leftover child's endless output is cut off.
+const LAST_OUTPUT: usize = 4 << 20;
+const DEPTH_VARIABLE: &str = "FIRSTTRY_DEPTH";
+
+/// How many runs of firsttry this one was started under.
+pub fn nesting_depth() -> u32 {
+    std::env::var(DEPTH_VARIABLE).ok().and_then(|depth| depth.parse().ok()).unwrap_or(0)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// For death by signal N, 128 + N; for a program that could not start, 127 or 126.
+    Code(i32),
+    TimedOut,
+    /// It was told to stop, whatever it then exited with.
+    Cancelled,
+}
+
+pub struct Process<'a> {
+    pub argv: &'a [OsString],
+    pub environment: &'a Environment,
+    pub deadline: Option<Instant>,
+    /// Write to a pseudo-terminal, so that the program keeps its colours.
+    pub on_terminal: bool,
+    /// Asked every few milliseconds.
+    pub is_cancelled: &'a dyn Fn() -> bool,
+}
+
+/// One of the process's output streams, and where it goes.
+struct Stream<'a> {
+    source: Option<File>,
+    sink: &'a mut dyn Write,
+}
+
+impl Process<'_> {
+    /// Stdout and stderr both go to `output`, in the order written, unless `errors` is given.
+    pub fn run(&self, output: &mut dyn Write, errors: Option<&mut dyn Write>) -> Exit {
+        if self.should_stop() {
+            return Exit::Cancelled;
+        }
+        match self.start(errors.is_some()) {
+            Ok((handle, out, err)) => {
+                let mut streams = vec![Stream { source: Some(out), sink: output }];
+                streams.extend(errors.map(|sink| Stream { source: err, sink }));
+                self.supervise(&handle, &mut streams)
+            }
+            Err(error) => {
+                let program = self.argv.first().map(|it| it.to_string_lossy()).unwrap_or_default();
+                let (code, cause) = match error.kind() {
+                    _ if !self.environment.cwd.is_dir() => {
+                        (1, format!("its folder {} does not exist", self.environment.cwd.display()))
+                    }
+                    ErrorKind::NotFound => (127, "not found".into()),
+                    _ => (126, error.to_string()),
+                };
+                let message = format!("firsttry: cannot start {program}: {cause}\n");
+                let _ = match errors {
+                    Some(errors) => errors.write_all(message.as_bytes()),
+                    None => output.write_all(message.as_bytes()),
+                };
+                Exit::Code(code)
+            }
+        }
+    }
+
+    fn should_stop(&self) -> bool {
+        interrupt::received().is_some() || (self.is_cancelled)()
+    }
+
+    fn start(&self, errors_apart: bool) -> io::Result<(duct::Handle, File, Option<File>)> {
+        let (program, arguments) = self.argv.split_first().ok_or(ErrorKind::NotFound)?;
+        let cwd = &self.environment.cwd;
+        // duct would take a relative path from our own folder, not the task's.
+        let program =
+            if program.as_encoded_bytes().contains(&b'/') { cwd.join(program).into() } else { program.clone() };
+        let pipe = || io::pipe().map(|(reader, writer)| (File::from(OwnedFd::from(reader)), OwnedFd::from(writer)));
+        let terminal = self.on_terminal.then(super::terminal::open).and_then(Result::ok);
+        let mut environment = self.environment.clone();
+        environment.set("PWD", cwd);
+        environment.set(DEPTH_VARIABLE, nesting_depth().saturating_add(1).to_string());
+        if terminal.is_some() {
+            // Nobody could answer a pager.
+            ["PAGER", "GIT_PAGER"].into_iter().for_each(|name| environment.set(name, "cat"));
+        }
+        let (out, out_writer) = terminal.map_or_else(pipe, Ok)?;
+        let (err, err_writer) = match errors_apart {
+            true => pipe().map(|(reader, writer)| (Some(reader), writer))?,
+            false => (None, out_writer.try_clone()?),
+        };
+        let command = duct::cmd(program, arguments)
+            .dir(cwd)
+            .full_env(environment.variables())
+            .stdin_null()
+            .stdout_file(out_writer)
+            .stderr_file(err_writer)
+            .unchecked()
+            .before_spawn(|command| {
+                // SAFETY: between fork and exec, `detach` only makes system calls; it takes no lock
+                // and does not allocate.
+                unsafe { command.pre_exec(detach) };
+                Ok(())
+            });
+        // A program just restored may still be open for writing in another thread's fresh fork.
+        for _ in 0..50 {
+            match command.start() {
+                Err(error) if error.kind() == ErrorKind::ExecutableFileBusy => std::thread::sleep(TICK),
+                started => return Ok((started?, out, err)),
+            }
+        }
+        Err(ErrorKind::ExecutableFileBusy.into())
+    }
+
+    fn supervise(&self, handle: &duct::Handle, streams: &mut [Stream]) -> Exit {
+        let Some(group) = handle.pids().first().and_then(|&pid| Pid::from_raw(pid as i32)) else {
+            return Exit::Code(126);
+        };
+        let signal = |signal: Signal| _ = rustix::process::kill_process_group(group, signal);
+        let mut buffer = vec![0; 64 << 10];
+        let mut stopped: Option<(Exit, Instant)> = None;
+        let mut pause = Duration::from_micros(30);
+        // The leader is not reaped until the end, so its id cannot come to mean another group.
+        while !has_exited(group) {
+            match stopped {
+                None if self.should_stop() => {
+                    signal(interrupt::received().and_then(Signal::from_named_raw).unwrap_or(Signal::TERM));
+                    stopped = Some((Exit::Cancelled, Instant::now()));
+                }
+                None if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) => {
+                    signal(Signal::TERM);
+                    stopped = Some((Exit::TimedOut, Instant::now()));
+                }
+                Some((_, since)) if since.elapsed() >= GRACE => signal(Signal::KILL),
+                _ => {}
+            }
+            if streams.iter().any(|stream| stream.source.is_some()) {
+                forward(streams, &mut buffer, TICK);
+            } else {
+                std::thread::sleep(pause);
+                pause = (pause * 2).min(TICK);
+            }
+        }
+        let mut left = LAST_OUTPUT;
+        while let Some(count @ 1..) = Some(forward(streams, &mut buffer, Duration::ZERO)).filter(|_| left > 0) {
+            left = left.saturating_sub(count);
+        }
+        match stopped {
+            // The rest of the group gets the rest of the grace, for as long as it holds the output.
+            Some((_, since)) => {
+                signal(Signal::TERM);
+                while since.elapsed() < GRACE && streams.iter().any(|stream| stream.source.is_some()) {
+                    forward(streams, &mut buffer, TICK);
+                }
+                signal(Signal::KILL);
+            }
+            None => signal(Signal::TERM),
+        }
+        let status = handle.wait().map(|output| output.status);
+        match stopped {
+            Some((exit, _)) => exit,
+            None if self.should_stop() => Exit::Cancelled,
+            None => Exit::Code(status.ok().and_then(|it| it.code().or(Some(128 + it.signal()?))).unwrap_or(126)),
+        }
+    }
+}
+
+/// A new session is a new group, and has no terminal to stop it for reading.
+fn detach() -> io::Result<()> {
+    rustix::process::setsid()?;
+    #[cfg(target_os = "linux")]
+    rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
+    Ok(())
+}
+
+fn has_exited(process: Pid) -> bool {
+    let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+    !matches!(rustix::process::waitid(WaitId::Pid(process), options), Ok(None) | Err(rustix::io::Errno::INTR))
+}
+
+/// Passes on what is ready within `wait`, and returns how many bytes that was.
+fn forward(streams: &mut [Stream], buffer: &mut [u8], wait: Duration) -> usize {
+    let mut polled: Vec<PollFd> =
+        streams.iter().filter_map(|it| Some(PollFd::new(it.source.as_ref()?, PollFlags::IN))).collect();
+    let _ = rustix::event::poll(&mut polled, Some(&Timespec { tv_sec: 0, tv_nsec: wait.subsec_nanos() as _ }));
+    let ready: Vec<bool> = polled.iter().map(|it| !it.revents().is_empty()).collect();
+    let mut total = 0;
+    for (stream, _) in streams.iter_mut().filter(|it| it.source.is_some()).zip(ready).filter(|(_, ready)| *ready) {
+        match stream.source.as_ref().map_or(Ok(0), |mut source| source.read(buffer)) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            // A pseudo-terminal reports its end as an error.
+            Ok(0) | Err(_) => stream.source = None,
+            Ok(count) => {
+                let _ = stream.sink.write_all(&buffer[..count]);
+                total += count;
+            }
+        }
+    }
+    total
+}

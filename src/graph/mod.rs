@@ -1,0 +1,7 @@
+//! Selection and order. Nothing here touches a disk or a process.
+
+mod schedule;
+mod selection;
+
+pub use schedule::Schedule;
+pub use selection::Selection;

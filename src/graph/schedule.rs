@@ -1,0 +1,105 @@
+//! Which task may start next.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, HashSet};
+
+use super::Selection;
+use crate::config::{Task, TaskIndex};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    /// This many predecessors have yet to pass; at least one.
+    Waiting(usize),
+    /// Every predecessor has passed.
+    Ready,
+    /// Handed out by [`Schedule::start`]; it holds its resources.
+    Started,
+    /// Finished, skipped or never selected.
+    Done,
+}
+
+pub struct Schedule<'a> {
+    tasks: &'a [Task],
+    selection: &'a Selection,
+    states: Vec<State>,
+    /// By task: the remembered time of the longest chain that begins with it.
+    chains: Vec<u64>,
+    ready: BTreeSet<(Reverse<u64>, TaskIndex)>,
+    held: HashSet<&'a str>,
+    unfinished: usize,
+}
+
+impl<'a> Schedule<'a> {
+    /// `usual_ms` is how long a task took when it last ran.
+    pub fn new(tasks: &'a [Task], selection: &'a Selection, usual_ms: impl Fn(&Task) -> u64) -> Self {
+        let mut schedule = Self {
+            tasks,
+            selection,
+            states: vec![State::Done; tasks.len()],
+            chains: vec![0; tasks.len()],
+            ready: BTreeSet::new(),
+            held: HashSet::new(),
+            unfinished: selection.order.len(),
+        };
+        for &task in selection.order.iter().rev() {
+            let after = selection.successors[task].iter().map(|&it| schedule.chains[it]).max();
+            schedule.chains[task] = usual_ms(&tasks[task]).max(1).saturating_add(after.unwrap_or(0));
+            schedule.wait_for(task, tasks[task].predecessors().count());
+        }
+        schedule
+    }
+
+    fn wait_for(&mut self, task: TaskIndex, predecessors: usize) {
+        self.states[task] = if predecessors == 0 { State::Ready } else { State::Waiting(predecessors) };
+        if predecessors == 0 {
+            self.ready.insert((Reverse(self.chains[task]), task));
+        }
+    }
+
+    /// The tasks whose predecessors have passed and that have not started, most urgent first.
+    pub fn ready(&self) -> impl Iterator<Item = TaskIndex> {
+        self.ready.iter().map(|&(_, task)| task)
+    }
+
+    /// The most urgent ready task whose resources are free.
+    pub fn peek(&self) -> Option<TaskIndex> {
+        let is_free = |task: &TaskIndex| !self.tasks[*task].resources.iter().any(|it| self.held.contains(it.as_str()));
+        self.ready().find(is_free)
+    }
+
+    pub fn start(&mut self) -> Option<TaskIndex> {
+        let task = self.peek()?;
+        self.ready.remove(&(Reverse(self.chains[task]), task));
+        self.held.extend(self.tasks[task].resources.iter().map(String::as_str));
+        self.states[task] = State::Started;
+        Some(task)
+    }
+
+    /// Ends a started task. Unless it lets its successors go on, returns all that it held up.
+    pub fn finish(&mut self, task: TaskIndex, successors_go_on: bool) -> Vec<TaskIndex> {
+        debug_assert_eq!(self.states[task], State::Started);
+        for resource in &self.tasks[task].resources {
+            self.held.remove(resource.as_str());
+        }
+        self.states[task] = State::Done;
+        let mut skipped = Vec::new();
+        let mut affected = self.selection.successors[task].clone();
+        while let Some(successor) = affected.pop() {
+            match self.states[successor] {
+                State::Waiting(count) if successors_go_on => self.wait_for(successor, count - 1),
+                State::Waiting(_) => {
+                    self.states[successor] = State::Done;
+                    skipped.push(successor);
+                    affected.extend(&self.selection.successors[successor]);
+                }
+                _ => {}
+            }
+        }
+        self.unfinished -= 1 + skipped.len();
+        skipped
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.unfinished == 0
+    }
+}

@@ -1,0 +1,267 @@
+//! Puts a task's key together.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::time::Duration;
+
+use super::evidence::Evidence;
+use super::files::{Files, Item};
+use super::observer::Observer;
+use super::programs::Programs;
+use super::{Key, Kind, Part, View, differences, known, tool_config, toolchain};
+use crate::base::{Digest, Environment, Framed, RelPath, Result, text};
+use crate::config::{Command, PatternSet, Task};
+use crate::tree::{Selector, Snapshot};
+
+/// How long a probe or a `version` command may take, in a task without a `timeout`.
+const ASK_LIMIT: Duration = Duration::from_secs(120);
+
+/// What the toolchain half is made of.
+#[derive(Clone, Copy)]
+pub enum Halves<'a> {
+    /// This machine's platform and programs.
+    Local,
+    /// These parts, and no look at any program.
+    Given(&'a [Part]),
+}
+
+/// How a task in `deps` enters the key.
+#[derive(Clone, Copy)]
+pub enum Dependency<'a> {
+    /// By what its `outputs` hold: this digest, or with `None`, what is on disk.
+    Outputs(&'a Task, Option<Digest>),
+    Key(&'a Key),
+}
+
+pub struct Description {
+    pub key: Key,
+    /// Why a pass could not be trusted under this key.
+    pub problem: Option<String>,
+    /// The repository as the key saw it.
+    pub snapshot: Snapshot,
+    /// What selects the repository files that are in the key as one digest.
+    pub selectors: Vec<Selector>,
+    /// How to install the known tools that are missing.
+    pub install_hints: Vec<String>,
+    evidence: Evidence,
+    warnings: Vec<String>,
+    outputs: Vec<PatternSet>,
+}
+
+pub fn describe(
+    task: &Task,
+    environment: &Environment,
+    deps: &[Dependency],
+    halves: Halves,
+    view: &View,
+) -> Result<Description> {
+    let mut observer = Observer::new(view);
+    let mut outputs = vec![&task.outputs];
+    for dep in deps {
+        if let Dependency::Outputs(dep, _) = dep {
+            outputs.push(&dep.outputs);
+        }
+        add_dependency(dep, &mut observer);
+    }
+    add_table(task, &mut observer.parts);
+    let programs = Programs::find(task, environment, &outputs, &mut observer);
+
+    let mut files = Files::new(&mut observer, &outputs);
+    let mut selectors = vec![files.add_inputs(&task.inputs)?];
+    selectors.extend(task.each.iter().map(|each| files.add_each(each)));
+    let reads_files = !task.inputs.patterns.is_empty() || !task.inputs.slices.is_empty() || task.each.is_some();
+    let none_exist = reads_files && !files.found_any && outputs.len() == 1;
+    programs.files.iter().for_each(|file| files.add_file(file));
+    let warnings = files.warnings;
+    if none_exist {
+        observer.object("none of its inputs exist".into());
+    }
+    if let Some(word) = programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none()) {
+        observer.object(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
+    }
+    tool_config::add_config_files(task, &programs, &outputs, &mut observer);
+    let known_variables = programs
+        .known()
+        .flat_map(|(tool, _)| tool.variables.iter().chain(known::runtime_variables(tool.runtime)).copied());
+    add_variables(task.key_env.iter().map(String::as_str).chain(known_variables), environment, &mut observer);
+
+    let limit = task.timeout.unwrap_or(ASK_LIMIT);
+    for probe in &task.probes {
+        match view.answer(probe, environment, limit) {
+            Ok(answer) => observer.parts.push(Part::new(Kind::Probe, probe, answer.digest)),
+            Err(how) => observer.object(format!("probe `{probe}` {how}")),
+        }
+    }
+    match halves {
+        Halves::Local => toolchain::add(task, environment, &programs, limit, &mut observer),
+        Halves::Given(parts) => observer.parts.extend_from_slice(parts),
+    }
+
+    let (parts, evidence, problem) = observer.finish();
+    Ok(Description {
+        install_hints: toolchain::install_hints(&parts),
+        key: Key::new(task.id.clone(), parts),
+        problem,
+        snapshot: view.snapshot.clone(),
+        selectors,
+        evidence,
+        warnings,
+        outputs: outputs.into_iter().filter(|set| !set.is_empty()).cloned().collect(),
+    })
+}
+
+/// Refuses a sliced file that is over a limit, which is best done before any task has run.
+pub fn check_slices(task: &Task, view: &View) -> Result<()> {
+    let (mut observer, outputs) = (Observer::new(view), [&task.outputs]);
+    let mut files = Files::new(&mut observer, &outputs);
+    task.inputs.slices.iter().try_for_each(|slice| files.add_slice(slice))
+}
+
+fn add_table(task: &Task, parts: &mut Vec<Part>) {
+    parts.extend(task.cmd.as_ref().map(|cmd| match cmd {
+        Command::Shell(text) => Part::new(Kind::Command, "", format!("sh {text}")),
+        Command::Argv(words) => {
+            Part::new(Kind::Command, "", format!("argv {}", serde_json::Value::from(words.clone())))
+        }
+    }));
+    parts.push(Part::new(Kind::Cwd, "", &task.cwd));
+    parts.extend(task.env.iter().map(|(name, value)| Part::new(Kind::Env, name, Digest::of(value.as_bytes()))));
+    if !task.outputs.is_empty() {
+        parts.push(Part::new(Kind::Outputs, "", serde_json::Value::from(task.outputs.canonical())));
+    }
+}
+
+fn add_dependency(dep: &Dependency, observer: &mut Observer) {
+    match *dep {
+        Dependency::Key(key) => {
+            observer.parts.push(Part::new(Kind::Dependency, &key.task, key.source));
+            observer.parts.push(Part::new(Kind::DependencyTools, &key.task, key.toolchain));
+        }
+        Dependency::Outputs(task, stored) => {
+            let digest = stored.unwrap_or_else(|| {
+                let selector = Selector::new(&task.outputs);
+                let snapshot = observer.with_ignored(&selector);
+                if let Some(odd) = snapshot.oddities(&selector).iter().find(|it| !it.is_link || !it.is_selected) {
+                    observer.object(format!("the output {} of {} cannot be read", odd.path, task.id));
+                }
+                snapshot.digest(&selector, &observer.view.workspace.memo).0
+            });
+            observer.parts.push(Part::new(Kind::Dependency, &task.id, format!("outputs {digest}")));
+        }
+    }
+}
+
+/// An unset variable has no part, which is how it differs from an empty one.
+fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Environment, observer: &mut Observer) {
+    let root = observer.root();
+    let mut add = |name: &OsStr, value: &OsStr| {
+        let name = RelPath::default().join(name.as_bytes());
+        observer.parts.push(Part::new(Kind::Variable, name, digest_without_root(value.as_bytes(), root)));
+    };
+    for pattern in patterns {
+        if pattern.contains('*') {
+            let matching = environment.variables().filter(|(name, _)| text::wildcard_matches(pattern, name.as_bytes()));
+            matching.for_each(|(name, value)| add(name, value));
+        } else if let Some(value) = environment.get(pattern) {
+            add(pattern.as_ref(), value);
+        }
+    }
+}
+
+/// `PYTHONPATH=$PWD/src` means the same in every clone.
+fn digest_without_root(value: &[u8], root: &Path) -> Digest {
+    let root = root.as_os_str().as_bytes();
+    let mut hasher = Framed::new("variable");
+    let mut start = 0;
+    for found in memchr::memmem::find_iter(value, root) {
+        if value.get(found + root.len()).is_none_or(|next| b"/: ".contains(next)) {
+            hasher.field(&value[start..found]);
+            start = found + root.len();
+        }
+    }
+    hasher.field(&value[start..]).finish()
+}
+
+impl Description {
+    /// What has changed between `self` and a `later` description of the same task, counting files
+    /// that were written to and put back. Files in `except` count only if their content differs.
+    pub fn first_moved(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
+        self.moved(&self.evidence, later, root, except, self.key == later.key)
+    }
+
+    /// As [`Self::first_moved`], but leaving out the files of `each`, which have their own verdicts.
+    pub fn first_moved_in_context(&self, later: &Self, root: &Path) -> Option<String> {
+        let each = self.selectors.get(1).map(Selector::id);
+        let mut context = self.evidence.clone();
+        // `inputs` may select the same files as `each`; it comes first, and stays.
+        if let Some(position) = context.selections.iter().rposition(|it| Some(it.selector.id()) == each) {
+            context.selections.remove(position);
+        }
+        self.moved(&context, later, root, &[], self.key.context() == later.key.context())
+    }
+
+    fn moved(
+        &self,
+        evidence: &Evidence,
+        later: &Self,
+        root: &Path,
+        except: &[&PatternSet],
+        same_key: bool,
+    ) -> Option<String> {
+        if let Some(file) = evidence.first_moved(&later.evidence, root, except) {
+            return Some(format!("{file} changed"));
+        }
+        let differs = || {
+            differences(&self.key, &later.key, Vec::new()).first().map_or("its key changed".into(), ToString::to_string)
+        };
+        later.problem.clone().or_else(|| (!same_key).then(differs))
+    }
+
+    /// Whether the key would come out the same in any view that has `snapshot`.
+    pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
+        let is_fixed = |part: &Part| !matches!(part.kind, Kind::Probe | Kind::Tool);
+        self.snapshot.is_same(snapshot)
+            && self.evidence.witnesses.is_empty()
+            && self.evidence.selections.iter().all(|selected| !selected.is_apart)
+            && self.key.parts.iter().all(is_fixed)
+    }
+
+    /// The files of `each`.
+    pub fn items(&self, task: &Task, view: &View) -> Vec<Item> {
+        self.with_files(view, |files| task.each.as_ref().map(|each| files.items(each)).unwrap_or_default())
+    }
+
+    /// What the user should hear when the task runs.
+    pub fn warnings(&self, task: &Task, view: &View) -> Vec<String> {
+        let sets =
+            [&task.inputs.patterns].into_iter().chain(task.inputs.slices.iter().map(|it| &it.files)).chain(&task.each);
+        let unmatched: Vec<String> = self.with_files(view, |files| sets.flat_map(|set| files.unmatched(set)).collect());
+        let unmatched = unmatched.into_iter().map(|pattern| format!("the pattern `{pattern}` matches no file"));
+        unmatched.chain(self.warnings.iter().cloned()).collect()
+    }
+
+    fn with_files<T>(&self, view: &View, work: impl FnOnce(&mut Files) -> T) -> T {
+        let outputs: Vec<&PatternSet> = self.outputs.iter().collect();
+        work(&mut Files::new(&mut Observer::new(view), &outputs))
+    }
+
+    /// Whether the key depends on what is, or is not, at `file`.
+    pub fn covers(&self, file: &RelPath, root: &Path) -> bool {
+        let path = file.under(root);
+        self.evidence.selections.iter().any(|selected| selected.selector.matches(file))
+            || self.evidence.all_witnesses().any(|(witness, _)| *witness == path)
+    }
+
+    /// Every file below the root that the key holds, sorted.
+    pub fn files(&self) -> Vec<RelPath> {
+        let selected =
+            self.evidence.selections.iter().flat_map(|it| it.snapshot.files(&it.selector)).map(|(path, _)| path);
+        let named = self.key.parts.iter().filter(|part| matches!(part.kind, Kind::File | Kind::Slice));
+        let named = named.filter_map(|part| {
+            let name = if part.kind == Kind::Slice { part.name.rsplit_once(" [")?.0 } else { &part.name };
+            RelPath::unescape(name)
+        });
+        selected.chain(named).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+}

@@ -1,0 +1,247 @@
+//! A task's input files: patterns, named files, links and slices.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use super::observer::{Content, Observer};
+use super::{Kind, Part, slice};
+use crate::base::{Digest, Framed, RelPath, Result};
+use crate::config::{Coverage, Inputs, PatternSet, Slice};
+use crate::tree::{EntryKind, FileKind, Selector, Snapshot};
+
+/// One file of an `each` task.
+#[derive(Clone, PartialEq)]
+pub struct Item {
+    pub path: RelPath,
+    /// Covers the path and what it holds.
+    pub id: Digest,
+}
+
+pub struct Files<'o, 'a> {
+    observer: &'o mut Observer<'a>,
+    /// The task's outputs and those of its dependencies, which enter the key in another way.
+    outputs: &'o [&'o PatternSet],
+    /// The folders that links have led to.
+    followed: BTreeSet<RelPath>,
+    /// Whether any input exists.
+    pub found_any: bool,
+    pub warnings: Vec<String>,
+}
+
+impl<'o, 'a> Files<'o, 'a> {
+    pub fn new(observer: &'o mut Observer<'a>, outputs: &'o [&'o PatternSet]) -> Self {
+        Self { observer, outputs, followed: BTreeSet::new(), found_any: false, warnings: Vec::new() }
+    }
+
+    /// Adds `inputs`, and returns what selects the repository files that count whole.
+    pub fn add_inputs(&mut self, inputs: &Inputs) -> Result<Selector> {
+        let sliced = || inputs.slices.iter().map(|slice| &slice.files);
+        let selector = self.selector(&inputs.patterns).without(sliced());
+        if inputs.patterns.includes_something() {
+            let snapshot = self.observer.repository(&selector);
+            self.add_selection(Kind::Inputs, "", &snapshot, &selector);
+        }
+        for pattern in inputs.patterns.inclusions().filter(|pattern| pattern.ignored) {
+            let selector = self.selector(&inputs.patterns.only(pattern)).without(sliced());
+            let snapshot = self.observer.with_ignored(&selector);
+            self.add_selection(Kind::Ignored, &pattern.text, &snapshot, &selector);
+        }
+        // A file named outright counts whole, even if it is ignored or also sliced.
+        let named_selector = self.selector(&inputs.patterns);
+        for file in self.named_files(&inputs.patterns).filter(|file| named_selector.matches(file)) {
+            if !selector.matches(file) || self.observer.view.snapshot.file(file).is_none() {
+                self.add_file(file);
+            }
+        }
+        inputs.slices.iter().try_for_each(|slice| self.add_slice(slice))?;
+        Ok(selector)
+    }
+
+    /// Adds the files of `each`, and returns what selects them.
+    pub fn add_each(&mut self, each: &PatternSet) -> Selector {
+        let selector = self.selector(each);
+        let snapshot = self.observer.repository(&selector);
+        let (digest, count) = snapshot.digest(&selector, &self.observer.view.workspace.memo);
+        let mut all = Framed::new("each");
+        all.field(if count == 0 { Digest::default() } else { digest });
+        let others = self.other_items(each, &selector);
+        others.iter().for_each(|item| _ = all.field(item.id));
+        self.found_any |= count > 0 || !others.is_empty();
+        self.observer.parts.push(Part::new(Kind::Each, "", all.finish()));
+        selector
+    }
+
+    /// The files of `each`, sorted by path.
+    pub fn items(&mut self, each: &PatternSet) -> Vec<Item> {
+        let selector = self.selector(each);
+        let files = self.observer.view.snapshot.files(&selector).into_iter();
+        let mut items: Vec<Item> =
+            files.filter_map(|(path, entry)| Some(item(path, Content::of(&entry)?, b""))).collect();
+        items.extend(self.other_items(each, &selector));
+        items.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+        items
+    }
+
+    /// The items that are not plain files of the repository: links to files, and named ignored files.
+    fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<Item> {
+        let snapshot = &self.observer.view.snapshot;
+        let odd = snapshot.oddities(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
+        let named = self.named_files(each).filter(|file| snapshot.file(file).is_none() && selector.matches(file));
+        let paths: BTreeSet<RelPath> = odd.chain(named.cloned()).collect();
+        let other = |path: RelPath| {
+            let absolute = path.under(self.observer.root());
+            if snapshot.has_folder(&path) {
+                self.observer.object_to_unreadable(&absolute);
+            }
+            let text = self.observer.link(&absolute).unwrap_or_default();
+            Some(item(path, self.observer.content(&absolute)?, &text))
+        };
+        paths.into_iter().filter_map(other).collect()
+    }
+
+    /// Adds one file by name; if it is absent, so is its part.
+    pub fn add_file(&mut self, file: &RelPath) {
+        if self.outputs.iter().any(|outputs| outputs.matches(file)) {
+            return;
+        }
+        let path = file.under(self.observer.root());
+        let is_plain = self.observer.view.snapshot.file(file).is_some_and(|entry| entry.kind != EntryKind::Link);
+        if let Some(text) = (!is_plain).then(|| self.observer.link(&path)).flatten() {
+            self.observer.parts.push(Part::new(Kind::File, file, format!("link {}", Digest::of(&text))));
+            self.found_any = true;
+            self.follow(file, &path);
+        } else if let Some(content) = self.observer.content(&path) {
+            self.observer.parts.push(Part::new(Kind::File, file, content));
+            self.found_any = true;
+        }
+    }
+
+    fn selector(&self, patterns: &PatternSet) -> Selector {
+        Selector::new(patterns).without(self.outputs.iter().copied())
+    }
+
+    /// The paths without wildcards that are not folders of the repository.
+    fn named_files<'p>(&self, patterns: &'p PatternSet) -> impl Iterator<Item = &'p RelPath> + use<'p, 'a> {
+        let snapshot = &self.observer.view.snapshot;
+        let literal = patterns.inclusions().filter(|pattern| pattern.is_literal());
+        literal.map(|pattern| &pattern.base).filter(move |path| !path.is_root() && !snapshot.has_folder(path))
+    }
+
+    fn add_selection(&mut self, kind: Kind, name: &str, snapshot: &Snapshot, selector: &Selector) {
+        let (digest, count) = snapshot.digest(selector, &self.observer.view.workspace.memo);
+        if count > 0 {
+            self.observer.parts.push(Part::new(kind, name, digest));
+            self.found_any = true;
+        }
+        for oddity in snapshot.oddities(selector) {
+            let path = oddity.path.under(self.observer.root());
+            if !oddity.is_link {
+                self.observer.object_to_unreadable(&path);
+            } else if oddity.is_selected {
+                // A folder that the selector takes whole is in the digest already.
+                let target = self.folder_inside_root(&path);
+                let is_taken =
+                    |folder: &RelPath| snapshot.has_folder(folder) && selector.coverage(folder) == Coverage::All;
+                match target.filter(is_taken) {
+                    Some(folder) => {
+                        self.observer.parts.push(Part::new(Kind::Link, &oddity.path, format!("folder {folder}")))
+                    }
+                    None => self.follow(&oddity.path, &path),
+                }
+            } else if self.folder_inside_root(&path).is_some() {
+                self.add_file(&oddity.path);
+            }
+        }
+    }
+
+    /// Adds what the link at `path` leads to: a file anywhere, or a folder inside the root.
+    fn follow(&mut self, link: &RelPath, path: &Path) {
+        if let Some(content) = self.observer.content(path) {
+            self.observer.parts.push(Part::new(Kind::Link, link, content));
+        } else if let Some(folder) = self.folder_inside_root(path) {
+            self.observer.parts.push(Part::new(Kind::Link, link, format!("folder {folder}")));
+            if self.followed.insert(folder.clone()) {
+                let is_seen_by_git = self.observer.view.snapshot.has_folder(&folder);
+                let selector = self.selector(&PatternSet::of_path(folder));
+                let snapshot = if is_seen_by_git {
+                    self.observer.repository(&selector)
+                } else {
+                    self.observer.with_ignored(&selector)
+                };
+                self.add_selection(Kind::Link, &link.to_string(), &snapshot, &selector);
+            }
+        }
+    }
+
+    fn folder_inside_root(&mut self, path: &Path) -> Option<RelPath> {
+        self.observer.status(path).filter(|status| status.kind == FileKind::Folder)?;
+        RelPath::inside(self.observer.root(), &path.canonicalize().ok()?)
+    }
+
+    pub fn add_slice(&mut self, slice: &Slice) -> Result<()> {
+        let selector = self.selector(&slice.files);
+        let takes_ignored = slice.files.inclusions().any(|pattern| pattern.ignored);
+        let snapshot =
+            if takes_ignored { self.observer.with_ignored(&selector) } else { self.observer.repository(&selector) };
+        let mut files: BTreeMap<RelPath, Option<Content>> =
+            snapshot.files(&selector).into_iter().map(|(path, entry)| (path, Content::of(&entry))).collect();
+        for file in self.named_files(&slice.files).filter(|file| selector.matches(file)) {
+            files.entry(file.clone()).or_default();
+        }
+        for oddity in snapshot.oddities(&selector) {
+            let path = oddity.path.under(self.observer.root());
+            if !oddity.is_link {
+                self.observer.object_to_unreadable(&path);
+            } else if !oddity.is_selected
+                && slice.files.inclusions().any(|it| !it.is_literal())
+                && self.folder_inside_root(&path).is_some()
+            {
+                self.add_file(&oddity.path);
+            }
+        }
+        let rule = slice.rule.to_string();
+        let mut unmatched: Option<BTreeSet<usize>> = None;
+        for (file, content) in files {
+            let path = file.under(self.observer.root());
+            let Some(content) = content.or_else(|| self.observer.content(&path)) else { continue };
+            let sliced =
+                slice::of_file(self.observer, &path, content, &slice.rule, &rule).map_err(|error| error.at(&file))?;
+            match sliced.unmatched {
+                Some(keys) => {
+                    unmatched.get_or_insert_with(|| keys.iter().copied().collect()).retain(|it| keys.contains(it))
+                }
+                None => self.warnings.push(format!("{file} does not parse, so all its bytes count")),
+            }
+            let value = Content { digest: sliced.digest, ..content };
+            self.observer.parts.push(Part::new(Kind::Slice, format!("{file} [{rule}]"), value));
+            self.found_any = true;
+        }
+        let files = slice.files.inclusions().next().map_or("", |pattern| &pattern.text);
+        let unmatched = unmatched.into_iter().flatten().filter_map(|position| slice.rule.keys.get(position));
+        self.warnings.extend(unmatched.map(|key| format!("the key `{key}` matches nothing in {files}")));
+        Ok(())
+    }
+
+    /// The patterns among `patterns` that match no file at all.
+    pub fn unmatched(&mut self, patterns: &PatternSet) -> Vec<String> {
+        let mut matched: BTreeMap<&str, bool> = BTreeMap::new();
+        for pattern in patterns.inclusions().filter(|pattern| !pattern.text.is_empty()) {
+            let selector = Selector::new(&patterns.only(pattern));
+            let snapshot = if pattern.ignored {
+                self.observer.with_ignored(&selector)
+            } else {
+                self.observer.view.snapshot.clone()
+            };
+            let is_named_file = || pattern.is_literal() && pattern.base.under(self.observer.root()).is_file();
+            *matched.entry(&pattern.text).or_default() |=
+                snapshot.has_any(&selector) || !snapshot.oddities(&selector).is_empty() || is_named_file();
+        }
+        matched.into_iter().filter(|(_, matched)| !matched).map(|(text, _)| text.to_owned()).collect()
+    }
+}
+
+fn item(path: RelPath, content: Content, link_text: &[u8]) -> Item {
+    let mut id = Framed::new("item");
+    id.field(path.as_bytes()).field(content.digest).field([u8::from(content.executable)]).field(link_text);
+    Item { path, id: id.finish() }
+}

@@ -1,0 +1,26 @@
+//! Task, tree and toolchain to a key; and the difference of two keys.
+
+mod describe;
+mod difference;
+mod evidence;
+mod files;
+mod known;
+mod launchers;
+mod observer;
+mod packages;
+mod parts;
+mod programs;
+mod script;
+mod shell_state;
+mod shim;
+mod slice;
+mod starters;
+mod tool_config;
+mod toolchain;
+mod view;
+
+pub use describe::{Dependency, Description, Halves, check_slices, describe};
+pub use difference::{Difference, differences};
+pub use files::Item;
+pub use parts::{Key, Kind, Part};
+pub use view::{Answer, Ask, View};

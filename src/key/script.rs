@@ -1,0 +1,165 @@
+//! What a file that gets executed says about how it runs.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::launchers;
+use super::observer::Observer;
+use crate::base::{Digest, Framed, sealed, text};
+use crate::config::shell::{self, Step};
+
+/// A larger script was generated, and is not followed.
+const MAX_FOLLOWED: usize = 256 << 10;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Script {
+    /// The words of its `#!` line.
+    pub interpreter: Vec<String>,
+    /// Its text read as shell, unless `interpreter` is something else.
+    pub steps: Vec<Step>,
+}
+
+impl Script {
+    pub fn read(observer: &mut Observer, path: &Path) -> Option<Self> {
+        let content = observer.content(path)?;
+        // Keyed by content, so that the same script elsewhere is not read again; binaries never are.
+        let memo = &observer.view.workspace.memo;
+        let is_text = memo.remember(Framed::new("is a script").field(content.digest).finish(), || {
+            head(path, MAX_FOLLOWED + 1)
+                .map(|bytes| bytes.starts_with(b"#!") || (bytes.len() <= MAX_FOLLOWED && !bytes.contains(&0)))
+                .ok_or(())
+        });
+        if !is_text.ok()? {
+            return None;
+        }
+        observer.derive("script", path, content.digest, |bytes| {
+            let (interpreter, body) = split(bytes);
+            let is_shell =
+                interpreter_name(&interpreter).is_none_or(launchers::is_shell) && bytes.len() <= MAX_FOLLOWED;
+            Self {
+                interpreter,
+                steps: if is_shell { shell::parse(&String::from_utf8_lossy(body)) } else { Vec::new() },
+            }
+        })
+    }
+}
+
+/// An installed program that is a script.
+#[derive(Serialize, Deserialize)]
+pub struct InstalledScript {
+    pub interpreter: Vec<String>,
+    /// Of all but the line that names the interpreter, which differs from place to place.
+    pub body: Digest,
+    /// The few lines that a Python installer writes to call a package.
+    pub is_entry_point: bool,
+    /// A shell script that starts other programs: what it does is not settled by its own text.
+    pub is_wrapper: bool,
+}
+
+impl InstalledScript {
+    /// `None` for a binary, of which no more than the beginning is ever read.
+    pub fn read(observer: &mut Observer, path: &Path) -> Option<Self> {
+        let mut question = Framed::new("installed script");
+        observer.stamp_into(&mut question, path);
+        let read = || {
+            if head(path, 2).ok_or(())? != b"#!" {
+                return Ok::<_, ()>(None);
+            }
+            let bytes = sealed::read(path).map_err(drop)?;
+            let (interpreter, body) = split(&bytes);
+            let name = interpreter_name(&interpreter).unwrap_or_default();
+            let text = String::from_utf8_lossy(body);
+            let starts_a_program = |step: &Step| match step {
+                Step::Run(words) => {
+                    let program = words.iter().map(ToString::to_string).find(|word| !word.contains('='));
+                    program.is_some_and(|program| !launchers::is_builtin(&program))
+                }
+                _ => false,
+            };
+            let is_wrapper = launchers::is_shell(name)
+                && (body.len() > MAX_FOLLOWED || shell::parse(&text).iter().any(starts_a_program));
+            let is_entry_point = name.starts_with("py") && text.lines().count() <= 12 && text.contains("sys.argv[0]");
+            Ok(Some(Self { body: Digest::of(body), is_entry_point, is_wrapper, interpreter }))
+        };
+        observer.view.workspace.memo.remember(question.finish(), read).ok()?
+    }
+
+    /// The program that its `#!` line comes down to.
+    pub fn interpreter_program(&self) -> Option<&str> {
+        interpreter_program(&self.interpreter)
+    }
+}
+
+fn head(path: &Path, length: usize) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    sealed::open_regular(path).ok()?.0.take(length as u64).read_to_end(&mut bytes).ok()?;
+    Some(bytes)
+}
+
+/// The interpreter's words, and the text after them.
+fn split(bytes: &[u8]) -> (Vec<String>, &[u8]) {
+    let line = |bytes: &'_ [u8]| memchr::memchr(b'\n', bytes).map_or(bytes.len(), |end| end + 1);
+    let Some(rest) = bytes.strip_prefix(b"#!") else { return (Vec::new(), bytes) };
+    let (first, body) = rest.split_at(line(rest));
+    // pip and uv go through sh when Python's path is too long for `#!` or holds a space.
+    if let Some(rest) = body.strip_prefix(b"'''exec' ") {
+        let (second, body) = rest.split_at(line(rest));
+        let python = shlex::Shlex::new(&String::from_utf8_lossy(second)).next();
+        if let Some(python) = python.filter(|path| !path.contains("$(")) {
+            return (vec![python], &body[line(body)..]);
+        }
+    }
+    (String::from_utf8_lossy(first).split_whitespace().map(String::from).collect(), body)
+}
+
+fn interpreter_program(words: &[String]) -> Option<&str> {
+    let (first, rest) = words.split_first()?;
+    let through_env = rest.iter().find(|word| !word.starts_with('-') && !word.contains('='));
+    Some(through_env.filter(|_| first.ends_with("/env")).unwrap_or(first))
+}
+
+fn interpreter_name(words: &[String]) -> Option<&str> {
+    interpreter_program(words)?.rsplit('/').next()
+}
+
+/// The `scripts` of the `package.json` at `path`.
+pub fn package_scripts(observer: &mut Observer, path: &Path) -> Option<BTreeMap<String, String>> {
+    let content = observer.content(path)?;
+    observer.derive("package scripts", path, content.digest, |bytes| {
+        let package: Option<serde_json::Value> =
+            text::decode(bytes).ok().and_then(|text| serde_json::from_str(&text).ok());
+        let scripts = package.as_ref().and_then(|package| package.get("scripts")?.as_object());
+        scripts
+            .into_iter()
+            .flatten()
+            .filter_map(|(name, text)| Some((name.clone(), text.as_str()?.to_owned())))
+            .collect()
+    })
+}
+
+/// The recipe lines of the makefile at `path`, read as shell, with its simple variables filled in.
+pub fn recipes(observer: &mut Observer, path: &Path) -> Option<Vec<Step>> {
+    let content = observer.content(path)?;
+    observer.derive("recipes", path, content.digest, |bytes| {
+        let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_FOLLOWED)]).replace("\\\n", " ");
+        let mut variables: Vec<(String, &str)> = Vec::new();
+        let mut steps = Vec::new();
+        for line in text.lines() {
+            if let Some(recipe) = line.strip_prefix('\t') {
+                let recipe = recipe.trim_start_matches(['@', '-', '+', ' ']).to_owned();
+                let fill = |recipe: String, (name, value): &(String, &str)| {
+                    if recipe.len() < 4096 { recipe.replace(name, value) } else { recipe }
+                };
+                // What is left of make's own `$(...)` must not read as a command.
+                let recipe = variables.iter().rev().fold(recipe, fill).replace("$(", "$?(").replace("$$", "$");
+                steps.extend([Step::Enter].into_iter().chain(shell::parse(&recipe)).chain([Step::Leave]));
+            } else if let Some((name, value)) = line.split_once('=').filter(|_| variables.len() < 256) {
+                variables.push((format!("$({})", name.trim_end_matches([':', '?', ' ', '\t'])), value.trim()));
+            }
+        }
+        steps
+    })
+}

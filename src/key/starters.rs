@@ -1,0 +1,185 @@
+//! How launchers, interpreters and package managers name the program they will start.
+
+use std::path::PathBuf;
+
+use super::known::Tool;
+use super::launchers::{self, Launcher, Lookup};
+use super::programs::{Finder, MAX_DEPTH, Role};
+use super::script;
+use super::shell_state::ShellState;
+use crate::base::{RelPath, text};
+
+impl Finder<'_, '_> {
+    pub(super) fn what_it_starts(&mut self, word: &str, name: &str, arguments: &[String], mut state: ShellState) {
+        let operand = arguments.iter().position(|word| !word.starts_with(['-', '+']));
+        if let Some((launcher, arguments)) = Launcher::of(name, arguments) {
+            return self.launched(word, launcher, arguments, state);
+        }
+        match name {
+            _ if launchers::is_shell(name) => self.shell(arguments, state),
+            _ if Tool::named(name).is_some_and(|tool| tool.name() == "python") => self.python(arguments, &state),
+            "npm" | "pnpm" | "yarn" | "bun" | "npm-run-all" | "run-s" | "run-p" => {
+                self.package_script(name, arguments, state)
+            }
+            "cargo" => {
+                if let Some(subcommand) =
+                    operand.map(|it| &arguments[it]).filter(|it| !launchers::is_built_into_cargo(it))
+                {
+                    self.program(&[&[format!("cargo-{subcommand}")], arguments].concat(), &state);
+                }
+            }
+            "make" | "gmake" => {
+                flag_values(arguments, &["-C", "--directory"]).for_each(|folder| state.change_folder(Some(folder)));
+                for name in flag_values(arguments, &["-f", "--file"]).chain(["GNUmakefile", "makefile", "Makefile"]) {
+                    if let Some(file) =
+                        self.in_repository(name, &state).filter(|file| self.first_visit(file, "recipes"))
+                    {
+                        let recipes = script::recipes(self.observer, &file.under(self.observer.root()));
+                        self.steps(&recipes.unwrap_or_default(), &mut state.indirect());
+                        self.found.files.insert(file);
+                    }
+                }
+            }
+            "find" => {
+                let actions = arguments.iter().enumerate().filter(|(_, word)| *word == "-exec" || *word == "-execdir");
+                actions.for_each(|(position, _)| self.program(&arguments[position + 1..], &state));
+            }
+            "awk" | "gawk" | "sed" | "jq" => {
+                flag_values(arguments, &["-f"]).for_each(|file| self.script(file, &[], false, &mut state))
+            }
+            _ => {
+                let has_script = launchers::inline_code_flags(name)
+                    .is_some_and(|flags| !arguments.iter().any(|it| flags.contains(&it.as_str())));
+                let operands = arguments.iter().enumerate().filter(|(_, word)| has_script && !word.starts_with('-'));
+                // A word after a flag may be its value, so the next is taken too.
+                for (position, file) in operands {
+                    self.script(file, &[], false, &mut state);
+                    if position == 0 || !arguments[position - 1].starts_with('-') {
+                        break;
+                    }
+                }
+            }
+        }
+    }
+
+    fn launched(&mut self, word: &str, launcher: &Launcher, arguments: &[String], mut state: ShellState) {
+        flag_values(arguments, &["--directory", "--chdir"]).for_each(|folder| state.change_folder(Some(folder)));
+        match launcher.lookup {
+            Lookup::Path => {}
+            Lookup::Python => return self.python(arguments, &state),
+            Lookup::AskedVenv(question) => state.venv_of = Some((word.to_owned(), question)),
+            Lookup::NodeModules => state.put_first_from_here_up("node_modules/.bin", &self.observer.view.workspace.top),
+            Lookup::ProjectVenv => {
+                let venv = state
+                    .environment
+                    .get("UV_PROJECT_ENVIRONMENT")
+                    .map_or(".venv".into(), |it| it.to_string_lossy().into_owned());
+                state.put_first_from_here_up(&format!("{venv}/bin"), &self.observer.view.workspace.top);
+            }
+        }
+        for start in launcher.command_starts(arguments, |word| Tool::named(word).is_some()) {
+            let is_python = launcher.lookup == Lookup::ProjectVenv
+                && (arguments[start].ends_with(".py") || arguments[..start].ends_with(&["-m".into()]));
+            if is_python {
+                let start = start - usize::from(!arguments[start].ends_with(".py"));
+                self.program(&[&["python".to_owned()], &arguments[start..]].concat(), &state);
+            } else {
+                self.program(&arguments[start..], &state);
+            }
+        }
+    }
+
+    fn shell(&mut self, arguments: &[String], mut state: ShellState) {
+        let mut is_inline = false;
+        let mut words = arguments.iter().enumerate();
+        while let Some((position, word)) = words.next() {
+            match word.strip_prefix(['-', '+']) {
+                Some(flags) if flags.starts_with('-') => {}
+                Some(flags) => {
+                    is_inline |= flags.contains('c');
+                    if flags.ends_with(['o', 'O']) {
+                        words.next();
+                    }
+                }
+                None if is_inline => return self.shell_text(word, &mut state),
+                None => return self.script(word, &arguments[position + 1..], true, &mut state),
+            }
+        }
+    }
+
+    fn python(&mut self, arguments: &[String], state: &ShellState) {
+        let mut words = arguments.iter().enumerate();
+        while let Some((position, word)) = words.next() {
+            let rest = &arguments[position + 1..];
+            match word.as_str() {
+                "-W" | "-X" | "--rcfile" | "--source" | "--include" | "--omit" => drop(words.next()),
+                long if long.starts_with("--") => {}
+                flags if flags.starts_with('-') => {
+                    match flags.trim_start_matches(|it| "-bBdEiIOPqsSuv".contains(it)).split_at_checked(1) {
+                        Some(("c", _)) => return,
+                        Some(("m", "")) => {
+                            return rest.split_first().map_or((), |(module, rest)| self.module(module, rest, state));
+                        }
+                        Some(("m", module)) => return self.module(module, rest, state),
+                        _ => {}
+                    }
+                }
+                file => return self.script(file, &[], false, &mut state.clone()),
+            }
+        }
+    }
+
+    fn module(&mut self, module: &str, arguments: &[String], state: &ShellState) {
+        let stem = module.replace('.', "/");
+        for file in ["", "src/"].iter().flat_map(|at| [format!("{at}{stem}.py"), format!("{at}{stem}/__main__.py")]) {
+            self.found.files.extend(self.in_repository(&file, state));
+        }
+        let tool = Tool::named(module).filter(|_| state.depth < MAX_DEPTH);
+        if let Some(tool) = tool.filter(|&tool| self.add(module, Role::Module, Some(tool), state)) {
+            self.known_tool(tool, arguments, state);
+            self.what_it_starts(module, module, arguments, ShellState { depth: state.depth + 1, ..state.clone() });
+        }
+    }
+
+    /// Follows `npm run lint`, `yarn test` and the like into `package.json`.
+    fn package_script(&mut self, manager: &str, arguments: &[String], mut state: ShellState) {
+        const FOLDER_FLAGS: &[&str] = &["--prefix", "--dir", "-C", "--cwd"];
+        flag_values(arguments, FOLDER_FLAGS).for_each(|folder| state.change_folder(Some(folder)));
+        let top = &self.observer.view.workspace.top;
+        state.put_first_from_here_up("node_modules/.bin", top);
+        let folders: Vec<PathBuf> =
+            state.environment.cwd.ancestors().take_while(|it| it.starts_with(top)).map(PathBuf::from).collect();
+        let nearest =
+            |folder: PathBuf| Some((script::package_scripts(self.observer, &folder.join("package.json"))?, folder));
+        let Some((scripts, folder)) = folders.into_iter().find_map(nearest) else { return };
+        self.found.files.extend(RelPath::inside(self.observer.root(), &folder.join("package.json")));
+        let words: Vec<&str> = arguments.iter().map(String::as_str).take_while(|word| *word != "--").collect();
+        let is_asked = |name: &str| {
+            words.iter().any(|&word| text::wildcard_matches(if word == "t" { "test" } else { word }, name.as_bytes()))
+        };
+        let mut any = false;
+        for (name, text) in &scripts {
+            let is_hook = ["pre", "post"].iter().any(|when| name.strip_prefix(when).is_some_and(is_asked));
+            any |= is_asked(name);
+            if (is_asked(name) || is_hook) && self.followed.insert((folder.clone(), name.clone())) {
+                let mut inner = state.indirect();
+                inner.environment.cwd.clone_from(&folder);
+                self.shell_text(text, &mut inner);
+            }
+        }
+        // Without such a script, these managers run the installed program of that name.
+        let operand = arguments.iter().position(|word| !word.starts_with('-') && word != "run");
+        if let Some(position) = operand.filter(|_| !any && manager != "npm") {
+            self.program(&arguments[position..], &state.indirect());
+            self.found.files.extend(self.in_repository(&arguments[position], &state));
+        }
+    }
+}
+
+/// The values that `arguments` give to any of `flags`, as `--flag value` or `--flag=value`.
+pub(super) fn flag_values<'a>(arguments: &'a [String], flags: &'a [&str]) -> impl Iterator<Item = &'a str> {
+    arguments.iter().enumerate().filter_map(move |(position, word)| match word.split_once('=') {
+        Some((flag, value)) => flags.contains(&flag).then_some(value),
+        None => arguments.get(position + 1).filter(|_| flags.contains(&word.as_str())).map(String::as_str),
+    })
+}

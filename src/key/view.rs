@@ -1,0 +1,73 @@
+//! The world at one moment. Whatever several tasks ask of it is looked up once.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Part;
+use super::evidence::Witness;
+use super::programs::Program;
+use crate::base::{Digest, Environment, Once, RelPath};
+use crate::config::Command;
+use crate::tree::{Snapshot, Workspace};
+
+/// Runs a command for what it prints.
+pub trait Ask: Sync {
+    /// The error says how the command failed.
+    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<Answer, String>;
+}
+
+#[derive(Clone, Debug)]
+pub struct Answer {
+    /// Of all it printed on stdout, or if that is nothing, on stderr.
+    pub digest: Digest,
+    /// The beginning of the same.
+    pub text: String,
+    /// Whether `text` is all of it, byte for byte.
+    pub is_whole: bool,
+}
+
+/// Parts of a key that several tasks may share, with the stamps they rest on.
+#[derive(Clone, Default)]
+pub(super) struct Finding {
+    pub parts: Vec<Part>,
+    pub witnesses: Vec<Arc<[Witness]>>,
+    /// Why no key can be made.
+    pub problem: Option<String>,
+}
+
+pub struct View<'a> {
+    pub workspace: &'a Workspace,
+    pub snapshot: Snapshot,
+    pub(super) asker: &'a dyn Ask,
+    pub(super) tools: Once<Program, Finding>,
+    pub(super) packages: Once<Vec<PathBuf>, Finding>,
+    pub(super) config_files: Once<&'static str, Arc<[RelPath]>>,
+    answers: Once<(Command, Environment), Result<Answer, String>>,
+}
+
+impl<'a> View<'a> {
+    pub fn new(workspace: &'a Workspace, asker: &'a dyn Ask) -> Self {
+        Self {
+            workspace,
+            snapshot: workspace.scan(),
+            asker,
+            tools: Once::default(),
+            packages: Once::default(),
+            config_files: Once::default(),
+            answers: Once::default(),
+        }
+    }
+
+    /// Runs a probe or a `version` command, once however many tasks share it.
+    pub(super) fn answer(
+        &self,
+        command: &Command,
+        environment: &Environment,
+        limit: Duration,
+    ) -> Result<Answer, String> {
+        let question = (command.clone(), environment.clone());
+        self.answers.get(question, || self.asker.ask(&command.argv(), environment, limit))
+    }
+}

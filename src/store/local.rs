@@ -1,0 +1,195 @@
+//! The cache folder on this machine.
+//!
+//! `tasks/TASK/SOURCE-TOOLCHAIN.json` is a pass, and its mtime is when it was last used.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rustix::fs::{AtFlags, Timespec, Timestamps};
+
+use super::{Blob, Blobs, Pass, Query, Source};
+use crate::base::{lock, now_ms, sealed};
+use crate::config::TaskId;
+use crate::key::Key;
+
+const REVOCATION_FORMAT: u32 = 1;
+/// Hex digits of each half in a file's name. The file holds the halves whole.
+const NAME_DIGITS: usize = 32;
+
+pub struct Local {
+    folder: PathBuf,
+    pub blobs: Blobs,
+    /// The entries that this run stored or used, which eviction spares.
+    pub(super) used: Mutex<HashSet<PathBuf>>,
+    pub(super) added_entries: AtomicU64,
+    pub(super) added_bytes: AtomicU64,
+    damaged: Mutex<Option<PathBuf>>,
+}
+
+impl Local {
+    pub fn new(folder: &Path) -> Self {
+        Self {
+            folder: folder.to_owned(),
+            blobs: Blobs::new(folder),
+            used: Mutex::default(),
+            added_entries: AtomicU64::new(0),
+            added_bytes: AtomicU64::new(0),
+            damaged: Mutex::default(),
+        }
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub(super) fn task_folder(&self, task: &TaskId) -> PathBuf {
+        self.folder.join("tasks").join(task.file_name())
+    }
+
+    fn pass_file(&self, key: &Key) -> PathBuf {
+        self.task_folder(&key.task).join(format!(
+            "{}-{}.json",
+            key.source.prefix(NAME_DIGITS),
+            key.toolchain.prefix(NAME_DIGITS)
+        ))
+    }
+
+    fn revocation_file(&self, key: &Key) -> PathBuf {
+        self.folder.join("revoked").join(key.digest().prefix(NAME_DIGITS))
+    }
+
+    pub fn has(&self, key: &Key) -> bool {
+        self.pass_file(key).exists()
+    }
+
+    /// Reads a stored file through `decode`, noting it if it is there but damaged.
+    pub(super) fn load<T>(&self, file: &Path, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
+        let value = match sealed::read(file) {
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return None,
+            bytes => bytes.ok().and_then(|bytes| decode(&bytes)),
+        };
+        if value.is_none() {
+            *lock(&self.damaged) = Some(file.to_owned());
+        }
+        value
+    }
+
+    pub(super) fn take_damaged(&self) -> Option<PathBuf> {
+        lock(&self.damaged).take()
+    }
+
+    pub fn save(&self, pass: &Pass) -> io::Result<()> {
+        self.save_entry(self.pass_file(&pass.key), &pass.encode()?)
+    }
+
+    pub(super) fn save_entry(&self, file: PathBuf, bytes: &[u8]) -> io::Result<()> {
+        let replaced = fs::metadata(&file).ok().map(|it| it.len());
+        sealed::write_atomically(&file, bytes)?;
+        self.added_entries.fetch_add(u64::from(replaced.is_none()), Relaxed);
+        self.added_bytes.fetch_add((bytes.len() as u64).saturating_sub(replaced.unwrap_or(0)), Relaxed);
+        self.mark_used(file);
+        Ok(())
+    }
+
+    /// Moves the pass to the back of the queue for eviction.
+    pub fn touch(&self, key: &Key) {
+        self.mark_used(self.pass_file(key));
+    }
+
+    fn mark_used(&self, file: PathBuf) {
+        // The system's clock is finer than the file system's, and so orders quick runs too.
+        let since = std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let now = Timespec { tv_sec: since.as_secs() as _, tv_nsec: since.subsec_nanos() as _ };
+        let _ = rustix::fs::utimensat(
+            rustix::fs::CWD,
+            &file,
+            &Timestamps { last_access: now, last_modification: now },
+            AtFlags::empty(),
+        );
+        lock(&self.used).insert(file);
+    }
+
+    /// Up to `count` passes of `task`, most recently used first.
+    pub fn recent(&self, task: &TaskId, count: usize) -> impl Iterator<Item = Pass> {
+        let mut files: Vec<_> = self
+            .pass_files(task, "")
+            .filter_map(|it| Some((it.metadata().ok()?.modified().ok()?, it.path())))
+            .collect();
+        files.sort_unstable_by_key(|(used, _)| std::cmp::Reverse(*used));
+        files.into_iter().take(count).filter_map(|(_, file)| Pass::decode(&sealed::read(&file).ok()?))
+    }
+
+    fn pass_files(&self, task: &TaskId, prefix: &str) -> impl Iterator<Item = fs::DirEntry> {
+        let entries = fs::read_dir(self.task_folder(task)).into_iter().flatten().flatten();
+        entries.filter(move |entry| {
+            entry.file_name().to_str().is_some_and(|name| name.starts_with(prefix) && name.ends_with(".json"))
+        })
+    }
+
+    /// Removes the pass under `key`. A note of the time, left if there was one or if `always`,
+    /// voids the copies of it that are kept elsewhere.
+    pub(super) fn revoke(&self, key: &Key, always: bool) -> io::Result<()> {
+        let file = self.pass_file(key);
+        let existed = file.exists();
+        let removed = remove_if_present(&file);
+        if existed || always {
+            sealed::write_atomically(&self.revocation_file(key), &sealed::to_json(REVOCATION_FORMAT, &now_ms())?)?;
+        }
+        removed
+    }
+
+    /// When the task last failed under `key` after passing under it.
+    pub fn revoked_at(&self, key: &Key) -> Option<u64> {
+        let bytes = sealed::read(&self.revocation_file(key)).ok()?;
+        // A damaged note still says that there was a failure.
+        Some(sealed::from_json(REVOCATION_FORMAT, &bytes).unwrap_or(u64::MAX))
+    }
+
+    /// The task has passed under `key` since it failed.
+    pub fn lift_revocation(&self, key: &Key) -> io::Result<()> {
+        remove_if_present(&self.revocation_file(key))
+    }
+
+    /// Removes only what firsttry itself puts here, since the folder may be the user's own.
+    pub fn clear(&self) -> io::Result<()> {
+        for name in ["tasks", "blobs/v1", "stamps", "revoked"] {
+            remove_folder_if_present(&self.folder.join(name))?;
+        }
+        remove_if_present(&self.usage_file()).and(self.forget_last_green())
+    }
+}
+
+impl Source for Local {
+    fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
+        let files = match query.any_toolchain {
+            true => {
+                self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).map(|it| it.path()).collect()
+            }
+            false => vec![self.pass_file(query.key)],
+        };
+        let mut passes: Vec<Pass> = files.iter().filter_map(|file| self.load(file, Pass::decode)).collect();
+        passes.sort_by_key(|pass| std::cmp::Reverse(pass.ran_at_ms));
+        Ok(passes)
+    }
+
+    fn supply(&self, _: &Pass, wanted: &[Blob], blobs: &Blobs) -> Result<(), String> {
+        let copy = |&blob: &Blob| blobs.put_expected(blob, sealed::open_regular(&self.blobs.path(blob))?.0);
+        wanted.iter().filter(|&&blob| !blobs.has(blob)).try_for_each(copy).map_err(|error| error.to_string())
+    }
+}
+
+pub(super) fn remove_if_present(file: &Path) -> io::Result<()> {
+    fs::remove_file(file).or_else(unless_absent)
+}
+
+pub(super) fn remove_folder_if_present(folder: &Path) -> io::Result<()> {
+    fs::remove_dir_all(folder).or_else(unless_absent)
+}
+
+fn unless_absent(error: io::Error) -> io::Result<()> {
+    if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) }
+}

@@ -1,0 +1,151 @@
+//! Passes, blobs, the last green run and eviction; and other places that passes come from.
+//!
+//! Nothing here may fail a check: trouble becomes one warning, and then a miss.
+
+mod blobs;
+mod evict;
+mod last_green;
+mod local;
+mod lock;
+pub mod outputs;
+mod pass;
+mod siblings;
+mod usage;
+mod verdicts;
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+pub use blobs::{Blob, Blobs};
+pub use last_green::LastGreen;
+pub use local::Local;
+pub use lock::TaskLock;
+pub use pass::{Output, OutputKind, Pass};
+pub use usage::{TaskUsage, Usage};
+pub use verdicts::Verdicts;
+
+use crate::base::Environment;
+use crate::key::Key;
+use crate::tree::Workspace;
+
+pub type Warn = Arc<dyn Fn(String) + Send + Sync>;
+
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    pub key: &'a Key,
+    /// Match the source half alone.
+    pub any_toolchain: bool,
+}
+
+impl Query<'_> {
+    pub fn is_answered_by(&self, pass: &Pass) -> bool {
+        let (wanted, found) = (self.key, &pass.key);
+        wanted.task == found.task
+            && wanted.source == found.source
+            && (self.any_toolchain || wanted.toolchain == found.toolchain)
+    }
+}
+
+/// A place where passes are kept. Whether one is still valid is not its business.
+pub trait Source: Send + Sync {
+    /// The passes stored for `query`, newest first. The error says why it could not be asked.
+    fn find(&self, query: Query) -> Result<Vec<Pass>, String>;
+
+    /// Copies into `blobs` those of `wanted`, all of them `pass`'s, that it lacks.
+    fn supply(&self, pass: &Pass, wanted: &[Blob], blobs: &Blobs) -> Result<(), String>;
+
+    /// Hears of a new pass, whose blobs are in `blobs` and whose task ran in `environment`.
+    fn publish(&self, _pass: &Pass, _blobs: &Blobs, _environment: &Environment) {}
+
+    /// Hears that the task failed under `key`.
+    fn revoke(&self, _key: &Key) {}
+
+    /// Whether it is on another machine: worth asking early, and not trusted with links.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// Waits for whatever it does in the background.
+    fn finish(&self) {}
+}
+
+pub struct Store {
+    /// `None` when the cache is not trusted.
+    pub local: Option<Local>,
+    /// Asked in order, after the local cache.
+    others: Vec<Box<dyn Source>>,
+    /// Only `others` are believed: what is local is unsigned.
+    is_restricted: bool,
+    warn: Warn,
+    has_warned: AtomicBool,
+}
+
+impl Store {
+    pub fn open(workspace: &Workspace, warn: Warn) -> Self {
+        let local = workspace.distrust.is_none().then(|| Local::new(&workspace.layout.cache_dir));
+        let others: Vec<Box<dyn Source>> = vec![Box::new(siblings::Siblings::new(&workspace.layout))];
+        workspace.distrust.iter().for_each(|why| warn(format!("the cache is not used: {why}")));
+        Self { local, others, is_restricted: false, warn, has_warned: AtomicBool::new(false) }
+    }
+
+    pub fn add_source(&mut self, source: Box<dyn Source>) {
+        self.others.push(source);
+    }
+
+    /// From now on, believes `source` and nothing else.
+    pub fn restrict_to(&mut self, source: Box<dyn Source>) {
+        self.others = vec![source];
+        self.is_restricted = true;
+    }
+
+    /// The local cache, if its passes count.
+    pub fn believed_local(&self) -> Option<&Local> {
+        self.local.as_ref().filter(|_| !self.is_restricted)
+    }
+
+    /// Each source that is believed, and whether it is the local cache.
+    pub fn sources(&self) -> impl Iterator<Item = (&dyn Source, bool)> {
+        let local = self.believed_local().map(|local| (local as &dyn Source, true));
+        local.into_iter().chain(self.others.iter().map(|source| (source.as_ref(), false)))
+    }
+
+    /// Does `work` on the local cache. The first failure of a run is its one warning.
+    pub fn write<T>(&self, work: impl FnOnce(&Local) -> io::Result<T>) -> Option<T> {
+        let local = self.local.as_ref()?;
+        work(local)
+            .map_err(|error| {
+                self.warn_once(format!("cannot write to the cache at {}: {error}", local.folder().display()))
+            })
+            .ok()
+    }
+
+    pub fn warn_once(&self, message: String) {
+        if !self.has_warned.swap(true, Relaxed) {
+            (self.warn)(message);
+        }
+    }
+
+    pub fn save(&self, pass: &Pass, environment: &Environment) -> bool {
+        let published = self.write(|local| {
+            local.save(pass)?;
+            self.others.iter().for_each(|source| source.publish(pass, &local.blobs, environment));
+            Ok(())
+        });
+        published.is_some()
+    }
+
+    /// The task failed under `key`, so no earlier pass under it stands, wherever it is kept.
+    pub fn revoke(&self, key: &Key) {
+        self.others.iter().for_each(|source| source.revoke(key));
+        let has_copies_elsewhere = self.is_restricted || self.others.iter().any(|source| source.is_remote());
+        self.write(|local| local.revoke(key, has_copies_elsewhere).and(local.forget_last_green()));
+    }
+
+    pub fn finish(&self) {
+        self.others.iter().for_each(|source| source.finish());
+        if let Some(file) = self.local.as_ref().and_then(Local::take_damaged) {
+            self.warn_once(format!("{} is damaged or from a newer firsttry, and counts as a miss", file.display()));
+        }
+    }
+}

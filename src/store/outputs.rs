@@ -1,0 +1,146 @@
+//! A task's output files: into the cache, compared with a pass, and back out.
+
+use std::collections::HashSet;
+use std::ffi::OsStr;
+use std::fs;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use super::{Blob, Blobs, Output, OutputKind, Pass};
+use crate::base::{Digest, RelPath, sealed};
+use crate::config::{Coverage, PatternSet};
+use crate::tree::{Entry, EntryKind, Selector, Snapshot, Workspace};
+
+/// The files on disk that a task's `outputs` match.
+pub struct OnDisk {
+    snapshot: Snapshot,
+    selector: Selector,
+    pub digest: Digest,
+}
+
+impl OnDisk {
+    /// The error says why they cannot be stored or compared.
+    pub fn scan(workspace: &Workspace, patterns: &PatternSet) -> Result<Self, String> {
+        let selector = Selector::new(patterns);
+        let snapshot = if patterns.is_empty() { Snapshot::default() } else { workspace.scan_selected(&selector) };
+        for oddity in snapshot.oddities(&selector) {
+            let is_on_the_way = || patterns.inclusions().any(|pattern| pattern.base.starts_with(&oddity.path));
+            if !oddity.is_link {
+                return Err(format!("the output {} cannot be read", oddity.path));
+            } else if !oddity.is_selected && is_on_the_way() {
+                return Err(format!("its outputs lie behind the symlink {}", oddity.path));
+            }
+        }
+        let (digest, _) = snapshot.digest(&selector, &workspace.memo);
+        Ok(Self { snapshot, selector, digest })
+    }
+
+    pub fn files(&self) -> Vec<(RelPath, Entry)> {
+        self.snapshot.files(&self.selector)
+    }
+
+    pub fn file(&self, path: &RelPath) -> Option<&Entry> {
+        self.snapshot.file(path)
+    }
+
+    /// The outputs of `pass` that are missing here or differ. A file that the pass does not hold is
+    /// an error: it is not ours to delete, and only running the task shows what becomes of it.
+    pub fn to_restore(&self, pass: &Pass) -> Result<Vec<Output>, String> {
+        if self.digest == pass.outputs_digest {
+            return Ok(Vec::new());
+        }
+        let is_ours = |name: &[u8]| name.eq_ignore_ascii_case(b".git") || name.eq_ignore_ascii_case(b".firsttry");
+        if let Some(stray) =
+            pass.outputs.iter().find(|it| !self.selector.matches(&it.path) || it.path.names().any(is_ours))
+        {
+            return Err(format!("the stored pass holds {}, which is outside the task's outputs", stray.path));
+        }
+        let stored: HashSet<&RelPath> = pass.outputs.iter().map(|output| &output.path).collect();
+        if let Some((extra, _)) = self.files().iter().find(|(path, _)| !stored.contains(path)) {
+            return Err(format!("the output {extra} is not from the stored pass"));
+        }
+        let is_in_place = |output: &Output| {
+            self.file(&output.path).is_some_and(|it| it.digest == output.blob.digest && kind_of(it) == output.kind)
+        };
+        Ok(pass.outputs.iter().filter(|output| !is_in_place(output)).cloned().collect())
+    }
+
+    /// Copies the files into `blobs`. `None` if one has changed since the scan.
+    pub fn capture(&self, root: &Path, blobs: &Blobs) -> io::Result<Option<Vec<Output>>> {
+        let mut outputs = Vec::new();
+        for (path, entry) in self.files() {
+            let (file, kind) = (path.under(root), kind_of(&entry));
+            let blob = if kind == OutputKind::Link {
+                let Ok(text) = fs::read_link(&file) else { return Ok(None) };
+                blobs.put_bytes(text.as_os_str().as_bytes())?
+            } else {
+                let Ok((content, size)) = sealed::open_regular(&file) else { return Ok(None) };
+                let blob = Blob { digest: entry.digest, size };
+                if blobs.has(blob) { blob } else { blobs.put(content)? }
+            };
+            if blob.digest != entry.digest {
+                return Ok(None);
+            }
+            outputs.push(Output { path, kind, blob });
+        }
+        Ok(Some(outputs))
+    }
+}
+
+fn kind_of(entry: &Entry) -> OutputKind {
+    match entry.kind {
+        EntryKind::Executable => OutputKind::Executable,
+        EntryKind::Link => OutputKind::Link,
+        EntryKind::File | EntryKind::Unreadable => OutputKind::File,
+    }
+}
+
+/// Refuses a link among `outputs` that leads out of `patterns`, for a pass from another machine.
+pub fn check_links(outputs: &[Output], patterns: &PatternSet, blobs: &Blobs) -> io::Result<()> {
+    for link in outputs.iter().filter(|output| output.kind == OutputKind::Link) {
+        let text = if link.blob.size <= 4096 { blobs.read(link.blob)? } else { b"/".to_vec() };
+        // After a name, which may itself be a link, `..` could lead anywhere.
+        let climbs_late = text
+            .split(|&byte| byte == b'/')
+            .skip_while(|name| *name == b".." || *name == b".")
+            .any(|name| name == b"..");
+        let target = RelPath::parse([b"./", link.path.as_bytes(), b"/../", &text].concat())
+            .filter(|_| !text.starts_with(b"/") && !climbs_late);
+        if !target.is_some_and(|target| patterns.matches(&target) || patterns.coverage(&target) == Coverage::All) {
+            return Err(io::Error::other(format!("the link {} leads outside the task's outputs", link.path)));
+        }
+    }
+    Ok(())
+}
+
+/// Puts each of `outputs` in place, whole or not at all, and never through a symlink.
+pub fn restore(root: &Path, outputs: &[Output], blobs: &Blobs) -> io::Result<()> {
+    outputs.iter().try_for_each(|output| {
+        restore_one(root, output, blobs)
+            .map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", output.path)))
+    })
+}
+
+fn restore_one(root: &Path, output: &Output, blobs: &Blobs) -> io::Result<()> {
+    let mut folder = root.to_owned();
+    for name in output.path.parent().unwrap_or_default().names() {
+        folder.push(OsStr::from_bytes(name));
+        let made = fs::create_dir(&folder);
+        if !fs::symlink_metadata(&folder).is_ok_and(|it| it.is_dir()) {
+            return made.and(Err(io::Error::other("something other than a folder is in its way")));
+        }
+    }
+    let path = output.path.under(root);
+    if output.kind == OutputKind::Link {
+        let text = blobs.read(output.blob)?;
+        let mut builder = tempfile::Builder::new();
+        let link = builder
+            .prefix(sealed::TEMPORARY_PREFIX)
+            .make_in(&folder, |at| std::os::unix::fs::symlink(OsStr::from_bytes(&text), at))?;
+        return link.persist(path).map_err(|failure| failure.error);
+    }
+    let mut file = sealed::temporary_in(&folder, if output.kind == OutputKind::Executable { 0o777 } else { 0o666 })?;
+    blobs.copy_to(output.blob, &mut file)?;
+    sealed::put_in_place(file, &path)
+}

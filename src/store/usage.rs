@@ -1,0 +1,103 @@
+//! A journal of how the cache is used and how large it has grown.
+//!
+//! Each run appends one record, which costs the zero-run a single write; the records add up. The
+//! journal only ever informs statistics, the order of tasks and when to look for things to evict.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use super::Local;
+use crate::base::sealed;
+use crate::base::wire::{Reader, Writer};
+
+const FORMAT: u32 = 1;
+/// Past this, the records are folded into one.
+const FOLD_AT_BYTES: u64 = 256 << 10;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TaskUsage {
+    pub hits: u64,
+    pub misses: u64,
+    pub saved_ms: u64,
+    /// How long its latest pass took; 0 if unknown.
+    pub usual_ms: u64,
+}
+
+#[derive(Default)]
+pub struct Usage {
+    /// By task id.
+    pub tasks: BTreeMap<String, TaskUsage>,
+    pub(super) entries: u64,
+    pub(super) bytes: u64,
+    /// When `entries` and `bytes` were last counted on disk; 0 if they cannot be relied on.
+    pub(super) counted_at_ms: u64,
+}
+
+impl Usage {
+    fn encode(&self) -> Vec<u8> {
+        let mut out = Writer::default();
+        [self.entries, self.bytes, self.counted_at_ms].into_iter().for_each(|number| out.count(number));
+        for (task, usage) in &self.tasks {
+            out.bytes(task.as_bytes());
+            [usage.hits, usage.misses, usage.saved_ms, usage.usual_ms].into_iter().for_each(|number| out.count(number));
+        }
+        let mut record = Writer::default();
+        record.bytes(&sealed::to_binary(FORMAT, out.0));
+        record.0
+    }
+
+    fn add_record(&mut self, journal: &mut Reader) -> Option<()> {
+        let mut input = Reader(sealed::from_binary(FORMAT, journal.bytes()?)?);
+        self.entries = self.entries.saturating_add(input.count()?);
+        self.bytes = self.bytes.saturating_add(input.count()?);
+        self.counted_at_ms = self.counted_at_ms.max(input.count()?);
+        while !input.0.is_empty() {
+            let name = std::str::from_utf8(input.bytes()?).ok()?;
+            let task = match self.tasks.get_mut(name) {
+                Some(task) => task,
+                None => self.tasks.entry(name.to_owned()).or_default(),
+            };
+            for total in [&mut task.hits, &mut task.misses, &mut task.saved_ms] {
+                *total = total.saturating_add(input.count()?);
+            }
+            task.usual_ms = Some(input.count()?).filter(|&it| it > 0).unwrap_or(task.usual_ms);
+        }
+        Some(())
+    }
+}
+
+impl Local {
+    pub(super) fn usage_file(&self) -> PathBuf {
+        self.folder().join("usage")
+    }
+
+    pub fn usage(&self) -> Usage {
+        let bytes = sealed::read(&self.usage_file()).unwrap_or_default();
+        let (mut usage, mut journal) = (Usage::default(), Reader(&bytes));
+        while !journal.0.is_empty() {
+            if usage.add_record(&mut journal).is_none() {
+                usage.counted_at_ms = 0;
+                break;
+            }
+        }
+        usage
+    }
+
+    /// Appends what this run did, and all that it has added to the cache.
+    pub fn record_usage(&self, tasks: BTreeMap<String, TaskUsage>) -> io::Result<()> {
+        use std::os::unix::fs::OpenOptionsExt;
+        use std::sync::atomic::Ordering::Relaxed;
+        let (entries, bytes) =
+            (self.added_entries.swap(0, Relaxed), self.added_bytes.swap(0, Relaxed) + self.blobs.take_added_bytes());
+        let open = || File::options().create(true).append(true).custom_flags(libc::O_NONBLOCK).open(self.usage_file());
+        let mut file = open().or_else(|_| std::fs::create_dir_all(self.folder()).and_then(|()| open()))?;
+        file.write_all(&Usage { tasks, entries, bytes, counted_at_ms: 0 }.encode())?;
+        if file.metadata()?.len() > FOLD_AT_BYTES { self.replace_usage(&self.usage()) } else { Ok(()) }
+    }
+
+    pub(super) fn replace_usage(&self, usage: &Usage) -> io::Result<()> {
+        sealed::write_atomically(&self.usage_file(), &usage.encode())
+    }
+}

@@ -1,0 +1,84 @@
+//! Where firsttry keeps its own files for a root.
+
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::git::Repository;
+use crate::base::{Digest, RelPath, normalize, sealed};
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// The tree being checked.
+    pub root: PathBuf,
+    /// The root that the user works in. It differs from `root` when a private checkout is checked.
+    pub home: PathBuf,
+    pub cache_dir: PathBuf,
+    /// Files below `root` that are no part of the repository, such as a report being written.
+    pub hidden: Vec<PathBuf>,
+}
+
+impl Layout {
+    /// `FIRSTTRY_CACHE_DIR` is taken from the folder `start`.
+    pub fn new(root: &Path, start: &Path) -> Self {
+        let moved = std::env::var_os("FIRSTTRY_CACHE_DIR").filter(|path| !path.is_empty());
+        let cache_dir = moved.map_or_else(|| root.join(".firsttry/cache"), |path| normalize(&start.join(path)));
+        Self { root: root.to_owned(), home: root.to_owned(), cache_dir, hidden: Vec::new() }
+    }
+
+    pub fn state_dir(&self) -> PathBuf {
+        self.home.join(".firsttry")
+    }
+
+    pub fn report_file(&self) -> PathBuf {
+        self.state_dir().join("report.json")
+    }
+
+    pub fn logs_dir(&self) -> PathBuf {
+        self.state_dir().join("logs")
+    }
+
+    /// Tells apart the roots that share one cache.
+    pub fn root_id(&self) -> String {
+        Digest::of(self.root.as_os_str().as_bytes()).prefix(16)
+    }
+
+    /// Stamps mean something for one checkout on one machine only.
+    pub fn stamps_dir(&self) -> PathBuf {
+        self.cache_dir.join("stamps").join(self.root_id())
+    }
+
+    /// Makes `.firsttry` and its `.gitignore`. A read-only tree goes without.
+    pub(super) fn make_state_dir(&self) {
+        let ignore_file = self.state_dir().join(".gitignore");
+        if !fs::symlink_metadata(&ignore_file).is_ok_and(|it| it.len() == 2) {
+            let _ = sealed::write_atomically(&ignore_file, b"*\n");
+        }
+    }
+
+    /// Why what is stored here cannot be trusted: git put some of it there.
+    pub fn distrust(&self, repository: &Repository) -> Option<String> {
+        let Some(tracked) = repository.tracked() else {
+            return Some("git's index cannot be read, so the cache may have come with the checkout".into());
+        };
+        let inside =
+            |path: &Path| RelPath::inside(&repository.top, path).map(|path| path.as_bytes().to_ascii_lowercase());
+        let harmless = [self.state_dir().join(".gitignore"), self.report_file()].map(|path| inside(&path));
+        let real_cache_dir = self.cache_dir.canonicalize().unwrap_or_else(|_| self.cache_dir.clone());
+        let guarded: Vec<Vec<u8>> =
+            [&self.state_dir(), &self.cache_dir, &real_cache_dir].into_iter().filter_map(|path| inside(path)).collect();
+        // A tracked path above the folder is a link or a submodule that the folder lies in.
+        let overlap = |a: &[u8], b: &[u8]| {
+            let shared = a.len().min(b.len());
+            a[..shared].eq_ignore_ascii_case(&b[..shared])
+                && a.get(shared).or(b.get(shared)).is_none_or(|&it| it == b'/')
+        };
+        let planted = tracked.iter().find(|path| {
+            guarded.iter().any(|folder| overlap(path, folder)) && !harmless.contains(&Some(path.to_ascii_lowercase()))
+        })?;
+        Some(format!(
+            "git tracks {}, and a cache that comes with a commit is not trusted; remove it with `git rm -r`",
+            RelPath::default().join(planted)
+        ))
+    }
+}

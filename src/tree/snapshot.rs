@@ -1,0 +1,227 @@
+//! The files as one scan found them, and the questions that keys ask of them. No question touches
+//! the disk, and each costs what its selector cannot settle a whole folder at a time.
+
+use std::convert::Infallible;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::folder::{Folder, FolderHasher};
+use super::{Entry, EntryKind, Memo, Selector};
+use crate::base::{Digest, Framed, RelPath, text};
+use crate::config::Coverage;
+
+/// Below this many files, matching them all is quicker than keeping the answer.
+const WORTH_REMEMBERING: u64 = 200;
+
+#[derive(Clone, Default)]
+pub struct Snapshot(pub(super) Arc<Folder>);
+
+/// A file that its own digest does not fully describe.
+pub struct Oddity {
+    pub path: RelPath,
+    pub is_link: bool,
+    /// False if it is only in the way of files that the selector might match.
+    pub is_selected: bool,
+}
+
+impl Snapshot {
+    /// Covers every file's path, content and kind.
+    pub fn fingerprint(&self) -> Digest {
+        self.0.digest
+    }
+
+    pub fn file_count(&self) -> u64 {
+        self.0.file_count
+    }
+
+    /// Whether the scan that made `self` found nothing different from `other`, stamps included.
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub fn file(&self, path: &RelPath) -> Option<&Entry> {
+        self.folder(&path.parent()?)?.files.get(path.name())
+    }
+
+    /// Whether `path` is a folder with a file somewhere in it.
+    pub fn has_folder(&self, path: &RelPath) -> bool {
+        self.folder(path).is_some_and(|folder| folder.file_count > 0)
+    }
+
+    fn folder(&self, path: &RelPath) -> Option<&Folder> {
+        path.names().try_fold(&*self.0, |folder, name| folder.folders.get(name).map(Arc::as_ref))
+    }
+
+    /// The selected files: each folder's own by name, then its subfolders'.
+    pub fn files(&self, selector: &Selector) -> Vec<(RelPath, Entry)> {
+        let mut files = Vec::new();
+        let _ = visit::<Infallible>(&self.0, &mut RelPath::default(), selector, &mut |path, entry| {
+            files.push((path.clone(), *entry));
+            ControlFlow::Continue(())
+        });
+        files
+    }
+
+    pub fn has_any(&self, selector: &Selector) -> bool {
+        visit(&self.0, &mut RelPath::default(), selector, &mut |_, _| ControlFlow::Break(())).is_break()
+    }
+
+    /// A digest of the selected files, and their number. It does not depend on how they were selected.
+    pub fn digest(&self, selector: &Selector, memo: &Memo) -> (Digest, u64) {
+        digest(&self.0, &mut RelPath::default(), selector, memo, u64::MAX)
+    }
+
+    pub fn oddities(&self, selector: &Selector) -> Vec<Oddity> {
+        let mut found = Vec::new();
+        oddities(&self.0, &mut RelPath::default(), selector, &mut found);
+        found
+    }
+
+    /// Every file whose name matches one of `patterns`, in which only `*` is special.
+    pub fn named(&self, patterns: &[&str], memo: &Memo) -> Vec<RelPath> {
+        let search = || {
+            let mut found = Vec::new();
+            let mut starts = [false; 256];
+            patterns.iter().filter_map(|it| it.bytes().next()).for_each(|byte| starts[usize::from(byte)] = true);
+            let is_wanted = |name: &[u8]| {
+                (starts[usize::from(b'*')] || name.first().is_some_and(|&byte| starts[usize::from(byte)]))
+                    && patterns.iter().any(|pattern| text::wildcard_matches(pattern, name))
+            };
+            named(&self.0, &mut RelPath::default(), &is_wanted, &mut found);
+            Ok::<_, Infallible>(found)
+        };
+        let mut question = Framed::new("files by name");
+        question.field(self.fingerprint()).field(patterns.join("/"));
+        let Ok(found) =
+            if self.0.file_count < WORTH_REMEMBERING { search() } else { memo.remember(question.finish(), search) };
+        found
+    }
+
+    /// A selected file that was added, removed or written to since `earlier`, even if put back.
+    pub fn first_moved(&self, earlier: &Self, selector: &Selector) -> Option<RelPath> {
+        moved(&earlier.0, &self.0, &mut RelPath::default(), selector).break_value()
+    }
+}
+
+/// Calls `work` with `name` appended to `path`.
+fn at<T>(path: &mut RelPath, name: &[u8], work: impl FnOnce(&mut RelPath) -> T) -> T {
+    path.push(name);
+    let result = work(path);
+    path.pop();
+    result
+}
+
+fn visit<B>(
+    folder: &Folder,
+    path: &mut RelPath,
+    selector: &Selector,
+    each: &mut impl FnMut(&RelPath, &Entry) -> ControlFlow<B>,
+) -> ControlFlow<B> {
+    let coverage = selector.coverage(path);
+    if coverage == Coverage::Nothing {
+        return ControlFlow::Continue(());
+    }
+    let names = selector.names_in(path);
+    for (name, entry) in folder.files.among(names.as_deref()) {
+        at(path, name, |path| {
+            if coverage == Coverage::All || selector.matches(path) {
+                each(path, entry)
+            } else {
+                ControlFlow::Continue(())
+            }
+        })?;
+    }
+    let mut folders = folder.folders.among(names.as_deref());
+    folders.try_for_each(|(name, inner)| at(path, name, |path| visit(inner, path, selector, each)))
+}
+
+/// `kept_above` is the size of the nearest folder above whose answer is remembered. Keeping only
+/// much smaller ones below it lets an edit cost its own corner without flooding the memo.
+fn digest(folder: &Folder, path: &mut RelPath, selector: &Selector, memo: &Memo, kept_above: u64) -> (Digest, u64) {
+    let names = match selector.coverage(path) {
+        Coverage::All => return (folder.digest, folder.file_count),
+        Coverage::Nothing => return (Digest::default(), 0),
+        Coverage::Part => selector.names_in(path),
+    };
+    let keep = names.is_none() && folder.file_count >= WORTH_REMEMBERING && folder.file_count <= kept_above / 8;
+    let question = keep
+        .then(|| Framed::new("selection").field(selector.id()).field(path.as_bytes()).field(folder.digest).finish());
+    let mut work = || {
+        let mut hasher = FolderHasher::new();
+        for (name, entry) in folder.files.among(names.as_deref()) {
+            if at(path, name, |path| selector.matches(path)) {
+                hasher.file(name, entry);
+            }
+        }
+        let kept_above = if keep { folder.file_count } else { kept_above };
+        for (name, inner) in folder.folders.among(names.as_deref()) {
+            let (digest, count) = at(path, name, |path| digest(inner, path, selector, memo, kept_above));
+            hasher.folder(name, digest, count);
+        }
+        Ok::<_, Infallible>(if hasher.file_count == 0 {
+            (Digest::default(), 0)
+        } else {
+            (hasher.finish(), hasher.file_count)
+        })
+    };
+    let Ok(answer) = match question {
+        Some(question) => memo.remember(question, work),
+        None => work(),
+    };
+    answer
+}
+
+fn oddities(folder: &Folder, path: &mut RelPath, selector: &Selector, found: &mut Vec<Oddity>) {
+    if folder.odd_count == 0 || selector.coverage(path) == Coverage::Nothing {
+        return;
+    }
+    if folder.listing.unreadable {
+        found.push(Oddity { path: path.clone(), is_link: false, is_selected: true });
+    }
+    let names = selector.names_in(path);
+    for (name, entry) in folder.files.among(names.as_deref()) {
+        let is_link = entry.kind == EntryKind::Link;
+        if is_link || entry.kind == EntryKind::Unreadable {
+            let path = path.join(name);
+            let is_selected = selector.matches(&path);
+            if is_selected || (is_link && selector.coverage(&path) != Coverage::Nothing) {
+                found.push(Oddity { path, is_link, is_selected });
+            }
+        }
+    }
+    for (name, inner) in folder.folders.among(names.as_deref()) {
+        at(path, name, |path| oddities(inner, path, selector, found));
+    }
+}
+
+fn named(folder: &Folder, path: &mut RelPath, is_wanted: &impl Fn(&[u8]) -> bool, found: &mut Vec<RelPath>) {
+    found.extend(folder.files.iter().filter(|(name, _)| is_wanted(name)).map(|(name, _)| path.join(name)));
+    folder.folders.iter().for_each(|(name, inner)| at(path, name, |path| named(inner, path, is_wanted, found)));
+}
+
+fn moved(old: &Arc<Folder>, new: &Arc<Folder>, path: &mut RelPath, selector: &Selector) -> ControlFlow<RelPath> {
+    if Arc::ptr_eq(old, new) || selector.coverage(path) == Coverage::Nothing {
+        return ControlFlow::Continue(());
+    }
+    let mut first = |path: &RelPath, _: &Entry| ControlFlow::Break(path.clone());
+    let was_renamed = old.listing.stamp != new.listing.stamp && old.listing.content_stamp == new.listing.content_stamp;
+    if was_renamed && !path.is_root() {
+        visit(new, path, selector, &mut first)?;
+    }
+    let names = selector.names_in(path);
+    let facts = |entry: &Entry| (entry.stamp, entry.digest, entry.kind);
+    let written =
+        new.files.among(names.as_deref()).filter(|(name, entry)| old.files.get(name).map(facts) != Some(facts(entry)));
+    let removed = old.files.among(names.as_deref()).filter(|(name, _)| new.files.get(name).is_none());
+    if let Some(file) = written.chain(removed).map(|(name, _)| path.join(name)).find(|file| selector.matches(file)) {
+        return ControlFlow::Break(file);
+    }
+    for (name, inner) in new.folders.among(names.as_deref()) {
+        at(path, name, |path| match old.folders.get(name) {
+            Some(before) => moved(before, inner, path, selector),
+            None => visit(inner, path, selector, &mut first),
+        })?;
+    }
+    let mut gone = old.folders.among(names.as_deref()).filter(|(name, _)| new.folders.get(name).is_none());
+    gone.try_for_each(|(name, inner)| at(path, name, |path| visit(inner, path, selector, &mut first)))
+}
