@@ -176,7 +176,9 @@ impl Process<'_> {
         match stopped {
             Some((exit, _)) => exit,
             None if self.should_stop() => Exit::Cancelled,
-            None => Exit::Code(status.ok().and_then(|it| it.code().or(Some(128 + it.signal()?))).unwrap_or(126)),
+            None => {
+                Exit::Code(status.ok().and_then(|it| it.code().or_else(|| Some(128 + it.signal()?))).unwrap_or(126))
+            }
         }
     }
 }
