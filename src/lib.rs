@@ -20,6 +20,8 @@ mod engine;
 
 mod report;
 
+mod git;
+
 mod cli;
 
 pub use cli::main;

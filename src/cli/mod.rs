@@ -1,7 +1,21 @@
 //! Arguments in, exit code out. Each command has a file.
 
+mod attest;
+mod audit;
 mod cache;
+mod completions;
+mod fix;
 mod global;
+mod graph;
+mod hook;
+mod init;
+mod list;
+mod log;
+mod revision;
+mod schema;
+mod signers;
+mod watch;
+
 mod run;
 mod why;
 
@@ -34,6 +48,17 @@ enum Command {
     Run(run::Arguments),
     Why(why::Arguments),
     Cache(cache::Arguments),
+    Init(init::Arguments),
+    List(list::Arguments),
+    Graph(graph::Arguments),
+    Log(log::Arguments),
+    Fix(fix::Arguments),
+    Watch(watch::Arguments),
+    Audit(audit::Arguments),
+    Hook(hook::Arguments),
+    Attest(attest::Arguments),
+    Completions(completions::Arguments),
+    Schema(schema::Arguments),
 }
 
 /// How a command ended, short of an error.
@@ -71,5 +96,16 @@ fn dispatch(Cli { command, global }: &Cli) -> Result<Outcome> {
         Command::Run(arguments) => run::run(arguments, global),
         Command::Why(arguments) => why::run(arguments, global),
         Command::Cache(arguments) => cache::run(arguments, global),
+        Command::Init(arguments) => init::run(arguments, global),
+        Command::List(arguments) => list::run(arguments, global),
+        Command::Graph(arguments) => graph::run(arguments, global),
+        Command::Log(arguments) => log::run(arguments, global),
+        Command::Fix(arguments) => fix::run(arguments, global),
+        Command::Watch(arguments) => watch::run(arguments, global),
+        Command::Audit(arguments) => audit::run(arguments, global),
+        Command::Hook(arguments) => hook::run(arguments, global),
+        Command::Attest(arguments) => attest::run(arguments, global),
+        Command::Completions(arguments) => completions::run(arguments, global),
+        Command::Schema(arguments) => schema::run(arguments, global),
     }
 }

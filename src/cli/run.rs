@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{Global, Outcome};
+use super::{Global, Outcome, revision, signers};
 use crate::base::{Error, Result, normalize, sealed};
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Mode, Options, Run};
+use crate::exec;
 use crate::report::{self, json};
 use crate::store::Local;
 use crate::tree::Layout;
@@ -61,17 +62,46 @@ pub struct Arguments {
     /// Print the report, and nothing else, on stdout
     #[arg(long)]
     json: bool,
+
+    /// Write the run to this file as JUnit XML
+    #[arg(long, value_name = "PATH")]
+    junit: Option<PathBuf>,
+
+    /// Send the tasks marked `remote` to the execution service
+    #[arg(long)]
+    remote: bool,
+
+    #[command(flatten)]
+    pub revision: revision::Arguments,
+
+    #[command(flatten)]
+    signers: signers::Arguments,
 }
 
 pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
+    if arguments.revision.is_given() {
+        return revision::run(arguments, global);
+    }
     let (config, layout) = global.load()?;
     let requested = config.requested(&arguments.tasks)?;
-    let run = arguments.run_in(&config, layout, &requested, global, Options::default())?;
-    Ok(Outcome::green_if(run.is_green() || arguments.dry_run))
+    let run = arguments.run_in(&config, layout, &requested, global, Options::default(), |_| Ok(()))?;
+    Ok(arguments.outcome(&run))
 }
 
 impl Arguments {
+    pub fn outcome(&self, run: &Run) -> Outcome {
+        Outcome::green_if(run.is_green() || self.dry_run)
+    }
+
+    /// The files that this run will write its reports to.
+    pub fn report_files(&self, global: &Global) -> Result<[Option<PathBuf>; 2]> {
+        let [json, junit] =
+            [&self.report_json, &self.junit].map(|path| path.as_deref().map(|path| report_path(path, global)));
+        Ok([json.transpose()?, junit.transpose()?])
+    }
+
     /// Runs `requested`, shows the run and writes its reports. The flags are laid over `base`.
+    /// `confirm` sees the run before anyone is told of it, and may refuse it.
     pub fn run_in(
         &self,
         config: &Config,
@@ -79,23 +109,26 @@ impl Arguments {
         requested: &[TaskIndex],
         global: &Global,
         base: Options,
+        confirm: impl FnOnce(&Run) -> Result<()>,
     ) -> Result<Run> {
-        let report_file = self.report_json.as_deref().map(|path| report_path(path, global)).transpose()?;
-        layout.hidden.extend(report_file.clone());
+        let [report_file, junit_file] = self.report_files(global)?;
+        layout.hidden.extend(report_file.iter().chain(&junit_file).cloned());
         let style = global.style(self.json);
         let mut options = self.options(base, report::tasks_get_a_terminal(&style));
+        options.executor = self.remote.then(|| exec::remote::connect(config)).transpose()?;
         let display = report::display(style);
         if options.mode == Mode::Run {
             options.skip = skipped_tasks(config, |warning| display.hear(Event::Warning(warning)));
         }
 
-        let mut engine = Engine::open(config, layout.clone(), display.clone());
+        let mut engine = Engine::open(config, layout.clone(), display.clone())?;
         if self.clear_cache && engine.store.write(Local::clear).is_some() {
-            engine = Engine::open(config, layout, display.clone());
+            engine = Engine::open(config, layout, display.clone())?;
         } else {
             options.no_cache |= self.clear_cache;
         }
-        let run = engine.run(requested, &options).inspect_err(|_| display.abandon())?;
+        let run = self.signers.apply(&mut engine, global).and_then(|()| engine.run(requested, &options));
+        let run = run.and_then(|run| confirm(&run).map(|()| run)).inspect_err(|_| display.abandon())?;
 
         let layout = &engine.workspace.layout;
         let report = json::render(&run, &layout.home);
@@ -111,6 +144,7 @@ impl Arguments {
             report::print(&report);
         }
         report_file.map_or(Ok(()), |file| write_report(&file, &report))?;
+        junit_file.map_or(Ok(()), |file| write_report(&file, &report::junit::render(&run)))?;
         Ok(run)
     }
 

@@ -41,7 +41,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let requested = config.requested(&arguments.tasks)?;
     let style = global.style(true);
     let display = report::display(style.clone());
-    let engine = Engine::open(&config, layout, display.clone());
+    let engine = Engine::open(&config, layout, display.clone())?;
     let options = Options { mode: Mode::DryRun, ..Options::default() };
     let answers = engine.with_session(&requested, &options, |session| {
         // Asked about one task, the user still needs to hear of what it waits for, if that must run.

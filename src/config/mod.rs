@@ -2,11 +2,16 @@
 
 mod command;
 mod cycle;
+pub mod detect;
+pub mod execution;
+mod hooks;
 mod inputs;
 mod key_path;
 mod locate;
 mod pattern;
 mod reader;
+pub mod remote_cache;
+pub mod schema;
 mod sections;
 pub mod shell;
 mod task;
@@ -17,7 +22,7 @@ use std::time::Duration;
 pub use command::{Command, Placeholder};
 pub use inputs::{Inputs, Slice, SliceRule};
 pub use key_path::{KeyPath, Step};
-pub use locate::load;
+pub use locate::{load, load_from};
 pub use pattern::{Coverage, PatternSet};
 pub use task::{Task, TaskId};
 
@@ -37,6 +42,9 @@ pub struct Config {
     pub file: Option<PathBuf>,
     pub settings: Settings,
     pub cache: CacheLimits,
+    pub remote_cache: Option<remote_cache::RemoteCache>,
+    pub execution: Option<execution::Execution>,
+    pub hooks: hooks::Hooks,
     /// In the order they were written. `deps` and `after` form no cycle.
     pub tasks: Vec<Task>,
 }

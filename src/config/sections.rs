@@ -4,15 +4,18 @@ use std::collections::HashMap;
 
 use toml::de::DeTable;
 
+use super::execution::Execution;
+use super::hooks::Hooks;
 use super::reader::{Source, Table, Value};
+use super::remote_cache::RemoteCache;
 use super::{CacheLimits, Config, MAX_NESTING, Settings, Task, TaskIndex, cycle, unknown_task};
 use crate::base::{Error, Result};
 
 const MAX_TASKS: usize = 20_000;
 
-pub const SECTIONS: &[&str] = &["settings", "cache", "tasks"];
+pub const SECTIONS: &[&str] = &["settings", "cache", "tasks", "hooks", "receipts", "execution"];
 pub const SETTINGS_KEYS: &[&str] = &["jobs", "path", "default"];
-pub const CACHE_KEYS: &[&str] = &["max_size", "max_entries", "max_age"];
+pub const CACHE_KEYS: &[&str] = &["max_size", "max_entries", "max_age", "remote"];
 
 /// Every task's id, known before any task is read so that one may name a later one.
 pub struct TaskNames<'a> {
@@ -61,6 +64,9 @@ pub fn parse(name: &str, text: &str, is_pyproject: bool) -> Result<Option<Config
     Ok(Some(Config {
         settings: top.read("settings", |value| settings(value, &names))?.unwrap_or_default(),
         cache: top.read("cache", cache_limits)?.unwrap_or_default(),
+        remote_cache: top.read("cache", |cache| cache.table()?.read("remote", RemoteCache::read))?.flatten(),
+        execution: top.read("execution", Execution::read)?,
+        hooks: Hooks::read(top, &names)?,
         tasks,
         ..Config::default()
     }))

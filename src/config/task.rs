@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::reader::{Table, Value};
 use super::sections::TaskNames;
-use super::{Command, Inputs, PatternSet, Placeholder, TaskIndex, pattern};
+use super::{Command, Inputs, PatternSet, TaskIndex, pattern};
 use crate::base::{Digest, RelPath, Result};
 
 pub const TASK_KEYS: &[&str] = &[
@@ -32,6 +32,7 @@ pub const TASK_KEYS: &[&str] = &[
     "allow_fail",
     "cache",
     "fix",
+    "remote",
 ];
 
 /// The keys that mean something on a task without `cmd`.
@@ -92,6 +93,8 @@ pub struct Task {
     pub allow_fail: bool,
     pub cache: bool,
     pub fix: Option<Command>,
+    /// `run --remote` sends it to the execution service.
+    pub remote: bool,
 }
 
 impl Task {
@@ -138,6 +141,7 @@ impl Task {
             allow_fail: table.read("allow_fail", Value::boolean)?.unwrap_or(false),
             cache: table.read("cache", Value::boolean)?.unwrap_or(true),
             fix: table.read("fix", Command::read)?,
+            remote: table.read("remote", Value::boolean)?.unwrap_or(false),
         };
         task.check_keys_agree(value, table)?;
         Ok(task)
@@ -154,6 +158,10 @@ impl Task {
             return Ok(());
         };
         match (&self.each, cmd.placeholder()) {
+            (Some(_), _) if self.remote => Err(at("remote").mistake(
+                "a task with `each` cannot be `remote`",
+                "remove one of the two; `--shard` spreads its files over machines",
+            )),
             (Some(each), _) if each.is_empty() => {
                 Err(at("each").mistake("`each` has no pattern", "write each = [\"**/*.py\"]"))
             }
@@ -170,7 +178,7 @@ impl Task {
                 let fix = self.fix.as_ref().map_or(Ok(()), Command::check_placeholders);
                 fix.map_err(|error| at("fix").place(error))
             }
-            (None, None::<Placeholder>) => Ok(()),
+            (None, None) => Ok(()),
         }
     }
 }

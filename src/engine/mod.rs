@@ -17,6 +17,7 @@ mod views;
 use std::sync::Arc;
 use std::time::Instant;
 
+pub use decide::Hit;
 pub use decide::Verdict;
 pub use events::{Event, Listener};
 pub use outcome::{CacheUse, Mode, Run, Status, TaskResult};
@@ -42,12 +43,12 @@ pub struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    pub fn open(config: &'a Config, layout: Layout, listener: Arc<dyn Listener>) -> Self {
+    pub fn open(config: &'a Config, layout: Layout, listener: Arc<dyn Listener>) -> Result<Self> {
         let started = Instant::now();
         let (on_progress, on_warning) = (listener.clone(), listener.clone());
         let workspace = Workspace::open(layout, move |hashed| on_progress.hear(Event::Hashing(hashed)));
-        let store = Store::open(&workspace, Arc::new(move |text| on_warning.hear(Event::Warning(&text))));
-        Self { config, workspace, store, listener, started }
+        let store = Store::open(config, &workspace, Arc::new(move |text| on_warning.hear(Event::Warning(&text))))?;
+        Ok(Self { config, workspace, store, listener, started })
     }
 
     /// Scans the tree, and lets `work` ask about `requested` and all that they need.

@@ -15,6 +15,7 @@ use super::views::{Epoch, Moment};
 use super::{CacheUse, Event, Status, TaskResult, Verdict};
 use crate::base::{Result, now_ms};
 use crate::config::{Command, Task, TaskIndex};
+use crate::exec::remote::Job;
 use crate::exec::{Exit, LogWriter, Process, nesting_depth};
 use crate::key::Description;
 use crate::store::TaskLock;
@@ -49,7 +50,7 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         Ok(Lookup { moment, description, verdict })
     }
 
-    pub fn perform(&self, index: TaskIndex, slot: Slot) -> Result<(TaskResult, Trace)> {
+    pub fn perform(&self, index: TaskIndex, slot: Slot<'_, 's>) -> Result<(TaskResult, Trace)> {
         let (session, task, started) = (self.session, self.session.task(index), Instant::now());
         let epoch = self.epoch_before(index);
         let without_running = |status: Status, reason: Option<&str>| {
@@ -92,7 +93,10 @@ impl<'s, 'a> Scheduler<'s, 'a> {
                 Err(why) => lookup.verdict = Verdict::Miss(Miss { objection: Some(why), progress: None }),
             }
         }
-        self.run(index, cmd, lookup, started.elapsed(), slot)
+        self.run(index, cmd, lookup, started.elapsed(), slot)?.or_else(|slot| {
+            drop(_lock);
+            self.perform(index, slot)
+        })
     }
 
     fn lock(&self, task: &Task) -> Option<TaskLock> {
@@ -126,14 +130,15 @@ impl<'s, 'a> Scheduler<'s, 'a> {
             .map(|_| views.disturb())
     }
 
-    fn run(
+    /// Gives the slot back if the task has to be looked up afresh.
+    fn run<'b>(
         &self,
         index: TaskIndex,
         cmd: &Command,
         lookup: Lookup<'a>,
         looked_up_in: Duration,
-        slot: Slot,
-    ) -> Result<(TaskResult, Trace)> {
+        slot: Slot<'b, 's>,
+    ) -> Result<Result<(TaskResult, Trace), Slot<'b, 's>>> {
         let (session, task) = (self.session, self.session.task(index));
         let Lookup { moment, description, verdict } = lookup;
         let (cache, reason, progress) = match verdict {
@@ -167,6 +172,12 @@ impl<'s, 'a> Scheduler<'s, 'a> {
             let progress =
                 progress.unwrap_or_else(|| Progress::recall(session, task, &description, &moment.view, false));
             self.run_each(index, &description, progress, deadline, &mut log)?
+        } else if !description.is_local {
+            match self.run_remotely(task, &description, deadline, &mut log) {
+                Some(exit) => Ended { exit, ran_at_ms: started_at_ms, epoch: self.note_exit() },
+                // Here it has another toolchain, so another key, and perhaps a pass.
+                None => return Ok(Err(slot)),
+            }
         } else {
             let exit = self.run_process(index, &description, &cmd.argv(), deadline, &mut log);
             Ended { exit, ran_at_ms: started_at_ms, epoch: self.note_exit() }
@@ -197,7 +208,34 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         let taint = moved
             .filter(|_| task.outputs.is_empty())
             .map(|moved| format!("{moved} while its dependency {} ran", task.id));
-        Ok((result, Trace { description: Some(description), taint, epoch: ended.epoch, ..Trace::default() }))
+        Ok(Ok((result, Trace { description: Some(description), taint, epoch: ended.epoch, ..Trace::default() })))
+    }
+
+    /// `None` if the service could not run it.
+    fn run_remotely(
+        &self,
+        task: &Task,
+        description: &Description,
+        deadline: Option<Instant>,
+        log: &mut LogWriter,
+    ) -> Option<Exit> {
+        let session = self.session;
+        let job = Job {
+            task,
+            key: &description.key,
+            root: session.engine.workspace.root(),
+            files: &description.files(),
+            environment: &session.engine.config.environment(task),
+            deadline,
+            is_cancelled: &|| session.is_cancelled(),
+        };
+        let turn_off = |why: String| {
+            if !session.executor_is_off.swap(true, SeqCst) {
+                session
+                    .emit(Event::Warning(&format!("remote execution is off for this run, and tasks run here: {why}")));
+            }
+        };
+        session.executor_for(task)?.run(&job, log).map_err(turn_off).ok()
     }
 
     pub fn run_process(

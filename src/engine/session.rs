@@ -10,6 +10,7 @@ use super::views::{Epoch, Views};
 use super::{Engine, Event, Mode, Run, TaskResult};
 use crate::base::{Digest, Environment, Result, interrupt};
 use crate::config::{PatternSet, Task, TaskIndex};
+use crate::exec::remote::Executor;
 use crate::graph::Selection;
 use crate::key::{self, Dependency, Description, Halves, View};
 
@@ -29,6 +30,8 @@ pub struct Options {
     pub skip: Vec<TaskIndex>,
     /// Set on top of each task's own variables, outside its key.
     pub unkeyed_env: Vec<(String, std::ffi::OsString)>,
+    /// Where tasks marked `remote` run.
+    pub executor: Option<Box<dyn Executor>>,
     /// Raised from outside whenever files change, to cancel the running tasks that this outdates.
     pub changes: Option<Arc<AtomicU64>>,
 }
@@ -54,6 +57,8 @@ pub struct Session<'a> {
     pub(super) views: Views<'a>,
     pub(super) manifests: Manifests,
     is_cancelled: AtomicBool,
+    /// The execution service has failed, and is off for the rest of the run.
+    pub(super) executor_is_off: AtomicBool,
 }
 
 impl<'a> Session<'a> {
@@ -65,6 +70,7 @@ impl<'a> Session<'a> {
             views: Views::new(&engine.workspace),
             manifests: Manifests::default(),
             is_cancelled: AtomicBool::new(false),
+            executor_is_off: AtomicBool::new(false),
         }
     }
 
@@ -82,6 +88,10 @@ impl<'a> Session<'a> {
 
     pub(super) fn is_cancelled(&self) -> bool {
         self.is_cancelled.load(Relaxed) || interrupt::received().is_some()
+    }
+
+    pub(super) fn executor_for(&self, task: &Task) -> Option<&'a dyn Executor> {
+        self.options.executor.as_deref().filter(|_| task.remote && !self.executor_is_off.load(Relaxed))
     }
 
     pub(super) fn new_traces(&self) -> Vec<OnceLock<Trace>> {
@@ -115,7 +125,11 @@ impl<'a> Session<'a> {
                 _ => taint = taint.or_else(|| Some(format!("its dependency {} cannot be cached", dep.id))),
             }
         }
-        let halves = if self.options.any_toolchain { Halves::Given(&[]) } else { Halves::Local };
+        let halves = match self.executor_for(task) {
+            _ if self.options.any_toolchain => Halves::Given(&[]),
+            Some(executor) => Halves::Given(executor.platform()),
+            None => Halves::Local,
+        };
         let mut description = key::describe(task, &self.engine.config.environment(task), &deps, halves, view)?;
         description.problem = description.problem.or(taint);
         Ok(description)

@@ -3,6 +3,7 @@
 mod ask;
 mod log;
 mod process;
+pub mod remote;
 mod terminal;
 
 pub use ask::Asker;

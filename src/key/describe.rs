@@ -42,6 +42,8 @@ pub struct Description {
     pub snapshot: Snapshot,
     /// What selects the repository files that are in the key as one digest.
     pub selectors: Vec<Selector>,
+    /// Whether the toolchain half is this machine's.
+    pub is_local: bool,
     /// How to install the known tools that are missing.
     pub install_hints: Vec<String>,
     evidence: Evidence,
@@ -103,6 +105,7 @@ pub fn describe(
         install_hints: toolchain::install_hints(&parts),
         key: Key::new(task.id.clone(), parts),
         problem,
+        is_local: matches!(halves, Halves::Local),
         snapshot: view.snapshot.clone(),
         selectors,
         evidence,

@@ -1,6 +1,7 @@
 //! Events and results to the terminal and to files.
 
 pub mod json;
+pub mod junit;
 mod plain;
 mod summary;
 

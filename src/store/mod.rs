@@ -9,6 +9,7 @@ mod local;
 mod lock;
 pub mod outputs;
 mod pass;
+pub mod remote;
 mod siblings;
 mod usage;
 mod verdicts;
@@ -25,7 +26,8 @@ pub use pass::{Output, OutputKind, Pass};
 pub use usage::{TaskUsage, Usage};
 pub use verdicts::Verdicts;
 
-use crate::base::Environment;
+use crate::base::{Environment, Result};
+use crate::config::Config;
 use crate::key::Key;
 use crate::tree::Workspace;
 
@@ -82,15 +84,12 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn open(workspace: &Workspace, warn: Warn) -> Self {
+    pub fn open(config: &Config, workspace: &Workspace, warn: Warn) -> Result<Self> {
         let local = workspace.distrust.is_none().then(|| Local::new(&workspace.layout.cache_dir));
-        let others: Vec<Box<dyn Source>> = vec![Box::new(siblings::Siblings::new(&workspace.layout))];
+        let mut others: Vec<Box<dyn Source>> = vec![Box::new(siblings::Siblings::new(&workspace.layout))];
+        others.extend(remote::connect(config, warn.clone())?);
         workspace.distrust.iter().for_each(|why| warn(format!("the cache is not used: {why}")));
-        Self { local, others, is_restricted: false, warn, has_warned: AtomicBool::new(false) }
-    }
-
-    pub fn add_source(&mut self, source: Box<dyn Source>) {
-        self.others.push(source);
+        Ok(Self { local, others, is_restricted: false, warn, has_warned: AtomicBool::new(false) })
     }
 
     /// From now on, believes `source` and nothing else.

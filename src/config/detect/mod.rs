@@ -1,0 +1,1 @@
+//! The checks that a project without a config already has.

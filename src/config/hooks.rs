@@ -1,0 +1,32 @@
+//! `[hooks]` and `[receipts]`.
+
+use super::TaskIndex;
+use super::reader::{Table, Value};
+use super::sections::TaskNames;
+use crate::base::Result;
+
+pub const HOOKS_KEYS: &[&str] = &["pre-commit", "pre-push"];
+pub const RECEIPTS_KEYS: &[&str] = &["push"];
+
+#[derive(Debug, Default)]
+pub struct Hooks {
+    /// `None` is what a bare `run` selects.
+    pub pre_commit: Option<Vec<TaskIndex>>,
+    pub pre_push: Option<Vec<TaskIndex>>,
+    /// The pre-push hook signs and pushes receipts.
+    pub push_receipts: bool,
+}
+
+impl Hooks {
+    pub(super) fn read(top: Table, names: &TaskNames) -> Result<Self> {
+        let mut hooks = Self::default();
+        if let Some(table) = top.read("hooks", |value| value.table()?.allow_only(HOOKS_KEYS))? {
+            hooks.pre_commit = table.read("pre-commit", |list| names.resolve(list))?;
+            hooks.pre_push = table.read("pre-push", |list| names.resolve(list))?;
+        }
+        if let Some(table) = top.read("receipts", |value| value.table()?.allow_only(RECEIPTS_KEYS))? {
+            hooks.push_receipts = table.read("push", Value::boolean)?.unwrap_or(false);
+        }
+        Ok(hooks)
+    }
+}

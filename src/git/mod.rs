@@ -1,0 +1,1 @@
+//! Hooks, staged and commit checkouts, and receipts.
