@@ -42,20 +42,14 @@ impl Project {
     #[track_caller]
     pub fn write_keeping_mtime(&self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> &Self {
         let before = self.path(&path).metadata().unwrap();
-        assert_eq!(
-            before.len(),
-            content.as_ref().len() as u64,
-            "the size must stay"
-        );
-        self.write(&path, content)
-            .set_mtime(path, before.modified().unwrap())
+        assert_eq!(before.len(), content.as_ref().len() as u64, "the size must stay");
+        self.write(&path, content).set_mtime(path, before.modified().unwrap())
     }
 
     /// An executable `sh` script.
     #[track_caller]
     pub fn script(&self, path: impl AsRef<Path>, body: &str) -> &Self {
-        self.write(&path, format!("#!/bin/sh\n{body}\n"))
-            .chmod(path, 0o755)
+        self.write(&path, format!("#!/bin/sh\n{body}\n")).chmod(path, 0o755)
     }
 
     /// An `sh` script on PATH, outside the repository.
@@ -124,19 +118,13 @@ impl Project {
 
     #[track_caller]
     pub fn fifo(&self, path: impl AsRef<Path>) -> &Self {
-        self.command("mkfifo")
-            .arg(self.with_parent(path))
-            .output()
-            .code(0);
+        self.command("mkfifo").arg(self.with_parent(path)).output().code(0);
         self
     }
 
     #[track_caller]
     pub fn set_mtime(&self, path: impl AsRef<Path>, time: SystemTime) -> &Self {
-        File::open(self.path(path))
-            .unwrap()
-            .set_modified(time)
-            .unwrap();
+        File::open(self.path(path)).unwrap().set_modified(time).unwrap();
         self
     }
 
@@ -185,12 +173,8 @@ pub fn files_under(folder: impl AsRef<Path>) -> Vec<PathBuf> {
 /// A descriptor open for writing here would leak into any child that another test forks at that
 /// moment, and running the script would then fail with "text file busy".
 fn write_from_child(path: &Path, content: &[u8]) {
-    let mut child = Command::new("/bin/sh")
-        .args(["-c", "exec cat >\"$0\""])
-        .arg(path)
-        .stdin(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut child =
+        Command::new("/bin/sh").args(["-c", "exec cat >\"$0\""]).arg(path).stdin(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(content).unwrap();
     assert!(child.wait().unwrap().success(), "cannot write {path:?}");
 }

@@ -31,11 +31,7 @@ impl Invocation {
             .stdin(Stdio::null())
             .stdout(File::create(record.file("stdout")).unwrap())
             .stderr(File::create(record.file("stderr")).unwrap());
-        Self {
-            command,
-            record,
-            terminal: None,
-        }
+        Self { command, record, terminal: None }
     }
 
     pub fn arg(self, arg: impl AsRef<OsStr>) -> Self {
@@ -115,11 +111,7 @@ impl Invocation {
     #[track_caller]
     fn start(mut self) -> Running {
         let words = std::iter::once(self.command.get_program()).chain(self.command.get_args());
-        let label = words
-            .collect::<Vec<_>>()
-            .join(OsStr::new(" "))
-            .display()
-            .to_string();
+        let label = words.collect::<Vec<_>>().join(OsStr::new(" ")).display().to_string();
         self.record.note_report();
         match self.command.spawn() {
             Ok(child) => Running::new(child, label, self.record, self.terminal),

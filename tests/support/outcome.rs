@@ -30,10 +30,7 @@ impl Outcome {
 
     #[track_caller]
     pub fn code(self, code: i32) -> Self {
-        self.expect(
-            |it| it.exit_code == Some(code),
-            format_args!("exit code {code}"),
-        )
+        self.expect(|it| it.exit_code == Some(code), format_args!("exit code {code}"))
     }
 
     #[track_caller]
@@ -58,10 +55,7 @@ impl Outcome {
 
     #[track_caller]
     pub fn ran_in_order(self, marks: &[&str]) -> Self {
-        self.expect(
-            |it| it.marks == marks,
-            format_args!("the marks {marks:?}, in order"),
-        )
+        self.expect(|it| it.marks == marks, format_args!("the marks {marks:?}, in order"))
     }
 
     #[track_caller]
@@ -95,53 +89,35 @@ impl Outcome {
     /// `text` is on stdout or stderr.
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        self.expect(
-            |it| it.text().contains(text),
-            format_args!("{text:?} in the output"),
-        )
+        self.expect(|it| it.text().contains(text), format_args!("{text:?} in the output"))
     }
 
     #[track_caller]
     pub fn never_says(self, text: &str) -> Self {
-        self.expect(
-            |it| !it.text().contains(text),
-            format_args!("no {text:?} in the output"),
-        )
+        self.expect(|it| !it.text().contains(text), format_args!("no {text:?} in the output"))
     }
 
     #[track_caller]
     pub fn stdout_has(self, text: &str) -> Self {
-        self.expect(
-            |it| it.stdout.contains(text),
-            format_args!("{text:?} on stdout"),
-        )
+        self.expect(|it| it.stdout.contains(text), format_args!("{text:?} on stdout"))
     }
 
     #[track_caller]
     pub fn stderr_has(self, text: &str) -> Self {
-        self.expect(
-            |it| it.stderr.contains(text),
-            format_args!("{text:?} on stderr"),
-        )
+        self.expect(|it| it.stderr.contains(text), format_args!("{text:?} on stderr"))
     }
 
     /// Exactly this many lines of stderr are warnings.
     #[track_caller]
     pub fn warns(self, count: usize) -> Self {
-        self.expect(
-            |it| it.warnings().len() == count,
-            format_args!("{count} warning(s)"),
-        )
+        self.expect(|it| it.warnings().len() == count, format_args!("{count} warning(s)"))
     }
 
     /// A field of a task in the report has this value.
     #[track_caller]
     pub fn reports(self, id: &str, field: &str, value: impl Into<Value>) -> Self {
         let (found, value) = (self.task(id)[field].clone(), value.into());
-        self.expect(
-            |_| found == value,
-            format_args!("{id}.{field} = {value}, not {found}"),
-        )
+        self.expect(|_| found == value, format_args!("{id}.{field} = {value}, not {found}"))
     }
 
     #[track_caller]
@@ -154,10 +130,7 @@ impl Outcome {
     pub fn because(self, id: &str, text: &str) -> Self {
         let reason = self.task(id)["reason"].clone();
         let named = reason.as_str().is_some_and(|reason| reason.contains(text));
-        self.expect(
-            |_| named,
-            format_args!("{text:?} in the reason for {id}, not {reason}"),
-        )
+        self.expect(|_| named, format_args!("{text:?} in the reason for {id}, not {reason}"))
     }
 
     /// Stdout, then stderr.
@@ -166,10 +139,7 @@ impl Outcome {
     }
 
     pub fn warnings(&self) -> Vec<&str> {
-        self.stderr
-            .lines()
-            .filter(|line| line.to_lowercase().contains("warning"))
-            .collect()
+        self.stderr.lines().filter(|line| line.to_lowercase().contains("warning")).collect()
     }
 
     /// The whole of stdout, as JSON.
@@ -184,22 +154,14 @@ impl Outcome {
         if self.label.split(' ').any(|word| word == "--json") {
             return self.json();
         }
-        self.parse(
-            self.report_file.as_deref().unwrap_or_default(),
-            "a new report.json",
-        )
+        self.parse(self.report_file.as_deref().unwrap_or_default(), "a new report.json")
     }
 
     /// One element of the report's `tasks`.
     #[track_caller]
     pub fn task(&self, id: &str) -> Value {
         let report = self.report();
-        match report["tasks"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .find(|task| task["id"] == id)
-        {
+        match report["tasks"].as_array().into_iter().flatten().find(|task| task["id"] == id) {
             Some(task) => task.clone(),
             None => panic!("no task {id} in {report:#}\n{self}"),
         }
@@ -209,10 +171,7 @@ impl Outcome {
     pub fn task_ids(&self) -> Vec<String> {
         let report = self.report();
         let tasks = report["tasks"].as_array().unwrap();
-        tasks
-            .iter()
-            .map(|task| task["id"].as_str().unwrap().to_owned())
-            .collect()
+        tasks.iter().map(|task| task["id"].as_str().unwrap().to_owned()).collect()
     }
 
     #[track_caller]
@@ -235,16 +194,8 @@ impl Outcome {
 impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "$ {:.300}", self.label)?;
-        writeln!(
-            f,
-            "exit code {:?}, signal {:?}",
-            self.exit_code, self.signal
-        )?;
+        writeln!(f, "exit code {:?}, signal {:?}", self.exit_code, self.signal)?;
         writeln!(f, "marks: {:.2000}", format!("{:?}", self.marks))?;
-        write!(
-            f,
-            "--- stdout\n{:.4000}--- stderr\n{:.4000}",
-            self.stdout, self.stderr
-        )
+        write!(f, "--- stdout\n{:.4000}--- stderr\n{:.4000}", self.stdout, self.stderr)
     }
 }

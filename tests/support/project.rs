@@ -22,11 +22,7 @@ impl Project {
         let sandbox = Arc::new(Sandbox::new());
         let root = sandbox.base.join("repo");
         fs::create_dir(&root).unwrap();
-        Self {
-            env: sandbox.environment(),
-            sandbox,
-            root,
-        }
+        Self { env: sandbox.environment(), sandbox, root }
     }
 
     /// An empty git repository on branch `main`, with no commit.
@@ -57,9 +53,7 @@ impl Project {
     /// Configures one task, `check`. Unless `keys` has a `cmd`, it runs `mark check`.
     pub fn task(&self, keys: &str) -> &Self {
         let lines = keys.lines().map(str::trim_start);
-        let has_cmd = lines
-            .take_while(|line| !line.starts_with('['))
-            .any(|line| line.starts_with("cmd ="));
+        let has_cmd = lines.take_while(|line| !line.starts_with('[')).any(|line| line.starts_with("cmd ="));
         let cmd = if has_cmd { "" } else { "cmd = 'mark check'\n" };
         self.config(&format!("[tasks.check]\n{cmd}{keys}\n"))
     }
@@ -104,22 +98,14 @@ impl Project {
 
     /// The project at another root, with the same HOME, tools and flags.
     pub fn at(&self, root: impl AsRef<Path>) -> Self {
-        Self {
-            sandbox: self.sandbox.clone(),
-            env: self.env.clone(),
-            root: self.path(root),
-        }
+        Self { sandbox: self.sandbox.clone(), env: self.env.clone(), root: self.path(root) }
     }
 
     /// A `git clone` at `outside(name)`.
     #[track_caller]
     pub fn clone_to(&self, name: &str) -> Self {
         let root = self.outside(name);
-        self.command("git")
-            .words("clone -q .")
-            .arg(&root)
-            .output()
-            .code(0);
+        self.command("git").words("clone -q .").arg(&root).output().code(0);
         self.at(root)
     }
 
@@ -147,13 +133,7 @@ impl Project {
     /// `git WORDS`, which must succeed. Gives its trimmed stdout.
     #[track_caller]
     pub fn git(&self, words: &str) -> String {
-        self.command("git")
-            .words(words)
-            .output()
-            .code(0)
-            .stdout
-            .trim_end()
-            .to_owned()
+        self.command("git").words(words).output().code(0).stdout.trim_end().to_owned()
     }
 
     /// Commits everything that is not ignored.

@@ -24,11 +24,7 @@ pub(super) struct Record {
 impl Record {
     pub fn new(project: &Project) -> Self {
         let stem = project.sandbox.next_record();
-        Self {
-            project: project.at(project.root()),
-            stem,
-            earlier_report: None,
-        }
+        Self { project: project.at(project.root()), stem, earlier_report: None }
     }
 
     pub fn file(&self, kind: &str) -> PathBuf {
@@ -69,19 +65,8 @@ pub struct Running {
 }
 
 impl Running {
-    pub(super) fn new(
-        child: Child,
-        label: String,
-        record: Record,
-        terminal: Option<Terminal>,
-    ) -> Self {
-        Self {
-            child,
-            label,
-            record,
-            terminal,
-            shown: Vec::new(),
-        }
+    pub(super) fn new(child: Child, label: String, record: Record, terminal: Option<Terminal>) -> Self {
+        Self { child, label, record, terminal, shown: Vec::new() }
     }
 
     pub fn pid(&self) -> u32 {
@@ -97,10 +82,7 @@ impl Running {
 
     /// Types at its terminal: `"\x03"` is Ctrl-C.
     pub fn type_keys(&mut self, keys: &str) {
-        self.terminal
-            .as_mut()
-            .expect("started with `on_terminal`")
-            .type_keys(keys);
+        self.terminal.as_mut().expect("started with `on_terminal`").type_keys(keys);
     }
 
     pub fn close_terminal(&mut self) {
@@ -125,9 +107,7 @@ impl Running {
 
     #[track_caller]
     pub fn await_text(&mut self, text: &str) {
-        self.await_that(&format!("it printed {text:?}"), |so_far| {
-            so_far.text().contains(text)
-        });
+        self.await_that(&format!("it printed {text:?}"), |so_far| so_far.text().contains(text));
     }
 
     /// Waits for `raise-flag NAME`, and gives its value.
@@ -156,10 +136,7 @@ impl Running {
         });
         let outcome = self.so_far();
         assert!(ended, "it hangs\n{outcome}");
-        assert!(
-            !outcome.text().contains("panicked at src/"),
-            "it panicked\n{outcome}"
-        );
+        assert!(!outcome.text().contains("panicked at src/"), "it panicked\n{outcome}");
         outcome
     }
 

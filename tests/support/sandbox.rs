@@ -40,11 +40,7 @@ impl Sandbox {
         copy(Path::new(HELPERS), &base.join("bin"));
         symlink(FIRSTTRY, base.join("bin/firsttry")).unwrap();
         symlink(find_program("git"), base.join("bin/git")).unwrap();
-        Self {
-            base,
-            invocations: AtomicUsize::new(0),
-            _temp: temp,
-        }
+        Self { base, invocations: AtomicUsize::new(0), _temp: temp }
     }
 
     pub fn search_path(&self) -> String {
@@ -83,10 +79,7 @@ impl Drop for Sandbox {
     fn drop(&mut self) {
         if fs::remove_dir_all(&self.base).is_err() {
             // A test left something read-only; the temporary folder tries again after this.
-            let _ = Command::new("chmod")
-                .args(["-R", "u+rwx"])
-                .arg(&self.base)
-                .output();
+            let _ = Command::new("chmod").args(["-R", "u+rwx"]).arg(&self.base).output();
         }
     }
 }
@@ -107,12 +100,7 @@ fn give_to_nobody(path: &Path) {
 /// Copies in a child process, so that no executable is ever open for writing in this one.
 pub(super) fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to.parent().unwrap()).unwrap();
-    let status = Command::new("cp")
-        .arg("-RP")
-        .arg(from)
-        .arg(to)
-        .status()
-        .unwrap();
+    let status = Command::new("cp").arg("-RP").arg(from).arg(to).status().unwrap();
     assert!(status.success(), "cannot copy {from:?} to {to:?}");
 }
 

@@ -1,0 +1,30 @@
+//! Bringing this machine's tools into a project's sandbox.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::{Project, find_program};
+
+/// Runs a setup command with the test's own environment, where registries are configured.
+#[track_caller]
+pub fn set_up(p: &Project, program: impl AsRef<Path>, words: &str) -> String {
+    let program = program.as_ref();
+    let output = Command::new(program)
+        .args(words.split_whitespace())
+        .current_dir(p.root())
+        .env("PIP_DISABLE_PIP_VERSION_CHECK", "1")
+        .env("npm_config_update_notifier", "false")
+        .output()
+        .unwrap_or_else(|error| panic!("this test needs {program:?}: {error}"));
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{program:?} {words} failed:\n{stderr}");
+    String::from_utf8_lossy(&output.stdout).trim_end().to_owned()
+}
+
+/// Puts these programs on the project's PATH.
+#[track_caller]
+pub fn provide(p: &Project, programs: &[&str]) {
+    for program in programs {
+        p.symlink(find_program(program), p.tools().join(program));
+    }
+}
