@@ -56,6 +56,12 @@ fn with_one_process_per_file_the_others_keep_their_passes() {
 }
 
 #[test]
+fn one_file_at_a_time_is_another_command_than_all_at_once() {
+    let p = linting("'lint {file}'", "");
+    p.warm().replace("firsttry.toml", "{file}", "{files}").run("").green().checked(&ALL);
+}
+
+#[test]
 fn a_failure_revokes_the_files_passes() {
     for cmd in ["'lint {files} && [ -z \"$FLAKE\" ]'", "'lint {file} && [ -z \"$FLAKE\" ]'"] {
         let p = linting(cmd, "");

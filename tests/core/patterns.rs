@@ -100,6 +100,15 @@ fn a_changed_ignored_file_is_named_in_the_reason() {
 }
 
 #[test]
+fn an_input_counts_the_same_whether_or_not_it_is_ignored() {
+    for inputs in ["'src/a.txt'", "'src', 'src/a.txt'", "{ glob = 'src/**', ignored = true }"] {
+        println!("inputs = [{inputs}]");
+        let p = Project::with_task(&format!("inputs = [{inputs}]"));
+        p.warm().write(".gitignore", "a.txt\n").still_hits();
+    }
+}
+
+#[test]
 fn ignored_files_of_one_task_do_not_leak_into_another() {
     let p = Project::with_config(
         "[tasks.wide]\ncmd = 'mark wide'\ninputs = [{ glob = 'src/**', ignored = true }]
