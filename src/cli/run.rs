@@ -9,6 +9,7 @@ use crate::base::{Error, Result, normalize, sealed};
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Mode, Options, Run};
 use crate::exec;
+use crate::graph::{Selection, Shard};
 use crate::report::{self, json};
 use crate::store::Local;
 use crate::tree::Layout;
@@ -67,6 +68,10 @@ pub struct Arguments {
     #[arg(long, value_name = "PATH")]
     junit: Option<PathBuf>,
 
+    /// Run one of N shares of the selection, for a CI matrix
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+
     /// Send the tasks marked `remote` to the execution service
     #[arg(long)]
     remote: bool,
@@ -89,6 +94,10 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
 }
 
 impl Arguments {
+    pub fn with_jobs(jobs: Option<std::num::NonZeroUsize>) -> Self {
+        Self { jobs, ..Self::default() }
+    }
+
     pub fn outcome(&self, run: &Run) -> Outcome {
         Outcome::green_if(run.is_green() || self.dry_run)
     }
@@ -158,6 +167,7 @@ impl Arguments {
             mode,
             any_toolchain: self.any_toolchain,
             skip_zero_run: self.no_verify_fastpath,
+            shard: self.shard,
             no_cache: self.no_cache,
             jobs: self.jobs.map(usize::from),
             fail_fast: self.fail_fast,
@@ -173,9 +183,7 @@ fn skipped_tasks(config: &Config, warn: impl Fn(&str)) -> Vec<TaskIndex> {
     let mut skipped = Vec::new();
     for name in names.split(',').map(str::trim).filter(|name| !name.is_empty()) {
         match config.task_named(name) {
-            Ok(task) if config.tasks[task].cmd.is_none() => {
-                skipped.extend(crate::graph::Selection::keyed_deps(&config.tasks, task))
-            }
+            Ok(task) if config.tasks[task].cmd.is_none() => skipped.extend(Selection::keyed_deps(&config.tasks, task)),
             Ok(task) => skipped.push(task),
             Err(error) => warn(&format!("FIRSTTRY_SKIP: {}", error.message)),
         }

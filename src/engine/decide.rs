@@ -6,7 +6,7 @@ use super::each::Progress;
 use super::{Mode, Session};
 use crate::base::{now_ms, text};
 use crate::config::Task;
-use crate::key::{Description, View};
+use crate::key::{Description, Key, View};
 use crate::store::outputs::OnDisk;
 use crate::store::{Output, Pass, Query, Source};
 
@@ -49,34 +49,88 @@ impl<'a> Session<'a> {
         } else if self.options.no_cache {
             return Verdict::Off("--no-cache".into());
         }
-        let query = Query { key: &description.key, any_toolchain: self.options.any_toolchain };
         let mut miss = Miss::default();
+        let mut hit = self.find(task, &description.key, None, description, &mut miss);
+        if hit.is_none() && task.each.is_some() {
+            hit = match self.shard_of(task) {
+                Some(shard) => {
+                    self.find(task, &description.key.for_shard(shard.number), Some(shard.count), description, &mut miss)
+                }
+                None => self.assemble_from_shards(task, description, &mut miss),
+            };
+            hit = hit.or_else(|| self.assemble_from_files(task, description, view, &mut miss));
+        }
+        hit.map_or(Verdict::Miss(miss), |hit| Verdict::Hit(Box::new(hit)))
+    }
+
+    /// The first valid pass under `key`; with `shard_count`, of those made in so many shards.
+    fn find(
+        &self,
+        task: &Task,
+        key: &Key,
+        shard_count: Option<u32>,
+        description: &Description,
+        miss: &mut Miss,
+    ) -> Option<Hit<'a>> {
+        let query = Query { key, any_toolchain: self.options.any_toolchain };
+        let is_wanted =
+            |pass: &Pass| query.is_answered_by(pass) && (shard_count.is_none() || pass.shard_count == shard_count);
         for (source, is_local) in self.engine.store.sources() {
             let passes = source.find(query).unwrap_or_else(|why| {
                 miss.objection = Some(why);
                 Vec::new()
             });
-            for pass in passes.into_iter().filter(|pass| query.is_answered_by(pass)) {
+            for pass in passes.into_iter().filter(is_wanted) {
                 match self.examine(task, &pass, description) {
                     Ok(to_restore) => {
                         let origin = if is_local { Origin::Local } else { Origin::Elsewhere(source) };
-                        return Verdict::Hit(Box::new(Hit { pass, origin, to_restore }));
+                        return Some(Hit { pass, origin, to_restore });
                     }
-                    Err(objection) => drop(miss.objection.get_or_insert(objection)),
+                    Err(objection) => _ = miss.objection.get_or_insert(objection),
                 }
             }
         }
-        if task.each.is_some() && !self.options.any_toolchain {
-            let progress = Progress::recall(self, task, description, view, true);
-            if let Some(ran_at_ms) = progress.complete_since().filter(|_| task.outputs.is_empty()) {
-                let pass = Pass::bare(description.key.clone(), ran_at_ms, 0);
-                if self.examine(task, &pass, description).is_ok() {
-                    return Verdict::Hit(Box::new(Hit { pass, origin: Origin::Assembled, to_restore: Vec::new() }));
-                }
-            }
-            miss.progress = Some(progress);
+        None
+    }
+
+    /// A pass made of every shard's. The first shard's says how many there were.
+    fn assemble_from_shards(&self, task: &Task, description: &Description, miss: &mut Miss) -> Option<Hit<'a>> {
+        let key = &description.key;
+        let first = self.find(task, &key.for_shard(1), None, description, miss)?.pass;
+        let count = first.shard_count?;
+        let mut whole = Pass::bare(Key { source: key.source, ..first.key }, first.ran_at_ms, first.duration_ms);
+        for number in 2..=count {
+            let Some(Hit { pass, .. }) = self.find(task, &key.for_shard(number), Some(count), description, miss) else {
+                miss.objection.get_or_insert_with(|| format!("shard {number}/{count} has no pass for its files"));
+                return None;
+            };
+            (whole.ran_at_ms, whole.duration_ms) =
+                (whole.ran_at_ms.min(pass.ran_at_ms), whole.duration_ms.max(pass.duration_ms));
         }
-        Verdict::Miss(miss)
+        if !self.options.any_toolchain {
+            whole.key = key.clone();
+        }
+        self.assembled(task, whole, description)
+    }
+
+    /// A pass made of every file's own verdict.
+    fn assemble_from_files(
+        &self,
+        task: &Task,
+        description: &Description,
+        view: &View,
+        miss: &mut Miss,
+    ) -> Option<Hit<'a>> {
+        if self.options.any_toolchain {
+            return None;
+        }
+        let ran_at_ms = miss.progress.insert(Progress::recall(self, task, description, view, true)).complete_since()?;
+        self.assembled(task, self.new_pass(task, &description.key, ran_at_ms, 0), description)
+    }
+
+    fn assembled(&self, task: &Task, pass: Pass, description: &Description) -> Option<Hit<'a>> {
+        let stands = task.outputs.is_empty() && self.examine(task, &pass, description).is_ok();
+        stands.then(|| Hit { pass, origin: Origin::Assembled, to_restore: Vec::new() })
     }
 
     /// The outputs to restore if `pass`, whose key matches, still stands; else why it does not.

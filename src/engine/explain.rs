@@ -38,7 +38,7 @@ impl Session<'_> {
             return plain(REVOKED);
         }
         let mut nearest: Option<Vec<Difference>> = None;
-        for pass in local.recent(&description.key.task, CANDIDATES) {
+        for pass in local.recent(&description.key.task, CANDIDATES).filter(|pass| pass.shard_count.is_none()) {
             let found = self.differences_from(&pass, description, local);
             if !found.is_empty() && nearest.as_ref().is_none_or(|best| found.len() < best.len()) {
                 nearest = Some(found);

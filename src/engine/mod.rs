@@ -5,6 +5,7 @@ mod decide;
 mod each;
 mod events;
 mod explain;
+mod fix;
 mod hit;
 mod outcome;
 mod perform;
@@ -17,7 +18,6 @@ mod views;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use decide::Hit;
 pub use decide::Verdict;
 pub use events::{Event, Listener};
 pub use outcome::{CacheUse, Mode, Run, Status, TaskResult};

@@ -171,7 +171,7 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         let ended = if task.each.is_some() {
             let progress =
                 progress.unwrap_or_else(|| Progress::recall(session, task, &description, &moment.view, false));
-            self.run_each(index, &description, progress, deadline, &mut log)?
+            self.run_each(index, cmd, &description, progress, deadline, &mut log)?
         } else if !description.is_local {
             match self.run_remotely(task, &description, deadline, &mut log) {
                 Some(exit) => Ended { exit, ran_at_ms: started_at_ms, epoch: self.note_exit() },

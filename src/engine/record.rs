@@ -28,7 +28,11 @@ impl Scheduler<'_, '_> {
     ) -> Result<Option<String>> {
         let (session, task) = (self.session, self.session.task(index));
         if result.has_failed() {
-            session.engine.store.revoke(&before.key);
+            session.engine.store.revoke(&before.key, task.each.is_some());
+            session
+                .shard_of(task)
+                .into_iter()
+                .for_each(|shard| session.engine.store.revoke(&before.key.for_shard(shard.number), true));
             result.notes.extend(before.install_hints.iter().cloned());
         }
         if result.status != Status::Passed || before.problem.is_some() {
@@ -78,7 +82,7 @@ impl Session<'_> {
             manifest: self.manifest_of(description),
             outputs,
             outputs_digest: on_disk.digest,
-            ..Pass::bare(description.key.clone(), ran_at_ms, result.duration.as_millis() as u64)
+            ..self.new_pass(task, &description.key, ran_at_ms, result.duration.as_millis() as u64)
         };
         if store.save(&pass, &self.process_environment(task)) {
             store.write(|local| local.lift_revocation(&pass.key));

@@ -11,8 +11,9 @@ use super::{Engine, Event, Mode, Run, TaskResult};
 use crate::base::{Digest, Environment, Result, interrupt};
 use crate::config::{PatternSet, Task, TaskIndex};
 use crate::exec::remote::Executor;
-use crate::graph::Selection;
-use crate::key::{self, Dependency, Description, Halves, View};
+use crate::graph::{Selection, Shard};
+use crate::key::{self, Dependency, Description, Halves, Key, View};
+use crate::store::Pass;
 
 #[derive(Default)]
 pub struct Options {
@@ -26,6 +27,7 @@ pub struct Options {
     pub fail_fast: bool,
     /// Give tasks a terminal to write to.
     pub on_terminal: bool,
+    pub shard: Option<Shard>,
     /// Tasks to pass over without passing them.
     pub skip: Vec<TaskIndex>,
     /// Set on top of each task's own variables, outside its key.
@@ -54,6 +56,8 @@ pub struct Session<'a> {
     pub engine: &'a Engine<'a>,
     pub options: &'a Options,
     pub selection: Selection,
+    /// The `each` tasks of which this shard has only some files.
+    split: Vec<TaskIndex>,
     pub(super) views: Views<'a>,
     pub(super) manifests: Manifests,
     is_cancelled: AtomicBool,
@@ -63,10 +67,12 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub(super) fn new(engine: &'a Engine<'a>, requested: &[TaskIndex], options: &'a Options) -> Self {
+        let share = options.shard.map(|shard| shard.share(&engine.config.tasks, requested));
         Self {
             engine,
             options,
-            selection: Selection::new(&engine.config.tasks, requested),
+            selection: Selection::new(&engine.config.tasks, share.as_ref().map_or(requested, |share| &share.tasks)),
+            split: share.map(|share| share.split).unwrap_or_default(),
             views: Views::new(&engine.workspace),
             manifests: Manifests::default(),
             is_cancelled: AtomicBool::new(false),
@@ -88,6 +94,22 @@ impl<'a> Session<'a> {
 
     pub(super) fn is_cancelled(&self) -> bool {
         self.is_cancelled.load(Relaxed) || interrupt::received().is_some()
+    }
+
+    /// This run's shard, if it has only some of `task`'s files.
+    pub(super) fn shard_of(&self, task: &Task) -> Option<Shard> {
+        self.options.shard.filter(|_| self.split.iter().any(|&split| self.task(split).id == task.id))
+    }
+
+    /// A pass for the work that this run does on `task`: all of it, or one shard's files.
+    pub(super) fn new_pass(&self, task: &Task, key: &Key, ran_at_ms: u64, duration_ms: u64) -> Pass {
+        match self.shard_of(task) {
+            Some(shard) => Pass {
+                shard_count: Some(shard.count),
+                ..Pass::bare(key.for_shard(shard.number), ran_at_ms, duration_ms)
+            },
+            None => Pass::bare(key.clone(), ran_at_ms, duration_ms),
+        }
     }
 
     pub(super) fn executor_for(&self, task: &Task) -> Option<&'a dyn Executor> {

@@ -51,7 +51,8 @@ impl<'a> Session<'a> {
     /// The last green run's report, if nothing that it rested on has changed.
     pub(super) fn zero_run(&self) -> Result<Option<Run>> {
         let options = self.options;
-        let is_wanted = !options.skip_zero_run && !options.no_cache && options.skip.is_empty();
+        let is_wanted =
+            !options.skip_zero_run && !options.no_cache && options.skip.is_empty() && options.shard.is_none();
         let Some(local) = self.engine.store.believed_local().filter(|_| is_wanted) else { return Ok(None) };
         let Some(last) =
             local.last_green().filter(|last| last.fingerprint == self.views.latest().view.snapshot.fingerprint())

@@ -2,6 +2,8 @@
 
 mod schedule;
 mod selection;
+mod shard;
 
 pub use schedule::Schedule;
 pub use selection::Selection;
+pub use shard::Shard;

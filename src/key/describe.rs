@@ -121,6 +121,12 @@ pub fn check_slices(task: &Task, view: &View) -> Result<()> {
     task.inputs.slices.iter().try_for_each(|slice| files.add_slice(slice))
 }
 
+/// The files of `task`'s `each`, less its own outputs and `other_outputs`.
+pub fn each_items(task: &Task, other_outputs: &[PatternSet], view: &View) -> Vec<Item> {
+    let outputs: Vec<&PatternSet> = other_outputs.iter().chain([&task.outputs]).collect();
+    task.each.as_ref().map(|each| Files::new(&mut Observer::new(view), &outputs).items(each)).unwrap_or_default()
+}
+
 fn add_table(task: &Task, parts: &mut Vec<Part>) {
     parts.extend(task.cmd.as_ref().map(|cmd| match cmd {
         Command::Shell(text) => Part::new(Kind::Command, "", format!("sh {text}")),
@@ -232,7 +238,7 @@ impl Description {
 
     /// The files of `each`.
     pub fn items(&self, task: &Task, view: &View) -> Vec<Item> {
-        self.with_files(view, |files| task.each.as_ref().map(|each| files.items(each)).unwrap_or_default())
+        each_items(task, &self.outputs, view)
     }
 
     /// What the user should hear when the task runs.
@@ -254,6 +260,13 @@ impl Description {
         let path = file.under(root);
         self.evidence.selections.iter().any(|selected| selected.selector.matches(file))
             || self.evidence.all_witnesses().any(|(witness, _)| *witness == path)
+    }
+
+    /// The folders below `root` that hold ignored files of the key.
+    pub fn folders_outside_snapshot(&self, root: &Path) -> Vec<RelPath> {
+        let apart = self.evidence.selections.iter().filter(|it| it.is_apart).flat_map(|it| it.snapshot.folders());
+        let own_witnesses = self.evidence.witnesses.last().into_iter().flat_map(|group| group.iter());
+        apart.chain(own_witnesses.filter_map(|(path, _)| RelPath::inside(root, path)?.parent())).collect()
     }
 
     /// Every file below the root that the key holds, sorted.

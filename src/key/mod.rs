@@ -19,7 +19,7 @@ mod tool_config;
 mod toolchain;
 mod view;
 
-pub use describe::{Dependency, Description, Halves, check_slices, describe};
+pub use describe::{Dependency, Description, Halves, check_slices, describe, each_items};
 pub use difference::{Difference, differences};
 pub use files::Item;
 pub use parts::{Key, Kind, Part};

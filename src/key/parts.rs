@@ -114,6 +114,14 @@ impl Key {
         hash("context", &self.task, self.parts.iter().filter(|part| part.kind != Kind::Each))
     }
 
+    /// The key of one shard's files of an `each` task.
+    pub fn for_shard(&self, number: u32) -> Self {
+        Self::new(
+            self.task.clone(),
+            self.parts.iter().cloned().chain([Part::new(Kind::Each, "shard", number)]).collect(),
+        )
+    }
+
     /// The tools, as `name: identity`.
     pub fn tools(&self) -> impl Iterator<Item = String> {
         let tools = self.parts.iter().filter(|part| part.kind == Kind::Tool);

@@ -135,9 +135,11 @@ impl Store {
     }
 
     /// The task failed under `key`, so no earlier pass under it stands, wherever it is kept.
-    pub fn revoke(&self, key: &Key) {
+    /// `has_pieces` says that one could also be put together from the passes of shards.
+    pub fn revoke(&self, key: &Key, has_pieces: bool) {
         self.others.iter().for_each(|source| source.revoke(key));
-        let has_copies_elsewhere = self.is_restricted || self.others.iter().any(|source| source.is_remote());
+        let has_copies_elsewhere =
+            has_pieces || self.is_restricted || self.others.iter().any(|source| source.is_remote());
         self.write(|local| local.revoke(key, has_copies_elsewhere).and(local.forget_last_green()));
     }
 

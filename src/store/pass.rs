@@ -20,6 +20,9 @@ pub struct Pass {
     pub outputs: Vec<Output>,
     /// Of all `outputs`, as a dependent's key takes them.
     pub outputs_digest: Digest,
+    /// Set if the pass covers only one shard's files of an `each` task: how many shards there were.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard_count: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,6 +52,7 @@ impl Pass {
             manifest: None,
             outputs: Vec::new(),
             outputs_digest: Digest::default(),
+            shard_count: None,
         }
     }
 

@@ -52,6 +52,17 @@ impl Snapshot {
         path.names().try_fold(&*self.0, |folder, name| folder.folders.get(name).map(Arc::as_ref))
     }
 
+    /// Every folder, the root and the empty ones too.
+    pub fn folders(&self) -> Vec<RelPath> {
+        let mut found = vec![(RelPath::default(), &*self.0)];
+        let mut next = 0;
+        while let Some((path, folder)) = found.get(next).cloned() {
+            found.extend(folder.folders.iter().map(|(name, inner)| (path.join(name), inner.as_ref())));
+            next += 1;
+        }
+        found.into_iter().map(|(path, _)| path).collect()
+    }
+
     /// The selected files: each folder's own by name, then its subfolders'.
     pub fn files(&self, selector: &Selector) -> Vec<(RelPath, Entry)> {
         let mut files = Vec::new();

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use crate::base::{Environment, RelPath};
-use crate::config::{Command, Placeholder, Task};
+use crate::config::{Command, Placeholder};
 use crate::key::Item;
 
 /// Well below what Linux and macOS allow for arguments and environment together.
@@ -23,12 +23,7 @@ impl Batch<'_> {
     }
 }
 
-/// Batches of `items` for the task's own command.
-pub fn split<'a>(task: &'a Task, items: &'a [Item], environment: &Environment, jobs: usize) -> Vec<Batch<'a>> {
-    task.cmd.as_ref().map(|cmd| split_for(cmd, &task.cwd, items, environment, jobs)).unwrap_or_default()
-}
-
-pub fn split_for<'a>(
+pub fn split<'a>(
     cmd: &'a Command,
     cwd: &'a RelPath,
     items: &'a [Item],

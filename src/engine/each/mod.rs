@@ -1,6 +1,6 @@
 //! Tasks with one verdict per file: only the files without a pass are handed to the command.
 
-mod batches;
+pub mod batches;
 mod progress;
 
 use std::io::{Seek, Write};
@@ -13,7 +13,7 @@ pub use progress::Progress;
 use super::perform::Ended;
 use super::scheduler::Scheduler;
 use crate::base::{Result, interrupt, lock, now_ms};
-use crate::config::TaskIndex;
+use crate::config::{Command, TaskIndex};
 use crate::exec::{Exit, LogWriter};
 use crate::key::{Description, Item};
 use batches::Batch;
@@ -47,6 +47,7 @@ impl Scheduler<'_, '_> {
     pub fn run_each(
         &self,
         index: TaskIndex,
+        cmd: &Command,
         description: &Description,
         mut progress: Progress,
         deadline: Option<Instant>,
@@ -55,7 +56,8 @@ impl Scheduler<'_, '_> {
         let task = self.session.task(index);
         let pending = progress.take_pending();
         let ran_at_ms = progress.oldest_reused().min(now_ms());
-        let batches = batches::split(task, &pending, &self.session.process_environment(task), self.board.jobs);
+        let batches =
+            batches::split(cmd, &task.cwd, &pending, &self.session.process_environment(task), self.board.jobs);
         if !task.outputs.is_empty() {
             // The verdicts of files that have changed must go before their outputs are overwritten.
             progress.save(self.session, task, description, false);

@@ -34,6 +34,9 @@ impl Progress {
             &items,
             if task.outputs.is_empty() { SPARE_VERDICTS.max(items.len()) } else { 0 },
         );
+        if let Some(shard) = session.shard_of(task) {
+            items.retain(|item| shard.owns(&item.path));
+        }
         let (file_count, mut oldest_reused) = (items.len(), u64::MAX);
         items.retain(|item| {
             let ran_at_ms = verdicts.passed.get(&item.id).filter(|&&at| reuse && session.expiry(task, at).is_none());
