@@ -1,0 +1,140 @@
+//! What is stored under a key's name. Every later release must open what this writes.
+//!
+//! ```text
+//! firsttry FORMAT CHECKSUM TAG
+//! HEADER, as one line of JSON
+//! the first bytes of the payload
+//! ```
+
+use hmac::{Hmac, KeyInit, Mac};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
+
+use super::fault::{DAMAGED, Fault};
+use crate::base::{Digest, Framed};
+use crate::key::Key;
+
+const MAGIC: &str = "firsttry";
+const FORMAT: u32 = 1;
+const NO_TAG: &str = "-";
+
+/// Neither an entry nor a chunk is larger, so each fits in memory and under servers' limits on a body.
+pub const MAX_OBJECT: usize = 4 << 20;
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    /// With `toolchain`, binds the entry to its key, under whatever name it is found.
+    pub source: Digest,
+    pub toolchain: Digest,
+    /// The length of the record that starts the payload. `None` says that the pass is revoked.
+    pub record_size: Option<u64>,
+    /// The payload after `inline`.
+    pub chunks: Vec<Chunk>,
+    #[serde(skip)]
+    pub inline: Vec<u8>,
+}
+
+/// Bytes that are stored under their SHA-256.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Chunk {
+    pub sha256: Digest,
+    pub size: u32,
+}
+
+impl Chunk {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self { sha256: sha256(bytes), size: bytes.len().try_into().unwrap_or(u32::MAX) }
+    }
+}
+
+/// Where the entry for `key` is kept; with `any_toolchain`, where the latest for its source half is.
+pub fn name(key: &Key, any_toolchain: bool) -> Digest {
+    let mut name = Framed::new("shared pass");
+    name.field(key.source);
+    if !any_toolchain {
+        name.field(key.toolchain);
+    }
+    name.finish()
+}
+
+impl Entry {
+    /// Takes the place of a pass, since neither protocol can delete one.
+    pub fn revocation(key: &Key) -> Self {
+        Self { source: key.source, toolchain: key.toolchain, record_size: None, chunks: Vec::new(), inline: Vec::new() }
+    }
+
+    pub fn seal(&self, secret: Option<&[u8]>) -> Result<Vec<u8>, Fault> {
+        let header = serde_json::to_vec(self).map_err(std::io::Error::from)?;
+        let body = [&header, &b"\n"[..], &self.inline].concat();
+        let tag = secret.and_then(|secret| authenticator(secret, &body));
+        let tag = tag.map_or(NO_TAG.into(), |tag| Digest(tag.finalize().into_bytes().into()).to_string());
+        Ok([format!("{MAGIC} {FORMAT} {} {tag}\n", sha256(&body)).as_bytes(), &body].concat())
+    }
+
+    /// With a `secret`, nothing is parsed that was not sealed with it.
+    pub fn open(bytes: &[u8], secret: Option<&[u8]>) -> Result<Self, Fault> {
+        let (seal, body) = split_line(bytes)?;
+        let words: Vec<&str> = std::str::from_utf8(seal).map_err(|_| DAMAGED)?.splitn(4, ' ').collect();
+        let (checksum, tag) = match words[..] {
+            [MAGIC, format, checksum, tag] if format.parse() == Ok(FORMAT) => (checksum, tag),
+            [MAGIC, format, ..] if format.parse().is_ok_and(|format: u32| format > FORMAT) => {
+                return Err(Fault::Unusable("is from a newer firsttry"));
+            }
+            _ => return Err(DAMAGED),
+        };
+        if Digest::from_hex(checksum) != Some(sha256(body)) {
+            return Err(DAMAGED);
+        }
+        let is_from_holder_of = |secret| {
+            let both = authenticator(secret, body).zip(Digest::from_hex(tag));
+            both.is_some_and(|(expected, tag)| expected.verify_slice(&tag.0).is_ok())
+        };
+        if !secret.is_none_or(is_from_holder_of) {
+            return Err(Fault::Unusable("was not written with this FIRSTTRY_REMOTE_SECRET"));
+        }
+        let (header, inline) = split_line(body)?;
+        Ok(Self { inline: inline.to_vec(), ..serde_json::from_slice(header).map_err(|_| DAMAGED)? })
+    }
+}
+
+fn split_line(bytes: &[u8]) -> Result<(&[u8], &[u8]), Fault> {
+    memchr::memchr(b'\n', bytes).map(|end| (&bytes[..end], &bytes[end + 1..])).ok_or(DAMAGED)
+}
+
+fn sha256(bytes: &[u8]) -> Digest {
+    Digest(Sha256::digest(bytes).into())
+}
+
+fn authenticator(secret: &[u8], body: &[u8]) -> Option<Hmac<Sha256>> {
+    Some(Hmac::<Sha256>::new_from_slice(secret).ok()?.chain_update(format!("{MAGIC} {FORMAT}\n")).chain_update(body))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::TaskId;
+
+    fn key() -> Key {
+        let task = TaskId::new("check").unwrap();
+        Key { task, source: Digest([0x11; 32]), toolchain: Digest([0x22; 32]), parts: Vec::new() }
+    }
+
+    #[test]
+    fn names_never_change() {
+        assert_eq!(name(&key(), false).to_string(), "db078e9f0872884c30029b50a85eb3157d247a8df5913182eb3f8642f9fa53a9");
+        assert_eq!(name(&key(), true).to_string(), "cb6b0efcb0d379047800f4b0d92e00c3ff5610e247ac4317a8766f5b329dc6a1");
+    }
+
+    #[test]
+    fn no_flipped_bit_and_no_cut_gets_past_a_secret() {
+        let entry = Entry { record_size: Some(2), inline: b"{}".to_vec(), ..Entry::revocation(&key()) };
+        let secret = Some(&b"secret"[..]);
+        let sealed = entry.seal(secret).unwrap();
+        assert_eq!(Entry::open(&sealed, secret), Ok(entry));
+        for bit in 0..sealed.len() * 8 {
+            let mut damaged = sealed.clone();
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            assert!(Entry::open(&damaged, secret).is_err() && Entry::open(&sealed[..bit / 8], None).is_err());
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! One request and its answer, through any redirects. It blocks for as long as the server likes.
+
+use std::io::{self, ErrorKind, Read};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use ureq::http::{Response, StatusCode, Uri, header};
+use ureq::{Agent, Body, Error, RequestBuilder, SendBody};
+
+use super::agents::Agents;
+use super::origin::{Origin, redirected};
+use crate::store::remote::fault::Fault;
+
+const MAX_REDIRECTS: usize = 5;
+/// A body that is of no use is read up to this size, which keeps its connection for the next request.
+const MAX_DISCARDED: u64 = 64 << 10;
+
+pub struct Request {
+    pub url: String,
+    /// A parameter, not yet escaped.
+    pub query: Option<(&'static str, String)>,
+    /// The body of a PUT. Without one it is a GET.
+    pub upload: Option<Vec<u8>>,
+    /// The largest answer that is taken.
+    pub limit: usize,
+}
+
+pub struct Peer {
+    pub origin: Origin,
+    /// Sent to `origin` and nowhere else.
+    pub authorization: Option<String>,
+    pub agents: Agents,
+}
+
+/// One step of a request: the first, or one that a redirect asked for.
+struct Hop<'a> {
+    url: Uri,
+    query: Option<(&'a str, &'a str)>,
+}
+
+impl Peer {
+    /// Counts the bytes of wanted bodies in `moved` as they pass.
+    pub fn exchange(&self, request: &Request, moved: &AtomicU64) -> Result<Option<Vec<u8>>, Fault> {
+        let url = request.url.parse().map_err(|_| Fault::Off("its URL is too long".into()))?;
+        let mut hop = Hop { url, query: request.query.as_ref().map(|(name, value)| (*name, value.as_str())) };
+        for _ in 0..=MAX_REDIRECTS {
+            let agent = self.agents.to_reach(&Origin::of(&hop.url)).map_err(Fault::Off)?;
+            let attempt = || self.attempt(&agent, &hop, request.upload.as_deref(), moved);
+            // A server may close a kept connection at the very moment that it is used again.
+            let response = attempt().or_else(|error| if is_hang_up(&error) { attempt() } else { Err(error) });
+            let (head, body) = response.map_err(|error| Fault::Off(describe(error)))?.into_parts();
+            let body = body.into_reader();
+            match (head.status.as_u16(), request.upload.is_some()) {
+                (200, false) => return download(Counted { inner: body, moved }, request.limit).map(Some),
+                (204 | 404, false) | (200..=299, true) => {
+                    discard(body);
+                    return Ok(None);
+                }
+                // The others turn a PUT into a GET, which would store nothing and look like success.
+                (301..=303, false) | (307 | 308, _) => {
+                    let location = head.headers.get(header::LOCATION).and_then(|it| it.to_str().ok());
+                    let url = redirected(&hop.url, location).map_err(|why| Fault::Off(why.into()))?;
+                    hop = Hop { url, query: None };
+                    discard(body);
+                }
+                (_, is_upload) => return Err(Fault::Off(self.refusal(head.status, is_upload))),
+            }
+        }
+        Err(Fault::Off("it redirects without end".into()))
+    }
+
+    fn attempt(
+        &self,
+        agent: &Agent,
+        hop: &Hop,
+        upload: Option<&[u8]>,
+        moved: &AtomicU64,
+    ) -> Result<Response<Body>, Error> {
+        let Some(bytes) = upload else { return self.address(agent.get(&hop.url), hop).call() };
+        self.address(agent.put(&hop.url), hop)
+            .header(header::CONTENT_TYPE, "application/octet-stream")
+            .header(header::CONTENT_LENGTH, bytes.len())
+            .send(SendBody::from_reader(&mut Counted { inner: bytes, moved }))
+    }
+
+    fn address<B>(&self, builder: RequestBuilder<B>, hop: &Hop) -> RequestBuilder<B> {
+        match self.authorization.as_ref().filter(|_| Origin::of(&hop.url) == self.origin) {
+            Some(authorization) => builder.query_pairs(hop.query).header(header::AUTHORIZATION, authorization),
+            None => builder.query_pairs(hop.query),
+        }
+    }
+
+    /// The server's own words are left out: they may repeat the token.
+    fn refusal(&self, status: StatusCode, is_upload: bool) -> String {
+        let mend = match status.as_u16() {
+            400 | 401 | 403 if self.authorization.is_none() => "; FIRSTTRY_REMOTE_TOKEN is not set",
+            401 | 403 if is_upload => "; check that FIRSTTRY_REMOTE_TOKEN may write",
+            401 | 403 => "; check FIRSTTRY_REMOTE_TOKEN",
+            400 | 404 | 405 => "; check `url` and `protocol`",
+            413 => "; let it take bodies of 4 MiB",
+            _ => "",
+        };
+        let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
+        format!("it answered {}{}{mend}", answer.trim_end(), if is_upload { " to an upload" } else { "" })
+    }
+}
+
+fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    let read = body.take(limit as u64 + 1).read_to_end(&mut bytes);
+    read.map_err(|error| Fault::Off(format!("its answer was cut short ({error})")))?;
+    if bytes.len() > limit { Err(Fault::Unusable("is larger than any that firsttry writes")) } else { Ok(bytes) }
+}
+
+fn discard(body: impl Read) {
+    let _ = io::copy(&mut body.take(MAX_DISCARDED), &mut io::sink());
+}
+
+fn is_hang_up(error: &Error) -> bool {
+    use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+    matches!(error, Error::Io(it) if matches!(it.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof))
+}
+
+fn describe(error: Error) -> String {
+    match error {
+        _ if is_hang_up(&error) => "it closed the connection without an answer".into(),
+        Error::Io(error) if error.kind() == ErrorKind::ConnectionRefused => "the connection was refused".into(),
+        Error::Io(error) => format!("the connection failed ({error})"),
+        Error::Protocol(_) | Error::LargeResponseHeader(..) => "its answer is not valid HTTP".into(),
+        other => format!("the connection failed ({other})"),
+    }
+}
+
+struct Counted<'a, R> {
+    inner: R,
+    moved: &'a AtomicU64,
+}
+
+impl<R: Read> Read for Counted<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.inner.read(buffer).inspect(|&count| _ = self.moved.fetch_add(count as u64, Relaxed))
+    }
+}

@@ -1,0 +1,177 @@
+//! How long a run waits for its server.
+//!
+//! A request is due after a round trip plus the time its bytes take at the slowest speed accepted.
+//! Waiting past that is lost time, and a run has one budget for it: a deadline for each request alone
+//! would let a slow server take just under it a hundred times.
+
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use crate::base::lock;
+
+/// With `MAX_LEAD` and `ROUND_TRIP`, under the five seconds that a fault may cost.
+const BUDGET: Duration = Duration::from_millis(3500);
+const ROUND_TRIP: Duration = Duration::from_millis(250);
+/// However much has been moved, a transfer that stalls is overdue after this.
+const MAX_LEAD: Duration = Duration::from_millis(750);
+/// How overdue a request may be that nobody is waiting for.
+const BACKGROUND_LIMIT: Duration = Duration::from_secs(30);
+/// In bytes a second: a transfer below the first is always too slow, and above the second never.
+const SLOWEST: u64 = 64 << 10;
+const FAST_ENOUGH: u64 = 1 << 20;
+
+#[derive(Clone, Copy)]
+pub struct Pace {
+    bytes_per_second: u64,
+    is_background: bool,
+}
+
+impl Pace {
+    pub const LOOKUP: Self = Self { bytes_per_second: SLOWEST, is_background: false };
+    pub const BACKGROUND: Self = Self { bytes_per_second: SLOWEST, is_background: true };
+
+    /// For downloading `size` bytes in place of running a task that takes `duration`.
+    pub fn to_beat(duration: Duration, size: u64) -> Self {
+        Self { bytes_per_second: (size / duration.as_secs().max(1)).clamp(SLOWEST, FAST_ENOUGH), ..Self::LOOKUP }
+    }
+
+    fn time_for(self, bytes: u64) -> Duration {
+        Duration::from_secs_f64(bytes as f64 / self.bytes_per_second as f64)
+    }
+}
+
+#[derive(Default)]
+pub struct Patience {
+    lost: Mutex<Duration>,
+    /// Set when the run has nothing left to do but wait for its background requests.
+    last_wait: OnceLock<Since>,
+}
+
+/// When a wait began, and how much had been lost by then. Each wait counts on from its own figure,
+/// so waits side by side cost as much as the longest, and waits in a row add up.
+#[derive(Clone, Copy)]
+struct Since {
+    at: Instant,
+    lost: Duration,
+}
+
+pub struct Wait<'a> {
+    patience: &'a Patience,
+    pace: Pace,
+    began: Since,
+    due: Instant,
+    moved: u64,
+}
+
+impl Patience {
+    pub fn begin(&self, pace: Pace, now: Instant) -> Wait<'_> {
+        Wait { patience: self, pace, began: self.since(now), due: now + ROUND_TRIP, moved: 0 }
+    }
+
+    /// A hit has saved this much, which makes up for time lost before.
+    pub fn credit(&self, saved: Duration) {
+        let mut lost = lock(&self.lost);
+        *lost = lost.saturating_sub(saved);
+    }
+
+    pub fn await_background(&self) {
+        self.last_wait.get_or_init(|| self.since(Instant::now()));
+    }
+
+    fn since(&self, at: Instant) -> Since {
+        Since { at, lost: *lock(&self.lost) }
+    }
+}
+
+impl Wait<'_> {
+    /// `moved` is all the bytes of the request so far.
+    pub fn may_go_on(&mut self, moved: u64, now: Instant) -> bool {
+        self.due = (self.due + self.pace.time_for(moved - self.moved)).min(now + MAX_LEAD);
+        self.moved = moved;
+        self.lost(self.due, now).map_or(now < self.due + BACKGROUND_LIMIT, |lost| lost < BUDGET)
+    }
+
+    /// Only now is it known that bytes handed to the network early really were on their way.
+    pub fn end(self, moved: u64, now: Instant) {
+        let due = self.began.at + ROUND_TRIP + self.pace.time_for(moved);
+        if let Some(lost) = self.lost(due, now).filter(|_| now > due) {
+            let mut total = lock(&self.patience.lost);
+            *total = lost.max(*total);
+        }
+    }
+
+    /// What the run will have lost if this ends `now`; `None` while nobody waits for it.
+    fn lost(&self, due: Instant, now: Instant) -> Option<Duration> {
+        let since = match self.pace.is_background {
+            true => std::cmp::max_by_key(*self.patience.last_wait.get()?, self.began, |since| since.at),
+            false => self.began,
+        };
+        Some(since.lost + now.saturating_duration_since(due.max(since.at)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TICK: Duration = Duration::from_millis(25);
+
+    /// Plays a request that lasts `millis` and has moved `moved(t)` bytes after `t` of them. Says whether it ends.
+    fn play(patience: &Patience, pace: Pace, now: &mut Instant, millis: u64, moved: impl Fn(u64) -> u64) -> bool {
+        let mut wait = patience.begin(pace, *now);
+        for elapsed in (25..=millis).step_by(25) {
+            *now += TICK;
+            if !wait.may_go_on(moved(elapsed), *now) {
+                return false;
+            }
+        }
+        wait.end(moved(millis), *now);
+        true
+    }
+
+    #[test]
+    fn no_way_of_being_slow_costs_five_seconds() {
+        type Moved = fn(u64) -> u64;
+        let (silent, trickling, stalling): (Moved, Moved, Moved) = (|_| 0, |millis| millis, |_| 4 << 20);
+        for (millis, moved) in [(60_000, silent), (60_000, trickling), (60_000, stalling), (1000, silent)] {
+            let (patience, start) = (Patience::default(), Instant::now());
+            let mut now = start;
+            assert!(!(0..100).all(|_| play(&patience, Pace::LOOKUP, &mut now, millis, moved)));
+            assert!(now - start < Duration::from_secs(5), "{:?}", now - start);
+        }
+    }
+
+    #[test]
+    fn a_distant_server_and_a_long_steady_transfer_are_no_faults() {
+        let (patience, mut now) = (Patience::default(), Instant::now());
+        assert!((0..1000).all(|_| play(&patience, Pace::LOOKUP, &mut now, 200, |_| 0)));
+        assert!((0..10).all(|_| play(&patience, Pace::LOOKUP, &mut now, 40_000, |millis| millis * 100)));
+    }
+
+    #[test]
+    fn a_download_need_be_fast_only_if_the_task_is() {
+        let ends = |seconds| {
+            let pace = Pace::to_beat(Duration::from_secs(seconds), 4_000_000);
+            play(&Patience::default(), pace, &mut Instant::now(), 40_000, |millis| millis * 100)
+        };
+        assert!(ends(60) && !ends(2));
+    }
+
+    #[test]
+    fn waits_side_by_side_count_once_and_hits_pay_for_them() {
+        let (patience, start) = (Patience::default(), Instant::now());
+        let waits: Vec<Wait> = (0..10).map(|_| patience.begin(Pace::LOOKUP, start)).collect();
+        waits.into_iter().for_each(|wait| wait.end(0, start + ROUND_TRIP + Duration::from_secs(2)));
+        assert_eq!(*lock(&patience.lost), Duration::from_secs(2));
+        patience.credit(Duration::from_secs(60));
+        assert_eq!(*lock(&patience.lost), Duration::ZERO);
+    }
+
+    #[test]
+    fn an_upload_costs_nothing_until_the_run_waits_for_it() {
+        let (patience, mut now) = (Patience::default(), Instant::now());
+        assert!((0..10).all(|_| play(&patience, Pace::BACKGROUND, &mut now, 10_000, |_| 0)));
+        patience.await_background();
+        assert!(!play(&patience, Pace::BACKGROUND, &mut now, 10_000, |_| 0));
+    }
+}

@@ -1,0 +1,87 @@
+//! Takes the values of keyed variables out of text that is about to leave the machine.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+
+use memchr::memmem;
+
+use crate::base::{Environment, RelPath};
+use crate::key::{Key, Kind};
+
+const MASK: &[u8] = b"***";
+/// A value shorter than this, such as the `1` of `CI=1`, is masked only as a word of its own.
+const SHORT: usize = 4;
+/// Starts the line that stands for the beginning of a log that was too long to keep.
+const CUT_NOTICE: &[u8] = b"[firsttry: the first ";
+
+pub struct Mask(BTreeSet<Vec<u8>>);
+
+/// The values in `environment` of the variables that `key` holds.
+pub fn keyed_values<'a>(key: &'a Key, environment: &'a Environment) -> impl Iterator<Item = &'a [u8]> {
+    let keyed = key.parts.iter().filter(|part| part.kind == Kind::Variable);
+    let names: BTreeSet<&str> = keyed.map(|part| part.name.as_str()).collect();
+    let is_keyed = move |name: &[u8]| names.contains(RelPath::default().join(name).to_string().as_str());
+    environment.variables().filter(move |(name, _)| is_keyed(name.as_bytes())).map(|(_, value)| value.as_bytes())
+}
+
+impl Mask {
+    pub fn new<'a>(values: impl IntoIterator<Item = &'a [u8]>) -> Self {
+        // Line by line, since a terminal changes line ends and tools indent what they quote.
+        let lines = values.into_iter().flat_map(|value| value.split(|&byte| byte == b'\n')).map(<[u8]>::trim_ascii);
+        Self(lines.filter(|line| !line.is_empty()).map(<[u8]>::to_vec).collect())
+    }
+
+    pub fn apply(&self, text: &[u8]) -> Vec<u8> {
+        // All are found before any is replaced, so that values that overlap leave nothing of each other.
+        let mut is_hidden = vec![false; text.len()];
+        for value in &self.0 {
+            occurrences(value, text).chain(remnant(value, text)).for_each(|range| is_hidden[range].fill(true));
+        }
+        let (mut masked, mut start) = (Vec::with_capacity(text.len()), 0);
+        for run in is_hidden.chunk_by(|a, b| a == b) {
+            masked.extend_from_slice(if run[0] { MASK } else { &text[start..start + run.len()] });
+            start += run.len();
+        }
+        masked
+    }
+}
+
+fn occurrences<'a>(value: &'a [u8], text: &'a [u8]) -> impl Iterator<Item = Range<usize>> {
+    let found = memmem::find_iter(text, value).map(|start| start..start + value.len());
+    found.filter(|range| {
+        let neighbours = [text[..range.start].last(), text.get(range.end)];
+        value.len() >= SHORT || !neighbours.into_iter().flatten().any(u8::is_ascii_alphanumeric)
+    })
+}
+
+/// What is left of `value` where the beginning of a log was cut off in the middle of it.
+fn remnant(value: &[u8], log: &[u8]) -> Option<Range<usize>> {
+    let start = memchr::memchr(b'\n', log.starts_with(CUT_NOTICE).then_some(log)?)? + 1;
+    let left = (1..value.len()).map(|cut| &value[cut..]).find(|left| log[start..].starts_with(left))?;
+    Some(start..start + left.len())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn masked(values: &[&str], text: &str) -> String {
+        String::from_utf8(Mask::new(values.iter().map(|value| value.as_bytes())).apply(text.as_bytes())).unwrap()
+    }
+
+    #[test]
+    fn values_that_overlap_are_hidden_whole() {
+        assert_eq!(masked(&["abcdef", "defghi", "bcde"], "<abcdefghi> xabcdefx"), "<***> x***x");
+    }
+
+    #[test]
+    fn a_short_value_is_hidden_only_as_a_word() {
+        assert_eq!(masked(&["1", ""], "1 of 212 passed, CI=1"), "*** of 212 passed, CI=***");
+    }
+
+    #[test]
+    fn each_line_of_a_value_is_hidden_however_it_is_laid_out() {
+        assert_eq!(masked(&["first\n  second\n"], "> first\r\n> second\r\n"), "> ***\r\n> ***\r\n");
+    }
+}

@@ -1,0 +1,100 @@
+//! As much of a pass as another machine needs.
+//!
+//! A reader has the key already, so its parts stay at home: commands, package lists, and the
+//! digests of variables, from which a weak password could be guessed.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::fault::{DAMAGED, Fault};
+use super::mask::Mask;
+use crate::base::{Digest, RelPath, text};
+use crate::key::{Key, Kind, Part};
+use crate::store::{Blob, Output, Pass, Query};
+
+/// Room for some 300,000 outputs.
+pub const MAX_RECORD: u64 = 64 << 20;
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    ran_at_ms: u64,
+    pub duration_ms: u64,
+    /// For `--any-toolchain` to print.
+    tools: Vec<Tool>,
+    pub log: Option<Blob>,
+    outputs: Vec<Output>,
+    outputs_digest: Digest,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    shard_count: Option<u32>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Tool {
+    name: String,
+    identity: String,
+}
+
+impl Record {
+    /// `log` is the pass's log after `mask`.
+    pub fn new(pass: &Pass, log: Option<&[u8]>, mask: &Mask) -> Self {
+        let tool = |part: &Part| {
+            let first_line = part.value.lines().next().unwrap_or_default();
+            let identity = String::from_utf8_lossy(&mask.apply(first_line.as_bytes())).into_owned();
+            Tool { name: part.name.clone(), identity }
+        };
+        Self {
+            ran_at_ms: pass.ran_at_ms,
+            duration_ms: pass.duration_ms,
+            tools: pass.key.parts.iter().filter(|part| part.kind == Kind::Tool).map(tool).collect(),
+            log: log.map(|log| Blob { digest: Digest::of(log), size: log.len() as u64 }),
+            outputs: pass.outputs.clone(),
+            outputs_digest: pass.outputs_digest,
+            shard_count: pass.shard_count,
+        }
+    }
+
+    pub fn encode(&self) -> Result<Vec<u8>, Fault> {
+        let bytes = serde_json::to_vec(self).map_err(std::io::Error::from)?;
+        (bytes.len() as u64 <= MAX_RECORD).then_some(bytes).ok_or(Fault::Local("it has too many outputs".into()))
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self, Fault> {
+        let unreadable = Fault::Unusable("is damaged, or names a path outside the root");
+        let record: Self = serde_json::from_slice(bytes).map_err(|_| unreadable)?;
+        let paths: HashSet<&RelPath> = record.outputs.iter().map(|output| &output.path).collect();
+        let is_below_another =
+            |path: &RelPath| std::iter::successors(path.parent(), RelPath::parent).any(|it| paths.contains(&it));
+        // Such a restore would fail half way, and leave its first half behind.
+        let is_impossible = |path: &&RelPath| {
+            path.is_root() || path.as_bytes().len() > libc::PATH_MAX as usize || is_below_another(path)
+        };
+        if paths.len() < record.outputs.len() || paths.iter().any(is_impossible) {
+            return Err(Fault::Unusable("holds outputs that cannot all exist at once"));
+        }
+        // No task takes 500 years, and sums of such times could overflow.
+        if record.duration_ms > u64::MAX >> 20 { Err(DAMAGED) } else { Ok(record) }
+    }
+
+    /// The contents of the outputs, each once, in the order in which they follow the log in the payload.
+    pub fn contents(&self) -> impl Iterator<Item = Blob> {
+        let mut seen = HashSet::new();
+        self.outputs.iter().map(|output| output.blob).filter(move |blob| seen.insert(*blob))
+    }
+
+    /// The pass that answers `query`, made with `toolchain`.
+    pub fn to_pass(&self, query: Query, toolchain: Digest) -> Pass {
+        let mut key = Key { toolchain, ..query.key.clone() };
+        if query.any_toolchain {
+            key.parts.retain(|part| !part.kind.is_toolchain());
+            key.parts.extend(self.tools.iter().map(|it| Part::new(Kind::Tool, text::one_line(&it.name), &it.identity)));
+        }
+        Pass {
+            log: self.log,
+            outputs: self.outputs.clone(),
+            outputs_digest: self.outputs_digest,
+            shard_count: self.shard_count,
+            ..Pass::bare(key, self.ran_at_ms, self.duration_ms)
+        }
+    }
+}
