@@ -126,6 +126,7 @@ impl Arguments {
         let mut options = self.options(base, report::tasks_get_a_terminal(&style));
         options.executor = self.remote.then(|| exec::remote::connect(config)).transpose()?;
         let display = report::display(style);
+        config.left_out.iter().for_each(|why| display.hear(Event::Warning(why)));
         if options.mode == Mode::Run {
             options.skip = skipped_tasks(config, |warning| display.hear(Event::Warning(warning)));
         }

@@ -7,7 +7,7 @@ pub mod execution;
 mod hooks;
 mod inputs;
 mod key_path;
-mod locate;
+pub mod locate;
 mod pattern;
 mod reader;
 pub mod remote_cache;
@@ -40,6 +40,8 @@ pub struct Config {
     pub root: PathBuf,
     /// `None` when the tasks were detected.
     pub file: Option<PathBuf>,
+    /// Why a check that detection found is not among the tasks.
+    pub left_out: Vec<String>,
     pub settings: Settings,
     pub cache: CacheLimits,
     pub remote_cache: Option<remote_cache::RemoteCache>,

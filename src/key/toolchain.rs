@@ -42,12 +42,21 @@ pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: D
     }
 }
 
-/// How to get the known tools that `parts` found missing.
+/// How to get the tools that `parts` found missing.
 pub fn install_hints(parts: &[Part]) -> Vec<String> {
-    let missing = parts.iter().filter(|part| part.kind == Kind::Tool && part.value == NOT_INSTALLED);
-    let tools = missing.filter_map(|part| Tool::named(&part.name)).filter(|tool| !tool.install.is_empty());
+    let tools = || parts.iter().filter(|part| part.kind == Kind::Tool);
+    // What a package script starts is for its package manager to install, known to us or not.
+    let is_manager = |part: &&Part| ["npm", "pnpm", "yarn", "bun"].contains(&part.name.as_str());
+    let manager = tools().find(is_manager).map(|part| format!("{} install", part.name));
+    let hint = |part: &Part| {
+        let install = match Tool::named(&part.name).map(|tool| tool.install) {
+            own @ (None | Some("npm install")) => manager.as_deref().or(own),
+            own => own,
+        };
+        Some(format!("{} is not installed; to get it: {}", part.name, install.filter(|it| !it.is_empty())?))
+    };
     let hints: std::collections::BTreeSet<String> =
-        tools.map(|tool| format!("{} is not installed; to get it: {}", tool.name(), tool.install)).collect();
+        tools().filter(|part| part.value == NOT_INSTALLED).filter_map(hint).collect();
     hints.into_iter().collect()
 }
 
