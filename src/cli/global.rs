@@ -10,7 +10,7 @@ use crate::config::{self, Config};
 use crate::report::{Style, Verbosity};
 use crate::tree::Layout;
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Options for every command")]
 pub struct Global {
     /// Start in this folder
@@ -32,6 +32,10 @@ pub struct Global {
     /// When to use colour; `auto` honours NO_COLOR
     #[arg(long, value_name = "WHEN", global = true, default_value = "auto", num_args = 1)]
     color: ColorChoice,
+
+    /// What `run` needs besides a task's id to check the same tree again, such as ` --staged`.
+    #[arg(skip)]
+    pub revision_flag: String,
 }
 
 impl Global {
@@ -75,7 +79,7 @@ impl Global {
             verbosity,
             color,
             stdout_is_taken,
-            repeat_command: format!("firsttry{} run", paths.collect::<String>()),
+            repeat_command: format!("firsttry{} run{}", paths.collect::<String>(), self.revision_flag),
         }
     }
 }

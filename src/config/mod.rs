@@ -47,6 +47,8 @@ pub struct Config {
     pub remote_cache: Option<remote_cache::RemoteCache>,
     pub execution: Option<execution::Execution>,
     pub hooks: hooks::Hooks,
+    /// Stand in for inherited variables that name the working tree, when a private checkout is checked.
+    pub redirected: Vec<(std::ffi::OsString, std::ffi::OsString)>,
     /// In the order they were written. `deps` and `after` form no cycle.
     pub tasks: Vec<Task>,
 }
@@ -96,6 +98,7 @@ impl Config {
     /// The folder and variables that `task` runs with.
     pub fn environment(&self, task: &Task) -> Environment {
         let mut environment = Environment::new(task.cwd.under(&self.root));
+        self.redirected.iter().for_each(|(name, value)| environment.set(name, value));
         for (name, value) in &task.env {
             environment.set(name, value);
         }
