@@ -24,7 +24,7 @@ pub const GIT_HOOK_VARIABLES: &[&str] = &[
 ];
 
 /// Whoever holds these can write passes, so the code being checked does not get them.
-const SECRETS: &[&str] = &["FIRSTTRY_REMOTE_SECRET", "FIRSTTRY_REMOTE_TOKEN"];
+const SECRETS: &[&str] = &["FIRSTTRY_EXECUTION_TOKEN", "FIRSTTRY_REMOTE_SECRET", "FIRSTTRY_REMOTE_TOKEN"];
 
 static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
     let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|it| name == *it);

@@ -1,6 +1,7 @@
 //! Text as people's editors save it, and as firsttry shows it.
 
 use std::borrow::Cow;
+use std::path::Path;
 use std::time::Duration;
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and turns CRLF into LF.
@@ -48,6 +49,20 @@ pub fn wildcard_matches(pattern: &str, name: &[u8]) -> bool {
             })
         })
         .is_some()
+}
+
+/// The pieces of a variable's `value` around each place where it names `folder`.
+pub fn split_at_folder<'a>(value: &'a [u8], folder: &Path) -> Vec<&'a [u8]> {
+    let folder = folder.as_os_str().as_encoded_bytes();
+    let (mut pieces, mut start) = (Vec::new(), 0);
+    for found in memchr::memmem::find_iter(value, folder) {
+        if value.get(found + folder.len()).is_none_or(|next| b"/: ".contains(next)) {
+            pieces.push(&value[start..found]);
+            start = found + folder.len();
+        }
+    }
+    pieces.push(&value[start..]);
+    pieces
 }
 
 /// `text` on one line, with nothing in it that a terminal would obey.

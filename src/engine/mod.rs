@@ -10,6 +10,7 @@ mod hit;
 mod outcome;
 mod perform;
 mod record;
+mod remote;
 mod scheduler;
 mod session;
 mod survey;

@@ -15,7 +15,6 @@ use super::views::{Epoch, Moment};
 use super::{CacheUse, Event, Status, TaskResult, Verdict};
 use crate::base::{Result, now_ms};
 use crate::config::{Command, Task, TaskIndex};
-use crate::exec::remote::Job;
 use crate::exec::{Exit, LogWriter, Process, nesting_depth};
 use crate::key::Description;
 use crate::store::TaskLock;
@@ -141,6 +140,9 @@ impl<'s, 'a> Scheduler<'s, 'a> {
     ) -> Result<Result<(TaskResult, Trace), Slot<'b, 's>>> {
         let (session, task) = (self.session, self.session.task(index));
         let Lookup { moment, description, verdict } = lookup;
+        if !description.is_local && !self.may_send(index, &description) {
+            return Ok(Err(slot));
+        }
         let (cache, reason, progress) = match verdict {
             Verdict::Miss(miss) => (CacheUse::Miss, session.explain(&description, &miss).reason, miss.progress),
             Verdict::Off(reason) => (CacheUse::Off, reason, None),
@@ -168,21 +170,21 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         let mut log = LogWriter::create(log_file);
         let (started, started_at_ms) = (Instant::now(), now_ms());
         let deadline = task.timeout.map(|limit| started + limit);
+        let (mut took_remotely, mut leftover) = (None, None);
         let ended = if task.each.is_some() {
             let progress =
                 progress.unwrap_or_else(|| Progress::recall(session, task, &description, &moment.view, false));
             self.run_each(index, cmd, &description, progress, deadline, &mut log)?
         } else if !description.is_local {
-            match self.run_remotely(task, &description, deadline, &mut log) {
-                Some(exit) => Ended { exit, ran_at_ms: started_at_ms, epoch: self.note_exit() },
-                // Here it has another toolchain, so another key, and perhaps a pass.
-                None => return Ok(Err(slot)),
-            }
+            // Here it has another toolchain, so another key, and perhaps a pass.
+            let Some(ran) = self.run_remotely(index, &description, &mut log) else { return Ok(Err(slot)) };
+            (took_remotely, leftover) = (ran.took, ran.leftover);
+            Ended { exit: ran.exit, ran_at_ms: started_at_ms, epoch: self.note_exit() }
         } else {
             let exit = self.run_process(index, &description, &cmd.argv(), deadline, &mut log);
             Ended { exit, ran_at_ms: started_at_ms, epoch: self.note_exit() }
         };
-        let duration = started.elapsed();
+        let duration = took_remotely.unwrap_or_else(|| started.elapsed());
 
         let (status, code) = match ended.exit {
             Exit::Code(0) => (Status::Passed, Some(0)),
@@ -204,38 +206,18 @@ impl<'s, 'a> Scheduler<'s, 'a> {
             session.cancel();
         }
         drop(slot);
-        let moved = self.record(index, &description, &ended, &mut result)?;
+        let moved = match leftover {
+            Some(file) => {
+                let mend = "remove it, or leave it out of `outputs`";
+                result.notes.push(format!("its pass is not stored: it did not make the output {file}; {mend}"));
+                None
+            }
+            None => self.record(index, &description, &ended, &mut result)?,
+        };
         let taint = moved
             .filter(|_| task.outputs.is_empty())
             .map(|moved| format!("{moved} while its dependency {} ran", task.id));
         Ok(Ok((result, Trace { description: Some(description), taint, epoch: ended.epoch, ..Trace::default() })))
-    }
-
-    /// `None` if the service could not run it.
-    fn run_remotely(
-        &self,
-        task: &Task,
-        description: &Description,
-        deadline: Option<Instant>,
-        log: &mut LogWriter,
-    ) -> Option<Exit> {
-        let session = self.session;
-        let job = Job {
-            task,
-            key: &description.key,
-            root: session.engine.workspace.root(),
-            files: &description.files(),
-            environment: &session.engine.config.environment(task),
-            deadline,
-            is_cancelled: &|| session.is_cancelled(),
-        };
-        let turn_off = |why: String| {
-            if !session.executor_is_off.swap(true, SeqCst) {
-                session
-                    .emit(Event::Warning(&format!("remote execution is off for this run, and tasks run here: {why}")));
-            }
-        };
-        session.executor_for(task)?.run(&job, log).map_err(turn_off).ok()
     }
 
     pub fn run_process(

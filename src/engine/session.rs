@@ -63,6 +63,8 @@ pub struct Session<'a> {
     is_cancelled: AtomicBool,
     /// The execution service has failed, and is off for the rest of the run.
     pub(super) executor_is_off: AtomicBool,
+    /// By task: it is marked `remote`, but the service could not run it.
+    pub(super) runs_here: Vec<AtomicBool>,
 }
 
 impl<'a> Session<'a> {
@@ -77,6 +79,7 @@ impl<'a> Session<'a> {
             manifests: Manifests::default(),
             is_cancelled: AtomicBool::new(false),
             executor_is_off: AtomicBool::new(false),
+            runs_here: engine.config.tasks.iter().map(|_| AtomicBool::new(false)).collect(),
         }
     }
 
@@ -112,8 +115,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    pub(super) fn executor_for(&self, task: &Task) -> Option<&'a dyn Executor> {
-        self.options.executor.as_deref().filter(|_| task.remote && !self.executor_is_off.load(Relaxed))
+    pub(super) fn executor_for(&self, index: TaskIndex) -> Option<&'a dyn Executor> {
+        self.options.executor.as_deref().filter(|_| self.task(index).remote && !self.runs_here[index].load(Relaxed))
     }
 
     pub(super) fn new_traces(&self) -> Vec<OnceLock<Trace>> {
@@ -147,7 +150,7 @@ impl<'a> Session<'a> {
                 _ => taint = taint.or_else(|| Some(format!("its dependency {} cannot be cached", dep.id))),
             }
         }
-        let halves = match self.executor_for(task) {
+        let halves = match self.executor_for(index) {
             _ if self.options.any_toolchain => Halves::Given(&[]),
             Some(executor) => Halves::Given(executor.platform()),
             None => Halves::Local,
@@ -157,24 +160,32 @@ impl<'a> Session<'a> {
         Ok(description)
     }
 
-    /// What has changed by `view` in the keys that the task's own key holds, however far down.
-    pub(super) fn moved_in_deps(&self, index: TaskIndex, traces: &Traces, view: &View) -> Result<Option<String>> {
-        let own_outputs: [&PatternSet; 1] = [&self.task(index).outputs];
-        let (mut seen, mut pending) = (BTreeSet::new(), vec![index]);
+    /// The tasks whose keys the task's own key holds, however far down.
+    pub(super) fn deps_by_key<'t>(&self, index: TaskIndex, traces: &'t Traces) -> Vec<(TaskIndex, &'t Description)> {
+        let (mut found, mut seen, mut pending) = (Vec::new(), BTreeSet::new(), vec![index]);
         while let Some(dependent) = pending.pop() {
             for (dep, trace) in self.traced_deps(dependent, traces) {
-                let Some(before) =
-                    trace.description.as_ref().filter(|_| self.task(dep).outputs.is_empty() && seen.insert(dep))
-                else {
-                    continue;
-                };
-                pending.push(dep);
-                if !before.rests_only_on(&view.snapshot)
-                    && let Some(moved) =
-                        before.first_moved(&self.describe(dep, traces, view)?, view.workspace.root(), &own_outputs)
+                if let Some(description) = trace.description.as_deref()
+                    && self.task(dep).outputs.is_empty()
+                    && seen.insert(dep)
                 {
-                    return Ok(Some(moved));
+                    pending.push(dep);
+                    found.push((dep, description));
                 }
+            }
+        }
+        found
+    }
+
+    /// What has changed by `view` in the keys of [`Self::deps_by_key`].
+    pub(super) fn moved_in_deps(&self, index: TaskIndex, traces: &Traces, view: &View) -> Result<Option<String>> {
+        let own_outputs: [&PatternSet; 1] = [&self.task(index).outputs];
+        for (dep, before) in self.deps_by_key(index, traces) {
+            if !before.rests_only_on(&view.snapshot)
+                && let Some(moved) =
+                    before.first_moved(&self.describe(dep, traces, view)?, view.workspace.root(), &own_outputs)
+            {
+                return Ok(Some(moved));
             }
         }
         Ok(None)

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::evidence::Evidence;
@@ -180,16 +180,9 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
 
 /// `PYTHONPATH=$PWD/src` means the same in every clone.
 fn digest_without_root(value: &[u8], root: &Path) -> Digest {
-    let root = root.as_os_str().as_bytes();
     let mut hasher = Framed::new("variable");
-    let mut start = 0;
-    for found in memchr::memmem::find_iter(value, root) {
-        if value.get(found + root.len()).is_none_or(|next| b"/: ".contains(next)) {
-            hasher.field(&value[start..found]);
-            start = found + root.len();
-        }
-    }
-    hasher.field(&value[start..]).finish()
+    text::split_at_folder(value, root).into_iter().for_each(|piece| _ = hasher.field(piece));
+    hasher.finish()
 }
 
 impl Description {
@@ -273,11 +266,23 @@ impl Description {
     pub fn files(&self) -> Vec<RelPath> {
         let selected =
             self.evidence.selections.iter().flat_map(|it| it.snapshot.files(&it.selector)).map(|(path, _)| path);
-        let named = self.key.parts.iter().filter(|part| matches!(part.kind, Kind::File | Kind::Slice));
-        let named = named.filter_map(|part| {
-            let name = if part.kind == Kind::Slice { part.name.rsplit_once(" [")?.0 } else { &part.name };
-            RelPath::unescape(name)
-        });
+        let named = self.names().filter_map(RelPath::unescape);
         selected.chain(named).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// The paths that the key holds by what they lead to. A tool's config file may lie above the root.
+    pub fn followed(&self, root: &Path) -> impl Iterator<Item = PathBuf> {
+        self.names().filter_map(move |name| {
+            let below = name.trim_start_matches("../");
+            Some(RelPath::unescape(below)?.under(root.ancestors().nth((name.len() - below.len()) / "../".len())?))
+        })
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.key.parts.iter().filter_map(|part| match part.kind {
+            Kind::File | Kind::Link => Some(part.name.as_str()),
+            Kind::Slice => Some(part.name.rsplit_once(" [")?.0),
+            _ => None,
+        })
     }
 }

@@ -23,7 +23,7 @@ pub struct Blobs {
 }
 
 impl Blobs {
-    pub(super) fn new(cache_dir: &Path) -> Self {
+    pub fn new(cache_dir: &Path) -> Self {
         Self { folder: cache_dir.join("blobs/v1"), added_bytes: Arc::default() }
     }
 

@@ -50,10 +50,7 @@ impl OnDisk {
         if self.digest == pass.outputs_digest {
             return Ok(Vec::new());
         }
-        let is_ours = |name: &[u8]| name.eq_ignore_ascii_case(b".git") || name.eq_ignore_ascii_case(b".firsttry");
-        if let Some(stray) =
-            pass.outputs.iter().find(|it| !self.selector.matches(&it.path) || it.path.names().any(is_ours))
-        {
+        if let Some(stray) = pass.outputs.iter().find(|it| !self.selector.matches(&it.path) || is_reserved(&it.path)) {
             return Err(format!("the stored pass holds {}, which is outside the task's outputs", stray.path));
         }
         let stored: HashSet<&RelPath> = pass.outputs.iter().map(|output| &output.path).collect();
@@ -88,7 +85,12 @@ impl OnDisk {
     }
 }
 
-fn kind_of(entry: &Entry) -> OutputKind {
+/// Whether `path` lies in a folder of git's or of ours, which no output does.
+pub fn is_reserved(path: &RelPath) -> bool {
+    path.names().any(|name| name.eq_ignore_ascii_case(b".git") || name.eq_ignore_ascii_case(b".firsttry"))
+}
+
+pub fn kind_of(entry: &Entry) -> OutputKind {
     match entry.kind {
         EntryKind::Executable => OutputKind::Executable,
         EntryKind::Link => OutputKind::Link,

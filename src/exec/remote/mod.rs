@@ -1,33 +1,57 @@
 //! Runs a task on a Remote Execution API service.
 
+// Without the feature there is no executor to read a job or to answer it.
+#![allow(dead_code)]
+
+use std::collections::BTreeSet;
 use std::io::Write;
-use std::path::Path;
-use std::time::Instant;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use super::Exit;
 use crate::base::{Environment, Error, RelPath, Result};
 use crate::config::{Config, Task};
 use crate::key::{Key, Part};
+use crate::store::Local;
+use crate::tree::Workspace;
 
 pub struct Job<'a> {
     pub task: &'a Task,
     pub key: &'a Key,
-    pub root: &'a Path,
-    /// Every file and link below `root` that the key holds, sorted.
-    pub files: &'a [RelPath],
+    pub workspace: &'a Workspace,
+    /// Every file and link below the root that the key holds, also through the keys of `deps`.
+    pub files: BTreeSet<RelPath>,
+    /// The absolute paths that the key holds by what they lead to. Some lie above the root.
+    pub followed: BTreeSet<PathBuf>,
     /// What the task would have here. Only the variables in its key may travel.
-    pub environment: &'a Environment,
-    pub deadline: Option<Instant>,
+    pub environment: Environment,
+    pub cache: Option<&'a Local>,
     /// Asked every few milliseconds.
     pub is_cancelled: &'a (dyn Fn() -> bool + Sync),
+}
+
+pub struct Ran {
+    pub exit: Exit,
+    /// How long the command itself took, if the service says.
+    pub took: Option<Duration>,
+    /// A file on disk that `outputs` matches and the task did not make.
+    pub leftover: Option<RelPath>,
+}
+
+/// Why a task has to run on this machine after all.
+#[derive(Clone, Debug)]
+pub enum Refusal {
+    /// Something about this task; others may still go.
+    Task(String),
+    Service(String),
 }
 
 pub trait Executor: Send + Sync {
     /// What stands for the toolchain half of a remote task's key.
     fn platform(&self) -> &[Part];
 
-    /// Runs the job and puts its outputs in place. The error says why the service could not.
-    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<Exit, String>;
+    /// Runs the job and puts its outputs in place.
+    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<Ran, Refusal>;
 }
 
 /// The service that the config names. No request is made yet.
