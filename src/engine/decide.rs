@@ -7,7 +7,7 @@ use super::{Mode, Session};
 use crate::base::{now_ms, text};
 use crate::config::Task;
 use crate::key::{Description, Key, View};
-use crate::store::outputs::OnDisk;
+use crate::store::outputs::{self, OnDisk};
 use crate::store::{Output, Pass, Query, Source};
 
 pub enum Verdict<'a> {
@@ -34,8 +34,10 @@ pub enum Origin<'a> {
 
 #[derive(Default)]
 pub struct Miss {
-    /// Why a pass under this very key does not count, or why none could be asked for.
+    /// Why a pass under this very key does not count.
     pub objection: Option<String>,
+    /// Why a source could not say whether it has a pass.
+    pub(super) unanswered: Option<String>,
     /// For an `each` task, which files have passed already.
     pub(super) progress: Option<Progress>,
 }
@@ -77,11 +79,12 @@ impl<'a> Session<'a> {
             |pass: &Pass| query.is_answered_by(pass) && (shard_count.is_none() || pass.shard_count == shard_count);
         for (source, is_local) in self.engine.store.sources() {
             let passes = source.find(query).unwrap_or_else(|why| {
-                miss.objection = Some(why);
+                miss.unanswered = Some(why);
                 Vec::new()
             });
             for pass in passes.into_iter().filter(is_wanted) {
-                match self.examine(task, &pass, description) {
+                let admitted = if source.is_remote() { self.admit(task, &pass) } else { Ok(()) };
+                match admitted.and_then(|()| self.examine(task, &pass, description)) {
                     Ok(to_restore) => {
                         let origin = if is_local { Origin::Local } else { Origin::Elsewhere(source) };
                         return Some(Hit { pass, origin, to_restore });
@@ -93,6 +96,12 @@ impl<'a> Session<'a> {
         None
     }
 
+    /// Refuses a pass from another machine that reaches outside the task's outputs.
+    fn admit(&self, task: &Task, pass: &Pass) -> Result<(), String> {
+        outputs::check_paths(&pass.outputs, &task.outputs)
+            .inspect_err(|why| self.engine.store.warn_once(format!("{}: {why}", task.id)))
+    }
+
     /// A pass made of every shard's. The first shard's says how many there were.
     fn assemble_from_shards(&self, task: &Task, description: &Description, miss: &mut Miss) -> Option<Hit<'a>> {
         let key = &description.key;
@@ -101,7 +110,9 @@ impl<'a> Session<'a> {
         let mut whole = Pass::bare(Key { source: key.source, ..first.key }, first.ran_at_ms, first.duration_ms);
         for number in 2..=count {
             let Some(Hit { pass, .. }) = self.find(task, &key.for_shard(number), Some(count), description, miss) else {
-                miss.objection.get_or_insert_with(|| format!("shard {number}/{count} has no pass for its files"));
+                if miss.unanswered.is_none() {
+                    miss.objection.get_or_insert_with(|| format!("shard {number}/{count} has no pass for its files"));
+                }
                 return None;
             };
             (whole.ran_at_ms, whole.duration_ms) =
@@ -137,7 +148,8 @@ impl<'a> Session<'a> {
     fn examine(&self, task: &Task, pass: &Pass, description: &Description) -> Result<Vec<Output>, String> {
         self.expiry(task, pass.ran_at_ms).map_or(Ok(()), Err)?;
         let revoked_at = self.engine.store.local.as_ref().and_then(|local| local.revoked_at(&pass.key));
-        if revoked_at.is_some_and(|failed_at| pass.ran_at_ms <= failed_at) {
+        // A pass from a machine whose clock is ahead only seems to be newer than the failure.
+        if revoked_at.is_some_and(|failed_at| pass.ran_at_ms <= failed_at || pass.ran_at_ms > now_ms()) {
             return Err(REVOKED.into());
         }
         let took = Duration::from_millis(pass.duration_ms);

@@ -12,6 +12,8 @@ use crate::tree::manifest::{self, Change};
 
 /// How many of a task's most recently used passes are compared.
 const CANDIDATES: usize = 6;
+const NO_PASS: &str = "no pass is stored";
+const NO_TRUSTED_PASS: &str = "no trusted pass covers these inputs";
 
 type Changes = Arc<BTreeMap<RelPath, Change>>;
 
@@ -30,9 +32,21 @@ pub struct Explanation {
 
 impl Session<'_> {
     pub fn explain(&self, description: &Description, miss: &Miss) -> Explanation {
+        let known = self.explain_from_answers(description, miss);
+        match &miss.unanswered {
+            None => known,
+            // That there is no pass is just what cannot be told.
+            Some(why) if [NO_PASS, NO_TRUSTED_PASS].contains(&known.reason.as_str()) => {
+                Explanation { reason: why.clone(), ..known }
+            }
+            Some(why) => Explanation { reason: format!("{}; {why}", known.reason), ..known },
+        }
+    }
+
+    fn explain_from_answers(&self, description: &Description, miss: &Miss) -> Explanation {
         let plain = |reason: &str| Explanation { reason: reason.to_owned(), differences: Vec::new() };
         let Some(local) = self.engine.store.believed_local().filter(|_| miss.objection.is_none()) else {
-            return plain(miss.objection.as_deref().unwrap_or("no trusted pass covers these inputs"));
+            return plain(miss.objection.as_deref().unwrap_or(NO_TRUSTED_PASS));
         };
         if local.revoked_at(&description.key).is_some() {
             return plain(REVOKED);
@@ -48,7 +62,7 @@ impl Session<'_> {
             }
         }
         let Some(differences) = nearest else {
-            return plain(miss.progress.as_ref().and_then(|it| it.summary()).as_deref().unwrap_or("no pass is stored"));
+            return plain(miss.progress.as_ref().and_then(|it| it.summary()).as_deref().unwrap_or(NO_PASS));
         };
         let reason = match differences.as_slice() {
             [first, second] => format!("{first}, {second}"),

@@ -20,25 +20,26 @@ impl Session<'_> {
                 Err("its outputs cannot be restored without a cache".into())
             };
         };
-        let needed = || hit.to_restore.iter().map(|output| output.blob);
-        let restore = || {
-            if let Origin::Elsewhere(source) = hit.origin {
-                let everything: Vec<Blob> =
-                    hit.pass.log.into_iter().chain(hit.pass.outputs.iter().map(|it| it.blob)).collect();
-                source
-                    .supply(&hit.pass, &everything, &local.blobs)
-                    .or_else(|why| needed().next().map_or(Ok(()), |_| Err(why)))?;
-                if source.is_remote() {
-                    outputs::check_links(&hit.to_restore, &task.outputs, &local.blobs)
-                        .map_err(|error| error.to_string())?;
-                }
+        let unrestored = |why: String| format!("its outputs could not be restored ({why})");
+        let warn = |why: &String| store.warn_once(format!("{}: {why}", task.id));
+        if let Origin::Elsewhere(source) = hit.origin {
+            let everything: Vec<Blob> =
+                hit.pass.log.into_iter().chain(hit.pass.outputs.iter().map(|it| it.blob)).collect();
+            match source.supply(&hit.pass, &everything, &local.blobs).map_err(unrestored) {
+                // Every link is checked, also one that is in place: the local cache will be trusted with it.
+                Ok(()) if source.is_remote() => outputs::check_links(&hit.pass.outputs, &task.outputs, &local.blobs)
+                    .map_err(|error| unrestored(error.to_string()))
+                    .inspect_err(warn)?,
+                Ok(()) => {}
+                // A remote source warns of its own faults. What it could not supply whole is not kept.
+                Err(why) if source.is_remote() => return if hit.to_restore.is_empty() { Ok(()) } else { Err(why) },
+                Err(_) if hit.to_restore.is_empty() => {}
+                Err(why) => return Err(why).inspect_err(warn),
             }
-            outputs::restore(self.engine.workspace.root(), &hit.to_restore, &local.blobs)
-                .map_err(|error| error.to_string())
-        };
-        restore().map_err(|why| format!("its outputs could not be restored ({why})")).inspect_err(|why| {
-            store.warn_once(format!("{}: {why}", task.id));
-        })?;
+        }
+        outputs::restore(self.engine.workspace.root(), &hit.to_restore, &local.blobs)
+            .map_err(|error| unrestored(error.to_string()))
+            .inspect_err(warn)?;
         match hit.origin {
             Origin::Local => local.touch(&hit.pass.key),
             Origin::Assembled => drop(store.save(
@@ -47,9 +48,12 @@ impl Session<'_> {
             )),
             // A pass that was believed for its signature must not come back as an unsigned one.
             Origin::Elsewhere(_) if store.believed_local().is_none() => {}
-            Origin::Elsewhere(_) => drop(
-                store.write(|local| local.save(&Pass { manifest: self.manifest_of(description), ..hit.pass.clone() })),
-            ),
+            Origin::Elsewhere(_) => {
+                let log = hit.pass.log.filter(|&log| local.blobs.has(log));
+                store.write(|local| {
+                    local.save(&Pass { log, manifest: self.manifest_of(description), ..hit.pass.clone() })
+                });
+            }
         }
         Ok(())
     }

@@ -89,7 +89,7 @@ impl<'s, 'a> Scheduler<'s, 'a> {
                     let result = TaskResult { lookup: started.elapsed(), ..session.hit_result(task, hit) };
                     return Ok((result, Trace { description: Some(lookup.description), epoch, ..Trace::default() }));
                 }
-                Err(why) => lookup.verdict = Verdict::Miss(Miss { objection: Some(why), progress: None }),
+                Err(why) => lookup.verdict = Verdict::Miss(Miss { objection: Some(why), ..Miss::default() }),
             }
         }
         self.run(index, cmd, lookup, started.elapsed(), slot)?.or_else(|slot| {

@@ -8,9 +8,10 @@ use super::scheduler::Scheduler;
 use super::{CacheUse, Event, Session, Status, TaskResult};
 use crate::base::{Result, interrupt};
 use crate::config::{Task, TaskIndex};
-use crate::key::Description;
+use crate::graph::MAX_SHARDS;
+use crate::key::{Description, Key};
 use crate::store::outputs::OnDisk;
-use crate::store::{Blob, LastGreen, Pass, TaskUsage};
+use crate::store::{Blob, LastGreen, Pass, Query, TaskUsage};
 use crate::tree::manifest;
 
 /// A pass keeps no more of its log than this, from the end.
@@ -28,11 +29,7 @@ impl Scheduler<'_, '_> {
     ) -> Result<Option<String>> {
         let (session, task) = (self.session, self.session.task(index));
         if result.has_failed() {
-            session.engine.store.revoke(&before.key, task.each.is_some());
-            session
-                .shard_of(task)
-                .into_iter()
-                .for_each(|shard| session.engine.store.revoke(&before.key.for_shard(shard.number), true));
+            session.revoke(task, &before.key);
             result.notes.extend(before.install_hints.iter().cloned());
         }
         if result.status != Status::Passed || before.problem.is_some() {
@@ -57,6 +54,23 @@ impl Scheduler<'_, '_> {
 }
 
 impl Session<'_> {
+    /// `task` has failed under `key`, so the passes of the shards whose files it had fall too.
+    /// Another machine would else put a whole pass together from them.
+    fn revoke(&self, task: &Task, key: &Key) {
+        let store = &self.engine.store;
+        store.revoke(key, task.each.is_some());
+        let shards = match self.shard_of(task) {
+            Some(shard) => shard.number..=shard.number,
+            None if task.each.is_none() => return,
+            None => {
+                let query = Query { key: &key.for_shard(1), any_toolchain: false };
+                let firsts = store.sources().flat_map(|(source, _)| source.find(query).unwrap_or_default());
+                1..=firsts.filter_map(|pass| pass.shard_count).max().unwrap_or(0).min(MAX_SHARDS)
+            }
+        };
+        shards.for_each(|number| store.revoke(&key.for_shard(number), true));
+    }
+
     /// A cache that cannot be written is not an error here: the store has warned of it.
     fn store_pass(
         &self,

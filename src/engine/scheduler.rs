@@ -13,7 +13,7 @@ use crate::key;
 use crate::store::Usage;
 
 /// Lookups in a shared cache that may be under way beside the running tasks.
-const LOOK_AHEAD: usize = 12;
+pub(super) const LOOK_AHEAD: usize = 12;
 
 pub struct Scheduler<'s, 'a> {
     pub session: &'s Session<'a>,
@@ -39,7 +39,7 @@ impl Session<'_> {
             Schedule::new(tasks, &self.selection, |task| usage.tasks.get(task.id.as_str()).map_or(0, |it| it.usual_ms));
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let jobs = self.options.jobs.or(self.engine.config.settings.jobs).unwrap_or_else(cores).clamp(1, 1024);
-        let looks_ahead = !self.options.no_cache && self.engine.store.sources().any(|(source, _)| source.is_remote());
+        let looks_ahead = !self.options.no_cache && self.engine.store.has_remote();
         let scheduler = Scheduler {
             session: self,
             board: Board::new(

@@ -1,15 +1,18 @@
 //! Looks up every selected task without starting any: the zero-run, `--verify-only`, `--dry-run`,
 //! `why` and `attest`.
 
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use super::decide::Origin;
-use super::session::Trace;
+use super::decide::{Miss, Origin};
+use super::scheduler::LOOK_AHEAD;
+use super::session::{Trace, Traces};
 use super::{CacheUse, Run, Session, Status, TaskResult, Verdict};
 use crate::base::{Result, interrupt};
 use crate::config::{Task, TaskIndex};
-use crate::key::Description;
+use crate::graph::Selection;
+use crate::key::{Description, View};
 
 pub struct Surveyed<'a> {
     pub index: TaskIndex,
@@ -25,27 +28,57 @@ impl<'a> Session<'a> {
         let (traces, view) = (self.new_traces(), self.views.current().view);
         let mut surveyed = Vec::with_capacity(self.selection.order.len());
         for &index in &self.selection.order {
-            let (task, started) = (self.task(index), Instant::now());
-            let mut lookup = None;
-            if task.cmd.is_some() {
-                let description = Arc::new(self.describe(index, &traces, &view)?);
-                let verdict = self.decide(task, &description, &view);
-                let mut trace = Trace { description: Some(description.clone()), ..Trace::default() };
-                match &verdict {
-                    Verdict::Hit(hit) => trace.stored_outputs = Some(hit.pass.outputs_digest),
-                    _ if task.outputs.is_empty() => {}
-                    _ => trace.taint = Some(format!("it needs the outputs of {}, which has to run first", task.id)),
-                }
-                let _ = traces[index].set(trace);
-                lookup = Some((description, verdict));
-            }
-            let next = Surveyed { index, task, lookup, took: started.elapsed() };
+            let next = self.survey_one(index, &traces, &view)?;
             if !go_on(&next) {
                 break;
             }
             surveyed.push(next);
         }
         interrupt::check().map(|()| surveyed)
+    }
+
+    /// All the selected tasks, several at a time so that a shared cache's round trips overlap.
+    fn survey_in_parallel(&self) -> Result<Vec<Surveyed<'a>>> {
+        let (traces, view, order) = (self.new_traces(), self.views.current().view, &self.selection.order);
+        let surveyed: Vec<OnceLock<Result<Surveyed>>> = order.iter().map(|_| OnceLock::new()).collect();
+        let next = AtomicUsize::new(0);
+        let work = || {
+            // Tasks are taken in order, so each dependency is done or in another thread's hands.
+            while let position = next.fetch_add(1, Relaxed)
+                && let Some(&index) = order.get(position)
+            {
+                Selection::keyed_deps(&self.engine.config.tasks, index).iter().for_each(|&dep| _ = traces[dep].wait());
+                surveyed[position].get_or_init(|| self.survey_one(index, &traces, &view));
+                // Also after an error, or dependents would wait for ever.
+                traces[index].get_or_init(Trace::default);
+            }
+        };
+        std::thread::scope(|scope| {
+            (1..order.len().min(LOOK_AHEAD)).for_each(|_| _ = std::thread::Builder::new().spawn_scoped(scope, work));
+            work();
+        });
+        interrupt::check().and_then(|()| surveyed.into_iter().filter_map(OnceLock::into_inner).collect())
+    }
+
+    fn survey_one(&self, index: TaskIndex, traces: &Traces, view: &View) -> Result<Surveyed<'a>> {
+        let (task, started) = (self.task(index), Instant::now());
+        let mut lookup = None;
+        if task.cmd.is_some() {
+            let description = Arc::new(self.describe(index, traces, view)?);
+            let verdict = self.decide(task, &description, view);
+            let mut trace = Trace { description: Some(description.clone()), ..Trace::default() };
+            match &verdict {
+                Verdict::Hit(hit) => trace.stored_outputs = Some(hit.pass.outputs_digest),
+                _ if task.outputs.is_empty() => {}
+                Verdict::Miss(Miss { unanswered: Some(why), .. }) => {
+                    trace.taint = Some(format!("it needs the outputs of {} ({why})", task.id));
+                }
+                _ => trace.taint = Some(format!("it needs the outputs of {}, which has to run first", task.id)),
+            }
+            let _ = traces[index].set(trace);
+            lookup = Some((description, verdict));
+        }
+        Ok(Surveyed { index, task, lookup, took: started.elapsed() })
     }
 
     /// The last green run's report, if nothing that it rested on has changed.
@@ -77,7 +110,8 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn verify(&self) -> Result<Run> {
-        Ok(self.conclude(self.results(self.survey(|_| true)?), false))
+        let surveyed = if self.engine.store.has_remote() { self.survey_in_parallel() } else { self.survey(|_| true) };
+        Ok(self.conclude(self.results(surveyed?), false))
     }
 
     fn results(&self, surveyed: Vec<Surveyed>) -> Vec<TaskResult> {

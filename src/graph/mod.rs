@@ -6,4 +6,4 @@ mod shard;
 
 pub use schedule::Schedule;
 pub use selection::Selection;
-pub use shard::Shard;
+pub use shard::{MAX_SHARDS, Shard};

@@ -6,7 +6,7 @@ use super::Selection;
 use crate::base::{Digest, RelPath};
 use crate::config::{Task, TaskIndex};
 
-const MAX_SHARDS: u32 = 1024;
+pub const MAX_SHARDS: u32 = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {

@@ -109,6 +109,10 @@ impl Store {
         local.into_iter().chain(self.others.iter().map(|source| (source.as_ref(), false)))
     }
 
+    pub fn has_remote(&self) -> bool {
+        self.others.iter().any(|source| source.is_remote())
+    }
+
     /// Does `work` on the local cache. The first failure of a run is its one warning.
     pub fn write<T>(&self, work: impl FnOnce(&Local) -> io::Result<T>) -> Option<T> {
         let local = self.local.as_ref()?;
@@ -138,8 +142,7 @@ impl Store {
     /// `has_pieces` says that one could also be put together from the passes of shards.
     pub fn revoke(&self, key: &Key, has_pieces: bool) {
         self.others.iter().for_each(|source| source.revoke(key));
-        let has_copies_elsewhere =
-            has_pieces || self.is_restricted || self.others.iter().any(|source| source.is_remote());
+        let has_copies_elsewhere = has_pieces || self.is_restricted || self.has_remote();
         self.write(|local| local.revoke(key, has_copies_elsewhere).and(local.forget_last_green()));
     }
 

@@ -50,9 +50,7 @@ impl OnDisk {
         if self.digest == pass.outputs_digest {
             return Ok(Vec::new());
         }
-        if let Some(stray) = pass.outputs.iter().find(|it| !self.selector.matches(&it.path) || is_reserved(&it.path)) {
-            return Err(format!("the stored pass holds {}, which is outside the task's outputs", stray.path));
-        }
+        check_each_path(&pass.outputs, |path| self.selector.matches(path))?;
         let stored: HashSet<&RelPath> = pass.outputs.iter().map(|output| &output.path).collect();
         if let Some((extra, _)) = self.files().iter().find(|(path, _)| !stored.contains(path)) {
             return Err(format!("the output {extra} is not from the stored pass"));
@@ -95,6 +93,18 @@ pub fn kind_of(entry: &Entry) -> OutputKind {
         EntryKind::Executable => OutputKind::Executable,
         EntryKind::Link => OutputKind::Link,
         EntryKind::File | EntryKind::Unreadable => OutputKind::File,
+    }
+}
+
+/// Refuses a path among `outputs` that `patterns` do not match.
+pub fn check_paths(outputs: &[Output], patterns: &PatternSet) -> Result<(), String> {
+    check_each_path(outputs, |path| patterns.matches(path))
+}
+
+fn check_each_path(outputs: &[Output], is_declared: impl Fn(&RelPath) -> bool) -> Result<(), String> {
+    match outputs.iter().find(|it| !is_declared(&it.path) || is_reserved(&it.path)) {
+        Some(stray) => Err(format!("the stored pass holds {}, which is outside the task's outputs", stray.path)),
+        None => Ok(()),
     }
 }
 
