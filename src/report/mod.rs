@@ -1,7 +1,11 @@
 //! Events and results to the terminal and to files.
 
+mod actions;
 pub mod json;
 pub mod junit;
+mod live;
+mod output;
+mod paint;
 mod plain;
 mod summary;
 
@@ -9,6 +13,7 @@ use std::io::{IsTerminal, Write};
 use std::sync::Arc;
 
 use crate::engine::{Listener, Run};
+use crate::exec::nesting_depth;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
@@ -29,17 +34,38 @@ pub struct Style {
     pub repeat_command: String,
 }
 
+impl Style {
+    /// Whether what goes to stdout is coloured. `color` speaks for stderr.
+    pub fn colors_stdout(&self) -> bool {
+        self.color && (std::io::stdout().is_terminal() || !std::io::stderr().is_terminal())
+    }
+
+    fn verdict_stream(&self) -> Box<dyn Write> {
+        if self.stdout_is_taken { Box::new(std::io::stderr().lock()) } else { Box::new(std::io::stdout().lock()) }
+    }
+}
+
 /// Shows a run as it goes, and then its verdict.
 pub trait Display: Listener {
     fn conclude(&self, run: &Run);
 
-    /// The run has ended in an error, which is about to be printed.
+    /// There will be no verdict. Clears what is live, and shows what was kept for the end.
     fn abandon(&self) {}
 }
 
 /// The display that suits where the output is going.
 pub fn display(style: Style) -> Arc<dyn Display> {
-    Arc::new(plain::Plain::new(style))
+    let can_redraw = || std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
+    // What a run inside a task prints is only that task's output.
+    if nesting_depth() > 0 {
+        Arc::new(plain::Plain::new(style))
+    } else if actions::is_host() {
+        Arc::new(actions::Actions::new(style))
+    } else if can_redraw() {
+        Arc::new(live::Live::new(style))
+    } else {
+        Arc::new(plain::Plain::new(style))
+    }
 }
 
 /// Whether tasks should believe that they write to a terminal.
@@ -55,5 +81,5 @@ pub fn print(text: impl AsRef<[u8]>) {
 
 /// As [`print`], to stderr.
 pub fn print_error(text: impl AsRef<[u8]>) {
-    let _ = std::io::stderr().write_all(text.as_ref());
+    actions::write_as_text(&mut std::io::stderr().lock(), text.as_ref());
 }

@@ -1,18 +1,21 @@
 //! The display for a log file or a pipe: a line for each thing that happens.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use super::{Display, Style, Verbosity, print, print_error, summary};
+use super::actions::Guarded;
+use super::output::Filter;
+use super::paint::Tone;
+use super::{Display, Style, Verbosity, summary};
 use crate::base::lock;
-use crate::base::text::{counted, duration, one_line};
+use crate::base::text::{duration, one_line};
 use crate::engine::{CacheUse, Event, Listener, Mode, Run, Status, TaskResult};
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 
 pub struct Plain {
-    style: Style,
+    pub(super) style: Style,
     last_progress: Mutex<Instant>,
 }
 
@@ -21,46 +24,66 @@ impl Plain {
         Self { style, last_progress: Mutex::new(Instant::now()) }
     }
 
+    fn line(&self, source: &str, tone: Tone, text: &str) -> String {
+        line(source, tone, text, self.style.color)
+    }
+
     fn say(&self, lines: String) {
         if self.style.verbosity > Verbosity::Quiet {
-            print_error(lines + "\n");
+            let _ = Guarded::new(std::io::stderr().lock()).write_all(lines.as_bytes());
         }
     }
 
-    fn finished(&self, task: &TaskResult) {
+    /// Whether anything is said of `task` when it ends.
+    pub(super) fn shows(&self, task: &TaskResult) -> bool {
+        task.cmd.is_some() && (self.style.verbosity > Verbosity::Quiet || task.has_failed())
+    }
+
+    /// The lines that come before a task's output.
+    pub(super) fn heading(&self, task: &TaskResult) -> String {
         let (id, took) = (&task.id, duration(task.duration));
-        let Some(cmd) = &task.cmd else { return };
-        let is_verbose = self.style.verbosity == Verbosity::Verbose;
-        if self.style.verbosity == Verbosity::Quiet && !task.has_failed() {
-            return;
-        }
-        let mut heading = match task.status {
-            Status::Passed if task.cache == CacheUse::Hit => format!("[executor] Cache hit {id}: {}\n", one_line(cmd)),
-            Status::Passed => format!("[executor] Passed {id} in {took}\n"),
-            Status::Failed | Status::Timeout => {
-                format!("[executor] Failed {id} in {took} ({})\n", summary::failure(task))
+        let text = match task.status {
+            Status::Passed if task.cache == CacheUse::Hit => {
+                Some(format!("Cache hit {id}: {}", summary::command(task)))
             }
-            Status::Skipped => format!("[executor] Skipped {id}: {}\n", task.reason.as_deref().unwrap_or_default()),
-            Status::Cancelled => format!("[executor] Cancelled {id}\n"),
-            Status::Unverified => String::new(),
+            Status::Passed => Some(format!("Passed {id} in {took}")),
+            Status::Failed | Status::Timeout => Some(format!("Failed {id} in {took} ({})", summary::failure(task))),
+            Status::Skipped => Some(format!("Skipped {id}: {}", summary::reason(task))),
+            Status::Cancelled => Some(format!("Cancelled {id}")),
+            Status::Unverified => None,
         };
-        if let Some(key) = task.key.filter(|_| is_verbose) {
-            let decision = if task.cache == CacheUse::Hit { "hit" } else { "miss" };
-            heading += &format!(
-                "[cache] {id}: {decision} for key {}, decided in {:.2}ms\n",
-                key.prefix(16),
-                task.lookup.as_secs_f64() * 1e3
-            );
+        let decision = summary::decision(task).filter(|_| self.style.verbosity == Verbosity::Verbose);
+        let outcome = text.map(|text| self.line("[executor]", summary::mark(task).0, &text));
+        outcome
+            .into_iter()
+            .chain(decision.map(|it| self.line("[cache]", Tone::Faint, &format!("{id}: {it}"))))
+            .collect()
+    }
+
+    /// The lines that come after it.
+    pub(super) fn notes(&self, task: &TaskResult) -> String {
+        let line = |note: &String| self.line("[executor]", Tone::Caution, &format!("{}: {}", task.id, one_line(note)));
+        task.notes.iter().map(line).collect()
+    }
+
+    fn finished(&self, task: &TaskResult) {
+        if !self.shows(task) {
+            return;
         }
         // The lock keeps a task's output in one piece.
         let mut stderr = std::io::stderr().lock();
-        let _ = stderr.write_all(heading.as_bytes());
-        if let Some(log) = task.log.as_ref().filter(|log| log.size > 0 && (is_verbose || task.has_failed())) {
-            let _ = log
-                .copy_to(&mut stderr)
-                .and_then(|()| stderr.write_all(if log.end(1).ends_with(b"\n") { b"" } else { b"\n" }));
+        let _ = stderr.write_all(self.heading(task).as_bytes());
+        if let Some(log) = task.log.as_ref().filter(|_| self.style.verbosity == Verbosity::Verbose || task.has_failed())
+        {
+            Filter { keeps_color: self.style.color, is_for_screen: stderr.is_terminal() }.copy(log, &mut stderr);
         }
-        task.notes.iter().for_each(|note| _ = writeln!(stderr, "[executor] {id}: {}", one_line(note)));
+        let _ = stderr.write_all(self.notes(task).as_bytes());
+    }
+
+    /// The results that no event has told of, if `-v` asks for them.
+    pub(super) fn untold<'a>(&self, run: &'a Run) -> &'a [TaskResult] {
+        let was_surveyed = run.is_zero_run || run.mode == Mode::VerifyOnly;
+        if was_surveyed && self.style.verbosity == Verbosity::Verbose { &run.tasks } else { &[] }
     }
 }
 
@@ -71,24 +94,23 @@ impl Listener for Plain {
                 let mut last = lock(&self.last_progress);
                 if last.elapsed() >= PROGRESS_EVERY {
                     *last = Instant::now();
-                    self.say(format!(
-                        "[cache] Hashed {} in {} so far",
-                        bytesize::ByteSize(hashed.bytes),
-                        counted(hashed.files as usize, "file")
-                    ));
+                    self.say(self.line("[cache]", Tone::Faint, &format!("Hashed {} so far", summary::hashed(hashed))));
                 }
             }
-            Event::Warning(text) => self.say(format!("warning: {}", one_line(text))),
+            Event::Warning(text) => {
+                self.say(format!("{} {}\n", Tone::Caution.paint("warning:", self.style.color), one_line(text)));
+            }
             Event::Scheduled(_) => {}
-            Event::Waiting(task) => self.say(format!("[executor] Waiting for {}, which another run is doing", task.id)),
+            Event::Waiting(task) => {
+                let text = format!("Waiting for {}, which another run is doing", task.id);
+                self.say(self.line("[executor]", Tone::Caution, &text));
+            }
             Event::Started { task, reason, .. } => {
                 let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
-                self.say(format!(
-                    "[cache] Miss {0}: {1}\n[executor] Running {0}: {2}",
-                    task.id,
-                    one_line(reason),
-                    one_line(&cmd)
-                ));
+                let miss = self.line("[cache]", Tone::Plain, &format!("Miss {}: {}", task.id, one_line(reason)));
+                self.say(
+                    miss + &self.line("[executor]", Tone::Busy, &format!("Running {}: {}", task.id, one_line(&cmd))),
+                );
             }
             Event::Finished(task) => self.finished(task),
         }
@@ -97,18 +119,23 @@ impl Listener for Plain {
 
 impl Display for Plain {
     fn conclude(&self, run: &Run) {
-        let was_surveyed = run.is_zero_run || run.mode == Mode::VerifyOnly;
-        if was_surveyed && self.style.verbosity == Verbosity::Verbose {
-            run.tasks.iter().for_each(|task| self.finished(task));
-        }
-        if self.style.verbosity == Verbosity::Quiet
-            && run.is_green()
-            && !run.tasks.iter().any(|task| task.status == Status::Skipped)
-        {
-            return;
-        }
-        let lines = summary::details(run, &self.style).into_iter().chain([summary::verdict(run)]);
-        let text: String = lines.map(|line| format!("[cli] {line}\n")).collect();
-        if self.style.stdout_is_taken { print_error(text) } else { print(text) }
+        self.untold(run).iter().for_each(|task| self.finished(task));
+        print_verdict(run, &self.style);
     }
+}
+
+/// The lines that close a run.
+pub fn print_verdict(run: &Run, style: &Style) {
+    if summary::is_silent(run, style) {
+        return;
+    }
+    let color = if style.stdout_is_taken { style.color } else { style.colors_stdout() };
+    let lines = summary::details(run, style).into_iter().chain([(summary::verdict_tone(run), summary::verdict(run))]);
+    let text: String = lines.map(|(tone, text)| line("[cli]", tone, &text, color)).collect();
+    let mut out = Guarded::new(style.verdict_stream());
+    let _ = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+}
+
+fn line(source: &str, tone: Tone, text: &str, color: bool) -> String {
+    format!("{} {}\n", Tone::Faint.paint(source, color), tone.paint(text, color))
 }

@@ -1,40 +1,56 @@
-//! The words that end a run, the same on a terminal and off it.
+//! The words for a result and for the end of a run, the same in every display.
 
-use super::Style;
+use std::time::Duration;
+
+use super::paint::Tone;
+use super::{Style, Verbosity};
 use crate::base::text::{counted, duration, one_line};
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
+use crate::tree::Hashed;
+
+/// The results that are shown: a task that only groups others has nothing of its own to say.
+pub fn commands(run: &Run) -> impl Iterator<Item = &TaskResult> {
+    run.tasks.iter().filter(|task| task.cmd.is_some())
+}
+
+/// Whether `-q` leaves the verdict out. A skip is never a pass, so it is always said.
+pub fn is_silent(run: &Run, style: &Style) -> bool {
+    style.verbosity == Verbosity::Quiet
+        && run.mode != Mode::DryRun
+        && run.is_green()
+        && !run.tasks.iter().any(|task| task.status == Status::Skipped)
+}
 
 /// One line for each task that the verdict alone would not account for.
-pub fn details(run: &Run, style: &Style) -> Vec<String> {
+pub fn details(run: &Run, style: &Style) -> Vec<(Tone, String)> {
     let line = |task: &TaskResult| {
-        let (id, reason) = (&task.id, one_line(task.reason.as_deref().unwrap_or_default()));
+        let (id, reason) = (&task.id, reason(task));
         let allowed = if task.is_excused { " (allowed to fail)" } else { "" };
-        match (run.mode, task.status) {
-            (Mode::DryRun, Status::Passed) => Some(format!("Cached {id}")),
-            (Mode::DryRun, _) => Some(format!("Would run {id}: {reason}")),
-            (_, Status::Unverified) => Some(format!("Unverified {id}{allowed}: {reason}")),
+        let text = match (run.mode, task.status) {
+            (Mode::DryRun, Status::Passed) => format!("Cached {id}"),
+            (Mode::DryRun, _) => return Some((Tone::Plain, format!("Would run {id}: {reason}"))),
+            (_, Status::Unverified) => format!("Unverified {id}{allowed}: {reason}"),
             (_, Status::Passed) if !task.recorded_tools.is_empty() => {
-                Some(format!("Verified {id}, which ran with {}", task.recorded_tools.join("; ")))
+                format!("Verified {id}, which ran with {}", recorded_tools(task))
             }
-            (_, Status::Skipped) if task.is_excused => Some(format!("Skipped {id}: {reason}")),
+            (_, Status::Skipped) if task.is_excused => format!("Skipped {id}: {reason}"),
             _ if task.has_failed() && !task.is_excused => {
-                let dashes = if id.as_str().starts_with('-') { "-- " } else { "" };
-                Some(format!("To repeat {id}: {} {dashes}{id}", style.repeat_command))
+                return Some((Tone::Strong, format!("To repeat {id}: {}", repeat_command(task, style))));
             }
-            _ => None,
-        }
+            _ => return None,
+        };
+        Some((mark(task).0, text))
     };
-    run.tasks.iter().filter(|task| task.cmd.is_some()).filter_map(line).collect()
+    commands(run).filter_map(line).collect()
 }
 
 pub fn verdict(run: &Run) -> String {
-    let tasks = || run.tasks.iter().filter(|task| task.cmd.is_some());
-    let count = |is_counted: &dyn Fn(&TaskResult) -> bool| tasks().filter(|task| is_counted(task)).count();
-    let (total, passed) = (counted(tasks().count(), "task"), count(&|task| task.status == Status::Passed));
+    let count = |is_counted: &dyn Fn(&TaskResult) -> bool| commands(run).filter(|task| is_counted(task)).count();
+    let (total, passed) = (counted(commands(run).count(), "task"), count(&|task| task.status == Status::Passed));
     let mark = if run.is_green() { '✓' } else { '✗' };
     match run.mode {
         _ if run.is_zero_run => format!("✓ Zero-run cache hit (fingerprint={}...)", run.fingerprint.prefix(8)),
-        Mode::DryRun => format!("{} of {total} would run", tasks().count() - passed),
+        Mode::DryRun => format!("{} of {total} would run", commands(run).count() - passed),
         Mode::VerifyOnly => {
             format!("{mark} {passed} of {total} verified (fingerprint={}...)", run.fingerprint.prefix(8))
         }
@@ -49,11 +65,45 @@ pub fn verdict(run: &Run) -> String {
             ];
             let counts: Vec<String> =
                 counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")).collect();
-            let saved: std::time::Duration = tasks().map(|task| task.saved).sum();
-            let saved = if saved.is_zero() { String::new() } else { format!(", saved {}", duration(saved)) };
             let counts = if counts.is_empty() { "nothing to run".into() } else { counts.join(", ") };
-            format!("{mark} {counts} in {}{saved}", duration(run.duration))
+            format!("{mark} {counts} in {}{}", duration(run.duration), saving(run))
         }
+    }
+}
+
+pub fn verdict_tone(run: &Run) -> Tone {
+    match run.mode {
+        Mode::DryRun => Tone::Strong,
+        _ if run.is_green() => Tone::Good,
+        _ => Tone::Bad,
+    }
+}
+
+/// `, saved 4.2s`, or nothing.
+pub fn saving(run: &Run) -> String {
+    let saved: Duration = commands(run).map(|task| task.saved).sum();
+    if saved.is_zero() { String::new() } else { format!(", saved {}", duration(saved)) }
+}
+
+pub fn mark(task: &TaskResult) -> (Tone, &'static str) {
+    match task.status {
+        Status::Passed => (Tone::Good, "✓"),
+        Status::Skipped | Status::Cancelled => (Tone::Caution, "-"),
+        _ if task.is_excused => (Tone::Caution, "!"),
+        _ => (Tone::Bad, "✗"),
+    }
+}
+
+/// What became of a task, in a word or two.
+pub fn outcome(task: &TaskResult) -> String {
+    match task.status {
+        Status::Passed if task.cache == CacheUse::Hit => "cached".into(),
+        Status::Passed => "passed".into(),
+        Status::Failed | Status::Timeout => failure(task),
+        Status::Skipped => "skipped".into(),
+        Status::Cancelled => "cancelled".into(),
+        Status::Unverified if task.is_excused => "unverified, allowed to fail".into(),
+        Status::Unverified => "unverified".into(),
     }
 }
 
@@ -64,4 +114,32 @@ pub fn failure(task: &TaskResult) -> String {
         _ => "timed out".into(),
     };
     if task.is_excused { format!("{how}, allowed to fail") } else { how }
+}
+
+pub fn reason(task: &TaskResult) -> String {
+    one_line(task.reason.as_deref().unwrap_or_default())
+}
+
+pub fn command(task: &TaskResult) -> String {
+    one_line(task.cmd.as_deref().unwrap_or_default())
+}
+
+pub fn recorded_tools(task: &TaskResult) -> String {
+    one_line(&task.recorded_tools.join("; "))
+}
+
+pub fn repeat_command(task: &TaskResult, style: &Style) -> String {
+    let dashes = if task.id.as_str().starts_with('-') { "-- " } else { "" };
+    one_line(&format!("{} {dashes}{}", style.repeat_command, task.id))
+}
+
+/// What the cache made of a task's key, and how long that took.
+pub fn decision(task: &TaskResult) -> Option<String> {
+    let decision = if task.cache == CacheUse::Hit { "hit" } else { "miss" };
+    Some(format!("{decision} for key {}, decided in {:.2}ms", task.key?.prefix(16), task.lookup.as_secs_f64() * 1e3))
+}
+
+/// `1.2 GiB in 340 files`.
+pub fn hashed(hashed: Hashed) -> String {
+    format!("{} in {}", bytesize::ByteSize(hashed.bytes), counted(hashed.files as usize, "file"))
 }
