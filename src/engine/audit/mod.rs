@@ -1,0 +1,208 @@
+//! Runs tasks under strace, to find what they use and their keys do not cover.
+//!
+//! Tasks run one at a time, predecessors first, and no pass is stored for any of them.
+
+mod call;
+mod gaps;
+mod ledger;
+mod mend;
+mod noise;
+mod python;
+mod route;
+mod strace;
+mod trace;
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::sync::Arc;
+use std::time::Instant;
+
+pub use gaps::{Gap, Gaps, How};
+pub use mend::inputs_line;
+
+use super::each::batches;
+use super::session::{Trace, Traces};
+use super::{Event, Session, Status, TaskResult, Verdict};
+use crate::base::{Environment, Error, Result, interrupt, text};
+use crate::config::{Command, Task, TaskIndex};
+use crate::exec::{Exit, Log, LogWriter, Process};
+use crate::graph::Selection;
+use crate::key::{Description, Item, Reach};
+use ledger::Ledger;
+use strace::Strace;
+
+/// How much longer than its `timeout` a traced task may take.
+const SLOWDOWN: u32 = 10;
+/// The files of `each` are dealt out to at least this many processes, so that one file's need of
+/// another shows.
+const HANDS: usize = 8;
+
+/// What came of auditing one task.
+pub struct Audit<'a> {
+    pub task: &'a Task,
+    pub result: TaskResult,
+    /// All of them only if the task passed.
+    pub gaps: Gaps,
+}
+
+impl Audit<'_> {
+    pub fn is_clean(&self) -> bool {
+        self.result.status == Status::Passed && self.gaps.is_empty()
+    }
+}
+
+/// One process of a task, and the files of `each` that it is given.
+type Launch = (Vec<OsString>, Vec<Item>);
+
+impl<'a> Session<'a> {
+    /// Audits the `requested` tasks, and those that they group.
+    pub fn audit(&self, requested: &[TaskIndex]) -> Result<Vec<Audit<'a>>> {
+        let strace = Strace::find(&Environment::new(self.engine.workspace.root()))?;
+        let (tasks, order) = (&self.engine.config.tasks, &self.selection.order);
+        let mut wanted: BTreeSet<TaskIndex> = requested.iter().copied().collect();
+        for &index in order.iter().rev() {
+            if tasks[index].cmd.is_none() && wanted.contains(&index) {
+                wanted.extend(tasks[index].predecessors());
+            }
+        }
+        self.emit(Event::Scheduled(&order.iter().map(|&index| &tasks[index]).collect::<Vec<_>>()));
+        let (traces, mut stopped, mut audits) = (self.new_traces(), BTreeSet::new(), Vec::new());
+        for &index in order {
+            let (task, strace) = (self.task(index), Some(&strace).filter(|_| wanted.contains(&index)));
+            let (result, gaps) = match (task.predecessors().find(|it| stopped.contains(it)), &task.cmd) {
+                (Some(other), _) => {
+                    let reason = format!("{} did not pass", tasks[other].id);
+                    (TaskResult::new(task, Status::Skipped, Some(reason)), Gaps::default())
+                }
+                (None, None) => continue,
+                (None, Some(cmd)) => self.take_turn(index, cmd, &traces, strace)?,
+            };
+            self.emit(Event::Finished(&result));
+            interrupt::check()?;
+            stopped.extend((!result.is_acceptable()).then_some(index));
+            audits.extend((strace.is_some() && task.cmd.is_some()).then_some(Audit { task, result, gaps }));
+        }
+        Ok(audits)
+    }
+
+    /// Without `strace`, the task is only a predecessor, and a valid pass will do.
+    fn take_turn(
+        &self,
+        index: TaskIndex,
+        cmd: &Command,
+        traces: &Traces,
+        strace: Option<&Strace>,
+    ) -> Result<(TaskResult, Gaps)> {
+        let (task, view) = (self.task(index), self.views.since(self.views.disturb()).view);
+        let description = Arc::new(self.describe(index, traces, &view)?);
+        let _ = traces[index].set(Trace { description: Some(description.clone()), ..Trace::default() });
+        if strace.is_none()
+            && let Verdict::Hit(hit) = self.decide(task, &description, &view)
+            && self.take_hit(task, &hit, &description).is_ok()
+        {
+            return Ok((self.hit_result(task, &hit), Gaps::default()));
+        }
+        let reason = if strace.is_some() { "it is being audited" } else { "an audited task needs it" };
+        self.emit(Event::Started { task, reason, usual: None });
+
+        let mut environment = self.process_environment(task);
+        // Only in `__pycache__` can a compiled module be told from its name.
+        if environment.get("PYTHONPYCACHEPREFIX").is_some() {
+            environment.set("PYTHONPYCACHEPREFIX", "");
+        }
+        let launches = launches(task, cmd, &description.items(task, &view), &environment);
+        let reach = self.reach(index, &description, traces);
+        let mut ledger = Ledger::new(task, &environment, &self.engine.workspace, view.snapshot.clone(), reach);
+        let (started, file_time) = (Instant::now(), strace.and_then(Strace::file_time));
+        let (exit, log) = self.launch(task, &launches, &environment, strace.map(|it| (it, &mut ledger)))?;
+
+        let (status, code) = match exit {
+            Exit::Code(0) => (Status::Passed, Some(0)),
+            Exit::Code(code) => (Status::Failed, Some(code)),
+            Exit::TimedOut => (Status::Timeout, Some(124)),
+            Exit::Cancelled => (Status::Cancelled, None),
+        };
+        let result = TaskResult::new(task, status, Some(reason.into()));
+        let mut result = TaskResult { code, duration: started.elapsed(), log: Some(log), ..result };
+        if result.has_failed() {
+            self.engine.store.revoke(&description.key, task.each.is_some());
+            result.notes.extend(description.install_hints.iter().cloned());
+        }
+        Ok((result, if strace.is_some() { ledger.gaps(file_time) } else { Gaps::default() }))
+    }
+
+    /// Runs every one of `launches`, and returns the first way that one of them did not pass.
+    fn launch(
+        &self,
+        task: &Task,
+        launches: &[Launch],
+        environment: &Environment,
+        mut tracing: Option<(&Strace, &mut Ledger)>,
+    ) -> Result<(Exit, Log)> {
+        let logs = self.engine.store.local.as_ref().map(|_| self.engine.workspace.layout.logs_dir());
+        let mut log = LogWriter::create(logs.map(|folder| folder.join(format!("{}.log", task.id.file_name()))));
+        let patience = task.timeout.and_then(|limit| limit.checked_mul(if tracing.is_some() { SLOWDOWN } else { 1 }));
+        let deadline = patience.and_then(|patience| Instant::now().checked_add(patience));
+        let (on_terminal, mut worst) = (self.options.on_terminal, Exit::Code(0));
+        for (argv, items) in launches {
+            let process = Process { argv, environment, deadline, on_terminal, is_cancelled: &|| self.is_cancelled() };
+            let exit = match &mut tracing {
+                None => process.run(&mut log, None),
+                Some((strace, ledger)) => {
+                    ledger.give(items);
+                    match strace.run(&process, &mut log, &mut |access| ledger.record(access))? {
+                        Ok(exit) => exit,
+                        Err(fault) => return Err(broken_trace(task, &fault, &log.finish())),
+                    }
+                }
+            };
+            worst = if worst == Exit::Code(0) { exit } else { worst };
+            if matches!(exit, Exit::TimedOut | Exit::Cancelled) {
+                break;
+            }
+        }
+        Ok((worst, log.finish()))
+    }
+
+    /// What the task's key rests on, with the keys of `deps` that it holds, however far down.
+    fn reach(&self, index: TaskIndex, description: &Description, traces: &Traces) -> Reach {
+        let tasks = &self.engine.config.tasks;
+        let (mut reach, mut seen, mut pending) = (Reach::of(description), BTreeSet::new(), vec![index]);
+        while let Some(dependent) = pending.pop() {
+            let deps = Selection::keyed_deps(tasks, dependent).into_iter();
+            for dep in deps.filter(|&dep| tasks[dep].outputs.is_empty() && seen.insert(dep)) {
+                traces[dep].get().iter().flat_map(|trace| &trace.description).for_each(|it| reach.add(it));
+                pending.push(dep);
+            }
+        }
+        reach
+    }
+}
+
+fn launches(task: &Task, cmd: &Command, items: &[Item], environment: &Environment) -> Vec<Launch> {
+    if task.each.is_none() {
+        return vec![(cmd.argv(), Vec::new())];
+    }
+    let hand = |first: usize| {
+        let hand: Vec<Item> = items.iter().skip(first).step_by(HANDS).cloned().collect();
+        let batches = batches::split(cmd, &task.cwd, &hand, environment, 1);
+        batches.iter().map(|batch| (batch.argv(), batch.items.to_vec())).collect::<Vec<_>>()
+    };
+    (0..HANDS).flat_map(hand).collect()
+}
+
+fn broken_trace(task: &Task, fault: &str, log: &Log) -> Error {
+    let error = Error::new(format!("cannot audit {}: strace's trace {}", task.id, text::one_line(fault)));
+    let end = String::from_utf8_lossy(&log.end(1 << 10)).into_owned();
+    let error = match end.lines().rfind(|line| !line.trim().is_empty()) {
+        Some(line) => error.hint(format!("the last line of output was: {}", text::one_line(line))),
+        None => error,
+    };
+    if end.to_lowercase().contains("ptrace") {
+        error.hint(
+            "tracing is refused here; a container may need `--cap-add SYS_PTRACE`, and a debugger must not be attached",
+        )
+    } else {
+        error
+    }
+}

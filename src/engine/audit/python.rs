@@ -1,0 +1,81 @@
+//! Tells what Python does to find modules from what a program in Python does on purpose.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::call::Use;
+use crate::base::text::wildcard_matches;
+
+/// An import asks about a new folder of its path three times, and then opens it.
+const CHECKS_BEFORE_IMPORT: u8 = 4;
+/// When the folder has changed, it asks once and opens it again.
+const CHECKS_BEFORE_REFRESH: u8 = 2;
+
+/// What the interpreter, pytest and mypy look for wherever a module or an environment might be.
+const LANDMARKS: &[&str] =
+    &["__init__.*", "py.typed", "*-stubs", "*.pyc", "*._pth", "pyvenv.cfg", "pybuilddir.txt", "conda-meta", "<*>"];
+
+/// What one thread's calls so far say about it.
+#[derive(Clone, Default)]
+pub struct Habits {
+    is_python: bool,
+    is_pytest: bool,
+    is_mypy: bool,
+    last_checked: PathBuf,
+    times_checked: u8,
+}
+
+impl Habits {
+    pub fn observe(&mut self, usage: Use, path: &Path) {
+        // The first thing that any Python does is to look for this file.
+        self.is_python |= path.ends_with("pyvenv.cfg");
+        self.is_pytest |= self.is_python && path.ends_with("_pytest/__init__.py");
+        self.is_mypy |= self.is_python && is_in(path, "mypy");
+        match usage {
+            Use::List => {}
+            Use::Check if path == self.last_checked => self.times_checked = self.times_checked.saturating_add(1),
+            _ => (self.last_checked, self.times_checked) = (path.to_owned(), u8::from(usage == Use::Check)),
+        }
+    }
+
+    /// Whether it has loaded pytest or mypy, which list every folder on the way to what they are given.
+    pub fn is_checker(&self) -> bool {
+        self.is_pytest || self.is_mypy
+    }
+
+    /// What `usage` of `path` amounts to. mypy reads its cache in place of a source that looks unchanged.
+    pub fn meaning_of(&self, usage: Use, path: &Path) -> Use {
+        if usage == Use::Check && self.is_mypy && !self.is_pytest && is_source(path) { Use::Read } else { usage }
+    }
+
+    /// Whether the listing just made is the first that an import makes of a folder.
+    pub fn is_importing(&self) -> bool {
+        self.is_python && self.times_checked >= CHECKS_BEFORE_IMPORT
+    }
+
+    /// Whether it could be a later one.
+    pub fn may_be_importing(&self) -> bool {
+        self.is_python && self.times_checked >= CHECKS_BEFORE_REFRESH
+    }
+
+    /// Whether looking in vain for `path` is part of the search for modules.
+    pub fn is_searching_for(&self, path: &Path) -> bool {
+        let is_landmark = |name: &OsStr| LANDMARKS.iter().any(|it| wildcard_matches(it, name.as_bytes()));
+        self.is_python && path.iter().rev().take(2).any(is_landmark) || self.is_checker() && is_source(path)
+    }
+}
+
+fn is_source(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "py" || extension == "pyi")
+}
+
+/// The source that a file in `__pycache__` is read in place of.
+pub fn source_of(compiled: &Path) -> Option<PathBuf> {
+    let module = compiled.file_prefix().filter(|_| is_in(compiled, "__pycache__"))?;
+    Some(compiled.parent()?.with_file_name(module).with_extension("py"))
+}
+
+fn is_in(path: &Path, folder: &str) -> bool {
+    path.parent().is_some_and(|parent| parent.ends_with(folder))
+}
