@@ -32,7 +32,7 @@ def one_edit(repository: Repository) -> Contender:
 def all_hits(repository: Repository, variant: str, config: str, tasks: int) -> Contender:
     """Passes the tasks of `config` once; from then on the task cache serves them all."""
     command = repository.variant_run(variant, config, "--no-verify-fastpath")
-    must(command)
+    must(command.with_args("--jobs", "64"))  # Tasks that end together share one look at the tree.
     return Contender(command, claims.tasks(hit=tasks))
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -68,6 +69,9 @@ def measure(
     prepare: Callable[[Workspace], Context],
 ) -> int:
     """Prints a table for each chosen scenario, and returns the exit code."""
+    # Leaving by an exception ends the process being timed, and any server.
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
     try:
         work = Workspace(args.work, args.binary)
         print(machine.describe(work), flush=True)
