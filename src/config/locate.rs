@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::detect::Detected;
 use super::{Config, sections};
 use crate::base::{Error, Result, sealed, text};
 
@@ -10,24 +11,27 @@ const MAX_SIZE: u64 = 4 << 20;
 const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
 const PYPROJECT: &str = "pyproject.toml";
 
-/// Loads `explicit`, or else the nearest config from the canonical folder `start` upward.
+/// Loads `explicit`, or else the nearest config from the canonical folder `start` upward, or else
+/// the checks that can be detected there.
 pub fn load(start: &Path, explicit: Option<&Path>) -> Result<Config> {
-    if let Some(path) = explicit {
-        return load_explicit(&start.join(path));
+    match explicit {
+        Some(path) => load_explicit(&start.join(path)),
+        None => load_nearest(start)?.map_or_else(|| Detected::around(start)?.config(), Ok),
     }
-    for folder in start.ancestors() {
-        if let Some(config) = load_from(folder)? {
-            return Ok(config);
-        }
-        if is_git_top(folder) {
-            break;
-        }
-    }
-    Err(Error::new(format!("no firsttry.toml in {} or above it", start.display()))
-        .hint("write one with a task: [tasks.test] cmd = \"...\""))
 }
 
-fn is_git_top(folder: &Path) -> bool {
+/// The config in `start` or above it, no further than the top of the git work tree.
+pub fn load_nearest(start: &Path) -> Result<Option<Config>> {
+    for folder in start.ancestors() {
+        let config = load_from(folder)?;
+        if config.is_some() || is_git_top(folder) {
+            return Ok(config);
+        }
+    }
+    Ok(None)
+}
+
+pub(super) fn is_git_top(folder: &Path) -> bool {
     folder.join(".git").exists()
 }
 
@@ -71,7 +75,7 @@ fn read(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Reads one byte past the limit at most, so a huge file is refused without being loaded.
-fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
+pub(super) fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
     let (file, size) = sealed::open_regular(path)?;
     let mut bytes = Vec::with_capacity(size.min(MAX_SIZE) as usize + 1);
     file.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
@@ -94,7 +98,7 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<Option<Config>> {
 }
 
 /// `path` from the current folder, when that is shorter.
-fn shown(path: &Path) -> String {
+pub fn shown(path: &Path) -> String {
     let here = std::env::current_dir().unwrap_or_default();
     path.strip_prefix(here).unwrap_or(path).display().to_string()
 }

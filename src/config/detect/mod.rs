@@ -1,1 +1,85 @@
 //! The checks that a project without a config already has.
+//!
+//! They are written as the text that `init` saves and then read like any config, so both give the
+//! same keys. This happens before every zero-run: it reads a few small files and starts no process.
+//! What is installed plays no part, so that a clone with no tools detects the same commands.
+
+mod check;
+mod folder;
+mod go;
+mod habits;
+mod node;
+mod package_script;
+mod python;
+mod python_project;
+mod render;
+mod root;
+mod rust;
+
+use std::path::{Path, PathBuf};
+
+use super::{Config, sections};
+use crate::base::{Error, Result};
+use check::Findings;
+use folder::Folder;
+
+const LANGUAGES: [fn(&Folder) -> Result<Findings>; 4] = [python::find, rust::find, node::find, go::find];
+
+pub struct Detected {
+    pub root: PathBuf,
+    /// A commented `firsttry.toml`.
+    pub text: String,
+    /// Why a check that the project has is not among the tasks.
+    pub left_out: Vec<String>,
+}
+
+impl Detected {
+    /// The checks for someone who works in the canonical folder `start`.
+    pub fn around(start: &Path) -> Result<Self> {
+        Self::within(&root::of(start), start)
+    }
+
+    /// As [`Self::around`], with the root given: `start` or a folder above it.
+    pub fn within(root: &Path, start: &Path) -> Result<Self> {
+        let way_down = root::way_down(root, start);
+        let mut projects = Vec::new();
+        // A project takes in whatever lies below it in its own language, as a workspace does.
+        for find in LANGUAGES {
+            for folder in &way_down {
+                let findings = find(folder)?;
+                let has_checks = !findings.checks.is_empty();
+                projects.push((folder.clone(), findings));
+                if has_checks {
+                    break;
+                }
+            }
+        }
+        let found_none = |projects: &[(Folder, Findings)]| projects.iter().all(|(_, it)| it.checks.is_empty());
+        if found_none(&projects) {
+            for folder in root::side_by_side(root, start) {
+                for find in LANGUAGES {
+                    projects.push((folder.clone(), find(&folder)?));
+                }
+            }
+        }
+        let left_out: Vec<String> = projects.iter().flat_map(|(_, findings)| findings.left_out.clone()).collect();
+        if found_none(&projects) {
+            return Err(nothing_found(start, left_out));
+        }
+        Ok(Self { root: root.to_owned(), text: render::config(&projects, &left_out), left_out })
+    }
+
+    pub fn config(&self) -> Result<Config> {
+        let config = sections::parse("the detected checks", &self.text, false)?.unwrap_or_default();
+        Ok(Config { root: self.root.clone(), left_out: self.left_out.clone(), ..config })
+    }
+}
+
+fn nothing_found(start: &Path, left_out: Vec<String>) -> Error {
+    let error = Error::new(format!("no firsttry.toml for {}, and no checks to detect there", start.display()));
+    left_out
+        .into_iter()
+        .fold(error, Error::hint)
+        .hint("detection knows Python (ruff, black, flake8, mypy, pyright, pytest), Rust, Node and Go projects")
+        .hint("for any other check, write a firsttry.toml: a line [tasks.test], then a line cmd = \"make test\"")
+}

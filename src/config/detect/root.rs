@@ -1,0 +1,63 @@
+//! Where detection looks.
+//!
+//! No file outside the root can be an input, so the root is as wide as the project may reach.
+
+use std::path::{Path, PathBuf};
+
+use super::folder::Folder;
+use crate::config::locate::is_git_top;
+
+const MANIFESTS: &[&str] =
+    &["pyproject.toml", "setup.py", "setup.cfg", "Cargo.toml", "package.json", "go.mod", "go.work"];
+const TEST_FOLDERS: &[&str] = &["tests", "test"];
+/// Whatever projects these hold are not the repository's own.
+const NOT_PROJECTS: &[&str] = &["node_modules", "vendor", "third_party", "examples", "example", "testdata", "fixtures"];
+
+/// The top of the git work tree; without one, the nearest project or the workspace that it is in.
+pub fn of(start: &Path) -> PathBuf {
+    let top = start.ancestors().find(|folder| is_git_top(folder));
+    let is_seen_from = |top: &&Path, path: &Path| Folder::new(top, path).is_some_and(|it| !it.ignores(""));
+    let folders = || start.ancestors().take_while(|folder| top.is_none_or(|top| folder.starts_with(top)));
+    let holds = |path: &Path, test: fn(&Folder) -> bool| Folder::new(path, path).is_some_and(|folder| test(&folder));
+    let nearest = folders().find(|path| holds(path, |folder| folder.first_of(MANIFESTS).is_some()));
+    // A project in an ignored folder is no part of the repository around it.
+    if let Some(top) = top.filter(|top| nearest.is_none_or(|project| project == *top || is_seen_from(top, project))) {
+        return top.to_owned();
+    }
+    let Some(nearest) = nearest else {
+        let is_tests = TEST_FOLDERS.iter().any(|name| start.ends_with(name));
+        return start.parent().filter(|_| is_tests).unwrap_or(start).to_owned();
+    };
+    let mut above = nearest.ancestors().take_while(|folder| Some(*folder) != top);
+    above.find(|path| holds(path, is_workspace)).unwrap_or(nearest).to_owned()
+}
+
+fn is_workspace(folder: &Folder) -> bool {
+    folder.first_of(&["go.work", "pnpm-workspace.yaml"]).is_some()
+        || super::rust::is_workspace(folder)
+        || folder.text("package.json").contains("\"workspaces\"")
+        || folder.text("pyproject.toml").contains("[tool.uv.workspace]")
+}
+
+/// `root`, and each folder below it as far as `start`.
+pub fn way_down(root: &Path, start: &Path) -> Vec<Folder> {
+    let mut folders: Vec<Folder> = start.ancestors().filter_map(|path| Folder::new(root, path)).collect();
+    folders.retain(|folder| folder.is_root() || is_project(folder));
+    folders.reverse();
+    folders
+}
+
+/// The projects directly below `start`. Outside a repository they would have nothing to do with each other.
+pub fn side_by_side(root: &Path, start: &Path) -> Vec<Folder> {
+    let Some(here) = Folder::new(root, start).filter(|_| is_git_top(root)) else { return Vec::new() };
+    let mut names: Vec<String> = here.names_in("").collect();
+    names.retain(|name| !name.starts_with('.') && !NOT_PROJECTS.contains(&name.as_str()));
+    names.sort();
+    // The files behind a link may lie outside the root, and a nested repository has checks of its own.
+    let paths = names.iter().map(|name| start.join(name)).filter(|path| !path.is_symlink() && !is_git_top(path));
+    paths.filter_map(|path| Folder::new(root, &path)).filter(is_project).collect()
+}
+
+fn is_project(folder: &Folder) -> bool {
+    (folder.first_of(MANIFESTS).is_some() || folder.has("requirements.txt")) && !folder.ignores("")
+}

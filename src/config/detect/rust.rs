@@ -1,0 +1,98 @@
+//! Rust's checks: fmt, clippy and test.
+
+use super::check::{Check, Findings, Reads, joined};
+use super::folder::Folder;
+use super::habits::Habits;
+use crate::base::Result;
+
+const LOCK_FILE: &str = "Cargo.lock";
+const LOCK_TASK: &str = "cargo-lock";
+const GENERATE: &str = "cargo generate-lockfile";
+const SOURCES: &str = "**/{*.rs,Cargo.toml}";
+const DENIALS: &[&str] = &["-D warnings", "-Dwarnings", "--deny warnings", "--deny=warnings"];
+
+pub fn find(folder: &Folder) -> Result<Findings> {
+    if !folder.has("Cargo.toml") {
+        return Ok(Findings::default());
+    }
+    let habits = Habits::read(folder);
+    let (all, workspace) = if is_workspace(folder) { ("--all", "--workspace") } else { ("", "") };
+    // A lock file that git ignores is cargo's to keep, like `target`.
+    let is_lock_ignored = folder.ignores(LOCK_FILE);
+    let locked = if is_lock_ignored { "" } else { "--locked" };
+    let lock = (!folder.has(LOCK_FILE)).then(|| lock(is_lock_ignored));
+    let after = lock.as_ref().map(|check| check.name);
+
+    let clippy = joined(["cargo clippy", workspace, &own_flags(&habits, "cargo clippy")]);
+    let denies = habits.calls("cargo clippy").any(|words| DENIALS.iter().any(|it| words.join(" ").contains(it)));
+    let checks = [
+        Check {
+            name: "cargo-fmt",
+            comment: "Cargo.toml makes this a Rust project.".into(),
+            cmd: joined(["cargo fmt", all, "--check"]),
+            fix: Some(joined(["cargo fmt", all])),
+            reads: Reads::files(SOURCES),
+            // The lock file is in the key of every cargo command, so an ignored one is made first.
+            after: after.filter(|_| is_lock_ignored),
+            ..Check::default()
+        },
+        Check {
+            name: "cargo-clippy",
+            comment: match denies {
+                true => "Warnings fail it, as they do where the project itself runs clippy.".into(),
+                false => "To make warnings fail it, end the command with `-- -D warnings`.".into(),
+            },
+            cmd: joined([clippy.as_str(), locked, if denies { "-- -D warnings" } else { "" }]),
+            fix: Some(format!("{clippy} --fix --allow-dirty --allow-staged --allow-no-vcs")),
+            // A build script may make code out of any file.
+            reads: if folder.has("build.rs") { Reads::Repository } else { Reads::files(SOURCES) },
+            after,
+            ..Check::default()
+        },
+        Check {
+            name: "cargo-test",
+            comment: "A test may read any file.".into(),
+            cmd: joined(["cargo test", workspace, all_features(&habits), locked]),
+            after,
+            ..Check::default()
+        },
+    ];
+    let litter = if folder.ignores("target/") { Vec::new() } else { vec!["target"] };
+    Ok(Findings { checks: lock.into_iter().chain(checks).collect(), litter, ..Findings::default() })
+}
+
+pub fn is_workspace(folder: &Folder) -> bool {
+    folder.text("Cargo.toml").lines().any(|line| line.trim_start().starts_with("[workspace"))
+}
+
+/// Neither flag is safe to assume: benchmarks and features may need a nightly compiler.
+fn own_flags(habits: &Habits, command: &str) -> String {
+    let first = habits.calls(command).next().unwrap_or_default();
+    joined(["--all-targets", "--all-features"].into_iter().filter(|flag| first.contains(flag)))
+}
+
+fn all_features(habits: &Habits) -> &'static str {
+    let first = habits.calls("cargo test").next().unwrap_or_default();
+    if first.contains(&"--all-features") { "--all-features" } else { "" }
+}
+
+/// Cargo builds nothing without a lock file. One that would show up in `git status` is the user's to make.
+fn lock(is_ignored: bool) -> Check {
+    let check = Check { name: LOCK_TASK, reads: Reads::files("**/Cargo.toml"), ..Check::default() };
+    match is_ignored {
+        true => Check {
+            comment: format!("{LOCK_FILE} is ignored and not there yet, so it is made before the checks start."),
+            cmd: format!("test -f {LOCK_FILE} || {GENERATE}"),
+            ..check
+        },
+        false => Check {
+            comment: format!("Cargo needs a {LOCK_FILE}, and a check adds no file to the repository."),
+            cmd: format!(
+                "test -f {LOCK_FILE} || {{ echo 'There is no {LOCK_FILE}; to make it: {GENERATE}'; exit 1; }}"
+            ),
+            fix: Some(format!("test -f {LOCK_FILE} || {GENERATE}")),
+            reads: Reads::files("**/Cargo.{toml,lock}"),
+            ..check
+        },
+    }
+}
