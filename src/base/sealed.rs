@@ -31,6 +31,15 @@ pub fn temporary_in(folder: &Path, mode: u32) -> io::Result<NamedTempFile> {
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut file = temporary_in(path.parent().unwrap_or(Path::new(".")), 0o666)?;
     file.write_all(bytes)?;
+    // ext4 starts writing a file out when it is renamed over another, which would slow every
+    // zero-run. Swapping the two is as atomic, and the old one goes with the temporary name.
+    #[cfg(target_os = "linux")]
+    if path.symlink_metadata().is_ok_and(|old| old.is_file()) {
+        use rustix::fs::{CWD, RenameFlags};
+        if rustix::fs::renameat_with(CWD, file.path(), CWD, path, RenameFlags::EXCHANGE).is_ok() {
+            return Ok(());
+        }
+    }
     put_in_place(file, path)
 }
 
@@ -80,7 +89,10 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     let (mut file, size) = open_regular(path)?;
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(size as usize + 1).map_err(io::Error::other)?;
-    io::Read::read_to_end(&mut io::Read::take(&mut file, u64::MAX), &mut bytes)?;
+    // One call reads nearly any file: a short read of the expected size is its end.
+    if rustix::io::read(&file, rustix::buffer::spare_capacity(&mut bytes))? as u64 != size {
+        io::Read::read_to_end(&mut file, &mut bytes)?;
+    }
     Ok(bytes)
 }
 

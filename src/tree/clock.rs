@@ -24,6 +24,9 @@ const COARSE_MARGIN: i64 = 2_050 * MILLISECOND;
 /// Waiting this long for a tick is cheaper than reading the file again on the next run.
 const LONGEST_WAIT: i64 = 30 * MILLISECOND;
 
+/// A stamp this old by the system's clock is settled without asking the disk for the time.
+const PLAINLY_OLD: i64 = 5_000 * MILLISECOND;
+
 pub struct Clock {
     /// Where a file may be made to read the time from; `None` if nowhere.
     folder: Option<PathBuf>,
@@ -80,9 +83,7 @@ impl Clock {
 
     /// The stamp of `status` if it is settled, and otherwise one that matches nothing.
     pub fn trusted_stamp(&self, status: &Status) -> Stamp {
-        // Most stamps are old, and can be seen to be without touching the disk. The margin is for
-        // a file server whose clock runs behind ours.
-        let old = system_now().saturating_sub(3_600_000 * MILLISECOND);
+        let old = system_now().saturating_sub(PLAINLY_OLD);
         let settled = status.ctime_ns.max(status.mtime_ns) < old || self.settle(status);
         if settled { status.stamp() } else { Stamp::unique() }
     }

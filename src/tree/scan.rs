@@ -106,6 +106,10 @@ impl Scanner<'_> {
             let (name, folder) = old.folders.at(position);
             self.open(visit, name, &visit.path.join(name), Some(folder))
         });
+        let same_files = files.iter().zip(old.files.iter()).all(|(new, (_, old))| new.as_ref() == Some(old));
+        if same_files && folders.iter().zip(old.folders.iter()).all(|(new, (_, old))| is_same_folder(new, old)) {
+            return old.clone();
+        }
         let files = old.files.iter().map(|(name, _)| name).zip(&files);
         let folders = old.folders.iter().map(|(name, _)| name).zip(&folders);
         assemble(old.listing, files, folders, Some(old))
@@ -149,7 +153,7 @@ fn assemble<'a>(
     let (files, folders): (Vec<_>, Vec<_>) = (files.collect(), folders.collect());
     let is_same = |old: &&Arc<Folder>| {
         let same_folder = |(name, new): &(&[u8], &Option<Arc<Folder>>), (old_name, old): (&[u8], &Arc<Folder>)| {
-            *name == old_name && new.as_ref().is_some_and(|new| Arc::ptr_eq(new, old))
+            *name == old_name && is_same_folder(new, old)
         };
         old.listing == listing
             && files
@@ -166,6 +170,10 @@ fn assemble<'a>(
     // A name that led nowhere was changing under us, so the listing is not one to reuse.
     listing.settled &= named_files.len() == files.len() && named_folders.len() == folders.len();
     Arc::new(Folder::new(listing, named_files, named_folders))
+}
+
+fn is_same_folder(new: &Option<Arc<Folder>>, old: &Arc<Folder>) -> bool {
+    new.as_ref().is_some_and(|new| Arc::ptr_eq(new, old))
 }
 
 fn present<T: Clone>(found: &[(&[u8], &Option<T>)]) -> Named<T> {
