@@ -3,12 +3,39 @@
 use clap::Args;
 
 use super::{Global, Outcome};
-use crate::base::{Error, Result};
+use crate::base::Result;
 
-/// Find the files that a task reads and its key does not cover
+/// Run tasks under strace, and list the files they use that their keys do not cover (Linux)
 #[derive(Args)]
-pub struct Arguments {}
+#[command(after_help = "Example:\n  firsttry audit pytest")]
+pub struct Arguments {
+    /// The tasks to audit [default: those that `run` selects]
+    #[arg(value_name = "TASK")]
+    tasks: Vec<String>,
+}
 
+#[cfg(target_os = "linux")]
+pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
+    use crate::engine::{Engine, Options};
+    use crate::report;
+
+    let (config, layout) = global.load()?;
+    let requested = config.requested(&arguments.tasks)?;
+    let style = global.style(true);
+    let options = Options { on_terminal: report::tasks_get_a_terminal(&style), ..Options::default() };
+    let display = report::display(style.clone());
+    let engine = Engine::open(&config, layout, display.clone())?;
+    engine.with_session(&requested, &options, |session| {
+        let audits = session.audit(&requested);
+        display.abandon();
+        let audits = audits?;
+        report::audit::print(&audits, &config, &style);
+        Ok(Outcome::green_if(audits.iter().all(|audit| audit.is_clean())))
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
 pub fn run(_arguments: &Arguments, _global: &Global) -> Result<Outcome> {
-    Err(Error::new("`audit` is not available"))
+    let error = crate::base::Error::new("`audit` works on Linux only, because it needs strace");
+    Err(error.hint("run it in a Linux container or CI job; the `inputs` it finds hold on every system"))
 }

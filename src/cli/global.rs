@@ -78,6 +78,7 @@ impl Global {
         Style {
             verbosity,
             color,
+            color_on_stdout: color && (self.color == ColorChoice::Always || std::io::stdout().is_terminal()),
             stdout_is_taken,
             repeat_command: format!("firsttry{} run{}", paths.collect::<String>(), self.revision_flag),
         }

@@ -1,5 +1,7 @@
 //! The zero-run path and the scheduler. It emits events and prints nothing.
 
+#[cfg(target_os = "linux")]
+pub mod audit;
 mod board;
 mod decide;
 mod each;

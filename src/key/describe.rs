@@ -46,9 +46,9 @@ pub struct Description {
     pub is_local: bool,
     /// How to install the known tools that are missing.
     pub install_hints: Vec<String>,
-    evidence: Evidence,
+    pub(super) evidence: Evidence,
     warnings: Vec<String>,
-    outputs: Vec<PatternSet>,
+    pub(super) outputs: Vec<PatternSet>,
 }
 
 pub fn describe(

@@ -10,6 +10,8 @@ mod observer;
 mod packages;
 mod parts;
 mod programs;
+#[cfg(target_os = "linux")]
+mod reach;
 mod script;
 mod shell_state;
 mod shim;
@@ -23,4 +25,6 @@ pub use describe::{Dependency, Description, Halves, check_slices, describe, each
 pub use difference::{Difference, differences};
 pub use files::Item;
 pub use parts::{Key, Kind, Part};
+#[cfg(target_os = "linux")]
+pub use reach::Reach;
 pub use view::{Answer, Ask, View};

@@ -23,7 +23,7 @@ pub fn print(audits: &[Audit], config: &Config, style: &Style) {
 }
 
 fn in_words(Audit { task, result, gaps }: &Audit, config: &Config, style: &Style) -> String {
-    let paint = |tone: Tone, text: &str| tone.paint(text, style.colors_stdout());
+    let paint = |tone: Tone, text: &str| tone.paint(text, style.color_on_stdout);
     let (id, count) = (&task.id, counted(gaps.len(), "path"));
     let verdict = match result.status {
         Status::Passed if gaps.is_empty() => {

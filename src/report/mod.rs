@@ -1,6 +1,8 @@
 //! Events and results to the terminal and to files.
 
 mod actions;
+#[cfg(target_os = "linux")]
+pub mod audit;
 pub mod json;
 pub mod junit;
 mod live;
@@ -27,7 +29,9 @@ pub enum Verbosity {
 #[derive(Clone, Debug)]
 pub struct Style {
     pub verbosity: Verbosity,
+    /// Whether stderr gets colour.
     pub color: bool,
+    pub color_on_stdout: bool,
     /// Stdout is for a report alone, so the closing verdict goes to stderr.
     pub stdout_is_taken: bool,
     /// The command that, followed by a task's id, repeats that task.
@@ -35,11 +39,6 @@ pub struct Style {
 }
 
 impl Style {
-    /// Whether what goes to stdout is coloured. `color` speaks for stderr.
-    pub fn colors_stdout(&self) -> bool {
-        self.color && (std::io::stdout().is_terminal() || !std::io::stderr().is_terminal())
-    }
-
     fn verdict_stream(&self) -> Box<dyn Write> {
         if self.stdout_is_taken { Box::new(std::io::stderr().lock()) } else { Box::new(std::io::stdout().lock()) }
     }

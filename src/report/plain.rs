@@ -129,7 +129,7 @@ pub fn print_verdict(run: &Run, style: &Style) {
     if summary::is_silent(run, style) {
         return;
     }
-    let color = if style.stdout_is_taken { style.color } else { style.colors_stdout() };
+    let color = if style.stdout_is_taken { style.color } else { style.color_on_stdout };
     let lines = summary::details(run, style).into_iter().chain([(summary::verdict_tone(run), summary::verdict(run))]);
     let text: String = lines.map(|(tone, text)| line("[cli]", tone, &text, color)).collect();
     let mut out = Guarded::new(style.verdict_stream());

@@ -31,7 +31,8 @@ impl Selector {
         })
     }
 
-    pub(super) fn names_in(&self, folder: &RelPath) -> Option<Vec<&[u8]>> {
+    /// The only names in `folder` that can hold a match; `None` if any name can.
+    pub fn names_in(&self, folder: &RelPath) -> Option<Vec<&[u8]>> {
         self.include.names_in(folder)
     }
 

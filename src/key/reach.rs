@@ -1,0 +1,70 @@
+//! Which paths a set of keys depends on, for `audit` to compare with what a task really used.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::evidence::Selected;
+use super::known::Tool;
+use super::{Description, Kind};
+use crate::base::{RelPath, text};
+use crate::config::{Coverage, PatternSet};
+use crate::tree::Selector;
+
+#[derive(Default)]
+pub struct Reach {
+    watched: HashSet<PathBuf>,
+    selections: Vec<Selected>,
+    outputs: Vec<PatternSet>,
+    tools: Vec<&'static Tool>,
+}
+
+impl Reach {
+    /// What every verdict of a task rests on. The files of its `each` are left out: each of them
+    /// counts for its own verdict only.
+    pub fn of(description: &Description) -> Self {
+        let mut reach = Self::default();
+        reach.add(description);
+        let each = description.selectors.get(1).map(Selector::id);
+        if let Some(position) = reach.selections.iter().rposition(|it| Some(it.selector.id()) == each) {
+            reach.selections.remove(position);
+        }
+        reach
+    }
+
+    /// Adds a dependency that enters by its key.
+    pub fn add(&mut self, description: &Description) {
+        self.watched.extend(description.evidence.all_witnesses().map(|(path, _)| path.clone()));
+        self.selections.extend_from_slice(&description.evidence.selections);
+        self.outputs.extend_from_slice(&description.outputs);
+        let tools = description.key.parts.iter().filter(|part| part.kind == Kind::Tool);
+        self.tools.extend(tools.filter_map(|part| Tool::named(&part.name)));
+    }
+
+    /// Whether this very path counts, be there a file at it or not.
+    pub fn watches(&self, path: &Path) -> bool {
+        self.watched.contains(path)
+    }
+
+    /// Whether a pattern has taken `file`, or it is an output of the task or of its `deps`.
+    pub fn holds(&self, file: &RelPath) -> bool {
+        self.outputs.iter().any(|outputs| outputs.matches(file))
+            || self.selections.iter().any(|it| it.selector.matches(file) && it.snapshot.file(file).is_some())
+    }
+
+    /// Whether a file that came to be at `file` would count.
+    pub fn would_take(&self, file: &RelPath, is_ignored: bool) -> bool {
+        let names = self.tools.iter().flat_map(|tool| tool.config).filter_map(|entry| entry.split('#').next());
+        names.into_iter().any(|name| text::wildcard_matches(name, file.name()))
+            || self.selectors(is_ignored).any(|selector| selector.matches(file))
+    }
+
+    /// Whether a pattern is open to new names in `folder`, as opposed to naming some of its files.
+    pub fn is_open_to(&self, folder: &RelPath, is_ignored: bool) -> bool {
+        let is_open = |it: &Selector| it.coverage(folder) != Coverage::Nothing && it.names_in(folder).is_none();
+        self.selectors(is_ignored).any(is_open) || self.outputs.iter().any(|it| it.coverage(folder) == Coverage::All)
+    }
+
+    fn selectors(&self, must_take_ignored: bool) -> impl Iterator<Item = &Selector> {
+        self.selections.iter().filter(move |it| it.is_apart || !must_take_ignored).map(|it| &it.selector)
+    }
+}
