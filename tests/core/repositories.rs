@@ -54,6 +54,14 @@ fn an_ignore_file_that_ignores_itself_is_followed() {
 }
 
 #[test]
+fn an_ignored_file_in_place_of_a_tracked_folder_is_not_seen() {
+    let p = Project::with_config("");
+    p.write("src/build/kept", "1").commit().write(".gitignore", "build\n");
+    p.remove("src/build").write("src/build", "litter");
+    assert_eq!(p.files_matching("'src'"), ["src/a.txt"]);
+}
+
+#[test]
 fn dot_ignore_files_mean_nothing() {
     let p = Project::over_src();
     p.write(".ignore", "*.txt\n").write("src/keep", "").warm();

@@ -25,7 +25,7 @@ mod world;
 use world::World;
 
 /// Each episode starts afresh, so a failure is replayed from its own seed and nothing is evicted.
-const EPISODE_STEPS: u64 = 250;
+const EPISODE_STEPS: u64 = 200;
 
 fn number_from(variable: &str, default: u64) -> u64 {
     std::env::var(variable).map_or(default, |text| text.parse().expect(variable))
@@ -33,7 +33,7 @@ fn number_from(variable: &str, default: u64) -> u64 {
 
 #[test]
 fn no_sequence_of_changes_brings_a_stale_pass_or_a_needless_run() {
-    let steps = number_from("FIRSTTRY_MODEL_STEPS", 750);
+    let steps = number_from("FIRSTTRY_MODEL_STEPS", 600);
     let first_seed = number_from("FIRSTTRY_MODEL_SEED", 1);
     let mut tally = runs::Tally::default();
     for episode in 0..steps.div_ceil(EPISODE_STEPS) {

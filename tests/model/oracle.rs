@@ -37,12 +37,12 @@ impl Oracle {
     }
 
     pub fn record(&mut self, check: &Check, passed: bool) {
-        for states in [&mut self.ever_passed, &mut self.remembered] {
-            if passed {
-                states.insert(check.state.clone());
-            } else {
-                states.remove(&check.state);
-            }
+        if passed {
+            self.ever_passed.insert(check.state.clone());
+            self.remembered.insert(check.state.clone());
+        } else {
+            // A sound file in a batch that failed may lose its pass.
+            self.remembered.remove(&check.state);
         }
     }
 
