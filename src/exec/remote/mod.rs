@@ -1,7 +1,10 @@
 //! Runs a task on a Remote Execution API service.
 
 // Without the feature there is no executor to read a job or to answer it.
-#![allow(dead_code)]
+#![cfg_attr(not(feature = "remote-execution"), allow(dead_code))]
+
+#[cfg(feature = "remote-execution")]
+mod reapi;
 
 use std::collections::BTreeSet;
 use std::io::Write;
@@ -55,6 +58,17 @@ pub trait Executor: Send + Sync {
 }
 
 /// The service that the config names. No request is made yet.
+#[cfg(feature = "remote-execution")]
+pub fn connect(config: &Config) -> Result<Box<dyn Executor>> {
+    let execution = config.execution.as_ref().ok_or_else(|| {
+        Error::new("`--remote` needs an `[execution]` section in the config")
+            .hint("add a line [execution], then a line url = \"grpcs://build.example.com\"")
+    })?;
+    Ok(Box::new(reapi::Client::new(execution, &config.settings.path)?))
+}
+
+#[cfg(not(feature = "remote-execution"))]
 pub fn connect(_config: &Config) -> Result<Box<dyn Executor>> {
-    Err(Error::new("this firsttry was built without remote execution"))
+    Err(Error::new("this firsttry was built without remote execution")
+        .hint("install the wheel, or build with `--features remote-execution`; without `--remote`, tasks run here"))
 }

@@ -1,0 +1,287 @@
+//! The channel to the service, and the ways to wait on it: each ends in time, or when cancelled.
+
+use std::error::Error as _;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use prost::Message;
+use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::time::{sleep, timeout};
+use tonic::metadata::{AsciiMetadataValue, BinaryMetadataValue};
+use tonic::service::{Interceptor, interceptor::InterceptedService};
+use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
+use tonic::{Code, Request, Response, Status};
+
+use super::proto::capabilities_client::CapabilitiesClient;
+use super::{Stop, blob, proto};
+use crate::base::{Error, Result, lock};
+use crate::config::execution::{Address, Execution};
+
+/// How long the service may take to answer a small request.
+pub const DEADLINE: Duration = Duration::from_millis(4500);
+/// The most that a reply may hold, such as the list of an action's outputs.
+pub const LARGEST_REPLY: usize = 32 << 20;
+/// A request that carries content gets longer, as if the line moved this many bytes a second.
+const SLOWEST_LINE: f64 = (256 << 10) as f64;
+/// After this much of [`DEADLINE`] in silence, the service is asked whether it is still there.
+const QUIET: Duration = Duration::from_millis(1500);
+const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
+const TICK: Duration = Duration::from_millis(20);
+const TOKEN_VARIABLE: &str = "FIRSTTRY_EXECUTION_TOKEN";
+
+pub struct Token {
+    text: String,
+    header: AsciiMetadataValue,
+}
+
+impl Token {
+    pub fn from_environment(address: &Address) -> Result<Option<Self>> {
+        let text = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default();
+        Self::new(text.to_string_lossy().trim(), address)
+    }
+
+    fn new(text: &str, address: &Address) -> Result<Option<Self>> {
+        if text.is_empty() {
+            return Ok(None);
+        } else if !address.is_private() {
+            return Err(Error::new(format!("{TOKEN_VARIABLE} would go to {address} in clear text"))
+                .hint("use a grpcs:// url, or unset the variable"));
+        }
+        let header = AsciiMetadataValue::try_from(format!("Bearer {text}")).ok().filter(|_| text.is_ascii());
+        let mut header =
+            header.ok_or_else(|| Error::new(format!("{TOKEN_VARIABLE} holds a character that no token has")))?;
+        header.set_sensitive(true);
+        Ok(Some(Self { text: text.to_owned(), header }))
+    }
+
+    /// A service may quote the token that it refuses.
+    pub fn hide_in(&self, message: &str) -> String {
+        message.replace(&self.text, "***")
+    }
+}
+
+/// What every request carries.
+#[derive(Clone)]
+pub struct Headers {
+    authorization: Option<AsciiMetadataValue>,
+    metadata: BinaryMetadataValue,
+}
+
+impl Interceptor for Headers {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        let headers = request.metadata_mut();
+        headers.insert_bin("build.bazel.remote.execution.v2.requestmetadata-bin", self.metadata.clone());
+        if let Some(authorization) = &self.authorization {
+            headers.insert("authorization", authorization.clone());
+        }
+        Ok(request)
+    }
+}
+
+pub type Transport = InterceptedService<Channel, Headers>;
+
+pub struct Connection {
+    pub instance: String,
+    pub runtime: Handle,
+    /// Held to keep it running; `None` only while it is dropped.
+    owned_runtime: Option<Runtime>,
+    transport: Transport,
+    last_heard: Mutex<Instant>,
+    /// One task has waited in vain, so no other needs to.
+    is_silent: AtomicBool,
+}
+
+impl Connection {
+    /// Connects with the first request.
+    pub fn open(execution: &Execution, token: Option<&Token>) -> Result<Self, Stop> {
+        let unusable = |error: &dyn std::error::Error| Stop::service(format!("cannot be reached: {}", cause(error)));
+        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().map_err(|it| unusable(&it))?;
+        let Address { uses_tls, host, port } = &execution.address;
+        let mut endpoint =
+            Endpoint::from_shared(format!("{}://{host}:{port}", if *uses_tls { "https" } else { "http" }));
+        if *uses_tls {
+            let tls = ClientTlsConfig::new().with_native_roots().domain_name(host.trim_matches(['[', ']']));
+            endpoint = endpoint.and_then(|endpoint| endpoint.tls_config(tls));
+        }
+        let endpoint = endpoint.map_err(|error| unusable(&error))?;
+        let tool = proto::ToolDetails { tool_name: "firsttry".into(), tool_version: env!("CARGO_PKG_VERSION").into() };
+        let metadata =
+            proto::RequestMetadata { tool_details: Some(tool), tool_invocation_id: blob::uuid(), ..Default::default() };
+        let headers = Headers {
+            authorization: token.map(|token| token.header.clone()),
+            metadata: BinaryMetadataValue::from_bytes(&metadata.encode_to_vec()),
+        };
+        Ok(Self {
+            instance: execution.instance.clone(),
+            transport: InterceptedService::new(runtime.block_on(async { endpoint.connect_lazy() }), headers),
+            runtime: runtime.handle().clone(),
+            owned_runtime: Some(runtime),
+            last_heard: Mutex::new(Instant::now()),
+            is_silent: AtomicBool::new(false),
+        })
+    }
+
+    pub fn transport(&self) -> Transport {
+        self.transport.clone()
+    }
+
+    /// The ByteStream name of `rest` in this instance.
+    pub fn resource(&self, rest: impl std::fmt::Display) -> String {
+        if self.instance.is_empty() { rest.to_string() } else { format!("{}/{rest}", self.instance) }
+    }
+
+    pub async fn capabilities(&self) -> Result<Response<proto::ServerCapabilities>, Status> {
+        let request = proto::GetCapabilitiesRequest { instance_name: self.instance.clone() };
+        CapabilitiesClient::new(self.transport()).get_capabilities(request).await
+    }
+
+    /// Returns once the service has stopped answering. It asks with a real request, because servers
+    /// hang up on a client that pings them this often.
+    async fn falls_silent(&self) {
+        loop {
+            let heard = *lock(&self.last_heard);
+            if let Some(left) = QUIET.checked_sub(heard.elapsed()) {
+                sleep(left).await;
+            } else if timeout(DEADLINE - QUIET, self.capabilities()).await.is_ok() {
+                self.hear();
+            } else if *lock(&self.last_heard) == heard {
+                return;
+            }
+        }
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.is_silent.load(Relaxed)
+    }
+
+    fn hear(&self) {
+        *lock(&self.last_heard) = Instant::now();
+    }
+}
+
+impl Drop for Connection {
+    /// A plain drop would wait for a name lookup that hangs.
+    fn drop(&mut self) {
+        self.owned_runtime.take().into_iter().for_each(Runtime::shutdown_background);
+    }
+}
+
+/// The connection as one task uses it.
+#[derive(Clone, Copy)]
+pub struct Caller<'a> {
+    pub connection: &'a Connection,
+    pub is_cancelled: &'a dyn Fn() -> bool,
+}
+
+impl Caller<'_> {
+    /// Makes a request that moves about `bytes` of content, and again if the trouble may pass.
+    pub fn ask<T, F>(self, method: &str, bytes: u64, request: impl Fn() -> F) -> Result<T, Stop>
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
+        let attempts = async {
+            for pause in RETRY_PAUSES {
+                match request().await {
+                    Err(status) if may_pass(&status) => sleep(pause).await,
+                    reply => return reply,
+                }
+            }
+            request().await
+        };
+        self.promptly(bytes, attempts)?.map(Response::into_inner).map_err(|status| failure(method, &status))
+    }
+
+    /// Waits for what needs no longer than moving `bytes` does.
+    pub fn promptly<T>(self, bytes: u64, work: impl Future<Output = T>) -> Result<T, Stop> {
+        let limit = DEADLINE + Duration::from_secs_f64(bytes as f64 / SLOWEST_LINE);
+        self.wait(work, async { sleep(limit).await })
+    }
+
+    /// Waits for what may take long, while the service shows that it is there. `None` after `limit`.
+    pub fn patiently<T>(self, limit: Option<Duration>, work: impl Future<Output = T>) -> Result<Option<T>, Stop> {
+        let limited = async { timeout(limit.unwrap_or(Duration::MAX), work).await.ok() };
+        self.wait(limited, self.connection.falls_silent())
+    }
+
+    /// Sleeps after the trouble of attempt number `attempt`, from 0. False if there is to be no other.
+    pub fn pause_to_retry(self, status: &Status, attempt: usize) -> Result<bool, Stop> {
+        match RETRY_PAUSES.get(attempt).filter(|_| may_pass(status)) {
+            Some(pause) => self.pause(*pause).map(|()| true),
+            None => Ok(false),
+        }
+    }
+
+    pub fn pause(self, time: Duration) -> Result<(), Stop> {
+        self.promptly(0, async { sleep(time).await })
+    }
+
+    fn wait<T>(self, work: impl Future<Output = T>, gives_up: impl Future<Output = ()>) -> Result<T, Stop> {
+        let connection = self.connection;
+        let silent = || Stop::service("does not answer");
+        let called_off = async {
+            loop {
+                if (self.is_cancelled)() {
+                    return Stop::Cancelled;
+                } else if connection.is_silent() {
+                    return silent();
+                }
+                sleep(TICK).await;
+            }
+        };
+        connection.runtime.block_on(async {
+            tokio::select! {
+                biased;
+                stop = called_off => Err(stop),
+                done = work => {
+                    connection.hear();
+                    Ok(done)
+                }
+                () = gives_up => {
+                    connection.is_silent.store(true, Relaxed);
+                    Err(silent())
+                }
+            }
+        })
+    }
+}
+
+/// Whether the service asks for another try, or the connection broke before it could say anything.
+pub fn may_pass(status: &Status) -> bool {
+    matches!(status.code(), Code::Unavailable | Code::Aborted) || status.source().is_some()
+}
+
+pub fn failure(method: &str, status: &Status) -> Stop {
+    let said = format!("{:?}: {}", status.code(), status.message());
+    Stop::service(match (status.source(), status.code()) {
+        (Some(source), _) => format!("cannot be reached: {}", cause(source)),
+        (_, Code::Unauthenticated | Code::PermissionDenied) => format!("wants another {TOKEN_VARIABLE} ({said})"),
+        _ => format!("answered {method} with {said}"),
+    })
+}
+
+/// The status of one blob of a batch, or of an execution, as an error.
+pub fn check(method: &str, status: Option<&bazel_remote_apis::google::rpc::Status>) -> Result<(), Stop> {
+    match status.filter(|status| status.code != 0) {
+        Some(status) => Err(failure(method, &Status::new(status.code.into(), &status.message))),
+        None => Ok(()),
+    }
+}
+
+/// The innermost error, which is the one that says something.
+fn cause(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), cause)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_never_leaves_the_machine_in_clear_text() {
+        let token = |text, url| Token::new(text, &Address::parse(url).unwrap()).map(|it| it.is_some());
+        assert!(token("secret", "grpc://example.com").unwrap_err().message.contains("in clear text"));
+        assert!(token("secret", "grpcs://example.com").unwrap());
+        assert!(!token("", "grpc://example.com").unwrap());
+    }
+}

@@ -1,0 +1,167 @@
+//! Lays a job's files out as the worker is to see them.
+//!
+//! The layout starts at the top of the git work tree, since a tool's config may lie above the root.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+use super::Stop;
+use super::blob::{BlobId, Hashes};
+use super::capabilities::Limits;
+use crate::base::{RelPath, normalize};
+use crate::exec::remote::Job;
+
+/// Where the work tree lies in the action's input root. Some workers make that root their `/`, and
+/// would mount their own `lib`, `bin` or `tmp` over the project's.
+const WORKSPACE: &str = "workspace";
+
+pub enum Node {
+    File { source: PathBuf, id: BlobId, is_executable: bool },
+    Link(String),
+    Folder,
+}
+
+pub struct Inputs {
+    /// Where the root lies in the input root.
+    pub root: String,
+    /// By path in the input root. The folders above each are implied.
+    pub nodes: BTreeMap<String, Node>,
+}
+
+impl Inputs {
+    pub fn gather(job: &Job, limits: &Limits, hashes: &Hashes) -> Result<Self, Stop> {
+        let (workspace, is_cancelled) = (job.workspace, job.is_cancelled);
+        let below_root = job.files.iter().map(|file| file.under(workspace.root()));
+        let wanted: BTreeSet<PathBuf> = below_root.chain(job.followed.iter().cloned()).collect();
+        let mut plan = Plan { job, items: BTreeMap::new(), places: HashMap::new() };
+        wanted.iter().try_for_each(|path| plan.add(path))?;
+        let cwd = job.task.cwd.under(workspace.root());
+        if cwd.is_dir() {
+            let place = plan.place_of_folder(&cwd);
+            plan.items.insert(place, Item::Folder);
+        }
+        plan.drop_links_in_the_way();
+
+        let node = |(place, item): (PathBuf, Item)| {
+            let name = RelPath::inside(&workspace.top, &place).unwrap_or_default();
+            let node = match item {
+                Item::Folder => Node::Folder,
+                Item::Link(text) if text.is_absolute() && !limits.allows_absolute_links => {
+                    return Err(Stop::task(format!("the link {name} is absolute, which the service does not take")));
+                }
+                Item::Link(text) => Node::Link(text.to_str().ok_or_else(|| not_text(&name))?.to_owned()),
+                Item::File(source) => {
+                    let hashed = hashes.of_file(&source, workspace, is_cancelled);
+                    let (id, is_executable) = hashed.map_err(|error| unreadable(&name, &error))?;
+                    Node::File { source, id, is_executable }
+                }
+            };
+            Ok((join(WORKSPACE, &name)?, node))
+        };
+        Ok(Self {
+            root: join(WORKSPACE, &RelPath::inside(&workspace.top, workspace.root()).unwrap_or_default())?,
+            nodes: plan.items.into_par_iter().map(node).collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+/// `path` below `folder`, as the protocol spells it.
+pub fn join(folder: &str, path: &RelPath) -> Result<String, Stop> {
+    let text = str::from_utf8(path.as_bytes()).map_err(|_| not_text(path))?;
+    Ok(if text.is_empty() { folder.to_owned() } else { format!("{folder}/{text}") })
+}
+
+enum Item {
+    /// Holds what this path leads to.
+    File(PathBuf),
+    Link(PathBuf),
+    Folder,
+}
+
+struct Plan<'a> {
+    job: &'a Job<'a>,
+    /// By absolute path, always inside the work tree.
+    items: BTreeMap<PathBuf, Item>,
+    places: HashMap<PathBuf, PathBuf>,
+}
+
+impl Plan<'_> {
+    fn add(&mut self, path: &Path) -> Result<(), Stop> {
+        let name = || RelPath::inside(&self.job.workspace.top, path).unwrap_or_default();
+        let is_link = fs::symlink_metadata(path).map_err(|error| unreadable(&name(), &error))?.is_symlink();
+        let text = is_link.then(|| fs::read_link(path)).transpose().map_err(|error| unreadable(&name(), &error))?;
+        let (Some(folder), Some(file_name)) = (path.parent(), path.file_name()) else { return Ok(()) };
+        let place = self.place_of_folder(folder).join(file_name);
+        let item = match text {
+            Some(text) => self.link(path, &place, text),
+            None => Item::File(path.to_owned()),
+        };
+        self.items.insert(place, item);
+        Ok(())
+    }
+
+    /// What stands at `place` for the link at `path`, so that it leads to the same content there.
+    fn link(&mut self, path: &Path, place: &Path, text: PathBuf) -> Item {
+        // A link that the key holds by its text alone, or that leads nowhere, goes as it is.
+        let Some(target) = path.canonicalize().ok().filter(|_| self.job.followed.contains(path)) else {
+            return Item::Link(text);
+        };
+        let (top, folder) = (&self.job.workspace.top, place.parent().unwrap_or(place));
+        let Some((inside, start)) = RelPath::inside(top, &target).zip(RelPath::inside(top, folder)) else {
+            return if target.is_file() { Item::File(target) } else { Item::Link(text) };
+        };
+        let item = if target.is_file() { Item::File(target.clone()) } else { Item::Folder };
+        self.items.entry(target.clone()).or_insert(item);
+
+        let next = normalize(&folder.join(&text));
+        let next_is_sent = self.job.followed.contains(&next) && next.canonicalize().is_ok_and(|it| it == target);
+        if stays_inside(&start, &text) && (next == target || next_is_sent) {
+            return Item::Link(text);
+        }
+        Item::Link(Some(inside.seen_from(&start)).filter(|way| !way.as_os_str().is_empty()).unwrap_or(".".into()))
+    }
+
+    /// Where `folder` is on the worker: behind each link that is sent and leads there too, and
+    /// otherwise under the name it is known by.
+    fn place_of_folder(&mut self, folder: &Path) -> PathBuf {
+        let top = &self.job.workspace.top;
+        let (Some(parent), Some(name)) = (folder.parent().filter(|it| it.starts_with(top)), folder.file_name()) else {
+            return folder.to_owned();
+        };
+        if let Some(place) = self.places.get(folder) {
+            return place.clone();
+        }
+        let target = self.job.followed.contains(folder).then(|| folder.canonicalize().ok()).flatten();
+        let place = target.filter(|it| it.starts_with(top)).unwrap_or_else(|| self.place_of_folder(parent).join(name));
+        self.places.insert(folder.to_owned(), place.clone());
+        place
+    }
+
+    /// A link that files were named through, and that leads nowhere on the worker, becomes their folder.
+    fn drop_links_in_the_way(&mut self) {
+        let places: Vec<&PathBuf> = self.items.keys().collect();
+        let holders = places.windows(2).filter(|pair| pair[1].starts_with(pair[0]));
+        for holder in holders.map(|pair| pair[0].clone()).collect::<Vec<_>>() {
+            self.items.remove(&holder);
+        }
+    }
+}
+
+/// Whether `text`, read from the folder `start`, means the same wherever the work tree lies.
+fn stays_inside(start: &RelPath, text: &Path) -> bool {
+    let mut names = text.iter().skip_while(|name| *name == ".." || *name == ".");
+    let climbs_late = names.any(|name| name == "..");
+    let way = [b"./", start.as_bytes(), b"/", text.as_os_str().as_encoded_bytes()].concat();
+    text.is_relative() && !climbs_late && RelPath::parse(way).is_some()
+}
+
+fn not_text(path: &RelPath) -> Stop {
+    Stop::task(format!("the protocol takes only UTF-8 names and link targets, which rules out {path}"))
+}
+
+fn unreadable(path: &RelPath, error: &std::io::Error) -> Stop {
+    Stop::task(format!("{path} cannot be read: {error}"))
+}

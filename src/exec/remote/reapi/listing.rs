@@ -1,0 +1,141 @@
+//! The files of a result that a task's `outputs` match. No name in it is taken on trust.
+
+use std::collections::BTreeMap;
+
+use prost::Message;
+
+use super::blob::BlobId;
+use super::connection::Caller;
+use super::{Stop, download, proto};
+use crate::base::RelPath;
+use crate::config::{Coverage, PatternSet};
+use crate::store::outputs::is_reserved;
+
+/// Folders may refer to each other many times over, so a small tree can describe any number of files.
+const MOST_ENTRIES: usize = 1_000_000;
+const LONGEST_PATH: usize = 4096;
+const LARGEST_TREE: u64 = 128 << 20;
+
+#[derive(PartialEq)]
+pub enum Made {
+    File { id: BlobId, is_executable: bool },
+    Link(String),
+}
+
+/// By path below the root.
+pub type Listing = BTreeMap<RelPath, Made>;
+
+/// The protocol's `Tree` with its folders left as bytes, since that is what their digests are of.
+#[derive(Message)]
+struct RawTree {
+    #[prost(bytes = "vec", tag = "1")]
+    root: Vec<u8>,
+    #[prost(bytes = "vec", repeated, tag = "2")]
+    children: Vec<Vec<u8>>,
+}
+
+/// `requested` are the action's output paths, and `root` is where the root lay among them.
+pub fn of_result(
+    caller: Caller,
+    result: &proto::ActionResult,
+    requested: &[String],
+    root: &str,
+    patterns: &PatternSet,
+) -> Result<Listing, Stop> {
+    let place = |path: &String| {
+        let below = path.strip_prefix(root).filter(|_| requested.contains(path));
+        let below = below.and_then(|below| RelPath::parse(below.trim_start_matches('/')));
+        below.ok_or_else(|| Stop::service(format!("returned {path}, which is outside the task's outputs")))
+    };
+    let mut walk = Walk { patterns, listing: Listing::new(), seen: 0 };
+    for file in &result.output_files {
+        walk.add(place(&file.path)?, made_file(file.digest.as_ref(), file.is_executable)?)?;
+    }
+    #[allow(deprecated, reason = "some services fill only the older fields")]
+    let links = [&result.output_symlinks, &result.output_file_symlinks, &result.output_directory_symlinks];
+    for link in links.into_iter().flatten() {
+        let path = place(&link.path)?;
+        if !patterns.matches(&path) {
+            return Err(Stop::task(format!("its outputs lie behind the symlink {path}")));
+        }
+        walk.add(path, Made::Link(link.target.clone()))?;
+    }
+    for folder in &result.output_directories {
+        let (path, id) = (place(&folder.path)?, BlobId::parse(folder.tree_digest.as_ref())?);
+        if id.size > LARGEST_TREE {
+            return Err(too_many());
+        }
+        let mut bytes = Vec::new();
+        download::stream(caller, id, |content| content.read_to_end(&mut bytes))?;
+        walk.add_tree(path, &RawTree::decode(bytes.as_slice()).map_err(|_| malformed())?)?;
+    }
+    let listing = walk.listing;
+    let lies_in_a_file =
+        |path: &RelPath| std::iter::successors(path.parent(), RelPath::parent).any(|it| listing.contains_key(&it));
+    if listing.keys().any(lies_in_a_file) { Err(malformed()) } else { Ok(listing) }
+}
+
+struct Walk<'a> {
+    patterns: &'a PatternSet,
+    listing: Listing,
+    seen: usize,
+}
+
+impl Walk<'_> {
+    fn add(&mut self, path: RelPath, made: Made) -> Result<(), Stop> {
+        if self.listing.get(&path).is_some_and(|other| *other != made) {
+            return Err(malformed());
+        } else if self.patterns.matches(&path) && !is_reserved(&path) {
+            self.listing.insert(path, made);
+        }
+        Ok(())
+    }
+
+    fn add_tree(&mut self, path: RelPath, tree: &RawTree) -> Result<(), Stop> {
+        let children: BTreeMap<BlobId, &[u8]> =
+            tree.children.iter().map(|it| (BlobId::of(it), it.as_slice())).collect();
+        let mut pending = vec![(path, tree.root.as_slice())];
+        while let Some((folder, bytes)) = pending.pop() {
+            let directory = proto::Directory::decode(bytes).map_err(|_| malformed())?;
+            self.seen += directory.files.len() + directory.symlinks.len() + directory.directories.len();
+            if self.seen > MOST_ENTRIES {
+                return Err(too_many());
+            }
+            for file in directory.files {
+                self.add(child(&folder, &file.name)?, made_file(file.digest.as_ref(), file.is_executable)?)?;
+            }
+            for link in directory.symlinks {
+                self.add(child(&folder, &link.name)?, Made::Link(link.target))?;
+            }
+            for inner in directory.directories {
+                let (path, id) = (child(&folder, &inner.name)?, BlobId::parse(inner.digest.as_ref())?);
+                if id.size > 0 && self.patterns.coverage(&path) != Coverage::Nothing {
+                    pending.push((path, children.get(&id).ok_or_else(malformed)?));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn made_file(digest: Option<&proto::Digest>, is_executable: bool) -> Result<Made, Stop> {
+    Ok(Made::File { id: BlobId::parse(digest)?, is_executable })
+}
+
+fn child(folder: &RelPath, name: &str) -> Result<RelPath, Stop> {
+    if matches!(name, "" | "." | "..")
+        || name.contains(['/', '\0'])
+        || folder.as_bytes().len() + name.len() > LONGEST_PATH
+    {
+        return Err(Stop::service(format!("returned an output named {name:?}, which no file can be")));
+    }
+    Ok(folder.join(name.as_bytes()))
+}
+
+fn malformed() -> Stop {
+    Stop::service("returned a malformed list of outputs")
+}
+
+fn too_many() -> Stop {
+    Stop::task("the folders of its `outputs` hold over a million files")
+}

@@ -1,0 +1,155 @@
+//! The client of the Remote Execution API, version 2.
+//!
+//! A task's thread blocks on one request at a time; the runtime is there only because gRPC needs one.
+
+mod action;
+mod blob;
+mod capabilities;
+mod connection;
+mod download;
+mod inputs;
+mod listing;
+mod merkle;
+mod operation;
+mod outputs;
+mod upload;
+
+use std::io::Write;
+use std::sync::{Arc, Mutex};
+
+use bazel_remote_apis::build::bazel::remote::execution::v2 as proto;
+use tonic::Code;
+
+use self::blob::Hashes;
+use self::capabilities::Limits;
+use self::connection::{Caller, Connection, Token};
+use self::inputs::Inputs;
+use super::{Executor, Job, Ran, Refusal};
+use crate::base::{Result, lock};
+use crate::config::execution::Execution;
+use crate::exec::Exit;
+use crate::key::{Key, Kind, Part};
+
+/// Starts the platform part of every remote key.
+const REMOTE: &str = "remote";
+
+/// Why work on a job ended early.
+#[derive(Clone, Debug)]
+enum Stop {
+    Cancelled,
+    Refused(Refusal),
+}
+
+impl Stop {
+    fn task(why: impl Into<String>) -> Self {
+        Self::Refused(Refusal::Task(why.into()))
+    }
+
+    /// `what` follows the service's address in a sentence.
+    fn service(what: impl Into<String>) -> Self {
+        Self::Refused(Refusal::Service(what.into()))
+    }
+}
+
+type Service = Arc<(Connection, Limits)>;
+
+pub struct Client {
+    execution: Execution,
+    token: Option<Token>,
+    /// The folders of `settings.path` that mean something on a worker.
+    search_path: Vec<String>,
+    platform: [Part; 1],
+    /// Reached when the first task needs it, and tried only once.
+    service: Mutex<Option<Result<Service, Stop>>>,
+    hashes: Hashes,
+}
+
+impl Client {
+    pub fn new(execution: &Execution, search_path: &[String]) -> Result<Self> {
+        let search_path: Vec<String> = search_path.iter().filter(|it| !it.starts_with('/')).cloned().collect();
+        Ok(Self {
+            token: Token::from_environment(&execution.address)?,
+            platform: [platform_part(execution, &search_path)],
+            execution: execution.clone(),
+            search_path,
+            service: Mutex::default(),
+            hashes: Hashes::default(),
+        })
+    }
+
+    fn service(&self, job: &Job) -> Result<Service, Stop> {
+        let reach = || {
+            let connection = Connection::open(&self.execution, self.token.as_ref())?;
+            let limits = Limits::ask(Caller { connection: &connection, is_cancelled: job.is_cancelled })?;
+            Ok(Arc::new((connection, limits)))
+        };
+        let mut known = lock(&self.service);
+        let service = known.take().unwrap_or_else(reach);
+        *known = Some(service.clone()).filter(|it| !matches!(it, Err(Stop::Cancelled)));
+        service
+    }
+
+    fn try_to_run(&self, job: &Job, log: &mut dyn Write) -> Result<Ran, Stop> {
+        let (connection, limits) = &*self.service(job)?;
+        let caller = Caller { connection, is_cancelled: job.is_cancelled };
+        outputs::scan(job)?;
+        let inputs = Inputs::gather(job, limits, &self.hashes)?;
+        let command = action::command(job, &inputs, &self.search_path)?;
+        let requested = command.output_paths.clone();
+        let (action, blobs) = action::build(job, command, &inputs, &self.execution);
+
+        let attempt = || {
+            upload::missing(caller, limits, &blobs)?;
+            operation::execute(caller, &action, job.task.timeout)
+        };
+        let mut response = attempt()?;
+        // The service may have evicted a blob since it said that it had it.
+        if operation::code(&response) == Code::FailedPrecondition {
+            response = attempt()?;
+        }
+        let (exit, result) = operation::verdict(response, job.task.timeout)?;
+        download::logs(caller, &result, log)?;
+        let mut leftover = None;
+        if let Exit::Code(code) = exit {
+            let made = listing::of_result(caller, &result, &requested, &inputs.root, &job.task.outputs)?;
+            leftover = outputs::put_in_place(caller, limits, job, &made, &self.hashes, code == 0)?;
+        }
+        Ok(Ran { exit, took: operation::time_taken(&result), leftover })
+    }
+}
+
+impl Executor for Client {
+    fn platform(&self) -> &[Part] {
+        &self.platform
+    }
+
+    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<Ran, Refusal> {
+        match self.try_to_run(job, log) {
+            Ok(ran) if !(job.is_cancelled)() => Ok(ran),
+            Err(Stop::Refused(refusal)) if !(job.is_cancelled)() => Err(match refusal {
+                Refusal::Service(what) => {
+                    let what = self.token.iter().fold(what, |what, token| token.hide_in(&what));
+                    let what: String = crate::base::text::one_line(&what).chars().take(400).collect();
+                    Refusal::Service(format!("{} {what}", self.execution.address))
+                }
+                of_task => of_task,
+            }),
+            _ => Ok(Ran { exit: Exit::Cancelled, took: None, leftover: None }),
+        }
+    }
+}
+
+fn platform_part(execution: &Execution, search_path: &[String]) -> Part {
+    let mut lines = vec![REMOTE.to_owned()];
+    lines.extend(execution.platform.iter().map(|(name, value)| format!("{} = {value:?}", name.escape_debug())));
+    // An image says which tools there are. Without one they are whatever this service's workers have.
+    if !execution.platform.contains_key("container-image") {
+        lines.push(format!("{}/{}", execution.address, execution.instance.escape_debug()));
+    }
+    lines.push(format!("settings.path {search_path:?}"));
+    Part::new(Kind::Platform, "", lines.join("\n"))
+}
+
+fn is_remote(key: &Key) -> bool {
+    key.parts.iter().any(|part| part.kind == Kind::Platform && part.value.lines().next() == Some(REMOTE))
+}
