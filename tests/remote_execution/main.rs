@@ -1,0 +1,18 @@
+//! `run --remote` against a real buildbox-casd. `.ci/install-remote-execution` installs what it needs.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod buildbox;
+mod farm;
+mod relay;
+
+mod caching;
+mod credentials;
+mod environment;
+mod faults;
+mod inputs;
+mod outputs;
+mod stopping;
+mod transfers;
+mod wrong_results;
