@@ -1,0 +1,169 @@
+//! Puts our hooks in git's hooks folder, beside whatever is there.
+
+mod chain;
+mod push;
+mod script;
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+pub use chain::run_earlier_hook;
+pub use push::Push;
+
+use super::cannot;
+use super::command::Git;
+use crate::base::{Error, RelPath, Result, normalize, sealed};
+use crate::tree::git::Repository;
+
+/// Added to the name of the hook that was there before ours.
+const EARLIER_SUFFIX: &str = ".before-firsttry";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[allow(clippy::enum_variant_names, reason = "they are git's names")]
+pub enum Hook {
+    PreCommit,
+    PrePush,
+    /// Git calls this one, and not pre-commit, for a merge without conflicts
+    PreMergeCommit,
+}
+
+impl Hook {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PreCommit => "pre-commit",
+            Self::PrePush => "pre-push",
+            Self::PreMergeCommit => "pre-merge-commit",
+        }
+    }
+}
+
+pub enum State {
+    Absent,
+    /// Someone else's.
+    Foreign,
+    /// Ours, checking these roots.
+    Ours(BTreeSet<RelPath>),
+}
+
+/// The folder in which git looks for a repository's hooks.
+pub struct Hooks {
+    repository: Repository,
+    folder: PathBuf,
+    /// `core.hooksPath` has every repository look here.
+    is_shared: bool,
+}
+
+impl Hooks {
+    pub fn of(repository: Repository) -> Result<Self> {
+        let git = Git::at(&repository.top);
+        let place = |text: String| normalize(&repository.top.join(text));
+        let folder = place(git.line(&["rev-parse", "--git-path", "hooks"])?);
+        let is_set_for_all = ["--global", "--system"].into_iter().any(|scope| {
+            git.line(&["config", scope, "--includes", "--type=path", "core.hooksPath"])
+                .is_ok_and(|it| place(it) == folder)
+        });
+        let is_own = folder.starts_with(&repository.top) || folder.starts_with(normalize(&repository.common_dir));
+        Ok(Self { is_shared: is_set_for_all && !is_own, repository, folder })
+    }
+
+    pub fn file(&self, hook: Hook) -> PathBuf {
+        self.folder.join(hook.name())
+    }
+
+    /// The hook that was there before ours, if there was one.
+    pub fn earlier(&self, hook: Hook) -> Option<PathBuf> {
+        Some(earlier_than(&self.file(hook))).filter(|file| file.symlink_metadata().is_ok())
+    }
+
+    pub fn state(&self, hook: Hook) -> State {
+        let file = self.file(hook);
+        match sealed::read(&file).ok().and_then(|text| script::roots(&text)) {
+            Some(roots) => State::Ours(roots),
+            None if file.symlink_metadata().is_ok() => State::Foreign,
+            None => State::Absent,
+        }
+    }
+
+    /// Why our hook, though it is there, would not check anything.
+    pub fn fault(&self, hook: Hook) -> Option<String> {
+        let is_lost = |program: &PathBuf| !is_executable(program);
+        if !is_executable(&self.file(hook)) {
+            return Some("it is not executable, so git passes over it".into());
+        }
+        let lost = script::recorded_program(&self.repository).filter(is_lost)?;
+        Some(format!("{} is gone, so it works only where firsttry is on PATH", lost.display()))
+    }
+
+    /// Fails, having changed nothing, if `hook` cannot be installed.
+    pub fn check(&self, hook: Hook) -> Result<()> {
+        let folder = self.folder.display();
+        if self.is_shared {
+            let own = self.repository.common_dir.join("hooks");
+            return Err(Error::new(format!("core.hooksPath makes all your repositories share the hooks in {folder}"))
+                .hint(format!("give this one its own: git config core.hooksPath {}", normalize(&own).display())));
+        } else if self.folder.exists() && !self.folder.is_dir() {
+            return Err(Error::new(format!(
+                "hooks are turned off: git looks for them in {folder}, which is no folder"
+            ))
+            .hint("see `git config --show-origin core.hooksPath`"));
+        }
+        match (self.state(hook), self.earlier(hook)) {
+            (State::Foreign, Some(earlier)) if sealed::read(&earlier).ok() != sealed::read(&self.file(hook)).ok() => {
+                Err(Error::new(format!("{} is in the way of keeping {}", earlier.display(), self.file(hook).display()))
+                    .hint(
+                        "another tool has replaced firsttry's hook; remove the one of the two that you no longer need",
+                    ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes `hook` check `root`, besides the roots that it checks already.
+    pub fn install(&self, hook: Hook, root: &RelPath) -> Result<()> {
+        script::record_program(&self.repository)?;
+        let (file, state) = (self.file(hook), self.state(hook));
+        let mut roots = BTreeSet::from([root.clone()]);
+        if let State::Ours(others) = &state {
+            roots.extend(others.iter().cloned());
+        }
+        let ours = self.prepare(hook, &roots)?;
+        if matches!(state, State::Foreign) {
+            fs::rename(&file, earlier_than(&file)).map_err(cannot("keep", &file))?;
+        }
+        sealed::put_in_place(ours, &file).map_err(cannot("write", &file))
+    }
+
+    /// Stops `hook` checking `root`, or with `None` any root. Returns the roots that are left.
+    pub fn uninstall(&self, hook: Hook, root: Option<&RelPath>) -> Result<BTreeSet<RelPath>> {
+        let (file, State::Ours(mut roots)) = (self.file(hook), self.state(hook)) else { return Ok(BTreeSet::new()) };
+        match root {
+            Some(root) if roots.remove(root) => {}
+            _ => roots.clear(),
+        }
+        match self.earlier(hook) {
+            _ if !roots.is_empty() => sealed::put_in_place(self.prepare(hook, &roots)?, &file),
+            Some(earlier) => fs::rename(earlier, &file),
+            None => fs::remove_file(&file),
+        }
+        .map_err(cannot("remove", &file))?;
+        Ok(roots)
+    }
+
+    fn prepare(&self, hook: Hook, roots: &BTreeSet<RelPath>) -> Result<tempfile::NamedTempFile> {
+        let mut file = sealed::temporary_in(&self.folder, 0o777).map_err(cannot("write in", &self.folder))?;
+        file.write_all(&script::text(hook, roots)).map_err(cannot("write in", &self.folder))?;
+        Ok(file)
+    }
+}
+
+fn earlier_than(hook: &Path) -> PathBuf {
+    let mut name = hook.as_os_str().to_owned();
+    name.push(EARLIER_SUFFIX);
+    name.into()
+}
+
+fn is_executable(file: &Path) -> bool {
+    file.is_file() && rustix::fs::access(file, rustix::fs::Access::EXEC_OK).is_ok()
+}

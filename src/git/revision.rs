@@ -1,0 +1,92 @@
+//! What is to be checked, reduced to the id of a git tree.
+
+use std::fmt;
+use std::io::ErrorKind;
+
+use super::cannot;
+use super::command::Git;
+use crate::base::{Error, Result};
+use crate::tree::git::Repository;
+
+#[derive(Clone, Debug)]
+pub enum Revision {
+    /// The index that git names.
+    Staged,
+    /// The id of a commit.
+    Commit(String),
+}
+
+impl Revision {
+    /// The commit that `name` leads to.
+    pub fn named(repository: &Repository, name: &str) -> Result<Self> {
+        let git = Git::at(&repository.top);
+        // Peeled in a second step, since a name such as `:/fix` would take the suffix as its own.
+        let id = |name: &str| git.line(&["rev-parse", "--verify", "--end-of-options", name]);
+        let commit = id(name).and_then(|id_of_name| id(&format!("{id_of_name}^{{commit}}")));
+        commit
+            .map(Self::Commit)
+            .map_err(|error| Error::new(format!("`{name}` does not name a commit")).hint(error.message))
+    }
+
+    /// The flag by which `run` checks the same.
+    pub fn flag(&self) -> String {
+        match self {
+            Self::Staged => "--staged".into(),
+            Self::Commit(id) => format!("--rev {id:.12}"),
+        }
+    }
+
+    /// A name by which git finds the tree.
+    pub(super) fn tree(&self, repository: &Repository) -> Result<String> {
+        match self {
+            Self::Staged => staged_tree(repository),
+            Self::Commit(id) => Ok(id.clone()),
+        }
+    }
+
+    /// What HEAD is while this is being checked; `None` before the first commit.
+    pub(super) fn head(&self, repository: &Repository) -> Option<String> {
+        match self {
+            Self::Staged => Git::at(&repository.top).line(&["rev-parse", "--verify", "HEAD"]).ok(),
+            Self::Commit(id) => Some(id.clone()),
+        }
+    }
+}
+
+impl fmt::Display for Revision {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Staged => formatter.write_str("what is staged"),
+            Self::Commit(id) => write!(formatter, "commit {id:.12}"),
+        }
+    }
+}
+
+/// `git write-tree` writes to its index, so it is given a copy.
+fn staged_tree(repository: &Repository) -> Result<String> {
+    let named = |variable| std::env::var_os(variable).filter(|it| !it.is_empty()).map(|it| repository.top.join(it));
+    if let Some(git_dir) = named("GIT_DIR")
+        && git_dir.canonicalize().ok() != repository.git_dir.canonicalize().ok()
+    {
+        return Err(Error::new(format!(
+            "GIT_DIR names {}, which is not the repository at {}",
+            git_dir.display(),
+            repository.top.display()
+        )));
+    }
+    let named_index = named("GIT_INDEX_FILE");
+    let index = named_index.clone().unwrap_or_else(|| repository.git_dir.join("index"));
+    let scratch = tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?;
+    let copy = scratch.path().join("index");
+    match std::fs::copy(&index, &copy) {
+        // Nothing has ever been staged.
+        Err(error) if error.kind() == ErrorKind::NotFound && index == repository.git_dir.join("index") => {}
+        copied => drop(copied.map_err(cannot("copy the index", &index))?),
+    }
+    Git::at(&repository.top).with_private_index(&copy).line(&["write-tree"]).map_err(|error| {
+        match error.message.contains("unmerged") {
+            true => error.hint("resolve the conflicts and `git add` the files first"),
+            false => error,
+        }
+    })
+}

@@ -1,0 +1,204 @@
+//! Finds a folder that holds exactly a revision's files: the working tree, or else the private checkout.
+
+use std::cell::OnceCell;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::checkout::Checkout;
+use super::comparison::{self, Comparison};
+use super::listing::Listing;
+use super::{Revision, repository_around};
+use crate::base::{Digest, Error, RelPath, Result, interrupt};
+use crate::config::{self, Config, PatternSet};
+use crate::engine::Options;
+use crate::tree::git::Repository;
+use crate::tree::manifest::{self, Change};
+use crate::tree::{Layout, Selector, Snapshot, Workspace};
+
+/// A revision to check, as seen from a folder of the working tree.
+pub struct Request<'a> {
+    pub revision: &'a Revision,
+    /// Canonical.
+    pub start: &'a Path,
+    /// A config named on the command line.
+    pub config: Option<&'a Path>,
+    /// The reports that are about to be written.
+    pub hidden: Vec<PathBuf>,
+    pub say: &'a dyn Fn(String),
+}
+
+pub enum Checked<T> {
+    Done(T),
+    /// A task changed this file of the tree, so what passed is not what git holds.
+    Rewritten(RelPath),
+    /// The tree has no config. The working tree has the one named, if any.
+    Unconfigured(Error, Option<PathBuf>),
+}
+
+/// Where a revision's files are, with that revision's config.
+pub struct Site<'a> {
+    pub config: &'a Config,
+    pub layout: Layout,
+    unkeyed_env: Vec<(String, OsString)>,
+    workspace: &'a Workspace,
+    /// The whole work tree, as it was when it was known to be the revision.
+    before: &'a Snapshot,
+    moved: OnceCell<RelPath>,
+}
+
+impl Site<'_> {
+    pub fn options(&self) -> Options {
+        Options { unkeyed_env: self.unkeyed_env.clone(), ..Options::default() }
+    }
+
+    /// Fails unless the files are still the revision's. `only_seen` is the fingerprint of the one
+    /// scan that a verdict rests on, if nothing was started or restored after it.
+    pub fn confirm(&self, only_seen: Option<Digest>) -> Result<()> {
+        if only_seen == Some(self.before.fingerprint()) {
+            return Ok(());
+        }
+        let now = self.workspace.scan();
+        interrupt::check()?;
+        let moved = if self.layout.root == self.layout.home {
+            // The user may be at work here, so even an edit that was undone casts doubt.
+            now.first_moved(self.before, &Selector::new(&PatternSet::everything()))
+        } else {
+            // Only tasks write here, and what they add they would add in any clone.
+            let changes = manifest::changes(&manifest::encode(self.before), &now).unwrap_or_default();
+            changes.into_iter().find(|(_, change)| *change != Change::Added).map(|(path, _)| path)
+        };
+        moved.map_or(Ok(()), |path| Err(Error::new(format!("{} changed", self.moved.get_or_init(|| path)))))
+    }
+
+    fn visit<T>(self, work: &mut impl FnMut(&Site) -> Result<T>) -> Result<Checked<T>> {
+        let result = work(&self);
+        self.moved.into_inner().map_or_else(|| result.map(Checked::Done), |path| Ok(Checked::Rewritten(path)))
+    }
+}
+
+impl Request<'_> {
+    /// The repository in which a command with this start and this config works.
+    pub fn repository(start: &Path, config: Option<&Path>) -> Result<Repository> {
+        repository_around(named_config(start, config).as_deref().and_then(Path::parent).unwrap_or(start))
+    }
+
+    /// Does `work` where the revision's files are. It must end with [`Site::confirm`], and is done
+    /// again in the private checkout if the working tree changed under it.
+    pub fn check<T>(&self, mut work: impl FnMut(&Site) -> Result<T>) -> Result<Checked<T>> {
+        let repository = Self::repository(self.start, self.config)?;
+        // The config on disk may be broken where the revision's is not. Here it only finds the cache.
+        let own_config = config::load(self.start, self.config).ok();
+        let mut above = self.start.ancestors().take_while(|folder| folder.starts_with(&repository.top));
+        let home = match &own_config {
+            Some(config) => &config.root,
+            None => above.find(|folder| folder.join(".firsttry").is_dir()).unwrap_or(&repository.top),
+        };
+        let layout = Layout { hidden: self.hidden.clone(), ..Layout::new(home, self.start) };
+        let workspace = Workspace::open(Layout { root: repository.top.clone(), ..layout.clone() }, |_| ());
+        let revision = self.revision;
+        let (listing, snapshot) = std::thread::scope(|scope| {
+            let listing = scope.spawn(|| Listing::of(&repository, revision.tree(&repository)?));
+            let snapshot = workspace.scan();
+            // The run's own scan starts from these stamps, and is the one to warn of a read-only cache.
+            let _ = workspace.save();
+            (listing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), snapshot)
+        });
+        let listing = listing?;
+        interrupt::check()?;
+
+        let open = || Checkout::open(&repository, &listing, revision.head(&repository), &layout, self.say);
+        let mut checkout = None;
+        let differing = match comparison::compare(&listing, &snapshot, &workspace)? {
+            Comparison::Differs(path) => Some(path),
+            Comparison::SamePaths(others) if others.is_empty() => None,
+            // Only a checkout shows what filters and line-end conversion make of a blob.
+            Comparison::SamePaths(others) => {
+                let converted = &checkout.insert(open()?).snapshot;
+                let digest = |snapshot: &Snapshot, path| snapshot.file(path).map(|entry| entry.digest);
+                others.iter().find(|path| digest(&snapshot, path) != digest(converted, path)).cloned()
+            }
+        };
+        let why = match differing {
+            Some(path) => format!("The working tree differs in {path}"),
+            None => {
+                checkout = None;
+                match self.in_place(&workspace, &snapshot, &mut work)? {
+                    Checked::Rewritten(path) => format!("{path} changed in the working tree during the run"),
+                    checked => return Ok(checked),
+                }
+            }
+        };
+        (self.say)(format!("{why}; checking {revision} in a private checkout"));
+        let checkout = checkout.map_or_else(open, Ok)?;
+        self.in_checkout(checkout, own_config.and_then(|it| it.file), &workspace, &snapshot, &mut work)
+    }
+
+    fn in_place<T>(
+        &self,
+        workspace: &Workspace,
+        before: &Snapshot,
+        work: &mut impl FnMut(&Site) -> Result<T>,
+    ) -> Result<Checked<T>> {
+        // Read again, so that it is no older than the scan that vouches for it.
+        let config = match config::load(self.start, self.config) {
+            Ok(config) => config,
+            Err(error) if has_no_config(self.start, self.config, workspace.root()) => {
+                return Ok(Checked::Unconfigured(error, None));
+            }
+            Err(error) => return Err(error),
+        };
+        let layout = Layout::new(&config.root, self.start);
+        Site { config: &config, layout, unkeyed_env: Vec::new(), workspace, before, moved: OnceCell::new() }.visit(work)
+    }
+
+    fn in_checkout<T>(
+        &self,
+        mut checkout: Checkout,
+        own_config: Option<PathBuf>,
+        working_tree: &Workspace,
+        seen: &Snapshot,
+        work: &mut impl FnMut(&Site) -> Result<T>,
+    ) -> Result<Checked<T>> {
+        let (top, private_top) = (working_tree.root(), checkout.top().to_owned());
+        let below = |path: &Path| RelPath::inside(top, path).unwrap_or_default();
+        let mut supplier = checkout.supplier(working_tree, seen);
+        // A config that git ignores is the user's own, and serves for every revision.
+        own_config.iter().try_for_each(|file| supplier.carry(&below(file)))?;
+
+        let start = below(self.start).under(&private_top);
+        let named = named_config(self.start, self.config).map(|file| below(&file).under(&private_top));
+        let existing = start.ancestors().find(|folder| folder.is_dir()).unwrap_or(&private_top);
+        let mut config = match config::load(existing, named.as_deref()) {
+            Ok(config) => config,
+            Err(_) if has_no_config(existing, named.as_deref(), &private_top) => {
+                let error = Error::new(format!("there is no firsttry config in {}", self.revision));
+                return Ok(Checked::Unconfigured(error, own_config));
+            }
+            Err(mut error) => {
+                error.message = error.message.replace(&format!("{}/", private_top.display()), "");
+                return Err(error.at(format!("in {}", self.revision)));
+            }
+        };
+        let root = RelPath::inside(&private_top, &config.root)
+            .ok_or_else(|| Error::new(format!("in {}, a link leads the root out of the repository", self.revision)))?;
+        let unkeyed_env = supplier.furnish(&mut config, &root)?;
+
+        let home = Some(root.under(top)).filter(|it| it.is_dir()).unwrap_or_else(|| working_tree.layout.home.clone());
+        let mut layout = Layout { root: config.root.clone(), ..Layout::new(&home, self.start) };
+        // The keys must leave out the same paths as they do in the working tree.
+        let unseen = self.hidden.iter().chain([&layout.cache_dir]).filter_map(|path| RelPath::inside(top, path));
+        layout.hidden = unseen.map(|path| path.under(&private_top)).chain(checkout.hidden()).collect();
+        let (workspace, before) = (&checkout.workspace, &checkout.snapshot);
+        Site { config: &config, layout, unkeyed_env, workspace, before, moved: OnceCell::new() }.visit(work)
+    }
+}
+
+fn named_config(start: &Path, config: Option<&Path>) -> Option<PathBuf> {
+    let path = start.join(config?);
+    Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+}
+
+fn has_no_config(start: &Path, named: Option<&Path>, top: &Path) -> bool {
+    let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
+    named.is_none() && folders.all(|folder| matches!(config::load_from(folder), Ok(None)))
+}
