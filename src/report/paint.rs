@@ -82,16 +82,19 @@ pub fn abridged(text: &str, columns: usize) -> String {
     format!("{start}…{end}")
 }
 
-/// `text` broken at spaces into lines of at most `columns`. A longer word gets a line of its own.
+/// `text` broken into lines of at most `columns`: after commas where that will do, and otherwise at
+/// spaces. A longer word gets a line of its own.
 pub fn wrapped(text: &str, columns: usize) -> Vec<String> {
+    let fits = |text: &str| text.trim_end().width() <= columns;
+    let pieces = text.split_inclusive(", ").flat_map(|it| it.split_inclusive(if fits(it) { ", " } else { " " }));
     let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
-        match lines.last_mut().filter(|line| line.width() + 1 + word.width() <= columns) {
-            Some(line) => line.extend([" ", word]),
-            None => lines.push(word.to_owned()),
+    for piece in pieces {
+        match lines.last_mut().filter(|line| fits(&format!("{line}{piece}"))) {
+            Some(line) => line.push_str(piece),
+            None => lines.push(piece.to_owned()),
         }
     }
-    lines
+    lines.iter().map(|line| line.trim_end().to_owned()).collect()
 }
 
 fn start_of(text: &str, columns: usize) -> &str {
@@ -113,6 +116,14 @@ mod tests {
         let line = Line::default().with(Tone::Plain, "a").with(Tone::Plain, "検査する");
         let cuts: Vec<String> = [0, 1, 3, 4, 9].map(|columns| line.clone().cut_to(columns).render(false)).into();
         assert_eq!(cuts, ["", "…", "a…", "a検…", "a検査する"]);
+    }
+
+    #[test]
+    fn wrapping_keeps_a_phrase_whole_if_it_can() {
+        assert_eq!(
+            wrapped("1 failed, 2 passed, a phrase too long", 12),
+            ["1 failed,", "2 passed, a", "phrase too", "long"]
+        );
     }
 
     #[test]

@@ -52,7 +52,7 @@ impl Progress {
             let line = Line::default().with(Tone::Busy, format!(" {spinner} "));
             line.with(Tone::Plain, "Hashing  ").with(Tone::Faint, summary::hashed(hashed))
         });
-        let footer = (self.total > 1 || interrupt::received().is_some()).then(|| self.footer());
+        let footer = (self.total > 1 || interrupt::received().is_some()).then(|| self.footer(table.columns));
         let room = rows.saturating_sub(hashing.iter().chain(&footer).count());
         let shown = if self.active.len() > room { room.saturating_sub(1) } else { room };
         let mut lines: Vec<Line> = self.active.iter().take(shown).map(|it| it.line(table, spinner)).collect();
@@ -67,15 +67,16 @@ impl Progress {
         lines
     }
 
-    fn footer(&self) -> Line {
+    fn footer(&self, columns: usize) -> Line {
         if interrupt::received().is_some() {
             return Line::default().with(Tone::Caution, "   Stopping…");
         }
         let count = |count: usize, what: &str| if count > 0 { format!(", {count} {what}") } else { String::new() };
-        Line::default()
-            .with(Tone::Faint, format!("   {} of {} done", self.done, self.total))
-            .with(Tone::Bad, count(self.failed, "failed"))
-            .with(Tone::Faint, format!("{}, {}", count(self.cached, "cached"), clock(self.since.elapsed())))
+        let line = Line::default().with(Tone::Faint, format!("   {} of {} done", self.done, self.total));
+        let line = line.with(Tone::Bad, count(self.failed, "failed"));
+        let (cached, time) = (count(self.cached, "cached"), format!(", {}", clock(self.since.elapsed())));
+        let has_room = line.width() + cached.len() + time.len() <= columns;
+        line.with(Tone::Faint, if has_room { cached + &time } else { time })
     }
 }
 
