@@ -202,6 +202,9 @@ impl<'s, 'a> Scheduler<'s, 'a> {
             ..TaskResult::new(task, status, Some(reason))
         };
         (result.ran_at_ms, result.log) = (Some(started_at_ms), Some(log.finish()));
+        if !description.is_local && result.has_failed() {
+            result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
+        }
         if session.options.fail_fast && result.has_failed() && !result.is_excused {
             session.cancel();
         }
