@@ -61,6 +61,34 @@ fn paths_and_known_flags_come_from_the_projects_own_calls() {
 }
 
 #[test]
+fn a_hooks_arguments_are_the_projects_own() {
+    let hooks = "\
+-   id: black
+    args: [\"-l\", '100']  # wide
+-   id: flake8
+    args:
+      - --ignore=E1,W2
+    additional_dependencies:
+      - --select=X
+-   id: other
+    args: [--select=Y]
+";
+    let expected = ["black: black --check --diff -l 100 .", &FLAKE8.replace(" .", " --ignore=E1,W2 .")];
+    assert_eq!(tasks(&[("setup.py", ""), (".pre-commit-config.yaml", hooks)]), expected);
+}
+
+#[test]
+fn pyright_verifies_types_where_that_is_all_the_project_does_with_it() {
+    let with = |commands: &str| {
+        let pyproject = format!("[tool.pyright]\n[tool.tox.env.typing]\ncommands = [{commands}]");
+        tasks(&[("pyproject.toml", &pyproject)])
+    };
+    let verify = "['pyright', '--verifytypes', 'lib', { replace = 'posargs' }]";
+    assert_eq!(with(verify), ["pyright: pyright --verifytypes lib"]);
+    assert_eq!(with(&format!("{verify}, ['pyright']")), ["pyright: pyright"]);
+}
+
+#[test]
 fn a_call_that_is_not_wholly_understood_gives_nothing() {
     for call in ["mypy --exclude lib", "mypy $(cat lib)", "mypy ${{ matrix.x }} lib", "mypy --junit-xml=out lib"] {
         let files = [("mypy.ini", ""), ("lib/a.py", ""), ("Makefile", &format!("types:\n\t@{call}\n"))];
@@ -108,6 +136,23 @@ fn linters_follow_python_files_and_tests_follow_everything() {
     p.write("base.toml", "line-length = 9").run("").green().ran(&["ruff", "pytest"]);
     p.write("deep/b.pyi", "").run("").green().ran(&["ruff", "mypy", "pytest"]);
     assert_eq!(setting(&p, "ruff", "fix").unwrap(), "ruff check --fix .");
+}
+
+#[test]
+fn a_linter_that_is_told_to_check_other_files_follows_them_too() {
+    for (tool, file, text) in [
+        ("ruff", "ruff.toml", "extend-include = ['bin/*']"),
+        ("black", "pyproject.toml", "[tool.black]\ninclude = 'bin/'"),
+        ("flake8", ".flake8", "[flake8]\nfilename = *"),
+        ("flake8", "Makefile", "lint:\n\tflake8 bin/tool"),
+        ("mypy", "pyproject.toml", "[tool.mypy]\nfiles = 'a.py, bin/tool'"),
+        ("mypy", "mypy.ini", "[mypy]\nfiles = bin/*"),
+    ] {
+        let p = project(&[(file, text), ("setup.py", ""), ("bin/tool", "")]);
+        stand_ins(&p, &[tool]);
+        p.run("").green().ran(&[tool]);
+        p.write("bin/tool", "edited").run("").green().ran(&[tool]);
+    }
 }
 
 #[test]

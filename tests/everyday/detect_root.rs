@@ -103,3 +103,20 @@ fn a_fifo_where_a_project_file_might_be_is_passed_over() {
     p.fifo("package.json").fifo("Makefile").mkdir("pyproject.toml");
     assert_eq!(tasks_in(&p, ""), ["pytest: pytest"]);
 }
+
+#[test]
+fn a_hook_detects_the_checks_of_what_is_being_committed() {
+    let p = project(&[("package.json", PACKAGE)]);
+    stand_ins(&p, &["npm", "node"]);
+    p.firsttry("hook install pre-commit").output().green();
+    let commit = || p.command("git").words("commit -q -m change").output();
+    p.git("add -A");
+    p.write("package.json", "{");
+    commit().green().ran(&["npm"]);
+
+    // A manifest that does not parse is not a project without checks.
+    p.git("add -A");
+    commit().red().says("cannot detect the checks in");
+    p.write("package.json", PACKAGE);
+    commit().red().says("cannot detect the checks in");
+}

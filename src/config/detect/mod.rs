@@ -41,27 +41,7 @@ impl Detected {
 
     /// As [`Self::around`], with the root given: `start` or a folder above it.
     pub fn within(root: &Path, start: &Path) -> Result<Self> {
-        let way_down = root::way_down(root, start);
-        let mut projects = Vec::new();
-        // A project takes in whatever lies below it in its own language, as a workspace does.
-        for find in LANGUAGES {
-            for folder in &way_down {
-                let findings = find(folder)?;
-                let has_checks = !findings.checks.is_empty();
-                projects.push((folder.clone(), findings));
-                if has_checks {
-                    break;
-                }
-            }
-        }
-        let found_none = |projects: &[(Folder, Findings)]| projects.iter().all(|(_, it)| it.checks.is_empty());
-        if found_none(&projects) {
-            for folder in root::side_by_side(root, start) {
-                for find in LANGUAGES {
-                    projects.push((folder.clone(), find(&folder)?));
-                }
-            }
-        }
+        let projects = search(root, start)?;
         let left_out: Vec<String> = projects.iter().flat_map(|(_, findings)| findings.left_out.clone()).collect();
         if found_none(&projects) {
             return Err(nothing_found(start, left_out));
@@ -73,6 +53,39 @@ impl Detected {
         let config = sections::parse("the detected checks", &self.text, false)?.unwrap_or_default();
         Ok(Config { root: self.root.clone(), left_out: self.left_out.clone(), ..config })
     }
+}
+
+/// Whether `start` has no checks at all, as opposed to some that cannot be read.
+pub fn finds_nothing(start: &Path) -> bool {
+    search(&root::of(start), start).is_ok_and(|projects| found_none(&projects))
+}
+
+fn search(root: &Path, start: &Path) -> Result<Vec<(Folder, Findings)>> {
+    let way_down = root::way_down(root, start);
+    let mut projects = Vec::new();
+    // A project takes in whatever lies below it in its own language, as a workspace does.
+    for find in LANGUAGES {
+        for folder in &way_down {
+            let findings = find(folder)?;
+            let has_checks = !findings.checks.is_empty();
+            projects.push((folder.clone(), findings));
+            if has_checks {
+                break;
+            }
+        }
+    }
+    if found_none(&projects) {
+        for folder in root::side_by_side(root, start) {
+            for find in LANGUAGES {
+                projects.push((folder.clone(), find(&folder)?));
+            }
+        }
+    }
+    Ok(projects)
+}
+
+fn found_none(projects: &[(Folder, Findings)]) -> bool {
+    projects.iter().all(|(_, findings)| findings.checks.is_empty())
 }
 
 fn nothing_found(start: &Path, left_out: Vec<String>) -> Error {

@@ -16,6 +16,10 @@ pub fn find(folder: &Folder) -> Result<Findings> {
     let project = Project::read(folder)?;
     let mut checks: Vec<Check> = CHECKS.iter().filter_map(|check| check(&project)).collect();
     for check in &mut checks {
+        // A script that is named outright is checked whatever its name ends in.
+        if check.cmd.split(' ').skip(1).any(|word| is_script(word, folder)) {
+            check.reads = Reads::Repository;
+        }
         check.cmd = in_environment(&check.cmd, folder);
         check.fix = check.fix.take().map(|fix| in_environment(&fix, folder));
     }
@@ -26,6 +30,15 @@ pub fn find(folder: &Folder) -> Result<Findings> {
     };
     let litter = litter.into_iter().filter(is_left).map(|(_, name)| name).collect();
     Ok(Findings { checks, litter, ..Findings::default() })
+}
+
+fn is_script(path: &str, folder: &Folder) -> bool {
+    !path.ends_with(".py") && !path.ends_with(".pyi") && folder.has(path) && !folder.has_folder(path)
+}
+
+/// `pattern`, unless the tool's settings have it check files by other names.
+fn usual_files_unless(checks_others: bool, pattern: &str) -> Reads {
+    if checks_others { Reads::Repository } else { Reads::files(pattern) }
 }
 
 /// uv and PDM keep the environment in `.venv`, so their `run`, which may rewrite a lock file, is not needed.
@@ -40,8 +53,14 @@ fn in_environment(cmd: &str, folder: &Folder) -> String {
 
 /// The flags and paths that the project gives to `tool`; `paths` where it gives none.
 fn arguments(project: &Project, tool: &str, known: &Flags, paths: &str) -> String {
-    let own = project.habits().arguments(tool, known, project.folder).unwrap_or_default();
-    joined([own.flags.as_str(), if own.paths.is_empty() { paths } else { &own.paths }])
+    let own = project.habits().arguments(tool, known, project.folder);
+    let paths = if own.paths.is_empty() { paths.to_owned() } else { own.paths.join(" ") };
+    joined([own.flags.join(" ").as_str(), &paths])
+}
+
+/// The flags that the project gives to `tool`.
+fn flags(project: &Project, tool: &str, known: &Flags) -> String {
+    project.habits().arguments(tool, known, project.folder).flags.join(" ")
 }
 
 /// The table of ruff's settings, from whichever file holds them.
@@ -54,6 +73,11 @@ fn ruff_settings(project: &Project) -> Option<toml::Value> {
 
 /// `pattern`, and the config file that the project's own extends.
 fn ruff_inputs(pattern: &str, settings: Option<&toml::Value>, folder: &Folder) -> Reads {
+    if settings
+        .is_some_and(|settings| ["include", "extend-include", "extension"].iter().any(|it| settings.get(it).is_some()))
+    {
+        return Reads::Repository;
+    }
     let extended = settings.and_then(|settings| settings.get("extend")?.as_str()).filter(|it| quoted(it) == *it);
     let extended = extended.filter(|it| !it.starts_with('/')).and_then(|it| RelPath::parse(folder.locate(it)));
     Reads::Files([pattern.to_owned()].into_iter().chain(extended.map(|it| it.to_string())).collect())
@@ -64,9 +88,8 @@ fn ruff(project: &Project) -> Option<Check> {
         kept: &["--select=", "--extend-select=", "--ignore=", "--preview"],
         dropped: &["--fix", "--no-fix", "--show-fixes", "--exit-non-zero-on-fix", "--output-format="],
     };
-    let is_called = || project.calls("ruff check", "ruff-check") || project.calls("ruff check", "ruff");
-    let only_formats = || project.calls("ruff format", "ruff-format") && !is_called();
-    let used = || project.used("ruff").or_else(|| project.used("ruff check")).filter(|_| !only_formats());
+    let only_formats = || project.calls("ruff format") && !project.calls("ruff check");
+    let used = || project.used("ruff").filter(|_| !only_formats());
     let why = project.configured("ruff", RUFF_FILES, &[]).or_else(used)?;
     let (arguments, settings) = (arguments(project, "ruff check", &FLAGS, "."), ruff_settings(project));
     let may_only_fix = settings.as_ref().is_some_and(|it| it.get("fix-only").or(it.get("extend")).is_some());
@@ -100,7 +123,7 @@ fn ruff_format(project: &Project) -> Option<Check> {
 
 fn black(project: &Project) -> Option<Check> {
     const FLAGS: Flags = Flags {
-        kept: &["--line-length=", "--preview", "-S", "--skip-string-normalization"],
+        kept: &["--line-length=", "-l=", "--preview", "-S", "--skip-string-normalization"],
         dropped: &["--check", "--diff", "--color", "-q", "--quiet"],
     };
     let comment = project.configured("black", &[], &[]).or_else(|| project.used("black"))?;
@@ -110,7 +133,7 @@ fn black(project: &Project) -> Option<Check> {
         comment,
         cmd: format!("black --check --diff {arguments}"),
         fix: Some(format!("black {arguments}")),
-        reads: Reads::files("**/*.{py,pyi,ipynb}"),
+        reads: usual_files_unless(project.setting("tool.black.include").is_some(), "**/*.{py,pyi,ipynb}"),
         ..Check::default()
     })
 }
@@ -122,16 +145,16 @@ fn flake8(project: &Project) -> Option<Check> {
     };
     let sections = [("setup.cfg", "flake8"), ("tox.ini", "flake8"), (".flake8", "flake8")];
     let why = project.configured("flake8", &[".flake8"], &sections).or_else(|| project.used("flake8"))?;
+    let setting = |key| sections.iter().find_map(|(file, name)| ini_list(&project.folder.text(file), name, key));
     // The flag replaces the setting, so the project's own list is repeated in it.
-    let own = sections.iter().find_map(|(file, name)| ini_list(&project.folder.text(file), name, "extend-exclude"));
-    let mut excluded = own.unwrap_or_default();
+    let mut excluded = setting("extend-exclude").unwrap_or_default();
     excluded.extend([".venv", "venv", "node_modules"].map(String::from));
     let exclude = quoted(&format!("--extend-exclude={}", excluded.join(",")));
     Some(Check {
         name: "flake8",
         comment: format!("{why} Unless told not to, it checks the installed packages too."),
         cmd: joined(["flake8", &exclude, &arguments(project, "flake8", &FLAGS, ".")]),
-        reads: Reads::files("**/*.{py,pyi}"),
+        reads: usual_files_unless(setting("filename").is_some(), "**/*.{py,pyi}"),
         ..Check::default()
     })
 }
@@ -144,38 +167,42 @@ fn mypy(project: &Project) -> Option<Check> {
     let files = ["mypy.ini", ".mypy.ini", "setup.cfg"];
     let why = project.configured("mypy", &files[..2], &[("setup.cfg", "mypy")]).or_else(|| project.used("mypy"))?;
     let texts = files.map(|file| project.folder.text(file));
-    let names_targets = ["files", "packages", "modules"].iter().any(|key| {
-        project.setting(&format!("tool.mypy.{key}")).is_some()
-            || texts.iter().any(|text| ini_list(text, "mypy", key).is_some())
-    });
+    let setting = |key| {
+        let in_pyproject = || project.list(&format!("tool.mypy.{key}"));
+        texts.iter().find_map(|text| ini_list(text, "mypy", key)).or_else(in_pyproject)
+    };
+    let names_targets = ["files", "packages", "modules"].into_iter().any(|key| setting(key).is_some());
+    let is_other = |path: &String| is_script(path, project.folder) || (path.contains('*') && !path.ends_with(".py"));
     let arguments = match names_targets {
-        true => project.habits().arguments("mypy", &FLAGS, project.folder).unwrap_or_default().flags,
+        true => flags(project, "mypy", &FLAGS),
         false => arguments(project, "mypy", &FLAGS, &project.source_folder()),
     };
     Some(Check {
         name: "mypy",
         comment: why,
         cmd: joined(["mypy", &arguments]),
-        reads: Reads::files(TYPED_FILES),
+        reads: usual_files_unless(setting("files").unwrap_or_default().iter().any(is_other), TYPED_FILES),
         env: NO_BYTECODE,
         ..Check::default()
     })
 }
 
 fn pyright(project: &Project) -> Option<Check> {
-    const FLAGS: Flags = Flags { kept: &["--warnings"], dropped: &[] };
+    const FLAGS: Flags = Flags { kept: &["--warnings", "--ignoreexternal", "--verifytypes="], dropped: &[] };
     let based = project.configured("basedpyright", &[], &[]).or_else(|| project.used("basedpyright"));
     let name = if based.is_some() { "basedpyright" } else { "pyright" };
     let why =
         based.or_else(|| project.configured(name, &["pyrightconfig.json"], &[])).or_else(|| project.used(name))?;
-    let cmd = joined([name, &arguments(project, name, &FLAGS, "")]);
+    // `--verifytypes` is another check altogether, to be taken only if the project runs no plain one.
+    let is_run_plainly = project.habits().calls(name).any(<[String]>::is_empty);
+    let cmd = if is_run_plainly { name.into() } else { joined([name, &arguments(project, name, &FLAGS, "")]) };
     Some(Check { name, comment: why, cmd, reads: Reads::files(TYPED_FILES), ..Check::default() })
 }
 
 fn pytest(project: &Project) -> Option<Check> {
     const FLAGS: Flags = Flags {
         kept: &["--doctest-modules", "--strict-markers"],
-        dropped: &["-q", "-v", "-vv", "-x", "-ra", "--tb=", "--color=", "--cov", "--cov=", "--cov-report="],
+        dropped: &["-q", "-v", "-vv", "-x", "-ra", "--tb=", "--color=", "--cov=", "--cov-report="],
     };
     let files = ["pytest.ini", ".pytest.ini", "pytest.toml", ".pytest.toml"];
     let configured = project.configured("pytest", &files, &[("tox.ini", "pytest"), ("setup.cfg", "tool:pytest")]);
@@ -185,14 +212,14 @@ fn pytest(project: &Project) -> Option<Check> {
         .or_else(|| project.has_plain_tests().then(|| "The project has test files.".into()))?;
     // Code that is never installed has to be found some other way.
     let is_installable = project.setting("build-system").is_some() || project.folder.has("setup.py");
-    let runner = match project.habits().mentions("-m pytest") {
+    let runner = match project.habits().runs_module("pytest") {
         true => "python3 -m pytest",
         false if is_configured || is_installable => "pytest",
         false if project.folder.has_folder("src") => "pytest -o 'pythonpath=. src'",
         false => "pytest -o pythonpath=.",
     };
     // Paths are not taken over: a CI job may run only a part of the tests.
-    let flags = project.habits().arguments("pytest", &FLAGS, project.folder).unwrap_or_default().flags;
+    let flags = flags(project, "pytest", &FLAGS);
     Some(Check {
         name: "pytest",
         comment: format!("{why} A test may read any file."),

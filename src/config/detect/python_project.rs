@@ -1,5 +1,7 @@
 //! What a Python project's files say about its tools.
 
+use std::cell::OnceCell;
+
 use toml::{Table, Value};
 
 use super::folder::Folder;
@@ -17,6 +19,7 @@ const REQUIREMENTS: &[&str] = &[
 ];
 /// An extra by another name is a feature for the project's users.
 const DEVELOPMENT_EXTRAS: &[&str] = &["dev", "test", "lint", "typ", "check", "style", "format", "qa"];
+const TOOLS: &[&str] = &["ruff", "black", "flake8", "mypy", "pyright", "pytest", "unittest"];
 const OTHER_LANGUAGES: &[&str] = &["Cargo.toml", "package.json", "go.mod"];
 
 pub struct Project<'a> {
@@ -25,7 +28,7 @@ pub struct Project<'a> {
     /// Whether anything but a tool's own config says that this is a Python project.
     is_declared: bool,
     requirements: Vec<String>,
-    habits: std::cell::OnceCell<Habits>,
+    habits: OnceCell<Habits>,
 }
 
 impl<'a> Project<'a> {
@@ -45,16 +48,32 @@ impl<'a> Project<'a> {
         let written = listed.iter().filter(|text| !text.contains("# via") && !text.contains("--hash"));
         let lines = written.flat_map(|text| text.lines());
         let requirements = lines.chain(development_requirements(&pyproject)).map(package_name).collect();
-        Ok(Self { folder, pyproject, is_declared, requirements, habits: std::cell::OnceCell::new() })
+        Ok(Self { folder, pyproject, is_declared, requirements, habits: OnceCell::new() })
     }
 
     pub fn habits(&self) -> &Habits {
-        self.habits.get_or_init(|| Habits::read(self.folder))
+        self.habits.get_or_init(|| Habits::read(self.folder, TOOLS, self.tox_commands()))
+    }
+
+    /// A line for each command under `[tool.tox]`.
+    fn tox_commands(&self) -> String {
+        let environments = self.setting("tool.tox.env").and_then(Value::as_table).into_iter().flatten();
+        let tables = self.setting("tool.tox.env_run_base").into_iter().chain(environments.map(|(_, table)| table));
+        let commands = tables.filter_map(|table| table.get("commands")?.as_array()).flatten();
+        let line = |words: &Vec<Value>| words.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" ") + "\n";
+        commands.filter_map(Value::as_array).map(line).collect()
     }
 
     /// The value in `pyproject.toml` at a dotted path.
     pub fn setting(&self, path: &str) -> Option<&Value> {
         at(&self.pyproject, path)
+    }
+
+    /// A setting that is an array, or a string of items with commas between.
+    pub fn list(&self, path: &str) -> Option<Vec<String>> {
+        let setting = self.setting(path)?;
+        let texts = setting.as_array().into_iter().flatten().chain([setting]).filter_map(Value::as_str);
+        Some(texts.flat_map(|text| text.split(',')).map(|item| item.trim().to_owned()).collect())
     }
 
     /// Where `tool` is configured: in one of its own `files`, in its table of `pyproject.toml`, or
@@ -72,13 +91,11 @@ impl<'a> Project<'a> {
         if self.requirements.iter().any(|name| name == tool) {
             return Some(format!("The project's requirements include {tool}."));
         }
-        self.calls(tool, &tool.replace(' ', "-")).then(|| format!("The project's CI, makefile or hooks run `{tool}`."))
+        self.calls(tool).then(|| format!("The project's CI, makefile or hooks run `{tool}`."))
     }
 
-    /// Whether the project runs `command`, by itself or as the pre-commit hook `hook`.
-    pub fn calls(&self, command: &str, hook: &str) -> bool {
-        self.is_declared
-            && (self.habits().calls(command).next().is_some() || self.habits().mentions(&format!("id: {hook}")))
+    pub fn calls(&self, tool: &str) -> bool {
+        self.is_declared && self.habits().calls(tool).next().is_some()
     }
 
     /// Whether there are files that pytest would collect, and no sign of another test runner.
@@ -87,7 +104,7 @@ impl<'a> Project<'a> {
         (self.is_declared || self.folder.first_of(OTHER_LANGUAGES).is_none())
             && ["tests", "test", ""].iter().any(|folder| self.folder.names_in(folder).any(is_test))
             && !self.folder.has("manage.py")
-            && !self.habits().mentions("-m unittest")
+            && !self.habits().runs_module("unittest")
     }
 
     /// The folder that holds the project's own code, as far as its layout shows.

@@ -15,7 +15,7 @@ pub fn find(folder: &Folder) -> Result<Findings> {
     if !folder.has("Cargo.toml") {
         return Ok(Findings::default());
     }
-    let habits = Habits::read(folder);
+    let habits = Habits::read(folder, &["cargo"], String::new());
     let (all, workspace) = if is_workspace(folder) { ("--all", "--workspace") } else { ("", "") };
     // A lock file that git ignores is cargo's to keep, like `target`.
     let is_lock_ignored = folder.ignores(LOCK_FILE);
@@ -23,7 +23,8 @@ pub fn find(folder: &Folder) -> Result<Findings> {
     let lock = (!folder.has(LOCK_FILE)).then(|| lock(is_lock_ignored));
     let after = lock.as_ref().map(|check| check.name);
 
-    let clippy = joined(["cargo clippy", workspace, &own_flags(&habits, "cargo clippy")]);
+    let clippy =
+        joined(["cargo clippy", workspace, &own_flags(&habits, "cargo clippy", &["--all-targets", "--all-features"])]);
     let denies = habits.calls("cargo clippy").any(|words| DENIALS.iter().any(|it| words.join(" ").contains(it)));
     let checks = [
         Check {
@@ -52,7 +53,7 @@ pub fn find(folder: &Folder) -> Result<Findings> {
         Check {
             name: "cargo-test",
             comment: "A test may read any file.".into(),
-            cmd: joined(["cargo test", workspace, all_features(&habits), locked]),
+            cmd: joined(["cargo test", workspace, &own_flags(&habits, "cargo test", &["--all-features"]), locked]),
             after,
             ..Check::default()
         },
@@ -65,15 +66,11 @@ pub fn is_workspace(folder: &Folder) -> bool {
     folder.text("Cargo.toml").lines().any(|line| line.trim_start().starts_with("[workspace"))
 }
 
-/// Neither flag is safe to assume: benchmarks and features may need a nightly compiler.
-fn own_flags(habits: &Habits, command: &str) -> String {
+/// Those of `flags` that the project gives to `command`. None is safe to assume: benchmarks and
+/// features may need a nightly compiler.
+fn own_flags(habits: &Habits, command: &str, flags: &[&str]) -> String {
     let first = habits.calls(command).next().unwrap_or_default();
-    joined(["--all-targets", "--all-features"].into_iter().filter(|flag| first.contains(flag)))
-}
-
-fn all_features(habits: &Habits) -> &'static str {
-    let first = habits.calls("cargo test").next().unwrap_or_default();
-    if first.contains(&"--all-features") { "--all-features" } else { "" }
+    joined(flags.iter().copied().filter(|flag| first.iter().any(|word| word == flag)))
 }
 
 /// Cargo builds nothing without a lock file. One that would show up in `git status` is the user's to make.
