@@ -126,6 +126,19 @@ mod tests {
     }
 
     #[test]
+    fn a_sealed_entry_of_the_first_format_opens() {
+        let sealed = concat!(
+            "firsttry 1 025a1960857d5c7d473821ed863b498268a46ab9fc3ba1251d3b77150d2cf3f4 ",
+            "b5a3a603083927018f03b1a8eacbfb7862f9cf34a80b7dbe3e22d5b3873b18db\n",
+            r#"{"source":"1111111111111111111111111111111111111111111111111111111111111111","#,
+            r#""toolchain":"2222222222222222222222222222222222222222222222222222222222222222","#,
+            r#""record_size":null,"chunks":[]}"#,
+            "\n",
+        );
+        assert_eq!(Entry::open(sealed.as_bytes(), Some(b"secret")), Ok(Entry::revocation(&key())));
+    }
+
+    #[test]
     fn no_flipped_bit_and_no_cut_gets_past_a_secret() {
         let entry = Entry { record_size: Some(2), inline: b"{}".to_vec(), ..Entry::revocation(&key()) };
         let secret = Some(&b"secret"[..]);
