@@ -6,7 +6,8 @@ use std::thread::{self, JoinHandle};
 
 use crate::base::lock;
 
-const MAX_THREADS: usize = 6;
+/// Each may hold a chunk in memory.
+const MAX_THREADS: usize = 12;
 
 type Job = Box<dyn FnOnce() + Send>;
 

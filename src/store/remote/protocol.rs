@@ -69,7 +69,8 @@ impl Server {
 
     /// The content of `chunk`, verified: not every server checks what it is given.
     pub fn chunk(&self, chunk: Chunk, pace: Pace) -> Result<Vec<u8>, Fault> {
-        let bytes = self.client.send(self.request("cas", chunk.sha256, None), pace)?;
+        let limit = MAX_OBJECT.min(chunk.size as usize);
+        let bytes = self.client.send(Request { limit, ..self.request("cas", chunk.sha256, None) }, pace)?;
         let bytes = bytes.ok_or(Fault::Unusable("has lost a part of its content"))?;
         if Chunk::of(&bytes) == chunk { Ok(bytes) } else { Err(DAMAGED) }
     }
@@ -81,7 +82,7 @@ impl Server {
     }
 
     fn put(&self, bazel_folder: &str, name: Digest, body: Vec<u8>) -> Result<(), Fault> {
-        self.client.send(self.request(bazel_folder, name, Some(body)), Pace::BACKGROUND).map(drop)
+        self.client.send(self.request(bazel_folder, name, Some(body)), Pace::UPLOAD).map(drop)
     }
 
     fn request(&self, bazel_folder: &str, name: Digest, upload: Option<Vec<u8>>) -> Request {

@@ -62,14 +62,10 @@ impl Record {
     pub fn decode(bytes: &[u8]) -> Result<Self, Fault> {
         let unreadable = Fault::Unusable("is damaged, or names a path outside the root");
         let record: Self = serde_json::from_slice(bytes).map_err(|_| unreadable)?;
-        let paths: HashSet<&RelPath> = record.outputs.iter().map(|output| &output.path).collect();
-        let is_below_another =
-            |path: &RelPath| std::iter::successors(path.parent(), RelPath::parent).any(|it| paths.contains(&it));
-        // Such a restore would fail half way, and leave its first half behind.
-        let is_impossible = |path: &&RelPath| {
-            path.is_root() || path.as_bytes().len() > libc::PATH_MAX as usize || is_below_another(path)
-        };
-        if paths.len() < record.outputs.len() || paths.iter().any(is_impossible) {
+        let mut paths: Vec<&RelPath> = record.outputs.iter().map(|output| &output.path).collect();
+        paths.sort_unstable_by(|a, b| a.names().cmp(b.names()));
+        // A restore of one path below another would fail half way, and leave its first half behind.
+        if paths.iter().any(|path| path.is_root()) || paths.windows(2).any(|pair| pair[1].starts_with(pair[0])) {
             return Err(Fault::Unusable("holds outputs that cannot all exist at once"));
         }
         // No task takes 500 years, and sums of such times could overflow.

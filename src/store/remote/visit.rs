@@ -68,7 +68,8 @@ impl Visit {
             return Err(DAMAGED);
         }
         let mut bytes = Vec::new();
-        Reader::new(&self.server, &entry, Pace::LOOKUP).range(0, record_size).read_to_end(&mut bytes)?;
+        let pace = Pace::to_beat(Duration::ZERO, record_size);
+        Reader::new(&self.server, &entry, pace).range(0, record_size).read_to_end(&mut bytes)?;
         let record = Record::decode(&bytes)?;
         if entry.chunks.is_empty() {
             self.server.client.patience.credit(Duration::from_millis(record.duration_ms));
@@ -146,7 +147,7 @@ impl Visit {
     pub fn revoke(&self, key: &Key) -> Result<(), Fault> {
         let mut names = Vec::new();
         for name in [false, true].map(|any_toolchain| entry::name(key, any_toolchain)) {
-            let holds_the_pass = match self.entry(name, Pace::BACKGROUND) {
+            let holds_the_pass = match self.entry(name, Pace::BACKGROUND_LOOKUP) {
                 Ok(entry) => entry.is_some_and(|it| it.record_size.is_some() && it.toolchain == key.toolchain),
                 // A reader with another secret, or a newer one, may still believe it.
                 Err(Fault::Unusable(_)) => true,

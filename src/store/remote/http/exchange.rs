@@ -8,7 +8,7 @@ use ureq::{Agent, Body, Error, RequestBuilder, SendBody};
 
 use super::agents::Agents;
 use super::origin::{Origin, redirected};
-use crate::store::remote::fault::Fault;
+use crate::store::remote::fault::{DAMAGED, Fault};
 
 const MAX_REDIRECTS: usize = 5;
 /// A body that is of no use is read up to this size, which keeps its connection for the next request.
@@ -108,7 +108,7 @@ fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, Fault> {
     let mut bytes = Vec::new();
     let read = body.take(limit as u64 + 1).read_to_end(&mut bytes);
     read.map_err(|error| Fault::Off(format!("its answer was cut short ({error})")))?;
-    if bytes.len() > limit { Err(Fault::Unusable("is larger than any that firsttry writes")) } else { Ok(bytes) }
+    if bytes.len() > limit { Err(DAMAGED) } else { Ok(bytes) }
 }
 
 fn discard(body: impl Read) {

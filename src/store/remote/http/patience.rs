@@ -1,8 +1,8 @@
 //! How long a run waits for its server.
 //!
 //! A request is due after a round trip plus the time its bytes take at the slowest speed accepted.
-//! Waiting past that is lost time, and a run has one budget for it: a deadline for each request alone
-//! would let a slow server take just under it a hundred times.
+//! The wait for one that is late is lost time, and a run has one budget for it: a deadline for each
+//! request alone would let a slow server take just under it a hundred times.
 
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
@@ -27,8 +27,10 @@ pub struct Pace {
 }
 
 impl Pace {
-    pub const LOOKUP: Self = Self { bytes_per_second: SLOWEST, is_background: false };
-    pub const BACKGROUND: Self = Self { bytes_per_second: SLOWEST, is_background: true };
+    /// An entry is small, so a long answer earns no time: it is most likely not an entry.
+    pub const LOOKUP: Self = Self { bytes_per_second: u64::MAX, is_background: false };
+    pub const BACKGROUND_LOOKUP: Self = Self { is_background: true, ..Self::LOOKUP };
+    pub const UPLOAD: Self = Self { bytes_per_second: SLOWEST, is_background: true };
 
     /// For downloading `size` bytes in place of running a task that takes `duration`.
     pub fn to_beat(duration: Duration, size: u64) -> Self {
@@ -93,8 +95,9 @@ impl Wait<'_> {
 
     /// Only now is it known that bytes handed to the network early really were on their way.
     pub fn end(self, moved: u64, now: Instant) {
-        let due = self.began.at + ROUND_TRIP + self.pace.time_for(moved);
-        if let Some(lost) = self.lost(due, now).filter(|_| now > due) {
+        let earned = self.began.at + self.pace.time_for(moved);
+        // A late request forfeits its round trip, or being only a little late would cost without limit.
+        if let Some(lost) = self.lost(earned, now).filter(|_| now > earned + ROUND_TRIP) {
             let mut total = lock(&self.patience.lost);
             *total = lost.max(*total);
         }
@@ -133,10 +136,19 @@ mod tests {
     fn no_way_of_being_slow_costs_five_seconds() {
         type Moved = fn(u64) -> u64;
         let (silent, trickling, stalling): (Moved, Moved, Moved) = (|_| 0, |millis| millis, |_| 4 << 20);
-        for (millis, moved) in [(60_000, silent), (60_000, trickling), (60_000, stalling), (1000, silent)] {
+        let download = Pace::to_beat(Duration::from_secs(3600), 1);
+        let cases = [
+            (Pace::LOOKUP, 60_000, silent),
+            (Pace::LOOKUP, 1000, silent),
+            (Pace::LOOKUP, 275, silent),
+            (Pace::LOOKUP, 60_000, |millis| millis * 1000),
+            (download, 60_000, trickling),
+            (download, 60_000, stalling),
+        ];
+        for (pace, millis, moved) in cases {
             let (patience, start) = (Patience::default(), Instant::now());
             let mut now = start;
-            assert!(!(0..100).all(|_| play(&patience, Pace::LOOKUP, &mut now, millis, moved)));
+            assert!(!(0..100).all(|_| play(&patience, pace, &mut now, millis, moved)));
             assert!(now - start < Duration::from_secs(5), "{:?}", now - start);
         }
     }
@@ -145,7 +157,8 @@ mod tests {
     fn a_distant_server_and_a_long_steady_transfer_are_no_faults() {
         let (patience, mut now) = (Patience::default(), Instant::now());
         assert!((0..1000).all(|_| play(&patience, Pace::LOOKUP, &mut now, 200, |_| 0)));
-        assert!((0..10).all(|_| play(&patience, Pace::LOOKUP, &mut now, 40_000, |millis| millis * 100)));
+        patience.await_background();
+        assert!((0..10).all(|_| play(&patience, Pace::UPLOAD, &mut now, 40_000, |millis| millis * 100)));
     }
 
     #[test]
@@ -161,7 +174,7 @@ mod tests {
     fn waits_side_by_side_count_once_and_hits_pay_for_them() {
         let (patience, start) = (Patience::default(), Instant::now());
         let waits: Vec<Wait> = (0..10).map(|_| patience.begin(Pace::LOOKUP, start)).collect();
-        waits.into_iter().for_each(|wait| wait.end(0, start + ROUND_TRIP + Duration::from_secs(2)));
+        waits.into_iter().for_each(|wait| wait.end(0, start + Duration::from_secs(2)));
         assert_eq!(*lock(&patience.lost), Duration::from_secs(2));
         patience.credit(Duration::from_secs(60));
         assert_eq!(*lock(&patience.lost), Duration::ZERO);
@@ -170,8 +183,8 @@ mod tests {
     #[test]
     fn an_upload_costs_nothing_until_the_run_waits_for_it() {
         let (patience, mut now) = (Patience::default(), Instant::now());
-        assert!((0..10).all(|_| play(&patience, Pace::BACKGROUND, &mut now, 10_000, |_| 0)));
+        assert!((0..10).all(|_| play(&patience, Pace::UPLOAD, &mut now, 10_000, |_| 0)));
         patience.await_background();
-        assert!(!play(&patience, Pace::BACKGROUND, &mut now, 10_000, |_| 0));
+        assert!(!play(&patience, Pace::UPLOAD, &mut now, 10_000, |_| 0));
     }
 }
