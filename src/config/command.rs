@@ -69,7 +69,7 @@ impl Command {
     pub fn argv_with(&self, files: &[OsString]) -> Vec<OsString> {
         match self {
             Self::Shell(text) => {
-                let mut argv = Self::Shell(refer_to_arguments(text)).argv();
+                let mut argv = Self::Shell(refer_to_arguments(text, files.len())).argv();
                 argv.push("sh".into());
                 argv.extend_from_slice(files);
                 argv
@@ -149,7 +149,7 @@ fn code_arguments(words: &[String]) -> impl Iterator<Item = &str> {
             let name = program.rsplit('/').next().unwrap_or_default();
             let before_any_script = words[..position].iter().rev().find(|word| !word.starts_with('-')) == Some(program);
             match name.trim_end_matches(|it: char| it.is_ascii_digit() || it == '.') {
-                "sh" | "bash" | "dash" | "zsh" | "ksh" => flag.ends_with('c') && !flag.starts_with('-'),
+                name if shell::is_shell(name) => flag.ends_with('c') && !flag.starts_with('-'),
                 "python" => flag == "c" && before_any_script,
                 "node" | "perl" | "ruby" => (flag.ends_with('e') || flag == "-eval") && before_any_script,
                 _ => false,
@@ -167,9 +167,11 @@ fn fill_word(word: &str, files: &[OsString]) -> Vec<OsString> {
     }
 }
 
-/// Replaces each placeholder by `$@`, quoted as its place in the script needs.
-fn refer_to_arguments(script: &str) -> String {
-    let mut result = String::new();
+/// Replaces each placeholder by the script's `count` arguments, quoted as its place needs. They go
+/// through variables, because a function or `set --` would change what `$@` means.
+fn refer_to_arguments(script: &str, count: usize) -> String {
+    let variables = (1..=count).map(|number| format!("${{_ft{number}}}")).collect::<Vec<_>>().join("\" \"");
+    let mut result: String = (1..=count).map(|number| format!("_ft{number}=${{{number}}}; ")).collect();
     // The open quotes and command substitutions, innermost last.
     let mut open: Vec<char> = Vec::new();
     let mut rest = script;
@@ -177,11 +179,12 @@ fn refer_to_arguments(script: &str) -> String {
         let inside = open.last().copied();
         let placeholder = Placeholder::ALL.into_iter().find(|it| rest.starts_with(it.text()));
         if let Some(placeholder) = placeholder.filter(|_| !result.ends_with('$')) {
-            result.push_str(match inside {
-                Some('"') => "${@}",
-                Some('\'') => "'\"$@\"'",
-                _ => "\"$@\"",
-            });
+            let (before, after) = match inside {
+                Some('"') => ("", ""),
+                Some('\'') => ("'\"", "\"'"),
+                _ => ("\"", "\""),
+            };
+            result.extend([before, &variables, after]);
             rest = &rest[placeholder.text().len()..];
             continue;
         }
@@ -194,7 +197,7 @@ fn refer_to_arguments(script: &str) -> String {
             (_, '`') => open.push('`'),
             (Some('"'), _) => {}
             (_, '\'' | '"' | '(') => open.push(character),
-            (_, '#') if result.is_empty() || result.ends_with([' ', '\t', '\n']) => {
+            (_, '#') if result.ends_with([' ', '\t', '\n']) => {
                 length = rest.find('\n').unwrap_or(rest.len());
             }
             _ => {}
@@ -212,8 +215,8 @@ mod tests {
     #[test]
     fn a_placeholder_is_quoted_for_its_place() {
         assert_eq!(
-            refer_to_arguments(r#"a {file} "o/{file}" '{file}' "$(b {file})" ${file}"#),
-            r#"a "$@" "o/${@}" ''"$@"'' "$(b "$@")" ${file}"#
+            refer_to_arguments(r#"a {file} "o/{file}" '{file}' "$(b {file})" ${file}"#, 1),
+            r#"_ft1=${1}; a "${_ft1}" "o/${_ft1}" ''"${_ft1}"'' "$(b "${_ft1}")" ${file}"#
         );
     }
 }

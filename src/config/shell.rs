@@ -11,6 +11,8 @@ const MAX_DEPTH: usize = 32;
 pub enum Step {
     /// A simple command, with its leading assignments and without its redirections.
     Run(Vec<Word>),
+    /// The next command's stdin is the files that these words name.
+    Stdin(Vec<Word>),
     /// A function by this name is defined.
     Define(String),
     /// A loop sets this variable.
@@ -69,6 +71,11 @@ impl fmt::Display for Word {
     }
 }
 
+/// Whether `program`, a name or a path, reads this grammar.
+pub fn is_shell(program: &str) -> bool {
+    matches!(program.rsplit('/').next(), Some("sh" | "bash" | "dash" | "zsh" | "ksh" | "ash"))
+}
+
 pub fn parse(script: &str) -> Vec<Step> {
     let mut parser = Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
     parser.commands(None);
@@ -78,9 +85,17 @@ pub fn parse(script: &str) -> Vec<Step> {
 struct Parser<'a> {
     rest: &'a str,
     steps: Vec<Step>,
-    /// The end markers of the here-documents that begin on the next line.
-    here_documents: Vec<String>,
+    /// Those that begin on the next line.
+    here_documents: Vec<HereDocument>,
     depth: usize,
+}
+
+struct HereDocument {
+    end: String,
+    /// Its end marker is unquoted, so `$(...)` in it is run.
+    expands: bool,
+    /// A shell reads it, so all of it is run.
+    is_script: bool,
 }
 
 impl<'a> Parser<'a> {
@@ -129,15 +144,17 @@ impl<'a> Parser<'a> {
                     self.next();
                     break;
                 }
-                '<' | '>' => self.redirection(closer),
+                '<' | '>' => self.redirection(&words, closer),
                 '&' if self.rest.starts_with("&>") => drop(self.next()),
                 '(' => self.parenthesis(&mut words),
                 ';' | '&' | '|' | '\n' | ')' => {
                     self.next();
                     in_pattern |= character == ';' && self.eat(";");
+                    let piped = (character == '|' && is_plain(words.first(), "cat")).then(|| words[1..].to_vec());
                     self.finish(&mut words);
+                    self.steps.extend(piped.map(Step::Stdin));
                     if character == '\n' {
-                        self.skip_here_documents();
+                        self.read_here_documents();
                     }
                 }
                 _ => {
@@ -196,21 +213,43 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn redirection(&mut self, closer: Option<char>) {
+    fn redirection(&mut self, words: &[Word], closer: Option<char>) {
         if self.eat("<(") || self.eat(">(") {
             return self.subshell(')');
         }
+        let reads_file = self.rest.starts_with('<') && !self.rest.starts_with("<<") && !self.rest.starts_with("<&");
         let is_here_document = !self.eat("<<<") && (self.eat("<<-") || self.eat("<<"));
         self.rest = self.rest.trim_start_matches(['<', '>', '&', '|']).trim_start_matches([' ', '\t']);
+        let before = self.rest;
         let target = self.word(closer);
         if is_here_document {
-            self.here_documents.push(target.to_string());
+            let (end, program) = (target.to_string(), words.first().map(Word::to_string).unwrap_or_default());
+            let expands = before[..before.len() - self.rest.len()] == end;
+            self.here_documents.push(HereDocument { end, expands, is_script: is_shell(&program) });
+        } else if reads_file {
+            self.steps.push(Step::Stdin(vec![target]));
         }
     }
 
-    fn skip_here_documents(&mut self) {
-        for marker in std::mem::take(&mut self.here_documents) {
-            while !self.rest.is_empty() && self.through("\n").trim() != marker {}
+    fn read_here_documents(&mut self) {
+        for document in std::mem::take(&mut self.here_documents) {
+            let (start, mut length) = (self.rest, 0);
+            while !self.rest.is_empty() && self.through("\n").trim() != document.end {
+                length = start.len() - self.rest.len();
+            }
+            let after = std::mem::replace(&mut self.rest, &start[..length]);
+            while document.is_script && !self.rest.is_empty() {
+                self.subshell(')');
+            }
+            while let Some(character) = self.next().filter(|_| document.expands) {
+                match character {
+                    '\\' => _ = self.next(),
+                    '`' => self.subshell('`'),
+                    '$' => _ = self.expansion(true),
+                    _ => {}
+                }
+            }
+            self.rest = after;
         }
     }
 
@@ -303,6 +342,7 @@ mod tests {
             ("case $x in p|q) a;; (r) b;; esac; c", "a b c"),
             ("a <<EOF\nnot this\nEOF\nb", "a b"),
             ("f() { a; }; [[ x && y ]] && b $((1 + 2))", "a b"),
+            ("a <<EOF\n$(b) c\nEOF\nd <<'EOF'\n$(e)\nEOF\nsh <<EOF\nf\nEOF", "a b d sh f"),
             ("diff <(a) <(b)", "a b diff"),
         ] {
             assert_eq!(first_words(script), expected, "{script}");

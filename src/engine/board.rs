@@ -1,6 +1,6 @@
 //! Hands out tasks and job slots to the worker threads.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::base::lock;
@@ -16,6 +16,7 @@ pub struct Board<'a> {
 struct State<'a> {
     schedule: Schedule<'a>,
     free_slots: usize,
+    idle_workers: usize,
     /// By task: whether it may still be looked up ahead of its turn.
     may_look_ahead: Vec<bool>,
 }
@@ -32,11 +33,15 @@ pub enum Work<'b, 'a> {
 impl<'a> Board<'a> {
     /// `may_look_ahead` is empty if no task may be.
     pub fn new(schedule: Schedule<'a>, jobs: usize, may_look_ahead: Vec<bool>) -> Self {
-        Self { state: Mutex::new(State { schedule, free_slots: jobs, may_look_ahead }), changed: Condvar::new(), jobs }
+        Self {
+            state: Mutex::new(State { schedule, free_slots: jobs, idle_workers: 0, may_look_ahead }),
+            changed: Condvar::new(),
+            jobs,
+        }
     }
 
-    /// Waits for something to do; `None` once every task is done.
-    pub fn next(&self) -> Option<Work<'_, 'a>> {
+    /// Something to do; `None` once every task is done, or if there is nothing now and it `may_not_wait`.
+    pub fn next(&self, may_not_wait: bool) -> Option<Work<'_, 'a>> {
         let mut state = lock(&self.state);
         while !state.schedule.is_finished() {
             if state.free_slots > 0
@@ -51,9 +56,24 @@ impl<'a> Board<'a> {
                 state.may_look_ahead[task] = false;
                 return Some(Work::LookAhead(task));
             }
-            state = self.wait(state);
+            if may_not_wait {
+                break;
+            }
+            state.idle_workers += 1;
+            state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+            state.idle_workers -= 1;
         }
         None
+    }
+
+    /// Whether a task could start but for a thread to start it.
+    pub fn lacks_a_worker(&self) -> bool {
+        let state = lock(&self.state);
+        state.idle_workers == 0 && state.free_slots > 0 && state.schedule.peek().is_some()
+    }
+
+    pub fn holds_up_the_most_urgent(&self, task: TaskIndex) -> bool {
+        lock(&self.state).schedule.holds_up_the_most_urgent(task)
     }
 
     /// Returns the tasks that can now never start.
@@ -91,10 +111,6 @@ impl<'a> Board<'a> {
             let Some(left) = until.checked_duration_since(Instant::now()) else { return };
             state = self.changed.wait_timeout(state, left).unwrap_or_else(PoisonError::into_inner).0;
         }
-    }
-
-    fn wait<'g>(&self, state: MutexGuard<'g, State<'a>>) -> MutexGuard<'g, State<'a>> {
-        self.changed.wait(state).unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use super::board::Slot;
 use super::decide::Miss;
 use super::each::Progress;
 use super::scheduler::Scheduler;
@@ -22,6 +21,7 @@ use crate::store::TaskLock;
 /// A task is not started on a view older than this: an edit made before it started would look
 /// like one made while it ran.
 const STALE_AFTER: Duration = Duration::from_millis(200);
+const LONGEST_WAIT_FOR_LULL: Duration = Duration::from_millis(30);
 
 pub struct Lookup<'a> {
     pub moment: Moment<'a>,
@@ -37,7 +37,7 @@ pub struct Ended {
     pub epoch: Epoch,
 }
 
-impl<'s, 'a> Scheduler<'s, 'a> {
+impl<'a> Scheduler<'_, 'a> {
     pub fn epoch_before(&self, index: TaskIndex) -> Epoch {
         self.session.task(index).predecessors().filter_map(|it| Some(self.traces[it].get()?.epoch)).max().unwrap_or(0)
     }
@@ -49,7 +49,8 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         Ok(Lookup { moment, description, verdict })
     }
 
-    pub fn perform(&self, index: TaskIndex, slot: Slot<'_, 's>) -> Result<(TaskResult, Trace)> {
+    /// `give_up_slot` lets another task start while this one's pass is checked and stored.
+    pub fn perform(&self, index: TaskIndex, give_up_slot: &mut dyn FnMut()) -> Result<(TaskResult, Trace)> {
         let (session, task, started) = (self.session, self.session.task(index), Instant::now());
         let epoch = self.epoch_before(index);
         let without_running = |status: Status, reason: Option<&str>| {
@@ -70,13 +71,12 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         if matches!(lookup.verdict, Verdict::Hit(_)) && lookup.moment.epoch < last_exit {
             lookup = self.look_up(index, last_exit)?;
         }
-        let mut _lock = None;
+        let mut lock = None;
         if !matches!(&lookup.verdict, Verdict::Hit(hit) if hit.to_restore.is_empty()) {
-            let lock = self.lock(task);
+            lock = self.lock(task);
             if let Some(epoch) = self.reason_to_look_again(&lookup, lock.as_ref().is_some_and(|it| it.had_to_wait)) {
                 lookup = self.look_up(index, epoch)?;
             }
-            _lock = lock;
         }
         if session.is_cancelled() {
             return Ok(without_running(Status::Cancelled, None));
@@ -92,10 +92,9 @@ impl<'s, 'a> Scheduler<'s, 'a> {
                 Err(why) => lookup.verdict = Verdict::Miss(Miss { objection: Some(why), ..Miss::default() }),
             }
         }
-        self.run(index, cmd, lookup, started.elapsed(), slot)?.or_else(|slot| {
-            drop(_lock);
-            self.perform(index, slot)
-        })
+        let ran = self.run(index, cmd, lookup, started.elapsed(), give_up_slot)?;
+        drop(lock);
+        ran.map_or_else(|| self.perform(index, give_up_slot), Ok)
     }
 
     fn lock(&self, task: &Task) -> Option<TaskLock> {
@@ -129,19 +128,19 @@ impl<'s, 'a> Scheduler<'s, 'a> {
             .map(|_| views.disturb())
     }
 
-    /// Gives the slot back if the task has to be looked up afresh.
-    fn run<'b>(
+    /// `None` if the task has to be looked up afresh.
+    fn run(
         &self,
         index: TaskIndex,
         cmd: &Command,
         lookup: Lookup<'a>,
         looked_up_in: Duration,
-        slot: Slot<'b, 's>,
-    ) -> Result<Result<(TaskResult, Trace), Slot<'b, 's>>> {
+        give_up_slot: &mut dyn FnMut(),
+    ) -> Result<Option<(TaskResult, Trace)>> {
         let (session, task) = (self.session, self.session.task(index));
         let Lookup { moment, description, verdict } = lookup;
         if !description.is_local && !self.may_send(index, &description) {
-            return Ok(Err(slot));
+            return Ok(None);
         }
         let (cache, reason, progress) = match verdict {
             Verdict::Miss(miss) => (CacheUse::Miss, session.explain(&description, &miss).reason, miss.progress),
@@ -177,7 +176,7 @@ impl<'s, 'a> Scheduler<'s, 'a> {
             self.run_each(index, cmd, &description, progress, deadline, &mut log)?
         } else if !description.is_local {
             // Here it has another toolchain, so another key, and perhaps a pass.
-            let Some(ran) = self.run_remotely(index, &description, &mut log) else { return Ok(Err(slot)) };
+            let Some(ran) = self.run_remotely(index, &description, &mut log) else { return Ok(None) };
             (took_remotely, leftover) = (ran.took, ran.leftover);
             Ended { exit: ran.exit, ran_at_ms: started_at_ms, epoch: self.note_exit() }
         } else {
@@ -208,7 +207,13 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         if session.options.fail_fast && result.has_failed() && !result.is_excused {
             session.cancel();
         }
-        drop(slot);
+        if !self.board.holds_up_the_most_urgent(index) {
+            give_up_slot();
+            // One scan can vouch for every task that has ended by the time it begins.
+            if status == Status::Passed && session.views.latest().epoch < ended.epoch {
+                self.board.wait_for_lull((session.views.cost() / 2).min(LONGEST_WAIT_FOR_LULL));
+            }
+        }
         let moved = match leftover {
             Some(file) => {
                 let mend = "remove it, or leave it out of `outputs`";
@@ -220,7 +225,7 @@ impl<'s, 'a> Scheduler<'s, 'a> {
         let taint = moved
             .filter(|_| task.outputs.is_empty())
             .map(|moved| format!("{moved} while its dependency {} ran", task.id));
-        Ok(Ok((result, Trace { description: Some(description), taint, epoch: ended.epoch, ..Trace::default() })))
+        Ok(Some((result, Trace { description: Some(description), taint, epoch: ended.epoch, ..Trace::default() })))
     }
 
     pub fn run_process(

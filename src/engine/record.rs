@@ -1,7 +1,6 @@
 //! What is kept of a task that ran, and of the run.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use super::perform::Ended;
 use super::scheduler::Scheduler;
@@ -16,7 +15,6 @@ use crate::tree::manifest;
 
 /// A pass keeps no more of its log than this, from the end.
 const STORED_LOG: u64 = 4 << 20;
-const LONGEST_WAIT_FOR_LULL: Duration = Duration::from_millis(30);
 
 impl Scheduler<'_, '_> {
     /// Stores a pass or revokes one. Returns what moved while the task ran, if anything did.
@@ -34,10 +32,6 @@ impl Scheduler<'_, '_> {
         }
         if result.status != Status::Passed || before.problem.is_some() {
             return Ok(None);
-        }
-        // One scan can vouch for every task that has ended by the time it begins.
-        if session.views.latest().epoch < ended.epoch {
-            self.board.wait_for_lull((session.views.cost() / 2).min(LONGEST_WAIT_FOR_LULL));
         }
         let moved = session.moved(index, before, &self.traces, &session.views.since(ended.epoch).view);
         if !task.cache || interrupt::received().is_some() {

@@ -1,7 +1,8 @@
 //! Runs the selection: each task as soon as its own predecessors have passed.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
+use std::thread::Scope;
 
 use super::board::{Board, Work};
 use super::session::Trace;
@@ -14,6 +15,8 @@ use crate::store::Usage;
 
 /// Lookups in a shared cache that may be under way beside the running tasks.
 pub(super) const LOOK_AHEAD: usize = 12;
+/// Each holds a task's lock open, and the usual limit on open files is as low as 256.
+const MAX_STAND_INS: usize = 96;
 
 pub struct Scheduler<'s, 'a> {
     pub session: &'s Session<'a>,
@@ -22,6 +25,7 @@ pub struct Scheduler<'s, 'a> {
     pub usage: Usage,
     /// The epoch at which a process last ended.
     pub last_exit: AtomicU64,
+    stand_ins: AtomicUsize,
     results: Mutex<Vec<Option<TaskResult>>>,
     error: OnceLock<Error>,
 }
@@ -50,17 +54,17 @@ impl Session<'_> {
             traces: self.new_traces(),
             usage,
             last_exit: AtomicU64::new(0),
+            stand_ins: AtomicUsize::new(0),
             results: Mutex::new(tasks.iter().map(|_| None).collect()),
             error: OnceLock::new(),
         };
-        // A task gives its slot back before its pass is checked and stored, hence more threads than slots.
-        let workers = (2 * jobs + if looks_ahead { LOOK_AHEAD } else { 0 }).min(order.len());
+        let workers = (jobs + if looks_ahead { LOOK_AHEAD } else { 0 }).min(order.len());
         std::thread::scope(|scope| {
             for _ in 1..workers {
                 // With fewer threads the run is slower, and no less right.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || scheduler.work());
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || scheduler.work(scope, false));
             }
-            scheduler.work();
+            scheduler.work(scope, false);
         });
 
         scheduler.error.into_inner().map_or(Ok(()), Err)?;
@@ -72,12 +76,18 @@ impl Session<'_> {
 }
 
 impl Scheduler<'_, '_> {
-    fn work(&self) {
-        while let Some(work) = self.board.next() {
+    /// A stand-in works while others wait for their passes to be checked, and leaves when it finds nothing to do.
+    fn work<'t>(&'t self, scope: &'t Scope<'t, '_>, is_stand_in: bool) {
+        while let Some(work) = self.board.next(is_stand_in) {
             match work {
                 Work::LookAhead(index) => drop(self.look_up(index, self.epoch_before(index))),
                 Work::Perform(index, slot) => {
-                    let (result, trace) = self.perform(index, slot).unwrap_or_else(|error| {
+                    let mut slot = Some(slot);
+                    let mut give_up_slot = || {
+                        slot.take();
+                        self.call_stand_in(scope);
+                    };
+                    let (result, trace) = self.perform(index, &mut give_up_slot).unwrap_or_else(|error| {
                         if interrupt::received().is_none() {
                             let _ = self.error.set(error);
                         }
@@ -88,6 +98,17 @@ impl Scheduler<'_, '_> {
                     self.finish(index, result);
                 }
             }
+        }
+    }
+
+    /// Many short tasks can so run during one scan, and share the next.
+    fn call_stand_in<'t>(&'t self, scope: &'t Scope<'t, '_>) {
+        let hire = |count: usize| (count < MAX_STAND_INS).then_some(count + 1);
+        if self.board.lacks_a_worker() && self.stand_ins.fetch_update(SeqCst, SeqCst, hire).is_ok() {
+            let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+                self.work(scope, true);
+                self.stand_ins.fetch_sub(1, SeqCst);
+            });
         }
     }
 

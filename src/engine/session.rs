@@ -70,10 +70,13 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     pub(super) fn new(engine: &'a Engine<'a>, requested: &[TaskIndex], options: &'a Options) -> Self {
         let share = options.shard.map(|shard| shard.share(&engine.config.tasks, requested));
+        let selection = Selection::new(&engine.config.tasks, share.as_ref().map_or(requested, |share| &share.tasks));
+        let sliced = selection.order.iter().flat_map(|&task| &engine.config.tasks[task].inputs.slices);
+        engine.workspace.refuse_larger_than(key::MAX_SLICED_SIZE, sliced.map(|slice| slice.files.clone()).collect());
         Self {
             engine,
             options,
-            selection: Selection::new(&engine.config.tasks, share.as_ref().map_or(requested, |share| &share.tasks)),
+            selection,
             split: share.map(|share| share.split).unwrap_or_default(),
             views: Views::new(&engine.workspace),
             manifests: Manifests::default(),

@@ -67,6 +67,12 @@ impl<'a> Schedule<'a> {
         self.ready().find(is_free)
     }
 
+    /// Whether a task that waits for `task` alone is more urgent than any that is ready.
+    pub fn holds_up_the_most_urgent(&self, task: TaskIndex) -> bool {
+        let waiting = self.selection.successors[task].iter().filter(|&&it| self.states[it] == State::Waiting(1));
+        waiting.map(|&it| self.chains[it]).max() > self.peek().map(|it| self.chains[it])
+    }
+
     pub fn start(&mut self) -> Option<TaskIndex> {
         let task = self.peek()?;
         self.ready.remove(&(Reverse(self.chains[task]), task));

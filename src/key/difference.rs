@@ -33,13 +33,17 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
         let details = |parts: &Option<Vec<&Part>>| {
             let lines = parts.iter().flatten().filter_map(|part| part.detail.as_deref()).flat_map(str::lines);
             let mut versions: BTreeMap<String, Vec<String>> = BTreeMap::new();
-            for (package, version) in lines.filter_map(|line| line.split_once(' ')) {
+            for (package, version) in lines.filter_map(|line| line.split_once('\t').or_else(|| line.split_once(' '))) {
                 versions.entry(package.to_owned()).or_default().push(version.to_owned());
             }
             versions
         };
         let packages = differing(details(&old), details(&new));
-        if old.is_some() && new.is_some() && !packages.is_empty() {
+        let is_listed = |parts: &Option<Vec<&Part>>| {
+            parts.as_ref().map_or(kind == Kind::Ignored, |it| it.iter().all(|part| part.detail.is_some()))
+        };
+        if is_listed(&old) && is_listed(&new) && !packages.is_empty() {
+            let kind = if kind == Kind::Ignored { Kind::File } else { kind };
             let joined = |versions: Option<Vec<String>>| versions.map(|it| it.join(", "));
             found
                 .extend(packages.into_iter().map(|(name, old, new)| difference(kind, &name, joined(old), joined(new))));

@@ -7,7 +7,10 @@ use super::observer::{Content, Observer};
 use super::{Kind, Part, slice};
 use crate::base::{Digest, Framed, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
-use crate::tree::{EntryKind, FileKind, Selector, Snapshot};
+use crate::tree::{Entry, EntryKind, FileKind, Selector, Snapshot};
+
+/// Of more ignored files than this, a miss names the pattern and not the file.
+const MOST_LISTED: u64 = 2000;
 
 /// One file of an `each` task.
 #[derive(Clone, PartialEq)]
@@ -35,31 +38,34 @@ impl<'o, 'a> Files<'o, 'a> {
 
     /// Adds `inputs`, and returns what selects the repository files that count whole.
     pub fn add_inputs(&mut self, inputs: &Inputs) -> Result<Selector> {
-        let sliced = || inputs.slices.iter().map(|slice| &slice.files);
-        let selector = self.selector(&inputs.patterns).without(sliced());
+        // Named files and `ignored` patterns get parts of their own, so that the key stays the same
+        // when a file comes to be ignored. A named file counts whole, even if it is also sliced.
+        let named = self.named_files(&inputs.patterns);
+        let apart: Vec<_> = inputs
+            .patterns
+            .inclusions()
+            .filter(|pattern| pattern.ignored)
+            .map(|it| (it, inputs.patterns.only(it)))
+            .collect();
+        let elsewhere = || inputs.slices.iter().map(|slice| &slice.files).chain([&named]);
+        let selector = self.selector(&inputs.patterns).without(elsewhere().chain(apart.iter().map(|(_, set)| set)));
         if inputs.patterns.includes_something() {
             let snapshot = self.observer.repository(&selector);
             self.add_selection(Kind::Inputs, "", &snapshot, &selector);
         }
-        for pattern in inputs.patterns.inclusions().filter(|pattern| pattern.ignored) {
-            let selector = self.selector(&inputs.patterns.only(pattern)).without(sliced());
+        for (pattern, set) in &apart {
+            let selector = self.selector(set).without(elsewhere());
             let snapshot = self.observer.with_ignored(&selector);
             self.add_selection(Kind::Ignored, &pattern.text, &snapshot, &selector);
         }
-        // A file named outright counts whole, even if it is ignored or also sliced.
-        let named_selector = self.selector(&inputs.patterns);
-        for file in self.named_files(&inputs.patterns).filter(|file| named_selector.matches(file)) {
-            if !selector.matches(file) || self.observer.view.snapshot.file(file).is_none() {
-                self.add_file(file);
-            }
-        }
+        named.inclusions().for_each(|file| self.add_file(&file.base));
         inputs.slices.iter().try_for_each(|slice| self.add_slice(slice))?;
         Ok(selector)
     }
 
     /// Adds the files of `each`, and returns what selects them.
     pub fn add_each(&mut self, each: &PatternSet) -> Selector {
-        let selector = self.selector(each);
+        let selector = self.selector(each).without([&self.named_files(each)]);
         let snapshot = self.observer.repository(&selector);
         let (digest, count) = snapshot.digest(&selector, &self.observer.view.workspace.memo);
         let mut all = Framed::new("each");
@@ -73,7 +79,7 @@ impl<'o, 'a> Files<'o, 'a> {
 
     /// The files of `each`, sorted by path.
     pub fn items(&mut self, each: &PatternSet) -> Vec<Item> {
-        let selector = self.selector(each);
+        let selector = self.selector(each).without([&self.named_files(each)]);
         let files = self.observer.view.snapshot.files(&selector).into_iter();
         let mut items: Vec<Item> =
             files.filter_map(|(path, entry)| Some(item(path, Content::of(&entry)?, b""))).collect();
@@ -82,12 +88,13 @@ impl<'o, 'a> Files<'o, 'a> {
         items
     }
 
-    /// The items that are not plain files of the repository: links to files, and named ignored files.
+    /// The items that are not plain files of the repository: links to files, and named files.
     fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<Item> {
         let snapshot = &self.observer.view.snapshot;
         let odd = snapshot.oddities(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
-        let named = self.named_files(each).filter(|file| snapshot.file(file).is_none() && selector.matches(file));
-        let paths: BTreeSet<RelPath> = odd.chain(named.cloned()).collect();
+        let (named, all) = (self.named_files(each), self.selector(each));
+        let named = named.inclusions().map(|it| it.base.clone()).filter(|file| all.matches(file));
+        let paths: BTreeSet<RelPath> = odd.chain(named).collect();
         let other = |path: RelPath| {
             let absolute = path.under(self.observer.root());
             if snapshot.has_folder(&path) {
@@ -120,17 +127,28 @@ impl<'o, 'a> Files<'o, 'a> {
         Selector::new(patterns).without(self.outputs.iter().copied())
     }
 
-    /// The paths without wildcards that are not folders of the repository.
-    fn named_files<'p>(&self, patterns: &'p PatternSet) -> impl Iterator<Item = &'p RelPath> + use<'p, 'a> {
-        let snapshot = &self.observer.view.snapshot;
-        let literal = patterns.inclusions().filter(|pattern| pattern.is_literal());
-        literal.map(|pattern| &pattern.base).filter(move |path| !path.is_root() && !snapshot.has_folder(path))
+    /// The paths without wildcards that are neither excluded nor folders of the repository.
+    fn named_files(&self, patterns: &PatternSet) -> PatternSet {
+        let is_file = |path: &RelPath| !path.is_root() && !self.observer.view.snapshot.has_folder(path);
+        let mut named = PatternSet::default();
+        for pattern in patterns
+            .inclusions()
+            .filter(|it| it.is_literal() && !it.ignored && is_file(&it.base) && patterns.matches(&it.base))
+        {
+            named.add_path(pattern.base.clone(), false);
+        }
+        named
     }
 
     fn add_selection(&mut self, kind: Kind, name: &str, snapshot: &Snapshot, selector: &Selector) {
         let (digest, count) = snapshot.digest(selector, &self.observer.view.workspace.memo);
         if count > 0 {
-            self.observer.parts.push(Part::new(kind, name, digest));
+            let line =
+                |(path, entry): (RelPath, Entry)| format!("{path}\t{}{}\n", entry.digest.prefix(8), entry.kind as u8);
+            // A pass's manifest lists the repository's files only.
+            let is_listed = kind == Kind::Ignored && count <= MOST_LISTED;
+            let detail = is_listed.then(|| snapshot.files(selector).into_iter().map(line).collect::<String>().into());
+            self.observer.parts.push(Part { detail, ..Part::new(kind, name, digest) });
             self.found_any = true;
         }
         for oddity in snapshot.oddities(selector) {
@@ -185,7 +203,8 @@ impl<'o, 'a> Files<'o, 'a> {
             if takes_ignored { self.observer.with_ignored(&selector) } else { self.observer.repository(&selector) };
         let mut files: BTreeMap<RelPath, Option<Content>> =
             snapshot.files(&selector).into_iter().map(|(path, entry)| (path, Content::of(&entry))).collect();
-        for file in self.named_files(&slice.files).filter(|file| selector.matches(file)) {
+        for file in self.named_files(&slice.files).inclusions().map(|it| &it.base).filter(|file| selector.matches(file))
+        {
             files.entry(file.clone()).or_default();
         }
         for oddity in snapshot.oddities(&selector) {
@@ -203,6 +222,9 @@ impl<'o, 'a> Files<'o, 'a> {
         let mut unmatched: Option<BTreeSet<usize>> = None;
         for (file, content) in files {
             let path = file.under(self.observer.root());
+            if content.is_none() {
+                slice::check_size(&path).map_err(|error| error.at(&file))?;
+            }
             let Some(content) = content.or_else(|| self.observer.content(&path)) else { continue };
             let sliced =
                 slice::of_file(self.observer, &path, content, &slice.rule, &rule).map_err(|error| error.at(&file))?;

@@ -127,10 +127,6 @@ pub fn inline_code_flags(program: &str) -> Option<&'static [&'static str]> {
     })
 }
 
-pub fn is_shell(program: &str) -> bool {
-    matches!(program, "sh" | "bash" | "dash" | "zsh" | "ksh" | "ash")
-}
-
 /// What a shell does itself, without starting a program.
 pub fn is_builtin(word: &str) -> bool {
     matches!(

@@ -27,4 +27,5 @@ pub use files::Item;
 pub use parts::{Key, Kind, Part};
 #[cfg(target_os = "linux")]
 pub use reach::Reach;
+pub use slice::MAX_SLICED_SIZE;
 pub use view::{Answer, Ask, View};

@@ -88,7 +88,11 @@ impl Finder<'_, '_> {
                 Step::Leave => *state = outer.pop().unwrap_or_else(|| state.clone()),
                 Step::Define(name) => drop(state.functions.insert(name.clone())),
                 Step::Loop(name) => state.assign(name, &UNKNOWN.to_string()),
-                Step::Run(words) => self.shell_command(&state.expand(words), state),
+                Step::Stdin(files) => state.stdin = state.expand(files),
+                Step::Run(words) => {
+                    self.shell_command(&state.expand(words), state);
+                    state.stdin.clear();
+                }
             }
         }
     }

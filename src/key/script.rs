@@ -37,8 +37,7 @@ impl Script {
         }
         observer.derive("script", path, content.digest, |bytes| {
             let (interpreter, body) = split(bytes);
-            let is_shell =
-                interpreter_name(&interpreter).is_none_or(launchers::is_shell) && bytes.len() <= MAX_FOLLOWED;
+            let is_shell = interpreter_name(&interpreter).is_none_or(shell::is_shell) && bytes.len() <= MAX_FOLLOWED;
             Self {
                 interpreter,
                 steps: if is_shell { shell::parse(&String::from_utf8_lossy(body)) } else { Vec::new() },
@@ -79,7 +78,7 @@ impl InstalledScript {
                 }
                 _ => false,
             };
-            let is_wrapper = launchers::is_shell(name)
+            let is_wrapper = shell::is_shell(name)
                 && (body.len() > MAX_FOLLOWED || shell::parse(&text).iter().any(starts_a_program));
             let is_entry_point = name.starts_with("py") && text.lines().count() <= 12 && text.contains("sys.argv[0]");
             Ok(Some(Self { body: Digest::of(body), is_entry_point, is_wrapper, interpreter }))

@@ -20,6 +20,8 @@ pub struct ShellState {
     pub functions: BTreeSet<String>,
     /// The script's own arguments: `"$@"`.
     pub arguments: Vec<String>,
+    /// The files that the next command reads on stdin.
+    pub stdin: Vec<String>,
     pub script_folder: Option<PathBuf>,
     pub venv_of: Option<(String, &'static [&'static str])>,
     /// In `cmd` itself, not in a script that it starts.
@@ -38,6 +40,7 @@ impl ShellState {
             unknown: BTreeMap::new(),
             functions: BTreeSet::new(),
             arguments: vec![UNKNOWN.into()],
+            stdin: Vec::new(),
             script_folder: None,
             venv_of: None,
             is_direct: true,

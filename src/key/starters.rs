@@ -8,6 +8,7 @@ use super::programs::{Finder, MAX_DEPTH, Role};
 use super::script;
 use super::shell_state::ShellState;
 use crate::base::{RelPath, text};
+use crate::config::shell;
 
 impl Finder<'_, '_> {
     pub(super) fn what_it_starts(&mut self, word: &str, name: &str, arguments: &[String], mut state: ShellState) {
@@ -15,9 +16,18 @@ impl Finder<'_, '_> {
         if let Some((launcher, arguments)) = Launcher::of(name, arguments) {
             return self.launched(word, launcher, arguments, state);
         }
+        let is_python = Tool::named(name).is_some_and(|tool| tool.name() == "python");
+        let is_interpreter = is_python || shell::is_shell(name) || launchers::inline_code_flags(name).is_some();
+        let has_no_script = operand.is_none() && !arguments.iter().any(|it| is_python && it.contains('m'));
+        if is_interpreter && (has_no_script || arguments.first().is_some_and(|it| it == "-" || it == "-s")) {
+            for file in std::mem::take(&mut state.stdin) {
+                self.script(&file, &[], shell::is_shell(name), &mut state);
+            }
+            return;
+        }
         match name {
-            _ if launchers::is_shell(name) => self.shell(arguments, state),
-            _ if Tool::named(name).is_some_and(|tool| tool.name() == "python") => self.python(arguments, &state),
+            _ if shell::is_shell(name) => self.shell(arguments, state),
+            _ if is_python => self.python(arguments, &state),
             "npm" | "pnpm" | "yarn" | "bun" | "npm-run-all" | "run-s" | "run-p" => {
                 self.package_script(name, arguments, state)
             }

@@ -11,7 +11,7 @@ use super::programs::{Program, Programs, Role};
 use super::script::InstalledScript;
 use super::{Answer, Kind, Part, packages, shim, tool_config};
 use crate::base::{Environment, Framed};
-use crate::config::Task;
+use crate::config::{Task, shell};
 use crate::tree::{FileKind, Status};
 
 const NOT_INSTALLED: &str = "not installed";
@@ -104,7 +104,7 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
     let first_part = observer.parts.len();
     let interpreter =
         script.as_ref().and_then(InstalledScript::interpreter_program).filter(|_| depth < MAX_INTERPRETERS);
-    if let Some(interpreter) = interpreter.filter(|it| !super::launchers::is_shell(label(it))) {
+    if let Some(interpreter) = interpreter.filter(|it| !shell::is_shell(label(it))) {
         identify_started(interpreter, environment, depth + 1, observer);
     }
     let is_stable = located.real.is_some() && !script.as_ref().is_some_and(|script| script.is_wrapper && !is_from_npm);
@@ -119,7 +119,13 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
         Runtime::Python if interpreter.is_none_or(|it| label(it) != "python") => {
             packages::add_python_beside(real, observer)
         }
-        Runtime::Node => packages::add_node(&environment.cwd, observer),
+        Runtime::Node => {
+            // pnpm's wrappers are shell scripts, which name no interpreter of their own.
+            if script.as_ref().is_some_and(|it| it.is_wrapper) && label(word) != "node" {
+                identify_started("node", environment, depth + 1, observer);
+            }
+            packages::add_node(&environment.cwd, observer);
+        }
         _ => {}
     }
     if let Some(question) = &mut question {

@@ -79,8 +79,8 @@ impl Repository {
         self.tracked.get_or_init(read).as_deref()
     }
 
-    /// Whether git tracks `path` or something below it. In doubt, it does.
-    pub(super) fn tracks(&self, path: &[u8], ignore_case: bool) -> bool {
+    /// Whether git tracks `path`, or something in it if it is a folder. In doubt, it does.
+    pub(super) fn tracks(&self, path: &[u8], is_folder: bool, ignore_case: bool) -> bool {
         let Some(tracked) = self.tracked() else { return true };
         let first_from = |start: &[u8]| tracked.get(tracked.partition_point(|it| **it < *start));
         let has = |exact: &[u8]| first_from(exact).is_some_and(|it| **it == *exact);
@@ -89,7 +89,7 @@ impl Repository {
             it.eq_ignore_ascii_case(path) || it.get(..folder.len()).is_some_and(|it| it.eq_ignore_ascii_case(&folder))
         };
         has(path)
-            || first_from(&folder).is_some_and(|it| it.starts_with(&folder))
+            || (is_folder && first_from(&folder).is_some_and(|it| it.starts_with(&folder)))
             || memchr::memchr_iter(b'/', path).any(|slash| has(&path[..=slash]))
             || (ignore_case && tracked.iter().any(|it| in_other_case(it)))
     }

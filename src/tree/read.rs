@@ -18,9 +18,17 @@ const SMALL_FILE: usize = 64 << 10;
 thread_local!(static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; SMALL_FILE]));
 
 /// The entry for `name` in `folder`, which was just seen to be a `kind`; `None` if it is gone.
-pub fn entry(folder: BorrowedFd, name: &[u8], kind: FileKind, clock: &Clock, pace: &Pace) -> Option<Entry> {
+/// A file whose size `is_refused` counts as unreadable.
+pub fn entry(
+    folder: BorrowedFd,
+    name: &[u8],
+    kind: FileKind,
+    clock: &Clock,
+    pace: &Pace,
+    is_refused: &dyn Fn(u64) -> bool,
+) -> Option<Entry> {
     let read = match kind {
-        FileKind::File => file(folder, name, clock, pace),
+        FileKind::File => file(folder, name, clock, pace, is_refused),
         FileKind::Link => link(folder, name, clock),
         FileKind::Folder | FileKind::Special => Ok(None),
     };
@@ -34,13 +42,21 @@ pub fn failure(error: Option<Errno>) -> Option<Entry> {
     (error != Some(Errno::NOENT)).then_some(unreadable)
 }
 
-fn file(folder: BorrowedFd, name: &[u8], clock: &Clock, pace: &Pace) -> io::Result<Option<Entry>> {
+fn file(
+    folder: BorrowedFd,
+    name: &[u8],
+    clock: &Clock,
+    pace: &Pace,
+    is_refused: &dyn Fn(u64) -> bool,
+) -> io::Result<Option<Entry>> {
     // Without NONBLOCK, a FIFO put here since the listing would hang the open.
     let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
     let mut file = File::from(rustix::fs::openat(folder, name, flags, Mode::empty())?);
     let status = Status::from(rustix::fs::fstat(&file)?);
     if status.kind != FileKind::File {
         return Ok(None);
+    } else if is_refused(status.size) {
+        return Ok(failure(None));
     }
     let settled = clock.settle(&status);
     let digest = BUFFER.with_borrow_mut(|buffer| {

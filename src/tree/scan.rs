@@ -25,6 +25,8 @@ const STAT_GRAIN: usize = 256;
 pub struct Scanner<'a> {
     pub clock: &'a Clock,
     pub pace: Pace<'a>,
+    /// Whether the file of this name and size, in this folder, is to be left unread.
+    pub is_refused: &'a (dyn Fn(&RelPath, &[u8], u64) -> bool + Sync),
 }
 
 type Names = Vec<(Vec<u8>, FileKind)>;
@@ -122,7 +124,7 @@ impl Scanner<'_> {
             let (name, kind) = file_names[position];
             match old.and_then(|old| old.files.get(name)) {
                 Some(entry) => self.file(visit, name, entry),
-                None => read::entry(visit.descriptor, name, *kind, self.clock, &self.pace),
+                None => self.read(visit, name, *kind),
             }
         });
         let folders = self.pace.map(folder_names.len(), 1, |position| {
@@ -134,10 +136,15 @@ impl Scanner<'_> {
         assemble(listing, files, folders, old)
     }
 
+    fn read(&self, visit: &Visit, name: &[u8], kind: FileKind) -> Option<Entry> {
+        let is_refused = |size: u64| (self.is_refused)(visit.path, name, size);
+        read::entry(visit.descriptor, name, kind, self.clock, &self.pace, &is_refused)
+    }
+
     fn file(&self, visit: &Visit, name: &[u8], old: &Entry) -> Option<Entry> {
         match rustix::fs::statat(visit.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(Status::from) {
             Ok(status) if old.settled && old.stamp == status.stamp() => Some(*old),
-            Ok(status) => read::entry(visit.descriptor, name, status.kind, self.clock, &self.pace),
+            Ok(status) => self.read(visit, name, status.kind),
             Err(error) => read::failure(Some(error)),
         }
     }

@@ -140,7 +140,7 @@ impl<'a> Scope<'a> {
             let path = folder.join(name);
             let ignored = has_rules && (self.is_ignored() || self.a_rule_ignores(&path, *kind == FileKind::Folder));
             asked_git_index |= ignored;
-            !ignored || self.is_tracked(&path)
+            !ignored || self.is_tracked(&path, *kind == FileKind::Folder)
         });
         asked_git_index
     }
@@ -186,10 +186,10 @@ impl<'a> Scope<'a> {
         self.ignore_files.iter().rev().find_map(|file| file.ignores(path, is_folder))
     }
 
-    fn is_tracked(&self, path: &RelPath) -> bool {
+    fn is_tracked(&self, path: &RelPath, is_folder: bool) -> bool {
         self.chain().any(|scope| {
             let inside = scope.repository.as_ref().zip(path.below(scope.folder));
-            inside.is_some_and(|(repository, path)| repository.tracks(path, scope.ignore_case))
+            inside.is_some_and(|(repository, path)| repository.tracks(path, is_folder, scope.ignore_case))
         })
     }
 }

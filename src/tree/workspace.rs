@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use super::clock::Clock;
@@ -15,6 +15,7 @@ use super::scope::{Scope, Setting};
 use super::{EntryKind, FileKind, Layout, Memo, Selector, Snapshot, Stamp, Status, read};
 use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, Framed, RelPath, interrupt, lock, sealed};
+use crate::config::PatternSet;
 
 /// Raised whenever the stamp files' layout, or what the memo's answers mean, changes.
 const FORMAT: u32 = 1;
@@ -33,6 +34,8 @@ pub struct Workspace {
     hidden: Vec<RelPath>,
     /// The latest result of each kind of scan, by the name of its file.
     scans: Mutex<HashMap<String, Arc<Mutex<Scan>>>>,
+    /// Large files that these match are about to be refused, and so are not worth reading.
+    refused: OnceLock<(u64, Vec<PatternSet>)>,
     progress: Box<dyn Fn(Hashed) + Send + Sync>,
 }
 
@@ -74,12 +77,18 @@ impl Workspace {
             top,
             hidden,
             scans: Mutex::default(),
+            refused: OnceLock::new(),
             progress: Box::new(progress),
         }
     }
 
     pub fn root(&self) -> &Path {
         &self.layout.root
+    }
+
+    /// From now on, a file over `size` that one of `patterns` matches is left unread.
+    pub fn refuse_larger_than(&self, size: u64, patterns: Vec<PatternSet>) {
+        let _ = self.refused.set((size, patterns));
     }
 
     /// The files that git would see, as they are now.
@@ -112,7 +121,12 @@ impl Workspace {
             memo: &self.memo,
         };
         let known_files = scan.tree.as_ref().map_or(0, |tree| tree.file_count);
-        let scanner = Scanner { clock: &self.clock, pace: Pace::new(known_files, &*self.progress) };
+        let is_refused = |folder: &RelPath, name: &[u8], size: u64| {
+            let file = || RelPath::default().join(folder.below(&root).unwrap_or_default()).join(name);
+            self.refused.get().is_some_and(|(limit, sets)| size > *limit && sets.iter().any(|set| set.matches(&file())))
+        };
+        let scanner =
+            Scanner { is_refused: &is_refused, clock: &self.clock, pace: Pace::new(known_files, &*self.progress) };
         let tree = scanner.scan(self.root(), &root, &Scope::above_root(&setting, &top, repository), scan.tree.as_ref());
         // An interrupted scan calls the folders it did not reach unreadable: not worth keeping.
         if interrupt::received().is_some() {
@@ -137,7 +151,7 @@ impl Workspace {
         let question = |stamp: Stamp| Framed::new("content").field(path).number(stamp.0).finish();
         self.memo.get(question(status.stamp())).or_else(|| {
             let pace = Pace::new(0, &*self.progress);
-            let entry = read::entry(rustix::fs::CWD, path, FileKind::File, &self.clock, &pace)?;
+            let entry = read::entry(rustix::fs::CWD, path, FileKind::File, &self.clock, &pace, &|_| false)?;
             if entry.settled {
                 self.memo.set(question(entry.stamp), &entry.digest);
             }
@@ -160,6 +174,8 @@ impl Workspace {
         if self.distrust.is_some() {
             return Ok(());
         }
+        // It may have been removed during the run.
+        self.layout.make_state_dir();
         let write = |name: &str, body: Writer| {
             sealed::write_atomically(&self.layout.stamps_dir().join(name), &sealed::to_binary(FORMAT, body.0))
         };

@@ -36,8 +36,8 @@ pub fn split<'a>(
     };
     let in_environment: usize = environment.variables().map(|(name, value)| name.len() + value.len() + 10).sum();
     let room = COMMAND_LINE_BYTES.saturating_sub(in_environment).max(16 << 10) / cmd.placeholder_count().max(1);
-    // A name also costs a pointer, a terminator, and perhaps a way up from `cwd`.
-    let overhead = 12 + 3 * cwd.names().count();
+    // A name also costs a pointer, a terminator, a shell variable, and perhaps a way up from `cwd`.
+    let overhead = 44 + 3 * cwd.names().count();
     let mut batches = Vec::new();
     let mut rest = items;
     while !rest.is_empty() {

@@ -14,7 +14,7 @@ use crate::base::{Digest, Error, Framed, Result, text};
 use crate::config::{MAX_NESTING, SliceRule};
 use value::{Unusable, Value};
 
-const MAX_SIZE: u64 = 256 << 20;
+pub const MAX_SLICED_SIZE: u64 = 256 << 20;
 
 #[derive(Serialize, Deserialize)]
 pub struct Sliced {
@@ -42,10 +42,8 @@ pub fn of_file(
             _ => ("other", &[json::parse, toml::parse]),
         };
     let purpose = format!("slice of {format}: {label}");
-    if !observer.has_derived(&purpose, content.digest) && path.metadata().is_ok_and(|it| it.len() > MAX_SIZE) {
-        return Err(
-            Error::new("a sliced file is over the size limit of 256 MiB").hint("list it in `inputs` as a plain file")
-        );
+    if !observer.has_derived(&purpose, content.digest) {
+        check_size(path)?;
     }
     match observer.derive(&purpose, path, content.digest, |bytes| of_bytes(bytes, parsers, rule)) {
         Some(Some(sliced)) => Ok(sliced),
@@ -56,6 +54,15 @@ pub fn of_file(
         // The observer has noted that the file cannot be read.
         None => Ok(Sliced { digest: content.digest, unmatched: None }),
     }
+}
+
+pub fn check_size(path: &Path) -> Result<()> {
+    if path.metadata().is_ok_and(|it| it.len() > MAX_SLICED_SIZE) {
+        return Err(
+            Error::new("a sliced file is over the size limit of 256 MiB").hint("list it in `inputs` as a plain file")
+        );
+    }
+    Ok(())
 }
 
 /// `None` if the file is nested too deeply.
