@@ -26,23 +26,29 @@ pub struct Arguments {
 #[derive(Subcommand)]
 enum Action {
     /// Have git check each commit and push; a hook that is already there is kept, and runs first
+    #[command(after_help = "Example:\n  firsttry hook install pre-push")]
     Install(Chosen),
     /// Take the hooks away, and put back any that were there before
+    #[command(after_help = "Example:\n  firsttry hook uninstall")]
     Uninstall(Chosen),
     /// Say which hooks are installed; exit 1 unless all of them are
+    #[command(after_help = "Example:\n  firsttry hook status")]
     Status(Chosen),
     /// Do a hook's work; this is what the hooks and hook managers call
+    #[command(after_help = "Example:\n  firsttry hook run pre-commit")]
     Run(Call),
 }
 
 #[derive(Args)]
 struct Chosen {
+    /// Which hooks
     #[arg(value_name = "HOOK", default_values = ["pre-commit", "pre-push"])]
     hooks: Vec<Hook>,
 }
 
 #[derive(Args)]
 struct Call {
+    /// Which hook
     hook: Hook,
 
     /// The hook's own file, beside which an earlier hook may be kept

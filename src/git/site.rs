@@ -200,5 +200,7 @@ fn named_config(start: &Path, config: Option<&Path>) -> Option<PathBuf> {
 
 fn has_no_config(start: &Path, named: Option<&Path>, top: &Path) -> bool {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
-    named.is_none() && folders.all(|folder| matches!(config::load_from(folder), Ok(None)))
+    named.is_none()
+        && folders.all(|folder| matches!(config::load_from(folder), Ok(None)))
+        && config::detect::finds_nothing(start)
 }
