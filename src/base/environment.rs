@@ -28,7 +28,12 @@ const SECRETS: &[&str] = &["FIRSTTRY_EXECUTION_TOKEN", "FIRSTTRY_REMOTE_SECRET",
 
 static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
     let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|it| name == *it);
-    std::env::vars_os().filter(|(name, _)| !withheld(name)).collect()
+    let mut inherited: BTreeMap<_, _> = std::env::vars_os().filter(|(name, _)| !withheld(name)).collect();
+    // Without them, a firsttry that a task starts would be refused, or would believe any writer.
+    if SECRETS.iter().any(|name| std::env::var_os(name).is_some()) {
+        inherited.insert("FIRSTTRY_REMOTE_URL".into(), "off".into());
+    }
+    inherited
 });
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
