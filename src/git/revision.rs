@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 
 use super::cannot;
 use super::command::Git;
 use crate::base::{Error, Result};
 use crate::tree::git::Repository;
+use crate::tree::{Stamp, Status};
 
 #[derive(Clone, Debug)]
 pub enum Revision {
@@ -36,12 +38,13 @@ impl Revision {
         }
     }
 
-    /// A name by which git finds the tree.
-    pub(super) fn tree(&self, repository: &Repository) -> Result<String> {
-        match self {
-            Self::Staged => staged_tree(repository),
-            Self::Commit(id) => Ok(id.clone()),
+    pub(super) fn pin<'a>(&self, repository: &'a Repository) -> Result<Pinned<'a>> {
+        if let Self::Commit(id) = self {
+            return Ok(Pinned { repository, tree: id.clone(), index: None });
         }
+        let index = named_index(repository)?;
+        let stamp = stamp_of(&index);
+        Ok(Pinned { repository, tree: staged_tree(repository, &index)?, index: Some((index, stamp)) })
     }
 
     /// What HEAD is while this is being checked; `None` before the first commit.
@@ -53,6 +56,31 @@ impl Revision {
     }
 }
 
+/// What a revision held when it was looked at.
+pub(super) struct Pinned<'a> {
+    repository: &'a Repository,
+    /// A name by which git finds the tree.
+    pub tree: String,
+    /// For what is staged, the index and its stamp.
+    index: Option<(PathBuf, Option<Stamp>)>,
+}
+
+impl Pinned<'_> {
+    /// Git reads the index again after the hook, so what is staged meanwhile would go in unchecked.
+    pub fn confirm(&self) -> Result<()> {
+        match &self.index {
+            Some((index, stamp)) if stamp_of(index) != *stamp && staged_tree(self.repository, index)? != self.tree => {
+                Err(Error::new("something else was staged while the tasks ran, and has not been checked"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn stamp_of(file: &Path) -> Option<Stamp> {
+    Status::of(file).ok().map(|status| status.stamp())
+}
+
 impl fmt::Display for Revision {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -62,8 +90,7 @@ impl fmt::Display for Revision {
     }
 }
 
-/// `git write-tree` writes to its index, so it is given a copy.
-fn staged_tree(repository: &Repository) -> Result<String> {
+fn named_index(repository: &Repository) -> Result<PathBuf> {
     let named = |variable| std::env::var_os(variable).filter(|it| !it.is_empty()).map(|it| repository.top.join(it));
     if let Some(git_dir) = named("GIT_DIR")
         && git_dir.canonicalize().ok() != repository.git_dir.canonicalize().ok()
@@ -74,14 +101,17 @@ fn staged_tree(repository: &Repository) -> Result<String> {
             repository.top.display()
         )));
     }
-    let named_index = named("GIT_INDEX_FILE");
-    let index = named_index.clone().unwrap_or_else(|| repository.git_dir.join("index"));
+    Ok(named("GIT_INDEX_FILE").unwrap_or_else(|| repository.git_dir.join("index")))
+}
+
+/// `git write-tree` writes to its index, so it is given a copy.
+fn staged_tree(repository: &Repository, index: &Path) -> Result<String> {
     let scratch = tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?;
     let copy = scratch.path().join("index");
-    match std::fs::copy(&index, &copy) {
+    match std::fs::copy(index, &copy) {
         // Nothing has ever been staged.
         Err(error) if error.kind() == ErrorKind::NotFound && index == repository.git_dir.join("index") => {}
-        copied => drop(copied.map_err(cannot("copy the index", &index))?),
+        copied => drop(copied.map_err(cannot("copy the index", index))?),
     }
     Git::at(&repository.top).with_private_index(&copy).line(&["write-tree"]).map_err(|error| {
         match error.message.contains("unmerged") {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::checkout::Checkout;
 use super::comparison::{self, Comparison};
 use super::listing::Listing;
+use super::revision::Pinned;
 use super::{Revision, repository_around};
 use crate::base::{Digest, Error, RelPath, Result, interrupt};
 use crate::config::{self, Config, PatternSet};
@@ -40,6 +41,7 @@ pub struct Site<'a> {
     pub config: &'a Config,
     pub layout: Layout,
     unkeyed_env: Vec<(String, OsString)>,
+    pinned: &'a Pinned<'a>,
     workspace: &'a Workspace,
     /// The whole work tree, as it was when it was known to be the revision.
     before: &'a Snapshot,
@@ -54,6 +56,7 @@ impl Site<'_> {
     /// Fails unless the files are still the revision's. `only_seen` is the fingerprint of the one
     /// scan that a verdict rests on, if nothing was started or restored after it.
     pub fn confirm(&self, only_seen: Option<Digest>) -> Result<()> {
+        self.pinned.confirm()?;
         if only_seen == Some(self.before.fingerprint()) {
             return Ok(());
         }
@@ -97,13 +100,16 @@ impl Request<'_> {
         let workspace = Workspace::open(Layout { root: repository.top.clone(), ..layout.clone() }, |_| ());
         let revision = self.revision;
         let (listing, snapshot) = std::thread::scope(|scope| {
-            let listing = scope.spawn(|| Listing::of(&repository, revision.tree(&repository)?));
+            let listing = scope.spawn(|| {
+                let pinned = revision.pin(&repository)?;
+                Listing::of(&repository, pinned.tree.clone()).map(|listing| (pinned, listing))
+            });
             let snapshot = workspace.scan();
             // The run's own scan starts from these stamps, and is the one to warn of a read-only cache.
             let _ = workspace.save();
             (listing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), snapshot)
         });
-        let listing = listing?;
+        let (pinned, listing) = listing?;
         interrupt::check()?;
 
         let open = || Checkout::open(&repository, &listing, revision.head(&repository), &layout, self.say);
@@ -122,7 +128,7 @@ impl Request<'_> {
             Some(path) => format!("The working tree differs in {path}"),
             None => {
                 checkout = None;
-                match self.in_place(&workspace, &snapshot, &mut work)? {
+                match self.in_place(&pinned, &workspace, &snapshot, &mut work)? {
                     Checked::Rewritten(path) => format!("{path} changed in the working tree during the run"),
                     checked => return Ok(checked),
                 }
@@ -130,11 +136,12 @@ impl Request<'_> {
         };
         (self.say)(format!("{why}; checking {revision} in a private checkout"));
         let checkout = checkout.map_or_else(open, Ok)?;
-        self.in_checkout(checkout, own_config.and_then(|it| it.file), &workspace, &snapshot, &mut work)
+        self.in_checkout(&pinned, checkout, own_config.and_then(|it| it.file), &workspace, &snapshot, &mut work)
     }
 
     fn in_place<T>(
         &self,
+        pinned: &Pinned,
         workspace: &Workspace,
         before: &Snapshot,
         work: &mut impl FnMut(&Site) -> Result<T>,
@@ -148,11 +155,13 @@ impl Request<'_> {
             Err(error) => return Err(error),
         };
         let layout = Layout::new(&config.root, self.start);
-        Site { config: &config, layout, unkeyed_env: Vec::new(), workspace, before, moved: OnceCell::new() }.visit(work)
+        Site { config: &config, layout, unkeyed_env: Vec::new(), pinned, workspace, before, moved: OnceCell::new() }
+            .visit(work)
     }
 
     fn in_checkout<T>(
         &self,
+        pinned: &Pinned,
         mut checkout: Checkout,
         own_config: Option<PathBuf>,
         working_tree: &Workspace,
@@ -162,21 +171,21 @@ impl Request<'_> {
         let (top, private_top) = (working_tree.root(), checkout.top().to_owned());
         let below = |path: &Path| RelPath::inside(top, path).unwrap_or_default();
         let mut supplier = checkout.supplier(working_tree, seen);
-        // A config that git ignores is the user's own, and serves for every revision.
-        own_config.iter().try_for_each(|file| supplier.carry(&below(file)))?;
+        supplier.carry_config(own_config.as_deref().map(below))?;
 
         let start = below(self.start).under(&private_top);
         let named = named_config(self.start, self.config).map(|file| below(&file).under(&private_top));
         let existing = start.ancestors().find(|folder| folder.is_dir()).unwrap_or(&private_top);
         let mut config = match config::load(existing, named.as_deref()) {
-            Ok(config) => config,
-            Err(_) if has_no_config(existing, named.as_deref(), &private_top) => {
-                let error = Error::new(format!("there is no firsttry config in {}", self.revision));
-                return Ok(Checked::Unconfigured(error, own_config));
-            }
-            Err(mut error) => {
+            // Detected checks are no stand-in for those that the project has chosen.
+            Ok(config) if config.file.is_some() || own_config.is_none() => config,
+            Err(mut error) if !has_no_config(existing, named.as_deref(), &private_top) => {
                 error.message = error.message.replace(&format!("{}/", private_top.display()), "");
                 return Err(error.at(format!("in {}", self.revision)));
+            }
+            _ => {
+                let error = Error::new(format!("there is no firsttry config in {}", self.revision));
+                return Ok(Checked::Unconfigured(error, own_config));
             }
         };
         let root = RelPath::inside(&private_top, &config.root)
@@ -189,7 +198,7 @@ impl Request<'_> {
         let unseen = self.hidden.iter().chain([&layout.cache_dir]).filter_map(|path| RelPath::inside(top, path));
         layout.hidden = unseen.map(|path| path.under(&private_top)).chain(checkout.hidden()).collect();
         let (workspace, before) = (&checkout.workspace, &checkout.snapshot);
-        Site { config: &config, layout, unkeyed_env, workspace, before, moved: OnceCell::new() }.visit(work)
+        Site { config: &config, layout, unkeyed_env, pinned, workspace, before, moved: OnceCell::new() }.visit(work)
     }
 }
 

@@ -141,6 +141,7 @@ fn a_config_that_was_never_added_is_an_error_and_an_ignored_one_serves() {
     p.install().stage("src/a.txt", "BAD\n").try_commit().red().ran_nothing().says("`git add`");
     p.write(".git/info/exclude", "firsttry.toml\n").write("src/a.txt", "good\n");
     p.try_commit().red().ran(&["check"]).says(PRIVATE);
+    p.remove("firsttry.toml").run("--staged").code(2).ran_nothing();
 }
 
 #[test]
@@ -190,6 +191,25 @@ fn other_work_saved_during_the_hook_does_not_stop_the_commit() {
     commit.await_gate("lint");
     p.write("notes.txt", "more\n").open_gate("lint");
     commit.wait().miss();
+}
+
+#[test]
+fn what_is_staged_during_the_hook_does_not_slip_in() {
+    let p = hooked("cmd = 'gate lint && ! grep -r BAD src'");
+    let mut commit = p.stage_behind("src/a.txt", "good\n", "BAD\n").command("git").words("commit -m change").spawn();
+    commit.await_gate("lint");
+    p.git("add src/a.txt");
+    p.open_gate("lint");
+    commit.wait().red().says("something else was staged");
+}
+
+#[test]
+fn detected_checks_serve_only_where_the_project_has_no_config() {
+    let p = Project::new();
+    p.tool("npm", "case $1 in --version) echo 1 ;; *) mark npm; ! grep -r BAD src ;; esac");
+    p.write("package.json", r#"{"scripts": {"lint": "lint"}}"#).write("src/a.txt", "good\n").commit().install();
+    p.stage_behind("src/a.txt", "BAD\n", "good\n").try_commit().red().ran(&["npm"]);
+    p.task("").try_commit().red().ran_nothing().says("`git add`");
 }
 
 #[test]

@@ -48,7 +48,7 @@ fn the_staged_package_is_the_one_imported(p: &Project, module: &str) {
         .status("script", "failed")
         .status("module", "failed");
     p.git(&format!("rm -qf --cached {module}"));
-    p.try_commit().red().says("No module named 'calc'").status("script", "failed").status("module", "failed");
+    p.try_commit().red().status("script", "failed").status("module", "failed");
     p.stage_behind(module, GOOD, BAD).try_commit().hit().says(PRIVATE);
     p.run("--staged --no-cache").green();
 }
@@ -62,11 +62,16 @@ fn a_path_file_leads_to_the_checkout_for_pytest_and_mypy_too() {
     );
     p.append("firsttry.toml", "[tasks.pytest]\ncmd = 'pytest -q'\n[tasks.mypy]\ncmd = 'mypy tests'\n");
     p.append("firsttry.toml", "[tasks.isolated]\ncmd = \"python -I -c 'import calc; calc.main()'\"\n");
+    p.append("firsttry.toml", "[tasks.activated]\ncmd = '. .venv/bin/activate && calc'\n");
     p.write("src/calc/py.typed", "").commit();
     install_in_venv(&p, &p.path(".venv"), "--no-compile pytest==8.3.5 mypy==1.15.0");
     the_staged_package_is_the_one_imported(&p, &module);
     let refused = p.stage_behind(&module, &GOOD.replace("= 2\ndef", "= '2'\ndef"), GOOD).try_commit().red();
-    refused.status("pytest", "failed").status("mypy", "failed").status("isolated", "failed");
+    refused
+        .status("pytest", "failed")
+        .status("mypy", "failed")
+        .status("isolated", "failed")
+        .status("activated", "failed");
 }
 
 #[test]

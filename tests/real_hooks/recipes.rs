@@ -55,6 +55,9 @@ fn a_restored_cache_folder_verifies_without_the_tools() {
     team.push().miss();
     let ci = team.ci();
     ci.run("--verify-only --any-toolchain").red();
-    ci.copy(team.developer.path(".firsttry/cache"), ".firsttry/cache").run("--verify-only --any-toolchain").hit();
+    ci.remove(".firsttry")
+        .copy(team.developer.path(".firsttry/cache"), ".firsttry/cache")
+        .run("--verify-only --any-toolchain")
+        .hit();
     ci.write("src/a.txt", "alphA\n").run("--verify-only --any-toolchain").red().because("check", "src/a.txt");
 }

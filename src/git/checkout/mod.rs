@@ -2,7 +2,6 @@
 //! tree is being checked. Nothing here writes to the user's working tree or index.
 
 mod area;
-mod carried;
 mod mirror;
 mod node;
 mod python;

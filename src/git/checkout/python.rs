@@ -118,7 +118,13 @@ impl Python {
         let mut names = Names::new();
         for folder in self.scripts.iter().rev() {
             for (name, path) in children(folder)? {
-                let rewritten = self.rewrite_script(&path, place, redirect);
+                let rewritten = match &self.venv {
+                    Some(venv) if name.as_bytes().starts_with(b"activate") => {
+                        let to_stand_in = Redirect { from: venv.clone(), to: place.to_owned() };
+                        sealed::read(&path).ok().and_then(|it| to_stand_in.text(&it)).map(|it| Shape::Text(it, 0o644))
+                    }
+                    _ => self.rewrite_script(&path, place, redirect),
+                };
                 // A shared folder such as /usr/bin stays on PATH for all else that it holds.
                 if rewritten.is_some() || self.venv.is_some() {
                     names.insert(name, rewritten.unwrap_or(Shape::Link(path)));
