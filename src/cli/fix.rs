@@ -27,7 +27,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let style = global.style(false);
     let is_quiet = style.verbosity == Verbosity::Quiet;
     let options = Options { on_terminal: report::tasks_get_a_terminal(&style), ..Options::default() };
-    let display = report::display(style);
+    let display = report::display(style.clone());
     let engine = Engine::open(&config, layout.clone(), display.clone())?;
     engine.with_session(&requested, &options, |session| {
         let is_asked = |task: &&TaskIndex| arguments.tasks.is_empty() || is_named(&config, &requested, **task);
@@ -38,15 +38,19 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
         }
         display.abandon();
         for (task, fix) in fixes {
-            let mut output: Box<dyn Write> =
-                if is_quiet { Box::new(std::io::sink()) } else { Box::new(std::io::stderr()) };
-            let _ = writeln!(output, "[executor] Fixing {}: {}", task.id, text::one_line(&fix.to_string()));
-            // Many fixers exit 1 for what they could not mend; the check that follows is the judge.
-            let _ = match session.fix(task, fix, &mut output)? {
-                Exit::Code(0) | Exit::Cancelled => Ok(()),
-                Exit::Code(code) => writeln!(output, "[executor] The fix for {} ended with exit code {code}", task.id),
-                Exit::TimedOut => writeln!(output, "[executor] The fix for {} timed out", task.id),
+            let apply = |output: &mut dyn Write| -> Result<()> {
+                let _ = writeln!(output, "[executor] Fixing {}: {}", task.id, text::one_line(&fix.to_string()));
+                // Many fixers exit 1 for what they could not mend; the check that follows is the judge.
+                let _ = match session.fix(task, fix, output)? {
+                    Exit::Code(0) | Exit::Cancelled => Ok(()),
+                    Exit::Code(code) => {
+                        writeln!(output, "[executor] The fix for {} ended with exit code {code}", task.id)
+                    }
+                    Exit::TimedOut => writeln!(output, "[executor] The fix for {} timed out", task.id),
+                };
+                Ok(())
             };
+            if is_quiet { apply(&mut std::io::sink()) } else { report::relay_output(&style, apply) }?;
         }
         Ok(())
     })?;

@@ -15,7 +15,7 @@ use crate::tree::Layout;
 
 /// Print the output behind a task's latest result
 #[derive(Args)]
-#[command(after_help = "Example:\n  firsttry log pytest | less -R")]
+#[command(after_help = "Example:\n  firsttry log pytest --color always | less -R")]
 pub struct Arguments {
     /// The task; after a hit, its output is that of the stored pass
     #[arg(value_name = "TASK")]
@@ -49,7 +49,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
             task.id
         ))
     })?;
-    match copy_to_stdout(log) {
+    match report::print_output(&global.style(false), |stdout| copy(log, stdout)) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::new(format!("cannot print the log of `{}`: {error}", task.id)))
         }
@@ -84,8 +84,8 @@ fn open(path: &Path, layout: &Layout) -> Option<File> {
     is_ours.then(|| sealed::open_regular(&real).ok()).flatten().map(|(file, _)| file)
 }
 
-fn copy_to_stdout(log: File) -> io::Result<()> {
-    let (mut log, mut stdout) = (BufReader::with_capacity(64 << 10, log), io::stdout().lock());
+fn copy(log: File, stdout: &mut dyn Write) -> io::Result<()> {
+    let mut log = BufReader::with_capacity(64 << 10, log);
     while interrupt::received().is_none() && !log.fill_buf()?.is_empty() {
         stdout.write_all(log.buffer())?;
         log.consume(log.buffer().len());

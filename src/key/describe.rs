@@ -49,6 +49,9 @@ pub struct Description {
     pub(super) evidence: Evidence,
     warnings: Vec<String>,
     pub(super) outputs: Vec<PatternSet>,
+    /// The known tools whose config files count.
+    #[cfg(target_os = "linux")]
+    pub(super) tools: Vec<&'static known::Tool>,
 }
 
 pub fn describe(
@@ -111,6 +114,8 @@ pub fn describe(
         evidence,
         warnings,
         outputs: outputs.into_iter().filter(|set| !set.is_empty()).cloned().collect(),
+        #[cfg(target_os = "linux")]
+        tools: programs.known().map(|(tool, _)| tool).collect(),
     })
 }
 

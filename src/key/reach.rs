@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use super::Description;
 use super::evidence::Selected;
 use super::known::Tool;
-use super::{Description, Kind};
 use crate::base::{RelPath, text};
 use crate::config::{Coverage, PatternSet};
 use crate::tree::Selector;
@@ -36,8 +36,7 @@ impl Reach {
         self.watched.extend(description.evidence.all_witnesses().map(|(path, _)| path.clone()));
         self.selections.extend_from_slice(&description.evidence.selections);
         self.outputs.extend_from_slice(&description.outputs);
-        let tools = description.key.parts.iter().filter(|part| part.kind == Kind::Tool);
-        self.tools.extend(tools.filter_map(|part| Tool::named(&part.name)));
+        self.tools.extend(&description.tools);
     }
 
     /// Whether this very path counts, be there a file at it or not.

@@ -54,6 +54,12 @@ fn no_id_command_file_name_or_mistake_is_a_command() {
 }
 
 #[test]
+fn nothing_that_a_fix_prints_is_a_command() {
+    let p = hosted("[tasks.check]\ncmd = 'true'\nfix = 'echo ::error::x; echo \"##[error]y\"'");
+    assert_eq!(Step::read(&p.firsttry("fix").output().green().says("\n::error::x\n").text()).names(), [""; 0]);
+}
+
+#[test]
 fn stdout_holds_the_report_alone() {
     let outcome = hosted("[tasks.check]\ncmd = 'echo words; false'").run("--json").red().stderr_has("::error ");
     assert_eq!(outcome.json()["ok"], false);

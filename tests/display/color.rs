@@ -57,6 +57,8 @@ fn a_log_stored_in_colour_is_replayed_in_colour_only_where_that_is_on() {
     let p = project();
     p.firsttry("run").on_terminal(80, 24).output().green();
     p.run("-v").zero_run().stderr_has("\nwords\n").never_says("\x1b");
+    assert_eq!(p.firsttry("log check").output().stdout, "words\n");
+    p.firsttry("log check --color always").output().stdout_has(PURPLE);
     p.run("-v --color always").zero_run().stderr_has(&format!("{PURPLE}words"));
     p.firsttry("run -v").env("NO_COLOR", "1").on_terminal(80, 24).output().says("words").never_says(PURPLE);
 }

@@ -50,10 +50,10 @@ fn an_evicted_log_is_replaced_with_a_warning() {
 }
 
 #[test]
-fn bytes_arrive_as_they_were_and_a_closed_pipe_is_no_error() {
+fn bytes_arrive_without_colours_and_a_closed_pipe_is_no_error() {
     let (p, bytes) = (Project::with_config(CONFIG), b"\xff\0\x1b[31m\r\n".repeat(100_000));
     p.write("src/a.txt", &bytes).run("").green();
-    assert!(p.firsttry("log show").output().green().raw_stdout == bytes);
+    assert!(p.firsttry("log show").output().green().raw_stdout == b"\xff\0\r\n".repeat(100_000));
     p.shell("{ firsttry log show; echo \"exit $?\" >&2; } | :").output().stderr_has("exit 0");
 }
 
