@@ -208,3 +208,11 @@ fn the_first_format_opens() {
     other.run("-v").hit().warns(0).says("old log").reports("build", "saved_s", 2.5);
     assert_eq!(other.read("out/a"), "output");
 }
+
+#[test]
+fn a_run_inside_a_task_does_not_believe_what_the_outer_run_would_not() {
+    let (_mock, p) = published(CHECK);
+    let other = p.clone_to("other");
+    other.append("firsttry.toml", "[tasks.outer]\ncmd = 'firsttry run check'");
+    other.firsttry("run outer").env(SECRET, "secret").output().miss();
+}

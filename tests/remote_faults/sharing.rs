@@ -58,6 +58,14 @@ fn other_inputs_and_an_expired_pass_miss() {
 }
 
 #[test]
+fn a_commit_checked_apart_from_the_working_tree_shares_its_pass() {
+    let mock = Mock::start();
+    let p = repository(&bazel(&mock.url), CHECK);
+    writer(p.write("src/a.txt", "uncommitted"), "--rev HEAD").output().miss().warns(0);
+    p.clone_to("other").write("src/a.txt", "not staged").run("--staged").hit().warns(0);
+}
+
+#[test]
 fn many_small_outputs_take_few_requests() {
     let mock = Mock::start();
     let cmd = "mark many; mkdir -p out; for n in $(seq 1500); do printf %0999d $n >out/$n; done";
