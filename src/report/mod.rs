@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use crate::engine::{Listener, Run};
 use crate::exec::nesting_depth;
+use output::Filter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
@@ -81,4 +82,20 @@ pub fn print(text: impl AsRef<[u8]>) {
 /// As [`print`], to stderr.
 pub fn print_error(text: impl AsRef<[u8]>) {
     actions::write_as_text(&mut std::io::stderr().lock(), text.as_ref());
+}
+
+/// Lets `write` pass a task's output to stdout, with no more of its escape sequences than suit it.
+pub fn print_output<T>(style: &Style, write: impl FnOnce(&mut dyn Write) -> T) -> T {
+    let mut stdout = std::io::stdout().lock();
+    Filter { keeps_color: style.color_on_stdout, is_for_screen: stdout.is_terminal() }.apply(&mut stdout, write)
+}
+
+/// As [`print_output`], to stderr, where under GitHub Actions it also stays text.
+pub fn relay_output<T>(style: &Style, write: impl FnOnce(&mut dyn Write) -> T) -> T {
+    let filter = Filter { keeps_color: style.color, is_for_screen: std::io::stderr().is_terminal() };
+    let mut stderr = actions::Guarded::new(std::io::stderr());
+    match actions::is_host() {
+        true => actions::without_commands(&mut stderr, |out| filter.apply(out, write)),
+        false => filter.apply(&mut stderr, write),
+    }
 }

@@ -25,21 +25,24 @@ pub struct Filter {
 impl Filter {
     /// Writes all of `log`, ending on a fresh line and with no colour left on.
     pub fn copy(self, log: &Log, out: &mut dyn Write) {
-        self.apply(out, |filtered| log.copy_to(filtered));
+        // Output that cannot be read or shown changes no verdict.
+        let _ = self.apply(out, |filtered| log.copy_to(filtered));
     }
 
-    pub fn apply(self, out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+    /// As [`Self::copy`], for whatever `write` writes.
+    pub fn apply<T>(self, out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> T) -> T {
         let mut filtered = Filtered::new(self, out);
-        // Output that cannot be read or shown changes no verdict.
-        let _ = write(&mut filtered);
+        let result = write(&mut filtered);
         let _ = filtered.finish();
+        result
     }
 }
 
 /// The last `limit` bytes of `log` as plain text, after a line that says so if that is not all.
 pub fn excerpt(log: &Log, limit: u64) -> String {
     let mut bytes = Vec::new();
-    Filter { keeps_color: false, is_for_screen: true }.apply(&mut bytes, |filtered| log.copy_end_to(limit, filtered));
+    let filter = Filter { keeps_color: false, is_for_screen: true };
+    let _ = filter.apply(&mut bytes, |filtered| log.copy_end_to(limit, filtered));
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
@@ -211,7 +214,8 @@ mod tests {
         let [whole, bytewise] = [usize::MAX, 1].map(|size| {
             let mut out = Vec::new();
             Filter { keeps_color, is_for_screen }
-                .apply(&mut out, |filtered| bytes.chunks(size).try_for_each(|chunk| filtered.write_all(chunk)));
+                .apply(&mut out, |filtered| bytes.chunks(size).try_for_each(|chunk| filtered.write_all(chunk)))
+                .unwrap();
             out
         });
         assert_eq!(whole, bytewise);

@@ -63,6 +63,12 @@ impl<'a> Call<'a> {
         is_spawning(self.name).then(|| self.result.split(' ').next()?.parse().ok())?
     }
 
+    /// The program that it made the process run. The path is empty if only a descriptor named it.
+    pub fn executed(&self) -> Option<PathBuf> {
+        let has_executed = self.name.starts_with("execve") && self.has_succeeded();
+        has_executed.then(|| self.path(0).or_else(|| self.path(1)).unwrap_or_default())
+    }
+
     /// The real path of the file that it opened.
     pub fn opened(&self) -> Option<PathBuf> {
         descriptor_path(self.result)

@@ -61,7 +61,7 @@ impl Ledger<'_> {
                 || path.under(self.workspace.root()).symlink_metadata().is_ok_and(|it| it.is_file() || it.is_symlink());
             let was_walked_past = || path.parent().is_some_and(|folder| walked.contains(&folder));
             let (how, is_ignored) = match uses {
-                Uses { listed_on_purpose: true, .. } => (How::Listed, self.uncovered_listing(path, is_in_repository)?),
+                _ if uses.listed_on_purpose() => (How::Listed, self.uncovered_listing(path, is_in_repository)?),
                 Uses { read: true, .. } if is_file => (How::Read, !is_in_repository),
                 Uses { checked: true, replaced: false, perhaps_created: false, .. }
                     if is_file && !was_walked_past() =>

@@ -8,9 +8,9 @@ use super::call::Use;
 use super::trace::Access;
 use super::{noise, python, route};
 use crate::base::{Environment, RelPath, normalize};
-use crate::config::{Command, Task};
+use crate::config::{Command, PatternSet, Task};
 use crate::key::{Item, Reach};
-use crate::tree::{Snapshot, Workspace};
+use crate::tree::{Selector, Snapshot, Workspace};
 
 #[derive(Clone, Copy, Default)]
 pub struct Uses {
@@ -19,11 +19,19 @@ pub struct Uses {
     pub missed: bool,
     /// Listed for whatever reason.
     pub listed: bool,
-    /// Listed by something other than Python's search for modules.
-    pub listed_on_purpose: bool,
-    pub listed_by_import: bool,
+    /// Listed in a way that Python's search for modules never does.
+    listed_plainly: bool,
+    /// Listed in a way that it does; which is what this was, if the folder is on the import path.
+    listed_like_import: bool,
+    is_on_import_path: bool,
     pub replaced: bool,
     pub perhaps_created: bool,
+}
+
+impl Uses {
+    pub fn listed_on_purpose(self) -> bool {
+        self.listed_plainly || self.listed_like_import && !self.is_on_import_path
+    }
 }
 
 pub struct Ledger<'a> {
@@ -104,8 +112,7 @@ impl<'a> Ledger<'a> {
         if noise::is_litter(&file, is_in_repository) || usage == Use::Miss && self.is_a_search(path, &file, access) {
             return;
         }
-        let is_on_the_way = usage == Use::List && self.is_on_the_way(path, access);
-        let uses = self.uses.entry(file).or_default();
+        let mut uses = self.uses.get(&file).copied().unwrap_or_default();
         match usage {
             _ if uses.replaced => {}
             Use::Read => uses.read = true,
@@ -113,12 +120,32 @@ impl<'a> Ledger<'a> {
             Use::Miss => uses.missed = true,
             Use::Replace => uses.replaced = true,
             Use::MayCreate => uses.perhaps_created = true,
-            Use::List => {
-                uses.listed_by_import |= access.habits.is_importing();
-                let is_import = uses.listed_by_import && access.habits.may_be_importing();
-                (uses.listed, uses.listed_on_purpose) = (true, uses.listed_on_purpose || !is_import && !is_on_the_way);
+            Use::List => self.note_listing(&mut uses, &file, access),
+        }
+        self.uses.insert(file, uses);
+    }
+
+    fn note_listing(&self, uses: &mut Uses, folder: &RelPath, access: &Access) {
+        let (path, habits) = (folder.under(self.workspace.root()), access.habits);
+        let holds_modules = || {
+            let files = self.snapshot.files(&Selector::new(&PatternSet::of_path(folder.clone())));
+            files.iter().any(|(file, _)| python::is_source(file.as_path()))
+        };
+        uses.listed = true;
+        uses.is_on_import_path =
+            uses.is_on_import_path || habits.is_importing() && (path == access.working_folder || holds_modules());
+        if habits.is_checker() {
+            // pytest and mypy list every folder from the root down to where they work and to what they are given.
+            let arguments = self.arguments.iter().map(|word| normalize(&access.working_folder.join(word)));
+            let targets: Vec<PathBuf> = arguments.filter(|target| target.exists()).collect();
+            let mut ends = targets.iter().chain(&self.given).map(PathBuf::as_path).chain([access.working_folder]);
+            uses.listed_plainly |= targets.iter().any(|target| path.starts_with(target));
+            if ends.any(|end| end.starts_with(&path)) {
+                return;
             }
         }
+        uses.listed_like_import |= habits.may_be_importing();
+        uses.listed_plainly |= !habits.may_be_importing();
     }
 
     /// Whether `path` is only one of many places where something is sought.
@@ -126,16 +153,5 @@ impl<'a> Ledger<'a> {
         noise::is_walking_rule(file)
             || access.habits.is_searching_for(path)
             || self.search_path.iter().any(|folder| folder.starts_with(path) || path.parent() == Some(folder))
-    }
-
-    /// Whether pytest or mypy lists `folder` only because it works in it, or was given something in it.
-    fn is_on_the_way(&self, folder: &Path, access: &Access) -> bool {
-        if !access.habits.is_checker() {
-            return false;
-        }
-        let arguments = self.arguments.iter().map(|word| normalize(&access.working_folder.join(word)));
-        let targets: Vec<PathBuf> = arguments.filter(|path| path.exists()).collect();
-        let mut ends = targets.iter().chain(&self.given).map(PathBuf::as_path).chain([access.working_folder]);
-        !targets.iter().any(|target| folder.starts_with(target)) && ends.any(|end| end.starts_with(folder))
     }
 }

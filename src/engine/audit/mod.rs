@@ -106,9 +106,8 @@ impl<'a> Session<'a> {
         self.emit(Event::Started { task, reason, usual: None });
 
         let mut environment = self.process_environment(task);
-        // Only in `__pycache__` can a compiled module be told from its name.
-        if environment.get("PYTHONPYCACHEPREFIX").is_some() {
-            environment.set("PYTHONPYCACHEPREFIX", "");
+        if strace.is_some() {
+            python::expose(&mut environment);
         }
         let launches = launches(task, cmd, &description.items(task, &view), &environment);
         let reach = self.reach(index, &description, traces);

@@ -1,15 +1,16 @@
-//! Tells what Python does to find modules from what a program in Python does on purpose.
+//! Tells what Python and its tools do to find modules from what a program does on purpose.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::call::Use;
+use crate::base::Environment;
 use crate::base::text::wildcard_matches;
 
 /// An import asks about a new folder of its path three times, and then opens it.
 const CHECKS_BEFORE_IMPORT: u8 = 4;
-/// When the folder has changed, it asks once and opens it again.
+/// To list it again, or to look in it for installed packages, it asks once and opens it.
 const CHECKS_BEFORE_REFRESH: u8 = 2;
 
 /// What the interpreter, pytest and mypy look for wherever a module or an environment might be.
@@ -22,11 +23,17 @@ pub struct Habits {
     is_python: bool,
     is_pytest: bool,
     is_mypy: bool,
+    is_ruff: bool,
     last_checked: PathBuf,
     times_checked: u8,
 }
 
 impl Habits {
+    /// Those of a process that has just executed `program`.
+    pub fn of(program: &Path) -> Self {
+        Self { is_ruff: program.ends_with("ruff"), ..Self::default() }
+    }
+
     pub fn observe(&mut self, usage: Use, path: &Path) {
         // The first thing that any Python does is to look for this file.
         self.is_python |= path.ends_with("pyvenv.cfg");
@@ -62,11 +69,23 @@ impl Habits {
     /// Whether looking in vain for `path` is part of the search for modules.
     pub fn is_searching_for(&self, path: &Path) -> bool {
         let is_landmark = |name: &OsStr| LANDMARKS.iter().any(|it| wildcard_matches(it, name.as_bytes()));
-        self.is_python && path.iter().rev().take(2).any(is_landmark) || self.is_checker() && is_source(path)
+        self.is_python && path.iter().rev().take(2).any(is_landmark)
+            || self.is_checker() && is_source(path)
+            // ruff sorts imports by whether the project has a module or a folder of that name.
+            || self.is_ruff && (is_source(path) || path.extension().is_none())
     }
 }
 
-fn is_source(path: &Path) -> bool {
+/// Keeps caches from hiding which sources are used.
+pub fn expose(environment: &mut Environment) {
+    environment.set("RUFF_NO_CACHE", "true");
+    // Only in `__pycache__` can a compiled module be told from its name.
+    if environment.get("PYTHONPYCACHEPREFIX").is_some() {
+        environment.set("PYTHONPYCACHEPREFIX", "");
+    }
+}
+
+pub fn is_source(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "py" || extension == "pyi")
 }
 

@@ -157,8 +157,8 @@ impl<'a> Trace<'a> {
         if let Some(moved) = call.new_folder().map(|to| folder.join(to)) {
             *folder = moved.canonicalize().unwrap_or(moved);
         }
-        if call.name.starts_with("execve") && call.has_succeeded() {
-            (self.has_executed, process.habits) = (true, Habits::default());
+        if let Some(program) = call.executed() {
+            (self.has_executed, process.habits) = (true, Habits::of(&program));
         }
         Some(())
     }

@@ -16,13 +16,14 @@ pub fn command(name: &str, title: Option<&str>, message: &str) -> String {
 }
 
 /// Has the runner take as text whatever `write` writes, which must end on a fresh line.
-pub fn without_commands(out: &mut dyn Write, write: impl FnOnce(&mut dyn Write)) {
+pub fn without_commands<T>(out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> T) -> T {
     // The standard library keys this hasher from the system's source of randomness.
     let random = RandomState::new();
     let token = format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1));
     let _ = out.write_all(command("stop-commands", None, &token).as_bytes());
-    write(out);
+    let result = write(out);
     let _ = out.write_all(command(&token, None, "").as_bytes());
+    result
 }
 
 /// Writes `text`, which under GitHub Actions then cannot be a command.

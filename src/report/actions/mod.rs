@@ -9,8 +9,8 @@ mod step_summary;
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-pub use commands::{Guarded, write_as_text};
-use commands::{command, without_commands};
+use commands::command;
+pub use commands::{Guarded, without_commands, write_as_text};
 
 use super::output::{self, Filter};
 use super::plain::{self, Plain};

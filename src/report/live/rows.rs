@@ -96,6 +96,13 @@ impl Table {
         task.notes.iter().flat_map(|note| self.indented(Tone::Caution, note)).collect()
     }
 
+    /// What follows a failure's output.
+    pub fn after_output(self, task: &TaskResult) -> Vec<Line> {
+        let is_silent = task.log.as_ref().is_none_or(|log| log.size == 0);
+        let silence = is_silent.then(|| Line::default().with(Tone::Faint, "(no output)"));
+        silence.into_iter().chain(self.notes(task)).collect()
+    }
+
     /// The rule above a task's output.
     pub fn rule(self, task: &TaskResult) -> Line {
         let line = Line::default().with(Tone::Faint, "── ").with(summary::mark(task).0, task.id.as_str());

@@ -174,7 +174,7 @@ impl View {
         let (table, no_log) = (self.table(), Log::default());
         let log = task.log.as_ref().unwrap_or(&no_log);
         let output = log.path.clone().map(|path| Log::stored(path, log.size)).ok_or_else(|| log.end(KEPT_BYTES));
-        self.failures.push(Failure { rule: table.rule(task), output, notes: table.notes(task) });
+        self.failures.push(Failure { rule: table.rule(task), output, notes: table.after_output(task) });
 
         let end = output::excerpt(log, PREVIEW_BYTES);
         let lines: Vec<&str> = end.lines().filter(|line| !line.trim().is_empty()).collect();
@@ -187,7 +187,7 @@ impl View {
 
     fn show_failure(&mut self, rule: Line, notes: &[Line], write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
         self.print(&[Line::default(), rule]);
-        self.filter().apply(&mut io::stderr().lock(), write);
+        let _ = self.filter().apply(&mut io::stderr().lock(), write);
         self.print(notes);
     }
 
@@ -210,7 +210,7 @@ impl View {
         for is_excused in [true, false] {
             for task in run.tasks.iter().filter(|task| task.has_failed() && task.is_excused == is_excused) {
                 let write = |out: &mut dyn Write| task.log.as_ref().map_or(Ok(()), |log| log.copy_to(out));
-                self.show_failure(table.rule(task), &table.notes(task), write);
+                self.show_failure(table.rule(task), &table.after_output(task), write);
             }
         }
         if self.style.verbosity == Verbosity::Verbose && run.is_zero_run {
