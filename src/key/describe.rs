@@ -216,7 +216,7 @@ impl Description {
         except: &[&PatternSet],
         same_key: bool,
     ) -> Option<String> {
-        if let Some(file) = evidence.first_moved(&later.evidence, root, except) {
+        if let Some(file) = evidence.first_moved(&later.evidence, &later.snapshot, root, except) {
             return Some(format!("{file} changed"));
         }
         let differs = || {

@@ -27,15 +27,14 @@ pub struct Selected {
 }
 
 impl Evidence {
-    /// A file that has been written to between `self` and `later`, leaving out `except`.
-    pub fn first_moved(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
+    /// A file that has been written to between `self` and `later`, which saw `repository`, leaving out `except`.
+    pub fn first_moved(&self, later: &Self, repository: &Snapshot, root: &Path, except: &[&PatternSet]) -> Option<String> {
         for before in &self.selections {
-            let id = before.selector.id();
-            let same = |after: &&Selected| after.is_apart == before.is_apart && after.selector.id() == id;
-            if let Some(after) = later.selections.iter().find(same).filter(|it| !it.snapshot.is_same(&before.snapshot))
-            {
+            let same = |after: &&Selected| after.is_apart && after.selector.id() == before.selector.id();
+            let after = if before.is_apart { later.selections.iter().find(same).map(|it| &it.snapshot) } else { Some(repository) };
+            if let Some(after) = after.filter(|after| !after.is_same(&before.snapshot)) {
                 let selector = before.selector.clone().without(except.iter().copied());
-                if let Some(file) = after.snapshot.first_moved(&before.snapshot, &selector) {
+                if let Some(file) = after.first_moved(&before.snapshot, &selector) {
                     return Some(file.to_string());
                 }
             }
