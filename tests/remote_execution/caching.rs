@@ -67,7 +67,12 @@ fn the_service_is_in_the_key_unless_an_image_names_the_tools() {
 fn a_failure_is_shown_and_never_reused() {
     let farm = Farm::new("cmd = 'mark check; echo out; echo err >&2; echo more; test -e /worker/mended || exit 3'");
     for _ in 0..2 {
-        farm.remotely("", &["check"]).red().ran_nothing().reports("check", "code", 3).says("out\nerr\nmore\n");
+        farm.remotely("", &["check"])
+            .red()
+            .ran_nothing()
+            .reports("check", "code", 3)
+            .says("out\nerr\nmore\n")
+            .says("it ran remotely");
     }
     farm.write(farm.worker.shared.join("mended"), "");
     farm.passes();

@@ -142,3 +142,9 @@ fn a_service_that_cannot_do_the_work_says_why() {
     announcing(|server| server.execution_capabilities = None).falls_back("does not offer execution");
     announcing(|server| server.high_api_version.as_mut().unwrap().minor = 0).falls_back("version 2.1");
 }
+
+#[test]
+fn the_services_remark_is_shown_with_a_failure() {
+    let farm = Farm::relayed("cmd = 'false'", |call| call.with_response(|it| it.message = "out of memory".into()));
+    farm.remotely("", &[]).red().says("[firsttry: the service says: out of memory]");
+}

@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use super::Exit;
 use crate::base::{Environment, Error, RelPath, Result};
+use crate::config::execution::Execution;
 use crate::config::{Config, Task};
 use crate::key::{Key, Part};
 use crate::store::Local;
@@ -58,17 +59,21 @@ pub trait Executor: Send + Sync {
 }
 
 /// The service that the config names. No request is made yet.
-#[cfg(feature = "remote-execution")]
 pub fn connect(config: &Config) -> Result<Box<dyn Executor>> {
-    let execution = config.execution.as_ref().ok_or_else(|| {
+    client(config.execution.as_ref(), &config.settings.path)
+}
+
+#[cfg(feature = "remote-execution")]
+fn client(execution: Option<&Execution>, search_path: &[String]) -> Result<Box<dyn Executor>> {
+    let execution = execution.ok_or_else(|| {
         Error::new("`--remote` needs an `[execution]` section in the config")
             .hint("add a line [execution], then a line url = \"grpcs://build.example.com\"")
     })?;
-    Ok(Box::new(reapi::Client::new(execution, &config.settings.path)?))
+    Ok(Box::new(reapi::Client::new(execution, search_path)?))
 }
 
 #[cfg(not(feature = "remote-execution"))]
-pub fn connect(_config: &Config) -> Result<Box<dyn Executor>> {
+fn client(_: Option<&Execution>, _: &[String]) -> Result<Box<dyn Executor>> {
     Err(Error::new("this firsttry was built without remote execution")
         .hint("install the wheel, or build with `--features remote-execution`; without `--remote`, tasks run here"))
 }

@@ -25,7 +25,7 @@ use self::capabilities::Limits;
 use self::connection::{Caller, Connection, Token};
 use self::inputs::Inputs;
 use super::{Executor, Job, Ran, Refusal};
-use crate::base::{Result, lock};
+use crate::base::{Result, lock, text};
 use crate::config::execution::Execution;
 use crate::exec::Exit;
 use crate::key::{Key, Kind, Part};
@@ -107,14 +107,24 @@ impl Client {
         if operation::code(&response) == Code::FailedPrecondition {
             response = attempt()?;
         }
+        let remark = self.fit_to_show(&response.message);
         let (exit, result) = operation::verdict(response, job.task.timeout)?;
         download::logs(caller, &result, log)?;
+        if exit != Exit::Code(0) && !remark.is_empty() {
+            let _ = writeln!(log, "[firsttry: the service says: {remark}]");
+        }
         let mut leftover = None;
         if let Exit::Code(code) = exit {
             let made = listing::of_result(caller, &result, &requested, &inputs.root, &job.task.outputs)?;
             leftover = outputs::put_in_place(caller, limits, job, &made, &self.hashes, code == 0)?;
         }
         Ok(Ran { exit, took: operation::time_taken(&result), leftover })
+    }
+
+    /// Words from the service, as one short line without the token.
+    fn fit_to_show(&self, words: &str) -> String {
+        let words = self.token.as_ref().map_or_else(|| words.to_owned(), |token| token.hide_in(words));
+        text::one_line(&words).chars().take(400).collect()
     }
 }
 
@@ -128,9 +138,7 @@ impl Executor for Client {
             Ok(ran) if !(job.is_cancelled)() => Ok(ran),
             Err(Stop::Refused(refusal)) if !(job.is_cancelled)() => Err(match refusal {
                 Refusal::Service(what) => {
-                    let what = self.token.iter().fold(what, |what, token| token.hide_in(&what));
-                    let what: String = crate::base::text::one_line(&what).chars().take(400).collect();
-                    Refusal::Service(format!("{} {what}", self.execution.address))
+                    Refusal::Service(format!("{} {}", self.execution.address, self.fit_to_show(&what)))
                 }
                 of_task => of_task,
             }),
