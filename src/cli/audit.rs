@@ -11,6 +11,7 @@ use crate::base::Result;
 pub struct Arguments {
     /// The tasks to audit [default: those that `run` selects]
     #[arg(value_name = "TASK")]
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     tasks: Vec<String>,
 }
 

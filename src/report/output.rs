@@ -5,6 +5,7 @@
 
 use std::io::{self, Write};
 
+use crate::base::interrupt;
 use crate::exec::Log;
 
 const ESCAPE: u8 = 0x1b;
@@ -13,6 +14,8 @@ const RESET: &[u8] = b"\x1b[0m";
 const LONGEST_SEQUENCE: usize = 4096;
 /// A line longer than this is written out, and can no longer be overwritten.
 const LONGEST_LINE: usize = 16 << 10;
+/// How much is still shown after a signal. Ctrl-C must be able to stop a flood.
+const AFTER_INTERRUPT: usize = 256 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Filter {
@@ -70,6 +73,7 @@ struct Filtered<'a> {
     /// The last byte of text, or 0xC2 held back until it is known not to begin a control character.
     last: u8,
     has_colored: bool,
+    since_interrupt: usize,
 }
 
 impl<'a> Filtered<'a> {
@@ -84,6 +88,7 @@ impl<'a> Filtered<'a> {
             is_rewound: false,
             last: b'\n',
             has_colored: false,
+            since_interrupt: 0,
         }
     }
 
@@ -173,12 +178,19 @@ impl<'a> Filtered<'a> {
     fn finish(mut self) -> io::Result<()> {
         self.pending.extend_from_slice(if self.has_colored { RESET } else { b"" });
         self.pending.extend((self.last != b'\n').then_some(b'\n'));
+        if self.since_interrupt > AFTER_INTERRUPT {
+            self.pending.extend_from_slice(b"[firsttry: interrupted; the rest of the output is left out]\n");
+        }
         self.out.write_all(&self.pending)
     }
 }
 
 impl Write for Filtered<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.since_interrupt += interrupt::received().map_or(0, |_| bytes.len());
+        if self.since_interrupt > AFTER_INTERRUPT {
+            return Err(io::Error::other("interrupted"));
+        }
         let mut rest = bytes;
         while let Some(&byte) = rest.first() {
             if self.state != State::Text {

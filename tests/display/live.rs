@@ -1,7 +1,7 @@
 //! The view on a terminal.
 
 use crate::screen::{await_gist, gist, lines};
-use crate::support::{Outcome, Project, await_exit};
+use crate::support::{Outcome, Project, Signal, await_exit};
 
 fn on_terminal(p: &Project, words: &str) -> Outcome {
     p.firsttry(words).on_terminal(80, 24).output()
@@ -116,6 +116,15 @@ fn ctrl_c_leaves_a_clean_screen() {
     await_gist(&mut run, 80, 24, &["* a T no pass is stored", "0 of 2 done, T"]);
     run.type_keys("\x03");
     assert_eq!(shown(run.wait().code(130)), ["- a cancelled", "- b cancelled", "", "✗ 2 cancelled in T"]);
+}
+
+#[test]
+fn ctrl_c_stops_a_flood_of_output() {
+    let p = Project::with_task("cmd = 'yes flood | head -c 50000000; false'");
+    let mut run = p.firsttry("run").on_terminal(80, 24).spawn();
+    run.await_text("flood\r\nflood\r\n");
+    run.signal(Signal::INT);
+    run.wait().code(130).says("the rest of the output is left out");
 }
 
 #[test]

@@ -29,6 +29,7 @@ fn files_that_were_checked_or_looked_for() {
 fn a_listed_folder_needs_more_than_its_present_files() {
     let p = project("cat data/*", "inputs = ['data/one.txt', 'data/two.txt']");
     assert_eq!(finds_and_mends(&p, &["listed data/"]), r#"inputs = ["data/one.txt", "data/two.txt", "data"]"#);
+    finds(project("find data", "").write("data/a/b/c", ""), &["listed data/"]);
     assert_eq!(finds_and_mends(&project("ls -l", ""), &["listed ./"]), r#"inputs = ["src", "*"]"#);
 }
 

@@ -29,6 +29,9 @@ fn pytest() {
     let p = project(&TOOLS[..1]);
     p.task("cmd = 'pytest -q'\ninputs = ['src', 'tests']");
     is_clean(&p);
+    p.write("tests/other/__init__.py", "").write("tests/test_other.py", "");
+    is_clean(p.task("cmd = 'pytest -q tests/test_calc.py'\ninputs = ['src/calc', 'tests/test_calc.py']"));
+    p.remove("tests/other").remove("tests/test_other.py");
 
     // By now the modules are compiled, and their sources are not opened.
     p.task("cmd = 'python -m pytest -q tests'\ninputs = ['tests/test_calc.py']");

@@ -48,6 +48,11 @@ fn a_failed_predecessor_leaves_the_task_unaudited() {
 }
 
 #[test]
+fn each_with_no_file_has_nothing_to_trace() {
+    audit(&project("cat {files}", "each = ['*.none']")).red().stdout_has("not audited: `each` matches no file");
+}
+
+#[test]
 fn a_process_left_behind_does_not_hold_the_audit() {
     let p =
         project("setsid gate left >/dev/null 2>&1 & gate kept & await-flag left.reached; await-flag kept.reached", "");

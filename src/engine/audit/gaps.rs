@@ -78,6 +78,11 @@ impl Ledger<'_> {
         };
         let mut inside: Vec<Gap> = self.uses.iter().filter_map(gap).collect();
         inside.retain(|gap| !marked.hold(&gap.path, self.workspace.root()));
+        // A listed folder stands for the folders in it.
+        let is_listing = |gap: &&Gap| gap.how == How::Listed && !gap.path.is_root();
+        let listed: HashSet<_> =
+            inside.iter().filter(is_listing).map(|it| (Some(it.path.clone()), it.is_ignored)).collect();
+        inside.retain(|gap| gap.how != How::Listed || !listed.contains(&(gap.path.parent(), gap.is_ignored)));
         inside.sort();
         Gaps { inside, outside: self.tracked_outside() }
     }

@@ -87,9 +87,10 @@ impl<'a> Ledger<'a> {
             self.note(&link.path, use_of_links, &access);
         }
         let end = access.opened.as_ref().unwrap_or(&route.end);
-        match python::source_of(end).filter(|_| access.usage == Use::Read) {
-            Some(source) => self.record(Access { path: source, follows: true, opened: None, ..access }),
-            None => self.note(end, access.habits.meaning_of(access.usage, end), &access),
+        if let Some(source) = python::source_of(end).filter(|_| access.usage == Use::Read) {
+            self.record(Access { path: source, follows: true, opened: None, ..access });
+        } else if let Some(usage) = access.habits.meaning_of(access.usage, end) {
+            self.note(end, usage, &access);
         }
     }
 
@@ -150,7 +151,7 @@ impl<'a> Ledger<'a> {
 
     /// Whether `path` is only one of many places where something is sought.
     fn is_a_search(&self, path: &Path, file: &RelPath, access: &Access) -> bool {
-        noise::is_walking_rule(file)
+        noise::is_sought_everywhere(file)
             || access.habits.is_searching_for(path)
             || self.search_path.iter().any(|folder| folder.starts_with(path) || path.parent() == Some(folder))
     }

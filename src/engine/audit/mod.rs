@@ -102,6 +102,11 @@ impl<'a> Session<'a> {
         {
             return Ok((self.hit_result(task, &hit), Gaps::default()));
         }
+        let items = description.items(task, &view);
+        if strace.is_some() && task.each.is_some() && items.is_empty() {
+            let result = TaskResult::new(task, Status::Skipped, Some("`each` matches no file".into()));
+            return Ok((TaskResult { is_excused: true, ..result }, Gaps::default()));
+        }
         let reason = if strace.is_some() { "it is being audited" } else { "an audited task needs it" };
         self.emit(Event::Started { task, reason, usual: None });
 
@@ -109,7 +114,7 @@ impl<'a> Session<'a> {
         if strace.is_some() {
             python::expose(&mut environment);
         }
-        let launches = launches(task, cmd, &description.items(task, &view), &environment);
+        let launches = launches(task, cmd, &items, &environment);
         let reach = self.reach(index, &description, traces);
         let mut ledger = Ledger::new(task, &environment, &self.engine.workspace, view.snapshot.clone(), reach);
         let (started, file_time) = (Instant::now(), strace.and_then(Strace::file_time));

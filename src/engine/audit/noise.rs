@@ -30,15 +30,16 @@ const LITTER: &[&str] = &[
 /// A folder that holds one of these says of itself that it is a cache or an environment.
 const MARKERS: &[&str] = &["CACHEDIR.TAG", "pyvenv.cfg", "conda-meta"];
 
-/// Tools that walk folders look for these in each one.
-const WALKING_RULES: &[&str] = &[".gitignore", ".gitattributes", ".ignore", ".rgignore", ".fdignore"];
+/// Tools look for these in each folder that they pass, on a walk or on the way up.
+const SOUGHT_EVERYWHERE: &[&str] =
+    &[".gitignore", ".gitattributes", ".ignore", ".rgignore", ".fdignore", ".cargo", "RCS", "SCCS"];
 
 pub fn is_litter(path: &RelPath, is_in_repository: bool) -> bool {
     path.names().any(|name| is_among(BOOKKEEPING, name) || !is_in_repository && is_among(LITTER, name))
 }
 
-pub fn is_walking_rule(path: &RelPath) -> bool {
-    is_among(WALKING_RULES, path.name()) || is_among(MARKERS, path.name())
+pub fn is_sought_everywhere(path: &RelPath) -> bool {
+    is_among(SOUGHT_EVERYWHERE, path.name()) || is_among(MARKERS, path.name())
 }
 
 fn is_among(patterns: &[&str], name: &[u8]) -> bool {

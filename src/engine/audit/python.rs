@@ -51,9 +51,15 @@ impl Habits {
         self.is_pytest || self.is_mypy
     }
 
-    /// What `usage` of `path` amounts to. mypy reads its cache in place of a source that looks unchanged.
-    pub fn meaning_of(&self, usage: Use, path: &Path) -> Use {
-        if usage == Use::Check && self.is_mypy && !self.is_pytest && is_source(path) { Use::Read } else { usage }
+    /// What `usage` of `path` amounts to, if anything.
+    pub fn meaning_of(&self, usage: Use, path: &Path) -> Option<Use> {
+        match usage {
+            // It asks of every folder that it passes whether that is a package, and reads those it needs.
+            Use::Check if self.is_pytest && path.ends_with("__init__.py") => None,
+            // It reads its cache in place of a source that looks unchanged.
+            Use::Check if self.is_mypy && !self.is_pytest && is_source(path) => Some(Use::Read),
+            _ => Some(usage),
+        }
     }
 
     /// Whether the listing just made is the first that an import makes of a folder.
