@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::io::Read;
+use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
@@ -132,17 +132,18 @@ fn status(hooks: &Hooks, hook: Hook) -> (String, bool) {
 impl Call {
     fn answer(&self, repository: &Repository, global: &Global) -> Result<Outcome> {
         let mut input = Vec::new();
-        let mut push = None;
-        if self.hook == Hook::PrePush {
-            if self.script.is_none() && self.arguments.is_empty() {
-                push = Push::from_manager(repository)?;
-            }
-            if push.is_none() {
-                let read = std::io::stdin().read_to_end(&mut input);
-                read.map_err(|error| Error::new(format!("cannot read what is being pushed: {error}")))?;
-                push = Some(Push::from_git(repository, &self.arguments, &input)?);
-            }
+        if self.hook == Hook::PrePush && !std::io::stdin().is_terminal() {
+            let read = std::io::stdin().read_to_end(&mut input);
+            read.map_err(|error| Error::new(format!("cannot read what is being pushed: {error}")))?;
         }
+        let push = match self.hook {
+            // Only git itself means by no input that nothing is pushed.
+            Hook::PrePush if input.is_empty() && self.script.is_none() => {
+                Some(Push::from_manager(repository, &self.arguments)?)
+            }
+            Hook::PrePush => Some(Push::from_git(repository, &self.arguments, &input)?),
+            Hook::PreCommit | Hook::PreMergeCommit => None,
+        };
         // It goes first, since it may stage more.
         if let Some(script) = &self.script
             && !run_earlier_hook(script, &self.arguments, &input)?

@@ -66,3 +66,13 @@ fn a_replaced_object_does_not_stand_in_for_the_one_that_is_sent() {
     p.write("src/a.txt", "BAD\n").force_commit().git("replace HEAD HEAD~1");
     p.write("src/a.txt", "alpha\n").try_git("push origin main").red().ran(&["check"]);
 }
+
+#[test]
+fn a_manager_that_withholds_gits_input_gets_head_checked() {
+    let p = hooked(LINT);
+    p.add_origin();
+    p.write("src/a.txt", "BAD\n").force_commit().git("push -q --no-verify origin main");
+    p.try_git("push origin main").hit();
+    p.firsttry("hook run pre-push -- origin url").output().red().ran(&["check"]);
+    p.firsttry("hook run pre-push").stdin("nonsense\n").output().code(2).says("`nonsense` is not a line");
+}

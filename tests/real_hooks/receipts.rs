@@ -222,6 +222,15 @@ fn receipts_can_come_from_another_remote_and_none_comes_from_a_silent_one() {
 }
 
 #[test]
+fn a_partial_clone_fetches_receipts_whole() {
+    let team = pushed(CONFIG);
+    team.origin.git("config uploadpack.allowFilter true");
+    let (url, ci) = (team.origin.root().display(), team.developer.at(team.developer.outside("partial")));
+    team.developer.git(&format!("clone -q --filter=blob:none file://{url} {}", ci.root().display()));
+    team.signed_run(&ci, "--verify-only").env("GIT_NO_LAZY_FETCH", "1").output().hit();
+}
+
+#[test]
 fn a_key_in_an_agent_signs() {
     let mut team = Team::with(CONFIG);
     let (socket, key) = (team.developer.outside("agent"), team.developer.outside("first"));

@@ -35,14 +35,12 @@ impl Push {
         Ok(Self { remote: arguments.first().cloned(), tips: tips(repository, &ids)? })
     }
 
-    /// From the variables that pre-commit and prek set in place of that; `None` outside them.
-    pub fn from_manager(repository: &Repository) -> Result<Option<Self>> {
+    /// For a hook manager that keeps git's input to itself: what pre-commit and prek say in variables, or else HEAD.
+    pub fn from_manager(repository: &Repository, arguments: &[OsString]) -> Result<Self> {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
-        variable("PRE_COMMIT").map_or(Ok(None), |_| {
-            let tip = variable("PRE_COMMIT_TO_REF").or_else(|| variable("PRE_COMMIT_LOCAL_BRANCH"));
-            let tips = vec![Revision::named(repository, tip.as_deref().unwrap_or("HEAD"))?];
-            Ok(Some(Self { remote: variable("PRE_COMMIT_REMOTE_NAME").map(OsString::from), tips }))
-        })
+        let tip = variable("PRE_COMMIT_TO_REF").or_else(|| variable("PRE_COMMIT_LOCAL_BRANCH"));
+        let remote = arguments.first().cloned().or_else(|| variable("PRE_COMMIT_REMOTE_NAME").map(OsString::from));
+        Ok(Self { remote, tips: vec![Revision::named(repository, tip.as_deref().unwrap_or("HEAD"))?] })
     }
 }
 
