@@ -1,5 +1,6 @@
 //! The docs against the binary.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
@@ -72,6 +73,16 @@ fn toml_blocks(page: &str) -> Vec<(usize, String)> {
     starts.map(|start| (start + 1, block(start).collect())).collect()
 }
 
+/// A block without tasks is a part of a config: it gets one, and those that it selects.
+fn tasks_to_supply(config: &toml::Table) -> BTreeSet<&str> {
+    if config.contains_key("tasks") {
+        return BTreeSet::new();
+    }
+    let lists = [("hooks", "pre-commit"), ("hooks", "pre-push"), ("settings", "default")];
+    let selected = lists.into_iter().filter_map(|(section, key)| config.get(section)?.get(key)?.as_array()).flatten();
+    selected.filter_map(toml::Value::as_str).chain(["example"]).collect()
+}
+
 #[test]
 fn every_config_in_the_docs_loads() {
     let docs = fs::read_dir(Path::new(REPOSITORY).join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -84,8 +95,8 @@ fn every_config_in_the_docs_loads() {
             let ours = table.get("tool").and_then(|tool| tool.get("firsttry")?.as_table());
             let (file, prefix) =
                 if ours.is_some() { ("pyproject.toml", "tool.firsttry.") } else { ("firsttry.toml", "") };
-            if !ours.unwrap_or(&table).contains_key("tasks") {
-                config += &format!("\n[{prefix}tasks.example]\ncmd = 'true'\n");
+            for id in tasks_to_supply(ours.unwrap_or(&table)) {
+                config += &format!("\n[{prefix}tasks.'{id}']\ncmd = 'true'\n");
             }
             let listed = Project::without_git().write(file, config).firsttry("list").output();
             listed.expect(|it| it.exit_code == Some(0), format_args!("{place} to load"));
