@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::base::Digest;
 use crate::config::{Task, TaskId};
-use crate::exec::Log;
+use crate::exec::{Exit, Log};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {
@@ -80,6 +80,17 @@ impl TaskResult {
             recorded_tools: Vec::new(),
             is_excused: task.allow_fail && matches!(status, Status::Failed | Status::Timeout | Status::Unverified),
         }
+    }
+
+    /// The result of a task whose processes ended with `exit`.
+    pub(super) fn of_exit(task: &Task, exit: Exit, reason: String) -> Self {
+        let (status, code) = match exit {
+            Exit::Code(0) => (Status::Passed, Some(0)),
+            Exit::Code(code) => (Status::Failed, Some(code)),
+            Exit::TimedOut => (Status::Timeout, Some(124)),
+            Exit::Cancelled => (Status::Cancelled, None),
+        };
+        Self { code, ..Self::new(task, status, Some(reason)) }
     }
 
     /// Whether the run can be green with this result, and its dependents go on.

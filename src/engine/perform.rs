@@ -13,10 +13,9 @@ use super::session::Trace;
 use super::views::{Epoch, Moment};
 use super::{CacheUse, Event, Status, TaskResult, Verdict};
 use crate::base::{Result, now_ms};
-use crate::config::{Command, Task, TaskIndex};
-use crate::exec::{Exit, LogWriter, Process, nesting_depth};
+use crate::config::{Command, TaskIndex};
+use crate::exec::{Exit, LogWriter, Process};
 use crate::key::Description;
-use crate::store::TaskLock;
 
 /// A task is not started on a view older than this: an edit made before it started would look
 /// like one made while it ran.
@@ -73,7 +72,7 @@ impl<'a> Scheduler<'_, 'a> {
         }
         let mut lock = None;
         if !matches!(&lookup.verdict, Verdict::Hit(hit) if hit.to_restore.is_empty()) {
-            lock = self.lock(task);
+            lock = session.lock(task);
             if let Some(epoch) = self.reason_to_look_again(&lookup, lock.as_ref().is_some_and(|it| it.had_to_wait)) {
                 lookup = self.look_up(index, epoch)?;
             }
@@ -95,20 +94,6 @@ impl<'a> Scheduler<'_, 'a> {
         let ran = self.run(index, cmd, lookup, started.elapsed(), give_up_slot)?;
         drop(lock);
         ran.map_or_else(|| self.perform(index, give_up_slot), Ok)
-    }
-
-    fn lock(&self, task: &Task) -> Option<TaskLock> {
-        let (session, mut has_said) = (self.session, false);
-        // The run above this one may hold the very lock, and is waiting for us.
-        let may_wait = session.engine.store.local.is_some() && nesting_depth() == 0;
-        may_wait.then(|| {
-            TaskLock::acquire(&session.engine.workspace.layout, &task.id, || {
-                if !std::mem::replace(&mut has_said, true) {
-                    session.emit(Event::Waiting(task));
-                }
-                !session.is_cancelled()
-            })
-        })
     }
 
     /// The epoch to look at again, if what `lookup` found may no longer hold.
@@ -185,21 +170,9 @@ impl<'a> Scheduler<'_, 'a> {
         };
         let duration = took_remotely.unwrap_or_else(|| started.elapsed());
 
-        let (status, code) = match ended.exit {
-            Exit::Code(0) => (Status::Passed, Some(0)),
-            Exit::Code(code) => (Status::Failed, Some(code)),
-            Exit::TimedOut => (Status::Timeout, Some(124)),
-            Exit::Cancelled => (Status::Cancelled, None),
-        };
         let key = Some(description.key.digest());
-        let mut result = TaskResult {
-            code,
-            cache,
-            duration,
-            lookup: looked_up_in,
-            key,
-            ..TaskResult::new(task, status, Some(reason))
-        };
+        let mut result =
+            TaskResult { cache, duration, lookup: looked_up_in, key, ..TaskResult::of_exit(task, ended.exit, reason) };
         (result.ran_at_ms, result.log) = (Some(started_at_ms), Some(log.finish()));
         if !description.is_local && result.has_failed() {
             result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
@@ -210,7 +183,7 @@ impl<'a> Scheduler<'_, 'a> {
         if !self.board.holds_up_the_most_urgent(index) {
             give_up_slot();
             // One scan can vouch for every task that has ended by the time it begins.
-            if status == Status::Passed && session.views.latest().epoch < ended.epoch {
+            if result.status == Status::Passed && session.views.latest().epoch < ended.epoch {
                 self.board.wait_for_lull((session.views.cost() / 2).min(LONGEST_WAIT_FOR_LULL));
             }
         }

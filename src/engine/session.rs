@@ -10,10 +10,11 @@ use super::views::{Epoch, Views};
 use super::{Engine, Event, Mode, Run, TaskResult};
 use crate::base::{Digest, Environment, Result, interrupt};
 use crate::config::{PatternSet, Task, TaskIndex};
+use crate::exec::nesting_depth;
 use crate::exec::remote::Executor;
 use crate::graph::{Selection, Shard};
 use crate::key::{self, Dependency, Description, Halves, Key, View};
-use crate::store::Pass;
+use crate::store::{Pass, TaskLock};
 
 #[derive(Default)]
 pub struct Options {
@@ -92,6 +93,21 @@ impl<'a> Session<'a> {
 
     pub(super) fn emit(&self, event: Event) {
         self.engine.listener.hear(event);
+    }
+
+    /// Waits while another run is doing `task`.
+    pub(super) fn lock(&self, task: &Task) -> Option<TaskLock> {
+        let mut has_said = false;
+        // The run above this one may hold the very lock, and is waiting for us.
+        let may_wait = self.engine.store.local.is_some() && nesting_depth() == 0;
+        may_wait.then(|| {
+            TaskLock::acquire(&self.engine.workspace.layout, &task.id, || {
+                if !std::mem::replace(&mut has_said, true) {
+                    self.emit(Event::Waiting(task));
+                }
+                !self.is_cancelled()
+            })
+        })
     }
 
     pub(super) fn cancel(&self) {

@@ -24,6 +24,18 @@ fn predecessors_go_first_and_are_not_audited() {
 }
 
 #[test]
+fn it_waits_for_a_run_that_is_doing_the_task() {
+    let p = project("mark check; gate g", "");
+    let mut run = p.firsttry("run").spawn();
+    run.await_gate("g");
+    let mut audit = p.firsttry("audit").spawn();
+    audit.await_text("Waiting for check");
+    audit.so_far().ran_nothing();
+    p.open_gate("g");
+    audit.wait().miss();
+}
+
+#[test]
 fn a_group_stands_for_its_members() {
     let p = Project::with_config("tasks.check.deps = ['a']\ntasks.a = { cmd = 'cat src/a.txt', inputs = [] }");
     finds(&p, &["read src/a.txt"]);

@@ -93,7 +93,9 @@ impl<'a> Session<'a> {
         traces: &Traces,
         strace: Option<&Strace>,
     ) -> Result<(TaskResult, Gaps)> {
-        let (task, view) = (self.task(index), self.views.since(self.views.disturb()).view);
+        let task = self.task(index);
+        let _lock = self.lock(task);
+        let view = self.views.since(self.views.disturb()).view;
         let description = Arc::new(self.describe(index, traces, &view)?);
         let _ = traces[index].set(Trace { description: Some(description.clone()), ..Trace::default() });
         if strace.is_none()
@@ -120,14 +122,8 @@ impl<'a> Session<'a> {
         let (started, file_time) = (Instant::now(), strace.and_then(Strace::file_time));
         let (exit, log) = self.launch(task, &launches, &environment, strace.map(|it| (it, &mut ledger)))?;
 
-        let (status, code) = match exit {
-            Exit::Code(0) => (Status::Passed, Some(0)),
-            Exit::Code(code) => (Status::Failed, Some(code)),
-            Exit::TimedOut => (Status::Timeout, Some(124)),
-            Exit::Cancelled => (Status::Cancelled, None),
-        };
-        let result = TaskResult::new(task, status, Some(reason.into()));
-        let mut result = TaskResult { code, duration: started.elapsed(), log: Some(log), ..result };
+        let result = TaskResult::of_exit(task, exit, reason.into());
+        let mut result = TaskResult { duration: started.elapsed(), log: Some(log), ..result };
         if result.has_failed() {
             self.engine.store.revoke(&description.key, task.each.is_some());
             result.notes.extend(description.install_hints.iter().cloned());
