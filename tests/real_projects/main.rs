@@ -2,7 +2,7 @@
 //! those programs: `cargo test --test real_projects`.
 //!
 //! Needs python3 and npm with their registries, cargo with clippy and rustfmt, and what
-//! `.ci/install-real-projects` installs. It fails without them.
+//! `.ci/install` installs. It fails without them.
 
 #[path = "../support/mod.rs"]
 mod support;
