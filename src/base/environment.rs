@@ -29,8 +29,8 @@ const SECRETS: &[&str] = &["FIRSTTRY_EXECUTION_TOKEN", "FIRSTTRY_REMOTE_SECRET",
 static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
     let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|it| name == *it);
     let mut inherited: BTreeMap<_, _> = std::env::vars_os().filter(|(name, _)| !withheld(name)).collect();
-    // Without them, a firsttry that a task starts would be refused, or would believe any writer.
-    if SECRETS.iter().any(|name| std::env::var_os(name).is_some()) {
+    // Without the shared cache's, a firsttry that a task starts would be refused, or would believe any writer.
+    if SECRETS.iter().any(|name| name.starts_with("FIRSTTRY_REMOTE_") && std::env::var_os(name).is_some()) {
         inherited.insert("FIRSTTRY_REMOTE_URL".into(), "off".into());
     }
     inherited

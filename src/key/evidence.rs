@@ -28,10 +28,20 @@ pub struct Selected {
 
 impl Evidence {
     /// A file that has been written to between `self` and `later`, which saw `repository`, leaving out `except`.
-    pub fn first_moved(&self, later: &Self, repository: &Snapshot, root: &Path, except: &[&PatternSet]) -> Option<String> {
+    pub fn first_moved(
+        &self,
+        later: &Self,
+        repository: &Snapshot,
+        root: &Path,
+        except: &[&PatternSet],
+    ) -> Option<String> {
         for before in &self.selections {
             let same = |after: &&Selected| after.is_apart && after.selector.id() == before.selector.id();
-            let after = if before.is_apart { later.selections.iter().find(same).map(|it| &it.snapshot) } else { Some(repository) };
+            let after = if before.is_apart {
+                later.selections.iter().find(same).map(|it| &it.snapshot)
+            } else {
+                Some(repository)
+            };
             if let Some(after) = after.filter(|after| !after.is_same(&before.snapshot)) {
                 let selector = before.selector.clone().without(except.iter().copied());
                 if let Some(file) = after.first_moved(&before.snapshot, &selector) {

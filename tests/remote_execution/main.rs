@@ -1,4 +1,4 @@
-//! `run --remote` against a real buildbox-casd. `.ci/install-remote-execution` installs what it needs.
+//! `run --remote` against a real buildbox-casd. `.ci/install` installs what it needs.
 
 #[path = "../support/mod.rs"]
 mod support;

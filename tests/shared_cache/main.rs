@@ -1,4 +1,4 @@
-//! The shared cache, against nginx and turborepo-remote-cache. `.ci/install-shared-cache` installs them.
+//! The shared cache, against nginx and turborepo-remote-cache. `.ci/install` installs them.
 
 #[path = "../support/mod.rs"]
 mod support;

@@ -54,7 +54,7 @@ impl Server {
     }
 
     pub fn turborepo_with(variables: &[(&str, &str)]) -> Self {
-        assert!(Path::new(TURBOREPO).exists(), "run .ci/install-shared-cache first");
+        assert!(Path::new(TURBOREPO).exists(), "run .ci/install first");
         let command = |home: &Path, port: u16| {
             let mut node = Command::new(find_program("node"));
             node.arg(TURBOREPO).env("PORT", port.to_string()).env("STORAGE_PATH", home.join("store"));
