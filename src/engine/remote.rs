@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::io::Write;
+use std::path::PathBuf;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::Event;
 use super::scheduler::Scheduler;
+use crate::base::RelPath;
 use crate::config::TaskIndex;
 use crate::exec::remote::{Job, Ran, Refusal};
 use crate::key::Description;
@@ -28,9 +30,13 @@ impl Scheduler<'_, '_> {
         let workspace = &session.engine.workspace;
         let mut files: BTreeSet<_> = description.files().into_iter().collect();
         let mut followed: BTreeSet<_> = description.followed(workspace.root()).collect();
-        for (_, dep) in session.deps_by_key(index, &self.traces) {
-            files.extend(dep.files().into_iter().filter(|file| !task.outputs.matches(file)));
-            followed.extend(dep.followed(workspace.root()));
+        let (root, view) = (workspace.root(), session.views.latest().view);
+        let is_own_output = |path: &PathBuf| RelPath::inside(root, path).is_some_and(|it| task.outputs.matches(&it));
+        for (dep, described) in session.deps_by_key(index, &self.traces) {
+            files.extend(described.files().into_iter().filter(|file| !task.outputs.matches(file)));
+            // The files of `each` count by what they lead to, and a named one may be ignored.
+            let items = described.items(session.task(dep), &view).into_iter().map(|item| item.path.under(root));
+            followed.extend(described.followed(root).chain(items).filter(|path| !is_own_output(path)));
         }
         let job = Job {
             task,

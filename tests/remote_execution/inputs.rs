@@ -79,6 +79,17 @@ fn deps_bring_their_outputs_or_else_their_inputs() {
 }
 
 #[test]
+fn a_dep_with_each_brings_its_link_targets_and_named_ignored_files() {
+    let farm = Farm::new(
+        "cmd = 'mark check; cat each/link each/far local.ini'\ndeps = ['lint']
+[tasks.lint]\ncmd = 'true {files}'\neach = ['each', 'local.ini']",
+    );
+    farm.write(".gitignore", "*.ini").write("other/target", "1").symlink("../other/target", "each/link");
+    farm.write(farm.outside("file"), "2").symlink(farm.outside("file"), "each/far").write("local.ini", "3");
+    assert_eq!(printed(&farm), "123");
+}
+
+#[test]
 fn a_link_leads_to_the_same_content_there() {
     let farm = Farm::new(
         "cmd = 'mark check; cd src; cat near chain far absolute outside folder/f; readlink near chain dangling loop'",
@@ -101,6 +112,23 @@ fn a_file_named_through_a_linked_folder_is_found_by_that_name() {
     farm.write("real/f", "1").symlink("real", "inner");
     farm.write(farm.outside("folder/f"), "2").symlink(farm.outside("folder"), "outer");
     assert_eq!(printed(&farm), "12");
+}
+
+#[test]
+fn a_folder_that_would_be_empty_there_keeps_the_task_here() {
+    let farm = Farm::new("");
+    farm.write("real/f", "BAD").symlink("real", "inner");
+    farm.write(farm.outside("folder/f"), "BAD").symlink(farm.outside("folder"), "outer");
+    for (keys, reason) in [
+        ("cwd = 'inner'\ninputs = ['real']", "its `cwd` lies behind the link inner"),
+        ("cwd = 'outer'\ninputs = ['oute*', 'outer/f']", "the link outer"),
+        ("inputs = ['outer']", "the link outer leads to a folder outside the root"),
+        ("inputs = ['oute*']", "the link outer leads to a folder outside the root"),
+    ] {
+        farm.task(&format!("cmd = 'mark check; ! grep -s BAD f outer/f | grep BAD'\n{keys}"));
+        farm.remotely("", &[]).red().ran(&["check"]).says(reason);
+    }
+    farm.task("cmd = 'mark check; grep BAD f'\ncwd = 'inner'\ninputs = ['inner']").passes();
 }
 
 #[test]

@@ -90,6 +90,20 @@ fn a_file_that_may_be_the_users_stays_and_joins_no_pass() {
 }
 
 #[test]
+fn a_file_that_is_read_from_among_the_outputs_never_counts_as_made() {
+    let farm = Farm::new(NAMED_BY_INPUT);
+    farm.write("out/notes", "mine").symlink("../out/notes", "src/link");
+    farm.falls_back("it reads out/notes, which its own `outputs` match");
+    farm.remove("src/link");
+    farm.passes().says("it did not make the output out/notes");
+
+    farm.task(&format!("{NAMED_BY_INPUT}\ndeps = ['lint']\n[tasks.lint]\ncmd = 'true'\ninputs = ['out/notes']"));
+    farm.passes().says("it did not make the output out/notes");
+    farm.task(NAMED_BY_INPUT).passes();
+    assert_eq!(farm.read("out/notes"), "mine");
+}
+
+#[test]
 fn nothing_is_written_through_a_symlink() {
     let farm = Farm::new(
         "cmd = 'mark check; [ \"$TEST_MARKS\" ] || { mkdir -p out/in; echo made >out/in/f; }'\noutputs = ['out/in']",

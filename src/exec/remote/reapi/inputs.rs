@@ -36,7 +36,7 @@ impl Inputs {
         let (workspace, is_cancelled) = (job.workspace, job.is_cancelled);
         let below_root = job.files.iter().map(|file| file.under(workspace.root()));
         let wanted: BTreeSet<PathBuf> = below_root.chain(job.followed.iter().cloned()).collect();
-        let mut plan = Plan { job, items: BTreeMap::new(), places: HashMap::new() };
+        let mut plan = Plan { job, items: BTreeMap::new(), places: HashMap::new(), links_out: Vec::new() };
         wanted.iter().try_for_each(|path| plan.add(path))?;
         let cwd = job.task.cwd.under(workspace.root());
         if cwd.is_dir() {
@@ -44,6 +44,8 @@ impl Inputs {
             plan.items.insert(place, Item::Folder);
         }
         plan.drop_links_in_the_way();
+        plan.refuse_own_outputs()?;
+        plan.refuse_hollow_folders(&cwd)?;
 
         let node = |(place, item): (PathBuf, Item)| {
             let name = RelPath::inside(&workspace.top, &place).unwrap_or_default();
@@ -86,6 +88,8 @@ struct Plan<'a> {
     /// By absolute path, always inside the work tree.
     items: BTreeMap<PathBuf, Item>,
     places: HashMap<PathBuf, PathBuf>,
+    /// The places of the links to folders outside the root, whose files no key holds.
+    links_out: Vec<PathBuf>,
 }
 
 impl Plan<'_> {
@@ -95,6 +99,9 @@ impl Plan<'_> {
         let text = is_link.then(|| fs::read_link(path)).transpose().map_err(|error| unreadable(&name(), &error))?;
         let (Some(folder), Some(file_name)) = (path.parent(), path.file_name()) else { return Ok(()) };
         let place = self.place_of_folder(folder).join(file_name);
+        if is_link && self.leads_out(path) {
+            self.links_out.push(place.clone());
+        }
         let item = match text {
             Some(text) => self.link(path, &place, text),
             None => Item::File(path.to_owned()),
@@ -147,6 +154,35 @@ impl Plan<'_> {
         for holder in holders.map(|pair| pair[0].clone()).collect::<Vec<_>>() {
             self.items.remove(&holder);
         }
+    }
+
+    /// Such a file would come back as if the task had made it, and be removed once it is sent no more.
+    fn refuse_own_outputs(&self) -> Result<(), Stop> {
+        let Job { task, workspace, .. } = self.job;
+        let files = self.items.iter().filter(|(_, item)| !matches!(item, Item::Folder));
+        let mut paths = files.filter_map(|(place, _)| RelPath::inside(workspace.root(), place));
+        match paths.find(|path| task.outputs.matches(path)) {
+            Some(path) => Err(Stop::task(format!("it reads {path}, which its own `outputs` match"))),
+            None => Ok(()),
+        }
+    }
+
+    /// A folder that is full here must not be empty there: many checks pass when they find no files.
+    fn refuse_hollow_folders(&self, cwd: &Path) -> Result<(), Stop> {
+        let Job { workspace, followed, .. } = self.job;
+        let name = |path: &Path| RelPath::inside(&workspace.top, path).unwrap_or_default();
+        if let Some(link) = self.links_out.iter().find(|place| self.items.contains_key(*place)) {
+            return Err(Stop::task(format!("the link {} leads to a folder outside the root", name(link))));
+        }
+        let mut way = cwd.ancestors().take_while(|folder| *folder != workspace.root());
+        match way.find(|folder| folder.is_symlink() && (!followed.contains(*folder) || self.leads_out(folder))) {
+            Some(link) => Err(Stop::task(format!("its `cwd` lies behind the link {}, which is not sent", name(link)))),
+            None => Ok(()),
+        }
+    }
+
+    fn leads_out(&self, link: &Path) -> bool {
+        link.canonicalize().is_ok_and(|it| it.is_dir() && !it.starts_with(self.job.workspace.root()))
     }
 }
 
