@@ -1,9 +1,10 @@
 //! `[execution]`.
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::Ipv6Addr;
 
 use super::reader::Value;
+use super::remote_cache::is_loopback;
 use crate::base::Result;
 
 pub const EXECUTION_KEYS: &[&str] = &["url", "platform", "instance"];
@@ -77,8 +78,7 @@ impl Address {
     /// Whether nobody between here and there can read what is sent.
     #[cfg_attr(not(feature = "remote-execution"), allow(dead_code))]
     pub fn is_private(&self) -> bool {
-        let address = self.host.trim_matches(['[', ']']).parse::<IpAddr>();
-        self.uses_tls || self.host == "localhost" || address.is_ok_and(|it| it.is_loopback())
+        self.uses_tls || is_loopback(&self.host)
     }
 }
 

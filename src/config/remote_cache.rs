@@ -1,5 +1,7 @@
 //! `[cache.remote]`.
 
+use std::net::IpAddr;
+
 use ureq::http::Uri;
 
 use super::reader::Value;
@@ -75,4 +77,14 @@ pub fn http_url(text: &str) -> Option<Uri> {
     let host = url.host().filter(|host| !host.is_empty())?;
     let authority = url.port_u16().map_or(host.to_owned(), |port| format!("{host}:{port}"));
     (matches!(url.scheme_str()?, "http" | "https") && url.authority()?.as_str() == authority).then_some(url)
+}
+
+/// The host of a URL, if it is written as an address.
+pub fn host_address(host: &str) -> Option<IpAddr> {
+    host.trim_matches(['[', ']']).parse::<IpAddr>().ok().map(|address| address.to_canonical())
+}
+
+/// Whether `host`, in lower case, is this machine: the one place that a token may go in clear text.
+pub fn is_loopback(host: &str) -> bool {
+    host == "localhost" || host_address(host).is_some_and(|address| address.is_loopback())
 }

@@ -1,11 +1,10 @@
 //! Which server a URL leads to, and where a redirect may lead from there.
 
 use std::fmt;
-use std::net::IpAddr;
 
 use ureq::http::Uri;
 
-use crate::config::remote_cache::http_url;
+use crate::config::remote_cache::{http_url, is_loopback};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Origin {
@@ -22,13 +21,8 @@ impl Origin {
         Self { is_tls, host, port: url.port_u16().unwrap_or(if is_tls { 443 } else { 80 }) }
     }
 
-    /// The host, if it is written as an address.
-    pub fn address(&self) -> Option<IpAddr> {
-        self.host.trim_matches(['[', ']']).parse::<IpAddr>().ok().map(|address| address.to_canonical())
-    }
-
     pub fn is_loopback(&self) -> bool {
-        self.host == "localhost" || self.address().is_some_and(|address| address.is_loopback())
+        is_loopback(&self.host)
     }
 
     fn scheme(&self) -> &'static str {

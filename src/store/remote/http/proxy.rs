@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use ureq::Proxy;
 
 use super::Origin;
+use crate::config::remote_cache::host_address;
 
 /// The proxy to reach `origin` through, by the variables that `get` reads.
 pub fn for_origin(origin: &Origin, get: impl Fn(&str) -> Option<String>) -> Result<Option<Proxy>, String> {
@@ -28,7 +29,7 @@ fn is_exempt(origin: &Origin, rule: &str) -> bool {
     if rule == "*" || rule == format!("{}:{}", origin.host, origin.port) {
         return true;
     }
-    if let Some(address) = origin.address() {
+    if let Some(address) = host_address(&origin.host) {
         return is_in_range(address, &rule).unwrap_or(false);
     }
     let domain = rule.trim_start_matches(['*', '.']);
