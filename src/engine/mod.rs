@@ -9,6 +9,7 @@ mod events;
 mod explain;
 mod fix;
 mod hit;
+mod launch;
 mod outcome;
 mod perform;
 mod record;

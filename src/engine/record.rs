@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::perform::Ended;
+use super::launch::Ended;
 use super::scheduler::Scheduler;
 use super::{CacheUse, Event, Session, Status, TaskResult};
 use crate::base::{Result, interrupt};
@@ -29,6 +29,9 @@ impl Scheduler<'_, '_> {
         if result.has_failed() {
             session.revoke(task, &before.key);
             result.notes.extend(before.install_hints.iter().cloned());
+            if !before.is_local {
+                result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
+            }
         }
         if result.status != Status::Passed || before.problem.is_some() {
             return Ok(None);
@@ -38,9 +41,12 @@ impl Scheduler<'_, '_> {
             return moved.or(Ok(None));
         }
         let moved = moved?;
-        let stored = match &moved {
-            Some(moved) => Err(format!("{moved} while it ran")),
-            None => session.store_pass(task, before, ended.ran_at_ms, result),
+        let stored = match (&moved, &ended.leftover) {
+            (Some(moved), _) => Err(format!("{moved} while it ran")),
+            (_, Some(file)) => {
+                Err(format!("it did not make the output {file}; remove it, or leave it out of `outputs`"))
+            }
+            (None, None) => session.store_pass(task, before, ended.ran_at_ms, result),
         };
         result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
         Ok(moved)
@@ -50,7 +56,7 @@ impl Scheduler<'_, '_> {
 impl Session<'_> {
     /// `task` has failed under `key`, so the passes of the shards whose files it had fall too.
     /// Another machine would else put a whole pass together from them.
-    fn revoke(&self, task: &Task, key: &Key) {
+    pub(super) fn revoke(&self, task: &Task, key: &Key) {
         let store = &self.engine.store;
         store.revoke(key, task.each.is_some());
         let shards = match self.shard_of(task) {

@@ -10,8 +10,8 @@ use super::views::{Epoch, Views};
 use super::{Engine, Event, Mode, Run, TaskResult};
 use crate::base::{Digest, Environment, Result, interrupt};
 use crate::config::{PatternSet, Task, TaskIndex};
-use crate::exec::nesting_depth;
 use crate::exec::remote::Executor;
+use crate::exec::{LogWriter, nesting_depth};
 use crate::graph::{Selection, Shard};
 use crate::key::{self, Dependency, Description, Halves, Key, View};
 use crate::store::{Pass, TaskLock};
@@ -108,6 +108,12 @@ impl<'a> Session<'a> {
                 !self.is_cancelled()
             })
         })
+    }
+
+    /// Nothing is written into a state folder that is not trusted.
+    pub(super) fn new_log(&self, task: &Task) -> LogWriter {
+        let file = self.engine.workspace.layout.logs_dir().join(format!("{}.log", task.id.file_name()));
+        LogWriter::create(self.engine.store.local.is_some().then_some(file))
     }
 
     pub(super) fn cancel(&self) {

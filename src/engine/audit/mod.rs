@@ -25,9 +25,8 @@ use super::session::{Trace, Traces};
 use super::{Event, Session, Status, TaskResult, Verdict};
 use crate::base::{Environment, Error, Result, interrupt, text};
 use crate::config::{Command, Task, TaskIndex};
-use crate::exec::{Exit, Log, LogWriter, Process};
-use crate::graph::Selection;
-use crate::key::{Description, Item, Reach};
+use crate::exec::{Exit, Log, Process};
+use crate::key::{Item, Reach};
 use ledger::Ledger;
 use strace::Strace;
 
@@ -117,7 +116,8 @@ impl<'a> Session<'a> {
             python::expose(&mut environment);
         }
         let launches = launches(task, cmd, &items, &environment);
-        let reach = self.reach(index, &description, traces);
+        let mut reach = Reach::of(&description);
+        self.deps_by_key(index, traces).into_iter().for_each(|(_, dep)| reach.add(dep));
         let mut ledger = Ledger::new(task, &environment, &self.engine.workspace, view.snapshot.clone(), reach);
         let (started, file_time) = (Instant::now(), strace.and_then(Strace::file_time));
         let (exit, log) = self.launch(task, &launches, &environment, strace.map(|it| (it, &mut ledger)))?;
@@ -125,7 +125,7 @@ impl<'a> Session<'a> {
         let result = TaskResult::of_exit(task, exit, reason.into());
         let mut result = TaskResult { duration: started.elapsed(), log: Some(log), ..result };
         if result.has_failed() {
-            self.engine.store.revoke(&description.key, task.each.is_some());
+            self.revoke(task, &description.key);
             result.notes.extend(description.install_hints.iter().cloned());
         }
         Ok((result, if strace.is_some() { ledger.gaps(file_time) } else { Gaps::default() }))
@@ -139,8 +139,7 @@ impl<'a> Session<'a> {
         environment: &Environment,
         mut tracing: Option<(&Strace, &mut Ledger)>,
     ) -> Result<(Exit, Log)> {
-        let logs = self.engine.store.local.as_ref().map(|_| self.engine.workspace.layout.logs_dir());
-        let mut log = LogWriter::create(logs.map(|folder| folder.join(format!("{}.log", task.id.file_name()))));
+        let mut log = self.new_log(task);
         let patience = task.timeout.and_then(|limit| limit.checked_mul(if tracing.is_some() { SLOWDOWN } else { 1 }));
         let deadline = patience.and_then(|patience| Instant::now().checked_add(patience));
         let (on_terminal, mut worst) = (self.options.on_terminal, Exit::Code(0));
@@ -162,20 +161,6 @@ impl<'a> Session<'a> {
             }
         }
         Ok((worst, log.finish()))
-    }
-
-    /// What the task's key rests on, with the keys of `deps` that it holds, however far down.
-    fn reach(&self, index: TaskIndex, description: &Description, traces: &Traces) -> Reach {
-        let tasks = &self.engine.config.tasks;
-        let (mut reach, mut seen, mut pending) = (Reach::of(description), BTreeSet::new(), vec![index]);
-        while let Some(dependent) = pending.pop() {
-            let deps = Selection::keyed_deps(tasks, dependent).into_iter();
-            for dep in deps.filter(|&dep| tasks[dep].outputs.is_empty() && seen.insert(dep)) {
-                traces[dep].get().iter().flat_map(|trace| &trace.description).for_each(|it| reach.add(it));
-                pending.push(dep);
-            }
-        }
-        reach
     }
 }
 

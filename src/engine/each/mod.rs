@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 pub use progress::Progress;
 
-use super::perform::Ended;
+use super::launch::Ended;
 use super::scheduler::Scheduler;
 use crate::base::{Result, interrupt, lock, now_ms};
 use crate::config::{Command, TaskIndex};
@@ -87,10 +87,10 @@ impl Scheduler<'_, '_> {
             while run.run_next() {}
             self.board.wake();
         });
-        let epoch = self.note_exit();
         let mut tally = lock(&run.tally);
-        run.record(&mut tally, epoch, true)?;
-        Ok(Ended { exit: tally.exit, ran_at_ms, epoch })
+        let ended = self.ended(tally.exit, ran_at_ms);
+        run.record(&mut tally, ended.epoch, true)?;
+        Ok(ended)
     }
 }
 
