@@ -83,7 +83,10 @@ impl<'a> Session<'a> {
                 Vec::new()
             });
             for pass in passes.into_iter().filter(is_wanted) {
-                let admitted = if source.is_remote() { self.admit(task, &pass) } else { Ok(()) };
+                let admitted = match source.is_remote() {
+                    true => self.admit(task, &pass),
+                    false => self.check_shared(task, &pass, description),
+                };
                 match admitted.and_then(|()| self.examine(task, &pass, description)) {
                     Ok(to_restore) => {
                         let origin = if is_local { Origin::Local } else { Origin::Elsewhere(source) };
@@ -100,6 +103,30 @@ impl<'a> Session<'a> {
     fn admit(&self, task: &Task, pass: &Pass) -> Result<(), String> {
         outputs::check_paths(&pass.outputs, &task.outputs)
             .inspect_err(|why| self.engine.store.warn_once(format!("{}: {why}", task.id)))
+    }
+
+    /// A shard that writes is there to leave passes in the shared cache, so one of this machine counts
+    /// only if its like is there. It is not uploaded: it may be a copy of one that has been revoked,
+    /// purged, or signed with another secret.
+    fn check_shared(&self, task: &Task, pass: &Pass, description: &Description) -> Result<(), String> {
+        if self.options.shard.is_none() || self.options.mode == Mode::VerifyOnly {
+            return Ok(());
+        }
+        let is_alike = |shared: &Pass| {
+            (shared.shard_count, shared.outputs_digest) == (pass.shard_count, pass.outputs_digest)
+                && self.examine(task, shared, description).is_ok()
+        };
+        let lacks_it = |source: &dyn Source| {
+            let query = Query { key: &pass.key, any_toolchain: false };
+            // The lookup may turn the source off, and running the task would then gain nothing.
+            source.takes_passes()
+                && !source.find(query).is_ok_and(|it| it.iter().any(is_alike))
+                && source.takes_passes()
+        };
+        match self.engine.store.sources().any(|(source, _)| lacks_it(source)) {
+            true => Err("the shared cache lacks its pass, and a shard has to leave one there".into()),
+            false => Ok(()),
+        }
     }
 
     /// A pass made of every shard's. The first shard's says how many there were.
@@ -135,8 +162,11 @@ impl<'a> Session<'a> {
         if self.options.any_toolchain {
             return None;
         }
-        let ran_at_ms = miss.progress.insert(Progress::recall(self, task, description, view, true)).complete_since()?;
-        self.assembled(task, self.new_pass(task, &description.key, ran_at_ms, 0), description)
+        let pass = self.new_pass(task, &description.key, 0, 0);
+        // Some file has failed on another machine, and there is no telling which.
+        let is_revoked = self.engine.store.sources().any(|(source, _)| source.has_revoked(&pass.key));
+        let progress = miss.progress.insert(Progress::recall(self, task, description, view, !is_revoked));
+        self.assembled(task, Pass { ran_at_ms: progress.complete_since()?, ..pass }, description)
     }
 
     fn assembled(&self, task: &Task, pass: Pass, description: &Description) -> Option<Hit<'a>> {

@@ -63,6 +63,16 @@ pub trait Source: Send + Sync {
     /// Hears that the task failed under `key`.
     fn revoke(&self, _key: &Key) {}
 
+    /// Whether it knows that the task has failed under `key` since it last passed.
+    fn has_revoked(&self, _key: &Key) -> bool {
+        false
+    }
+
+    /// Whether a pass that is published now would reach other machines.
+    fn takes_passes(&self) -> bool {
+        false
+    }
+
     /// Whether it is on another machine: worth asking early, and not trusted with links.
     fn is_remote(&self) -> bool {
         false
