@@ -110,6 +110,16 @@ fn an_entry_for_another_key_or_of_a_newer_format() {
 }
 
 #[test]
+fn a_date_beyond_any_calendar_breaks_no_report() {
+    let (mock, p) = published(CHECK);
+    rewrite_entries(&mock, |entry| entry.record["ran_at_ms"] = u64::MAX.into());
+    let other = p.clone_to("other");
+    other.firsttry("why").output().code(0).says("hit");
+    other.run("-v --junit out").hit();
+    other.append("firsttry.toml", "max_age = '1h'").run("").miss().because("check", "in the future");
+}
+
+#[test]
 fn other_bytes_for_every_entry() {
     let endless = Reply::Endless("HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n", 1 << 16, Duration::ZERO);
     for reply in [Reply::Body(b"<html>Sign in</html>".to_vec()), Reply::Body(Vec::new()), endless] {

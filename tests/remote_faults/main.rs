@@ -10,6 +10,7 @@ mod forge;
 mod mock;
 mod privacy;
 mod settings;
+mod shards;
 mod sharing;
 mod team;
 mod tokens;

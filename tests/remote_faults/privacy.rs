@@ -32,6 +32,24 @@ fn keyed_values_are_masked_in_the_log_that_travels() {
 }
 
 #[test]
+fn a_variable_in_another_tasks_key_is_masked_too() {
+    let mock = Mock::start();
+    let tasks = "[tasks.check]\ncmd = 'echo db=$DB_PASSWORD'\n[tasks.migrate]\ncmd = 'true'\nkey_env = ['DB_*']";
+    writer(&repository(&bazel(&mock.url), tasks), "check").env("DB_PASSWORD", "hunter2").output().green();
+    let sent = all_sent(&mock);
+    assert!(sent.contains("db=***") && !sent.contains("hunter2"), "{sent}");
+}
+
+#[test]
+fn the_password_of_the_token_is_masked_on_its_own() {
+    let mock = Mock::start();
+    let p = repository(&bazel(&mock.url), "[tasks.check]\ncmd = 'echo password=$CACHE_PASSWORD'");
+    writer(&p, "").env(TOKEN, "ci:hunter2").env("CACHE_PASSWORD", "hunter2").output().green();
+    let sent = all_sent(&mock);
+    assert!(sent.contains("password=***") && !sent.contains("hunter2"), "{sent}");
+}
+
+#[test]
 fn a_value_that_the_cut_of_a_long_log_splits_is_masked_too() {
     let mock = Mock::start();
     let cmd = format!("printf %s $KEY; head -c {} /dev/zero", (4 << 20) - "second-half".len());

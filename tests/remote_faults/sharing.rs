@@ -162,6 +162,21 @@ fn a_failure_of_all_the_files_voids_every_shard() {
 }
 
 #[test]
+fn old_verdicts_of_single_files_do_not_bring_a_revoked_pass_back() {
+    for words in ["", "--shard 1/1"] {
+        let mock = Mock::start();
+        let p = repository(&bazel(&mock.url), "[tasks.check]\ncmd = 'mark check; lint {files}'\neach = ['src']");
+        let other = p.tool("lint", LINT).clone_to("other");
+        writer(p.write("src/b.txt", "text"), words).output().miss();
+        writer(&other, words).output().miss();
+        writer(other.open_gate("broken"), words).arg("--no-cache").output().red();
+
+        writer(p.remove("src/b.txt"), words).output().red().ran(&["check"]);
+        p.clone_to("judge").run("--verify-only").red();
+    }
+}
+
+#[test]
 fn lookups_overlap_and_share_connections() {
     for words in ["-j1", "--verify-only"] {
         let mock = Mock::start();

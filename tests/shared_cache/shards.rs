@@ -60,3 +60,16 @@ fn one_bad_file_keeps_the_verdict_red() {
         p.run(words).red().status("lint", "unverified").status("check", "passed");
     }
 }
+
+#[test]
+fn shards_that_start_from_a_restored_local_cache_leave_a_green_verdict() {
+    let server = Server::nginx();
+    let (p, _) = matrix(&server);
+    p.run("").green();
+    for shard in ["1/2", "2/2"] {
+        let machine = p.clone_to(&shard[..1]);
+        p.command("cp").args(["-R", ".firsttry"]).arg(machine.root()).output().code(0);
+        writer(&machine, "--shard").arg(shard).output().green().warns(0);
+    }
+    p.clone_to("judge").run("--verify-only --any-toolchain").hit().warns(0);
+}

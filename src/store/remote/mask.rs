@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use memchr::memmem;
 
-use crate::base::{Environment, RelPath};
+use crate::base::{Environment, RelPath, text};
 use crate::key::{Key, Kind};
 
 const MASK: &[u8] = b"***";
@@ -17,11 +17,18 @@ const CUT_NOTICE: &[u8] = b"[firsttry: the first ";
 
 pub struct Mask(BTreeSet<Vec<u8>>);
 
-/// The values in `environment` of the variables that `key` holds.
-pub fn keyed_values<'a>(key: &'a Key, environment: &'a Environment) -> impl Iterator<Item = &'a [u8]> {
+/// The values in `environment` of the variables that `key` holds or one of `patterns` names.
+pub fn keyed_values<'a>(
+    key: &'a Key,
+    patterns: &'a BTreeSet<String>,
+    environment: &'a Environment,
+) -> impl Iterator<Item = &'a [u8]> {
     let keyed = key.parts.iter().filter(|part| part.kind == Kind::Variable);
     let names: BTreeSet<&str> = keyed.map(|part| part.name.as_str()).collect();
-    let is_keyed = move |name: &[u8]| names.contains(RelPath::default().join(name).to_string().as_str());
+    let is_keyed = move |name: &[u8]| {
+        names.contains(RelPath::default().join(name).to_string().as_str())
+            || patterns.iter().any(|pattern| text::wildcard_matches(pattern, name))
+    };
     environment.variables().filter(move |(name, _)| is_keyed(name.as_bytes())).map(|(_, value)| value.as_bytes())
 }
 

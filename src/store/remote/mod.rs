@@ -14,6 +14,7 @@ mod record;
 mod settings;
 mod visit;
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use super::{Blob, Blobs, Pass, Query, Source, Warn};
@@ -26,12 +27,15 @@ use visit::Visit;
 
 /// The shared cache that the config or the environment names. No request is made yet.
 pub fn connect(config: &Config, warn: Warn) -> Result<Option<Box<dyn Source>>> {
-    let settings = Settings::read(config.remote_cache.as_ref())?;
-    Ok(settings.map(|it| Box::new(SharedCache { settings: Arc::new(it), warn, visit: Mutex::default() }) as _))
+    let Some(settings) = Settings::read(config.remote_cache.as_ref())? else { return Ok(None) };
+    let key_env = config.tasks.iter().flat_map(|task| &task.key_env).cloned().collect();
+    Ok(Some(Box::new(SharedCache { settings: Arc::new(settings), key_env, warn, visit: Mutex::default() })))
 }
 
 struct SharedCache {
     settings: Arc<Settings>,
+    /// Of all tasks, since each inherits the variables that the others name, and may print them.
+    key_env: BTreeSet<String>,
     warn: Warn,
     /// From a run's first need of the server until its end.
     visit: Mutex<Option<Arc<Visit>>>,
@@ -55,7 +59,8 @@ impl Source for SharedCache {
 
     fn publish(&self, pass: &Pass, blobs: &Blobs, environment: &Environment) {
         if self.settings.may_write {
-            let mask = Mask::new(mask::keyed_values(&pass.key, environment).chain(self.settings.credentials()));
+            let keyed = mask::keyed_values(&pass.key, &self.key_env, environment);
+            let mask = Mask::new(keyed.chain(self.settings.credentials()));
             let (pass, blobs) = (pass.clone(), blobs.clone());
             self.visit().later(pass.key.task.clone(), move |visit| visit.publish(&pass, &blobs, &mask));
         }
@@ -66,6 +71,14 @@ impl Source for SharedCache {
             let key = key.clone();
             self.visit().later(key.task.clone(), move |visit| visit.revoke(&key));
         }
+    }
+
+    fn has_revoked(&self, key: &Key) -> bool {
+        self.visit().has_revoked(key)
+    }
+
+    fn takes_passes(&self) -> bool {
+        self.settings.may_write && self.visit().is_on()
     }
 
     fn is_remote(&self) -> bool {

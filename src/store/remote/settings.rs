@@ -69,8 +69,10 @@ impl Settings {
         })
     }
 
+    /// What no log may take along. A job often has the password of `USER:PASSWORD` in a variable of its own.
     pub fn credentials(&self) -> impl Iterator<Item = &[u8]> {
-        self.token.iter().map(String::as_bytes).chain(self.secret.as_deref())
+        let password = self.token.as_deref().and_then(|token| Some(token.split_once(':')?.1));
+        self.token.as_deref().into_iter().chain(password).map(str::as_bytes).chain(self.secret.as_deref())
     }
 }
 

@@ -24,13 +24,18 @@ pub struct Visit {
     settings: Arc<Settings>,
     server: Server,
     /// By an entry's name.
-    answers: Once<Digest, Answer>,
+    answers: Once<Digest, Result<Answer, Fault>>,
     background: Background,
     warn: Warn,
     has_warned: AtomicBool,
 }
 
-type Answer = Result<Option<Arc<Found>>, Fault>;
+#[derive(Clone)]
+enum Answer {
+    Absent,
+    Revoked,
+    Found(Arc<Found>),
+}
 
 struct Found {
     entry: Entry,
@@ -50,20 +55,29 @@ impl Visit {
     }
 
     pub fn find(&self, query: Query) -> Result<Option<Pass>, Fault> {
-        Ok(self.answer(query)?.map(|found| found.record.to_pass(query, found.entry.toolchain)))
+        let Answer::Found(found) = self.answer(query)? else { return Ok(None) };
+        Ok(Some(found.record.to_pass(query, found.entry.toolchain)))
     }
 
-    fn answer(&self, query: Query) -> Answer {
+    pub fn has_revoked(&self, key: &Key) -> bool {
+        matches!(self.answer(Query { key, any_toolchain: false }), Ok(Answer::Revoked))
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.server.client.check().is_ok()
+    }
+
+    fn answer(&self, query: Query) -> Result<Answer, Fault> {
         let name = entry::name(query.key, query.any_toolchain);
         self.answers.get(name, || self.ask(name, query).inspect_err(|fault| self.report(&query.key.task, fault)))
     }
 
-    fn ask(&self, name: Digest, query: Query) -> Answer {
-        let Some(entry) = self.entry(name, Pace::LOOKUP)? else { return Ok(None) };
+    fn ask(&self, name: Digest, query: Query) -> Result<Answer, Fault> {
+        let Some(entry) = self.entry(name, Pace::LOOKUP)? else { return Ok(Answer::Absent) };
         if entry.source != query.key.source || (entry.toolchain != query.key.toolchain && !query.any_toolchain) {
             return Err(Fault::Unusable("was written for another key"));
         }
-        let Some(record_size) = entry.record_size else { return Ok(None) };
+        let Some(record_size) = entry.record_size else { return Ok(Answer::Revoked) };
         if record_size > MAX_RECORD {
             return Err(DAMAGED);
         }
@@ -74,7 +88,7 @@ impl Visit {
         if entry.chunks.is_empty() {
             self.server.client.patience.credit(Duration::from_millis(record.duration_ms));
         }
-        Ok(Some(Arc::new(Found { entry, record })))
+        Ok(Answer::Found(Arc::new(Found { entry, record })))
     }
 
     fn entry(&self, name: Digest, pace: Pace) -> Result<Option<Entry>, Fault> {
@@ -83,7 +97,9 @@ impl Visit {
 
     /// Copies into `blobs` those of `wanted` that it lacks. A log that cannot be had is no error.
     pub fn supply(&self, key: &Key, wanted: &[Blob], blobs: &Blobs) -> Result<(), Fault> {
-        let found = self.answer(Query { key, any_toolchain: false })?.ok_or(Fault::Unusable("is gone"))?;
+        let Answer::Found(found) = self.answer(Query { key, any_toolchain: false })? else {
+            return Err(Fault::Unusable("is gone"));
+        };
         let Found { entry, record } = &*found;
         let saved = Duration::from_millis(record.duration_ms);
         let pace = Pace::to_beat(saved, entry.chunks.iter().map(|chunk| u64::from(chunk.size)).sum());
