@@ -15,6 +15,7 @@ use crate::git::{Request, Revision, Site, repository_around};
 use crate::report;
 use crate::store::Pass;
 use crate::tree::git::Repository;
+use crate::tree::manifest;
 
 /// Sign the passes that cover HEAD, so that CI can trust them
 #[derive(Args)]
@@ -37,12 +38,6 @@ pub struct Arguments {
     prune: Option<u32>,
 }
 
-pub struct Signed {
-    pub has_changed_receipts: bool,
-    /// No task that could have had a pass was left out.
-    is_complete: bool,
-}
-
 pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let start = global.start()?;
     let repository = Request::repository(&start, global.config.as_deref())?;
@@ -51,24 +46,28 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     }
     let head = Revision::named(&repository, "HEAD")?;
     let checked = revision::check(&head, &start, global, Vec::new(), |site| {
+        let requested = site.config.requested(&arguments.tasks)?;
+        site.admit(&requested)?;
         let key = arguments.key.as_ref().map(|key| start.join(key));
-        let signed = sign(site, &site.config.requested(&arguments.tasks)?, &head, key, global)?;
-        if let Some(remote) = arguments.push.as_ref().filter(|_| signed.has_changed_receipts) {
+        let is_complete = sign(site, &requested, &head, key, global)?;
+        // Even with nothing new, the remote may still hold what was withdrawn earlier.
+        if let Some(remote) = &arguments.push {
             push(&repository, remote, global)?;
         }
-        Ok(Outcome::green_if(signed.is_complete))
+        Ok(Outcome::green_if(is_complete))
     });
     revision::outcome(checked?, &head)
 }
 
 /// Signs those of `requested` that have a valid pass with this machine's tools, and names the rest.
+/// True if no task that could have had a pass was left out.
 pub fn sign(
     site: &Site,
     requested: &[TaskIndex],
     revision: &Revision,
     key: Option<PathBuf>,
     global: &Global,
-) -> Result<Signed> {
+) -> Result<bool> {
     let Revision::Commit(commit) = revision else { return Err(Error::new("only a commit can be vouched for")) };
     let engine = Engine::open(site.config, site.layout.clone(), report::display(global.style(false)))?;
     let (mut passes, mut refusals, mut is_complete) = (Vec::new(), String::new(), true);
@@ -88,6 +87,7 @@ pub fn sign(
         }
         Ok(())
     })?;
+    let manifest = manifest::encode(&engine.workspace.scan());
     site.confirm(None)?;
     report::print_error(refusals);
 
@@ -96,18 +96,19 @@ pub fn sign(
     let failed_at = |pass: &Pass| engine.store.local.as_ref().and_then(|local| local.revoked_at(&pass.key));
     let withdrawn = book.withdraw(|pass| failed_at(pass).is_some_and(|time| pass.ran_at_ms <= time));
     if withdrawn > 0 {
+        // At once, since signing may fail.
+        book.save()?;
         revision::say(global, &format!("Withdrew {} for a task that has failed since", counted(withdrawn, "receipt")));
     }
     if passes.is_empty() {
-        book.save()?;
         report::print(format!("[cli] ✗ Nothing to sign: no task has a valid pass for {revision}\n"));
-        return Ok(Signed { has_changed_receipts: book.has_changed, is_complete: false });
+        return Ok(false);
     }
-    let signer = book.add(&Receipt::new(commit, &passes), &SigningKey::find(&repository, key)?)?;
+    let signer = book.add(&Receipt::new(commit, &manifest, &passes), manifest, &SigningKey::find(&repository, key)?)?;
     book.save()?;
     let (mark, count) = (if is_complete { '✓' } else { '✗' }, counted(passes.len(), "task"));
     report::print(format!("[cli] {mark} Signed {count} for {revision} with the key {signer}\n"));
-    Ok(Signed { has_changed_receipts: true, is_complete })
+    Ok(is_complete)
 }
 
 pub fn push(repository: &Repository, remote: &OsStr, global: &Global) -> Result<()> {

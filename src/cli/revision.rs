@@ -64,6 +64,7 @@ pub fn run_at(
     arguments: &run::Arguments,
     global: &Global,
 ) -> Result<Outcome> {
+    site.admit(requested)?;
     let mut global = global.clone();
     global.revision_flag = format!(" {}", revision.flag());
     let confirm = |run: &Run| {

@@ -38,7 +38,7 @@ impl Arguments {
             warn(&format!("git tracks the signers file {file}, so a commit can add its own key to it"));
         }
         let remote = Remote::new(&repository, self.receipts_from.as_deref().unwrap_or("origin".as_ref()));
-        let trusted = Trusted::fetch(&remote, signers);
+        let trusted = Trusted::fetch(&remote, signers, engine.config, engine.workspace.scan());
         trusted.failure.iter().for_each(|why| warn(why));
         engine.store.restrict_to(Box::new(trusted));
         Ok(())

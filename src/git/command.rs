@@ -2,9 +2,17 @@
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
 
-use crate::base::{Error, Result};
+use rustix::process::{Pid, Signal};
+
+use crate::base::{Error, Result, interrupt, sealed, text};
 use crate::tree::git;
+
+/// The longest that a signal or a deadline goes unnoticed.
+const TICK: Duration = Duration::from_millis(50);
+const GRACE: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub struct Git {
@@ -65,19 +73,48 @@ impl Git {
     pub fn feed(&self, arguments: &[impl AsRef<OsStr>], input: impl Into<Vec<u8>>) -> Result<String> {
         finish(self.expression(arguments).stdin_bytes(input), &name(arguments)).map(|output| trimmed(&output))
     }
+
+    /// Runs a command that talks to a remote; false if it had to be stopped after `limit`.
+    /// It stays in our process group, so that it can ask for a password on the terminal.
+    pub fn ends_within(&self, arguments: &[impl AsRef<OsStr>], limit: Duration) -> Result<bool> {
+        let (name, began) = (name(arguments), Instant::now());
+        let failed = |error| Error::new(format!("cannot run `{name}`: {error}"));
+        // Not a pipe, which an `ssh` that outlives git would hold open.
+        let errors = tempfile::NamedTempFile::new().map_err(failed)?;
+        let command = self.expression(arguments).stdin_null().stdout_null().stderr_path(errors.path());
+        let git = command.unchecked().start().map_err(failed)?;
+        while began.elapsed() < limit && interrupt::received().is_none() {
+            match git.wait_timeout(TICK).map_err(failed)? {
+                Some(output) if output.status.success() => return Ok(true),
+                Some(output) => {
+                    return Err(failure(&name, output.status, &sealed::read(errors.path()).unwrap_or_default()));
+                }
+                None => {}
+            }
+        }
+        // Asked first, so that it takes its lock files away.
+        for pid in git.pids().into_iter().filter_map(|pid| Pid::from_raw(pid as i32)) {
+            let _ = rustix::process::kill_process(pid, Signal::TERM);
+        }
+        if !matches!(git.wait_timeout(GRACE), Ok(Some(_))) {
+            let _ = git.kill();
+        }
+        interrupt::check().map(|()| false)
+    }
 }
 
 /// What `command` prints if it succeeds.
 pub fn finish(command: duct::Expression, name: &str) -> Result<Vec<u8>> {
     let output = command.stdout_capture().stderr_capture().unchecked().run();
     let output = output.map_err(|error| Error::new(format!("cannot start `{name}`: {error}")))?;
-    if output.status.success() {
-        return Ok(output.stdout);
-    }
-    let said = String::from_utf8_lossy(&output.stderr);
+    if output.status.success() { Ok(output.stdout) } else { Err(failure(name, output.status, &output.stderr)) }
+}
+
+fn failure(name: &str, status: ExitStatus, stderr: &[u8]) -> Error {
+    let said = String::from_utf8_lossy(stderr);
     let said: Vec<&str> = said.lines().map(str::trim).filter(|line| !line.is_empty()).take(4).collect();
-    let why = if said.is_empty() { output.status.to_string() } else { crate::base::text::one_line(&said.join("; ")) };
-    Err(Error::new(format!("`{name}` failed: {why}")))
+    let why = if said.is_empty() { status.to_string() } else { text::one_line(&said.join("; ")) };
+    Error::new(format!("`{name}` failed: {why}"))
 }
 
 fn name(arguments: &[impl AsRef<OsStr>]) -> String {

@@ -7,11 +7,13 @@ pub mod hook;
 mod listing;
 mod objects;
 pub mod receipts;
+mod request;
 mod revision;
 mod site;
 
+pub use request::Request;
 pub use revision::Revision;
-pub use site::{Checked, Request, Site};
+pub use site::{Checked, Site};
 
 use std::path::{Path, PathBuf};
 

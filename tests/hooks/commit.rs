@@ -223,3 +223,39 @@ fn mistakes_are_named() {
     p.firsttry("run --staged").env("GIT_DIR", p.home()).output().code(2).says("GIT_DIR names");
     Project::without_git().task("").run("--staged").code(2).says("not in the work tree of a git repository");
 }
+
+#[test]
+fn a_task_that_asks_git_is_told_of_what_is_being_committed() {
+    let p = hooked("cmd = 'mark check && git diff --cached --check'\ncache = false");
+    p.write("src/a.txt", "trailing space \n").try_git("commit -am change").red().says("check asks git").ran(&["check"]);
+    p.try_git("commit -m change src/a.txt").red().says("trailing whitespace");
+    p.write("src/a.txt", "tidy\n").try_git("commit -am change").green();
+    p.stage("src/a.txt", "staged\n").try_commit().green().never_says(PRIVATE);
+}
+
+#[test]
+fn a_task_that_asks_git_is_told_of_the_commit_that_is_checked() {
+    let p = hooked("cmd = 'git log -1 --format=%s | grep -v WIP'\ncache = false");
+    p.git("commit -q --allow-empty --no-verify -m WIP");
+    p.force_commit().run("--rev HEAD").green().never_says(PRIVATE);
+    p.run("--rev HEAD~").red().says("check asks git");
+}
+
+#[test]
+fn a_commit_cannot_turn_the_hook_off_by_moving_the_config() {
+    let p = Project::new();
+    p.write("old/firsttry.toml", format!("[tasks.check]\n{LINT}\n")).write("old/src/a.txt", "alpha\n").commit();
+    p.firsttry("hook install").cwd("old").output().green();
+    p.git("mv old new");
+    p.stage("new/src/a.txt", "BAD\n").try_commit().red().says("though HEAD has one");
+    p.firsttry("hook status").output().red().says("./old is not in the working tree");
+    p.firsttry("hook uninstall").cwd("new").output().green();
+    p.firsttry("hook install").cwd("new").output().green();
+    p.try_commit().red().ran(&["check"]);
+}
+
+#[test]
+fn a_broken_config_that_was_never_added_is_not_taken_for_none() {
+    let p = Project::with_task(LINT);
+    p.install().config("[[").stage("src/a.txt", "BAD\n").try_commit().red().says("`git add`");
+}

@@ -97,3 +97,72 @@ fn a_hook_that_cannot_find_firsttry_fails_and_says_how_to_mend_it() {
     p.try_commit().miss();
     p.remove(p.bin().join("firsttry")).try_commit().red().says("cannot find firsttry").says("firsttry hook install");
 }
+
+#[test]
+fn an_earlier_hook_that_looks_at_its_own_file_still_does_its_work() {
+    let p = Project::with_task(LINT);
+    p.write("scripts/library", "mark library\n").script(".git/hooks/pre-push.d/part", "mark part; exit 1");
+    p.script("scripts/hook", ". \"$(dirname \"$(readlink -f \"$0\")\")/library\"; mark \"${0##*/}\"");
+    p.commit().symlink("../../scripts/hook", ".git/hooks/pre-commit").add_origin();
+    // A program that is no shell, and goes by its name.
+    p.tool("interpreter", "part=$(find \"$1.d\" -type f) && test -d \"${1%/*}/../../src\" && \"$part\"");
+    p.write(".git/hooks/pre-push", "#!/usr/bin/env interpreter\n").chmod(".git/hooks/pre-push", 0o755).install();
+    p.try_commit().green().ran_in_order(&["library", "pre-commit", "check"]);
+    p.try_git("push origin main").red().ran(&["part"]);
+    let names = p.path(".git").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    assert_eq!(names.filter(|name| name.to_string_lossy().starts_with("firsttry-hooks-")).count(), 0);
+}
+
+#[test]
+fn an_earlier_hook_that_does_nothing_when_sourced_is_not_sourced() {
+    for folder in [".git/hooks", ".githooks"] {
+        let p = Project::with_task(LINT);
+        p.symlink(find_program("bash"), p.tools().join("bash")).git(&format!("config core.hooksPath {folder}"));
+        let (file, body) =
+            (format!("{folder}/pre-commit"), "[[ ${BASH_SOURCE[0]} != \"$0\" ]] || { mark veto; exit 1; }");
+        p.write(&file, format!("#!/usr/bin/env bash\n{body}\n")).chmod(&file, 0o755);
+        p.force_commit().install().try_commit().red().ran(&["veto"]);
+    }
+}
+
+#[test]
+fn a_manager_that_renames_and_calls_our_hook_loses_no_hook_and_makes_no_loop() {
+    let manager = "mark manager; test \"$DEPTH\" != xx && DEPTH=x$DEPTH \"$0.legacy\"";
+    let adopted = |p: &Project| {
+        p.rename(".git/hooks/pre-commit", ".git/hooks/pre-commit.legacy").script(".git/hooks/pre-commit", manager);
+    };
+    let p = Project::with_task(LINT);
+    adopted(p.commit().script(".git/hooks/pre-commit", "mark veto; exit 1").install());
+    p.try_commit().red().ran_in_order(&["manager", "veto"]);
+
+    let p = hooked(LINT);
+    adopted(&p);
+    p.install().try_commit().green().ran_in_order(&["manager", "check"]);
+}
+
+#[test]
+fn a_hook_that_was_edited_or_is_of_a_newer_format_is_left_as_it_is() {
+    for (from, to) in
+        [("\nexec ", "\nmark mine\nexec "), ("#!/bin/sh\n", "#!/bin/sh\n# mine\n"), ("format 1", "format 2")]
+    {
+        let p = hooked(LINT);
+        let edited = p.replace(".git/hooks/pre-commit", from, to).read(".git/hooks/pre-commit");
+        p.chmod(".git/hooks/pre-commit", 0o644).install();
+        p.firsttry("hook status").output().green().says("was edited").never_says("runs first");
+        p.firsttry("hook uninstall").output().code(2).says("left as it is");
+        p.write("other/firsttry.toml", "[tasks.other]\ncmd = 'true'\n");
+        p.firsttry("hook install").cwd("other").output().code(2).says("left as it is");
+        assert_eq!(p.read(".git/hooks/pre-commit"), edited);
+        p.stage("src/a.txt", "BAD\n").try_commit().red().says("BAD");
+    }
+}
+
+/// The text is frozen: hooks like it are installed, and committed, for good.
+#[test]
+fn a_hook_of_format_1_works_and_can_be_replaced() {
+    let p = Project::with_task(LINT);
+    p.commit().write(".git/hooks/pre-commit", include_str!("format-1.hook")).chmod(".git/hooks/pre-commit", 0o755);
+    p.stage("src/a.txt", "BAD\n").try_commit().red().ran(&["check"]);
+    p.firsttry("hook install pre-commit").output().green().never_says("edited").never_says("runs first");
+    p.firsttry("hook uninstall pre-commit").output().green().says("removed");
+}

@@ -30,7 +30,7 @@ fn one_run_serves_the_commit_the_push_and_ci() {
 fn one_byte_or_a_weaker_command_is_not_covered() {
     let team = pushed(CONFIG);
     let ci = team.ci();
-    team.verify_in(ci.write("src/a.txt", "alphA\n")).red().because("check", "the input files differ");
+    team.verify_in(ci.write("src/a.txt", "alphA\n")).red().because("check", "src/a.txt changed");
     ci.write("src/a.txt", "alpha\n").replace("firsttry.toml", " --strict", "");
     team.verify_in(&ci).red().because("check", "the command differs").because("check", "first@example.com");
 }
@@ -258,4 +258,68 @@ fn mistakes_are_named() {
         .run("--verify-only --signers signers")
         .green()
         .says("can add its own key");
+}
+
+#[test]
+fn a_miss_names_the_files_in_a_clone_that_lacks_the_signed_commit() {
+    let team = Team::with(&CONFIG.replace("['src']", "['src', 'local.env']"));
+    let p = &team.developer;
+    p.write(".gitignore", "local.env\n").write("src/old.txt", "old\n").force_commit();
+    team.push().miss();
+    p.remove("src/old.txt").write("src/new.txt", "new\n").write("beside.txt", "no input\n").force_commit();
+    p.git("push -q --no-verify origin main");
+    team.verify().red().because("check", "src/new.txt added, src/old.txt removed").never_says("beside").warns(0);
+
+    p.force_commit();
+    team.push().miss();
+    team.verify_in(team.ci().write("local.env", "here\n")).red().because("check", "local.env is only here");
+    team.replace_receipt(&team.receipt_text());
+    team.verify_in(team.ci().write("src/a.txt", "other\n")).red().because("check", "the input files differ");
+}
+
+#[test]
+fn a_miss_names_the_variable_whose_value_differs() {
+    let mut team = Team::with(&format!("{CONFIG}key_env = ['MODE']\n"));
+    team.developer.set_env("MODE", "one");
+    team.push().miss();
+    let other = team.signed_run(&team.ci(), "--verify-only --any-toolchain").env("MODE", "two").output();
+    other.red().because("check", "variable MODE differs");
+}
+
+#[test]
+fn a_withdrawal_that_was_not_sent_goes_with_the_next_attest() {
+    let team = pushed(CONFIG);
+    let p = &team.developer;
+    p.write(p.home().join("flake"), "").run("--no-cache").red();
+    p.firsttry("attest").output().red().says("Withdrew 1 receipt");
+    team.verify().green();
+    p.firsttry("attest --push origin").output().red();
+    team.verify().red();
+}
+
+#[test]
+fn a_remote_that_never_answers_is_given_up() {
+    let team = pushed(CONFIG);
+    let p = &team.developer;
+    // Each reads until git is gone, and says nothing.
+    p.tool("silent", "cat 3>&1 >/dev/null").git("remote add silent ../origin.git");
+    p.git("config remote.silent.uploadpack silent");
+    p.git("config remote.silent.receivepack silent");
+    let verify = || team.signed_run(p, "--verify-only --receipts-from silent");
+    let limit = "FIRSTTRY_RECEIPTS_TIMEOUT";
+    verify().env(limit, "1").output().red().because("check", "did not finish");
+    verify().env(limit, "soon").output().red().says("not a number of seconds");
+    p.firsttry("attest --push silent").env(limit, "1").output().code(2).says("did not finish");
+}
+
+/// The text is frozen: receipts like it are on remotes for good.
+#[test]
+fn a_receipt_of_format_1_is_accepted() {
+    let team = pushed(CONFIG);
+    let p = &team.developer;
+    let fresh: serde_json::Value = serde_json::from_str(team.receipt_text().lines().next().unwrap()).unwrap();
+    let line = include_str!("format-1.receipt").replace("SOURCE", fresh["passes"][0]["source"].as_str().unwrap());
+    let sign = p.command("ssh-keygen").words("-Y sign -n firsttry -f").arg(p.outside("first")).stdin(&line);
+    team.replace_receipt(&(line + &sign.output().green().stdout));
+    team.verify().green().says("frozen 1.0");
 }

@@ -82,7 +82,12 @@ impl Team {
     /// The names of the receipts under the remote's one ref.
     pub fn receipts(&self) -> Vec<String> {
         let [reference] = &self.receipt_refs()[..] else { panic!("{:?}", self.receipt_refs()) };
-        self.origin.git(&format!("ls-tree --name-only {reference}")).lines().map(String::from).collect()
+        self.origin
+            .git(&format!("ls-tree --name-only {reference}"))
+            .lines()
+            .filter(|name| !name.ends_with(".files"))
+            .map(String::from)
+            .collect()
     }
 
     pub fn receipt_text(&self) -> String {

@@ -7,10 +7,12 @@ mod script;
 use std::collections::BTreeSet;
 use std::fs;
 use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 pub use chain::run_earlier_hook;
 pub use push::Push;
+use script::Script;
 
 use super::cannot;
 use super::command::Git;
@@ -43,8 +45,7 @@ pub enum State {
     Absent,
     /// Someone else's.
     Foreign,
-    /// Ours, checking these roots.
-    Ours(BTreeSet<RelPath>),
+    Ours(Script),
 }
 
 /// The folder in which git looks for a repository's hooks.
@@ -79,25 +80,34 @@ impl Hooks {
 
     pub fn state(&self, hook: Hook) -> State {
         let file = self.file(hook);
-        match sealed::read(&file).ok().and_then(|text| script::roots(&text)) {
-            Some(roots) => State::Ours(roots),
+        match sealed::read(&file).ok().and_then(|text| script::read(&text)) {
+            Some(script) => State::Ours(script),
             None if file.symlink_metadata().is_ok() => State::Foreign,
             None => State::Absent,
         }
     }
 
-    /// Why our hook, though it is there, would not check anything.
+    /// Why our hook, though it is there, might not check anything, and how to mend that.
     pub fn fault(&self, hook: Hook) -> Option<String> {
+        let again = "run `firsttry hook install` again";
         let is_lost = |program: &PathBuf| !is_executable(program);
         if !is_executable(&self.file(hook)) {
-            return Some("it is not executable, so git passes over it".into());
+            return Some(format!("it is not executable, so git passes over it; {again}"));
+        }
+        if let State::Ours(script) = self.state(hook)
+            && let Some(gone) = script.roots.iter().find(|root| !root.under(&self.repository.top).is_dir())
+        {
+            return Some(format!(
+                "./{gone} is not in the working tree; if the project has moved, run `firsttry hook uninstall` and \
+                 install from its new folder"
+            ));
         }
         let lost = script::recorded_program(&self.repository).filter(is_lost)?;
-        Some(format!("{} is gone, so it works only where firsttry is on PATH", lost.display()))
+        Some(format!("{} is gone, so it works only where firsttry is on PATH; {again}", lost.display()))
     }
 
-    /// Fails, having changed nothing, if `hook` cannot be installed.
-    pub fn check(&self, hook: Hook) -> Result<()> {
+    /// Fails, having changed nothing, if `hook` cannot be installed for `root`.
+    pub fn check(&self, hook: Hook, root: &RelPath) -> Result<()> {
         let folder = self.folder.display();
         if self.is_shared {
             let own = self.repository.common_dir.join("hooks");
@@ -116,8 +126,15 @@ impl Hooks {
                         "another tool has replaced firsttry's hook; remove the one of the two that you no longer need",
                     ))
             }
+            (State::Ours(script), _) if !script.is_intact && !script.roots.contains(root) => Err(self.not_intact(hook)),
             _ => Ok(()),
         }
+    }
+
+    fn not_intact(&self, hook: Hook) -> Error {
+        let file = self.file(hook);
+        Error::new(format!("{} was edited, or is from a newer firsttry, so it is left as it is", file.display()))
+            .hint("change or delete it by hand")
     }
 
     /// Makes `hook` check `root`, besides the roots that it checks already.
@@ -125,8 +142,11 @@ impl Hooks {
         script::record_program(&self.repository)?;
         let (file, state) = (self.file(hook), self.state(hook));
         let mut roots = BTreeSet::from([root.clone()]);
-        if let State::Ours(others) = &state {
-            roots.extend(others.iter().cloned());
+        if let State::Ours(script) = &state {
+            if !script.is_intact {
+                return make_executable(&file).map_err(cannot("change the mode of", &file));
+            }
+            roots.extend(script.roots.iter().cloned());
         }
         let ours = self.prepare(hook, &roots)?;
         if matches!(state, State::Foreign) {
@@ -135,13 +155,17 @@ impl Hooks {
         sealed::put_in_place(ours, &file).map_err(cannot("write", &file))
     }
 
-    /// Stops `hook` checking `root`, or with `None` any root. Returns the roots that are left.
+    /// Stops `hook` checking `root`, or if that is not one of its roots, any. Returns the roots that are left.
     pub fn uninstall(&self, hook: Hook, root: Option<&RelPath>) -> Result<BTreeSet<RelPath>> {
-        let (file, State::Ours(mut roots)) = (self.file(hook), self.state(hook)) else { return Ok(BTreeSet::new()) };
-        match root {
-            Some(root) if roots.remove(root) => {}
-            _ => roots.clear(),
+        let State::Ours(Script { mut roots, is_intact }) = self.state(hook) else { return Ok(BTreeSet::new()) };
+        if !is_intact {
+            return Err(self.not_intact(hook));
         }
+        let was_listed = root.is_some_and(|root| roots.remove(root));
+        if !was_listed {
+            roots.clear();
+        }
+        let file = self.file(hook);
         match self.earlier(hook) {
             _ if !roots.is_empty() => sealed::put_in_place(self.prepare(hook, &roots)?, &file),
             Some(earlier) => fs::rename(earlier, &file),
@@ -166,4 +190,8 @@ fn earlier_than(hook: &Path) -> PathBuf {
 
 fn is_executable(file: &Path) -> bool {
     file.is_file() && rustix::fs::access(file, rustix::fs::Access::EXEC_OK).is_ok()
+}
+
+fn make_executable(file: &Path) -> std::io::Result<()> {
+    fs::set_permissions(file, fs::Permissions::from_mode(file.metadata()?.permissions().mode() | 0o100))
 }

@@ -6,18 +6,38 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use super::Hook;
-use crate::base::{Environment, Error, RelPath, Result, sealed};
+use crate::base::{Digest, Environment, Error, RelPath, Result, sealed};
 use crate::git::cannot;
 use crate::tree::git::Repository;
 
-const HEAD: &str = "#!/bin/sh\n# Written by `firsttry hook install`; `firsttry hook uninstall` takes it away.\n";
+// Every release knows a hook by these three, whatever else its text holds.
+const MARK: &str = "# Written by `firsttry hook install`";
+const SEAL_LABEL: &str = "# format 1, digest ";
 const ROOT_LABEL: &str = "# root: ./";
 /// In git's folder: the path of firsttry, then the PATH that it was installed with, a line each.
 const RECORD: &str = "firsttry-hook";
 
+/// What a hook of ours says of itself.
+pub struct Script {
+    pub roots: BTreeSet<RelPath>,
+    /// It is as it was written, in a format that this release knows, so replacing it loses nothing.
+    pub is_intact: bool,
+}
+
 pub fn text(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
+    let body = body(hook, roots);
+    [head(&body).into_bytes(), body].concat()
+}
+
+/// The first three lines.
+fn head(body: &[u8]) -> String {
+    let digest = Digest::of(body).prefix(16);
+    format!("#!/bin/sh\n{MARK}; `firsttry hook uninstall` takes it away.\n{SEAL_LABEL}{digest}\n")
+}
+
+fn body(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
     let labels: String = roots.iter().map(|root| format!("{ROOT_LABEL}{root}\n")).collect();
-    let mut text = format!("{HEAD}{labels}{}", include_str!("find-firsttry.sh")).into_bytes();
+    let mut text = format!("{labels}{}", include_str!("find-firsttry.sh")).into_bytes();
     text.extend(format!("exec \"$firsttry\" hook run {} --script \"$0\"", hook.name()).bytes());
     for root in roots {
         text.extend(b" --root ");
@@ -28,10 +48,15 @@ pub fn text(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
     text
 }
 
-/// The roots that a hook checks; `None` if it is not ours.
-pub fn roots(text: &[u8]) -> Option<BTreeSet<RelPath>> {
-    let text = String::from_utf8_lossy(text.strip_prefix(HEAD.as_bytes())?);
-    Some(text.lines().filter_map(|line| RelPath::unescape(line.strip_prefix(ROOT_LABEL)?)).collect())
+/// `None` if the hook is not ours.
+pub fn read(bytes: &[u8]) -> Option<Script> {
+    let text = String::from_utf8_lossy(bytes);
+    text.lines().find(|line| line.starts_with(MARK))?;
+    let body = bytes.splitn(4, |&byte| byte == b'\n').last()?;
+    Some(Script {
+        roots: text.lines().filter_map(|line| RelPath::unescape(line.strip_prefix(ROOT_LABEL)?)).collect(),
+        is_intact: bytes.strip_suffix(body) == Some(head(body).as_bytes()),
+    })
 }
 
 /// Notes where firsttry and the user's tools are, for a git client that was not started from a shell.

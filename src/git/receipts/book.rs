@@ -1,52 +1,21 @@
 //! The receipts that this clone has signed.
 
 use std::fs::File;
-use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 
-use super::receipt::Signed;
+use super::page::Page;
 use super::{REFS, Receipt, SigningKey, signature};
 use crate::base::{Error, Framed, Result, now_ms, sealed};
+use crate::git::cannot;
 use crate::git::command::Git;
-use crate::git::{cannot, objects};
 use crate::store::Pass;
 use crate::tree::Stamp;
 use crate::tree::git::Repository;
 
 /// Older receipts make way, which bounds what a push sends and CI fetches.
 const MOST_RECEIPTS: usize = 100;
-const LARGEST_RECEIPT: u64 = 32 << 20;
-
-/// A file of a receipts commit, named `SECONDS-DIGEST` for when it was signed and what it says.
-pub struct Page {
-    name: String,
-    blob: String,
-    /// `None` if it is damaged or of another format.
-    pub signed: Option<Signed>,
-}
-
-impl Page {
-    /// The pages of all of `commits`.
-    pub(super) fn read_all(git: &Git, commits: &[&str]) -> Result<Vec<Self>> {
-        let mut pages = Vec::new();
-        for commit in commits {
-            for entry in objects::entries(&objects::list(git, commit)?).flatten().filter(|it| it.mode == b"100644") {
-                let name = String::from_utf8_lossy(entry.path).into_owned();
-                pages.push(Self { name, blob: entry.id.to_owned(), signed: None });
-            }
-        }
-        let blobs: Vec<&str> = pages.iter().map(|page| page.blob.as_str()).collect();
-        let contents = objects::read_blobs(git, &blobs, |blob| {
-            let mut bytes = Vec::new();
-            blob.take(LARGEST_RECEIPT).read_to_end(&mut bytes).map(|_| Signed::parse(&bytes))
-        })?;
-        Ok(pages.into_iter().zip(contents).map(|(page, signed)| Self { signed, ..page }).collect())
-    }
-
-    fn signed_at(&self) -> u64 {
-        self.name.split('-').next().and_then(|seconds| seconds.parse().ok()).unwrap_or(0)
-    }
-}
+/// Only the newest keep their manifests, which are far larger.
+const MOST_MANIFESTS: usize = 10;
 
 /// Holds a lock, so that two worktrees do not lose each other's receipts.
 pub struct Book {
@@ -54,7 +23,7 @@ pub struct Book {
     pub(super) reference: String,
     /// Oldest first.
     pages: Vec<Page>,
-    pub has_changed: bool,
+    has_changed: bool,
     _lock: File,
 }
 
@@ -76,16 +45,18 @@ impl Book {
         Ok(Self { git, reference, pages, has_changed: false, _lock: lock })
     }
 
-    /// Signs `receipt`, and returns the key's fingerprint.
-    pub fn add(&mut self, receipt: &Receipt, key: &SigningKey) -> Result<String> {
+    /// Signs `receipt`, which was made with `manifest`, and returns the key's fingerprint.
+    pub fn add(&mut self, receipt: &Receipt, manifest: Vec<u8>, key: &SigningKey) -> Result<String> {
         let text = receipt.line()?;
         let signature = key.sign(&text)?;
         let signer = signature::fingerprint(&signature).ok_or_else(|| Error::new("signing gave no SSH signature"))?;
         let subject = Framed::new("receipt").field(&signer).field(&text).finish().prefix(16);
         let blob = self.git.feed(&["hash-object", "-w", "--stdin"], [text, signature].concat())?;
+        let manifest = Some(self.git.feed(&["hash-object", "-w", "--stdin"], manifest)?);
         self.pages.retain(|page| !page.name.ends_with(&subject));
-        self.pages.push(Page { name: format!("{:012}-{subject}", now_ms() / 1000), blob, signed: None });
+        self.pages.push(Page { name: format!("{:012}-{subject}", now_ms() / 1000), blob, manifest, signed: None });
         self.pages.drain(..self.pages.len().saturating_sub(MOST_RECEIPTS));
+        self.pages.iter_mut().rev().skip(MOST_MANIFESTS).for_each(|page| page.manifest = None);
         self.has_changed = true;
         Ok(signer)
     }
@@ -117,7 +88,7 @@ impl Book {
         let Some(newest) = self.pages.iter().map(Page::signed_at).max() else {
             return self.git.output(&["update-ref", "-d", &self.reference]).map(drop);
         };
-        let lines: String = self.pages.iter().map(|it| format!("100644 blob {}\t{}\0", it.blob, it.name)).collect();
+        let lines: String = self.pages.iter().map(Page::tree_entries).collect();
         let tree = self.git.feed(&["mktree", "-z"], lines)?;
         // The signatures say who vouches; the commit only carries them, and the date that pruning goes by.
         let nobody = format!("firsttry <firsttry@invalid> {newest} +0000");

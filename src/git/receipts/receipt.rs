@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Error, Framed, Result};
+use crate::base::{Digest, Error, Framed, RelPath, Result};
 use crate::config::TaskId;
-use crate::key::{Key, Kind, Part};
+use crate::key::{Difference, Key, Kind, Part};
 use crate::store::{Output, Pass};
+use crate::tree::manifest::Change;
 
 const FORMAT: u32 = 1;
 /// The kinds of part that say nothing but what the repository itself shows.
@@ -19,12 +20,16 @@ const PUBLIC_KINDS: [(Kind, &str); 6] = [
     (Kind::Each, "the files of `each` differ"),
     (Kind::Dependency, "a dependency differs"),
 ];
+const VARIABLES: &[Kind] = &[Kind::Env, Kind::Variable];
+const NAMED: &[Kind] = &[Kind::File, Kind::Ignored];
 
 #[derive(Serialize, Deserialize)]
 pub struct Receipt {
     format: u32,
     /// Where the passes were found. It is told to the reader, and binds nothing.
     pub commit: String,
+    /// The digest of the manifest of that commit's files, by which a miss names those that differ.
+    pub(super) manifest: Digest,
     pub passes: Vec<Claim>,
 }
 
@@ -42,6 +47,8 @@ pub struct Claim {
     outline: BTreeMap<Kind, String>,
     /// The names of the keyed variables that were set.
     variables: BTreeSet<String>,
+    /// The files, and the patterns of ignored files, that the key holds by name and that were there.
+    named: BTreeSet<String>,
     outputs: Vec<Output>,
     outputs_digest: Digest,
 }
@@ -54,8 +61,13 @@ pub struct Signed {
 }
 
 impl Receipt {
-    pub fn new(commit: &str, passes: &[Pass]) -> Self {
-        Self { format: FORMAT, commit: commit.to_owned(), passes: passes.iter().map(Claim::of).collect() }
+    pub fn new(commit: &str, manifest: &[u8], passes: &[Pass]) -> Self {
+        Self {
+            format: FORMAT,
+            commit: commit.to_owned(),
+            manifest: Digest::of(manifest),
+            passes: passes.iter().map(Claim::of).collect(),
+        }
     }
 
     /// The text that is signed.
@@ -87,7 +99,8 @@ impl Claim {
             duration_ms: pass.duration_ms,
             tools: tools.map(|part| (part.kind, part.name.clone(), first_line(part))).collect(),
             outline: outline(key),
-            variables: variables(key),
+            variables: names(key, VARIABLES),
+            named: names(key, NAMED),
             outputs: pass.outputs.clone(),
             outputs_digest: pass.outputs_digest,
         }
@@ -104,33 +117,56 @@ impl Claim {
         }
     }
 
-    /// How `key`'s source half differs from the one claimed, as far as a receipt can tell.
-    pub fn differences(&self, key: &Key) -> Vec<String> {
-        let (now, set_now) = (outline(key), variables(key));
-        let differing = PUBLIC_KINDS.iter().filter(|(kind, _)| self.outline.get(kind) != now.get(kind));
-        let mut found: Vec<String> = differing.map(|(_, words)| (*words).to_owned()).collect();
-        found.extend(set_now.difference(&self.variables).map(|name| format!("variable {name} is set only here")));
-        found.extend(self.variables.difference(&set_now).map(|name| format!("variable {name} is not set here")));
+    /// How `key`'s source half differs from the one claimed, as far as a receipt can tell. `files` are
+    /// the task's inputs that are known to differ.
+    pub fn differences(&self, key: &Key, files: &BTreeMap<RelPath, Change>) -> Vec<String> {
+        let now = outline(key);
+        let is_told_by_files = |kind: &Kind| matches!(kind, Kind::Inputs | Kind::Each) && !files.is_empty();
+        let kinds = PUBLIC_KINDS.iter().filter(|(kind, _)| self.outline.get(kind) != now.get(kind));
+        let mut found: Vec<String> =
+            kinds.filter(|(kind, _)| !is_told_by_files(kind)).map(|(_, words)| (*words).to_owned()).collect();
+        found.extend(files.iter().map(|(path, change)| Difference::of_file(path, *change).to_string()));
+
+        let variables = names(key, VARIABLES);
+        found.extend(variables.difference(&self.variables).map(|name| format!("variable {name} is set only here")));
+        found.extend(self.variables.difference(&variables).map(|name| format!("variable {name} is not set here")));
+        let named = names(key, NAMED);
+        let is_news = |name: &&String| RelPath::unescape(name).is_none_or(|path| !files.contains_key(&path));
+        found.extend(named.difference(&self.named).filter(is_news).map(|name| format!("{name} is only here")));
+        found.extend(self.named.difference(&named).filter(is_news).map(|name| format!("{name} is missing here")));
         if found.is_empty() {
-            found.push("a named or ignored file, a slice, a probe or a variable's value differs".into());
+            found.push(private_parts(key));
         }
         found
+    }
+}
+
+/// The parts of which a receipt holds no digest, since one would let a secret be guessed.
+fn private_parts(key: &Key) -> String {
+    let subject = |part: &Part| match part.kind {
+        Kind::Env | Kind::Variable => Some(format!("variable {}", part.name)),
+        Kind::Probe => Some(format!("probe `{}`", part.name)),
+        Kind::File | Kind::Ignored | Kind::Link | Kind::Slice => Some(part.name.clone()),
+        _ => None,
+    };
+    match key.parts.iter().filter_map(subject).collect::<Vec<_>>().as_slice() {
+        [] => "it had a probe, a slice or a link that is not here, or another release of firsttry made it".into(),
+        [only] => format!("{only} differs"),
+        several => format!("one of these differs: {}", several.join(", ")),
     }
 }
 
 fn outline(key: &Key) -> BTreeMap<Kind, String> {
     let digest = |kind: Kind| {
         let mut hasher = Framed::new("outline");
-        key.parts
-            .iter()
-            .filter(|part| part.kind == kind)
-            .for_each(|part| _ = hasher.field(&part.name).field(&part.value));
+        for part in key.parts.iter().filter(|part| part.kind == kind) {
+            hasher.field(&part.name).field(&part.value);
+        }
         (kind, hasher.finish().prefix(8))
     };
     PUBLIC_KINDS.iter().map(|(kind, _)| digest(*kind)).collect()
 }
 
-fn variables(key: &Key) -> BTreeSet<String> {
-    let parts = key.parts.iter().filter(|part| matches!(part.kind, Kind::Env | Kind::Variable));
-    parts.map(|part| part.name.clone()).collect()
+fn names(key: &Key, kinds: &[Kind]) -> BTreeSet<String> {
+    key.parts.iter().filter(|part| kinds.contains(&part.kind)).map(|part| part.name.clone()).collect()
 }

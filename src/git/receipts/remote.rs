@@ -2,15 +2,19 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::time::Duration;
 
-use super::book::Page;
+use super::page::Page;
 use super::{Book, REFS};
-use crate::base::{Digest, Result};
+use crate::base::{Digest, Error, Result, text};
 use crate::git::command::Git;
 use crate::tree::git::Repository;
 
+const LIMIT_VARIABLE: &str = "FIRSTTRY_RECEIPTS_TIMEOUT";
+const DEFAULT_LIMIT: Duration = Duration::from_secs(60);
+
 pub struct Remote {
-    git: Git,
+    pub(super) git: Git,
     /// A remote's name, or a URL.
     name: OsString,
 }
@@ -58,7 +62,18 @@ impl Remote {
         let fixed = ["push", "--quiet", "--no-verify", "--no-follow-tags", "--no-signed", "--recurse-submodules=no"];
         let options = fixed.into_iter().chain(options.iter().map(String::as_str)).chain(["--"]).map(OsStr::new);
         let arguments = options.chain([self.name.as_os_str()]).chain(refspecs.iter().map(OsStr::new));
-        self.git.output(&arguments.collect::<Vec<_>>()).map(drop)
+        self.talk(&arguments.collect::<Vec<_>>())
+    }
+
+    fn talk(&self, arguments: &[&OsStr]) -> Result<()> {
+        let limit = time_limit()?;
+        match self.git.ends_within(arguments, limit)? {
+            true => Ok(()),
+            false => Err(Error::new(format!(
+                "the remote did not finish in {}; {LIMIT_VARIABLE} gives it more seconds",
+                text::duration(limit)
+            ))),
+        }
     }
 
     /// The commits have no parents, so a shallow clone gets no deeper.
@@ -79,7 +94,7 @@ impl Remote {
             "--",
         ];
         let arguments = options.into_iter().map(OsStr::new).chain([self.name.as_os_str(), refspec.as_ref()]);
-        self.git.output(&arguments.collect::<Vec<_>>())?;
+        self.talk(&arguments.collect::<Vec<_>>())?;
         let format = "--format=%(objecttype) %(objectname) %(committerdate:unix) %(refname)";
         let read = |line: &str| {
             let ["commit", commit, date, name] = line.split(' ').collect::<Vec<_>>()[..] else { return None };
@@ -91,4 +106,12 @@ impl Remote {
         };
         Ok(self.git.line(&["for-each-ref", format, &folder])?.lines().filter_map(read).collect())
     }
+}
+
+/// How long one fetch or push of receipts may take.
+fn time_limit() -> Result<Duration> {
+    let Some(value) = std::env::var_os(LIMIT_VARIABLE).filter(|it| !it.is_empty()) else { return Ok(DEFAULT_LIMIT) };
+    let seconds = value.to_str().and_then(|it| it.parse().ok()).filter(|&seconds| seconds > 0);
+    let wrong = || Error::new(format!("{LIMIT_VARIABLE} is `{}`, not a number of seconds", value.display()));
+    seconds.map(Duration::from_secs).ok_or_else(wrong)
 }

@@ -1,61 +1,79 @@
 //! The passes that listed signers vouch for, as a place for the engine to look.
 
-use std::collections::HashMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use super::Remote;
+use super::mismatch::Mismatches;
+use super::page::Page;
 use super::receipt::{Claim, Signed};
 use super::signature::{self, NAMESPACE, Trust};
 use crate::base::Result;
 use crate::base::text::{counted, one_line};
-use crate::config::TaskId;
+use crate::config::{Config, TaskId};
 use crate::store::{Blob, Blobs, Pass, Query, Source};
+use crate::tree::Snapshot;
 
 /// How many of a task's receipts are looked through to say why none fits.
 const MOST_COMPARED: usize = 8;
+const MOST_NAMED: usize = 3;
 
 pub struct Trusted {
     signers: PathBuf,
-    receipts: Vec<(Signed, OnceLock<Result<Trust>>)>,
+    receipts: Vec<Fetched>,
     /// Each claim's receipt and its place in it, newest first.
     claims: HashMap<TaskId, Vec<(usize, usize)>>,
     unreadable: usize,
+    mismatches: Mismatches,
     /// Why the remote's receipts could not be had.
     pub failure: Option<String>,
 }
 
+struct Fetched {
+    signed: Signed,
+    /// The blob of its manifest.
+    manifest: Option<String>,
+    /// Found out when it is first needed, since that takes two processes.
+    trust: OnceLock<Result<Trust>>,
+}
+
 impl Trusted {
     /// Nothing fetched earlier stands in for a remote that does not answer: it may have been withdrawn.
-    pub fn fetch(remote: &Remote, signers: PathBuf) -> Self {
+    /// `config` and `snapshot` serve only to say why a receipt does not fit.
+    pub fn fetch(remote: &Remote, signers: PathBuf, config: &Config, snapshot: Snapshot) -> Self {
         let (pages, failure) = match remote.pages() {
             Ok(pages) => (pages, None),
             Err(error) => (Vec::new(), Some(format!("receipts cannot be fetched: {}", error.message))),
         };
         let count = pages.len();
-        let receipts: Vec<_> = pages.into_iter().filter_map(|page| Some((page.signed?, OnceLock::new()))).collect();
+        let readable =
+            |page: Page| Some(Fetched { signed: page.signed?, manifest: page.manifest, trust: OnceLock::new() });
+        let receipts: Vec<Fetched> = pages.into_iter().filter_map(readable).collect();
         let mut claims: HashMap<TaskId, Vec<(usize, usize)>> = HashMap::new();
-        for (receipt, (signed, _)) in receipts.iter().enumerate() {
-            for (place, claim) in signed.receipt.passes.iter().enumerate() {
+        // Of two receipts with one pass, the later is the likelier to have kept its manifest.
+        for (receipt, fetched) in receipts.iter().enumerate().rev() {
+            for (place, claim) in fetched.signed.receipt.passes.iter().enumerate() {
                 claims.entry(claim.task.clone()).or_default().push((receipt, place));
             }
         }
         for list in claims.values_mut() {
-            list.sort_by_key(|&(receipt, place)| {
-                std::cmp::Reverse(receipts[receipt].0.receipt.passes[place].ran_at_ms)
-            });
+            list.sort_by_key(|&(receipt, place)| Reverse(receipts[receipt].signed.receipt.passes[place].ran_at_ms));
         }
-        Self { signers, unreadable: count - receipts.len(), receipts, claims, failure }
+        let mismatches = Mismatches::new(remote.git.clone(), config, snapshot);
+        Self { signers, unreadable: count - receipts.len(), receipts, claims, mismatches, failure }
     }
 
-    fn claims_for(&self, task: &TaskId) -> impl Iterator<Item = (usize, &Claim)> {
-        let places = self.claims.get(task).into_iter().flatten();
-        places.map(|&(receipt, place)| (receipt, &self.receipts[receipt].0.receipt.passes[place]))
+    fn claims_for(&self, task: &TaskId) -> impl Iterator<Item = (&Fetched, &Claim)> {
+        self.claims.get(task).into_iter().flatten().map(|&(receipt, place)| {
+            let fetched = &self.receipts[receipt];
+            (fetched, &fetched.signed.receipt.passes[place])
+        })
     }
 
     /// Who vouches for a receipt; the error says why nobody does.
-    fn signer(&self, receipt: usize) -> Result<&str, String> {
-        let (signed, trust) = &self.receipts[receipt];
+    fn signer<'r>(&self, Fetched { signed, trust, .. }: &'r Fetched) -> Result<&'r str, String> {
         let trust = trust.get_or_init(|| signature::verify(&signed.text, &signed.signature, &self.signers));
         match (trust, signature::fingerprint(&signed.signature)) {
             (Ok(Trust::Signed(principal)), _) => Ok(principal),
@@ -73,16 +91,28 @@ impl Trusted {
 
     /// Why no receipt has the source half of `query`.
     fn why_none(&self, query: Query) -> String {
-        let mut others: Vec<_> =
-            self.claims_for(&query.key.task).map(|(receipt, claim)| (claim.differences(query.key), receipt)).collect();
-        others.sort_by_key(|(differences, _)| differences.len());
-        let nearest = others.iter().take(MOST_COMPARED).find_map(|(differences, receipt)| {
-            let (signer, commit) = (self.signer(*receipt).ok()?, &self.receipts[*receipt].0.receipt.commit);
-            Some(format!("; against the one by {signer} for commit {commit:.12}, {}", differences.join(", ")))
+        let key = query.key;
+        let mut others: Vec<_> = self.claims_for(&key.task).collect();
+        others.sort_by_cached_key(|(_, claim)| claim.differences(key, &BTreeMap::new()).len());
+        let compared = others.into_iter().take(MOST_COMPARED).filter_map(|(fetched, claim)| {
+            let (signer, receipt) = (self.signer(fetched).ok()?, &fetched.signed.receipt);
+            let files = fetched.manifest.as_ref().map(|blob| self.mismatches.of(&key.task, blob, receipt.manifest));
+            Some((files.is_none(), claim.differences(key, &files.unwrap_or_default()), signer, &receipt.commit))
+        });
+        let nearest = compared.min_by_key(|(is_vague, differences, ..)| (*is_vague, differences.len()));
+        let nearest = nearest.map(|(_, differences, signer, commit)| {
+            format!("; against the one by {signer} for commit {commit:.12}, {}", in_brief(&differences))
         });
         let unreadable = (self.unreadable > 0)
             .then(|| format!("; passed over as damaged or of a newer format: {}", counted(self.unreadable, "receipt")));
         format!("no receipt covers it{}{}", nearest.unwrap_or_default(), unreadable.unwrap_or_default())
+    }
+}
+
+fn in_brief(differences: &[String]) -> String {
+    match differences.split_at_checked(MOST_NAMED) {
+        Some((first, rest)) if !rest.is_empty() => format!("{}, and {} more", first.join(", "), rest.len()),
+        _ => differences.join(", "),
     }
 }
 
