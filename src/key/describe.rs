@@ -48,6 +48,8 @@ pub struct Description {
     pub install_hints: Vec<String>,
     pub(super) evidence: Evidence,
     warnings: Vec<String>,
+    /// A dependency's outputs were taken from its pass, and are not what is on disk.
+    lacks_outputs: bool,
     pub(super) outputs: Vec<PatternSet>,
     /// The known tools whose config files count.
     #[cfg(target_os = "linux")]
@@ -63,23 +65,26 @@ pub fn describe(
 ) -> Result<Description> {
     let mut observer = Observer::new(view);
     let mut outputs = vec![&task.outputs];
+    let mut lacks_outputs = false;
     for dep in deps {
         if let Dependency::Outputs(dep, _) = dep {
             outputs.push(&dep.outputs);
         }
-        add_dependency(dep, &mut observer);
+        lacks_outputs |= !add_dependency(dep, &mut observer);
     }
     add_table(task, &mut observer.parts);
     let programs = Programs::find(task, environment, &outputs, &mut observer);
 
     let mut files = Files::new(&mut observer, &outputs);
     let mut selectors = vec![files.add_inputs(&task.inputs)?];
-    selectors.extend(task.each.iter().map(|each| files.add_each(each)));
     let reads_files = !task.inputs.patterns.is_empty() || !task.inputs.slices.is_empty() || task.each.is_some();
-    let none_exist = reads_files && !files.found_any && outputs.len() == 1;
+    let found_inputs = files.found_any;
     programs.files.iter().for_each(|file| files.add_file(file));
     let warnings = files.warnings;
-    if none_exist {
+    // What a dependency makes is checked like any other file.
+    let mut each_files = Files::new(&mut observer, &outputs[..1]);
+    selectors.extend(task.each.iter().map(|each| each_files.add_each(each)));
+    if reads_files && !found_inputs && !each_files.found_any && outputs.len() == 1 {
         observer.object("none of its inputs exist".into());
     }
     if let Some(word) = programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none()) {
@@ -113,6 +118,7 @@ pub fn describe(
         selectors,
         evidence,
         warnings,
+        lacks_outputs,
         outputs: outputs.into_iter().filter(|set| !set.is_empty()).cloned().collect(),
         #[cfg(target_os = "linux")]
         tools: programs.known().map(|(tool, _)| tool).collect(),
@@ -126,10 +132,10 @@ pub fn check_slices(task: &Task, view: &View) -> Result<()> {
     task.inputs.slices.iter().try_for_each(|slice| files.add_slice(slice))
 }
 
-/// The files of `task`'s `each`, less its own outputs and `other_outputs`.
-pub fn each_items(task: &Task, other_outputs: &[PatternSet], view: &View) -> Vec<Item> {
-    let outputs: Vec<&PatternSet> = other_outputs.iter().chain([&task.outputs]).collect();
-    task.each.as_ref().map(|each| Files::new(&mut Observer::new(view), &outputs).items(each)).unwrap_or_default()
+/// The files of `task`'s `each`, less its own outputs.
+pub fn each_items(task: &Task, outputs_of_deps: &[PatternSet], view: &View) -> Vec<Item> {
+    let items = |each| Files::new(&mut Observer::new(view), &[&task.outputs]).items(each, outputs_of_deps);
+    task.each.as_ref().map(items).unwrap_or_default()
 }
 
 fn add_table(task: &Task, parts: &mut Vec<Part>) {
@@ -146,22 +152,26 @@ fn add_table(task: &Task, parts: &mut Vec<Part>) {
     }
 }
 
-fn add_dependency(dep: &Dependency, observer: &mut Observer) {
+/// Returns whether the disk holds what the key says of `dep`.
+fn add_dependency(dep: &Dependency, observer: &mut Observer) -> bool {
     match *dep {
         Dependency::Key(key) => {
             observer.parts.push(Part::new(Kind::Dependency, &key.task, key.source));
             observer.parts.push(Part::new(Kind::DependencyTools, &key.task, key.toolchain));
+            true
         }
         Dependency::Outputs(task, stored) => {
-            let digest = stored.unwrap_or_else(|| {
-                let selector = Selector::new(&task.outputs);
-                let snapshot = observer.with_ignored(&selector);
-                if let Some(odd) = snapshot.oddities(&selector).iter().find(|it| !it.is_link || !it.is_selected) {
-                    observer.object(format!("the output {} of {} cannot be read", odd.path, task.id));
-                }
-                snapshot.digest(&selector, &observer.view.workspace.memo).0
-            });
+            let selector = Selector::new(&task.outputs);
+            let snapshot = observer.with_ignored(&selector);
+            Files::new(observer, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
+            let oddities = snapshot.oddities(&selector);
+            if let Some(odd) = oddities.iter().find(|it| stored.is_none() && (!it.is_link || !it.is_selected)) {
+                observer.object(format!("the output {} of {} cannot be read", odd.path, task.id));
+            }
+            let (on_disk, _) = snapshot.digest(&selector, &observer.view.workspace.memo);
+            let digest = stored.unwrap_or(on_disk);
             observer.parts.push(Part::new(Kind::Dependency, &task.id, format!("outputs {digest}")));
+            digest == on_disk
         }
     }
 }
@@ -234,9 +244,9 @@ impl Description {
             && self.key.parts.iter().all(is_fixed)
     }
 
-    /// The files of `each`.
+    /// The files of `each`; none while a dependency's outputs, which may be among them, are missing.
     pub fn items(&self, task: &Task, view: &View) -> Vec<Item> {
-        each_items(task, &self.outputs, view)
+        if self.lacks_outputs { Vec::new() } else { each_items(task, &self.outputs, view) }
     }
 
     /// What the user should hear when the task runs.

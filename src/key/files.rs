@@ -77,14 +77,30 @@ impl<'o, 'a> Files<'o, 'a> {
         selector
     }
 
-    /// The files of `each`, sorted by path.
-    pub fn items(&mut self, each: &PatternSet) -> Vec<Item> {
+    /// The files of `each`, sorted by path. Among them are the ignored outputs of `deps` that it points into.
+    pub fn items(&mut self, each: &PatternSet, outputs_of_deps: &[PatternSet]) -> Vec<Item> {
         let selector = self.selector(each).without([&self.named_files(each)]);
         let files = self.observer.view.snapshot.files(&selector).into_iter();
         let mut items: Vec<Item> =
             files.filter_map(|(path, entry)| Some(item(path, Content::of(&entry)?, b""))).collect();
         items.extend(self.other_items(each, &selector));
-        items.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+        outputs_of_deps.iter().for_each(|outputs| items.extend(self.generated_items(each, outputs)));
+        items.sort_by(|a, b| a.path.cmp(&b.path));
+        items.dedup_by(|a, b| a.path == b.path);
+        items
+    }
+
+    fn generated_items(&mut self, each: &PatternSet, outputs: &PatternSet) -> Vec<Item> {
+        let mut items = Vec::new();
+        for pattern in each.inclusions().filter(|pattern| points_into(&pattern.base, outputs)) {
+            let selector = self.selector(&each.only(pattern));
+            for (path, _) in self.observer.with_ignored(&selector).files(&selector) {
+                if outputs.matches(&path) && each.matches(&path) {
+                    let content = self.observer.content(&path.under(self.observer.root()));
+                    items.extend(content.map(|content| item(path, content, b"")));
+                }
+            }
+        }
         items
     }
 
@@ -104,6 +120,18 @@ impl<'o, 'a> Files<'o, 'a> {
             Some(item(path, self.observer.content(&absolute)?, &text))
         };
         paths.into_iter().filter_map(other).collect()
+    }
+
+    /// Adds what the links among a dependency's `outputs` lead to elsewhere in the root. The digest
+    /// of the outputs holds only their text.
+    pub fn add_targets_of_links(&mut self, outputs: &PatternSet, snapshot: &Snapshot) {
+        for link in snapshot.oddities(&Selector::new(outputs)).into_iter().filter(|it| it.is_link && it.is_selected) {
+            let path = link.path.under(self.observer.root());
+            let target = path.canonicalize().ok().and_then(|target| RelPath::inside(self.observer.root(), &target));
+            if target.is_some_and(|target| !outputs.matches(&target)) {
+                self.follow(&link.path, &path);
+            }
+        }
     }
 
     /// Adds one file by name; if it is absent, so is its part.
@@ -211,8 +239,7 @@ impl<'o, 'a> Files<'o, 'a> {
             let path = oddity.path.under(self.observer.root());
             if !oddity.is_link {
                 self.observer.object_to_unreadable(&path);
-            } else if !oddity.is_selected
-                && slice.files.inclusions().any(|it| !it.is_literal())
+            } else if (oddity.is_selected || slice.files.inclusions().any(|it| !it.is_literal()))
                 && self.folder_inside_root(&path).is_some()
             {
                 self.add_file(&oddity.path);
@@ -249,7 +276,7 @@ impl<'o, 'a> Files<'o, 'a> {
         let mut matched: BTreeMap<&str, bool> = BTreeMap::new();
         for pattern in patterns.inclusions().filter(|pattern| !pattern.text.is_empty()) {
             let selector = Selector::new(&patterns.only(pattern));
-            let snapshot = if pattern.ignored {
+            let snapshot = if pattern.ignored || self.outputs.iter().any(|it| points_into(&pattern.base, it)) {
                 self.observer.with_ignored(&selector)
             } else {
                 self.observer.view.snapshot.clone()
@@ -260,6 +287,11 @@ impl<'o, 'a> Files<'o, 'a> {
         }
         matched.into_iter().filter(|(_, matched)| !matched).map(|(text, _)| text.to_owned()).collect()
     }
+}
+
+/// Whether a pattern that begins at `base` is aimed at `outputs`, as `gen/*.py` is at `gen` and `**/*.py` is not.
+fn points_into(base: &RelPath, outputs: &PatternSet) -> bool {
+    outputs.inclusions().any(|output| !output.base.is_root() && base.starts_with(&output.base))
 }
 
 fn item(path: RelPath, content: Content, link_text: &[u8]) -> Item {

@@ -190,3 +190,17 @@ fn seventy_thousand_names_arrive_and_make_few_cache_files() {
     assert!(files_under(p.path(".firsttry/cache")).len() < 500);
     p.remove(&names[7]).write(&names[7], "edit").run("").green().checked(&[&names[7]]);
 }
+
+#[test]
+fn the_files_that_a_dependency_makes_are_checked() {
+    for (each, ignored) in [("gen/*.py", "gen"), ("gen/*.py", ""), ("**/*.py", "")] {
+        let p = Project::with_task(&format!(
+            "cmd = 'mark {{file}}; ! grep BAD {{file}}'\neach = ['{each}']\ndeps = ['gen']\n[tasks.gen]\n\
+             cmd = 'mkdir -p gen; echo good >gen/b.py; cp src/a.txt gen/a.py'\ninputs = ['src']\noutputs = ['gen']"
+        ));
+        p.write(".gitignore", ignored).settle().run("").green().checked(&["gen/a.py", "gen/b.py"]).warns(0);
+        p.run("").zero_run();
+        p.write("src/a.txt", "BAD").run("").red();
+        p.remove("gen/a.py").run("--verify-only").red();
+    }
+}

@@ -162,3 +162,14 @@ fn a_dependencys_output_edited_under_its_reader_stores_nothing() {
     run.wait().green();
     p.run("").green().ran(&["use"]);
 }
+
+#[test]
+fn a_link_among_a_dependencys_outputs_counts_by_what_it_leads_to() {
+    for target in ["../src/a.txt", "../src"] {
+        let p = Project::with_task(&format!(
+            "inputs = []\ndeps = ['stage']\n[tasks.stage]\ninputs = []\noutputs = ['out']\n\
+             cmd = 'mkdir -p out && ln -s {target} out/link'"
+        ));
+        p.write(".gitignore", "out\n").warm().write("src/a.txt", "edited").reruns();
+    }
+}

@@ -223,3 +223,10 @@ fn a_sliced_file_over_256_mib_is_refused() {
     std::fs::File::create(p.path("a.json")).unwrap().set_len((256 << 20) + 1).unwrap();
     p.run("").refused(&["a.json", "256 MiB"]);
 }
+
+#[test]
+fn a_linked_folder_that_a_slice_selects_still_counts() {
+    let p = Project::with_task("inputs = [{ glob = 'conf/**', drop = ['x'] }]");
+    p.write("conf/a.json", "{}").write("shared/b.json", "1").symlink("../shared", "conf/shared").warm();
+    p.write("shared/b.json", "2").reruns();
+}
