@@ -120,11 +120,8 @@ impl Command {
     }
 
     fn simple_commands(&self) -> Vec<Vec<String>> {
-        let words = |step| match step {
-            Step::Run(words) => Some(words.iter().map(shell::Word::to_string).collect()),
-            _ => None,
-        };
-        self.steps().into_iter().filter_map(words).collect()
+        let texts = |words: &[shell::Word]| words.iter().map(shell::Word::to_string).collect();
+        self.steps().iter().filter_map(Step::words).map(texts).collect()
     }
 }
 

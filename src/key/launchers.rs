@@ -20,6 +20,8 @@ pub struct Launcher {
     pub subcommand: Option<&'static str>,
     /// Flags that take the next word as their value.
     pub valued_flags: &'static [&'static str],
+    /// Flags whose value is the folder that the program runs in.
+    pub folder_flags: &'static [&'static str],
     /// Words to pass over before the program, as `timeout` has its duration.
     pub operands: usize,
     pub lookup: Lookup,
@@ -62,7 +64,7 @@ impl Launcher {
 }
 
 const PLAIN: Launcher =
-    Launcher { program: "", subcommand: None, valued_flags: &[], operands: 0, lookup: Lookup::Path };
+    Launcher { program: "", subcommand: None, valued_flags: &[], folder_flags: &[], operands: 0, lookup: Lookup::Path };
 const RUN: Launcher = Launcher { subcommand: Some("run"), ..PLAIN };
 const NPX: Launcher = Launcher {
     valued_flags: &["-p", "--package", "-w", "--workspace", "--filter", "--prefix"],
@@ -89,26 +91,29 @@ const UV_FLAGS: &[&str] = &[
 
 #[rustfmt::skip]
 static LAUNCHERS: &[Launcher] = &[
-    Launcher { program: "env", valued_flags: &["-u", "--unset", "-C", "--chdir"], ..PLAIN },
+    Launcher { program: "env", valued_flags: &["-u", "--unset", "-C", "--chdir"], folder_flags: &["-C", "--chdir"], ..PLAIN },
     Launcher { program: "timeout", valued_flags: &["-s", "--signal", "-k", "--kill-after"], operands: 1, ..PLAIN },
     Launcher { program: "flock", valued_flags: &["-w", "--timeout", "-E"], operands: 1, ..PLAIN },
     Launcher { program: "nice", valued_flags: &["-n"], ..PLAIN },
+    Launcher { program: "ionice", valued_flags: &["-c", "-n"], ..PLAIN },
+    Launcher { program: "taskset", operands: 1, ..PLAIN },
+    Launcher { program: "chronic", ..PLAIN },
     Launcher { program: "nohup", ..PLAIN },
     Launcher { program: "setsid", ..PLAIN },
     Launcher { program: "time", valued_flags: &["-f", "-o"], ..PLAIN },
     Launcher { program: "stdbuf", valued_flags: &["-i", "-o", "-e"], ..PLAIN },
     Launcher { program: "xargs", valued_flags: &["-n", "-P", "-I", "-L", "-d", "-a", "-s", "-E"], ..PLAIN },
     Launcher { program: "xvfb-run", valued_flags: &["-s", "-n", "-e", "-f"], ..PLAIN },
-    Launcher { program: "uv", valued_flags: UV_FLAGS, lookup: Lookup::ProjectVenv, ..RUN },
-    Launcher { program: "uvx", valued_flags: UV_FLAGS, ..PLAIN },
-    Launcher { program: "poetry", lookup: Lookup::AskedVenv(&["env", "info", "--path"]), ..RUN },
+    Launcher { program: "uv", valued_flags: UV_FLAGS, folder_flags: &["--directory"], lookup: Lookup::ProjectVenv, ..RUN },
+    Launcher { program: "uvx", valued_flags: UV_FLAGS, folder_flags: &["--directory"], ..PLAIN },
+    Launcher { program: "poetry", folder_flags: &["-C", "--directory"], lookup: Lookup::AskedVenv(&["env", "info", "--path"]), ..RUN },
     Launcher { program: "pipenv", lookup: Lookup::AskedVenv(&["--venv"]), ..RUN },
     Launcher { program: "pdm", lookup: Lookup::ProjectVenv, ..RUN },
     Launcher { program: "coverage", valued_flags: &["--rcfile", "--source", "--include", "--omit"], lookup: Lookup::Python, ..RUN },
     Launcher { program: "npx", ..NPX },
     Launcher { program: "bunx", ..NPX },
     Launcher { program: "npm", subcommand: Some("exec"), ..NPX },
-    Launcher { program: "pnpm", subcommand: Some("exec"), ..NPX },
+    Launcher { program: "pnpm", subcommand: Some("exec"), folder_flags: &["-C", "--dir"], ..NPX },
     Launcher { program: "yarn", subcommand: Some("exec"), ..NPX },
     Launcher { program: "cross-env", ..PLAIN },
     Launcher { program: "c8", ..NPX },

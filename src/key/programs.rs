@@ -7,16 +7,16 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::known::Tool;
-use super::launchers;
 use super::observer::Observer;
 use super::script::Script;
 use super::shell_state::{ShellState, UNKNOWN};
 use super::starters::flag_values;
-use crate::base::{Environment, RelPath, normalize};
-use crate::config::shell::{self, Step};
+use crate::base::{Environment, RelPath};
+use crate::config::shell;
 use crate::config::{Command, PatternSet, Task};
 
 pub(super) const MAX_DEPTH: usize = 24;
+const MAX_COMMANDS: usize = 50_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
@@ -51,8 +51,14 @@ pub struct Programs {
 
 impl Programs {
     pub fn find(task: &Task, environment: &Environment, outputs: &[&PatternSet], observer: &mut Observer) -> Self {
-        let mut finder =
-            Finder { observer, outputs, found: Self::default(), followed: BTreeSet::new(), is_declared: false };
+        let mut finder = Finder {
+            observer,
+            outputs,
+            found: Self::default(),
+            followed: BTreeSet::new(),
+            is_declared: false,
+            commands_read: 0,
+        };
         let state = ShellState::new(environment.clone());
         match &task.cmd {
             Some(Command::Shell(text)) => finder.steps(&shell::parse(text), &mut state.clone()),
@@ -77,66 +83,40 @@ pub(super) struct Finder<'o, 'a> {
     /// The scripts already read, by path and by name within the file.
     pub followed: BTreeSet<(PathBuf, String)>,
     is_declared: bool,
+    commands_read: usize,
 }
 
 impl Finder<'_, '_> {
-    pub(super) fn steps(&mut self, steps: &[Step], state: &mut ShellState) {
-        let mut outer = Vec::new();
-        for step in steps {
-            match step {
-                Step::Enter => outer.push(state.clone()),
-                Step::Leave => *state = outer.pop().unwrap_or_else(|| state.clone()),
-                Step::Define(name) => drop(state.functions.insert(name.clone())),
-                Step::Loop(name) => state.assign(name, &UNKNOWN.to_string()),
-                Step::Stdin(files) => state.stdin = state.expand(files),
-                Step::Run(words) => {
-                    self.shell_command(&state.expand(words), state);
-                    state.stdin.clear();
-                }
-            }
+    /// Counts one more command. Text that calls itself could otherwise be read for ever.
+    pub(super) fn may_go_on(&mut self) -> bool {
+        self.commands_read += 1;
+        if self.commands_read > MAX_COMMANDS {
+            self.give_up_on("$(...)");
         }
-    }
-
-    fn shell_command(&mut self, words: &[String], state: &mut ShellState) {
-        let (assignments, words) = ShellState::split_assignments(words);
-        let Some((first, arguments)) = words.split_first() else { return state.assign_all(assignments) };
-        let operands = || &arguments[arguments.iter().take_while(|word| word.starts_with('-')).count()..];
-        match first.as_str() {
-            "export" | "local" | "readonly" => state.assign_all(arguments),
-            "cd" | "pushd" => state.change_folder(operands().first().map(String::as_str)),
-            "exec" | "command" | "builtin" | "time" => self.shell_command(&[assignments, operands()].concat(), state),
-            "eval" => self.shell_text(&arguments.join(" "), state),
-            "." | "source" => match arguments.first() {
-                Some(file) if file.ends_with("/activate") && !file.contains(UNKNOWN) => {
-                    let activate = normalize(&state.environment.cwd.join(file));
-                    state.environment.put_first_on_path(activate.parent().unwrap_or(&activate));
-                }
-                Some(file) => self.script(file, &[], true, state),
-                None => {}
-            },
-            word if launchers::is_builtin(word) || state.functions.contains(word) => {}
-            _ => self.program(&[assignments, words].concat(), state),
-        }
-    }
-
-    pub(super) fn shell_text(&mut self, text: &str, state: &mut ShellState) {
-        if state.depth < MAX_DEPTH {
-            state.depth += 1;
-            self.steps(&shell::parse(text), state);
-            state.depth -= 1;
-        }
+        self.commands_read <= MAX_COMMANDS
     }
 
     /// `words` are assignments, a program and its arguments.
     pub(super) fn program(&mut self, words: &[String], state: &ShellState) {
         let (assignments, words) = ShellState::split_assignments(words);
-        let Some((word, arguments)) = words.split_first().filter(|_| state.depth < MAX_DEPTH) else { return };
+        let Some((word, arguments)) = words.split_first().filter(|_| state.depth < MAX_DEPTH && self.may_go_on())
+        else {
+            return;
+        };
+        let word = &self.installed_in_root(word, state).unwrap_or_else(|| word.clone());
         let mut state = state.clone();
         state.depth += 1;
         state.assign_all(assignments);
         if word.contains(['/', UNKNOWN]) {
             if let Some(file) = self.in_repository(word, &state) {
                 return self.follow(&file, arguments, false, &mut state);
+            }
+            if let Some((file, mut there)) = self.in_former_folder(word, &state) {
+                self.follow(&file, arguments, false, &mut there);
+            }
+            // What is left of `$RUNNER pytest`.
+            if word.ends_with(UNKNOWN) && arguments.first().is_some_and(|next| Tool::named(next).is_some()) {
+                self.program(arguments, &state);
             }
         } else if let Some(file) = self.on_path_in_repository(word, &state) {
             self.follow(&file, arguments, false, &mut state.clone());
@@ -163,31 +143,40 @@ impl Finder<'_, '_> {
 
     /// `word` names a file that an interpreter reads.
     pub(super) fn script(&mut self, word: &str, arguments: &[String], is_shell: bool, state: &mut ShellState) {
-        match self.in_repository(word, state) {
-            Some(file) if is_shell => self.follow(&file, arguments, true, state),
-            Some(file) => drop(self.found.files.insert(file)),
-            None => drop(self.add(word, Role::Script, None, state)),
+        let take = |finder: &mut Self, file: RelPath, state: &mut ShellState| match is_shell {
+            true => finder.follow(&file, arguments, true, state),
+            false => drop(finder.found.files.insert(file)),
+        };
+        if let Some(file) = self.in_repository(word, state) {
+            return take(self, file, state);
         }
+        if let Some((file, mut there)) = self.in_former_folder(word, state) {
+            take(self, file, &mut there);
+        }
+        self.add(word, Role::Script, None, state);
     }
 
     /// Adds a script of the repository, and what it starts.
     fn follow(&mut self, file: &RelPath, arguments: &[String], has_interpreter: bool, state: &mut ShellState) {
         self.found.files.insert(file.clone());
         let path = file.under(self.observer.root());
-        let is_new = state.depth < MAX_DEPTH && self.first_visit(file, &arguments.join(" "));
+        let is_new =
+            state.depth < MAX_DEPTH && self.first_visit(file, &format!("{arguments:?} {:?}", state.environment));
         let Some(script) = is_new.then(|| Script::read(self.observer, &path)).flatten() else { return };
-        let mut inner =
-            ShellState { depth: state.depth + 1, script_folder: path.parent().map(PathBuf::from), ..state.indirect() };
+        let mut inner = state.indirect();
+        inner.depth += 1;
+        inner.script_folder = path.parent().map(PathBuf::from);
         if !has_interpreter {
             self.program(&script.interpreter, &inner);
         }
         inner.arguments = arguments.to_vec();
         self.steps(&script.steps, &mut inner);
+        if inner.runs_arguments && !state.runs_arguments {
+            self.command_among(arguments, &inner);
+        }
         // A sourced file's variables and functions stay in force; a child's state is a copy.
         if has_interpreter {
-            inner.environment.cwd.clone_from(&state.environment.cwd);
-            state.environment = inner.environment;
-            state.functions = inner.functions;
+            state.resume_after(inner);
         }
     }
 
@@ -207,12 +196,14 @@ impl Finder<'_, '_> {
             || (is_relative_path && state.is_lost)
             || state.has_unknown_path;
         if is_unknown && state.is_direct {
-            self.found.unresolved.get_or_insert_with(|| word.replace(UNKNOWN, "$(...)"));
+            self.give_up_on(word);
         }
         let is_output =
             self.inside_root(word, state).is_some_and(|file| self.outputs.iter().any(|it| it.matches(&file)));
         // A script may well build what it then runs; only `cmd` is taken at its word.
-        let is_doubtful = is_relative_path && (is_output || (!state.is_direct && tool.is_none()));
+        let may_be_built = !state.is_direct && tool.is_none() && !is_installed(word);
+        let is_in_root = word.contains('/') && self.inside_root(word, state).is_some();
+        let is_doubtful = (is_relative_path || is_in_root) && (is_output || may_be_built);
         if word.contains([UNKNOWN, '*']) || word.is_empty() || is_doubtful {
             return false;
         }
@@ -223,6 +214,27 @@ impl Finder<'_, '_> {
             self.found.programs.push(program);
         }
         true
+    }
+
+    /// `cmd` starts, through `word`, something that its text does not tell.
+    pub(super) fn give_up_on(&mut self, word: &str) {
+        self.found.unresolved.get_or_insert_with(|| word.replace(UNKNOWN, "$(...)"));
+    }
+
+    /// In a script, `"$top/.venv/bin/pytest"` is taken to begin at the root.
+    pub(super) fn installed_in_root(&self, word: &str, state: &ShellState) -> Option<String> {
+        let (_, tail) = word.rsplit_once(UNKNOWN).filter(|(_, tail)| !state.is_direct && is_installed(tail))?;
+        Some(self.observer.root().join(tail.strip_prefix('/')?).to_string_lossy().into_owned())
+    }
+
+    /// The repository file that `word` names if a `cd` did not happen, and the shell's state then.
+    fn in_former_folder(&self, word: &str, state: &ShellState) -> Option<(RelPath, ShellState)> {
+        state.former_folders.iter().rev().find_map(|folder| {
+            let file = self.repository_file(&folder.join(word))?;
+            let mut there = state.indirect();
+            there.environment.cwd.clone_from(folder);
+            Some((file, there))
+        })
     }
 
     fn inside_root(&self, word: &str, state: &ShellState) -> Option<RelPath> {
@@ -247,6 +259,17 @@ impl Finder<'_, '_> {
     }
 
     fn repository_file(&self, path: &Path) -> Option<RelPath> {
-        RelPath::inside(self.observer.root(), path).filter(|file| self.observer.view.snapshot.file(file).is_some())
+        let (root, snapshot) = (self.observer.root(), &self.observer.view.snapshot);
+        let mut file = RelPath::inside(root, path)?;
+        // Of the folders on the way, only a link can be listed as a file.
+        if std::iter::successors(file.parent(), RelPath::parent).any(|folder| snapshot.file(&folder).is_some()) {
+            file = RelPath::inside(root, &path.canonicalize().ok()?)?;
+        }
+        snapshot.file(&file).is_some().then_some(file)
     }
+}
+
+/// Whether a package manager, and not the script that names it, put `path` there.
+fn is_installed(path: &str) -> bool {
+    path.contains("node_modules/") || path.contains("venv/bin/")
 }

@@ -12,7 +12,7 @@ use crate::base::{Digest, Framed, sealed, text};
 use crate::config::shell::{self, Step};
 
 /// A larger script was generated, and is not followed.
-const MAX_FOLLOWED: usize = 256 << 10;
+pub const MAX_FOLLOWED: usize = 256 << 10;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Script {
@@ -136,29 +136,5 @@ pub fn package_scripts(observer: &mut Observer, path: &Path) -> Option<BTreeMap<
             .flatten()
             .filter_map(|(name, text)| Some((name.clone(), text.as_str()?.to_owned())))
             .collect()
-    })
-}
-
-/// The recipe lines of the makefile at `path`, read as shell, with its simple variables filled in.
-pub fn recipes(observer: &mut Observer, path: &Path) -> Option<Vec<Step>> {
-    let content = observer.content(path)?;
-    observer.derive("recipes", path, content.digest, |bytes| {
-        let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_FOLLOWED)]).replace("\\\n", " ");
-        let mut variables: Vec<(String, &str)> = Vec::new();
-        let mut steps = Vec::new();
-        for line in text.lines() {
-            if let Some(recipe) = line.strip_prefix('\t') {
-                let recipe = recipe.trim_start_matches(['@', '-', '+', ' ']).to_owned();
-                let fill = |recipe: String, (name, value): &(String, &str)| {
-                    if recipe.len() < 4096 { recipe.replace(name, value) } else { recipe }
-                };
-                // What is left of make's own `$(...)` must not read as a command.
-                let recipe = variables.iter().rev().fold(recipe, fill).replace("$(", "$?(").replace("$$", "$");
-                steps.extend([Step::Enter].into_iter().chain(shell::parse(&recipe)).chain([Step::Leave]));
-            } else if let Some((name, value)) = line.split_once('=').filter(|_| variables.len() < 256) {
-                variables.push((format!("$({})", name.trim_end_matches([':', '?', ' ', '\t'])), value.trim()));
-            }
-        }
-        steps
     })
 }

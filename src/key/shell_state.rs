@@ -12,12 +12,23 @@ pub const UNKNOWN: char = '\0';
 /// A value that grows past this is taken as unknown, so that `a=$a$a` cannot exhaust memory.
 const MAX_VALUE: usize = 32 << 10;
 
+/// How many other values of one variable, and how many former folders, are kept in mind.
+const MAX_ALTERNATIVES: usize = 16;
+
 #[derive(Clone)]
 pub struct ShellState {
     pub environment: Environment,
     /// Variables whose value is at least partly unknown.
     pub unknown: BTreeMap<String, String>,
+    /// What else a variable may hold, since the branch that last set it may not be the one taken.
+    other_values: BTreeMap<String, Vec<String>>,
+    /// Where else the shell may be, for the same reason; the latest comes last.
+    pub former_folders: Vec<PathBuf>,
+    /// The stack of `pushd`.
+    pub pushed_folders: Vec<PathBuf>,
     pub functions: BTreeSet<String>,
+    /// A command has been seen whose program is an argument, as in `run() { "$@"; }`.
+    pub runs_arguments: bool,
     /// The script's own arguments: `"$@"`.
     pub arguments: Vec<String>,
     /// The files that the next command reads on stdin.
@@ -38,7 +49,11 @@ impl ShellState {
         Self {
             environment,
             unknown: BTreeMap::new(),
+            other_values: BTreeMap::new(),
+            former_folders: Vec::new(),
+            pushed_folders: Vec::new(),
             functions: BTreeSet::new(),
+            runs_arguments: false,
             arguments: vec![UNKNOWN.into()],
             stdin: Vec::new(),
             script_folder: None,
@@ -54,6 +69,12 @@ impl ShellState {
         Self { is_direct: false, ..self.clone() }
     }
 
+    /// Takes on what a file that was read with `.` has left behind.
+    pub fn resume_after(&mut self, sourced: Self) {
+        let (arguments, script_folder) = (std::mem::take(&mut self.arguments), self.script_folder.take());
+        *self = Self { arguments, script_folder, is_direct: self.is_direct, depth: self.depth, ..sourced };
+    }
+
     /// The leading `NAME=value` words, and the rest.
     pub fn split_assignments(words: &[String]) -> (&[String], &[String]) {
         words.split_at(words.iter().take_while(|word| assignment(word).is_some()).count())
@@ -61,6 +82,23 @@ impl ShellState {
 
     pub fn assign_all(&mut self, words: &[String]) {
         words.iter().filter_map(|word| assignment(word)).for_each(|(name, value)| self.assign(name, value));
+    }
+
+    /// As [`Self::assign_all`], for assignments that outlast their command and may lie in a branch.
+    pub fn reassign_all(&mut self, words: &[String]) {
+        for (name, value) in words.iter().filter_map(|word| assignment(word)) {
+            if let Some(former) = self.variable(name).filter(|former| former != value && name != "PATH") {
+                self.allow_value(name, former);
+            }
+            self.assign(name, value);
+        }
+    }
+
+    pub fn allow_value(&mut self, name: &str, value: String) {
+        let values = self.other_values.entry(name.to_owned()).or_default();
+        if values.len() < MAX_ALTERNATIVES && !values.contains(&value) {
+            values.push(value);
+        }
     }
 
     pub fn assign(&mut self, name: &str, value: &str) {
@@ -78,9 +116,16 @@ impl ShellState {
 
     pub fn change_folder(&mut self, folder: Option<&str>) {
         match folder.filter(|folder| !folder.contains([UNKNOWN, '*']) && !folder.contains("{file")) {
-            Some(folder) => self.environment.cwd = normalize(&self.environment.cwd.join(folder)),
+            Some(folder) => self.move_to(normalize(&self.environment.cwd.join(folder))),
             None => self.is_lost = true,
         }
+    }
+
+    pub fn move_to(&mut self, folder: PathBuf) {
+        if self.former_folders.len() == MAX_ALTERNATIVES {
+            self.former_folders.remove(1);
+        }
+        self.former_folders.push(std::mem::replace(&mut self.environment.cwd, folder));
     }
 
     /// Puts `name` in the working folder, and in each folder above it up to `top`, first on PATH.
@@ -92,10 +137,29 @@ impl ShellState {
         }
     }
 
+    /// What `words` come to with each other value of each of their variables in turn.
+    pub fn other_expansions(&self, words: &[Word]) -> BTreeSet<Vec<String>> {
+        let names = words.iter().flat_map(|word| &word.0).filter_map(|piece| match piece {
+            Piece::Variable { name, .. } => Some(name),
+            _ => None,
+        });
+        let mut expansions = BTreeSet::new();
+        for name in names.collect::<BTreeSet<_>>() {
+            for value in self.other_values.get(name).into_iter().flatten() {
+                expansions.insert(self.expand_supposing(words, Some((name, value))));
+            }
+        }
+        expansions
+    }
+
     pub fn expand(&self, words: &[Word]) -> Vec<String> {
+        self.expand_supposing(words, None)
+    }
+
+    fn expand_supposing(&self, words: &[Word], supposed: Option<(&str, &str)>) -> Vec<String> {
         let mut expanded = Vec::new();
         for word in words {
-            let text: String = word.0.iter().map(|piece| self.value_of(piece)).collect();
+            let text: String = word.0.iter().map(|piece| self.value_of(piece, supposed)).collect();
             let splits = word.0.iter().any(|piece| matches!(piece, Piece::Variable { quoted: false, .. }));
             match word.0.as_slice() {
                 [Piece::Arguments] => expanded.extend_from_slice(&self.arguments),
@@ -109,20 +173,31 @@ impl ShellState {
         expanded
     }
 
-    fn value_of(&self, piece: &Piece) -> String {
+    fn value_of(&self, piece: &Piece, supposed: Option<(&str, &str)>) -> String {
         let value = match piece {
             Piece::Text(text) => Some(text.clone()),
             Piece::Variable { name, .. } if name == "PWD" => {
                 Some(self.environment.cwd.to_string_lossy().into_owned()).filter(|_| !self.is_lost)
             }
             Piece::Variable { name, fallback, .. } => {
-                let set = || self.environment.get(name).map(|value| value.to_string_lossy().into_owned());
-                let value = self.unknown.get(name).cloned().or_else(set);
+                let value =
+                    supposed.filter(|it| it.0 == name).map(|it| it.1.to_owned()).or_else(|| self.variable(name));
                 value.filter(|value| !value.is_empty() || fallback.is_none()).or_else(|| fallback.clone())
+            }
+            Piece::ScriptFolder => self.script_folder.as_ref().map(|folder| folder.to_string_lossy().into_owned()),
+            Piece::Folder(word) => {
+                let folder: String = word.0.iter().map(|piece| self.value_of(piece, supposed)).collect();
+                let is_known = !folder.contains(UNKNOWN) && (!self.is_lost || folder.starts_with('/'));
+                is_known.then(|| normalize(&self.environment.cwd.join(folder)).to_string_lossy().into_owned())
             }
             Piece::Arguments | Piece::Unknown => None,
         };
         value.unwrap_or_else(|| UNKNOWN.into())
+    }
+
+    fn variable(&self, name: &str) -> Option<String> {
+        let set = || self.environment.get(name).map(|value| value.to_string_lossy().into_owned());
+        self.unknown.get(name).cloned().or_else(set)
     }
 }
 

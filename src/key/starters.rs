@@ -5,16 +5,19 @@ use std::path::PathBuf;
 use super::known::Tool;
 use super::launchers::{self, Launcher, Lookup};
 use super::programs::{Finder, MAX_DEPTH, Role};
-use super::script;
 use super::shell_state::ShellState;
+use super::{makefile, script};
 use crate::base::{RelPath, text};
 use crate::config::shell;
 
 impl Finder<'_, '_> {
     pub(super) fn what_it_starts(&mut self, word: &str, name: &str, arguments: &[String], mut state: ShellState) {
         let operand = arguments.iter().position(|word| !word.starts_with(['-', '+']));
-        if let Some((launcher, arguments)) = Launcher::of(name, arguments) {
-            return self.launched(word, launcher, arguments, state);
+        if let Some((launcher, launched)) = Launcher::of(name, arguments) {
+            let start = launcher.command_starts(launched, |word| Tool::named(word).is_some()).pop();
+            let own = &arguments[..arguments.len() - launched.len() + start.unwrap_or(launched.len())];
+            flag_values(own, launcher.folder_flags).for_each(|folder| state.change_folder(Some(folder)));
+            return self.launched(word, launcher, launched, own, state);
         }
         let is_python = Tool::named(name).is_some_and(|tool| tool.name() == "python");
         let is_interpreter = is_python || shell::is_shell(name) || launchers::inline_code_flags(name).is_some();
@@ -38,18 +41,7 @@ impl Finder<'_, '_> {
                     self.program(&[&[format!("cargo-{subcommand}")], arguments].concat(), &state);
                 }
             }
-            "make" | "gmake" => {
-                flag_values(arguments, &["-C", "--directory"]).for_each(|folder| state.change_folder(Some(folder)));
-                for name in flag_values(arguments, &["-f", "--file"]).chain(["GNUmakefile", "makefile", "Makefile"]) {
-                    if let Some(file) =
-                        self.in_repository(name, &state).filter(|file| self.first_visit(file, "recipes"))
-                    {
-                        let recipes = script::recipes(self.observer, &file.under(self.observer.root()));
-                        self.steps(&recipes.unwrap_or_default(), &mut state.indirect());
-                        self.found.files.insert(file);
-                    }
-                }
-            }
+            "make" | "gmake" => self.make(arguments, state),
             "find" => {
                 let actions = arguments.iter().enumerate().filter(|(_, word)| *word == "-exec" || *word == "-execdir");
                 actions.for_each(|(position, _)| self.program(&arguments[position + 1..], &state));
@@ -72,8 +64,39 @@ impl Finder<'_, '_> {
         }
     }
 
-    fn launched(&mut self, word: &str, launcher: &Launcher, arguments: &[String], mut state: ShellState) {
-        flag_values(arguments, &["--directory", "--chdir"]).for_each(|folder| state.change_folder(Some(folder)));
+    fn make(&mut self, arguments: &[String], mut state: ShellState) {
+        flag_values(arguments, &["-C", "--directory"]).for_each(|folder| state.change_folder(Some(folder)));
+        self.needs_its_folder("make", &state);
+        let named = flag_values(arguments, &["-f", "--file", "--makefile"]);
+        for name in named.chain(["GNUmakefile", "makefile", "Makefile"]) {
+            let Some(file) = self.in_repository(name, &state) else { continue };
+            if self.first_visit(&file, &state.environment.cwd.to_string_lossy()) {
+                let commands = makefile::commands(self.observer, &file.under(self.observer.root()));
+                self.steps(&commands.unwrap_or_default(), &mut state.indirect());
+                self.found.files.insert(file);
+            }
+        }
+    }
+
+    /// What `program` starts depends on the folder, so `cmd` must tell which that is.
+    fn needs_its_folder(&mut self, program: &str, state: &ShellState) {
+        if state.is_lost && state.is_direct {
+            self.give_up_on(&format!("cd $(...) && {program}"));
+        }
+    }
+
+    /// `arguments` follow the launcher's subcommand; `own_flags` are all the words before the launched program.
+    fn launched(
+        &mut self,
+        word: &str,
+        launcher: &Launcher,
+        arguments: &[String],
+        own_flags: &[String],
+        mut state: ShellState,
+    ) {
+        if !matches!(launcher.lookup, Lookup::Path | Lookup::Python) {
+            self.needs_its_folder(word, &state);
+        }
         match launcher.lookup {
             Lookup::Path => {}
             Lookup::Python => return self.python(arguments, &state),
@@ -84,7 +107,10 @@ impl Finder<'_, '_> {
                     .environment
                     .get("UV_PROJECT_ENVIRONMENT")
                     .map_or(".venv".into(), |it| it.to_string_lossy().into_owned());
+                let folder = state.environment.cwd.clone();
+                state.environment.cwd.extend(flag_values(own_flags, &["--project"]).take(1));
                 state.put_first_from_here_up(&format!("{venv}/bin"), &self.observer.view.workspace.top);
+                state.environment.cwd = folder;
             }
         }
         for start in launcher.command_starts(arguments, |word| Tool::named(word).is_some()) {
@@ -147,14 +173,44 @@ impl Finder<'_, '_> {
         let tool = Tool::named(module).filter(|_| state.depth < MAX_DEPTH);
         if let Some(tool) = tool.filter(|&tool| self.add(module, Role::Module, Some(tool), state)) {
             self.known_tool(tool, arguments, state);
-            self.what_it_starts(module, module, arguments, ShellState { depth: state.depth + 1, ..state.clone() });
+            let mut inner = state.clone();
+            inner.depth += 1;
+            self.what_it_starts(module, module, arguments, inner);
         }
     }
 
     /// Follows `npm run lint`, `yarn test` and the like into `package.json`.
     fn package_script(&mut self, manager: &str, arguments: &[String], mut state: ShellState) {
         const FOLDER_FLAGS: &[&str] = &["--prefix", "--dir", "-C", "--cwd"];
+        const WORKSPACE_WORDS: &[&str] = &[
+            "-w",
+            "--workspace",
+            "-ws",
+            "--ws",
+            "--workspaces",
+            "-r",
+            "--recursive",
+            "-F",
+            "--filter",
+            "workspace",
+            "workspaces",
+        ];
         flag_values(arguments, FOLDER_FLAGS).for_each(|folder| state.change_folder(Some(folder)));
+        self.needs_its_folder(manager, &state);
+        let own = arguments.iter().take_while(|word| *word != "--");
+        if own.filter_map(|word| word.split('=').next()).any(|word| WORKSPACE_WORDS.contains(&word)) {
+            // Which members are meant is for the manager to say, so all of them count.
+            let view = self.observer.view;
+            for manifest in view.snapshot.named(&["package.json"], &view.workspace.memo) {
+                let mut member = state.indirect();
+                member.environment.cwd = manifest.parent().unwrap_or_default().under(self.observer.root());
+                self.scripts_from_here_up(manager, arguments, member);
+            }
+        }
+        self.scripts_from_here_up(manager, arguments, state);
+    }
+
+    fn scripts_from_here_up(&mut self, manager: &str, arguments: &[String], mut state: ShellState) {
         let top = &self.observer.view.workspace.top;
         state.put_first_from_here_up("node_modules/.bin", top);
         let folders: Vec<PathBuf> =
@@ -186,10 +242,11 @@ impl Finder<'_, '_> {
     }
 }
 
-/// The values that `arguments` give to any of `flags`, as `--flag value` or `--flag=value`.
+/// The values that `arguments` give to any of `flags`, as `--flag value`, `--flag=value` or `-fvalue`.
 pub(super) fn flag_values<'a>(arguments: &'a [String], flags: &'a [&str]) -> impl Iterator<Item = &'a str> {
     arguments.iter().enumerate().filter_map(move |(position, word)| match word.split_once('=') {
         Some((flag, value)) => flags.contains(&flag).then_some(value),
-        None => arguments.get(position + 1).filter(|_| flags.contains(&word.as_str())).map(String::as_str),
+        None if flags.contains(&word.as_str()) => arguments.get(position + 1).map(String::as_str),
+        None => flags.iter().filter(|flag| flag.len() == 2).find_map(|flag| word.strip_prefix(flag)),
     })
 }

@@ -112,7 +112,14 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
     if let Some(question) = &mut question {
         observer.stamp_into(question, real);
     }
-    match tool.map_or(if is_from_npm { Runtime::Node } else { Runtime::None }, |tool| tool.runtime) {
+    let runtime = match tool {
+        Some(tool) => tool.runtime,
+        None if is_from_npm => Runtime::Node,
+        // In a relocatable environment, an entry point finds its Python through the shell.
+        None if script.as_ref().is_some_and(|it| it.is_wrapper) && is_in_venv(real, observer) => Runtime::Python,
+        None => Runtime::None,
+    };
+    match runtime {
         Runtime::Python if label(word) == "python" => {
             packages::add_python(&found, real, question.clone(), environment, observer)
         }
@@ -148,6 +155,10 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
     }
     let identity: Vec<String> = version.into_iter().chain(content.map(|digest| format!("content {digest}"))).collect();
     observer.parts.push(Part::new(Kind::Tool, label(word), identity.join("\n")));
+}
+
+fn is_in_venv(program: &Path, observer: &mut Observer) -> bool {
+    program.ancestors().nth(2).is_some_and(|prefix| observer.status(&prefix.join("pyvenv.cfg")).is_some())
 }
 
 /// The executable that the shell would start for `word`.

@@ -195,6 +195,19 @@ fn a_library_upgrade_reruns_tools_that_load_packages() {
 }
 
 #[test]
+fn an_entry_point_that_goes_through_the_shell_counts_with_its_environment() {
+    let p = with_venv("build-docs");
+    p.script(".venv/bin/build-docs", "exec \"$(dirname \"$0\")/python\" \"$0\"");
+    upgrade_six(p.warm()).reruns();
+}
+
+#[test]
+fn ty_installed_elsewhere_counts_with_the_projects_packages() {
+    let p = with_venv("ty check");
+    upgrade_six(p.tool("ty", &fake("1.0.0")).warm()).reruns();
+}
+
+#[test]
 fn a_library_upgrade_does_not_rerun_ruff() {
     upgrade_six(with_venv("ruff check src").warm()).still_hits();
 }

@@ -26,6 +26,7 @@ mod programs;
 mod report;
 mod repositories;
 mod scheduling;
+mod scripts;
 mod shims;
 mod slices;
 mod storing;

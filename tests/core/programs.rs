@@ -8,7 +8,7 @@ fn running(cmd: &str) -> Project {
 
 /// Every command calls `lint`, and must run again when `lint` is upgraded in place.
 #[track_caller]
-fn sees_lint_in(p: &Project, commands: &[&str]) {
+pub fn sees_lint_in(p: &Project, commands: &[&str]) {
     for (round, cmd) in commands.iter().enumerate() {
         println!("cmd = {cmd}");
         p.task(&format!("cmd = '''{cmd}'''\ninputs = ['src']"));

@@ -1,80 +1,8 @@
-//! Enough of the shell's grammar to tell which programs a script starts. Nothing here is executed,
-//! and text that is not valid shell yields whatever could be read.
+//! Shell text to steps.
 
-use std::fmt;
-
-use serde::{Deserialize, Serialize};
+use super::{Piece, Step, Word, is_shell};
 
 const MAX_DEPTH: usize = 32;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Step {
-    /// A simple command, with its leading assignments and without its redirections.
-    Run(Vec<Word>),
-    /// The next command's stdin is the files that these words name.
-    Stdin(Vec<Word>),
-    /// A function by this name is defined.
-    Define(String),
-    /// A loop sets this variable.
-    Loop(String),
-    /// A subshell begins: its changes of folder and variables last until [`Step::Leave`].
-    Enter,
-    Leave,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Word(pub Vec<Piece>);
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Piece {
-    Text(String),
-    /// `$name`, `${name}` or `${name:-fallback}`.
-    Variable {
-        name: String,
-        fallback: Option<String>,
-        quoted: bool,
-    },
-    /// `$@`.
-    Arguments,
-    /// Known only when the script runs.
-    Unknown,
-}
-
-impl Word {
-    pub fn plain(text: &str) -> Self {
-        Self(vec![Piece::Text(text.to_owned())])
-    }
-
-    fn as_plain(&self) -> Option<&str> {
-        match self.0.as_slice() {
-            [Piece::Text(text)] => Some(text),
-            _ => None,
-        }
-    }
-
-    fn push(&mut self, character: char) {
-        match self.0.last_mut() {
-            Some(Piece::Text(text)) => text.push(character),
-            _ => self.0.push(Piece::Text(character.into())),
-        }
-    }
-}
-
-impl fmt::Display for Word {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|piece| match piece {
-            Piece::Text(text) => formatter.write_str(text),
-            Piece::Variable { name, .. } => write!(formatter, "${name}"),
-            Piece::Arguments => formatter.write_str("$@"),
-            Piece::Unknown => formatter.write_str("$(...)"),
-        })
-    }
-}
-
-/// Whether `program`, a name or a path, reads this grammar.
-pub fn is_shell(program: &str) -> bool {
-    matches!(program.rsplit('/').next(), Some("sh" | "bash" | "dash" | "zsh" | "ksh" | "ash"))
-}
 
 pub fn parse(script: &str) -> Vec<Step> {
     let mut parser = Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
@@ -117,17 +45,42 @@ impl<'a> Parser<'a> {
         taken
     }
 
-    fn subshell(&mut self, closer: char) {
+    fn nested(&mut self, read: impl FnOnce(&mut Self)) {
         if self.depth == MAX_DEPTH {
             self.steps.push(Step::Run(vec![Word(vec![Piece::Unknown])]));
             self.rest = "";
             return;
         }
         self.depth += 1;
-        self.steps.push(Step::Enter);
-        self.commands(Some(closer));
-        self.steps.push(Step::Leave);
+        read(self);
         self.depth -= 1;
+    }
+
+    fn subshell(&mut self, closer: char) {
+        self.nested(|parser| {
+            parser.steps.push(Step::Enter);
+            parser.commands(Some(closer));
+            parser.steps.push(Step::Leave);
+        });
+    }
+
+    /// Passes over text that is no command, and `end` with it, but not over the commands substituted into it.
+    fn substitutions_through(&mut self, end: &str) {
+        self.nested(|parser| {
+            while !parser.rest.is_empty() && !parser.eat(end) {
+                parser.substitution();
+            }
+        });
+    }
+
+    /// Takes one character, or the substitution that it begins.
+    fn substitution(&mut self) {
+        match self.next() {
+            Some('\\') => _ = self.next(),
+            Some('`') => self.subshell('`'),
+            Some('$') => _ = self.expansion(true),
+            _ => {}
+        }
     }
 
     fn commands(&mut self, closer: Option<char>) {
@@ -167,7 +120,7 @@ impl<'a> Parser<'a> {
                             words.clear();
                             in_pattern = true;
                         }
-                        Some("[[") if words.is_empty() => drop(self.through("]]")),
+                        Some("[[") if words.is_empty() => self.substitutions_through("]]"),
                         Some("{") if is_plain(words.first(), "function") => self.define(&mut words),
                         Some(
                             "if" | "then" | "elif" | "else" | "fi" | "while" | "until" | "do" | "done" | "!" | "{"
@@ -185,7 +138,10 @@ impl<'a> Parser<'a> {
         let words = std::mem::take(words);
         match words.first().map(Word::as_plain) {
             None => {}
-            Some(Some("for" | "select")) => self.steps.extend(words.get(1).map(|it| Step::Loop(it.to_string()))),
+            Some(Some("for" | "select")) => {
+                let values = words.get(3..).unwrap_or_default().to_vec();
+                self.steps.extend(words.get(1).map(|name| Step::Loop(name.to_string(), values)));
+            }
             Some(_) => self.steps.push(Step::Run(words)),
         }
     }
@@ -197,10 +153,10 @@ impl<'a> Parser<'a> {
 
     fn parenthesis(&mut self, words: &mut Vec<Word>) {
         if self.eat("((") {
-            self.through("))");
+            self.substitutions_through("))");
         } else if words.last().is_some_and(|word| word.to_string().ends_with('=')) {
             // An array's items are not commands, and its value is not followed.
-            self.through(")");
+            self.substitutions_through(")");
             if let Some(assignment) = words.last_mut() {
                 assignment.0.push(Piece::Unknown);
             }
@@ -241,13 +197,8 @@ impl<'a> Parser<'a> {
             while document.is_script && !self.rest.is_empty() {
                 self.subshell(')');
             }
-            while let Some(character) = self.next().filter(|_| document.expands) {
-                match character {
-                    '\\' => _ = self.next(),
-                    '`' => self.subshell('`'),
-                    '$' => _ = self.expansion(true),
-                    _ => {}
-                }
+            while document.expands && !self.rest.is_empty() {
+                self.substitution();
             }
             self.rest = after;
         }
@@ -297,11 +248,20 @@ impl<'a> Parser<'a> {
             Some(Piece::Variable { name: name.to_owned(), fallback: fallback.map(String::from), quoted })
         };
         if self.eat("((") {
-            self.through("))");
+            self.substitutions_through("))");
         } else if self.eat("(") {
+            let first = self.steps.len();
             self.subshell(')');
+            return Some(printed_by(&self.steps[first..]));
+        } else if self.eat("{0%/*}") {
+            return Some(Piece::ScriptFolder);
+        } else if self.eat("{BASH_SOURCE[0]}") {
+            return variable("0", None);
         } else if self.eat("{") {
-            let inner = self.through("}");
+            let before = self.rest;
+            self.substitutions_through("}");
+            let inner = &before[..before.len() - self.rest.len()];
+            let inner = inner.strip_suffix('}').unwrap_or(inner);
             let (name, operation) = inner.split_at(name_end(inner));
             let fallback = [":-", ":=", "-"].iter().find_map(|operator| operation.strip_prefix(operator));
             if operation.is_empty() || fallback.is_some_and(|text| !text.contains(['$', '`', '"', '\''])) {
@@ -317,6 +277,18 @@ impl<'a> Parser<'a> {
             return if name.is_empty() { None } else { variable(name, None) };
         }
         Some(Piece::Unknown)
+    }
+}
+
+/// What a command substitution yields, for the usual ways in which a script finds its folders.
+fn printed_by(steps: &[Step]) -> Piece {
+    let commands: Vec<&[Word]> = steps.iter().filter_map(Step::words).collect();
+    let is = |words: &[Word], program| words.first().and_then(Word::as_plain) == Some(program);
+    match commands.as_slice() {
+        [only] if is(only, "pwd") => Piece::Variable { name: "PWD".into(), fallback: None, quoted: true },
+        [only @ [.., path]] if is(only, "dirname") && path.to_string() == "$0" => Piece::ScriptFolder,
+        [.., change @ [_, .., folder], last] if is(change, "cd") && is(last, "pwd") => Piece::Folder(folder.clone()),
+        _ => Piece::Unknown,
     }
 }
 
@@ -343,6 +315,7 @@ mod tests {
             ("a <<EOF\nnot this\nEOF\nb", "a b"),
             ("f() { a; }; [[ x && y ]] && b $((1 + 2))", "a b"),
             ("a <<EOF\n$(b) c\nEOF\nd <<'EOF'\n$(e)\nEOF\nsh <<EOF\nf\nEOF", "a b d sh f"),
+            ("[[ -z $(a) ]]; x=($(b)); : ${y:-$(c)} $(($(d) + 1))", "a b x=$(...) c d :"),
             ("diff <(a) <(b)", "a b diff"),
         ] {
             assert_eq!(first_words(script), expected, "{script}");

@@ -1,0 +1,93 @@
+//! Enough of the shell's grammar to tell which programs a script starts. Nothing here is executed,
+//! and text that is not valid shell yields whatever could be read.
+
+mod parser;
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+pub use parser::parse;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Step {
+    /// A simple command, with its leading assignments and without its redirections.
+    Run(Vec<Word>),
+    /// The next command's stdin is the files that these words name.
+    Stdin(Vec<Word>),
+    /// A function by this name is defined.
+    Define(String),
+    /// A loop sets this variable to each of these words.
+    Loop(String, Vec<Word>),
+    /// A subshell begins: its changes of folder and variables last until [`Step::Leave`].
+    Enter,
+    Leave,
+}
+
+impl Step {
+    /// The words of a simple command.
+    pub fn words(&self) -> Option<&[Word]> {
+        match self {
+            Self::Run(words) => Some(words),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Word(pub Vec<Piece>);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Piece {
+    Text(String),
+    /// `$name`, `${name}` or `${name:-fallback}`.
+    Variable {
+        name: String,
+        fallback: Option<String>,
+        quoted: bool,
+    },
+    /// `$@`.
+    Arguments,
+    /// `$(dirname "$0")`.
+    ScriptFolder,
+    /// `$(cd WORD && pwd)`.
+    Folder(Word),
+    /// Known only when the script runs.
+    Unknown,
+}
+
+impl Word {
+    pub fn plain(text: &str) -> Self {
+        Self(vec![Piece::Text(text.to_owned())])
+    }
+
+    fn as_plain(&self) -> Option<&str> {
+        match self.0.as_slice() {
+            [Piece::Text(text)] => Some(text),
+            _ => None,
+        }
+    }
+
+    fn push(&mut self, character: char) {
+        match self.0.last_mut() {
+            Some(Piece::Text(text)) => text.push(character),
+            _ => self.0.push(Piece::Text(character.into())),
+        }
+    }
+}
+
+impl fmt::Display for Word {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|piece| match piece {
+            Piece::Text(text) => formatter.write_str(text),
+            Piece::Variable { name, .. } => write!(formatter, "${name}"),
+            Piece::Arguments => formatter.write_str("$@"),
+            Piece::ScriptFolder | Piece::Folder(_) | Piece::Unknown => formatter.write_str("$(...)"),
+        })
+    }
+}
+
+/// Whether `program`, a name or a path, reads this grammar.
+pub fn is_shell(program: &str) -> bool {
+    matches!(program.rsplit('/').next(), Some("sh" | "bash" | "dash" | "zsh" | "ksh" | "ash"))
+}

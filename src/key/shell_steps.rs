@@ -1,0 +1,142 @@
+//! Goes through a shell's commands, without knowing which of its branches will be taken.
+
+use super::known::Tool;
+use super::launchers;
+use super::programs::{Finder, MAX_DEPTH};
+use super::shell_state::{ShellState, UNKNOWN};
+use crate::base::normalize;
+use crate::config::shell::{self, Piece, Step, Word};
+
+const DECLARATIONS: &[&str] = &["export", "local", "readonly", "declare", "typeset"];
+const PRINTS_OR_TESTS: &[&str] = &["echo", "printf", "test", "["];
+
+impl Finder<'_, '_> {
+    pub(super) fn shell_text(&mut self, text: &str, state: &mut ShellState) {
+        if state.depth < MAX_DEPTH {
+            state.depth += 1;
+            self.steps(&shell::parse(text), state);
+            state.depth -= 1;
+        }
+    }
+
+    pub(super) fn steps(&mut self, steps: &[Step], state: &mut ShellState) {
+        let mut outer = Vec::new();
+        for step in steps {
+            match step {
+                Step::Enter => outer.push(state.clone()),
+                Step::Leave => {
+                    if let Some(outer) = outer.pop() {
+                        let inner = std::mem::replace(state, outer);
+                        state.runs_arguments = inner.runs_arguments;
+                    }
+                }
+                Step::Define(name) => drop(state.functions.insert(name.clone())),
+                Step::Loop(name, values) => {
+                    state.expand(values).into_iter().for_each(|value| state.allow_value(name, value));
+                    state.assign(name, &UNKNOWN.to_string());
+                }
+                Step::Stdin(files) => state.stdin = state.expand(files),
+                Step::Run(words) => self.every_reading(words, state),
+            }
+        }
+    }
+
+    fn every_reading(&mut self, words: &[Word], state: &mut ShellState) {
+        if !self.may_go_on() {
+            return;
+        }
+        state.runs_arguments |= runs_an_argument(words);
+        let likeliest = state.expand(words);
+        for other in state.other_expansions(words) {
+            let program = ShellState::split_assignments(&other).1.first();
+            // These start nothing, and an assignment leaves its value among the variable's others.
+            if program
+                .is_none_or(|word| DECLARATIONS.contains(&word.as_str()) || PRINTS_OR_TESTS.contains(&word.as_str()))
+            {
+                self.shell_command(&other, state);
+            } else {
+                self.shell_command(&other, &mut state.indirect());
+            }
+        }
+        self.shell_command(&likeliest, state);
+        state.stdin.clear();
+    }
+
+    fn shell_command(&mut self, words: &[String], state: &mut ShellState) {
+        let (assignments, mut words) = ShellState::split_assignments(words);
+        if words.is_empty() {
+            return state.reassign_all(assignments);
+        }
+        let mut skips_functions = false;
+        while let Some(prefix) = words.first().filter(|word| is_prefix(word)) {
+            skips_functions |= prefix != "time";
+            words = operands(&words[1..]);
+        }
+        let Some((first, arguments)) = words.split_first() else { return };
+        let operand = operands(arguments).first().map(String::as_str);
+        match first.as_str() {
+            word if DECLARATIONS.contains(&word) => state.reassign_all(arguments),
+            "cd" => state.change_folder(operand),
+            "pushd" => {
+                state.pushed_folders.push(state.environment.cwd.clone());
+                state.change_folder(operand);
+            }
+            "popd" => state.pushed_folders.pop().into_iter().for_each(|folder| state.move_to(folder)),
+            "eval" => self.shell_text(&arguments.join(" "), state),
+            "trap" if arguments.len() > 1 => self.shell_text(operand.unwrap_or_default(), &mut state.indirect()),
+            "." | "source" => match operand {
+                Some(file) if file.ends_with("/activate") => {
+                    let file = self.installed_in_root(file, state).unwrap_or_else(|| file.to_owned());
+                    self.activate(&file, state);
+                }
+                Some(file) => self.script(file, &[], true, state),
+                None => {}
+            },
+            word if state.functions.contains(word) && !skips_functions => {
+                if state.runs_arguments {
+                    self.command_among(arguments, state);
+                }
+            }
+            word if launchers::is_builtin(word) => {}
+            _ => self.program(&[assignments, words].concat(), state),
+        }
+    }
+
+    fn activate(&mut self, file: &str, state: &mut ShellState) {
+        if file.contains(UNKNOWN) {
+            return self.script(file, &[], true, state);
+        }
+        let activate = normalize(&state.environment.cwd.join(file));
+        state.environment.put_first_on_path(activate.parent().unwrap_or(&activate));
+    }
+
+    /// `arguments` go to something that runs them, perhaps after a label or two of its own.
+    pub(super) fn command_among(&mut self, arguments: &[String], state: &ShellState) {
+        for (position, word) in arguments.iter().enumerate().take(3) {
+            if word.split_whitespace().next().is_some_and(|first| first != word && Tool::named(first).is_some()) {
+                self.shell_text(word, &mut state.indirect());
+            } else if !word.starts_with('-') && !word.contains(char::is_whitespace) {
+                self.program(&arguments[position..], &state.indirect());
+            }
+        }
+    }
+}
+
+/// A word after which the command proper follows.
+fn is_prefix(word: &str) -> bool {
+    matches!(word, "exec" | "command" | "builtin" | "time")
+}
+
+fn operands(arguments: &[String]) -> &[String] {
+    &arguments[arguments.iter().take_while(|word| word.starts_with('-')).count()..]
+}
+
+fn runs_an_argument(words: &[Word]) -> bool {
+    let leads_in = |text: &str| is_prefix(text) || text == "eval" || text.contains('=');
+    let program = words.iter().find(|word| !leads_in(&word.to_string()));
+    program.is_some_and(|word| match word.0.as_slice() {
+        [Piece::Arguments] => true,
+        [Piece::Variable { name, .. }] => name.parse::<u8>().is_ok_and(|position| position > 0),
+        _ => false,
+    })
+}

@@ -1,0 +1,138 @@
+//! Programs are found in scripts, makefiles and workspaces as people write them.
+
+use crate::programs::sees_lint_in;
+use crate::support::Project;
+
+#[track_caller]
+fn sees_lint_from(file: &str, cmd: &str, texts: &[&str]) {
+    for text in texts {
+        println!("{file}: {text}");
+        let p = Project::over_src();
+        // Stand-ins for the programs that would read the file: only its text is under test.
+        for program in ["make", "npm", "node"] {
+            p.tool(program, "[ \"$1\" = --version ] || mark check");
+        }
+        p.script("sub/inner.sh", "lint").write("sub/Makefile", "all:\n\tlint\n").write("package.json", "{}");
+        if file.ends_with(".sh") {
+            p.script(file, text)
+        } else {
+            p.write(file, text)
+        };
+        sees_lint_in(&p, &[cmd]);
+    }
+}
+
+#[track_caller]
+fn sees_lint_in_scripts(texts: &[&str]) {
+    sees_lint_from("ci/go.sh", "ci/go.sh", texts);
+}
+
+#[test]
+fn a_substitution_counts_wherever_it_stands() {
+    sees_lint_in(&Project::over_src(), &[": ${UNSET:-$(lint)}", ": $(( $(lint) + 1 ))"]);
+    sees_lint_in_scripts(&["mark check; exit\n[[ -z \"$(lint)\" ]]", "mark check; exit\nfound=($(lint))"]);
+}
+
+#[test]
+fn a_trap_and_a_function_named_as_its_program_are_followed() {
+    sees_lint_in(&Project::over_src(), &["trap lint EXIT", "lint() { command lint -q; }; lint"]);
+}
+
+#[test]
+fn every_value_of_a_variable_counts() {
+    sees_lint_in(&Project::over_src(), &["if true; then t=lint; else t=cat; fi; $t"]);
+    sees_lint_in_scripts(&["t=lint; false && t=cat; run=\"$t -q\"; $run", "for t in true lint; do $t; done"]);
+}
+
+#[test]
+fn a_command_handed_to_a_function_counts() {
+    sees_lint_in_scripts(&["run() { \"$@\"; }; run lint", "step() { shift; \"$@\"; }; step 'the linter' lint"]);
+    sees_lint_from("ci/go.sh", "ci/go.sh label lint", &["shift; exec \"$@\""]);
+}
+
+#[test]
+fn a_script_is_read_again_under_other_variables() {
+    sees_lint_from("ci/go.sh", "T=true ci/go.sh && T=lint ci/go.sh", &["$T"]);
+}
+
+#[test]
+fn a_change_of_folder_is_followed_and_may_not_happen() {
+    sees_lint_in_scripts(&[
+        "false && cd src; sub/inner.sh",
+        "unused() { cd src; }; sh sub/inner.sh",
+        "cd \"$(dirname \"$0\")/../sub\" && ./inner.sh",
+        "top=$(cd \"$(dirname \"$0\")/..\" && pwd); cd \"$top/sub\"; make",
+        "mark check; exit\npushd src; popd; make -Csub",
+    ]);
+}
+
+#[test]
+fn an_installed_program_counts_by_its_path_in_a_script() {
+    for text in [
+        ".venv/bin/lint",
+        "\"$(dirname \"$0\")/../.venv/bin/lint\"",
+        "\"$(git rev-parse --show-toplevel)/.venv/bin/lint\"",
+    ] {
+        let p = Project::with_task("cmd = 'ci/go.sh'\ninputs = ['src']");
+        p.write(".gitignore", ".venv\n").script("ci/go.sh", text).script(".venv/bin/lint", "mark check").warm();
+        p.script(".venv/bin/lint", "mark check # 2").reruns_for("lint");
+    }
+}
+
+#[test]
+fn a_makefile_is_read_beyond_its_plain_recipes() {
+    sees_lint_from(
+        "Makefile",
+        "make",
+        &[
+            "all:\n\t$(MAKE) -C sub\n",
+            "include sub/Makefile\n",
+            "all:\n\ttest -z \"$$(lint)\"\n",
+            "OUT := $(shell lint)\n",
+            "all: ; lint\n",
+            "all:\n\t${RUN}\nexport RUN = $(TOOL) -q\nTOOL = lint\n",
+            "ifdef A\nT = lint\nelse\nT = cat\nendif\nall:\n\t$(T)\n",
+        ],
+    );
+}
+
+#[test]
+fn the_scripts_of_workspace_members_are_followed() {
+    sees_lint_from("app/package.json", "npm test --workspaces", &[r#"{"scripts":{"test":"lint"}}"#]);
+}
+
+#[test]
+fn a_launcher_finds_the_environment_of_the_project_it_is_given() {
+    for cmd in ["uv --directory app run lint", "uv run --project app lint"] {
+        let p = Project::with_task(&format!("cmd = '{cmd}'\ninputs = ['src']"));
+        p.tool("uv", "[ \"$1\" = --version ] || mark check").write(".gitignore", ".venv\n");
+        p.script("app/.venv/bin/lint", "# 1").warm().script("app/.venv/bin/lint", "# 2").reruns_for("lint");
+    }
+}
+
+#[test]
+fn make_in_a_folder_known_only_at_run_time_is_not_cached() {
+    let p = Project::with_task("cmd = 'cd \"$(echo src)\" && make'\ninputs = ['src']");
+    p.tool("make", "mark check").never_cached();
+}
+
+#[test]
+fn text_that_calls_itself_is_not_read_for_ever() {
+    let cmd = "a='eval $a; eval $a; eval $a; eval $a'; mark check || eval $a";
+    Project::with_task(&format!("cmd = \"{cmd}\"\ninputs = ['src']")).run("").miss();
+}
+
+#[test]
+fn the_order_of_a_packages_exports_counts() {
+    let p = Project::with_task("cmd = 'node'\ninputs = ['src']");
+    p.tool("node", "[ \"$1\" = --version ] || mark check");
+    p.write("package.json", r#"{"exports":{"node":"./a.js","default":"./b.js"}}"#).warm();
+    p.write("package.json", r#"{"exports":{"default":"./b.js","node":"./a.js"}}"#).reruns_for("package.json");
+}
+
+#[test]
+fn a_script_behind_a_linked_folder_is_followed() {
+    let p = Project::over_src();
+    p.script("ci/go.sh", "lint").symlink("ci", "scripts");
+    sees_lint_in(&p, &["scripts/go.sh", "sh scripts/go.sh"]);
+}
