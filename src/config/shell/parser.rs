@@ -67,8 +67,16 @@ impl<'a> Parser<'a> {
     /// Passes over text that is no command, and `end` with it, but not over the commands substituted into it.
     fn substitutions_through(&mut self, end: &str) {
         self.nested(|parser| {
-            while !parser.rest.is_empty() && !parser.eat(end) {
-                parser.substitution();
+            let mut quoted = false;
+            while !parser.rest.is_empty() && (quoted || !parser.eat(end)) {
+                // Inside `"${x:-it's}"` an apostrophe opens nothing.
+                if !quoted && end != "}" && parser.eat("'") {
+                    parser.through("'");
+                } else if end != "}" && parser.eat("\"") {
+                    quoted = !quoted;
+                } else {
+                    parser.substitution();
+                }
             }
         });
     }
@@ -316,6 +324,7 @@ mod tests {
             ("f() { a; }; [[ x && y ]] && b $((1 + 2))", "a b"),
             ("a <<EOF\n$(b) c\nEOF\nd <<'EOF'\n$(e)\nEOF\nsh <<EOF\nf\nEOF", "a b d sh f"),
             ("[[ -z $(a) ]]; x=($(b)); : ${y:-$(c)} $(($(d) + 1))", "a b x=$(...) c d :"),
+            ("[[ $x == '`' || \"it's $(a)\" ]] && b \"${y:-it's}\"; c", "a b c"),
             ("diff <(a) <(b)", "a b diff"),
         ] {
             assert_eq!(first_words(script), expected, "{script}");
