@@ -80,10 +80,11 @@ pub fn describe(
     let reads_files = !task.inputs.patterns.is_empty() || !task.inputs.slices.is_empty() || task.each.is_some();
     let found_inputs = files.found_any;
     programs.files.iter().for_each(|file| files.add_file(file));
-    let warnings = files.warnings;
+    let mut warnings = files.warnings;
     // What a dependency makes is checked like any other file.
     let mut each_files = Files::new(&mut observer, &outputs[..1]);
     selectors.extend(task.each.iter().map(|each| each_files.add_each(each)));
+    warnings.append(&mut each_files.warnings);
     if reads_files && !found_inputs && !each_files.found_any && outputs.len() == 1 {
         observer.object("none of its inputs exist".into());
     }

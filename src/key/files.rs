@@ -74,6 +74,15 @@ impl<'o, 'a> Files<'o, 'a> {
         others.iter().for_each(|item| _ = all.field(item.id));
         self.found_any |= count > 0 || !others.is_empty();
         self.observer.parts.push(Part::new(Kind::Each, "", all.finish()));
+        for pattern in each.inclusions() {
+            let mut folders = std::iter::successors(Some(pattern.base.clone()), RelPath::parent);
+            let link = folders.find(|path| snapshot.file(path).is_some_and(|it| it.kind == EntryKind::Link));
+            if let Some(link) = link.filter(|_| pattern.base.under(self.observer.root()).is_dir()) {
+                self.warnings.push(format!(
+                    "`each` takes no files from behind the link {link}; name the folder that it leads to"
+                ));
+            }
+        }
         selector
     }
 
@@ -235,13 +244,13 @@ impl<'o, 'a> Files<'o, 'a> {
         {
             files.entry(file.clone()).or_default();
         }
+        let names_one_file =
+            slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.observer.root()).is_dir());
         for oddity in snapshot.oddities(&selector) {
             let path = oddity.path.under(self.observer.root());
             if !oddity.is_link {
                 self.observer.object_to_unreadable(&path);
-            } else if (oddity.is_selected || slice.files.inclusions().any(|it| !it.is_literal()))
-                && self.folder_inside_root(&path).is_some()
-            {
+            } else if !names_one_file && self.folder_inside_root(&path).is_some() {
                 self.add_file(&oddity.path);
             }
         }

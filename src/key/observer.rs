@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Component, Path};
 
 use rustix::io::Errno;
 use serde::Serialize;
@@ -89,7 +89,11 @@ impl<'a> Observer<'a> {
 
     /// The regular file that `path` leads to, anywhere; `None` if there is none.
     pub fn content(&mut self, path: &Path) -> Option<Content> {
-        let entry = RelPath::inside(self.root(), path).and_then(|file| self.view.snapshot.file(&file).copied());
+        // After a linked folder, `..` does not lead where it seems to.
+        let is_plain = !path.components().any(|it| it == Component::ParentDir);
+        let entry = RelPath::inside(self.root(), path)
+            .filter(|_| is_plain)
+            .and_then(|file| self.view.snapshot.file(&file).copied());
         if let Some((entry, content)) = entry.and_then(|entry| Some((entry, Content::of(&entry)?))) {
             self.witnesses.push((path.to_owned(), entry.stamp));
             return Some(content);

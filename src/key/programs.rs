@@ -262,7 +262,7 @@ impl Finder<'_, '_> {
         let (root, snapshot) = (self.observer.root(), &self.observer.view.snapshot);
         let mut file = RelPath::inside(root, path)?;
         // Of the folders on the way, only a link can be listed as a file.
-        if std::iter::successors(file.parent(), RelPath::parent).any(|folder| snapshot.file(&folder).is_some()) {
+        if path.ancestors().skip(1).filter_map(|it| RelPath::inside(root, it)).any(|it| snapshot.file(&it).is_some()) {
             file = RelPath::inside(root, &path.canonicalize().ok()?)?;
         }
         snapshot.file(&file).is_some().then_some(file)

@@ -116,7 +116,10 @@ impl Finder<'_, '_> {
         for start in launcher.command_starts(arguments, |word| Tool::named(word).is_some()) {
             let is_python = launcher.lookup == Lookup::ProjectVenv
                 && (arguments[start].ends_with(".py") || arguments[..start].ends_with(&["-m".into()]));
-            if is_python {
+            let flag = arguments[..start].last().map(String::as_str);
+            if matches!(flag, Some("-c" | "--command" | "--call" | "-S" | "--split-string")) {
+                self.shell_text(&arguments[start], &mut state.clone());
+            } else if is_python {
                 let start = start - usize::from(!arguments[start].ends_with(".py"));
                 self.program(&[&["python".to_owned()], &arguments[start..]].concat(), &state);
             } else {

@@ -204,3 +204,9 @@ fn the_files_that_a_dependency_makes_are_checked() {
         p.remove("gen/a.py").run("--verify-only").red();
     }
 }
+
+#[test]
+fn a_pattern_through_a_linked_folder_warns() {
+    let p = Project::with_task("cmd = 'mark {files}'\neach = ['src', 'link/*.py']");
+    p.write("real/a.py", "").symlink("real", "link").run("").green().says("no files from behind the link link");
+}

@@ -136,3 +136,17 @@ fn a_script_behind_a_linked_folder_is_followed() {
     p.script("ci/go.sh", "lint").symlink("ci", "scripts");
     sees_lint_in(&p, &["scripts/go.sh", "sh scripts/go.sh"]);
 }
+
+#[test]
+fn a_command_given_to_a_launcher_as_one_word_is_read() {
+    sees_lint_in(&Project::over_src(), &["env -S 'lint src'"]);
+}
+
+#[test]
+fn the_parent_of_a_linked_folder_is_the_real_one() {
+    for ignored in ["", "real/go.sh"] {
+        let p = Project::with_task("cmd = 'sh ../go.sh'\ncwd = 'link'\ninputs = ['src']");
+        p.write(".gitignore", ignored).write("real/inner/a", "").symlink("real/inner", "link").script("go.sh", "true");
+        p.script("real/go.sh", "mark check").warm().append("real/go.sh", "true\n").reruns_for("go.sh");
+    }
+}

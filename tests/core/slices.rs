@@ -230,3 +230,9 @@ fn a_linked_folder_that_a_slice_selects_still_counts() {
     p.write("conf/a.json", "{}").write("shared/b.json", "1").symlink("../shared", "conf/shared").warm();
     p.write("shared/b.json", "2").reruns();
 }
+
+#[test]
+fn a_sliced_folder_behind_a_link_still_counts() {
+    let p = Project::with_task("inputs = ['src', { glob = 'link/conf', drop = ['x'] }]");
+    p.write("real/conf/a.json", "1").symlink("real", "link").warm().write("real/conf/a.json", "2").reruns();
+}
