@@ -39,9 +39,9 @@ struct Cli {
 
 const EXAMPLES: &str = "\
 Examples:
-  firsttry run                 Run the checks that have not passed on these files
+  firsttry run                 Run the checks that have not passed yet
   firsttry why pytest          Say what makes a task run again
-  firsttry run --verify-only   In CI: green only if every check has already passed";
+  firsttry run --verify-only   In CI: green only if all have already passed";
 
 #[derive(Subcommand)]
 enum Command {

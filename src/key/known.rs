@@ -137,7 +137,8 @@ static TOOLS: &[Tool] = &[
 
     // Rust
     Tool { names: &["cargo"], install: "install Rust with rustup", starts: &["rustc"],
-        config: &["Cargo.toml", "Cargo.lock", "rust-toolchain", "rust-toolchain.toml", ".cargo/config.toml", ".cargo/config"],
+        config: &["Cargo.toml", "Cargo.lock", "rust-toolchain", "rust-toolchain.toml", ".cargo/config.toml", ".cargo/config",
+            "clippy.toml", ".clippy.toml"],
         config_flags: &["--manifest-path", "--config"], user_config: &["$CARGO_HOME/config.toml", "~/.cargo/config.toml"],
         variables: &["RUSTFLAGS", "RUSTDOCFLAGS", "RUSTC", "RUSTC_BOOTSTRAP", "CARGO_ENCODED_RUST*", "CARGO_BUILD_TARGET",
             "CARGO_BUILD_RUST*FLAGS", "CARGO_TARGET_*_RU*", "CARGO_PROFILE_*", "RUST_MIN_STACK"], ..BASE },

@@ -1,8 +1,9 @@
-//! `fix`, `watch` and `run --shard`, through the real binary.
+//! `fix`, `watch`, `run --shard` and stored formats, through the real binary.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod fix;
 mod shards;
+mod stored;
 mod watch;

@@ -210,3 +210,14 @@ fn a_pattern_through_a_linked_folder_warns() {
     let p = Project::with_task("cmd = 'mark {files}'\neach = ['src', 'link/*.py']");
     p.write("real/a.py", "").symlink("real", "link").run("").green().says("no files from behind the link link");
 }
+
+#[test]
+fn a_file_that_an_unrelated_task_has_just_changed_is_checked_again() {
+    let lint = "[tasks.lint]\ncmd = 'mark {files}; ! grep BAD {files}'\neach = ['src']\n";
+    let p = Project::with_config(lint);
+    p.settle().run("").green();
+    // Its longer chain puts `spoil` first, and nothing makes `lint` wait for it.
+    let spoil = "[tasks.spoil]\ncmd = 'echo BAD >src/a.txt'\n[tasks.then]\ncmd = 'true'\nafter = ['spoil']\n";
+    p.config(&format!("{spoil}{lint}")).write("src/new.txt", "fine").remove(".firsttry/cache/usage");
+    p.run("-j 1").red().checked(&["src/a.txt", "src/new.txt"]);
+}
