@@ -58,7 +58,7 @@ measure() {
     ran=$(grep -c '^\[executor\] Running ' "$scratch/output") || true
     hit=$(grep -c '^\[executor\] Cache hit ' "$scratch/output") || true
     what="$ran ran, $hit from the task cache"
-    if was_zero_run; then what="no task looked up or started"; fi
+    if was_zero_run; then what="nothing started"; fi
     printf '%-9s %10s ms   %s\n' "$label" "$median" "$what"
 }
 
