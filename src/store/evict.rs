@@ -6,7 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::local::{remove_folder_if_present, remove_if_present};
+use super::local::{folders_in, is_ours, is_temporary, remove_if_present, remove_stored_files};
 use super::{Local, Pass};
 use crate::base::{lock, now_ms, sealed};
 use crate::config::{CacheLimits, TaskId};
@@ -65,7 +65,7 @@ impl Local {
     }
 
     pub fn clear_task(&self, task: &TaskId) -> io::Result<()> {
-        remove_folder_if_present(&self.task_folder(task))?;
+        remove_stored_files(&self.task_folder(task))?;
         self.forget_last_green()?;
         self.prune(CacheLimits { max_size: u64::MAX, max_entries: u64::MAX, max_age: None })
     }
@@ -129,11 +129,13 @@ impl Local {
 
     /// Removes what killed runs and vanished checkouts left behind.
     fn sweep(&self) {
-        let below = |name: &str| folders_in(&self.folder().join(name));
-        let lasting =
-            below("tasks").into_iter().chain([self.folder().to_owned()]).map(|folder| (folder, Duration::MAX));
-        let passing =
-            below("stamps").into_iter().chain([self.folder().join("revoked")]).map(|folder| (folder, FORGET_AFTER));
+        let lasting = folders_in(&self.folder().join("tasks"))
+            .into_iter()
+            .chain([self.folder().to_owned()])
+            .map(|folder| (folder, Duration::MAX));
+        let passing = self.stamp_folders().map(|folder| (folder, FORGET_AFTER));
+        let revoked = files_in(&self.folder().join("revoked")).filter(|note| is_ours(&note.path));
+        revoked.filter(|note| note.idle > FORGET_AFTER).for_each(|note| _ = fs::remove_file(note.path));
         for (folder, keep_for) in lasting.chain(passing) {
             for file in files_in(&folder)
                 .filter(|file| file.idle > if is_temporary(&file.path) { ORPHAN_GRACE } else { keep_for })
@@ -144,13 +146,13 @@ impl Local {
     }
 
     fn contents(&self) -> Contents {
-        let mut blobs: HashMap<_, _> =
-            files_in(self.blobs.folder()).map(|file| (file.path.clone(), (file, 0))).collect();
+        let mut blobs: HashMap<_, _> = files_in(self.blobs.folder())
+            .filter(|file| is_ours(&file.path))
+            .map(|file| (file.path.clone(), (file, 0)))
+            .collect();
         let mut entries = Vec::new();
         for folder in folders_in(&self.folder().join("tasks")) {
-            for file in
-                files_in(&folder).filter(|file| file.path.extension().is_some_and(|it| it == "json" || it == "each"))
-            {
+            for file in files_in(&folder).filter(|file| is_ours(&file.path) && !is_temporary(&file.path)) {
                 let is_pass = file.path.extension().is_some_and(|it| it == "json");
                 let pass = is_pass.then(|| Pass::decode(&sealed::read(&file.path).ok()?)).flatten();
                 let held: HashSet<PathBuf> =
@@ -174,15 +176,6 @@ impl Contents {
             .map(|file| file.size)
             .sum()
     }
-}
-
-fn is_temporary(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(sealed::TEMPORARY_PREFIX.as_bytes()))
-}
-
-fn folders_in(folder: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter(|entry| entry.file_type().is_ok_and(|it| it.is_dir())).map(|entry| entry.path()).collect()
 }
 
 fn files_in(folder: &Path) -> impl Iterator<Item = Stored> + use<> {

@@ -154,10 +154,18 @@ impl Local {
         remove_if_present(&self.revocation_file(key))
     }
 
+    pub(super) fn stamp_folders(&self) -> impl Iterator<Item = PathBuf> {
+        folders_in(&self.folder.join("stamps")).into_iter().filter(|folder| is_ours(folder))
+    }
+
     /// Removes only what firsttry itself puts here, since the folder may be the user's own.
     pub fn clear(&self) -> io::Result<()> {
-        for name in ["tasks", "blobs/v1", "stamps", "revoked"] {
-            remove_folder_if_present(&self.folder.join(name))?;
+        let of_tasks = folders_in(&self.folder.join("tasks"));
+        for folder in of_tasks.iter().chain(&[self.blobs.folder().to_owned(), self.folder.join("revoked")]) {
+            remove_stored_files(folder)?;
+        }
+        for folder in self.stamp_folders() {
+            fs::remove_dir_all(folder).or_else(unless_absent)?;
         }
         remove_if_present(&self.usage_file()).and(self.forget_last_green())
     }
@@ -186,8 +194,27 @@ pub(super) fn remove_if_present(file: &Path) -> io::Result<()> {
     fs::remove_file(file).or_else(unless_absent)
 }
 
-pub(super) fn remove_folder_if_present(folder: &Path) -> io::Result<()> {
-    fs::remove_dir_all(folder).or_else(unless_absent)
+/// Removes our files from `folder`, and then the folder if that was all it held.
+pub(super) fn remove_stored_files(folder: &Path) -> io::Result<()> {
+    let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    paths.filter(|path| is_ours(path)).try_for_each(|file| remove_if_present(&file))?;
+    let _ = fs::remove_dir(folder);
+    Ok(())
+}
+
+/// All that we store below the cache's top level is named for a digest, or is being written.
+pub(super) fn is_ours(path: &Path) -> bool {
+    let start = path.file_name().and_then(|name| name.as_encoded_bytes().get(..16));
+    is_temporary(path) || start.is_some_and(|start| start.iter().all(u8::is_ascii_hexdigit))
+}
+
+pub(super) fn is_temporary(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(sealed::TEMPORARY_PREFIX.as_bytes()))
+}
+
+pub(super) fn folders_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.filter(|entry| entry.file_type().is_ok_and(|it| it.is_dir())).map(|entry| entry.path()).collect()
 }
 
 fn unless_absent(error: io::Error) -> io::Result<()> {

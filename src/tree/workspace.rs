@@ -62,6 +62,11 @@ impl Workspace {
             let question = Framed::new("no cache file is tracked").number(repository.index_stamp.0).finish();
             memo.remember(question, || layout.distrust(&repository).map_or(Ok(()), Err)).err()
         });
+        let distrust = distrust.or_else(|| {
+            let holds_the_root = layout.home.starts_with(&layout.cache_dir);
+            holds_the_root
+                .then(|| "FIRSTTRY_CACHE_DIR holds the project itself; give the cache a folder of its own".into())
+        });
         if distrust.is_none() {
             layout.make_state_dir();
         }

@@ -54,3 +54,28 @@ fn what_this_run_used_is_spared() {
     p.warm().write("src/a.txt", "edit").run("").miss();
     p.run("--no-verify-fastpath").hit();
 }
+
+#[test]
+fn a_cache_moved_into_a_folder_of_the_users_loses_them_nothing() {
+    let mut p = Project::with_task("inputs = ['src']\n[cache]\nmax_entries = 1");
+    let folder = p.outside("mine");
+    let theirs = ["tasks/check/todo.json", "tasks/notes", "stamps/2020/rare", "revoked/keys", "blobs/v1/photo"];
+    for file in theirs {
+        p.write(folder.join(file), "mine").set_mtime(folder.join(file), std::time::UNIX_EPOCH);
+    }
+    p.set_env("FIRSTTRY_CACHE_DIR", &folder).run("").miss();
+    p.write("src/a.txt", "edited").run("").miss();
+    for command in ["cache prune", "cache clear check", "cache clear"] {
+        p.firsttry(command).output().green();
+    }
+    p.run("").miss();
+    assert_eq!(theirs.map(|file| p.read(folder.join(file))), ["mine"; 5]);
+}
+
+#[test]
+fn the_project_itself_cannot_be_the_cache() {
+    let mut p = Project::over_src();
+    p.set_env("FIRSTTRY_CACHE_DIR", ".").write("usage", "mine");
+    p.run("--clear-cache").miss().warns(1).says("FIRSTTRY_CACHE_DIR");
+    assert_eq!(p.read("usage"), "mine");
+}
