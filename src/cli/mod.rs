@@ -12,11 +12,10 @@ mod init;
 mod list;
 mod log;
 mod revision;
+mod run;
 mod schema;
 mod signers;
 mod watch;
-
-mod run;
 mod why;
 
 use std::process::ExitCode;

@@ -1,6 +1,7 @@
 //! Task, tree and toolchain to a key; and the difference of two keys.
 
 mod describe;
+mod description;
 mod difference;
 mod evidence;
 mod files;
@@ -23,7 +24,8 @@ mod tool_config;
 mod toolchain;
 mod view;
 
-pub use describe::{Dependency, Description, Halves, check_slices, describe, each_items};
+pub use describe::{Dependency, Halves, check_slices, describe, each_items};
+pub use description::Description;
 pub use difference::{Difference, differences};
 pub use files::Item;
 pub use parts::{Key, Kind, Part};

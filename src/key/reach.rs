@@ -24,11 +24,7 @@ impl Reach {
     pub fn of(description: &Description) -> Self {
         let mut reach = Self::default();
         reach.add(description);
-        let each = description.selectors.get(1).map(Selector::id);
-        if let Some(position) = reach.selections.iter().rposition(|it| Some(it.selector.id()) == each) {
-            reach.selections.remove(position);
-        }
-        reach
+        Self { selections: description.context_evidence().selections, ..reach }
     }
 
     /// Adds a dependency that enters by its key.

@@ -1,0 +1,141 @@
+//! A task's key, with all that it was made from.
+
+use std::path::{Path, PathBuf};
+
+use super::describe::each_items;
+use super::evidence::Evidence;
+use super::files::{Files, Item};
+use super::observer::Observer;
+use super::{Key, Kind, Part, View, differences};
+use crate::base::RelPath;
+use crate::config::{PatternSet, Task};
+use crate::tree::{Selector, Snapshot};
+
+pub struct Description {
+    pub key: Key,
+    /// Why a pass could not be trusted under this key.
+    pub problem: Option<String>,
+    /// The repository as the key saw it.
+    pub snapshot: Snapshot,
+    /// What selects the repository files that are in the key as one digest: `inputs`, then any `each`.
+    pub selectors: Vec<Selector>,
+    /// Whether the toolchain half is this machine's.
+    pub is_local: bool,
+    /// How to install the known tools that are missing.
+    pub install_hints: Vec<String>,
+    pub(super) evidence: Evidence,
+    pub(super) warnings: Vec<String>,
+    /// A dependency's outputs were taken from its pass, and are not what is on disk.
+    pub(super) lacks_outputs: bool,
+    pub(super) outputs: Vec<PatternSet>,
+    /// The known tools whose config files count.
+    #[cfg(target_os = "linux")]
+    pub(super) tools: Vec<&'static super::known::Tool>,
+}
+
+impl Description {
+    /// What has changed between `self` and a `later` description of the same task, counting files
+    /// that were written to and put back. Files in `except` count only if their content differs.
+    pub fn first_moved(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
+        self.moved(&self.evidence, later, root, except, self.key == later.key)
+    }
+
+    /// As [`Self::first_moved`], but leaving out the files of `each`, which have their own verdicts.
+    pub fn first_moved_in_context(&self, later: &Self, root: &Path) -> Option<String> {
+        self.moved(&self.context_evidence(), later, root, &[], self.key.context() == later.key.context())
+    }
+
+    /// What every verdict of the task rests on: all but the files of `each`.
+    pub(super) fn context_evidence(&self) -> Evidence {
+        let each = self.selectors.get(1).map(Selector::id);
+        let mut context = self.evidence.clone();
+        // `inputs` may select the same files as `each`; it comes first, and stays.
+        if let Some(position) = context.selections.iter().rposition(|it| Some(it.selector.id()) == each) {
+            context.selections.remove(position);
+        }
+        context
+    }
+
+    fn moved(
+        &self,
+        evidence: &Evidence,
+        later: &Self,
+        root: &Path,
+        except: &[&PatternSet],
+        same_key: bool,
+    ) -> Option<String> {
+        if let Some(file) = evidence.first_moved(&later.evidence, &later.snapshot, root, except) {
+            return Some(format!("{file} changed"));
+        }
+        let differs = || {
+            differences(&self.key, &later.key, Vec::new()).first().map_or("its key changed".into(), ToString::to_string)
+        };
+        later.problem.clone().or_else(|| (!same_key).then(differs))
+    }
+
+    /// Whether the key would come out the same in any view that has `snapshot`.
+    pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
+        let is_fixed = |part: &Part| !matches!(part.kind, Kind::Probe | Kind::Tool);
+        self.snapshot.is_same(snapshot)
+            && self.evidence.witnesses.is_empty()
+            && self.evidence.selections.iter().all(|selected| !selected.is_apart)
+            && self.key.parts.iter().all(is_fixed)
+    }
+
+    /// The files of `each`; none while a dependency's outputs, which may be among them, are missing.
+    pub fn items(&self, task: &Task, view: &View) -> Vec<Item> {
+        if self.lacks_outputs { Vec::new() } else { each_items(task, &self.outputs, view) }
+    }
+
+    /// What the user should hear when the task runs.
+    pub fn warnings(&self, task: &Task, view: &View) -> Vec<String> {
+        let sets =
+            [&task.inputs.patterns].into_iter().chain(task.inputs.slices.iter().map(|it| &it.files)).chain(&task.each);
+        let unmatched: Vec<String> = self.with_files(view, |files| sets.flat_map(|set| files.unmatched(set)).collect());
+        let unmatched = unmatched.into_iter().map(|pattern| format!("the pattern `{pattern}` matches no file"));
+        unmatched.chain(self.warnings.iter().cloned()).collect()
+    }
+
+    fn with_files<T>(&self, view: &View, work: impl FnOnce(&mut Files) -> T) -> T {
+        let outputs: Vec<&PatternSet> = self.outputs.iter().collect();
+        work(&mut Files::new(&mut Observer::new(view), &outputs))
+    }
+
+    /// Whether the key depends on what is, or is not, at `file`.
+    pub fn covers(&self, file: &RelPath, root: &Path) -> bool {
+        let path = file.under(root);
+        self.evidence.selections.iter().any(|selected| selected.selector.matches(file))
+            || self.evidence.all_witnesses().any(|(witness, _)| *witness == path)
+    }
+
+    /// The folders below `root` that hold ignored files of the key.
+    pub fn folders_outside_snapshot(&self, root: &Path) -> Vec<RelPath> {
+        let apart = self.evidence.selections.iter().filter(|it| it.is_apart).flat_map(|it| it.snapshot.folders());
+        let own_witnesses = self.evidence.witnesses.last().into_iter().flat_map(|group| group.iter());
+        apart.chain(own_witnesses.filter_map(|(path, _)| RelPath::inside(root, path)?.parent())).collect()
+    }
+
+    /// Every file below the root that the key holds, sorted.
+    pub fn files(&self) -> Vec<RelPath> {
+        let selected =
+            self.evidence.selections.iter().flat_map(|it| it.snapshot.files(&it.selector)).map(|(path, _)| path);
+        let named = self.names().filter_map(RelPath::unescape);
+        selected.chain(named).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// The paths that the key holds by what they lead to. A tool's config file may lie above the root.
+    pub fn followed(&self, root: &Path) -> impl Iterator<Item = PathBuf> {
+        self.names().filter_map(move |name| {
+            let below = name.trim_start_matches("../");
+            Some(RelPath::unescape(below)?.under(root.ancestors().nth((name.len() - below.len()) / "../".len())?))
+        })
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.key.parts.iter().filter_map(|part| match part.kind {
+            Kind::File | Kind::Link => Some(part.name.as_str()),
+            Kind::Slice => Some(part.name.rsplit_once(" [")?.0),
+            _ => None,
+        })
+    }
+}
