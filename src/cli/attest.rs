@@ -47,7 +47,6 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let head = Revision::named(&repository, "HEAD")?;
     let checked = revision::check(&head, &start, global, Vec::new(), |site| {
         let requested = site.config.requested(&arguments.tasks)?;
-        site.admit(&requested)?;
         let key = arguments.key.as_ref().map(|key| start.join(key));
         let is_complete = sign(site, &requested, &head, key, global)?;
         // Even with nothing new, the remote may still hold what was withdrawn earlier.
@@ -72,6 +71,7 @@ pub fn sign(
     let engine = Engine::open(site.config, site.layout.clone(), report::display(global.style(false)))?;
     let (mut passes, mut refusals, mut is_complete) = (Vec::new(), String::new(), true);
     engine.with_session(requested, &Options { mode: Mode::VerifyOnly, ..site.options() }, |session| {
+        site.admit(session)?;
         for surveyed in session.survey(|_| true)? {
             let why = match surveyed.lookup {
                 None => continue,

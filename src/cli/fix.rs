@@ -55,7 +55,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
         Ok(())
     })?;
     let checks = run::Arguments::default();
-    checks.run_in(&config, layout, &requested, global, Options::default(), |_| Ok(())).map(|run| checks.outcome(&run))
+    checks.run_in(&config, layout, &requested, global, Options::default(), None).map(|run| checks.outcome(&run))
 }
 
 /// Whether `task` was asked for, itself or through a group. What it merely waits for is left alone.

@@ -7,7 +7,6 @@ use clap::Args;
 use super::{Global, Outcome, run};
 use crate::base::{RelPath, Result};
 use crate::config::TaskIndex;
-use crate::engine::{CacheUse, Mode, Run};
 use crate::git::{Checked, Request, Revision, Site};
 use crate::report::{self, Verbosity};
 
@@ -64,18 +63,9 @@ pub fn run_at(
     arguments: &run::Arguments,
     global: &Global,
 ) -> Result<Outcome> {
-    site.admit(requested)?;
     let mut global = global.clone();
     global.revision_flag = format!(" {}", revision.flag());
-    let confirm = |run: &Run| {
-        let only_looked = run.is_zero_run
-            || run.mode != Mode::Run
-            || (run.tasks.iter().all(|task| task.cmd.is_none() || task.cache == CacheUse::Hit)
-                && site.config.tasks.iter().all(|task| task.outputs.is_empty()));
-        // Red is red, whatever else has happened.
-        if run.is_green() { site.confirm(only_looked.then_some(run.fingerprint)) } else { Ok(()) }
-    };
-    let run = arguments.run_in(site.config, site.layout.clone(), requested, &global, site.options(), confirm)?;
+    let run = arguments.run_in(site.config, site.layout.clone(), requested, &global, site.options(), Some(site))?;
     Ok(arguments.outcome(&run))
 }
 

@@ -9,6 +9,7 @@ use crate::base::{Error, Result, normalize, sealed};
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Mode, Options, Run};
 use crate::exec;
+use crate::git::Site;
 use crate::graph::{Selection, Shard};
 use crate::report::{self, json};
 use crate::store::Local;
@@ -89,7 +90,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     }
     let (config, layout) = global.load()?;
     let requested = config.requested(&arguments.tasks)?;
-    let run = arguments.run_in(&config, layout, &requested, global, Options::default(), |_| Ok(()))?;
+    let run = arguments.run_in(&config, layout, &requested, global, Options::default(), None)?;
     Ok(arguments.outcome(&run))
 }
 
@@ -110,7 +111,7 @@ impl Arguments {
     }
 
     /// Runs `requested`, shows the run and writes its reports. The flags are laid over `base`.
-    /// `confirm` sees the run before anyone is told of it, and may refuse it.
+    /// A `site` may refuse the run before it begins, and before anyone is told its verdict.
     pub fn run_in(
         &self,
         config: &Config,
@@ -118,7 +119,7 @@ impl Arguments {
         requested: &[TaskIndex],
         global: &Global,
         base: Options,
-        confirm: impl FnOnce(&Run) -> Result<()>,
+        site: Option<&Site>,
     ) -> Result<Run> {
         let [report_file, junit_file] = self.report_files(global)?;
         layout.hidden.extend(report_file.iter().chain(&junit_file).cloned());
@@ -137,8 +138,12 @@ impl Arguments {
         } else {
             options.no_cache |= self.clear_cache;
         }
-        let run = self.signers.apply(&mut engine, global).and_then(|()| engine.run(requested, &options));
-        let run = run.and_then(|run| confirm(&run).map(|()| run)).inspect_err(|_| display.abandon())?;
+        let mut run = || {
+            self.signers.apply(&mut engine, global)?;
+            let run = engine.run(requested, &options, |session| site.map_or(Ok(()), |site| site.admit(session)))?;
+            site.map_or(Ok(()), |site| site.confirm_run(&run)).map(|()| run)
+        };
+        let run = run().inspect_err(|_| display.abandon())?;
 
         let layout = &engine.workspace.layout;
         let report = json::render(&run, &layout.home);

@@ -12,8 +12,6 @@ pub struct Inputs {
     /// Files that count whole.
     pub patterns: PatternSet,
     pub slices: Vec<Slice>,
-    /// Whether the user listed any, as opposed to none on purpose or the default.
-    pub declared: bool,
 }
 
 #[derive(Debug)]
@@ -48,7 +46,7 @@ impl Inputs {
 
     pub(super) fn read(list: Value) -> Result<Self> {
         let mut inputs = Self::default();
-        inputs.declared = !list.list(|item| inputs.add(item))?.is_empty();
+        list.list(|item| inputs.add(item))?;
         // Beside slices alone, exclusions trim the slices; they do not start from every file.
         if inputs.slices.is_empty() || inputs.patterns.includes_something() {
             inputs.patterns = inputs.patterns.finish();

@@ -74,16 +74,25 @@ impl<'a> Engine<'a> {
         result
     }
 
-    pub fn run(&self, requested: &[TaskIndex], options: &Options) -> Result<Run> {
+    /// `admit` may refuse the run before any task is looked up.
+    pub fn run(
+        &self,
+        requested: &[TaskIndex],
+        options: &Options,
+        admit: impl FnOnce(&Session) -> Result<()>,
+    ) -> Result<Run> {
         if options.mode == Mode::Run && nesting_depth() >= MAX_NESTED_RUNS {
             return Err(Error::new(format!(
                 "firsttry has been started from its own tasks {MAX_NESTED_RUNS} levels deep"
             ))
             .hint("a task's command runs the task itself again; name another task in it"));
         }
-        let mut run = self.with_session(requested, options, |session| match options.mode {
-            Mode::Run => session.zero_run()?.map_or_else(|| session.execute(), Ok),
-            Mode::VerifyOnly | Mode::DryRun => session.verify(),
+        let mut run = self.with_session(requested, options, |session| {
+            admit(session)?;
+            match options.mode {
+                Mode::Run => session.zero_run()?.map_or_else(|| session.execute(), Ok),
+                Mode::VerifyOnly | Mode::DryRun => session.verify(),
+            }
         })?;
         run.duration = self.started.elapsed();
         Ok(run)

@@ -19,6 +19,9 @@ impl Scheduler<'_, '_> {
             _ if self.session.executor_is_off.load(SeqCst) => self.session.runs_here[index].store(true, SeqCst),
             // Without a sound key there is no telling what its inputs are.
             Some(problem) => self.take_back(index, Refusal::Task(problem.clone())),
+            None if description.asks_git => {
+                self.take_back(index, Refusal::Task("it asks git, and a worker has no repository".into()))
+            }
             None => return true,
         }
         false

@@ -155,6 +155,11 @@ impl<'a> Session<'a> {
         environment
     }
 
+    /// Whether `task`'s command, or a script that it runs, reads git's records.
+    pub fn asks_git(&self, task: &Task) -> bool {
+        key::asks_git(task, &self.engine.config.environment(task), &self.views.latest().view)
+    }
+
     /// The `deps` in a task's key, each with its trace. All have been dealt with by the time it is.
     fn traced_deps<'t>(&self, index: TaskIndex, traces: &'t Traces) -> impl Iterator<Item = (TaskIndex, &'t Trace)> {
         Selection::keyed_deps(&self.engine.config.tasks, index)

@@ -6,9 +6,8 @@ use std::path::PathBuf;
 
 use super::revision::Pinned;
 use crate::base::{Digest, Error, RelPath, Result, interrupt};
-use crate::config::{Config, PatternSet, Task, TaskId, TaskIndex};
-use crate::engine::Options;
-use crate::graph::Selection;
+use crate::config::{Config, PatternSet, Task, TaskId};
+use crate::engine::{CacheUse, Mode, Options, Run, Session};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{Layout, Selector, Snapshot, Workspace};
 
@@ -50,14 +49,14 @@ impl<'a> Site<'a> {
         Options { unkeyed_env: self.unkeyed_env.clone(), ..Options::default() }
     }
 
-    /// Fails if one of `requested` asks git, and git would here answer for another revision, as it
+    /// Fails if a selected task asks git, and git would here answer for another revision, as it
     /// does under `git commit -a`. The private checkout has a HEAD and an index of its own.
-    pub fn admit(&self, requested: &[TaskIndex]) -> Result<()> {
+    pub fn admit(&self, session: &Session) -> Result<()> {
         if !self.is_in_place() {
             return Ok(());
         }
-        let tasks = &self.config.tasks;
-        match Selection::new(tasks, requested).order.into_iter().map(|index| &tasks[index]).find(|it| asks_git(it)) {
+        let mut tasks = session.selection.order.iter().map(|&index| session.task(index));
+        match tasks.find(|task| names_git(task) || session.asks_git(task)) {
             Some(task) if !self.pinned.is_what_git_sees() => {
                 Err(Error::new(format!("{} asks git", self.misled.get_or_init(|| task.id.clone()))))
             }
@@ -65,8 +64,22 @@ impl<'a> Site<'a> {
         }
     }
 
+    /// Whether the work has been refused here, and is to be done again or given up.
+    pub fn has_refused(&self) -> bool {
+        self.misled.get().is_some() || self.moved.get().is_some()
+    }
+
     fn is_in_place(&self) -> bool {
         self.layout.root == self.layout.home
+    }
+
+    /// Fails if `run` is green for other files than the revision's. Red is red, whatever else has happened.
+    pub fn confirm_run(&self, run: &Run) -> Result<()> {
+        let only_looked = run.is_zero_run
+            || run.mode != Mode::Run
+            || (run.tasks.iter().all(|task| task.cmd.is_none() || task.cache == CacheUse::Hit)
+                && self.config.tasks.iter().all(|task| task.outputs.is_empty()));
+        if run.is_green() { self.confirm(only_looked.then_some(run.fingerprint)) } else { Ok(()) }
     }
 
     /// Fails unless the files are still the revision's. `only_seen` is the fingerprint of the one
@@ -98,8 +111,8 @@ impl<'a> Site<'a> {
     }
 }
 
-/// As far as the config shows: `git diff`, `lint-staged`, `tools = ["git"]`.
-fn asks_git(task: &Task) -> bool {
+/// A probe, or `tools = ["git"]`, may tell of a use of git that the key does not find.
+fn names_git(task: &Task) -> bool {
     let commands = task.cmd.iter().chain(&task.probes).map(ToString::to_string);
     let mut texts = commands.chain(task.tools.iter().flatten().cloned());
     let ends_word = |letter: char| !letter.is_alphanumeric() && letter != '.';

@@ -6,9 +6,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::files::{Files, Item};
+use super::git_use::GitUse;
 use super::observer::Observer;
 use super::programs::Programs;
-use super::{Description, Key, Kind, Part, View, known, tool_config, toolchain};
+use super::{Description, Key, Kind, Part, View, git_state, known, tool_config, toolchain};
 use crate::base::{Digest, Environment, Framed, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
 use crate::tree::Selector;
@@ -73,6 +74,7 @@ pub fn describe(
         .known()
         .flat_map(|(tool, _)| tool.variables.iter().chain(known::runtime_variables(tool.runtime)).copied());
     add_variables(task.key_env.iter().map(String::as_str).chain(known_variables), environment, &mut observer);
+    git_state::add(task, &programs.git_use, &mut observer);
 
     let limit = task.timeout.unwrap_or(ASK_LIMIT);
     for probe in &task.probes {
@@ -92,6 +94,7 @@ pub fn describe(
         key: Key::new(task.id.clone(), parts),
         problem,
         is_local: matches!(halves, Halves::Local),
+        asks_git: programs.git_use != GitUse::Nothing,
         snapshot: view.snapshot.clone(),
         selectors,
         evidence,
@@ -101,6 +104,11 @@ pub fn describe(
         #[cfg(target_os = "linux")]
         tools: programs.known().map(|(tool, _)| tool).collect(),
     })
+}
+
+/// Whether the task's key would hold something that git says.
+pub fn asks_git(task: &Task, environment: &Environment, view: &View) -> bool {
+    Programs::find(task, environment, &[&task.outputs], &mut Observer::new(view)).git_use != GitUse::Nothing
 }
 
 /// Refuses a sliced file that is over a limit, which is best done before any task has run.

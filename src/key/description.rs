@@ -21,6 +21,8 @@ pub struct Description {
     pub selectors: Vec<Selector>,
     /// Whether the toolchain half is this machine's.
     pub is_local: bool,
+    /// Whether the task reads git's records.
+    pub asks_git: bool,
     /// How to install the known tools that are missing.
     pub install_hints: Vec<String>,
     pub(super) evidence: Evidence,
@@ -77,6 +79,7 @@ impl Description {
     pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
         let is_fixed = |part: &Part| !matches!(part.kind, Kind::Probe | Kind::Tool);
         self.snapshot.is_same(snapshot)
+            && !self.asks_git
             && self.evidence.witnesses.is_empty()
             && self.evidence.selections.iter().all(|selected| !selected.is_apart)
             && self.key.parts.iter().all(is_fixed)

@@ -40,7 +40,9 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
         };
         let packages = differing(details(&old), details(&new));
         let is_listed = |parts: &Option<Vec<&Part>>| {
-            parts.as_ref().map_or(kind == Kind::Ignored, |it| it.iter().all(|part| part.detail.is_some()))
+            parts
+                .as_ref()
+                .map_or(matches!(kind, Kind::Ignored | Kind::Git), |it| it.iter().all(|part| part.detail.is_some()))
         };
         if is_listed(&old) && is_listed(&new) && !packages.is_empty() {
             let kind = if kind == Kind::Ignored { Kind::File } else { kind };
@@ -113,6 +115,7 @@ impl fmt::Display for Difference {
             Kind::Slice => format!("slice {name}"),
             Kind::Env | Kind::Variable => format!("variable {name}"),
             Kind::Probe => format!("probe `{name}`"),
+            Kind::Git => return write!(formatter, "git's record of {name} changed"),
             Kind::Dependency => format!("dependency {name}"),
             Kind::Platform => "the platform".into(),
             Kind::Tool => format!("tool {name}"),

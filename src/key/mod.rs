@@ -5,6 +5,8 @@ mod description;
 mod difference;
 mod evidence;
 mod files;
+mod git_state;
+mod git_use;
 mod known;
 mod launchers;
 mod makefile;
@@ -24,7 +26,7 @@ mod tool_config;
 mod toolchain;
 mod view;
 
-pub use describe::{Dependency, Halves, check_slices, describe, each_items};
+pub use describe::{Dependency, Halves, asks_git, check_slices, describe, each_items};
 pub use description::Description;
 pub use difference::{Difference, differences};
 pub use files::Item;

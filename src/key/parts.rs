@@ -30,6 +30,8 @@ pub enum Kind {
     Slice,
     Variable,
     Probe,
+    /// What git would say of files that are not committed.
+    Git,
     Dependency,
     Platform,
     Tool,
@@ -60,6 +62,7 @@ impl Kind {
             Self::Slice => "slice",
             Self::Variable => "variable",
             Self::Probe => "probe",
+            Self::Git => "git",
             Self::Dependency => "dependency",
             Self::Platform => "platform",
             Self::Tool => "tool",

@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use super::git_use::GitUse;
 use super::known::Tool;
 use super::observer::Observer;
 use super::script::Script;
@@ -47,6 +48,7 @@ pub struct Programs {
     pub files: BTreeSet<RelPath>,
     /// A word of `cmd` that names a program only once it runs.
     pub unresolved: Option<String>,
+    pub git_use: GitUse,
 }
 
 impl Programs {
@@ -122,6 +124,7 @@ impl Finder<'_, '_> {
             self.follow(&file, arguments, false, &mut state.clone());
         }
         let name = word.rsplit('/').next().unwrap_or_default();
+        self.note_git_use(name, arguments, &state);
         let tool = Tool::named(name);
         if let Some(toolchain) = arguments.first().and_then(|it| it.strip_prefix('+')).filter(|_| name == "cargo") {
             state.assign("RUSTUP_TOOLCHAIN", toolchain);
@@ -130,6 +133,17 @@ impl Finder<'_, '_> {
             tool.into_iter().for_each(|tool| self.known_tool(tool, arguments, &state));
             self.what_it_starts(word, name, arguments, state);
         }
+    }
+
+    pub(super) fn note_git_use(&mut self, program: &str, arguments: &[String], state: &ShellState) {
+        let snapshot = &self.observer.view.snapshot;
+        let is_known = |path: RelPath| snapshot.has_folder(&path) || snapshot.file(&path).is_some();
+        let is_path = |word: &str| {
+            let is_made = |path: &RelPath| self.outputs.iter().any(|it| it.matches(path));
+            word.contains('*') || self.inside_root(word, state).is_some_and(|it| is_made(&it) || is_known(it))
+        };
+        let git_use = GitUse::of(program, arguments, state.is_direct, is_path);
+        self.found.git_use = git_use.max(std::mem::take(&mut self.found.git_use));
     }
 
     pub(super) fn known_tool(&mut self, tool: &Tool, arguments: &[String], state: &ShellState) {

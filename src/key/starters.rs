@@ -169,6 +169,7 @@ impl Finder<'_, '_> {
     }
 
     fn module(&mut self, module: &str, arguments: &[String], state: &ShellState) {
+        self.note_git_use(&module.replace('_', "-"), arguments, state);
         let stem = module.replace('.', "/");
         for file in ["", "src/"].iter().flat_map(|at| [format!("{at}{stem}.py"), format!("{at}{stem}/__main__.py")]) {
             self.found.files.extend(self.in_repository(&file, state));

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::Part;
@@ -44,6 +44,8 @@ pub struct View<'a> {
     pub(super) tools: Once<Program, Finding>,
     pub(super) packages: Once<Vec<PathBuf>, Finding>,
     pub(super) config_files: Once<&'static str, Arc<[RelPath]>>,
+    /// The outer `None` says that git failed.
+    pub(super) git_changes: OnceLock<Option<Option<Part>>>,
     answers: Once<(Command, Environment), Result<Answer, String>>,
 }
 
@@ -56,6 +58,7 @@ impl<'a> View<'a> {
             tools: Once::default(),
             packages: Once::default(),
             config_files: Once::default(),
+            git_changes: OnceLock::new(),
             answers: Once::default(),
         }
     }

@@ -91,6 +91,11 @@ impl Workspace {
         &self.layout.root
     }
 
+    /// The git repository, as the latest scan found it.
+    pub fn repository(&self) -> Option<Repository> {
+        lock(&self.repository).clone()
+    }
+
     /// From now on, a file over `size` that one of `patterns` matches is left unread.
     pub fn refuse_larger_than(&self, size: u64, patterns: Vec<PatternSet>) {
         let _ = self.refused.set((size, patterns));

@@ -16,6 +16,7 @@ mod expiry;
 mod file_changes;
 mod file_kinds;
 mod flags;
+mod git_state;
 mod keys;
 mod known_tools;
 mod outputs;

@@ -234,6 +234,32 @@ fn a_task_that_asks_git_is_told_of_what_is_being_committed() {
 }
 
 #[test]
+fn a_pass_from_before_git_add_does_not_answer_for_files_that_git_lists_since() {
+    for cmd in ["! git ls-files | xargs grep 'B[A]D'", "! git grep 'B[A]D'", "! git diff --cached | grep 'B[A]D'"] {
+        let p = hooked(&format!("cmd = \"{cmd}\""));
+        p.write("src/new.txt", "BAD\n").run("").green();
+        p.stage("src/new.txt", "BAD\n").try_commit().red().says("BAD");
+    }
+}
+
+#[test]
+fn a_script_that_asks_git_is_told_of_what_is_being_committed() {
+    let p = hooked("cmd = 'sh check.sh'");
+    p.write("check.sh", "git diff --cached --check\n").force_commit();
+    p.write("src/a.txt", "trailing space \n").run("").green();
+    p.try_git("commit -am change").red().says("check asks git").says("trailing whitespace");
+}
+
+#[test]
+fn a_task_that_lists_tracked_files_still_runs_once() {
+    let p = hooked("cmd = 'mark check; git ls-files'");
+    p.add_origin();
+    p.write("src/a.txt", "edited\n").run("").miss();
+    p.try_git("commit -am change").hit();
+    p.try_git("push origin main").hit();
+}
+
+#[test]
 fn a_task_that_asks_git_is_told_of_the_commit_that_is_checked() {
     let p = hooked("cmd = 'git log -1 --format=%s | grep -v WIP'\ncache = false");
     p.git("commit -q --allow-empty --no-verify -m WIP");

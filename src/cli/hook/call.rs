@@ -100,6 +100,7 @@ impl Call {
                 let wanted = [site.config.requested(&[])?, requested].concat();
                 match attest::sign(site, &wanted, revision, None, global) {
                     Ok(_) => *vouched = true,
+                    Err(error) if site.has_refused() => return Err(error),
                     Err(error) => warn("no receipt was made", &error),
                 }
             }

@@ -126,7 +126,7 @@ fn run_once(
             }
         });
         let options = Options { changes: Some(alarm.clone()), ..Options::default() };
-        let run = checks.run_in(&state.config, state.layout.clone(), &state.requested, global, options, |_| Ok(()));
+        let run = checks.run_in(&state.config, state.layout.clone(), &state.requested, global, options, None);
         is_over.store(true, SeqCst);
         run
     });

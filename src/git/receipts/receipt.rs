@@ -146,6 +146,7 @@ fn private_parts(key: &Key) -> String {
     let subject = |part: &Part| match part.kind {
         Kind::Env | Kind::Variable => Some(format!("variable {}", part.name)),
         Kind::Probe => Some(format!("probe `{}`", part.name)),
+        Kind::Git => Some(format!("git's record of {}", part.name)),
         Kind::File | Kind::Ignored | Kind::Link | Kind::Slice => Some(part.name.clone()),
         _ => None,
     };
