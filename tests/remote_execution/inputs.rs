@@ -163,3 +163,37 @@ fn an_absolute_link_stays_here_if_the_service_takes_none() {
     farm.symlink(farm.outside("missing"), "src/link");
     farm.falls_back("the link src/link is absolute");
 }
+
+#[test]
+fn a_task_that_changes_an_input_runs_here() {
+    for (edit, left) in [("echo mended >src/a.txt", Some("mended\n")), ("rm src/a.txt", None)] {
+        let farm = Farm::new(&format!("cmd = 'mark check; {edit}'"));
+        farm.falls_back("it changed its input src/a.txt");
+        assert_eq!(farm.exists("src/a.txt").then(|| farm.read("src/a.txt")).as_deref(), left);
+        farm.write("src/a.txt", "alpha\n").run("--verify-only --any-toolchain").red();
+    }
+}
+
+#[test]
+fn rewriting_an_input_as_it_was_or_littering_beside_it_is_no_change() {
+    Farm::new("cmd = 'mark check; rm src/a.txt; echo alpha >src/a.txt; echo litter >src/a.pyc'").passes();
+}
+
+#[test]
+fn among_too_many_inputs_to_name_a_change_is_found_all_the_same() {
+    let outputs = "outputs = ['src/deep/made']";
+    let farm =
+        Farm::new(&format!("cmd = 'mark check; echo made >src/deep/made; echo litter >src/deep/pyc'\n{outputs}"));
+    (0..2001).for_each(|number| _ = farm.write(format!("src/deep/{number}"), ""));
+    farm.write("src/deep/er/b.txt", "beta\n").write("src/deep/er-too", "");
+    farm.passes();
+    assert_eq!((farm.read("src/deep/made").as_str(), farm.exists("src/deep/pyc")), ("made\n", false));
+    farm.task("cmd = 'mark check; echo mended >src/deep/er/b.txt'");
+    farm.falls_back("it changed its input src/deep/er/b.txt");
+}
+
+#[test]
+fn a_task_that_asks_git_runs_here() {
+    let farm = Farm::new("cmd = 'mark check; git ls-files | xargs ls'");
+    farm.remotely("", &[]).miss().warns(1).says("it asks git, and a worker has no repository");
+}

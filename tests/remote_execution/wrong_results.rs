@@ -97,11 +97,18 @@ fn a_malformed_digest_is_refused() {
 
 #[test]
 fn a_path_that_was_not_asked_for_is_refused() {
-    for path in ["workspace/../../escaped", "workspace/src/a.txt", "workspace/out/../.git/config", "escaped", ""] {
+    for path in ["workspace/../../escaped", "workspace/firsttry.toml", "workspace/out/../.git/config", "escaped", ""] {
         let farm = with_result(move |result| result.output_files[0].path = path.into());
         assert_refused(&farm, "outside the task's outputs");
-        assert_eq!(farm.read("src/a.txt"), "alpha\n");
+        assert!(farm.read("firsttry.toml").starts_with("[execution]"));
     }
+}
+
+#[test]
+fn an_input_that_comes_back_is_never_written() {
+    let farm = with_result(|result| result.output_files[0].path = "workspace/src/a.txt".into());
+    assert_refused(&farm, "it changed its input src/a.txt");
+    assert_eq!(farm.read("src/a.txt"), "alpha\n");
 }
 
 #[test]

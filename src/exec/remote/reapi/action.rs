@@ -7,6 +7,7 @@ use bazel_remote_apis::google::protobuf;
 
 use super::blob::{self, BlobId, BlobSet};
 use super::inputs::{self, Inputs};
+use super::sent::Sent;
 use super::{Stop, merkle, proto};
 use crate::base::{RelPath, text};
 use crate::config::execution::Execution;
@@ -19,7 +20,7 @@ const ROOT: &str = "\"$firsttry_root\"";
 /// The command starts in the input root, so that no output lies above its folder. A few lines of
 /// shell then give the task what it has here: its folder, its PATH, one stream for all that it
 /// prints, and code 127 for a missing program.
-pub fn command(job: &Job, inputs: &Inputs, search_path: &[String]) -> Result<proto::Command, Stop> {
+pub fn command(job: &Job, inputs: &Inputs, sent: &Sent, search_path: &[String]) -> Result<proto::Command, Stop> {
     let mut script = vec![
         "exec 2>&1".to_owned(),
         format!("cd {} || exit 1", quoted(&format!("./{}", inputs.root))),
@@ -46,7 +47,7 @@ pub fn command(job: &Job, inputs: &Inputs, search_path: &[String]) -> Result<pro
     Ok(proto::Command {
         arguments,
         environment_variables,
-        output_paths: output_paths(job, inputs)?,
+        output_paths: output_paths(job, inputs, sent)?,
         ..Default::default()
     })
 }
@@ -101,8 +102,9 @@ fn variables<'j>(job: &'j Job) -> Result<BTreeMap<String, Vec<&'j str>>, Stop> {
 }
 
 /// The protocol has no globs, so each pattern asks for the folder that its wildcards start in.
-fn output_paths(job: &Job, inputs: &Inputs) -> Result<Vec<String>, Stop> {
-    let bases: BTreeSet<&RelPath> = job.task.outputs.inclusions().map(|pattern| &pattern.base).collect();
+fn output_paths(job: &Job, inputs: &Inputs, sent: &Sent) -> Result<Vec<String>, Stop> {
+    let mut bases = sent.places();
+    bases.extend(job.task.outputs.inclusions().map(|pattern| pattern.base.clone()));
     let is_outermost =
         |base: &RelPath| std::iter::successors(base.parent(), RelPath::parent).all(|it| !bases.contains(&it));
     bases.iter().filter(|base| is_outermost(base)).map(|base| inputs::join(&inputs.root, base)).collect()

@@ -1,11 +1,12 @@
 //! The files of a result that a task's `outputs` match. No name in it is taken on trust.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use prost::Message;
 
 use super::blob::BlobId;
 use super::connection::Caller;
+use super::sent::Sent;
 use super::{Stop, download, proto};
 use crate::base::RelPath;
 use crate::config::{Coverage, PatternSet};
@@ -35,30 +36,29 @@ struct RawTree {
 }
 
 /// `requested` are the action's output paths, and `root` is where the root lay among them.
+/// `sent` hears of every file.
 pub fn of_result(
     caller: Caller,
     result: &proto::ActionResult,
     requested: &[String],
     root: &str,
     patterns: &PatternSet,
+    sent: &mut Sent,
 ) -> Result<Listing, Stop> {
+    let requested: HashSet<&String> = requested.iter().collect();
     let place = |path: &String| {
         let below = path.strip_prefix(root).filter(|_| requested.contains(path));
         let below = below.and_then(|below| RelPath::parse(below.trim_start_matches('/')));
         below.ok_or_else(|| Stop::service(format!("returned {path}, which is outside the task's outputs")))
     };
-    let mut walk = Walk { patterns, listing: Listing::new(), seen: 0 };
+    let mut walk = Walk { patterns, sent, listing: Listing::new(), seen: 0 };
     for file in &result.output_files {
         walk.add(place(&file.path)?, made_file(file.digest.as_ref(), file.is_executable)?)?;
     }
     #[allow(deprecated, reason = "some services fill only the older fields")]
     let links = [&result.output_symlinks, &result.output_file_symlinks, &result.output_directory_symlinks];
     for link in links.into_iter().flatten() {
-        let path = place(&link.path)?;
-        if !patterns.matches(&path) {
-            return Err(Stop::task(format!("its outputs lie behind the symlink {path}")));
-        }
-        walk.add(path, Made::Link(link.target.clone()))?;
+        walk.add(place(&link.path)?, Made::Link(link.target.clone()))?;
     }
     for folder in &result.output_directories {
         let (path, id) = (place(&folder.path)?, BlobId::parse(folder.tree_digest.as_ref())?);
@@ -77,12 +77,21 @@ pub fn of_result(
 
 struct Walk<'a> {
     patterns: &'a PatternSet,
+    sent: &'a mut Sent,
     listing: Listing,
     seen: usize,
 }
 
 impl Walk<'_> {
     fn add(&mut self, path: RelPath, made: Made) -> Result<(), Stop> {
+        let is_on_the_way = || self.patterns.inclusions().any(|pattern| pattern.base.starts_with(&path));
+        match made {
+            Made::File { id, .. } => self.sent.came_back(&path, id),
+            Made::Link(_) if !self.patterns.matches(&path) && is_on_the_way() => {
+                return Err(Stop::task(format!("its outputs lie behind the symlink {path}")));
+            }
+            Made::Link(_) => {}
+        }
         if self.listing.get(&path).is_some_and(|other| *other != made) {
             return Err(malformed());
         } else if self.patterns.matches(&path) && !is_reserved(&path) {
@@ -109,7 +118,8 @@ impl Walk<'_> {
             }
             for inner in directory.directories {
                 let (path, id) = (child(&folder, &inner.name)?, BlobId::parse(inner.digest.as_ref())?);
-                if id.size > 0 && self.patterns.coverage(&path) != Coverage::Nothing {
+                let is_wanted = self.patterns.coverage(&path) != Coverage::Nothing || self.sent.has_a_file_in(&path);
+                if id.size > 0 && is_wanted {
                     pending.push((path, children.get(&id).ok_or_else(malformed)?));
                 }
             }
@@ -137,5 +147,5 @@ fn malformed() -> Stop {
 }
 
 fn too_many() -> Stop {
-    Stop::task("the folders of its `outputs` hold over a million files")
+    Stop::task("the folders of its `inputs` and `outputs` hold over a million files")
 }

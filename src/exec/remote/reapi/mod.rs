@@ -12,6 +12,7 @@ mod listing;
 mod merkle;
 mod operation;
 mod outputs;
+mod sent;
 mod upload;
 
 use std::io::Write;
@@ -24,6 +25,7 @@ use self::blob::Hashes;
 use self::capabilities::Limits;
 use self::connection::{Caller, Connection, Token};
 use self::inputs::Inputs;
+use self::sent::Sent;
 use super::{Executor, Job, Ran, Refusal};
 use crate::base::{Result, lock, text};
 use crate::config::execution::Execution;
@@ -94,7 +96,8 @@ impl Client {
         let caller = Caller { connection, is_cancelled: job.is_cancelled };
         outputs::scan(job)?;
         let inputs = Inputs::gather(job, limits, &self.hashes)?;
-        let command = action::command(job, &inputs, &self.search_path)?;
+        let mut sent = Sent::of(&inputs);
+        let command = action::command(job, &inputs, &sent, &self.search_path)?;
         let requested = command.output_paths.clone();
         let (action, blobs) = action::build(job, command, &inputs, &self.execution);
 
@@ -115,7 +118,11 @@ impl Client {
         }
         let mut leftover = None;
         if let Exit::Code(code) = exit {
-            let made = listing::of_result(caller, &result, &requested, &inputs.root, &job.task.outputs)?;
+            let made = listing::of_result(caller, &result, &requested, &inputs.root, &job.task.outputs, &mut sent)?;
+            // A formatter exits 0 for what it has mended, and the file here is still as it was.
+            if let Some(file) = sent.first_changed().filter(|_| code == 0) {
+                return Err(Stop::task(format!("it changed its input {file}, and only outputs come back")));
+            }
             leftover = outputs::put_in_place(caller, limits, job, &made, &self.hashes, code == 0)?;
         }
         Ok(Ran { exit, took: operation::time_taken(&result), leftover })
