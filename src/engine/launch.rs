@@ -15,7 +15,7 @@ use super::{CacheUse, Event, Status, TaskResult, Verdict};
 use crate::base::{RelPath, Result, now_ms};
 use crate::config::{Command, Task, TaskIndex};
 use crate::exec::{Exit, Process};
-use crate::key::{Description, View};
+use crate::key::{Description, Item, View};
 
 const LONGEST_WAIT_FOR_LULL: Duration = Duration::from_millis(30);
 
@@ -60,7 +60,7 @@ impl<'a> Scheduler<'_, 'a> {
             let recall = || Progress::recall(session, task, &description, &moment.view, false);
             self.run_each(index, cmd, &description, progress.unwrap_or_else(recall), deadline, &mut log)?
         } else if description.is_local {
-            self.ended(self.run_process(index, &description, &cmd.argv(), deadline, &mut log), started_at_ms)
+            self.ended(self.run_process(index, &description, &cmd.argv(), &[], deadline, &mut log), started_at_ms)
         } else {
             let Some(ran) = self.run_remotely(index, &description, &mut log) else { return Ok(None) };
             Ended { took: ran.took, leftover: ran.leftover, ..self.ended(ran.exit, started_at_ms) }
@@ -102,22 +102,26 @@ impl<'a> Scheduler<'_, 'a> {
         Ended { exit, ran_at_ms, epoch: self.note_exit(), took: None, leftover: None }
     }
 
+    /// `given` are the files of `each` that `argv` names.
     pub fn run_process(
         &self,
         index: TaskIndex,
         description: &Description,
         argv: &[OsString],
+        given: &[Item],
         deadline: Option<Instant>,
         log: &mut dyn Write,
     ) -> Exit {
         let (session, options) = (self.session, self.session.options);
-        let (changes_seen, is_outdated) = (Cell::new(0), Cell::new(false));
+        let changes = || options.changes.as_ref().map_or(0, |changes| changes.load(SeqCst));
+        // One change must not cost a scan for every batch still to come.
+        let changes_seen = Cell::new(if given.is_empty() { 0 } else { changes() });
+        let is_outdated = Cell::new(false);
         let is_cancelled = || {
-            let changes = options.changes.as_ref().map_or(0, |changes| changes.load(SeqCst));
-            if changes_seen.replace(changes) != changes && session.task(index).each.is_none() {
+            if changes_seen.replace(changes()) != changes_seen.get() {
                 let view = session.views.since(session.views.disturb()).view;
                 let now = session.describe(index, &self.traces, &view);
-                is_outdated.set(is_outdated.get() || now.is_ok_and(|now| now.key.source != description.key.source));
+                is_outdated.set(is_outdated.get() || now.is_ok_and(|now| description.is_outdated_by(&now, given)));
             }
             session.is_cancelled() || is_outdated.get()
         };

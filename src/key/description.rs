@@ -75,6 +75,15 @@ impl Description {
         later.problem.clone().or_else(|| (!same_key).then(differs))
     }
 
+    /// Whether a process has become pointless by `later`. `given` are its files, if the task has `each`.
+    pub fn is_outdated_by(&self, later: &Self, given: &[Item]) -> bool {
+        if given.is_empty() {
+            return self.key.source != later.key.source;
+        }
+        let content = |description: &Self, item: &Item| description.snapshot.file(&item.path).map(|it| it.digest);
+        self.key.context() != later.key.context() || given.iter().any(|it| content(self, it) != content(later, it))
+    }
+
     /// Whether the key would come out the same in any view that has `snapshot`.
     pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
         let is_fixed = |part: &Part| !matches!(part.kind, Kind::Probe | Kind::Tool);

@@ -63,6 +63,23 @@ fn a_change_cancels_the_task_it_outdates_and_no_other() {
 }
 
 #[test]
+fn a_batch_is_cancelled_for_its_own_file_or_its_context() {
+    for edited in ["src/b.txt", "rules"] {
+        let p =
+            Project::with_task("cmd = 'mark {file}; gate $(basename {file})'\neach = ['src/*']\ninputs = ['rules']");
+        p.write("src/b.txt", "beta").write("rules", "lax").open_gate("a.txt");
+        let mut watch = p.settle().firsttry("watch -j1").spawn();
+        let outdated = watch.await_gate("b.txt");
+        p.write(edited, "edited");
+        await_exit(outdated);
+        p.open_gate("b.txt");
+        await_idle(&mut watch, 1);
+        let again: &[&str] = if edited == "rules" { &["src/a.txt", "src/b.txt"] } else { &["src/b.txt"] };
+        ends_having_run(watch, &[&["src/a.txt", "src/b.txt"], again].concat());
+    }
+}
+
+#[test]
 fn outputs_and_litter_do_not_trigger_it() {
     let p = Project::with_task("cmd = 'mark check; date +%N$$ | tee built >junk'\noutputs = ['built']");
     p.write(".gitignore", "junk\n");

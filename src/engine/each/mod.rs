@@ -107,7 +107,14 @@ impl<'r> EachRun<'r, '_, '_> {
         let mut output = tempfile::spooled_tempfile(256 << 10);
         let exit = match self.deadline {
             Some(deadline) if started >= deadline => Exit::TimedOut,
-            _ => self.scheduler.run_process(self.index, self.description, &batch.argv(), self.deadline, &mut output),
+            _ => self.scheduler.run_process(
+                self.index,
+                self.description,
+                &batch.argv(),
+                batch.items,
+                self.deadline,
+                &mut output,
+            ),
         };
         let _ = output.rewind().and_then(|()| {
             let mut log = lock(&self.log);
