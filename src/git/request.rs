@@ -64,7 +64,7 @@ impl Request<'_> {
         let (pinned, listing) = listing?;
         interrupt::check()?;
 
-        let open = || Checkout::open(&repository, &listing, revision.head(&repository), &layout, self.say);
+        let open = || Checkout::open(&repository, &listing, &revision.head(&repository)?, &layout, self.say);
         let mut checkout = None;
         let differing = match comparison::compare(&listing, &snapshot, &workspace)? {
             Comparison::Differs(path) => Some(path),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::cannot;
 use super::command::Git;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, sealed};
 use crate::tree::git::Repository;
 use crate::tree::{Stamp, Status};
 
@@ -47,12 +47,31 @@ impl Revision {
         Ok(Pinned { repository, tree: staged_tree(repository, &index)?, index: Some((index, stamp)) })
     }
 
-    /// What HEAD is while this is being checked; `None` before the first commit.
-    pub(super) fn head(&self, repository: &Repository) -> Option<String> {
-        match self {
-            Self::Staged => Git::at(&repository.top).line(&["rev-parse", "--verify", "HEAD"]).ok(),
-            Self::Commit(id) => Some(id.clone()),
+    /// What HEAD is while this is being checked. A commit is made on the user's branch, perhaps to end a merge.
+    pub(super) fn head(&self, repository: &Repository) -> Result<Head> {
+        if let Self::Commit(id) = self {
+            return Ok(Head::detached(id));
         }
+        let git = Git::at(&repository.top);
+        let branch = git.line(&["symbolic-ref", "--quiet", "HEAD"]);
+        let name = branch.or_else(|_| git.line(&["rev-parse", "--verify", "HEAD"]))?;
+        Ok(Head { name, merge: MERGE_FILES.map(|file| sealed::read(&repository.git_dir.join(file)).ok()) })
+    }
+}
+
+/// In git's folder while a merge waits for its commit.
+pub(super) const MERGE_FILES: [&str; 2] = ["MERGE_HEAD", "MERGE_MSG"];
+
+pub(super) struct Head {
+    /// The full name of a branch, or the id of a commit.
+    pub name: String,
+    /// What each of [`MERGE_FILES`] holds.
+    pub merge: [Option<Vec<u8>>; 2],
+}
+
+impl Head {
+    pub fn detached(id: &str) -> Self {
+        Self { name: id.to_owned(), merge: [None, None] }
     }
 }
 

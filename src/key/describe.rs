@@ -74,7 +74,7 @@ pub fn describe(
         .known()
         .flat_map(|(tool, _)| tool.variables.iter().chain(known::runtime_variables(tool.runtime)).copied());
     add_variables(task.key_env.iter().map(String::as_str).chain(known_variables), environment, &mut observer);
-    git_state::add(task, &programs.git_use, &mut observer);
+    git_state::add(task, &programs.git_use, &outputs, &mut observer);
 
     let limit = task.timeout.unwrap_or(ASK_LIMIT);
     for probe in &task.probes {

@@ -1,6 +1,6 @@
 //! What differs between two keys, in words.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use serde::Serialize;
@@ -40,22 +40,23 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
         };
         let packages = differing(details(&old), details(&new));
         let is_listed = |parts: &Option<Vec<&Part>>| {
-            parts
-                .as_ref()
-                .map_or(matches!(kind, Kind::Ignored | Kind::Git), |it| it.iter().all(|part| part.detail.is_some()))
+            parts.as_ref().map_or(kind == Kind::Ignored, |it| it.iter().all(|part| part.detail.is_some()))
         };
         if is_listed(&old) && is_listed(&new) && !packages.is_empty() {
             let kind = if kind == Kind::Ignored { Kind::File } else { kind };
             let joined = |versions: Option<Vec<String>>| versions.map(|it| it.join(", "));
             found
                 .extend(packages.into_iter().map(|(name, old, new)| difference(kind, &name, joined(old), joined(new))));
-        } else if files.is_empty() || !matches!(kind, Kind::Inputs | Kind::Each) {
+        } else if files.is_empty() || !matches!(kind, Kind::Inputs | Kind::Each | Kind::Git) {
             let joined = |parts: Option<Vec<&Part>>| {
                 parts.map(|parts| parts.iter().map(|part| part.value.as_str()).collect::<Vec<_>>().join("\n"))
             };
             found.push(difference(kind, name, joined(old), joined(new)));
         }
     }
+    // That a file has changed says all that git's record of it does.
+    let changed: HashSet<&str> = files.iter().map(|file| file.name.as_str()).collect();
+    found.retain(|it| it.kind != Kind::Git || !changed.contains(it.name.as_str()));
     found.extend(files);
     found.sort_by(|a, b| (a.kind, &a.name).cmp(&(b.kind, &b.name)));
     found.dedup_by(|a, b| (a.kind, &a.name) == (b.kind, &b.name));

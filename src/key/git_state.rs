@@ -1,15 +1,17 @@
-//! What git would tell a task that asks it, in so far as that differs from what it says in a clean clone.
-//! Where nothing does there is no part, so a pass made just after a commit holds in CI.
+//! What git would tell a task that asks it. All of it is the same in every clean clone of a commit.
 
+use std::path::Path;
 use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
 
 use super::git_use::GitUse;
 use super::observer::Observer;
 use super::{Kind, Part, View};
 use crate::base::{Digest, Framed, RelPath};
-use crate::config::Task;
-use crate::tree::Selector;
+use crate::config::{PatternSet, Task};
 use crate::tree::git::{self, Repository};
+use crate::tree::{FileKind, Selector, Status};
 
 /// Of more files than this, a miss does not name one.
 const MOST_LISTED: usize = 2000;
@@ -22,73 +24,103 @@ const STATUS: &[&str] = &[
     "-z",
     "--untracked-files=no",
     "--no-renames",
-    "--ignore-submodules=dirty",
+    "--ignore-submodules=untracked",
 ];
 
-pub fn add(task: &Task, git_use: &GitUse, observer: &mut Observer) {
-    if *git_use == GitUse::Nothing {
-        return;
-    }
+/// One repository's share of the tracked files.
+#[derive(Serialize, Deserialize)]
+struct Tracked {
+    part: Part,
+    submodules: Vec<RelPath>,
+}
+
+/// `outputs` are the task's own and those of its dependencies.
+pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], observer: &mut Observer) {
     let view = observer.view;
-    let Some(repository) = view.workspace.repository() else {
-        return observer.parts.push(Part::new(Kind::Git, "the repository", "absent"));
-    };
-    let root = RelPath::inside(&repository.top, observer.root()).unwrap_or_default();
+    let Some(repository) = view.workspace.repository().filter(|_| *git_use != GitUse::Nothing) else { return };
     let slices = task.inputs.slices.iter().map(|slice| &slice.files);
-    for patterns in [&task.inputs.patterns].into_iter().chain(&task.each).chain(slices) {
-        match untracked(&repository, &root, &Selector::new(patterns).without([&task.outputs]), view) {
-            Some(part) => observer.parts.extend(part),
-            None => observer.object("git's index cannot be read".into()),
-        }
+    let sets = [&task.inputs.patterns].into_iter().chain(&task.each).chain(slices).chain(outputs.iter().copied());
+    let selectors: Vec<Selector> = sets.filter(|set| !set.is_empty()).map(Selector::new).collect();
+    let mut pending = vec![repository.clone()];
+    while let Some(repository) = pending.pop() {
+        let Some(Tracked { part, submodules }) = tracked(&repository, &selectors, view) else {
+            return observer.object("git's index cannot be read".into());
+        };
+        observer.parts.push(part);
+        pending.extend(submodules.iter().filter_map(|folder| view.workspace.submodule(folder)));
     }
     if *git_use >= GitUse::Changes {
-        match view.git_changes.get_or_init(|| changes(&repository, &root)) {
-            Some(part) => observer.parts.extend(part.clone()),
+        match view.git_changes.get_or_init(|| changes(&repository, view)) {
+            Some(part) => observer.parts.push(part.clone()),
             None => observer.object("it asks git what has changed, and `git status` fails".into()),
         }
     }
-    if let GitUse::History(subcommand) = git_use
+    if let GitUse::History(command) = git_use
         && task.probes.is_empty()
     {
-        observer.object(format!(
-            "`git {subcommand}` reads history, which no key holds; add a probe for it, such as `git rev-parse HEAD`"
-        ));
+        observer
+            .object(format!("`{command}` reads history, which no key holds; add a probe that prints what it reads"));
     }
 }
 
-/// The selected files that git does not track; `None` if that cannot be told. `root` is below the top.
-fn untracked(repository: &Repository, root: &RelPath, selector: &Selector, view: &View) -> Option<Option<Part>> {
-    let mut question = Framed::new("untracked files");
-    question.number(repository.index_stamp.0).field(view.snapshot.fingerprint()).field(selector.id());
+/// The selected names in the index; `None` if it cannot be read. An unchanged one is not read again.
+fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Option<Tracked> {
+    let (root, snapshot) = (view.workspace.root(), &view.snapshot);
+    let mut question = Framed::new("tracked files");
+    question.number(repository.index_stamp.0).field(snapshot.fingerprint());
+    question.field(repository.top.as_os_str().as_encoded_bytes());
+    selectors.iter().for_each(|selector| _ = question.field(selector.id()));
     let list = || {
-        repository.tracked().ok_or(())?;
-        let files = view.snapshot.files(selector).into_iter().map(|(file, _)| file);
-        let untracked = files.filter(|file| !repository.has_entry_for(&root.join(file.as_bytes())));
-        let lines = untracked.map(|file| format!("{file}\tuntracked\n"));
-        Ok::<_, ()>(part("the untracked files", lines.collect()))
+        // The root is inside the outermost repository, and a submodule is inside the root.
+        let [above, below] = [RelPath::inside(&repository.top, root), RelPath::inside(root, &repository.top)]
+            .map(Option::unwrap_or_default);
+        let entries = repository.tracked().ok_or(())?.iter().filter_map(RelPath::parse);
+        let entries = entries.filter_map(|entry| Some(below.join(entry.below(&above)?)));
+        let (submodules, mut files): (Vec<_>, Vec<_>) = entries.partition(|entry| snapshot.has_folder(entry));
+        files.retain(|file| selectors.iter().any(|selector| selector.matches(file)));
+        files.dedup();
+        let mut hasher = Framed::new("tracked");
+        files.iter().for_each(|file| _ = hasher.field(file.as_bytes()));
+
+        // The list is long, and how it differs from the files on disk is enough to explain a miss.
+        let on_disk = selectors.iter().flat_map(|selector| snapshot.files(selector)).map(|(file, _)| file);
+        let is_ours = |file: &RelPath| file.starts_with(&below) && !submodules.iter().any(|it| file.starts_with(it));
+        let untracked = on_disk.filter(|file| is_ours(file) && files.binary_search(file).is_err());
+        let absent = files.iter().filter(|file| snapshot.file(file).is_none()).map(|file| format!("{file}\tabsent\n"));
+        let lines: Vec<String> = untracked.map(|file| format!("{file}\tuntracked\n")).chain(absent).collect();
+        let name = if below.is_root() { "the tracked files".into() } else { format!("the files of {below}") };
+        let part = Part { detail: listed(&lines), ..Part::new(Kind::Git, name, hasher.finish()) };
+        Ok::<_, ()>(Tracked { part, submodules })
     };
     view.workspace.memo.remember(question.finish(), list).ok()
 }
 
-/// Each changed file, with the ids of its blobs in `HEAD` and in the index; `None` if git fails.
-fn changes(repository: &Repository, root: &RelPath) -> Option<Option<Part>> {
-    let listing = git::query(&repository.top, STATUS)?;
+/// Each changed file of the whole work tree, by its content in `HEAD`, in the index and on disk. `None` if git fails.
+fn changes(repository: &Repository, view: &View) -> Option<Part> {
+    let root = RelPath::inside(&repository.top, view.workspace.root()).unwrap_or_default();
+    let content = |file: &Path| {
+        let status = Status::of_link(file).ok().filter(|status| status.kind == FileKind::File)?;
+        view.workspace.digest_of(file, &status)
+    };
     let line = |entry: &[u8]| {
         let fields = match entry.first()? {
             b'1' => 9,
             b'u' => 11,
             _ => return None,
         };
-        let path = entry.splitn(fields, |&byte| byte == b' ').last()?;
-        let state = String::from_utf8_lossy(&entry[..entry.len() - path.len()]);
-        let from_root = RelPath::default().join(path).seen_from(root);
-        Some(format!("{}\t{state}\n", RelPath::default().join(from_root.as_os_str().as_encoded_bytes())))
+        let file = RelPath::default().join(entry.splitn(fields, |&byte| byte == b' ').last()?);
+        let state = String::from_utf8_lossy(&entry[..entry.len() - file.as_bytes().len()]);
+        let name = RelPath::default().join(file.seen_from(&root).as_os_str().as_encoded_bytes());
+        Some(format!("{name}\t{state}{}\n", content(&file.under(&repository.top)).unwrap_or_default()))
     };
-    Some(part("the changed files", listing.split(|&byte| byte == 0).filter_map(line).collect()))
+    let listing = git::query(&repository.top, STATUS)?;
+    let mut lines: Vec<String> = listing.split(|&byte| byte == 0).filter_map(line).collect();
+    // Some checks, such as that for conflict markers, look only during a merge.
+    lines.extend(repository.git_dir.join("MERGE_HEAD").exists().then(|| "a merge\tunder way\n".into()));
+    let digest = Digest::of(lines.concat().as_bytes());
+    Some(Part { detail: listed(&lines), ..Part::new(Kind::Git, "the changed files", digest) })
 }
 
-fn part(name: &str, lines: Vec<String>) -> Option<Part> {
-    let text = Some(lines.concat()).filter(|text| !text.is_empty())?;
-    let part = Part::new(Kind::Git, name, Digest::of(text.as_bytes()));
-    Some(Part { detail: (lines.len() <= MOST_LISTED).then(|| Arc::from(text)), ..part })
+fn listed(lines: &[String]) -> Option<Arc<str>> {
+    (lines.len() <= MOST_LISTED).then(|| lines.concat().into())
 }

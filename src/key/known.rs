@@ -134,6 +134,10 @@ static TOOLS: &[Tool] = &[
     Tool { names: &["poetry"], install: "pipx install poetry", config: &["poetry.toml"], ..BASE },
     Tool { names: &["pdm"], install: "pipx install pdm", config: &["pdm.toml", "pyproject.toml#tool.pdm.scripts"], ..BASE },
     Tool { names: &["pipenv"], install: "pipx install pipenv", config: &["Pipfile#scripts"], ..BASE },
+    Tool { names: &["pre-commit", "pre_commit"], install: "pip install pre-commit", config: &[".pre-commit-config.yaml"],
+        config_flags: &["-c", "--config"], variables: &["SKIP"], ..PYTHON },
+    Tool { names: &["prek"], install: "pip install prek", config: &[".pre-commit-config.y*ml", "prek.toml"],
+        config_flags: &["-c", "--config"], variables: &["SKIP", "PREK_SKIP"], ..BASE },
 
     // Rust
     Tool { names: &["cargo"], install: "install Rust with rustup", starts: &["rustc"],
@@ -171,6 +175,8 @@ static TOOLS: &[Tool] = &[
         config: &["vitest.config.*", "vitest.workspace.*", "vite.config.*", TSCONFIG, "package.json#type"], ..NODE },
     Tool { names: &["mocha"], install: "npm install", config: &[".mocharc*", "package.json#mocha,type"], variables: &["MOCHA_OPTIONS"], ..NODE },
     Tool { names: &["biome"], install: "npm install", config: &["biome.json", "biome.jsonc", ".editorconfig"], config_flags: &["--config-path"], ..NODE },
+    Tool { names: &["lint-staged"], install: "npm install",
+        config: &[".lintstagedrc*", "lint-staged.config.*", "package.json#lint-staged"], ..NODE },
     Tool { names: &["stylelint"], install: "npm install",
         config: &[".stylelintrc*", "stylelint.config.*", ".stylelintignore", "package.json#stylelint"], ..NODE },
 
@@ -190,5 +196,7 @@ static TOOLS: &[Tool] = &[
     Tool { names: &["make", "gmake"], install: "install make", version: &[],
         config: &["GNUmakefile", "makefile", "Makefile", "*.mk"], config_flags: &["-f", "--file", "--makefile"],
         variables: &["MAKEFILES", "GNUMAKEFLAGS", "MAKEFLAGS", "CC", "CXX", "CFLAGS", "CXXFLAGS", "CPPFLAGS", "LDFLAGS"], ..BASE },
+    Tool { names: &["lefthook"], install: "install lefthook", version: &["version"], config: &["lefthook*", ".lefthook*"],
+        variables: &["LEFTHOOK", "LEFTHOOK_EXCLUDE", "LEFTHOOK_CONFIG"], ..BASE },
     Tool { names: &["just"], install: "install just", config: &["justfile", "Justfile", ".justfile", "*.just"], config_flags: &["-f", "--justfile"], ..BASE },
 ];

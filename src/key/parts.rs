@@ -30,7 +30,7 @@ pub enum Kind {
     Slice,
     Variable,
     Probe,
-    /// What git would say of files that are not committed.
+    /// What git would tell a task that asks it.
     Git,
     Dependency,
     Platform,

@@ -140,10 +140,12 @@ impl Finder<'_, '_> {
         let is_known = |path: RelPath| snapshot.has_folder(&path) || snapshot.file(&path).is_some();
         let is_path = |word: &str| {
             let is_made = |path: &RelPath| self.outputs.iter().any(|it| it.matches(path));
-            word.contains('*') || self.inside_root(word, state).is_some_and(|it| is_made(&it) || is_known(it))
+            word.contains(['*', '{']) || self.inside_root(word, state).is_some_and(|it| is_made(&it) || is_known(it))
         };
         let git_use = GitUse::of(program, arguments, state.is_direct, is_path);
-        self.found.git_use = git_use.max(std::mem::take(&mut self.found.git_use));
+        if !state.is_aside && git_use > self.found.git_use {
+            self.found.git_use = git_use;
+        }
     }
 
     pub(super) fn known_tool(&mut self, tool: &Tool, arguments: &[String], state: &ShellState) {
@@ -174,8 +176,8 @@ impl Finder<'_, '_> {
     fn follow(&mut self, file: &RelPath, arguments: &[String], has_interpreter: bool, state: &mut ShellState) {
         self.found.files.insert(file.clone());
         let path = file.under(self.observer.root());
-        let is_new =
-            state.depth < MAX_DEPTH && self.first_visit(file, &format!("{arguments:?} {:?}", state.environment));
+        let is_new = state.depth < MAX_DEPTH
+            && self.first_visit(file, &format!("{arguments:?} {:?}", (&state.environment, state.is_aside)));
         let Some(script) = is_new.then(|| Script::read(self.observer, &path)).flatten() else { return };
         let mut inner = state.indirect();
         inner.depth += 1;

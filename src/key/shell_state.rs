@@ -37,6 +37,8 @@ pub struct ShellState {
     pub venv_of: Option<(String, &'static [&'static str])>,
     /// In `cmd` itself, not in a script that it starts.
     pub is_direct: bool,
+    /// In a part of a makefile that the goals do not use. Its programs count, but not what it asks git.
+    pub is_aside: bool,
     /// After a `cd` to an unknown place.
     pub is_lost: bool,
     pub has_unknown_path: bool,
@@ -59,6 +61,7 @@ impl ShellState {
             script_folder: None,
             venv_of: None,
             is_direct: true,
+            is_aside: false,
             is_lost: false,
             has_unknown_path: false,
             depth: 0,
@@ -67,6 +70,10 @@ impl ShellState {
 
     pub fn indirect(&self) -> Self {
         Self { is_direct: false, ..self.clone() }
+    }
+
+    pub fn aside(&self) -> Self {
+        Self { is_aside: true, ..self.indirect() }
     }
 
     /// Takes on what a file that was read with `.` has left behind.

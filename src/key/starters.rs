@@ -68,11 +68,17 @@ impl Finder<'_, '_> {
         flag_values(arguments, &["-C", "--directory"]).for_each(|folder| state.change_folder(Some(folder)));
         self.needs_its_folder("make", &state);
         let named = flag_values(arguments, &["-f", "--file", "--makefile"]);
+        let goals = makefile::goals(arguments);
         for name in named.chain(["GNUmakefile", "makefile", "Makefile"]) {
             let Some(file) = self.in_repository(name, &state) else { continue };
-            if self.first_visit(&file, &state.environment.cwd.to_string_lossy()) {
-                let commands = makefile::commands(self.observer, &file.under(self.observer.root()));
-                self.steps(&commands.unwrap_or_default(), &mut state.indirect());
+            let folder = state.environment.cwd.to_string_lossy();
+            let is_new = self.first_visit(&file, &folder);
+            let has_new_goals = !state.is_aside && self.first_visit(&file, &format!("{folder} {goals:?}"));
+            if is_new || has_new_goals {
+                let path = file.under(self.observer.root());
+                let commands = makefile::commands(self.observer, &path, &goals).unwrap_or_default();
+                self.steps(&commands.for_goals, &mut state.indirect());
+                self.steps(if is_new { &commands.others } else { &[] }, &mut state.aside());
                 self.found.files.insert(file);
             }
         }
@@ -231,7 +237,9 @@ impl Finder<'_, '_> {
         for (name, text) in &scripts {
             let is_hook = ["pre", "post"].iter().any(|when| name.strip_prefix(when).is_some_and(is_asked));
             any |= is_asked(name);
-            if (is_asked(name) || is_hook) && self.followed.insert((folder.clone(), name.clone())) {
+            if (is_asked(name) || is_hook)
+                && self.followed.insert((folder.clone(), format!("{name} {}", state.is_aside)))
+            {
                 let mut inner = state.indirect();
                 inner.environment.cwd.clone_from(&folder);
                 self.shell_text(text, &mut inner);

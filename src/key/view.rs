@@ -44,8 +44,7 @@ pub struct View<'a> {
     pub(super) tools: Once<Program, Finding>,
     pub(super) packages: Once<Vec<PathBuf>, Finding>,
     pub(super) config_files: Once<&'static str, Arc<[RelPath]>>,
-    /// The outer `None` says that git failed.
-    pub(super) git_changes: OnceLock<Option<Option<Part>>>,
+    pub(super) git_changes: OnceLock<Option<Part>>,
     answers: Once<(Command, Environment), Result<Answer, String>>,
 }
 

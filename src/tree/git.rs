@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::clock::Clock;
 use super::{Stamp, git_index};
-use crate::base::{GIT_HOOK_VARIABLES, RelPath, sealed};
+use crate::base::{GIT_HOOK_VARIABLES, sealed};
 
 /// `git` in `folder`, finding its repository from there even when firsttry runs in a hook.
 pub fn command<A: AsRef<OsStr>>(folder: &Path, arguments: impl IntoIterator<Item = A>) -> duct::Expression {
@@ -77,13 +77,6 @@ impl Repository {
             Some(paths)
         };
         self.tracked.get_or_init(read).as_deref()
-    }
-
-    /// Whether the index has `file`, or a submodule that holds it.
-    pub fn has_entry_for(&self, file: &RelPath) -> bool {
-        let tracked = self.tracked().unwrap_or_default();
-        let mut upward = std::iter::successors(Some(file.clone()), RelPath::parent);
-        upward.any(|path| tracked.binary_search_by(|it| (**it).cmp(path.as_bytes())).is_ok())
     }
 
     /// Whether git tracks `path`, or something in it if it is a folder. In doubt, it does.

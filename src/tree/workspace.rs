@@ -96,6 +96,11 @@ impl Workspace {
         lock(&self.repository).clone()
     }
 
+    /// The repository whose top is `folder`, below the root.
+    pub fn submodule(&self, folder: &RelPath) -> Option<Repository> {
+        Repository::at(&folder.under(self.root()), &self.clock).filter(|_| !folder.is_root())
+    }
+
     /// From now on, a file over `size` that one of `patterns` matches is left unread.
     pub fn refuse_larger_than(&self, size: u64, patterns: Vec<PatternSet>) {
         let _ = self.refused.set((size, patterns));

@@ -77,7 +77,7 @@ fn git_is_found_in_scripts_makefiles_and_hook_managers() {
         let p = Project::with_task(&format!("cmd = 'mark check; {cmd}'"));
         ["make", "npm", "pre-commit", "python3"].iter().for_each(|tool| _ = p.tool(tool, "true"));
         p.write("list.sh", "for file in $(git ls-files); do :; done\n");
-        p.write("Makefile", "FILES := $(shell git ls-files)\nlint:\n\ttrue\n");
+        p.write("Makefile", "FILES := $(shell git ls-files)\nlint:\n\tlint $(FILES)\n");
         p.write("package.json", r#"{"scripts": {"lint": "lint-staged"}}"#).commit();
         p.write("src/new.txt", "new\n").warm().git("add src");
         p.reruns_for("git's record of src/new.txt changed");
@@ -85,10 +85,85 @@ fn git_is_found_in_scripts_makefiles_and_hook_managers() {
 }
 
 #[test]
-fn a_scripts_other_uses_of_git_do_not_count() {
-    let p = Project::with_task("cmd = 'sh check.sh'");
-    p.write("check.sh", "mark check\n[ -z \"$RELEASE\" ] || { git diff --quiet && git describe; }\n");
+fn git_is_found_however_a_script_or_makefile_comes_to_it() {
+    for (file, text) in [
+        ("check.sh", "git diff HEAD | cat\n"),
+        ("check.sh", "test -z \"$(git status --porcelain)\" || :\n"),
+        ("check.sh", "GIT=$(command -v git)\n$GIT ls-files\n"),
+        ("Makefile", "test:\n\t@$(foreach f,$(shell git ls-files \"*.sh\"),lint $(f) &&) true\n"),
+        ("Makefile", "F != git ls-files\ntest:\n\tlint $(F)\n"),
+        ("Makefile", "F = ${shell git ls-files}\ntest:\n\tlint $(F)\n"),
+        ("Makefile", "list = $(shell git ls-files $(1))\ntest:\n\tlint $(call list,src)\n"),
+        ("Makefile", "define search\n  git grep BAD\nendef\ntest:\n\t$(search)\n"),
+        ("Makefile", "dist:\n\tsh ls.sh\ntest:\n\t$(MAKE) lint\nlint:\n\tsh ls.sh\n"),
+        ("Makefile", "first:\n\ttrue\ntest:\n\tsh ls.sh\n"),
+    ] {
+        let p = Project::with_task("cmd = 'mark check; sh check.sh; make; make -j 2 test'");
+        p.tool("make", "true").write("check.sh", "").write("ls.sh", "git ls-files\n").write(file, text).commit();
+        p.write("src/new.txt", "new\n").warm().git("add src");
+        p.settle().run("").expect(|it| it.marks == ["check"], format_args!("a miss for {text:?}"));
+    }
+}
+
+#[test]
+fn other_goals_of_a_makefile_and_history_in_a_script_do_not_count() {
+    let p = Project::with_task("cmd = 'mark check; make test'");
+    p.tool("make", "true").write(
+        "Makefile",
+        "VERSION := $(shell git describe)\nSTAGED := $(shell git diff --cached --name-only)\n.PHONY: test tidy\n\
+         test:\n\tgo test -ldflags $(VERSION)\ntidy:\n\tgofmt -w $(STAGED)\n\tgit ls-files\n",
+    );
     p.warm().commit().still_hits();
+}
+
+#[test]
+fn a_tracked_file_that_is_not_on_disk_counts() {
+    let p = committed("cmd = 'mark check; git ls-files src | xargs cat'\ninputs = ['src']");
+    p.write("src/b.txt", "beta\n").commit().git("rm -q src/b.txt");
+    p.warm().git("reset -q");
+    p.run("").red().because("check", "git's record of src/b.txt changed");
+}
+
+#[test]
+fn it_counts_whether_an_ignored_input_or_a_dependencys_output_is_tracked() {
+    for keys in ["inputs = ['made/secret']", "inputs = []\ndeps = ['make']"] {
+        let maker = "[tasks.make]\ncmd = 'true'\ninputs = []\noutputs = ['made']";
+        let p = Project::with_task(&format!("cmd = '! git ls-files | grep secret'\n{keys}\n{maker}"));
+        p.write(".gitignore", "made\n").write("made/secret", "").commit().warm().git("add -f made");
+        p.run("").red();
+    }
+}
+
+#[test]
+fn a_submodules_index_counts() {
+    let p = Project::with_task("cmd = 'mark check; cd src/module && ! git grep BAD'");
+    let module = p.write("src/module/b.txt", "beta\n").at("src/module");
+    module.git("init -q");
+    module.commit();
+    p.commit().write("src/module/new.txt", "BAD\n").warm();
+    module.git("add new.txt");
+    p.run("").red().because("check", "git's record of src/module/new.txt changed");
+}
+
+#[test]
+fn a_diff_holds_the_files_of_the_whole_work_tree() {
+    let p = Project::new();
+    let below = p.write("top.txt", "").write("app/a.txt", "").at("app");
+    below.task("cmd = 'git diff --check'\ninputs = []").commit().write("../top.txt", "tidy\n").warm();
+    below.write("../top.txt", "untidy \n").run("").red().because("check", "git's record of ../top.txt changed");
+}
+
+#[test]
+fn a_hook_managers_config_and_skips_count() {
+    let mut p = Project::with_task("cmd = 'pre-commit run -a'\ninputs = ['src']");
+    p.tool("pre-commit", &crate::known_tools::fake("pre-commit 4.0.0"));
+    p.warm().write(".pre-commit-config.yaml", "repos: []\n").reruns_for(".pre-commit-config.yaml");
+    p.set_env("SKIP", "ruff").reruns_for("SKIP");
+}
+
+#[test]
+fn the_files_of_each_are_no_revisions() {
+    committed("cmd = 'mark check; git diff --check {files}'\neach = ['src/*']").warm();
 }
 
 #[test]
@@ -108,14 +183,14 @@ fn a_pass_without_a_repository_does_not_hold_in_one() {
 }
 
 #[test]
-fn a_file_is_named_from_the_root_and_a_submodules_files_are_tracked() {
+fn a_miss_names_a_file_once_and_from_the_root() {
     let p = Project::new();
     let below = p.write("app/src/a.txt", "alpha\n").at("app");
     let module = p.write("app/src/module/b.txt", "beta\n").at("app/src/module");
     module.git("init -q");
     module.commit();
     below.task("cmd = 'mark check; git status'").commit().warm().write("src/new.txt", "new\n");
-    below.run("").miss().reports("check", "reason", "src/new.txt added, git's record of src/new.txt changed");
+    below.run("").miss().reports("check", "reason", "src/new.txt added");
     below.git("add src/new.txt");
     below.run("").miss().reports("check", "reason", "git's record of src/new.txt changed");
 

@@ -100,6 +100,39 @@ fn tasks_can_ask_git_about_it() {
 }
 
 #[test]
+fn what_is_staged_is_checked_on_its_branch_and_a_commit_on_none() {
+    let p = hooked("cmd = 'mark $(git rev-parse --abbrev-ref HEAD)'\ncache = false");
+    p.git("checkout -q -b feature");
+    p.write("src/a.txt", "edited\n").try_git("commit -am change").green().says(PRIVATE).ran(&["feature"]);
+    p.run("--rev HEAD~").green().ran(&["HEAD"]);
+}
+
+#[test]
+fn tasks_can_tell_that_a_merge_is_under_way() {
+    let in_merge = "test -f \"$(git rev-parse --git-dir)/MERGE_HEAD\"";
+    let p = hooked(&format!("cmd = '! {{ {in_merge} && git diff --cached | grep ^+==; }}'"));
+    p.git("checkout -q -b other");
+    p.write("src/a.txt", "theirs\n").force_commit().git("checkout -q main");
+    p.write("src/a.txt", "ours\n").force_commit().try_git("merge other").red();
+    p.try_git("commit -am merge").red().says(PRIVATE).says("+=======");
+
+    let conflicted = p.read("src/a.txt");
+    p.git("merge --abort");
+    p.stage("src/a.txt", &conflicted).scribble().run("--staged").green();
+    p.remove("scribble.txt").git("reset -q --hard");
+    p.try_git("merge other").red();
+    p.stage("src/a.txt", &conflicted).try_commit().red();
+}
+
+#[test]
+fn its_index_agrees_with_a_file_that_was_replaced_within_the_second() {
+    let p = hooked("cmd = 'git diff-files --quiet'\ncache = false");
+    for content in ["one\n", "two\n", "six\n"] {
+        p.stage("src/a.txt", content).scribble().run("--staged").green();
+    }
+}
+
+#[test]
 fn whatever_is_done_to_it_is_mended() {
     let p = hooked(LINT);
     p.stage_behind("src/a.txt", "BAD\n", "good\n").run("--staged").red();

@@ -288,12 +288,17 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// What a command substitution yields, for the usual ways in which a script finds its folders.
+/// What a command substitution yields, for the usual ways in which a script finds its folders and programs.
 fn printed_by(steps: &[Step]) -> Piece {
     let commands: Vec<&[Word]> = steps.iter().filter_map(Step::words).collect();
     let is = |words: &[Word], program| words.first().and_then(Word::as_plain) == Some(program);
+    let program = |name: &Word| name.as_plain().map_or(Piece::Unknown, |name| Piece::Text(name.to_owned()));
     match commands.as_slice() {
         [only] if is(only, "pwd") => Piece::Variable { name: "PWD".into(), fallback: None, quoted: true },
+        [[command, flag, name]] if command.as_plain() == Some("command") && flag.as_plain() == Some("-v") => {
+            program(name)
+        }
+        [only @ [_, name]] if is(only, "which") => program(name),
         [only @ [.., path]] if is(only, "dirname") && path.to_string() == "$0" => Piece::ScriptFolder,
         [.., change @ [_, .., folder], last] if is(change, "cd") && is(last, "pwd") => Piece::Folder(folder.clone()),
         _ => Piece::Unknown,

@@ -18,6 +18,7 @@ use std::time::{Duration, SystemTime};
 use super::cannot;
 use super::comparison::{extra_files, is_scanned};
 use super::listing::Listing;
+use super::revision::Head;
 use crate::base::{Error, RelPath, Result, interrupt, now_ms};
 use crate::tree::git::Repository;
 use crate::tree::manifest::{self, Change};
@@ -37,10 +38,10 @@ pub struct Checkout<'a> {
 
 impl<'a> Checkout<'a> {
     /// `home` says where the stamps are kept.
-    pub fn open(
+    pub(super) fn open(
         repository: &Repository,
         listing: &'a Listing,
-        head: Option<String>,
+        head: &Head,
         home: &Layout,
         say: &dyn Fn(String),
     ) -> Result<Self> {
@@ -51,7 +52,7 @@ impl<'a> Checkout<'a> {
         area.state.recipe = recipe;
         loop {
             let is_fresh = previous.is_none();
-            match update(&mut area, listing, head.as_deref(), home, previous.take()) {
+            match update(&mut area, listing, head, home, previous.take()) {
                 Ok((workspace, snapshot)) => {
                     area.save_state()?;
                     area.save_manifest(&manifest::encode(&snapshot))?;
@@ -86,7 +87,7 @@ impl<'a> Checkout<'a> {
 fn update(
     area: &mut Area,
     listing: &Listing,
-    head: Option<&str>,
+    head: &Head,
     home: &Layout,
     previous: Option<Vec<u8>>,
 ) -> Result<(Workspace, Snapshot)> {
@@ -128,7 +129,9 @@ fn update(
     let changes = changes(&snapshot)?;
     gone.extend(changes.iter().filter(|(_, change)| **change == Change::Removed).map(|(path, _)| path.clone()));
     remove_emptied_folders(&gone, listing, &snapshot, top)?;
-    replaced.date_apart(changes.keys(), top)?;
+    if replaced.date_apart(changes.keys(), top)? {
+        listing.parts.iter().try_for_each(|part| work_tree::refresh(part, top))?;
+    }
     if previous.is_none() || !changes.is_empty() {
         area.state.written_at = now_ms() / 1000;
     }
@@ -171,7 +174,8 @@ impl Replaced {
     }
 
     /// Waits for the next second if one of `changed` could be taken for the file that it replaced.
-    fn date_apart<'p>(&self, changed: impl Iterator<Item = &'p RelPath>, top: &Path) -> Result<()> {
+    /// Returns whether any was dated anew.
+    fn date_apart<'p>(&self, changed: impl Iterator<Item = &'p RelPath>, top: &Path) -> Result<bool> {
         let is_alike = |path: &&RelPath| self.0.get(path).is_some_and(|&old| Self::mark(&path.under(top)) == Some(old));
         let alike: Vec<PathBuf> = changed.filter(is_alike).map(|path| path.under(top)).collect();
         if !alike.is_empty() {
@@ -179,6 +183,7 @@ impl Replaced {
         }
         alike.iter().try_for_each(|path| {
             fs::File::open(path).and_then(|file| file.set_modified(SystemTime::now())).map_err(cannot("touch", path))
-        })
+        })?;
+        Ok(!alike.is_empty())
     }
 }

@@ -6,10 +6,12 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use super::mirror::remove;
 use crate::base::{Digest, Environment, Framed, Result, sealed};
 use crate::git::cannot;
 use crate::git::command::Git;
 use crate::git::listing::{Listing, Part};
+use crate::git::revision::{Head, MERGE_FILES};
 
 /// The user may have told git to look less closely at their own tree, or at less of it.
 const SETTINGS: &[&str] = &[
@@ -51,7 +53,7 @@ fn git(folder: &Path) -> Git {
 }
 
 /// Writes the `.git` folder of `part`.
-pub fn attach(part: &Part, top: &Path, head: Option<&str>) -> Result<()> {
+pub fn attach(part: &Part, top: &Path, head: &Head) -> Result<()> {
     let folder = part.path.under(top);
     let git_dir = folder.join(".git");
     let write = |name: &str, bytes: &[u8]| {
@@ -61,20 +63,30 @@ pub fn attach(part: &Part, top: &Path, head: Option<&str>) -> Result<()> {
     };
     write("commondir", &[part.common_dir.as_os_str().as_bytes(), b"\n"].concat())?;
     write("config.worktree", b"[core]\n\tbare = false\n\tsparseCheckout = false\n\tworktree = ..\n")?;
+    for (name, bytes) in MERGE_FILES.iter().zip(&head.merge) {
+        bytes.as_ref().map_or_else(|| remove(&git_dir.join(name)), |bytes| write(name, bytes))?;
+    }
+    let is_branch = head.name.starts_with("refs/");
     if !part.common_dir.join("reftable").is_dir() {
-        return write("HEAD", format!("{}\n", head.unwrap_or("ref: refs/heads/firsttry-unborn")).as_bytes());
+        return write("HEAD", format!("{}{}\n", if is_branch { "ref: " } else { "" }, head.name).as_bytes());
     }
     write("HEAD", b"ref: refs/heads/.invalid\n")?;
     fs::create_dir_all(git_dir.join("reftable")).map_err(cannot("write in", &git_dir))?;
-    match head {
-        Some(head) => git(&folder).output(&["update-ref", "--no-deref", "HEAD", head]),
-        None => git(&folder).output(&["symbolic-ref", "HEAD", "refs/heads/firsttry-unborn"]),
+    match is_branch {
+        true => git(&folder).output(&["symbolic-ref", "HEAD", &head.name]),
+        false => git(&folder).output(&["update-ref", "--no-deref", "HEAD", &head.name]),
     }
     .map(drop)
 }
 
 /// Writes the files of `part` that differ or are missing, and removes those that it no longer has.
-pub fn check_out(part: &Part, top: &Path, head: Option<&str>) -> Result<()> {
-    attach(part, top, if part.path.is_root() { head } else { Some(&part.tree) })?;
+pub fn check_out(part: &Part, top: &Path, head: &Head) -> Result<()> {
+    let own = Head::detached(&part.tree);
+    attach(part, top, if part.path.is_root() { head } else { &own })?;
     git(&part.path.under(top)).output(&["read-tree", "--reset", "-u", &part.tree]).map(drop)
+}
+
+/// Has the index of `part` take in its files' new times, or `git diff-files` would call them changed.
+pub fn refresh(part: &Part, top: &Path) -> Result<()> {
+    git(&part.path.under(top)).output(&["update-index", "-q", "--refresh"]).map(drop)
 }
