@@ -3,11 +3,12 @@
 //! What `cmd` itself starts must be found, or the task is not cached. What its scripts start in
 //! turn is found as far as their text allows.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::git_use::GitUse;
 use super::known::Tool;
+use super::makefile::Covered;
 use super::observer::Observer;
 use super::script::Script;
 use super::shell_state::{ShellState, UNKNOWN};
@@ -58,6 +59,7 @@ impl Programs {
             outputs,
             found: Self::default(),
             followed: BTreeSet::new(),
+            makefiles: HashMap::new(),
             is_declared: false,
             commands_read: 0,
         };
@@ -84,6 +86,8 @@ pub(super) struct Finder<'o, 'a> {
     pub found: Programs,
     /// The scripts already read, by path and by name within the file.
     pub followed: BTreeSet<(PathBuf, String)>,
+    /// The makefiles already read, by file and by the folder that make runs in.
+    pub makefiles: HashMap<(RelPath, PathBuf), Covered>,
     is_declared: bool,
     commands_read: usize,
 }
@@ -196,7 +200,7 @@ impl Finder<'_, '_> {
         }
     }
 
-    pub(super) fn first_visit(&mut self, file: &RelPath, how: &str) -> bool {
+    fn first_visit(&mut self, file: &RelPath, how: &str) -> bool {
         self.followed.len() < 1000 && self.followed.insert((file.as_path().to_owned(), how.to_owned()))
     }
 

@@ -68,19 +68,23 @@ impl Finder<'_, '_> {
         flag_values(arguments, &["-C", "--directory"]).for_each(|folder| state.change_folder(Some(folder)));
         self.needs_its_folder("make", &state);
         let named = flag_values(arguments, &["-f", "--file", "--makefile"]);
-        let goals = makefile::goals(arguments);
+        let call = makefile::Call::of(arguments);
         for name in named.chain(["GNUmakefile", "makefile", "Makefile"]) {
             let Some(file) = self.in_repository(name, &state) else { continue };
-            let folder = state.environment.cwd.to_string_lossy();
-            let is_new = self.first_visit(&file, &folder);
-            let has_new_goals = !state.is_aside && self.first_visit(&file, &format!("{folder} {goals:?}"));
-            if is_new || has_new_goals {
-                let path = file.under(self.observer.root());
-                let commands = makefile::commands(self.observer, &path, &goals).unwrap_or_default();
-                self.steps(&commands.for_goals, &mut state.indirect());
-                self.steps(if is_new { &commands.others } else { &[] }, &mut state.aside());
-                self.found.files.insert(file);
+            let place = (file.clone(), state.environment.cwd.clone());
+            let covered = self.makefiles.get(&place);
+            if covered.is_some_and(|covered| state.is_aside || covered.holds(&call)) {
+                continue;
             }
+            let is_new = covered.is_none();
+            let commands = call.commands(self.observer, &file.under(self.observer.root())).unwrap_or_default();
+            let covered = self.makefiles.entry(place).or_default();
+            if !state.is_aside {
+                covered.add(commands.covered);
+            }
+            self.steps(&commands.for_goals, &mut state.indirect());
+            self.steps(if is_new { &commands.others } else { &[] }, &mut state.aside());
+            self.found.files.insert(file);
         }
     }
 

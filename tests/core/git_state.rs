@@ -96,9 +96,11 @@ fn git_is_found_however_a_script_or_makefile_comes_to_it() {
         ("Makefile", "list = $(shell git ls-files $(1))\ntest:\n\tlint $(call list,src)\n"),
         ("Makefile", "define search\n  git grep BAD\nendef\ntest:\n\t$(search)\n"),
         ("Makefile", "dist:\n\tsh ls.sh\ntest:\n\t$(MAKE) lint\nlint:\n\tsh ls.sh\n"),
+        ("Makefile", "include more.mk\n"),
         ("Makefile", "first:\n\ttrue\ntest:\n\tsh ls.sh\n"),
     ] {
         let p = Project::with_task("cmd = 'mark check; sh check.sh; make; make -j 2 test'");
+        p.write("more.mk", "first:\n\ttrue\ntest:\n\tgit ls-files\n");
         p.tool("make", "true").write("check.sh", "").write("ls.sh", "git ls-files\n").write(file, text).commit();
         p.write("src/new.txt", "new\n").warm().git("add src");
         p.settle().run("").expect(|it| it.marks == ["check"], format_args!("a miss for {text:?}"));

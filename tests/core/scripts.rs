@@ -51,6 +51,15 @@ fn a_command_handed_to_a_function_counts() {
 }
 
 #[test]
+fn a_program_in_an_array_or_a_default_counts() {
+    sees_lint_in_scripts(&[
+        "mark check; exit\nrun=(env)\nrun+=(lint -q)\n\"${run[@]}\"",
+        "mark check; exit\ntools=(\n  true # first\n  lint\n)\nfor tool in \"${tools[@]}\"; do $tool; done",
+        ": \"${TOOL:=lint}\"; $TOOL",
+    ]);
+}
+
+#[test]
 fn a_script_is_read_again_under_other_variables() {
     sees_lint_from("ci/go.sh", "T=true ci/go.sh && T=lint ci/go.sh", &["$T"]);
 }
@@ -100,6 +109,32 @@ fn a_makefile_is_read_beyond_its_plain_recipes() {
             "ifdef A\nT = lint\nelse\nT = cat\nendif\nall:\n\t$(T)\n",
         ],
     );
+}
+
+#[test]
+fn a_program_is_found_through_makes_variables_and_functions() {
+    sees_lint_from(
+        "Makefile",
+        "make",
+        &[
+            "all:\n\t$(Q)lint\n",
+            "all:\n\t$(WRAPPER) lint\n",
+            "RUN = env\nRUN += lint # the linter\nall:\n\t$(RUN)\n",
+            "all:\n\t$(foreach folder,a b,lint $(folder);)\n",
+            "all:\n\t$(if $(V),echo,lint)\n",
+            "run = lint $(1)\nall:\n\t$(call run,src)\n",
+            ".RECIPEPREFIX = >\nall:\n> lint\n",
+        ],
+    );
+    sees_lint_from("Makefile", "make TOOL=lint", &["TOOL = true\nall:\n\t$(TOOL)\n"]);
+}
+
+#[test]
+fn a_makefile_that_calls_itself_for_many_goals_is_still_cached() {
+    let p = Project::with_task("cmd = 'make all'\ninputs = ['src']");
+    let calls: String = (0..300).map(|goal| format!("\t$(MAKE) goal{goal}\n")).collect();
+    let rules: String = (0..300).map(|goal| format!("goal{goal}:\n\techo {goal}\n")).collect();
+    p.tool("make", "mark check").write("Makefile", format!("all:\n{calls}{rules}")).warm();
 }
 
 #[test]

@@ -2,6 +2,7 @@
 //! and text that is not valid shell yields whatever could be read.
 
 mod parser;
+mod words;
 
 use std::fmt;
 

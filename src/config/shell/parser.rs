@@ -10,9 +10,9 @@ pub fn parse(script: &str) -> Vec<Step> {
     parser.steps
 }
 
-struct Parser<'a> {
-    rest: &'a str,
-    steps: Vec<Step>,
+pub(super) struct Parser<'a> {
+    pub(super) rest: &'a str,
+    pub(super) steps: Vec<Step>,
     /// Those that begin on the next line.
     here_documents: Vec<HereDocument>,
     depth: usize,
@@ -27,19 +27,19 @@ struct HereDocument {
 }
 
 impl<'a> Parser<'a> {
-    fn next(&mut self) -> Option<char> {
+    pub(super) fn next(&mut self) -> Option<char> {
         let mut characters = self.rest.chars();
         let next = characters.next();
         self.rest = characters.as_str();
         next
     }
 
-    fn eat(&mut self, text: &str) -> bool {
+    pub(super) fn eat(&mut self, text: &str) -> bool {
         self.rest.strip_prefix(text).map(|rest| self.rest = rest).is_some()
     }
 
     /// Takes everything up to `end`, and `end` with it.
-    fn through(&mut self, end: &str) -> &'a str {
+    pub(super) fn through(&mut self, end: &str) -> &'a str {
         let (taken, rest) = self.rest.split_once(end).unwrap_or((self.rest, ""));
         self.rest = rest;
         taken
@@ -56,7 +56,7 @@ impl<'a> Parser<'a> {
         self.depth -= 1;
     }
 
-    fn subshell(&mut self, closer: char) {
+    pub(super) fn subshell(&mut self, closer: char) {
         self.nested(|parser| {
             parser.steps.push(Step::Enter);
             parser.commands(Some(closer));
@@ -65,7 +65,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Passes over text that is no command, and `end` with it, but not over the commands substituted into it.
-    fn substitutions_through(&mut self, end: &str) {
+    pub(super) fn substitutions_through(&mut self, end: &str) {
         self.nested(|parser| {
             let mut quoted = false;
             while !parser.rest.is_empty() && (quoted || !parser.eat(end)) {
@@ -131,8 +131,8 @@ impl<'a> Parser<'a> {
                         Some("[[") if words.is_empty() => self.substitutions_through("]]"),
                         Some("{") if is_plain(words.first(), "function") => self.define(&mut words),
                         Some(
-                            "if" | "then" | "elif" | "else" | "fi" | "while" | "until" | "do" | "done" | "!" | "{"
-                            | "}",
+                            "if" | "then" | "elif" | "else" | "fi" | "while" | "until" | "do" | "done" | "coproc" | "!"
+                            | "{" | "}",
                         ) if words.is_empty() => {}
                         _ => words.push(word),
                     }
@@ -162,19 +162,15 @@ impl<'a> Parser<'a> {
     fn parenthesis(&mut self, words: &mut Vec<Word>) {
         if self.eat("((") {
             self.substitutions_through("))");
-        } else if words.last().is_some_and(|word| word.to_string().ends_with('=')) {
-            // An array's items are not commands, and its value is not followed.
-            self.substitutions_through(")");
-            if let Some(assignment) = words.last_mut() {
-                assignment.0.push(Piece::Unknown);
-            }
+        } else if let Some(assignment) = words.last_mut().filter(|word| word.to_string().ends_with('=')) {
+            self.array(assignment);
         } else if words.is_empty() || words[0].as_plain() == Some("time") {
             self.next();
             self.subshell(')');
-        } else {
-            self.through(")");
+        } else if self.through(")")[1..].trim().is_empty() {
             self.define(words);
         }
+        // Anything else is part of an argument, such as the pattern `!(a|b)`.
     }
 
     fn redirection(&mut self, words: &[Word], closer: Option<char>) {
@@ -211,98 +207,6 @@ impl<'a> Parser<'a> {
             self.rest = after;
         }
     }
-
-    fn word(&mut self, closer: Option<char>) -> Word {
-        let mut word = Word::default();
-        if self.rest.starts_with("~/") && self.eat("~") {
-            word.0.push(Piece::Variable { name: "HOME".into(), fallback: None, quoted: true });
-        }
-        let mut quoted = false;
-        while let Some(character) = self.rest.chars().next() {
-            if !quoted && (" \t\r\n;&|<>()".contains(character) || Some(character) == closer) {
-                break;
-            }
-            self.next();
-            match character {
-                '"' => quoted = !quoted,
-                '\'' if !quoted => self.through("'").chars().for_each(|it| word.push(it)),
-                '\\' => match self.next() {
-                    None | Some('\n') => {}
-                    Some(escaped) if quoted && !"$`\"\\".contains(escaped) => {
-                        word.push('\\');
-                        word.push(escaped);
-                    }
-                    Some(escaped) => word.push(escaped),
-                },
-                '`' => {
-                    self.subshell('`');
-                    word.0.push(Piece::Unknown);
-                }
-                '$' => match self.expansion(quoted) {
-                    Some(piece) => word.0.push(piece),
-                    None => word.push('$'),
-                },
-                other => word.push(other),
-            }
-        }
-        word
-    }
-
-    /// Reads what follows a `$`.
-    fn expansion(&mut self, quoted: bool) -> Option<Piece> {
-        let name_end =
-            |text: &str| text.find(|it: char| !it.is_ascii_alphanumeric() && it != '_').unwrap_or(text.len());
-        let variable = |name: &str, fallback: Option<&str>| {
-            Some(Piece::Variable { name: name.to_owned(), fallback: fallback.map(String::from), quoted })
-        };
-        if self.eat("((") {
-            self.substitutions_through("))");
-        } else if self.eat("(") {
-            let first = self.steps.len();
-            self.subshell(')');
-            return Some(printed_by(&self.steps[first..]));
-        } else if self.eat("{0%/*}") {
-            return Some(Piece::ScriptFolder);
-        } else if self.eat("{BASH_SOURCE[0]}") {
-            return variable("0", None);
-        } else if self.eat("{") {
-            let before = self.rest;
-            self.substitutions_through("}");
-            let inner = &before[..before.len() - self.rest.len()];
-            let inner = inner.strip_suffix('}').unwrap_or(inner);
-            let (name, operation) = inner.split_at(name_end(inner));
-            let fallback = [":-", ":=", "-"].iter().find_map(|operator| operation.strip_prefix(operator));
-            if operation.is_empty() || fallback.is_some_and(|text| !text.contains(['$', '`', '"', '\''])) {
-                return variable(name, fallback);
-            }
-        } else if self.eat("@") {
-            return Some(Piece::Arguments);
-        } else if self.rest.starts_with(['*', '#', '?', '$', '!', '-']) {
-            self.next();
-        } else {
-            let (name, rest) = self.rest.split_at(name_end(self.rest));
-            self.rest = rest;
-            return if name.is_empty() { None } else { variable(name, None) };
-        }
-        Some(Piece::Unknown)
-    }
-}
-
-/// What a command substitution yields, for the usual ways in which a script finds its folders and programs.
-fn printed_by(steps: &[Step]) -> Piece {
-    let commands: Vec<&[Word]> = steps.iter().filter_map(Step::words).collect();
-    let is = |words: &[Word], program| words.first().and_then(Word::as_plain) == Some(program);
-    let program = |name: &Word| name.as_plain().map_or(Piece::Unknown, |name| Piece::Text(name.to_owned()));
-    match commands.as_slice() {
-        [only] if is(only, "pwd") => Piece::Variable { name: "PWD".into(), fallback: None, quoted: true },
-        [[command, flag, name]] if command.as_plain() == Some("command") && flag.as_plain() == Some("-v") => {
-            program(name)
-        }
-        [only @ [_, name]] if is(only, "which") => program(name),
-        [only @ [.., path]] if is(only, "dirname") && path.to_string() == "$0" => Piece::ScriptFolder,
-        [.., change @ [_, .., folder], last] if is(change, "cd") && is(last, "pwd") => Piece::Folder(folder.clone()),
-        _ => Piece::Unknown,
-    }
 }
 
 #[cfg(test)]
@@ -330,7 +234,8 @@ mod tests {
             ("a <<EOF\n$(b) c\nEOF\nd <<'EOF'\n$(e)\nEOF\nsh <<EOF\nf\nEOF", "a b d sh f"),
             ("[[ -z $(a) ]]; x=($(b)); : ${y:-$(c)} $(($(d) + 1))", "a b x=$(...) c d :"),
             ("[[ $x == '`' || \"it's $(a)\" ]] && b \"${y:-it's}\"; c", "a b c"),
-            ("diff <(a) <(b)", "a b diff"),
+            ("diff <(a) <(b); coproc c", "a b diff c"),
+            ("a !(x|y); b $'it\\'s'; x=(1 # it's\n '' 2); c", "a b x=1   2 c"),
         ] {
             assert_eq!(first_words(script), expected, "{script}");
         }

@@ -1,7 +1,9 @@
-//! A makefile's commands, as far as its own simple variables tell them.
+//! A makefile's commands, as far as its own text tells them.
 
+mod expand;
 mod sections;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -9,85 +11,117 @@ use serde::{Deserialize, Serialize};
 use super::observer::Observer;
 use super::script::MAX_FOLLOWED;
 use crate::config::shell::{self, Step};
+use expand::{Reading, Variables, assignment, split_outside_brackets};
 
-const MAX_VARIABLES: usize = 256;
-/// A line is filled in no further once it is this long, so that `A = $(A)$(A)` ends.
-const MAX_LINE: usize = 4096;
-/// How many variables deep a reference is followed.
-const ROUNDS: usize = 4;
-const BUILT_IN: [(&str, &str); 4] = [("MAKE", "make"), ("CC", "cc"), ("CXX", "c++"), ("CURDIR", "$$PWD")];
 const VALUED_FLAGS: &[&str] = &["-C", "--directory", "-f", "--file", "--makefile", "-I"];
+const MOST_SHELL_CALLS: usize = 32;
 
-type Variable<'a> = (&'a str, &'a str);
+/// What make is asked for.
+#[derive(Debug)]
+pub struct Call<'a> {
+    goals: Vec<&'a str>,
+    overrides: Vec<&'a str>,
+}
 
 /// Everything that a makefile may run, read as shell.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Commands {
     pub for_goals: Vec<Step>,
     pub others: Vec<Step>,
+    pub covered: Covered,
 }
 
-/// The goals among make's `arguments`.
-pub fn goals(arguments: &[String]) -> Vec<&str> {
-    let is_value = |position: usize| position > 0 && VALUED_FLAGS.contains(&arguments[position - 1].as_str());
-    let is_goal = |word: &str| !word.starts_with('-') && !word.contains('=') && word.parse::<u32>().is_err();
-    let words = arguments.iter().map(String::as_str).enumerate();
-    words.filter(|&(position, word)| is_goal(word) && !is_value(position)).map(|(_, word)| word).collect()
+/// The goals whose commands have been read.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Covered {
+    /// The empty name stands for the default goal.
+    names: BTreeSet<String>,
+    is_all: bool,
 }
 
-pub fn commands(observer: &mut Observer, path: &Path, goals: &[&str]) -> Option<Commands> {
-    let content = observer.content(path)?;
-    observer.derive(&format!("makefile for {goals:?}"), path, content.digest, |bytes| {
-        read(&String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_FOLLOWED)]).replace("\\\n", " "), goals)
-    })
-}
-
-fn read(text: &str, goals: &[&str]) -> Commands {
-    let (paths, variables): (Vec<Variable>, Vec<Variable>) =
-        text.lines().filter_map(variable).take(MAX_VARIABLES).partition(|(name, _)| *name == "PATH");
-    // Conditionals are not evaluated, so both the first and the last definition are tried.
-    let first_wins: Vec<Variable> = variables.iter().copied().chain(BUILT_IN).collect();
-    let last_wins: Vec<Variable> = variables.iter().rev().copied().chain(BUILT_IN).collect();
-    let mut steps = Vec::new();
-    for (_, value) in paths {
-        steps.extend(shell::parse(&as_shell(&format!("PATH={}", value.replace("$(PATH)", "$$PATH")), &last_wins)));
+impl Covered {
+    pub fn holds(&self, call: &Call) -> bool {
+        self.is_all || call.names().all(|goal| self.names.contains(goal))
     }
-    let mut commands = Commands { for_goals: steps.clone(), others: steps };
-    for section in sections::read(text, goals) {
-        let steps = if section.is_used { &mut commands.for_goals } else { &mut commands.others };
-        for &(line, is_in_define) in &section.lines {
-            for command in shell_calls(line).chain(if is_in_define { Some(line.into()) } else { command(line) }) {
-                let mut readings = vec![as_shell(&command, &first_wins), as_shell(&command, &last_wins)];
-                readings.dedup();
-                for reading in readings {
-                    steps.extend([Step::Enter].into_iter().chain(shell::parse(&reading)).chain([Step::Leave]));
+
+    pub fn add(&mut self, more: Self) {
+        self.names.extend(more.names);
+        self.is_all |= more.is_all;
+    }
+}
+
+impl<'a> Call<'a> {
+    pub fn of(arguments: &'a [String]) -> Self {
+        let is_value = |position: usize| position > 0 && VALUED_FLAGS.contains(&arguments[position - 1].as_str());
+        let is_operand = |word: &str| !word.starts_with('-') && word.parse::<u32>().is_err();
+        let words = arguments.iter().map(String::as_str).enumerate();
+        let operands = words.filter(|&(position, word)| is_operand(word) && !is_value(position));
+        let (overrides, goals) = operands.map(|(_, word)| word).partition(|word| word.contains('='));
+        Self { goals, overrides }
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.goals.iter().copied().chain(self.goals.is_empty().then_some(""))
+    }
+
+    pub fn commands(&self, observer: &mut Observer, path: &Path) -> Option<Commands> {
+        let content = observer.content(path)?;
+        observer.derive(&format!("makefile for {self:?}"), path, content.digest, |bytes| {
+            let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_FOLLOWED)]).replace("\\\n", " ");
+            self.read(&with_tabs(text))
+        })
+    }
+
+    fn read(&self, text: &str) -> Commands {
+        let variables = Variables::of(text, &self.overrides);
+        let paths = text.lines().filter_map(assignment).filter(|(name, ..)| *name == "PATH");
+        let set_path = |value: &str| shell::parse(&variables.as_shell(&format!("PATH={value}"), Reading::First));
+        let steps: Vec<Step> = paths.flat_map(|(.., value)| set_path(value)).collect();
+        let covered = Covered { names: self.names().map(String::from).collect(), is_all: true };
+        let mut commands = Commands { for_goals: steps.clone(), others: steps, covered };
+        for section in sections::read(text, &self.goals) {
+            let steps = if section.is_used { &mut commands.for_goals } else { &mut commands.others };
+            for &(line, is_in_define) in &section.lines {
+                let command = if is_in_define { Some(line.into()) } else { command(line) };
+                for command in shell_calls(line).chain(command) {
+                    let mut readings =
+                        [Reading::First, Reading::Last].map(|it| variables.as_shell(&command, it)).to_vec();
+                    readings.dedup();
+                    for reading in readings {
+                        steps.extend([Step::Enter].into_iter().chain(shell::parse(&reading)).chain([Step::Leave]));
+                    }
                 }
             }
+            commands.covered.is_all &= section.is_used;
+            commands.covered.names.extend(section.names.iter().filter(|_| section.is_used).map(|it| it.to_string()));
         }
+        commands
     }
-    commands
+}
+
+/// `.RECIPEPREFIX` lets recipes begin with something other than a tab.
+fn with_tabs(text: String) -> String {
+    let setting = text.lines().filter_map(assignment).find(|(name, ..)| *name == ".RECIPEPREFIX");
+    let prefix = setting.and_then(|(.., value)| value.chars().next()).filter(|it| !it.is_alphanumeric() && *it != '$');
+    prefix.map(|prefix| text.replace(&format!("\n{prefix}"), "\n\t")).unwrap_or(text)
 }
 
 /// The text of each `$(shell ...)` in `line`, however deep in other functions.
 fn shell_calls(line: &str) -> impl Iterator<Item = String> {
     let line = if line.starts_with('\t') { line } else { line.split('#').next().unwrap_or_default() };
     let starts = ["$(shell ", "${shell "].into_iter().flat_map(move |opening| line.match_indices(opening));
-    starts.take(MAX_VARIABLES).map(move |(start, opening)| up_to_closing(&line[start + opening.len()..]).0.to_owned())
+    let inside = move |(start, opening): (usize, &str)| split_outside_brackets(&line[start + opening.len()..], ")}").0;
+    starts.take(MOST_SHELL_CALLS).map(inside).map(String::from)
 }
 
-fn variable(line: &str) -> Option<Variable<'_>> {
-    let (name, value) = line.split_once('=').filter(|_| !line.starts_with(['\t', '#']))?;
-    let name = name.trim_end_matches([':', '?', ' ', '\t']).split_whitespace().last()?;
-    Some((name, value.trim()))
-}
-
-/// What `line` has a shell run, besides its `$(shell ...)`. An included file is read as if by another make.
+/// What `line` has a shell run, besides its `$(shell ...)`.
 fn command(line: &str) -> Option<String> {
     if let Some(recipe) = line.strip_prefix('\t') {
         return Some(recipe.to_owned());
     }
     if let Some(files) = sections::included(line) {
-        return Some(files.split_whitespace().map(|file| format!("make -f {file};")).collect());
+        // It is read as if by another make, whose goal could be any.
+        return Some(files.split_whitespace().map(|file| format!("make -f {file} $$?;")).collect());
     }
     let line = line.split('#').next()?;
     if let Some((_, command)) = line.split_once('=').filter(|(name, _)| name.ends_with('!')) {
@@ -95,40 +129,4 @@ fn command(line: &str) -> Option<String> {
     }
     let (rule, recipe) = line.split_once(';')?;
     (rule.contains(':') && !rule.contains('=')).then(|| recipe.to_owned())
-}
-
-fn as_shell(line: &str, variables: &[Variable]) -> String {
-    let mut line = line.to_owned();
-    for _ in 0..ROUNDS {
-        let is_used = |(name, _): &&Variable| line.contains(name);
-        for (name, value) in variables.iter().filter(is_used).collect::<Vec<_>>() {
-            for reference in [format!("$({name})"), format!("${{{name}}}")] {
-                if line.len() < MAX_LINE {
-                    line = line.replace(&reference, value);
-                }
-            }
-        }
-    }
-    let line = line.trim_start_matches(['@', '-', '+', ' ']).replace("$(shell ", "$$(");
-    let (mut text, mut rest) = (String::new(), line.as_str());
-    while let Some((before, after)) = rest.split_once('$') {
-        // What is left of make's own `$(...)` is text that the shell reader cannot know, as `$?` is.
-        let (dollar, after) = match after.strip_prefix('(') {
-            Some(inside) => ("$?", up_to_closing(inside).1),
-            None => ("$", after.strip_prefix('$').unwrap_or(after)),
-        };
-        text.extend([before, dollar]);
-        rest = after;
-    }
-    text + rest
-}
-
-/// What stands before and after the bracket that closes one opened just before `text`.
-fn up_to_closing(text: &str) -> (&str, &str) {
-    let mut depth = 1;
-    let closes = |character: char| {
-        depth += i32::from("({".contains(character)) - i32::from(")}".contains(character));
-        depth == 0
-    };
-    text.split_once(closes).unwrap_or((text, ""))
 }

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 #[derive(Default)]
 pub struct Section<'a> {
     /// Its targets, or its variable. With none, it counts whatever the goals are.
-    names: Vec<&'a str>,
+    pub names: Vec<&'a str>,
     is_rule: bool,
     /// Each with whether it is in a `define`.
     pub lines: Vec<(&'a str, bool)>,
