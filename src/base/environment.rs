@@ -72,6 +72,16 @@ impl Environment {
         std::env::split_paths(self.path_variable()).map(|folder| self.cwd.join(folder))
     }
 
+    /// All that decides [`Self::search_path`]: PATH, and the folder if an entry is relative.
+    pub fn search_place(&self) -> OsString {
+        let mut place = self.path_variable().to_owned();
+        if place.as_encoded_bytes().split(|&byte| byte == b':').any(|folder| !folder.starts_with(b"/")) {
+            place.push("\0");
+            place.push(&self.cwd);
+        }
+        place
+    }
+
     pub fn put_first_on_path(&mut self, folder: &Path) {
         let mut path = folder.as_os_str().to_owned();
         path.push(":");

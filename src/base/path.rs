@@ -31,7 +31,10 @@ impl RelPath {
 
     /// Where the absolute `path` lies below `root`, judged by its text.
     pub fn inside(root: &Path, path: &Path) -> Option<Self> {
-        Self::parse(normalize(path).strip_prefix(root).ok()?.as_os_str().as_bytes())
+        // Nearly every path is the root's own text and more, which spares taking it apart.
+        let below = path.as_os_str().as_bytes().strip_prefix(root.as_os_str().as_bytes());
+        let directly = below.and_then(|below| Self::parse(below.strip_prefix(b"/")?));
+        directly.or_else(|| Self::parse(normalize(path).strip_prefix(root).ok()?.as_os_str().as_bytes()))
     }
 
     pub fn as_bytes(&self) -> &[u8] {
@@ -173,6 +176,15 @@ mod tests {
         let path = RelPath::parse(b"a\\x41/\xff\n\xc3\xa9").unwrap();
         let stored = serde_json::to_string(&path).unwrap();
         assert_eq!(serde_json::from_str::<RelPath>(&stored).unwrap(), path);
+    }
+
+    #[test]
+    fn a_path_is_inside_however_it_is_spelled() {
+        let inside = |path: &str| RelPath::inside(Path::new("/a/b"), Path::new(path)).map(|it| it.to_string());
+        for path in ["/a/b/c", "/a/b//c/", "/a/b/./d/../c", "/a/b/../b/c", "/a/./b/c"] {
+            assert_eq!(inside(path).as_deref(), Some("c"), "{path}");
+        }
+        assert_eq!([inside("/a/b"), inside("/a/bc"), inside("/a/b/../c")], [Some(String::new()), None, None]);
     }
 
     #[test]

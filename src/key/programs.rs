@@ -4,7 +4,7 @@
 //! turn is found as far as their text allows.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use super::git_use::GitUse;
 use super::known::Tool;
@@ -180,7 +180,10 @@ impl Finder<'_, '_> {
     fn follow(&mut self, file: &RelPath, arguments: &[String], has_interpreter: bool, state: &mut ShellState) {
         self.found.files.insert(file.clone());
         let path = file.under(self.observer.root());
-        let is_new = state.depth < MAX_DEPTH
+        // `$INTERPRETER file` with an empty variable starts nothing, and the file may be in any language.
+        let can_run = has_interpreter || self.observer.content(&path).is_some_and(|it| it.executable);
+        let is_new = can_run
+            && state.depth < MAX_DEPTH
             && self.first_visit(file, &format!("{arguments:?} {:?}", (&state.environment, state.is_aside)));
         let Some(script) = is_new.then(|| Script::read(self.observer, &path)).flatten() else { return };
         let mut inner = state.indirect();
@@ -282,7 +285,10 @@ impl Finder<'_, '_> {
         let (root, snapshot) = (self.observer.root(), &self.observer.view.snapshot);
         let mut file = RelPath::inside(root, path)?;
         // Of the folders on the way, only a link can be listed as a file.
-        if path.ancestors().skip(1).filter_map(|it| RelPath::inside(root, it)).any(|it| snapshot.file(&it).is_some()) {
+        let is_spelled_plainly = !path.components().any(|it| it == Component::ParentDir);
+        let most = if is_spelled_plainly { file.names().count().saturating_sub(1) } else { usize::MAX };
+        let mut folders = path.ancestors().skip(1).take(most).filter_map(|it| RelPath::inside(root, it));
+        if folders.any(|it| snapshot.file(&it).is_some()) {
             file = RelPath::inside(root, &path.canonicalize().ok()?)?;
         }
         snapshot.file(&file).is_some().then_some(file)

@@ -170,7 +170,8 @@ pub fn which(word: &str, environment: &Environment, observer: &mut Observer) -> 
     let found = if word.contains('/') {
         Some(environment.cwd.join(word)).filter(is_program)
     } else {
-        environment.search_path().map(|folder| folder.join(word)).find(is_program)
+        let search = || environment.search_path().map(|folder| folder.join(word)).find(is_program);
+        observer.view.on_path.get((word.to_owned(), environment.search_place()), search)
     }?;
     observer.link(&found);
     observer.status(&found);

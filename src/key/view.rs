@@ -42,6 +42,8 @@ pub struct View<'a> {
     pub snapshot: Snapshot,
     pub(super) asker: &'a dyn Ask,
     pub(super) tools: Once<Program, Finding>,
+    /// By a name and where it was sought. A script starts one program under many sets of variables.
+    pub(super) on_path: Once<(String, OsString), Option<PathBuf>>,
     pub(super) packages: Once<Vec<PathBuf>, Finding>,
     pub(super) config_files: Once<&'static str, Arc<[RelPath]>>,
     pub(super) git_changes: OnceLock<Option<Part>>,
@@ -55,6 +57,7 @@ impl<'a> View<'a> {
             snapshot: workspace.scan(),
             asker,
             tools: Once::default(),
+            on_path: Once::default(),
             packages: Once::default(),
             config_files: Once::default(),
             git_changes: OnceLock::new(),

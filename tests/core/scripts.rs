@@ -60,6 +60,20 @@ fn a_program_in_an_array_or_a_default_counts() {
 }
 
 #[test]
+fn a_file_that_cannot_be_executed_is_not_read_as_shell() {
+    let p = Project::with_task("cmd = 'mark check || ci/test.tcl'\ninputs = ['src']");
+    p.write("ci/test.tcl", "lint\n").tool("lint", "true").warm().tool("lint", "false").still_hits();
+    p.script("ci/test.tcl", "lint").reruns().tool("lint", "true").reruns_for("lint");
+}
+
+#[test]
+fn a_relative_folder_on_path_is_searched_from_each_folder() {
+    let p = Project::with_task("cmd = 'mark check; exit; PATH=own:$PATH; lint; cd src; lint'\ninputs = []");
+    p.write(".gitignore", "own\n").script("own/lint", "true").script("src/own/lint", "true").warm();
+    p.script("src/own/lint", "false").reruns_for("lint");
+}
+
+#[test]
 fn a_script_is_read_again_under_other_variables() {
     sees_lint_from("ci/go.sh", "T=true ci/go.sh && T=lint ci/go.sh", &["$T"]);
 }

@@ -27,7 +27,7 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
     let default = sections.iter().position(is_plain_rule).filter(|_| goals.is_empty());
     let mut pending: Vec<usize> = (0..sections.len()).filter(|&it| is_open || sections[it].names.is_empty()).collect();
     pending.extend(default);
-    let mut mentioned = goals.to_vec();
+    let mut mentioned = if goals.is_empty() { vec![".DEFAULT_GOAL"] } else { goals.to_vec() };
     loop {
         pending.extend(mentioned.drain(..).filter_map(|word| by_name.remove(word)).flatten());
         let Some(position) = pending.pop() else { return sections };
@@ -71,11 +71,16 @@ fn heading<'a>(line: &'a str, first: &str) -> Section<'a> {
     let is_rule = rest.starts_with(':') && !rest.trim_start_matches(':').starts_with('=');
     let is_named = first == "define" || (!rest.is_empty() && !first.starts_with("if") || is_rule);
     // Make reads these itself, a program inherits them, or the name is known only at run time.
-    let is_implicit = before.contains(['$', '%'])
-        || first == "export"
-        || (first.starts_with('.') && !first.starts_with(".PHONY") && !before.contains('/'));
+    let is_implicit =
+        before.contains(['$', '%']) || first == "export" || first.strip_prefix('.').is_some_and(is_special);
     let names = if is_named && !is_implicit { words(before).collect() } else { Vec::new() };
     Section { names, is_rule, ..Section::default() }
+}
+
+/// Whether a name that goes on like this after its dot is make's own, as `.DEFAULT` is, or a suffix rule, as `.c.o` is.
+fn is_special(rest: &str) -> bool {
+    let only_names_goals = rest.starts_with("PHONY") || rest.starts_with("DEFAULT_GOAL");
+    (rest.starts_with(char::is_uppercase) && !only_names_goals) || (rest.contains('.') && !rest.contains('/'))
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
@@ -107,6 +112,8 @@ mod tests {
     fn what_may_be_used_is() {
         assert_eq!(used("a:\n%.ok:\n\t1\n$(X):\n\t2\nexport B = 3\nifeq ($(C),)\nendif\nC = 4\nD = 5", &["a"]), "1234");
         assert_eq!(used(".DEFAULT_GOAL := b\na:\n\t1\nb:\n\t2\nc:\n\t3", &[]), "12");
+        assert_eq!(used(".DEFAULT_GOAL := b\na:\n\t1\nb:\n\t2", &["a"]), "1");
+        assert_eq!(used(".c.o:\n\t1\n.setup:\n\t2\na:\n\t3", &[]), "13");
         assert_eq!(used("a:\n\t1\nb:\n\t2", &["unknown"]), "12");
         assert_eq!(used("-include more.mk\na:\n\t1\nb:\n\t2", &["a"]), "12");
     }
