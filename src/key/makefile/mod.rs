@@ -108,7 +108,7 @@ fn with_tabs(text: String) -> String {
 
 /// The text of each `$(shell ...)` in `line`, however deep in other functions.
 fn shell_calls(line: &str) -> impl Iterator<Item = String> {
-    let line = if line.starts_with('\t') { line } else { line.split('#').next().unwrap_or_default() };
+    let line = sections::without_comment(line);
     let starts = ["$(shell ", "${shell "].into_iter().flat_map(move |opening| line.match_indices(opening));
     let inside = move |(start, opening): (usize, &str)| split_outside_brackets(&line[start + opening.len()..], ")}").0;
     starts.take(MOST_SHELL_CALLS).map(inside).map(String::from)
@@ -123,7 +123,7 @@ fn command(line: &str) -> Option<String> {
         // It is read as if by another make, whose goal could be any.
         return Some(files.split_whitespace().map(|file| format!("make -f {file} $$?;")).collect());
     }
-    let line = line.split('#').next()?;
+    let line = sections::without_comment(line);
     if let Some((_, command)) = line.split_once('=').filter(|(name, _)| name.ends_with('!')) {
         return Some(command.to_owned());
     }

@@ -33,7 +33,7 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
         let Some(position) = pending.pop() else { return sections };
         let section = &mut sections[position];
         if !std::mem::replace(&mut section.is_used, true) {
-            mentioned.extend(section.lines.iter().flat_map(|(line, _)| words(line)));
+            mentioned.extend(section.lines.iter().flat_map(|(line, _)| words(without_comment(line))));
         }
     }
 }
@@ -41,6 +41,11 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
 /// The files that `line` includes.
 pub fn included(line: &str) -> Option<&str> {
     line.trim_start_matches(['-', 's', ' ']).strip_prefix("include ")
+}
+
+/// In a recipe, `#` is the shell's to judge.
+pub fn without_comment(line: &str) -> &str {
+    if line.starts_with('\t') { line } else { line.split('#').next().unwrap_or_default() }
 }
 
 fn split(text: &str) -> Vec<Section<'_>> {
@@ -67,6 +72,7 @@ fn split(text: &str) -> Vec<Section<'_>> {
 
 /// The section that `line`, whose first word is `first`, begins.
 fn heading<'a>(line: &'a str, first: &str) -> Section<'a> {
+    let line = without_comment(line);
     let (before, rest) = line.split_at(line.find([':', '=']).unwrap_or(line.len()));
     let is_rule = rest.starts_with(':') && !rest.trim_start_matches(':').starts_with('=');
     let is_named = first == "define" || (!rest.is_empty() && !first.starts_with("if") || is_rule);
@@ -100,7 +106,7 @@ mod tests {
 
     #[test]
     fn a_goal_uses_what_it_mentions() {
-        let text = ".PHONY: all lint dist\nFILES := 1\nOTHER = 2\nMORE += vet\nall: lint $(MORE)\n\t3\n\
+        let text = ".PHONY: all lint dist\nFILES := 1\nOTHER = 2\nMORE += vet\nall: lint $(MORE) ## all but dist\n\t3\n\
                     lint:\n\n# a note on dist\nifdef CI\n\t4 $(FILES)\nendif\n\t$(call run)\nvet: ; 5\n\
                     define run\n  6\nx: y\nendef\ndist::\n\t7 $(OTHER)\n\t$(MAKE) vet\n";
         assert_eq!(used(text, &[]), "13456");
