@@ -118,7 +118,8 @@ impl<'a> Scheduler<'_, 'a> {
         let changes_seen = Cell::new(if given.is_empty() { 0 } else { changes() });
         let is_outdated = Cell::new(false);
         let is_cancelled = || {
-            if changes_seen.replace(changes()) != changes_seen.get() {
+            let latest = changes();
+            if changes_seen.replace(latest) != latest {
                 let view = session.views.since(session.views.disturb()).view;
                 let now = session.describe(index, &self.traces, &view);
                 is_outdated.set(is_outdated.get() || now.is_ok_and(|now| description.is_outdated_by(&now, given)));

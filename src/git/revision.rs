@@ -85,12 +85,17 @@ pub(super) struct Pinned<'a> {
 }
 
 impl Pinned<'_> {
+    /// Whether this is what a plain `git commit` takes.
+    pub fn is_ordinary_index(&self) -> bool {
+        self.index.as_ref().is_some_and(|(index, _)| *index == self.repository.git_dir.join("index"))
+    }
+
     /// Whether git, asked in the working tree, would tell of this revision: by its HEAD and its ordinary index.
     pub fn is_what_git_sees(&self) -> bool {
         let ordinary = self.repository.git_dir.join("index");
         let is_staged = |tree: &str| staged_tree(self.repository, &ordinary).is_ok_and(|staged| staged == tree);
-        if let Some((index, _)) = &self.index {
-            return *index == ordinary || is_staged(&self.tree);
+        if self.index.is_some() {
+            return self.is_ordinary_index() || is_staged(&self.tree);
         }
         let head = Git::at(&self.repository.top).line(&["rev-parse", "HEAD", "HEAD^{tree}"]).unwrap_or_default();
         head.split_once('\n').is_some_and(|(commit, tree)| commit == self.tree && is_staged(tree))

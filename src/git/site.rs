@@ -52,7 +52,7 @@ impl<'a> Site<'a> {
     /// Fails if a selected task asks git, and git would here answer for another revision, as it
     /// does under `git commit -a`. The private checkout has a HEAD and an index of its own.
     pub fn admit(&self, session: &Session) -> Result<()> {
-        if !self.is_in_place() {
+        if !self.is_in_place() || self.pinned.is_ordinary_index() {
             return Ok(());
         }
         let mut tasks = session.selection.order.iter().map(|&index| session.task(index));

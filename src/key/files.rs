@@ -9,9 +9,6 @@ use crate::base::{Digest, Framed, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
 use crate::tree::{Entry, EntryKind, FileKind, Selector, Snapshot};
 
-/// Of more ignored files than this, a miss names the pattern and not the file.
-const MOST_LISTED: u64 = 2000;
-
 /// One file of an `each` task.
 #[derive(Clone, PartialEq)]
 pub struct Item {
@@ -183,7 +180,7 @@ impl<'o, 'a> Files<'o, 'a> {
             let line =
                 |(path, entry): (RelPath, Entry)| format!("{path}\t{}{}\n", entry.digest.prefix(8), entry.kind as u8);
             // A pass's manifest lists the repository's files only.
-            let is_listed = kind == Kind::Ignored && count <= MOST_LISTED;
+            let is_listed = kind == Kind::Ignored && count <= Part::MOST_LISTED;
             let detail = is_listed.then(|| snapshot.files(selector).into_iter().map(line).collect::<String>().into());
             self.observer.parts.push(Part { detail, ..Part::new(kind, name, digest) });
             self.found_any = true;

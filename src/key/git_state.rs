@@ -13,9 +13,6 @@ use crate::config::{PatternSet, Task};
 use crate::tree::git::{self, Repository};
 use crate::tree::{FileKind, Selector, Status};
 
-/// Of more files than this, a miss does not name one.
-const MOST_LISTED: usize = 2000;
-
 /// It must not refresh the index, which is the user's.
 const STATUS: &[&str] = &[
     "--no-optional-locks",
@@ -36,8 +33,11 @@ struct Tracked {
 
 /// `outputs` are the task's own and those of its dependencies.
 pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], observer: &mut Observer) {
+    if *git_use == GitUse::Nothing {
+        return;
+    }
     let view = observer.view;
-    let Some(repository) = view.workspace.repository().filter(|_| *git_use != GitUse::Nothing) else { return };
+    let Some(repository) = view.workspace.repository() else { return };
     let slices = task.inputs.slices.iter().map(|slice| &slice.files);
     let sets = [&task.inputs.patterns].into_iter().chain(&task.each).chain(slices).chain(outputs.iter().copied());
     let selectors: Vec<Selector> = sets.filter(|set| !set.is_empty()).map(Selector::new).collect();
@@ -122,5 +122,5 @@ fn changes(repository: &Repository, view: &View) -> Option<Part> {
 }
 
 fn listed(lines: &[String]) -> Option<Arc<str>> {
-    (lines.len() <= MOST_LISTED).then(|| lines.concat().into())
+    (lines.len() as u64 <= Part::MOST_LISTED).then(|| lines.concat().into())
 }

@@ -1,6 +1,6 @@
 //! Which of git's own records a command reads, as far as its words show.
 
-use super::starters::flag_values;
+use super::arguments::{before_separator, flag_values, has_any, operands};
 
 /// Each takes in those before it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,11 +69,9 @@ fn subcommand(mut arguments: &[String]) -> Option<(&str, &[String])> {
 }
 
 fn of_git(name: &str, arguments: &[String], is_path: impl Fn(&str) -> bool) -> GitUse {
-    let words = arguments.split(|word| word == "--").next().unwrap_or_default();
+    let words = before_separator(arguments);
     let has = |flags: &[&str]| has_any(words, flags);
-    let is_value = |position: usize| position > 0 && VALUED_FLAGS.contains(&words[position - 1].as_str());
-    let operands = words.iter().enumerate().filter(|&(position, word)| !word.starts_with('-') && !is_value(position));
-    let operands: Vec<&str> = operands.map(|(_, word)| word.as_str()).filter(|word| *word != "blob").collect();
+    let operands: Vec<&str> = operands(words, VALUED_FLAGS).filter(|word| *word != "blob").collect();
     let is_blob = |word: &&str| word.starts_with(':') || word.starts_with("HEAD:");
     let is_at_hand = |word: &&str| *word == "HEAD" || is_blob(word) || is_path(word);
     let tells_state =
@@ -94,10 +92,6 @@ fn of_git(name: &str, arguments: &[String], is_path: impl Fn(&str) -> bool) -> G
         _ if name.contains(super::shell_state::UNKNOWN) => GitUse::Changes,
         _ => GitUse::Nothing,
     }
-}
-
-fn has_any(arguments: &[String], flags: &[&str]) -> bool {
-    arguments.iter().filter_map(|word| word.split('=').next()).any(|word| flags.contains(&word))
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Task, tree and toolchain to a key; and the difference of two keys.
 
+mod arguments;
 mod describe;
 mod description;
 mod difference;

@@ -84,6 +84,9 @@ pub struct Part {
 }
 
 impl Part {
+    /// Of more files than this, `detail` is left out, and a miss names the part and not the file.
+    pub(super) const MOST_LISTED: u64 = 2000;
+
     pub fn new(kind: Kind, name: impl ToString, value: impl ToString) -> Self {
         Self { kind, name: name.to_string(), value: value.to_string(), detail: None }
     }

@@ -6,13 +6,13 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Component, Path, PathBuf};
 
+use super::arguments::flag_values;
 use super::git_use::GitUse;
 use super::known::Tool;
 use super::makefile::Covered;
 use super::observer::Observer;
 use super::script::Script;
 use super::shell_state::{ShellState, UNKNOWN};
-use super::starters::flag_values;
 use crate::base::{Environment, RelPath};
 use crate::config::shell;
 use crate::config::{Command, PatternSet, Task};

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::arguments::{before_separator, flag_values, has_any};
 use super::known::Tool;
 use super::launchers::{self, Launcher, Lookup};
 use super::programs::{Finder, MAX_DEPTH, Role};
@@ -211,8 +212,7 @@ impl Finder<'_, '_> {
         ];
         flag_values(arguments, FOLDER_FLAGS).for_each(|folder| state.change_folder(Some(folder)));
         self.needs_its_folder(manager, &state);
-        let own = arguments.iter().take_while(|word| *word != "--");
-        if own.filter_map(|word| word.split('=').next()).any(|word| WORKSPACE_WORDS.contains(&word)) {
+        if has_any(before_separator(arguments), WORKSPACE_WORDS) {
             // Which members are meant is for the manager to say, so all of them count.
             let view = self.observer.view;
             for manifest in view.snapshot.named(&["package.json"], &view.workspace.memo) {
@@ -233,9 +233,9 @@ impl Finder<'_, '_> {
             |folder: PathBuf| Some((script::package_scripts(self.observer, &folder.join("package.json"))?, folder));
         let Some((scripts, folder)) = folders.into_iter().find_map(nearest) else { return };
         self.found.files.extend(RelPath::inside(self.observer.root(), &folder.join("package.json")));
-        let words: Vec<&str> = arguments.iter().map(String::as_str).take_while(|word| *word != "--").collect();
+        let words = before_separator(arguments);
         let is_asked = |name: &str| {
-            words.iter().any(|&word| text::wildcard_matches(if word == "t" { "test" } else { word }, name.as_bytes()))
+            words.iter().any(|word| text::wildcard_matches(if word == "t" { "test" } else { word }, name.as_bytes()))
         };
         let mut any = false;
         for (name, text) in &scripts {
@@ -256,13 +256,4 @@ impl Finder<'_, '_> {
             self.found.files.extend(self.in_repository(&arguments[position], &state));
         }
     }
-}
-
-/// The values that `arguments` give to any of `flags`, as `--flag value`, `--flag=value` or `-fvalue`.
-pub(super) fn flag_values<'a>(arguments: &'a [String], flags: &'a [&str]) -> impl Iterator<Item = &'a str> {
-    arguments.iter().enumerate().filter_map(move |(position, word)| match word.split_once('=') {
-        Some((flag, value)) => flags.contains(&flag).then_some(value),
-        None if flags.contains(&word.as_str()) => arguments.get(position + 1).map(String::as_str),
-        None => flags.iter().filter(|flag| flag.len() == 2).find_map(|flag| word.strip_prefix(flag)),
-    })
 }

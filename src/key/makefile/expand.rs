@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use super::sections::without_comment;
+
 /// What the shell reader takes for text that is known only at run time.
 const UNKNOWN: &str = "$?";
 /// A line gets no more references filled in than this, so that `A = $(A)$(A)` ends.
@@ -50,7 +52,7 @@ impl Variables {
 
 /// The name, whether the line adds to its value, and that value.
 pub fn assignment(line: &str) -> Option<(&str, bool, &str)> {
-    let (name, value) = line.split('#').next()?.split_once('=').filter(|_| !line.starts_with('\t'))?;
+    let (name, value) = without_comment(line).split_once('=').filter(|_| !line.starts_with('\t'))?;
     let bare = name.trim_end_matches([':', '?', '+', ' ', '\t']).split([' ', '\t', ':']).next_back()?;
     Some((bare, name.ends_with('+'), value.trim()))
 }

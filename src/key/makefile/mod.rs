@@ -8,6 +8,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::arguments::operands;
 use super::observer::Observer;
 use super::script::MAX_FOLLOWED;
 use crate::config::shell::{self, Step};
@@ -52,11 +53,9 @@ impl Covered {
 
 impl<'a> Call<'a> {
     pub fn of(arguments: &'a [String]) -> Self {
-        let is_value = |position: usize| position > 0 && VALUED_FLAGS.contains(&arguments[position - 1].as_str());
-        let is_operand = |word: &str| !word.starts_with('-') && word.parse::<u32>().is_err();
-        let words = arguments.iter().map(String::as_str).enumerate();
-        let operands = words.filter(|&(position, word)| is_operand(word) && !is_value(position));
-        let (overrides, goals) = operands.map(|(_, word)| word).partition(|word| word.contains('='));
+        // A number is the value that `-j` may have.
+        let words = operands(arguments, VALUED_FLAGS).filter(|word| word.parse::<u32>().is_err());
+        let (overrides, goals) = words.partition(|word| word.contains('='));
         Self { goals, overrides }
     }
 
