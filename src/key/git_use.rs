@@ -18,11 +18,12 @@ pub enum GitUse {
 const BEFORE_SUBCOMMAND: &[&str] = &["-C", "-c", "--git-dir", "--work-tree", "--namespace", "--config-env"];
 const VALUED_FLAGS: &[&str] =
     &["--diff-filter", "-G", "-S", "-I", "-O", "-o", "--output", "--format", "--prefix", "--git-path"];
+const VALUED_IN_GREP: &[&str] = &["-e", "-f", "-A", "-B", "-C", "-m", "--max-count", "--max-depth", "--threads"];
 /// With these, `ls-files` tells more of a file than that it is tracked.
 const LONG_WITH_STATE: &[&str] = &["--modified", "--deleted", "--stage", "--unmerged", "--eol", "--format"];
 const SHORT_WITH_STATE: &[char] = &['m', 'd', 's', 'u', 't', 'v'];
 /// These read the files of the revisions that they are given.
-const OF_TREES: &[&str] = &["diff", "diff-index", "diff-files", "ls-tree", "archive", "clang-format"];
+const OF_TREES: &[&str] = &["diff", "diff-index", "diff-files", "ls-tree", "archive", "clang-format", "grep"];
 #[rustfmt::skip]
 const OF_HISTORY: &[&str] = &[
     "blame", "branch", "cherry", "describe", "diff-tree", "for-each-ref", "log", "merge-base", "name-rev", "rev-list",
@@ -71,7 +72,13 @@ fn subcommand(mut arguments: &[String]) -> Option<(&str, &[String])> {
 fn of_git(name: &str, arguments: &[String], is_path: impl Fn(&str) -> bool) -> GitUse {
     let words = before_separator(arguments);
     let has = |flags: &[&str]| has_any(words, flags);
-    let operands: Vec<&str> = operands(words, VALUED_FLAGS).filter(|word| *word != "blob").collect();
+    let operands: Vec<&str> = match name {
+        // The first is the pattern, unless a flag gives that.
+        "grep" => operands(words, VALUED_IN_GREP)
+            .skip(usize::from(flag_values(words, &["-e", "-f"]).next().is_none()))
+            .collect(),
+        _ => operands(words, VALUED_FLAGS).filter(|word| *word != "blob").collect(),
+    };
     let is_blob = |word: &&str| word.starts_with(':') || word.starts_with("HEAD:");
     let is_at_hand = |word: &&str| *word == "HEAD" || is_blob(word) || is_path(word);
     let tells_state =
@@ -79,7 +86,8 @@ fn of_git(name: &str, arguments: &[String], is_path: impl Fn(&str) -> bool) -> G
     let history = || GitUse::History(format!("git {name}"));
     match name {
         "ls-files" if has(LONG_WITH_STATE) || words.iter().any(tells_state) => GitUse::Changes,
-        "grep" if has(&["--cached", "HEAD"]) => GitUse::Changes,
+        "grep" if !operands.iter().all(is_at_hand) => history(),
+        "grep" if has(&["--cached"]) || !operands.iter().all(|word| is_path(word)) => GitUse::Changes,
         "ls-files" | "grep" => GitUse::Tracked,
         "status" | "stash" | "checkout-index" | "write-tree" => GitUse::Changes,
         _ if has(&["--no-index"]) => GitUse::Nothing,
@@ -106,6 +114,11 @@ mod tests {
             ("git -C src -c core.quotepath=off --no-pager ls-files -z *.sh", Tracked, Tracked),
             ("git ls-files -zm", Changes, Changes),
             ("git grep -n TODO", Tracked, Tracked),
+            ("git grep -I -A 2 TODO src/a -- gone", Tracked, Tracked),
+            ("git grep TODO HEAD", Changes, Changes),
+            ("git grep --cached -e TODO", Changes, Changes),
+            ("git grep -I TODO main", history("git grep"), Changes),
+            ("git grep -e TODO main", history("git grep"), Changes),
             ("git diff --cached --diff-filter ACM -G secret", Changes, Changes),
             ("git diff --exit-code HEAD src/a -- gone", Changes, Changes),
             ("git -C src diff a", Changes, Changes),

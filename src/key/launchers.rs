@@ -98,6 +98,8 @@ static LAUNCHERS: &[Launcher] = &[
     Launcher { program: "ionice", valued_flags: &["-c", "-n"], ..PLAIN },
     Launcher { program: "taskset", operands: 1, ..PLAIN },
     Launcher { program: "chronic", ..PLAIN },
+    // What it prints is run later, perhaps under another PATH.
+    Launcher { program: "which", ..PLAIN },
     Launcher { program: "nohup", ..PLAIN },
     Launcher { program: "setsid", ..PLAIN },
     Launcher { program: "time", valued_flags: &["-f", "-o"], ..PLAIN },

@@ -144,7 +144,8 @@ impl Finder<'_, '_> {
         let is_known = |path: RelPath| snapshot.has_folder(&path) || snapshot.file(&path).is_some();
         let is_path = |word: &str| {
             let is_made = |path: &RelPath| self.outputs.iter().any(|it| it.matches(path));
-            word.contains(['*', '{']) || self.inside_root(word, state).is_some_and(|it| is_made(&it) || is_known(it))
+            let stands_for_files = word.contains('*') || word.contains("{file") || word == "{}";
+            stands_for_files || self.inside_root(word, state).is_some_and(|it| is_made(&it) || is_known(it))
         };
         let git_use = GitUse::of(program, arguments, state.is_direct, is_path);
         if !state.is_aside && git_use > self.found.git_use {

@@ -74,7 +74,9 @@ impl Finder<'_, '_> {
             let Some(file) = self.in_repository(name, &state) else { continue };
             let place = (file.clone(), state.environment.cwd.clone());
             let covered = self.makefiles.get(&place);
-            if covered.is_some_and(|covered| state.is_aside || covered.holds(&call)) {
+            if !state.is_direct && covered.is_some_and(|covered| state.is_aside || covered.holds(&call)) {
+                // Reading it again for each set of values would not end for `$(MAKE) A="$(A) more"`.
+                call.values().for_each(|value| self.command_among(&[value.to_owned()], &state));
                 continue;
             }
             let is_new = covered.is_none();

@@ -97,6 +97,9 @@ fn git_is_found_however_a_script_or_makefile_comes_to_it() {
         ("Makefile", "define search\n  git grep BAD\nendef\ntest:\n\t$(search)\n"),
         ("Makefile", "dist:\n\tsh ls.sh\ntest:\n\t$(MAKE) lint\nlint:\n\tsh ls.sh\n"),
         ("Makefile", "include more.mk\n"),
+        ("Makefile", ".EXPORT_ALL_VARIABLES:\nF := $(shell git ls-files)\ntest:\n\tlint\n"),
+        ("Makefile", "export\nF := $(shell git ls-files)\ntest:\n\tlint\n"),
+        ("Makefile", "a:\nb:\n\ttrue\nX = 1\nifdef X\n\tF := $(shell git ls-files)\nendif\ntest:\n\tlint $(F)\n"),
         ("Makefile", "first:\n\ttrue\ntest:\n\tsh ls.sh\n"),
     ] {
         let p = Project::with_task("cmd = 'mark check; sh check.sh; make; make -j 2 test'");
@@ -161,6 +164,17 @@ fn a_hook_managers_config_and_skips_count() {
     p.tool("pre-commit", &crate::known_tools::fake("pre-commit 4.0.0"));
     p.warm().write(".pre-commit-config.yaml", "repos: []\n").reruns_for(".pre-commit-config.yaml");
     p.set_env("SKIP", "ruff").reruns_for("SKIP");
+}
+
+#[test]
+fn another_revision_is_history_however_it_is_spelled() {
+    for cmd in ["git diff --check @{u}", "git diff --check base^{tree}", "! git grep B[A]D base"] {
+        let p = committed(&format!("cmd = 'mark check; {cmd}'"));
+        p.git("branch base");
+        p.git("branch -q -u base");
+        p.run("").green();
+        p.settle().run("").expect(|it| it.marks == ["check"], format_args!("a miss for {cmd}")).says("reads history");
+    }
 }
 
 #[test]

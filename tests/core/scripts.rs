@@ -138,9 +138,33 @@ fn a_program_is_found_through_makes_variables_and_functions() {
             "all:\n\t$(if $(V),echo,lint)\n",
             "run = lint $(1)\nall:\n\t$(call run,src)\n",
             ".RECIPEPREFIX = >\nall:\n> lint\n",
+            "all:\n\t$(MAKE) one TOOL=lint\none:\n\t$(TOOL)\n",
+            "ifdef HOME\n\tTOOL := lint\nendif\nall:\n\t$(TOOL)\n",
         ],
     );
     sees_lint_from("Makefile", "make TOOL=lint", &["TOOL = true\nall:\n\t$(TOOL)\n"]);
+    sees_lint_from("Makefile", "true || make TOOL=true; make", &["TOOL = lint\nall:\n\t$(TOOL)\n"]);
+}
+
+#[test]
+fn a_program_counts_where_which_found_it() {
+    sees_lint_in_scripts(&["mark check; L=$(which lint); PATH=/nowhere; $L || true"]);
+}
+
+#[test]
+fn a_makefiles_path_takes_a_variables_last_value() {
+    let p = Project::with_task("cmd = 'make'\ninputs = ['src']");
+    p.write("Makefile", "BIN = old\nBIN = new\nPATH := $(CURDIR)/$(BIN):$(PATH)\nall:\n\tlint\n");
+    p.tool("make", "mark check").write(".gitignore", "new\n").script("new/lint", "true").warm();
+    p.script("new/lint", "false").reruns_for("lint");
+}
+
+#[test]
+fn a_makefile_that_hands_itself_ever_longer_values_is_still_cached() {
+    let p = Project::with_task("cmd = 'make all'\ninputs = ['src']");
+    let rules: String =
+        (0..8).map(|it| format!("goal{it}:\n\t$(MAKE) all TO=/usr A= B=$@ FLAGS=\"$(FLAGS) -{it}\"\n")).collect();
+    p.tool("make", "mark check").write("Makefile", format!("-include deps.mk\nall:\n{rules}")).warm();
 }
 
 #[test]

@@ -14,7 +14,7 @@ const BUILT_IN: [(&str, &str); 4] = [("MAKE", "make"), ("CC", "cc"), ("CXX", "c+
 
 /// No condition is evaluated. A line is read twice, and every choice in it goes one way each time.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
+enum Reading {
     /// A variable's first definition, and a function's first alternative.
     First,
     /// The last of each; a variable that nothing sets is empty.
@@ -43,7 +43,14 @@ impl Variables {
         variables
     }
 
-    pub fn as_shell(&self, line: &str, reading: Reading) -> String {
+    /// The shell texts that `line` may come to.
+    pub fn readings(&self, line: &str) -> Vec<String> {
+        let mut readings = [Reading::First, Reading::Last].map(|it| self.as_shell(line, it)).to_vec();
+        readings.dedup();
+        readings
+    }
+
+    fn as_shell(&self, line: &str, reading: Reading) -> String {
         let mut expansion = Expansion { variables: self, reading, text: String::new(), references: 0, depth: 0 };
         expansion.add(line, &[]);
         expansion.text.trim_start_matches(['@', '-', '+', ' ', '\t']).to_owned()

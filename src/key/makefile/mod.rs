@@ -12,7 +12,7 @@ use super::arguments::operands;
 use super::observer::Observer;
 use super::script::MAX_FOLLOWED;
 use crate::config::shell::{self, Step};
-use expand::{Reading, Variables, assignment, split_outside_brackets};
+use expand::{Variables, assignment, split_outside_brackets};
 
 const VALUED_FLAGS: &[&str] = &["-C", "--directory", "-f", "--file", "--makefile", "-I"];
 const MOST_SHELL_CALLS: usize = 32;
@@ -59,6 +59,11 @@ impl<'a> Call<'a> {
         Self { goals, overrides }
     }
 
+    /// What the command line gives to variables.
+    pub fn values(&self) -> impl Iterator<Item = &str> {
+        self.overrides.iter().filter_map(|word| word.split_once('=')).map(|(_, value)| value)
+    }
+
     fn names(&self) -> impl Iterator<Item = &str> {
         self.goals.iter().copied().chain(self.goals.is_empty().then_some(""))
     }
@@ -67,15 +72,15 @@ impl<'a> Call<'a> {
         let content = observer.content(path)?;
         observer.derive(&format!("makefile for {self:?}"), path, content.digest, |bytes| {
             let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_FOLLOWED)]).replace("\\\n", " ");
-            self.read(&with_tabs(text))
+            self.read(&sections::with_indented_assignments(&with_tabs(text)))
         })
     }
 
     fn read(&self, text: &str) -> Commands {
         let variables = Variables::of(text, &self.overrides);
         let paths = text.lines().filter_map(assignment).filter(|(name, ..)| *name == "PATH");
-        let set_path = |value: &str| shell::parse(&variables.as_shell(&format!("PATH={value}"), Reading::First));
-        let steps: Vec<Step> = paths.flat_map(|(.., value)| set_path(value)).collect();
+        let settings = paths.flat_map(|(.., value)| variables.readings(&format!("PATH={value}")));
+        let steps: Vec<Step> = settings.flat_map(|setting| shell::parse(&setting)).collect();
         let covered = Covered { names: self.names().map(String::from).collect(), is_all: true };
         let mut commands = Commands { for_goals: steps.clone(), others: steps, covered };
         for section in sections::read(text, &self.goals) {
@@ -83,10 +88,7 @@ impl<'a> Call<'a> {
             for &(line, is_in_define) in &section.lines {
                 let command = if is_in_define { Some(line.into()) } else { command(line) };
                 for command in shell_calls(line).chain(command) {
-                    let mut readings =
-                        [Reading::First, Reading::Last].map(|it| variables.as_shell(&command, it)).to_vec();
-                    readings.dedup();
-                    for reading in readings {
+                    for reading in variables.readings(&command) {
                         steps.extend([Step::Enter].into_iter().chain(shell::parse(&reading)).chain([Step::Leave]));
                     }
                 }

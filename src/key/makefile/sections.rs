@@ -4,6 +4,8 @@
 
 use std::collections::HashMap;
 
+use super::expand::assignment;
+
 #[derive(Default)]
 pub struct Section<'a> {
     /// Its targets, or its variable. With none, it counts whatever the goals are.
@@ -22,7 +24,11 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
         section.names.iter().for_each(|name| by_name.entry(name).or_default().push(position));
     }
     // A rule in another file may need any of these, as may one that takes a goal by a pattern.
-    let is_open = text.lines().any(|line| included(line).is_some()) || goals.iter().any(|it| !by_name.contains_key(it));
+    // Any program may read a variable if all are exported.
+    let exports_all =
+        |line: &str| line.starts_with(".EXPORT_ALL_VARIABLES") || without_comment(line).trim() == "export";
+    let is_open = text.lines().any(|line| included(line).is_some() || exports_all(line))
+        || goals.iter().any(|it| !by_name.contains_key(it));
     let is_plain_rule = |it: &Section| it.is_rule && it.names.first().is_some_and(|name| !name.starts_with('.'));
     let default = sections.iter().position(is_plain_rule).filter(|_| goals.is_empty());
     let mut pending: Vec<usize> = (0..sections.len()).filter(|&it| is_open || sections[it].names.is_empty()).collect();
@@ -36,6 +42,22 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
             mentioned.extend(section.lines.iter().flat_map(|(line, _)| words(without_comment(line))));
         }
     }
+}
+
+/// Outside a rule, a tab only indents. Whether a rule has ended may hang on a condition, so an
+/// assignment that begins with a tab is given both with and without it.
+pub fn with_indented_assignments(text: &str) -> String {
+    let mut lines = Vec::new();
+    let mut is_in_rule = false;
+    for line in text.lines() {
+        lines.push(line);
+        if line.starts_with('\t') {
+            lines.extend(Some(line.trim_start()).filter(|bare| !is_in_rule && assignment(bare).is_some()));
+        } else if let Some(first) = first_word(line) {
+            is_in_rule = heading(line, first).is_rule || (is_in_rule && assignment(line).is_none());
+        }
+    }
+    lines.join("\n")
 }
 
 /// The files that `line` includes.
@@ -52,7 +74,7 @@ fn split(text: &str) -> Vec<Section<'_>> {
     let mut sections = vec![Section::default()];
     let (mut recipe_of, mut is_in_define) = (0, false);
     for line in text.lines() {
-        let first = line.split_whitespace().find(|word| *word != "override").unwrap_or("#");
+        let first = first_word(line).unwrap_or("#");
         let position = match first {
             _ if is_in_define => sections.len() - 1,
             _ if line.starts_with('\t') => recipe_of,
@@ -68,6 +90,10 @@ fn split(text: &str) -> Vec<Section<'_>> {
         recipe_of = if sections[position].is_rule { position } else { recipe_of };
     }
     sections
+}
+
+fn first_word(line: &str) -> Option<&str> {
+    line.split_whitespace().find(|word| *word != "override")
 }
 
 /// The section that `line`, whose first word is `first`, begins.
