@@ -4,11 +4,19 @@
 
 mod base;
 
+mod shell;
+
+mod git;
+
 mod config;
 
 mod graph;
 
 mod tree;
+
+mod ecosystem;
+
+mod detect;
 
 mod key;
 
@@ -20,7 +28,13 @@ mod engine;
 
 mod report;
 
-mod git;
+mod checkout;
+
+mod hooks;
+
+mod receipts;
+
+mod app;
 
 mod cli;
 

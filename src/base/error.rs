@@ -1,18 +1,59 @@
-//! The one error type: a mistake in usage or configuration. A failed task is a value instead.
+//! The one error type, for whatever stops a command. A failed task is a value instead.
 
 use std::fmt;
+use std::io;
+use std::path::{Path, PathBuf};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// What went wrong, for code that must tell errors apart without reading their text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ErrorKind {
+    /// The command line asks for something that cannot be done.
+    Usage,
+    /// The config, or a file that it names, is wrong.
+    Config,
+    /// git failed, or the repository is not in a state that can be checked.
+    Git,
+    /// A file or folder cannot be read or written.
+    Io,
+    /// A program, service or variable that firsttry needs is missing or does not work.
+    Environment,
+    /// A signal asked firsttry to stop.
+    Interrupted,
+}
+
+/// An error as the user reads it: what happened, and what to do about it.
 #[derive(Clone, Debug)]
 pub struct Error {
+    pub kind: ErrorKind,
     pub message: String,
     pub hints: Vec<String>,
 }
 
 impl Error {
-    pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), hints: Vec::new() }
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), hints: Vec::new() }
+    }
+
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub fn config(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Config, message)
+    }
+
+    pub fn git(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Git, message)
+    }
+
+    pub fn io(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Io, message)
+    }
+
+    pub fn environment(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Environment, message)
     }
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
@@ -41,6 +82,12 @@ impl Error {
         self.message = format!("{place}: {}", self.message);
         self
     }
+}
+
+/// Returns a function for `map_err` that names what could not be done, and to which path.
+pub fn cannot(verb: &'static str, path: &Path) -> impl Fn(io::Error) -> Error + use<> {
+    let path = PathBuf::from(path);
+    move |error| Error::io(format!("cannot {verb} {}: {error}", path.display()))
 }
 
 impl fmt::Display for Error {

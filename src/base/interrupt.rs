@@ -5,6 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
+use super::{Error, ErrorKind, Result};
+
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
 pub fn install() {
@@ -27,8 +29,11 @@ pub fn received() -> Option<i32> {
 }
 
 /// Fails once a signal has arrived; the exit code then comes from the signal.
-pub fn check() -> super::Result<()> {
-    received().map_or(Ok(()), |_| Err(super::Error::new("interrupted")))
+pub fn check() -> Result<()> {
+    match received() {
+        Some(_) => Err(Error::new(ErrorKind::Interrupted, "interrupted")),
+        None => Ok(()),
+    }
 }
 
 fn is_ignored(signal: i32) -> bool {

@@ -1,19 +1,23 @@
 //! Small types that every other module shares.
 
+mod clock;
 mod digest;
 mod environment;
 mod error;
+mod file_status;
 pub mod interrupt;
-mod once;
+mod once_map;
 mod path;
 pub mod sealed;
 pub mod text;
 pub mod wire;
 
+pub use clock::Clock;
 pub use digest::{Digest, Framed};
 pub use environment::{Environment, GIT_HOOK_VARIABLES};
-pub use error::{Error, Result};
-pub use once::Once;
+pub use error::{Error, ErrorKind, Result, cannot};
+pub use file_status::{FileKind, FileStatus, Stamp};
+pub use once_map::OnceMap;
 pub use path::{RelPath, normalize};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

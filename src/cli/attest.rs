@@ -8,13 +8,14 @@ use clap::Args;
 use super::{Global, Outcome, revision};
 use crate::base::text::{counted, one_line};
 use crate::base::{Error, Result, now_ms};
+use crate::checkout::{Request, Revision, Site};
 use crate::config::TaskIndex;
 use crate::engine::{Engine, Mode, Options, Verdict};
-use crate::git::receipts::{Book, Receipt, Remote, SigningKey};
-use crate::git::{Request, Revision, Site, repository_around};
+use crate::git::Repository;
+use crate::git::repository_around;
+use crate::receipts::{Book, Receipt, Remote, SigningKey};
 use crate::report;
 use crate::store::Pass;
-use crate::tree::git::Repository;
 use crate::tree::manifest;
 
 /// Sign the passes that cover HEAD, so that CI can trust them
@@ -67,7 +68,7 @@ pub fn sign(
     key: Option<PathBuf>,
     global: &Global,
 ) -> Result<bool> {
-    let Revision::Commit(commit) = revision else { return Err(Error::new("only a commit can be vouched for")) };
+    let Revision::Commit(commit) = revision else { return Err(Error::usage("only a commit can be vouched for")) };
     let engine = Engine::open(site.config, site.layout.clone(), report::display(global.style(false)))?;
     let (mut passes, mut refusals, mut is_complete) = (Vec::new(), String::new(), true);
     engine.with_session(requested, &Options { mode: Mode::VerifyOnly, ..site.options() }, |session| {

@@ -37,6 +37,6 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
 
 #[cfg(not(target_os = "linux"))]
 pub fn run(_arguments: &Arguments, _global: &Global) -> Result<Outcome> {
-    let error = crate::base::Error::new("`audit` works on Linux only, because it needs strace");
+    let error = crate::base::Error::usage("`audit` works on Linux only, because it needs strace");
     Err(error.hint("run it in a Linux container or CI job; the `inputs` it finds hold on every system"))
 }

@@ -60,7 +60,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let (config, layout) = global.load()?;
     let workspace = Workspace::open(layout, |_| {});
     if let Some(why) = workspace.distrust {
-        return Err(Error::new(format!("the cache is not used: {why}")));
+        return Err(Error::usage(format!("the cache is not used: {why}")));
     }
     let local = Local::new(&workspace.layout.cache_dir);
     let before = local.inventory();
@@ -78,7 +78,8 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
         Action::Prune => local.prune(config.cache),
         Action::Clear { task } => named(task)?.map_or_else(|| local.clear(), |task| local.clear_task(&task)),
     };
-    changed.map_err(|error| Error::new(format!("cannot change the cache at {}: {error}", local.folder().display())))?;
+    changed
+        .map_err(|error| Error::usage(format!("cannot change the cache at {}: {error}", local.folder().display())))?;
     let after = local.inventory();
     let (entries, bytes) = (before.entries.saturating_sub(after.entries), before.bytes.saturating_sub(after.bytes));
     report::print(if arguments.json {

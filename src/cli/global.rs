@@ -42,7 +42,7 @@ impl Global {
     /// The canonical folder to start in. Relative paths on the command line are taken from it.
     pub fn start(&self) -> Result<PathBuf> {
         let cannot = |error| {
-            Error::new(format!("cannot start in {}: {error}", self.directory.clone().unwrap_or(".".into()).display()))
+            Error::usage(format!("cannot start in {}: {error}", self.directory.clone().unwrap_or(".".into()).display()))
         };
         match &self.directory {
             Some(folder) => folder.join(".").canonicalize().map_err(cannot),

@@ -49,7 +49,7 @@ fn real_path(file: &Path) -> Result<PathBuf> {
     let folder = file.parent().unwrap_or(file).canonicalize().map_err(|error| cannot_write(file, error))?;
     match file.file_name() {
         Some(name) if name != "pyproject.toml" => Ok(folder.join(name)),
-        _ => Err(Error::new(format!("cannot write a config as {}", shown(file))).hint("name a file of its own")),
+        _ => Err(Error::usage(format!("cannot write a config as {}", shown(file))).hint("name a file of its own")),
     }
 }
 
@@ -62,7 +62,7 @@ fn refuse_if_configured(start: &Path, asked_for: Option<&Path>) -> Result<()> {
             .and_then(|config| config.file),
     };
     existing.map_or(Ok(()), |file| {
-        Err(Error::new(format!("a config already exists in {}, and `init` never overwrites one", shown(&file)))
+        Err(Error::usage(format!("a config already exists in {}, and `init` never overwrites one", shown(&file)))
             .hint("to see what would be detected: firsttry init --print"))
     })
 }
@@ -75,5 +75,5 @@ fn write_new(path: &Path, text: &str) -> io::Result<()> {
 }
 
 fn cannot_write(file: &Path, error: io::Error) -> Error {
-    Error::new(format!("cannot write {}: {error}", shown(file)))
+    Error::usage(format!("cannot write {}: {error}", shown(file)))
 }

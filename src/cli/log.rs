@@ -39,11 +39,11 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let task = &config.tasks[config.task_named(&arguments.task)?];
     if task.cmd.is_none() {
         let members: Vec<&str> = task.predecessors().map(|member| config.tasks[member].id.as_str()).collect();
-        return Err(Error::new(format!("`{}` only groups other tasks, and has no output", task.id))
+        return Err(Error::usage(format!("`{}` only groups other tasks, and has no output", task.id))
             .hint(format!("ask for one of: {}", members.join(", "))));
     }
     let log = find(task, &layout).ok_or_else(|| {
-        Error::new(format!("there is no log of `{}`: it has not run here", task.id)).hint(format!(
+        Error::usage(format!("there is no log of `{}`: it has not run here", task.id)).hint(format!(
             "to run it: {} --no-cache {}",
             global.style(false).repeat_command,
             task.id
@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     })?;
     match report::print_output(&global.style(false), |stdout| copy(log, stdout)) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::new(format!("cannot print the log of `{}`: {error}", task.id)))
+            Err(Error::usage(format!("cannot print the log of `{}`: {error}", task.id)))
         }
         _ => Ok(Outcome::Green),
     }

@@ -22,7 +22,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::base::{Result, interrupt};
+use crate::base::{ErrorKind, Result, interrupt};
 use crate::report;
 use global::Global;
 
@@ -83,6 +83,7 @@ pub fn main() -> ExitCode {
         (Some(signal), _) => 128 + signal as u8,
         (None, Ok(Outcome::Green)) => 0,
         (None, Ok(Outcome::Red)) => 1,
+        (None, Err(error)) if error.kind == ErrorKind::Interrupted => 130,
         (None, Err(error)) => {
             report::print_error(format!("error: {error}\n"));
             2

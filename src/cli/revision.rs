@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::{Global, Outcome, run};
 use crate::base::{RelPath, Result};
+use crate::checkout::{Checked, Request, Revision, Site};
 use crate::config::TaskIndex;
-use crate::git::{Checked, Request, Revision, Site};
 use crate::report::{self, Verbosity};
 
 #[derive(Args, Default)]

@@ -6,10 +6,10 @@ use clap::Args;
 
 use super::{Global, Outcome, revision, signers};
 use crate::base::{Error, Result, normalize, sealed};
+use crate::checkout::Site;
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Mode, Options, Run};
 use crate::exec;
-use crate::git::Site;
 use crate::graph::{Selection, Shard};
 use crate::report::{self, json};
 use crate::store::Local;
@@ -218,5 +218,5 @@ fn write_report(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 fn cannot_write(path: &Path, error: std::io::Error) -> Error {
-    Error::new(format!("cannot write the report {}: {error}", path.display()))
+    Error::usage(format!("cannot write the report {}: {error}", path.display()))
 }

@@ -8,8 +8,8 @@ use clap::Args;
 use super::Global;
 use crate::base::{Error, RelPath, Result, normalize, sealed};
 use crate::engine::{Engine, Event};
-use crate::git::receipts::{Remote, Trusted};
 use crate::git::repository_around;
+use crate::receipts::{Remote, Trusted};
 
 #[derive(Args, Default)]
 #[group(id = "receipts")]
@@ -29,7 +29,7 @@ impl Arguments {
         let Some(signers) = &self.signers else { return Ok(()) };
         let signers = normalize(&global.start()?.join(signers));
         sealed::open_regular(&signers)
-            .map_err(|error| Error::new(format!("cannot read the signers file {}: {error}", signers.display())))?;
+            .map_err(|error| Error::usage(format!("cannot read the signers file {}: {error}", signers.display())))?;
         let repository = repository_around(&engine.workspace.layout.home)?;
         let warn = |text: &str| engine.listener.hear(Event::Warning(text));
         if let Some(file) = RelPath::inside(&repository.top, &signers)

@@ -4,8 +4,8 @@ use std::ffi::{OsStr, OsString};
 use std::fmt;
 
 use super::reader::Value;
-use super::shell::{self, Step};
 use crate::base::{Error, Result};
+use crate::shell::{self, Step};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Command {
@@ -103,16 +103,16 @@ impl Command {
     pub(super) fn check_placeholders(&self) -> Result<()> {
         let holds = |word: &str| Placeholder::ALL.iter().any(|it| it.is_in(word));
         if Placeholder::ALL.iter().all(|it| self.texts().iter().any(|text| it.is_in(text))) {
-            return Err(Error::new("the command has both `{files}` and `{file}`").hint("keep one of them"));
+            return Err(Error::config("the command has both `{files}` and `{file}`").hint("keep one of them"));
         }
         for words in self.simple_commands() {
             let is_eval = words.first().is_some_and(|program| program == "eval");
             if code_arguments(&words).any(holds) || (is_eval && words.iter().any(|word| holds(word))) {
-                return Err(Error::new("a file name would be run as code by the inner interpreter")
+                return Err(Error::config("a file name would be run as code by the inner interpreter")
                     .hint("pass it as an argument: sh -c 'tool \"$@\"' sh {files}"));
             }
             if words.iter().any(|word| Placeholder::Files.is_in(word) && word != "{files}") {
-                return Err(Error::new("`{files}` must be a word of its own")
+                return Err(Error::config("`{files}` must be a word of its own")
                     .hint("put spaces around it, or use `{file}` for one file at a time"));
             }
         }

@@ -19,7 +19,7 @@ pub enum Step {
 impl KeyPath {
     pub fn parse(text: &str) -> Result<Self> {
         let bad = || {
-            Error::new(format!("`{text}` is not a path of keys"))
+            Error::config(format!("`{text}` is not a path of keys"))
                 .hint("join keys with dots, and quote one that holds a dot: 'tool.\"a.b\".*'")
         };
         let mut steps = Vec::new();
@@ -38,7 +38,7 @@ impl KeyPath {
             };
             steps.push(step);
             if steps.len() > MAX_NESTING {
-                return Err(Error::new(format!("a path of keys is over the nesting limit of {MAX_NESTING}")));
+                return Err(Error::config(format!("a path of keys is over the nesting limit of {MAX_NESTING}")));
             }
             if tail.is_empty() {
                 return Ok(Self(steps));

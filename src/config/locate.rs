@@ -36,11 +36,11 @@ pub(super) fn is_git_top(folder: &Path) -> bool {
 }
 
 fn load_explicit(path: &Path) -> Result<Config> {
-    let cannot_read = |error| Error::new(format!("cannot read {}: {error}", path.display()));
+    let cannot_read = |error| Error::config(format!("cannot read {}: {error}", path.display()));
     let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot_read)?;
     let path = folder.join(path.file_name().unwrap_or_default());
     parse(&path, &read(&path)?)?.ok_or_else(|| {
-        Error::new(format!("{} has no [tool.firsttry] table", path.display()))
+        Error::config(format!("{} has no [tool.firsttry] table", path.display()))
             .hint("add a task: [tool.firsttry.tasks.test] cmd = \"...\"")
     })
 }
@@ -64,14 +64,14 @@ pub fn load_from(folder: &Path) -> Result<Option<Config>> {
     }
     if let [first, second, ..] = found.as_slice() {
         let name = |config: &Config| shown(config.file.as_deref().unwrap_or(folder));
-        return Err(Error::new(format!("two configs in one folder: {} and {}", name(first), name(second)))
+        return Err(Error::config(format!("two configs in one folder: {} and {}", name(first), name(second)))
             .hint("keep one of them, or choose with --config"));
     }
     Ok(found.pop())
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {
-    read_limited(path).map_err(|error| Error::new(format!("cannot read {}: {error}", shown(path))))
+    read_limited(path).map_err(|error| Error::config(format!("cannot read {}: {error}", shown(path))))
 }
 
 /// Reads one byte past the limit at most, so a huge file is refused without being loaded.
@@ -85,10 +85,10 @@ pub(super) fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
 fn parse(path: &Path, bytes: &[u8]) -> Result<Option<Config>> {
     let name = shown(path);
     if bytes.len() as u64 > MAX_SIZE {
-        return Err(Error::new("the config is over the size limit of 4 MiB").at(name));
+        return Err(Error::config("the config is over the size limit of 4 MiB").at(name));
     }
     let text = text::decode(bytes).map_err(|line| {
-        Error::new("the file's encoding is neither UTF-8 nor UTF-16")
+        Error::config("the file's encoding is neither UTF-8 nor UTF-16")
             .hint("save it as UTF-8")
             .at(format!("{name}:{line}"))
     })?;

@@ -13,7 +13,6 @@ mod reader;
 pub mod remote_cache;
 pub mod schema;
 mod sections;
-pub mod shell;
 mod task;
 
 use std::path::PathBuf;
@@ -110,5 +109,5 @@ impl Config {
 }
 
 fn unknown_task<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Error {
-    Error::new(format!("unknown task `{name}`")).suggest(name, known)
+    Error::config(format!("unknown task `{name}`")).suggest(name, known)
 }

@@ -54,7 +54,8 @@ impl PatternSet {
 
     pub fn add(&mut self, text: &str, ignored: bool) -> Result<()> {
         let bad = |why: &str| {
-            Error::new(format!("bad glob `{text}`: {why}")).hint("patterns use *, **, ?, [a-z], {a,b} and a leading !")
+            Error::config(format!("bad glob `{text}`: {why}"))
+                .hint("patterns use *, **, ?, [a-z], {a,b} and a leading !")
         };
         let body = text.strip_prefix('!').unwrap_or(text);
         if body.is_empty() || body.len() > MAX_LENGTH {
@@ -260,13 +261,13 @@ pub fn parse_path(text: &str) -> Result<RelPath> {
         return Err(windows_separators(text));
     }
     RelPath::parse(text).ok_or_else(|| {
-        Error::new(format!("the path `{text}` leaves the root"))
+        Error::config(format!("the path `{text}` leaves the root"))
             .hint("paths are relative to the config's folder and stay inside it; for outside state, use `probes`")
     })
 }
 
 pub fn windows_separators(text: &str) -> Error {
-    Error::new(format!("`{text}` has Windows separators (backslashes)"))
+    Error::config(format!("`{text}` has Windows separators (backslashes)"))
         .hint(format!("write it with forward slashes: {}", text.replace('\\', "/")))
 }
 

@@ -60,7 +60,7 @@ impl<'a> Table<'a> {
         match self.values().find(|value| !known.contains(&value.key)) {
             None => Ok(self),
             Some(unknown) => Err(unknown.place(
-                Error::new(format!("unknown key `{}`", unknown.key))
+                Error::config(format!("unknown key `{}`", unknown.key))
                     .suggest(usual_name(unknown.key), known.iter().copied()),
             )),
         }
@@ -84,7 +84,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn mistake(self, message: impl Into<String>, mend: impl Into<String>) -> Error {
-        self.place(Error::new(message).hint(mend))
+        self.place(Error::config(message).hint(mend))
     }
 
     /// `example` is a right value for this key.

@@ -48,7 +48,7 @@ fn protocol(name: Option<Value>, team: Option<Value>) -> Result<Protocol> {
                 return team.map(|team| Protocol::Turborepo { team: team.to_owned() }).ok_or_else(missing);
             }
             other => {
-                let unknown = Error::new(format!("unknown protocol `{other}`"));
+                let unknown = Error::config(format!("unknown protocol `{other}`"));
                 return Err(name.place(unknown.suggest(other, PROTOCOLS.iter().copied())));
             }
         }
@@ -60,7 +60,7 @@ fn protocol(name: Option<Value>, team: Option<Value>) -> Result<Protocol> {
 
 /// The address of a cache, given as `what`. The error never repeats it, as it may hold a password.
 pub fn base_url(what: &str, text: &str) -> Result<Uri> {
-    let refuse = |why: &str, mend: &str| Error::new(format!("{what} {why}")).hint(mend);
+    let refuse = |why: &str, mend: &str| Error::config(format!("{what} {why}")).hint(mend);
     let after_scheme = text.split_once("://").map_or(text, |(_, rest)| rest);
     if after_scheme.split('/').next().is_some_and(|authority| authority.contains('@')) {
         return Err(refuse("holds a user name or a password", "put USER:PASSWORD in FIRSTTRY_REMOTE_TOKEN instead"));

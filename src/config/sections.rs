@@ -50,7 +50,7 @@ pub fn parse(name: &str, text: &str, is_pyproject: bool) -> Result<Option<Config
     let table = table.ok_or_else(|| {
         let prefix = if is_pyproject { "tool.firsttry." } else { "" };
         let mend = format!("add one: a line [{prefix}tasks.test], then a line cmd = \"...\"");
-        source.place(Error::new("the config has no tasks").hint(mend), 0)
+        source.place(Error::config("the config has no tasks").hint(mend), 0)
     })?;
     if let Some(excess) = table.values().nth(MAX_TASKS) {
         return Err(excess.mistake("over the limit of 20,000 tasks", "use `each` for a task per file"));
@@ -76,14 +76,14 @@ fn syntax_error(source: &Source, error: &toml::de::Error) -> Error {
     let offset = error.span().map_or(0, |span| span.start);
     let message = error.message().trim_end();
     let error = if message.contains("recurs") {
-        Error::new(format!("the config is nested too deeply (the nesting limit is {MAX_NESTING})"))
+        Error::config(format!("the config is nested too deeply (the nesting limit is {MAX_NESTING})"))
     } else if message.contains("escape") || message.contains("unicode") {
-        Error::new(format!("not valid TOML: {message}"))
+        Error::config(format!("not valid TOML: {message}"))
             .hint("write paths with `/`, not Windows separators; other backslashes go in 'single quotes'")
     } else {
         let line = source.text.lines().nth(crate::base::text::line_at(source.text.as_bytes(), offset) - 1);
         let line: String = line.unwrap_or_default().chars().take(120).collect();
-        Error::new(format!("not valid TOML: {message}"))
+        Error::config(format!("not valid TOML: {message}"))
             .hint(format!("the line reads: {}", crate::base::text::one_line(&line)))
     };
     source.place(error, offset)
@@ -91,7 +91,7 @@ fn syntax_error(source: &Source, error: &toml::de::Error) -> Error {
 
 fn cycle_error(cycle: &[TaskIndex], tasks: &[Task], table: Table) -> Error {
     let path: Vec<&str> = cycle.iter().map(|&index| tasks[index].id.as_str()).collect();
-    let error = Error::new(format!("the tasks form a cycle: {}", path.join(" -> ")))
+    let error = Error::config(format!("the tasks form a cycle: {}", path.join(" -> ")))
         .hint("remove one of these `deps` or `after` entries");
     let edge = table.get(path[0]).and_then(|task| {
         let key = if tasks[cycle[0]].deps.contains(&cycle[1]) { "deps" } else { "after" };

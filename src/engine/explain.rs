@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Session;
 use super::decide::{Miss, REVOKED};
-use crate::base::{Digest, Once, RelPath};
+use crate::base::{Digest, OnceMap, RelPath};
 use crate::key::{Description, Difference, differences};
 use crate::store::{Blob, Local, Pass};
 use crate::tree::manifest::{self, Change};
@@ -20,8 +20,8 @@ type Changes = Arc<BTreeMap<RelPath, Change>>;
 /// Manifests are shared by all the tasks of a run, so each is made, and each pair compared, once.
 #[derive(Default)]
 pub struct Manifests {
-    pub stored: Once<Digest, Option<Blob>>,
-    compared: Once<(Digest, Digest), Option<Changes>>,
+    pub stored: OnceMap<Digest, Option<Blob>>,
+    compared: OnceMap<(Digest, Digest), Option<Changes>>,
 }
 
 pub struct Explanation {

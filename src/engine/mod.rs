@@ -82,7 +82,7 @@ impl<'a> Engine<'a> {
         admit: impl FnOnce(&Session) -> Result<()>,
     ) -> Result<Run> {
         if options.mode == Mode::Run && nesting_depth() >= MAX_NESTED_RUNS {
-            return Err(Error::new(format!(
+            return Err(Error::config(format!(
                 "firsttry has been started from its own tasks {MAX_NESTED_RUNS} levels deep"
             ))
             .hint("a task's command runs the task itself again; name another task in it"));

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal};
 
 use crate::base::{Error, Result, interrupt, sealed, text};
-use crate::tree::git;
+use crate::git;
 
 /// The longest that a signal or a deadline goes unnoticed.
 const TICK: Duration = Duration::from_millis(50);
@@ -78,7 +78,7 @@ impl Git {
     /// It stays in our process group, so that it can ask for a password on the terminal.
     pub fn ends_within(&self, arguments: &[impl AsRef<OsStr>], limit: Duration) -> Result<bool> {
         let (name, began) = (name(arguments), Instant::now());
-        let failed = |error| Error::new(format!("cannot run `{name}`: {error}"));
+        let failed = |error| Error::git(format!("cannot run `{name}`: {error}"));
         // Not a pipe, which an `ssh` that outlives git would hold open.
         let errors = tempfile::NamedTempFile::new().map_err(failed)?;
         let command = self.expression(arguments).stdin_null().stdout_null().stderr_path(errors.path());
@@ -106,7 +106,7 @@ impl Git {
 /// What `command` prints if it succeeds.
 pub fn finish(command: duct::Expression, name: &str) -> Result<Vec<u8>> {
     let output = command.stdout_capture().stderr_capture().unchecked().run();
-    let output = output.map_err(|error| Error::new(format!("cannot start `{name}`: {error}")))?;
+    let output = output.map_err(|error| Error::git(format!("cannot start `{name}`: {error}")))?;
     if output.status.success() { Ok(output.stdout) } else { Err(failure(name, output.status, &output.stderr)) }
 }
 
@@ -114,7 +114,7 @@ fn failure(name: &str, status: ExitStatus, stderr: &[u8]) -> Error {
     let said = String::from_utf8_lossy(stderr);
     let said: Vec<&str> = said.lines().map(str::trim).filter(|line| !line.is_empty()).take(4).collect();
     let why = if said.is_empty() { status.to_string() } else { text::one_line(&said.join("; ")) };
-    Error::new(format!("`{name}` failed: {why}"))
+    Error::git(format!("`{name}` failed: {why}"))
 }
 
 fn name(arguments: &[impl AsRef<OsStr>]) -> String {

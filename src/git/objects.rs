@@ -21,7 +21,7 @@ pub fn entries(listing: &[u8]) -> impl Iterator<Item = Result<TreeEntry<'_>>> {
     let mut start = 0;
     memchr::memchr_iter(0, listing).map(move |end| {
         let line = &listing[std::mem::replace(&mut start, end + 1)..end];
-        entry(line).ok_or_else(|| Error::new("`git ls-tree` printed a line that cannot be read"))
+        entry(line).ok_or_else(|| Error::git("`git ls-tree` printed a line that cannot be read"))
     })
 }
 
@@ -36,7 +36,7 @@ pub fn read_blobs<T>(git: &Git, ids: &[&str], mut read: impl FnMut(&mut dyn Read
     if ids.is_empty() {
         return Ok(Vec::new());
     }
-    let failed = |error: io::Error| Error::new(format!("cannot read git's objects: {error}"));
+    let failed = |error: io::Error| Error::git(format!("cannot read git's objects: {error}"));
     let command = git.expression(&["cat-file", "--batch", "--buffer"]).stdin_bytes(ids.join("\n") + "\n");
     let mut output = BufReader::with_capacity(64 << 10, command.stderr_null().reader().map_err(failed)?);
     let mut next = || {

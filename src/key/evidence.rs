@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::base::RelPath;
+use crate::base::{RelPath, Stamp};
 use crate::config::PatternSet;
-use crate::tree::{Selector, Snapshot, Stamp};
+use crate::tree::{Selector, Snapshot};
 
 pub type Witness = (PathBuf, Stamp);
 

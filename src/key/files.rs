@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::observer::{Content, Observer};
 use super::{Kind, Part, slice};
-use crate::base::{Digest, Framed, RelPath, Result};
+use crate::base::{Digest, FileKind, Framed, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
-use crate::tree::{Entry, EntryKind, FileKind, Selector, Snapshot};
+use crate::tree::{Entry, EntryKind, Selector, Snapshot};
 
 /// One file of an `each` task.
 #[derive(Clone, PartialEq)]

@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::git_use::GitUse;
 use super::observer::Observer;
 use super::{Kind, Part, View};
-use crate::base::{Digest, Framed, RelPath};
+use crate::base::{Digest, FileKind, FileStatus, Framed, RelPath};
 use crate::config::{PatternSet, Task};
-use crate::tree::git::{self, Repository};
-use crate::tree::{FileKind, Selector, Status};
+use crate::git::{self, Repository};
+use crate::tree::Selector;
 
 /// It must not refresh the index, which is the user's.
 const STATUS: &[&str] = &[
@@ -99,7 +99,7 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
 fn changes(repository: &Repository, view: &View) -> Option<Part> {
     let root = RelPath::inside(&repository.top, view.workspace.root()).unwrap_or_default();
     let content = |file: &Path| {
-        let status = Status::of_link(file).ok().filter(|status| status.kind == FileKind::File)?;
+        let status = FileStatus::of_link(file).ok().filter(|status| status.kind == FileKind::File)?;
         view.workspace.digest_of(file, &status)
     };
     let line = |entry: &[u8]| {

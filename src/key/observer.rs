@@ -11,8 +11,8 @@ use serde::de::DeserializeOwned;
 use super::evidence::{Evidence, Selected, Witness};
 use super::view::Finding;
 use super::{Part, View};
-use crate::base::{Digest, Framed, RelPath, sealed};
-use crate::tree::{Entry, EntryKind, FileKind, Selector, Snapshot, Stamp, Status};
+use crate::base::{Digest, FileKind, FileStatus, Framed, RelPath, Stamp, sealed};
+use crate::tree::{Entry, EntryKind, Selector, Snapshot};
 
 /// A regular file, as it counts in a key.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,8 +66,8 @@ impl<'a> Observer<'a> {
     }
 
     /// What `path` leads to; `None` if nothing.
-    pub fn status(&mut self, path: &Path) -> Option<Status> {
-        let status = Status::of(path);
+    pub fn status(&mut self, path: &Path) -> Option<FileStatus> {
+        let status = FileStatus::of(path);
         // A folder's stamp moves with any litter in it, which is no change to a task's inputs.
         let stamp = status.ok().filter(|it| it.kind == FileKind::File).map_or(Stamp::default(), |it| it.stamp());
         self.witnesses.push((path.to_owned(), stamp));
@@ -76,7 +76,7 @@ impl<'a> Observer<'a> {
 
     /// Notes the link at `path` itself, so that retargeting it is seen. Returns its text.
     pub fn link(&mut self, path: &Path) -> Option<Vec<u8>> {
-        let status = Status::of_link(path).ok().filter(|status| status.kind == FileKind::Link)?;
+        let status = FileStatus::of_link(path).ok().filter(|status| status.kind == FileKind::Link)?;
         self.witnesses.push((path.to_owned(), status.stamp()));
         Some(std::fs::read_link(path).ok()?.as_os_str().as_bytes().to_vec())
     }
@@ -99,7 +99,7 @@ impl<'a> Observer<'a> {
             return Some(content);
         }
         let Some(status) = self.status(path) else {
-            if Status::of(path).is_err_and(|error| error == Errno::ACCESS) && path.starts_with(self.root()) {
+            if FileStatus::of(path).is_err_and(|error| error == Errno::ACCESS) && path.starts_with(self.root()) {
                 self.object_to_unreadable(path);
             }
             return None;

@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::observer::Observer;
 use super::{Kind, Part, toolchain};
-use crate::base::{Digest, Environment, Framed, sealed};
-use crate::tree::{FileKind, Status};
+use crate::base::{Digest, Environment, FileKind, FileStatus, Framed, sealed};
 
 const PRINT_SITE_FOLDERS: &str = "import site\n\
     for folder in site.getsitepackages() + [site.getusersitepackages()] * bool(site.ENABLE_USER_SITE): print(folder)";
@@ -94,7 +93,8 @@ pub fn add_node(cwd: &Path, observer: &mut Observer) {
         let mut pending: Vec<PathBuf> = folders.to_vec();
         while let Some(folder) = pending.pop() {
             // Workspace links lead back to folders already seen.
-            if !Status::of(&folder).is_ok_and(|it| it.kind == FileKind::Folder && visited.insert((it.device, it.inode)))
+            if !FileStatus::of(&folder)
+                .is_ok_and(|it| it.kind == FileKind::Folder && visited.insert((it.device, it.inode)))
             {
                 continue;
             }

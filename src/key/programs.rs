@@ -14,8 +14,8 @@ use super::observer::Observer;
 use super::script::Script;
 use super::shell_state::{ShellState, UNKNOWN};
 use crate::base::{Environment, RelPath};
-use crate::config::shell;
 use crate::config::{Command, PatternSet, Task};
+use crate::shell;
 
 pub(super) const MAX_DEPTH: usize = 24;
 const MAX_COMMANDS: usize = 50_000;

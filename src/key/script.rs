@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::launchers;
 use super::observer::Observer;
 use crate::base::{Digest, Framed, sealed, text};
-use crate::config::shell::{self, Step};
+use crate::shell::{self, Step};
 
 /// A larger script was generated, and is not followed.
 pub const MAX_FOLLOWED: usize = 256 << 10;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use crate::base::{Environment, normalize};
-use crate::config::shell::{Piece, Word};
+use crate::shell::{Piece, Word};
 
 /// Stands in an expanded word for text that is known only at run time. No real word holds it.
 pub const UNKNOWN: char = '\0';

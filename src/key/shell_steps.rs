@@ -5,7 +5,7 @@ use super::launchers;
 use super::programs::{Finder, MAX_DEPTH};
 use super::shell_state::{ShellState, UNKNOWN};
 use crate::base::normalize;
-use crate::config::shell::{self, Piece, Step, Word};
+use crate::shell::{self, Piece, Step, Word};
 
 const DECLARATIONS: &[&str] = &["export", "local", "readonly", "declare", "typeset"];
 const PRINTS_OR_TESTS: &[&str] = &["echo", "printf", "test", "["];

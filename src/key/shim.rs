@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::observer::Observer;
 use super::{Kind, Part, toolchain};
-use crate::base::{Environment, Framed, text};
-use crate::tree::Status;
+use crate::base::{Environment, FileStatus, Framed, text};
 
 /// Each answers `NAME which PROGRAM` with the real program's path.
 struct Manager {
@@ -98,7 +97,8 @@ fn manager_of(
     let named = |name: &str| MANAGERS.iter().find(|manager| manager.name == name);
     // rustup's proxies are links to it, hard or soft, or copies of it.
     let rustup = folder.join("rustup");
-    if found != rustup && Status::of(&rustup).is_ok_and(|it| Status::of(found).is_ok_and(|proxy| proxy.size == it.size))
+    if found != rustup
+        && FileStatus::of(&rustup).is_ok_and(|it| FileStatus::of(found).is_ok_and(|proxy| proxy.size == it.size))
     {
         return Some((named("rustup")?, rustup));
     }

@@ -9,7 +9,7 @@ use super::programs::{Finder, MAX_DEPTH, Role};
 use super::shell_state::ShellState;
 use super::{makefile, script};
 use crate::base::{RelPath, text};
-use crate::config::shell;
+use crate::shell;
 
 impl Finder<'_, '_> {
     pub(super) fn what_it_starts(&mut self, word: &str, name: &str, arguments: &[String], mut state: ShellState) {

@@ -10,9 +10,9 @@ use super::observer::Observer;
 use super::programs::{Program, Programs, Role};
 use super::script::InstalledScript;
 use super::{Answer, Kind, Part, packages, shim, tool_config};
-use crate::base::{Environment, Framed};
-use crate::config::{Task, shell};
-use crate::tree::{FileKind, Status};
+use crate::base::{Environment, FileKind, FileStatus, Framed};
+use crate::config::Task;
+use crate::shell;
 
 const NOT_INSTALLED: &str = "not installed";
 const VERSION_LIMIT: Duration = Duration::from_secs(60);
@@ -164,7 +164,7 @@ fn is_in_venv(program: &Path, observer: &mut Observer) -> bool {
 /// The executable that the shell would start for `word`.
 pub fn which(word: &str, environment: &Environment, observer: &mut Observer) -> Option<PathBuf> {
     let is_program = |path: &PathBuf| {
-        Status::of(path).is_ok_and(|status| status.kind == FileKind::File)
+        FileStatus::of(path).is_ok_and(|status| status.kind == FileKind::File)
             && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
     };
     let found = if word.contains('/') {

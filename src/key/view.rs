@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Part;
 use super::evidence::Witness;
 use super::programs::Program;
-use crate::base::{Digest, Environment, Once, RelPath};
+use crate::base::{Digest, Environment, OnceMap, RelPath};
 use crate::config::Command;
 use crate::tree::{Snapshot, Workspace};
 
@@ -41,13 +41,13 @@ pub struct View<'a> {
     pub workspace: &'a Workspace,
     pub snapshot: Snapshot,
     pub(super) asker: &'a dyn Ask,
-    pub(super) tools: Once<Program, Finding>,
+    pub(super) tools: OnceMap<Program, Finding>,
     /// By a name and where it was sought. A script starts one program under many sets of variables.
-    pub(super) on_path: Once<(String, OsString), Option<PathBuf>>,
-    pub(super) packages: Once<Vec<PathBuf>, Finding>,
-    pub(super) config_files: Once<&'static str, Arc<[RelPath]>>,
+    pub(super) on_path: OnceMap<(String, OsString), Option<PathBuf>>,
+    pub(super) packages: OnceMap<Vec<PathBuf>, Finding>,
+    pub(super) config_files: OnceMap<&'static str, Arc<[RelPath]>>,
     pub(super) git_changes: OnceLock<Option<Part>>,
-    answers: Once<(Command, Environment), Result<Answer, String>>,
+    answers: OnceMap<(Command, Environment), Result<Answer, String>>,
 }
 
 impl<'a> View<'a> {
@@ -56,12 +56,12 @@ impl<'a> View<'a> {
             workspace,
             snapshot: workspace.scan(),
             asker,
-            tools: Once::default(),
-            on_path: Once::default(),
-            packages: Once::default(),
-            config_files: Once::default(),
+            tools: OnceMap::default(),
+            on_path: OnceMap::default(),
+            packages: OnceMap::default(),
+            config_files: OnceMap::default(),
             git_changes: OnceLock::new(),
-            answers: Once::default(),
+            answers: OnceMap::default(),
         }
     }
 

@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 
 use super::{Blob, Blobs, Local, Pass, Query, Source};
 use crate::base::RelPath;
+use crate::git::Repository;
 use crate::key::Key;
 use crate::tree::Layout;
-use crate::tree::git::Repository;
 
 pub struct Siblings {
     layout: Layout,

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Stamp;
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Digest, Framed};
+use crate::base::{Digest, Framed, Stamp};
 
 /// Deeper folders count as unreadable, which bounds recursion and open descriptors.
 pub const MAX_DEPTH: usize = 200;

@@ -6,10 +6,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::Clock;
-use super::git::{self, Repository};
-use super::{Memo, Stamp};
-use crate::base::{Environment, Framed};
+use super::Memo;
+use crate::base::{Clock, Environment, Framed, Stamp};
+use crate::git::{self, Repository};
 
 #[derive(Serialize, Deserialize)]
 pub struct GitSettings {

@@ -4,8 +4,8 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::git::Repository;
 use crate::base::{Digest, RelPath, normalize, sealed};
+use crate::git::Repository;
 
 #[derive(Clone, Debug)]
 pub struct Layout {

@@ -1,9 +1,6 @@
 //! Which files there are, their stamps and their digests.
 
-mod clock;
 mod folder;
-pub mod git;
-mod git_index;
 mod git_settings;
 mod ignore_file;
 mod layout;
@@ -15,7 +12,6 @@ mod scan;
 mod scope;
 mod selector;
 mod snapshot;
-mod status;
 mod workspace;
 
 pub use folder::{Entry, EntryKind};
@@ -24,5 +20,4 @@ pub use memo::Memo;
 pub use pace::Hashed;
 pub use selector::Selector;
 pub use snapshot::Snapshot;
-pub use status::{FileKind, Stamp, Status};
 pub use workspace::Workspace;

@@ -8,10 +8,9 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::clock::Clock;
 use super::pace::Pace;
-use super::{Entry, EntryKind, FileKind, Stamp, Status};
-use crate::base::Digest;
+use super::{Entry, EntryKind};
+use crate::base::{Clock, Digest, FileKind, FileStatus, Stamp};
 
 const SMALL_FILE: usize = 64 << 10;
 
@@ -52,7 +51,7 @@ fn file(
     // Without NONBLOCK, a FIFO put here since the listing would hang the open.
     let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
     let mut file = File::from(rustix::fs::openat(folder, name, flags, Mode::empty())?);
-    let status = Status::from(rustix::fs::fstat(&file)?);
+    let status = FileStatus::from(rustix::fs::fstat(&file)?);
     if status.kind != FileKind::File {
         return Ok(None);
     } else if is_refused(status.size) {
@@ -72,7 +71,7 @@ fn file(
 }
 
 fn link(folder: BorrowedFd, name: &[u8], clock: &Clock) -> io::Result<Option<Entry>> {
-    let status = Status::from(rustix::fs::statat(folder, name, rustix::fs::AtFlags::SYMLINK_NOFOLLOW)?);
+    let status = FileStatus::from(rustix::fs::statat(folder, name, rustix::fs::AtFlags::SYMLINK_NOFOLLOW)?);
     let settled = clock.settle(&status);
     let digest = Digest::of(rustix::fs::readlinkat(folder, name, Vec::new())?.as_bytes());
     Ok(Some(Entry { digest, stamp: status.stamp(), kind: EntryKind::Link, settled }))

@@ -12,12 +12,11 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
-use super::clock::Clock;
 use super::folder::{Folder, Listing, MAX_DEPTH, Named};
 use super::pace::Pace;
 use super::scope::{IGNORE_FILE, Scope};
-use super::{Entry, FileKind, Status, read};
-use crate::base::{RelPath, interrupt};
+use super::{Entry, read};
+use crate::base::{Clock, FileKind, FileStatus, RelPath, interrupt};
 
 /// Files that a thread takes at a time, when they only need a `stat`.
 const STAT_GRAIN: usize = 256;
@@ -69,7 +68,7 @@ impl Scanner<'_> {
         old: Option<&Arc<Folder>>,
     ) -> Result<Arc<Folder>, Errno> {
         let descriptor = descriptor.as_fd();
-        let status = Status::from(rustix::fs::fstat(descriptor)?);
+        let status = FileStatus::from(rustix::fs::fstat(descriptor)?);
         let same_names = old.filter(|old| old.listing.settled && old.listing.stamp == status.stamp());
         let (mut listing, mut names) = match (parent.scope.only_names_in(path), same_names) {
             (Some(wanted), _) => (Listing::default(), Some(look_up(descriptor, &wanted))),
@@ -142,7 +141,7 @@ impl Scanner<'_> {
     }
 
     fn file(&self, visit: &Visit, name: &[u8], old: &Entry) -> Option<Entry> {
-        match rustix::fs::statat(visit.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(Status::from) {
+        match rustix::fs::statat(visit.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from) {
             Ok(status) if old.settled && old.stamp == status.stamp() => Some(*old),
             Ok(status) => self.read(visit, name, status.kind),
             Err(error) => read::failure(Some(error)),
@@ -216,7 +215,7 @@ fn read_names(folder: BorrowedFd) -> Result<Names, Errno> {
 
 fn look_up(folder: BorrowedFd, names: &[&[u8]]) -> Names {
     let kind = |name: &[u8]| match rustix::fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW) {
-        Ok(stat) => Some(Status::from(stat).kind).filter(|kind| *kind != FileKind::Special),
+        Ok(stat) => Some(FileStatus::from(stat).kind).filter(|kind| *kind != FileKind::Special),
         Err(Errno::NOENT | Errno::NAMETOOLONG) => None,
         // Opening it will fail too, and mark it unreadable.
         Err(_) => Some(FileKind::Folder),

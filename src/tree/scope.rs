@@ -8,14 +8,13 @@ use std::sync::OnceLock;
 
 use rustix::fs::AtFlags;
 
-use super::clock::Clock;
 use super::folder::Listing;
-use super::git::Repository;
 use super::git_settings::GitSettings;
 use super::ignore_file::IgnoreFile;
-use super::{FileKind, Memo, Selector, Stamp, Status};
-use crate::base::RelPath;
+use super::{Memo, Selector};
+use crate::base::{Clock, FileKind, FileStatus, RelPath, Stamp};
 use crate::config::Coverage;
+use crate::git::Repository;
 
 pub const IGNORE_FILE: &[u8] = b".gitignore";
 
@@ -55,7 +54,7 @@ impl<'a> Scope<'a> {
             let mut above: Vec<RelPath> = std::iter::successors(setting.root.parent(), RelPath::parent).collect();
             while let Some(folder) = above.pop() {
                 let file = folder.join(IGNORE_FILE).under(setting.top);
-                scope.add_ignore_file(folder, &file, Status::of_link(&file).ok());
+                scope.add_ignore_file(folder, &file, FileStatus::of_link(&file).ok());
             }
         }
         scope
@@ -88,7 +87,7 @@ impl<'a> Scope<'a> {
             scope.begin_repository(repository);
         }
         if listing.has_ignore_file {
-            let status = rustix::fs::statat(descriptor, IGNORE_FILE, AtFlags::SYMLINK_NOFOLLOW).map(Status::from);
+            let status = rustix::fs::statat(descriptor, IGNORE_FILE, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from);
             scope.add_ignore_file(folder.clone(), &folder.join(IGNORE_FILE).under(setting.top), status.ok());
         }
         scope
@@ -100,12 +99,12 @@ impl<'a> Scope<'a> {
         self.rules = self.rules.and(Stamp(1 + u64::from(settings.ignore_case)));
         self.indexes = self.indexes.and(repository.index_stamp);
         for file in settings.excludes_file.into_iter().chain([repository.common_dir.join("info/exclude")]) {
-            self.add_ignore_file(self.folder.clone(), &file, Status::of(&file).ok());
+            self.add_ignore_file(self.folder.clone(), &file, FileStatus::of(&file).ok());
         }
         self.repository = Some(Box::new(repository));
     }
 
-    fn add_ignore_file(&mut self, folder: RelPath, file: &Path, status: Option<Status>) {
+    fn add_ignore_file(&mut self, folder: RelPath, file: &Path, status: Option<FileStatus>) {
         if let Some(status) = status.filter(|status| status.kind == FileKind::File) {
             self.rules = self.rules.and(self.setting.clock.trusted_stamp(&status));
             self.ignore_files.push(IgnoreFile::new(folder, file.to_owned(), self.ignore_case));

@@ -6,16 +6,15 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use super::clock::Clock;
 use super::folder::Folder;
-use super::git::Repository;
 use super::pace::{Hashed, Pace};
 use super::scan::Scanner;
 use super::scope::{Scope, Setting};
-use super::{EntryKind, FileKind, Layout, Memo, Selector, Snapshot, Stamp, Status, read};
+use super::{EntryKind, Layout, Memo, Selector, Snapshot, read};
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Digest, Framed, RelPath, interrupt, lock, sealed};
+use crate::base::{Clock, Digest, FileKind, FileStatus, Framed, RelPath, Stamp, interrupt, lock, sealed};
 use crate::config::PatternSet;
+use crate::git::Repository;
 
 /// Raised whenever the stamp files' layout, or what the memo's answers mean, changes.
 const FORMAT: u32 = 1;
@@ -161,7 +160,7 @@ impl Workspace {
     }
 
     /// The content's digest of the regular file at `path`, anywhere, which `status` describes.
-    pub fn digest_of(&self, path: &Path, status: &Status) -> Option<Digest> {
+    pub fn digest_of(&self, path: &Path, status: &FileStatus) -> Option<Digest> {
         let path = path.as_os_str().as_bytes();
         let question = |stamp: Stamp| Framed::new("content").field(path).number(stamp.0).finish();
         self.memo.get(question(status.stamp())).or_else(|| {
@@ -175,7 +174,7 @@ impl Workspace {
     }
 
     /// The stamp of `status` if it can stand for the content, and otherwise one that matches nothing.
-    pub fn trusted_stamp(&self, status: &Status) -> Stamp {
+    pub fn trusted_stamp(&self, status: &FileStatus) -> Stamp {
         self.clock.trusted_stamp(status)
     }
 

@@ -19,12 +19,15 @@
 // Each test binary uses its own part of the harness.
 #![allow(dead_code, unused_imports)]
 
+pub mod commits;
 mod files;
+pub mod host;
 mod invocation;
 mod outcome;
 mod project;
 mod running;
 mod sandbox;
+pub mod team;
 mod terminal;
 mod wait;
 

@@ -49,7 +49,7 @@ impl Outcome {
         let mut made = self.marks.clone();
         let mut expected = marks.to_vec();
         made.sort();
-        expected.sort();
+        expected.sort_unstable();
         self.expect(|_| made == expected, format_args!("the marks {marks:?}"))
     }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, test_kill_process};
 
 /// Long enough for a heavily loaded machine; only a hang reaches it.
-const DEADLINE: Duration = Duration::from_secs(240);
+const DEADLINE: Duration = Duration::from_mins(4);
 
 /// Polls `done`, less often as time passes. False at the deadline.
 pub(super) fn poll(mut done: impl FnMut() -> bool) -> bool {

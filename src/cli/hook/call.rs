@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use crate::base::{Error, Result, normalize};
+use crate::checkout::{Checked, Request, Revision, Site};
 use crate::cli::{Global, Outcome, attest, revision, run};
-use crate::git::hook::{Hook, Push, run_earlier_hook};
-use crate::git::{Checked, Request, Revision, Site};
+use crate::git::Repository;
+use crate::hooks::{Hook, Push, run_earlier_hook};
 use crate::report;
-use crate::tree::git::Repository;
 
 #[derive(Args)]
 pub struct Call {
@@ -36,7 +36,7 @@ impl Call {
         let mut input = Vec::new();
         if self.hook == Hook::PrePush && !std::io::stdin().is_terminal() {
             let read = std::io::stdin().read_to_end(&mut input);
-            read.map_err(|error| Error::new(format!("cannot read what is being pushed: {error}")))?;
+            read.map_err(|error| Error::usage(format!("cannot read what is being pushed: {error}")))?;
         }
         let push = match self.hook {
             // Only git itself means by no input that nothing is pushed.
@@ -108,7 +108,7 @@ impl Call {
         };
         match revision::check(revision, start, global, Vec::new(), work)? {
             Checked::Unconfigured(error, None) if !is_push && head_has_config(repository, start, global) => {
-                Err(Error::new(format!("{}, though HEAD has one", error.message)).hint(
+                Err(Error::usage(format!("{}, though HEAD has one", error.message)).hint(
                     "if the project has moved, run `firsttry hook uninstall` and install from its new folder; \
                      to commit without checks, pass --no-verify to git",
                 ))

@@ -8,8 +8,8 @@ use clap::{Args, Subcommand};
 
 use super::{Global, Outcome};
 use crate::base::{Error, RelPath, Result};
-use crate::git::Request;
-use crate::git::hook::{Hook, Hooks, State};
+use crate::checkout::Request;
+use crate::hooks::{Hook, Hooks, State};
 use crate::{config, report};
 use call::Call;
 
@@ -53,7 +53,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     match &arguments.action {
         Action::Run(call) => return call.answer(&repository, global),
         Action::Install(_) if global.config.is_some() => {
-            return Err(Error::new("a hook finds its config in the tree it checks, so --config cannot be installed")
+            return Err(Error::usage("a hook finds its config in the tree it checks, so --config cannot be installed")
                 .hint("choose its tasks with [hooks] pre-commit = [...] and pre-push = [...]"));
         }
         Action::Install(Chosen { hooks: chosen }) => {

@@ -108,5 +108,5 @@ impl Events {
 }
 
 fn cannot_watch(error: notify::Error) -> Error {
-    Error::new(format!("cannot watch for changes: {error}"))
+    Error::usage(format!("cannot watch for changes: {error}"))
 }

@@ -67,7 +67,7 @@ impl Folder {
             Err(error) => Err(error.to_string()),
         };
         parsed.map(Some).map_err(|why| {
-            Error::new(format!("cannot detect the checks in {}: {why}", shown(&path)))
+            Error::config(format!("cannot detect the checks in {}: {why}", shown(&path)))
                 .hint("mend the file, or name the checks in a firsttry.toml")
         })
     }

@@ -89,7 +89,7 @@ fn found_none(projects: &[(Folder, Findings)]) -> bool {
 }
 
 fn nothing_found(start: &Path, left_out: Vec<String>) -> Error {
-    let error = Error::new(format!("no firsttry.toml for {}, and no checks to detect there", start.display()));
+    let error = Error::config(format!("no firsttry.toml for {}, and no checks to detect there", start.display()));
     left_out
         .into_iter()
         .fold(error, Error::hint)

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::text::wildcard_matches;
-use crate::config::shell::{self, Step};
+use crate::shell::{self, Step};
 
 pub type Scripts = BTreeMap<String, String>;
 

@@ -8,8 +8,8 @@ use super::ledger::{Ledger, Uses};
 use super::noise::MarkedFolders;
 use crate::base::RelPath;
 use crate::config::PatternSet;
+use crate::git::{self, Repository};
 use crate::tree::Selector;
-use crate::tree::git::{self, Repository};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum How {

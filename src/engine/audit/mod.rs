@@ -177,7 +177,7 @@ fn launches(task: &Task, cmd: &Command, items: &[Item], environment: &Environmen
 }
 
 fn broken_trace(task: &Task, fault: &str, log: &Log) -> Error {
-    let error = Error::new(format!("cannot audit {}: strace's trace {}", task.id, text::one_line(fault)));
+    let error = Error::environment(format!("cannot audit {}: strace's trace {}", task.id, text::one_line(fault)));
     let end = String::from_utf8_lossy(&log.end(1 << 10)).into_owned();
     let error = match end.lines().rfind(|line| !line.trim().is_empty()) {
         Some(line) => error.hint(format!("the last line of output was: {}", text::one_line(line))),

@@ -30,7 +30,7 @@ impl Strace {
             |path: &PathBuf| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
         let program =
             environment.search_path().map(|folder| folder.join("strace")).find(is_program).ok_or_else(|| {
-                Error::new("`audit` needs strace, which is not on PATH")
+                Error::environment("`audit` needs strace, which is not on PATH")
                     .hint("install it, as with `apt install strace`")
             })?;
         Ok(Self { program, folder: TempDir::with_prefix("firsttry-audit-").map_err(cannot_receive)? })
@@ -99,5 +99,5 @@ fn open_fifo(path: &Path) -> io::Result<(File, File)> {
 }
 
 fn cannot_receive(error: io::Error) -> Error {
-    Error::new(format!("cannot set up a pipe for strace in {}: {error}", std::env::temp_dir().display()))
+    Error::environment(format!("cannot set up a pipe for strace in {}: {error}", std::env::temp_dir().display()))
 }

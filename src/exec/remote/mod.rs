@@ -66,7 +66,7 @@ pub fn connect(config: &Config) -> Result<Box<dyn Executor>> {
 #[cfg(feature = "remote-execution")]
 fn client(execution: Option<&Execution>, search_path: &[String]) -> Result<Box<dyn Executor>> {
     let execution = execution.ok_or_else(|| {
-        Error::new("`--remote` needs an `[execution]` section in the config")
+        Error::environment("`--remote` needs an `[execution]` section in the config")
             .hint("add a line [execution], then a line url = \"grpcs://build.example.com\"")
     })?;
     Ok(Box::new(reapi::Client::new(execution, search_path)?))
@@ -74,6 +74,6 @@ fn client(execution: Option<&Execution>, search_path: &[String]) -> Result<Box<d
 
 #[cfg(not(feature = "remote-execution"))]
 fn client(_: Option<&Execution>, _: &[String]) -> Result<Box<dyn Executor>> {
-    Err(Error::new("this firsttry was built without remote execution")
+    Err(Error::environment("this firsttry was built without remote execution")
         .hint("install the wheel, or build with `--features remote-execution`; without `--remote`, tasks run here"))
 }

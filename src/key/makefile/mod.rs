@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::arguments::operands;
 use super::observer::Observer;
 use super::script::MAX_FOLLOWED;
-use crate::config::shell::{self, Step};
+use crate::shell::{self, Step};
 use expand::{Variables, assignment, split_outside_brackets};
 
 const VALUED_FLAGS: &[&str] = &["-C", "--directory", "-f", "--file", "--makefile", "-I"];

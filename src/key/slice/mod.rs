@@ -48,7 +48,7 @@ pub fn of_file(
     match observer.derive(&purpose, path, content.digest, |bytes| of_bytes(bytes, parsers, rule)) {
         Some(Some(sliced)) => Ok(sliced),
         Some(None) => {
-            Err(Error::new(format!("a sliced file is nested too deeply (the nesting limit is {MAX_NESTING})"))
+            Err(Error::config(format!("a sliced file is nested too deeply (the nesting limit is {MAX_NESTING})"))
                 .hint("list it in `inputs` as a plain file"))
         }
         // The observer has noted that the file cannot be read.
@@ -58,9 +58,8 @@ pub fn of_file(
 
 pub fn check_size(path: &Path) -> Result<()> {
     if path.metadata().is_ok_and(|it| it.len() > MAX_SLICED_SIZE) {
-        return Err(
-            Error::new("a sliced file is over the size limit of 256 MiB").hint("list it in `inputs` as a plain file")
-        );
+        return Err(Error::config("a sliced file is over the size limit of 256 MiB")
+            .hint("list it in `inputs` as a plain file"));
     }
     Ok(())
 }

@@ -38,11 +38,11 @@ impl Settings {
             None => config.write,
             Some("1" | "true") => true,
             Some("0" | "false") => false,
-            Some(_) => return Err(Error::new(format!("{WRITE} must be 1 or 0"))),
+            Some(_) => return Err(Error::config(format!("{WRITE} must be 1 or 0"))),
         };
         let token = variable(TOKEN)?;
         if token.as_ref().is_some_and(|token| !token.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ')) {
-            return Err(Error::new(format!("{TOKEN} holds a character that an HTTP header cannot"))
+            return Err(Error::config(format!("{TOKEN} holds a character that an HTTP header cannot"))
                 .hint("it must be one line of printable ASCII"));
         }
         let secret = env::var_os(SECRET).map(|secret| secret.into_vec().trim_ascii().to_vec());
@@ -81,6 +81,6 @@ fn variable(name: &str) -> Result<Option<String>> {
     match env::var(name) {
         Ok(value) => Ok(Some(value.trim().to_owned()).filter(|value| !value.is_empty())),
         Err(VarError::NotPresent) => Ok(None),
-        Err(VarError::NotUnicode(_)) => Err(Error::new(format!("{name} is not valid UTF-8"))),
+        Err(VarError::NotUnicode(_)) => Err(Error::config(format!("{name} is not valid UTF-8"))),
     }
 }

@@ -15,7 +15,7 @@ use super::payload::{Reader, Writer};
 use super::protocol::Server;
 use super::record::{MAX_RECORD, Record};
 use super::settings::Settings;
-use crate::base::{Digest, Once, interrupt};
+use crate::base::{Digest, OnceMap, interrupt};
 use crate::config::TaskId;
 use crate::key::Key;
 use crate::store::{Blob, Blobs, Pass, Query, Warn};
@@ -24,7 +24,7 @@ pub struct Visit {
     settings: Arc<Settings>,
     server: Server,
     /// By an entry's name.
-    answers: Once<Digest, Result<Answer, Fault>>,
+    answers: OnceMap<Digest, Result<Answer, Fault>>,
     background: Background,
     warn: Warn,
     has_warned: AtomicBool,
@@ -47,7 +47,7 @@ impl Visit {
         Self {
             server: Server::new(&settings, warn.clone()),
             settings,
-            answers: Once::default(),
+            answers: OnceMap::default(),
             background: Background::default(),
             warn,
             has_warned: AtomicBool::new(false),

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest as _, Sha256};
 
 use super::{Stop, proto};
-use crate::base::{Digest, Once, sealed};
-use crate::tree::{Stamp, Status, Workspace};
+use crate::base::{Digest, FileStatus, OnceMap, Stamp, sealed};
+use crate::tree::Workspace;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BlobId {
@@ -78,7 +78,7 @@ impl BlobSet {
 
 /// The files hashed in this run, so that tasks with the same inputs read them once.
 #[derive(Default)]
-pub struct Hashes(Once<(PathBuf, Stamp), Result<BlobId, io::ErrorKind>>);
+pub struct Hashes(OnceMap<(PathBuf, Stamp), Result<BlobId, io::ErrorKind>>);
 
 impl Hashes {
     /// The id of the regular file at `path`, and whether it is executable.
@@ -88,7 +88,7 @@ impl Hashes {
         workspace: &Workspace,
         is_cancelled: &dyn Fn() -> bool,
     ) -> io::Result<(BlobId, bool)> {
-        let status = Status::of(path)?;
+        let status = FileStatus::of(path)?;
         let hash = || hash_file(path, is_cancelled).map_err(|error| error.kind());
         Ok((self.0.get((path.to_owned(), workspace.trusted_stamp(&status)), hash)?, status.is_executable()))
     }

@@ -45,12 +45,12 @@ impl Token {
         if text.is_empty() {
             return Ok(None);
         } else if !address.is_private() {
-            return Err(Error::new(format!("{TOKEN_VARIABLE} would go to {address} in clear text"))
+            return Err(Error::environment(format!("{TOKEN_VARIABLE} would go to {address} in clear text"))
                 .hint("use a grpcs:// url, or unset the variable"));
         }
         let header = AsciiMetadataValue::try_from(format!("Bearer {text}")).ok().filter(|_| text.is_ascii());
-        let mut header =
-            header.ok_or_else(|| Error::new(format!("{TOKEN_VARIABLE} holds a character that no token has")))?;
+        let mut header = header
+            .ok_or_else(|| Error::environment(format!("{TOKEN_VARIABLE} holds a character that no token has")))?;
         header.set_sensitive(true);
         Ok(Some(Self { text: text.to_owned(), header }))
     }

@@ -1,7 +1,7 @@
 //! A pool of connections for each server that a run reaches.
 
 use std::collections::HashMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ureq::config::Config;
@@ -30,9 +30,16 @@ impl Agents {
         if let Some(agent) = agents.get(origin) {
             return Ok(agent.clone());
         }
+        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc")]
+        let crypto = rustls::crypto::ring::default_provider();
         let config = Config::builder()
             .proxy(proxy::for_origin(origin, |name| std::env::var(name).ok())?)
-            .tls_config(TlsConfig::builder().root_certs(RootCerts::PlatformVerifier).build())
+            .tls_config(
+                TlsConfig::builder()
+                    .root_certs(RootCerts::PlatformVerifier)
+                    .unversioned_rustls_crypto_provider(Arc::new(crypto))
+                    .build(),
+            )
             .user_agent(concat!("firsttry/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
             .max_redirects(0)

@@ -1,0 +1,1 @@
+//! Each command as a function of a plain request.

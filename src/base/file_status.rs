@@ -1,0 +1,104 @@
+//! What `stat` says of a file, and the stamp made from it.
+
+use std::path::Path;
+
+use rustix::fs::{FileType, Stat};
+use xxhash_rust::xxh3::xxh3_64;
+
+/// Size, mtime, ctime, inode and mode, folded into one word. The default stands for no file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Stamp(pub u64);
+
+impl Stamp {
+    /// A stamp that changes when either `self` or `other` does.
+    pub fn and(self, other: Self) -> Self {
+        Self::of([self.0, other.0])
+    }
+
+    pub fn of_bytes(bytes: &[u8]) -> Self {
+        Self(xxh3_64(bytes))
+    }
+
+    /// A stamp that nothing stored will match.
+    pub fn unique() -> Self {
+        use std::hash::{BuildHasher, RandomState};
+        Self(RandomState::new().hash_one(0))
+    }
+
+    fn of<const N: usize>(words: [u64; N]) -> Self {
+        Self::of_bytes(words.map(u64::to_le_bytes).as_flattened())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileKind {
+    File,
+    Folder,
+    Link,
+    /// A socket, FIFO or device: never opened.
+    Special,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FileStatus {
+    pub kind: FileKind,
+    pub size: u64,
+    pub device: u64,
+    pub inode: u64,
+    pub mode: u32,
+    pub mtime_ns: i64,
+    pub ctime_ns: i64,
+}
+
+impl FileStatus {
+    /// Follows links.
+    pub fn of(path: &Path) -> rustix::io::Result<Self> {
+        rustix::fs::stat(path).map(Self::from)
+    }
+
+    /// Does not follow a link at the end of `path`.
+    pub fn of_link(path: &Path) -> rustix::io::Result<Self> {
+        rustix::fs::lstat(path).map(Self::from)
+    }
+
+    pub fn stamp(&self) -> Stamp {
+        Stamp::of([self.size, self.mtime_ns as u64, self.ctime_ns as u64, self.inode, self.mode.into()])
+    }
+
+    /// Leaves out ctime, which is all that renaming a folder changes in it.
+    pub fn content_stamp(&self) -> Stamp {
+        Stamp::of([self.mtime_ns as u64, self.inode])
+    }
+
+    /// By the owner's bit alone, as git has it, so that the umask does not matter.
+    pub fn is_executable(&self) -> bool {
+        self.mode & 0o100 != 0
+    }
+}
+
+impl From<Stat> for FileStatus {
+    #[allow(clippy::unnecessary_cast, reason = "the field types differ between platforms")]
+    fn from(stat: Stat) -> Self {
+        let nanoseconds = |seconds: i64, part: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(part);
+        Self {
+            kind: FileType::from_raw_mode(stat.st_mode as _).into(),
+            size: stat.st_size as u64,
+            device: stat.st_dev as u64,
+            inode: stat.st_ino as u64,
+            mode: stat.st_mode as u32,
+            mtime_ns: nanoseconds(stat.st_mtime as i64, stat.st_mtime_nsec as i64),
+            ctime_ns: nanoseconds(stat.st_ctime as i64, stat.st_ctime_nsec as i64),
+        }
+    }
+}
+
+impl From<FileType> for FileKind {
+    fn from(kind: FileType) -> Self {
+        match kind {
+            FileType::RegularFile => Self::File,
+            FileType::Directory => Self::Folder,
+            FileType::Symlink => Self::Link,
+            _ => Self::Special,
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Every file of a git tree, those of its submodules included.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use crate::base::{Error, RelPath, Result};
+use crate::git::Git;
+use crate::git::Repository;
+use crate::git::objects;
+use crate::tree::EntryKind;
+
+pub struct Listing {
+    /// The repository itself, then each submodule after the one that holds it.
+    pub parts: Vec<Part>,
+}
+
+/// The share of one repository. Paths are from the top of the outermost.
+pub struct Part {
+    pub path: RelPath,
+    /// Where its objects and settings are.
+    pub common_dir: PathBuf,
+    /// Reaches its objects.
+    pub git: Git,
+    /// A tree, or for a submodule a commit.
+    pub tree: String,
+    pub files: Vec<File>,
+}
+
+pub struct File {
+    pub path: RelPath,
+    pub kind: EntryKind,
+    pub blob: String,
+}
+
+impl Listing {
+    pub fn of(repository: &Repository, tree: String) -> Result<Self> {
+        let mut listing = Self { parts: Vec::new() };
+        let (git, common_dir) = (Git::at(&repository.top), repository.common_dir.clone());
+        let part = Part { path: RelPath::default(), common_dir, git, tree, files: Vec::new() };
+        listing.add(part, repository, repository.git_dir.clone())?;
+        Ok(listing)
+    }
+
+    fn add(&mut self, mut part: Part, outermost: &Repository, git_dir: PathBuf) -> Result<()> {
+        let text = objects::list(&part.git, &part.tree).map_err(|error| match part.path.is_root() {
+            true => error,
+            false => Error::git(format!("the submodule {} does not have its commit {:.12}", part.path, part.tree))
+                .hint("fetch it in the submodule, or run `git submodule update`"),
+        })?;
+        let mut submodules = Vec::new();
+        for entry in objects::entries(&text) {
+            let entry = entry?;
+            let path = part.path.join(entry.path);
+            if path.names().any(|name| matches!(name, b"." | b"..") || name.eq_ignore_ascii_case(b".git")) {
+                return Err(Error::git(format!("the tree holds the path {path}, which git would not check out")));
+            }
+            let kind = match entry.mode {
+                b"160000" => {
+                    submodules.extend(Self::submodule(&part, &entry, outermost, &git_dir));
+                    continue;
+                }
+                b"120000" => EntryKind::Link,
+                b"100755" => EntryKind::Executable,
+                _ => EntryKind::File,
+            };
+            part.files.push(File { path, kind, blob: entry.id.to_owned() });
+        }
+        self.parts.push(part);
+        submodules.into_iter().try_for_each(|(part, git_dir)| self.add(part, outermost, git_dir))
+    }
+
+    /// `None` for one that was never cloned, which is an empty folder as it is in the working tree.
+    fn submodule(
+        parent: &Part,
+        entry: &objects::TreeEntry,
+        outermost: &Repository,
+        parent_git_dir: &std::path::Path,
+    ) -> Option<(Part, PathBuf)> {
+        let path = parent.path.join(entry.path);
+        let folder = path.under(&outermost.top);
+        let (git_dir, common_dir) = match Repository::around(&folder).filter(|it| it.top == folder) {
+            Some(repository) => (repository.git_dir, repository.common_dir),
+            // The branch that is checked out may lack a submodule that another has.
+            None if folder.exists() => return None,
+            None => {
+                let kept = RelPath::default().join(entry.path).under(&parent_git_dir.join("modules"));
+                kept.join("HEAD").exists().then(|| (kept.clone(), kept))?
+            }
+        };
+        let git = Git::at(&git_dir).with("GIT_DIR", &git_dir).with("GIT_WORK_TREE", &git_dir);
+        Some((Part { path, common_dir, git, tree: entry.id.to_owned(), files: Vec::new() }, git_dir))
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &File> {
+        self.parts.iter().flat_map(|part| &part.files)
+    }
+
+    /// Whether `path` is a file of the tree, holds one, or lies behind one.
+    pub fn overlaps(&self, path: &RelPath) -> bool {
+        self.files().any(|file| file.path.starts_with(path) || path.starts_with(&file.path))
+    }
+
+    /// The folders that hold a file with one of `names`.
+    pub fn folders_with(&self, names: &[&str]) -> BTreeSet<RelPath> {
+        let found = self.files().filter(|file| names.iter().any(|name| name.as_bytes() == file.path.name()));
+        found.filter_map(|file| file.path.parent()).collect()
+    }
+}

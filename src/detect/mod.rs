@@ -1,0 +1,1 @@
+//! Asks each ecosystem for its checks, and writes the config.

@@ -1,0 +1,3 @@
+//! What the private checkout asks of an ecosystem.
+
+pub trait CheckoutSupport {}

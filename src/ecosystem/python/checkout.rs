@@ -1,0 +1,5 @@
+//! What Python needs in the private checkout.
+
+use crate::ecosystem::checkout::CheckoutSupport;
+
+impl CheckoutSupport for super::Python {}

@@ -1,0 +1,9 @@
+//! Rust.
+
+mod checkout;
+
+use super::Ecosystem;
+
+pub struct Rust;
+
+impl Ecosystem for Rust {}

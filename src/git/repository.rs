@@ -1,0 +1,101 @@
+//! Plain questions about a git repository. None of them changes it.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use super::index;
+use crate::base::{Clock, GIT_HOOK_VARIABLES, Stamp, sealed};
+
+/// `git` in `folder`, finding its repository from there even when firsttry runs in a hook.
+pub fn command<A: AsRef<OsStr>>(folder: &Path, arguments: impl IntoIterator<Item = A>) -> duct::Expression {
+    let arguments = arguments.into_iter().map(|argument| argument.as_ref().to_owned());
+    let command = duct::cmd("git", arguments).dir(folder);
+    GIT_HOOK_VARIABLES.iter().fold(command, |command, name| command.env_remove(name))
+}
+
+/// What git printed, or `None` if it is missing or failed.
+pub fn query(folder: &Path, arguments: &[&str]) -> Option<Vec<u8>> {
+    let output = command(folder, arguments).stdin_null().stdout_capture().stderr_null().run();
+    output.ok().map(|output| output.stdout)
+}
+
+type Paths = Vec<Box<[u8]>>;
+
+#[derive(Clone)]
+pub struct Repository {
+    /// The top of the work tree.
+    pub top: PathBuf,
+    pub git_dir: PathBuf,
+    /// What linked worktrees share; in the main one, `git_dir`.
+    pub common_dir: PathBuf,
+    pub index_stamp: Stamp,
+    /// Sorted. `None` if the index can be read neither by us nor by git.
+    tracked: Arc<OnceLock<Option<Paths>>>,
+}
+
+impl Repository {
+    /// The repository whose work tree holds `folder`.
+    pub fn around(folder: &Path) -> Option<Self> {
+        Self::around_with(folder, &Clock::new(None))
+    }
+
+    pub fn around_with(folder: &Path, clock: &Clock) -> Option<Self> {
+        folder.ancestors().find_map(|top| Self::at(top, clock))
+    }
+
+    pub fn at(top: &Path, clock: &Clock) -> Option<Self> {
+        let dot_git = top.join(".git");
+        let git_dir =
+            if dot_git.metadata().ok()?.is_dir() { dot_git } else { top.join(pointer(&dot_git, "gitdir: ")?) };
+        git_dir.join("HEAD").symlink_metadata().ok()?;
+        let common_dir = pointer(&git_dir.join("commondir"), "").map_or_else(|| git_dir.clone(), |it| git_dir.join(it));
+        let index_stamp = clock.stamp_of(&git_dir.join("index"));
+        Some(Self { top: top.to_owned(), git_dir, common_dir, index_stamp, tracked: Arc::default() })
+    }
+
+    /// The tops of the repository's other worktrees.
+    pub fn other_worktrees(&self) -> Vec<PathBuf> {
+        let linked = std::fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
+        let linked = linked.filter_map(|entry| Some(entry.path().join(pointer(&entry.path().join("gitdir"), "")?)));
+        let main = Some(self.common_dir.clone()).filter(|common| *common != self.git_dir);
+        let dot_gits = linked.chain(main).filter_map(|path| path.canonicalize().ok());
+        let tops = dot_gits.filter(|path| path.ends_with(".git")).filter_map(|path| path.parent().map(PathBuf::from));
+        tops.filter(|top| *top != self.top).collect()
+    }
+
+    /// The paths in the index. A folder left out of a sparse index ends in `/`.
+    pub fn tracked(&self) -> Option<&[Box<[u8]>]> {
+        let read = || {
+            let mut paths = index::paths(&self.git_dir, &self.common_dir).or_else(|| {
+                let listing = query(&self.top, &["ls-files", "-z"])?;
+                Some(listing.split(|&byte| byte == 0).filter(|path| !path.is_empty()).map(Box::from).collect())
+            })?;
+            paths.sort();
+            Some(paths)
+        };
+        self.tracked.get_or_init(read).as_deref()
+    }
+
+    /// Whether git tracks `path`, or something in it if it is a folder. In doubt, it does.
+    pub fn tracks(&self, path: &[u8], is_folder: bool, ignore_case: bool) -> bool {
+        let Some(tracked) = self.tracked() else { return true };
+        let first_from = |start: &[u8]| tracked.get(tracked.partition_point(|it| **it < *start));
+        let has = |exact: &[u8]| first_from(exact).is_some_and(|it| **it == *exact);
+        let folder = [path, b"/"].concat();
+        let in_other_case = |it: &[u8]| {
+            it.eq_ignore_ascii_case(path) || it.get(..folder.len()).is_some_and(|it| it.eq_ignore_ascii_case(&folder))
+        };
+        has(path)
+            || (is_folder && first_from(&folder).is_some_and(|it| it.starts_with(&folder)))
+            || memchr::memchr_iter(b'/', path).any(|slash| has(&path[..=slash]))
+            || (ignore_case && tracked.iter().any(|it| in_other_case(it)))
+    }
+}
+
+/// The path that a one-line file such as `commondir` holds after `label`.
+fn pointer(file: &Path, label: &str) -> Option<PathBuf> {
+    let bytes = sealed::read(file).ok()?;
+    Some(OsStr::from_bytes(bytes.strip_prefix(label.as_bytes())?.trim_ascii_end()).into())
+}

@@ -1,0 +1,173 @@
+//! What a receipt says, and its file: one line of JSON, then an SSH signature of that line.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::{Digest, Error, Framed, RelPath, Result};
+use crate::config::TaskId;
+use crate::key::{Difference, Key, Kind, Part};
+use crate::store::{Output, Pass};
+use crate::tree::manifest::Change;
+
+const FORMAT: u32 = 1;
+/// The kinds of part that say nothing but what the repository itself shows.
+const PUBLIC_KINDS: [(Kind, &str); 6] = [
+    (Kind::Command, "the command differs"),
+    (Kind::Cwd, "`cwd` differs"),
+    (Kind::Outputs, "`outputs` differs"),
+    (Kind::Inputs, "the input files differ"),
+    (Kind::Each, "the files of `each` differ"),
+    (Kind::Dependency, "a dependency differs"),
+];
+const VARIABLES: &[Kind] = &[Kind::Env, Kind::Variable];
+const NAMED: &[Kind] = &[Kind::File, Kind::Ignored];
+
+#[derive(Serialize, Deserialize)]
+pub struct Receipt {
+    format: u32,
+    /// Where the passes were found. It is told to the reader, and binds nothing.
+    pub commit: String,
+    /// The digest of the manifest of that commit's files, by which a miss names those that differ.
+    pub(super) manifest: Digest,
+    pub passes: Vec<Claim>,
+}
+
+/// A pass, less all that need not be public: no log, no variable's value, no list of packages.
+#[derive(Serialize, Deserialize)]
+pub struct Claim {
+    pub task: TaskId,
+    pub source: Digest,
+    toolchain: Digest,
+    pub ran_at_ms: u64,
+    duration_ms: u64,
+    /// The platform, and the first line of each tool's identity.
+    tools: Vec<(Kind, String, String)>,
+    /// A short digest of each public kind of part, to say why the claim does not fit.
+    outline: BTreeMap<Kind, String>,
+    /// The names of the keyed variables that were set.
+    variables: BTreeSet<String>,
+    /// The files, and the patterns of ignored files, that the key holds by name and that were there.
+    named: BTreeSet<String>,
+    outputs: Vec<Output>,
+    outputs_digest: Digest,
+}
+
+/// A receipt's file, of which nothing is to be believed until the signature is verified.
+pub struct Signed {
+    pub receipt: Receipt,
+    pub text: Vec<u8>,
+    pub signature: Vec<u8>,
+}
+
+impl Receipt {
+    pub fn new(commit: &str, manifest: &[u8], passes: &[Pass]) -> Self {
+        Self {
+            format: FORMAT,
+            commit: commit.to_owned(),
+            manifest: Digest::of(manifest),
+            passes: passes.iter().map(Claim::of).collect(),
+        }
+    }
+
+    /// The text that is signed.
+    pub(super) fn line(&self) -> Result<Vec<u8>> {
+        let json = serde_json::to_vec(self).map_err(|error| Error::git(format!("cannot write a receipt: {error}")))?;
+        Ok([&json[..], b"\n"].concat())
+    }
+}
+
+impl Signed {
+    /// `None` if the file is damaged or of another format.
+    pub fn parse(file: &[u8]) -> Option<Self> {
+        let (text, signature) = file.split_at(memchr::memchr(b'\n', file)? + 1);
+        let receipt = serde_json::from_slice(text).ok().filter(|it: &Receipt| it.format == FORMAT)?;
+        Some(Self { receipt, text: text.to_vec(), signature: signature.to_vec() })
+    }
+}
+
+impl Claim {
+    fn of(pass: &Pass) -> Self {
+        let key = &pass.key;
+        let tools = key.parts.iter().filter(|part| matches!(part.kind, Kind::Platform | Kind::Tool));
+        let first_line = |part: &Part| part.value.lines().next().unwrap_or_default().chars().take(80).collect();
+        Self {
+            task: key.task.clone(),
+            source: key.source,
+            toolchain: key.toolchain,
+            ran_at_ms: pass.ran_at_ms,
+            duration_ms: pass.duration_ms,
+            tools: tools.map(|part| (part.kind, part.name.clone(), first_line(part))).collect(),
+            outline: outline(key),
+            variables: names(key, VARIABLES),
+            named: names(key, NAMED),
+            outputs: pass.outputs.clone(),
+            outputs_digest: pass.outputs_digest,
+        }
+    }
+
+    /// Its key has both halves, but only the parts that name tools.
+    pub fn pass(&self) -> Pass {
+        let parts = self.tools.iter().map(|(kind, name, value)| Part::new(*kind, name, value)).collect();
+        let key = Key { task: self.task.clone(), source: self.source, toolchain: self.toolchain, parts };
+        Pass {
+            outputs: self.outputs.clone(),
+            outputs_digest: self.outputs_digest,
+            ..Pass::bare(key, self.ran_at_ms, self.duration_ms)
+        }
+    }
+
+    /// How `key`'s source half differs from the one claimed, as far as a receipt can tell. `files` are
+    /// the task's inputs that are known to differ.
+    pub fn differences(&self, key: &Key, files: &BTreeMap<RelPath, Change>) -> Vec<String> {
+        let now = outline(key);
+        let is_told_by_files = |kind: &Kind| matches!(kind, Kind::Inputs | Kind::Each) && !files.is_empty();
+        let kinds = PUBLIC_KINDS.iter().filter(|(kind, _)| self.outline.get(kind) != now.get(kind));
+        let mut found: Vec<String> =
+            kinds.filter(|(kind, _)| !is_told_by_files(kind)).map(|(_, words)| (*words).to_owned()).collect();
+        found.extend(files.iter().map(|(path, change)| Difference::of_file(path, *change).to_string()));
+
+        let variables = names(key, VARIABLES);
+        found.extend(variables.difference(&self.variables).map(|name| format!("variable {name} is set only here")));
+        found.extend(self.variables.difference(&variables).map(|name| format!("variable {name} is not set here")));
+        let named = names(key, NAMED);
+        let is_news = |name: &&String| RelPath::unescape(name).is_none_or(|path| !files.contains_key(&path));
+        found.extend(named.difference(&self.named).filter(is_news).map(|name| format!("{name} is only here")));
+        found.extend(self.named.difference(&named).filter(is_news).map(|name| format!("{name} is missing here")));
+        if found.is_empty() {
+            found.push(private_parts(key));
+        }
+        found
+    }
+}
+
+/// The parts of which a receipt holds no digest, since one would let a secret be guessed.
+fn private_parts(key: &Key) -> String {
+    let subject = |part: &Part| match part.kind {
+        Kind::Env | Kind::Variable => Some(format!("variable {}", part.name)),
+        Kind::Probe => Some(format!("probe `{}`", part.name)),
+        Kind::Git => Some(format!("git's record of {}", part.name)),
+        Kind::File | Kind::Ignored | Kind::Link | Kind::Slice => Some(part.name.clone()),
+        _ => None,
+    };
+    match key.parts.iter().filter_map(subject).collect::<Vec<_>>().as_slice() {
+        [] => "it had a probe, a slice or a link that is not here, or another release of firsttry made it".into(),
+        [only] => format!("{only} differs"),
+        several => format!("one of these differs: {}", several.join(", ")),
+    }
+}
+
+fn outline(key: &Key) -> BTreeMap<Kind, String> {
+    let digest = |kind: Kind| {
+        let mut hasher = Framed::new("outline");
+        for part in key.parts.iter().filter(|part| part.kind == kind) {
+            hasher.field(&part.name).field(&part.value);
+        }
+        (kind, hasher.finish().prefix(8))
+    };
+    PUBLIC_KINDS.iter().map(|(kind, _)| digest(*kind)).collect()
+}
+
+fn names(key: &Key, kinds: &[Kind]) -> BTreeSet<String> {
+    key.parts.iter().filter(|part| kinds.contains(&part.kind)).map(|part| part.name.clone()).collect()
+}

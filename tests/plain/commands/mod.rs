@@ -1,0 +1,7 @@
+//! The commands that only inform, and the docs.
+
+pub mod completions;
+pub mod docs;
+pub mod graph;
+pub mod list;
+pub mod log;

@@ -1,0 +1,6 @@
+//! Finding and reading the config.
+
+pub mod lookup;
+pub mod mistakes;
+pub mod patterns;
+pub mod schema;

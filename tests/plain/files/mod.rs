@@ -1,0 +1,5 @@
+//! Which files count, and when one has changed.
+
+pub mod changes;
+pub mod kinds;
+pub mod repositories;

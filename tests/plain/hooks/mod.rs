@@ -1,0 +1,5 @@
+//! The git hooks, through real `git commit` and `git push`.
+
+pub mod commit;
+pub mod install;
+pub mod push;

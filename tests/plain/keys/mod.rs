@@ -1,0 +1,11 @@
+//! What enters a task's key.
+
+pub mod git_state;
+pub mod known_tools;
+pub mod parts;
+pub mod probes;
+pub mod programs;
+pub mod scripts;
+pub mod shims;
+pub mod slices;
+pub mod why;

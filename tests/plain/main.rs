@@ -1,0 +1,17 @@
+//! The tests that need only git and POSIX tools, a folder for each feature. All go through the real binary.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod cache;
+mod checkout;
+mod commands;
+mod config;
+mod detection;
+mod display;
+mod files;
+mod hooks;
+mod keys;
+mod model;
+mod runs;
+mod shared_cache;

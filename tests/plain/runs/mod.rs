@@ -1,0 +1,16 @@
+//! Scheduling, processes, outputs and the ways to run.
+
+pub mod checks;
+pub mod concurrency;
+pub mod each;
+pub mod fix;
+pub mod flags;
+pub mod outputs;
+pub mod processes;
+pub mod scheduling;
+pub mod shards;
+pub mod storing;
+pub mod verify_only;
+pub mod watch;
+pub mod without_remote_execution;
+pub mod zero_run;

@@ -1,0 +1,5 @@
+//! The private checkout with real package managers.
+
+pub mod cargo;
+pub mod node;
+pub mod python;

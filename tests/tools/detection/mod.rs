@@ -1,0 +1,7 @@
+//! Detection on small projects with their real tools.
+
+pub mod go;
+pub mod node;
+pub mod python;
+pub mod rust;
+pub mod untouched;

@@ -1,0 +1,3 @@
+//! Hooks beside other hook managers.
+
+pub mod managers;

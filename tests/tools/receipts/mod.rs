@@ -1,0 +1,5 @@
+//! Signed receipts, and the CI recipes that use them.
+
+pub mod recipes;
+pub mod signing;
+pub mod team;
