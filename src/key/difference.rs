@@ -5,13 +5,13 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Key, Kind, Part};
+use super::{Key, Part, PartKind};
 use crate::base::{Digest, RelPath, text};
 use crate::tree::manifest::Change;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Difference {
-    pub kind: Kind,
+    pub kind: PartKind,
     pub name: String,
     pub change: Change,
     /// Given where they mean something to a reader, as a version does and a digest does not.
@@ -21,7 +21,7 @@ pub struct Difference {
 
 impl Difference {
     pub fn of_file(path: &RelPath, change: Change) -> Self {
-        Self { kind: Kind::File, name: path.to_string(), change, old: None, new: None }
+        Self { kind: PartKind::File, name: path.to_string(), change, old: None, new: None }
     }
 }
 
@@ -40,14 +40,14 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
         };
         let packages = differing(details(&old), details(&new));
         let is_listed = |parts: &Option<Vec<&Part>>| {
-            parts.as_ref().map_or(kind == Kind::Ignored, |it| it.iter().all(|part| part.detail.is_some()))
+            parts.as_ref().map_or(kind == PartKind::Ignored, |it| it.iter().all(|part| part.detail.is_some()))
         };
         if is_listed(&old) && is_listed(&new) && !packages.is_empty() {
-            let kind = if kind == Kind::Ignored { Kind::File } else { kind };
+            let kind = if kind == PartKind::Ignored { PartKind::File } else { kind };
             let joined = |versions: Option<Vec<String>>| versions.map(|it| it.join(", "));
             found
                 .extend(packages.into_iter().map(|(name, old, new)| difference(kind, &name, joined(old), joined(new))));
-        } else if files.is_empty() || !matches!(kind, Kind::Inputs | Kind::Each | Kind::Git) {
+        } else if files.is_empty() || !matches!(kind, PartKind::Inputs | PartKind::Each | PartKind::Git) {
             let joined = |parts: Option<Vec<&Part>>| {
                 parts.map(|parts| parts.iter().map(|part| part.value.as_str()).collect::<Vec<_>>().join("\n"))
             };
@@ -56,14 +56,14 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
     }
     // That a file has changed says all that git's record of it does.
     let changed: HashSet<&str> = files.iter().map(|file| file.name.as_str()).collect();
-    found.retain(|it| it.kind != Kind::Git || !changed.contains(it.name.as_str()));
+    found.retain(|it| it.kind != PartKind::Git || !changed.contains(it.name.as_str()));
     found.extend(files);
     found.sort_by(|a, b| (a.kind, &a.name).cmp(&(b.kind, &b.name)));
     found.dedup_by(|a, b| (a.kind, &a.name) == (b.kind, &b.name));
     found
 }
 
-fn by_name(key: &Key) -> BTreeMap<(Kind, &str), Vec<&Part>> {
+fn by_name(key: &Key) -> BTreeMap<(PartKind, &str), Vec<&Part>> {
     let mut parts: BTreeMap<_, Vec<_>> = BTreeMap::new();
     key.parts.iter().for_each(|part| parts.entry((part.kind, part.name.as_str())).or_default().push(part));
     parts
@@ -75,7 +75,7 @@ fn differing<K: Ord, V: PartialEq>(mut old: BTreeMap<K, V>, new: BTreeMap<K, V>)
     pairs.into_iter().filter(|(old, _, new)| old != new).map(|(old, name, new)| (name, old, new)).collect()
 }
 
-fn difference(kind: Kind, name: &str, old: Option<String>, new: Option<String>) -> Difference {
+fn difference(kind: PartKind, name: &str, old: Option<String>, new: Option<String>) -> Difference {
     let change = match (&old, &new) {
         (None, _) => Change::Added,
         (_, None) => Change::Removed,
@@ -88,7 +88,7 @@ fn difference(kind: Kind, name: &str, old: Option<String>, new: Option<String>) 
         .zip(new.iter().flat_map(|it| it.lines()))
         .take_while(|(a, b)| a == b)
         .count();
-    let is_readable = matches!(kind, Kind::Tool | Kind::Packages | Kind::Platform);
+    let is_readable = matches!(kind, PartKind::Tool | PartKind::Packages | PartKind::Platform);
     let shown = |value: Option<String>| {
         value.filter(|_| is_readable).map(|it| brief(it.lines().nth(shared).unwrap_or_default()))
     };
@@ -106,27 +106,27 @@ impl fmt::Display for Difference {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = text::one_line(&self.name);
         let subject = match self.kind {
-            Kind::Command => "the command".into(),
-            Kind::Cwd => "cwd".into(),
-            Kind::Outputs => "`outputs`".into(),
-            Kind::Inputs | Kind::Each => return formatter.write_str("the set of input files changed"),
-            Kind::Ignored => format!("ignored files in {name}"),
-            Kind::File | Kind::UserConfig => name,
-            Kind::Link => format!("the target of {name}"),
-            Kind::Slice => format!("slice {name}"),
-            Kind::Env | Kind::Variable => format!("variable {name}"),
-            Kind::Probe => format!("probe `{name}`"),
-            Kind::Git => return write!(formatter, "git's record of {name} changed"),
-            Kind::Dependency => format!("dependency {name}"),
-            Kind::Platform => "the platform".into(),
-            Kind::Tool => format!("tool {name}"),
-            Kind::Packages => format!("package {name}"),
-            Kind::DependencyTools => format!("the tools of dependency {name}"),
+            PartKind::Command => "the command".into(),
+            PartKind::Cwd => "cwd".into(),
+            PartKind::Outputs => "`outputs`".into(),
+            PartKind::Inputs | PartKind::Each => return formatter.write_str("the set of input files changed"),
+            PartKind::Ignored => format!("ignored files in {name}"),
+            PartKind::File | PartKind::UserConfig => name,
+            PartKind::Link => format!("the target of {name}"),
+            PartKind::Slice => format!("slice {name}"),
+            PartKind::Env | PartKind::Variable => format!("variable {name}"),
+            PartKind::Probe => format!("probe `{name}`"),
+            PartKind::Git => return write!(formatter, "git's record of {name} changed"),
+            PartKind::Dependency => format!("dependency {name}"),
+            PartKind::Platform => "the platform".into(),
+            PartKind::Tool => format!("tool {name}"),
+            PartKind::Packages => format!("package {name}"),
+            PartKind::DependencyTools => format!("the tools of dependency {name}"),
         };
         let verb = match (self.change, self.kind) {
             (Change::Changed, _) => "changed",
-            (Change::Added, Kind::Env | Kind::Variable) => "set",
-            (Change::Removed, Kind::Env | Kind::Variable) => "unset",
+            (Change::Added, PartKind::Env | PartKind::Variable) => "set",
+            (Change::Removed, PartKind::Env | PartKind::Variable) => "unset",
             (Change::Added, _) => "added",
             (Change::Removed, _) => "removed",
         };

@@ -28,7 +28,7 @@ pub struct Selected {
 
 impl Evidence {
     /// A file that has been written to between `self` and `later`, which saw `repository`, leaving out `except`.
-    pub fn first_moved(
+    pub fn first_change(
         &self,
         later: &Self,
         repository: &Snapshot,

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use super::observer::{Content, Observer};
-use super::{Kind, Part, slice};
+use super::{Part, PartKind, slice};
 use crate::base::{Digest, FileKind, Framed, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
 use crate::tree::{Entry, EntryKind, Selector, Snapshot};
 
 /// One file of an `each` task.
 #[derive(Clone, PartialEq)]
-pub struct Item {
+pub struct EachFile {
     pub path: RelPath,
     /// Covers the path and what it holds.
     pub id: Digest,
@@ -48,12 +48,12 @@ impl<'o, 'a> Files<'o, 'a> {
         let selector = self.selector(&inputs.patterns).without(elsewhere().chain(apart.iter().map(|(_, set)| set)));
         if inputs.patterns.includes_something() {
             let snapshot = self.observer.repository(&selector);
-            self.add_selection(Kind::Inputs, "", &snapshot, &selector);
+            self.add_selection(PartKind::Inputs, "", &snapshot, &selector);
         }
         for (pattern, set) in &apart {
             let selector = self.selector(set).without(elsewhere());
             let snapshot = self.observer.with_ignored(&selector);
-            self.add_selection(Kind::Ignored, &pattern.text, &snapshot, &selector);
+            self.add_selection(PartKind::Ignored, &pattern.text, &snapshot, &selector);
         }
         named.inclusions().for_each(|file| self.add_file(&file.base));
         inputs.slices.iter().try_for_each(|slice| self.add_slice(slice))?;
@@ -70,7 +70,7 @@ impl<'o, 'a> Files<'o, 'a> {
         let others = self.other_items(each, &selector);
         others.iter().for_each(|item| _ = all.field(item.id));
         self.found_any |= count > 0 || !others.is_empty();
-        self.observer.parts.push(Part::new(Kind::Each, "", all.finish()));
+        self.observer.parts.push(Part::new(PartKind::Each, "", all.finish()));
         for pattern in each.inclusions() {
             let mut folders = std::iter::successors(Some(pattern.base.clone()), RelPath::parent);
             let link = folders.find(|path| snapshot.file(path).is_some_and(|it| it.kind == EntryKind::Link));
@@ -84,10 +84,10 @@ impl<'o, 'a> Files<'o, 'a> {
     }
 
     /// The files of `each`, sorted by path. Among them are the ignored outputs of `deps` that it points into.
-    pub fn items(&mut self, each: &PatternSet, outputs_of_deps: &[PatternSet]) -> Vec<Item> {
+    pub fn items(&mut self, each: &PatternSet, outputs_of_deps: &[PatternSet]) -> Vec<EachFile> {
         let selector = self.selector(each).without([&self.named_files(each)]);
         let files = self.observer.view.snapshot.files(&selector).into_iter();
-        let mut items: Vec<Item> =
+        let mut items: Vec<EachFile> =
             files.filter_map(|(path, entry)| Some(item(path, Content::of(&entry)?, b""))).collect();
         items.extend(self.other_items(each, &selector));
         outputs_of_deps.iter().for_each(|outputs| items.extend(self.generated_items(each, outputs)));
@@ -96,7 +96,7 @@ impl<'o, 'a> Files<'o, 'a> {
         items
     }
 
-    fn generated_items(&mut self, each: &PatternSet, outputs: &PatternSet) -> Vec<Item> {
+    fn generated_items(&mut self, each: &PatternSet, outputs: &PatternSet) -> Vec<EachFile> {
         let mut items = Vec::new();
         for pattern in each.inclusions().filter(|pattern| points_into(&pattern.base, outputs)) {
             let selector = self.selector(&each.only(pattern));
@@ -111,7 +111,7 @@ impl<'o, 'a> Files<'o, 'a> {
     }
 
     /// The items that are not plain files of the repository: links to files, and named files.
-    fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<Item> {
+    fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<EachFile> {
         let snapshot = &self.observer.view.snapshot;
         let odd = snapshot.oddities(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
         let (named, all) = (self.named_files(each), self.selector(each));
@@ -148,11 +148,11 @@ impl<'o, 'a> Files<'o, 'a> {
         let path = file.under(self.observer.root());
         let is_plain = self.observer.view.snapshot.file(file).is_some_and(|entry| entry.kind != EntryKind::Link);
         if let Some(text) = (!is_plain).then(|| self.observer.link(&path)).flatten() {
-            self.observer.parts.push(Part::new(Kind::File, file, format!("link {}", Digest::of(&text))));
+            self.observer.parts.push(Part::new(PartKind::File, file, format!("link {}", Digest::of(&text))));
             self.found_any = true;
             self.follow(file, &path);
         } else if let Some(content) = self.observer.content(&path) {
-            self.observer.parts.push(Part::new(Kind::File, file, content));
+            self.observer.parts.push(Part::new(PartKind::File, file, content));
             self.found_any = true;
         }
     }
@@ -174,13 +174,13 @@ impl<'o, 'a> Files<'o, 'a> {
         named
     }
 
-    fn add_selection(&mut self, kind: Kind, name: &str, snapshot: &Snapshot, selector: &Selector) {
+    fn add_selection(&mut self, kind: PartKind, name: &str, snapshot: &Snapshot, selector: &Selector) {
         let (digest, count) = snapshot.digest(selector, &self.observer.view.workspace.memo);
         if count > 0 {
             let line =
                 |(path, entry): (RelPath, Entry)| format!("{path}\t{}{}\n", entry.digest.prefix(8), entry.kind as u8);
             // A pass's manifest lists the repository's files only.
-            let is_listed = kind == Kind::Ignored && count <= Part::MOST_LISTED;
+            let is_listed = kind == PartKind::Ignored && count <= Part::MOST_LISTED;
             let detail = is_listed.then(|| snapshot.files(selector).into_iter().map(line).collect::<String>().into());
             self.observer.parts.push(Part { detail, ..Part::new(kind, name, digest) });
             self.found_any = true;
@@ -196,7 +196,7 @@ impl<'o, 'a> Files<'o, 'a> {
                     |folder: &RelPath| snapshot.has_folder(folder) && selector.coverage(folder) == Coverage::All;
                 match target.filter(is_taken) {
                     Some(folder) => {
-                        self.observer.parts.push(Part::new(Kind::Link, &oddity.path, format!("folder {folder}")))
+                        self.observer.parts.push(Part::new(PartKind::Link, &oddity.path, format!("folder {folder}")))
                     }
                     None => self.follow(&oddity.path, &path),
                 }
@@ -209,9 +209,9 @@ impl<'o, 'a> Files<'o, 'a> {
     /// Adds what the link at `path` leads to: a file anywhere, or a folder inside the root.
     fn follow(&mut self, link: &RelPath, path: &Path) {
         if let Some(content) = self.observer.content(path) {
-            self.observer.parts.push(Part::new(Kind::Link, link, content));
+            self.observer.parts.push(Part::new(PartKind::Link, link, content));
         } else if let Some(folder) = self.folder_inside_root(path) {
-            self.observer.parts.push(Part::new(Kind::Link, link, format!("folder {folder}")));
+            self.observer.parts.push(Part::new(PartKind::Link, link, format!("folder {folder}")));
             if self.followed.insert(folder.clone()) {
                 let is_seen_by_git = self.observer.view.snapshot.has_folder(&folder);
                 let selector = self.selector(&PatternSet::of_path(folder));
@@ -220,7 +220,7 @@ impl<'o, 'a> Files<'o, 'a> {
                 } else {
                     self.observer.with_ignored(&selector)
                 };
-                self.add_selection(Kind::Link, &link.to_string(), &snapshot, &selector);
+                self.add_selection(PartKind::Link, &link.to_string(), &snapshot, &selector);
             }
         }
     }
@@ -268,7 +268,7 @@ impl<'o, 'a> Files<'o, 'a> {
                 None => self.warnings.push(format!("{file} does not parse, so all its bytes count")),
             }
             let value = Content { digest: sliced.digest, ..content };
-            self.observer.parts.push(Part::new(Kind::Slice, format!("{file} [{rule}]"), value));
+            self.observer.parts.push(Part::new(PartKind::Slice, format!("{file} [{rule}]"), value));
             self.found_any = true;
         }
         let files = slice.files.inclusions().next().map_or("", |pattern| &pattern.text);
@@ -300,8 +300,8 @@ fn points_into(base: &RelPath, outputs: &PatternSet) -> bool {
     outputs.inclusions().any(|output| !output.base.is_root() && base.starts_with(&output.base))
 }
 
-fn item(path: RelPath, content: Content, link_text: &[u8]) -> Item {
+fn item(path: RelPath, content: Content, link_text: &[u8]) -> EachFile {
     let mut id = Framed::new("item");
     id.field(path.as_bytes()).field(content.digest).field([u8::from(content.executable)]).field(link_text);
-    Item { path, id: id.finish() }
+    EachFile { path, id: id.finish() }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::git_use::GitUse;
 use super::observer::Observer;
-use super::{Kind, Part, View};
+use super::{Part, PartKind, View};
 use crate::base::{Digest, FileKind, FileStatus, Framed, RelPath};
 use crate::config::{PatternSet, Task};
 use crate::git::{self, Repository};
@@ -89,7 +89,7 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
         let absent = files.iter().filter(|file| snapshot.file(file).is_none()).map(|file| format!("{file}\tabsent\n"));
         let lines: Vec<String> = untracked.map(|file| format!("{file}\tuntracked\n")).chain(absent).collect();
         let name = if below.is_root() { "the tracked files".into() } else { format!("the files of {below}") };
-        let part = Part { detail: listed(&lines), ..Part::new(Kind::Git, name, hasher.finish()) };
+        let part = Part { detail: listed(&lines), ..Part::new(PartKind::Git, name, hasher.finish()) };
         Ok::<_, ()>(Tracked { part, submodules })
     };
     view.workspace.memo.remember(question.finish(), list).ok()
@@ -118,7 +118,7 @@ fn changes(repository: &Repository, view: &View) -> Option<Part> {
     // Some checks, such as that for conflict markers, look only during a merge.
     lines.extend(repository.git_dir.join("MERGE_HEAD").exists().then(|| "a merge\tunder way\n".into()));
     let digest = Digest::of(lines.concat().as_bytes());
-    Some(Part { detail: listed(&lines), ..Part::new(Kind::Git, "the changed files", digest) })
+    Some(Part { detail: listed(&lines), ..Part::new(PartKind::Git, "the changed files", digest) })
 }
 
 fn listed(lines: &[String]) -> Option<Arc<str>> {

@@ -1,8 +1,10 @@
 //! Task, tree and toolchain to a key; and the difference of two keys.
 
 mod arguments;
-mod describe;
-mod description;
+mod compute;
+mod computed_key;
+#[cfg(target_os = "linux")]
+mod coverage;
 mod difference;
 mod evidence;
 mod files;
@@ -15,8 +17,6 @@ mod observer;
 mod packages;
 mod parts;
 mod programs;
-#[cfg(target_os = "linux")]
-mod reach;
 mod script;
 mod shell_state;
 mod shell_steps;
@@ -27,12 +27,39 @@ mod tool_config;
 mod toolchain;
 mod view;
 
-pub use describe::{Dependency, Halves, asks_git, check_slices, describe, each_items};
-pub use description::Description;
-pub use difference::{Difference, differences};
-pub use files::Item;
-pub use parts::{Key, Kind, Part};
+pub use compute::{Dependency, ToolchainSource, asks_git, check_slices, compute_key, each_files};
+pub use computed_key::ComputedKey;
 #[cfg(target_os = "linux")]
-pub use reach::Reach;
+pub use coverage::KeyCoverage;
+pub use difference::{Difference, differences};
+pub use files::EachFile;
+pub use parts::{Key, Part, PartKind};
 pub use slice::MAX_SLICED_SIZE;
-pub use view::{Answer, Ask, View};
+pub use view::{CommandOutput, CommandRunner, View};
+
+#[cfg(target_os = "linux")]
+pub use KeyCoverage as Reach; // TEMPORARY
+pub use {
+    CommandOutput as Answer, CommandRunner as Ask, ComputedKey as Description, EachFile as Item, PartKind as Kind,
+    ToolchainSource as Halves, compute_key as describe, each_files as each_items,
+}; // TEMPORARY
+
+// TEMPORARY
+impl ComputedKey {
+    pub fn first_moved(
+        &self,
+        later: &Self,
+        root: &std::path::Path,
+        except: &[&crate::config::PatternSet],
+    ) -> Option<String> {
+        self.first_change(later, root, except)
+    }
+
+    pub fn first_moved_in_context(&self, later: &Self, root: &std::path::Path) -> Option<String> {
+        self.first_change_in_context(later, root)
+    }
+
+    pub fn items(&self, task: &crate::config::Task, view: &View) -> Vec<EachFile> {
+        self.each_files(task, view)
+    }
+}

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::observer::Observer;
-use super::{Kind, Part, toolchain};
+use super::{Part, PartKind, toolchain};
 use crate::base::{Digest, Environment, FileKind, FileStatus, Framed, sealed};
 
 const PRINT_SITE_FOLDERS: &str = "import site\n\
@@ -139,7 +139,7 @@ fn add(
         let mut observer = Observer::new(view);
         let lines = list(&folders, &mut observer);
         if !lines.is_empty() {
-            let part = Part::new(Kind::Packages, format!("set of {runtime}"), Digest::of(lines.as_bytes()));
+            let part = Part::new(PartKind::Packages, format!("set of {runtime}"), Digest::of(lines.as_bytes()));
             observer.parts.push(Part { detail: Some(lines.into()), ..part });
         }
         observer.into_finding()

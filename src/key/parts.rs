@@ -13,7 +13,7 @@ const KEY_FORMAT: u64 = 1;
 /// The order of the kinds is the order in which a miss is explained.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Kind {
+pub enum PartKind {
     Command,
     Cwd,
     Env,
@@ -42,7 +42,7 @@ pub enum Kind {
     DependencyTools,
 }
 
-impl Kind {
+impl PartKind {
     pub fn is_toolchain(self) -> bool {
         self >= Self::Platform
     }
@@ -75,7 +75,7 @@ impl Kind {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Part {
-    pub kind: Kind,
+    pub kind: PartKind,
     pub name: String,
     pub value: String,
     /// The lines that `value` is the digest of, kept to explain a miss.
@@ -87,7 +87,7 @@ impl Part {
     /// Of more files than this, `detail` is left out, and a miss names the part and not the file.
     pub(super) const MOST_LISTED: u64 = 2000;
 
-    pub fn new(kind: Kind, name: impl ToString, value: impl ToString) -> Self {
+    pub fn new(kind: PartKind, name: impl ToString, value: impl ToString) -> Self {
         Self { kind, name: name.to_string(), value: value.to_string(), detail: None }
     }
 }
@@ -117,20 +117,20 @@ impl Key {
 
     /// All of the key but the files of `each`: what a single file's verdict depends on besides the file.
     pub fn context(&self) -> Digest {
-        hash("context", &self.task, self.parts.iter().filter(|part| part.kind != Kind::Each))
+        hash("context", &self.task, self.parts.iter().filter(|part| part.kind != PartKind::Each))
     }
 
     /// The key of one shard's files of an `each` task.
     pub fn for_shard(&self, number: u32) -> Self {
         Self::new(
             self.task.clone(),
-            self.parts.iter().cloned().chain([Part::new(Kind::Each, "shard", number)]).collect(),
+            self.parts.iter().cloned().chain([Part::new(PartKind::Each, "shard", number)]).collect(),
         )
     }
 
     /// The tools, as `name: identity`.
     pub fn tools(&self) -> impl Iterator<Item = String> {
-        let tools = self.parts.iter().filter(|part| part.kind == Kind::Tool);
+        let tools = self.parts.iter().filter(|part| part.kind == PartKind::Tool);
         tools.map(|part| format!("{}: {}", part.name, super::difference::brief(&part.value)))
     }
 }

@@ -191,7 +191,7 @@ impl Finder<'_, '_> {
         inner.depth += 1;
         inner.script_folder = path.parent().map(PathBuf::from);
         if !has_interpreter {
-            self.program(&script.interpreter, &inner);
+            self.program(&script.interpreter.words, &inner);
         }
         inner.arguments = arguments.to_vec();
         self.steps(&script.steps, &mut inner);

@@ -9,15 +9,14 @@ use serde::{Deserialize, Serialize};
 use super::launchers;
 use super::observer::Observer;
 use crate::base::{Digest, Framed, sealed, text};
-use crate::shell::{self, Step};
+use crate::shell::{self, Shebang, Step};
 
 /// A larger script was generated, and is not followed.
 pub const MAX_FOLLOWED: usize = 256 << 10;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Script {
-    /// The words of its `#!` line.
-    pub interpreter: Vec<String>,
+    pub interpreter: Shebang,
     /// Its text read as shell, unless `interpreter` is something else.
     pub steps: Vec<Step>,
 }
@@ -36,8 +35,8 @@ impl Script {
             return None;
         }
         observer.derive("script", path, content.digest, |bytes| {
-            let (interpreter, body) = split(bytes);
-            let is_shell = interpreter_name(&interpreter).is_none_or(shell::is_shell) && bytes.len() <= MAX_FOLLOWED;
+            let (interpreter, body) = Shebang::split(bytes);
+            let is_shell = interpreter.program().is_none_or(shell::is_shell) && bytes.len() <= MAX_FOLLOWED;
             Self {
                 interpreter,
                 steps: if is_shell { shell::parse(&String::from_utf8_lossy(body)) } else { Vec::new() },
@@ -49,7 +48,7 @@ impl Script {
 /// An installed program that is a script.
 #[derive(Serialize, Deserialize)]
 pub struct InstalledScript {
-    pub interpreter: Vec<String>,
+    pub interpreter: Shebang,
     /// Of all but the line that names the interpreter, which differs from place to place.
     pub body: Digest,
     /// The few lines that a Python installer writes to call a package.
@@ -68,8 +67,8 @@ impl InstalledScript {
                 return Ok::<_, ()>(None);
             }
             let bytes = sealed::read(path).map_err(drop)?;
-            let (interpreter, body) = split(&bytes);
-            let name = interpreter_name(&interpreter).unwrap_or_default();
+            let (interpreter, body) = Shebang::split(&bytes);
+            let name = interpreter.program().and_then(|path| path.rsplit('/').next()).unwrap_or_default();
             let text = String::from_utf8_lossy(body);
             let starts_a_program = |step: &Step| match step {
                 Step::Run(words) => {
@@ -85,43 +84,12 @@ impl InstalledScript {
         };
         observer.view.workspace.memo.remember(question.finish(), read).ok()?
     }
-
-    /// The program that its `#!` line comes down to.
-    pub fn interpreter_program(&self) -> Option<&str> {
-        interpreter_program(&self.interpreter)
-    }
 }
 
 fn head(path: &Path, length: usize) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     sealed::open_regular(path).ok()?.0.take(length as u64).read_to_end(&mut bytes).ok()?;
     Some(bytes)
-}
-
-/// The interpreter's words, and the text after them.
-fn split(bytes: &[u8]) -> (Vec<String>, &[u8]) {
-    let line = |bytes: &'_ [u8]| memchr::memchr(b'\n', bytes).map_or(bytes.len(), |end| end + 1);
-    let Some(rest) = bytes.strip_prefix(b"#!") else { return (Vec::new(), bytes) };
-    let (first, body) = rest.split_at(line(rest));
-    // pip and uv go through sh when Python's path is too long for `#!` or holds a space.
-    if let Some(rest) = body.strip_prefix(b"'''exec' ") {
-        let (second, body) = rest.split_at(line(rest));
-        let python = shlex::Shlex::new(&String::from_utf8_lossy(second)).next();
-        if let Some(python) = python.filter(|path| !path.contains("$(")) {
-            return (vec![python], &body[line(body)..]);
-        }
-    }
-    (String::from_utf8_lossy(first).split_whitespace().map(String::from).collect(), body)
-}
-
-fn interpreter_program(words: &[String]) -> Option<&str> {
-    let (first, rest) = words.split_first()?;
-    let through_env = rest.iter().find(|word| !word.starts_with('-') && !word.contains('='));
-    Some(through_env.filter(|_| first.ends_with("/env")).unwrap_or(first))
-}
-
-fn interpreter_name(words: &[String]) -> Option<&str> {
-    interpreter_program(words)?.rsplit('/').next()
 }
 
 /// The `scripts` of the `package.json` at `path`.

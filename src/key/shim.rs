@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::observer::Observer;
-use super::{Kind, Part, toolchain};
+use super::{Part, PartKind, toolchain};
 use crate::base::{Environment, FileStatus, Framed, text};
 
 /// Each answers `NAME which PROGRAM` with the real program's path.
@@ -84,7 +84,7 @@ pub fn add_selectors(program: &str, environment: &Environment, observer: &mut Ob
             choice.field(content.digest);
         }
     }
-    observer.parts.push(Part::new(Kind::Tool, program, format!("chosen by {}", choice.finish())));
+    observer.parts.push(Part::new(PartKind::Tool, program, format!("chosen by {}", choice.finish())));
 }
 
 fn manager_of(

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::known::Tool;
 use super::observer::Observer;
 use super::programs::Programs;
-use super::{Kind, Part, slice};
+use super::{Part, PartKind, slice};
 use crate::base::{Environment, RelPath, text};
 use crate::config::{KeyPath, PatternSet, SliceRule, Task};
 
@@ -80,9 +80,9 @@ fn add_config_file(tool: &Tool, path: &Path, observer: &mut Observer) {
         let label = rule.to_string();
         // A file over a limit is the tool's business, not a mistake in the config: it counts whole.
         let sliced = slice::of_file(observer, path, content, &rule, &label).ok()?;
-        Some(Part::new(Kind::Slice, format!("{name} [{label}]"), sliced.digest))
+        Some(Part::new(PartKind::Slice, format!("{name} [{label}]"), sliced.digest))
     });
-    observer.parts.push(sliced.unwrap_or_else(|| Part::new(Kind::File, name, content)));
+    observer.parts.push(sliced.unwrap_or_else(|| Part::new(PartKind::File, name, content)));
 }
 
 /// The user's own settings for `tool`. They belong to the machine, so to the toolchain half.
@@ -97,7 +97,7 @@ pub fn add_user_config(tool: &Tool, environment: &Environment, observer: &mut Ob
         let path = base.map(|base| if rest.is_empty() { base } else { base.join(rest) });
         if let Some(content) = path.and_then(|path| observer.content(&path)) {
             observer.parts.push(Part::new(
-                Kind::UserConfig,
+                PartKind::UserConfig,
                 format!("your own settings for {}", tool.name()),
                 content.digest,
             ));

@@ -9,7 +9,7 @@ use super::known::{Runtime, Tool};
 use super::observer::Observer;
 use super::programs::{Program, Programs, Role};
 use super::script::InstalledScript;
-use super::{Answer, Kind, Part, packages, shim, tool_config};
+use super::{CommandOutput, Part, PartKind, packages, shim, tool_config};
 use crate::base::{Environment, FileKind, FileStatus, Framed};
 use crate::config::Task;
 use crate::shell;
@@ -21,11 +21,15 @@ const MAX_INTERPRETERS: usize = 4;
 
 pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: Duration, observer: &mut Observer) {
     let view = observer.view;
-    observer.parts.push(Part::new(Kind::Platform, "", format!("{} {}", std::env::consts::OS, std::env::consts::ARCH)));
+    observer.parts.push(Part::new(
+        PartKind::Platform,
+        "",
+        format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
+    ));
     if let Some(command) = &task.version {
         match view.answer(command, environment, limit) {
             Ok(answer) => {
-                observer.parts.push(Part::new(Kind::Tool, "version", version_text(&answer, view.workspace.root())))
+                observer.parts.push(Part::new(PartKind::Tool, "version", version_text(&answer, view.workspace.root())))
             }
             Err(how) => observer.object(format!("the `version` command {how}")),
         }
@@ -44,7 +48,7 @@ pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: D
 
 /// How to get the tools that `parts` found missing.
 pub fn install_hints(parts: &[Part]) -> Vec<String> {
-    let tools = || parts.iter().filter(|part| part.kind == Kind::Tool);
+    let tools = || parts.iter().filter(|part| part.kind == PartKind::Tool);
     // What a package script starts is for its package manager to install, known to us or not.
     let is_manager = |part: &&Part| ["npm", "pnpm", "yarn", "bun"].contains(&part.name.as_str());
     let manager = tools().find(is_manager).map(|part| format!("{} install", part.name));
@@ -76,8 +80,9 @@ fn identify(program: &Program, observer: &mut Observer) {
         Role::Script => {
             let content = observer.content(&environment.cwd.join(&program.word));
             observer.parts.extend(
-                content
-                    .map(|content| Part::new(Kind::Tool, label(&program.word), format!("content {}", content.digest))),
+                content.map(|content| {
+                    Part::new(PartKind::Tool, label(&program.word), format!("content {}", content.digest))
+                }),
             );
         }
     }
@@ -93,7 +98,7 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
     let name = word.rsplit('/').next().unwrap_or(word);
     let tool = Tool::named(name);
     let Some(found) = which(word, environment, observer) else {
-        return observer.parts.push(Part::new(Kind::Tool, label(word), NOT_INSTALLED));
+        return observer.parts.push(Part::new(PartKind::Tool, label(word), NOT_INSTALLED));
     };
     let located = shim::see_through(&found, environment, observer);
     let real = located.real.as_deref().unwrap_or(&found);
@@ -103,7 +108,7 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
     // What the program runs on comes first: it is part of what decides the version output.
     let first_part = observer.parts.len();
     let interpreter =
-        script.as_ref().and_then(InstalledScript::interpreter_program).filter(|_| depth < MAX_INTERPRETERS);
+        script.as_ref().and_then(|script| script.interpreter.program()).filter(|_| depth < MAX_INTERPRETERS);
     if let Some(interpreter) = interpreter.filter(|it| !shell::is_shell(label(it))) {
         identify_started(interpreter, environment, depth + 1, observer);
     }
@@ -154,7 +159,7 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
         shim::add_selectors(label(word), environment, observer);
     }
     let identity: Vec<String> = version.into_iter().chain(content.map(|digest| format!("content {digest}"))).collect();
-    observer.parts.push(Part::new(Kind::Tool, label(word), identity.join("\n")));
+    observer.parts.push(Part::new(PartKind::Tool, label(word), identity.join("\n")));
 }
 
 fn is_in_venv(program: &Path, observer: &mut Observer) -> bool {
@@ -214,7 +219,7 @@ pub fn ask(
     question: Option<Framed>,
     environment: &Environment,
     observer: &Observer,
-    read: impl FnOnce(&Answer) -> String,
+    read: impl FnOnce(&CommandOutput) -> String,
 ) -> Option<String> {
     let work = || {
         let argv: Vec<OsString> = [program.into()].into_iter().chain(arguments.iter().map(OsString::from)).collect();
@@ -269,7 +274,7 @@ fn asked_venv(
 }
 
 /// The output without absolute paths, which differ from machine to machine.
-fn version_text(answer: &Answer, root: &Path) -> String {
+fn version_text(answer: &CommandOutput, root: &Path) -> String {
     let is_boundary = |character: char| character.is_whitespace() || "'\"()=,".contains(character);
     let text = answer.text.trim().replace(&format!("{}/", root.display()), "/");
     let pieces = text.split_inclusive(is_boundary).map(|piece| match piece.starts_with('/') {

@@ -13,13 +13,13 @@ use crate::config::Command;
 use crate::tree::{Snapshot, Workspace};
 
 /// Runs a command for what it prints.
-pub trait Ask: Sync {
+pub trait CommandRunner: Sync {
     /// The error says how the command failed.
-    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<Answer, String>;
+    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<CommandOutput, String>;
 }
 
 #[derive(Clone, Debug)]
-pub struct Answer {
+pub struct CommandOutput {
     /// Of all it printed on stdout, or if that is nothing, on stderr.
     pub digest: Digest,
     /// The beginning of the same.
@@ -40,18 +40,18 @@ pub(super) struct Finding {
 pub struct View<'a> {
     pub workspace: &'a Workspace,
     pub snapshot: Snapshot,
-    pub(super) asker: &'a dyn Ask,
+    pub(super) asker: &'a dyn CommandRunner,
     pub(super) tools: OnceMap<Program, Finding>,
     /// By a name and where it was sought. A script starts one program under many sets of variables.
     pub(super) on_path: OnceMap<(String, OsString), Option<PathBuf>>,
     pub(super) packages: OnceMap<Vec<PathBuf>, Finding>,
     pub(super) config_files: OnceMap<&'static str, Arc<[RelPath]>>,
     pub(super) git_changes: OnceLock<Option<Part>>,
-    answers: OnceMap<(Command, Environment), Result<Answer, String>>,
+    answers: OnceMap<(Command, Environment), Result<CommandOutput, String>>,
 }
 
 impl<'a> View<'a> {
-    pub fn new(workspace: &'a Workspace, asker: &'a dyn Ask) -> Self {
+    pub fn new(workspace: &'a Workspace, asker: &'a dyn CommandRunner) -> Self {
         Self {
             workspace,
             snapshot: workspace.scan(),
@@ -71,7 +71,7 @@ impl<'a> View<'a> {
         command: &Command,
         environment: &Environment,
         limit: Duration,
-    ) -> Result<Answer, String> {
+    ) -> Result<CommandOutput, String> {
         let question = (command.clone(), environment.clone());
         self.answers.get(question, || self.asker.ask(&command.argv(), environment, limit))
     }

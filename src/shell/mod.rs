@@ -2,6 +2,7 @@
 //! and text that is not valid shell yields whatever could be read.
 
 mod parser;
+mod shebang;
 mod words;
 
 use std::fmt;
@@ -9,6 +10,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 pub use parser::parse;
+pub use shebang::Shebang;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Step {

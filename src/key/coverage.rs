@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::Description;
+use super::ComputedKey;
 use super::evidence::Selected;
 use super::known::Tool;
 use crate::base::{RelPath, text};
@@ -11,24 +11,24 @@ use crate::config::{Coverage, PatternSet};
 use crate::tree::Selector;
 
 #[derive(Default)]
-pub struct Reach {
+pub struct KeyCoverage {
     watched: HashSet<PathBuf>,
     selections: Vec<Selected>,
     outputs: Vec<PatternSet>,
     tools: Vec<&'static Tool>,
 }
 
-impl Reach {
+impl KeyCoverage {
     /// What every verdict of a task rests on. The files of its `each` are left out: each of them
     /// counts for its own verdict only.
-    pub fn of(description: &Description) -> Self {
+    pub fn of(description: &ComputedKey) -> Self {
         let mut reach = Self::default();
         reach.add(description);
         Self { selections: description.context_evidence().selections, ..reach }
     }
 
     /// Adds a dependency that enters by its key.
-    pub fn add(&mut self, description: &Description) {
+    pub fn add(&mut self, description: &ComputedKey) {
         self.watched.extend(description.evidence.all_witnesses().map(|(path, _)| path.clone()));
         self.selections.extend_from_slice(&description.evidence.selections);
         self.outputs.extend_from_slice(&description.outputs);

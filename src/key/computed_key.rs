@@ -2,16 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use super::describe::each_items;
+use super::compute::each_files;
 use super::evidence::Evidence;
-use super::files::{Files, Item};
+use super::files::{EachFile, Files};
 use super::observer::Observer;
-use super::{Key, Kind, Part, View, differences};
+use super::{Key, Part, PartKind, View, differences};
 use crate::base::RelPath;
 use crate::config::{PatternSet, Task};
 use crate::tree::{Selector, Snapshot};
 
-pub struct Description {
+pub struct ComputedKey {
     pub key: Key,
     /// Why a pass could not be trusted under this key.
     pub problem: Option<String>,
@@ -35,16 +35,16 @@ pub struct Description {
     pub(super) tools: Vec<&'static super::known::Tool>,
 }
 
-impl Description {
+impl ComputedKey {
     /// What has changed between `self` and a `later` description of the same task, counting files
     /// that were written to and put back. Files in `except` count only if their content differs.
-    pub fn first_moved(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
-        self.moved(&self.evidence, later, root, except, self.key == later.key)
+    pub fn first_change(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
+        self.change_in(&self.evidence, later, root, except, self.key == later.key)
     }
 
-    /// As [`Self::first_moved`], but leaving out the files of `each`, which have their own verdicts.
-    pub fn first_moved_in_context(&self, later: &Self, root: &Path) -> Option<String> {
-        self.moved(&self.context_evidence(), later, root, &[], self.key.context() == later.key.context())
+    /// As [`Self::first_change`], but leaving out the files of `each`, which have their own verdicts.
+    pub fn first_change_in_context(&self, later: &Self, root: &Path) -> Option<String> {
+        self.change_in(&self.context_evidence(), later, root, &[], self.key.context() == later.key.context())
     }
 
     /// What every verdict of the task rests on: all but the files of `each`.
@@ -58,7 +58,7 @@ impl Description {
         context
     }
 
-    fn moved(
+    fn change_in(
         &self,
         evidence: &Evidence,
         later: &Self,
@@ -66,7 +66,7 @@ impl Description {
         except: &[&PatternSet],
         same_key: bool,
     ) -> Option<String> {
-        if let Some(file) = evidence.first_moved(&later.evidence, &later.snapshot, root, except) {
+        if let Some(file) = evidence.first_change(&later.evidence, &later.snapshot, root, except) {
             return Some(format!("{file} changed"));
         }
         let differs = || {
@@ -76,17 +76,17 @@ impl Description {
     }
 
     /// Whether a process has become pointless by `later`. `given` are its files, if the task has `each`.
-    pub fn is_outdated_by(&self, later: &Self, given: &[Item]) -> bool {
+    pub fn is_outdated_by(&self, later: &Self, given: &[EachFile]) -> bool {
         if given.is_empty() {
             return self.key.source != later.key.source;
         }
-        let content = |description: &Self, item: &Item| description.snapshot.file(&item.path).map(|it| it.digest);
+        let content = |description: &Self, item: &EachFile| description.snapshot.file(&item.path).map(|it| it.digest);
         self.key.context() != later.key.context() || given.iter().any(|it| content(self, it) != content(later, it))
     }
 
     /// Whether the key would come out the same in any view that has `snapshot`.
     pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
-        let is_fixed = |part: &Part| !matches!(part.kind, Kind::Probe | Kind::Tool);
+        let is_fixed = |part: &Part| !matches!(part.kind, PartKind::Probe | PartKind::Tool);
         self.snapshot.is_same(snapshot)
             && !self.asks_git
             && self.evidence.witnesses.is_empty()
@@ -95,8 +95,8 @@ impl Description {
     }
 
     /// The files of `each`; none while a dependency's outputs, which may be among them, are missing.
-    pub fn items(&self, task: &Task, view: &View) -> Vec<Item> {
-        if self.lacks_outputs { Vec::new() } else { each_items(task, &self.outputs, view) }
+    pub fn each_files(&self, task: &Task, view: &View) -> Vec<EachFile> {
+        if self.lacks_outputs { Vec::new() } else { each_files(task, &self.outputs, view) }
     }
 
     /// What the user should hear when the task runs.
@@ -145,8 +145,8 @@ impl Description {
 
     fn names(&self) -> impl Iterator<Item = &str> {
         self.key.parts.iter().filter_map(|part| match part.kind {
-            Kind::File | Kind::Link => Some(part.name.as_str()),
-            Kind::Slice => Some(part.name.rsplit_once(" [")?.0),
+            PartKind::File | PartKind::Link => Some(part.name.as_str()),
+            PartKind::Slice => Some(part.name.rsplit_once(" [")?.0),
             _ => None,
         })
     }

@@ -5,11 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::time::Duration;
 
-use super::files::{Files, Item};
+use super::files::{EachFile, Files};
 use super::git_use::GitUse;
 use super::observer::Observer;
 use super::programs::Programs;
-use super::{Description, Key, Kind, Part, View, git_state, known, tool_config, toolchain};
+use super::{ComputedKey, Key, Part, PartKind, View, git_state, known, tool_config, toolchain};
 use crate::base::{Digest, Environment, Framed, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
 use crate::tree::Selector;
@@ -19,7 +19,7 @@ const ASK_LIMIT: Duration = Duration::from_secs(120);
 
 /// What the toolchain half is made of.
 #[derive(Clone, Copy)]
-pub enum Halves<'a> {
+pub enum ToolchainSource<'a> {
     /// This machine's platform and programs.
     Local,
     /// These parts, and no look at any program.
@@ -34,13 +34,13 @@ pub enum Dependency<'a> {
     Key(&'a Key),
 }
 
-pub fn describe(
+pub fn compute_key(
     task: &Task,
     environment: &Environment,
     deps: &[Dependency],
-    halves: Halves,
+    toolchain: ToolchainSource,
     view: &View,
-) -> Result<Description> {
+) -> Result<ComputedKey> {
     let mut observer = Observer::new(view);
     let mut outputs = vec![&task.outputs];
     let mut lacks_outputs = false;
@@ -60,10 +60,10 @@ pub fn describe(
     programs.files.iter().for_each(|file| files.add_file(file));
     let mut warnings = files.warnings;
     // What a dependency makes is checked like any other file.
-    let mut each_files = Files::new(&mut observer, &outputs[..1]);
-    selectors.extend(task.each.iter().map(|each| each_files.add_each(each)));
-    warnings.append(&mut each_files.warnings);
-    if reads_files && !found_inputs && !each_files.found_any && outputs.len() == 1 {
+    let mut each = Files::new(&mut observer, &outputs[..1]);
+    selectors.extend(task.each.iter().map(|patterns| each.add_each(patterns)));
+    warnings.append(&mut each.warnings);
+    if reads_files && !found_inputs && !each.found_any && outputs.len() == 1 {
         observer.object("none of its inputs exist".into());
     }
     if let Some(word) = programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none()) {
@@ -79,21 +79,21 @@ pub fn describe(
     let limit = task.timeout.unwrap_or(ASK_LIMIT);
     for probe in &task.probes {
         match view.answer(probe, environment, limit) {
-            Ok(answer) => observer.parts.push(Part::new(Kind::Probe, probe, answer.digest)),
+            Ok(answer) => observer.parts.push(Part::new(PartKind::Probe, probe, answer.digest)),
             Err(how) => observer.object(format!("probe `{probe}` {how}")),
         }
     }
-    match halves {
-        Halves::Local => toolchain::add(task, environment, &programs, limit, &mut observer),
-        Halves::Given(parts) => observer.parts.extend_from_slice(parts),
+    match toolchain {
+        ToolchainSource::Local => toolchain::add(task, environment, &programs, limit, &mut observer),
+        ToolchainSource::Given(parts) => observer.parts.extend_from_slice(parts),
     }
 
     let (parts, evidence, problem) = observer.finish();
-    Ok(Description {
+    Ok(ComputedKey {
         install_hints: toolchain::install_hints(&parts),
         key: Key::new(task.id.clone(), parts),
         problem,
-        is_local: matches!(halves, Halves::Local),
+        is_local: matches!(toolchain, ToolchainSource::Local),
         asks_git: programs.git_use != GitUse::Nothing,
         snapshot: view.snapshot.clone(),
         selectors,
@@ -119,22 +119,22 @@ pub fn check_slices(task: &Task, view: &View) -> Result<()> {
 }
 
 /// The files of `task`'s `each`, less its own outputs.
-pub fn each_items(task: &Task, outputs_of_deps: &[PatternSet], view: &View) -> Vec<Item> {
+pub fn each_files(task: &Task, outputs_of_deps: &[PatternSet], view: &View) -> Vec<EachFile> {
     let items = |each| Files::new(&mut Observer::new(view), &[&task.outputs]).items(each, outputs_of_deps);
     task.each.as_ref().map(items).unwrap_or_default()
 }
 
 fn add_table(task: &Task, parts: &mut Vec<Part>) {
     parts.extend(task.cmd.as_ref().map(|cmd| match cmd {
-        Command::Shell(text) => Part::new(Kind::Command, "", format!("sh {text}")),
+        Command::Shell(text) => Part::new(PartKind::Command, "", format!("sh {text}")),
         Command::Argv(words) => {
-            Part::new(Kind::Command, "", format!("argv {}", serde_json::Value::from(words.clone())))
+            Part::new(PartKind::Command, "", format!("argv {}", serde_json::Value::from(words.clone())))
         }
     }));
-    parts.push(Part::new(Kind::Cwd, "", &task.cwd));
-    parts.extend(task.env.iter().map(|(name, value)| Part::new(Kind::Env, name, Digest::of(value.as_bytes()))));
+    parts.push(Part::new(PartKind::Cwd, "", &task.cwd));
+    parts.extend(task.env.iter().map(|(name, value)| Part::new(PartKind::Env, name, Digest::of(value.as_bytes()))));
     if !task.outputs.is_empty() {
-        parts.push(Part::new(Kind::Outputs, "", serde_json::Value::from(task.outputs.canonical())));
+        parts.push(Part::new(PartKind::Outputs, "", serde_json::Value::from(task.outputs.canonical())));
     }
 }
 
@@ -142,8 +142,8 @@ fn add_table(task: &Task, parts: &mut Vec<Part>) {
 fn add_dependency(dep: &Dependency, observer: &mut Observer) -> bool {
     match *dep {
         Dependency::Key(key) => {
-            observer.parts.push(Part::new(Kind::Dependency, &key.task, key.source));
-            observer.parts.push(Part::new(Kind::DependencyTools, &key.task, key.toolchain));
+            observer.parts.push(Part::new(PartKind::Dependency, &key.task, key.source));
+            observer.parts.push(Part::new(PartKind::DependencyTools, &key.task, key.toolchain));
             true
         }
         Dependency::Outputs(task, stored) => {
@@ -156,7 +156,7 @@ fn add_dependency(dep: &Dependency, observer: &mut Observer) -> bool {
             }
             let (on_disk, _) = snapshot.digest(&selector, &observer.view.workspace.memo);
             let digest = stored.unwrap_or(on_disk);
-            observer.parts.push(Part::new(Kind::Dependency, &task.id, format!("outputs {digest}")));
+            observer.parts.push(Part::new(PartKind::Dependency, &task.id, format!("outputs {digest}")));
             digest == on_disk
         }
     }
@@ -167,7 +167,7 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
     let root = observer.root();
     let mut add = |name: &OsStr, value: &OsStr| {
         let name = RelPath::default().join(name.as_bytes());
-        observer.parts.push(Part::new(Kind::Variable, name, digest_without_root(value.as_bytes(), root)));
+        observer.parts.push(Part::new(PartKind::Variable, name, digest_without_root(value.as_bytes(), root)));
     };
     for pattern in patterns {
         if pattern.contains('*') {
