@@ -56,7 +56,7 @@ pub fn load_from(folder: &Path) -> Result<Option<Config>> {
     }
     // A pyproject.toml that does not mention firsttry is not ours to judge.
     let pyproject = folder.join(PYPROJECT);
-    if let Ok(bytes) = read_limited(&pyproject) {
+    if let Ok(bytes) = sealed::read(&pyproject) {
         let letters: Vec<u8> = bytes.iter().copied().filter(|&byte| byte != 0).collect();
         if memchr::memmem::find(&letters, b"firsttry").is_some() {
             found.extend(parse(&pyproject, &bytes)?);
@@ -75,7 +75,7 @@ fn read(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Reads one byte past the limit at most, so a huge file is refused without being loaded.
-pub(super) fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
+fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
     let (file, size) = sealed::open_regular(path)?;
     let mut bytes = Vec::with_capacity(size.min(MAX_SIZE) as usize + 1);
     file.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;

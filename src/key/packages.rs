@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::observer::Observer;
-use super::{Part, PartKind, toolchain};
+use super::{CommandOutput, Part, PartKind, toolchain};
 use crate::base::{Digest, Environment, FileKind, FileStatus, Framed, sealed};
 
 const PRINT_SITE_FOLDERS: &str = "import site\n\
@@ -27,7 +27,7 @@ pub fn add_python(
         }
     }
     let Some(listing) =
-        toolchain::ask(found, &["-c", PRINT_SITE_FOLDERS], question, environment, observer, |it| it.text.clone())
+        toolchain::ask(found, &["-c", PRINT_SITE_FOLDERS], question, environment, observer, CommandOutput::whole_text)
     else {
         return add_python_beside(real, observer);
     };

@@ -12,18 +12,22 @@ use super::known::Tool;
 use super::makefile::Covered;
 use super::observer::Observer;
 use super::script::Script;
-use super::shell_state::{ShellState, UNKNOWN};
+use super::shell_state::{DROPPED, ShellState, UNKNOWN};
 use crate::base::{Environment, RelPath};
 use crate::config::{Command, PatternSet, Task};
 use crate::shell;
+use crate::tree::EntryKind;
 
-pub(super) const MAX_DEPTH: usize = 24;
-const MAX_COMMANDS: usize = 50_000;
+const MAX_DEPTH: usize = 64;
+const MAX_COMMANDS: usize = 200_000;
+const MAX_FOLDERS: usize = 500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
     /// Executed, and found as the shell finds it.
     Started,
+    /// Perhaps executed, and perhaps only an argument: it counts if it is installed.
+    Guessed,
     /// Read by an interpreter, and not a file of the repository.
     Script,
     /// A Python module, which its interpreter's packages identify.
@@ -93,22 +97,39 @@ pub(super) struct Finder<'o, 'a> {
 }
 
 impl Finder<'_, '_> {
-    /// Counts one more command. Text that calls itself could otherwise be read for ever.
-    pub(super) fn may_go_on(&mut self) -> bool {
+    /// Counts one more command, and says whether it is within the limits. Text that calls itself has no end.
+    pub(super) fn may_go_on(&mut self, state: &ShellState) -> bool {
         self.commands_read += 1;
         if self.commands_read > MAX_COMMANDS {
-            self.give_up_on("$(...)");
+            self.stop_at_limit(&format!("its scripts hold more than {MAX_COMMANDS} commands"));
+        } else if state.depth >= MAX_DEPTH {
+            self.stop_at_limit(&format!("its scripts and launchers nest more than {MAX_DEPTH} levels deep"));
+        } else if state.former_folders.len() > MAX_FOLDERS {
+            self.stop_at_limit(&format!("a script changes to more than {MAX_FOLDERS} folders"));
         }
         self.commands_read <= MAX_COMMANDS
+    }
+
+    /// Makes the task uncacheable, and ends the search: nothing found later could be relied on.
+    pub(super) fn stop_at_limit(&mut self, limit: &str) {
+        self.observer.object(format!("{limit}, which is over firsttry's limit for finding what it runs"));
+        self.commands_read = MAX_COMMANDS + 1;
+    }
+
+    /// `word` decides what runs, so none of it may have been dropped.
+    pub(super) fn needs_whole(&mut self, word: &str) {
+        if word.contains(DROPPED) {
+            self.stop_at_limit("a shell variable has too many or too long values");
+        }
     }
 
     /// `words` are assignments, a program and its arguments.
     pub(super) fn program(&mut self, words: &[String], state: &ShellState) {
         let (assignments, words) = ShellState::split_assignments(words);
-        let Some((word, arguments)) = words.split_first().filter(|_| state.depth < MAX_DEPTH && self.may_go_on())
-        else {
+        let Some((word, arguments)) = words.split_first().filter(|_| self.may_go_on(state)) else {
             return;
         };
+        self.needs_whole(word);
         let word = &self.installed_in_root(word, state).unwrap_or_else(|| word.clone());
         let mut state = state.clone();
         state.depth += 1;
@@ -164,6 +185,7 @@ impl Finder<'_, '_> {
 
     /// `word` names a file that an interpreter reads.
     pub(super) fn script(&mut self, word: &str, arguments: &[String], is_shell: bool, state: &mut ShellState) {
+        self.needs_whole(word);
         let take = |finder: &mut Self, file: RelPath, state: &mut ShellState| match is_shell {
             true => finder.follow(&file, arguments, true, state),
             false => drop(finder.found.files.insert(file)),
@@ -183,9 +205,7 @@ impl Finder<'_, '_> {
         let path = file.under(self.observer.root());
         // `$INTERPRETER file` with an empty variable starts nothing, and the file may be in any language.
         let can_run = has_interpreter || self.observer.content(&path).is_some_and(|it| it.executable);
-        let is_new = can_run
-            && state.depth < MAX_DEPTH
-            && self.first_visit(file, &format!("{arguments:?} {:?}", (&state.environment, state.is_aside)));
+        let is_new = can_run && self.first_visit(file, arguments, state);
         let Some(script) = is_new.then(|| Script::read(self.observer, &path)).flatten() else { return };
         let mut inner = state.indirect();
         inner.depth += 1;
@@ -204,8 +224,14 @@ impl Finder<'_, '_> {
         }
     }
 
-    fn first_visit(&mut self, file: &RelPath, how: &str) -> bool {
-        self.followed.len() < 1000 && self.followed.insert((file.as_path().to_owned(), how.to_owned()))
+    fn first_visit(&mut self, file: &RelPath, arguments: &[String], state: &ShellState) -> bool {
+        // A script that extends PATH and calls itself would otherwise look new each time.
+        let mut seen = BTreeSet::new();
+        let path: Vec<PathBuf> = state.environment.search_path().filter(|folder| seen.insert(folder.clone())).collect();
+        let mut environment = state.environment.clone();
+        environment.set("PATH", "");
+        self.followed
+            .insert((file.as_path().to_owned(), format!("{:?}", (arguments, environment, path, state.is_aside))))
     }
 
     /// Returns whether `word` could be told to be a program at all.
@@ -275,6 +301,11 @@ impl Finder<'_, '_> {
         let places =
             [state.environment.cwd.as_path()].into_iter().chain(guesses).filter(|_| !(is_guess && state.is_direct));
         places.into_iter().find_map(|place| self.repository_file(&place.join(tail.unwrap_or(word))))
+    }
+
+    pub(super) fn is_executable_in_repository(&self, word: &str, state: &ShellState) -> bool {
+        let file = self.in_repository(word, state).filter(|_| word.contains('/'));
+        file.and_then(|file| self.observer.view.snapshot.file(&file)).is_some_and(|it| it.kind == EntryKind::Executable)
     }
 
     fn on_path_in_repository(&self, name: &str, state: &ShellState) -> Option<RelPath> {

@@ -11,8 +11,15 @@ use super::observer::Observer;
 use crate::base::{Digest, Framed, sealed, text};
 use crate::shell::{self, Shebang, Step};
 
-/// A larger script was generated, and is not followed.
-pub const MAX_FOLLOWED: usize = 256 << 10;
+/// The largest shell script or makefile that is parsed.
+const MAX_PARSED: usize = 16 << 20;
+/// A file without `#!` is a binary if this much of it holds a NUL.
+const SNIFFED: usize = 256 << 10;
+
+/// The step that stands for all of `text`, if that is too large to parse.
+pub fn over_size_limit(text: &[u8]) -> Option<Step> {
+    (text.len() > MAX_PARSED).then(|| Step::OverLimit("a script or makefile is larger than 16 MiB".into()))
+}
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Script {
@@ -26,21 +33,20 @@ impl Script {
         let content = observer.content(path)?;
         // Keyed by content, so that the same script elsewhere is not read again; binaries never are.
         let memo = &observer.view.workspace.memo;
-        let is_text = memo.remember(Framed::new("is a script").field(content.digest).finish(), || {
-            head(path, MAX_FOLLOWED + 1)
-                .map(|bytes| bytes.starts_with(b"#!") || (bytes.len() <= MAX_FOLLOWED && !bytes.contains(&0)))
-                .ok_or(())
+        let is_text = memo.remember(Framed::new("is text").field(content.digest).finish(), || {
+            head(path, SNIFFED).map(|bytes| bytes.starts_with(b"#!") || !bytes.contains(&0)).ok_or(())
         });
         if !is_text.ok()? {
             return None;
         }
-        observer.derive("script", path, content.digest, |bytes| {
+        observer.derive("parsed script", path, content.digest, |bytes| {
             let (interpreter, body) = Shebang::split(bytes);
-            let is_shell = interpreter.program().is_none_or(shell::is_shell) && bytes.len() <= MAX_FOLLOWED;
-            Self {
-                interpreter,
-                steps: if is_shell { shell::parse(&String::from_utf8_lossy(body)) } else { Vec::new() },
-            }
+            let steps = match over_size_limit(body) {
+                _ if !interpreter.program().is_none_or(shell::is_shell) => Vec::new(),
+                Some(step) => vec![step],
+                None => shell::parse(&String::from_utf8_lossy(body)),
+            };
+            Self { interpreter, steps }
         })
     }
 }
@@ -60,7 +66,7 @@ pub struct InstalledScript {
 impl InstalledScript {
     /// `None` for a binary, of which no more than the beginning is ever read.
     pub fn read(observer: &mut Observer, path: &Path) -> Option<Self> {
-        let mut question = Framed::new("installed script");
+        let mut question = Framed::new("installed program");
         observer.stamp_into(&mut question, path);
         let read = || {
             if head(path, 2).ok_or(())? != b"#!" {
@@ -75,10 +81,10 @@ impl InstalledScript {
                     let program = words.iter().map(ToString::to_string).find(|word| !word.contains('='));
                     program.is_some_and(|program| !launchers::is_builtin(&program))
                 }
-                _ => false,
+                other => matches!(other, Step::OverLimit(_)),
             };
-            let is_wrapper = shell::is_shell(name)
-                && (body.len() > MAX_FOLLOWED || shell::parse(&text).iter().any(starts_a_program));
+            let is_wrapper =
+                shell::is_shell(name) && (body.len() > SNIFFED || shell::parse(&text).iter().any(starts_a_program));
             let is_entry_point = name.starts_with("py") && text.lines().count() <= 12 && text.contains("sys.argv[0]");
             Ok(Some(Self { body: Digest::of(body), is_entry_point, is_wrapper, interpreter }))
         };

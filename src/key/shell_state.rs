@@ -9,11 +9,14 @@ use crate::shell::{Piece, Word};
 /// Stands in an expanded word for text that is known only at run time. No real word holds it.
 pub const UNKNOWN: char = '\0';
 
-/// A value that grows past this is taken as unknown, so that `a=$a$a` cannot exhaust memory.
-const MAX_VALUE: usize = 32 << 10;
+/// Stands for a value that was dropped for a limit. Unlike other unknown text, it could have been told.
+pub const DROPPED: &str = "\u{1}\0";
 
-/// How many other values of one variable, and how many former folders, are kept in mind.
-const MAX_ALTERNATIVES: usize = 16;
+/// A value that grows past this is dropped, so that `a=$a$a` cannot exhaust memory.
+const MAX_VALUE: usize = 128 << 10;
+
+/// How many earlier values of one variable are kept. Each `a="$a more"` doubles them.
+const MAX_ALTERNATIVES: usize = 64;
 
 #[derive(Clone)]
 pub struct ShellState {
@@ -95,7 +98,9 @@ impl ShellState {
     pub fn reassign_all(&mut self, words: &[String]) {
         for (name, value) in words.iter().filter_map(|word| assignment(word)) {
             if let Some(former) = self.variable(name).filter(|former| former != value && name != "PATH") {
-                self.allow_value(name, former);
+                let kept = self.other_values.get(name).map_or(&[][..], Vec::as_slice);
+                let fits = kept.len() < MAX_ALTERNATIVES || kept.contains(&former);
+                self.allow_value(name, if fits { former } else { DROPPED.into() });
             }
             self.assign(name, value);
         }
@@ -103,7 +108,7 @@ impl ShellState {
 
     pub fn allow_value(&mut self, name: &str, value: String) {
         let values = self.other_values.entry(name.to_owned()).or_default();
-        if values.len() < MAX_ALTERNATIVES && !values.contains(&value) {
+        if !values.contains(&value) {
             values.push(value);
         }
     }
@@ -129,9 +134,7 @@ impl ShellState {
     }
 
     pub fn move_to(&mut self, folder: PathBuf) {
-        if self.former_folders.len() == MAX_ALTERNATIVES {
-            self.former_folders.remove(1);
-        }
+        self.former_folders.retain(|former| *former != self.environment.cwd);
         self.former_folders.push(std::mem::replace(&mut self.environment.cwd, folder));
     }
 
@@ -170,7 +173,9 @@ impl ShellState {
             let splits = word.0.iter().any(|piece| matches!(piece, Piece::Variable { quoted: false, .. }));
             match word.0.as_slice() {
                 [Piece::Arguments] => expanded.extend_from_slice(&self.arguments),
-                _ if text.len() > MAX_VALUE => expanded.push(UNKNOWN.into()),
+                _ if text.len() > MAX_VALUE => {
+                    expanded.push(assignment(&text).map_or(DROPPED.into(), |(name, _)| format!("{name}={DROPPED}")));
+                }
                 _ if splits && assignment(&text).is_none() => {
                     expanded.extend(text.split_whitespace().map(String::from))
                 }

@@ -2,17 +2,19 @@
 
 use super::known::Tool;
 use super::launchers;
-use super::programs::{Finder, MAX_DEPTH};
+use super::programs::{Finder, Role};
 use super::shell_state::{ShellState, UNKNOWN};
 use crate::base::normalize;
 use crate::shell::{self, Piece, Step, Word};
 
 const DECLARATIONS: &[&str] = &["export", "local", "readonly", "declare", "typeset"];
+/// Past this many arguments of a function that runs them, a word must look like a program to count as one.
+const USUAL_LABELS: usize = 3;
 const PRINTS_OR_TESTS: &[&str] = &["echo", "printf", "test", "["];
 
 impl Finder<'_, '_> {
     pub(super) fn shell_text(&mut self, text: &str, state: &mut ShellState) {
-        if state.depth < MAX_DEPTH {
+        if self.may_go_on(state) {
             state.depth += 1;
             self.steps(&shell::parse(text), state);
             state.depth -= 1;
@@ -36,13 +38,16 @@ impl Finder<'_, '_> {
                     state.assign(name, &UNKNOWN.to_string());
                 }
                 Step::Stdin(files) => state.stdin = state.expand(files),
+                // A rule that the goals do not use cannot change the verdict.
+                Step::OverLimit(_) if state.is_aside => {}
+                Step::OverLimit(limit) => self.stop_at_limit(limit),
                 Step::Run(words) => self.every_reading(words, state),
             }
         }
     }
 
     fn every_reading(&mut self, words: &[Word], state: &mut ShellState) {
-        if !self.may_go_on() {
+        if !self.may_go_on(state) {
             return;
         }
         state.runs_arguments |= runs_an_argument(words);
@@ -63,6 +68,10 @@ impl Finder<'_, '_> {
     }
 
     fn shell_command(&mut self, words: &[String], state: &mut ShellState) {
+        let moves = words.first().is_some_and(|first| first == "cd" || first == "pushd");
+        for word in words.iter().filter(|word| moves || word.starts_with("PATH=")) {
+            self.needs_whole(word);
+        }
         let (assignments, mut words) = ShellState::split_assignments(words);
         if words.is_empty() {
             return state.reassign_all(assignments);
@@ -110,13 +119,25 @@ impl Finder<'_, '_> {
         state.environment.put_first_on_path(activate.parent().unwrap_or(&activate));
     }
 
-    /// `arguments` go to something that runs them, perhaps after a label or two of its own.
+    /// `arguments` go to something that runs them, perhaps after labels of its own.
     pub(super) fn command_among(&mut self, arguments: &[String], state: &ShellState) {
-        for (position, word) in arguments.iter().enumerate().take(3) {
-            if word.split_whitespace().next().is_some_and(|first| first != word && Tool::named(first).is_some()) {
-                self.shell_text(word, &mut state.indirect());
-            } else if !word.starts_with('-') && !word.contains(char::is_whitespace) {
+        let mut has_tool = false;
+        for (position, word) in arguments.iter().enumerate() {
+            let is_tool = word.split_whitespace().next().is_some_and(|first| Tool::named(first).is_some());
+            let is_early = position < USUAL_LABELS;
+            if has_tool && !is_early {
+                return;
+            }
+            has_tool |= is_tool;
+            if word.contains(char::is_whitespace) {
+                if is_tool {
+                    self.shell_text(word, &mut state.indirect());
+                }
+            } else if word.starts_with('-') {
+            } else if is_early || is_tool || self.is_executable_in_repository(word, state) {
                 self.program(&arguments[position..], &state.indirect());
+            } else {
+                self.add(word, Role::Guessed, None, &state.indirect());
             }
         }
     }

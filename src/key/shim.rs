@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::observer::Observer;
-use super::{Part, PartKind, toolchain};
+use super::{CommandOutput, Part, PartKind, toolchain};
 use crate::base::{Environment, FileStatus, Framed, text};
 
 /// Each answers `NAME which PROGRAM` with the real program's path.
@@ -65,9 +65,14 @@ pub fn see_through(found: &Path, environment: &Environment, observer: &mut Obser
         observer.stamp_into(&mut selectors, &path);
     }
     let name = found.file_name().unwrap_or_default().to_string_lossy();
-    let real = toolchain::ask(&executable, &["which", &name], Some(selectors.clone()), environment, observer, |it| {
-        it.text.trim().to_owned()
-    });
+    let real = toolchain::ask(
+        &executable,
+        &["which", &name],
+        Some(selectors.clone()),
+        environment,
+        observer,
+        CommandOutput::whole_text,
+    );
     Located {
         real: real.map(PathBuf::from).filter(|real| real.is_absolute() && real != found && real.is_file()),
         selectors,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::arguments::{before_separator, flag_values, has_any};
 use super::known::Tool;
 use super::launchers::{self, Launcher, Lookup};
-use super::programs::{Finder, MAX_DEPTH, Role};
+use super::programs::{Finder, Role};
 use super::shell_state::ShellState;
 use super::{makefile, script};
 use crate::base::{RelPath, text};
@@ -187,7 +187,7 @@ impl Finder<'_, '_> {
         for file in ["", "src/"].iter().flat_map(|at| [format!("{at}{stem}.py"), format!("{at}{stem}/__main__.py")]) {
             self.found.files.extend(self.in_repository(&file, state));
         }
-        let tool = Tool::named(module).filter(|_| state.depth < MAX_DEPTH);
+        let tool = Tool::named(module).filter(|_| self.may_go_on(state));
         if let Some(tool) = tool.filter(|&tool| self.add(module, Role::Module, Some(tool), state)) {
             self.known_tool(tool, arguments, state);
             let mut inner = state.clone();
@@ -236,6 +236,7 @@ impl Finder<'_, '_> {
         let Some((scripts, folder)) = folders.into_iter().find_map(nearest) else { return };
         self.found.files.extend(RelPath::inside(self.observer.root(), &folder.join("package.json")));
         let words = before_separator(arguments);
+        words.iter().for_each(|word| self.needs_whole(word));
         let is_asked = |name: &str| {
             words.iter().any(|word| text::wildcard_matches(if word == "t" { "test" } else { word }, name.as_bytes()))
         };

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::known::{Runtime, Tool};
 use super::observer::Observer;
@@ -16,8 +16,8 @@ use crate::shell;
 
 const NOT_INSTALLED: &str = "not installed";
 const VERSION_LIMIT: Duration = Duration::from_secs(60);
-/// A script's interpreter may be a script; the kernel follows no more than this.
-const MAX_INTERPRETERS: usize = 4;
+/// A script's interpreter may be a script, and so on.
+const MAX_INTERPRETERS: usize = 16;
 
 pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: Duration, observer: &mut Observer) {
     let view = observer.view;
@@ -76,7 +76,8 @@ fn identify(program: &Program, observer: &mut Observer) {
     }
     match program.role {
         Role::Module => {}
-        Role::Started => identify_started(&program.word, &environment, 0, observer),
+        Role::Guessed if which(&program.word, &environment, observer).is_none() => {}
+        Role::Started | Role::Guessed => identify_started(&program.word, &environment, 0, observer),
         Role::Script => {
             let content = observer.content(&environment.cwd.join(&program.word));
             observer.parts.extend(
@@ -95,6 +96,9 @@ fn label(word: &str) -> &str {
 }
 
 fn identify_started(word: &str, environment: &Environment, depth: usize, observer: &mut Observer) {
+    if depth > MAX_INTERPRETERS {
+        return observer.object(format!("`{word}` is over firsttry's limit of {MAX_INTERPRETERS} nested interpreters"));
+    }
     let name = word.rsplit('/').next().unwrap_or(word);
     let tool = Tool::named(name);
     let Some(found) = which(word, environment, observer) else {
@@ -107,8 +111,7 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, observe
 
     // What the program runs on comes first: it is part of what decides the version output.
     let first_part = observer.parts.len();
-    let interpreter =
-        script.as_ref().and_then(|script| script.interpreter.program()).filter(|_| depth < MAX_INTERPRETERS);
+    let interpreter = script.as_ref().and_then(|script| script.interpreter.program());
     if let Some(interpreter) = interpreter.filter(|it| !shell::is_shell(label(it))) {
         identify_started(interpreter, environment, depth + 1, observer);
     }
@@ -204,12 +207,12 @@ fn version(
             let real = real.canonicalize().unwrap_or_default();
             real.ancestors()
                 .skip(1)
-                .take(3)
+                .take_while(|folder| !folder.ends_with("node_modules"))
                 .for_each(|folder| observer.stamp_into(question, &folder.join("package.json")));
         }
     }
     let root = observer.root();
-    ask(found, tool.version, question, environment, observer, |answer| version_text(answer, root))
+    ask(found, tool.version, question, environment, observer, |answer| Some(version_text(answer, root)))
 }
 
 /// What `read` makes of the program's answer to `arguments`, remembered under `question`.
@@ -218,9 +221,10 @@ pub fn ask(
     arguments: &[&str],
     question: Option<Framed>,
     environment: &Environment,
-    observer: &Observer,
-    read: impl FnOnce(&CommandOutput) -> String,
+    observer: &mut Observer,
+    read: impl FnOnce(&CommandOutput) -> Option<String>,
 ) -> Option<String> {
+    let view = observer.view;
     let work = || {
         let argv: Vec<OsString> = [program.into()].into_iter().chain(arguments.iter().map(OsString::from)).collect();
         let mut quiet = environment.clone();
@@ -234,12 +238,18 @@ pub fn ask(
         ] {
             quiet.set(name, value);
         }
-        observer.view.asker.ask(&argv, &quiet, VERSION_LIMIT).map(|answer| read(&answer))
+        let started = Instant::now();
+        let limit = match view.asker.ask(&argv, &quiet, VERSION_LIMIT).map(|answer| read(&answer)) {
+            Ok(Some(text)) => return Ok(text),
+            Ok(None) => "is longer than firsttry's limit",
+            Err(_) if started.elapsed() >= VERSION_LIMIT => "took longer than firsttry's limit of a minute",
+            Err(_) => return Err(()),
+        };
+        observer.object(format!("the answer of {} about itself {limit}", program.display()));
+        Err(())
     };
     match question {
-        Some(mut question) => {
-            observer.view.workspace.memo.remember(question.field(arguments.join(" ")).finish(), work).ok()
-        }
+        Some(mut question) => view.workspace.memo.remember(question.field(arguments.join(" ")).finish(), work).ok(),
         None => work().ok(),
     }
 }
@@ -269,8 +279,7 @@ fn asked_venv(
         .chain(global.map(|name| home.join(name)))
         .chain([program.clone()])
         .for_each(|path| observer.stamp_into(&mut question, &path));
-    ask(&program, arguments, Some(question), environment, observer, |answer| answer.text.trim().to_owned())
-        .map(PathBuf::from)
+    ask(&program, arguments, Some(question), environment, observer, CommandOutput::whole_text).map(PathBuf::from)
 }
 
 /// The output without absolute paths, which differ from machine to machine.

@@ -28,6 +28,13 @@ pub struct CommandOutput {
     pub is_whole: bool,
 }
 
+impl CommandOutput {
+    /// The trimmed text, unless some of it was not kept.
+    pub(super) fn whole_text(&self) -> Option<String> {
+        self.is_whole.then(|| self.text.trim().to_owned())
+    }
+}
+
 /// Parts of a key that several tasks may share, with the stamps they rest on.
 #[derive(Clone, Default)]
 pub(super) struct Finding {

@@ -25,6 +25,8 @@ pub enum Step {
     /// A subshell begins: its changes of folder and variables last until [`Step::Leave`].
     Enter,
     Leave,
+    /// The text is over a limit, which this names, and the rest of it was not read.
+    OverLimit(String),
 }
 
 impl Step {

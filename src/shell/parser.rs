@@ -1,8 +1,8 @@
 //! Shell text to steps.
 
-use super::{Piece, Step, Word, is_shell};
+use super::{Step, Word, is_shell};
 
-const MAX_DEPTH: usize = 32;
+const MAX_DEPTH: usize = 64;
 
 pub fn parse(script: &str) -> Vec<Step> {
     let mut parser = Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
@@ -47,7 +47,7 @@ impl<'a> Parser<'a> {
 
     fn nested(&mut self, read: impl FnOnce(&mut Self)) {
         if self.depth == MAX_DEPTH {
-            self.steps.push(Step::Run(vec![Word(vec![Piece::Unknown])]));
+            self.steps.push(Step::OverLimit(format!("shell text nests more than {MAX_DEPTH} levels deep")));
             self.rest = "";
             return;
         }

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use ignore::gitignore::GitignoreBuilder;
 
-use crate::base::{Error, Result, text};
-use crate::config::locate::{read_limited, shown};
+use crate::base::{Error, Result, sealed, text};
+use crate::config::locate::shown;
 
 #[derive(Clone)]
 pub struct Folder {
@@ -55,13 +55,13 @@ impl Folder {
 
     /// The text of a file that only hints at a check; empty if it cannot be read.
     pub fn text(&self, name: &str) -> String {
-        read_limited(&self.path(name)).map(|bytes| decoded(&bytes)).unwrap_or_default()
+        sealed::read(&self.path(name)).map(|bytes| decoded(&bytes)).unwrap_or_default()
     }
 
     /// A file that says which checks there are. To pass over a broken one would be to pass over them.
     pub fn manifest<T>(&self, name: &str, parse: impl FnOnce(&str) -> Result<T, String>) -> Result<Option<T>> {
         let path = self.path(name);
-        let parsed = match read_limited(&path) {
+        let parsed = match sealed::read(&path) {
             Ok(bytes) => parse(&decoded(&bytes)),
             Err(_) if !path.is_file() => return Ok(None),
             Err(error) => Err(error.to_string()),
@@ -78,7 +78,7 @@ impl Folder {
         let holders = path.ancestors().skip(1).take_while(|folder| folder.starts_with(&self.root));
         let files = holders.map(|folder| (folder, ".gitignore")).chain([(self.root.as_path(), ".git/info/exclude")]);
         let verdict = |(folder, file): (&Path, &str)| {
-            let rules = decoded(&read_limited(&folder.join(file)).ok()?);
+            let rules = decoded(&sealed::read(&folder.join(file)).ok()?);
             verdict_of(&rules, path.strip_prefix(folder).ok()?, name.is_empty() || name.ends_with('/'))
         };
         files.into_iter().find_map(verdict).unwrap_or(false)

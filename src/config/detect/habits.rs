@@ -6,7 +6,6 @@ use super::check::quoted;
 use super::folder::Folder;
 
 const WORKFLOWS: &str = ".github/workflows";
-const MAX_WORKFLOWS: usize = 16;
 const OTHER_FILES: &[&str] = &[".gitlab-ci.yml", "Makefile", "justfile", "tox.ini"];
 /// The words that may stand before a tool's name on a line that runs it.
 const LEAD_INS: &[&str] =
@@ -37,7 +36,7 @@ impl Habits {
         let mut workflows: Vec<String> = folder.names_in(WORKFLOWS).collect();
         workflows.retain(|name| name.ends_with(".yml") || name.ends_with(".yaml"));
         workflows.sort();
-        let workflows = workflows.iter().take(MAX_WORKFLOWS).map(|name| folder.text(&format!("{WORKFLOWS}/{name}")));
+        let workflows = workflows.iter().map(|name| folder.text(&format!("{WORKFLOWS}/{name}")));
         let hooks = hook_commands(&folder.text(".pre-commit-config.yaml"));
         let texts: Vec<String> =
             workflows.chain(OTHER_FILES.iter().map(|name| folder.text(name))).chain([more, hooks]).collect();

@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 
 use super::sections::without_comment;
+use crate::shell::{self, Step};
 
 /// What the shell reader takes for text that is known only at run time.
 const UNKNOWN: &str = "$?";
-/// A line gets no more references filled in than this, so that `A = $(A)$(A)` ends.
-const MOST_REFERENCES: usize = 200;
-const MAX_DEPTH: usize = 12;
-const MAX_LINE: usize = 16 << 10;
+/// The limits of one line's expansion, which a few definitions can make grow exponentially.
+const MOST_REFERENCES: usize = 10_000;
+const MAX_DEPTH: usize = 100;
+const MAX_LINE: usize = 1 << 20;
 const BUILT_IN: [(&str, &str); 4] = [("MAKE", "make"), ("CC", "cc"), ("CXX", "c++"), ("CURDIR", "$$PWD")];
 
 /// No condition is evaluated. A line is read twice, and every choice in it goes one way each time.
@@ -30,7 +31,13 @@ impl Variables {
         let mut variables = Self::default();
         for (name, adds, value) in text.lines().filter_map(assignment) {
             let values = variables.0.entry(name.into()).or_insert_with(|| [value.into(), String::new()]);
-            values[1] = if adds { format!("{:.MAX_LINE$} {value}", values[1]).trim().into() } else { value.into() };
+            let last = &mut values[1];
+            if !adds {
+                last.clear();
+            } else if !last.is_empty() && !value.is_empty() {
+                last.push(' ');
+            }
+            last.push_str(value);
         }
         for (name, value) in BUILT_IN {
             variables.0.entry(name.into()).or_insert_with(|| [value; 2].map(String::from));
@@ -43,17 +50,21 @@ impl Variables {
         variables
     }
 
-    /// The shell texts that `line` may come to.
-    pub fn readings(&self, line: &str) -> Vec<String> {
+    /// The commands that `line` may come to.
+    pub fn readings(&self, line: &str) -> Vec<Vec<Step>> {
         let mut readings = [Reading::First, Reading::Last].map(|it| self.as_shell(line, it)).to_vec();
         readings.dedup();
-        readings
+        let too_large = || vec![Step::OverLimit("a makefile's line expands too far".into())];
+        readings.iter().map(|text| text.as_deref().map_or_else(too_large, shell::parse)).collect()
     }
 
-    fn as_shell(&self, line: &str, reading: Reading) -> String {
-        let mut expansion = Expansion { variables: self, reading, text: String::new(), references: 0, depth: 0 };
+    /// `None` if the expansion is over a limit.
+    fn as_shell(&self, line: &str, reading: Reading) -> Option<String> {
+        let mut expansion =
+            Expansion { variables: self, reading, text: String::new(), open: Vec::new(), references: 0, depth: 0 };
         expansion.add(line, &[]);
-        expansion.text.trim_start_matches(['@', '-', '+', ' ', '\t']).to_owned()
+        let text = expansion.text.trim_start_matches(['@', '-', '+', ' ', '\t']);
+        (expansion.references <= MOST_REFERENCES).then(|| text.to_owned())
     }
 }
 
@@ -79,6 +90,8 @@ struct Expansion<'a> {
     variables: &'a Variables,
     reading: Reading,
     text: String,
+    /// The variables being expanded, outermost first.
+    open: Vec<String>,
     references: usize,
     depth: usize,
 }
@@ -93,10 +106,12 @@ impl Expansion<'_> {
                 None => after.split_at_checked(1).map_or((after, None), |(name, after)| (name, Some(after))),
             };
             (self.references, self.depth) = (self.references + 1, self.depth + 1);
-            let is_spent = self.references > MOST_REFERENCES || self.depth > MAX_DEPTH || self.text.len() > MAX_LINE;
+            if self.depth > MAX_DEPTH || self.text.len() > MAX_LINE {
+                self.references += MOST_REFERENCES;
+            }
             match reference.split_once([' ', '\t']) {
+                _ if self.references > MOST_REFERENCES => {}
                 _ if reference == "$" => self.text.push('$'),
-                _ if is_spent => self.text += UNKNOWN,
                 Some((function, arguments)) => self.function(function, arguments.trim_start(), parameters),
                 None => self.variable(reference, parameters),
             }
@@ -111,7 +126,13 @@ impl Expansion<'_> {
         let is_inherited = !name.is_empty() && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
         match (parameter, self.variables.0.get(name)) {
             (Some(value), _) => self.text += value.map_or(UNKNOWN, String::as_str),
-            (_, Some(values)) => self.add(&values[self.reading as usize], parameters),
+            // In `A := $(A) more`, the inner one is an earlier value.
+            _ if self.open.iter().any(|open| open == name) => self.text += UNKNOWN,
+            (_, Some(values)) => {
+                self.open.push(name.to_owned());
+                self.add(&values[self.reading as usize], parameters);
+                self.open.pop();
+            }
             _ if !is_inherited => self.text += UNKNOWN,
             _ if self.reading == Reading::First => self.text += &format!("${{{name}}}"),
             _ => self.text += &format!("${{{name}:-}}"),
@@ -152,7 +173,8 @@ mod tests {
     use super::*;
 
     fn readings(makefile: &str, line: &str) -> [String; 2] {
-        [Reading::First, Reading::Last].map(|it| Variables::of(makefile, &["GIVEN=given"]).as_shell(line, it))
+        [Reading::First, Reading::Last]
+            .map(|it| Variables::of(makefile, &["GIVEN=given"]).as_shell(line, it).unwrap_or_default())
     }
 
     #[test]

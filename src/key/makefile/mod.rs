@@ -10,12 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use super::arguments::operands;
 use super::observer::Observer;
-use super::script::MAX_FOLLOWED;
-use crate::shell::{self, Step};
+use super::script::over_size_limit;
+use crate::shell::Step;
 use expand::{Variables, assignment, split_outside_brackets};
 
 const VALUED_FLAGS: &[&str] = &["-C", "--directory", "-f", "--file", "--makefile", "-I"];
-const MOST_SHELL_CALLS: usize = 32;
+const MOST_SHELL_CALLS: usize = 1000;
 
 /// What make is asked for.
 #[derive(Debug)]
@@ -70,8 +70,11 @@ impl<'a> Call<'a> {
 
     pub fn commands(&self, observer: &mut Observer, path: &Path) -> Option<Commands> {
         let content = observer.content(path)?;
-        observer.derive(&format!("makefile for {self:?}"), path, content.digest, |bytes| {
-            let text = String::from_utf8_lossy(&bytes[..bytes.len().min(MAX_FOLLOWED)]).replace("\\\n", " ");
+        observer.derive(&format!("parsed makefile for {self:?}"), path, content.digest, |bytes| {
+            if let Some(step) = over_size_limit(bytes) {
+                return Commands { for_goals: vec![step], ..Commands::default() };
+            }
+            let text = String::from_utf8_lossy(bytes).replace("\\\n", " ");
             self.read(&sections::with_indented_assignments(&with_tabs(text)))
         })
     }
@@ -79,18 +82,22 @@ impl<'a> Call<'a> {
     fn read(&self, text: &str) -> Commands {
         let variables = Variables::of(text, &self.overrides);
         let paths = text.lines().filter_map(assignment).filter(|(name, ..)| *name == "PATH");
-        let settings = paths.flat_map(|(.., value)| variables.readings(&format!("PATH={value}")));
-        let steps: Vec<Step> = settings.flat_map(|setting| shell::parse(&setting)).collect();
+        let steps: Vec<Step> =
+            paths.flat_map(|(.., value)| variables.readings(&format!("PATH={value}"))).flatten().collect();
         let covered = Covered { names: self.names().map(String::from).collect(), is_all: true };
         let mut commands = Commands { for_goals: steps.clone(), others: steps, covered };
         for section in sections::read(text, &self.goals) {
             let steps = if section.is_used { &mut commands.for_goals } else { &mut commands.others };
             for &(line, is_in_define) in &section.lines {
                 let command = if is_in_define { Some(line.into()) } else { command(line) };
-                for command in shell_calls(line).chain(command) {
+                let mut calls = shell_calls(line);
+                for command in calls.by_ref().take(MOST_SHELL_CALLS).chain(command) {
                     for reading in variables.readings(&command) {
-                        steps.extend([Step::Enter].into_iter().chain(shell::parse(&reading)).chain([Step::Leave]));
+                        steps.extend([Step::Enter].into_iter().chain(reading).chain([Step::Leave]));
                     }
+                }
+                if calls.next().is_some() {
+                    steps.push(Step::OverLimit(format!("a makefile's line has over {MOST_SHELL_CALLS} shell calls")));
                 }
             }
             commands.covered.is_all &= section.is_used;
@@ -112,7 +119,7 @@ fn shell_calls(line: &str) -> impl Iterator<Item = String> {
     let line = sections::without_comment(line);
     let starts = ["$(shell ", "${shell "].into_iter().flat_map(move |opening| line.match_indices(opening));
     let inside = move |(start, opening): (usize, &str)| split_outside_brackets(&line[start + opening.len()..], ")}").0;
-    starts.take(MOST_SHELL_CALLS).map(inside).map(String::from)
+    starts.map(inside).map(String::from)
 }
 
 /// What `line` has a shell run, besides its `$(shell ...)`.

@@ -2,6 +2,7 @@
 
 pub mod git_state;
 pub mod known_tools;
+pub mod limits;
 pub mod parts;
 pub mod probes;
 pub mod programs;
