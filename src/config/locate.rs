@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::detect::Detected;
-use super::{Config, sections};
+use super::{Config, Look, Sources, sections};
 use crate::base::{Error, Result, sealed, text};
 
 const MAX_SIZE: u64 = 4 << 20;
@@ -14,9 +14,22 @@ const PYPROJECT: &str = "pyproject.toml";
 /// Loads `explicit`, or else the nearest config from the canonical folder `start` upward, or else
 /// the checks that can be detected there.
 pub fn load(start: &Path, explicit: Option<&Path>) -> Result<Config> {
-    match explicit {
-        Some(path) => load_explicit(&start.join(path)),
-        None => load_nearest(start)?.map_or_else(|| Detected::around(start)?.config(), Ok),
+    let config = match explicit {
+        Some(path) => load_explicit(&start.join(path))?,
+        None => load_nearest(start)?.map_or_else(|| Detected::around(start)?.config(), Ok)?,
+    };
+    if explicit.is_none() {
+        add_candidates(start, &config.root, &config.sources);
+    }
+    Ok(config)
+}
+
+/// Notes each file from `start` up to `root` that could have been the config.
+fn add_candidates(start: &Path, root: &Path, sources: &Sources) {
+    for folder in start.ancestors().take_while(|folder| folder.starts_with(root)) {
+        for name in OWN_NAMES.iter().chain(&[PYPROJECT]) {
+            sources.add(&folder.join(name), Look::Content);
+        }
     }
 }
 
@@ -94,7 +107,9 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<Option<Config>> {
     })?;
     let config = sections::parse(&name, &text, path.ends_with(PYPROJECT))?;
     let root = path.parent().map(PathBuf::from).unwrap_or_default();
-    Ok(config.map(|config| Config { root, file: Some(path.to_owned()), ..config }))
+    let sources = Sources::default();
+    sources.add(path, Look::Content);
+    Ok(config.map(|config| Config { root, file: Some(path.to_owned()), sources, ..config }))
 }
 
 /// `path` from the current folder, when that is shorter.

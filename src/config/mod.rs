@@ -13,6 +13,7 @@ mod reader;
 pub mod remote_cache;
 pub mod schema;
 mod sections;
+mod sources;
 mod task;
 
 use std::path::PathBuf;
@@ -23,6 +24,7 @@ pub use inputs::{Inputs, Slice, SliceRule};
 pub use key_path::{KeyPath, Step};
 pub use locate::{load, load_from};
 pub use pattern::{Coverage, PatternSet};
+pub use sources::{Look, Sources};
 pub use task::{Task, TaskId};
 
 use crate::base::{Environment, Error, Result};
@@ -39,6 +41,7 @@ pub struct Config {
     pub root: PathBuf,
     /// `None` when the tasks were detected.
     pub file: Option<PathBuf>,
+    pub sources: Sources,
     /// Why a check that detection found is not among the tasks.
     pub left_out: Vec<String>,
     pub settings: Settings,

@@ -6,20 +6,26 @@ use ignore::gitignore::GitignoreBuilder;
 
 use crate::base::{Error, Result, sealed, text};
 use crate::config::locate::shown;
+use crate::config::{Look, Sources};
 
 #[derive(Clone)]
 pub struct Folder {
     root: PathBuf,
     /// From the root, and empty for the root itself.
     pub relative: String,
+    sources: Sources,
 }
 
 impl Folder {
     /// `None` if `path` cannot be written in a pattern.
-    pub fn new(root: &Path, path: &Path) -> Option<Self> {
+    pub fn new(root: &Path, path: &Path, sources: &Sources) -> Option<Self> {
         let relative = path.strip_prefix(root).ok()?.to_str()?;
         let is_special = |character: char| character.is_control() || "*?{}\\!".contains(character);
-        (!relative.contains(is_special)).then(|| Self { root: root.to_owned(), relative: relative.to_owned() })
+        (!relative.contains(is_special)).then(|| Self {
+            root: root.to_owned(),
+            relative: relative.to_owned(),
+            sources: sources.clone(),
+        })
     }
 
     pub fn is_root(&self) -> bool {
@@ -31,16 +37,18 @@ impl Folder {
         if self.is_root() { name.to_owned() } else { format!("{}/{name}", self.relative) }
     }
 
-    fn path(&self, name: &str) -> PathBuf {
-        self.root.join(&self.relative).join(name)
+    fn path(&self, name: &str, look: Look) -> PathBuf {
+        let path = self.root.join(&self.relative).join(name);
+        self.sources.add(&path, look);
+        path
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.path(name).exists()
+        self.path(name, Look::Existence).exists()
     }
 
     pub fn has_folder(&self, name: &str) -> bool {
-        self.path(name).is_dir()
+        self.path(name, Look::Existence).is_dir()
     }
 
     pub fn first_of<'a>(&self, names: &[&'a str]) -> Option<&'a str> {
@@ -49,18 +57,18 @@ impl Folder {
 
     /// The names in the subfolder `name`, in no order.
     pub fn names_in(&self, name: &str) -> impl Iterator<Item = String> + use<> {
-        let entries = std::fs::read_dir(self.path(name)).into_iter().flatten().flatten();
+        let entries = std::fs::read_dir(self.path(name, Look::Listing)).into_iter().flatten().flatten();
         entries.filter_map(|entry| entry.file_name().into_string().ok())
     }
 
     /// The text of a file that only hints at a check; empty if it cannot be read.
     pub fn text(&self, name: &str) -> String {
-        sealed::read(&self.path(name)).map(|bytes| decoded(&bytes)).unwrap_or_default()
+        sealed::read(&self.path(name, Look::Content)).map(|bytes| decoded(&bytes)).unwrap_or_default()
     }
 
     /// A file that says which checks there are. To pass over a broken one would be to pass over them.
     pub fn manifest<T>(&self, name: &str, parse: impl FnOnce(&str) -> Result<T, String>) -> Result<Option<T>> {
-        let path = self.path(name);
+        let path = self.path(name, Look::Content);
         let parsed = match sealed::read(&path) {
             Ok(bytes) => parse(&decoded(&bytes)),
             Err(_) if !path.is_file() => return Ok(None),
@@ -74,10 +82,11 @@ impl Folder {
 
     /// Whether the repository's ignore files match `name`, which is a folder if it is empty or ends in `/`.
     pub fn ignores(&self, name: &str) -> bool {
-        let path = self.path(name);
+        let path = self.root.join(&self.relative).join(name);
         let holders = path.ancestors().skip(1).take_while(|folder| folder.starts_with(&self.root));
         let files = holders.map(|folder| (folder, ".gitignore")).chain([(self.root.as_path(), ".git/info/exclude")]);
         let verdict = |(folder, file): (&Path, &str)| {
+            self.sources.add(&folder.join(file), Look::Content);
             let rules = decoded(&sealed::read(&folder.join(file)).ok()?);
             verdict_of(&rules, path.strip_prefix(folder).ok()?, name.is_empty() || name.ends_with('/'))
         };

@@ -18,7 +18,7 @@ mod rust;
 
 use std::path::{Path, PathBuf};
 
-use super::{Config, sections};
+use super::{Config, Sources, sections};
 use crate::base::{Error, Result};
 use check::Findings;
 use folder::Folder;
@@ -31,37 +31,44 @@ pub struct Detected {
     pub text: String,
     /// Why a check that the project has is not among the tasks.
     pub left_out: Vec<String>,
+    sources: Sources,
 }
 
 impl Detected {
     /// The checks for someone who works in the canonical folder `start`.
     pub fn around(start: &Path) -> Result<Self> {
-        Self::within(&root::of(start), start)
+        let sources = Sources::default();
+        Self::find(&root::of(start, &sources), start, sources)
     }
 
     /// As [`Self::around`], with the root given: `start` or a folder above it.
     pub fn within(root: &Path, start: &Path) -> Result<Self> {
-        let projects = search(root, start)?;
+        Self::find(root, start, Sources::default())
+    }
+
+    fn find(root: &Path, start: &Path, sources: Sources) -> Result<Self> {
+        let projects = search(root, start, &sources)?;
         let left_out: Vec<String> = projects.iter().flat_map(|(_, findings)| findings.left_out.clone()).collect();
         if found_none(&projects) {
             return Err(nothing_found(start, left_out));
         }
-        Ok(Self { root: root.to_owned(), text: render::config(&projects, &left_out), left_out })
+        Ok(Self { root: root.to_owned(), text: render::config(&projects, &left_out), left_out, sources })
     }
 
     pub fn config(&self) -> Result<Config> {
         let config = sections::parse("the detected checks", &self.text, false)?.unwrap_or_default();
-        Ok(Config { root: self.root.clone(), left_out: self.left_out.clone(), ..config })
+        Ok(Config { root: self.root.clone(), left_out: self.left_out.clone(), sources: self.sources.clone(), ..config })
     }
 }
 
 /// Whether `start` has no checks at all, as opposed to some that cannot be read.
 pub fn finds_nothing(start: &Path) -> bool {
-    search(&root::of(start), start).is_ok_and(|projects| found_none(&projects))
+    let sources = Sources::default();
+    search(&root::of(start, &sources), start, &sources).is_ok_and(|projects| found_none(&projects))
 }
 
-fn search(root: &Path, start: &Path) -> Result<Vec<(Folder, Findings)>> {
-    let way_down = root::way_down(root, start);
+fn search(root: &Path, start: &Path, sources: &Sources) -> Result<Vec<(Folder, Findings)>> {
+    let way_down = root::way_down(root, start, sources);
     let mut projects = Vec::new();
     // A project takes in whatever lies below it in its own language, as a workspace does.
     for find in LANGUAGES {
@@ -75,7 +82,7 @@ fn search(root: &Path, start: &Path) -> Result<Vec<(Folder, Findings)>> {
         }
     }
     if found_none(&projects) {
-        for folder in root::side_by_side(root, start) {
+        for folder in root::side_by_side(root, start, sources) {
             for find in LANGUAGES {
                 projects.push((folder.clone(), find(&folder)?));
             }

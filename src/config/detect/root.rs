@@ -5,6 +5,7 @@
 use std::path::{Path, PathBuf};
 
 use super::folder::Folder;
+use crate::config::Sources;
 use crate::config::locate::is_git_top;
 
 const MANIFESTS: &[&str] =
@@ -14,11 +15,12 @@ const TEST_FOLDERS: &[&str] = &["tests", "test"];
 const NOT_PROJECTS: &[&str] = &["node_modules", "vendor", "third_party", "examples", "example", "testdata", "fixtures"];
 
 /// The top of the git work tree; without one, the nearest project or the workspace that it is in.
-pub fn of(start: &Path) -> PathBuf {
+pub fn of(start: &Path, sources: &Sources) -> PathBuf {
     let top = start.ancestors().find(|folder| is_git_top(folder));
-    let is_seen_from = |top: &&Path, path: &Path| Folder::new(top, path).is_some_and(|it| !it.ignores(""));
+    let is_seen_from = |top: &&Path, path: &Path| Folder::new(top, path, sources).is_some_and(|it| !it.ignores(""));
     let folders = || start.ancestors().take_while(|folder| top.is_none_or(|top| folder.starts_with(top)));
-    let holds = |path: &Path, test: fn(&Folder) -> bool| Folder::new(path, path).is_some_and(|folder| test(&folder));
+    let holds =
+        |path: &Path, test: fn(&Folder) -> bool| Folder::new(path, path, sources).is_some_and(|folder| test(&folder));
     let nearest = folders().find(|path| holds(path, |folder| folder.first_of(MANIFESTS).is_some()));
     // A project in an ignored folder is no part of the repository around it.
     if let Some(top) = top.filter(|top| nearest.is_none_or(|project| project == *top || is_seen_from(top, project))) {
@@ -40,22 +42,22 @@ fn is_workspace(folder: &Folder) -> bool {
 }
 
 /// `root`, and each folder below it as far as `start`.
-pub fn way_down(root: &Path, start: &Path) -> Vec<Folder> {
-    let mut folders: Vec<Folder> = start.ancestors().filter_map(|path| Folder::new(root, path)).collect();
+pub fn way_down(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
+    let mut folders: Vec<Folder> = start.ancestors().filter_map(|path| Folder::new(root, path, sources)).collect();
     folders.retain(|folder| folder.is_root() || is_project(folder));
     folders.reverse();
     folders
 }
 
 /// The projects directly below `start`. Outside a repository they would have nothing to do with each other.
-pub fn side_by_side(root: &Path, start: &Path) -> Vec<Folder> {
-    let Some(here) = Folder::new(root, start).filter(|_| is_git_top(root)) else { return Vec::new() };
+pub fn side_by_side(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
+    let Some(here) = Folder::new(root, start, sources).filter(|_| is_git_top(root)) else { return Vec::new() };
     let mut names: Vec<String> = here.names_in("").collect();
     names.retain(|name| !name.starts_with('.') && !NOT_PROJECTS.contains(&name.as_str()));
     names.sort();
     // The files behind a link may lie outside the root, and a nested repository has checks of its own.
     let paths = names.iter().map(|name| start.join(name)).filter(|path| !path.is_symlink() && !is_git_top(path));
-    paths.filter_map(|path| Folder::new(root, &path)).filter(is_project).collect()
+    paths.filter_map(|path| Folder::new(root, &path, sources)).filter(is_project).collect()
 }
 
 fn is_project(folder: &Folder) -> bool {
