@@ -11,17 +11,17 @@ use std::{fs, io};
 
 use tempfile::TempDir;
 
-use super::{EARLIER_SUFFIX, Hook, earlier_than, is_executable};
+use super::{EARLIER_SUFFIX, Hook, LEGACY_SUFFIX, Manager, is_executable, mentions, with_suffix};
 use crate::base::{Result, cannot, sealed};
-use crate::git::Repository;
+use crate::git::{Git, Repository};
 
 const SHELLS: &[&[u8]] = &[b"sh", b"bash", b"dash", b"ash"];
 /// A shell script with one of these asks for its real file, which sourcing would get wrong.
-const SELF_REFERENCES: &[&str] = &["BASH_SOURCE", "readlink", "realpath"];
+const SELF_REFERENCES: &[&str] = &["BASH_SOURCE", "readlink", "realpath", "husky.sh"];
 /// Names the earlier hook while it runs, since it may in turn call ours.
 const RUNNING: &str = "FIRSTTRY_EARLIER_HOOK";
 
-/// Whether the hook kept beside `script` passes, given what git gave ours. True if there is none.
+/// Runs what git would have run without our hook `script`, with git's arguments and input. True if that passes.
 pub fn run_earlier_hook(
     repository: &Repository,
     hook: Hook,
@@ -31,11 +31,47 @@ pub fn run_earlier_hook(
 ) -> Result<bool> {
     // A hook manager may have renamed ours in its turn.
     let old_path = script.with_file_name(hook.name());
-    let earlier = earlier_than(&old_path);
-    // Git would have passed over it too.
-    if !is_executable(&earlier) {
+    let earlier = with_suffix(&old_path, EARLIER_SUFFIX);
+    let runs = is_executable(&earlier) && !would_run_twice(script, &earlier);
+    if runs && !run_under_old_name(repository, hook, &old_path, arguments, input)? {
+        return Ok(false);
+    }
+    let has_pushed_lfs = runs && matches!(Manager::of(&earlier), Some(Manager::Lfs | Manager::Lefthook));
+    if hook == Hook::PrePush && !has_pushed_lfs {
+        return push_lfs_objects(repository, arguments, input);
+    }
+    Ok(true)
+}
+
+/// Whether `earlier` is an old copy of the pre-commit or prek that is now running `script`. They refuse to be nested.
+pub fn would_run_twice(script: &Path, earlier: &Path) -> bool {
+    script.as_os_str().as_bytes().ends_with(LEGACY_SUFFIX.as_bytes())
+        && Manager::of(earlier) == Some(Manager::PreCommit)
+}
+
+/// Does the work of Git LFS's own hook, which LFS does not install where it finds ours.
+fn push_lfs_objects(repository: &Repository, arguments: &[OsString], input: &[u8]) -> Result<bool> {
+    // LFS makes this folder on first use, unless `lfs.storage` names another.
+    let may_use_lfs =
+        repository.common_dir.join("lfs").is_dir() || mentions(&repository.common_dir.join("config"), "[lfs");
+    let git = Git::at(&repository.top);
+    if input.is_empty() || !may_use_lfs || git.output(&["lfs", "version"]).is_err() {
         return Ok(true);
     }
+    // Not through `Git`, which drops the settings of `git -c`, where credentials may be.
+    let words = ["lfs".into(), "pre-push".into()].into_iter().chain(arguments.iter().cloned());
+    let output = duct::cmd("git", words).stdin_bytes(input).unchecked().run();
+    Ok(output.map_err(cannot("run", Path::new("git lfs")))?.status.success())
+}
+
+fn run_under_old_name(
+    repository: &Repository,
+    hook: Hook,
+    old_path: &Path,
+    arguments: &[OsString],
+    input: &[u8],
+) -> Result<bool> {
+    let earlier = with_suffix(old_path, EARLIER_SUFFIX);
     let status = earlier.metadata().map_err(cannot("find", &earlier))?;
     let identity = format!("{} {} {}", hook.name(), status.dev(), status.ino());
     if std::env::var(RUNNING).is_ok_and(|it| it == identity) {
@@ -65,7 +101,7 @@ fn former_folder(repository: &Repository, hook: Hook, earlier: &Path) -> io::Res
     let former = tempfile::Builder::new().prefix("firsttry-hooks-").tempdir_in(git_dir)?;
     link_all(&hooks, former.path())?;
     let old_path = former.path().join(hook.name());
-    fs::rename(earlier_than(&old_path), old_path)?;
+    fs::rename(with_suffix(&old_path, EARLIER_SUFFIX), old_path)?;
     Ok(Some(former))
 }
 
@@ -86,8 +122,7 @@ fn link_all(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 fn asks_for_itself(script: &Path) -> bool {
-    let text = sealed::read(script).unwrap_or_default();
-    SELF_REFERENCES.iter().any(|word| memchr::memmem::find(&text, word.as_bytes()).is_some())
+    SELF_REFERENCES.iter().any(|word| mentions(script, word))
 }
 
 /// The command of the shell that would read `file`; `None` if it is no shell script.

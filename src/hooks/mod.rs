@@ -1,6 +1,9 @@
-//! Puts our hooks in git's hooks folder, beside whatever is there.
+//! Installs firsttry's git hooks beside whatever is there, and reports whether git will run them.
 
 mod chain;
+mod folder;
+mod guard;
+mod manager;
 mod push;
 mod script;
 
@@ -11,16 +14,20 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 pub use chain::run_earlier_hook;
+use folder::HooksFolder;
+use manager::Manager;
 pub use push::Push;
 use script::Script;
 
-use crate::base::{Error, RelPath, Result, cannot, normalize, sealed};
-use crate::git::Git;
+use crate::base::{Error, RelPath, Result, cannot, sealed};
 use crate::git::Repository;
 
 /// Added to the name of the hook that was there before ours.
 const EARLIER_SUFFIX: &str = ".before-firsttry";
+/// Added to a hook's name for the script that pre-commit and prek run before their own checks.
+const LEGACY_SUFFIX: &str = ".legacy";
 
+/// A git hook that firsttry can serve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[allow(clippy::enum_variant_names, reason = "they are git's names")]
 pub enum Hook {
@@ -40,90 +47,157 @@ impl Hook {
     }
 }
 
+/// What is in the file where firsttry's hook belongs.
 pub enum State {
     Absent,
-    /// Someone else's.
+    /// Another tool's hook, or the user's.
     Foreign,
     Ours(Script),
 }
 
-/// The folder in which git looks for a repository's hooks.
+/// What `hook status` says of one hook.
+pub struct Status {
+    pub line: String,
+    /// The hook is installed, and git will run it.
+    pub works: bool,
+}
+
+/// The hooks of one repository.
 pub struct Hooks {
     repository: Repository,
-    folder: PathBuf,
-    /// `core.hooksPath` has every repository look here.
-    is_shared: bool,
+    folder: HooksFolder,
 }
 
 impl Hooks {
     pub fn of(repository: Repository) -> Result<Self> {
-        let git = Git::at(&repository.top);
-        let place = |text: String| normalize(&repository.top.join(text));
-        let folder = place(git.line(&["rev-parse", "--git-path", "hooks"])?);
-        let is_set_for_all = ["--global", "--system"].into_iter().any(|scope| {
-            git.line(&["config", scope, "--includes", "--type=path", "core.hooksPath"])
-                .is_ok_and(|it| place(it) == folder)
-        });
-        let is_own = folder.starts_with(&repository.top) || folder.starts_with(normalize(&repository.common_dir));
-        Ok(Self { is_shared: is_set_for_all && !is_own, repository, folder })
+        Ok(Self { folder: HooksFolder::of(&repository)?, repository })
     }
 
+    /// The file that git runs.
+    fn entry_point(&self, hook: Hook) -> PathBuf {
+        self.folder.path.join(hook.name())
+    }
+
+    /// Where firsttry's hook belongs. pre-commit and prek take git's file back at each install, and run this one.
     pub fn file(&self, hook: Hook) -> PathBuf {
-        self.folder.join(hook.name())
+        let entry_point = self.entry_point(hook);
+        match Manager::of(&entry_point) {
+            Some(Manager::PreCommit) => with_suffix(&entry_point, LEGACY_SUFFIX),
+            _ => entry_point,
+        }
     }
 
-    /// The hook that was there before ours, if there was one.
+    /// The hook that was there before ours, if it still runs.
     pub fn earlier(&self, hook: Hook) -> Option<PathBuf> {
-        Some(earlier_than(&self.file(hook))).filter(|file| file.symlink_metadata().is_ok())
+        let earlier = with_suffix(&self.entry_point(hook), EARLIER_SUFFIX);
+        (earlier.symlink_metadata().is_ok() && !chain::would_run_twice(&self.file(hook), &earlier)).then_some(earlier)
     }
 
     pub fn state(&self, hook: Hook) -> State {
         let file = self.file(hook);
-        match sealed::read(&file).ok().and_then(|text| script::read(&text)) {
+        match script::read(&file) {
             Some(script) => State::Ours(script),
             None if file.symlink_metadata().is_ok() => State::Foreign,
             None => State::Absent,
         }
     }
 
-    /// Why our hook, though it is there, might not check anything, and how to mend that.
+    /// The user's own script for `hook`, if it has a line that calls firsttry.
+    fn caller(&self, hook: Hook) -> Option<PathBuf> {
+        let file = self.folder.husky_script(hook).unwrap_or_else(|| self.file(hook));
+        (script::read(&file).is_none() && script::calls_firsttry(&file, hook)).then_some(file)
+    }
+
+    pub fn status(&self, hook: Hook) -> Status {
+        let (name, file) = (hook.name(), self.file(hook));
+        let mut line = match (self.state(hook), self.caller(hook)) {
+            (State::Ours(script), _) => format!("{name}: {}", self.describe(hook, &script)),
+            (_, Some(caller)) => format!("{name}: installed as a line in {}", caller.display()),
+            (State::Absent, None) => return Status { line: format!("{name}: not installed"), works: false },
+            (State::Foreign, None) => {
+                let line = format!("{name}: not installed; {} is another hook", file.display());
+                return Status { line, works: false };
+            }
+        };
+        let fault = self.fault(hook);
+        if let Some(fault) = &fault {
+            line = format!("{line}, but {fault}");
+        } else if let Some(advice) =
+            self.folder.advice_for_worktrees(&self.repository, &self.caller(hook).unwrap_or(file))
+        {
+            line = format!("{line}; {advice}");
+        }
+        Status { line, works: fault.is_none() }
+    }
+
+    fn describe(&self, hook: Hook, script: &Script) -> String {
+        let mut text = format!("installed at {}", self.file(hook).display());
+        if script.roots != BTreeSet::from([RelPath::default()]) {
+            let roots: Vec<String> = script.roots.iter().map(|root| format!("./{root}")).collect();
+            text = format!("{text} for {}", roots.join(", "));
+        }
+        if let Some(earlier) = self.earlier(hook) {
+            text = format!("{text}; {} runs first", earlier.file_name().unwrap_or_default().display());
+        }
+        if !script.is_intact {
+            text += "; it was edited, or is from a newer firsttry";
+        }
+        text
+    }
+
+    /// Why an installed hook might not check anything, and how to fix that.
     pub fn fault(&self, hook: Hook) -> Option<String> {
         let again = "run `firsttry hook install` again";
-        let is_lost = |program: &PathBuf| !is_executable(program);
-        if !is_executable(&self.file(hook)) {
-            return Some(format!("it is not executable, so git passes over it; {again}"));
+        let entry_point = self.entry_point(hook);
+        let State::Ours(script) = self.state(hook) else {
+            if self.folder.awaits_husky() || !entry_point.exists() {
+                return Some("husky has not set git up to run it; install the project's packages".into());
+            }
+            let skipped = [entry_point, self.file(hook)].into_iter().find(|file| !is_executable(file))?;
+            return Some(format!("{} is not executable, so git skips it", skipped.display()));
+        };
+        if !is_executable(&self.file(hook)) || !is_executable(&entry_point) {
+            return Some(format!("it is not executable, so git skips it; {again}"));
         }
-        if let State::Ours(script) = self.state(hook)
-            && let Some(gone) = script.roots.iter().find(|root| !root.under(&self.repository.top).is_dir())
-        {
+        if let Err(error) = self.folder.check_lasts(&self.repository, hook, &RelPath::default()) {
+            return Some(error.to_string());
+        }
+        if let Some(gone) = script.roots.iter().find(|root| !root.under(&self.repository.top).is_dir()) {
             return Some(format!(
                 "./{gone} is not in the working tree; if the project has moved, run `firsttry hook uninstall` and \
                  install from its new folder"
             ));
         }
-        let lost = script::recorded_program(&self.repository).filter(is_lost)?;
+        if let Some(worktree) = self.worktree_without(hook) {
+            return Some(format!(
+                "the worktree {} has another hooks folder, which lacks it; install there too",
+                worktree.display()
+            ));
+        }
+        let lost = script::recorded_program(&self.repository).filter(|program| !is_executable(program))?;
         Some(format!("{} is gone, so it works only where firsttry is on PATH; {again}", lost.display()))
+    }
+
+    /// Another worktree in which git would not run firsttry for `hook`.
+    fn worktree_without(&self, hook: Hook) -> Option<PathBuf> {
+        self.repository.other_worktrees().into_iter().find(|top| {
+            let other = Repository::around(top).and_then(|repository| Self::of(repository).ok());
+            other.is_some_and(|other| !matches!(other.state(hook), State::Ours(_)) && other.caller(hook).is_none())
+        })
     }
 
     /// Fails, having changed nothing, if `hook` cannot be installed for `root`.
     pub fn check(&self, hook: Hook, root: &RelPath) -> Result<()> {
-        let folder = self.folder.display();
-        if self.is_shared {
-            let own = self.repository.common_dir.join("hooks");
-            return Err(Error::git(format!("core.hooksPath makes all your repositories share the hooks in {folder}"))
-                .hint(format!("give this one its own: git config core.hooksPath {}", normalize(&own).display())));
-        } else if self.folder.exists() && !self.folder.is_dir() {
-            return Err(Error::git(format!(
-                "hooks are turned off: git looks for them in {folder}, which is no folder"
-            ))
-            .hint("see `git config --show-origin core.hooksPath`"));
+        if self.caller(hook).is_some() {
+            return Ok(());
         }
+        self.folder.check_lasts(&self.repository, hook, root)?;
+        let file = self.file(hook);
         match (self.state(hook), self.earlier(hook)) {
-            (State::Foreign, Some(earlier)) if sealed::read(&earlier).ok() != sealed::read(&self.file(hook)).ok() => {
-                Err(Error::git(format!("{} is in the way of keeping {}", earlier.display(), self.file(hook).display()))
-                    .hint(
-                        "another tool has replaced firsttry's hook; remove the one of the two that you no longer need",
-                    ))
+            (State::Foreign, Some(earlier)) if !manager::supersedes(&file, &earlier) => {
+                Err(Error::git(format!("{} is in the way of keeping {}", earlier.display(), file.display())).hint(
+                    "another tool has replaced firsttry's hook; remove the one of the two that you no longer need",
+                ))
             }
             (State::Ours(script), _) if !script.is_intact && !script.roots.contains(root) => Err(self.not_intact(hook)),
             _ => Ok(()),
@@ -139,58 +213,78 @@ impl Hooks {
     /// Makes `hook` check `root`, besides the roots that it checks already.
     pub fn install(&self, hook: Hook, root: &RelPath) -> Result<()> {
         script::record_program(&self.repository)?;
-        let (file, state) = (self.file(hook), self.state(hook));
+        if self.caller(hook).is_some() {
+            return Ok(());
+        }
+        let (entry_point, file) = (self.entry_point(hook), self.file(hook));
         let mut roots = BTreeSet::from([root.clone()]);
-        if let State::Ours(script) = &state {
-            if !script.is_intact {
-                return make_executable(&file).map_err(cannot("change the mode of", &file));
-            }
-            roots.extend(script.roots.iter().cloned());
+        match self.state(hook) {
+            State::Ours(script) if !script.is_intact => return make_executable(&file),
+            State::Ours(script) => roots.extend(script.roots),
+            State::Absent | State::Foreign => roots.extend(guard::displaced_roots(&entry_point)),
         }
-        let ours = self.prepare(hook, &roots)?;
-        if matches!(state, State::Foreign) {
-            fs::rename(&file, earlier_than(&file)).map_err(cannot("keep", &file))?;
-        }
-        sealed::put_in_place(ours, &file).map_err(cannot("write", &file))
+        self.write(hook, &roots)?;
+        make_executable(&entry_point)
     }
 
     /// Stops `hook` checking `root`, or if that is not one of its roots, any. Returns the roots that are left.
     pub fn uninstall(&self, hook: Hook, root: Option<&RelPath>) -> Result<BTreeSet<RelPath>> {
-        let State::Ours(Script { mut roots, is_intact }) = self.state(hook) else { return Ok(BTreeSet::new()) };
-        if !is_intact {
-            return Err(self.not_intact(hook));
+        let (entry_point, file) = (self.entry_point(hook), self.file(hook));
+        if let State::Ours(Script { mut roots, is_intact }) = self.state(hook) {
+            if !is_intact {
+                return Err(self.not_intact(hook));
+            }
+            if root.is_some_and(|root| roots.remove(root)) && !roots.is_empty() {
+                self.write(hook, &roots)?;
+                return Ok(roots);
+            }
+            match self.earlier(hook) {
+                Some(earlier) => fs::rename(earlier, &file),
+                None => fs::remove_file(&file),
+            }
+            .map_err(cannot("remove", &file))?;
         }
-        let was_listed = root.is_some_and(|root| roots.remove(root));
-        if !was_listed {
-            roots.clear();
-        }
-        let file = self.file(hook);
-        match self.earlier(hook) {
-            _ if !roots.is_empty() => sealed::put_in_place(self.prepare(hook, &roots)?, &file),
-            Some(earlier) => fs::rename(earlier, &file),
-            None => fs::remove_file(&file),
-        }
-        .map_err(cannot("remove", &file))?;
-        Ok(roots)
+        guard::release(&entry_point)?;
+        Ok(BTreeSet::new())
     }
 
-    fn prepare(&self, hook: Hook, roots: &BTreeSet<RelPath>) -> Result<tempfile::NamedTempFile> {
-        let mut file = sealed::temporary_in(&self.folder, 0o777).map_err(cannot("write in", &self.folder))?;
-        file.write_all(&script::text(hook, roots)).map_err(cannot("write in", &self.folder))?;
-        Ok(file)
+    /// Writes firsttry's hook, and keeps any other that is in its place.
+    fn write(&self, hook: Hook, roots: &BTreeSet<RelPath>) -> Result<()> {
+        let (entry_point, file, text) = (self.entry_point(hook), self.file(hook), script::text(hook, roots));
+        let ours = prepare(&self.folder.path, &text)?;
+        if matches!(self.state(hook), State::Foreign) {
+            fs::rename(&file, with_suffix(&entry_point, EARLIER_SUFFIX)).map_err(cannot("keep", &file))?;
+        }
+        sealed::put_in_place(ours, &file).map_err(cannot("write", &file))?;
+        if self.folder.is_in_git_folder {
+            guard::protect(&entry_point, &text)?;
+        }
+        Ok(())
     }
 }
 
-fn earlier_than(hook: &Path) -> PathBuf {
-    let mut name = hook.as_os_str().to_owned();
-    name.push(EARLIER_SUFFIX);
+/// An executable file in `folder` that holds `text`, ready to be renamed into place.
+fn prepare(folder: &Path, text: &[u8]) -> Result<tempfile::NamedTempFile> {
+    let mut file = sealed::temporary_in(folder, 0o777).map_err(cannot("write in", folder))?;
+    file.write_all(text).map_err(cannot("write in", folder))?;
+    Ok(file)
+}
+
+fn with_suffix(file: &Path, suffix: &str) -> PathBuf {
+    let mut name = file.as_os_str().to_owned();
+    name.push(suffix);
     name.into()
+}
+
+fn mentions(file: &Path, words: &str) -> bool {
+    sealed::read(file).is_ok_and(|text| memchr::memmem::find(&text, words.as_bytes()).is_some())
 }
 
 fn is_executable(file: &Path) -> bool {
     file.is_file() && rustix::fs::access(file, rustix::fs::Access::EXEC_OK).is_ok()
 }
 
-fn make_executable(file: &Path) -> std::io::Result<()> {
-    fs::set_permissions(file, fs::Permissions::from_mode(file.metadata()?.permissions().mode() | 0o100))
+fn make_executable(file: &Path) -> Result<()> {
+    let mode = file.metadata().map_err(cannot("find", file))?.permissions().mode();
+    fs::set_permissions(file, fs::Permissions::from_mode(mode | 0o100)).map_err(cannot("change the mode of", file))
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Hook;
 use crate::base::{Digest, Environment, Error, RelPath, Result, cannot, sealed};
@@ -38,18 +38,33 @@ fn body(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
     let labels: String = roots.iter().map(|root| format!("{ROOT_LABEL}{root}\n")).collect();
     let mut text = format!("{labels}{}", include_str!("find-firsttry.sh")).into_bytes();
     text.extend(format!("exec \"$firsttry\" hook run {} --script \"$0\"", hook.name()).bytes());
-    for root in roots {
-        text.extend(b" --root ");
-        // A path holds no NUL, which is all that cannot be quoted.
-        text.extend(&*shlex::bytes::try_quote(&[b"./", root.as_bytes()].concat()).unwrap_or_default());
-    }
+    text.extend(roots.iter().flat_map(root_option));
     text.extend(b" -- \"$@\"\n");
     text
 }
 
-/// `None` if the hook is not ours.
-pub fn read(bytes: &[u8]) -> Option<Script> {
-    let text = String::from_utf8_lossy(bytes);
+fn root_option(root: &RelPath) -> Vec<u8> {
+    // A path holds no NUL, which is all that cannot be quoted.
+    [b" --root ", &*shlex::bytes::try_quote(&[b"./", root.as_bytes()].concat()).unwrap_or_default()].concat()
+}
+
+/// The line by which another tool's script calls firsttry for `hook`.
+pub fn call_line(hook: Hook, root: &RelPath) -> String {
+    let root = if root.is_root() { Vec::new() } else { root_option(root) };
+    let arguments = if hook == Hook::PrePush { r#" -- "$@""# } else { "" };
+    format!("firsttry hook run {}{}{arguments}", hook.name(), String::from_utf8_lossy(&root))
+}
+
+/// Whether `file` has a [`call_line`] that is not commented out.
+pub fn calls_firsttry(file: &Path, hook: Hook) -> bool {
+    let (bytes, call) = (sealed::read(file).unwrap_or_default(), format!("firsttry hook run {}", hook.name()));
+    String::from_utf8_lossy(&bytes).lines().any(|line| line.split_once(&call).is_some_and(|it| !it.0.contains('#')))
+}
+
+/// `None` if `file` is not a hook of ours.
+pub fn read(file: &Path) -> Option<Script> {
+    let bytes = sealed::read(file).ok()?;
+    let text = String::from_utf8_lossy(&bytes);
     text.lines().find(|line| line.starts_with(MARK))?;
     let body = bytes.splitn(4, |&byte| byte == b'\n').last()?;
     Some(Script {

@@ -2,4 +2,5 @@
 
 pub mod commit;
 pub mod install;
+pub mod lasting;
 pub mod push;
