@@ -3,7 +3,7 @@
 //! Hook managers share one script among hooks and go by its name; other scripts find their
 //! neighbours by its path, or do nothing if they were sourced.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, symlink};
 use std::path::Path;
@@ -14,8 +14,9 @@ use tempfile::TempDir;
 use super::{EARLIER_SUFFIX, Hook, LEGACY_SUFFIX, Manager, is_executable, mentions, with_suffix};
 use crate::base::{Result, cannot, sealed};
 use crate::git::{Git, Repository};
+use crate::shell::Shebang;
 
-const SHELLS: &[&[u8]] = &[b"sh", b"bash", b"dash", b"ash"];
+const SHELLS: &[&str] = &["sh", "bash", "dash", "ash"];
 /// A shell script with one of these asks for its real file, which sourcing would get wrong.
 const SELF_REFERENCES: &[&str] = &["BASH_SOURCE", "readlink", "realpath", "husky.sh"];
 /// Names the earlier hook while it runs, since it may in turn call ours.
@@ -128,14 +129,11 @@ fn asks_for_itself(script: &Path) -> bool {
 /// The command of the shell that would read `file`; `None` if it is no shell script.
 fn shell_of(file: &Path) -> Option<Vec<OsString>> {
     let text = sealed::read(file).ok()?;
-    let line = text.split(|&byte| byte == b'\n').next()?;
-    let Some(command) = line.strip_prefix(b"#!") else {
+    let (shebang, _) = Shebang::split(&text);
+    let Some(program) = shebang.program() else {
         // Git gives a text without `#!` to the shell.
         return (!text.contains(&0)).then(|| vec!["/bin/sh".into()]);
     };
-    let words: Vec<&[u8]> = command.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
-    let mut names = words.iter().filter_map(|word| word.rsplit(|&byte| byte == b'/').next());
-    let is_shell = SHELLS.contains(&names.find(|name| *name != b"env" && !name.starts_with(b"-"))?);
-    let words = words.into_iter().filter(|word| !matches!(*word, b"-" | b"--"));
-    is_shell.then(|| words.map(|word| OsStr::from_bytes(word).into()).collect())
+    let words = shebang.words.iter().filter(|word| !matches!(word.as_str(), "-" | "--"));
+    SHELLS.contains(&program.rsplit('/').next()?).then(|| words.map(OsString::from).collect())
 }

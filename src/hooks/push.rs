@@ -4,12 +4,12 @@ use std::ffi::OsString;
 
 use crate::base::{Error, Result};
 use crate::checkout::Revision;
-use crate::git::Git;
-use crate::git::Repository;
+use crate::git::{Git, Repository};
 
 /// Refs that hold something other than the project's files.
 const NOT_CODE: &[&str] = &["refs/firsttry/", "refs/notes/"];
 
+/// The commits that a push sends, and where to.
 pub struct Push {
     /// A remote's name, or a URL.
     pub remote: Option<OsString>,
@@ -25,7 +25,7 @@ impl Push {
         for line in input.lines().filter(|line| !line.is_empty()) {
             // The local name is as the user wrote it, and may hold spaces.
             let [_, remote_ref, id, _] = line.rsplitn(4, ' ').collect::<Vec<_>>()[..] else {
-                return Err(Error::git(format!("`{line}` is not a line that git gives a pre-push hook")));
+                return Err(Error::usage(format!("`{line}` is not a line that git gives a pre-push hook")));
             };
             let is_deletion = id.bytes().all(|digit| digit == b'0');
             if !is_deletion && !NOT_CODE.iter().any(|it| remote_ref.starts_with(it)) {
@@ -48,7 +48,7 @@ fn tips(repository: &Repository, ids: &[&str]) -> Result<Vec<Revision>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
-    let questions: String = ids.iter().map(|id| format!("{id}^{{}}\n{id}^{{tree}}\n")).collect();
+    let questions = ids.iter().map(|id| format!("{id}^{{}}\n{id}^{{tree}}\n")).collect::<Vec<_>>().concat();
     let answers =
         Git::at(&repository.top).feed(&["cat-file", "--batch-check=%(objecttype) %(objectname)"], questions)?;
     let answers: Vec<&str> = answers.lines().collect();

@@ -35,7 +35,7 @@ fn head(body: &[u8]) -> String {
 }
 
 fn body(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
-    let labels: String = roots.iter().map(|root| format!("{ROOT_LABEL}{root}\n")).collect();
+    let labels = roots.iter().map(|root| format!("{ROOT_LABEL}{root}\n")).collect::<Vec<_>>().concat();
     let mut text = format!("{labels}{}", include_str!("find-firsttry.sh")).into_bytes();
     text.extend(format!("exec \"$firsttry\" hook run {} --script \"$0\"", hook.name()).bytes());
     text.extend(roots.iter().flat_map(root_option));
@@ -76,7 +76,7 @@ pub fn read(file: &Path) -> Option<Script> {
 /// Notes where firsttry and the user's tools are, for a git client that was not started from a shell.
 pub fn record_program(repository: &Repository) -> Result<()> {
     let program =
-        std::env::current_exe().map_err(|error| Error::git(format!("cannot find firsttry itself: {error}")))?;
+        std::env::current_exe().map_err(|error| Error::environment(format!("cannot find firsttry itself: {error}")))?;
     // A folder of this working tree would serve the other worktrees too; `settings.path` is for those.
     let is_lasting = |folder: &PathBuf| {
         folder.is_absolute()

@@ -3,17 +3,17 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::page::read_bounded;
+use super::stored::read_bounded;
 use crate::base::{Digest, OnceMap, RelPath};
 use crate::config::{Config, Task, TaskId};
-use crate::git::Git;
-use crate::git::objects;
+use crate::git::{Git, objects};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{Selector, Snapshot};
 
 type Changes = BTreeMap<RelPath, Change>;
 
-pub struct Mismatches {
+/// Compares each task's input files with the manifest of a receipt.
+pub struct ChangedInputs {
     git: Git,
     snapshot: Snapshot,
     inputs: HashMap<TaskId, Vec<Selector>>,
@@ -21,7 +21,7 @@ pub struct Mismatches {
     compared: OnceMap<(String, Digest), Option<Arc<Changes>>>,
 }
 
-impl Mismatches {
+impl ChangedInputs {
     pub fn new(git: Git, config: &Config, snapshot: Snapshot) -> Self {
         let inputs = config.tasks.iter().map(|task| (task.id.clone(), selectors(task))).collect();
         Self { git, snapshot, inputs, compared: OnceMap::default() }

@@ -3,18 +3,19 @@
 //! Each clone has one ref of its own, `refs/firsttry/receipts/ID`, so no two pushes conflict. It
 //! names a commit without parents, whose tree holds a file for each receipt.
 
-mod book;
 mod mismatch;
-mod page;
 mod receipt;
 mod remote;
 mod signature;
+mod store;
+mod stored;
 mod trusted;
 
-pub use book::Book;
 pub use receipt::Receipt;
-pub use remote::Remote;
+pub use remote::ReceiptRemote;
 pub use signature::SigningKey;
-pub use trusted::Trusted;
+pub use store::ReceiptStore;
+pub use trusted::TrustedReceipts;
+pub use {ReceiptRemote as Remote, ReceiptStore as Book, TrustedReceipts as Trusted}; // TEMPORARY
 
 const REFS: &str = "refs/firsttry/receipts";

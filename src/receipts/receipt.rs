@@ -6,23 +6,24 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::{Digest, Error, Framed, RelPath, Result};
 use crate::config::TaskId;
-use crate::key::{Difference, Key, Kind, Part};
+use crate::key::{Difference, Key, Part, PartKind};
 use crate::store::{Output, Pass};
 use crate::tree::manifest::Change;
 
 const FORMAT: u32 = 1;
 /// The kinds of part that say nothing but what the repository itself shows.
-const PUBLIC_KINDS: [(Kind, &str); 6] = [
-    (Kind::Command, "the command differs"),
-    (Kind::Cwd, "`cwd` differs"),
-    (Kind::Outputs, "`outputs` differs"),
-    (Kind::Inputs, "the input files differ"),
-    (Kind::Each, "the files of `each` differ"),
-    (Kind::Dependency, "a dependency differs"),
+const PUBLIC_KINDS: [(PartKind, &str); 6] = [
+    (PartKind::Command, "the command differs"),
+    (PartKind::Cwd, "`cwd` differs"),
+    (PartKind::Outputs, "`outputs` differs"),
+    (PartKind::Inputs, "the input files differ"),
+    (PartKind::Each, "the files of `each` differ"),
+    (PartKind::Dependency, "a dependency differs"),
 ];
-const VARIABLES: &[Kind] = &[Kind::Env, Kind::Variable];
-const NAMED: &[Kind] = &[Kind::File, Kind::Ignored];
+const VARIABLES: &[PartKind] = &[PartKind::Env, PartKind::Variable];
+const NAMED: &[PartKind] = &[PartKind::File, PartKind::Ignored];
 
+/// A list of passes that one signer vouches for.
 #[derive(Serialize, Deserialize)]
 pub struct Receipt {
     format: u32,
@@ -30,21 +31,21 @@ pub struct Receipt {
     pub commit: String,
     /// The digest of the manifest of that commit's files, by which a miss names those that differ.
     pub(super) manifest: Digest,
-    pub passes: Vec<Claim>,
+    pub passes: Vec<AttestedPass>,
 }
 
 /// A pass, less all that need not be public: no log, no variable's value, no list of packages.
 #[derive(Serialize, Deserialize)]
-pub struct Claim {
+pub struct AttestedPass {
     pub task: TaskId,
     pub source: Digest,
     toolchain: Digest,
     pub ran_at_ms: u64,
     duration_ms: u64,
     /// The platform, and the first line of each tool's identity.
-    tools: Vec<(Kind, String, String)>,
+    tools: Vec<(PartKind, String, String)>,
     /// A short digest of each public kind of part, to say why the claim does not fit.
-    outline: BTreeMap<Kind, String>,
+    outline: BTreeMap<PartKind, String>,
     /// The names of the keyed variables that were set.
     variables: BTreeSet<String>,
     /// The files, and the patterns of ignored files, that the key holds by name and that were there.
@@ -54,7 +55,7 @@ pub struct Claim {
 }
 
 /// A receipt's file, of which nothing is to be believed until the signature is verified.
-pub struct Signed {
+pub struct SignedReceipt {
     pub receipt: Receipt,
     pub text: Vec<u8>,
     pub signature: Vec<u8>,
@@ -66,18 +67,18 @@ impl Receipt {
             format: FORMAT,
             commit: commit.to_owned(),
             manifest: Digest::of(manifest),
-            passes: passes.iter().map(Claim::of).collect(),
+            passes: passes.iter().map(AttestedPass::of).collect(),
         }
     }
 
     /// The text that is signed.
     pub(super) fn line(&self) -> Result<Vec<u8>> {
-        let json = serde_json::to_vec(self).map_err(|error| Error::git(format!("cannot write a receipt: {error}")))?;
+        let json = serde_json::to_vec(self).map_err(|error| Error::io(format!("cannot write a receipt: {error}")))?;
         Ok([&json[..], b"\n"].concat())
     }
 }
 
-impl Signed {
+impl SignedReceipt {
     /// `None` if the file is damaged or of another format.
     pub fn parse(file: &[u8]) -> Option<Self> {
         let (text, signature) = file.split_at(memchr::memchr(b'\n', file)? + 1);
@@ -86,10 +87,10 @@ impl Signed {
     }
 }
 
-impl Claim {
+impl AttestedPass {
     fn of(pass: &Pass) -> Self {
         let key = &pass.key;
-        let tools = key.parts.iter().filter(|part| matches!(part.kind, Kind::Platform | Kind::Tool));
+        let tools = key.parts.iter().filter(|part| matches!(part.kind, PartKind::Platform | PartKind::Tool));
         let first_line = |part: &Part| part.value.lines().next().unwrap_or_default().chars().take(80).collect();
         Self {
             task: key.task.clone(),
@@ -121,7 +122,7 @@ impl Claim {
     /// the task's inputs that are known to differ.
     pub fn differences(&self, key: &Key, files: &BTreeMap<RelPath, Change>) -> Vec<String> {
         let now = outline(key);
-        let is_told_by_files = |kind: &Kind| matches!(kind, Kind::Inputs | Kind::Each) && !files.is_empty();
+        let is_told_by_files = |kind: &PartKind| matches!(kind, PartKind::Inputs | PartKind::Each) && !files.is_empty();
         let kinds = PUBLIC_KINDS.iter().filter(|(kind, _)| self.outline.get(kind) != now.get(kind));
         let mut found: Vec<String> =
             kinds.filter(|(kind, _)| !is_told_by_files(kind)).map(|(_, words)| (*words).to_owned()).collect();
@@ -144,10 +145,10 @@ impl Claim {
 /// The parts of which a receipt holds no digest, since one would let a secret be guessed.
 fn private_parts(key: &Key) -> String {
     let subject = |part: &Part| match part.kind {
-        Kind::Env | Kind::Variable => Some(format!("variable {}", part.name)),
-        Kind::Probe => Some(format!("probe `{}`", part.name)),
-        Kind::Git => Some(format!("git's record of {}", part.name)),
-        Kind::File | Kind::Ignored | Kind::Link | Kind::Slice => Some(part.name.clone()),
+        PartKind::Env | PartKind::Variable => Some(format!("variable {}", part.name)),
+        PartKind::Probe => Some(format!("probe `{}`", part.name)),
+        PartKind::Git => Some(format!("git's record of {}", part.name)),
+        PartKind::File | PartKind::Ignored | PartKind::Link | PartKind::Slice => Some(part.name.clone()),
         _ => None,
     };
     match key.parts.iter().filter_map(subject).collect::<Vec<_>>().as_slice() {
@@ -157,8 +158,8 @@ fn private_parts(key: &Key) -> String {
     }
 }
 
-fn outline(key: &Key) -> BTreeMap<Kind, String> {
-    let digest = |kind: Kind| {
+fn outline(key: &Key) -> BTreeMap<PartKind, String> {
+    let digest = |kind: PartKind| {
         let mut hasher = Framed::new("outline");
         for part in key.parts.iter().filter(|part| part.kind == kind) {
             hasher.field(&part.name).field(&part.value);
@@ -168,6 +169,6 @@ fn outline(key: &Key) -> BTreeMap<Kind, String> {
     PUBLIC_KINDS.iter().map(|(kind, _)| digest(*kind)).collect()
 }
 
-fn names(key: &Key, kinds: &[Kind]) -> BTreeSet<String> {
+fn names(key: &Key, kinds: &[PartKind]) -> BTreeSet<String> {
     key.parts.iter().filter(|part| kinds.contains(&part.kind)).map(|part| part.name.clone()).collect()
 }

@@ -4,30 +4,30 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
-use super::page::Page;
-use super::{Book, REFS};
+use super::stored::StoredReceipt;
+use super::{REFS, ReceiptStore};
 use crate::base::{Digest, Error, Result, text};
-use crate::git::Git;
-use crate::git::Repository;
+use crate::git::{Git, Repository};
 
 const LIMIT_VARIABLE: &str = "FIRSTTRY_RECEIPTS_TIMEOUT";
-const DEFAULT_LIMIT: Duration = Duration::from_secs(60);
+const DEFAULT_LIMIT: Duration = Duration::from_mins(1);
 
-pub struct Remote {
+/// A git remote that holds receipts.
+pub struct ReceiptRemote {
     pub(super) git: Git,
     /// A remote's name, or a URL.
     name: OsString,
 }
 
 /// One clone's receipts, as they were fetched.
-struct Fetched {
+struct FetchedRef {
     clone: String,
     commit: String,
     /// When its newest receipt was signed, in seconds since 1970.
     signed_at: u64,
 }
 
-impl Remote {
+impl ReceiptRemote {
     pub fn new(repository: &Repository, name: &OsStr) -> Self {
         // What `git -c` gave the push that called us may be how the remote is reached.
         let given = std::env::var_os("GIT_CONFIG_PARAMETERS");
@@ -35,15 +35,15 @@ impl Remote {
         Self { git, name: name.to_owned() }
     }
 
-    /// Makes the remote's copy of `book` the same as it is here.
-    pub fn push(&self, book: &Book) -> Result<()> {
-        let reference = &book.reference;
-        self.send(&[], &[if book.is_empty() { format!(":{reference}") } else { format!("+{reference}:{reference}") }])
+    /// Makes the remote's copy of `store` the same as it is here.
+    pub fn push(&self, store: &ReceiptStore) -> Result<()> {
+        let reference = &store.reference;
+        self.send(&[], &[if store.is_empty() { format!(":{reference}") } else { format!("+{reference}:{reference}") }])
     }
 
     /// Deletes the refs of the clones that have signed nothing after `seconds` since 1970. Returns how many.
     pub fn prune(&self, seconds: u64) -> Result<usize> {
-        let idle: Vec<Fetched> = self.fetch()?.into_iter().filter(|it| it.signed_at <= seconds).collect();
+        let idle: Vec<FetchedRef> = self.fetch()?.into_iter().filter(|it| it.signed_at <= seconds).collect();
         // The lease spares a ref that was pushed to since the fetch.
         let leases: Vec<String> =
             idle.iter().map(|it| format!("--force-with-lease={REFS}/{}:{}", it.clone, it.commit)).collect();
@@ -52,9 +52,9 @@ impl Remote {
     }
 
     /// Every receipt that the remote has now.
-    pub(super) fn pages(&self) -> Result<Vec<Page>> {
+    pub(super) fn receipts(&self) -> Result<Vec<StoredReceipt>> {
         let fetched = self.fetch()?;
-        Page::read_all(&self.git, &fetched.iter().map(|it| it.commit.as_str()).collect::<Vec<_>>())
+        StoredReceipt::read_all(&self.git, &fetched.iter().map(|it| it.commit.as_str()).collect::<Vec<_>>())
     }
 
     /// `--no-verify` keeps the pre-push hook from calling itself.
@@ -62,43 +62,30 @@ impl Remote {
         let fixed = ["push", "--quiet", "--no-verify", "--no-follow-tags", "--no-signed", "--recurse-submodules=no"];
         let options = fixed.into_iter().chain(options.iter().map(String::as_str)).chain(["--"]).map(OsStr::new);
         let arguments = options.chain([self.name.as_os_str()]).chain(refspecs.iter().map(OsStr::new));
-        self.talk(&arguments.collect::<Vec<_>>())
+        self.run_git(&arguments.collect::<Vec<_>>())
     }
 
-    fn talk(&self, arguments: &[&OsStr]) -> Result<()> {
+    fn run_git(&self, arguments: &[&OsStr]) -> Result<()> {
         let limit = time_limit()?;
-        match self.git.ends_within(arguments, limit)? {
-            true => Ok(()),
-            false => Err(Error::git(format!(
-                "the remote did not finish in {}; {LIMIT_VARIABLE} gives it more seconds",
-                text::duration(limit)
-            ))),
+        if self.git.ends_within(arguments, limit)? {
+            return Ok(());
         }
+        let limit = text::duration(limit);
+        Err(Error::git(format!("the remote did not finish in {limit}; {LIMIT_VARIABLE} gives it more seconds")))
     }
 
     /// The commits have no parents, so a shallow clone gets no deeper.
-    fn fetch(&self) -> Result<Vec<Fetched>> {
+    fn fetch(&self) -> Result<Vec<FetchedRef>> {
         let folder = format!("refs/firsttry/fetched/{}/", Digest::of(self.name.as_bytes()).prefix(16));
         let refspec = format!("+{REFS}/*:{folder}*");
-        let options = [
-            "fetch",
-            "--quiet",
-            "--prune",
-            "--no-tags",
-            "--no-prune-tags",
-            "--no-filter",
-            "--no-auto-gc",
-            "--no-write-fetch-head",
-            "--no-recurse-submodules",
-            "--refmap=",
-            "--",
-        ];
-        let arguments = options.into_iter().map(OsStr::new).chain([self.name.as_os_str(), refspec.as_ref()]);
-        self.talk(&arguments.collect::<Vec<_>>())?;
+        let options = "fetch --quiet --prune --no-tags --no-prune-tags --no-filter --no-auto-gc --no-write-fetch-head \
+            --no-recurse-submodules --refmap= --";
+        let arguments = options.split(' ').map(OsStr::new).chain([self.name.as_os_str(), refspec.as_ref()]);
+        self.run_git(&arguments.collect::<Vec<_>>())?;
         let format = "--format=%(objecttype) %(objectname) %(committerdate:unix) %(refname)";
         let read = |line: &str| {
             let ["commit", commit, date, name] = line.split(' ').collect::<Vec<_>>()[..] else { return None };
-            Some(Fetched {
+            Some(FetchedRef {
                 clone: name.strip_prefix(&folder)?.into(),
                 commit: commit.into(),
                 signed_at: date.parse().ok()?,
@@ -112,6 +99,6 @@ impl Remote {
 fn time_limit() -> Result<Duration> {
     let Some(value) = std::env::var_os(LIMIT_VARIABLE).filter(|it| !it.is_empty()) else { return Ok(DEFAULT_LIMIT) };
     let seconds = value.to_str().and_then(|it| it.parse().ok()).filter(|&seconds| seconds > 0);
-    let wrong = || Error::git(format!("{LIMIT_VARIABLE} is `{}`, not a number of seconds", value.display()));
+    let wrong = || Error::environment(format!("{LIMIT_VARIABLE} is `{}`, not a number of seconds", value.display()));
     seconds.map(Duration::from_secs).ok_or_else(wrong)
 }

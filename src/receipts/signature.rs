@@ -9,19 +9,19 @@ use sha2::{Digest as _, Sha256};
 use tempfile::NamedTempFile;
 
 use crate::base::{Error, Result, cannot};
-use crate::git::Repository;
-use crate::git::{Git, finish};
+use crate::git::{Git, Repository, finish};
 
 /// Keeps a signature made for anything else, such as a commit, from serving as a receipt's.
 pub const NAMESPACE: &str = "firsttry";
 const KEYGEN: &str = "ssh-keygen";
 
+/// An SSH key that signs receipts.
 pub struct SigningKey {
     /// Git's `gpg.ssh.program`, by which password managers sign.
     program: String,
     file: PathBuf,
     /// Holds a public key that git's settings spell out, and whose private half an agent has.
-    _spelled_out: Option<NamedTempFile>,
+    _literal_key: Option<NamedTempFile>,
 }
 
 impl SigningKey {
@@ -30,23 +30,24 @@ impl SigningKey {
         let git = Git::at(&repository.top);
         let setting = |name: &str| git.line(&["config", "--type=path", name]).ok().filter(|it| !it.is_empty());
         if let Some(file) = named {
-            return match file.is_file() {
-                true => Ok(Self { program: KEYGEN.into(), file, _spelled_out: None }),
-                false => Err(Error::git(format!("there is no key at {}", file.display()))),
-            };
+            if !file.is_file() {
+                return Err(Error::usage(format!("there is no key at {}", file.display())));
+            }
+            return Ok(Self { program: KEYGEN.into(), file, _literal_key: None });
         }
         let hint = "pass --key PATH, or set it: git config user.signingkey ~/.ssh/id_ed25519.pub";
-        let value = setting("user.signingkey")
-            .ok_or_else(|| Error::git("there is no key to sign with: git's user.signingkey is unset").hint(hint))?;
+        let value = setting("user.signingkey").ok_or_else(|| {
+            Error::environment("there is no key to sign with: git's user.signingkey is unset").hint(hint)
+        })?;
         let program = setting("gpg.ssh.program").unwrap_or_else(|| KEYGEN.into());
         let file = repository.top.join(&value);
         match value.strip_prefix("key::").or(Some(value.as_str()).filter(|it| it.starts_with("ssh-"))) {
-            _ if file.is_file() => Ok(Self { program, file, _spelled_out: None }),
+            _ if file.is_file() => Ok(Self { program, file, _literal_key: None }),
             Some(public) => {
                 let file = scratch_file(format!("{public}\n").as_bytes())?;
-                Ok(Self { program, file: file.path().to_owned(), _spelled_out: Some(file) })
+                Ok(Self { program, file: file.path().to_owned(), _literal_key: Some(file) })
             }
-            None => Err(Error::git(format!("git's user.signingkey, `{value}`, is not an SSH key")).hint(hint)),
+            None => Err(Error::environment(format!("git's user.signingkey, `{value}`, is not an SSH key")).hint(hint)),
         }
     }
 
@@ -60,26 +61,28 @@ impl SigningKey {
     }
 }
 
-pub enum Trust {
+/// The result of checking a signature against an allowed-signers file.
+pub enum Verification {
     /// Signed by a key that the signers file gives to this principal.
-    Signed(String),
+    Valid(String),
     Unlisted,
     /// The key is listed, but the signature does not hold, for this reason.
     Refused(String),
 }
 
-pub fn verify(text: &[u8], signature: &[u8], signers: &Path) -> Result<Trust> {
+pub fn verify(text: &[u8], signature: &[u8], signers: &Path) -> Result<Verification> {
     let signature = scratch_file(signature)?;
     let find = duct::cmd!(KEYGEN, "-Y", "find-principals", "-f", signers, "-s", signature.path());
     let found = find.stdin_null().stdout_capture().stderr_null().unchecked().run();
-    let found = found.map_err(|error| Error::git(format!("cannot start `{KEYGEN}` to verify receipts: {error}")))?;
-    let mut trust = Trust::Unlisted;
+    let found =
+        found.map_err(|error| Error::environment(format!("cannot start `{KEYGEN}` to verify receipts: {error}")))?;
+    let mut trust = Verification::Unlisted;
     for principal in String::from_utf8_lossy(&found.stdout).lines().filter(|_| found.status.success()) {
         let check =
             duct::cmd!(KEYGEN, "-Y", "verify", "-f", signers, "-I", principal, "-n", NAMESPACE, "-s", signature.path());
         match finish(check.stdin_bytes(text), KEYGEN) {
-            Ok(_) => return Ok(Trust::Signed(principal.to_owned())),
-            Err(error) => trust = Trust::Refused(error.message),
+            Ok(_) => return Ok(Verification::Valid(principal.to_owned())),
+            Err(error) => trust = Verification::Refused(error.message),
         }
     }
     Ok(trust)

@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use super::Remote;
-use super::mismatch::Mismatches;
-use super::page::Page;
-use super::receipt::{Claim, Signed};
-use super::signature::{self, NAMESPACE, Trust};
+use super::ReceiptRemote;
+use super::mismatch::ChangedInputs;
+use super::receipt::{AttestedPass, SignedReceipt};
+use super::signature::{self, NAMESPACE, Verification};
+use super::stored::StoredReceipt;
 use crate::base::Result;
 use crate::base::text::{counted, one_line};
 use crate::config::{Config, TaskId};
@@ -17,72 +17,75 @@ use crate::store::{Blob, Blobs, Pass, Query, Source};
 use crate::tree::Snapshot;
 
 /// How many of a task's receipts are looked through to say why none fits.
-const MOST_COMPARED: usize = 8;
-const MOST_NAMED: usize = 3;
+const MAX_COMPARED: usize = 8;
+const MAX_NAMED: usize = 3;
 
-pub struct Trusted {
+/// The receipts on a git remote, as a source of passes that believes only listed signers.
+pub struct TrustedReceipts {
     signers: PathBuf,
-    receipts: Vec<Fetched>,
-    /// Each claim's receipt and its place in it, newest first.
-    claims: HashMap<TaskId, Vec<(usize, usize)>>,
+    receipts: Vec<FetchedReceipt>,
+    /// Each pass's receipt and its position in it, newest first.
+    passes: HashMap<TaskId, Vec<(usize, usize)>>,
     unreadable: usize,
-    mismatches: Mismatches,
+    changed_inputs: ChangedInputs,
     /// Why the remote's receipts could not be had.
     pub failure: Option<String>,
 }
 
-struct Fetched {
-    signed: Signed,
+/// A readable receipt from the remote.
+struct FetchedReceipt {
+    signed: SignedReceipt,
     /// The blob of its manifest.
     manifest: Option<String>,
     /// Found out when it is first needed, since that takes two processes.
-    trust: OnceLock<Result<Trust>>,
+    trust: OnceLock<Result<Verification>>,
 }
 
-impl Trusted {
+impl TrustedReceipts {
     /// Nothing fetched earlier stands in for a remote that does not answer: it may have been withdrawn.
     /// `config` and `snapshot` serve only to say why a receipt does not fit.
-    pub fn fetch(remote: &Remote, signers: PathBuf, config: &Config, snapshot: Snapshot) -> Self {
-        let (pages, failure) = match remote.pages() {
-            Ok(pages) => (pages, None),
+    pub fn fetch(remote: &ReceiptRemote, signers: PathBuf, config: &Config, snapshot: Snapshot) -> Self {
+        let (stored, failure) = match remote.receipts() {
+            Ok(receipts) => (receipts, None),
             Err(error) => (Vec::new(), Some(format!("receipts cannot be fetched: {}", error.message))),
         };
-        let count = pages.len();
-        let readable =
-            |page: Page| Some(Fetched { signed: page.signed?, manifest: page.manifest, trust: OnceLock::new() });
-        let receipts: Vec<Fetched> = pages.into_iter().filter_map(readable).collect();
-        let mut claims: HashMap<TaskId, Vec<(usize, usize)>> = HashMap::new();
+        let count = stored.len();
+        let readable = |stored: StoredReceipt| {
+            Some(FetchedReceipt { signed: stored.signed?, manifest: stored.manifest, trust: OnceLock::new() })
+        };
+        let receipts: Vec<FetchedReceipt> = stored.into_iter().filter_map(readable).collect();
+        let mut passes: HashMap<TaskId, Vec<(usize, usize)>> = HashMap::new();
         // Of two receipts with one pass, the later is the likelier to have kept its manifest.
         for (receipt, fetched) in receipts.iter().enumerate().rev() {
-            for (place, claim) in fetched.signed.receipt.passes.iter().enumerate() {
-                claims.entry(claim.task.clone()).or_default().push((receipt, place));
+            for (place, attested) in fetched.signed.receipt.passes.iter().enumerate() {
+                passes.entry(attested.task.clone()).or_default().push((receipt, place));
             }
         }
-        for list in claims.values_mut() {
+        for list in passes.values_mut() {
             list.sort_by_key(|&(receipt, place)| Reverse(receipts[receipt].signed.receipt.passes[place].ran_at_ms));
         }
-        let mismatches = Mismatches::new(remote.git.clone(), config, snapshot);
-        Self { signers, unreadable: count - receipts.len(), receipts, claims, mismatches, failure }
+        let changed_inputs = ChangedInputs::new(remote.git.clone(), config, snapshot);
+        Self { signers, unreadable: count - receipts.len(), receipts, passes, changed_inputs, failure }
     }
 
-    fn claims_for(&self, task: &TaskId) -> impl Iterator<Item = (&Fetched, &Claim)> {
-        self.claims.get(task).into_iter().flatten().map(|&(receipt, place)| {
+    fn passes_for(&self, task: &TaskId) -> impl Iterator<Item = (&FetchedReceipt, &AttestedPass)> {
+        self.passes.get(task).into_iter().flatten().map(|&(receipt, place)| {
             let fetched = &self.receipts[receipt];
             (fetched, &fetched.signed.receipt.passes[place])
         })
     }
 
     /// Who vouches for a receipt; the error says why nobody does.
-    fn signer<'r>(&self, Fetched { signed, trust, .. }: &'r Fetched) -> Result<&'r str, String> {
+    fn signer<'r>(&self, FetchedReceipt { signed, trust, .. }: &'r FetchedReceipt) -> Result<&'r str, String> {
         let trust = trust.get_or_init(|| signature::verify(&signed.text, &signed.signature, &self.signers));
         match (trust, signature::fingerprint(&signed.signature)) {
-            (Ok(Trust::Signed(principal)), _) => Ok(principal),
+            (Ok(Verification::Valid(principal)), _) => Ok(principal),
             (Err(error), _) => Err(error.message.clone()),
             (_, None) => Err("its receipt has no readable signature".into()),
-            (Ok(Trust::Unlisted), Some(key)) => {
+            (Ok(Verification::Unlisted), Some(key)) => {
                 Err(format!("its receipt is signed by the key {key}, which {} does not list", self.signers.display()))
             }
-            (Ok(Trust::Refused(why)), _) => Err(format!(
+            (Ok(Verification::Refused(why)), _) => Err(format!(
                 "its receipt's signature does not verify: the receipt was altered, or its key is not allowed \
                  in the namespace \"{NAMESPACE}\" ({why})"
             )),
@@ -92,12 +95,12 @@ impl Trusted {
     /// Why no receipt has the source half of `query`.
     fn why_none(&self, query: Query) -> String {
         let key = query.key;
-        let mut others: Vec<_> = self.claims_for(&key.task).collect();
-        others.sort_by_cached_key(|(_, claim)| claim.differences(key, &BTreeMap::new()).len());
-        let compared = others.into_iter().take(MOST_COMPARED).filter_map(|(fetched, claim)| {
+        let mut others: Vec<_> = self.passes_for(&key.task).collect();
+        others.sort_by_cached_key(|(_, attested)| attested.differences(key, &BTreeMap::new()).len());
+        let compared = others.into_iter().take(MAX_COMPARED).filter_map(|(fetched, attested)| {
             let (signer, receipt) = (self.signer(fetched).ok()?, &fetched.signed.receipt);
-            let files = fetched.manifest.as_ref().map(|blob| self.mismatches.of(&key.task, blob, receipt.manifest));
-            Some((files.is_none(), claim.differences(key, &files.unwrap_or_default()), signer, &receipt.commit))
+            let files = fetched.manifest.as_ref().map(|blob| self.changed_inputs.of(&key.task, blob, receipt.manifest));
+            Some((files.is_none(), attested.differences(key, &files.unwrap_or_default()), signer, &receipt.commit))
         });
         let nearest = compared.min_by_key(|(is_vague, differences, ..)| (*is_vague, differences.len()));
         let nearest = nearest.map(|(_, differences, signer, commit)| {
@@ -110,25 +113,25 @@ impl Trusted {
 }
 
 fn in_brief(differences: &[String]) -> String {
-    match differences.split_at_checked(MOST_NAMED) {
+    match differences.split_at_checked(MAX_NAMED) {
         Some((first, rest)) if !rest.is_empty() => format!("{}, and {} more", first.join(", "), rest.len()),
         _ => differences.join(", "),
     }
 }
 
-impl Source for Trusted {
+impl Source for TrustedReceipts {
     fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
         let (mut passes, mut objection, mut other_tools): (Vec<Pass>, _, _) = (Vec::new(), None, None);
-        for (receipt, claim) in self.claims_for(&query.key.task).filter(|(_, it)| it.source == query.key.source) {
-            let pass = claim.pass();
+        for (receipt, attested) in self.passes_for(&query.key.task).filter(|(_, it)| it.source == query.key.source) {
+            let pass = attested.pass();
             // An unchanged task's pass is in receipt after receipt, and one signature is enough.
             if passes.iter().any(|it| it.ran_at_ms == pass.ran_at_ms && it.key.toolchain == pass.key.toolchain) {
                 continue;
             }
             match self.signer(receipt) {
                 Ok(_) if query.is_answered_by(&pass) => passes.push(pass),
-                Ok(_) => drop(other_tools.get_or_insert(pass)),
-                Err(why) => drop(objection.get_or_insert(why)),
+                Ok(_) => other_tools = other_tools.or(Some(pass)),
+                Err(why) => objection = objection.or(Some(why)),
             }
         }
         if !passes.is_empty() {
@@ -142,7 +145,7 @@ impl Source for Trusted {
     }
 
     fn supply(&self, _: &Pass, wanted: &[Blob], blobs: &Blobs) -> Result<(), String> {
-        wanted.iter().all(|&blob| blobs.has(blob)).then_some(()).ok_or_else(|| "a receipt carries no files".into())
+        if wanted.iter().all(|&blob| blobs.has(blob)) { Ok(()) } else { Err("a receipt carries no files".into()) }
     }
 
     fn is_remote(&self) -> bool {

@@ -18,7 +18,9 @@ use crate::config::{Config, Task};
 use crate::key::{Key, Part};
 use crate::store::Local;
 use crate::tree::Workspace;
+pub use {Fallback as Refusal, RemoteRun as Ran}; // TEMPORARY
 
+/// One task, with all that a worker needs to run it.
 pub struct Job<'a> {
     pub task: &'a Task,
     pub key: &'a Key,
@@ -34,7 +36,8 @@ pub struct Job<'a> {
     pub is_cancelled: &'a (dyn Fn() -> bool + Sync),
 }
 
-pub struct Ran {
+/// How a task ended on a worker.
+pub struct RemoteRun {
     pub exit: Exit,
     /// How long the command itself took, if the service says.
     pub took: Option<Duration>,
@@ -44,18 +47,19 @@ pub struct Ran {
 
 /// Why a task has to run on this machine after all.
 #[derive(Clone, Debug)]
-pub enum Refusal {
+pub enum Fallback {
     /// Something about this task; others may still go.
     Task(String),
     Service(String),
 }
 
+/// A service that runs tasks on other machines.
 pub trait Executor: Send + Sync {
     /// What stands for the toolchain half of a remote task's key.
     fn platform(&self) -> &[Part];
 
     /// Runs the job and puts its outputs in place.
-    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<Ran, Refusal>;
+    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<RemoteRun, Fallback>;
 }
 
 /// The service that the config names. No request is made yet.
@@ -66,7 +70,7 @@ pub fn connect(config: &Config) -> Result<Box<dyn Executor>> {
 #[cfg(feature = "remote-execution")]
 fn client(execution: Option<&Execution>, search_path: &[String]) -> Result<Box<dyn Executor>> {
     let execution = execution.ok_or_else(|| {
-        Error::environment("`--remote` needs an `[execution]` section in the config")
+        Error::config("`--remote` needs an `[execution]` section in the config")
             .hint("add a line [execution], then a line url = \"grpcs://build.example.com\"")
     })?;
     Ok(Box::new(reapi::Client::new(execution, search_path)?))

@@ -10,9 +10,10 @@ use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use super::fault::{DAMAGED, Fault};
+use super::error::{CacheError, DAMAGED};
 use crate::base::{Digest, Framed};
 use crate::key::Key;
+use crate::store::Query;
 
 const MAGIC: &str = "firsttry";
 const FORMAT: u32 = 1;
@@ -21,6 +22,7 @@ const NO_TAG: &str = "-";
 /// Neither an entry nor a chunk is larger, so each fits in memory and under servers' limits on a body.
 pub const MAX_OBJECT: usize = 4 << 20;
 
+/// The object that is stored for a key: a pass, or word that it was revoked.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
     /// With `toolchain`, binds the entry to its key, under whatever name it is found.
@@ -47,14 +49,19 @@ impl Chunk {
     }
 }
 
-/// Where the entry for `key` is kept; with `any_toolchain`, where the latest for its source half is.
-pub fn name(key: &Key, any_toolchain: bool) -> Digest {
+/// Where the entry for `query` is kept. For any toolchain, that is the latest entry with the same source half.
+pub fn name(query: Query) -> Digest {
     let mut name = Framed::new("shared pass");
-    name.field(key.source);
-    if !any_toolchain {
-        name.field(key.toolchain);
+    name.field(query.key.source);
+    if !query.any_toolchain {
+        name.field(query.key.toolchain);
     }
     name.finish()
+}
+
+/// Both places where a pass under `key` is kept: for its own toolchain, and for any.
+pub fn names(key: &Key) -> [Digest; 2] {
+    [false, true].map(|any_toolchain| name(Query { key, any_toolchain }))
 }
 
 impl Entry {
@@ -63,7 +70,7 @@ impl Entry {
         Self { source: key.source, toolchain: key.toolchain, record_size: None, chunks: Vec::new(), inline: Vec::new() }
     }
 
-    pub fn seal(&self, secret: Option<&[u8]>) -> Result<Vec<u8>, Fault> {
+    pub fn seal(&self, secret: Option<&[u8]>) -> Result<Vec<u8>, CacheError> {
         let header = serde_json::to_vec(self).map_err(std::io::Error::from)?;
         let body = [&header, &b"\n"[..], &self.inline].concat();
         let tag = secret.and_then(|secret| authenticator(secret, &body));
@@ -72,13 +79,13 @@ impl Entry {
     }
 
     /// With a `secret`, nothing is parsed that was not sealed with it.
-    pub fn open(bytes: &[u8], secret: Option<&[u8]>) -> Result<Self, Fault> {
+    pub fn open(bytes: &[u8], secret: Option<&[u8]>) -> Result<Self, CacheError> {
         let (seal, body) = split_line(bytes)?;
         let words: Vec<&str> = std::str::from_utf8(seal).map_err(|_| DAMAGED)?.splitn(4, ' ').collect();
         let (checksum, tag) = match words[..] {
             [MAGIC, format, checksum, tag] if format.parse() == Ok(FORMAT) => (checksum, tag),
             [MAGIC, format, ..] if format.parse().is_ok_and(|format: u32| format > FORMAT) => {
-                return Err(Fault::Unusable("is from a newer firsttry"));
+                return Err(CacheError::Unusable("is from a newer firsttry"));
             }
             _ => return Err(DAMAGED),
         };
@@ -90,14 +97,14 @@ impl Entry {
             both.is_some_and(|(expected, tag)| expected.verify_slice(&tag.0).is_ok())
         };
         if !secret.is_none_or(is_from_holder_of) {
-            return Err(Fault::Unusable("was not written with this FIRSTTRY_REMOTE_SECRET"));
+            return Err(CacheError::Unusable("was not written with this FIRSTTRY_REMOTE_SECRET"));
         }
         let (header, inline) = split_line(body)?;
         Ok(Self { inline: inline.to_vec(), ..serde_json::from_slice(header).map_err(|_| DAMAGED)? })
     }
 }
 
-fn split_line(bytes: &[u8]) -> Result<(&[u8], &[u8]), Fault> {
+fn split_line(bytes: &[u8]) -> Result<(&[u8], &[u8]), CacheError> {
     memchr::memchr(b'\n', bytes).map(|end| (&bytes[..end], &bytes[end + 1..])).ok_or(DAMAGED)
 }
 
@@ -121,8 +128,8 @@ mod tests {
 
     #[test]
     fn names_never_change() {
-        assert_eq!(name(&key(), false).to_string(), "db078e9f0872884c30029b50a85eb3157d247a8df5913182eb3f8642f9fa53a9");
-        assert_eq!(name(&key(), true).to_string(), "cb6b0efcb0d379047800f4b0d92e00c3ff5610e247ac4317a8766f5b329dc6a1");
+        assert_eq!(names(&key())[0].to_string(), "db078e9f0872884c30029b50a85eb3157d247a8df5913182eb3f8642f9fa53a9");
+        assert_eq!(names(&key())[1].to_string(), "cb6b0efcb0d379047800f4b0d92e00c3ff5610e247ac4317a8766f5b329dc6a1");
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use memchr::memmem;
 
 use crate::base::{Environment, RelPath, text};
-use crate::key::{Key, Kind};
+use crate::key::{Key, PartKind};
 
 const MASK: &[u8] = b"***";
 /// A value shorter than this, such as the `1` of `CI=1`, is masked only as a word of its own.
@@ -15,6 +15,7 @@ const SHORT: usize = 4;
 /// Starts the line that stands for the beginning of a log that was too long to keep.
 const CUT_NOTICE: &[u8] = b"[firsttry: the first ";
 
+/// The secret values to replace with `***`.
 pub struct Mask(BTreeSet<Vec<u8>>);
 
 /// The values in `environment` of the variables that `key` holds or one of `patterns` names.
@@ -23,7 +24,7 @@ pub fn keyed_values<'a>(
     patterns: &'a BTreeSet<String>,
     environment: &'a Environment,
 ) -> impl Iterator<Item = &'a [u8]> {
-    let keyed = key.parts.iter().filter(|part| part.kind == Kind::Variable);
+    let keyed = key.parts.iter().filter(|part| part.kind == PartKind::Variable);
     let names: BTreeSet<&str> = keyed.map(|part| part.name.as_str()).collect();
     let is_keyed = move |name: &[u8]| {
         names.contains(RelPath::default().join(name).to_string().as_str())
@@ -43,7 +44,9 @@ impl Mask {
         // All are found before any is replaced, so that values that overlap leave nothing of each other.
         let mut is_hidden = vec![false; text.len()];
         for value in &self.0 {
-            occurrences(value, text).chain(remnant(value, text)).for_each(|range| is_hidden[range].fill(true));
+            for range in occurrences(value, text).chain(remnant(value, text)) {
+                is_hidden[range].fill(true);
+            }
         }
         let (mut masked, mut start) = (Vec::with_capacity(text.len()), 0);
         for run in is_hidden.chunk_by(|a, b| a == b) {

@@ -7,13 +7,13 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 
 use super::entry::{Chunk, Entry, MAX_OBJECT};
-use super::fault::{DAMAGED, Fault};
-use super::http::Pace;
+use super::error::{CacheError, DAMAGED};
+use super::http::MinimumSpeed;
 use super::protocol::Server;
 
 const MAX_INLINE: usize = 64 << 10;
 
-/// Uploads each chunk as it fills.
+/// Writes a payload, and uploads each chunk as it fills.
 pub struct Writer<'a> {
     server: &'a Server,
     /// `None` while `pending` is still the inline part.
@@ -29,7 +29,7 @@ impl<'a> Writer<'a> {
 
     /// Adds `size` bytes through `write`. If there are many they get chunks of their own, which the
     /// server then keeps once for all the passes that hold them.
-    pub fn add(&mut self, size: u64, write: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<(), Fault> {
+    pub fn add(&mut self, size: u64, write: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<(), CacheError> {
         if size < MAX_OBJECT as u64 / 4 {
             return Ok(write(self)?);
         }
@@ -39,17 +39,17 @@ impl<'a> Writer<'a> {
     }
 
     /// Makes sure that what follows shares no chunk with what came before.
-    pub fn separate(&mut self) -> Result<(), Fault> {
+    pub fn separate(&mut self) -> Result<(), CacheError> {
         if self.inline.is_some() { self.cut() } else { Ok(()) }
     }
 
     /// The inline part and the chunks.
-    pub fn finish(mut self) -> Result<(Vec<u8>, Vec<Chunk>), Fault> {
+    pub fn finish(mut self) -> Result<(Vec<u8>, Vec<Chunk>), CacheError> {
         self.cut()?;
         Ok((self.inline.unwrap_or_default(), self.chunks))
     }
 
-    fn cut(&mut self) -> Result<(), Fault> {
+    fn cut(&mut self) -> Result<(), CacheError> {
         let bytes = std::mem::take(&mut self.pending);
         if self.inline.is_none() {
             self.inline = Some(bytes);
@@ -79,19 +79,19 @@ impl Write for Writer<'_> {
     }
 }
 
-/// Downloads only the chunks that are read from, one at a time.
+/// Reads a payload. It downloads only the chunks that are read from, one at a time.
 pub struct Reader<'a> {
     server: &'a Server,
     entry: &'a Entry,
-    pace: Pace,
+    speed: MinimumSpeed,
     position: u64,
     /// The chunk that was downloaded last, and where in the payload it lies.
     held: (Range<u64>, Vec<u8>),
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(server: &'a Server, entry: &'a Entry, pace: Pace) -> Self {
-        Self { server, entry, pace, position: 0, held: (0..0, Vec::new()) }
+    pub fn new(server: &'a Server, entry: &'a Entry, speed: MinimumSpeed) -> Self {
+        Self { server, entry, speed, position: 0, held: (0..0, Vec::new()) }
     }
 
     /// The `size` bytes at `offset`. Reading past the payload's end is an error.
@@ -101,7 +101,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The bytes from `position` to the end of the part that holds it.
-    fn ahead(&mut self) -> Result<&[u8], Fault> {
+    fn ahead(&mut self) -> Result<&[u8], CacheError> {
         let mut start = self.entry.inline.len() as u64;
         if self.position < start {
             return Ok(&self.entry.inline[self.position as usize..]);
@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
             let place = start..start + u64::from(chunk.size);
             start = place.end;
             if place.contains(&self.position) {
-                self.held = (place, self.server.chunk(chunk, self.pace)?);
+                self.held = (place, self.server.chunk(chunk, self.speed)?);
             }
         }
         Ok(&self.held.1[(self.position - self.held.0.start) as usize..])

@@ -6,8 +6,8 @@
 use prost::Message;
 
 use super::entry::{Chunk, MAX_OBJECT};
-use super::fault::{DAMAGED, Fault};
-use super::http::{Client, Pace, Request};
+use super::error::{CacheError, DAMAGED};
+use super::http::{HttpClient, MinimumSpeed, Request};
 use super::settings::Settings;
 use crate::base::{Digest, wire};
 use crate::config::remote_cache::Protocol;
@@ -16,16 +16,19 @@ use crate::store::Warn;
 /// The output of an `ActionResult` that is the entry.
 const ENTRY_FILE: &str = "firsttry/entry";
 
+/// A cache server: gets and puts entries and chunks in its protocol.
 pub struct Server {
-    pub client: Client,
+    pub client: HttpClient,
     base: String,
     protocol: Protocol,
 }
 
 impl Server {
     pub fn new(settings: &Settings, warn: Warn) -> Self {
-        let client = Client::new(&settings.url, settings.authorization(), warn);
-        settings.hazard().map(|hazard| client.turn_off(hazard));
+        let client = HttpClient::new(&settings.url, settings.authorization(), warn);
+        if let Some(why) = settings.unsafe_because() {
+            client.turn_off(why);
+        }
         Self {
             client,
             base: settings.url.to_string().trim_end_matches('/').into(),
@@ -33,8 +36,8 @@ impl Server {
         }
     }
 
-    pub fn entry(&self, name: Digest, pace: Pace) -> Result<Option<Vec<u8>>, Fault> {
-        let Some(bytes) = self.client.send(self.request("ac", name, None), pace)? else { return Ok(None) };
+    pub fn entry(&self, name: Digest, speed: MinimumSpeed) -> Result<Option<Vec<u8>>, CacheError> {
+        let Some(bytes) = self.client.send(self.request("ac", name, None), speed)? else { return Ok(None) };
         if let Protocol::Turborepo { .. } = self.protocol {
             return Ok(Some(bytes));
         }
@@ -46,11 +49,11 @@ impl Server {
         let chunk = file
             .digest
             .and_then(|it| Some(Chunk { sha256: Digest::from_hex(&it.hash)?, size: it.size_bytes.try_into().ok()? }));
-        self.chunk(chunk.ok_or(DAMAGED)?, pace).map(Some)
+        self.chunk(chunk.ok_or(DAMAGED)?, speed).map(Some)
     }
 
     /// Stores `entry`, whose `chunks` are there already, under each of `names`.
-    pub fn put_entry(&self, names: &[Digest], entry: Vec<u8>, chunks: &[Chunk]) -> Result<(), Fault> {
+    pub fn put_entry(&self, names: &[Digest], entry: Vec<u8>, chunks: &[Chunk]) -> Result<(), CacheError> {
         let body = match self.protocol {
             Protocol::Turborepo { .. } => entry,
             Protocol::BazelHttp => {
@@ -62,27 +65,27 @@ impl Server {
             }
         };
         if body.len() > MAX_OBJECT {
-            return Err(Fault::Local("its outputs are too large".into()));
+            return Err(CacheError::Local("its outputs are too large".into()));
         }
         names.iter().try_for_each(|&name| self.put("ac", name, body.clone()))
     }
 
     /// The content of `chunk`, verified: not every server checks what it is given.
-    pub fn chunk(&self, chunk: Chunk, pace: Pace) -> Result<Vec<u8>, Fault> {
+    pub fn chunk(&self, chunk: Chunk, speed: MinimumSpeed) -> Result<Vec<u8>, CacheError> {
         let limit = MAX_OBJECT.min(chunk.size as usize);
-        let bytes = self.client.send(Request { limit, ..self.request("cas", chunk.sha256, None) }, pace)?;
-        let bytes = bytes.ok_or(Fault::Unusable("has lost a part of its content"))?;
+        let bytes = self.client.send(Request { limit, ..self.request("cas", chunk.sha256, None) }, speed)?;
+        let bytes = bytes.ok_or(CacheError::Unusable("has lost a part of its content"))?;
         if Chunk::of(&bytes) == chunk { Ok(bytes) } else { Err(DAMAGED) }
     }
 
-    /// Uploads without asking whether it is there, which also mends a damaged copy.
-    pub fn put_chunk(&self, bytes: Vec<u8>) -> Result<Chunk, Fault> {
+    /// Uploads without asking whether it is there, which also repairs a damaged copy.
+    pub fn put_chunk(&self, bytes: Vec<u8>) -> Result<Chunk, CacheError> {
         let chunk = Chunk::of(&bytes);
         self.put("cas", chunk.sha256, bytes).map(|()| chunk)
     }
 
-    fn put(&self, bazel_folder: &str, name: Digest, body: Vec<u8>) -> Result<(), Fault> {
-        self.client.send(self.request(bazel_folder, name, Some(body)), Pace::UPLOAD).map(drop)
+    fn put(&self, bazel_folder: &str, name: Digest, body: Vec<u8>) -> Result<(), CacheError> {
+        self.client.send(self.request(bazel_folder, name, Some(body)), MinimumSpeed::UPLOAD).map(drop)
     }
 
     fn request(&self, bazel_folder: &str, name: Digest, upload: Option<Vec<u8>>) -> Request {

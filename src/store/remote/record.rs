@@ -7,15 +7,16 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::fault::{DAMAGED, Fault};
+use super::error::{CacheError, DAMAGED};
 use super::mask::Mask;
 use crate::base::{Digest, RelPath, text};
-use crate::key::{Key, Kind, Part};
+use crate::key::{Key, Part, PartKind};
 use crate::store::{Blob, Output, Pass, Query};
 
 /// Room for some 300,000 outputs.
 pub const MAX_RECORD: u64 = 64 << 20;
 
+/// The first part of a payload: what a pass says, and the list of its outputs.
 #[derive(Serialize, Deserialize)]
 pub struct Record {
     ran_at_ms: u64,
@@ -29,6 +30,7 @@ pub struct Record {
     shard_count: Option<u32>,
 }
 
+/// A program that the pass was made with, and the first line of its version.
 #[derive(Serialize, Deserialize)]
 struct Tool {
     name: String,
@@ -46,7 +48,7 @@ impl Record {
         Self {
             ran_at_ms: pass.ran_at_ms,
             duration_ms: pass.duration_ms,
-            tools: pass.key.parts.iter().filter(|part| part.kind == Kind::Tool).map(tool).collect(),
+            tools: pass.key.parts.iter().filter(|part| part.kind == PartKind::Tool).map(tool).collect(),
             log: log.map(|log| Blob { digest: Digest::of(log), size: log.len() as u64 }),
             outputs: pass.outputs.clone(),
             outputs_digest: pass.outputs_digest,
@@ -54,19 +56,23 @@ impl Record {
         }
     }
 
-    pub fn encode(&self) -> Result<Vec<u8>, Fault> {
+    pub fn encode(&self) -> Result<Vec<u8>, CacheError> {
         let bytes = serde_json::to_vec(self).map_err(std::io::Error::from)?;
-        (bytes.len() as u64 <= MAX_RECORD).then_some(bytes).ok_or(Fault::Local("it has too many outputs".into()))
+        if bytes.len() as u64 > MAX_RECORD {
+            Err(CacheError::Local("it has too many outputs".into()))
+        } else {
+            Ok(bytes)
+        }
     }
 
-    pub fn decode(bytes: &[u8]) -> Result<Self, Fault> {
-        let unreadable = Fault::Unusable("is damaged, or names a path outside the root");
+    pub fn decode(bytes: &[u8]) -> Result<Self, CacheError> {
+        let unreadable = CacheError::Unusable("is damaged, or names a path outside the root");
         let record: Self = serde_json::from_slice(bytes).map_err(|_| unreadable)?;
         let mut paths: Vec<&RelPath> = record.outputs.iter().map(|output| &output.path).collect();
         paths.sort_unstable_by(|a, b| a.names().cmp(b.names()));
         // A restore of one path below another would fail half way, and leave its first half behind.
         if paths.iter().any(|path| path.is_root()) || paths.windows(2).any(|pair| pair[1].starts_with(pair[0])) {
-            return Err(Fault::Unusable("holds outputs that cannot all exist at once"));
+            return Err(CacheError::Unusable("holds outputs that cannot all exist at once"));
         }
         // No task takes 500 years, and sums of such times could overflow.
         if record.duration_ms > u64::MAX >> 20 { Err(DAMAGED) } else { Ok(record) }
@@ -83,7 +89,8 @@ impl Record {
         let mut key = Key { toolchain, ..query.key.clone() };
         if query.any_toolchain {
             key.parts.retain(|part| !part.kind.is_toolchain());
-            key.parts.extend(self.tools.iter().map(|it| Part::new(Kind::Tool, text::one_line(&it.name), &it.identity)));
+            key.parts
+                .extend(self.tools.iter().map(|it| Part::new(PartKind::Tool, text::one_line(&it.name), &it.identity)));
         }
         Pass {
             log: self.log,

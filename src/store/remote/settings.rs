@@ -15,6 +15,7 @@ const TOKEN: &str = "FIRSTTRY_REMOTE_TOKEN";
 const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";
 const WRITE: &str = "FIRSTTRY_REMOTE_WRITE";
 
+/// Where the shared cache is, and the credentials for it.
 pub struct Settings {
     pub url: Uri,
     pub protocol: Protocol,
@@ -50,7 +51,7 @@ impl Settings {
     }
 
     /// Why it would be unsafe to use the cache at all.
-    pub fn hazard(&self) -> Option<String> {
+    pub fn unsafe_because(&self) -> Option<String> {
         let origin = Origin::of(&self.url);
         if self.token.is_some() && !origin.is_tls && !origin.is_loopback() {
             return Some(format!("{TOKEN} would travel in clear text; use an https URL"));

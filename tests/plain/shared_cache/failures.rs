@@ -20,7 +20,11 @@ fn turned_off(outcome: Outcome, why: &str) -> Outcome {
 
 /// The slow cases wait for a deadline, so they wait side by side.
 fn for_each_at_once<T: Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
-    thread::scope(|scope| cases.into_iter().for_each(|case| _ = scope.spawn(|| test(case))));
+    thread::scope(|scope| {
+        for case in cases {
+            scope.spawn(|| test(case));
+        }
+    });
 }
 
 fn never_finishing() -> [Reply; 4] {
@@ -117,7 +121,8 @@ fn answers_that_are_each_in_time_but_add_up() {
         thread::sleep(Duration::from_millis(1500));
         Reply::Usual
     });
-    let chain: String = (1..10).map(|n| format!("[tasks.t{n}]\ncmd = 'true'\nafter = ['t{}']\n", n - 1)).collect();
+    let chain =
+        (1..10).map(|n| format!("[tasks.t{n}]\ncmd = 'true'\nafter = ['t{}']\n", n - 1)).collect::<Vec<_>>().concat();
     let p = repository(&bazel(&mock.url), &(many_tasks(1) + &chain));
     turned_off(p.run(""), "it is too slow").green();
     assert!(mock.take_requests().len() <= 3);

@@ -4,7 +4,7 @@ use crate::shared_cache::mock::Mock;
 use crate::support::team::*;
 
 #[test]
-fn a_mistake_in_the_config_names_its_line_and_mend() {
+fn a_mistake_in_the_config_names_its_line_and_fix() {
     let cases = [
         ("url = 'cache.invalid'", "is not an http or https URL"),
         ("url = 'grpc://cache.invalid'", "is not an http or https URL"),
@@ -79,6 +79,8 @@ fn a_team_stays_one_parameter() {
         writer(&repository(&remote, CHECK), "").output().miss().warns(0);
         let requests = mock.take_requests();
         assert!(requests.len() > 1);
-        requests.iter().for_each(|request| assert_eq!(&request.target[request.path().len()..], query));
+        for request in requests {
+            assert_eq!(&request.target[request.path().len()..], query);
+        }
     }
 }

@@ -6,7 +6,9 @@ use crate::support::team::*;
 #[track_caller]
 fn assert_all_carry(requests: &[Request], authorization: Option<&str>) {
     assert!(!requests.is_empty());
-    requests.iter().for_each(|request| assert_eq!(request.header("authorization"), authorization));
+    for request in requests {
+        assert_eq!(request.header("authorization"), authorization);
+    }
 }
 
 #[test]

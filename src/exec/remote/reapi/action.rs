@@ -7,12 +7,13 @@ use bazel_remote_apis::google::protobuf;
 
 use super::blob::{self, BlobId, BlobSet};
 use super::inputs::{self, Inputs};
-use super::sent::Sent;
+use super::sent_files::SentFiles;
 use super::{Stop, merkle, proto};
 use crate::base::{RelPath, text};
+use crate::config::Command;
 use crate::config::execution::Execution;
 use crate::exec::remote::Job;
-use crate::key::Kind;
+use crate::key::PartKind;
 
 /// The root's absolute path on the worker, which only the worker knows.
 const ROOT: &str = "\"$firsttry_root\"";
@@ -20,7 +21,7 @@ const ROOT: &str = "\"$firsttry_root\"";
 /// The command starts in the input root, so that no output lies above its folder. A few lines of
 /// shell then give the task what it has here: its folder, its PATH, one stream for all that it
 /// prints, and code 127 for a missing program.
-pub fn command(job: &Job, inputs: &Inputs, sent: &Sent, search_path: &[String]) -> Result<proto::Command, Stop> {
+pub fn command(job: &Job, inputs: &Inputs, sent: &SentFiles, search_path: &[String]) -> Result<proto::Command, Stop> {
     let mut script = vec![
         "exec 2>&1".to_owned(),
         format!("cd {} || exit 1", quoted(&format!("./{}", inputs.root))),
@@ -29,21 +30,18 @@ pub fn command(job: &Job, inputs: &Inputs, sent: &Sent, search_path: &[String]) 
     ];
     let mut environment_variables = Vec::new();
     for (name, pieces) in variables(job)? {
-        match pieces.as_slice() {
-            [value] => {
-                environment_variables.push(proto::command::EnvironmentVariable { name, value: value.to_string() })
-            }
-            _ => {
-                script.push(format!("export {name}={}", pieces.into_iter().map(quoted).collect::<Vec<_>>().join(ROOT)))
-            }
+        if let [value] = pieces[..] {
+            environment_variables.push(proto::command::EnvironmentVariable { name, value: value.to_owned() });
+        } else {
+            script.push(format!("export {name}={}", pieces.into_iter().map(quoted).collect::<Vec<_>>().join(ROOT)));
         }
     }
-    let folders: String = search_path.iter().map(|folder| format!("{ROOT}/{}:", quoted(folder))).collect();
+    let folders = search_path.iter().map(|folder| format!("{ROOT}/{}:", quoted(folder))).collect::<Vec<_>>().concat();
     script.push(format!("export PATH={folders}\"${{PATH:-/usr/local/bin:/usr/bin:/bin}}\""));
     script.push("exec \"$@\"".to_owned());
 
     let mut arguments = vec!["/bin/sh".into(), "-c".into(), script.join("\n"), "firsttry".into()];
-    arguments.extend(job.task.cmd.iter().flat_map(|cmd| cmd.argv()).map(|word| word.to_string_lossy().into_owned()));
+    arguments.extend(job.task.cmd.iter().flat_map(Command::argv).map(|word| word.to_string_lossy().into_owned()));
     Ok(proto::Command {
         arguments,
         environment_variables,
@@ -79,7 +77,7 @@ pub fn build(job: &Job, mut command: proto::Command, inputs: &Inputs, execution:
 /// The variables in the key. An inherited value is split where it names the root, as the key has it.
 fn variables<'j>(job: &'j Job) -> Result<BTreeMap<String, Vec<&'j str>>, Stop> {
     let keyed: BTreeSet<&str> =
-        job.key.parts.iter().filter(|part| part.kind == Kind::Variable).map(|part| part.name.as_str()).collect();
+        job.key.parts.iter().filter(|part| part.kind == PartKind::Variable).map(|part| part.name.as_str()).collect();
     let mut variables = BTreeMap::new();
     for (name, value) in job.environment.variables() {
         let name = RelPath::default().join(name.as_bytes()).to_string();
@@ -102,7 +100,7 @@ fn variables<'j>(job: &'j Job) -> Result<BTreeMap<String, Vec<&'j str>>, Stop> {
 }
 
 /// The protocol has no globs, so each pattern asks for the folder that its wildcards start in.
-fn output_paths(job: &Job, inputs: &Inputs, sent: &Sent) -> Result<Vec<String>, Stop> {
+fn output_paths(job: &Job, inputs: &Inputs, sent: &SentFiles) -> Result<Vec<String>, Stop> {
     let mut bases = sent.places();
     bases.extend(job.task.outputs.inclusions().map(|pattern| pattern.base.clone()));
     let is_outermost =

@@ -11,6 +11,7 @@ use super::{Stop, proto};
 use crate::base::{Digest, FileStatus, OnceMap, Stamp, sealed};
 use crate::tree::Workspace;
 
+/// The SHA-256 and size of some content.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BlobId {
     hash: Digest,
@@ -41,6 +42,7 @@ impl fmt::Display for BlobId {
     }
 }
 
+/// Computes a [`BlobId`] piece by piece.
 #[derive(Clone, Default)]
 pub struct Hasher {
     state: Sha256,
@@ -58,6 +60,7 @@ impl Hasher {
     }
 }
 
+/// Where a blob's bytes are.
 pub enum Content {
     Message(Vec<u8>),
     File(PathBuf),
@@ -78,9 +81,9 @@ impl BlobSet {
 
 /// The files hashed in this run, so that tasks with the same inputs read them once.
 #[derive(Default)]
-pub struct Hashes(OnceMap<(PathBuf, Stamp), Result<BlobId, io::ErrorKind>>);
+pub struct FileHashes(OnceMap<(PathBuf, Stamp), Result<BlobId, io::ErrorKind>>);
 
-impl Hashes {
+impl FileHashes {
     /// The id of the regular file at `path`, and whether it is executable.
     pub fn of_file(
         &self,
@@ -107,7 +110,10 @@ fn hash_file(path: &Path, is_cancelled: &dyn Fn() -> bool) -> io::Result<BlobId>
 }
 
 /// Parts `ids` into those that need a stream each, and batches whose messages stay within `limit` bytes.
-pub fn streams_and_batches(ids: impl IntoIterator<Item = BlobId>, limit: u64) -> (Vec<BlobId>, Vec<Vec<BlobId>>) {
+pub fn streams_and_batches(
+    ids: impl IntoIterator<Item = BlobId>,
+    limit: u64,
+) -> (Vec<BlobId>, Vec<Vec<BlobId>>) {
     /// More than a digest and the framing around one blob take.
     const OVERHEAD: u64 = 128;
     let (mut streams, mut batches, mut room) = (Vec::new(), Vec::<Vec<BlobId>>::new(), 0);

@@ -1,13 +1,14 @@
 //! What the service says that it can do.
 
 use super::Stop;
-use super::connection::Caller;
+use super::connection::TaskConnection;
 use super::proto::digest_function::Value as DigestFunction;
 use super::proto::symlink_absolute_path_strategy::Value as AbsoluteLinks;
 
 /// Well under gRPC's usual 4 MiB a message, and little to hold in memory for each running task.
-const LARGEST_BATCH: u64 = 1 << 20;
+const MAX_BATCH_SIZE: u64 = 1 << 20;
 
+/// The service's limits on sizes and links.
 pub struct Limits {
     pub batch_bytes: u64,
     pub blob_bytes: u64,
@@ -15,8 +16,8 @@ pub struct Limits {
 }
 
 impl Limits {
-    pub fn ask(caller: Caller) -> Result<Self, Stop> {
-        let server = caller.ask("GetCapabilities", 0, || caller.connection.capabilities())?;
+    pub fn query(caller: TaskConnection) -> Result<Self, Stop> {
+        let server = caller.request("GetCapabilities", 0, || caller.connection.capabilities())?;
         let execution = server.execution_capabilities.filter(|it| it.exec_enabled);
         let execution = execution.ok_or_else(|| Stop::service("does not offer execution"))?;
         let cache = server.cache_capabilities.unwrap_or_default();
@@ -34,7 +35,7 @@ impl Limits {
         }
         let limit = |bytes: i64| u64::try_from(bytes).ok().filter(|&it| it > 0).unwrap_or(u64::MAX);
         Ok(Self {
-            batch_bytes: limit(cache.max_batch_total_size_bytes).min(LARGEST_BATCH),
+            batch_bytes: limit(cache.max_batch_total_size_bytes).min(MAX_BATCH_SIZE),
             blob_bytes: limit(cache.max_cas_blob_size_bytes),
             allows_absolute_links: cache.symlink_absolute_path_strategy() == AbsoluteLinks::Allowed,
         })

@@ -21,7 +21,7 @@ use crate::config::execution::{Address, Execution};
 /// How long the service may take to answer a small request.
 pub const DEADLINE: Duration = Duration::from_millis(4500);
 /// The most that a reply may hold, such as the list of an action's outputs.
-pub const LARGEST_REPLY: usize = 32 << 20;
+pub const MAX_REPLY_SIZE: usize = 32 << 20;
 /// A request that carries content gets longer, as if the line moved this many bytes a second.
 const SLOWEST_LINE: f64 = (256 << 10) as f64;
 /// After this much of [`DEADLINE`] in silence, the service is asked whether it is still there.
@@ -30,6 +30,7 @@ const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_
 const TICK: Duration = Duration::from_millis(20);
 const TOKEN_VARIABLE: &str = "FIRSTTRY_EXECUTION_TOKEN";
 
+/// The credential that each request carries.
 pub struct Token {
     text: String,
     header: AsciiMetadataValue,
@@ -81,6 +82,7 @@ impl Interceptor for Headers {
 
 pub type Transport = InterceptedService<Channel, Headers>;
 
+/// The gRPC channel that all tasks share.
 pub struct Connection {
     pub instance: String,
     pub runtime: Handle,
@@ -143,8 +145,8 @@ impl Connection {
             let heard = *lock(&self.last_heard);
             if let Some(left) = QUIET.checked_sub(heard.elapsed()) {
                 sleep(left).await;
-            } else if timeout(DEADLINE - QUIET, self.capabilities()).await.is_ok() {
-                self.hear();
+            } else if timeout(DEADLINE.saturating_sub(QUIET), self.capabilities()).await.is_ok() {
+                self.note_reply();
             } else if *lock(&self.last_heard) == heard {
                 return;
             }
@@ -155,7 +157,7 @@ impl Connection {
         self.is_silent.load(Relaxed)
     }
 
-    fn hear(&self) {
+    fn note_reply(&self) {
         *lock(&self.last_heard) = Instant::now();
     }
 }
@@ -163,63 +165,69 @@ impl Connection {
 impl Drop for Connection {
     /// A plain drop would wait for a name lookup that hangs.
     fn drop(&mut self) {
-        self.owned_runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.owned_runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
 /// The connection as one task uses it.
 #[derive(Clone, Copy)]
-pub struct Caller<'a> {
+pub struct TaskConnection<'a> {
     pub connection: &'a Connection,
     pub is_cancelled: &'a dyn Fn() -> bool,
 }
 
-impl Caller<'_> {
+impl TaskConnection<'_> {
     /// Makes a request that moves about `bytes` of content, and again if the trouble may pass.
-    pub fn ask<T, F>(self, method: &str, bytes: u64, request: impl Fn() -> F) -> Result<T, Stop>
+    pub fn request<T, F>(self, method: &str, bytes: u64, request: impl Fn() -> F) -> Result<T, Stop>
     where
         F: Future<Output = Result<Response<T>, Status>>,
     {
         let attempts = async {
             for pause in RETRY_PAUSES {
                 match request().await {
-                    Err(status) if may_pass(&status) => sleep(pause).await,
+                    Err(status) if is_transient(&status) => sleep(pause).await,
                     reply => return reply,
                 }
             }
             request().await
         };
-        self.promptly(bytes, attempts)?.map(Response::into_inner).map_err(|status| failure(method, &status))
+        self.with_deadline(bytes, attempts)?.map(Response::into_inner).map_err(|status| failure(method, &status))
     }
 
     /// Waits for what needs no longer than moving `bytes` does.
-    pub fn promptly<T>(self, bytes: u64, work: impl Future<Output = T>) -> Result<T, Stop> {
+    pub fn with_deadline<T>(self, bytes: u64, work: impl Future<Output = T>) -> Result<T, Stop> {
         let limit = DEADLINE + Duration::from_secs_f64(bytes as f64 / SLOWEST_LINE);
         self.wait(work, async { sleep(limit).await })
     }
 
     /// Waits for what may take long, while the service shows that it is there. `None` after `limit`.
-    pub fn patiently<T>(self, limit: Option<Duration>, work: impl Future<Output = T>) -> Result<Option<T>, Stop> {
+    pub fn while_responsive<T>(
+        self,
+        limit: Option<Duration>,
+        work: impl Future<Output = T>,
+    ) -> Result<Option<T>, Stop> {
         let limited = async { timeout(limit.unwrap_or(Duration::MAX), work).await.ok() };
         self.wait(limited, self.connection.falls_silent())
     }
 
     /// Sleeps after the trouble of attempt number `attempt`, from 0. False if there is to be no other.
     pub fn pause_to_retry(self, status: &Status, attempt: usize) -> Result<bool, Stop> {
-        match RETRY_PAUSES.get(attempt).filter(|_| may_pass(status)) {
+        match RETRY_PAUSES.get(attempt).filter(|_| is_transient(status)) {
             Some(pause) => self.pause(*pause).map(|()| true),
             None => Ok(false),
         }
     }
 
     pub fn pause(self, time: Duration) -> Result<(), Stop> {
-        self.promptly(0, async { sleep(time).await })
+        self.with_deadline(0, async { sleep(time).await })
     }
 
     fn wait<T>(self, work: impl Future<Output = T>, gives_up: impl Future<Output = ()>) -> Result<T, Stop> {
         let connection = self.connection;
         let silent = || Stop::service("does not answer");
-        let called_off = async {
+        let cancelled = async {
             loop {
                 if (self.is_cancelled)() {
                     return Stop::Cancelled;
@@ -232,9 +240,9 @@ impl Caller<'_> {
         connection.runtime.block_on(async {
             tokio::select! {
                 biased;
-                stop = called_off => Err(stop),
+                stop = cancelled => Err(stop),
                 done = work => {
-                    connection.hear();
+                    connection.note_reply();
                     Ok(done)
                 }
                 () = gives_up => {
@@ -247,7 +255,7 @@ impl Caller<'_> {
 }
 
 /// Whether the service asks for another try, or the connection broke before it could say anything.
-pub fn may_pass(status: &Status) -> bool {
+pub fn is_transient(status: &Status) -> bool {
     matches!(status.code(), Code::Unavailable | Code::Aborted) || status.source().is_some()
 }
 

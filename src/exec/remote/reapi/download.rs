@@ -8,7 +8,7 @@ use tonic::{Status, Streaming};
 
 use super::blob::{self, BlobId, Hasher};
 use super::capabilities::Limits;
-use super::connection::{self, Caller, LARGEST_REPLY};
+use super::connection::{self, MAX_REPLY_SIZE, TaskConnection};
 use super::proto::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use super::{Stop, proto};
 
@@ -17,7 +17,7 @@ const USUAL_CHUNK: u64 = 128 << 10;
 
 /// Hands each of `ids` to `take`, whose error is this machine's and not the service's.
 pub fn each(
-    caller: Caller,
+    caller: TaskConnection,
     limits: &Limits,
     ids: BTreeSet<BlobId>,
     mut take: impl FnMut(BlobId, &mut dyn Read) -> io::Result<()>,
@@ -26,37 +26,41 @@ pub fn each(
     let (streams, batches) = blob::streams_and_batches(ids, limits.batch_bytes);
     for batch in batches {
         for (id, bytes) in read_batch(caller, &batch)? {
-            take(id, &mut bytes.as_slice()).map_err(cannot_keep)?;
+            take(id, &mut bytes.as_slice()).map_err(cannot_write)?;
         }
     }
     empty.into_iter().chain(streams).try_for_each(|id| stream(caller, id, |content| take(id, content)))
 }
 
 /// Writes the command's output to `log`.
-pub fn logs(caller: Caller, result: &proto::ActionResult, log: &mut dyn Write) -> Result<(), Stop> {
+pub fn logs(caller: TaskConnection, result: &proto::ActionResult, log: &mut dyn Write) -> Result<(), Stop> {
     for (inline, digest) in [(&result.stdout_raw, &result.stdout_digest), (&result.stderr_raw, &result.stderr_digest)] {
         match digest.as_ref().filter(|digest| digest.size_bytes != 0 && inline.is_empty()) {
             Some(digest) => stream(caller, BlobId::parse(Some(digest))?, |content| io::copy(content, log).map(drop))?,
-            None => log.write_all(inline).map_err(cannot_keep)?,
+            None => log.write_all(inline).map_err(cannot_write)?,
         }
     }
     Ok(())
 }
 
 /// Lets `take` read the blob to its end, where the read fails if the bytes were not the right ones.
-pub fn stream<T>(caller: Caller, id: BlobId, take: impl FnOnce(&mut dyn Read) -> io::Result<T>) -> Result<T, Stop> {
+pub fn stream<T>(
+    caller: TaskConnection,
+    id: BlobId,
+    take: impl FnOnce(&mut dyn Read) -> io::Result<T>,
+) -> Result<T, Stop> {
     let mut reader =
-        BlobReader { caller, id, stream: None, chunk: Default::default(), hasher: Hasher::default(), stop: None };
-    take(&mut reader).map_err(|error| reader.stop.unwrap_or_else(|| cannot_keep(error)))
+        BlobReader { caller, id, stream: None, chunk: io::Cursor::default(), hasher: Hasher::default(), stop: None };
+    take(&mut reader).map_err(|error| reader.stop.unwrap_or_else(|| cannot_write(error)))
 }
 
-fn read_batch(caller: Caller, ids: &[BlobId]) -> Result<Vec<(BlobId, Vec<u8>)>, Stop> {
+fn read_batch(caller: TaskConnection, ids: &[BlobId]) -> Result<Vec<(BlobId, Vec<u8>)>, Stop> {
     let request = proto::BatchReadBlobsRequest {
         instance_name: caller.connection.instance.clone(),
         digests: ids.iter().map(|id| id.to_proto()).collect(),
         ..Default::default()
     };
-    let reply = caller.ask("BatchReadBlobs", ids.iter().map(|id| id.size).sum(), || async {
+    let reply = caller.request("BatchReadBlobs", ids.iter().map(|id| id.size).sum(), || async {
         Storage::new(caller.connection.transport()).batch_read_blobs(request.clone()).await
     })?;
     let mut awaited: BTreeSet<BlobId> = ids.iter().copied().collect();
@@ -68,11 +72,12 @@ fn read_batch(caller: Caller, ids: &[BlobId]) -> Result<Vec<(BlobId, Vec<u8>)>, 
             blobs.push((id, blob.data));
         }
     }
-    if awaited.is_empty() { Ok(blobs) } else { Err(other_bytes()) }
+    if awaited.is_empty() { Ok(blobs) } else { Err(digest_mismatch()) }
 }
 
+/// Reads one blob from the service, and resumes a broken stream.
 struct BlobReader<'a> {
-    caller: Caller<'a>,
+    caller: TaskConnection<'a>,
     id: BlobId,
     stream: Option<Streaming<ReadResponse>>,
     chunk: io::Cursor<Vec<u8>>,
@@ -86,16 +91,16 @@ impl BlobReader<'_> {
     fn next_chunk(&mut self) -> Result<Vec<u8>, Stop> {
         let (caller, left) = (self.caller, self.id.size - self.hasher.size);
         if left == 0 {
-            return if self.hasher.id() == self.id { Ok(Vec::new()) } else { Err(other_bytes()) };
+            return if self.hasher.id() == self.id { Ok(Vec::new()) } else { Err(digest_mismatch()) };
         }
         let mut attempt = 0;
         loop {
-            match caller.promptly(left.min(USUAL_CHUNK), self.receive())? {
+            match caller.with_deadline(left.min(USUAL_CHUNK), self.receive())? {
                 Ok(Some(bytes)) if bytes.len() as u64 <= left => {
                     self.hasher.update(&bytes);
                     return Ok(bytes);
                 }
-                Ok(_) => return Err(other_bytes()),
+                Ok(_) => return Err(digest_mismatch()),
                 Err(status) if caller.pause_to_retry(&status, attempt)? => (self.stream, attempt) = (None, attempt + 1),
                 Err(status) => return Err(connection::failure("Read", &status)),
             }
@@ -109,7 +114,8 @@ impl BlobReader<'_> {
             none => {
                 let connection = self.caller.connection;
                 let (resource_name, read_offset) = (connection.resource(self.id), self.hasher.size as i64);
-                let mut client = ByteStreamClient::new(connection.transport()).max_decoding_message_size(LARGEST_REPLY);
+                let mut client =
+                    ByteStreamClient::new(connection.transport()).max_decoding_message_size(MAX_REPLY_SIZE);
                 none.insert(client.read(ReadRequest { resource_name, read_offset, read_limit: 0 }).await?.into_inner())
             }
         };
@@ -125,17 +131,22 @@ impl BlobReader<'_> {
 impl Read for BlobReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.chunk.position() == self.chunk.get_ref().len() as u64 {
-            let chunk = self.next_chunk().map_err(|stop| self.stop = Some(stop));
-            self.chunk = io::Cursor::new(chunk.map_err(|()| io::Error::other("the download stopped"))?);
+            match self.next_chunk() {
+                Ok(chunk) => self.chunk = io::Cursor::new(chunk),
+                Err(stop) => {
+                    self.stop = Some(stop);
+                    return Err(io::Error::other("the download stopped"));
+                }
+            }
         }
         self.chunk.read(buffer)
     }
 }
 
-fn other_bytes() -> Stop {
+fn digest_mismatch() -> Stop {
     Stop::service("sent content that does not match its digest")
 }
 
-pub fn cannot_keep(error: io::Error) -> Stop {
+pub fn cannot_write(error: impl std::fmt::Display) -> Stop {
     Stop::task(format!("its outputs cannot be written: {error}"))
 }

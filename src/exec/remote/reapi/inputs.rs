@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::Stop;
-use super::blob::{BlobId, Hashes};
+use super::blob::{BlobId, FileHashes};
 use super::capabilities::Limits;
 use crate::base::{RelPath, normalize};
 use crate::exec::remote::Job;
@@ -18,12 +18,14 @@ use crate::exec::remote::Job;
 /// would mount their own `lib`, `bin` or `tmp` over the project's.
 const WORKSPACE: &str = "workspace";
 
+/// A file, link or folder of the input root.
 pub enum Node {
     File { source: PathBuf, id: BlobId, is_executable: bool },
     Link(String),
     Folder,
 }
 
+/// The files that a worker is given.
 pub struct Inputs {
     /// Where the root lies in the input root.
     pub root: String,
@@ -32,32 +34,32 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn gather(job: &Job, limits: &Limits, hashes: &Hashes) -> Result<Self, Stop> {
+    pub fn gather(job: &Job, limits: &Limits, hashes: &FileHashes) -> Result<Self, Stop> {
         let (workspace, is_cancelled) = (job.workspace, job.is_cancelled);
         let below_root = job.files.iter().map(|file| file.under(workspace.root()));
         let wanted: BTreeSet<PathBuf> = below_root.chain(job.followed.iter().cloned()).collect();
-        let mut plan = Plan { job, items: BTreeMap::new(), places: HashMap::new(), links_out: Vec::new() };
+        let mut plan = InputPlan { job, items: BTreeMap::new(), places: HashMap::new(), links_out: Vec::new() };
         wanted.iter().try_for_each(|path| plan.add(path))?;
         let cwd = job.task.cwd.under(workspace.root());
         if cwd.is_dir() {
             let place = plan.place_of_folder(&cwd);
-            plan.items.insert(place, Item::Folder);
+            plan.items.insert(place, PlannedNode::Folder);
         }
         plan.drop_links_in_the_way();
         plan.refuse_own_outputs()?;
-        plan.refuse_hollow_folders(&cwd)?;
+        plan.refuse_emptied_folders(&cwd)?;
 
-        let node = |(place, item): (PathBuf, Item)| {
+        let to_node = |(place, item): (PathBuf, PlannedNode)| {
             let name = RelPath::inside(&workspace.top, &place).unwrap_or_default();
             let node = match item {
-                Item::Folder => Node::Folder,
-                Item::Link(text) if text.is_absolute() && !limits.allows_absolute_links => {
+                PlannedNode::Folder => Node::Folder,
+                PlannedNode::Link(text) if text.is_absolute() && !limits.allows_absolute_links => {
                     return Err(Stop::task(format!("the link {name} is absolute, which the service does not take")));
                 }
-                Item::Link(text) => Node::Link(text.to_str().ok_or_else(|| not_text(&name))?.to_owned()),
-                Item::File(source) => {
-                    let hashed = hashes.of_file(&source, workspace, is_cancelled);
-                    let (id, is_executable) = hashed.map_err(|error| unreadable(&name, &error))?;
+                PlannedNode::Link(text) => Node::Link(text.to_str().ok_or_else(|| not_text(&name))?.to_owned()),
+                PlannedNode::File(source) => {
+                    let read = hashes.of_file(&source, workspace, is_cancelled);
+                    let (id, is_executable) = read.map_err(|error| unreadable(&name, &error))?;
                     Node::File { source, id, is_executable }
                 }
             };
@@ -65,7 +67,7 @@ impl Inputs {
         };
         Ok(Self {
             root: join(WORKSPACE, &RelPath::inside(&workspace.top, workspace.root()).unwrap_or_default())?,
-            nodes: plan.items.into_par_iter().map(node).collect::<Result<_, _>>()?,
+            nodes: plan.items.into_par_iter().map(to_node).collect::<Result<_, _>>()?,
         })
     }
 }
@@ -76,23 +78,25 @@ pub fn join(folder: &str, path: &RelPath) -> Result<String, Stop> {
     Ok(if text.is_empty() { folder.to_owned() } else { format!("{folder}/{text}") })
 }
 
-enum Item {
+/// A [`Node`] whose content is not yet hashed.
+enum PlannedNode {
     /// Holds what this path leads to.
     File(PathBuf),
     Link(PathBuf),
     Folder,
 }
 
-struct Plan<'a> {
+/// Decides where each file goes, following the links that the key follows.
+struct InputPlan<'a> {
     job: &'a Job<'a>,
     /// By absolute path, always inside the work tree.
-    items: BTreeMap<PathBuf, Item>,
+    items: BTreeMap<PathBuf, PlannedNode>,
     places: HashMap<PathBuf, PathBuf>,
     /// The places of the links to folders outside the root, whose files no key holds.
     links_out: Vec<PathBuf>,
 }
 
-impl Plan<'_> {
+impl InputPlan<'_> {
     fn add(&mut self, path: &Path) -> Result<(), Stop> {
         let name = || RelPath::inside(&self.job.workspace.top, path).unwrap_or_default();
         let is_link = fs::symlink_metadata(path).map_err(|error| unreadable(&name(), &error))?.is_symlink();
@@ -104,31 +108,33 @@ impl Plan<'_> {
         }
         let item = match text {
             Some(text) => self.link(path, &place, text),
-            None => Item::File(path.to_owned()),
+            None => PlannedNode::File(path.to_owned()),
         };
         self.items.insert(place, item);
         Ok(())
     }
 
     /// What stands at `place` for the link at `path`, so that it leads to the same content there.
-    fn link(&mut self, path: &Path, place: &Path, text: PathBuf) -> Item {
+    fn link(&mut self, path: &Path, place: &Path, text: PathBuf) -> PlannedNode {
         // A link that the key holds by its text alone, or that leads nowhere, goes as it is.
         let Some(target) = path.canonicalize().ok().filter(|_| self.job.followed.contains(path)) else {
-            return Item::Link(text);
+            return PlannedNode::Link(text);
         };
         let (top, folder) = (&self.job.workspace.top, place.parent().unwrap_or(place));
         let Some((inside, start)) = RelPath::inside(top, &target).zip(RelPath::inside(top, folder)) else {
-            return if target.is_file() { Item::File(target) } else { Item::Link(text) };
+            return if target.is_file() { PlannedNode::File(target) } else { PlannedNode::Link(text) };
         };
-        let item = if target.is_file() { Item::File(target.clone()) } else { Item::Folder };
+        let item = if target.is_file() { PlannedNode::File(target.clone()) } else { PlannedNode::Folder };
         self.items.entry(target.clone()).or_insert(item);
 
         let next = normalize(&folder.join(&text));
         let next_is_sent = self.job.followed.contains(&next) && next.canonicalize().is_ok_and(|it| it == target);
         if stays_inside(&start, &text) && (next == target || next_is_sent) {
-            return Item::Link(text);
+            return PlannedNode::Link(text);
         }
-        Item::Link(Some(inside.seen_from(&start)).filter(|way| !way.as_os_str().is_empty()).unwrap_or(".".into()))
+        PlannedNode::Link(
+            Some(inside.seen_from(&start)).filter(|way| !way.as_os_str().is_empty()).unwrap_or(".".into()),
+        )
     }
 
     /// Where `folder` is on the worker: behind each link that is sent and leads there too, and
@@ -159,7 +165,7 @@ impl Plan<'_> {
     /// Such a file would come back as if the task had made it, and be removed once it is sent no more.
     fn refuse_own_outputs(&self) -> Result<(), Stop> {
         let Job { task, workspace, .. } = self.job;
-        let files = self.items.iter().filter(|(_, item)| !matches!(item, Item::Folder));
+        let files = self.items.iter().filter(|(_, item)| !matches!(item, PlannedNode::Folder));
         let mut paths = files.filter_map(|(place, _)| RelPath::inside(workspace.root(), place));
         match paths.find(|path| task.outputs.matches(path)) {
             Some(path) => Err(Stop::task(format!("it reads {path}, which its own `outputs` match"))),
@@ -168,7 +174,7 @@ impl Plan<'_> {
     }
 
     /// A folder that is full here must not be empty there: many checks pass when they find no files.
-    fn refuse_hollow_folders(&self, cwd: &Path) -> Result<(), Stop> {
+    fn refuse_emptied_folders(&self, cwd: &Path) -> Result<(), Stop> {
         let Job { workspace, followed, .. } = self.job;
         let name = |path: &Path| RelPath::inside(&workspace.top, path).unwrap_or_default();
         if let Some(link) = self.links_out.iter().find(|place| self.items.contains_key(*place)) {

@@ -5,26 +5,27 @@ use std::collections::{BTreeMap, HashSet};
 use prost::Message;
 
 use super::blob::BlobId;
-use super::connection::Caller;
-use super::sent::Sent;
+use super::connection::TaskConnection;
+use super::sent_files::SentFiles;
 use super::{Stop, download, proto};
 use crate::base::RelPath;
 use crate::config::{Coverage, PatternSet};
 use crate::store::outputs::is_reserved;
 
 /// Folders may refer to each other many times over, so a small tree can describe any number of files.
-const MOST_ENTRIES: usize = 1_000_000;
-const LONGEST_PATH: usize = 4096;
-const LARGEST_TREE: u64 = 128 << 20;
+const MAX_ENTRIES: usize = 1_000_000;
+const MAX_PATH_LENGTH: usize = 4096;
+const MAX_TREE_SIZE: u64 = 128 << 20;
 
+/// A file or link that the worker made.
 #[derive(PartialEq)]
-pub enum Made {
+pub enum RemoteOutput {
     File { id: BlobId, is_executable: bool },
     Link(String),
 }
 
-/// By path below the root.
-pub type Listing = BTreeMap<RelPath, Made>;
+/// The worker's outputs, by path below the root.
+pub type Listing = BTreeMap<RelPath, RemoteOutput>;
 
 /// The protocol's `Tree` with its folders left as bytes, since that is what their digests are of.
 #[derive(Message)]
@@ -38,12 +39,12 @@ struct RawTree {
 /// `requested` are the action's output paths, and `root` is where the root lay among them.
 /// `sent` hears of every file.
 pub fn of_result(
-    caller: Caller,
+    caller: TaskConnection,
     result: &proto::ActionResult,
     requested: &[String],
     root: &str,
     patterns: &PatternSet,
-    sent: &mut Sent,
+    sent: &mut SentFiles,
 ) -> Result<Listing, Stop> {
     let requested: HashSet<&String> = requested.iter().collect();
     let place = |path: &String| {
@@ -51,18 +52,18 @@ pub fn of_result(
         let below = below.and_then(|below| RelPath::parse(below.trim_start_matches('/')));
         below.ok_or_else(|| Stop::service(format!("returned {path}, which is outside the task's outputs")))
     };
-    let mut walk = Walk { patterns, sent, listing: Listing::new(), seen: 0 };
+    let mut walk = ListingBuilder { patterns, sent, listing: Listing::new(), seen: 0 };
     for file in &result.output_files {
         walk.add(place(&file.path)?, made_file(file.digest.as_ref(), file.is_executable)?)?;
     }
     #[allow(deprecated, reason = "some services fill only the older fields")]
     let links = [&result.output_symlinks, &result.output_file_symlinks, &result.output_directory_symlinks];
     for link in links.into_iter().flatten() {
-        walk.add(place(&link.path)?, Made::Link(link.target.clone()))?;
+        walk.add(place(&link.path)?, RemoteOutput::Link(link.target.clone()))?;
     }
     for folder in &result.output_directories {
         let (path, id) = (place(&folder.path)?, BlobId::parse(folder.tree_digest.as_ref())?);
-        if id.size > LARGEST_TREE {
+        if id.size > MAX_TREE_SIZE {
             return Err(too_many());
         }
         let mut bytes = Vec::new();
@@ -75,22 +76,23 @@ pub fn of_result(
     if listing.keys().any(lies_in_a_file) { Err(malformed()) } else { Ok(listing) }
 }
 
-struct Walk<'a> {
+/// Walks a result's files and trees.
+struct ListingBuilder<'a> {
     patterns: &'a PatternSet,
-    sent: &'a mut Sent,
+    sent: &'a mut SentFiles,
     listing: Listing,
     seen: usize,
 }
 
-impl Walk<'_> {
-    fn add(&mut self, path: RelPath, made: Made) -> Result<(), Stop> {
+impl ListingBuilder<'_> {
+    fn add(&mut self, path: RelPath, made: RemoteOutput) -> Result<(), Stop> {
         let is_on_the_way = || self.patterns.inclusions().any(|pattern| pattern.base.starts_with(&path));
         match made {
-            Made::File { id, .. } => self.sent.came_back(&path, id),
-            Made::Link(_) if !self.patterns.matches(&path) && is_on_the_way() => {
+            RemoteOutput::File { id, .. } => self.sent.note_returned(&path, id),
+            RemoteOutput::Link(_) if !self.patterns.matches(&path) && is_on_the_way() => {
                 return Err(Stop::task(format!("its outputs lie behind the symlink {path}")));
             }
-            Made::Link(_) => {}
+            RemoteOutput::Link(_) => {}
         }
         if self.listing.get(&path).is_some_and(|other| *other != made) {
             return Err(malformed());
@@ -107,14 +109,14 @@ impl Walk<'_> {
         while let Some((folder, bytes)) = pending.pop() {
             let directory = proto::Directory::decode(bytes).map_err(|_| malformed())?;
             self.seen += directory.files.len() + directory.symlinks.len() + directory.directories.len();
-            if self.seen > MOST_ENTRIES {
+            if self.seen > MAX_ENTRIES {
                 return Err(too_many());
             }
             for file in directory.files {
                 self.add(child(&folder, &file.name)?, made_file(file.digest.as_ref(), file.is_executable)?)?;
             }
             for link in directory.symlinks {
-                self.add(child(&folder, &link.name)?, Made::Link(link.target))?;
+                self.add(child(&folder, &link.name)?, RemoteOutput::Link(link.target))?;
             }
             for inner in directory.directories {
                 let (path, id) = (child(&folder, &inner.name)?, BlobId::parse(inner.digest.as_ref())?);
@@ -128,14 +130,14 @@ impl Walk<'_> {
     }
 }
 
-fn made_file(digest: Option<&proto::Digest>, is_executable: bool) -> Result<Made, Stop> {
-    Ok(Made::File { id: BlobId::parse(digest)?, is_executable })
+fn made_file(digest: Option<&proto::Digest>, is_executable: bool) -> Result<RemoteOutput, Stop> {
+    Ok(RemoteOutput::File { id: BlobId::parse(digest)?, is_executable })
 }
 
 fn child(folder: &RelPath, name: &str) -> Result<RelPath, Stop> {
     if matches!(name, "" | "." | "..")
         || name.contains(['/', '\0'])
-        || folder.as_bytes().len() + name.len() > LONGEST_PATH
+        || folder.as_bytes().len() + name.len() > MAX_PATH_LENGTH
     {
         return Err(Stop::service(format!("returned an output named {name:?}, which no file can be")));
     }

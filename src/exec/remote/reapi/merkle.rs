@@ -6,7 +6,7 @@ use super::blob::{BlobId, BlobSet, Content};
 use super::inputs::{Inputs, Node};
 use super::proto;
 
-/// Sorted by name, as the protocol's canonical form demands.
+/// A folder of the input root, sorted by name as the protocol's canonical form demands.
 #[derive(Default)]
 struct Folder<'a> {
     leaves: BTreeMap<&'a str, &'a Node>,

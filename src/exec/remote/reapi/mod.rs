@@ -12,7 +12,7 @@ mod listing;
 mod merkle;
 mod operation;
 mod outputs;
-mod sent;
+mod sent_files;
 mod upload;
 
 use std::io::Write;
@@ -21,16 +21,16 @@ use std::sync::{Arc, Mutex};
 use bazel_remote_apis::build::bazel::remote::execution::v2 as proto;
 use tonic::Code;
 
-use self::blob::Hashes;
+use self::blob::FileHashes;
 use self::capabilities::Limits;
-use self::connection::{Caller, Connection, Token};
+use self::connection::{Connection, TaskConnection, Token};
 use self::inputs::Inputs;
-use self::sent::Sent;
-use super::{Executor, Job, Ran, Refusal};
+use self::sent_files::SentFiles;
+use super::{Executor, Fallback, Job, RemoteRun};
 use crate::base::{Result, lock, text};
 use crate::config::execution::Execution;
 use crate::exec::Exit;
-use crate::key::{Key, Kind, Part};
+use crate::key::{Key, Part, PartKind};
 
 /// Starts the platform part of every remote key.
 const REMOTE: &str = "remote";
@@ -39,22 +39,23 @@ const REMOTE: &str = "remote";
 #[derive(Clone, Debug)]
 enum Stop {
     Cancelled,
-    Refused(Refusal),
+    Refused(Fallback),
 }
 
 impl Stop {
     fn task(why: impl Into<String>) -> Self {
-        Self::Refused(Refusal::Task(why.into()))
+        Self::Refused(Fallback::Task(why.into()))
     }
 
     /// `what` follows the service's address in a sentence.
     fn service(what: impl Into<String>) -> Self {
-        Self::Refused(Refusal::Service(what.into()))
+        Self::Refused(Fallback::Service(what.into()))
     }
 }
 
 type Service = Arc<(Connection, Limits)>;
 
+/// The [`Executor`] for a Remote Execution API service.
 pub struct Client {
     execution: Execution,
     token: Option<Token>,
@@ -63,7 +64,7 @@ pub struct Client {
     platform: [Part; 1],
     /// Reached when the first task needs it, and tried only once.
     service: Mutex<Option<Result<Service, Stop>>>,
-    hashes: Hashes,
+    hashes: FileHashes,
 }
 
 impl Client {
@@ -75,14 +76,14 @@ impl Client {
             execution: execution.clone(),
             search_path,
             service: Mutex::default(),
-            hashes: Hashes::default(),
+            hashes: FileHashes::default(),
         })
     }
 
     fn service(&self, job: &Job) -> Result<Service, Stop> {
         let reach = || {
             let connection = Connection::open(&self.execution, self.token.as_ref())?;
-            let limits = Limits::ask(Caller { connection: &connection, is_cancelled: job.is_cancelled })?;
+            let limits = Limits::query(TaskConnection { connection: &connection, is_cancelled: job.is_cancelled })?;
             Ok(Arc::new((connection, limits)))
         };
         let mut known = lock(&self.service);
@@ -91,12 +92,12 @@ impl Client {
         service
     }
 
-    fn try_to_run(&self, job: &Job, log: &mut dyn Write) -> Result<Ran, Stop> {
+    fn try_to_run(&self, job: &Job, log: &mut dyn Write) -> Result<RemoteRun, Stop> {
         let (connection, limits) = &*self.service(job)?;
-        let caller = Caller { connection, is_cancelled: job.is_cancelled };
+        let caller = TaskConnection { connection, is_cancelled: job.is_cancelled };
         outputs::scan(job)?;
         let inputs = Inputs::gather(job, limits, &self.hashes)?;
-        let mut sent = Sent::of(&inputs);
+        let mut sent = SentFiles::of(&inputs);
         let command = action::command(job, &inputs, &sent, &self.search_path)?;
         let requested = command.output_paths.clone();
         let (action, blobs) = action::build(job, command, &inputs, &self.execution);
@@ -110,7 +111,7 @@ impl Client {
         if operation::code(&response) == Code::FailedPrecondition {
             response = attempt()?;
         }
-        let remark = self.fit_to_show(&response.message);
+        let remark = self.sanitize(&response.message);
         let (exit, result) = operation::verdict(response, job.task.timeout)?;
         download::logs(caller, &result, log)?;
         if exit != Exit::Code(0) && !remark.is_empty() {
@@ -119,17 +120,17 @@ impl Client {
         let mut leftover = None;
         if let Exit::Code(code) = exit {
             let made = listing::of_result(caller, &result, &requested, &inputs.root, &job.task.outputs, &mut sent)?;
-            // A formatter exits 0 for what it has mended, and the file here is still as it was.
+            // A formatter exits 0 for what it has fixed, and the file here is still as it was.
             if let Some(file) = sent.first_changed().filter(|_| code == 0) {
                 return Err(Stop::task(format!("it changed its input {file}, and only outputs come back")));
             }
             leftover = outputs::put_in_place(caller, limits, job, &made, &self.hashes, code == 0)?;
         }
-        Ok(Ran { exit, took: operation::time_taken(&result), leftover })
+        Ok(RemoteRun { exit, took: operation::time_taken(&result), leftover })
     }
 
     /// Words from the service, as one short line without the token.
-    fn fit_to_show(&self, words: &str) -> String {
+    fn sanitize(&self, words: &str) -> String {
         let words = self.token.as_ref().map_or_else(|| words.to_owned(), |token| token.hide_in(words));
         text::one_line(&words).chars().take(400).collect()
     }
@@ -140,16 +141,14 @@ impl Executor for Client {
         &self.platform
     }
 
-    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<Ran, Refusal> {
+    fn run(&self, job: &Job, log: &mut dyn Write) -> Result<RemoteRun, Fallback> {
         match self.try_to_run(job, log) {
             Ok(ran) if !(job.is_cancelled)() => Ok(ran),
-            Err(Stop::Refused(refusal)) if !(job.is_cancelled)() => Err(match refusal {
-                Refusal::Service(what) => {
-                    Refusal::Service(format!("{} {}", self.execution.address, self.fit_to_show(&what)))
-                }
-                of_task => of_task,
-            }),
-            _ => Ok(Ran { exit: Exit::Cancelled, took: None, leftover: None }),
+            Err(Stop::Refused(Fallback::Service(what))) if !(job.is_cancelled)() => {
+                Err(Fallback::Service(format!("{} {}", self.execution.address, self.sanitize(&what))))
+            }
+            Err(Stop::Refused(fallback)) if !(job.is_cancelled)() => Err(fallback),
+            _ => Ok(RemoteRun { exit: Exit::Cancelled, took: None, leftover: None }),
         }
     }
 }
@@ -162,9 +161,9 @@ fn platform_part(execution: &Execution, search_path: &[String]) -> Part {
         lines.push(format!("{}/{}", execution.address, execution.instance.escape_debug()));
     }
     lines.push(format!("settings.path {search_path:?}"));
-    Part::new(Kind::Platform, "", lines.join("\n"))
+    Part::new(PartKind::Platform, "", lines.join("\n"))
 }
 
 fn is_remote(key: &Key) -> bool {
-    key.parts.iter().any(|part| part.kind == Kind::Platform && part.value.lines().next() == Some(REMOTE))
+    key.parts.iter().any(|part| part.kind == PartKind::Platform && part.value.lines().next() == Some(REMOTE))
 }

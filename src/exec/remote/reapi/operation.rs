@@ -10,7 +10,7 @@ use prost::Message;
 use tonic::{Code, Status, Streaming};
 
 use super::blob::BlobId;
-use super::connection::{self, Caller, DEADLINE, LARGEST_REPLY};
+use super::connection::{self, DEADLINE, MAX_REPLY_SIZE, TaskConnection};
 use super::proto::execution_client::ExecutionClient;
 use super::proto::execution_stage::Value as Stage;
 use super::{Stop, proto};
@@ -18,33 +18,40 @@ use crate::base::text;
 use crate::exec::Exit;
 
 /// How long a task may stand in the queue, or go on past its timeout, before it is taken back.
-const PATIENCE: Duration = Duration::from_secs(30);
+const MAX_WAIT: Duration = Duration::from_secs(30);
 /// How long a cancelled run stays to tell the service.
-const FAREWELL: Duration = Duration::from_secs(1);
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
-const MOST_STARTS: u32 = 3;
+const MAX_STARTS: u32 = 3;
 
 /// Runs `action`. Unless it ends, the service is told to cancel it.
-pub fn execute(caller: Caller, action: &BlobId, timeout: Option<Duration>) -> Result<proto::ExecuteResponse, Stop> {
-    let mut follower = Follower { caller, action, timeout, name: None, starts: 0, phase: (false, Instant::now()) };
-    follower.follow().inspect_err(|_| follower.cancel())
+pub fn execute(
+    caller: TaskConnection,
+    action: &BlobId,
+    timeout: Option<Duration>,
+) -> Result<proto::ExecuteResponse, Stop> {
+    let mut watcher =
+        OperationWatcher { caller, action, timeout, name: None, starts: 0, is_queued: false, since: Instant::now() };
+    watcher.follow().inspect_err(|_| watcher.cancel())
 }
 
-struct Follower<'a> {
-    caller: Caller<'a>,
+/// Follows one action to its end, through broken streams and restarts of the service.
+struct OperationWatcher<'a> {
+    caller: TaskConnection<'a>,
     action: &'a BlobId,
     timeout: Option<Duration>,
     /// Of the operation that is under way.
     name: Option<String>,
     starts: u32,
-    /// Whether it is known to be queued, and since when that has or has not been so.
-    phase: (bool, Instant),
+    is_queued: bool,
+    /// When it entered or left the queue.
+    since: Instant,
 }
 
 /// A stream of updates that has begun, and the first of them.
 type Attached = (Streaming<Operation>, Option<Operation>);
 
-impl Follower<'_> {
+impl OperationWatcher<'_> {
     fn follow(&mut self) -> Result<proto::ExecuteResponse, Stop> {
         let mut last_attached = Instant::now();
         loop {
@@ -73,11 +80,11 @@ impl Follower<'_> {
                 Code::NotFound if self.name.is_some() => self.name = None,
                 // A proxy ends a quiet stream in any of these ways.
                 Code::Cancelled | Code::DeadlineExceeded | Code::Internal | Code::Unknown if self.name.is_some() => {}
-                _ if connection::may_pass(&trouble) => {}
+                _ if connection::is_transient(&trouble) => {}
                 _ => return Err(connection::failure("Execute", &trouble)),
             }
             if last_attached.elapsed() + RECONNECT_PAUSE > DEADLINE
-                || (self.name.is_none() && self.starts == MOST_STARTS)
+                || (self.name.is_none() && self.starts == MAX_STARTS)
             {
                 return Err(connection::failure("Execute", &trouble));
             }
@@ -87,28 +94,27 @@ impl Follower<'_> {
 
     /// Starts the action, or takes up the operation that runs it.
     fn attach(&mut self) -> Result<Result<Attached, Status>, Stop> {
-        let Caller { connection, is_cancelled } = self.caller;
+        let TaskConnection { connection, is_cancelled } = self.caller;
         if is_cancelled() {
             return Err(Stop::Cancelled);
         } else if self.name.is_none() {
-            (self.starts, self.phase) = (self.starts + 1, (false, Instant::now()));
+            (self.starts, self.is_queued, self.since) = (self.starts + 1, false, Instant::now());
         }
         // Only the first update gives the name that an operation can be cancelled by.
         let since = OnceCell::new();
-        let is_cancelled = &|| is_cancelled() && since.get_or_init(Instant::now).elapsed() > FAREWELL;
-        Caller { connection, is_cancelled }.promptly(0, async {
-            let mut client = ExecutionClient::new(connection.transport()).max_decoding_message_size(LARGEST_REPLY);
-            let reply = match self.name.clone() {
-                Some(name) => client.wait_execution(proto::WaitExecutionRequest { name }).await,
-                None => {
-                    let request = proto::ExecuteRequest {
-                        instance_name: connection.instance.clone(),
-                        action_digest: Some(self.action.to_proto()),
-                        skip_cache_lookup: true,
-                        ..Default::default()
-                    };
-                    client.execute(request).await
-                }
+        let is_cancelled = &|| is_cancelled() && since.get_or_init(Instant::now).elapsed() > CANCEL_TIMEOUT;
+        TaskConnection { connection, is_cancelled }.with_deadline(0, async {
+            let mut client = ExecutionClient::new(connection.transport()).max_decoding_message_size(MAX_REPLY_SIZE);
+            let reply = if let Some(name) = self.name.clone() {
+                client.wait_execution(proto::WaitExecutionRequest { name }).await
+            } else {
+                let request = proto::ExecuteRequest {
+                    instance_name: connection.instance.clone(),
+                    action_digest: Some(self.action.to_proto()),
+                    skip_cache_lookup: true,
+                    ..Default::default()
+                };
+                client.execute(request).await
             };
             let mut updates = reply?.into_inner();
             let first = updates.message().await?;
@@ -124,24 +130,24 @@ impl Follower<'_> {
     ) -> Result<Result<proto::ExecuteResponse, Status>, Stop> {
         while !update.done {
             let metadata = update.metadata.and_then(|it| proto::ExecuteOperationMetadata::decode(&*it.value).ok());
-            let is_queued = metadata.map_or(self.phase.0, |it| it.stage() == Stage::Queued);
-            if is_queued != self.phase.0 {
-                self.phase = (is_queued, Instant::now());
+            let is_queued = metadata.map_or(self.is_queued, |it| it.stage() == Stage::Queued);
+            if is_queued != self.is_queued {
+                (self.is_queued, self.since) = (is_queued, Instant::now());
             }
             self.name = Some(update.name).filter(|name| !name.is_empty()).or(self.name.take());
-            let limit = if is_queued { Some(PATIENCE) } else { self.timeout.map(|timeout| timeout + PATIENCE) };
-            let left = limit.map(|limit| limit.saturating_sub(self.phase.1.elapsed()));
-            let next = self.caller.patiently(left, updates.message())?;
+            let limit = if is_queued { Some(MAX_WAIT) } else { self.timeout.map(|timeout| timeout + MAX_WAIT) };
+            let left = limit.map(|limit| limit.saturating_sub(self.since.elapsed()));
+            let next = self.caller.while_responsive(left, updates.message())?;
             update = match next.filter(|_| left != Some(Duration::ZERO)) {
                 Some(Ok(Some(update))) => update,
                 Some(Ok(None)) => return Ok(Err(ended_early())),
                 Some(Err(status)) => return Ok(Err(status)),
                 None if is_queued => {
-                    return Err(Stop::service(format!("had no worker free for {}", text::duration(PATIENCE))));
+                    return Err(Stop::service(format!("had no worker free for {}", text::duration(MAX_WAIT))));
                 }
                 // It may have been waiting for a worker all along, so this is no verdict on the task.
                 None => {
-                    return Err(Stop::task(format!("it had no result {} after its timeout", text::duration(PATIENCE))));
+                    return Err(Stop::task(format!("it had no result {} after its timeout", text::duration(MAX_WAIT))));
                 }
             };
         }
@@ -162,7 +168,7 @@ impl Follower<'_> {
         if let Some(name) = self.name.clone().filter(|_| !connection.is_silent()) {
             let mut client = OperationsClient::new(connection.transport());
             let request = client.cancel_operation(CancelOperationRequest { name });
-            let _ = connection.runtime.block_on(async { tokio::time::timeout(FAREWELL, request).await });
+            let _ = connection.runtime.block_on(async { tokio::time::timeout(CANCEL_TIMEOUT, request).await });
         }
     }
 }

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashSet};
 use std::{fs, io};
 
-use super::blob::Hashes;
+use super::blob::FileHashes;
 use super::capabilities::Limits;
-use super::connection::Caller;
-use super::download::{self, cannot_keep};
-use super::listing::{Listing, Made};
+use super::connection::TaskConnection;
+use super::download::{self, cannot_write};
+use super::listing::{Listing, RemoteOutput};
 use super::{Stop, is_remote};
 use crate::base::RelPath;
 use crate::config::Coverage;
@@ -26,55 +26,61 @@ pub fn scan(job: &Job) -> Result<OnDisk, Stop> {
 /// Nothing is written until all has been fetched and checked. After a pass, returns a file that
 /// `outputs` matches but the worker did not make, if one has to stay.
 pub fn put_in_place(
-    caller: Caller,
+    caller: TaskConnection,
     limits: &Limits,
     job: &Job,
     made: &Listing,
-    hashes: &Hashes,
+    hashes: &FileHashes,
     has_passed: bool,
 ) -> Result<Option<RelPath>, Stop> {
     let (root, on_disk) = (job.workspace.root(), scan(job)?);
-    let is_in_place = |path: &RelPath, made: &Made| match (made, on_disk.file(path).map(outputs::kind_of)) {
-        (&Made::File { id, is_executable }, Some(OutputKind::File | OutputKind::Executable)) => {
+    let is_in_place = |path: &RelPath, made: &RemoteOutput| match (made, on_disk.file(path).map(outputs::kind_of)) {
+        (&RemoteOutput::File { id, is_executable }, Some(OutputKind::File | OutputKind::Executable)) => {
             let file = path.under(root);
             file.metadata().is_ok_and(|it| it.len() == id.size)
                 && hashes.of_file(&file, job.workspace, job.is_cancelled).is_ok_and(|it| it == (id, is_executable))
         }
         _ => false,
     };
-    let needed: Vec<(&RelPath, &Made)> = made.iter().filter(|(path, made)| !is_in_place(path, made)).collect();
+    let needed: Vec<(&RelPath, &RemoteOutput)> = made.iter().filter(|(path, made)| !is_in_place(path, made)).collect();
 
     // The cache is where a pass will keep them anyway, but the task must not depend on it.
     let scratch;
-    let blobs = match job.cache.filter(|cache| needed.is_empty() || cache.blobs.put(io::empty()).is_ok()) {
-        Some(cache) => cache.blobs.clone(),
-        None => {
-            scratch = tempfile::tempdir().map_err(cannot_keep)?;
-            Blobs::new(scratch.path())
-        }
+    let blobs = if let Some(cache) = job.cache.filter(|cache| needed.is_empty() || cache.blobs.put(io::empty()).is_ok())
+    {
+        cache.blobs.clone()
+    } else {
+        scratch = tempfile::tempdir().map_err(cannot_write)?;
+        Blobs::new(scratch.path())
     };
     let fetched = fetch(caller, limits, &needed, &blobs)?;
     outputs::check_links(&fetched, &job.task.outputs, &blobs).map_err(|error| Stop::task(error.to_string()))?;
     // The download may have taken long, and only a file that is still as it was made may go.
     let leftover = if has_passed { remove_leftovers(job, &scan(job)?, made) } else { None };
-    outputs::restore(root, &fetched, &blobs).map_err(cannot_keep)?;
+    outputs::restore(root, &fetched, &blobs).map_err(cannot_write)?;
     Ok(leftover)
 }
 
-fn fetch(caller: Caller, limits: &Limits, needed: &[(&RelPath, &Made)], blobs: &Blobs) -> Result<Vec<Output>, Stop> {
+fn fetch(
+    caller: TaskConnection,
+    limits: &Limits,
+    needed: &[(&RelPath, &RemoteOutput)],
+    blobs: &Blobs,
+) -> Result<Vec<Output>, Stop> {
     let ids = needed.iter().filter_map(|(_, made)| match made {
-        Made::File { id, .. } => Some(*id),
-        Made::Link(_) => None,
+        RemoteOutput::File { id, .. } => Some(*id),
+        RemoteOutput::Link(_) => None,
     });
     let mut stored = BTreeMap::new();
     download::each(caller, limits, ids.collect(), |id, content| {
-        blobs.put(content).map(|it| _ = stored.insert(id, it))
+        stored.insert(id, blobs.put(content)?);
+        Ok(())
     })?;
-    let output = |&(path, made): &(&RelPath, &Made)| {
+    let output = |&(path, made): &(&RelPath, &RemoteOutput)| {
         let (kind, blob) = match made {
-            Made::File { id, is_executable: true } => (OutputKind::Executable, stored[id]),
-            Made::File { id, .. } => (OutputKind::File, stored[id]),
-            Made::Link(text) => (OutputKind::Link, blobs.put_bytes(text.as_bytes()).map_err(cannot_keep)?),
+            RemoteOutput::File { id, is_executable: true } => (OutputKind::Executable, stored[id]),
+            RemoteOutput::File { id, .. } => (OutputKind::File, stored[id]),
+            RemoteOutput::Link(text) => (OutputKind::Link, blobs.put_bytes(text.as_bytes()).map_err(cannot_write)?),
         };
         Ok(Output { path: path.clone(), kind, blob })
     };

@@ -10,17 +10,17 @@ use tonic::Status;
 
 use super::blob::{self, BlobId, BlobSet, Content, Hasher};
 use super::capabilities::Limits;
-use super::connection::{self, Caller, DEADLINE};
+use super::connection::{self, DEADLINE, TaskConnection};
 use super::proto::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use super::{Stop, proto};
 use crate::base::sealed;
 
-const DIGESTS_PER_QUESTION: usize = 2000;
+const DIGESTS_PER_REQUEST: usize = 2000;
 const CHUNK: u64 = 128 << 10;
 /// After the last byte, the service may still have to hash and store all of them, at this many a second.
 const SLOWEST_COMMIT: f64 = (16 << 20) as f64;
 
-pub fn missing(caller: Caller, limits: &Limits, blobs: &BlobSet) -> Result<(), Stop> {
+pub fn missing(caller: TaskConnection, limits: &Limits, blobs: &BlobSet) -> Result<(), Stop> {
     let mut missing = find_missing(caller, blobs)?;
     missing.sort_unstable();
     missing.dedup();
@@ -43,16 +43,16 @@ pub fn missing(caller: Caller, limits: &Limits, blobs: &BlobSet) -> Result<(), S
 }
 
 /// Those of `blobs` that the service lacks. Every service has the empty one.
-fn find_missing(caller: Caller, blobs: &BlobSet) -> Result<Vec<BlobId>, Stop> {
+fn find_missing(caller: TaskConnection, blobs: &BlobSet) -> Result<Vec<BlobId>, Stop> {
     let ids: Vec<BlobId> = blobs.0.keys().copied().filter(|id| id.size > 0).collect();
     let mut missing = Vec::new();
-    for ids in ids.chunks(DIGESTS_PER_QUESTION) {
+    for ids in ids.chunks(DIGESTS_PER_REQUEST) {
         let request = proto::FindMissingBlobsRequest {
             instance_name: caller.connection.instance.clone(),
             blob_digests: ids.iter().map(|id| id.to_proto()).collect(),
             ..Default::default()
         };
-        let reply = caller.ask("FindMissingBlobs", prost::Message::encoded_len(&request) as u64, || async {
+        let reply = caller.request("FindMissingBlobs", prost::Message::encoded_len(&request) as u64, || async {
             Storage::new(caller.connection.transport()).find_missing_blobs(request.clone()).await
         })?;
         for digest in &reply.missing_blob_digests {
@@ -62,9 +62,9 @@ fn find_missing(caller: Caller, blobs: &BlobSet) -> Result<Vec<BlobId>, Stop> {
     Ok(missing)
 }
 
-fn send_batch(caller: Caller, ids: &[BlobId], blobs: &BlobSet) -> Result<(), Stop> {
+fn send_batch(caller: TaskConnection, ids: &[BlobId], blobs: &BlobSet) -> Result<(), Stop> {
     let entry = |&id: &BlobId| {
-        let data = Source::open(id, &blobs.0[&id])?.next(id.size)?;
+        let data = VerifiedContent::open(id, &blobs.0[&id])?.next(id.size)?;
         Ok(proto::batch_update_blobs_request::Request { digest: Some(id.to_proto()), data, ..Default::default() })
     };
     let request = proto::BatchUpdateBlobsRequest {
@@ -72,16 +72,16 @@ fn send_batch(caller: Caller, ids: &[BlobId], blobs: &BlobSet) -> Result<(), Sto
         requests: ids.iter().map(entry).collect::<Result<_, Stop>>()?,
         ..Default::default()
     };
-    let reply = caller.ask("BatchUpdateBlobs", ids.iter().map(|id| id.size).sum(), || async {
+    let reply = caller.request("BatchUpdateBlobs", ids.iter().map(|id| id.size).sum(), || async {
         Storage::new(caller.connection.transport()).batch_update_blobs(request.clone()).await
     })?;
     reply.responses.iter().try_for_each(|blob| connection::check("BatchUpdateBlobs", blob.status.as_ref()))
 }
 
 /// The inner error is the service's answer, which may be worth another try.
-fn stream(caller: Caller, id: BlobId, content: &Content) -> Result<Result<(), Status>, Stop> {
+fn stream(caller: TaskConnection, id: BlobId, content: &Content) -> Result<Result<(), Status>, Stop> {
     let connection = caller.connection;
-    let mut source = Source::open(id, content)?;
+    let mut source = VerifiedContent::open(id, content)?;
     let (sender, receiver) = tokio::sync::mpsc::channel(2);
     let mut client = ByteStreamClient::new(connection.transport());
     let mut call = std::pin::pin!(client.write(ReceiverStream::new(receiver)));
@@ -95,7 +95,7 @@ fn stream(caller: Caller, id: BlobId, content: &Content) -> Result<Result<(), St
             finish_write: source.hasher.size == id.size,
         };
         // The service answers early if it fails, or if someone else has sent the same blob meanwhile.
-        reply = caller.promptly(CHUNK, async {
+        reply = caller.with_deadline(CHUNK, async {
             tokio::select! {
                 reply = &mut call => Some(reply),
                 Ok(()) = sender.send(chunk) => None,
@@ -106,7 +106,7 @@ fn stream(caller: Caller, id: BlobId, content: &Content) -> Result<Result<(), St
     if reply.is_none() {
         // On a slow line, much of what has been handed over is still on its way.
         let limit = DEADLINE + started.elapsed() + Duration::from_secs_f64(id.size as f64 / SLOWEST_COMMIT);
-        reply = caller.patiently(Some(limit), call)?;
+        reply = caller.while_responsive(Some(limit), call)?;
     }
     match reply.ok_or_else(|| Stop::service("does not answer an upload"))? {
         Ok(reply) if reply.get_ref().committed_size != id.size as i64 => {
@@ -117,14 +117,14 @@ fn stream(caller: Caller, id: BlobId, content: &Content) -> Result<Result<(), St
 }
 
 /// Reads a blob's content, and withholds its end unless all of it is what the id says.
-struct Source<'a> {
+struct VerifiedContent<'a> {
     id: BlobId,
     content: &'a Content,
     reader: Box<dyn Read + 'a>,
     hasher: Hasher,
 }
 
-impl<'a> Source<'a> {
+impl<'a> VerifiedContent<'a> {
     fn open(id: BlobId, content: &'a Content) -> Result<Self, Stop> {
         let reader: Box<dyn Read> = match content {
             Content::Message(bytes) => Box::new(bytes.as_slice()),

@@ -6,14 +6,15 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use ureq::http::{Response, StatusCode, Uri, header};
 use ureq::{Agent, Body, Error, RequestBuilder, SendBody};
 
-use super::agents::Agents;
 use super::origin::{Origin, redirected};
-use crate::store::remote::fault::{DAMAGED, Fault};
+use super::pools::ConnectionPools;
+use crate::store::remote::error::{CacheError, DAMAGED};
 
 const MAX_REDIRECTS: usize = 5;
 /// A body that is of no use is read up to this size, which keeps its connection for the next request.
 const MAX_DISCARDED: u64 = 64 << 10;
 
+/// A GET or a PUT of one object.
 pub struct Request {
     pub url: String,
     /// A parameter, not yet escaped.
@@ -24,11 +25,12 @@ pub struct Request {
     pub limit: usize,
 }
 
-pub struct Peer {
+/// The server's origin, with its credentials and connections.
+pub struct Endpoint {
     pub origin: Origin,
     /// Sent to `origin` and nowhere else.
     pub authorization: Option<String>,
-    pub agents: Agents,
+    pub pools: ConnectionPools,
 }
 
 /// One step of a request: the first, or one that a redirect asked for.
@@ -37,20 +39,20 @@ struct Hop<'a> {
     query: Option<(&'a str, &'a str)>,
 }
 
-impl Peer {
-    /// Counts the bytes of wanted bodies in `moved` as they pass.
-    pub fn exchange(&self, request: &Request, moved: &AtomicU64) -> Result<Option<Vec<u8>>, Fault> {
-        let url = request.url.parse().map_err(|_| Fault::Off("its URL is too long".into()))?;
+impl Endpoint {
+    /// Counts the bytes of wanted bodies in `transferred` as they pass.
+    pub fn exchange(&self, request: &Request, transferred: &AtomicU64) -> Result<Option<Vec<u8>>, CacheError> {
+        let url = request.url.parse().map_err(|_| CacheError::Off("its URL is too long".into()))?;
         let mut hop = Hop { url, query: request.query.as_ref().map(|(name, value)| (*name, value.as_str())) };
         for _ in 0..=MAX_REDIRECTS {
-            let agent = self.agents.to_reach(&Origin::of(&hop.url)).map_err(Fault::Off)?;
-            let attempt = || self.attempt(&agent, &hop, request.upload.as_deref(), moved);
+            let agent = self.pools.to_reach(&Origin::of(&hop.url)).map_err(CacheError::Off)?;
+            let attempt = || self.attempt(&agent, &hop, request.upload.as_deref(), transferred);
             // A server may close a kept connection at the very moment that it is used again.
             let response = attempt().or_else(|error| if is_hang_up(&error) { attempt() } else { Err(error) });
-            let (head, body) = response.map_err(|error| Fault::Off(describe(error)))?.into_parts();
+            let (head, body) = response.map_err(|error| CacheError::Off(describe(error)))?.into_parts();
             let body = body.into_reader();
             match (head.status.as_u16(), request.upload.is_some()) {
-                (200, false) => return download(Counted { inner: body, moved }, request.limit).map(Some),
+                (200, false) => return download(CountingReader { inner: body, transferred }, request.limit).map(Some),
                 (204 | 404, false) | (200..=299, true) => {
                     discard(body);
                     return Ok(None);
@@ -58,14 +60,14 @@ impl Peer {
                 // The others turn a PUT into a GET, which would store nothing and look like success.
                 (301..=303, false) | (307 | 308, _) => {
                     let location = head.headers.get(header::LOCATION).and_then(|it| it.to_str().ok());
-                    let url = redirected(&hop.url, location).map_err(|why| Fault::Off(why.into()))?;
+                    let url = redirected(&hop.url, location).map_err(|why| CacheError::Off(why.into()))?;
                     hop = Hop { url, query: None };
                     discard(body);
                 }
-                (_, is_upload) => return Err(Fault::Off(self.refusal(head.status, is_upload))),
+                (_, is_upload) => return Err(CacheError::Off(self.refusal(head.status, is_upload))),
             }
         }
-        Err(Fault::Off("it redirects without end".into()))
+        Err(CacheError::Off("it redirects without end".into()))
     }
 
     fn attempt(
@@ -73,13 +75,13 @@ impl Peer {
         agent: &Agent,
         hop: &Hop,
         upload: Option<&[u8]>,
-        moved: &AtomicU64,
+        transferred: &AtomicU64,
     ) -> Result<Response<Body>, Error> {
         let Some(bytes) = upload else { return self.address(agent.get(&hop.url), hop).call() };
         self.address(agent.put(&hop.url), hop)
             .header(header::CONTENT_TYPE, "application/octet-stream")
             .header(header::CONTENT_LENGTH, bytes.len())
-            .send(SendBody::from_reader(&mut Counted { inner: bytes, moved }))
+            .send(SendBody::from_reader(&mut CountingReader { inner: bytes, transferred }))
     }
 
     fn address<B>(&self, builder: RequestBuilder<B>, hop: &Hop) -> RequestBuilder<B> {
@@ -91,7 +93,7 @@ impl Peer {
 
     /// The server's own words are left out: they may repeat the token.
     fn refusal(&self, status: StatusCode, is_upload: bool) -> String {
-        let mend = match status.as_u16() {
+        let hint = match status.as_u16() {
             400 | 401 | 403 if self.authorization.is_none() => "; FIRSTTRY_REMOTE_TOKEN is not set",
             401 | 403 if is_upload => "; check that FIRSTTRY_REMOTE_TOKEN may write",
             401 | 403 => "; check FIRSTTRY_REMOTE_TOKEN",
@@ -100,14 +102,14 @@ impl Peer {
             _ => "",
         };
         let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
-        format!("it answered {}{}{mend}", answer.trim_end(), if is_upload { " to an upload" } else { "" })
+        format!("it answered {}{}{hint}", answer.trim_end(), if is_upload { " to an upload" } else { "" })
     }
 }
 
-fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, Fault> {
+fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, CacheError> {
     let mut bytes = Vec::new();
     let read = body.take(limit as u64 + 1).read_to_end(&mut bytes);
-    read.map_err(|error| Fault::Off(format!("its answer was cut short ({error})")))?;
+    read.map_err(|error| CacheError::Off(format!("its answer was cut short ({error})")))?;
     if bytes.len() > limit { Err(DAMAGED) } else { Ok(bytes) }
 }
 
@@ -130,13 +132,16 @@ fn describe(error: Error) -> String {
     }
 }
 
-struct Counted<'a, R> {
+/// A reader that counts its bytes, so that another thread can see progress.
+struct CountingReader<'a, R> {
     inner: R,
-    moved: &'a AtomicU64,
+    transferred: &'a AtomicU64,
 }
 
-impl<R: Read> Read for Counted<'_, R> {
+impl<R: Read> Read for CountingReader<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.inner.read(buffer).inspect(|&count| _ = self.moved.fetch_add(count as u64, Relaxed))
+        let count = self.inner.read(buffer)?;
+        self.transferred.fetch_add(count as u64, Relaxed);
+        Ok(count)
     }
 }

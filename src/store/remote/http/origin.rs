@@ -6,6 +6,7 @@ use ureq::http::Uri;
 
 use crate::config::remote_cache::{http_url, is_loopback};
 
+/// The scheme, host and port of a URL.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Origin {
     pub is_tls: bool,

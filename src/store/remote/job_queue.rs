@@ -13,7 +13,7 @@ type Job = Box<dyn FnOnce() + Send>;
 
 /// A queue whose threads exist only while it holds work.
 #[derive(Default)]
-pub struct Background(Arc<Mutex<State>>);
+pub struct JobQueue(Arc<Mutex<State>>);
 
 #[derive(Default)]
 struct State {
@@ -22,7 +22,7 @@ struct State {
     threads: Vec<JoinHandle<()>>,
 }
 
-impl Background {
+impl JobQueue {
     pub fn push(&self, job: impl FnOnce() + Send + 'static) {
         let (shared, mut state) = (self.0.clone(), lock(&self.0));
         state.jobs.push_back(Box::new(job));
@@ -43,7 +43,9 @@ impl Background {
         state.busy_threads += 1;
         drop(state);
         work(&self.0);
-        threads.into_iter().for_each(|thread| drop(thread.join()));
+        for thread in threads {
+            let _ = thread.join();
+        }
     }
 }
 

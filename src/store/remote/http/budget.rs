@@ -20,13 +20,14 @@ const BACKGROUND_LIMIT: Duration = Duration::from_secs(30);
 const SLOWEST: u64 = 64 << 10;
 const FAST_ENOUGH: u64 = 1 << 20;
 
+/// The slowest transfer that a request may make without being late.
 #[derive(Clone, Copy)]
-pub struct Pace {
+pub struct MinimumSpeed {
     bytes_per_second: u64,
     is_background: bool,
 }
 
-impl Pace {
+impl MinimumSpeed {
     /// An entry is small, so a long answer earns no time: it is most likely not an entry.
     pub const LOOKUP: Self = Self { bytes_per_second: u64::MAX, is_background: false };
     pub const BACKGROUND_LOOKUP: Self = Self { is_background: true, ..Self::LOOKUP };
@@ -42,32 +43,34 @@ impl Pace {
     }
 }
 
+/// The time that a run has lost to late requests.
 #[derive(Default)]
-pub struct Patience {
+pub struct LatencyBudget {
     lost: Mutex<Duration>,
     /// Set when the run has nothing left to do but wait for its background requests.
-    last_wait: OnceLock<Since>,
+    last_wait: OnceLock<WaitStart>,
 }
 
 /// When a wait began, and how much had been lost by then. Each wait counts on from its own figure,
 /// so waits side by side cost as much as the longest, and waits in a row add up.
 #[derive(Clone, Copy)]
-struct Since {
+struct WaitStart {
     at: Instant,
     lost: Duration,
 }
 
-pub struct Wait<'a> {
-    patience: &'a Patience,
-    pace: Pace,
-    began: Since,
+/// The deadline of one request, which moves as bytes arrive.
+pub struct RequestTimer<'a> {
+    budget: &'a LatencyBudget,
+    speed: MinimumSpeed,
+    began: WaitStart,
     due: Instant,
-    moved: u64,
+    transferred: u64,
 }
 
-impl Patience {
-    pub fn begin(&self, pace: Pace, now: Instant) -> Wait<'_> {
-        Wait { patience: self, pace, began: self.since(now), due: now + ROUND_TRIP, moved: 0 }
+impl LatencyBudget {
+    pub fn begin(&self, speed: MinimumSpeed, now: Instant) -> RequestTimer<'_> {
+        RequestTimer { budget: self, speed, began: self.since(now), due: now + ROUND_TRIP, transferred: 0 }
     }
 
     /// A hit has saved this much, which makes up for time lost before.
@@ -80,34 +83,35 @@ impl Patience {
         self.last_wait.get_or_init(|| self.since(Instant::now()));
     }
 
-    fn since(&self, at: Instant) -> Since {
-        Since { at, lost: *lock(&self.lost) }
+    fn since(&self, at: Instant) -> WaitStart {
+        WaitStart { at, lost: *lock(&self.lost) }
     }
 }
 
-impl Wait<'_> {
-    /// `moved` is all the bytes of the request so far.
-    pub fn may_go_on(&mut self, moved: u64, now: Instant) -> bool {
-        self.due = (self.due + self.pace.time_for(moved - self.moved)).min(now + MAX_LEAD);
-        self.moved = moved;
+impl RequestTimer<'_> {
+    /// `transferred` is all the bytes of the request so far.
+    pub fn may_continue(&mut self, transferred: u64, now: Instant) -> bool {
+        self.due = (self.due + self.speed.time_for(transferred - self.transferred)).min(now + MAX_LEAD);
+        self.transferred = transferred;
         self.lost(self.due, now).map_or(now < self.due + BACKGROUND_LIMIT, |lost| lost < BUDGET)
     }
 
     /// Only now is it known that bytes handed to the network early really were on their way.
-    pub fn end(self, moved: u64, now: Instant) {
-        let earned = self.began.at + self.pace.time_for(moved);
+    pub fn end(self, transferred: u64, now: Instant) {
+        let earned = self.began.at + self.speed.time_for(transferred);
         // A late request forfeits its round trip, or being only a little late would cost without limit.
         if let Some(lost) = self.lost(earned, now).filter(|_| now > earned + ROUND_TRIP) {
-            let mut total = lock(&self.patience.lost);
+            let mut total = lock(&self.budget.lost);
             *total = lost.max(*total);
         }
     }
 
     /// What the run will have lost if this ends `now`; `None` while nobody waits for it.
     fn lost(&self, due: Instant, now: Instant) -> Option<Duration> {
-        let since = match self.pace.is_background {
-            true => std::cmp::max_by_key(*self.patience.last_wait.get()?, self.began, |since| since.at),
-            false => self.began,
+        let since = if self.speed.is_background {
+            std::cmp::max_by_key(*self.budget.last_wait.get()?, self.began, |since| since.at)
+        } else {
+            self.began
         };
         Some(since.lost + now.saturating_duration_since(due.max(since.at)))
     }
@@ -119,16 +123,22 @@ mod tests {
 
     const TICK: Duration = Duration::from_millis(25);
 
-    /// Plays a request that lasts `millis` and has moved `moved(t)` bytes after `t` of them. Says whether it ends.
-    fn play(patience: &Patience, pace: Pace, now: &mut Instant, millis: u64, moved: impl Fn(u64) -> u64) -> bool {
-        let mut wait = patience.begin(pace, *now);
+    /// Plays a request that lasts `millis` and has moved `transferred(t)` bytes after `t` of them. Says whether it ends.
+    fn play(
+        budget: &LatencyBudget,
+        speed: MinimumSpeed,
+        now: &mut Instant,
+        millis: u64,
+        transferred: impl Fn(u64) -> u64,
+    ) -> bool {
+        let mut wait = budget.begin(speed, *now);
         for elapsed in (25..=millis).step_by(25) {
             *now += TICK;
-            if !wait.may_go_on(moved(elapsed), *now) {
+            if !wait.may_continue(transferred(elapsed), *now) {
                 return false;
             }
         }
-        wait.end(moved(millis), *now);
+        wait.end(transferred(millis), *now);
         true
     }
 
@@ -136,55 +146,57 @@ mod tests {
     fn no_way_of_being_slow_costs_five_seconds() {
         type Moved = fn(u64) -> u64;
         let (silent, trickling, stalling): (Moved, Moved, Moved) = (|_| 0, |millis| millis, |_| 4 << 20);
-        let download = Pace::to_beat(Duration::from_secs(3600), 1);
+        let download = MinimumSpeed::to_beat(Duration::from_hours(1), 1);
         let cases = [
-            (Pace::LOOKUP, 60_000, silent),
-            (Pace::LOOKUP, 1000, silent),
-            (Pace::LOOKUP, 275, silent),
-            (Pace::LOOKUP, 60_000, |millis| millis * 1000),
+            (MinimumSpeed::LOOKUP, 60_000, silent),
+            (MinimumSpeed::LOOKUP, 1000, silent),
+            (MinimumSpeed::LOOKUP, 275, silent),
+            (MinimumSpeed::LOOKUP, 60_000, |millis| millis * 1000),
             (download, 60_000, trickling),
             (download, 60_000, stalling),
         ];
-        for (pace, millis, moved) in cases {
-            let (patience, start) = (Patience::default(), Instant::now());
+        for (speed, millis, transferred) in cases {
+            let (budget, start) = (LatencyBudget::default(), Instant::now());
             let mut now = start;
-            assert!(!(0..100).all(|_| play(&patience, pace, &mut now, millis, moved)));
+            assert!(!(0..100).all(|_| play(&budget, speed, &mut now, millis, transferred)));
             assert!(now - start < Duration::from_secs(5), "{:?}", now - start);
         }
     }
 
     #[test]
     fn a_distant_server_and_a_long_steady_transfer_are_no_faults() {
-        let (patience, mut now) = (Patience::default(), Instant::now());
-        assert!((0..1000).all(|_| play(&patience, Pace::LOOKUP, &mut now, 200, |_| 0)));
-        patience.await_background();
-        assert!((0..10).all(|_| play(&patience, Pace::UPLOAD, &mut now, 40_000, |millis| millis * 100)));
+        let (budget, mut now) = (LatencyBudget::default(), Instant::now());
+        assert!((0..1000).all(|_| play(&budget, MinimumSpeed::LOOKUP, &mut now, 200, |_| 0)));
+        budget.await_background();
+        assert!((0..10).all(|_| play(&budget, MinimumSpeed::UPLOAD, &mut now, 40_000, |millis| millis * 100)));
     }
 
     #[test]
     fn a_download_need_be_fast_only_if_the_task_is() {
         let ends = |seconds| {
-            let pace = Pace::to_beat(Duration::from_secs(seconds), 4_000_000);
-            play(&Patience::default(), pace, &mut Instant::now(), 40_000, |millis| millis * 100)
+            let speed = MinimumSpeed::to_beat(Duration::from_secs(seconds), 4_000_000);
+            play(&LatencyBudget::default(), speed, &mut Instant::now(), 40_000, |millis| millis * 100)
         };
         assert!(ends(60) && !ends(2));
     }
 
     #[test]
     fn waits_side_by_side_count_once_and_hits_pay_for_them() {
-        let (patience, start) = (Patience::default(), Instant::now());
-        let waits: Vec<Wait> = (0..10).map(|_| patience.begin(Pace::LOOKUP, start)).collect();
-        waits.into_iter().for_each(|wait| wait.end(0, start + Duration::from_secs(2)));
-        assert_eq!(*lock(&patience.lost), Duration::from_secs(2));
-        patience.credit(Duration::from_secs(60));
-        assert_eq!(*lock(&patience.lost), Duration::ZERO);
+        let (budget, start) = (LatencyBudget::default(), Instant::now());
+        let waits: Vec<RequestTimer> = (0..10).map(|_| budget.begin(MinimumSpeed::LOOKUP, start)).collect();
+        for wait in waits {
+            wait.end(0, start + Duration::from_secs(2));
+        }
+        assert_eq!(*lock(&budget.lost), Duration::from_secs(2));
+        budget.credit(Duration::from_mins(1));
+        assert_eq!(*lock(&budget.lost), Duration::ZERO);
     }
 
     #[test]
     fn an_upload_costs_nothing_until_the_run_waits_for_it() {
-        let (patience, mut now) = (Patience::default(), Instant::now());
-        assert!((0..10).all(|_| play(&patience, Pace::UPLOAD, &mut now, 10_000, |_| 0)));
-        patience.await_background();
-        assert!(!play(&patience, Pace::UPLOAD, &mut now, 10_000, |_| 0));
+        let (budget, mut now) = (LatencyBudget::default(), Instant::now());
+        assert!((0..10).all(|_| play(&budget, MinimumSpeed::UPLOAD, &mut now, 10_000, |_| 0)));
+        budget.await_background();
+        assert!(!play(&budget, MinimumSpeed::UPLOAD, &mut now, 10_000, |_| 0));
     }
 }

@@ -9,16 +9,17 @@ use super::inputs::{Inputs, Node};
 use crate::base::RelPath;
 
 /// A result lists each path that was asked for, and services limit its size.
-const MOST_PATHS: usize = 2000;
+const MAX_PATHS: usize = 2000;
 
-pub struct Sent {
+/// The input files of one action, and which of them came back unchanged.
+pub struct SentFiles {
     /// By path below the root.
     files: BTreeMap<RelPath, BlobId>,
     /// For those that have come back, whether it was as they were sent.
     is_unchanged: HashMap<RelPath, bool>,
 }
 
-impl Sent {
+impl SentFiles {
     pub fn of(inputs: &Inputs) -> Self {
         let file = |(path, node): (&String, &Node)| match node {
             Node::File { id, .. } => Some((RelPath::parse(path.strip_prefix(&inputs.root)?.strip_prefix('/')?)?, *id)),
@@ -32,7 +33,7 @@ impl Sent {
     pub fn places(&self) -> BTreeSet<RelPath> {
         let mut places: BTreeSet<RelPath> = self.files.keys().cloned().collect();
         let depth = |place: &RelPath| place.names().count();
-        while places.len() > MOST_PATHS {
+        while places.len() > MAX_PATHS {
             let deepest = places.iter().map(depth).max();
             let raise = |place: RelPath| place.parent().filter(|_| Some(depth(&place)) == deepest).unwrap_or(place);
             places = places.into_iter().map(raise).collect();
@@ -45,7 +46,7 @@ impl Sent {
         self.files.range(folder.join(&[0])..).next().is_some_and(|(path, _)| path.starts_with(folder))
     }
 
-    pub fn came_back(&mut self, path: &RelPath, id: BlobId) {
+    pub fn note_returned(&mut self, path: &RelPath, id: BlobId) {
         if let Some(sent) = self.files.get(path) {
             *self.is_unchanged.entry(path.clone()).or_insert(true) &= *sent == id;
         }

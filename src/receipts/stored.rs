@@ -3,29 +3,28 @@
 use std::collections::HashMap;
 use std::io::Read;
 
-use super::receipt::Signed;
+use super::receipt::SignedReceipt;
 use crate::base::Result;
-use crate::git::Git;
-use crate::git::objects;
+use crate::git::{Git, objects};
 
-const LARGEST_FILE: u64 = 32 << 20;
+const MAX_FILE_SIZE: u64 = 32 << 20;
 /// Added to a receipt's name, for the list of the files that it was made for.
 const MANIFEST_SUFFIX: &str = ".files";
 
 /// One receipt, named `SECONDS-DIGEST` for when it was signed and what it says.
-pub struct Page {
+pub struct StoredReceipt {
     pub name: String,
     pub blob: String,
     /// The blob of its manifest, if that is still kept.
     pub manifest: Option<String>,
     /// `None` if it is damaged or of another format.
-    pub signed: Option<Signed>,
+    pub signed: Option<SignedReceipt>,
 }
 
-impl Page {
-    /// The pages of all of `commits`.
+impl StoredReceipt {
+    /// The receipts in all of `commits`.
     pub fn read_all(git: &Git, commits: &[&str]) -> Result<Vec<Self>> {
-        let mut pages = Vec::new();
+        let mut receipts = Vec::new();
         for commit in commits {
             let listing = objects::list(git, commit)?;
             let files = objects::entries(&listing).flatten().filter(|it| it.mode == b"100644");
@@ -35,12 +34,12 @@ impl Page {
             // Names with a dot or a folder are left to other kinds of file, in this release and in later ones.
             for (name, blob) in files.iter().filter(|(name, _)| !name.contains(['.', '/'])) {
                 let manifest = manifests.get(name.as_str()).map(ToString::to_string);
-                pages.push(Self { name: name.clone(), blob: (*blob).to_owned(), manifest, signed: None });
+                receipts.push(Self { name: name.clone(), blob: (*blob).to_owned(), manifest, signed: None });
             }
         }
-        let blobs: Vec<&str> = pages.iter().map(|page| page.blob.as_str()).collect();
-        let contents = objects::read_blobs(git, &blobs, |blob| Ok(Signed::parse(&read_bounded(blob)?)))?;
-        Ok(pages.into_iter().zip(contents).map(|(page, signed)| Self { signed, ..page }).collect())
+        let blobs: Vec<&str> = receipts.iter().map(|stored| stored.blob.as_str()).collect();
+        let contents = objects::read_blobs(git, &blobs, |blob| Ok(SignedReceipt::parse(&read_bounded(blob)?)))?;
+        Ok(receipts.into_iter().zip(contents).map(|(stored, signed)| Self { signed, ..stored }).collect())
     }
 
     pub fn signed_at(&self) -> u64 {
@@ -57,5 +56,5 @@ impl Page {
 
 pub fn read_bounded(blob: &mut dyn Read) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    blob.take(LARGEST_FILE).read_to_end(&mut bytes).map(|_| bytes)
+    blob.take(MAX_FILE_SIZE).read_to_end(&mut bytes).map(|_| bytes)
 }

@@ -2,8 +2,9 @@
 
 use std::{fmt, io};
 
+/// A failure of the shared cache. None of them fails a check.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Fault {
+pub enum CacheError {
     /// The server failed, for this reason, and is asked nothing more in this run.
     Off(String),
     /// The server works, but one entry is as this says. Staying on lets a writer replace it.
@@ -12,9 +13,9 @@ pub enum Fault {
     Local(String),
 }
 
-pub const DAMAGED: Fault = Fault::Unusable("is damaged");
+pub const DAMAGED: CacheError = CacheError::Unusable("is damaged");
 
-impl fmt::Display for Fault {
+impl fmt::Display for CacheError {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Off(why) => write!(formatter, "the shared cache could not be asked: {why}"),
@@ -24,10 +25,10 @@ impl fmt::Display for Fault {
     }
 }
 
-impl std::error::Error for Fault {}
+impl std::error::Error for CacheError {}
 
-/// A fault comes through a `Read` or a `Write` as itself.
-impl From<io::Error> for Fault {
+/// An error comes through a `Read` or a `Write` as itself.
+impl From<io::Error> for CacheError {
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| Self::Local(error.to_string()))
     }

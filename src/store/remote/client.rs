@@ -6,10 +6,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::background::Background;
 use super::entry::{self, Entry};
-use super::fault::{DAMAGED, Fault};
-use super::http::Pace;
+use super::error::{CacheError, DAMAGED};
+use super::http::MinimumSpeed;
+use super::job_queue::JobQueue;
 use super::mask::Mask;
 use super::payload::{Reader, Writer};
 use super::protocol::Server;
@@ -20,98 +20,102 @@ use crate::config::TaskId;
 use crate::key::Key;
 use crate::store::{Blob, Blobs, Pass, Query, Warn};
 
-pub struct Visit {
+/// One run's lookups, downloads and uploads.
+pub struct SharedCacheClient {
     settings: Arc<Settings>,
     server: Server,
     /// By an entry's name.
-    answers: OnceMap<Digest, Result<Answer, Fault>>,
-    background: Background,
+    lookups: OnceMap<Digest, Result<Lookup, CacheError>>,
+    background: JobQueue,
     warn: Warn,
     has_warned: AtomicBool,
 }
 
+/// What the server holds under one name.
 #[derive(Clone)]
-enum Answer {
+enum Lookup {
     Absent,
     Revoked,
-    Found(Arc<Found>),
+    SharedPass(Arc<SharedPass>),
 }
 
-struct Found {
+/// A pass as it was downloaded, without its log and outputs.
+struct SharedPass {
     entry: Entry,
     record: Record,
 }
 
-impl Visit {
+impl SharedCacheClient {
     pub fn new(settings: Arc<Settings>, warn: Warn) -> Self {
         Self {
             server: Server::new(&settings, warn.clone()),
             settings,
-            answers: OnceMap::default(),
-            background: Background::default(),
+            lookups: OnceMap::default(),
+            background: JobQueue::default(),
             warn,
             has_warned: AtomicBool::new(false),
         }
     }
 
-    pub fn find(&self, query: Query) -> Result<Option<Pass>, Fault> {
-        let Answer::Found(found) = self.answer(query)? else { return Ok(None) };
+    pub fn find(&self, query: Query) -> Result<Option<Pass>, CacheError> {
+        let Lookup::SharedPass(found) = self.look_up(query)? else { return Ok(None) };
         Ok(Some(found.record.to_pass(query, found.entry.toolchain)))
     }
 
     pub fn has_revoked(&self, key: &Key) -> bool {
-        matches!(self.answer(Query { key, any_toolchain: false }), Ok(Answer::Revoked))
+        matches!(self.look_up(Query { key, any_toolchain: false }), Ok(Lookup::Revoked))
     }
 
     pub fn is_on(&self) -> bool {
         self.server.client.check().is_ok()
     }
 
-    fn answer(&self, query: Query) -> Result<Answer, Fault> {
-        let name = entry::name(query.key, query.any_toolchain);
-        self.answers.get(name, || self.ask(name, query).inspect_err(|fault| self.report(&query.key.task, fault)))
+    fn look_up(&self, query: Query) -> Result<Lookup, CacheError> {
+        let name = entry::name(query);
+        self.lookups
+            .get(name, || self.download_pass(name, query).inspect_err(|error| self.report(&query.key.task, error)))
     }
 
-    fn ask(&self, name: Digest, query: Query) -> Result<Answer, Fault> {
-        let Some(entry) = self.entry(name, Pace::LOOKUP)? else { return Ok(Answer::Absent) };
+    fn download_pass(&self, name: Digest, query: Query) -> Result<Lookup, CacheError> {
+        let Some(entry) = self.entry(name, MinimumSpeed::LOOKUP)? else { return Ok(Lookup::Absent) };
         if entry.source != query.key.source || (entry.toolchain != query.key.toolchain && !query.any_toolchain) {
-            return Err(Fault::Unusable("was written for another key"));
+            return Err(CacheError::Unusable("was written for another key"));
         }
-        let Some(record_size) = entry.record_size else { return Ok(Answer::Revoked) };
+        let Some(record_size) = entry.record_size else { return Ok(Lookup::Revoked) };
         if record_size > MAX_RECORD {
             return Err(DAMAGED);
         }
         let mut bytes = Vec::new();
-        let pace = Pace::to_beat(Duration::ZERO, record_size);
-        Reader::new(&self.server, &entry, pace).range(0, record_size).read_to_end(&mut bytes)?;
+        let speed = MinimumSpeed::to_beat(Duration::ZERO, record_size);
+        Reader::new(&self.server, &entry, speed).range(0, record_size).read_to_end(&mut bytes)?;
         let record = Record::decode(&bytes)?;
         if entry.chunks.is_empty() {
-            self.server.client.patience.credit(Duration::from_millis(record.duration_ms));
+            self.server.client.budget.credit(Duration::from_millis(record.duration_ms));
         }
-        Ok(Answer::Found(Arc::new(Found { entry, record })))
+        Ok(Lookup::SharedPass(Arc::new(SharedPass { entry, record })))
     }
 
-    fn entry(&self, name: Digest, pace: Pace) -> Result<Option<Entry>, Fault> {
-        self.server.entry(name, pace)?.map(|bytes| Entry::open(&bytes, self.settings.secret.as_deref())).transpose()
+    fn entry(&self, name: Digest, speed: MinimumSpeed) -> Result<Option<Entry>, CacheError> {
+        self.server.entry(name, speed)?.map(|bytes| Entry::open(&bytes, self.settings.secret.as_deref())).transpose()
     }
 
     /// Copies into `blobs` those of `wanted` that it lacks. A log that cannot be had is no error.
-    pub fn supply(&self, key: &Key, wanted: &[Blob], blobs: &Blobs) -> Result<(), Fault> {
-        let Answer::Found(found) = self.answer(Query { key, any_toolchain: false })? else {
-            return Err(Fault::Unusable("is gone"));
+    pub fn supply(&self, key: &Key, wanted: &[Blob], blobs: &Blobs) -> Result<(), CacheError> {
+        let Lookup::SharedPass(found) = self.look_up(Query { key, any_toolchain: false })? else {
+            return Err(CacheError::Unusable("is gone"));
         };
-        let Found { entry, record } = &*found;
+        let SharedPass { entry, record } = &*found;
         let saved = Duration::from_millis(record.duration_ms);
-        let pace = Pace::to_beat(saved, entry.chunks.iter().map(|chunk| u64::from(chunk.size)).sum());
-        let (mut payload, wanted) = (Reader::new(&self.server, entry, pace), HashSet::<&Blob>::from_iter(wanted));
+        let speed = MinimumSpeed::to_beat(saved, entry.chunks.iter().map(|chunk| u64::from(chunk.size)).sum());
+        let (mut payload, wanted) = (Reader::new(&self.server, entry, speed), HashSet::<&Blob>::from_iter(wanted));
         let mut fetch = |offset: u64, blob: Blob| {
             if !wanted.contains(&blob) || blobs.has(blob) {
                 return Ok(());
             }
             let stored = blobs.put_expected(blob, payload.range(offset, blob.size));
-            let fault =
+            let error =
                 |error: io::Error| if error.kind() == io::ErrorKind::InvalidData { DAMAGED } else { error.into() };
-            stored.map_err(fault).inspect_err(|fault| self.report(&key.task, fault))
+            stored.map_err(error).inspect_err(|error| self.report(&key.task, error))
         };
 
         let log_offset = entry.record_size.unwrap_or(0);
@@ -121,25 +125,31 @@ impl Visit {
             offset = offset.saturating_add(blob.size);
         }
         // Last, since a failure here may turn the cache off.
-        let _ = record.log.map(|log| fetch(log_offset, log));
+        if let Some(log) = record.log {
+            let _ = fetch(log_offset, log);
+        }
         if !entry.chunks.is_empty() {
-            self.server.client.patience.credit(saved);
+            self.server.client.budget.credit(saved);
         }
         Ok(())
     }
 
     /// Does `work` for `task` in the background.
-    pub fn later(self: Arc<Self>, task: TaskId, work: impl FnOnce(&Self) -> Result<(), Fault> + Send + 'static) {
-        let visit = self.clone();
+    pub fn in_background(
+        self: Arc<Self>,
+        task: TaskId,
+        work: impl FnOnce(&Self) -> Result<(), CacheError> + Send + 'static,
+    ) {
+        let client = self.clone();
         self.background.push(move || {
-            if let Err(fault) = visit.server.client.check().and_then(|()| work(&visit)) {
-                visit.report(&task, &fault);
+            if let Err(error) = client.server.client.check().and_then(|()| work(&client)) {
+                client.report(&task, &error);
             }
         });
     }
 
     /// The entry goes last, so that no reader finds one whose chunks are still on their way.
-    pub fn publish(&self, pass: &Pass, blobs: &Blobs, mask: &Mask) -> Result<(), Fault> {
+    pub fn publish(&self, pass: &Pass, blobs: &Blobs, mask: &Mask) -> Result<(), CacheError> {
         let log = pass.log.and_then(|log| blobs.read(log).ok()).map(|log| mask.apply(&log));
         let record = Record::new(pass, log.as_deref(), mask);
         let encoded = record.encode()?;
@@ -156,37 +166,42 @@ impl Visit {
         let (inline, chunks) = payload.finish()?;
         let Key { source, toolchain, .. } = pass.key;
         let entry = Entry { source, toolchain, record_size: Some(encoded.len() as u64), chunks, inline };
-        self.put(&[false, true].map(|any_toolchain| entry::name(&pass.key, any_toolchain)), &entry)
+        self.put(&entry::names(&pass.key), &entry)
     }
 
     /// Voids the pass under `key`. Another toolchain's pass of the same source stands.
-    pub fn revoke(&self, key: &Key) -> Result<(), Fault> {
+    pub fn revoke(&self, key: &Key) -> Result<(), CacheError> {
         let mut names = Vec::new();
-        for name in [false, true].map(|any_toolchain| entry::name(key, any_toolchain)) {
-            let holds_the_pass = match self.entry(name, Pace::BACKGROUND_LOOKUP) {
+        for name in entry::names(key) {
+            let holds_the_pass = match self.entry(name, MinimumSpeed::BACKGROUND_LOOKUP) {
                 Ok(entry) => entry.is_some_and(|it| it.record_size.is_some() && it.toolchain == key.toolchain),
                 // A reader with another secret, or a newer one, may still believe it.
-                Err(Fault::Unusable(_)) => true,
-                Err(fault) => return Err(fault),
+                Err(CacheError::Unusable(_)) => true,
+                Err(error) => return Err(error),
             };
-            names.extend(holds_the_pass.then_some(name));
+            if holds_the_pass {
+                names.push(name);
+            }
         }
         if names.is_empty() { Ok(()) } else { self.put(&names, &Entry::revocation(key)) }
     }
 
-    fn put(&self, names: &[Digest], entry: &Entry) -> Result<(), Fault> {
+    fn put(&self, names: &[Digest], entry: &Entry) -> Result<(), CacheError> {
         self.server.put_entry(names, entry.seal(self.settings.secret.as_deref())?, &entry.chunks)
     }
 
     pub fn finish(&self) {
-        self.server.client.patience.await_background();
+        self.server.client.budget.await_background();
         self.background.finish();
     }
 
     /// Warns of a run's first fault with a single entry. The client warns when the server fails.
-    fn report(&self, task: &TaskId, fault: &Fault) {
-        if !matches!(fault, Fault::Off(_)) && interrupt::received().is_none() && !self.has_warned.swap(true, Relaxed) {
-            (self.warn)(format!("{task}: {fault}"));
+    fn report(&self, task: &TaskId, error: &CacheError) {
+        if !matches!(error, CacheError::Off(_))
+            && interrupt::received().is_none()
+            && !self.has_warned.swap(true, Relaxed)
+        {
+            (self.warn)(format!("{task}: {error}"));
         }
     }
 }

@@ -20,14 +20,15 @@ const KEPT_CONNECTIONS: usize = 32;
 const CONNECT_LIMIT: Duration = Duration::from_millis(4500);
 const BUFFER_SIZE: usize = 64 << 10;
 
+/// The open connections, by server.
 #[derive(Default)]
-pub struct Agents(Mutex<HashMap<Origin, Agent>>);
+pub struct ConnectionPools(Mutex<HashMap<Origin, Agent>>);
 
-impl Agents {
+impl ConnectionPools {
     /// The error says what is wrong with the proxy variables.
     pub fn to_reach(&self, origin: &Origin) -> Result<Agent, String> {
-        let mut agents = lock(&self.0);
-        if let Some(agent) = agents.get(origin) {
+        let mut pools = lock(&self.0);
+        if let Some(agent) = pools.get(origin) {
             return Ok(agent.clone());
         }
         #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc")]
@@ -50,22 +51,22 @@ impl Agents {
             .output_buffer_size(BUFFER_SIZE)
             .max_response_header_size(BUFFER_SIZE / 2)
             .build();
-        let agent = Agent::with_parts(config, DefaultConnector::new(), Addresses::default());
-        agents.insert(origin.clone(), agent.clone());
+        let agent = Agent::with_parts(config, DefaultConnector::new(), CachingResolver::default());
+        pools.insert(origin.clone(), agent.clone());
         Ok(agent)
     }
 
     /// Closes every connection, which ends the exchanges that wait on one.
-    pub fn hang_up(&self) {
+    pub fn close_all(&self) {
         lock(&self.0).values().cloned().for_each(Agent::shutdown);
     }
 }
 
 /// Remembers name lookups, of which there would else be one for each request, even on a kept connection.
 #[derive(Debug, Default)]
-struct Addresses(Mutex<HashMap<Origin, ResolvedSocketAddrs>>);
+struct CachingResolver(Mutex<HashMap<Origin, ResolvedSocketAddrs>>);
 
-impl Resolver for Addresses {
+impl Resolver for CachingResolver {
     fn resolve(&self, url: &Uri, config: &Config, timeout: NextTimeout) -> Result<ResolvedSocketAddrs, Error> {
         let (mut known, origin) = (lock(&self.0), Origin::of(url));
         if let Some(addresses) = known.get(&origin) {
