@@ -3,12 +3,10 @@
 //! Each clone has one ref of its own, `refs/firsttry/receipts/ID`, so no two pushes conflict. It
 //! names a commit without parents, whose tree holds a file for each receipt.
 
-mod mismatch;
 mod receipt;
 mod remote;
 mod signature;
 mod store;
-mod stored;
 mod trusted;
 
 pub use receipt::Receipt;

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
-use super::stored::StoredReceipt;
+use super::store::StoredReceipt;
 use super::{REFS, ReceiptStore};
 use crate::base::{Digest, Error, Result, text};
 use crate::git::{Git, Repository};

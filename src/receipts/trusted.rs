@@ -3,18 +3,20 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::ReceiptRemote;
-use super::mismatch::ChangedInputs;
 use super::receipt::{AttestedPass, SignedReceipt};
 use super::signature::{self, NAMESPACE, Verification};
-use super::stored::StoredReceipt;
-use crate::base::Result;
+use super::store::{StoredReceipt, read_bounded};
+
 use crate::base::text::{counted, one_line};
-use crate::config::{Config, TaskId};
+use crate::base::{Digest, OnceMap, RelPath, Result};
+use crate::config::{Config, Task, TaskId};
+use crate::git::{Git, objects};
 use crate::store::{Blob, Blobs, Pass, Query, Source};
-use crate::tree::Snapshot;
+use crate::tree::manifest::{self, Change};
+use crate::tree::{Selector, Snapshot};
 
 /// How many of a task's receipts are looked through to say why none fits.
 const MAX_COMPARED: usize = 8;
@@ -151,4 +153,39 @@ impl Source for TrustedReceipts {
     fn is_remote(&self) -> bool {
         true
     }
+}
+
+type Changes = BTreeMap<RelPath, Change>;
+
+/// Compares each task's input files with the manifest of a receipt.
+struct ChangedInputs {
+    git: Git,
+    snapshot: Snapshot,
+    inputs: HashMap<TaskId, Vec<Selector>>,
+    /// By the manifest's blob, and the digest that its receipt gives it.
+    compared: OnceMap<(String, Digest), Option<Arc<Changes>>>,
+}
+
+impl ChangedInputs {
+    fn new(git: Git, config: &Config, snapshot: Snapshot) -> Self {
+        let inputs = config.tasks.iter().map(|task| (task.id.clone(), selectors(task))).collect();
+        Self { git, snapshot, inputs, compared: OnceMap::default() }
+    }
+
+    /// Empty if the manifest in `blob` cannot be read, or does not have the signed `digest`.
+    fn of(&self, task: &TaskId, blob: &str, digest: Digest) -> Changes {
+        let changes = self.compared.get((blob.to_owned(), digest), || {
+            let bytes = objects::read_blobs(&self.git, &[blob], read_bounded).ok()?.pop();
+            manifest::changes(&bytes.filter(|bytes| Digest::of(bytes) == digest)?, &self.snapshot).map(Arc::new)
+        });
+        let selectors = self.inputs.get(task).map_or(&[][..], Vec::as_slice);
+        let all = changes.iter().flat_map(|changes| changes.iter());
+        let selected = all.filter(|(path, _)| selectors.iter().any(|selector| selector.matches(path)));
+        selected.map(|(path, change)| (path.clone(), *change)).collect()
+    }
+}
+
+fn selectors(task: &Task) -> Vec<Selector> {
+    let sets = [&task.inputs.patterns].into_iter().chain(&task.each);
+    sets.map(|set| Selector::new(set).without([&task.outputs])).collect()
 }

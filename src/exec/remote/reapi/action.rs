@@ -1,14 +1,14 @@
-//! A job as the protocol's `Command` and `Action`.
+//! A job as the protocol's `Command`, `Action` and tree of `Directory` messages.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::unix::ffi::OsStrExt;
 
 use bazel_remote_apis::google::protobuf;
 
-use super::blob::{self, BlobId, BlobSet};
-use super::inputs::{self, Inputs};
-use super::sent_files::SentFiles;
-use super::{Stop, merkle, proto};
+use super::blob::{self, BlobId, BlobSet, Content};
+use super::inputs::{self, Inputs, Node};
+use super::listing::SentFiles;
+use super::{Stop, proto};
 use crate::base::{RelPath, text};
 use crate::config::Command;
 use crate::config::execution::Execution;
@@ -63,7 +63,7 @@ pub fn build(job: &Job, mut command: proto::Command, inputs: &Inputs, execution:
     let mut blobs = BlobSet::default();
     let action = proto::Action {
         command_digest: Some(blobs.add(&command).to_proto()),
-        input_root_digest: Some(merkle::build(inputs, &mut blobs).to_proto()),
+        input_root_digest: Some(input_root(inputs, &mut blobs).to_proto()),
         timeout,
         platform,
         // Whether a pass stands is decided here alone: the service knows nothing of probes, expiry or
@@ -111,4 +111,53 @@ fn output_paths(job: &Job, inputs: &Inputs, sent: &SentFiles) -> Result<Vec<Stri
 fn quoted(text: &str) -> String {
     // Only a NUL cannot be quoted, and no path or variable holds one.
     shlex::try_quote(text).unwrap_or_default().into_owned()
+}
+
+/// A folder of the input root, sorted by name as the protocol's canonical form demands.
+#[derive(Default)]
+struct Folder<'a> {
+    leaves: BTreeMap<&'a str, &'a Node>,
+    folders: BTreeMap<&'a str, Self>,
+}
+
+/// Adds every file and folder to `blobs`, and returns the id of the input root.
+fn input_root(inputs: &Inputs, blobs: &mut BlobSet) -> BlobId {
+    let mut top = Folder::default();
+    top.at(&inputs.root);
+    for (path, node) in &inputs.nodes {
+        match path.rsplit_once('/').filter(|_| !matches!(node, Node::Folder)) {
+            Some((folder, name)) => _ = top.at(folder).leaves.insert(name, node),
+            None => _ = top.at(path),
+        }
+    }
+    top.encode(blobs)
+}
+
+impl<'a> Folder<'a> {
+    fn at(&mut self, path: &'a str) -> &mut Self {
+        path.split('/').fold(self, |folder, name| folder.folders.entry(name).or_default())
+    }
+
+    fn encode(&self, blobs: &mut BlobSet) -> BlobId {
+        let mut directory = proto::Directory::default();
+        for (name, node) in &self.leaves {
+            let name = name.to_string();
+            match node {
+                Node::File { source, id, is_executable } => {
+                    blobs.0.entry(*id).or_insert_with(|| Content::File(source.clone()));
+                    let (digest, is_executable) = (Some(id.to_proto()), *is_executable);
+                    directory.files.push(proto::FileNode { name, digest, is_executable, node_properties: None });
+                }
+                Node::Link(target) => {
+                    directory.symlinks.push(proto::SymlinkNode { name, target: target.clone(), node_properties: None });
+                }
+                Node::Folder => {}
+            }
+        }
+        for (name, folder) in &self.folders {
+            let digest = Some(folder.encode(blobs).to_proto());
+            directory.directories.push(proto::DirectoryNode { name: name.to_string(), digest });
+        }
+        blobs.add(&directory)
+    }
 }

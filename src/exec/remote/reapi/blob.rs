@@ -110,10 +110,7 @@ fn hash_file(path: &Path, is_cancelled: &dyn Fn() -> bool) -> io::Result<BlobId>
 }
 
 /// Parts `ids` into those that need a stream each, and batches whose messages stay within `limit` bytes.
-pub fn streams_and_batches(
-    ids: impl IntoIterator<Item = BlobId>,
-    limit: u64,
-) -> (Vec<BlobId>, Vec<Vec<BlobId>>) {
+pub fn streams_and_batches(ids: impl IntoIterator<Item = BlobId>, limit: u64) -> (Vec<BlobId>, Vec<Vec<BlobId>>) {
     /// More than a digest and the framing around one blob take.
     const OVERHEAD: u64 = 128;
     let (mut streams, mut batches, mut room) = (Vec::new(), Vec::<Vec<BlobId>>::new(), 0);

@@ -7,8 +7,7 @@ use bazel_remote_apis::google::bytestream::{ReadRequest, ReadResponse, byte_stre
 use tonic::{Status, Streaming};
 
 use super::blob::{self, BlobId, Hasher};
-use super::capabilities::Limits;
-use super::connection::{self, MAX_REPLY_SIZE, TaskConnection};
+use super::connection::{self, Limits, MAX_REPLY_SIZE, TaskConnection};
 use super::proto::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use super::{Stop, proto};
 

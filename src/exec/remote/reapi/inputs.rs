@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::Stop;
 use super::blob::{BlobId, FileHashes};
-use super::capabilities::Limits;
+use super::connection::Limits;
 use crate::base::{RelPath, normalize};
 use crate::exec::remote::Job;
 

@@ -1,12 +1,12 @@
-//! The files of a result that a task's `outputs` match. No name in it is taken on trust.
+//! Reads the files of a result: the outputs, and whether an input changed. No name in it is taken on trust.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use prost::Message;
 
 use super::blob::BlobId;
 use super::connection::TaskConnection;
-use super::sent_files::SentFiles;
+use super::inputs::{Inputs, Node};
 use super::{Stop, download, proto};
 use crate::base::RelPath;
 use crate::config::{Coverage, PatternSet};
@@ -150,4 +150,54 @@ fn malformed() -> Stop {
 
 fn too_many() -> Stop {
     Stop::task("the folders of its `inputs` and `outputs` hold over a million files")
+}
+
+/// A result lists each path that was asked for, and services limit its size.
+const MAX_PATHS: usize = 2000;
+
+/// The input files of one action. They are asked back, as digests only, to see whether the task changed one.
+pub struct SentFiles {
+    /// By path below the root.
+    files: BTreeMap<RelPath, BlobId>,
+    /// For those that have come back, whether it was as they were sent.
+    is_unchanged: HashMap<RelPath, bool>,
+}
+
+impl SentFiles {
+    pub fn of(inputs: &Inputs) -> Self {
+        let file = |(path, node): (&String, &Node)| match node {
+            Node::File { id, .. } => Some((RelPath::parse(path.strip_prefix(&inputs.root)?.strip_prefix('/')?)?, *id)),
+            Node::Link(_) | Node::Folder => None,
+        };
+        Self { files: inputs.nodes.iter().filter_map(file).collect(), is_unchanged: HashMap::new() }
+    }
+
+    /// The files themselves, or if they are too many, their folders. Those are as deep as can be, since
+    /// the service also captures whatever else the task leaves in them.
+    pub fn places(&self) -> BTreeSet<RelPath> {
+        let mut places: BTreeSet<RelPath> = self.files.keys().cloned().collect();
+        let depth = |place: &RelPath| place.names().count();
+        while places.len() > MAX_PATHS {
+            let deepest = places.iter().map(depth).max();
+            let raise = |place: RelPath| place.parent().filter(|_| Some(depth(&place)) == deepest).unwrap_or(place);
+            places = places.into_iter().map(raise).collect();
+        }
+        places
+    }
+
+    pub fn has_a_file_in(&self, folder: &RelPath) -> bool {
+        // From `folder` itself, a neighbour such as `folder-2` would come before the files in it.
+        self.files.range(folder.join(&[0])..).next().is_some_and(|(path, _)| path.starts_with(folder))
+    }
+
+    pub fn note_returned(&mut self, path: &RelPath, id: BlobId) {
+        if let Some(sent) = self.files.get(path) {
+            *self.is_unchanged.entry(path.clone()).or_insert(true) &= *sent == id;
+        }
+    }
+
+    /// A file that came back with other content, or not at all.
+    pub fn first_changed(&self) -> Option<&RelPath> {
+        self.files.keys().find(|path| self.is_unchanged.get(*path) != Some(&true))
+    }
 }

@@ -4,15 +4,12 @@
 
 mod action;
 mod blob;
-mod capabilities;
 mod connection;
 mod download;
 mod inputs;
 mod listing;
-mod merkle;
 mod operation;
 mod outputs;
-mod sent_files;
 mod upload;
 
 use std::io::Write;
@@ -22,10 +19,9 @@ use bazel_remote_apis::build::bazel::remote::execution::v2 as proto;
 use tonic::Code;
 
 use self::blob::FileHashes;
-use self::capabilities::Limits;
-use self::connection::{Connection, TaskConnection, Token};
+use self::connection::{Connection, Limits, TaskConnection, Token};
 use self::inputs::Inputs;
-use self::sent_files::SentFiles;
+use self::listing::SentFiles;
 use super::{Executor, Fallback, Job, RemoteRun};
 use crate::base::{Result, lock, text};
 use crate::config::execution::Execution;

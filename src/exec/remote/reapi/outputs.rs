@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::{fs, io};
 
 use super::blob::FileHashes;
-use super::capabilities::Limits;
-use super::connection::TaskConnection;
+use super::connection::{Limits, TaskConnection};
 use super::download::{self, cannot_write};
 use super::listing::{Listing, RemoteOutput};
 use super::{Stop, is_remote};

@@ -9,8 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::blob::{self, BlobId, BlobSet, Content, Hasher};
-use super::capabilities::Limits;
-use super::connection::{self, DEADLINE, TaskConnection};
+use super::connection::{self, DEADLINE, Limits, TaskConnection};
 use super::proto::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use super::{Stop, proto};
 use crate::base::sealed;
