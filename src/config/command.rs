@@ -7,6 +7,7 @@ use super::reader::Value;
 use crate::base::{Error, Result};
 use crate::shell::{self, Step};
 
+/// A command, as the config gives it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Command {
     /// Means what `sh -c` makes of it.
@@ -168,7 +169,7 @@ fn fill_word(word: &str, files: &[OsString]) -> Vec<OsString> {
 /// through variables, because a function or `set --` would change what `$@` means.
 fn refer_to_arguments(script: &str, count: usize) -> String {
     let variables = (1..=count).map(|number| format!("${{_ft{number}}}")).collect::<Vec<_>>().join("\" \"");
-    let mut result: String = (1..=count).map(|number| format!("_ft{number}=${{{number}}}; ")).collect();
+    let mut result = (1..=count).map(|number| format!("_ft{number}=${{{number}}}; ")).collect::<Vec<_>>().concat();
     // The open quotes and command substitutions, innermost last.
     let mut open: Vec<char> = Vec::new();
     let mut rest = script;

@@ -2,8 +2,9 @@
 
 use super::{Task, TaskIndex};
 
+/// How far the search has come with one task.
 #[derive(Clone, Copy, PartialEq)]
-enum Visit {
+enum Progress {
     New,
     OnPath,
     Done,
@@ -11,28 +12,28 @@ enum Visit {
 
 /// A path that ends where it began. Iterative, because a chain may be thousands of tasks long.
 pub fn find(tasks: &[Task]) -> Option<Vec<TaskIndex>> {
-    let mut visits = vec![Visit::New; tasks.len()];
+    let mut visits = vec![Progress::New; tasks.len()];
     for start in 0..tasks.len() {
-        if visits[start] != Visit::New {
+        if visits[start] != Progress::New {
             continue;
         }
-        visits[start] = Visit::OnPath;
+        visits[start] = Progress::OnPath;
         let mut path = vec![(start, tasks[start].predecessors())];
         while let Some((task, edges)) = path.last_mut() {
             match edges.next().map(|next| (next, visits[next])) {
                 None => {
-                    visits[*task] = Visit::Done;
+                    visits[*task] = Progress::Done;
                     path.pop();
                 }
-                Some((next, Visit::New)) => {
-                    visits[next] = Visit::OnPath;
+                Some((next, Progress::New)) => {
+                    visits[next] = Progress::OnPath;
                     path.push((next, tasks[next].predecessors()));
                 }
-                Some((next, Visit::OnPath)) => {
+                Some((next, Progress::OnPath)) => {
                     let around = path.iter().map(|(task, _)| *task).skip_while(|&task| task != next);
                     return Some(around.chain([next]).collect());
                 }
-                Some((_, Visit::Done)) => {}
+                Some((_, Progress::Done)) => {}
             }
         }
     }

@@ -14,6 +14,7 @@ const RESERVED_IN_INSTANCE: &[&str] =
     &["actionResults", "actions", "blobs", "capabilities", "compressed-blobs", "operations", "uploads"];
 const URL_EXAMPLE: &str = "write url = \"grpcs://build.example.com\", or grpc://HOST:PORT without TLS";
 
+/// The service that `run --remote` sends tasks to.
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "remote-execution"), allow(dead_code, reason = "it is checked in every build"))]
 pub struct Execution {
@@ -24,6 +25,7 @@ pub struct Execution {
     pub platform: BTreeMap<String, String>,
 }
 
+/// Where an execution service listens.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Address {
     pub uses_tls: bool,
@@ -90,10 +92,10 @@ impl std::fmt::Display for Address {
 
 fn read_instance(value: Value) -> Result<String> {
     let name = value.string()?;
-    let mend = "write the name that the service gives, such as \"main\"";
+    let advice = "write the name that the service gives, such as \"main\"";
     match name.split('/').find(|part| RESERVED_IN_INSTANCE.contains(part) || (part.is_empty() && !name.is_empty())) {
-        Some("") => Err(value.mistake("`instance` has a stray `/`", mend)),
-        Some(word) => Err(value.mistake(format!("`instance` holds `{word}`, which the protocol reserves"), mend)),
+        Some("") => Err(value.mistake("`instance` has a stray `/`", advice)),
+        Some(word) => Err(value.mistake(format!("`instance` holds `{word}`, which the protocol reserves"), advice)),
         None => Ok(name.to_owned()),
     }
 }

@@ -8,6 +8,7 @@ use crate::base::Result;
 pub const HOOKS_KEYS: &[&str] = &["pre-commit", "pre-push"];
 pub const RECEIPTS_KEYS: &[&str] = &["push"];
 
+/// What the git hooks do.
 #[derive(Debug, Default)]
 pub struct Hooks {
     /// `None` is what a bare `run` selects.

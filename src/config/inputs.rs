@@ -7,6 +7,7 @@ use crate::base::Result;
 
 pub const INPUT_KEYS: &[&str] = &["file", "glob", "keys", "drop", "ignored"];
 
+/// The files that a task's verdict depends on.
 #[derive(Debug, Default)]
 pub struct Inputs {
     /// Files that count whole.
@@ -14,6 +15,7 @@ pub struct Inputs {
     pub slices: Vec<Slice>,
 }
 
+/// Files of which only some parsed values count.
 #[derive(Debug)]
 pub struct Slice {
     pub files: PatternSet,
@@ -27,6 +29,7 @@ pub struct SliceRule {
     pub drop: Vec<KeyPath>,
 }
 
+/// Keys hold this text, so it is never reworded.
 impl std::fmt::Display for SliceRule {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let joined = |paths: &[KeyPath]| paths.iter().map(KeyPath::to_string).collect::<Vec<_>>().join(", ");

@@ -5,11 +5,13 @@ use std::fmt;
 use super::MAX_NESTING;
 use crate::base::{Error, Result};
 
+/// The way from the top of a parsed file to some of its values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct KeyPath(pub Vec<Step>);
+pub struct KeyPath(pub Vec<KeyStep>);
 
+/// One part of a [`KeyPath`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Step {
+pub enum KeyStep {
     /// Every key of a table, every item of an array.
     Any,
     /// A key, or an array position written in digits.
@@ -28,12 +30,12 @@ impl KeyPath {
             let (step, tail) = match rest.chars().next() {
                 Some(quote @ ('"' | '\'')) => {
                     let (name, tail) = rest[1..].split_once(quote).ok_or_else(bad)?;
-                    (Step::Name(name.to_owned()), tail)
+                    (KeyStep::Name(name.to_owned()), tail)
                 }
                 _ => match rest.split_at(rest.find('.').unwrap_or(rest.len())) {
-                    ("*", tail) => (Step::Any, tail),
+                    ("*", tail) => (KeyStep::Any, tail),
                     (name, _) if name.is_empty() || name.contains(['"', '[', '*']) => return Err(bad()),
-                    (name, tail) => (Step::Name(name.to_owned()), tail),
+                    (name, tail) => (KeyStep::Name(name.to_owned()), tail),
                 },
             };
             steps.push(step);
@@ -56,10 +58,10 @@ impl fmt::Display for KeyPath {
         for (position, step) in self.0.iter().enumerate() {
             formatter.write_str(if position > 0 { "." } else { "" })?;
             match step {
-                Step::Any => formatter.write_str("*")?,
-                Step::Name(name) if is_bare(name) => formatter.write_str(name)?,
-                Step::Name(name) if name.contains('"') => write!(formatter, "'{name}'")?,
-                Step::Name(name) => write!(formatter, "\"{name}\"")?,
+                KeyStep::Any => formatter.write_str("*")?,
+                KeyStep::Name(name) if is_bare(name) => formatter.write_str(name)?,
+                KeyStep::Name(name) if name.contains('"') => write!(formatter, "'{name}'")?,
+                KeyStep::Name(name) => write!(formatter, "\"{name}\"")?,
             }
         }
         Ok(())

@@ -3,7 +3,6 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::detect::Detected;
 use super::{Config, Look, Sources, sections};
 use crate::base::{Error, Result, sealed, text};
 
@@ -11,21 +10,8 @@ const MAX_SIZE: u64 = 4 << 20;
 const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
 const PYPROJECT: &str = "pyproject.toml";
 
-/// Loads `explicit`, or else the nearest config from the canonical folder `start` upward, or else
-/// the checks that can be detected there.
-pub fn load(start: &Path, explicit: Option<&Path>) -> Result<Config> {
-    let config = match explicit {
-        Some(path) => load_explicit(&start.join(path))?,
-        None => load_nearest(start)?.map_or_else(|| Detected::around(start)?.config(), Ok)?,
-    };
-    if explicit.is_none() {
-        add_candidates(start, &config.root, &config.sources);
-    }
-    Ok(config)
-}
-
 /// Notes each file from `start` up to `root` that could have been the config.
-fn add_candidates(start: &Path, root: &Path, sources: &Sources) {
+pub fn add_candidates(start: &Path, root: &Path, sources: &Sources) {
     for folder in start.ancestors().take_while(|folder| folder.starts_with(root)) {
         for name in OWN_NAMES.iter().chain(&[PYPROJECT]) {
             sources.add(&folder.join(name), Look::Content);
@@ -44,12 +30,13 @@ pub fn load_nearest(start: &Path) -> Result<Option<Config>> {
     Ok(None)
 }
 
-pub(super) fn is_git_top(folder: &Path) -> bool {
+pub fn is_git_top(folder: &Path) -> bool {
     folder.join(".git").exists()
 }
 
-fn load_explicit(path: &Path) -> Result<Config> {
-    let cannot_read = |error| Error::config(format!("cannot read {}: {error}", path.display()));
+/// The config in the file that `--config` names.
+pub fn load_explicit(path: &Path) -> Result<Config> {
+    let cannot_read = |error| Error::io(format!("cannot read {}: {error}", path.display()));
     let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot_read)?;
     let path = folder.join(path.file_name().unwrap_or_default());
     parse(&path, &read(&path)?)?.ok_or_else(|| {
@@ -84,7 +71,7 @@ pub fn load_from(folder: &Path) -> Result<Option<Config>> {
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {
-    read_limited(path).map_err(|error| Error::config(format!("cannot read {}: {error}", shown(path))))
+    read_limited(path).map_err(|error| Error::io(format!("cannot read {}: {error}", shown(path))))
 }
 
 /// Reads one byte past the limit at most, so a huge file is refused without being loaded.

@@ -2,7 +2,6 @@
 
 mod command;
 mod cycle;
-pub mod detect;
 pub mod execution;
 mod hooks;
 mod inputs;
@@ -21,11 +20,13 @@ use std::time::Duration;
 
 pub use command::{Command, Placeholder};
 pub use inputs::{Inputs, Slice, SliceRule};
-pub use key_path::{KeyPath, Step};
-pub use locate::{load, load_from};
+pub use key_path::{KeyPath, KeyStep};
+pub use locate::load_from;
 pub use pattern::{Coverage, PatternSet};
 pub use sources::{Look, Sources};
 pub use task::{Task, TaskId};
+
+pub(crate) use crate::detect::{self, load}; // TEMPORARY
 
 use crate::base::{Environment, Error, Result};
 
@@ -35,6 +36,7 @@ pub const MAX_NESTING: usize = 128;
 /// A task's position in [`Config::tasks`].
 pub type TaskIndex = usize;
 
+/// A validated config, written or detected.
 #[derive(Debug, Default)]
 pub struct Config {
     /// The absolute, canonical folder that all paths are relative to.
@@ -55,6 +57,7 @@ pub struct Config {
     pub tasks: Vec<Task>,
 }
 
+/// The `[settings]` table.
 #[derive(Debug)]
 pub struct Settings {
     pub jobs: Option<usize>,
@@ -70,7 +73,9 @@ impl Default for Settings {
     }
 }
 
+/// The `[cache]` table: when passes are evicted or expire.
 #[derive(Clone, Copy, Debug)]
+#[expect(clippy::struct_field_names, reason = "they are named as the config's keys")]
 pub struct CacheLimits {
     pub max_size: u64,
     pub max_entries: u64,
@@ -84,6 +89,11 @@ impl Default for CacheLimits {
 }
 
 impl Config {
+    /// Reads the text of a `firsttry.toml`, which errors call `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self> {
+        Ok(sections::parse(name, text, false)?.unwrap_or_default())
+    }
+
     pub fn task_named(&self, name: &str) -> Result<TaskIndex> {
         let ids = || self.tasks.iter().map(|task| task.id.as_str());
         ids().position(|id| id == name).ok_or_else(|| unknown_task(name, ids()))
@@ -100,7 +110,9 @@ impl Config {
     /// The folder and variables that `task` runs with.
     pub fn environment(&self, task: &Task) -> Environment {
         let mut environment = Environment::new(task.cwd.under(&self.root));
-        self.redirected.iter().for_each(|(name, value)| environment.set(name, value));
+        for (name, value) in &self.redirected {
+            environment.set(name, value);
+        }
         for (name, value) in &task.env {
             environment.set(name, value);
         }

@@ -22,6 +22,7 @@ pub enum Coverage {
     All,
 }
 
+/// One file pattern, with its braces expanded.
 #[derive(Clone, Debug, Default)]
 pub struct Pattern {
     /// As the user wrote it.
@@ -277,7 +278,9 @@ mod tests {
 
     fn selects(patterns: &[&str], file: &str) -> bool {
         let mut set = PatternSet::default();
-        patterns.iter().for_each(|text| set.add(text, false).unwrap());
+        for text in patterns {
+            set.add(text, false).unwrap();
+        }
         let (set, file) = (set.finish(), RelPath::parse(file).unwrap());
         let matches = set.matches(&file);
         // What is said of a whole folder must agree with what is said of its files.

@@ -7,6 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::base::{Error, Result, text};
 
+/// A config's name and text, to place errors in.
 pub struct Source<'a> {
     pub name: &'a str,
     pub text: &'a str,
@@ -27,6 +28,7 @@ pub struct Value<'a> {
     pub raw: &'a DeValue<'a>,
 }
 
+/// A TOML table that knows its source.
 #[derive(Clone, Copy)]
 pub struct Table<'a> {
     source: &'a Source<'a>,
@@ -83,8 +85,8 @@ impl<'a> Value<'a> {
         self.source.place(error, self.offset)
     }
 
-    pub fn mistake(self, message: impl Into<String>, mend: impl Into<String>) -> Error {
-        self.place(Error::config(message).hint(mend))
+    pub fn mistake(self, message: impl Into<String>, advice: impl Into<String>) -> Error {
+        self.place(Error::config(message).hint(advice))
     }
 
     /// `example` is a right value for this key.

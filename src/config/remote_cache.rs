@@ -10,6 +10,7 @@ use crate::base::{Error, Result};
 pub const REMOTE_CACHE_KEYS: &[&str] = &["url", "protocol", "team", "write"];
 pub const PROTOCOLS: &[&str] = &["bazel-http", "turborepo"];
 
+/// A cache that several machines share.
 #[derive(Clone, Debug, Default)]
 pub struct RemoteCache {
     /// `None` leaves it to the environment.
@@ -18,6 +19,7 @@ pub struct RemoteCache {
     pub write: bool,
 }
 
+/// What a shared cache's server speaks.
 #[derive(Clone, Debug, Default)]
 pub enum Protocol {
     #[default]
@@ -53,14 +55,16 @@ fn protocol(name: Option<Value>, team: Option<Value>) -> Result<Protocol> {
             }
         }
     }
-    team.map_or(Ok(Protocol::BazelHttp), |team| {
-        Err(team.mistake("`team` belongs to the turborepo protocol", "add protocol = \"turborepo\", or remove `team`"))
-    })
+    if let Some(team) = team {
+        let advice = "add protocol = \"turborepo\", or remove `team`";
+        return Err(team.mistake("`team` belongs to the turborepo protocol", advice));
+    }
+    Ok(Protocol::BazelHttp)
 }
 
 /// The address of a cache, given as `what`. The error never repeats it, as it may hold a password.
 pub fn base_url(what: &str, text: &str) -> Result<Uri> {
-    let refuse = |why: &str, mend: &str| Error::config(format!("{what} {why}")).hint(mend);
+    let refuse = |why: &str, advice: &str| Error::config(format!("{what} {why}")).hint(advice);
     let after_scheme = text.split_once("://").map_or(text, |(_, rest)| rest);
     if after_scheme.split('/').next().is_some_and(|authority| authority.contains('@')) {
         return Err(refuse("holds a user name or a password", "put USER:PASSWORD in FIRSTTRY_REMOTE_TOKEN instead"));

@@ -133,7 +133,9 @@ fn input() -> Value {
 }
 
 fn table(description: &str, properties: Value) -> Value {
-    json!({ "description": description, "type": "object", "properties": properties, "additionalProperties": false })
+    let mut table = json!({ "description": description, "type": "object", "additionalProperties": false });
+    table["properties"] = properties;
+    table
 }
 
 fn string_table(description: &str) -> Value {

@@ -49,8 +49,8 @@ pub fn parse(name: &str, text: &str, is_pyproject: bool) -> Result<Option<Config
     let table = top.read("tasks", Value::table)?.filter(|tasks| tasks.values().len() > 0);
     let table = table.ok_or_else(|| {
         let prefix = if is_pyproject { "tool.firsttry." } else { "" };
-        let mend = format!("add one: a line [{prefix}tasks.test], then a line cmd = \"...\"");
-        source.place(Error::config("the config has no tasks").hint(mend), 0)
+        let advice = format!("add one: a line [{prefix}tasks.test], then a line cmd = \"...\"");
+        source.place(Error::config("the config has no tasks").hint(advice), 0)
     })?;
     if let Some(excess) = table.values().nth(MAX_TASKS) {
         return Err(excess.mistake("over the limit of 20,000 tasks", "use `each` for a task per file"));

@@ -12,32 +12,16 @@ use super::sections::TaskNames;
 use super::{Command, Inputs, PatternSet, TaskIndex, pattern};
 use crate::base::{Digest, RelPath, Result};
 
+#[rustfmt::skip]
 pub const TASK_KEYS: &[&str] = &[
-    "cmd",
-    "description",
-    "inputs",
-    "deps",
-    "after",
-    "outputs",
-    "cwd",
-    "env",
-    "key_env",
-    "tools",
-    "version",
-    "probes",
-    "max_age",
-    "each",
-    "timeout",
-    "resources",
-    "allow_fail",
-    "cache",
-    "fix",
-    "remote",
+    "cmd", "description", "inputs", "deps", "after", "outputs", "cwd", "env", "key_env", "tools", "version", "probes",
+    "max_age", "each", "timeout", "resources", "allow_fail", "cache", "fix", "remote",
 ];
 
 /// The keys that mean something on a task without `cmd`.
 const GROUP_KEYS: &[&str] = &["description", "deps", "after"];
 
+/// A task's name.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TaskId(Arc<str>);
 
@@ -69,6 +53,7 @@ impl fmt::Display for TaskId {
     }
 }
 
+/// A command and all that its verdict depends on. `docs/config.md` describes each key.
 #[derive(Debug)]
 pub struct Task {
     pub id: TaskId,
@@ -111,8 +96,8 @@ impl Task {
         }
         let table = value.table()?;
         if let Some(inner) = table.values().find(|it| it.raw.get("cmd").is_some() && it.key != "env") {
-            let mend = format!("for a task id with a dot, write [tasks.\"{id}.{}\"]", inner.key);
-            return Err(inner.mistake(format!("unknown key `{}`", inner.key), mend));
+            let advice = format!("for a task id with a dot, write [tasks.\"{id}.{}\"]", inner.key);
+            return Err(inner.mistake(format!("unknown key `{}`", inner.key), advice));
         }
         table.allow_only(TASK_KEYS)?;
         let each = table.read("each", read_patterns)?;
@@ -152,8 +137,8 @@ impl Task {
         let Some(cmd) = &self.cmd else {
             let needs_cmd = table.values().any(|it| !GROUP_KEYS.contains(&it.key));
             if needs_cmd || self.predecessors().next().is_none() {
-                let mend = "add cmd = \"...\"; a task without one holds only `deps`, `after` and `description`";
-                return Err(value.mistake(format!("task `{}` has no `cmd`", self.id), mend));
+                let advice = "add cmd = \"...\"; a task without one holds only `deps`, `after` and `description`";
+                return Err(value.mistake(format!("task `{}` has no `cmd`", self.id), advice));
             }
             return Ok(());
         };
@@ -175,8 +160,7 @@ impl Task {
             )),
             (Some(_), Some(_)) => {
                 cmd.check_placeholders().map_err(|error| at("cmd").place(error))?;
-                let fix = self.fix.as_ref().map_or(Ok(()), Command::check_placeholders);
-                fix.map_err(|error| at("fix").place(error))
+                self.fix.iter().try_for_each(Command::check_placeholders).map_err(|error| at("fix").place(error))
             }
             (None, None) => Ok(()),
         }

@@ -1,14 +1,139 @@
 //! All that firsttry knows of each language's tools, a folder each behind one trait.
+//!
+//! `key` and `detect` name no language: they ask every ecosystem in [`ALL`].
 
 pub mod checkout;
+pub mod detect;
+mod inspector;
+mod launcher;
+mod programs;
+mod tool;
+
+mod go;
+mod make;
 mod node;
 mod python;
 mod rust;
+mod unix;
 
+use std::path::{Path, PathBuf};
+
+pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Witness, entries};
+pub use launcher::{Launcher, Lookup};
+pub use programs::{Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role};
+pub use tool::Tool;
+
+use crate::shell::{Shebang, ShellState};
 use checkout::CheckoutSupport;
+use detect::Detection;
 
-/// One language or build system.
-pub trait Ecosystem: CheckoutSupport + Sync {}
+/// Every ecosystem, in the order in which their detected tasks are listed.
+pub const ALL: &[&dyn Ecosystem] = &[&python::Python, &rust::Rust, &node::Node, &go::Go, &make::Make, &unix::Unix];
 
-/// Every ecosystem.
-pub const ALL: &[&dyn Ecosystem] = &[&python::Python, &rust::Rust, &node::Node];
+/// One language or build system. Only [`Self::facts`] is required.
+#[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
+pub trait Ecosystem: CheckoutSupport + Detection + Sync {
+    fn facts(&self) -> &'static Facts;
+
+    /// The name in its table of tools for a program with a version in its name, such as `python3.12`.
+    fn usual_name(&self, program: &str) -> Option<&'static str> {
+        None
+    }
+
+    /// Tells `finder` what `call` goes on to start. Returns false if it is not this ecosystem's program.
+    fn follow(&self, call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) -> bool {
+        false
+    }
+
+    /// Whether the script at `path`, which has `text` after its `#!` line, only starts an installed package.
+    fn is_stub(&self, path: &Path, shebang: &Shebang, text: &str) -> bool {
+        false
+    }
+
+    /// Whether `program`, which is no known tool, came with one of its packages.
+    fn has_installed(&self, program: &InstalledProgram, disk: &mut Inspector) -> bool {
+        false
+    }
+
+    /// The folders that hold the packages which `program` can load.
+    fn package_folders(&self, program: &InstalledProgram, disk: &mut Inspector) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
+    /// The packages in `folders`, one to a line: a name, a space, and text that differs whenever the package does.
+    fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
+        String::new()
+    }
+
+    /// The files, besides the program at `path`, whose change may change its version.
+    fn version_files(&self, path: &Path) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
+    /// How to get the missing `program` in a task that also runs `others`, if that beats the tool's own advice.
+    fn install_hint(&self, program: &str, others: &[&str]) -> Option<String> {
+        None
+    }
+}
+
+/// What an ecosystem knows that is plain data.
+pub struct Facts {
+    /// Keys hold it, so it never changes.
+    pub name: &'static str,
+    pub tools: &'static [Tool],
+    pub launchers: &'static [Launcher],
+    pub interpreters: &'static [Interpreter],
+    pub version_managers: &'static [VersionManager],
+    /// The variables that reach every tool which runs on its runtime.
+    pub variables: &'static [&'static str],
+    /// Set while a program is asked about itself, so that asking changes nothing.
+    pub quiet_variables: &'static [(&'static str, &'static str)],
+    /// A path that holds one of these was made by a package manager.
+    pub installed_paths: &'static [&'static str],
+    /// The endings of the files that a shell reads to put their own folder first on PATH.
+    pub activation_scripts: &'static [&'static str],
+    /// The program that its shell wrappers start, if it cannot be told from their text.
+    pub behind_wrappers: Option<&'static str>,
+}
+
+impl Facts {
+    /// The defaults, for `..`.
+    #[rustfmt::skip]
+    const BASE: Self = Self {
+        name: "", tools: &[], launchers: &[], interpreters: &[], version_managers: &[], variables: &[],
+        quiet_variables: &[], installed_paths: &[], activation_scripts: &[], behind_wrappers: None,
+    };
+}
+
+/// Programs whose first operand is a script.
+pub struct Interpreter {
+    pub names: &'static [&'static str],
+    /// The flags that give the code inline instead.
+    pub inline_flags: &'static [&'static str],
+}
+
+/// A program that puts shims on PATH, and answers `NAME which PROGRAM` with the real program's path.
+pub struct VersionManager {
+    pub name: &'static str,
+    /// Its place when the settings of all managers are hashed together. A new one takes the next number.
+    pub rank: u8,
+    pub shims: Shims,
+    /// The files that choose a version, looked for from the working folder upward.
+    pub selector_files: &'static [&'static str],
+    /// The variable that moves its own folder, and where that is by default, below HOME.
+    pub home: (&'static str, &'static str),
+    /// The files in its own folder that choose a version.
+    pub home_files: &'static [&'static str],
+    pub variables: &'static str,
+}
+
+/// How a version manager's shims are told from other programs.
+#[derive(PartialEq)]
+pub enum Shims {
+    /// They lie in `NAME/shims` or `.NAME/shims`.
+    InFolder,
+    /// They lie there, or are links to a file of this name.
+    LinksTo(&'static str),
+    /// They lie beside the manager, as links to it or copies of it, and never fall back on PATH.
+    Proxies,
+}

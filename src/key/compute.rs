@@ -5,17 +5,16 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::time::Duration;
 
-use super::files::{EachFile, Files};
-use super::git_use::GitUse;
-use super::observer::Observer;
-use super::programs::Programs;
-use super::{ComputedKey, Key, Part, PartKind, View, git_state, known, tool_config, toolchain};
+use super::builder::KeyBuilder;
+use super::files::{EachFile, InputFiles};
+use super::{ComputedKey, Key, Part, PartKind, View, git_state, tool_config, toolchain};
 use crate::base::{Digest, Environment, Framed, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
+use crate::ecosystem::{GitUse, ProgramFinder};
 use crate::tree::Selector;
 
 /// How long a probe or a `version` command may take, in a task without a `timeout`.
-const ASK_LIMIT: Duration = Duration::from_secs(120);
+const ASK_LIMIT: Duration = Duration::from_mins(2);
 
 /// What the toolchain half is made of.
 #[derive(Clone, Copy)]
@@ -41,54 +40,54 @@ pub fn compute_key(
     toolchain: ToolchainSource,
     view: &View,
 ) -> Result<ComputedKey> {
-    let mut observer = Observer::new(view);
+    let mut key = KeyBuilder::new(view);
     let mut outputs = vec![&task.outputs];
     let mut lacks_outputs = false;
     for dep in deps {
         if let Dependency::Outputs(dep, _) = dep {
             outputs.push(&dep.outputs);
         }
-        lacks_outputs |= !add_dependency(dep, &mut observer);
+        lacks_outputs |= !add_dependency(dep, &mut key);
     }
-    add_table(task, &mut observer.parts);
-    let programs = Programs::find(task, environment, &outputs, &mut observer);
+    add_table(task, &mut key.parts);
+    let programs = ProgramFinder::find(task, environment, &outputs, &mut key.disk);
 
-    let mut files = Files::new(&mut observer, &outputs);
-    let mut selectors = vec![files.add_inputs(&task.inputs)?];
+    let mut files = InputFiles::new(&mut key, &outputs);
+    let inputs_selector = files.add_inputs(&task.inputs)?;
     let reads_files = !task.inputs.patterns.is_empty() || !task.inputs.slices.is_empty() || task.each.is_some();
     let found_inputs = files.found_any;
     programs.files.iter().for_each(|file| files.add_file(file));
     let mut warnings = files.warnings;
     // What a dependency makes is checked like any other file.
-    let mut each = Files::new(&mut observer, &outputs[..1]);
-    selectors.extend(task.each.iter().map(|patterns| each.add_each(patterns)));
+    let mut each = InputFiles::new(&mut key, &outputs[..1]);
+    let each_selector = task.each.as_ref().map(|patterns| each.add_each(patterns));
     warnings.append(&mut each.warnings);
     if reads_files && !found_inputs && !each.found_any && outputs.len() == 1 {
-        observer.object("none of its inputs exist".into());
+        key.disk.mark_uncacheable("none of its inputs exist".into());
     }
     if let Some(word) = programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none()) {
-        observer.object(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
+        key.disk
+            .mark_uncacheable(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
     }
-    tool_config::add_config_files(task, &programs, &outputs, &mut observer);
-    let known_variables = programs
-        .known()
-        .flat_map(|(tool, _)| tool.variables.iter().chain(known::runtime_variables(tool.runtime)).copied());
-    add_variables(task.key_env.iter().map(String::as_str).chain(known_variables), environment, &mut observer);
-    git_state::add(task, &programs.git_use, &outputs, &mut observer);
+    tool_config::add_config_files(task, &programs, &outputs, &mut key);
+    let known_variables = programs.known().flat_map(|(tool, _)| tool.all_variables());
+    add_variables(known_variables, environment, &mut key);
+    add_variables(task.key_env.iter().map(String::as_str), environment, &mut key);
+    git_state::add(task, &programs.git_use, &outputs, &mut key);
 
     let limit = task.timeout.unwrap_or(ASK_LIMIT);
     for probe in &task.probes {
         match view.answer(probe, environment, limit) {
-            Ok(answer) => observer.parts.push(Part::new(PartKind::Probe, probe, answer.digest)),
-            Err(how) => observer.object(format!("probe `{probe}` {how}")),
+            Ok(answer) => key.add(PartKind::Probe, probe, answer.digest),
+            Err(how) => key.disk.mark_uncacheable(format!("probe `{probe}` {how}")),
         }
     }
     match toolchain {
-        ToolchainSource::Local => toolchain::add(task, environment, &programs, limit, &mut observer),
-        ToolchainSource::Given(parts) => observer.parts.extend_from_slice(parts),
+        ToolchainSource::Local => toolchain::add(task, environment, &programs, limit, &mut key),
+        ToolchainSource::Given(parts) => key.parts.extend_from_slice(parts),
     }
 
-    let (parts, evidence, problem) = observer.finish();
+    let (parts, evidence, problem) = key.finish();
     Ok(ComputedKey {
         install_hints: toolchain::install_hints(&parts),
         key: Key::new(task.id.clone(), parts),
@@ -96,7 +95,8 @@ pub fn compute_key(
         is_local: matches!(toolchain, ToolchainSource::Local),
         asks_git: programs.git_use != GitUse::Nothing,
         snapshot: view.snapshot.clone(),
-        selectors,
+        selectors: [inputs_selector].into_iter().chain(each_selector.clone()).collect(),
+        each_selector,
         evidence,
         warnings,
         lacks_outputs,
@@ -108,19 +108,19 @@ pub fn compute_key(
 
 /// Whether the task's key would hold something that git says.
 pub fn asks_git(task: &Task, environment: &Environment, view: &View) -> bool {
-    Programs::find(task, environment, &[&task.outputs], &mut Observer::new(view)).git_use != GitUse::Nothing
+    ProgramFinder::find(task, environment, &[&task.outputs], &mut KeyBuilder::new(view).disk).git_use != GitUse::Nothing
 }
 
 /// Refuses a sliced file that is over a limit, which is best done before any task has run.
 pub fn check_slices(task: &Task, view: &View) -> Result<()> {
-    let (mut observer, outputs) = (Observer::new(view), [&task.outputs]);
-    let mut files = Files::new(&mut observer, &outputs);
+    let (mut key, outputs) = (KeyBuilder::new(view), [&task.outputs]);
+    let mut files = InputFiles::new(&mut key, &outputs);
     task.inputs.slices.iter().try_for_each(|slice| files.add_slice(slice))
 }
 
 /// The files of `task`'s `each`, less its own outputs.
 pub fn each_files(task: &Task, outputs_of_deps: &[PatternSet], view: &View) -> Vec<EachFile> {
-    let items = |each| Files::new(&mut Observer::new(view), &[&task.outputs]).items(each, outputs_of_deps);
+    let items = |each| InputFiles::new(&mut KeyBuilder::new(view), &[&task.outputs]).items(each, outputs_of_deps);
     task.each.as_ref().map(items).unwrap_or_default()
 }
 
@@ -139,35 +139,35 @@ fn add_table(task: &Task, parts: &mut Vec<Part>) {
 }
 
 /// Returns whether the disk holds what the key says of `dep`.
-fn add_dependency(dep: &Dependency, observer: &mut Observer) -> bool {
+fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
     match *dep {
-        Dependency::Key(key) => {
-            observer.parts.push(Part::new(PartKind::Dependency, &key.task, key.source));
-            observer.parts.push(Part::new(PartKind::DependencyTools, &key.task, key.toolchain));
+        Dependency::Key(of_dep) => {
+            key.add(PartKind::Dependency, &of_dep.task, of_dep.source);
+            key.add(PartKind::DependencyTools, &of_dep.task, of_dep.toolchain);
             true
         }
         Dependency::Outputs(task, stored) => {
             let selector = Selector::new(&task.outputs);
-            let snapshot = observer.with_ignored(&selector);
-            Files::new(observer, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
+            let snapshot = key.with_ignored(&selector);
+            InputFiles::new(key, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
             let oddities = snapshot.oddities(&selector);
             if let Some(odd) = oddities.iter().find(|it| stored.is_none() && (!it.is_link || !it.is_selected)) {
-                observer.object(format!("the output {} of {} cannot be read", odd.path, task.id));
+                key.disk.mark_uncacheable(format!("the output {} of {} cannot be read", odd.path, task.id));
             }
-            let (on_disk, _) = snapshot.digest(&selector, &observer.view.workspace.memo);
+            let (on_disk, _) = snapshot.digest(&selector, &key.view.workspace.memo);
             let digest = stored.unwrap_or(on_disk);
-            observer.parts.push(Part::new(PartKind::Dependency, &task.id, format!("outputs {digest}")));
+            key.add(PartKind::Dependency, &task.id, format!("outputs {digest}"));
             digest == on_disk
         }
     }
 }
 
 /// An unset variable has no part, which is how it differs from an empty one.
-fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Environment, observer: &mut Observer) {
-    let root = observer.root();
+fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Environment, key: &mut KeyBuilder) {
+    let root = key.root();
     let mut add = |name: &OsStr, value: &OsStr| {
         let name = RelPath::default().join(name.as_bytes());
-        observer.parts.push(Part::new(PartKind::Variable, name, digest_without_root(value.as_bytes(), root)));
+        key.add(PartKind::Variable, name, digest_without_root(value.as_bytes(), root));
     };
     for pattern in patterns {
         if pattern.contains('*') {
@@ -179,9 +179,11 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
     }
 }
 
-/// `PYTHONPATH=$PWD/src` means the same in every clone.
+/// A value such as `$PWD/src` means the same in every clone.
 fn digest_without_root(value: &[u8], root: &Path) -> Digest {
     let mut hasher = Framed::new("variable");
-    text::split_at_folder(value, root).into_iter().for_each(|piece| _ = hasher.field(piece));
+    for piece in text::split_at_folder(value, root) {
+        hasher.field(piece);
+    }
     hasher.finish()
 }

@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use super::builder::KeyBuilder;
 use super::compute::each_files;
 use super::evidence::Evidence;
-use super::files::{EachFile, Files};
-use super::observer::Observer;
+use super::files::{EachFile, InputFiles};
 use super::{Key, Part, PartKind, View, differences};
-use crate::base::RelPath;
+use crate::base::{FileStatus, RelPath, normalize};
 use crate::config::{PatternSet, Task};
 use crate::tree::{Selector, Snapshot};
 
+/// A task's key, with the evidence that tells later whether its inputs have changed.
 pub struct ComputedKey {
     pub key: Key,
     /// Why a pass could not be trusted under this key.
@@ -19,6 +20,7 @@ pub struct ComputedKey {
     pub snapshot: Snapshot,
     /// What selects the repository files that are in the key as one digest: `inputs`, then any `each`.
     pub selectors: Vec<Selector>,
+    pub(super) each_selector: Option<Selector>,
     /// Whether the toolchain half is this machine's.
     pub is_local: bool,
     /// Whether the task reads git's records.
@@ -32,12 +34,12 @@ pub struct ComputedKey {
     pub(super) outputs: Vec<PatternSet>,
     /// The known tools whose config files count.
     #[cfg(target_os = "linux")]
-    pub(super) tools: Vec<&'static super::known::Tool>,
+    pub(super) tools: Vec<&'static crate::ecosystem::Tool>,
 }
 
 impl ComputedKey {
     /// What has changed between `self` and a `later` description of the same task, counting files
-    /// that were written to and put back. Files in `except` count only if their content differs.
+    /// that were written to and put back. InputFiles in `except` count only if their content differs.
     pub fn first_change(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
         self.change_in(&self.evidence, later, root, except, self.key == later.key)
     }
@@ -49,7 +51,7 @@ impl ComputedKey {
 
     /// What every verdict of the task rests on: all but the files of `each`.
     pub(super) fn context_evidence(&self) -> Evidence {
-        let each = self.selectors.get(1).map(Selector::id);
+        let each = self.each_selector.as_ref().map(Selector::id);
         let mut context = self.evidence.clone();
         // `inputs` may select the same files as `each`; it comes first, and stays.
         if let Some(position) = context.selections.iter().rposition(|it| Some(it.selector.id()) == each) {
@@ -90,7 +92,7 @@ impl ComputedKey {
         self.snapshot.is_same(snapshot)
             && !self.asks_git
             && self.evidence.witnesses.is_empty()
-            && self.evidence.selections.iter().all(|selected| !selected.is_apart)
+            && self.evidence.selections.iter().all(|selected| !selected.has_ignored)
             && self.key.parts.iter().all(is_fixed)
     }
 
@@ -108,9 +110,9 @@ impl ComputedKey {
         unmatched.chain(self.warnings.iter().cloned()).collect()
     }
 
-    fn with_files<T>(&self, view: &View, work: impl FnOnce(&mut Files) -> T) -> T {
+    fn with_files<T>(&self, view: &View, work: impl FnOnce(&mut InputFiles) -> T) -> T {
         let outputs: Vec<&PatternSet> = self.outputs.iter().collect();
-        work(&mut Files::new(&mut Observer::new(view), &outputs))
+        work(&mut InputFiles::new(&mut KeyBuilder::new(view), &outputs))
     }
 
     /// Whether the key depends on what is, or is not, at `file`.
@@ -120,9 +122,21 @@ impl ComputedKey {
             || self.evidence.all_witnesses().any(|(witness, _)| *witness == path)
     }
 
+    /// Whether computing the key looked at the absolute `path` on disk, or at a place below it, and not only
+    /// at the snapshot.
+    pub fn looked_on_disk(&self, path: &Path, root: &Path) -> bool {
+        let mut apart = self.evidence.selections.iter().filter(|selected| selected.has_ignored);
+        // A link elsewhere may have led to it.
+        let stamp = FileStatus::of(path).ok().map(|status| status.stamp());
+        self.evidence
+            .all_witnesses()
+            .any(|(witness, seen)| Some(*seen) == stamp || normalize(witness).starts_with(path))
+            || RelPath::inside(root, path).is_some_and(|file| apart.any(|selected| selected.selector.matches(&file)))
+    }
+
     /// The folders below `root` that hold ignored files of the key.
     pub fn folders_outside_snapshot(&self, root: &Path) -> Vec<RelPath> {
-        let apart = self.evidence.selections.iter().filter(|it| it.is_apart).flat_map(|it| it.snapshot.folders());
+        let apart = self.evidence.selections.iter().filter(|it| it.has_ignored).flat_map(|it| it.snapshot.folders());
         let own_witnesses = self.evidence.witnesses.last().into_iter().flat_map(|group| group.iter());
         apart.chain(own_witnesses.filter_map(|(path, _)| RelPath::inside(root, path)?.parent())).collect()
     }

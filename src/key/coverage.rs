@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 
 use super::ComputedKey;
 use super::evidence::Selected;
-use super::known::Tool;
 use crate::base::{RelPath, text};
 use crate::config::{Coverage, PatternSet};
+use crate::ecosystem::Tool;
 use crate::tree::Selector;
 
+/// The paths that enter one or more keys.
 #[derive(Default)]
 pub struct KeyCoverage {
     watched: HashSet<PathBuf>,
@@ -48,7 +49,7 @@ impl KeyCoverage {
 
     /// Whether a file that came to be at `file` would count.
     pub fn would_take(&self, file: &RelPath, is_ignored: bool) -> bool {
-        let names = self.tools.iter().flat_map(|tool| tool.config).filter_map(|entry| entry.split('#').next());
+        let names = self.tools.iter().flat_map(|tool| tool.config_names());
         names.into_iter().any(|name| text::wildcard_matches(name, file.name()))
             || self.selectors(is_ignored).any(|selector| selector.matches(file))
     }
@@ -60,6 +61,6 @@ impl KeyCoverage {
     }
 
     fn selectors(&self, must_take_ignored: bool) -> impl Iterator<Item = &Selector> {
-        self.selections.iter().filter(move |it| it.is_apart || !must_take_ignored).map(|it| &it.selector)
+        self.selections.iter().filter(move |it| it.has_ignored || !must_take_ignored).map(|it| &it.selector)
     }
 }

@@ -9,6 +9,7 @@ use super::{Key, Part, PartKind};
 use crate::base::{Digest, RelPath, text};
 use crate::tree::manifest::Change;
 
+/// One way in which two keys differ.
 #[derive(Clone, Debug, Serialize)]
 pub struct Difference {
     pub kind: PartKind,

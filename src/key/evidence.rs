@@ -1,15 +1,15 @@
 //! The stamps that a key rested on. An edit that is undone leaves the key as it was, but not these.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::{RelPath, Stamp};
 use crate::config::PatternSet;
+use crate::ecosystem::Witness;
 use crate::tree::{Selector, Snapshot};
 
-pub type Witness = (PathBuf, Stamp);
-
+/// The files that a key was made from, with their stamps.
 #[derive(Clone, Default)]
 pub struct Evidence {
     /// Single files, anywhere. Those of a tool are shared by the tasks that use it.
@@ -23,7 +23,7 @@ pub struct Selected {
     pub selector: Selector,
     pub snapshot: Snapshot,
     /// Whether the snapshot holds ignored files, and so was scanned apart from the repository.
-    pub is_apart: bool,
+    pub has_ignored: bool,
 }
 
 impl Evidence {
@@ -36,8 +36,8 @@ impl Evidence {
         except: &[&PatternSet],
     ) -> Option<String> {
         for before in &self.selections {
-            let same = |after: &&Selected| after.is_apart && after.selector.id() == before.selector.id();
-            let after = if before.is_apart {
+            let same = |after: &&Selected| after.has_ignored && after.selector.id() == before.selector.id();
+            let after = if before.has_ignored {
                 later.selections.iter().find(same).map(|it| &it.snapshot)
             } else {
                 Some(repository)

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use super::observer::{Content, Observer};
+use super::builder::KeyBuilder;
 use super::{Part, PartKind, slice};
 use crate::base::{Digest, FileKind, Framed, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
+use crate::ecosystem::Content;
 use crate::tree::{Entry, EntryKind, Selector, Snapshot};
 
 /// One file of an `each` task.
@@ -17,8 +18,9 @@ pub struct EachFile {
     pub id: Digest,
 }
 
-pub struct Files<'o, 'a> {
-    observer: &'o mut Observer<'a>,
+/// Adds a task's files to its key.
+pub struct InputFiles<'o, 'a> {
+    key: &'o mut KeyBuilder<'a>,
     /// The task's outputs and those of its dependencies, which enter the key in another way.
     outputs: &'o [&'o PatternSet],
     /// The folders that links have led to.
@@ -28,9 +30,9 @@ pub struct Files<'o, 'a> {
     pub warnings: Vec<String>,
 }
 
-impl<'o, 'a> Files<'o, 'a> {
-    pub fn new(observer: &'o mut Observer<'a>, outputs: &'o [&'o PatternSet]) -> Self {
-        Self { observer, outputs, followed: BTreeSet::new(), found_any: false, warnings: Vec::new() }
+impl<'o, 'a> InputFiles<'o, 'a> {
+    pub fn new(key: &'o mut KeyBuilder<'a>, outputs: &'o [&'o PatternSet]) -> Self {
+        Self { key, outputs, followed: BTreeSet::new(), found_any: false, warnings: Vec::new() }
     }
 
     /// Adds `inputs`, and returns what selects the repository files that count whole.
@@ -47,12 +49,12 @@ impl<'o, 'a> Files<'o, 'a> {
         let elsewhere = || inputs.slices.iter().map(|slice| &slice.files).chain([&named]);
         let selector = self.selector(&inputs.patterns).without(elsewhere().chain(apart.iter().map(|(_, set)| set)));
         if inputs.patterns.includes_something() {
-            let snapshot = self.observer.repository(&selector);
+            let snapshot = self.key.repository(&selector);
             self.add_selection(PartKind::Inputs, "", &snapshot, &selector);
         }
         for (pattern, set) in &apart {
             let selector = self.selector(set).without(elsewhere());
-            let snapshot = self.observer.with_ignored(&selector);
+            let snapshot = self.key.with_ignored(&selector);
             self.add_selection(PartKind::Ignored, &pattern.text, &snapshot, &selector);
         }
         named.inclusions().for_each(|file| self.add_file(&file.base));
@@ -63,18 +65,20 @@ impl<'o, 'a> Files<'o, 'a> {
     /// Adds the files of `each`, and returns what selects them.
     pub fn add_each(&mut self, each: &PatternSet) -> Selector {
         let selector = self.selector(each).without([&self.named_files(each)]);
-        let snapshot = self.observer.repository(&selector);
-        let (digest, count) = snapshot.digest(&selector, &self.observer.view.workspace.memo);
+        let snapshot = self.key.repository(&selector);
+        let (digest, count) = snapshot.digest(&selector, &self.key.view.workspace.memo);
         let mut all = Framed::new("each");
         all.field(if count == 0 { Digest::default() } else { digest });
         let others = self.other_items(each, &selector);
-        others.iter().for_each(|item| _ = all.field(item.id));
+        for item in &others {
+            all.field(item.id);
+        }
         self.found_any |= count > 0 || !others.is_empty();
-        self.observer.parts.push(Part::new(PartKind::Each, "", all.finish()));
+        self.key.add(PartKind::Each, "", all.finish());
         for pattern in each.inclusions() {
             let mut folders = std::iter::successors(Some(pattern.base.clone()), RelPath::parent);
             let link = folders.find(|path| snapshot.file(path).is_some_and(|it| it.kind == EntryKind::Link));
-            if let Some(link) = link.filter(|_| pattern.base.under(self.observer.root()).is_dir()) {
+            if let Some(link) = link.filter(|_| pattern.base.under(self.key.root()).is_dir()) {
                 self.warnings.push(format!(
                     "`each` takes no files from behind the link {link}; name the folder that it leads to"
                 ));
@@ -86,11 +90,13 @@ impl<'o, 'a> Files<'o, 'a> {
     /// The files of `each`, sorted by path. Among them are the ignored outputs of `deps` that it points into.
     pub fn items(&mut self, each: &PatternSet, outputs_of_deps: &[PatternSet]) -> Vec<EachFile> {
         let selector = self.selector(each).without([&self.named_files(each)]);
-        let files = self.observer.view.snapshot.files(&selector).into_iter();
+        let files = self.key.view.snapshot.files(&selector).into_iter();
         let mut items: Vec<EachFile> =
             files.filter_map(|(path, entry)| Some(item(path, Content::of(&entry)?, b""))).collect();
         items.extend(self.other_items(each, &selector));
-        outputs_of_deps.iter().for_each(|outputs| items.extend(self.generated_items(each, outputs)));
+        for outputs in outputs_of_deps {
+            items.extend(self.generated_items(each, outputs));
+        }
         items.sort_by(|a, b| a.path.cmp(&b.path));
         items.dedup_by(|a, b| a.path == b.path);
         items
@@ -100,9 +106,9 @@ impl<'o, 'a> Files<'o, 'a> {
         let mut items = Vec::new();
         for pattern in each.inclusions().filter(|pattern| points_into(&pattern.base, outputs)) {
             let selector = self.selector(&each.only(pattern));
-            for (path, _) in self.observer.with_ignored(&selector).files(&selector) {
+            for (path, _) in self.key.with_ignored(&selector).files(&selector) {
                 if outputs.matches(&path) && each.matches(&path) {
-                    let content = self.observer.content(&path.under(self.observer.root()));
+                    let content = self.key.disk.content(&path.under(self.key.root()));
                     items.extend(content.map(|content| item(path, content, b"")));
                 }
             }
@@ -112,18 +118,18 @@ impl<'o, 'a> Files<'o, 'a> {
 
     /// The items that are not plain files of the repository: links to files, and named files.
     fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<EachFile> {
-        let snapshot = &self.observer.view.snapshot;
+        let snapshot = &self.key.view.snapshot;
         let odd = snapshot.oddities(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
         let (named, all) = (self.named_files(each), self.selector(each));
         let named = named.inclusions().map(|it| it.base.clone()).filter(|file| all.matches(file));
         let paths: BTreeSet<RelPath> = odd.chain(named).collect();
         let other = |path: RelPath| {
-            let absolute = path.under(self.observer.root());
+            let absolute = path.under(self.key.root());
             if snapshot.has_folder(&path) {
-                self.observer.object_to_unreadable(&absolute);
+                self.key.disk.mark_unreadable(&absolute);
             }
-            let text = self.observer.link(&absolute).unwrap_or_default();
-            Some(item(path, self.observer.content(&absolute)?, &text))
+            let text = self.key.disk.link(&absolute).unwrap_or_default();
+            Some(item(path, self.key.disk.content(&absolute)?, &text))
         };
         paths.into_iter().filter_map(other).collect()
     }
@@ -132,8 +138,8 @@ impl<'o, 'a> Files<'o, 'a> {
     /// of the outputs holds only their text.
     pub fn add_targets_of_links(&mut self, outputs: &PatternSet, snapshot: &Snapshot) {
         for link in snapshot.oddities(&Selector::new(outputs)).into_iter().filter(|it| it.is_link && it.is_selected) {
-            let path = link.path.under(self.observer.root());
-            let target = path.canonicalize().ok().and_then(|target| RelPath::inside(self.observer.root(), &target));
+            let path = link.path.under(self.key.root());
+            let target = path.canonicalize().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
             if target.is_some_and(|target| !outputs.matches(&target)) {
                 self.follow(&link.path, &path);
             }
@@ -145,14 +151,14 @@ impl<'o, 'a> Files<'o, 'a> {
         if self.outputs.iter().any(|outputs| outputs.matches(file)) {
             return;
         }
-        let path = file.under(self.observer.root());
-        let is_plain = self.observer.view.snapshot.file(file).is_some_and(|entry| entry.kind != EntryKind::Link);
-        if let Some(text) = (!is_plain).then(|| self.observer.link(&path)).flatten() {
-            self.observer.parts.push(Part::new(PartKind::File, file, format!("link {}", Digest::of(&text))));
+        let path = file.under(self.key.root());
+        let is_plain = self.key.view.snapshot.file(file).is_some_and(|entry| entry.kind != EntryKind::Link);
+        if let Some(text) = (!is_plain).then(|| self.key.disk.link(&path)).flatten() {
+            self.key.add(PartKind::File, file, format!("link {}", Digest::of(&text)));
             self.found_any = true;
             self.follow(file, &path);
-        } else if let Some(content) = self.observer.content(&path) {
-            self.observer.parts.push(Part::new(PartKind::File, file, content));
+        } else if let Some(content) = self.key.disk.content(&path) {
+            self.key.add(PartKind::File, file, content);
             self.found_any = true;
         }
     }
@@ -163,7 +169,7 @@ impl<'o, 'a> Files<'o, 'a> {
 
     /// The paths without wildcards that are neither excluded nor folders of the repository.
     fn named_files(&self, patterns: &PatternSet) -> PatternSet {
-        let is_file = |path: &RelPath| !path.is_root() && !self.observer.view.snapshot.has_folder(path);
+        let is_file = |path: &RelPath| !path.is_root() && !self.key.view.snapshot.has_folder(path);
         let mut named = PatternSet::default();
         for pattern in patterns
             .inclusions()
@@ -175,29 +181,27 @@ impl<'o, 'a> Files<'o, 'a> {
     }
 
     fn add_selection(&mut self, kind: PartKind, name: &str, snapshot: &Snapshot, selector: &Selector) {
-        let (digest, count) = snapshot.digest(selector, &self.observer.view.workspace.memo);
+        let (digest, count) = snapshot.digest(selector, &self.key.view.workspace.memo);
         if count > 0 {
             let line =
                 |(path, entry): (RelPath, Entry)| format!("{path}\t{}{}\n", entry.digest.prefix(8), entry.kind as u8);
             // A pass's manifest lists the repository's files only.
             let is_listed = kind == PartKind::Ignored && count <= Part::MOST_LISTED;
             let detail = is_listed.then(|| snapshot.files(selector).into_iter().map(line).collect::<String>().into());
-            self.observer.parts.push(Part { detail, ..Part::new(kind, name, digest) });
+            self.key.parts.push(Part { detail, ..Part::new(kind, name, digest) });
             self.found_any = true;
         }
         for oddity in snapshot.oddities(selector) {
-            let path = oddity.path.under(self.observer.root());
+            let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
-                self.observer.object_to_unreadable(&path);
+                self.key.disk.mark_unreadable(&path);
             } else if oddity.is_selected {
                 // A folder that the selector takes whole is in the digest already.
                 let target = self.folder_inside_root(&path);
                 let is_taken =
                     |folder: &RelPath| snapshot.has_folder(folder) && selector.coverage(folder) == Coverage::All;
                 match target.filter(is_taken) {
-                    Some(folder) => {
-                        self.observer.parts.push(Part::new(PartKind::Link, &oddity.path, format!("folder {folder}")))
-                    }
+                    Some(folder) => self.key.add(PartKind::Link, &oddity.path, format!("folder {folder}")),
                     None => self.follow(&oddity.path, &path),
                 }
             } else if self.folder_inside_root(&path).is_some() {
@@ -208,33 +212,29 @@ impl<'o, 'a> Files<'o, 'a> {
 
     /// Adds what the link at `path` leads to: a file anywhere, or a folder inside the root.
     fn follow(&mut self, link: &RelPath, path: &Path) {
-        if let Some(content) = self.observer.content(path) {
-            self.observer.parts.push(Part::new(PartKind::Link, link, content));
+        if let Some(content) = self.key.disk.content(path) {
+            self.key.add(PartKind::Link, link, content);
         } else if let Some(folder) = self.folder_inside_root(path) {
-            self.observer.parts.push(Part::new(PartKind::Link, link, format!("folder {folder}")));
+            self.key.add(PartKind::Link, link, format!("folder {folder}"));
             if self.followed.insert(folder.clone()) {
-                let is_seen_by_git = self.observer.view.snapshot.has_folder(&folder);
+                let is_seen_by_git = self.key.view.snapshot.has_folder(&folder);
                 let selector = self.selector(&PatternSet::of_path(folder));
-                let snapshot = if is_seen_by_git {
-                    self.observer.repository(&selector)
-                } else {
-                    self.observer.with_ignored(&selector)
-                };
+                let snapshot =
+                    if is_seen_by_git { self.key.repository(&selector) } else { self.key.with_ignored(&selector) };
                 self.add_selection(PartKind::Link, &link.to_string(), &snapshot, &selector);
             }
         }
     }
 
     fn folder_inside_root(&mut self, path: &Path) -> Option<RelPath> {
-        self.observer.status(path).filter(|status| status.kind == FileKind::Folder)?;
-        RelPath::inside(self.observer.root(), &path.canonicalize().ok()?)
+        self.key.disk.status(path).filter(|status| status.kind == FileKind::Folder)?;
+        RelPath::inside(self.key.root(), &path.canonicalize().ok()?)
     }
 
     pub fn add_slice(&mut self, slice: &Slice) -> Result<()> {
         let selector = self.selector(&slice.files);
         let takes_ignored = slice.files.inclusions().any(|pattern| pattern.ignored);
-        let snapshot =
-            if takes_ignored { self.observer.with_ignored(&selector) } else { self.observer.repository(&selector) };
+        let snapshot = if takes_ignored { self.key.with_ignored(&selector) } else { self.key.repository(&selector) };
         let mut files: BTreeMap<RelPath, Option<Content>> =
             snapshot.files(&selector).into_iter().map(|(path, entry)| (path, Content::of(&entry))).collect();
         for file in self.named_files(&slice.files).inclusions().map(|it| &it.base).filter(|file| selector.matches(file))
@@ -242,11 +242,11 @@ impl<'o, 'a> Files<'o, 'a> {
             files.entry(file.clone()).or_default();
         }
         let names_one_file =
-            slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.observer.root()).is_dir());
+            slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.key.root()).is_dir());
         for oddity in snapshot.oddities(&selector) {
-            let path = oddity.path.under(self.observer.root());
+            let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
-                self.observer.object_to_unreadable(&path);
+                self.key.disk.mark_unreadable(&path);
             } else if !names_one_file && self.folder_inside_root(&path).is_some() {
                 self.add_file(&oddity.path);
             }
@@ -254,21 +254,21 @@ impl<'o, 'a> Files<'o, 'a> {
         let rule = slice.rule.to_string();
         let mut unmatched: Option<BTreeSet<usize>> = None;
         for (file, content) in files {
-            let path = file.under(self.observer.root());
+            let path = file.under(self.key.root());
             if content.is_none() {
                 slice::check_size(&path).map_err(|error| error.at(&file))?;
             }
-            let Some(content) = content.or_else(|| self.observer.content(&path)) else { continue };
-            let sliced =
-                slice::of_file(self.observer, &path, content, &slice.rule, &rule).map_err(|error| error.at(&file))?;
+            let Some(content) = content.or_else(|| self.key.disk.content(&path)) else { continue };
+            let sliced = slice::of_file(&mut self.key.disk, &path, content, &slice.rule, &rule)
+                .map_err(|error| error.at(&file))?;
             match sliced.unmatched {
                 Some(keys) => {
-                    unmatched.get_or_insert_with(|| keys.iter().copied().collect()).retain(|it| keys.contains(it))
+                    unmatched.get_or_insert_with(|| keys.iter().copied().collect()).retain(|it| keys.contains(it));
                 }
                 None => self.warnings.push(format!("{file} does not parse, so all its bytes count")),
             }
             let value = Content { digest: sliced.digest, ..content };
-            self.observer.parts.push(Part::new(PartKind::Slice, format!("{file} [{rule}]"), value));
+            self.key.add(PartKind::Slice, format!("{file} [{rule}]"), value);
             self.found_any = true;
         }
         let files = slice.files.inclusions().next().map_or("", |pattern| &pattern.text);
@@ -283,11 +283,11 @@ impl<'o, 'a> Files<'o, 'a> {
         for pattern in patterns.inclusions().filter(|pattern| !pattern.text.is_empty()) {
             let selector = Selector::new(&patterns.only(pattern));
             let snapshot = if pattern.ignored || self.outputs.iter().any(|it| points_into(&pattern.base, it)) {
-                self.observer.with_ignored(&selector)
+                self.key.with_ignored(&selector)
             } else {
-                self.observer.view.snapshot.clone()
+                self.key.view.snapshot.clone()
             };
-            let is_named_file = || pattern.is_literal() && pattern.base.under(self.observer.root()).is_file();
+            let is_named_file = || pattern.is_literal() && pattern.base.under(self.key.root()).is_file();
             *matched.entry(&pattern.text).or_default() |=
                 snapshot.has_any(&selector) || !snapshot.oddities(&selector).is_empty() || is_named_file();
         }

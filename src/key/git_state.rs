@@ -5,22 +5,18 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::git_use::GitUse;
-use super::observer::Observer;
-use super::{Part, PartKind, View};
+use super::builder::KeyBuilder;
+use super::{Part, PartKind, View, tags};
 use crate::base::{Digest, FileKind, FileStatus, Framed, RelPath};
 use crate::config::{PatternSet, Task};
+use crate::ecosystem::GitUse;
 use crate::git::{self, Repository};
 use crate::tree::Selector;
 
 /// It must not refresh the index, which is the user's.
+#[rustfmt::skip]
 const STATUS: &[&str] = &[
-    "--no-optional-locks",
-    "status",
-    "--porcelain=v2",
-    "-z",
-    "--untracked-files=no",
-    "--no-renames",
+    "--no-optional-locks", "status", "--porcelain=v2", "-z", "--untracked-files=no", "--no-renames",
     "--ignore-submodules=untracked",
 ];
 
@@ -32,11 +28,11 @@ struct Tracked {
 }
 
 /// `outputs` are the task's own and those of its dependencies.
-pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], observer: &mut Observer) {
+pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], key: &mut KeyBuilder) {
     if *git_use == GitUse::Nothing {
         return;
     }
-    let view = observer.view;
+    let view = key.view;
     let Some(repository) = view.workspace.repository() else { return };
     let slices = task.inputs.slices.iter().map(|slice| &slice.files);
     let sets = [&task.inputs.patterns].into_iter().chain(&task.each).chain(slices).chain(outputs.iter().copied());
@@ -44,22 +40,23 @@ pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], observer: &mu
     let mut pending = vec![repository.clone()];
     while let Some(repository) = pending.pop() {
         let Some(Tracked { part, submodules }) = tracked(&repository, &selectors, view) else {
-            return observer.object("git's index cannot be read".into());
+            return key.disk.mark_uncacheable("git's index cannot be read".into());
         };
-        observer.parts.push(part);
+        key.parts.push(part);
         pending.extend(submodules.iter().filter_map(|folder| view.workspace.submodule(folder)));
     }
     if *git_use >= GitUse::Changes {
         match view.git_changes.get_or_init(|| changes(&repository, view)) {
-            Some(part) => observer.parts.push(part.clone()),
-            None => observer.object("it asks git what has changed, and `git status` fails".into()),
+            Some(part) => key.parts.push(part.clone()),
+            None => key.disk.mark_uncacheable("it asks git what has changed, and `git status` fails".into()),
         }
     }
     if let GitUse::History(command) = git_use
         && task.probes.is_empty()
     {
-        observer
-            .object(format!("`{command}` reads history, which no key holds; add a probe that prints what it reads"));
+        key.disk.mark_uncacheable(format!(
+            "`{command}` reads history, which no key holds; add a probe that prints what it reads"
+        ));
     }
 }
 
@@ -69,7 +66,9 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
     let mut question = Framed::new("tracked files");
     question.number(repository.index_stamp.0).field(snapshot.fingerprint());
     question.field(repository.top.as_os_str().as_encoded_bytes());
-    selectors.iter().for_each(|selector| _ = question.field(selector.id()));
+    for selector in selectors {
+        question.field(selector.id());
+    }
     let list = || {
         // The root is inside the outermost repository, and a submodule is inside the root.
         let [above, below] = [RelPath::inside(&repository.top, root), RelPath::inside(root, &repository.top)]
@@ -80,7 +79,9 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
         files.retain(|file| selectors.iter().any(|selector| selector.matches(file)));
         files.dedup();
         let mut hasher = Framed::new("tracked");
-        files.iter().for_each(|file| _ = hasher.field(file.as_bytes()));
+        for file in &files {
+            hasher.field(file.as_bytes());
+        }
 
         // The list is long, and how it differs from the files on disk is enough to explain a miss.
         let on_disk = selectors.iter().flat_map(|selector| snapshot.files(selector)).map(|(file, _)| file);
@@ -88,7 +89,8 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
         let untracked = on_disk.filter(|file| is_ours(file) && files.binary_search(file).is_err());
         let absent = files.iter().filter(|file| snapshot.file(file).is_none()).map(|file| format!("{file}\tabsent\n"));
         let lines: Vec<String> = untracked.map(|file| format!("{file}\tuntracked\n")).chain(absent).collect();
-        let name = if below.is_root() { "the tracked files".into() } else { format!("the files of {below}") };
+        let name =
+            if below.is_root() { tags::TRACKED_FILES.into() } else { format!("{}{below}", tags::SUBMODULE_FILES_OF) };
         let part = Part { detail: listed(&lines), ..Part::new(PartKind::Git, name, hasher.finish()) };
         Ok::<_, ()>(Tracked { part, submodules })
     };
@@ -116,9 +118,9 @@ fn changes(repository: &Repository, view: &View) -> Option<Part> {
     let listing = git::query(&repository.top, STATUS)?;
     let mut lines: Vec<String> = listing.split(|&byte| byte == 0).filter_map(line).collect();
     // Some checks, such as that for conflict markers, look only during a merge.
-    lines.extend(repository.git_dir.join("MERGE_HEAD").exists().then(|| "a merge\tunder way\n".into()));
+    lines.extend(repository.git_dir.join("MERGE_HEAD").exists().then(|| tags::MERGE_UNDER_WAY.into()));
     let digest = Digest::of(lines.concat().as_bytes());
-    Some(Part { detail: listed(&lines), ..Part::new(PartKind::Git, "the changed files", digest) })
+    Some(Part { detail: listed(&lines), ..Part::new(PartKind::Git, tags::CHANGED_FILES, digest) })
 }
 
 fn listed(lines: &[String]) -> Option<Arc<str>> {

@@ -1,6 +1,6 @@
 //! Task, tree and toolchain to a key; and the difference of two keys.
 
-mod arguments;
+mod builder;
 mod compute;
 mod computed_key;
 #[cfg(target_os = "linux")]
@@ -9,20 +9,10 @@ mod difference;
 mod evidence;
 mod files;
 mod git_state;
-mod git_use;
-mod known;
-mod launchers;
-mod makefile;
-mod observer;
-mod packages;
 mod parts;
-mod programs;
-mod script;
-mod shell_state;
-mod shell_steps;
 mod shim;
 mod slice;
-mod starters;
+mod tags;
 mod tool_config;
 mod toolchain;
 mod view;
@@ -35,7 +25,9 @@ pub use difference::{Difference, differences};
 pub use files::EachFile;
 pub use parts::{Key, Part, PartKind};
 pub use slice::MAX_SLICED_SIZE;
-pub use view::{CommandOutput, CommandRunner, View};
+pub use view::View;
+
+pub use crate::ecosystem::{CommandOutput, CommandRunner};
 
 #[cfg(target_os = "linux")]
 pub use KeyCoverage as Reach; // TEMPORARY

@@ -1,5 +1,6 @@
 //! The one description of a key, which is hashed, stored and explained.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -10,6 +11,7 @@ use crate::config::TaskId;
 /// Raising this drops every stored pass, so it is raised only when a key is found unsound.
 const KEY_FORMAT: u64 = 1;
 
+/// What a part of a key stands for.
 /// The order of the kinds is the order in which a miss is explained.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -73,6 +75,7 @@ impl PartKind {
     }
 }
 
+/// One named fact that a verdict depends on.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Part {
     pub kind: PartKind,
@@ -87,11 +90,12 @@ impl Part {
     /// Of more files than this, `detail` is left out, and a miss names the part and not the file.
     pub(super) const MOST_LISTED: u64 = 2000;
 
-    pub fn new(kind: PartKind, name: impl ToString, value: impl ToString) -> Self {
+    pub fn new(kind: PartKind, name: impl Display, value: impl Display) -> Self {
         Self { kind, name: name.to_string(), value: value.to_string(), detail: None }
     }
 }
 
+/// What a pass is stored under: a task's parts, and a digest of each half of them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Key {
     pub task: TaskId,

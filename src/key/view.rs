@@ -6,63 +6,32 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::Part;
-use super::evidence::Witness;
-use super::programs::Program;
-use crate::base::{Digest, Environment, OnceMap, RelPath};
+use super::builder::SharedParts;
+use crate::base::{Environment, OnceMap, RelPath};
 use crate::config::Command;
+use crate::ecosystem::{CommandOutput, CommandRunner, Program};
 use crate::tree::{Snapshot, Workspace};
 
-/// Runs a command for what it prints.
-pub trait CommandRunner: Sync {
-    /// The error says how the command failed.
-    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<CommandOutput, String>;
-}
-
-#[derive(Clone, Debug)]
-pub struct CommandOutput {
-    /// Of all it printed on stdout, or if that is nothing, on stderr.
-    pub digest: Digest,
-    /// The beginning of the same.
-    pub text: String,
-    /// Whether `text` is all of it, byte for byte.
-    pub is_whole: bool,
-}
-
-impl CommandOutput {
-    /// The trimmed text, unless some of it was not kept.
-    pub(super) fn whole_text(&self) -> Option<String> {
-        self.is_whole.then(|| self.text.trim().to_owned())
-    }
-}
-
-/// Parts of a key that several tasks may share, with the stamps they rest on.
-#[derive(Clone, Default)]
-pub(super) struct Finding {
-    pub parts: Vec<Part>,
-    pub witnesses: Vec<Arc<[Witness]>>,
-    /// Why no key can be made.
-    pub problem: Option<String>,
-}
-
+/// One scan of the repository, and the answers that the keys computed from it share.
 pub struct View<'a> {
     pub workspace: &'a Workspace,
     pub snapshot: Snapshot,
-    pub(super) asker: &'a dyn CommandRunner,
-    pub(super) tools: OnceMap<Program, Finding>,
+    pub(super) runner: &'a dyn CommandRunner,
+    pub(super) tools: OnceMap<Program, SharedParts>,
     /// By a name and where it was sought. A script starts one program under many sets of variables.
     pub(super) on_path: OnceMap<(String, OsString), Option<PathBuf>>,
-    pub(super) packages: OnceMap<Vec<PathBuf>, Finding>,
+    pub(super) packages: OnceMap<(&'static str, Vec<PathBuf>), SharedParts>,
     pub(super) config_files: OnceMap<&'static str, Arc<[RelPath]>>,
     pub(super) git_changes: OnceLock<Option<Part>>,
     answers: OnceMap<(Command, Environment), Result<CommandOutput, String>>,
 }
 
 impl<'a> View<'a> {
-    pub fn new(workspace: &'a Workspace, asker: &'a dyn CommandRunner) -> Self {
+    pub fn new(workspace: &'a Workspace, runner: &'a dyn CommandRunner) -> Self {
         Self {
             workspace,
             snapshot: workspace.scan(),
-            asker,
+            runner,
             tools: OnceMap::default(),
             on_path: OnceMap::default(),
             packages: OnceMap::default(),
@@ -80,6 +49,6 @@ impl<'a> View<'a> {
         limit: Duration,
     ) -> Result<CommandOutput, String> {
         let question = (command.clone(), environment.clone());
-        self.answers.get(question, || self.asker.ask(&command.argv(), environment, limit))
+        self.answers.get(question, || self.runner.ask(&command.argv(), environment, limit))
     }
 }

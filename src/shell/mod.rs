@@ -1,9 +1,11 @@
-//! Enough of the shell's grammar to tell which programs a script starts. Nothing here is executed,
-//! and text that is not valid shell yields whatever could be read.
+//! Enough of the grammar of shell, makefiles and `#!` lines to tell which programs they start.
+//! Nothing here is executed, and text that is not valid yields whatever could be read.
 
+pub mod arguments;
+pub mod makefile;
 mod parser;
 mod shebang;
-mod words;
+mod state;
 
 use std::fmt;
 
@@ -11,7 +13,19 @@ use serde::{Deserialize, Serialize};
 
 pub use parser::parse;
 pub use shebang::Shebang;
+pub use state::{DROPPED, ShellState, UNKNOWN};
 
+/// The largest script or makefile that is parsed.
+const MAX_SIZE: usize = 16 << 20;
+/// What a shell does itself, without starting a program.
+#[rustfmt::skip]
+pub const BUILTINS: &[&str] = &[
+    ":", "[", "alias", "break", "case", "continue", "declare", "echo", "exit", "false", "getopts", "hash", "kill", "let",
+    "local", "mapfile", "popd", "printf", "pwd", "read", "readonly", "return", "set", "shift", "shopt", "test", "trap",
+    "true", "type", "ulimit", "umask", "unset", "wait",
+];
+
+/// One thing that shell text does, in the order written. Branches are flattened: all of them appear.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Step {
     /// A simple command, with its leading assignments and without its redirections.
@@ -30,6 +44,11 @@ pub enum Step {
 }
 
 impl Step {
+    /// The step that stands for all of `text`, if that is too large to parse.
+    pub fn if_too_large(text: &[u8]) -> Option<Self> {
+        (text.len() > MAX_SIZE).then(|| Self::OverLimit("a script or makefile is larger than 16 MiB".into()))
+    }
+
     /// The words of a simple command.
     pub fn words(&self) -> Option<&[Word]> {
         match self {
@@ -39,9 +58,11 @@ impl Step {
     }
 }
 
+/// One word of a command, before its variables are expanded.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Word(pub Vec<Piece>);
 
+/// A part of a word.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Piece {
     Text(String),

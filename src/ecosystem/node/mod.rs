@@ -1,9 +1,62 @@
 //! Node.
 
 mod checkout;
+mod detect;
+mod packages;
+mod scripts;
+mod tools;
 
-use super::Ecosystem;
+use std::path::{Path, PathBuf};
+
+use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, Tool};
+use crate::shell::{Shebang, ShellState};
 
 pub struct Node;
 
-impl Ecosystem for Node {}
+impl Ecosystem for Node {
+    fn facts(&self) -> &'static Facts {
+        &tools::FACTS
+    }
+
+    fn follow(&self, call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) -> bool {
+        let runs_scripts = tools::is_manager(call.name) || tools::SCRIPT_RUNNERS.contains(&call.name);
+        if runs_scripts {
+            scripts::follow(call, finder, state);
+        }
+        runs_scripts
+    }
+
+    fn is_stub(&self, path: &Path, _: &Shebang, _: &str) -> bool {
+        is_in_node_modules(path)
+    }
+
+    fn has_installed(&self, program: &InstalledProgram, _: &mut Inspector) -> bool {
+        is_in_node_modules(program.real)
+    }
+
+    fn package_folders(&self, program: &InstalledProgram, _: &mut Inspector) -> Vec<PathBuf> {
+        let folders = program.environment.cwd.ancestors().map(|folder| folder.join("node_modules"));
+        folders.filter(|folder| folder.is_dir()).collect()
+    }
+
+    fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
+        packages::list(folders, disk)
+    }
+
+    /// A tool's entry file may stay as it is while the package around it is upgraded.
+    fn version_files(&self, path: &Path) -> Vec<PathBuf> {
+        let entry = path.canonicalize().unwrap_or_default();
+        let folders = entry.ancestors().skip(1).take_while(|folder| !folder.ends_with("node_modules"));
+        folders.map(|folder| folder.join("package.json")).collect()
+    }
+
+    /// What a package script starts is for its package manager to install, known to us or not.
+    fn install_hint(&self, program: &str, others: &[&str]) -> Option<String> {
+        let manager = others.iter().find(|other| tools::is_manager(other))?;
+        Tool::named(program).is_none_or(|tool| tool.install == "npm install").then(|| format!("{manager} install"))
+    }
+}
+
+fn is_in_node_modules(path: &Path) -> bool {
+    path.iter().any(|name| name == "node_modules")
+}

@@ -9,13 +9,14 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::observer::{Content, Observer};
 use crate::base::{Digest, Error, Framed, Result, text};
 use crate::config::{MAX_NESTING, SliceRule};
+use crate::ecosystem::{Content, Inspector};
 use value::{Unusable, Value};
 
 pub const MAX_SLICED_SIZE: u64 = 256 << 20;
 
+/// The result of slicing one file.
 #[derive(Serialize, Deserialize)]
 pub struct Sliced {
     pub digest: Digest,
@@ -23,16 +24,11 @@ pub struct Sliced {
     pub unmatched: Option<Vec<usize>>,
 }
 
+/// Reads one format into its documents.
 type Parser = fn(&str) -> Result<Vec<Value>, Unusable>;
 
 /// Slices the file at `path`, which holds `content`. `label` is the rule as text.
-pub fn of_file(
-    observer: &mut Observer,
-    path: &Path,
-    content: Content,
-    rule: &SliceRule,
-    label: &str,
-) -> Result<Sliced> {
+pub fn of_file(disk: &mut Inspector, path: &Path, content: Content, rule: &SliceRule, label: &str) -> Result<Sliced> {
     let (format, parsers): (&str, &[Parser]) =
         match path.extension().and_then(|it| it.to_str()).map(str::to_ascii_lowercase).as_deref() {
             Some("toml") => ("toml", &[toml::parse]),
@@ -42,16 +38,16 @@ pub fn of_file(
             _ => ("other", &[json::parse, toml::parse]),
         };
     let purpose = format!("slice of {format}: {label}");
-    if !observer.has_derived(&purpose, content.digest) {
+    if !disk.has_derived(&purpose, content.digest) {
         check_size(path)?;
     }
-    match observer.derive(&purpose, path, content.digest, |bytes| of_bytes(bytes, parsers, rule)) {
+    match disk.derive(&purpose, path, content.digest, |bytes| of_bytes(bytes, parsers, rule)) {
         Some(Some(sliced)) => Ok(sliced),
         Some(None) => {
             Err(Error::config(format!("a sliced file is nested too deeply (the nesting limit is {MAX_NESTING})"))
                 .hint("list it in `inputs` as a plain file"))
         }
-        // The observer has noted that the file cannot be read.
+        // The inspector has noted that the file cannot be read.
         None => Ok(Sliced { digest: content.digest, unmatched: None }),
     }
 }
@@ -90,34 +86,11 @@ mod tests {
 
     #[test]
     fn different_values_never_share_a_digest() {
+        #[rustfmt::skip]
         let json = [
-            "1",
-            "1.0",
-            "\"1\"",
-            "10",
-            "1e1",
-            "0.1",
-            "-0.0",
-            "0.0",
-            "0.10000000000000000001",
-            "9007199254740993",
-            "9007199254740992",
-            "null",
-            "\"null\"",
-            "[]",
-            "{}",
-            "[[]]",
-            "[1,2]",
-            "[2,1]",
-            "[[1],2]",
-            r#"{"0":1}"#,
-            "[1]",
-            r#"{"a":1,"a":2}"#,
-            r#"{"a":2}"#,
-            r#"{"a":{"b":1}}"#,
-            r#"{"a.b":1}"#,
-            "{",
-            "",
+            "1", "1.0", "\"1\"", "10", "1e1", "0.1", "-0.0", "0.0", "0.10000000000000000001", "9007199254740993",
+            "9007199254740992", "null", "\"null\"", "[]", "{}", "[[]]", "[1,2]", "[2,1]", "[[1],2]", r#"{"0":1}"#, "[1]",
+            r#"{"a":1,"a":2}"#, r#"{"a":2}"#, r#"{"a":{"b":1}}"#, r#"{"a.b":1}"#, "{", "",
         ];
         let yaml =
             ["yes", "'yes'", "~", "''", "010", "10", "!x a", "a", "{1: a}", "{'1': a}", "a\n---\na", "!x [a]", "[a]"];

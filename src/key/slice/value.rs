@@ -1,11 +1,13 @@
 //! A parsed value, whatever its format, and the digest of a rule's share of it.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
 
 use super::Sliced;
 use crate::base::Framed;
-use crate::config::{SliceRule, Step};
+use crate::config::{KeyStep, SliceRule};
 
+/// Why a file cannot be sliced.
 pub enum Unusable {
     /// It does not parse, or programs would disagree on what it means.
     Invalid,
@@ -19,6 +21,7 @@ pub struct Scalar {
     pub text: String,
 }
 
+/// A parsed value of any format.
 #[derive(Clone)]
 pub enum Value {
     Scalar(Scalar),
@@ -53,7 +56,7 @@ impl Scalar {
 }
 
 impl Value {
-    pub fn scalar(kind: &'static str, text: impl ToString) -> Self {
+    pub fn scalar(kind: &'static str, text: impl Display) -> Self {
         Self::Scalar(Scalar { kind, text: text.to_string() })
     }
 
@@ -66,7 +69,7 @@ impl Value {
 }
 
 /// The paths of a rule that are still alive at some value: each one's position and remaining steps.
-type Paths<'a> = Vec<(usize, &'a [Step])>;
+type Paths<'a> = Vec<(usize, &'a [KeyStep])>;
 
 pub fn slice(documents: &[Value], rule: &SliceRule) -> Sliced {
     fn paths(paths: &[crate::config::KeyPath]) -> Paths<'_> {
@@ -85,6 +88,7 @@ pub fn slice(documents: &[Value], rule: &SliceRule) -> Sliced {
     Sliced { digest: slicer.hasher.finish(), unmatched: Some(slicer.unmatched.into_iter().collect()) }
 }
 
+/// Hashes the values that one rule selects.
 struct Slicer {
     hasher: Framed,
     /// The keys that lead to the value in hand.
@@ -102,7 +106,7 @@ impl Slicer {
             for key in &self.place {
                 self.hasher.field(key.kind).field(&key.text);
             }
-            keys.iter().for_each(|(position, _)| _ = self.unmatched.remove(position));
+            self.unmatched.retain(|unmatched| keys.iter().all(|(position, _)| position != unmatched));
             return self.whole(value, drop);
         }
         for (key, inner) in children(value) {
@@ -151,8 +155,8 @@ fn children(value: &Value) -> Box<dyn Iterator<Item = (Scalar, &Value)> + '_> {
 }
 
 fn step_into<'a>(paths: &Paths<'a>, key: &Scalar) -> Paths<'a> {
-    let follows = |&(position, steps): &(usize, &'a [Step])| match steps.split_first()? {
-        (Step::Name(name), _) if *name != key.text => None,
+    let follows = |&(position, steps): &(usize, &'a [KeyStep])| match steps.split_first()? {
+        (KeyStep::Name(name), _) if *name != key.text => None,
         (_, rest) => Some((position, rest)),
     };
     paths.iter().filter_map(follows).collect()

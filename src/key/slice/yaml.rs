@@ -27,6 +27,7 @@ pub fn parse(text: &str) -> Result<Vec<Value>, Unusable> {
     }
 }
 
+/// Turns the parser's events into values.
 struct Builder<'a, 'text> {
     events: &'a mut dyn Iterator<Item = Result<Event<'text>, Unusable>>,
     anchors: HashMap<usize, Value>,

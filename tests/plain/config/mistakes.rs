@@ -159,7 +159,7 @@ fn a_config_over_4_mib_is_refused() {
 
 #[test]
 fn more_than_20000_tasks_are_refused() {
-    let tasks: String = (0..20_001).map(|n| format!("[tasks.t{n}]\ncmd = ':'\n")).collect();
+    let tasks: String = (0..20_001).map(|n| format!("[tasks.t{n}]\ncmd = ':'\n")).collect::<Vec<_>>().concat();
     names_number(Project::with_config(&tasks).run("t0").refused(&["firsttry.toml"]), 20_000);
 }
 

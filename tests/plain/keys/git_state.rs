@@ -75,7 +75,9 @@ fn staging_while_the_task_runs_stores_nothing() {
 fn git_is_found_in_scripts_makefiles_and_hook_managers() {
     for cmd in ["sh list.sh", "make lint", "npm run lint", "pre-commit run -a", "python3 -m pre_commit run -a"] {
         let p = Project::with_task(&format!("cmd = 'mark check; {cmd}'"));
-        ["make", "npm", "pre-commit", "python3"].iter().for_each(|tool| _ = p.tool(tool, "true"));
+        for tool in ["make", "npm", "pre-commit", "python3"] {
+            p.tool(tool, "true");
+        }
         p.write("list.sh", "for file in $(git ls-files); do :; done\n");
         p.write("Makefile", "FILES := $(shell git ls-files)\nlint:\n\tlint $(FILES)\n");
         p.write("package.json", r#"{"scripts": {"lint": "lint-staged"}}"#).commit();

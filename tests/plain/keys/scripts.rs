@@ -162,22 +162,40 @@ fn a_makefiles_path_takes_a_variables_last_value() {
 #[test]
 fn a_makefile_that_hands_itself_ever_longer_values_is_still_cached() {
     let p = Project::with_task("cmd = 'make all'\ninputs = ['src']");
-    let rules: String =
-        (0..8).map(|it| format!("goal{it}:\n\t$(MAKE) all TO=/usr A= B=$@ FLAGS=\"$(FLAGS) -{it}\"\n")).collect();
+    let rules: String = (0..8)
+        .map(|it| format!("goal{it}:\n\t$(MAKE) all TO=/usr A= B=$@ FLAGS=\"$(FLAGS) -{it}\"\n"))
+        .collect::<Vec<_>>()
+        .concat();
     p.tool("make", "mark check").write("Makefile", format!("-include deps.mk\nall:\n{rules}")).warm();
 }
 
 #[test]
 fn a_makefile_that_calls_itself_for_many_goals_is_still_cached() {
     let p = Project::with_task("cmd = 'make all'\ninputs = ['src']");
-    let calls: String = (0..300).map(|goal| format!("\t$(MAKE) goal{goal}\n")).collect();
-    let rules: String = (0..300).map(|goal| format!("goal{goal}:\n\techo {goal}\n")).collect();
+    let calls: String = (0..300).map(|goal| format!("\t$(MAKE) goal{goal}\n")).collect::<Vec<_>>().concat();
+    let rules: String = (0..300).map(|goal| format!("goal{goal}:\n\techo {goal}\n")).collect::<Vec<_>>().concat();
     p.tool("make", "mark check").write("Makefile", format!("all:\n{calls}{rules}")).warm();
 }
 
 #[test]
 fn the_scripts_of_workspace_members_are_followed() {
     sees_lint_from("app/package.json", "npm test --workspaces", &[r#"{"scripts":{"test":"lint"}}"#]);
+}
+
+#[test]
+fn every_script_runner_is_followed_into_the_scripts_that_it_names() {
+    for command in [
+        "npm-run-all check:a",
+        "npm-run-all2 --parallel check:*",
+        "run-s 'check:a -- --quiet'",
+        "concurrently npm:check:a",
+        "concurrently -n one,two true 'pnpm:check:*(!fix)'",
+        "concurrently --raw 'npm run check:a'",
+        "conc 'true && lint src'",
+    ] {
+        let manifest = serde_json::json!({ "scripts": { "test": command, "check:a": "lint" } });
+        sees_lint_from("package.json", "npm test", &[&manifest.to_string()]);
+    }
 }
 
 #[test]

@@ -208,7 +208,8 @@ fn a_value_that_moves_between_keys_is_a_change() {
 
 #[test]
 fn yaml_aliases_that_multiply_do_not_exhaust_memory() {
-    let levels: String = (1..40).map(|n| format!("l{n}: &l{n} [*l{0}, *l{0}, *l{0}]\n", n - 1)).collect();
+    let levels: String =
+        (1..40).map(|n| format!("l{n}: &l{n} [*l{0}, *l{0}, *l{0}]\n", n - 1)).collect::<Vec<_>>().concat();
     let p = sliced("a.yaml", "keys = ['l39']");
     let run = || p.shell("ulimit -d 524288; RAYON_NUM_THREADS=2 firsttry run -j1").output();
     for seed in ["x", "y"] {

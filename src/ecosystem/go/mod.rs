@@ -1,0 +1,25 @@
+//! Go.
+
+mod detect;
+
+use super::{CheckoutSupport, Ecosystem, Facts, Tool};
+
+pub struct Go;
+
+impl CheckoutSupport for Go {}
+
+impl Ecosystem for Go {
+    fn facts(&self) -> &'static Facts {
+        &Facts { name: "go", tools: TOOLS, ..Facts::BASE }
+    }
+}
+
+#[rustfmt::skip]
+const TOOLS: &[Tool] = &[
+    Tool { names: &["go"], install: "install Go", version: &["version"], version_files: &["go.mod", "go.work"],
+        config: &["go.mod", "go.sum", "go.work", "go.work.sum"], user_config: &["%/go/env"],
+        variables: &["GOFLAGS", "GOOS", "GOARCH", "GOAMD64", "GOEXPERIMENT", "GODEBUG", "GOTOOLCHAIN", "GOWORK", "GO111MODULE", "CGO_*"], ..Tool::BASE },
+    Tool { names: &["gofmt"], install: "install Go", version: &[], ..Tool::BASE },
+    Tool { names: &["golangci-lint"], install: "install golangci-lint", starts: &["go"], config: &[".golangci.*"], config_flags: &["-c", "--config"], ..Tool::BASE },
+    Tool { names: &["staticcheck"], install: "install staticcheck", version: &["-version"], starts: &["go"], config: &["staticcheck.conf"], ..Tool::BASE },
+];

@@ -1,0 +1,3 @@
+//! The checks of a makefile.
+
+impl crate::ecosystem::Detection for super::Make {}

@@ -1,0 +1,155 @@
+//! What a script in `package.json` does, as far as its text shows.
+
+use std::collections::BTreeSet;
+
+use crate::base::text::wildcard_matches;
+use crate::ecosystem::node::scripts::{Scripts, script_pattern};
+use crate::ecosystem::node::tools::{SCRIPT_RUNNERS, is_manager};
+use crate::shell::{self, Step};
+
+/// Besides the script runners, these take a whole command as one argument.
+const TAKE_COMMANDS: &[&str] = &["sh", "bash", "cross-env-shell"];
+/// Words that may stand before the program.
+const LEAD_INS: &[&str] = &["npx", "bunx", "cross-env", "env", "c8", "nyc", "exec", "run"];
+#[rustfmt::skip]
+const WRITING_FLAGS: &[&str] = &[
+    "--fix", "--write", "--apply", "--apply-unsafe", "--updateSnapshot", "--update-snapshots",
+    "--test-update-snapshots",
+];
+const WATCHING_FLAGS: &[&str] = &["--watch", "--watchAll"];
+
+/// What keeps a script from being a check.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flaw {
+    Writes,
+    Watches,
+}
+
+/// One program that a script starts, with its arguments.
+pub struct Call {
+    pub program: String,
+    arguments: Vec<String>,
+}
+
+impl Call {
+    fn new(words: &[String]) -> Option<Self> {
+        let is_lead_in = |word: &String| {
+            word.contains('=') || word.starts_with('-') || LEAD_INS.contains(&word.as_str()) || is_manager(word)
+        };
+        let (program, arguments) = words[words.iter().position(|word| !is_lead_in(word))?..].split_first()?;
+        Some(Self { program: program.rsplit('/').next()?.to_owned(), arguments: arguments.to_vec() })
+    }
+
+    pub fn has(&self, flags: &[&str]) -> bool {
+        self.arguments.iter().any(|word| flags.contains(&word.strip_suffix("=true").unwrap_or(word)))
+    }
+
+    fn begins_with(&self, subcommands: &[&str]) -> bool {
+        self.arguments.first().is_some_and(|word| subcommands.contains(&word.as_str()))
+    }
+
+    pub fn flaw(&self) -> Option<Flaw> {
+        let (writes, watches) = match self.program.as_str() {
+            "prettier" => (self.has(&["-w"]), false),
+            "oxfmt" => (!self.has(&["--check", "--list-different"]), false),
+            "dprint" | "deno" => (self.begins_with(&["fmt"]) && !self.has(&["--check"]), false),
+            "gts" => (self.begins_with(&["fix"]), false),
+            "vue-cli-service" => (self.begins_with(&["lint"]) && !self.has(&["--no-fix"]), false),
+            "jest" | "ava" => (self.has(&["-u"]), self.program == "ava" && self.has(&["-w"])),
+            "vitest" => (self.has(&["-u", "--update"]), self.has(&["-w"]) || self.begins_with(&["watch"])),
+            "mocha" | "tsc" | "vue-tsc" => (false, self.has(&["-w"])),
+            "ng" => (false, self.begins_with(&["test"]) && !self.has(&["--watch=false", "--no-watch"])),
+            "karma" => (false, self.begins_with(&["start"]) && !self.has(&["--single-run", "--singleRun"])),
+            "cypress" => (false, self.begins_with(&["open"])),
+            "nodemon" => (false, true),
+            _ => (false, false),
+        };
+        let writes = (writes || self.has(WRITING_FLAGS)).then_some(Flaw::Writes);
+        writes.or((watches || self.has(WATCHING_FLAGS)).then_some(Flaw::Watches))
+    }
+}
+
+/// Every program that the script `name` starts, through its `pre` and `post` scripts and those it names.
+pub fn calls(scripts: &Scripts, name: &str) -> Vec<Call> {
+    let mut calls = Vec::new();
+    let (mut seen, mut pending) = (BTreeSet::new(), vec![name.to_owned()]);
+    while let Some(name) = pending.pop() {
+        let Some(text) = scripts.get(&name).filter(|_| seen.insert(name.clone())) else { continue };
+        pending.extend([format!("pre{name}"), format!("post{name}")]);
+        for words in simple_commands(text).flat_map(with_inner_commands) {
+            let named = named_scripts(scripts, &words);
+            // `npm run lint -- --fix` and `pnpm -r lint` do more than the script that they name.
+            let does_more =
+                named.is_empty() || words.iter().any(|it| it.starts_with('-') || it.starts_with("workspace"));
+            calls.extend(Call::new(&words).filter(|_| does_more));
+            pending.extend(named);
+        }
+    }
+    calls
+}
+
+fn simple_commands(text: &str) -> impl Iterator<Item = Vec<String>> {
+    shell::parse(text).into_iter().filter_map(|step| match step {
+        Step::Run(words) => Some(words.iter().map(ToString::to_string).collect()),
+        _ => None,
+    })
+}
+
+/// The command, and those that it is given whole, as `sh -c` and `concurrently` are.
+fn with_inner_commands(words: Vec<String>) -> Vec<Vec<String>> {
+    let takes_commands = words.iter().any(|word| TAKE_COMMANDS.iter().chain(SCRIPT_RUNNERS).any(|it| it == word));
+    let inner = words.iter().filter(|word| takes_commands && word.contains(' ')).flat_map(|word| simple_commands(word));
+    let mut commands: Vec<_> = inner.collect();
+    commands.push(words);
+    commands
+}
+
+fn named_scripts(scripts: &Scripts, words: &[String]) -> Vec<String> {
+    let Some(start) = words.iter().position(|word| is_manager(word) || SCRIPT_RUNNERS.contains(&word.as_str())) else {
+        return Vec::new();
+    };
+    let operands = words[start + 1..].iter().take_while(|word| *word != "--");
+    let patterns: Vec<&str> = operands.map(|word| script_pattern(word)).collect();
+    let is_named = |name: &&String| patterns.iter().any(|pattern| wildcard_matches(pattern, name.as_bytes()));
+    scripts.keys().filter(is_named).cloned().collect()
+}
+
+/// The text of the script `name` without the flags that make it write or watch. `None` unless it is
+/// a plain chain of programs, and one that is sure to give a verdict without them.
+pub fn as_check(scripts: &Scripts, name: &str) -> Option<String> {
+    let text = scripts.get(name)?;
+    let has_hooks = ["pre", "post"].iter().any(|when| scripts.contains_key(&format!("{when}{name}")));
+    if has_hooks || text.contains(['$', '`', '\n', '\0', ';', '#', '\\']) || text.contains("{file") {
+        return None;
+    }
+    let commands: Option<Vec<String>> = text.split("&&").map(|command| command_as_check(command.trim())).collect();
+    let text = commands?.join(" && ");
+    let mut changed = scripts.clone();
+    changed.insert(name.to_owned(), text.clone());
+    calls(&changed, name).iter().all(|call| call.flaw().is_none()).then_some(text)
+}
+
+fn command_as_check(text: &str) -> Option<String> {
+    let call = Call::new(&simple_commands(text).next()?);
+    let Some(call) = call.filter(|call| call.flaw().is_some()) else { return Some(text.to_owned()) };
+    if text.contains(['|', '&', '<', '>']) {
+        return None;
+    }
+    let without = |flags: &[&str], added: &str| {
+        let words = text.split(' ').filter(|word| !flags.contains(&word.strip_suffix("=true").unwrap_or(word)));
+        words.chain(Some(added).filter(|it| !it.is_empty())).collect::<Vec<_>>().join(" ")
+    };
+    Some(match call.program.as_str() {
+        "eslint" | "oxlint" | "stylelint" | "xo" | "standard" | "tslint" | "next" => without(&["--fix"], ""),
+        "biome" => without(&["--write", "--fix", "--unsafe", "--apply", "--apply-unsafe"], ""),
+        "prettier" | "oxfmt" => without(&["--write", "-w", "--check", "-c", "--list-different", "-l"], "--check"),
+        "vue-cli-service" => without(&["--fix"], "--no-fix"),
+        "jest" => without(&["--watch", "--watchAll", "-u", "--updateSnapshot"], ""),
+        "vitest" => without(&["watch", "--watch", "-w", "-u", "--update"], "--run"),
+        "mocha" | "ava" | "node" => without(&["--watch", "-w"], ""),
+        "tsc" | "vue-tsc" => without(&["--watch", "-w", "--noEmit"], "--noEmit"),
+        "ng" if call.begins_with(&["test"]) => without(&["--watch"], "--watch=false"),
+        "karma" => without(&[], "--single-run"),
+        _ => return None,
+    })
+}

@@ -1,0 +1,61 @@
+//! What firsttry knows of one tool.
+
+use super::{ALL, Ecosystem};
+
+/// A known tool: how to ask its version, and what else changes its verdict.
+///
+/// Adding a config file or a variable to one changes only the keys of those who have it.
+pub struct Tool {
+    /// The first is the name it goes by in a key.
+    pub names: &'static [&'static str],
+    /// With none, it is identified by its executable's content.
+    pub version: &'static [&'static str],
+    /// Files, looked for from the working folder upward, that change what `version` prints.
+    pub version_files: &'static [&'static str],
+    /// Its config files: a name, a name with `*`, a path, or `file#key,key` for a slice.
+    pub config: &'static [&'static str],
+    /// Flags whose value is another config file.
+    pub config_flags: &'static [&'static str],
+    /// Config files outside the project: `~/` is the home folder, `$NAME/` a variable, and
+    /// `%/` the user's config folder.
+    pub user_config: &'static [&'static str],
+    pub variables: &'static [&'static str],
+    /// The variable that a first argument of the form `+NAME` stands for.
+    pub plus_variable: Option<&'static str>,
+    /// The ecosystem whose installed packages and runtime variables reach it.
+    pub runtime: Option<&'static dyn Ecosystem>,
+    /// Other programs that it always starts.
+    pub starts: &'static [&'static str],
+    /// How to get it.
+    pub install: &'static str,
+}
+
+impl Tool {
+    /// The defaults, for the `..` of a table's entry.
+    #[rustfmt::skip]
+    pub const BASE: Self = Self {
+        names: &[], version: &["--version"], version_files: &[], config: &[], config_flags: &[], user_config: &[],
+        variables: &[], plus_variable: None, runtime: None, starts: &[], install: "",
+    };
+
+    /// The tool that a program's file name or a module's name stands for.
+    pub fn named(name: &str) -> Option<&'static Self> {
+        let name = ALL.iter().find_map(|ecosystem| ecosystem.usual_name(name)).unwrap_or(name);
+        ALL.iter().flat_map(|ecosystem| ecosystem.facts().tools).find(|tool| tool.names.contains(&name))
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.names[0]
+    }
+
+    /// The names of its config files, without their slices.
+    pub fn config_names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.config.iter().filter_map(|entry| entry.split('#').next())
+    }
+
+    /// Its own variables and its runtime's.
+    pub fn all_variables(&self) -> impl Iterator<Item = &'static str> + use<> {
+        let of_runtime = self.runtime.map(|runtime| runtime.facts().variables);
+        self.variables.iter().chain(of_runtime.unwrap_or_default()).copied()
+    }
+}

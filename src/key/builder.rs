@@ -1,0 +1,79 @@
+//! A key while it is being put together.
+
+use std::fmt::Display;
+use std::hash::Hash;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::evidence::{Evidence, Selected};
+use super::{Part, PartKind, View};
+use crate::base::OnceMap;
+use crate::ecosystem::{Inspector, Witness};
+use crate::tree::{Selector, Snapshot};
+
+/// Gathers the parts of one key, or of one tool's share of it, with the evidence that they rest on.
+pub struct KeyBuilder<'a> {
+    pub view: &'a View<'a>,
+    pub disk: Inspector<'a>,
+    pub parts: Vec<Part>,
+    evidence: Evidence,
+}
+
+/// Parts that several tasks' keys share, with the stamps that they rest on.
+#[derive(Clone)]
+pub struct SharedParts {
+    parts: Vec<Part>,
+    witnesses: Vec<Arc<[Witness]>>,
+    problem: Option<String>,
+}
+
+impl<'a> KeyBuilder<'a> {
+    pub fn new(view: &'a View<'a>) -> Self {
+        let disk = Inspector::new(view.workspace, &view.snapshot, view.runner);
+        Self { view, disk, parts: Vec::new(), evidence: Evidence::default() }
+    }
+
+    pub fn root(&self) -> &'a Path {
+        self.disk.root()
+    }
+
+    pub fn add(&mut self, kind: PartKind, name: impl Display, value: impl Display) {
+        self.parts.push(Part::new(kind, name, value));
+    }
+
+    /// The repository's files, of which the key will take those that `selector` matches.
+    pub fn repository(&mut self, selector: &Selector) -> Snapshot {
+        let snapshot = self.view.snapshot.clone();
+        self.select(Selected { selector: selector.clone(), snapshot, has_ignored: false })
+    }
+
+    /// The files that `selector` matches, ignored or not.
+    pub fn with_ignored(&mut self, selector: &Selector) -> Snapshot {
+        let snapshot = self.view.workspace.scan_selected(selector);
+        self.select(Selected { selector: selector.clone(), snapshot, has_ignored: true })
+    }
+
+    fn select(&mut self, selected: Selected) -> Snapshot {
+        self.evidence.selections.push_mut(selected).snapshot.clone()
+    }
+
+    /// Adds what `build` finds, which runs once for all tasks that ask `shared` for `id`. It must select no files.
+    pub fn add_shared<K: Eq + Hash>(&mut self, shared: &OnceMap<K, SharedParts>, id: K, build: impl FnOnce(&mut Self)) {
+        let found = shared.get(id, || {
+            let mut builder = Self::new(self.view);
+            build(&mut builder);
+            let (parts, evidence, problem) = builder.finish();
+            SharedParts { parts, witnesses: evidence.witnesses, problem }
+        });
+        self.parts.extend(found.parts);
+        self.evidence.witnesses.extend(found.witnesses);
+        self.disk.problem = self.disk.problem.take().or(found.problem);
+    }
+
+    pub fn finish(mut self) -> (Vec<Part>, Evidence, Option<String>) {
+        if !self.disk.witnesses.is_empty() {
+            self.evidence.witnesses.push(self.disk.witnesses.into());
+        }
+        (self.parts, self.evidence, self.disk.problem)
+    }
+}
