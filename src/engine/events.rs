@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use super::TaskResult;
+use super::outcome::TaskResult;
 use crate::config::Task;
 use crate::tree::Hashed;
 
+/// Something that has happened in a run.
 #[derive(Clone, Copy)]
 pub enum Event<'a> {
     /// Sent every few megabytes while file contents are being read.
@@ -23,7 +24,7 @@ pub enum Event<'a> {
     Finished(&'a TaskResult),
 }
 
-/// Hears events from several threads at once.
+/// A receiver of events, which come from several threads at once.
 pub trait Listener: Send + Sync {
     fn hear(&self, event: Event);
 }

@@ -4,18 +4,12 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::options::Mode;
 use crate::base::Digest;
 use crate::config::{Task, TaskId};
 use crate::exec::{Exit, Log};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Mode {
-    #[default]
-    Run,
-    VerifyOnly,
-    DryRun,
-}
-
+/// How a task ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
@@ -27,6 +21,7 @@ pub enum Status {
     Unverified,
 }
 
+/// What the cache did for a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum CacheUse {
@@ -35,6 +30,7 @@ pub enum CacheUse {
     Off,
 }
 
+/// What became of one task.
 pub struct TaskResult {
     pub id: TaskId,
     /// `None` for a task that only groups others.
@@ -82,6 +78,11 @@ impl TaskResult {
         }
     }
 
+    /// The result of a task that the user asked to skip.
+    pub(super) fn skipped(task: &Task) -> Self {
+        Self { is_excused: true, ..Self::new(task, Status::Skipped, Some("FIRSTTRY_SKIP names it".into())) }
+    }
+
     /// The result of a task whose processes ended with `exit`.
     pub(super) fn of_exit(task: &Task, exit: Exit, reason: String) -> Self {
         let (status, code) = match exit {
@@ -103,6 +104,8 @@ impl TaskResult {
     }
 }
 
+/// What became of a whole run.
+#[allow(clippy::struct_field_names, reason = "a zero-run is a term of its own")]
 pub struct Run {
     pub mode: Mode,
     pub is_zero_run: bool,
@@ -113,6 +116,10 @@ pub struct Run {
 }
 
 impl Run {
+    pub(super) fn new(mode: Mode, fingerprint: Digest, tasks: Vec<TaskResult>) -> Self {
+        Self { mode, is_zero_run: false, fingerprint, duration: Duration::ZERO, tasks }
+    }
+
     pub fn is_green(&self) -> bool {
         self.tasks.iter().all(TaskResult::is_acceptable)
     }

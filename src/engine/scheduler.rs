@@ -1,131 +1,132 @@
-//! Runs the selection: each task as soon as its own predecessors have passed.
+//! Runs the selection on a pool of threads: each task as soon as its own predecessors have passed.
 
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
-use std::thread::Scope;
+use std::thread::{Builder, Scope};
+use std::time::Duration;
 
-use super::board::{Board, Work};
-use super::session::Trace;
-use super::{Event, Run, Session, Status, TaskResult};
+use super::context::Context;
+use super::events::Event;
+use super::keys::{DependencyState, Keys};
+use super::lookup::{PARALLEL_LOOKUPS, look_up};
+use super::outcome::{Run, Status, TaskResult};
+use super::queue::{Slot, WhenIdle, Work, WorkQueue};
+use super::record;
+use super::task_run::TaskRun;
 use crate::base::{Error, Result, interrupt, lock};
-use crate::config::{Task, TaskIndex};
+use crate::config::TaskIndex;
 use crate::graph::Schedule;
 use crate::key;
 use crate::store::Usage;
 
-/// Lookups in a shared cache that may be under way beside the running tasks.
-pub(super) const LOOK_AHEAD: usize = 12;
 /// Each holds a task's lock open, and the usual limit on open files is as low as 256.
-const MAX_STAND_INS: usize = 96;
+const MAX_EXTRA_WORKERS: usize = 96;
 
-pub struct Scheduler<'s, 'a> {
-    pub session: &'s Session<'a>,
-    pub board: Board<'s>,
-    pub traces: Vec<OnceLock<Trace>>,
-    pub usage: Usage,
-    /// The epoch at which a process last ended.
-    pub last_exit: AtomicU64,
-    stand_ins: AtomicUsize,
+/// What the worker threads share.
+struct Scheduler<'s, 'a> {
+    keys: Keys<'s, 'a>,
+    queue: WorkQueue<'s>,
+    usage: &'s Usage,
+    extra_workers: AtomicUsize,
+    /// By task.
     results: Mutex<Vec<Option<TaskResult>>>,
     error: OnceLock<Error>,
 }
 
-impl Session<'_> {
-    pub(super) fn execute(&self) -> Result<Run> {
-        let (tasks, order) = (&self.engine.config.tasks, &self.selection.order);
-        let selected: Vec<&Task> = order.iter().map(|&index| &tasks[index]).collect();
-        let view = self.views.latest().view;
-        selected.iter().try_for_each(|task| key::check_slices(task, &view))?;
-        self.emit(Event::Scheduled(&selected));
-
-        let usage = self.engine.store.local.as_ref().map(|local| local.usage()).unwrap_or_default();
-        let schedule =
-            Schedule::new(tasks, &self.selection, |task| usage.tasks.get(task.id.as_str()).map_or(0, |it| it.usual_ms));
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let jobs = self.options.jobs.or(self.engine.config.settings.jobs).unwrap_or_else(cores).clamp(1, 1024);
-        let looks_ahead = !self.options.no_cache && self.engine.store.has_remote();
-        let scheduler = Scheduler {
-            session: self,
-            board: Board::new(
-                schedule,
-                jobs,
-                if looks_ahead { tasks.iter().map(|it| it.cmd.is_some()).collect() } else { Vec::new() },
-            ),
-            traces: self.new_traces(),
-            usage,
-            last_exit: AtomicU64::new(0),
-            stand_ins: AtomicUsize::new(0),
-            results: Mutex::new(tasks.iter().map(|_| None).collect()),
-            error: OnceLock::new(),
-        };
-        let workers = (jobs + if looks_ahead { LOOK_AHEAD } else { 0 }).min(order.len());
-        std::thread::scope(|scope| {
-            for _ in 1..workers {
-                // With fewer threads the run is slower, and no less right.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || scheduler.work(scope, false));
-            }
-            scheduler.work(scope, false);
-        });
-
-        scheduler.error.into_inner().map_or(Ok(()), Err)?;
-        let mut results = lock(&scheduler.results);
-        let results: Vec<TaskResult> = order.iter().filter_map(|&index| results[index].take()).collect();
-        self.record_run(&results);
-        Ok(self.conclude(results, false))
+pub fn run(context: &Context) -> Result<Run> {
+    let (tasks, order, options) = (&context.config.tasks, &context.selection.order, context.options);
+    let selected = context.selected_tasks();
+    for task in &selected {
+        key::check_slices(task, &context.views.latest().view)?;
     }
+    context.emit(Event::Scheduled(&selected));
+
+    let usage = context.store.local.as_ref().map(crate::store::LocalCache::usage).unwrap_or_default();
+    let schedule = Schedule::new(tasks, &context.selection, |task| usage.usual_ms(&task.id));
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let jobs = options.jobs.or(context.config.settings.jobs).unwrap_or_else(cores).clamp(1, 1024);
+    let looks_ahead = !options.no_cache && context.store.has_remote();
+    let to_look_ahead = order.iter().copied().filter(|&index| looks_ahead && tasks[index].cmd.is_some()).collect();
+    let scheduler = Scheduler {
+        keys: Keys::new(context),
+        queue: WorkQueue::new(schedule, jobs, to_look_ahead),
+        usage: &usage,
+        extra_workers: AtomicUsize::new(0),
+        results: Mutex::new(tasks.iter().map(|_| None).collect()),
+        error: OnceLock::new(),
+    };
+    let workers = (jobs + if looks_ahead { PARALLEL_LOOKUPS } else { 0 }).min(order.len());
+    std::thread::scope(|scope| {
+        for _ in 1..workers {
+            // With fewer threads the run is slower, and no less right.
+            let _ = Builder::new().spawn_scoped(scope, || scheduler.work(scope, WhenIdle::Wait));
+        }
+        scheduler.work(scope, WhenIdle::Wait);
+    });
+
+    if let Some(error) = scheduler.error.into_inner() {
+        return Err(error);
+    }
+    let mut results = lock(&scheduler.results);
+    let results: Vec<TaskResult> = order.iter().filter_map(|&index| results[index].take()).collect();
+    record::store_run(context, &results);
+    Ok(Run::new(options.mode, context.views.latest().view.snapshot.fingerprint(), results))
 }
 
 impl Scheduler<'_, '_> {
-    /// A stand-in works while others wait for their passes to be checked, and leaves when it finds nothing to do.
-    fn work<'t>(&'t self, scope: &'t Scope<'t, '_>, is_stand_in: bool) {
-        while let Some(work) = self.board.next(is_stand_in) {
+    fn work<'t>(&'t self, scope: &'t Scope<'t, '_>, when_idle: WhenIdle) {
+        while let Some(work) = self.queue.next(when_idle) {
             match work {
-                Work::LookAhead(index) => drop(self.look_up(index, self.epoch_before(index))),
-                Work::Perform(index, slot) => {
-                    let mut slot = Some(slot);
-                    let mut give_up_slot = || {
-                        slot.take();
-                        self.call_stand_in(scope);
-                    };
-                    let (result, trace) = self.perform(index, &mut give_up_slot).unwrap_or_else(|error| {
-                        if interrupt::received().is_none() {
-                            let _ = self.error.set(error);
-                        }
-                        self.session.cancel();
-                        (TaskResult::new(self.session.task(index), Status::Cancelled, None), Trace::default())
-                    });
-                    let _ = self.traces[index].set(trace);
-                    self.finish(index, result);
+                Work::Run(index, slot) => self.run_task(scope, index, slot),
+                Work::LookAhead(index) => {
+                    // The shared cache remembers its answer for the task's own turn.
+                    let _ = look_up(&self.keys, index, self.keys.context.views.since(self.keys.epoch_before(index)));
                 }
             }
         }
     }
 
-    /// Many short tasks can so run during one scan, and share the next.
-    fn call_stand_in<'t>(&'t self, scope: &'t Scope<'t, '_>) {
-        let hire = |count: usize| (count < MAX_STAND_INS).then_some(count + 1);
-        if self.board.lacks_a_worker() && self.stand_ins.fetch_update(SeqCst, SeqCst, hire).is_ok() {
-            let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
-                self.work(scope, true);
-                self.stand_ins.fetch_sub(1, SeqCst);
+    fn run_task<'t>(&'t self, scope: &'t Scope<'t, '_>, index: TaskIndex, slot: Slot) {
+        let (context, task, mut slot) = (self.keys.context, self.keys.context.task(index), Some(slot));
+        let usual = Some(Duration::from_millis(self.usage.usual_ms(&task.id))).filter(|usual| !usual.is_zero());
+        let ran = TaskRun { keys: &self.keys, queue: &self.queue, index, usual }.run(&mut || {
+            slot.take();
+            self.add_worker(scope);
+        });
+        let (result, state) = ran.unwrap_or_else(|error| {
+            if interrupt::received().is_none() {
+                let _ = self.error.set(error);
+            }
+            context.cancel();
+            (TaskResult::new(task, Status::Cancelled, None), DependencyState::default())
+        });
+        self.keys.finish(index, state);
+
+        let successors_go_on = result.is_acceptable();
+        let status = if result.status == Status::Cancelled { Status::Cancelled } else { Status::Skipped };
+        self.publish(index, result);
+        for blocked in self.queue.finish(index, successors_go_on) {
+            let reason = format!("{} did not pass", task.id);
+            self.publish(blocked, TaskResult::new(context.task(blocked), status, Some(reason)));
+        }
+    }
+
+    /// Fills a slot whose worker is still checking a pass. Many short tasks can so run during one scan,
+    /// and share the next.
+    fn add_worker<'t>(&'t self, scope: &'t Scope<'t, '_>) {
+        let one_more = |count: usize| (count < MAX_EXTRA_WORKERS).then_some(count + 1);
+        if self.queue.lacks_a_worker() && self.extra_workers.fetch_update(SeqCst, SeqCst, one_more).is_ok() {
+            let _ = Builder::new().spawn_scoped(scope, move || {
+                self.work(scope, WhenIdle::Leave);
+                self.extra_workers.fetch_sub(1, SeqCst);
             });
         }
     }
 
-    fn finish(&self, index: TaskIndex, result: TaskResult) {
-        let (goes_on, was_cancelled) = (result.is_acceptable(), result.status == Status::Cancelled);
-        self.publish(index, result);
-        for skipped in self.board.finish(index, goes_on) {
-            let status = if was_cancelled { Status::Cancelled } else { Status::Skipped };
-            let reason = format!("{} did not pass", self.session.task(index).id);
-            self.publish(skipped, TaskResult::new(self.session.task(skipped), status, Some(reason)));
-        }
-    }
-
     fn publish(&self, index: TaskIndex, mut result: TaskResult) {
-        self.session.emit(Event::Finished(&result));
-        if result.status == Status::Passed {
-            result.log.iter_mut().for_each(crate::exec::Log::release);
+        self.keys.context.emit(Event::Finished(&result));
+        if let (Status::Passed, Some(log)) = (result.status, &mut result.log) {
+            log.release();
         }
         lock(&self.results)[index] = Some(result);
     }

@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::base::lock;
-use crate::exec::Asker;
+use crate::exec::ProcessRunner;
 use crate::key::View;
 use crate::tree::Workspace;
 
-/// Counts the disturbances so far. A view has seen those up to its own epoch.
+/// A count of the times that the world may have changed. A view has seen those up to its own epoch.
 pub type Epoch = u64;
 
+/// A view, and when it was taken.
 #[derive(Clone)]
 pub struct Moment<'a> {
     pub view: Arc<View<'a>>,
@@ -20,28 +21,47 @@ pub struct Moment<'a> {
     pub taken: Instant,
 }
 
+/// The source of views for one run.
 pub struct Views<'a> {
     workspace: &'a Workspace,
     latest: Mutex<Moment<'a>>,
     renewing: Mutex<()>,
     epoch: AtomicU64,
+    last_exit: AtomicU64,
 }
 
 impl<'a> Views<'a> {
     pub fn new(workspace: &'a Workspace) -> Self {
-        Self { workspace, latest: Mutex::new(take(workspace, 0)), renewing: Mutex::new(()), epoch: AtomicU64::new(0) }
+        let (epoch, last_exit) = (AtomicU64::new(0), AtomicU64::new(0));
+        Self { workspace, latest: Mutex::new(take(workspace, 0)), renewing: Mutex::new(()), epoch, last_exit }
     }
 
     /// Notes that the world may have changed. A view of the returned epoch is taken after this call.
-    pub fn disturb(&self) -> Epoch {
+    pub fn invalidate(&self) -> Epoch {
         self.epoch.fetch_add(1, SeqCst) + 1
+    }
+
+    /// Notes that a process has ended, and may have changed anything.
+    pub fn note_exit(&self) -> Epoch {
+        let epoch = self.invalidate();
+        self.last_exit.fetch_max(epoch, SeqCst);
+        epoch
+    }
+
+    pub fn last_exit(&self) -> Epoch {
+        self.last_exit.load(SeqCst)
+    }
+
+    /// A view taken after this call.
+    pub fn renew(&self) -> Moment<'a> {
+        self.since(self.invalidate())
     }
 
     pub fn latest(&self) -> Moment<'a> {
         lock(&self.latest).clone()
     }
 
-    /// A view taken after every disturbance so far.
+    /// A view taken after every change noted so far.
     pub fn current(&self) -> Moment<'a> {
         self.since(self.epoch.load(SeqCst))
     }
@@ -65,5 +85,5 @@ impl<'a> Views<'a> {
 }
 
 fn take(workspace: &Workspace, epoch: Epoch) -> Moment<'_> {
-    Moment { view: Arc::new(View::new(workspace, &Asker)), epoch, taken: Instant::now() }
+    Moment { view: Arc::new(View::new(workspace, &ProcessRunner)), epoch, taken: Instant::now() }
 }

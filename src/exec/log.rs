@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 const KEPT_IN_MEMORY: usize = 256 << 10;
 
+/// A log that is being written.
 pub struct LogWriter {
     /// `None` once a write has failed.
     file: Option<File>,

@@ -25,6 +25,7 @@ pub fn nesting_depth() -> u32 {
     std::env::var(DEPTH_VARIABLE).ok().and_then(|depth| depth.parse().ok()).unwrap_or(0)
 }
 
+/// How a process ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     /// For death by signal N, 128 + N; for a program that could not start, 127 or 126.
@@ -34,6 +35,7 @@ pub enum Exit {
     Cancelled,
 }
 
+/// A command that is ready to run.
 pub struct Process<'a> {
     pub argv: &'a [OsString],
     pub environment: &'a Environment,
@@ -98,12 +100,14 @@ impl Process<'_> {
         environment.set(DEPTH_VARIABLE, nesting_depth().saturating_add(1).to_string());
         if terminal.is_some() {
             // Nobody could answer a pager.
-            ["PAGER", "GIT_PAGER"].into_iter().for_each(|name| environment.set(name, "cat"));
+            environment.set("PAGER", "cat");
+            environment.set("GIT_PAGER", "cat");
         }
         let (out, out_writer) = terminal.map_or_else(pipe, Ok)?;
-        let (err, err_writer) = match errors_apart {
-            true => pipe().map(|(reader, writer)| (Some(reader), writer))?,
-            false => (None, out_writer.try_clone()?),
+        let (err, err_writer) = if errors_apart {
+            pipe().map(|(reader, writer)| (Some(reader), writer))?
+        } else {
+            (None, out_writer.try_clone()?)
         };
         let command = duct::cmd(program, arguments)
             .dir(cwd)
@@ -158,7 +162,9 @@ impl Process<'_> {
             }
         }
         let mut left = LAST_OUTPUT;
-        while let Some(count @ 1..) = Some(forward(streams, &mut buffer, Duration::ZERO)).filter(|_| left > 0) {
+        while left > 0
+            && let count @ 1.. = forward(streams, &mut buffer, Duration::ZERO)
+        {
             left = left.saturating_sub(count);
         }
         match stopped {
@@ -200,7 +206,7 @@ fn has_exited(process: Pid) -> bool {
 fn forward(streams: &mut [Stream], buffer: &mut [u8], wait: Duration) -> usize {
     let mut polled: Vec<PollFd> =
         streams.iter().filter_map(|it| Some(PollFd::new(it.source.as_ref()?, PollFlags::IN))).collect();
-    let _ = rustix::event::poll(&mut polled, Some(&Timespec { tv_sec: 0, tv_nsec: wait.subsec_nanos() as _ }));
+    let _ = rustix::event::poll(&mut polled, Timespec::try_from(wait).ok().as_ref());
     let ready: Vec<bool> = polled.iter().map(|it| !it.revents().is_empty()).collect();
     let mut total = 0;
     for (stream, _) in streams.iter_mut().filter(|it| it.source.is_some()).zip(ready).filter(|(_, ready)| *ready) {

@@ -7,3 +7,6 @@ mod shard;
 pub use schedule::Schedule;
 pub use selection::Selection;
 pub use shard::{MAX_SHARDS, Shard};
+
+#[cfg(test)]
+mod tests;

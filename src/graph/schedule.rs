@@ -6,6 +6,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::Selection;
 use crate::config::{Task, TaskIndex};
 
+/// Where a task is in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     /// This many predecessors have yet to pass; at least one.
@@ -18,6 +19,7 @@ enum State {
     Done,
 }
 
+/// The state of every selected task, and which of them is the most urgent.
 pub struct Schedule<'a> {
     tasks: &'a [Task],
     selection: &'a Selection,

@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 use crate::config::{Task, TaskIndex};
 
+/// The selected tasks, in an order in which they can run.
 pub struct Selection {
     /// Predecessors first; otherwise in the order of the config.
     pub order: Vec<TaskIndex>,

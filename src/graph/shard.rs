@@ -8,6 +8,7 @@ use crate::config::{Task, TaskIndex};
 
 pub const MAX_SHARDS: u32 = 1024;
 
+/// One of several machines that share a run: `--shard 2/4`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
     /// From 1 to `count`.
@@ -15,7 +16,7 @@ pub struct Shard {
     pub count: u32,
 }
 
-/// What one shard is asked for. It also runs, whole, all that these tasks need.
+/// The tasks that one shard is asked for. It also runs, whole, all that they need.
 #[derive(Default)]
 pub struct Share {
     pub tasks: Vec<TaskIndex>,

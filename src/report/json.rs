@@ -10,6 +10,7 @@ use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
 
 pub const SCHEMA_VERSION: u32 = 1;
 
+/// The whole of `report.json`.
 #[derive(Serialize)]
 struct Report<'a> {
     schema_version: u32,
@@ -20,6 +21,7 @@ struct Report<'a> {
     tasks: Vec<TaskReport<'a>>,
 }
 
+/// One task in the report.
 #[derive(Serialize)]
 struct TaskReport<'a> {
     id: &'a str,

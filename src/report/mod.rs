@@ -18,6 +18,7 @@ use crate::engine::{Listener, Run};
 use crate::exec::nesting_depth;
 use output::Filter;
 
+/// How much a run prints.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
     /// Failures only.
@@ -27,6 +28,7 @@ pub enum Verbosity {
     Verbose,
 }
 
+/// The settings that decide how a run is shown.
 #[derive(Clone, Debug)]
 pub struct Style {
     pub verbosity: Verbosity,
@@ -45,7 +47,7 @@ impl Style {
     }
 }
 
-/// Shows a run as it goes, and then its verdict.
+/// A listener that shows a run as it goes, and then its verdict.
 pub trait Display: Listener {
     fn conclude(&self, run: &Run);
 
@@ -94,8 +96,9 @@ pub fn print_output<T>(style: &Style, write: impl FnOnce(&mut dyn Write) -> T) -
 pub fn relay_output<T>(style: &Style, write: impl FnOnce(&mut dyn Write) -> T) -> T {
     let filter = Filter { keeps_color: style.color, is_for_screen: std::io::stderr().is_terminal() };
     let mut stderr = actions::Guarded::new(std::io::stderr());
-    match actions::is_host() {
-        true => actions::without_commands(&mut stderr, |out| filter.apply(out, write)),
-        false => filter.apply(&mut stderr, write),
+    if actions::is_host() {
+        actions::without_commands(&mut stderr, |out| filter.apply(out, write))
+    } else {
+        filter.apply(&mut stderr, write)
     }
 }

@@ -17,6 +17,7 @@ const LONGEST_LINE: usize = 16 << 10;
 /// How much is still shown after a signal. Ctrl-C must be able to stop a flood.
 const AFTER_INTERRUPT: usize = 256 << 10;
 
+/// The rules for what gets through of a task's output.
 #[derive(Clone, Copy)]
 pub struct Filter {
     pub keeps_color: bool,
@@ -49,6 +50,7 @@ pub fn excerpt(log: &Log, limit: u64) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
+/// Where the filter is in an escape sequence.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Text,
@@ -60,6 +62,7 @@ enum State {
     String,
 }
 
+/// A writer that applies a [`Filter`].
 struct Filtered<'a> {
     filter: Filter,
     out: &'a mut dyn Write,
@@ -94,7 +97,9 @@ impl<'a> Filtered<'a> {
 
     fn text(&mut self, text: &[u8]) {
         if self.filter.is_for_screen {
-            text.iter().for_each(|&byte| self.draw(byte));
+            for &byte in text {
+                self.draw(byte);
+            }
         } else if let Some(&last) = text.last() {
             self.pending.extend_from_slice(text);
             (self.line_start, self.last) = (self.pending.len(), last);

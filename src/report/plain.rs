@@ -14,6 +14,7 @@ use crate::engine::{CacheUse, Event, Listener, Mode, Run, Status, TaskResult};
 
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 
+/// The display that prints plain lines.
 pub struct Plain {
     pub(super) style: Style,
     last_progress: Mutex<Instant>,
@@ -28,7 +29,7 @@ impl Plain {
         line(source, tone, text, self.style.color)
     }
 
-    fn say(&self, lines: String) {
+    fn say(&self, lines: &str) {
         if self.style.verbosity > Verbosity::Quiet {
             let _ = Guarded::new(std::io::stderr().lock()).write_all(lines.as_bytes());
         }
@@ -81,9 +82,9 @@ impl Plain {
     }
 
     /// The results that no event has told of, if `-v` asks for them.
-    pub(super) fn untold<'a>(&self, run: &'a Run) -> &'a [TaskResult] {
-        let was_surveyed = run.is_zero_run || run.mode == Mode::VerifyOnly;
-        if was_surveyed && self.style.verbosity == Verbosity::Verbose { &run.tasks } else { &[] }
+    pub(super) fn unannounced<'a>(&self, run: &'a Run) -> &'a [TaskResult] {
+        let only_looked_up = run.is_zero_run || run.mode == Mode::VerifyOnly;
+        if only_looked_up && self.style.verbosity == Verbosity::Verbose { &run.tasks } else { &[] }
     }
 }
 
@@ -94,22 +95,22 @@ impl Listener for Plain {
                 let mut last = lock(&self.last_progress);
                 if last.elapsed() >= PROGRESS_EVERY {
                     *last = Instant::now();
-                    self.say(self.line("[cache]", Tone::Faint, &format!("Hashed {} so far", summary::hashed(hashed))));
+                    self.say(&self.line("[cache]", Tone::Faint, &format!("Hashed {} so far", summary::hashed(hashed))));
                 }
             }
             Event::Warning(text) => {
-                self.say(format!("{} {}\n", Tone::Caution.paint("warning:", self.style.color), one_line(text)));
+                self.say(&format!("{} {}\n", Tone::Caution.paint("warning:", self.style.color), one_line(text)));
             }
             Event::Scheduled(_) => {}
             Event::Waiting(task) => {
                 let text = format!("Waiting for {}, which another run is doing", task.id);
-                self.say(self.line("[executor]", Tone::Caution, &text));
+                self.say(&self.line("[executor]", Tone::Caution, &text));
             }
             Event::Started { task, reason, .. } => {
                 let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
                 let miss = self.line("[cache]", Tone::Plain, &format!("Miss {}: {}", task.id, one_line(reason)));
                 self.say(
-                    miss + &self.line("[executor]", Tone::Busy, &format!("Running {}: {}", task.id, one_line(&cmd))),
+                    &(miss + &self.line("[executor]", Tone::Busy, &format!("Running {}: {}", task.id, one_line(&cmd)))),
                 );
             }
             Event::Finished(task) => self.finished(task),
@@ -119,7 +120,7 @@ impl Listener for Plain {
 
 impl Display for Plain {
     fn conclude(&self, run: &Run) {
-        self.untold(run).iter().for_each(|task| self.finished(task));
+        self.unannounced(run).iter().for_each(|task| self.finished(task));
         print_verdict(run, &self.style);
     }
 }

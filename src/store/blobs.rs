@@ -10,12 +10,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::{Digest, sealed};
 
+/// The name of a stored log or output: its digest and size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Blob {
     pub digest: Digest,
     pub size: u64,
 }
 
+/// The folder of blobs.
 #[derive(Clone)]
 pub struct Blobs {
     folder: PathBuf,

@@ -7,18 +7,18 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use super::local::{folders_in, is_ours, is_temporary, remove_if_present, remove_stored_files};
-use super::{Local, Pass};
+use super::{LocalCache, Pass};
 use crate::base::{lock, now_ms, sealed};
 use crate::config::{CacheLimits, TaskId};
 
 /// The journal's totals drift when runs are killed, so they are checked this often.
-const RECOUNT_AFTER: Duration = Duration::from_secs(86_400);
+const RECOUNT_AFTER: Duration = Duration::from_hours(24);
 /// A blob that no pass holds may be one whose pass another run is about to write.
-const ORPHAN_GRACE: Duration = Duration::from_secs(600);
+const ORPHAN_GRACE: Duration = Duration::from_mins(10);
 /// Stamps of a checkout, and notes of a revoked pass, that have lain this long are let go.
-const FORGET_AFTER: Duration = Duration::from_secs(60 * 86_400);
+const FORGET_AFTER: Duration = Duration::from_hours(60 * 24);
 
-/// What the cache holds.
+/// A count of what the cache holds.
 #[derive(Default)]
 pub struct Inventory {
     pub entries: u64,
@@ -27,6 +27,7 @@ pub struct Inventory {
     pub tasks: BTreeMap<String, (u64, u64)>,
 }
 
+/// A file in the cache.
 struct Stored {
     path: PathBuf,
     size: u64,
@@ -34,6 +35,7 @@ struct Stored {
     idle: Duration,
 }
 
+/// A pass, or the per-file passes of one context, with the blobs that it holds.
 struct Entry {
     file: Stored,
     /// Since it ran.
@@ -41,6 +43,7 @@ struct Entry {
     blobs: HashSet<PathBuf>,
 }
 
+/// A listing of the whole cache.
 struct Contents {
     /// Least recently used first.
     entries: Vec<Entry>,
@@ -48,7 +51,7 @@ struct Contents {
     blobs: HashMap<PathBuf, (Stored, u64)>,
 }
 
-impl Local {
+impl LocalCache {
     /// Evicts if the journal says that a limit has been passed. Otherwise the cache is not even listed.
     pub fn evict_if_due(&self, limits: CacheLimits) -> io::Result<()> {
         let usage = self.usage();
@@ -135,7 +138,9 @@ impl Local {
             .map(|folder| (folder, Duration::MAX));
         let passing = self.stamp_folders().map(|folder| (folder, FORGET_AFTER));
         let revoked = files_in(&self.folder().join("revoked")).filter(|note| is_ours(&note.path));
-        revoked.filter(|note| note.idle > FORGET_AFTER).for_each(|note| _ = fs::remove_file(note.path));
+        for note in revoked.filter(|note| note.idle > FORGET_AFTER) {
+            let _ = fs::remove_file(note.path);
+        }
         for (folder, keep_for) in lasting.chain(passing) {
             for file in files_in(&folder)
                 .filter(|file| file.idle > if is_temporary(&file.path) { ORPHAN_GRACE } else { keep_for })
@@ -157,7 +162,9 @@ impl Local {
                 let pass = is_pass.then(|| Pass::decode(&sealed::read(&file.path).ok()?)).flatten();
                 let held: HashSet<PathBuf> =
                     pass.iter().flat_map(Pass::blobs).map(|blob| self.blobs.path(blob)).collect();
-                held.iter().for_each(|path| blobs.get_mut(path).into_iter().for_each(|(_, holders)| *holders += 1));
+                for path in &held {
+                    blobs.entry(path.clone()).and_modify(|(_, holders)| *holders += 1);
+                }
                 let age = pass.map_or(file.idle, |pass| Duration::from_millis(now_ms().saturating_sub(pass.ran_at_ms)));
                 entries.push(Entry { file, age, blobs: held });
             }

@@ -6,13 +6,14 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::Local;
+use super::LocalCache;
 use super::local::remove_if_present;
 use crate::base::{Digest, sealed};
 use crate::config::TaskId;
 
 const FORMAT: u32 = 1;
 
+/// The tree and keys of the last green run, with which the zero-run compares.
 #[derive(PartialEq, Serialize, Deserialize)]
 pub struct LastGreen {
     pub fingerprint: Digest,
@@ -20,7 +21,7 @@ pub struct LastGreen {
     pub keys: BTreeMap<TaskId, Digest>,
 }
 
-impl Local {
+impl LocalCache {
     fn last_green_file(&self) -> PathBuf {
         self.folder().join("last_green_run.json")
     }

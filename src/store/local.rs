@@ -20,7 +20,8 @@ const REVOCATION_FORMAT: u32 = 1;
 /// Hex digits of each half in a file's name. The file holds the halves whole.
 const NAME_DIGITS: usize = 32;
 
-pub struct Local {
+/// A cache folder on this machine, and what this run has added to it.
+pub struct LocalCache {
     folder: PathBuf,
     pub blobs: Blobs,
     /// The entries that this run stored or used, which eviction spares.
@@ -30,7 +31,7 @@ pub struct Local {
     damaged: Mutex<Option<PathBuf>>,
 }
 
-impl Local {
+impl LocalCache {
     pub fn new(folder: &Path) -> Self {
         Self {
             folder: folder.to_owned(),
@@ -103,7 +104,7 @@ impl Local {
     fn mark_used(&self, file: PathBuf) {
         // The system's clock is finer than the file system's, and so orders quick runs too.
         let since = std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        let now = Timespec { tv_sec: since.as_secs() as _, tv_nsec: since.subsec_nanos() as _ };
+        let now = Timespec::try_from(since).unwrap_or_default();
         let _ = rustix::fs::utimensat(
             rustix::fs::CWD,
             &file,
@@ -171,13 +172,12 @@ impl Local {
     }
 }
 
-impl Source for Local {
+impl Source for LocalCache {
     fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
-        let files = match query.any_toolchain {
-            true => {
-                self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).map(|it| it.path()).collect()
-            }
-            false => vec![self.pass_file(query.key)],
+        let files = if query.any_toolchain {
+            self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).map(|it| it.path()).collect()
+        } else {
+            vec![self.pass_file(query.key)]
         };
         let mut passes: Vec<Pass> = files.iter().filter_map(|file| self.load(file, Pass::decode)).collect();
         passes.sort_by_key(|pass| std::cmp::Reverse(pass.ran_at_ms));

@@ -4,6 +4,7 @@
 
 mod blobs;
 mod evict;
+mod file_passes;
 mod last_green;
 mod local;
 mod lock;
@@ -12,27 +13,29 @@ mod pass;
 pub mod remote;
 mod siblings;
 mod usage;
-mod verdicts;
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub use blobs::{Blob, Blobs};
+pub use file_passes::FilePasses;
 pub use last_green::LastGreen;
-pub use local::Local;
+pub use local::LocalCache;
+pub use local::LocalCache as Local; // TEMPORARY
 pub use lock::TaskLock;
 pub use pass::{Output, OutputKind, Pass};
 pub use usage::{TaskUsage, Usage};
-pub use verdicts::Verdicts;
 
 use crate::base::{Environment, Result};
 use crate::config::Config;
 use crate::key::Key;
 use crate::tree::Workspace;
 
+/// A function that shows the user a warning.
 pub type Warn = Arc<dyn Fn(String) + Send + Sync>;
 
+/// A request for the passes under a key.
 #[derive(Clone, Copy)]
 pub struct Query<'a> {
     pub key: &'a Key,
@@ -82,12 +85,13 @@ pub trait Source: Send + Sync {
     fn finish(&self) {}
 }
 
+/// Every source of passes that a run has, the local cache first.
 pub struct Store {
     /// `None` when the cache is not trusted.
-    pub local: Option<Local>,
+    pub local: Option<LocalCache>,
     /// Asked in order, after the local cache.
     others: Vec<Box<dyn Source>>,
-    /// Only `others` are believed: what is local is unsigned.
+    /// Only `others` are trusted: what is local is unsigned.
     is_restricted: bool,
     warn: Warn,
     has_warned: AtomicBool,
@@ -95,27 +99,29 @@ pub struct Store {
 
 impl Store {
     pub fn open(config: &Config, workspace: &Workspace, warn: Warn) -> Result<Self> {
-        let local = workspace.distrust.is_none().then(|| Local::new(&workspace.layout.cache_dir));
+        let local = workspace.distrust.is_none().then(|| LocalCache::new(&workspace.layout.cache_dir));
         let mut others: Vec<Box<dyn Source>> = vec![Box::new(siblings::Siblings::new(&workspace.layout))];
         others.extend(remote::connect(config, warn.clone())?);
-        workspace.distrust.iter().for_each(|why| warn(format!("the cache is not used: {why}")));
+        if let Some(why) = &workspace.distrust {
+            warn(format!("the cache is not used: {why}"));
+        }
         Ok(Self { local, others, is_restricted: false, warn, has_warned: AtomicBool::new(false) })
     }
 
-    /// From now on, believes `source` and nothing else.
+    /// From now on, trusts `source` and nothing else.
     pub fn restrict_to(&mut self, source: Box<dyn Source>) {
         self.others = vec![source];
         self.is_restricted = true;
     }
 
     /// The local cache, if its passes count.
-    pub fn believed_local(&self) -> Option<&Local> {
+    pub fn trusted_local(&self) -> Option<&LocalCache> {
         self.local.as_ref().filter(|_| !self.is_restricted)
     }
 
-    /// Each source that is believed, and whether it is the local cache.
+    /// Each source that is trusted, and whether it is the local cache.
     pub fn sources(&self) -> impl Iterator<Item = (&dyn Source, bool)> {
-        let local = self.believed_local().map(|local| (local as &dyn Source, true));
+        let local = self.trusted_local().map(|local| (local as &dyn Source, true));
         local.into_iter().chain(self.others.iter().map(|source| (source.as_ref(), false)))
     }
 
@@ -124,13 +130,20 @@ impl Store {
     }
 
     /// Does `work` on the local cache. The first failure of a run is its one warning.
-    pub fn write<T>(&self, work: impl FnOnce(&Local) -> io::Result<T>) -> Option<T> {
+    pub fn write<T>(&self, work: impl FnOnce(&LocalCache) -> io::Result<T>) -> Option<T> {
         let local = self.local.as_ref()?;
         work(local)
             .map_err(|error| {
-                self.warn_once(format!("cannot write to the cache at {}: {error}", local.folder().display()))
+                self.warn_of_failed_write(format!(
+                    "cannot write to the cache at {}: {error}",
+                    local.folder().display()
+                ));
             })
             .ok()
+    }
+
+    pub fn warn_of_failed_write(&self, message: String) {
+        self.warn_once(message);
     }
 
     pub fn warn_once(&self, message: String) {
@@ -142,7 +155,9 @@ impl Store {
     pub fn save(&self, pass: &Pass, environment: &Environment) -> bool {
         let published = self.write(|local| {
             local.save(pass)?;
-            self.others.iter().for_each(|source| source.publish(pass, &local.blobs, environment));
+            for source in &self.others {
+                source.publish(pass, &local.blobs, environment);
+            }
             Ok(())
         });
         published.is_some()
@@ -151,14 +166,18 @@ impl Store {
     /// The task failed under `key`, so no earlier pass under it stands, wherever it is kept.
     /// `has_pieces` says that one could also be put together from the passes of shards.
     pub fn revoke(&self, key: &Key, has_pieces: bool) {
-        self.others.iter().for_each(|source| source.revoke(key));
+        for source in &self.others {
+            source.revoke(key);
+        }
         let has_copies_elsewhere = has_pieces || self.is_restricted || self.has_remote();
         self.write(|local| local.revoke(key, has_copies_elsewhere).and(local.forget_last_green()));
     }
 
     pub fn finish(&self) {
-        self.others.iter().for_each(|source| source.finish());
-        if let Some(file) = self.local.as_ref().and_then(Local::take_damaged) {
+        for source in &self.others {
+            source.finish();
+        }
+        if let Some(file) = self.local.as_ref().and_then(LocalCache::take_damaged) {
             self.warn_once(format!("{} is damaged or from a newer firsttry, and counts as a miss", file.display()));
         }
     }

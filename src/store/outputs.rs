@@ -83,6 +83,15 @@ impl OnDisk {
     }
 }
 
+/// Refuses a file of `snapshot` that `patterns` match, unless it is as `pass` left it.
+pub fn check_in_snapshot(pass: &Pass, patterns: &PatternSet, snapshot: &Snapshot) -> Result<(), String> {
+    let stored: HashSet<_> = pass.outputs.iter().map(|output| (&output.path, output.blob.digest)).collect();
+    match snapshot.files(&Selector::new(patterns)).iter().find(|(path, it)| !stored.contains(&(path, it.digest))) {
+        Some((path, _)) => Err(format!("the output {path} differs from what the task made")),
+        None => Ok(()),
+    }
+}
+
 /// Whether `path` lies in a folder of git's or of ours, which no output does.
 pub fn is_reserved(path: &RelPath) -> bool {
     path.names().any(|name| name.eq_ignore_ascii_case(b".git") || name.eq_ignore_ascii_case(b".firsttry"))

@@ -8,6 +8,7 @@ use crate::key::Key;
 
 const FORMAT: u32 = 1;
 
+/// A successful run of a task, as it is stored.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pass {
     pub key: Key,
@@ -25,6 +26,7 @@ pub struct Pass {
     pub shard_count: Option<u32>,
 }
 
+/// One file that a pass can restore.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Output {
     pub path: RelPath,
@@ -33,6 +35,7 @@ pub struct Output {
     pub blob: Blob,
 }
 
+/// The kind of file that an output is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum OutputKind {

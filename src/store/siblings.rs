@@ -2,20 +2,22 @@
 
 use std::sync::OnceLock;
 
-use super::{Blob, Blobs, Local, Pass, Query, Source};
+use super::{Blob, Blobs, LocalCache, Pass, Query, Source};
 use crate::base::RelPath;
 use crate::git::Repository;
 use crate::key::Key;
 use crate::tree::Layout;
 
+/// The other worktrees as a source of passes. They are looked for on the first miss.
 pub struct Siblings {
     layout: Layout,
     found: OnceLock<Vec<Sibling>>,
 }
 
+/// One other worktree.
 struct Sibling {
     layout: Layout,
-    cache: Local,
+    cache: LocalCache,
     is_trusted: OnceLock<bool>,
 }
 
@@ -33,8 +35,12 @@ impl Siblings {
             // With the cache moved by FIRSTTRY_CACHE_DIR, there is only the one.
             let own = layouts.filter(|layout| layout.cache_dir.starts_with(layout.state_dir()));
             Some(
-                own.map(|layout| Sibling { cache: Local::new(&layout.cache_dir), layout, is_trusted: OnceLock::new() })
-                    .collect(),
+                own.map(|layout| Sibling {
+                    cache: LocalCache::new(&layout.cache_dir),
+                    layout,
+                    is_trusted: OnceLock::new(),
+                })
+                .collect(),
             )
         };
         self.found.get_or_init(|| find().unwrap_or_default())

@@ -8,14 +8,16 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::Local;
+use super::LocalCache;
 use crate::base::sealed;
 use crate::base::wire::{Reader, Writer};
+use crate::config::TaskId;
 
 const FORMAT: u32 = 1;
 /// Past this, the records are folded into one.
 const FOLD_AT_BYTES: u64 = 256 << 10;
 
+/// The statistics of one task.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct TaskUsage {
     pub hits: u64,
@@ -25,6 +27,7 @@ pub struct TaskUsage {
     pub usual_ms: u64,
 }
 
+/// The sum of the journal's records.
 #[derive(Default)]
 pub struct Usage {
     /// By task id.
@@ -36,12 +39,21 @@ pub struct Usage {
 }
 
 impl Usage {
+    /// How long the task's latest pass took; 0 if unknown.
+    pub fn usual_ms(&self, task: &TaskId) -> u64 {
+        self.tasks.get(task.as_str()).map_or(0, |usage| usage.usual_ms)
+    }
+
     fn encode(&self) -> Vec<u8> {
         let mut out = Writer::default();
-        [self.entries, self.bytes, self.counted_at_ms].into_iter().for_each(|number| out.count(number));
+        for number in [self.entries, self.bytes, self.counted_at_ms] {
+            out.count(number);
+        }
         for (task, usage) in &self.tasks {
             out.bytes(task.as_bytes());
-            [usage.hits, usage.misses, usage.saved_ms, usage.usual_ms].into_iter().for_each(|number| out.count(number));
+            for number in [usage.hits, usage.misses, usage.saved_ms, usage.usual_ms] {
+                out.count(number);
+            }
         }
         let mut record = Writer::default();
         record.bytes(&sealed::to_binary(FORMAT, out.0));
@@ -68,7 +80,7 @@ impl Usage {
     }
 }
 
-impl Local {
+impl LocalCache {
     pub(super) fn usage_file(&self) -> PathBuf {
         self.folder().join("usage")
     }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::base::{Digest, RelPath, normalize, sealed};
 use crate::git::Repository;
 
+/// The paths of a root and of firsttry's files for it.
 #[derive(Clone, Debug)]
 pub struct Layout {
     /// The tree being checked.
@@ -16,6 +17,9 @@ pub struct Layout {
     pub cache_dir: PathBuf,
     /// Files below `root` that are no part of the repository, such as a report being written.
     pub hidden: Vec<PathBuf>,
+    /// Environments outside the repository that a private checkout has copies of: each original, and its copy.
+    #[allow(dead_code)] // TEMPORARY
+    pub copies: Vec<(PathBuf, PathBuf)>,
 }
 
 impl Layout {
@@ -23,7 +27,7 @@ impl Layout {
     pub fn new(root: &Path, start: &Path) -> Self {
         let moved = std::env::var_os("FIRSTTRY_CACHE_DIR").filter(|path| !path.is_empty());
         let cache_dir = moved.map_or_else(|| root.join(".firsttry/cache"), |path| normalize(&start.join(path)));
-        Self { root: root.to_owned(), home: root.to_owned(), cache_dir, hidden: Vec::new() }
+        Self { root: root.to_owned(), home: root.to_owned(), cache_dir, hidden: Vec::new(), copies: Vec::new() }
     }
 
     pub fn state_dir(&self) -> PathBuf {

@@ -4,15 +4,16 @@ use std::ffi::OsString;
 
 use crate::base::{Environment, RelPath};
 use crate::config::{Command, Placeholder};
-use crate::key::Item;
+use crate::key::EachFile;
 
 /// Well below what Linux and macOS allow for arguments and environment together.
 const COMMAND_LINE_BYTES: usize = 128 << 10;
 /// Fewer files than this are not worth another process.
 const SMALLEST_SHARE: usize = 32;
 
+/// The files that one process is given.
 pub struct Batch<'a> {
-    pub items: &'a [Item],
+    pub items: &'a [EachFile],
     cmd: &'a Command,
     cwd: &'a RelPath,
 }
@@ -26,7 +27,7 @@ impl Batch<'_> {
 pub fn split<'a>(
     cmd: &'a Command,
     cwd: &'a RelPath,
-    items: &'a [Item],
+    items: &'a [EachFile],
     environment: &Environment,
     jobs: usize,
 ) -> Vec<Batch<'a>> {
@@ -42,7 +43,7 @@ pub fn split<'a>(
     let mut rest = items;
     while !rest.is_empty() {
         let mut used = 0;
-        let fits = |item: &&Item| {
+        let fits = |item: &&EachFile| {
             used += item.path.as_bytes().len() + overhead;
             used <= room
         };

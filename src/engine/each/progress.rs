@@ -1,49 +1,62 @@
-//! Which files of an `each` task have a pass that still stands.
+//! Which files of an `each` task have a valid pass.
 
 use std::collections::HashSet;
 
-use crate::base::{Digest, RelPath, text};
+use crate::base::{Digest, interrupt};
 use crate::config::Task;
-use crate::engine::Session;
-use crate::key::{Description, Item, View};
-use crate::store::Verdicts;
+use crate::engine::context::Context;
+use crate::engine::miss_reason::{MissReason, check_age};
+use crate::key::{ComputedKey, EachFile, View};
+use crate::store::FilePasses;
 use crate::store::outputs::OnDisk;
 
-/// Verdicts for contents that are not in the tree now, kept for when a branch is switched back.
-const SPARE_VERDICTS: usize = 5000;
+/// Passes for contents that are not in the tree now, kept for when a branch is switched back.
+const SPARE_PASSES: usize = 5000;
 
-pub struct Progress {
-    verdicts: Verdicts,
-    pending: Vec<Item>,
+/// An `each` task's stored passes, and the files that are still to be checked.
+pub struct FileProgress {
+    stored: FilePasses,
+    pending: Vec<EachFile>,
     file_count: usize,
-    oldest_reused: u64,
+    /// When the oldest pass that is reused began.
+    pub oldest_reused: u64,
 }
 
-impl Progress {
-    /// Unless `reuse` is set, every file is pending.
-    pub fn recall(session: &Session, task: &Task, description: &Description, view: &View, reuse: bool) -> Self {
-        let mut items = description.items(task, view);
-        let mut verdicts =
-            session.engine.store.believed_local().map(|local| local.verdicts(&description.key)).unwrap_or_default();
-        if !task.outputs.is_empty() && !outputs_are_intact(session, task, &verdicts) {
-            verdicts = Verdicts::default();
+/// How far an `each` task has come. Until it has passed, an output may be half written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    Running,
+    Passed,
+}
+
+impl FileProgress {
+    /// Every file is pending until [`Self::reuse_passes`] is called.
+    pub fn load(context: &Context, task: &Task, computed: &ComputedKey, view: &View) -> Self {
+        let mut files = computed.each_files(task, view);
+        let mut stored =
+            context.store.trusted_local().map(|local| local.file_passes(&computed.key)).unwrap_or_default();
+        if task.outputs.is_empty() {
+            forget_all_but(&mut stored, &files, SPARE_PASSES.max(files.len()));
+        } else if outputs_are_intact(context, task, &stored) {
+            // A file's output has been overwritten since any earlier content of it passed.
+            forget_all_but(&mut stored, &files, 0);
+        } else {
+            stored = FilePasses::default();
         }
-        // A file's output has been overwritten since any earlier content of it passed.
-        forget_all_but(
-            &mut verdicts,
-            &items,
-            if task.outputs.is_empty() { SPARE_VERDICTS.max(items.len()) } else { 0 },
-        );
-        if let Some(shard) = session.shard_of(task) {
-            items.retain(|item| shard.owns(&item.path));
+        if let Some(shard) = context.shard_of(task) {
+            files.retain(|file| shard.owns(&file.path));
         }
-        let (file_count, mut oldest_reused) = (items.len(), u64::MAX);
-        items.retain(|item| {
-            let ran_at_ms = verdicts.passed.get(&item.id).filter(|&&at| reuse && session.expiry(task, at).is_none());
-            oldest_reused = ran_at_ms.map_or(oldest_reused, |&at| at.min(oldest_reused));
-            ran_at_ms.is_none()
+        Self { stored, file_count: files.len(), pending: files, oldest_reused: u64::MAX }
+    }
+
+    pub fn reuse_passes(&mut self, context: &Context, task: &Task) {
+        self.pending.retain(|file| match self.stored.passed.get(&file.id) {
+            Some(&ran_at_ms) if check_age(ran_at_ms, [task.max_age, context.config.cache.max_age]).is_ok() => {
+                self.oldest_reused = self.oldest_reused.min(ran_at_ms);
+                false
+            }
+            _ => true,
         });
-        Self { verdicts, pending: items, file_count, oldest_reused }
     }
 
     /// When the oldest of the passes began, if there are files and every one has passed.
@@ -51,62 +64,59 @@ impl Progress {
         (self.file_count > 0 && self.pending.is_empty()).then_some(self.oldest_reused)
     }
 
-    pub fn oldest_reused(&self) -> u64 {
-        self.oldest_reused
-    }
-
     /// What is left, if some files have passed.
-    pub fn summary(&self) -> Option<String> {
-        let (pending, total) = (self.pending.len(), text::counted(self.file_count, "file"));
-        let first = self.pending.first().filter(|_| pending < self.file_count)?;
-        Some(format!("no pass for {pending} of {total}, such as {}", first.path))
+    pub fn reason(&self) -> Option<MissReason> {
+        let (pending, total, first) = (self.pending.len(), self.file_count, self.pending.first()?.path.clone());
+        (pending < total).then_some(MissReason::FilesPending { pending, total, first })
     }
 
-    pub fn take_pending(&mut self) -> Vec<Item> {
+    pub fn take_pending(&mut self) -> Vec<EachFile> {
         std::mem::take(&mut self.pending)
     }
 
-    pub fn pass(&mut self, item: &Item, ran_at_ms: u64) {
-        self.verdicts.passed.insert(item.id, ran_at_ms);
+    pub fn pass(&mut self, file: &EachFile, ran_at_ms: u64) {
+        self.stored.passed.insert(file.id, ran_at_ms);
     }
 
-    pub fn revoke(&mut self, items: &[Item]) {
-        items.iter().for_each(|item| _ = self.verdicts.passed.remove(&item.id));
+    pub fn revoke(&mut self, files: &[EachFile]) {
+        for file in files {
+            self.stored.passed.remove(&file.id);
+        }
     }
 
-    /// `is_done` says that no output is half written.
-    pub fn save(&mut self, session: &Session, task: &Task, description: &Description, is_done: bool) {
-        match OnDisk::scan(&session.engine.workspace, &task.outputs) {
+    pub fn save(&mut self, context: &Context, task: &Task, computed: &ComputedKey, stage: Stage) {
+        match OnDisk::scan(context.workspace, &task.outputs) {
             Ok(on_disk) => {
-                self.verdicts.outputs =
-                    on_disk.files().into_iter().map(|(path, entry)| (path, is_done.then_some(entry.digest))).collect();
+                let files = on_disk.files().into_iter();
+                self.stored.outputs =
+                    files.map(|(path, entry)| (path, (stage == Stage::Passed).then_some(entry.digest))).collect();
             }
             // After a signal nothing can be scanned, and the list from before still holds.
-            Err(_) if crate::base::interrupt::received().is_some() => {}
-            Err(_) => self.verdicts = Verdicts::default(),
+            Err(_) if interrupt::received().is_some() => {}
+            Err(_) => self.stored = FilePasses::default(),
         }
-        session.engine.store.write(|local| local.save_verdicts(&description.key, &self.verdicts));
+        context.store.write(|local| local.save_file_passes(&computed.key, &self.stored));
     }
 }
 
-/// Which output came of which file is unknown, so losing any voids every verdict.
-fn outputs_are_intact(session: &Session, task: &Task, verdicts: &Verdicts) -> bool {
-    OnDisk::scan(&session.engine.workspace, &task.outputs).is_ok_and(|on_disk| {
-        let is_intact = |(path, digest): (&RelPath, &Option<Digest>)| {
-            on_disk.file(path).is_some_and(|it| digest.is_none_or(|digest| it.digest == digest))
-        };
-        verdicts.outputs.iter().all(is_intact)
+/// Which output came of which file is unknown, so losing any voids every pass.
+fn outputs_are_intact(context: &Context, task: &Task, stored: &FilePasses) -> bool {
+    let Ok(on_disk) = OnDisk::scan(context.workspace, &task.outputs) else { return false };
+    stored.outputs.iter().all(|(path, digest)| {
+        on_disk.file(path).is_some_and(|entry| digest.is_none_or(|digest| entry.digest == digest))
     })
 }
 
-/// Keeps the verdicts of `items`, and the newest `spare` of the others.
-fn forget_all_but(verdicts: &mut Verdicts, items: &[Item], spare: usize) {
-    if spare > 0 && verdicts.passed.len() <= items.len() + spare {
+/// Keeps the passes of `files`, and the newest `spare` of the others.
+fn forget_all_but(stored: &mut FilePasses, files: &[EachFile], spare: usize) {
+    if spare > 0 && stored.passed.len() <= files.len() + spare {
         return;
     }
-    let current: HashSet<Digest> = items.iter().map(|item| item.id).collect();
+    let current: HashSet<Digest> = files.iter().map(|file| file.id).collect();
     let mut others: Vec<(u64, Digest)> =
-        verdicts.passed.iter().filter(|(id, _)| !current.contains(id)).map(|(id, at)| (*at, *id)).collect();
+        stored.passed.iter().filter(|(id, _)| !current.contains(id)).map(|(id, at)| (*at, *id)).collect();
     others.sort_unstable();
-    others.iter().rev().skip(spare / 2).for_each(|(_, id)| _ = verdicts.passed.remove(id));
+    for (_, id) in others.iter().rev().skip(spare / 2) {
+        stored.passed.remove(id);
+    }
 }

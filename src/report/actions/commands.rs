@@ -38,7 +38,7 @@ pub fn write_as_text(out: &mut dyn Write, text: &[u8]) {
     }
 }
 
-/// Under GitHub Actions, writes `##[` as `## [`. Elsewhere it changes nothing.
+/// A writer that under GitHub Actions turns `##[` into `## [`. Elsewhere it changes nothing.
 pub struct Guarded<W> {
     out: W,
     is_on: bool,

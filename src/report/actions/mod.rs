@@ -6,6 +6,7 @@
 mod commands;
 mod step_summary;
 
+use std::fmt::Write as _;
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -28,14 +29,15 @@ pub fn is_host() -> bool {
     std::env::var_os("GITHUB_ACTIONS").is_some_and(|value| value == "true")
 }
 
+/// The display for GitHub Actions.
 pub struct Actions {
     plain: Plain,
-    errors: Level,
-    warnings: Level,
+    errors: Annotations,
+    warnings: Annotations,
 }
 
 /// The annotations of one level.
-struct Level {
+struct Annotations {
     name: &'static str,
     /// How many tasks have called for one.
     count: AtomicUsize,
@@ -43,7 +45,7 @@ struct Level {
 
 impl Actions {
     pub fn new(style: Style) -> Self {
-        let level = |name| Level { name, count: AtomicUsize::new(0) };
+        let level = |name| Annotations { name, count: AtomicUsize::new(0) };
         Self { plain: Plain::new(style), errors: level("error"), warnings: level("warning") }
     }
 
@@ -75,10 +77,10 @@ impl Actions {
         let title = format!("{} ({})", task.id, summary::outcome(task));
         let mut message = task.log.as_ref().map(|log| output::excerpt(log, QUOTED_BYTES)).unwrap_or_default();
         if task.status == Status::Unverified {
-            message += &format!("{} has no valid pass: {}\n", task.id, summary::reason(task));
+            let _ = writeln!(message, "{} has no valid pass: {}", task.id, summary::reason(task));
         }
         message.extend(task.notes.iter().map(|note| one_line(note) + "\n"));
-        message += &format!("To repeat {}: {}", task.id, summary::repeat_command(task, &self.plain.style));
+        let _ = write!(message, "To repeat {}: {}", task.id, summary::repeat_command(task, &self.plain.style));
         let message: String = message.chars().take(ANNOTATION_LENGTH).collect();
         let _ = out.write_all(command(level.name, Some(&title), &message).as_bytes());
     }
@@ -107,7 +109,7 @@ impl Listener for Actions {
 
 impl Display for Actions {
     fn conclude(&self, run: &Run) {
-        self.plain.untold(run).iter().for_each(|task| self.finished(task));
+        self.plain.unannounced(run).iter().for_each(|task| self.finished(task));
         if run.mode != Mode::DryRun {
             self.close_annotations(run);
             if let Some(file) = std::env::var_os("GITHUB_STEP_SUMMARY").filter(|file| !file.is_empty())

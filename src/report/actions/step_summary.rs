@@ -1,5 +1,6 @@
 //! The run as Markdown, for the page of a workflow run.
 
+use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
@@ -35,12 +36,12 @@ fn render(run: &Run, style: &Style, room: usize) -> String {
     markdown += "| | Task | Result | Time | Why |\n|---|---|---|---|---|\n";
     let left_out = fill(&mut markdown, &tasks, room / 2, row);
     if left_out > 0 {
-        markdown += &format!("\nThere is no room here for {}.\n", counted(left_out, "more task"));
+        let _ = writeln!(markdown, "\nThere is no room here for {}.", counted(left_out, "more task"));
     }
     tasks.retain(|task| task.has_failed());
     let left_out = fill(&mut markdown, &tasks, room.saturating_sub(RESERVE), |task| failure(task, style));
     if left_out > 0 {
-        markdown += &format!("\nThe log has the output of {}.\n", counted(left_out, "more failure"));
+        let _ = writeln!(markdown, "\nThe log has the output of {}.", counted(left_out, "more failure"));
     }
     markdown + "\n"
 }

@@ -18,6 +18,7 @@ const COLUMNS_FOR_BAR: usize = 64;
 /// Hashing that has said nothing for this long is over.
 const HASHING_SILENCE: Duration = Duration::from_secs(1);
 
+/// How far the run has come.
 pub struct Progress {
     pub since: Instant,
     pub active: Vec<Active>,
@@ -31,6 +32,7 @@ pub struct Progress {
     pub preview: Vec<Line>,
 }
 
+/// A task that is running, or waiting for another run.
 pub struct Active {
     pub id: TaskId,
     pub since: Instant,

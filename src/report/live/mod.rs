@@ -12,6 +12,7 @@ use crate::base::lock;
 use crate::engine::{Event, Listener, Run};
 use view::View;
 
+/// The display for a terminal.
 pub struct Live {
     view: Arc<Mutex<View>>,
     /// Started by the first task, so that a zero-run has no thread. `None` under `-q`.

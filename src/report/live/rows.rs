@@ -16,7 +16,7 @@ const TIME_WIDTH: usize = 6;
 /// With less room than this beside a row, its remark goes below it.
 const NARROWEST_REMARK: usize = 30;
 
-/// How tasks' rows line up.
+/// The widths by which tasks' rows line up.
 #[derive(Clone, Copy)]
 pub struct Table {
     pub columns: usize,

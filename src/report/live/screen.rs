@@ -3,6 +3,7 @@
 //! Between writes the cursor rests on the frame's first line. Erasing from there down needs no
 //! count of lines, so it still works after a resize has rewrapped them, and takes an echoed `^C` too.
 
+use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use crate::report::paint::Line;
@@ -14,6 +15,7 @@ const ERASE_BELOW: &str = "\x1b[J";
 const WRAP_OFF: &str = "\x1b[?7l";
 const WRAP_ON: &str = "\x1b[?7h";
 
+/// The terminal's size.
 #[derive(Clone, Copy)]
 pub struct Size {
     /// One less than the terminal has: writing in the last column wraps on some.
@@ -29,6 +31,7 @@ impl Size {
     }
 }
 
+/// The writer of the terminal, which knows whether a frame is on it.
 pub struct Screen {
     color: bool,
     has_frame: bool,
@@ -45,19 +48,19 @@ impl Screen {
         let is_in_front =
             || rustix::termios::tcgetpgrp(io::stderr()).ok().is_none_or(|it| it == rustix::process::getpgrp());
         let is_in_front = (self.has_frame || !frame.is_empty()) && is_in_front();
-        let draws = is_in_front && !frame.is_empty();
+        let has_frame = is_in_front && !frame.is_empty();
         let mut text = String::new();
-        if self.has_frame && is_in_front && (!draws || !lasting.is_empty()) {
+        if self.has_frame && is_in_front && (!has_frame || !lasting.is_empty()) {
             text += ERASE_FRAME;
         }
         text.extend(lasting.iter().map(|line| line.render(self.color) + "\n"));
-        if draws {
+        if has_frame {
             let drawn = |line: Line| line.cut_to(size.columns).render(self.color) + ERASE_REST_OF_LINE;
             let lines: Vec<String> = frame.into_iter().take(size.rows).map(drawn).collect();
             let up = if lines.len() > 1 { format!("\x1b[{}A", lines.len() - 1) } else { String::new() };
-            text += &format!("\r{WRAP_OFF}{}{ERASE_BELOW}{WRAP_ON}{up}\r", lines.join("\n"));
+            let _ = write!(text, "\r{WRAP_OFF}{}{ERASE_BELOW}{WRAP_ON}{up}\r", lines.join("\n"));
         }
-        self.has_frame = draws;
+        self.has_frame = has_frame;
         // The terminal may have been closed.
         let _ = io::stderr().write_all(text.as_bytes());
     }

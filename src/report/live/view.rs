@@ -17,12 +17,13 @@ use crate::report::{Style, Verbosity, plain, summary};
 /// Among more tasks than this, those that did not run are only counted.
 const MANY_TASKS: usize = 20;
 /// Work that is over sooner than this is not worth a frame.
-const PATIENCE: Duration = Duration::from_millis(200);
+const FIRST_FRAME_AFTER: Duration = Duration::from_millis(200);
 const PREVIEW_LINES: usize = 5;
 const PREVIEW_BYTES: u64 = 4 << 10;
 /// How much of a failure's output is kept for the end when no file holds it.
 const KEPT_BYTES: u64 = 64 << 10;
 
+/// The state of the live display.
 pub struct View {
     style: Style,
     screen: Screen,
@@ -35,7 +36,7 @@ pub struct View {
     is_over: bool,
 }
 
-/// What is shown of a failure if the run has no verdict.
+/// A failed task, kept to be shown if the run ends without a verdict.
 struct Failure {
     rule: Line,
     /// The log's file, or else the end of its text.
@@ -93,7 +94,7 @@ impl View {
     /// Adds `lasting` above the frame, and brings the frame up to date.
     fn show(&mut self, lasting: &[Line]) {
         let size = Size::now();
-        let is_worth_it = self.progress.since.elapsed() >= PATIENCE || !self.progress.active.is_empty();
+        let is_worth_it = self.progress.since.elapsed() >= FIRST_FRAME_AFTER || !self.progress.active.is_empty();
         let is_live = !self.is_over && self.style.verbosity > Verbosity::Quiet;
         let mut frame = Vec::new();
         if is_live && (is_worth_it || self.last_frame.is_some()) {

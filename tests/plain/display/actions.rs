@@ -79,7 +79,7 @@ fn an_allowed_failure_warns_and_an_unverified_task_is_an_error() {
 
 #[test]
 fn many_loud_failures_stay_within_githubs_limits() {
-    let p = hosted(&(0..24).map(|it| format!("[tasks.t{it}]\ncmd = 'cat loud; false'\n")).collect::<String>());
+    let p = hosted(&(0..24).map(|it| format!("[tasks.t{it}]\ncmd = 'cat loud; false'\n")).collect::<Vec<_>>().concat());
     p.write("loud", "&&&&&&&&&\n".repeat(1000));
     let mut step = Step::read(&p.run("").red().stderr);
     step.commands.retain(|command| command.name == "error");

@@ -7,12 +7,12 @@ fn on_terminal(p: &Project, words: &str) -> Outcome {
     p.firsttry(words).on_terminal(80, 24).output()
 }
 
-fn shown(outcome: Outcome) -> Vec<String> {
-    gist(&outcome, 80, 24)
+fn shown(outcome: &Outcome) -> Vec<String> {
+    gist(outcome, 80, 24)
 }
 
 fn numbered_tasks(count: usize, cmd: &str) -> Project {
-    Project::with_config(&(0..count).map(|it| format!("[tasks.t{it}]\ncmd = '{cmd}'\n")).collect::<String>())
+    Project::with_config(&(0..count).map(|it| format!("[tasks.t{it}]\ncmd = '{cmd}'\n")).collect::<Vec<_>>().concat())
 }
 
 #[test]
@@ -27,7 +27,7 @@ fn a_running_task_shows_its_reason_and_its_usual_time() {
     await_gist(&mut run, 80, 24, &[lint, "* test T / T -- src/a.txt changed", "1 of 2 done, 1 cached, T"]);
     p.open_gate("g");
     let end = [lint, "✓ test T src/a.txt changed", "", "✓ 2 passed (1 cached) in T, saved T"];
-    assert_eq!(shown(run.wait().green()), end);
+    assert_eq!(shown(&run.wait().green()), end);
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn a_failure_ends_with_its_output_and_the_command_that_repeats_it() {
     p.open_gate("g");
     let output = ["✓ slow T no pass is stored", "", rule, "1", "2", "3", "4", "5", "6", "7", ""];
     let end = ["✗ 1 failed, 1 passed, 1 skipped in T", "To repeat: firsttry run bad"];
-    assert_eq!(shown(run.wait().red()), [&rows[..], &output, &end].concat());
+    assert_eq!(shown(&run.wait().red()), [&rows[..], &output, &end].concat());
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn a_task_keeps_its_colours_and_cannot_move_the_cursor() {
     );
     let outcome = on_terminal(&p, "run").red().says("\x1b[35mpurple\x1b[0m");
     assert_eq!(
-        shown(outcome)[..5],
+        shown(&outcome)[..5],
         ["✗ check T exit code 1 no pass is stored", "", "-- check: ./noisy --", "purple", ""]
     );
 }
@@ -90,7 +90,7 @@ fn many_running_tasks_fit_a_small_window_and_leave_nothing_behind() {
 fn among_many_tasks_the_hits_are_only_counted() {
     let p = numbered_tasks(30, "true");
     p.append("firsttry.toml", "[tasks.last]\ncmd = 'true'\ncache = false").run("").green();
-    let end = shown(on_terminal(&p, "run").green());
+    let end = shown(&on_terminal(&p, "run").green());
     assert_eq!(end[..2], ["✓ last T it has `cache = false`", ""]);
     assert!(end[2].starts_with("✓ 31 passed (30 cached) in T") && end.len() == 3, "{end:#?}");
 }
@@ -115,7 +115,7 @@ fn ctrl_c_leaves_a_clean_screen() {
     let mut run = p.firsttry("run").on_terminal(80, 24).spawn();
     await_gist(&mut run, 80, 24, &["* a T no pass is stored", "0 of 2 done, T"]);
     run.type_keys("\x03");
-    assert_eq!(shown(run.wait().code(130)), ["- a cancelled", "- b cancelled", "", "✗ 2 cancelled in T"]);
+    assert_eq!(shown(&run.wait().code(130)), ["- a cancelled", "- b cancelled", "", "✗ 2 cancelled in T"]);
 }
 
 #[test]
@@ -145,7 +145,7 @@ fn a_task_that_another_run_is_doing_says_so() {
     let mut second = p.firsttry("run").on_terminal(80, 24).spawn();
     await_gist(&mut second, 80, 24, &["* check waiting for another run"]);
     p.open_gate("g");
-    assert_eq!(shown(second.wait().green())[0], "✓ check cached saved T");
+    assert_eq!(shown(&second.wait().green())[0], "✓ check cached saved T");
 }
 
 #[test]
@@ -163,7 +163,7 @@ fn quiet_shows_failures_only_and_verbose_replays_logs() {
     let p = Project::with_config("[tasks.good]\ncmd = 'echo fine'\n[tasks.bad]\ncmd = 'echo broken; false'");
     assert_eq!(on_terminal(&p, "run -q good").green().stdout, "");
     on_terminal(&p, "run -q").red().says("broken\r\n").never_says("good");
-    let replayed = shown(on_terminal(&p, "run -v good").green());
+    let replayed = shown(&on_terminal(&p, "run -v good").green());
     assert!(replayed[1].starts_with("hit for key ") && replayed[2] == "fine", "{replayed:#?}");
 }
 
@@ -173,8 +173,8 @@ fn a_survey_lists_each_task() {
     p.run("old").green();
     let old = "✓ old cached saved T";
     let planned = [old, "○ new would run no pass is stored", "", "1 of 2 tasks would run"];
-    assert_eq!(shown(on_terminal(&p, "run --dry-run").green()), planned);
-    assert_eq!(shown(on_terminal(&p, "run --verify-only").red())[..2], [old, "✗ new unverified no pass is stored"]);
+    assert_eq!(shown(&on_terminal(&p, "run --dry-run").green()), planned);
+    assert_eq!(shown(&on_terminal(&p, "run --verify-only").red())[..2], [old, "✗ new unverified no pass is stored"]);
 }
 
 #[test]
@@ -192,6 +192,6 @@ fn a_dumb_terminal_and_a_nested_run_get_plain_lines() {
     let p = Project::with_config("[tasks.outer]\ncmd = 'firsttry run inner; false'\n[tasks.inner]\ncmd = 'true'");
     let dumb = p.firsttry("run inner").on_terminal(80, 24).env("TERM", "dumb").output();
     dumb.green().says("[executor] Running inner: true").never_says("\x1b");
-    let nested = shown(on_terminal(&p, "run outer").red());
+    let nested = shown(&on_terminal(&p, "run outer").red());
     assert!(nested.iter().any(|line| line.starts_with("[cli] ✓ Zero-run cache hit")), "{nested:#?}");
 }

@@ -32,7 +32,7 @@ impl Step {
                     let title = unescape(&title.replace("%3A", ":").replace("%2C", ","));
                     step.commands.push(Command { name: name.into(), title, message: unescape(message) });
                 }
-                _ => step.text += &format!("{line}\n"),
+                _ => step.text.extend([line, "\n"]),
             }
         }
         assert_eq!(paused_until, None, "commands were never resumed in\n{output}");

@@ -154,7 +154,7 @@ fn an_allowed_failure_is_shown_stops_nothing_and_is_never_cached() {
 
 #[test]
 fn a_long_chain_needs_no_deep_stack() {
-    let links: String = (1..5000).map(|n| format!("[tasks.t{n}]\ndeps = ['t{}']\n", n - 1)).collect();
+    let links = (1..5000).map(|n| format!("[tasks.t{n}]\ndeps = ['t{}']\n", n - 1)).collect::<Vec<_>>().concat();
     let p = tasks(&[("t0", "mark t0", &links)]);
     p.run("t4999 -q").green().ran(&["t0"]);
 }

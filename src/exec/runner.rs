@@ -8,14 +8,15 @@ use blake2::{Blake2b256, Digest as _};
 
 use super::{Exit, Process};
 use crate::base::{Digest, Environment, text};
-use crate::key::{Answer, Ask};
+use crate::key::{CommandOutput, CommandRunner};
 
 const KEPT_TEXT: usize = 4096;
 
-pub struct Asker;
+/// The [`CommandRunner`] that starts real processes.
+pub struct ProcessRunner;
 
-impl Ask for Asker {
-    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<Answer, String> {
+impl CommandRunner for ProcessRunner {
+    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<CommandOutput, String> {
         let (mut output, mut errors) = (Capture::default(), Capture::default());
         let process = Process {
             argv,
@@ -33,7 +34,7 @@ impl Ask for Asker {
     }
 }
 
-/// Digests everything and keeps the beginning.
+/// A writer that digests everything and keeps the beginning.
 #[derive(Default)]
 struct Capture {
     hasher: Blake2b256,
@@ -54,7 +55,7 @@ impl Write for Capture {
     }
 }
 
-impl From<Capture> for Answer {
+impl From<Capture> for CommandOutput {
     fn from(capture: Capture) -> Self {
         let text = String::from_utf8_lossy(&capture.head).into_owned();
         let is_whole = capture.size == capture.head.len() && text.as_bytes() == capture.head;

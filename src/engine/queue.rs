@@ -1,5 +1,6 @@
 //! Hands out tasks and job slots to the worker threads.
 
+use std::collections::HashSet;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -7,56 +8,63 @@ use crate::base::lock;
 use crate::config::TaskIndex;
 use crate::graph::Schedule;
 
-pub struct Board<'a> {
+/// The schedule and the job slots, shared by the worker threads.
+pub struct WorkQueue<'a> {
     state: Mutex<State<'a>>,
     changed: Condvar,
     pub jobs: usize,
 }
 
+/// What the queue keeps under its lock.
 struct State<'a> {
     schedule: Schedule<'a>,
     free_slots: usize,
     idle_workers: usize,
-    /// By task: whether it may still be looked up ahead of its turn.
-    may_look_ahead: Vec<bool>,
+    /// The tasks that are still to be looked up ahead of their turn.
+    to_look_ahead: HashSet<TaskIndex>,
 }
 
 /// The right to run one process, given back when dropped.
-pub struct Slot<'b, 'a>(&'b Board<'a>);
+pub struct Slot<'b, 'a>(&'b WorkQueue<'a>);
 
+/// One piece of work for a worker.
 pub enum Work<'b, 'a> {
-    Perform(TaskIndex, Slot<'b, 'a>),
+    Run(TaskIndex, Slot<'b, 'a>),
     /// The task is ready but has no slot yet; a slow cache can be asked meanwhile.
     LookAhead(TaskIndex),
 }
 
-impl<'a> Board<'a> {
-    /// `may_look_ahead` is empty if no task may be.
-    pub fn new(schedule: Schedule<'a>, jobs: usize, may_look_ahead: Vec<bool>) -> Self {
+/// What a worker does when there is no work just now.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum WhenIdle {
+    Wait,
+    Leave,
+}
+
+impl<'a> WorkQueue<'a> {
+    pub fn new(schedule: Schedule<'a>, jobs: usize, to_look_ahead: HashSet<TaskIndex>) -> Self {
         Self {
-            state: Mutex::new(State { schedule, free_slots: jobs, idle_workers: 0, may_look_ahead }),
+            state: Mutex::new(State { schedule, free_slots: jobs, idle_workers: 0, to_look_ahead }),
             changed: Condvar::new(),
             jobs,
         }
     }
 
-    /// Something to do; `None` once every task is done, or if there is nothing now and it `may_not_wait`.
-    pub fn next(&self, may_not_wait: bool) -> Option<Work<'_, 'a>> {
+    /// Something to do; `None` once every task is done.
+    pub fn next(&self, when_idle: WhenIdle) -> Option<Work<'_, 'a>> {
         let mut state = lock(&self.state);
         while !state.schedule.is_finished() {
             if state.free_slots > 0
                 && let Some(task) = state.schedule.start()
             {
                 state.free_slots -= 1;
-                return Some(Work::Perform(task, Slot(self)));
+                return Some(Work::Run(task, Slot(self)));
             }
-            let wants = |task: &TaskIndex| state.may_look_ahead[*task];
-            if let Some(task) = (!state.may_look_ahead.is_empty()).then(|| state.schedule.ready().find(wants)).flatten()
-            {
-                state.may_look_ahead[task] = false;
+            if let Some(task) = state.next_to_look_ahead() {
+                state.to_look_ahead.remove(&task);
                 return Some(Work::LookAhead(task));
             }
-            if may_not_wait {
+            if when_idle == WhenIdle::Leave {
                 break;
             }
             state.idle_workers += 1;
@@ -111,6 +119,15 @@ impl<'a> Board<'a> {
             let Some(left) = until.checked_duration_since(Instant::now()) else { return };
             state = self.changed.wait_timeout(state, left).unwrap_or_else(PoisonError::into_inner).0;
         }
+    }
+}
+
+impl State<'_> {
+    fn next_to_look_ahead(&self) -> Option<TaskIndex> {
+        if self.to_look_ahead.is_empty() {
+            return None;
+        }
+        self.schedule.ready().find(|task| self.to_look_ahead.contains(task))
     }
 }
 

@@ -1,0 +1,136 @@
+//! What the tasks of one run share.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::events::{Event, Listener};
+use super::options::Options;
+use super::views::Views;
+use crate::base::{Digest, Environment, OnceMap, RelPath, interrupt, lock};
+use crate::config::{Config, Task, TaskIndex};
+use crate::exec::remote::Executor;
+use crate::exec::{LogWriter, nesting_depth};
+use crate::graph::{Selection, Shard};
+use crate::key::{self, Key};
+use crate::store::{Blob, Pass, Store, TaskLock};
+use crate::tree::Workspace;
+use crate::tree::manifest::Change;
+
+/// The repository files that differ between a stored manifest and a snapshot.
+pub type FileChanges = Arc<BTreeMap<RelPath, Change>>;
+
+/// The state of one run that every step of it needs. It makes no decision itself.
+pub struct Context<'a> {
+    pub config: &'a Config,
+    pub workspace: &'a Workspace,
+    pub store: &'a Store,
+    pub options: &'a Options,
+    pub selection: Selection,
+    pub views: Views<'a>,
+    /// By a snapshot's fingerprint: its manifest, which is stored once for all tasks.
+    pub stored_manifests: OnceMap<Digest, Option<Blob>>,
+    /// By a manifest's digest and a snapshot's fingerprint.
+    pub compared_manifests: OnceMap<(Digest, Digest), Option<FileChanges>>,
+    /// The execution service has failed, and is off for the rest of the run.
+    pub executor_is_off: AtomicBool,
+    /// The tasks marked `remote` that the service could not run.
+    pub taken_back: Mutex<BTreeSet<TaskIndex>>,
+    listener: &'a dyn Listener,
+    /// The `each` tasks of which this shard has only some files.
+    split: Vec<TaskIndex>,
+    is_cancelled: AtomicBool,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(
+        config: &'a Config,
+        workspace: &'a Workspace,
+        store: &'a Store,
+        listener: &'a dyn Listener,
+        requested: &[TaskIndex],
+        options: &'a Options,
+    ) -> Self {
+        let share = options.shard.map(|shard| shard.share(&config.tasks, requested));
+        let selection = Selection::new(&config.tasks, share.as_ref().map_or(requested, |share| &share.tasks));
+        let slices = selection.order.iter().flat_map(|&task| &config.tasks[task].inputs.slices);
+        workspace.refuse_larger_than(key::MAX_SLICED_SIZE, slices.map(|slice| slice.files.clone()).collect());
+        Self {
+            config,
+            workspace,
+            store,
+            options,
+            selection,
+            views: Views::new(workspace),
+            stored_manifests: OnceMap::default(),
+            compared_manifests: OnceMap::default(),
+            executor_is_off: AtomicBool::new(false),
+            taken_back: Mutex::default(),
+            listener,
+            split: share.map(|share| share.split).unwrap_or_default(),
+            is_cancelled: AtomicBool::new(false),
+        }
+    }
+
+    pub fn task(&self, index: TaskIndex) -> &'a Task {
+        &self.config.tasks[index]
+    }
+
+    pub fn selected_tasks(&self) -> Vec<&'a Task> {
+        self.selection.order.iter().map(|&index| self.task(index)).collect()
+    }
+
+    pub fn emit(&self, event: Event) {
+        self.listener.hear(event);
+    }
+
+    pub fn cancel(&self) {
+        self.is_cancelled.store(true, Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Relaxed) || interrupt::received().is_some()
+    }
+
+    /// Waits while another run is doing `task`.
+    pub fn lock(&self, task: &Task) -> Option<TaskLock> {
+        // The run above this one may hold the very lock, and is waiting for us.
+        if self.store.local.is_none() || nesting_depth() > 0 {
+            return None;
+        }
+        let on_wait = || self.emit(Event::Waiting(task));
+        Some(TaskLock::acquire(&self.workspace.layout, &task.id, on_wait, || self.is_cancelled()))
+    }
+
+    /// Nothing is written into a state folder that is not trusted.
+    pub fn new_log(&self, task: &Task) -> LogWriter {
+        let file = self.workspace.layout.logs_dir().join(format!("{}.log", task.id.file_name()));
+        LogWriter::create(self.store.local.is_some().then_some(file))
+    }
+
+    /// The variables and folder that `task`'s process gets.
+    pub fn process_environment(&self, task: &Task) -> Environment {
+        let mut environment = self.config.environment(task);
+        for (name, value) in &self.options.unkeyed_env {
+            environment.set(name, value);
+        }
+        environment
+    }
+
+    /// This run's shard, if it has only some of `task`'s files.
+    pub fn shard_of(&self, task: &Task) -> Option<Shard> {
+        self.options.shard.filter(|_| self.split.iter().any(|&split| self.task(split).id == task.id))
+    }
+
+    /// A pass for the work that this run does on `task`: all of it, or one shard's files.
+    pub fn new_pass(&self, task: &Task, key: &Key, ran_at_ms: u64, duration_ms: u64) -> Pass {
+        let shard = self.shard_of(task);
+        let key = shard.map_or_else(|| key.clone(), |shard| key.for_shard(shard.number));
+        Pass { shard_count: shard.map(|shard| shard.count), ..Pass::bare(key, ran_at_ms, duration_ms) }
+    }
+
+    /// The execution service, if the task is to run there.
+    pub fn executor_for(&self, index: TaskIndex) -> Option<&'a dyn Executor> {
+        self.options.executor.as_deref().filter(|_| self.task(index).remote && !lock(&self.taken_back).contains(&index))
+    }
+}

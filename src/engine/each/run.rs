@@ -1,0 +1,151 @@
+//! Runs the pending files of an `each` task in batches, and stores their passes as it goes.
+
+use std::io::{Seek, Write};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+use super::batches::{self, Batch};
+use super::progress::{FileProgress, Stage};
+use crate::base::{Result, interrupt, lock, now_ms};
+use crate::config::{Command, Task};
+use crate::engine::launch::{Ended, Launch};
+use crate::engine::queue::WorkQueue;
+use crate::engine::views::Epoch;
+use crate::exec::Exit;
+use crate::key::EachFile;
+
+/// In a repository smaller than this, checking that nothing changed is cheap enough for every batch.
+const SMALL_REPOSITORY: u64 = 1000;
+
+/// What the threads that run one task's batches share.
+struct EachRun<'r, 'a> {
+    launch: &'r Launch<'r, 'a>,
+    task: &'r Task,
+    batches: &'r [Batch<'r>],
+    next_batch: AtomicUsize,
+    log: Mutex<&'r mut (dyn Write + Send)>,
+    tally: Mutex<Tally<'r>>,
+}
+
+/// The results of the batches so far.
+struct Tally<'r> {
+    progress: FileProgress,
+    /// The worst way that a batch has ended.
+    exit: Exit,
+    /// Passed, but not yet checked for changes and stored; each with when it started.
+    unrecorded: Vec<(&'r [EachFile], u64)>,
+    /// The work that a kill would now lose, and what it last cost to store some.
+    at_risk: Duration,
+    recording_cost: Duration,
+}
+
+pub fn run(
+    launch: &Launch,
+    queue: &WorkQueue,
+    cmd: &Command,
+    mut progress: FileProgress,
+    log: &mut (dyn Write + Send),
+) -> Result<Ended> {
+    let (context, task) = (launch.keys.context, launch.keys.context.task(launch.index));
+    let pending = progress.take_pending();
+    let ran_at_ms = progress.oldest_reused.min(now_ms());
+    let batches = &batches::split(cmd, &task.cwd, &pending, &context.process_environment(task), queue.jobs);
+    if !task.outputs.is_empty() {
+        // The passes of files that have changed must go before their outputs are overwritten.
+        progress.save(context, task, launch.computed, Stage::Running);
+    }
+    let (exit, recording_cost) = (Exit::Code(0), context.views.cost());
+    let tally = Mutex::new(Tally { progress, exit, unrecorded: Vec::new(), at_risk: Duration::ZERO, recording_cost });
+    let run = EachRun { launch, task, batches, next_batch: AtomicUsize::new(0), log: Mutex::new(log), tally };
+    std::thread::scope(|scope| {
+        for _ in 1..queue.jobs.min(batches.len()) {
+            let _ = std::thread::Builder::new().spawn_scoped(scope, || {
+                while let Some(_slot) = queue.spare_slot(|| run.has_work()) {
+                    run.run_next();
+                }
+            });
+        }
+        while run.has_work() {
+            run.run_next();
+        }
+        queue.wake();
+    });
+    let mut tally = lock(&run.tally);
+    let ended = launch.ended(tally.exit, ran_at_ms);
+    run.record(&mut tally, ended.epoch, if ended.exit == Exit::Code(0) { Stage::Passed } else { Stage::Running })?;
+    Ok(ended)
+}
+
+impl<'r> EachRun<'r, '_> {
+    fn has_work(&self) -> bool {
+        self.next_batch.load(SeqCst) < self.batches.len()
+    }
+
+    fn run_next(&self) {
+        let Some(batch) = self.batches.get(self.next_batch.fetch_add(1, SeqCst)) else { return };
+        let (context, started, started_at_ms) = (self.launch.keys.context, Instant::now(), now_ms());
+        // Each process's output stays in one piece.
+        let mut output = tempfile::spooled_tempfile(256 << 10);
+        let exit = match self.launch.deadline {
+            Some(deadline) if started >= deadline => Exit::TimedOut,
+            _ => self.launch.run(&batch.argv(), batch.items, &mut output),
+        };
+        if let (Exit::Code(code @ 1..), [file]) = (exit, batch.items) {
+            let _ = writeln!(output, "firsttry: {} failed with exit code {code}", file.path);
+        }
+        let _ = output.rewind().and_then(|()| std::io::copy(&mut output, &mut *lock(&self.log)));
+        let fails_fast = context.options.fail_fast && !self.task.allow_fail;
+        if matches!(exit, Exit::Cancelled | Exit::TimedOut) || (fails_fast && exit != Exit::Code(0)) {
+            self.next_batch.store(self.batches.len(), SeqCst);
+        }
+
+        let mut tally = lock(&self.tally);
+        match exit {
+            Exit::Code(0) => tally.unrecorded.push((batch.items, started_at_ms)),
+            Exit::Cancelled => {}
+            _ => tally.progress.revoke(batch.items),
+        }
+        if tally.exit == Exit::Code(0) || (tally.exit == Exit::Cancelled && exit != Exit::Code(0)) {
+            tally.exit = exit;
+        }
+        tally.at_risk += started.elapsed();
+        let is_cheap =
+            self.launch.computed.snapshot.file_count() < SMALL_REPOSITORY || tally.at_risk > tally.recording_cost * 8;
+        if (self.has_work() && is_cheap) || tally.at_risk > Duration::from_secs(1) {
+            let started = Instant::now();
+            // An error will come up again when the task's end is recorded.
+            let _ = self.record(&mut tally, context.views.note_exit(), Stage::Running);
+            (tally.at_risk, tally.recording_cost) = (Duration::ZERO, started.elapsed());
+        }
+    }
+
+    /// Stores the passes of the files that, like their context, have stayed as they were.
+    fn record(&self, tally: &mut Tally<'r>, epoch: Epoch, stage: Stage) -> Result<()> {
+        let Launch { keys, index, computed: before, .. } = *self.launch;
+        let passed = std::mem::take(&mut tally.unrecorded);
+        if !self.task.cache || before.problem.is_some() || keys.context.options.no_store.is_some() {
+            return Ok(());
+        }
+        if !passed.is_empty() && interrupt::received().is_none() {
+            let view = keys.context.views.since(epoch).view;
+            if before.first_change_in_context(&keys.compute(index, &view)?, view.workspace.root()).is_none()
+                && keys.changed_in_deps(index, &view)?.is_none()
+                && interrupt::received().is_none()
+            {
+                let is_unchanged =
+                    |file: &&EachFile| match (before.snapshot.file(&file.path), view.snapshot.file(&file.path)) {
+                        (Some(then), Some(now)) => (then.stamp, then.digest) == (now.stamp, now.digest),
+                        (then, _) => then.is_none(),
+                    };
+                for (files, ran_at_ms) in passed {
+                    for file in files.iter().filter(is_unchanged) {
+                        tally.progress.pass(file, ran_at_ms);
+                    }
+                }
+            }
+        }
+        tally.progress.save(keys.context, self.task, before, stage);
+        Ok(())
+    }
+}

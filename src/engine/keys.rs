@@ -1,0 +1,134 @@
+//! The keys of a run's tasks, each of which builds on its dependencies'.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, OnceLock};
+
+use super::context::Context;
+use super::views::Epoch;
+use crate::base::{Digest, Result};
+use crate::config::{Task, TaskIndex};
+use crate::graph::Selection;
+use crate::key::{self, ComputedKey, Dependency, ToolchainSource, View};
+
+/// What a finished task leaves for the keys of its dependents.
+#[derive(Default)]
+pub struct DependencyState {
+    pub computed: Option<Arc<ComputedKey>>,
+    /// Its outputs according to its pass, when they need not be on disk.
+    pub stored_outputs: Option<Digest>,
+    /// Why its dependents cannot be cached.
+    pub taint: Option<String>,
+    /// Dependents need a view at least this new.
+    pub epoch: Epoch,
+}
+
+impl DependencyState {
+    pub fn skipped(task: &Task, epoch: Epoch) -> Self {
+        Self { taint: Some(format!("its dependency {} was skipped", task.id)), epoch, ..Self::default() }
+    }
+}
+
+/// Where a pass's outputs are compared.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OutputsIn {
+    Disk,
+    /// Only those that are part of the repository, which is not the one on disk.
+    Snapshot,
+}
+
+/// Computes keys for one walk through the selection. A task's dependencies must finish before it is asked about.
+pub struct Keys<'c, 'a> {
+    pub context: &'c Context<'a>,
+    pub outputs_in: OutputsIn,
+    /// By task, once it has finished.
+    pub states: Vec<OnceLock<DependencyState>>,
+}
+
+impl<'c, 'a> Keys<'c, 'a> {
+    pub fn new(context: &'c Context<'a>) -> Self {
+        Self {
+            context,
+            outputs_in: OutputsIn::Disk,
+            states: context.config.tasks.iter().map(|_| OnceLock::new()).collect(),
+        }
+    }
+
+    /// Only the first call for a task counts.
+    pub fn finish(&self, index: TaskIndex, state: DependencyState) {
+        let _ = self.states[index].set(state);
+    }
+
+    /// The oldest view that has seen all that the task's predecessors did.
+    pub fn epoch_before(&self, index: TaskIndex) -> Epoch {
+        let states = self.context.task(index).predecessors().filter_map(|other| self.states[other].get());
+        states.map(|state| state.epoch).max().unwrap_or(0)
+    }
+
+    pub fn compute(&self, index: TaskIndex, view: &View) -> Result<ComputedKey> {
+        let (context, task) = (self.context, self.context.task(index));
+        let (mut deps, mut taint) = (Vec::new(), None);
+        for (dep, state) in self.direct_deps(index) {
+            let dep = context.task(dep);
+            taint = taint.or_else(|| state.taint.clone());
+            match &state.computed {
+                _ if !dep.outputs.is_empty() => deps.push(Dependency::Outputs(dep, state.stored_outputs)),
+                Some(computed) if computed.problem.is_none() => deps.push(Dependency::Key(&computed.key)),
+                _ => taint = taint.or_else(|| Some(format!("its dependency {} cannot be cached", dep.id))),
+            }
+        }
+        let toolchain = match context.executor_for(index) {
+            _ if context.options.any_toolchain => ToolchainSource::Given(&[]),
+            Some(executor) => ToolchainSource::Given(executor.platform()),
+            None => ToolchainSource::Local,
+        };
+        let mut computed = key::compute_key(task, &context.config.environment(task), &deps, toolchain, view)?;
+        computed.problem = computed.problem.or(taint);
+        Ok(computed)
+    }
+
+    fn direct_deps(&self, index: TaskIndex) -> impl Iterator<Item = (TaskIndex, &DependencyState)> {
+        let deps = Selection::keyed_deps(&self.context.config.tasks, index);
+        deps.into_iter().filter_map(|dep| Some((dep, self.states[dep].get()?)))
+    }
+
+    /// The tasks whose keys the task's own key holds, however far down.
+    pub fn deps_by_key(&self, index: TaskIndex) -> Vec<(TaskIndex, &ComputedKey)> {
+        let (mut found, mut seen, mut pending) = (Vec::new(), BTreeSet::new(), vec![index]);
+        while let Some(dependent) = pending.pop() {
+            for (dep, state) in self.direct_deps(dependent) {
+                if let Some(computed) = state.computed.as_deref()
+                    && self.context.task(dep).outputs.is_empty()
+                    && seen.insert(dep)
+                {
+                    pending.push(dep);
+                    found.push((dep, computed));
+                }
+            }
+        }
+        found
+    }
+
+    /// The first change since `before` in anything that the task's key rests on.
+    pub fn changed_since(&self, index: TaskIndex, before: &ComputedKey, view: &View) -> Result<Option<String>> {
+        if !before.rests_only_on(&view.snapshot)
+            && let Some(change) = before.first_change(&self.compute(index, view)?, view.workspace.root(), &[])
+        {
+            return Ok(Some(change));
+        }
+        self.changed_in_deps(index, view)
+    }
+
+    /// The first change in the keys of [`Self::deps_by_key`], other than to the task's own outputs.
+    pub fn changed_in_deps(&self, index: TaskIndex, view: &View) -> Result<Option<String>> {
+        let own_outputs = [&self.context.task(index).outputs];
+        for (dep, before) in self.deps_by_key(index) {
+            if !before.rests_only_on(&view.snapshot)
+                && let Some(change) =
+                    before.first_change(&self.compute(dep, view)?, view.workspace.root(), &own_outputs)
+            {
+                return Ok(Some(change));
+            }
+        }
+        Ok(None)
+    }
+}

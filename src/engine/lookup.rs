@@ -1,0 +1,234 @@
+//! Whether a task has a valid pass. Every command asks here, and nowhere else decides.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::context::Context;
+use super::each::progress::FileProgress;
+use super::keys::{Keys, OutputsIn};
+use super::miss_reason::{MissReason, check_age};
+use super::options::Mode;
+use super::views::Moment;
+use crate::base::{Result, now_ms};
+use crate::config::{Task, TaskIndex};
+use crate::key::{ComputedKey, Key, View};
+use crate::store::outputs::{self, OnDisk};
+use crate::store::{Output, Pass, Query, Source};
+
+/// Lookups in a shared cache that may be under way at once.
+pub const PARALLEL_LOOKUPS: usize = 12;
+
+/// A task's key at one moment, and what the caches hold for it.
+pub struct TaskLookup<'a> {
+    pub index: TaskIndex,
+    pub task: &'a Task,
+    pub computed: Arc<ComputedKey>,
+    pub verdict: Verdict<'a>,
+    pub(super) moment: Moment<'a>,
+    pub(super) took: Duration,
+}
+
+/// The answer of a lookup.
+pub enum Verdict<'a> {
+    Hit(Box<Hit<'a>>),
+    Miss(Miss),
+    /// Nothing was looked up, for this reason.
+    Off(String),
+}
+
+/// A valid pass.
+pub struct Hit<'a> {
+    pub pass: Pass,
+    pub origin: Origin<'a>,
+    /// Outputs that are missing from the disk, or differ.
+    pub to_restore: Vec<Output>,
+}
+
+/// Where a valid pass was found.
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    Local,
+    /// Every file of an `each` task has passed, though never all in one run.
+    Assembled,
+    Elsewhere(&'a dyn Source),
+}
+
+/// What a lookup learnt while it found no valid pass.
+#[derive(Default)]
+pub struct Miss {
+    /// Why a pass under this very key does not count.
+    pub(super) rejected: Option<MissReason>,
+    /// Why a source could not say whether it has a pass.
+    pub(super) unanswered: Option<String>,
+    /// For an `each` task, which files have passed already.
+    pub(super) progress: Option<FileProgress>,
+}
+
+pub fn look_up<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, moment: Moment<'a>) -> Result<TaskLookup<'a>> {
+    let (task, started) = (keys.context.task(index), Instant::now());
+    let computed = Arc::new(keys.compute(index, &moment.view)?);
+    let verdict = decide(keys, task, &computed, &moment.view);
+    Ok(TaskLookup { index, task, computed, verdict, moment, took: started.elapsed() })
+}
+
+pub fn decide<'a>(keys: &Keys<'_, 'a>, task: &Task, computed: &ComputedKey, view: &View) -> Verdict<'a> {
+    let Keys { context, outputs_in, .. } = *keys;
+    if !task.cache {
+        return Verdict::Off("it has `cache = false`".into());
+    } else if let Some(why) = &computed.problem {
+        return Verdict::Off(why.clone());
+    } else if context.options.no_cache {
+        return Verdict::Off("--no-cache".into());
+    }
+    let mut search = Search { context, task, computed, view, outputs_in, miss: Miss::default() };
+    let mut hit = search.find(&computed.key, None);
+    if hit.is_none() && task.each.is_some() {
+        hit = match context.shard_of(task) {
+            Some(shard) => search.find(&computed.key.for_shard(shard.number), Some(shard.count)),
+            None => search.assemble_from_shards(),
+        };
+        hit = hit.or_else(|| search.assemble_from_files());
+    }
+    hit.map_or(Verdict::Miss(search.miss), |hit| Verdict::Hit(Box::new(hit)))
+}
+
+/// One task's search through the sources of passes.
+struct Search<'s, 'a> {
+    context: &'s Context<'a>,
+    task: &'s Task,
+    computed: &'s ComputedKey,
+    view: &'s View<'s>,
+    outputs_in: OutputsIn,
+    miss: Miss,
+}
+
+impl<'a> Search<'_, 'a> {
+    /// The first valid pass under `key`; with `shard_count`, of those made in so many shards.
+    fn find(&mut self, key: &Key, shard_count: Option<u32>) -> Option<Hit<'a>> {
+        let query = Query { key, any_toolchain: self.context.options.any_toolchain };
+        let is_wanted =
+            |pass: &Pass| query.is_answered_by(pass) && (shard_count.is_none() || pass.shard_count == shard_count);
+        for (source, is_local) in self.context.store.sources() {
+            let passes = source.find(query).unwrap_or_else(|why| {
+                self.miss.unanswered = Some(why);
+                Vec::new()
+            });
+            for pass in passes.into_iter().filter(is_wanted) {
+                let accepted = if source.is_remote() { self.check_paths(&pass) } else { self.check_shared(&pass) };
+                match accepted.and_then(|()| self.check(&pass)) {
+                    Ok(to_restore) => {
+                        let origin = if is_local { Origin::Local } else { Origin::Elsewhere(source) };
+                        return Some(Hit { pass, origin, to_restore });
+                    }
+                    Err(reason) => self.reject(reason),
+                }
+            }
+        }
+        None
+    }
+
+    /// The first reason is kept, as it is the newest pass's.
+    fn reject(&mut self, reason: MissReason) {
+        self.miss.rejected.get_or_insert(reason);
+    }
+
+    /// The outputs to restore if `pass`, whose key matches, is still valid.
+    fn check(&self, pass: &Pass) -> Result<Vec<Output>, MissReason> {
+        let (context, task) = (self.context, self.task);
+        check_age(pass.ran_at_ms, [task.max_age, context.config.cache.max_age])?;
+        let revoked_at = context.store.local.as_ref().and_then(|local| local.revoked_at(&pass.key));
+        // A pass from a machine whose clock is ahead only seems to be newer than the failure.
+        if revoked_at.is_some_and(|failed_at| pass.ran_at_ms <= failed_at || pass.ran_at_ms > now_ms()) {
+            return Err(MissReason::Revoked);
+        }
+        let took = Duration::from_millis(pass.duration_ms);
+        if task.timeout.is_some_and(|limit| took > limit) {
+            return Err(MissReason::TooSlow(took));
+        }
+        self.check_outputs(pass).map_err(MissReason::Outputs)
+    }
+
+    fn check_outputs(&self, pass: &Pass) -> Result<Vec<Output>, String> {
+        if self.outputs_in == OutputsIn::Snapshot {
+            return outputs::check_in_snapshot(pass, &self.task.outputs, &self.view.snapshot).map(|()| Vec::new());
+        }
+        let to_restore = OnDisk::scan(self.context.workspace, &self.task.outputs)?.to_restore(pass)?;
+        // Verifying restores nothing, so a wrong output that is part of the repository would stay wrong.
+        if self.context.options.mode == Mode::VerifyOnly
+            && let Some(output) = to_restore.iter().find(|output| self.view.snapshot.file(&output.path).is_some())
+        {
+            return Err(format!("the output {} differs from what the task made", output.path));
+        }
+        Ok(to_restore)
+    }
+
+    /// Refuses a pass from another machine that reaches outside the task's outputs.
+    fn check_paths(&self, pass: &Pass) -> Result<(), MissReason> {
+        outputs::check_paths(&pass.outputs, &self.task.outputs)
+            .inspect_err(|why| self.context.store.warn_once(format!("{}: {why}", self.task.id)))
+            .map_err(MissReason::Outputs)
+    }
+
+    /// A shard that writes is there to leave passes in the shared cache, so one of this machine counts
+    /// only if its like is there. It is not uploaded: it may be a copy of one that has been revoked,
+    /// purged, or signed with another secret.
+    fn check_shared(&self, pass: &Pass) -> Result<(), MissReason> {
+        if self.context.options.shard.is_none() || self.context.options.mode == Mode::VerifyOnly {
+            return Ok(());
+        }
+        let is_alike = |shared: &Pass| {
+            (shared.shard_count, shared.outputs_digest) == (pass.shard_count, pass.outputs_digest)
+                && self.check(shared).is_ok()
+        };
+        for (source, _) in self.context.store.sources().filter(|(source, _)| source.takes_passes()) {
+            let shared = source.find(Query { key: &pass.key, any_toolchain: false }).unwrap_or_default();
+            // The lookup may have turned the source off, and running the task would then gain nothing.
+            if !shared.iter().any(is_alike) && source.takes_passes() {
+                return Err(MissReason::NotInSharedCache);
+            }
+        }
+        Ok(())
+    }
+
+    /// A pass made of every shard's. The first shard's says how many there were.
+    fn assemble_from_shards(&mut self) -> Option<Hit<'a>> {
+        let key = &self.computed.key;
+        let first = self.find(&key.for_shard(1), None)?.pass;
+        let count = first.shard_count?;
+        let mut whole = Pass::bare(Key { source: key.source, ..first.key }, first.ran_at_ms, first.duration_ms);
+        for number in 2..=count {
+            let Some(Hit { pass, .. }) = self.find(&key.for_shard(number), Some(count)) else {
+                if self.miss.unanswered.is_none() {
+                    self.reject(MissReason::ShardMissing { number, count });
+                }
+                return None;
+            };
+            whole.ran_at_ms = whole.ran_at_ms.min(pass.ran_at_ms);
+            whole.duration_ms = whole.duration_ms.max(pass.duration_ms);
+        }
+        if !self.context.options.any_toolchain {
+            whole.key = key.clone();
+        }
+        self.assembled(whole)
+    }
+
+    /// A pass made of every file's own.
+    fn assemble_from_files(&mut self) -> Option<Hit<'a>> {
+        if self.context.options.any_toolchain {
+            return None;
+        }
+        let pass = self.context.new_pass(self.task, &self.computed.key, 0, 0);
+        let mut progress = FileProgress::load(self.context, self.task, self.computed, self.view);
+        // After a failure on another machine, there is no telling which file it was.
+        if !self.context.store.sources().any(|(source, _)| source.has_revoked(&pass.key)) {
+            progress.reuse_passes(self.context, self.task);
+        }
+        let ran_at_ms = self.miss.progress.insert(progress).complete_since()?;
+        self.assembled(Pass { ran_at_ms, ..pass })
+    }
+
+    fn assembled(&self, pass: Pass) -> Option<Hit<'a>> {
+        let is_valid = self.task.outputs.is_empty() && self.check(&pass).is_ok();
+        is_valid.then(|| Hit { pass, origin: Origin::Assembled, to_restore: Vec::new() })
+    }
+}

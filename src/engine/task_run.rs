@@ -1,0 +1,182 @@
+//! One task's life: look it up, then take its pass, or run it and store a new one.
+
+use std::time::{Duration, Instant};
+
+use super::context::Context;
+use super::each::progress::FileProgress;
+use super::events::Event;
+use super::explain::explain;
+use super::keys::{DependencyState, Keys};
+use super::launch::{Ended, Launch};
+use super::lookup::{Miss, TaskLookup, Verdict, look_up};
+use super::miss_reason::MissReason;
+use super::outcome::{CacheUse, Status, TaskResult};
+use super::queue::WorkQueue;
+use super::{each, hit, record, remote};
+use crate::base::{Result, interrupt, now_ms};
+use crate::config::{Command, TaskIndex};
+use crate::store::TaskLock;
+
+/// A task is not started on a view older than this: an edit made before it started would look
+/// like one made while it ran.
+const STALE_AFTER: Duration = Duration::from_millis(200);
+const LONGEST_WAIT_FOR_LULL: Duration = Duration::from_millis(30);
+
+/// One task's turn, which begins when its predecessors have passed and it has a job slot.
+pub struct TaskRun<'t, 'q, 'a> {
+    pub keys: &'t Keys<'t, 'a>,
+    pub queue: &'t WorkQueue<'q>,
+    pub index: TaskIndex,
+    /// How long the task took when it last passed.
+    pub usual: Option<Duration>,
+}
+
+impl<'a> TaskRun<'_, '_, 'a> {
+    /// `give_up_slot` lets another task start while this one's pass is checked and stored.
+    pub fn run(&self, give_up_slot: &mut dyn FnMut()) -> Result<(TaskResult, DependencyState)> {
+        let (context, index, started) = (self.keys.context, self.index, Instant::now());
+        let task = context.task(index);
+        let mut state = DependencyState { epoch: self.keys.epoch_before(index), ..DependencyState::default() };
+        if context.is_cancelled() {
+            return Ok((TaskResult::new(task, Status::Cancelled, None), state));
+        }
+        let Some(cmd) = &task.cmd else { return Ok((TaskResult::new(task, Status::Passed, None), state)) };
+        if context.options.skip.contains(&index) {
+            return Ok((TaskResult::skipped(task), DependencyState::skipped(task, state.epoch)));
+        }
+
+        let (mut lookup, lock) = self.look_up_and_lock()?;
+        if context.is_cancelled() {
+            return Ok((TaskResult::new(task, Status::Cancelled, None), state));
+        }
+        let computed = lookup.computed.clone();
+        state.computed = Some(computed.clone());
+        if let Verdict::Hit(hit) = &lookup.verdict {
+            let taken = hit::take(context, task, hit, &computed);
+            if !hit.to_restore.is_empty() {
+                state.epoch = context.views.invalidate();
+            }
+            let Err(why) = taken else {
+                return Ok((TaskResult { lookup: started.elapsed(), ..hit::result(context, task, hit) }, state));
+            };
+            lookup.verdict = Verdict::Miss(Miss { rejected: Some(MissReason::Outputs(why)), ..Miss::default() });
+        }
+
+        lookup.took = started.elapsed();
+        let Some((mut result, ended)) = self.execute(cmd, lookup)? else {
+            // The service would not run it. Here it has another key, and must be looked up afresh.
+            drop(lock);
+            return self.run(give_up_slot);
+        };
+        state.epoch = ended.epoch;
+        if result.has_failed() {
+            if context.options.fail_fast && !result.is_excused {
+                context.cancel();
+            }
+            record::revoke(context, task, &computed.key);
+            result.notes.extend(computed.install_hints.iter().cloned());
+            if !computed.is_local {
+                result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
+            }
+        }
+        if !self.queue.holds_up_the_most_urgent(index) {
+            give_up_slot();
+            // One scan can vouch for every task that has ended by the time it begins.
+            if result.status == Status::Passed && context.views.latest().epoch < ended.epoch {
+                self.queue.wait_for_lull((context.views.cost() / 2).min(LONGEST_WAIT_FOR_LULL));
+            }
+        }
+        if result.status != Status::Passed || computed.problem.is_some() {
+            return Ok((result, state));
+        }
+
+        let is_cached = || task.cache && interrupt::received().is_none();
+        let change = match self.keys.changed_since(index, &computed, &context.views.since(ended.epoch).view) {
+            Err(_) if !is_cached() => None,
+            change => change?,
+        };
+        let stored = match &change {
+            _ if !is_cached() => Ok(()),
+            Some(change) => Err(format!("{change} while it ran")),
+            None => record::store_pass(context, task, &computed, &ended, &result),
+        };
+        result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
+        if task.outputs.is_empty() {
+            state.taint = change.map(|change| format!("{change} while its dependency {} ran", task.id));
+        }
+        Ok((result, state))
+    }
+
+    /// Looks the task up. Unless nothing is left to do, also waits for any other run that is doing it.
+    fn look_up_and_lock(&self) -> Result<(TaskLookup<'a>, Option<TaskLock>)> {
+        let (keys, index, views) = (self.keys, self.index, &self.keys.context.views);
+        let mut lookup = look_up(keys, index, views.since(keys.epoch_before(index)))?;
+        // Running on an old view costs at most a pass; a hit on one could be stale, as could a file's own.
+        let reuses_work = matches!(lookup.verdict, Verdict::Hit(_)) || lookup.task.each.is_some();
+        if reuses_work && lookup.moment.epoch < views.last_exit() {
+            lookup = look_up(keys, index, views.since(views.last_exit()))?;
+        }
+        if matches!(&lookup.verdict, Verdict::Hit(hit) if hit.to_restore.is_empty()) {
+            return Ok((lookup, None));
+        }
+        let lock = keys.context.lock(lookup.task);
+        if is_outdated(keys.context, &lookup) || lock.as_ref().is_some_and(|lock| lock.had_to_wait) {
+            lookup = look_up(keys, index, views.renew())?;
+        }
+        Ok((lookup, lock))
+    }
+
+    /// Runs the task here, file by file, or on the execution service. `None` if the service would not.
+    fn execute(&self, cmd: &Command, lookup: TaskLookup<'a>) -> Result<Option<(TaskResult, Ended)>> {
+        let (keys, context, index) = (self.keys, self.keys.context, self.index);
+        let TaskLookup { task, computed, verdict, moment, took, .. } = lookup;
+        if !computed.is_local && !remote::may_send(context, index, &computed) {
+            return Ok(None);
+        }
+        for warning in computed.warnings(task, &moment.view) {
+            context.emit(Event::Warning(&format!("{}: {warning}", task.id)));
+        }
+        let reason = explain(context, &computed, &verdict).map(|reason| reason.to_string()).unwrap_or_default();
+        context.emit(Event::Started { task, reason: &reason, usual: self.usual });
+        let (cache, progress) = match verdict {
+            Verdict::Miss(miss) => (CacheUse::Miss, miss.progress),
+            _ => (CacheUse::Off, None),
+        };
+
+        let mut log = context.new_log(task);
+        let (started, started_at_ms) = (Instant::now(), now_ms());
+        let launch = Launch { keys, index, computed: &computed, deadline: task.timeout.map(|limit| started + limit) };
+        let ended = if task.each.is_some() {
+            let progress = progress.unwrap_or_else(|| FileProgress::load(context, task, &computed, &moment.view));
+            each::run::run(&launch, self.queue, cmd, progress, &mut log)?
+        } else if computed.is_local {
+            launch.ended(launch.run(&cmd.argv(), &[], &mut log), started_at_ms)
+        } else {
+            let Some(ran) = remote::run(keys, index, &computed, &mut log) else { return Ok(None) };
+            Ended { took: ran.took, leftover: ran.leftover, ..launch.ended(ran.exit, started_at_ms) }
+        };
+        let result = TaskResult {
+            cache,
+            duration: ended.took.unwrap_or_else(|| started.elapsed()),
+            lookup: took,
+            key: Some(computed.key.digest()),
+            ran_at_ms: Some(started_at_ms),
+            log: Some(log.finish()),
+            notes: context.options.no_store.iter().map(|why| format!("its result is not stored: {why}")).collect(),
+            ..TaskResult::of_exit(task, ended.exit, reason)
+        };
+        Ok(Some((result, ended)))
+    }
+}
+
+/// Whether what `lookup` found may no longer hold. It waits for stamps that were too young to trust.
+fn is_outdated(context: &Context, lookup: &TaskLookup) -> bool {
+    if let Some(time) = context.workspace.take_settling_time() {
+        std::thread::sleep(time);
+        return true;
+    }
+    // Another run may have stored its pass between our lookup and our taking the lock.
+    let is_plain_miss = matches!(lookup.verdict, Verdict::Miss(Miss { rejected: None, .. }));
+    lookup.moment.taken.elapsed() > STALE_AFTER + context.views.cost() * 4
+        || (is_plain_miss && context.store.local.as_ref().is_some_and(|local| local.has(&lookup.computed.key)))
+}
