@@ -13,6 +13,7 @@ mod go;
 mod make;
 mod node;
 mod python;
+mod ruby;
 mod rust;
 mod unix;
 
@@ -28,7 +29,8 @@ use checkout::CheckoutSupport;
 use detect::Detection;
 
 /// Every ecosystem, in the order in which their detected tasks are listed.
-pub const ALL: &[&dyn Ecosystem] = &[&python::Python, &rust::Rust, &node::Node, &go::Go, &make::Make, &unix::Unix];
+pub const ALL: &[&dyn Ecosystem] =
+    &[&python::Python, &rust::Rust, &node::Node, &go::Go, &ruby::Ruby, &make::Make, &unix::Unix];
 
 /// One language or build system. Only [`Self::facts`] is required.
 #[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]

@@ -3,6 +3,7 @@
 pub mod clock;
 pub mod node;
 pub mod python;
+pub mod ruby;
 pub mod rustup;
 pub mod sqlite;
 pub mod trace;
