@@ -6,6 +6,7 @@ mod gems;
 use std::path::PathBuf;
 
 use super::{CheckoutSupport, Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, Tool};
+use super::{Shims, VersionManager};
 
 pub struct Ruby;
 
@@ -40,6 +41,8 @@ static FACTS: Facts = Facts {
     tools: TOOLS,
     launchers: &[Launcher { program: "bundle", ..EXEC }, Launcher { program: "bundler", ..EXEC }],
     interpreters: &[Interpreter { names: &["ruby"], inline_flags: &["-e", "-E", "-ne", "-pe"] }],
+    version_managers: &[VersionManager { name: "rbenv", rank: 3, shims: Shims::InFolder, selector_files: &[".ruby-version"],
+        home: ("RBENV_ROOT", ".rbenv"), home_files: &["version", "versions"], variables: "RBENV_*" }],
     variables: &["RUBYOPT", "RUBYLIB", "RAILS_ENV", "RACK_ENV"],
     behind_wrappers: Some("ruby"),
     ..Facts::BASE

@@ -58,13 +58,11 @@ static FACTS: Facts = Facts {
     tools: TOOLS,
     launchers: LAUNCHERS,
     interpreters: &[
-        Interpreter { names: &["perl", "ruby", "lua", "Rscript"], inline_flags: &["-e", "-E", "-ne", "-pe"] },
+        Interpreter { names: &["perl", "lua", "Rscript"], inline_flags: &["-e", "-E", "-ne", "-pe"] },
         Interpreter { names: &["php"], inline_flags: &["-r"] },
         Interpreter { names: &["tclsh", "pwsh", "fish"], inline_flags: &["-c"] },
     ],
     version_managers: &[
-        VersionManager { name: "rbenv", rank: 3, shims: Shims::InFolder, selector_files: &[".ruby-version"],
-            home: ("RBENV_ROOT", ".rbenv"), home_files: &["version", "versions"], variables: "RBENV_*" },
         VersionManager { name: "asdf", rank: 4, shims: Shims::InFolder,
             selector_files: &[".tool-versions", ".python-version", ".node-version", ".nvmrc", ".ruby-version"],
             home: ("ASDF_DATA_DIR", ".asdf"), home_files: &["installs", "../.tool-versions", "../.asdfrc"], variables: "ASDF_*" },
