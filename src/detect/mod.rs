@@ -72,11 +72,11 @@ pub fn finds_nothing(start: &Path) -> bool {
 }
 
 fn search(root: &Path, start: &Path, sources: &Sources) -> Result<Vec<(Folder, Findings)>> {
-    let way_down = root::way_down(root, start, sources);
+    let path_from_root = root::path_from_root(root, start, sources);
     let mut projects = Vec::new();
     // A project takes in whatever lies below it in its own language, as a workspace does.
     for ecosystem in ALL {
-        for folder in &way_down {
+        for folder in &path_from_root {
             let findings = ecosystem.checks(folder)?;
             let has_checks = !findings.checks.is_empty();
             projects.push((folder.clone(), findings));
@@ -86,7 +86,7 @@ fn search(root: &Path, start: &Path, sources: &Sources) -> Result<Vec<(Folder, F
         }
     }
     if found_none(&projects) {
-        for folder in root::side_by_side(root, start, sources) {
+        for folder in root::child_projects(root, start, sources) {
             for ecosystem in ALL {
                 projects.push((folder.clone(), ecosystem.checks(&folder)?));
             }
@@ -100,11 +100,10 @@ fn found_none(projects: &[(Folder, Findings)]) -> bool {
 }
 
 fn nothing_found(start: &Path, left_out: Vec<String>) -> Error {
-    let error = Error::config(format!("no firsttry.toml for {}, and no checks to detect there", start.display()));
+    let mut error = Error::config(format!("no firsttry.toml for {}, and no checks to detect there", start.display()));
+    error.hints = left_out;
     let titles: Vec<&str> = ALL.iter().filter_map(|ecosystem| ecosystem.title()).collect();
-    left_out
-        .into_iter()
-        .fold(error, Error::hint)
+    error
         .hint(format!("detection knows these projects: {}", titles.join(", ")))
         .hint("for any other check, write a firsttry.toml: a line [tasks.test], then a line cmd = \"make test\"")
 }

@@ -16,7 +16,7 @@ pub fn config(projects: &[(Folder, Findings)], left_out: &[String]) -> String {
     // Without the config itself, so that saving it repeats no check.
     let mut repository = vec!["**".to_owned(), "!firsttry.toml".to_owned()];
     for (folder, findings) in projects.iter().filter(|(_, findings)| !findings.checks.is_empty()) {
-        repository.extend(findings.litter.iter().map(|name| format!("!{}", folder.locate(name))));
+        repository.extend(findings.caches.iter().map(|name| format!("!{}", folder.locate(name))));
     }
     let mut prefixes = Prefixes::default();
     let mut text = HEADER.to_owned();
@@ -29,7 +29,7 @@ pub fn config(projects: &[(Folder, Findings)], left_out: &[String]) -> String {
     text
 }
 
-/// What the ids of each folder's tasks begin with.
+/// The prefixes of task ids, each with the folder that it stands for.
 #[derive(Default)]
 struct Prefixes(BTreeMap<String, String>);
 

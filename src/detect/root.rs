@@ -35,7 +35,7 @@ pub fn of(start: &Path, sources: &Sources) -> PathBuf {
 }
 
 /// `root`, and each folder below it as far as `start`.
-pub fn way_down(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
+pub fn path_from_root(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
     let mut folders: Vec<Folder> = start.ancestors().filter_map(|path| Folder::new(root, path, sources)).collect();
     folders.retain(|folder| folder.is_root() || is_project(folder));
     folders.reverse();
@@ -43,7 +43,7 @@ pub fn way_down(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
 }
 
 /// The projects directly below `start`. Outside a repository they would have nothing to do with each other.
-pub fn side_by_side(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
+pub fn child_projects(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
     let Some(here) = Folder::new(root, start, sources).filter(|_| is_git_top(root)) else { return Vec::new() };
     let mut names: Vec<String> = here.names_in("").collect();
     names.retain(|name| !name.starts_with('.') && !NOT_PROJECTS.contains(&name.as_str()));

@@ -67,7 +67,7 @@ impl Folder {
         sealed::read(&self.path(name, Look::Content)).map(|bytes| decoded(&bytes)).unwrap_or_default()
     }
 
-    /// A file that says which checks there are. To pass over a broken one would be to pass over them.
+    /// A file that says which checks there are. A broken one is an error, since skipping it would skip them.
     pub fn manifest<T>(&self, name: &str, parse: impl FnOnce(&str) -> Result<T, String>) -> Result<Option<T>> {
         let path = self.path(name, Look::Content);
         let parsed = match sealed::read(&path) {
@@ -108,7 +108,7 @@ fn verdict_of(rules: &str, path: &Path, is_folder: bool) -> Option<bool> {
     };
     let mut builder = GitignoreBuilder::new("");
     for rule in rules.lines().filter(may_match) {
-        // Git too passes over a rule that it cannot read.
+        // Git too skips a rule that it cannot read.
         let _ = builder.add_line(None, rule);
     }
     let matcher = builder.build().ok()?;

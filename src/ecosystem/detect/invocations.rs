@@ -7,7 +7,7 @@ use super::{Folder, quoted};
 const WORKFLOWS: &str = ".github/workflows";
 const OTHER_FILES: &[&str] = &[".gitlab-ci.yml", "Makefile", "justfile", "tox.ini"];
 /// The words that may stand before a tool's name on a line that runs it.
-const LEAD_INS: &[&str] =
+const PREFIXES: &[&str] =
     &["-", "run:", "entry:", "commands", "=", "uv", "uvx", "poetry", "pipenv", "pdm", "run", "python", "python3"];
 
 /// The lines of a project's own files that call a tool.
@@ -20,7 +20,7 @@ pub struct ProjectInvocations {
 pub struct Flags {
     /// These change the verdict.
     pub kept: &'static [&'static str],
-    /// These change only what is printed, or whether files are mended.
+    /// These change only what is printed, or whether files are fixed.
     pub dropped: &'static [&'static str],
 }
 
@@ -51,7 +51,7 @@ impl ProjectInvocations {
     /// The arguments of each call of `tool`, which may be several words, such as `ruff check`.
     pub fn calls<'a>(&'a self, tool: &'a str) -> impl Iterator<Item = &'a [String]> {
         self.commands.iter().filter_map(move |words| {
-            let start = words.iter().position(|word| !LEAD_INS.contains(&word.as_str()) && !word.starts_with('-'))?;
+            let start = words.iter().position(|word| !PREFIXES.contains(&word.as_str()) && !word.starts_with('-'))?;
             let (name, arguments) = words[start..].split_at_checked(tool.split(' ').count())?;
             let only_installs = words[..start].last().is_some_and(|flag| flag == "--with");
             (name.iter().eq(tool.split(' ')) && !only_installs).then_some(arguments)

@@ -40,7 +40,7 @@ pub trait Detection {
 pub struct Findings {
     pub checks: Vec<Check>,
     /// Names in the folder that the tools write to as they work, and that no check reads.
-    pub litter: Vec<&'static str>,
+    pub caches: Vec<&'static str>,
     /// Why a check that the project has cannot be run.
     pub left_out: Vec<String>,
 }

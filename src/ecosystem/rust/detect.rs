@@ -79,8 +79,8 @@ impl Detection for super::Rust {
                 ..Check::default()
             },
         ];
-        let litter = if folder.ignores("target/") { Vec::new() } else { vec!["target"] };
-        Ok(Findings { checks: lock.into_iter().chain(checks).collect(), litter, ..Findings::default() })
+        let caches = if folder.ignores("target/") { Vec::new() } else { vec!["target"] };
+        Ok(Findings { checks: lock.into_iter().chain(checks).collect(), caches, ..Findings::default() })
     }
 }
 

@@ -5,13 +5,13 @@ use serde_json::{Value, json};
 use crate::detection::detected::{project, setting, stand_ins, tasks, tasks_in};
 use crate::support::Project;
 
-fn package(scripts: Value) -> Project {
+fn package(scripts: &Value) -> Project {
     project(&[("package.json", &json!({ "scripts": scripts }).to_string())])
 }
 
 #[test]
 fn the_four_scripts_are_run_and_no_others() {
-    let p = package(json!({
+    let p = package(&json!({
         "build": "x", "test": "x", "lint": "x", "lint:fix": "x", "type-check": "x", "format": "x", "format:check": "x",
     }));
     let expected = [
@@ -40,7 +40,7 @@ fn the_package_manager_is_the_projects_own() {
 
 #[test]
 fn the_placeholder_test_is_no_check() {
-    package(json!({ "test": "echo \"Error: no test specified\" && exit 1" })).run("").code(2).says("no checks");
+    package(&json!({ "test": "echo \"Error: no test specified\" && exit 1" })).run("").code(2).says("no checks");
 }
 
 #[test]
@@ -60,14 +60,14 @@ fn a_script_that_writes_or_watches_runs_without_doing_so() {
         ("typecheck", "tsc --noEmit --watch", "tsc --noEmit"),
         ("typecheck", "tsc --watch", "tsc --noEmit"),
     ] {
-        assert_eq!(tasks_in(&package(json!({ name: script })), ""), [format!("{name}: {cmd}")]);
+        assert_eq!(tasks_in(&package(&json!({ name: script })), ""), [format!("{name}: {cmd}")]);
     }
 }
 
 #[test]
 fn a_sound_sibling_is_preferred_and_the_writing_script_is_the_fix() {
     let p =
-        package(json!({ "lint": "eslint --fix", "lint:check": "eslint", "test": "jest --watch", "test:ci": "jest" }));
+        package(&json!({ "lint": "eslint --fix", "lint:check": "eslint", "test": "jest --watch", "test:ci": "jest" }));
     assert_eq!(tasks_in(&p, ""), ["lint: npm run lint:check", "test: npm run test:ci"]);
     assert_eq!(setting(&p, "lint", "fix").unwrap(), "npm run lint");
 }
@@ -85,7 +85,7 @@ fn a_script_that_cannot_be_made_harmless_is_left_out_aloud() {
         json!({ "lint": "eslint", "prelint": "prettier --write ." }),
     ] {
         scripts["test"] = json!("x");
-        let p = package(scripts.clone());
+        let p = package(&scripts);
         stand_ins(&p, &["npm", "node"]);
         assert_eq!(tasks_in(&p, ""), ["test: npm run test"], "{scripts}");
         p.run("").green().warns(1).says("`lint` script of package.json is left out because it rewrites files");
@@ -94,7 +94,7 @@ fn a_script_that_cannot_be_made_harmless_is_left_out_aloud() {
 
 #[test]
 fn scripts_that_call_each_other_are_read_once() {
-    assert_eq!(tasks_in(&package(json!({ "test": "npm run a", "a": "npm test" })), ""), ["test: npm run test"]);
+    assert_eq!(tasks_in(&package(&json!({ "test": "npm run a", "a": "npm test" })), ""), ["test: npm run test"]);
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn a_linter_gets_only_code_as_inputs_if_it_surely_reads_nothing_else() {
 
 #[test]
 fn a_missing_program_is_for_the_package_manager_to_install() {
-    let p = package(json!({ "lint": "oxlint" }));
+    let p = package(&json!({ "lint": "oxlint" }));
     p.write("pnpm-lock.yaml", "").tool("pnpm", "[ \"$1\" = --version ] || oxlint");
     p.run("").red().says("oxlint is not installed; to get it: pnpm install");
 }

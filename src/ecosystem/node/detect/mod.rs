@@ -11,20 +11,20 @@ use crate::base::{Result, text};
 use crate::ecosystem::detect::{Check, Detection, Findings, Folder, Reads, with_path};
 
 /// One kind of check, and the names that its scripts go by.
-struct Kind {
+struct CheckKind {
     /// The first is the task's. A later one is taken if those before it are absent or flawed.
     names: &'static [&'static str],
     fixes: &'static [&'static str],
 }
 
-const KINDS: &[Kind] = &[
-    Kind { names: &["lint", "lint:check", "lint:ci"], fixes: &["lint:fix", "lint-fix", "fix"] },
-    Kind { names: &["typecheck", "type-check", "check-types", "check:types"], fixes: &[] },
-    Kind {
+const KINDS: &[CheckKind] = &[
+    CheckKind { names: &["lint", "lint:check", "lint:ci"], fixes: &["lint:fix", "lint-fix", "fix"] },
+    CheckKind { names: &["typecheck", "type-check", "check-types", "check:types"], fixes: &[] },
+    CheckKind {
         names: &["format:check", "format-check", "fmt:check", "prettier:check"],
         fixes: &["format", "format:write", "format:fix", "fmt", "prettier:write"],
     },
-    Kind { names: &["test", "test:run", "test:once", "test:ci"], fixes: &[] },
+    CheckKind { names: &["test", "test:run", "test:once", "test:ci"], fixes: &[] },
 ];
 
 const CODE_FILES: &str = "**/*.{js,jsx,mjs,cjs,ts,tsx,mts,cts,vue,svelte,astro,json,jsonc}";
@@ -71,7 +71,7 @@ impl Detection for super::Node {
             }
         }
         if !folder.ignores("node_modules/") {
-            findings.litter.push("node_modules");
+            findings.caches.push("node_modules");
         }
         Ok(findings)
     }
@@ -95,7 +95,7 @@ impl<'a> Package<'a> {
     }
 
     /// The error says why the script that the package has cannot be a check.
-    fn check(&self, kind: &Kind) -> Option<Result<Check, String>> {
+    fn check(&self, kind: &CheckKind) -> Option<Result<Check, String>> {
         let present = || kind.names.iter().copied().filter(|name| self.has(name));
         let (first, name) = (present().next()?, kind.names[0]);
         let sound = present().find(|name| self.flaw(name).is_none());

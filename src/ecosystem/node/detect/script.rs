@@ -10,7 +10,7 @@ use crate::shell::{self, Step};
 /// Besides the script runners, these take a whole command as one argument.
 const TAKE_COMMANDS: &[&str] = &["sh", "bash", "cross-env-shell"];
 /// Words that may stand before the program.
-const LEAD_INS: &[&str] = &["npx", "bunx", "cross-env", "env", "c8", "nyc", "exec", "run"];
+const PREFIXES: &[&str] = &["npx", "bunx", "cross-env", "env", "c8", "nyc", "exec", "run"];
 #[rustfmt::skip]
 const WRITING_FLAGS: &[&str] = &[
     "--fix", "--write", "--apply", "--apply-unsafe", "--updateSnapshot", "--update-snapshots",
@@ -33,10 +33,10 @@ pub struct Call {
 
 impl Call {
     fn new(words: &[String]) -> Option<Self> {
-        let is_lead_in = |word: &String| {
-            word.contains('=') || word.starts_with('-') || LEAD_INS.contains(&word.as_str()) || is_manager(word)
+        let is_prefix = |word: &String| {
+            word.contains('=') || word.starts_with('-') || PREFIXES.contains(&word.as_str()) || is_manager(word)
         };
-        let (program, arguments) = words[words.iter().position(|word| !is_lead_in(word))?..].split_first()?;
+        let (program, arguments) = words[words.iter().position(|word| !is_prefix(word))?..].split_first()?;
         Some(Self { program: program.rsplit('/').next()?.to_owned(), arguments: arguments.to_vec() })
     }
 

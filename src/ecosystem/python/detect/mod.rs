@@ -41,12 +41,12 @@ impl Detection for super::Python {
             check.fix = check.fix.take().map(|fix| in_environment(&fix, folder));
         }
         // These caches come to ignore themselves, but a task that runs beside the tool may look first.
-        let litter = [("ruff", ".ruff_cache"), ("mypy", ".mypy_cache"), ("pytest", ".coverage")];
+        let caches = [("ruff", ".ruff_cache"), ("mypy", ".mypy_cache"), ("pytest", ".coverage")];
         let is_left = |(tool, name): &(&str, &str)| {
             checks.iter().any(|check| check.name == *tool) && !folder.ignores(&format!("{name}/"))
         };
-        let litter = litter.into_iter().filter(is_left).map(|(_, name)| name).collect();
-        Ok(Findings { checks, litter, ..Findings::default() })
+        let caches = caches.into_iter().filter(is_left).map(|(_, name)| name).collect();
+        Ok(Findings { checks, caches, ..Findings::default() })
     }
 }
 
@@ -231,18 +231,20 @@ fn pytest(project: &Project) -> Option<Check> {
         .or_else(|| project.has_plain_tests().then(|| "The project has test files.".into()))?;
     // Code that is never installed has to be found some other way.
     let is_installable = project.setting("build-system").is_some() || project.folder.has("setup.py");
-    let runner = match project.invocations().runs_module("pytest") {
-        true => "python3 -m pytest",
-        false if is_configured || is_installable => "pytest",
-        false if project.folder.has_folder("src") => "pytest -o 'pythonpath=. src'",
-        false => "pytest -o pythonpath=.",
+    let runner = if project.invocations().runs_module("pytest") {
+        "python3 -m pytest"
+    } else if is_configured || is_installable {
+        "pytest"
+    } else if project.folder.has_folder("src") {
+        "pytest -o 'pythonpath=. src'"
+    } else {
+        "pytest -o pythonpath=."
     };
-    // Paths are not taken over: a CI job may run only a part of the tests.
-    let flags = flags(project, "pytest", &FLAGS);
     Some(Check {
         name: "pytest",
         comment: format!("{why} A test may read any file."),
-        cmd: joined([runner, &flags]),
+        // Paths are not taken over: a CI job may run only a part of the tests.
+        cmd: joined([runner, &flags(project, "pytest", &FLAGS)]),
         env: NO_BYTECODE,
         ..Check::default()
     })
