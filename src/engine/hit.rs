@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::context::Context;
 use super::lookup::{Hit, Origin};
 use super::outcome::{CacheUse, Status, TaskResult};
+use super::outputs::remember_hit;
 use super::record::store_manifest;
 use crate::config::Task;
 use crate::exec::Log;
@@ -19,7 +20,7 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
     };
     let unrestored = |why: &dyn std::fmt::Display| format!("its outputs could not be restored ({why})");
     let warned = |why: String| {
-        store.warn_once(format!("{}: {why}", task.id));
+        store.warn(format!("{}: {why}", task.id));
         why
     };
     if let Origin::Elsewhere(source) = hit.origin {
@@ -36,6 +37,7 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
     }
     outputs::restore(context.workspace.root(), &hit.to_restore, &local.blobs)
         .map_err(|error| warned(unrestored(&error)))?;
+    remember_hit(context, task, &hit.pass, &hit.to_restore);
 
     let local_copy = || {
         let log = hit.pass.log.filter(|&log| local.blobs.has(log));

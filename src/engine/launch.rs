@@ -20,6 +20,8 @@ pub struct Launch<'l, 'a> {
     /// The key when the task started.
     pub computed: &'l ComputedKey,
     pub deadline: Option<Instant>,
+    /// Whether passes may be stored for this work.
+    pub may_store: bool,
 }
 
 /// How a task's processes ended.

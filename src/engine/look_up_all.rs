@@ -10,6 +10,7 @@ use super::explain::explain;
 use super::keys::{DependencyState, Keys, OutputsIn};
 use super::lookup::{Miss, Origin, PARALLEL_LOOKUPS, TaskLookup, Verdict, look_up};
 use super::outcome::{CacheUse, Run, Status, TaskResult};
+use super::queue::OnDrop;
 use super::{hit, record};
 use crate::base::{Result, interrupt};
 use crate::config::TaskIndex;
@@ -29,9 +30,9 @@ pub fn look_up_all<'a>(context: &Context<'a>) -> Result<Vec<TaskLookup<'a>>> {
             for dep in Selection::keyed_deps(&context.config.tasks, index) {
                 keys.states[dep].wait();
             }
+            // Also after an error or a panic, or dependents would wait for ever.
+            let _finish = OnDrop(|| keys.finish(index, DependencyState::default()));
             lookups[position].get_or_init(|| look_up_next(&keys, index));
-            // Also after an error, or dependents would wait for ever.
-            keys.finish(index, DependencyState::default());
         }
     };
     // Only a shared cache's round trips are worth threads.
@@ -127,7 +128,12 @@ fn look_up_next<'a>(keys: &Keys<'_, 'a>, index: TaskIndex) -> Result<TaskLookup<
     let id = &lookup.task.id;
     let mut state = DependencyState { computed: Some(lookup.computed.clone()), ..DependencyState::default() };
     match &lookup.verdict {
-        Verdict::Hit(hit) => state.stored_outputs = Some(hit.pass.outputs_digest),
+        Verdict::Hit(hit) => {
+            let may_lack_files = keys.context.options.any_toolchain && !hit.pass.unwritten.is_empty();
+            // The disk also holds what other tasks have put beside them.
+            let are_on_disk = keys.outputs_in == OutputsIn::Disk && hit.to_restore.is_empty() && !may_lack_files;
+            state.stored_outputs = (!are_on_disk).then_some(hit.pass.outputs_digest);
+        }
         _ if lookup.task.outputs.is_empty() => {}
         Verdict::Miss(Miss { unanswered: Some(why), .. }) => {
             state.taint = Some(format!("it needs the outputs of {id} ({why})"));

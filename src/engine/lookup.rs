@@ -12,7 +12,7 @@ use super::views::Moment;
 use crate::base::{Result, now_ms};
 use crate::config::{Task, TaskIndex};
 use crate::key::{ComputedKey, Key, View};
-use crate::store::outputs::{self, OnDisk};
+use crate::store::outputs;
 use crate::store::{Output, Pass, Query, Source};
 
 /// Lookups in a shared cache that may be under way at once.
@@ -152,7 +152,7 @@ impl<'a> Search<'_, 'a> {
         if self.outputs_in == OutputsIn::Snapshot {
             return outputs::check_in_snapshot(pass, &self.task.outputs, &self.view.snapshot).map(|()| Vec::new());
         }
-        let to_restore = OnDisk::scan(self.context.workspace, &self.task.outputs)?.to_restore(pass)?;
+        let to_restore = super::outputs::to_restore(self.context, self.task, pass)?;
         // Verifying restores nothing, so a wrong output that is part of the repository would stay wrong.
         if self.context.options.mode == Mode::VerifyOnly
             && let Some(output) = to_restore.iter().find(|output| self.view.snapshot.file(&output.path).is_some())
@@ -165,7 +165,7 @@ impl<'a> Search<'_, 'a> {
     /// Refuses a pass from another machine that reaches outside the task's outputs.
     fn check_paths(&self, pass: &Pass) -> Result<(), MissReason> {
         outputs::check_paths(&pass.outputs, &self.task.outputs)
-            .inspect_err(|why| self.context.store.warn_once(format!("{}: {why}", self.task.id)))
+            .inspect_err(|why| self.context.store.warn(format!("{}: {why}", self.task.id)))
             .map_err(MissReason::Outputs)
     }
 

@@ -16,14 +16,18 @@ mod launch;
 mod look_up_all;
 mod lookup;
 mod miss_reason;
+mod mtimes;
 mod options;
 mod outcome;
+mod outputs;
 mod queue;
 mod record;
 mod remote;
 mod scheduler;
 mod session; // TEMPORARY
 mod task_run;
+#[cfg(test)]
+mod tests;
 mod views;
 
 use std::io::Write;

@@ -20,6 +20,8 @@ struct State<'a> {
     schedule: Schedule<'a>,
     free_slots: usize,
     idle_workers: usize,
+    /// A worker has panicked, so some task will never finish.
+    is_closed: bool,
     /// The tasks that are still to be looked up ahead of their turn.
     to_look_ahead: HashSet<TaskIndex>,
 }
@@ -44,7 +46,7 @@ pub enum WhenIdle {
 impl<'a> WorkQueue<'a> {
     pub fn new(schedule: Schedule<'a>, jobs: usize, to_look_ahead: HashSet<TaskIndex>) -> Self {
         Self {
-            state: Mutex::new(State { schedule, free_slots: jobs, idle_workers: 0, to_look_ahead }),
+            state: Mutex::new(State { schedule, free_slots: jobs, idle_workers: 0, is_closed: false, to_look_ahead }),
             changed: Condvar::new(),
             jobs,
         }
@@ -53,7 +55,7 @@ impl<'a> WorkQueue<'a> {
     /// Something to do; `None` once every task is done.
     pub fn next(&self, when_idle: WhenIdle) -> Option<Work<'_, 'a>> {
         let mut state = lock(&self.state);
-        while !state.schedule.is_finished() {
+        while !state.schedule.is_finished() && !state.is_closed {
             if state.free_slots > 0
                 && let Some(task) = state.schedule.start()
             {
@@ -95,7 +97,7 @@ impl<'a> WorkQueue<'a> {
     /// false must then drop a slot or call [`Self::wake`].
     pub fn spare_slot(&self, is_wanted: impl Fn() -> bool) -> Option<Slot<'_, 'a>> {
         let mut state = lock(&self.state);
-        while is_wanted() {
+        while is_wanted() && !state.is_closed {
             if state.free_slots > 0 && state.schedule.peek().is_none() {
                 state.free_slots -= 1;
                 return Some(Slot(self));
@@ -104,6 +106,12 @@ impl<'a> WorkQueue<'a> {
                 self.changed.wait_timeout(state, Duration::from_millis(50)).unwrap_or_else(PoisonError::into_inner).0;
         }
         None
+    }
+
+    /// Hands out no more work, and lets the waiting workers go.
+    pub fn close(&self) {
+        lock(&self.state).is_closed = true;
+        self.changed.notify_all();
     }
 
     pub fn wake(&self) {
@@ -135,5 +143,14 @@ impl Drop for Slot<'_, '_> {
     fn drop(&mut self) {
         lock(&self.0.state).free_slots += 1;
         self.0.changed.notify_all();
+    }
+}
+
+/// A function that is called at the end of its scope, also when a panic ends it.
+pub struct OnDrop<F: FnMut()>(pub F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
     }
 }

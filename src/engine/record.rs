@@ -6,11 +6,12 @@ use super::context::Context;
 use super::events::Event;
 use super::launch::Ended;
 use super::outcome::{CacheUse, Status, TaskResult};
+use super::outputs::RunOutputs;
 use crate::base::interrupt;
 use crate::config::Task;
 use crate::graph::MAX_SHARDS;
 use crate::key::{ComputedKey, Key};
-use crate::store::outputs::OnDisk;
+use crate::store::outputs;
 use crate::store::{Blob, LastGreen, Pass, Query, TaskUsage};
 use crate::tree::manifest;
 
@@ -24,29 +25,28 @@ pub fn store_pass(
     computed: &ComputedKey,
     ended: &Ended,
     result: &TaskResult,
+    made: RunOutputs,
 ) -> Result<(), String> {
     let (workspace, store) = (context.workspace, context.store);
-    if context.options.no_store.is_some() {
-        return Ok(());
-    } else if let Some(file) = &ended.leftover {
+    if let Some(file) = &ended.leftover {
         return Err(format!("it did not make the output {file}; remove it, or leave it out of `outputs`"));
     }
-    let on_disk = OnDisk::scan(workspace, &task.outputs)?;
     let Some((outputs, log)) = store.write(|local| {
         let log = result.log.as_ref().map(|log| local.blobs.put_bytes(&log.end(STORED_LOG))).transpose()?;
-        Ok((on_disk.capture(workspace.root(), &local.blobs)?, log))
+        Ok((outputs::capture(workspace.root(), &made.written, &local.blobs)?, log))
     }) else {
         return Ok(());
     };
     let outputs = outputs.ok_or("its outputs were still changing after it ended")?;
-    if outputs.is_empty() && !task.outputs.is_empty() {
+    if outputs.is_empty() && made.unwritten.is_empty() && !task.outputs.is_empty() {
         context.emit(Event::Warning(&format!("{}: it made none of its `outputs`", task.id)));
     }
     let pass = Pass {
         log,
         manifest: store_manifest(context, computed),
         outputs,
-        outputs_digest: on_disk.digest,
+        unwritten: made.unwritten,
+        outputs_digest: made.digest,
         ..context.new_pass(task, &computed.key, ended.ran_at_ms, result.duration.as_millis() as u64)
     };
     if store.save(&pass, &context.process_environment(task)) {

@@ -10,7 +10,7 @@ use super::events::Event;
 use super::keys::Keys;
 use crate::base::{RelPath, lock};
 use crate::config::TaskIndex;
-use crate::exec::remote::{Job, Ran, Refusal};
+use crate::exec::remote::{Fallback, Job, RemoteRun};
 use crate::key::ComputedKey;
 
 /// Whether a task whose key was made for the service can go there. If not, it is a local task from now on.
@@ -19,15 +19,15 @@ pub fn may_send(context: &Context, index: TaskIndex, computed: &ComputedKey) -> 
         lock(&context.taken_back).insert(index);
     } else if let Some(why) = &computed.problem {
         // Without a sound key there is no telling what its inputs are.
-        take_back(context, index, Refusal::Task(why.clone()));
+        take_back(context, index, Fallback::Task(why.clone()));
     } else if computed.asks_git {
-        take_back(context, index, Refusal::Task("it asks git, and a worker has no repository".into()));
+        take_back(context, index, Fallback::Task("it asks git, and a worker has no repository".into()));
     }
     context.executor_for(index).is_some()
 }
 
 /// `None` if the service could not run it, which makes it a local task from now on.
-pub fn run(keys: &Keys, index: TaskIndex, computed: &ComputedKey, log: &mut dyn Write) -> Option<Ran> {
+pub fn run(keys: &Keys, index: TaskIndex, computed: &ComputedKey, log: &mut dyn Write) -> Option<RemoteRun> {
     let (context, task) = (keys.context, keys.context.task(index));
     let (root, view) = (context.workspace.root(), context.views.latest().view);
     let mut files: BTreeSet<_> = computed.files().into_iter().collect();
@@ -52,12 +52,12 @@ pub fn run(keys: &Keys, index: TaskIndex, computed: &ComputedKey, log: &mut dyn 
     context.executor_for(index)?.run(&job, log).map_err(|refusal| take_back(context, index, refusal)).ok()
 }
 
-fn take_back(context: &Context, index: TaskIndex, refusal: Refusal) {
+fn take_back(context: &Context, index: TaskIndex, refusal: Fallback) {
     lock(&context.taken_back).insert(index);
     let warning = match refusal {
-        Refusal::Task(why) => format!("{} runs here, not remotely: {why}", context.task(index).id),
-        Refusal::Service(_) if context.executor_is_off.swap(true, SeqCst) => return,
-        Refusal::Service(why) => format!("remote execution is off for this run, and tasks run here: {why}"),
+        Fallback::Task(why) => format!("{} runs here, not remotely: {why}", context.task(index).id),
+        Fallback::Service(_) if context.executor_is_off.swap(true, SeqCst) => return,
+        Fallback::Service(why) => format!("remote execution is off for this run, and tasks run here: {why}"),
     };
     context.emit(Event::Warning(&warning));
 }

@@ -9,8 +9,9 @@ use super::context::Context;
 use super::events::Event;
 use super::keys::{DependencyState, Keys};
 use super::lookup::{PARALLEL_LOOKUPS, look_up};
+use super::mtimes::Mtimes;
 use super::outcome::{Run, Status, TaskResult};
-use super::queue::{Slot, WhenIdle, Work, WorkQueue};
+use super::queue::{OnDrop, Slot, WhenIdle, Work, WorkQueue};
 use super::record;
 use super::task_run::TaskRun;
 use crate::base::{Error, Result, interrupt, lock};
@@ -27,6 +28,7 @@ struct Scheduler<'s, 'a> {
     keys: Keys<'s, 'a>,
     queue: WorkQueue<'s>,
     usage: &'s Usage,
+    mtimes: Mtimes,
     extra_workers: AtomicUsize,
     /// By task.
     results: Mutex<Vec<Option<TaskResult>>>,
@@ -51,6 +53,7 @@ pub fn run(context: &Context) -> Result<Run> {
         keys: Keys::new(context),
         queue: WorkQueue::new(schedule, jobs, to_look_ahead),
         usage: &usage,
+        mtimes: Mtimes::default(),
         extra_workers: AtomicUsize::new(0),
         results: Mutex::new(tasks.iter().map(|_| None).collect()),
         error: OnceLock::new(),
@@ -75,6 +78,12 @@ pub fn run(context: &Context) -> Result<Run> {
 
 impl Scheduler<'_, '_> {
     fn work<'t>(&'t self, scope: &'t Scope<'t, '_>, when_idle: WhenIdle) {
+        let _stop_on_panic = OnDrop(|| {
+            if std::thread::panicking() {
+                self.keys.context.cancel();
+                self.queue.close();
+            }
+        });
         while let Some(work) = self.queue.next(when_idle) {
             match work {
                 Work::Run(index, slot) => self.run_task(scope, index, slot),
@@ -89,7 +98,7 @@ impl Scheduler<'_, '_> {
     fn run_task<'t>(&'t self, scope: &'t Scope<'t, '_>, index: TaskIndex, slot: Slot) {
         let (context, task, mut slot) = (self.keys.context, self.keys.context.task(index), Some(slot));
         let usual = Some(Duration::from_millis(self.usage.usual_ms(&task.id))).filter(|usual| !usual.is_zero());
-        let ran = TaskRun { keys: &self.keys, queue: &self.queue, index, usual }.run(&mut || {
+        let ran = TaskRun { keys: &self.keys, queue: &self.queue, mtimes: &self.mtimes, index, usual }.run(&mut || {
             slot.take();
             self.add_worker(scope);
         });

@@ -10,12 +10,14 @@ use super::keys::{DependencyState, Keys};
 use super::launch::{Ended, Launch};
 use super::lookup::{Miss, TaskLookup, Verdict, look_up};
 use super::miss_reason::MissReason;
+use super::mtimes::{Mtimes, Refreshed};
 use super::outcome::{CacheUse, Status, TaskResult};
 use super::queue::WorkQueue;
-use super::{each, hit, record, remote};
+use super::{each, hit, outputs, record, remote};
 use crate::base::{Result, interrupt, now_ms};
 use crate::config::{Command, TaskIndex};
 use crate::store::TaskLock;
+use crate::store::outputs::OnDisk;
 
 /// A task is not started on a view older than this: an edit made before it started would look
 /// like one made while it ran.
@@ -26,6 +28,7 @@ const LONGEST_WAIT_FOR_LULL: Duration = Duration::from_millis(30);
 pub struct TaskRun<'t, 'q, 'a> {
     pub keys: &'t Keys<'t, 'a>,
     pub queue: &'t WorkQueue<'q>,
+    pub mtimes: &'t Mtimes,
     pub index: TaskIndex,
     /// How long the task took when it last passed.
     pub usual: Option<Duration>,
@@ -45,7 +48,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
             return Ok((TaskResult::skipped(task), DependencyState::skipped(task, state.epoch)));
         }
 
-        let (mut lookup, lock) = self.look_up_and_lock()?;
+        let (mut lookup, lock, mut mtimes) = self.look_up_and_prepare()?;
         if context.is_cancelled() {
             return Ok((TaskResult::new(task, Status::Cancelled, None), state));
         }
@@ -55,20 +58,27 @@ impl<'a> TaskRun<'_, '_, 'a> {
             let taken = hit::take(context, task, hit, &computed);
             if !hit.to_restore.is_empty() {
                 state.epoch = context.views.invalidate();
+                mtimes.note_end(context);
             }
             let Err(why) = taken else {
-                return Ok((TaskResult { lookup: started.elapsed(), ..hit::result(context, task, hit) }, state));
+                let notes = mtimes.note().into_iter().collect();
+                return Ok((TaskResult { lookup: started.elapsed(), notes, ..hit::result(context, task, hit) }, state));
             };
             lookup.verdict = Verdict::Miss(Miss { rejected: Some(MissReason::Outputs(why)), ..Miss::default() });
         }
 
         lookup.took = started.elapsed();
-        let Some((mut result, ended)) = self.execute(cmd, lookup)? else {
+        let no_store = context.options.no_store.clone().or(mtimes.failure.take());
+        let outputs_before = OnDisk::scan(context.workspace, &task.outputs).ok().filter(|_| computed.is_local);
+        let Some((mut result, ended)) = self.execute(cmd, lookup, no_store.is_none())? else {
             // The service would not run it. Here it has another key, and must be looked up afresh.
             drop(lock);
             return self.run(give_up_slot);
         };
         state.epoch = ended.epoch;
+        mtimes.note_end(context);
+        result.notes.extend(mtimes.note());
+        result.notes.extend(no_store.iter().map(|why| format!("its result is not stored: {why}")));
         if result.has_failed() {
             if context.options.fail_fast && !result.is_excused {
                 context.cancel();
@@ -86,11 +96,12 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 self.queue.wait_for_lull((context.views.cost() / 2).min(LONGEST_WAIT_FOR_LULL));
             }
         }
+        let made = outputs::after_run(context, task, outputs_before.as_ref());
         if result.status != Status::Passed || computed.problem.is_some() {
             return Ok((result, state));
         }
 
-        let is_cached = || task.cache && interrupt::received().is_none();
+        let is_cached = || task.cache && no_store.is_none() && interrupt::received().is_none();
         let change = match self.keys.changed_since(index, &computed, &context.views.since(ended.epoch).view) {
             Err(_) if !is_cached() => None,
             change => change?,
@@ -98,7 +109,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
         let stored = match &change {
             _ if !is_cached() => Ok(()),
             Some(change) => Err(format!("{change} while it ran")),
-            None => record::store_pass(context, task, &computed, &ended, &result),
+            None => made.and_then(|made| record::store_pass(context, task, &computed, &ended, &result, made)),
         };
         result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
         if task.outputs.is_empty() {
@@ -107,8 +118,9 @@ impl<'a> TaskRun<'_, '_, 'a> {
         Ok((result, state))
     }
 
-    /// Looks the task up. Unless nothing is left to do, also waits for any other run that is doing it.
-    fn look_up_and_lock(&self) -> Result<(TaskLookup<'a>, Option<TaskLock>)> {
+    /// Looks the task up. Unless nothing is left to do, also waits for any other run that is doing it, and
+    /// dates its backdated inputs.
+    fn look_up_and_prepare(&self) -> Result<(TaskLookup<'a>, Option<TaskLock>, Refreshed)> {
         let (keys, index, views) = (self.keys, self.index, &self.keys.context.views);
         let mut lookup = look_up(keys, index, views.since(keys.epoch_before(index)))?;
         // Running on an old view costs at most a pass; a hit on one could be stale, as could a file's own.
@@ -117,17 +129,21 @@ impl<'a> TaskRun<'_, '_, 'a> {
             lookup = look_up(keys, index, views.since(views.last_exit()))?;
         }
         if matches!(&lookup.verdict, Verdict::Hit(hit) if hit.to_restore.is_empty()) {
-            return Ok((lookup, None));
+            return Ok((lookup, None, Refreshed::default()));
         }
         let lock = keys.context.lock(lookup.task);
         if is_outdated(keys.context, &lookup) || lock.as_ref().is_some_and(|lock| lock.had_to_wait) {
             lookup = look_up(keys, index, views.renew())?;
         }
-        Ok((lookup, lock))
+        let mtimes = self.mtimes.refresh(keys.context, &lookup);
+        if lookup.moment.epoch < mtimes.epoch {
+            lookup = look_up(keys, index, views.since(mtimes.epoch))?;
+        }
+        Ok((lookup, lock, mtimes))
     }
 
     /// Runs the task here, file by file, or on the execution service. `None` if the service would not.
-    fn execute(&self, cmd: &Command, lookup: TaskLookup<'a>) -> Result<Option<(TaskResult, Ended)>> {
+    fn execute(&self, cmd: &Command, lookup: TaskLookup<'a>, may_store: bool) -> Result<Option<(TaskResult, Ended)>> {
         let (keys, context, index) = (self.keys, self.keys.context, self.index);
         let TaskLookup { task, computed, verdict, moment, took, .. } = lookup;
         if !computed.is_local && !remote::may_send(context, index, &computed) {
@@ -145,7 +161,8 @@ impl<'a> TaskRun<'_, '_, 'a> {
 
         let mut log = context.new_log(task);
         let (started, started_at_ms) = (Instant::now(), now_ms());
-        let launch = Launch { keys, index, computed: &computed, deadline: task.timeout.map(|limit| started + limit) };
+        let launch =
+            Launch { keys, index, computed: &computed, deadline: task.timeout.map(|limit| started + limit), may_store };
         let ended = if task.each.is_some() {
             let progress = progress.unwrap_or_else(|| FileProgress::load(context, task, &computed, &moment.view));
             each::run::run(&launch, self.queue, cmd, progress, &mut log)?
@@ -162,7 +179,6 @@ impl<'a> TaskRun<'_, '_, 'a> {
             key: Some(computed.key.digest()),
             ran_at_ms: Some(started_at_ms),
             log: Some(log.finish()),
-            notes: context.options.no_store.iter().map(|why| format!("its result is not stored: {why}")).collect(),
             ..TaskResult::of_exit(task, ended.exit, reason)
         };
         Ok(Some((result, ended)))

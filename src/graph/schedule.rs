@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashSet};
 
-use super::Selection;
+use super::{Selection, may_share_outputs};
 use crate::config::{Task, TaskIndex};
 
 /// Where a task is in a run.
@@ -28,6 +28,8 @@ pub struct Schedule<'a> {
     chains: Vec<u64>,
     ready: BTreeSet<(Reverse<u64>, TaskIndex)>,
     held: HashSet<&'a str>,
+    /// The started tasks that have outputs. Which task wrote a file can be told only if they take turns.
+    writing: BTreeSet<TaskIndex>,
     unfinished: usize,
 }
 
@@ -41,6 +43,7 @@ impl<'a> Schedule<'a> {
             chains: vec![0; tasks.len()],
             ready: BTreeSet::new(),
             held: HashSet::new(),
+            writing: BTreeSet::new(),
             unfinished: selection.order.len(),
         };
         for &task in selection.order.iter().rev() {
@@ -63,10 +66,13 @@ impl<'a> Schedule<'a> {
         self.ready.iter().map(|&(_, task)| task)
     }
 
-    /// The most urgent ready task whose resources are free.
+    /// The most urgent ready task whose resources and outputs are free.
     pub fn peek(&self) -> Option<TaskIndex> {
-        let is_free = |task: &TaskIndex| !self.tasks[*task].resources.iter().any(|it| self.held.contains(it.as_str()));
-        self.ready().find(is_free)
+        self.ready().find(|&index| {
+            let task = &self.tasks[index];
+            !task.resources.iter().any(|resource| self.held.contains(resource.as_str()))
+                && !self.writing.iter().any(|&other| may_share_outputs(task, &self.tasks[other]))
+        })
     }
 
     /// Whether a task that waits for `task` alone is more urgent than any that is ready.
@@ -79,6 +85,9 @@ impl<'a> Schedule<'a> {
         let task = self.peek()?;
         self.ready.remove(&(Reverse(self.chains[task]), task));
         self.held.extend(self.tasks[task].resources.iter().map(String::as_str));
+        if !self.tasks[task].outputs.is_empty() {
+            self.writing.insert(task);
+        }
         self.states[task] = State::Started;
         Some(task)
     }
@@ -89,6 +98,7 @@ impl<'a> Schedule<'a> {
         for resource in &self.tasks[task].resources {
             self.held.remove(resource.as_str());
         }
+        self.writing.remove(&task);
         self.states[task] = State::Done;
         let mut skipped = Vec::new();
         let mut affected = self.selection.successors[task].clone();

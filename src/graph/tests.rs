@@ -85,3 +85,23 @@ fn every_file_belongs_to_one_shard() {
     }
     assert!(["0/2", "3/2", "1/1025", "1", "a/b"].iter().all(|text| text.parse::<Shard>().is_err()));
 }
+
+#[test]
+fn tasks_take_turns_only_if_their_outputs_may_overlap() {
+    for (first, second, may_overlap) in [
+        ("'dist'", "'dist'", true),
+        ("'dist'", "'dist/css/*.css'", true),
+        ("'**/*.js'", "'dist/*.{js,css}'", true),
+        ("'dist/a.js'", "'dist/*.js'", true),
+        ("'dist/a.js'", "'dist/b.js'", false),
+        ("'dist/**/*.js'", "'dist/**/*.css'", false),
+        ("'dist', '!dist/css'", "'dist/css'", false),
+        ("'dist'", "", false),
+    ] {
+        let tasks =
+            tasks(&format!("a = {{ cmd = ':', outputs = [{first}] }}\nb = {{ cmd = ':', outputs = [{second}] }}"));
+        let selection = Selection::new(&tasks, &[0, 1]);
+        let mut schedule = Schedule::new(&tasks, &selection, |_| 0);
+        assert_eq!([schedule.start(), schedule.start()], [Some(0), (!may_overlap).then_some(1)], "{first} {second}");
+    }
+}

@@ -42,6 +42,11 @@ impl Blobs {
         fs::metadata(self.path(blob)).is_ok_and(|it| it.is_file() && it.len() == blob.size)
     }
 
+    /// Whether some run has stored a file with this content.
+    pub fn has_content(&self, digest: Digest) -> bool {
+        self.path(Blob { digest, size: 0 }).is_file()
+    }
+
     pub fn put(&self, content: impl Read) -> io::Result<Blob> {
         self.write(content, None)
     }

@@ -6,7 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::local::{folders_in, is_ours, is_temporary, remove_if_present, remove_stored_files};
+use super::local::{folders_in, is_ours, is_pass_file, is_temporary, remove_if_present, remove_stored_files};
 use super::{LocalCache, Pass};
 use crate::base::{lock, now_ms, sealed};
 use crate::config::{CacheLimits, TaskId};
@@ -35,7 +35,7 @@ struct Stored {
     idle: Duration,
 }
 
-/// A pass, or the per-file passes of one context, with the blobs that it holds.
+/// A key's passes, or the per-file passes of one context, with the blobs that it holds.
 struct Entry {
     file: Stored,
     /// Since it ran.
@@ -158,14 +158,16 @@ impl LocalCache {
         let mut entries = Vec::new();
         for folder in folders_in(&self.folder().join("tasks")) {
             for file in files_in(&folder).filter(|file| is_ours(&file.path) && !is_temporary(&file.path)) {
-                let is_pass = file.path.extension().is_some_and(|it| it == "json");
-                let pass = is_pass.then(|| Pass::decode(&sealed::read(&file.path).ok()?)).flatten();
+                let read = || Pass::decode_all(&sealed::read(&file.path).ok()?);
+                let passes = is_pass_file(&file.path).then(read).flatten().unwrap_or_default();
                 let held: HashSet<PathBuf> =
-                    pass.iter().flat_map(Pass::blobs).map(|blob| self.blobs.path(blob)).collect();
+                    passes.iter().flat_map(Pass::blobs).map(|blob| self.blobs.path(blob)).collect();
                 for path in &held {
                     blobs.entry(path.clone()).and_modify(|(_, holders)| *holders += 1);
                 }
-                let age = pass.map_or(file.idle, |pass| Duration::from_millis(now_ms().saturating_sub(pass.ran_at_ms)));
+                let age = passes
+                    .first()
+                    .map_or(file.idle, |pass| Duration::from_millis(now_ms().saturating_sub(pass.ran_at_ms)));
                 entries.push(Entry { file, age, blobs: held });
             }
         }

@@ -1,6 +1,7 @@
 //! The cache folder on this machine.
 //!
-//! `tasks/TASK/SOURCE-TOOLCHAIN.json` is a pass, and its mtime is when it was last used.
+//! `tasks/TASK/SOURCE-TOOLCHAIN.pass` holds a key's passes, one a line and newest first. Its mtime is when one
+//! was last used. The first release named it `.json`, which formatters take for theirs.
 
 use std::collections::HashSet;
 use std::fs;
@@ -19,6 +20,7 @@ use crate::key::Key;
 const REVOCATION_FORMAT: u32 = 1;
 /// Hex digits of each half in a file's name. The file holds the halves whole.
 const NAME_DIGITS: usize = 32;
+const PASSES_PER_KEY: usize = 4;
 
 /// A cache folder on this machine, and what this run has added to it.
 pub struct LocalCache {
@@ -28,7 +30,13 @@ pub struct LocalCache {
     pub(super) used: Mutex<HashSet<PathBuf>>,
     pub(super) added_entries: AtomicU64,
     pub(super) added_bytes: AtomicU64,
-    damaged: Mutex<Option<PathBuf>>,
+    unreadable: Mutex<Option<Unreadable>>,
+}
+
+/// A stored file that is there but could not be used.
+pub(super) enum Unreadable {
+    Damaged(PathBuf),
+    Refused(PathBuf, io::Error),
 }
 
 impl LocalCache {
@@ -39,7 +47,7 @@ impl LocalCache {
             used: Mutex::default(),
             added_entries: AtomicU64::new(0),
             added_bytes: AtomicU64::new(0),
-            damaged: Mutex::default(),
+            unreadable: Mutex::default(),
         }
     }
 
@@ -51,12 +59,11 @@ impl LocalCache {
         self.folder.join("tasks").join(task.file_name())
     }
 
-    fn pass_file(&self, key: &Key) -> PathBuf {
-        self.task_folder(&key.task).join(format!(
-            "{}-{}.json",
-            key.source.prefix(NAME_DIGITS),
-            key.toolchain.prefix(NAME_DIGITS)
-        ))
+    /// The file of `key`'s passes, and the name that the first release gave it.
+    fn pass_file_names(&self, key: &Key) -> [PathBuf; 2] {
+        let stem = format!("{}-{}", key.source.prefix(NAME_DIGITS), key.toolchain.prefix(NAME_DIGITS));
+        let folder = self.task_folder(&key.task);
+        ["pass", "json"].map(|extension| folder.join(format!("{stem}.{extension}")))
     }
 
     fn revocation_file(&self, key: &Key) -> PathBuf {
@@ -64,27 +71,34 @@ impl LocalCache {
     }
 
     pub fn has(&self, key: &Key) -> bool {
-        self.pass_file(key).exists()
+        self.pass_file_names(key).iter().any(|file| file.exists())
     }
 
     /// Reads a stored file through `decode`, noting it if it is there but damaged.
     pub(super) fn load<T>(&self, file: &Path, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
-        let value = match sealed::read(file) {
+        let unreadable = match sealed::read(file).map(|bytes| decode(&bytes)) {
+            Ok(Some(value)) => return Some(value),
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return None,
-            bytes => bytes.ok().and_then(|bytes| decode(&bytes)),
+            Err(error) => Unreadable::Refused(file.to_owned(), error),
+            Ok(None) => Unreadable::Damaged(file.to_owned()),
         };
-        if value.is_none() {
-            *lock(&self.damaged) = Some(file.to_owned());
-        }
-        value
+        *lock(&self.unreadable) = Some(unreadable);
+        None
     }
 
-    pub(super) fn take_damaged(&self) -> Option<PathBuf> {
-        lock(&self.damaged).take()
+    pub(super) fn take_unreadable(&self) -> Option<Unreadable> {
+        lock(&self.unreadable).take()
     }
 
     pub fn save(&self, pass: &Pass) -> io::Result<()> {
-        self.save_entry(self.pass_file(&pass.key), &pass.encode()?)
+        let [file, old_name] = self.pass_file_names(&pass.key);
+        let older = sealed::read(&file).ok().and_then(|bytes| Pass::decode_all(&bytes)).unwrap_or_default();
+        let mut bytes = pass.encode()?;
+        for older in older.iter().filter(|older| pass.leaves_room_for(older)).take(PASSES_PER_KEY - 1) {
+            bytes.extend(older.encode()?);
+        }
+        self.save_entry(file, &bytes)?;
+        remove_if_present(&old_name)
     }
 
     pub(super) fn save_entry(&self, file: PathBuf, bytes: &[u8]) -> io::Result<()> {
@@ -98,7 +112,9 @@ impl LocalCache {
 
     /// Moves the pass to the back of the queue for eviction.
     pub fn touch(&self, key: &Key) {
-        self.mark_used(self.pass_file(key));
+        for file in self.pass_file_names(key) {
+            self.mark_used(file);
+        }
     }
 
     fn mark_used(&self, file: PathBuf) {
@@ -114,29 +130,29 @@ impl LocalCache {
         lock(&self.used).insert(file);
     }
 
-    /// Up to `count` passes of `task`, most recently used first.
+    /// The passes of `task` under up to `count` keys, most recently used first.
     pub fn recent(&self, task: &TaskId, count: usize) -> impl Iterator<Item = Pass> {
         let mut files: Vec<_> = self
             .pass_files(task, "")
             .filter_map(|it| Some((it.metadata().ok()?.modified().ok()?, it.path())))
             .collect();
         files.sort_unstable_by_key(|(used, _)| std::cmp::Reverse(*used));
-        files.into_iter().take(count).filter_map(|(_, file)| Pass::decode(&sealed::read(&file).ok()?))
+        files.into_iter().take(count).filter_map(|(_, file)| Pass::decode_all(&sealed::read(&file).ok()?)).flatten()
     }
 
     fn pass_files(&self, task: &TaskId, prefix: &str) -> impl Iterator<Item = fs::DirEntry> {
         let entries = fs::read_dir(self.task_folder(task)).into_iter().flatten().flatten();
         entries.filter(move |entry| {
-            entry.file_name().to_str().is_some_and(|name| name.starts_with(prefix) && name.ends_with(".json"))
+            let name = entry.file_name();
+            name.as_encoded_bytes().starts_with(prefix.as_bytes()) && is_pass_file(name.as_ref())
         })
     }
 
     /// Removes the pass under `key`. A note of the time, left if there was one or if `always`,
     /// voids the copies of it that are kept elsewhere.
     pub(super) fn revoke(&self, key: &Key, always: bool) -> io::Result<()> {
-        let file = self.pass_file(key);
-        let existed = file.exists();
-        let removed = remove_if_present(&file);
+        let existed = self.has(key);
+        let removed = self.pass_file_names(key).iter().try_for_each(|file| remove_if_present(file));
         if existed || always {
             sealed::write_atomically(&self.revocation_file(key), &sealed::to_json(REVOCATION_FORMAT, &now_ms())?)?;
         }
@@ -177,9 +193,10 @@ impl Source for LocalCache {
         let files = if query.any_toolchain {
             self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).map(|it| it.path()).collect()
         } else {
-            vec![self.pass_file(query.key)]
+            self.pass_file_names(query.key).to_vec()
         };
-        let mut passes: Vec<Pass> = files.iter().filter_map(|file| self.load(file, Pass::decode)).collect();
+        let mut passes: Vec<Pass> =
+            files.iter().filter_map(|file| self.load(file, Pass::decode_all)).flatten().collect();
         passes.sort_by_key(|pass| std::cmp::Reverse(pass.ran_at_ms));
         Ok(passes)
     }
@@ -206,6 +223,10 @@ pub(super) fn remove_stored_files(folder: &Path) -> io::Result<()> {
 pub(super) fn is_ours(path: &Path) -> bool {
     let start = path.file_name().and_then(|name| name.as_encoded_bytes().get(..16));
     is_temporary(path) || start.is_some_and(|start| start.iter().all(u8::is_ascii_hexdigit))
+}
+
+pub(super) fn is_pass_file(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "pass" || extension == "json")
 }
 
 pub(super) fn is_temporary(path: &Path) -> bool {

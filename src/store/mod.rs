@@ -1,10 +1,11 @@
 //! Passes, blobs, the last green run and eviction; and other places that passes come from.
 //!
-//! Nothing here may fail a check: trouble becomes one warning, and then a miss.
+//! Nothing here may fail a check: trouble becomes a warning, and then a miss.
 
 mod blobs;
 mod evict;
 mod file_passes;
+pub mod history;
 mod last_green;
 mod local;
 mod lock;
@@ -23,6 +24,7 @@ pub use file_passes::FilePasses;
 pub use last_green::LastGreen;
 pub use local::LocalCache;
 pub use local::LocalCache as Local; // TEMPORARY
+use local::Unreadable;
 pub use lock::TaskLock;
 pub use pass::{Output, OutputKind, Pass};
 pub use usage::{TaskUsage, Usage};
@@ -94,7 +96,7 @@ pub struct Store {
     /// Only `others` are trusted: what is local is unsigned.
     is_restricted: bool,
     warn: Warn,
-    has_warned: AtomicBool,
+    has_failed_to_write: AtomicBool,
 }
 
 impl Store {
@@ -105,7 +107,7 @@ impl Store {
         if let Some(why) = &workspace.distrust {
             warn(format!("the cache is not used: {why}"));
         }
-        Ok(Self { local, others, is_restricted: false, warn, has_warned: AtomicBool::new(false) })
+        Ok(Self { local, others, is_restricted: false, warn, has_failed_to_write: AtomicBool::new(false) })
     }
 
     /// From now on, trusts `source` and nothing else.
@@ -142,20 +144,27 @@ impl Store {
             .ok()
     }
 
+    /// After one write has failed, others are likely to, so only the first is told of.
     pub fn warn_of_failed_write(&self, message: String) {
-        self.warn_once(message);
-    }
-
-    pub fn warn_once(&self, message: String) {
-        if !self.has_warned.swap(true, Relaxed) {
+        if !self.has_failed_to_write.swap(true, Relaxed) {
             (self.warn)(message);
         }
+    }
+
+    pub fn warn(&self, message: String) {
+        (self.warn)(message);
+    }
+
+    // TEMPORARY
+    pub fn warn_once(&self, message: String) {
+        self.warn_of_failed_write(message);
     }
 
     pub fn save(&self, pass: &Pass, environment: &Environment) -> bool {
         let published = self.write(|local| {
             local.save(pass)?;
-            for source in &self.others {
+            // An entry of the shared cache has no place for `unwritten`, without which it would restore too little.
+            for source in self.others.iter().filter(|_| pass.unwritten.is_empty()) {
                 source.publish(pass, &local.blobs, environment);
             }
             Ok(())
@@ -177,8 +186,14 @@ impl Store {
         for source in &self.others {
             source.finish();
         }
-        if let Some(file) = self.local.as_ref().and_then(LocalCache::take_damaged) {
-            self.warn_once(format!("{} is damaged or from a newer firsttry, and counts as a miss", file.display()));
+        match self.local.as_ref().and_then(LocalCache::take_unreadable) {
+            Some(Unreadable::Damaged(file)) => {
+                self.warn(format!("{} is damaged or from a newer firsttry, and counts as a miss", file.display()));
+            }
+            Some(Unreadable::Refused(file, error)) => {
+                self.warn_of_failed_write(format!("cannot read {}: {error}", file.display()));
+            }
+            None => {}
         }
     }
 }

@@ -8,9 +8,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::{Blob, Blobs, Output, OutputKind, Pass};
-use crate::base::{Digest, RelPath, sealed};
+use crate::base::{Digest, RelPath, normalize, sealed};
 use crate::config::{Coverage, PatternSet};
 use crate::tree::{Entry, EntryKind, Selector, Snapshot, Workspace};
+
+/// Begins the stored text of a link that is made absolute again when it is restored. The text is a right
+/// relative link as it stands, so whatever checks links needs no case for it.
+const WAS_ABSOLUTE: &[u8] = b"./././";
 
 /// The files on disk that a task's `outputs` match.
 pub struct OnDisk {
@@ -44,48 +48,54 @@ impl OnDisk {
         self.snapshot.file(path)
     }
 
-    /// The outputs of `pass` that are missing here or differ. A file that the pass does not hold is
-    /// an error: it is not ours to delete, and only running the task shows what becomes of it.
-    pub fn to_restore(&self, pass: &Pass) -> Result<Vec<Output>, String> {
-        if self.digest == pass.outputs_digest {
-            return Ok(Vec::new());
+    /// Whether `output` is here as its pass left it.
+    pub fn holds(&self, root: &Path, output: &Output) -> bool {
+        let Some(entry) = self.file(&output.path).filter(|entry| kind_of(entry) == output.kind) else { return false };
+        if output.kind != OutputKind::Link {
+            return entry.digest == output.blob.digest;
         }
-        check_each_path(&pass.outputs, |path| self.selector.matches(path))?;
-        let stored: HashSet<&RelPath> = pass.outputs.iter().map(|output| &output.path).collect();
-        if let Some((extra, _)) = self.files().iter().find(|(path, _)| !stored.contains(path)) {
-            return Err(format!("the output {extra} is not from the stored pass"));
-        }
-        let is_in_place = |output: &Output| {
-            self.file(&output.path).is_some_and(|it| it.digest == output.blob.digest && kind_of(it) == output.kind)
-        };
-        Ok(pass.outputs.iter().filter(|output| !is_in_place(output)).cloned().collect())
+        let text = fs::read_link(output.path.under(root));
+        entry.digest == output.blob.digest
+            || text.is_ok_and(|text| Digest::of(&portable_link(root, &output.path, &text)) == output.blob.digest)
     }
+}
 
-    /// Copies the files into `blobs`. `None` if one has changed since the scan.
-    pub fn capture(&self, root: &Path, blobs: &Blobs) -> io::Result<Option<Vec<Output>>> {
-        let mut outputs = Vec::new();
-        for (path, entry) in self.files() {
-            let (file, kind) = (path.under(root), kind_of(&entry));
-            let blob = if kind == OutputKind::Link {
-                let Ok(text) = fs::read_link(&file) else { return Ok(None) };
-                blobs.put_bytes(text.as_os_str().as_bytes())?
-            } else {
-                let Ok((content, size)) = sealed::open_regular(&file) else { return Ok(None) };
-                let blob = Blob { digest: entry.digest, size };
-                if blobs.has(blob) { blob } else { blobs.put(content)? }
-            };
-            if blob.digest != entry.digest {
-                return Ok(None);
-            }
-            outputs.push(Output { path, kind, blob });
+/// Copies `files` into `blobs`. `None` if one has changed since it was scanned.
+pub fn capture(root: &Path, files: &[(RelPath, Entry)], blobs: &Blobs) -> io::Result<Option<Vec<Output>>> {
+    let mut outputs = Vec::new();
+    for (path, entry) in files {
+        let (file, kind) = (path.under(root), kind_of(entry));
+        let (blob, digest) = if kind == OutputKind::Link {
+            let Ok(text) = fs::read_link(&file) else { return Ok(None) };
+            (blobs.put_bytes(&portable_link(root, path, &text))?, Digest::of(text.as_os_str().as_bytes()))
+        } else {
+            let Ok((content, size)) = sealed::open_regular(&file) else { return Ok(None) };
+            let blob = Blob { digest: entry.digest, size };
+            let blob = if blobs.has(blob) { blob } else { blobs.put(content)? };
+            (blob, blob.digest)
+        };
+        if digest != entry.digest {
+            return Ok(None);
         }
-        Ok(Some(outputs))
+        outputs.push(Output { path: path.clone(), kind, blob });
+    }
+    Ok(Some(outputs))
+}
+
+/// The text to store for the link at `link`. An absolute path into the root becomes a relative one.
+fn portable_link(root: &Path, link: &RelPath, text: &Path) -> Vec<u8> {
+    match RelPath::inside(root, text).filter(|_| text.is_absolute()) {
+        Some(target) => {
+            [WAS_ABSOLUTE, target.seen_from(&link.parent().unwrap_or_default()).as_os_str().as_bytes()].concat()
+        }
+        None => text.as_os_str().as_bytes().to_vec(),
     }
 }
 
 /// Refuses a file of `snapshot` that `patterns` match, unless it is as `pass` left it.
 pub fn check_in_snapshot(pass: &Pass, patterns: &PatternSet, snapshot: &Snapshot) -> Result<(), String> {
-    let stored: HashSet<_> = pass.outputs.iter().map(|output| (&output.path, output.blob.digest)).collect();
+    let mut stored: HashSet<_> = pass.outputs.iter().map(|output| (&output.path, output.blob.digest)).collect();
+    stored.extend(pass.unwritten.iter().map(|(path, digest)| (path, *digest)));
     match snapshot.files(&Selector::new(patterns)).iter().find(|(path, it)| !stored.contains(&(path, it.digest))) {
         Some((path, _)) => Err(format!("the output {path} differs from what the task made")),
         None => Ok(()),
@@ -107,11 +117,7 @@ pub fn kind_of(entry: &Entry) -> OutputKind {
 
 /// Refuses a path among `outputs` that `patterns` do not match.
 pub fn check_paths(outputs: &[Output], patterns: &PatternSet) -> Result<(), String> {
-    check_each_path(outputs, |path| patterns.matches(path))
-}
-
-fn check_each_path(outputs: &[Output], is_declared: impl Fn(&RelPath) -> bool) -> Result<(), String> {
-    match outputs.iter().find(|it| !is_declared(&it.path) || is_reserved(&it.path)) {
+    match outputs.iter().find(|it| !patterns.matches(&it.path) || is_reserved(&it.path)) {
         Some(stray) => Err(format!("the stored pass holds {}, which is outside the task's outputs", stray.path)),
         None => Ok(()),
     }
@@ -155,10 +161,13 @@ fn restore_one(root: &Path, output: &Output, blobs: &Blobs) -> io::Result<()> {
     let path = output.path.under(root);
     if output.kind == OutputKind::Link {
         let text = blobs.read(output.blob)?;
+        let target = match text.strip_prefix(WAS_ABSOLUTE) {
+            Some(relative) => normalize(&folder.join(OsStr::from_bytes(relative))),
+            None => OsStr::from_bytes(&text).into(),
+        };
         let mut builder = tempfile::Builder::new();
-        let link = builder
-            .prefix(sealed::TEMPORARY_PREFIX)
-            .make_in(&folder, |at| std::os::unix::fs::symlink(OsStr::from_bytes(&text), at))?;
+        let link =
+            builder.prefix(sealed::TEMPORARY_PREFIX).make_in(&folder, |at| std::os::unix::fs::symlink(&target, at))?;
         return link.persist(path).map_err(|failure| failure.error);
     }
     let mut file = sealed::temporary_in(&folder, if output.kind == OutputKind::Executable { 0o777 } else { 0o666 })?;

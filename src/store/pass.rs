@@ -1,5 +1,7 @@
 //! The record of one passing run of a task.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::Blob;
@@ -19,7 +21,11 @@ pub struct Pass {
     /// The repository's files at the time, to explain later misses.
     pub manifest: Option<Blob>,
     pub outputs: Vec<Output>,
-    /// Of all `outputs`, as a dependent's key takes them.
+    /// Files that the task's `outputs` match, and that were there already. They may be leftovers, or work that an
+    /// incremental build did not repeat. So they are never restored, and the pass holds only while they are there.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub unwritten: BTreeMap<RelPath, Digest>,
+    /// Of all files that the task's `outputs` matched, as a dependent's key takes them.
     pub outputs_digest: Digest,
     /// Set if the pass covers only one shard's files of an `each` task: how many shards there were.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -54,18 +60,26 @@ impl Pass {
             log: None,
             manifest: None,
             outputs: Vec::new(),
+            unwritten: BTreeMap::new(),
             outputs_digest: Digest::default(),
             shard_count: None,
         }
     }
 
-    pub fn encode(&self) -> std::io::Result<Vec<u8>> {
+    /// Whether `older`, which has the same key, can still answer where this pass cannot.
+    pub(super) fn leaves_room_for(&self, older: &Self) -> bool {
+        self.unwritten != older.unwritten
+    }
+
+    /// One line of a pass file.
+    pub(super) fn encode(&self) -> std::io::Result<Vec<u8>> {
         sealed::to_json(FORMAT, self)
     }
 
-    /// `None` if the bytes are damaged or of a newer format.
-    pub fn decode(bytes: &[u8]) -> Option<Self> {
-        sealed::from_json(FORMAT, bytes)
+    /// The passes in a pass file. `None` if the bytes are damaged or of a newer format.
+    pub(super) fn decode_all(bytes: &[u8]) -> Option<Vec<Self>> {
+        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+        lines.map(|line| sealed::from_json(FORMAT, line)).collect::<Option<_>>().filter(|_| !bytes.is_empty())
     }
 
     pub fn blobs(&self) -> impl Iterator<Item = Blob> {

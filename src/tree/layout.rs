@@ -7,6 +7,21 @@ use std::path::{Path, PathBuf};
 use crate::base::{Digest, RelPath, normalize, sealed};
 use crate::git::Repository;
 
+/// Files that make other tools skip `.firsttry`. Prettier and Biome do not read a `.gitignore` below the top.
+const HIDING_FILES: [(&str, &str); 3] = [
+    (".gitignore", "*\n"),
+    // Prettier's JSON parser takes every file to have the pragma, and its Markdown parser does not.
+    (".prettierrc", "{ \"requirePragma\": true, \"parser\": \"markdown\" }\n"),
+    ("biome.jsonc", BIOME_CONFIG),
+];
+const BIOME_CONFIG: &str = r#"{
+	"root": false,
+	"formatter": { "enabled": false },
+	"linter": { "enabled": false },
+	"assist": { "enabled": false }
+}
+"#;
+
 /// The paths of a root and of firsttry's files for it.
 #[derive(Clone, Debug)]
 pub struct Layout {
@@ -52,11 +67,18 @@ impl Layout {
         self.cache_dir.join("stamps").join(self.root_id())
     }
 
-    /// Makes `.firsttry` and its `.gitignore`. A read-only tree goes without.
+    /// What the last runs did in this root. It is no part of the cache, as it must outlast a clearing of that.
+    pub fn history_dir(&self) -> PathBuf {
+        self.state_dir().join("runs").join(self.root_id())
+    }
+
+    /// Makes `.firsttry`, hidden from git and from formatters. A read-only tree goes without.
     pub(super) fn make_state_dir(&self) {
-        let ignore_file = self.state_dir().join(".gitignore");
-        if !fs::symlink_metadata(&ignore_file).is_ok_and(|it| it.len() == 2) {
-            let _ = sealed::write_atomically(&ignore_file, b"*\n");
+        for (name, text) in HIDING_FILES {
+            let file = self.state_dir().join(name);
+            if !fs::symlink_metadata(&file).is_ok_and(|it| it.len() == text.len() as u64) {
+                let _ = sealed::write_atomically(&file, text.as_bytes());
+            }
         }
     }
 

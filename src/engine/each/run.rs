@@ -124,7 +124,7 @@ impl<'r> EachRun<'r, '_> {
     fn record(&self, tally: &mut Tally<'r>, epoch: Epoch, stage: Stage) -> Result<()> {
         let Launch { keys, index, computed: before, .. } = *self.launch;
         let passed = std::mem::take(&mut tally.unrecorded);
-        if !self.task.cache || before.problem.is_some() || keys.context.options.no_store.is_some() {
+        if !self.task.cache || before.problem.is_some() || !self.launch.may_store {
             return Ok(());
         }
         if !passed.is_empty() && interrupt::received().is_none() {

@@ -5,6 +5,7 @@ pub mod concurrency;
 pub mod each;
 pub mod fix;
 pub mod flags;
+pub mod mtimes;
 pub mod outputs;
 pub mod processes;
 pub mod scheduling;

@@ -27,11 +27,84 @@ fn missing_outputs_are_restored() {
 }
 
 #[test]
-fn different_outputs_are_restored() {
-    both_ways(|p| {
-        p.warm().write_keeping_mtime("out/deep/first", "ALPHA\n").run("").hit();
-        assert_eq!(p.read("out/deep/first"), "alpha\n");
-    });
+fn an_output_edited_by_hand_is_left_to_the_task() {
+    let p = Project::with_task("cmd = 'mark check; test -f .env || echo K= >.env'\noutputs = ['.env']");
+    p.write(".gitignore", ".env").warm().write(".env", "K=typed").run("").miss().because("check", "no run wrote it");
+    p.run("").zero_run();
+    assert_eq!(p.read(".env"), "K=typed");
+}
+
+#[test]
+fn what_a_failed_run_wrote_is_replaced_by_a_hit() {
+    let p = building("inputs = ['src']");
+    p.append(p.tools().join("build"), "\n! grep BAD src/a.txt").warm().write("src/a.txt", "BAD").run("").red();
+    p.write("src/a.txt", "alpha\n").run("").hit();
+    assert_eq!(p.read("out/deep/first"), "alpha\n");
+}
+
+#[test]
+fn a_leftover_is_not_stored_and_the_clean_pass_stays() {
+    let p = Project::with_task("cmd = 'mark check; mkdir -p out; cp src/* out'\ninputs = ['src']\noutputs = ['out']");
+    p.warm().write("src/b.txt", "b").reruns().remove("src/b.txt").reruns();
+    p.remove("out").run("").hit();
+    assert!(p.exists("out/a.txt") && !p.exists("out/b.txt"));
+}
+
+#[test]
+fn the_pass_of_an_incremental_build_never_restores_half_of_it() {
+    let p =
+        Project::with_task("cmd = 'mark check; mkdir -p out; cp -n src/* out; :'\ninputs = ['src']\noutputs = ['out']");
+    p.warm().write("src/b.txt", "b").reruns().remove("out").run("").miss().because("check", "out/a.txt is missing");
+    p.remove("out").run("").hit();
+    assert!(p.exists("out/a.txt") && p.exists("out/b.txt"));
+}
+
+/// Two tasks with the output `dist`, and one that needs both.
+fn sharing_a_folder(file_of_css: &str) -> Project {
+    let p = Project::with_config(&format!(
+        "[tasks]
+         js = {{ cmd = 'mark js; mkdir -p dist; cp in.js dist/app.js', inputs = ['in.js'], outputs = ['dist'] }}
+         css = {{ cmd = 'mark css; mkdir -p dist; cp in.css dist/{file_of_css}', inputs = ['in.css'], outputs = ['dist'] }}
+         test = {{ cmd = 'mark test', inputs = [], deps = ['js', 'css'] }}"
+    ));
+    p.write(".gitignore", "dist").write("in.js", "js 1").write("in.css", "css 1");
+    p
+}
+
+#[test]
+fn tasks_that_share_a_folder_each_keep_what_they_wrote() {
+    let p = sharing_a_folder("app.css");
+    p.run("").green().ran(&["js", "css", "test"]);
+    p.run("").zero_run();
+    p.write("in.js", "js 2").run("").green().ran(&["js", "test"]);
+    p.remove("dist").run("").hit();
+    assert_eq!([p.read("dist/app.js"), p.read("dist/app.css")], ["js 2", "css 1"]);
+}
+
+#[test]
+fn two_tasks_cannot_own_one_file() {
+    let p = sharing_a_folder("app.js");
+    p.run("js").green();
+    p.run("css").green().says("js also writes dist/app.js");
+    p.run("js").green().ran(&["js"]).because("js", "last written by css");
+}
+
+#[test]
+fn an_absolute_link_into_the_root_is_restored_to_lead_into_this_root() {
+    let p =
+        Project::with_task("cmd = 'mark check; mkdir -p out; ln -sf \"$PWD/src/a.txt\" out/link'\noutputs = ['out']");
+    let clone = p.write(".gitignore", "out").commit().warm().clone_to("clone");
+    p.run("").zero_run().warns(0);
+    p.copy(".firsttry/cache", clone.path(".firsttry/cache"));
+    clone.run("").hit();
+    assert_eq!(clone.path("out/link").read_link().unwrap(), clone.path("src/a.txt"));
+    clone.run("").zero_run();
+}
+
+#[test]
+fn each_damaged_output_gets_its_own_warning() {
+    let p = sharing_a_folder("app.css");
+    p.warm().remove("dist").remove(".firsttry/cache/blobs").run("").green().ran(&["js", "css"]).warns(2);
 }
 
 #[test]
@@ -160,7 +233,7 @@ fn a_dependencys_output_edited_under_its_reader_stores_nothing() {
     run.await_gate("use");
     p.write("out/deep/first", "scribble").open_gate("use");
     run.wait().green();
-    p.run("").green().ran(&["use"]);
+    p.run("").green().ran(&["check", "use"]);
 }
 
 #[test]

@@ -1,0 +1,4 @@
+//! Runs beside real tools.
+
+pub mod formatters;
+pub mod mtimes;

@@ -1,0 +1,25 @@
+//! Real tools that trust mtimes.
+
+use std::time::SystemTime;
+
+use crate::support::Project;
+use crate::support::host::{provide, set_up};
+
+#[test]
+fn make_rebuilds_from_an_older_file() {
+    let p = Project::with_task("cmd = 'make -s'");
+    provide(&p, &["make"]);
+    p.write("Makefile", "test: copy\n\t! grep BAD copy\ncopy: src/a.txt\n\tcp src/a.txt copy\n");
+    p.write(".gitignore", "copy").run("").green();
+    p.write("src/a.txt", "BAD").set_mtime("src/a.txt", SystemTime::UNIX_EPOCH).run("").red();
+}
+
+#[test]
+fn python_does_not_use_the_bytecode_of_other_content() {
+    let p = Project::new();
+    let python = set_up(&p, "python3", "-c print(__import__('sys').executable)");
+    p.task(&format!("cmd = ['{python}', '-c', 'import a']"));
+    p.write(".gitignore", "__pycache__").write("a.py", "assert 1").run("").green();
+    assert!(p.exists("__pycache__"));
+    p.write_keeping_mtime("a.py", "assert 0").run("").red();
+}
