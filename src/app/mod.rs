@@ -1,1 +1,16 @@
-//! Each command as a function of a plain request.
+//! The commands that do work, each as a function of a plain request.
+
+pub mod attest;
+mod context;
+pub mod fix;
+pub mod hook;
+mod revision;
+pub mod run;
+mod signers;
+mod signing;
+mod tasks;
+pub mod watch;
+
+pub use context::{Context, Outcome};
+pub use signers::Signers;
+pub use tasks::{RunRequest, report_path};

@@ -8,7 +8,9 @@ mod file_status;
 pub mod interrupt;
 mod once_map;
 mod path;
+mod redirect;
 pub mod sealed;
+pub mod shape;
 pub mod text;
 pub mod wire;
 
@@ -19,6 +21,7 @@ pub use error::{Error, ErrorKind, Result, cannot};
 pub use file_status::{FileKind, FileStatus, Stamp};
 pub use once_map::OnceMap;
 pub use path::{RelPath, normalize};
+pub use redirect::Redirect;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -1,6 +1,5 @@
 //! Every file of a git tree, those of its submodules included.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use crate::base::{Error, RelPath, Result};
@@ -9,6 +8,7 @@ use crate::git::Repository;
 use crate::git::objects;
 use crate::tree::EntryKind;
 
+/// The files of a git tree, by the repository that has them.
 pub struct Listing {
     /// The repository itself, then each submodule after the one that holds it.
     pub parts: Vec<Part>,
@@ -17,6 +17,7 @@ pub struct Listing {
 /// The share of one repository. Paths are from the top of the outermost.
 pub struct Part {
     pub path: RelPath,
+    pub git_dir: PathBuf,
     /// Where its objects and settings are.
     pub common_dir: PathBuf,
     /// Reaches its objects.
@@ -26,6 +27,7 @@ pub struct Part {
     pub files: Vec<File>,
 }
 
+/// One file of a git tree.
 pub struct File {
     pub path: RelPath,
     pub kind: EntryKind,
@@ -36,12 +38,19 @@ impl Listing {
     pub fn of(repository: &Repository, tree: String) -> Result<Self> {
         let mut listing = Self { parts: Vec::new() };
         let (git, common_dir) = (Git::at(&repository.top), repository.common_dir.clone());
-        let part = Part { path: RelPath::default(), common_dir, git, tree, files: Vec::new() };
-        listing.add(part, repository, repository.git_dir.clone())?;
+        let part = Part {
+            path: RelPath::default(),
+            git_dir: repository.git_dir.clone(),
+            common_dir,
+            git,
+            tree,
+            files: Vec::new(),
+        };
+        listing.add(part, repository)?;
         Ok(listing)
     }
 
-    fn add(&mut self, mut part: Part, outermost: &Repository, git_dir: PathBuf) -> Result<()> {
+    fn add(&mut self, mut part: Part, outermost: &Repository) -> Result<()> {
         let text = objects::list(&part.git, &part.tree).map_err(|error| match part.path.is_root() {
             true => error,
             false => Error::git(format!("the submodule {} does not have its commit {:.12}", part.path, part.tree))
@@ -56,7 +65,7 @@ impl Listing {
             }
             let kind = match entry.mode {
                 b"160000" => {
-                    submodules.extend(Self::submodule(&part, &entry, outermost, &git_dir));
+                    submodules.extend(Self::submodule(&part, &entry, outermost));
                     continue;
                 }
                 b"120000" => EntryKind::Link,
@@ -66,16 +75,11 @@ impl Listing {
             part.files.push(File { path, kind, blob: entry.id.to_owned() });
         }
         self.parts.push(part);
-        submodules.into_iter().try_for_each(|(part, git_dir)| self.add(part, outermost, git_dir))
+        submodules.into_iter().try_for_each(|part| self.add(part, outermost))
     }
 
     /// `None` for one that was never cloned, which is an empty folder as it is in the working tree.
-    fn submodule(
-        parent: &Part,
-        entry: &objects::TreeEntry,
-        outermost: &Repository,
-        parent_git_dir: &std::path::Path,
-    ) -> Option<(Part, PathBuf)> {
+    fn submodule(parent: &Part, entry: &objects::TreeEntry, outermost: &Repository) -> Option<Part> {
         let path = parent.path.join(entry.path);
         let folder = path.under(&outermost.top);
         let (git_dir, common_dir) = match Repository::around(&folder).filter(|it| it.top == folder) {
@@ -83,26 +87,24 @@ impl Listing {
             // The branch that is checked out may lack a submodule that another has.
             None if folder.exists() => return None,
             None => {
-                let kept = RelPath::default().join(entry.path).under(&parent_git_dir.join("modules"));
+                let kept = RelPath::default().join(entry.path).under(&parent.git_dir.join("modules"));
                 kept.join("HEAD").exists().then(|| (kept.clone(), kept))?
             }
         };
-        let git = Git::at(&git_dir).with("GIT_DIR", &git_dir).with("GIT_WORK_TREE", &git_dir);
-        Some((Part { path, common_dir, git, tree: entry.id.to_owned(), files: Vec::new() }, git_dir))
+        let work_tree = if folder.is_dir() { &folder } else { &git_dir };
+        let git = Git::at(work_tree).with("GIT_DIR", &git_dir).with("GIT_WORK_TREE", work_tree);
+        Some(Part { path, git_dir, common_dir, git, tree: entry.id.to_owned(), files: Vec::new() })
     }
 
     pub fn files(&self) -> impl Iterator<Item = &File> {
         self.parts.iter().flat_map(|part| &part.files)
     }
+}
 
-    /// Whether `path` is a file of the tree, holds one, or lies behind one.
-    pub fn overlaps(&self, path: &RelPath) -> bool {
-        self.files().any(|file| file.path.starts_with(path) || path.starts_with(&file.path))
-    }
-
-    /// The folders that hold a file with one of `names`.
-    pub fn folders_with(&self, names: &[&str]) -> BTreeSet<RelPath> {
-        let found = self.files().filter(|file| names.iter().any(|name| name.as_bytes() == file.path.name()));
-        found.filter_map(|file| file.path.parent()).collect()
+impl Part {
+    /// `paths` as git reads them with `-z` in this repository.
+    pub fn path_list<'p>(&self, paths: impl IntoIterator<Item = &'p RelPath>) -> Vec<u8> {
+        let relative = paths.into_iter().filter_map(|path| path.below(&self.path));
+        relative.flat_map(|path| path.iter().chain(&[0])).copied().collect()
     }
 }

@@ -1,113 +1,221 @@
-//! Brings a folder to a wanted shape, writing only what differs and never through a link.
+//! Keeps copies of ignored files and folders equal to their originals, writing only what differs.
 
-use std::collections::BTreeMap;
-use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, symlink};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
-use crate::base::{RelPath, Result, cannot, interrupt, sealed};
+use super::facts::{Facts, fact};
+use crate::base::shape::{Children, Shape, children, remove};
+use crate::base::{FileKind, FileStatus, Redirect, Result, cannot, interrupt, lock, normalize};
+use crate::ecosystem::ALL;
+use crate::ecosystem::checkout::{IgnoredItem, IgnoredKind, read_text};
+use crate::tree::{Workspace, try_for_each_in_parallel};
 
-pub type Names = BTreeMap<OsString, Shape>;
+/// A folder that holds one of these is a cache, or a build folder that trusts mtimes, whichever tool made it.
+const CACHE_MARKERS: &[&str] = &["CACHEDIR.TAG", "CMakeCache.txt", "build.ninja", "maven-status"];
 
-pub enum Shape {
-    Folder(Names),
-    Link(PathBuf),
-    /// These bytes, with this mode.
-    Text(Vec<u8>, u32),
-    /// A copy of this regular file.
-    Copy(PathBuf),
-    /// Whatever tasks have made here, or nothing.
-    Own,
+/// One update of the copies.
+///
+/// A copy is a file of its own, never a hard link, so nothing done to it reaches the original. It has the
+/// original's mtime, so that make and its like judge it as they do in the working tree.
+pub struct Mirror<'a> {
+    redirect: &'a Redirect,
+    /// Holds that a file with one stamp was copied to a file with another.
+    pub facts: &'a Facts,
+    working_tree: &'a Workspace,
+    /// Whether the checkout makes the file or folder at this path of its own for itself.
+    is_built_there: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
+    /// Covers what decides a copy besides its original.
+    recipe: [u8; 16],
+    bytes_left: AtomicI64,
+    newest_mtime_ns: AtomicI64,
+    omissions: Mutex<Omissions>,
 }
 
-impl Shape {
-    pub fn impose(&self, path: &Path) -> Result<()> {
-        let found = path.symlink_metadata().ok();
-        let is_file = found.as_ref().is_some_and(|it| it.is_file());
-        let is_right = match self {
-            Self::Folder(_) => found.as_ref().is_some_and(|it| it.is_dir()),
-            Self::Link(target) => fs::read_link(path).is_ok_and(|it| it == *target),
-            Self::Text(bytes, _) => is_file && sealed::read(path).is_ok_and(|it| it == *bytes),
-            Self::Copy(original) => found.as_ref().zip(original.metadata().ok()).is_some_and(|(copy, original)| {
-                is_file && copy.len() == original.len() && copy.modified().ok() == Some(last_change(&original))
-            }),
-            Self::Own => true,
+/// What of the working tree has no copy.
+#[derive(Default)]
+pub struct Omissions {
+    /// Files and folders that could not be copied, each with the reason.
+    pub failed: Vec<(PathBuf, String)>,
+    /// Build folders, of which the checkout has its own.
+    pub build_folders: Vec<PathBuf>,
+}
+
+/// A path of the original and the same path of the copy, with what is at each.
+pub struct Pair {
+    pub original: PathBuf,
+    pub found: Option<FileStatus>,
+    pub copy: PathBuf,
+    pub existing: Option<FileStatus>,
+}
+
+impl Pair {
+    /// Makes the copy a folder, and gives what it holds.
+    pub fn open_copy(&self) -> Result<Children> {
+        if self.existing.is_some_and(|status| status.kind == FileKind::Folder) {
+            return children(&self.copy).map_err(cannot("list", &self.copy));
+        }
+        remove(&self.copy)?;
+        fs::create_dir(&self.copy).map_err(cannot("make", &self.copy))?;
+        Ok(Children::new())
+    }
+
+    /// The pair for `name`, given what the two folders hold.
+    pub fn child(&self, name: &std::ffi::OsStr, originals: &Children, copies: &Children) -> Self {
+        let (found, existing) = (originals.get(name).copied(), copies.get(name).copied());
+        Self { original: self.original.join(name), found, copy: self.copy.join(name), existing }
+    }
+}
+
+impl<'a> Mirror<'a> {
+    /// The copies may take `bytes_left` more than they do now.
+    pub fn new(
+        redirect: &'a Redirect,
+        facts: &'a Facts,
+        working_tree: &'a Workspace,
+        is_built_there: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
+        bytes_left: u64,
+    ) -> Self {
+        Self {
+            redirect,
+            facts,
+            working_tree,
+            is_built_there,
+            recipe: fact(&[format!("{redirect:?}").as_bytes()]).to_le_bytes(),
+            bytes_left: AtomicI64::new(bytes_left as i64),
+            newest_mtime_ns: AtomicI64::new(0),
+            omissions: Mutex::default(),
+        }
+    }
+
+    /// The latest mtime of the files met so far.
+    pub fn newest_mtime_ns(&self) -> i64 {
+        self.newest_mtime_ns.load(Relaxed)
+    }
+
+    pub fn into_omissions(self) -> Omissions {
+        std::mem::take(&mut lock(&self.omissions))
+    }
+
+    /// Makes the copy equal to the original, or removes it if there is none. A cache is left as it is.
+    /// Returns whether there is a copy.
+    pub fn update(&self, pair: &Pair, is_installed: bool) -> Result<bool> {
+        interrupt::check()?;
+        // Without an original, what tasks have left is judged by itself.
+        let (path, kind) = match (pair.found, pair.existing) {
+            (Some(found), _) => (&pair.original, found.kind),
+            (None, Some(existing)) => (&pair.copy, existing.kind),
+            (None, None) => return Ok(false),
         };
-        if !is_right {
-            interrupt::check()?;
-            found.map_or(Ok(()), |_| remove(path))?;
-            self.create(path).map_err(cannot("write", path))?;
+        let held = match (kind == FileKind::Folder).then(|| children(path)) {
+            Some(Err(error)) => return self.omit(pair, &error),
+            held => held.and_then(Result::ok).unwrap_or_default(),
+        };
+        let item = IgnoredItem { path, children: &held, is_installed };
+        let class = ALL.iter().find_map(|ecosystem| ecosystem.classify(&item));
+        let is_installed = is_installed || class == Some(IgnoredKind::Environment);
+        let is_marked = || CACHE_MARKERS.iter().any(|marker| item.holds(marker)) || is_linked_worktree(&item);
+        if class == Some(IgnoredKind::Cache)
+            || (!is_installed && (is_marked() || (self.is_built_there)(&pair.copy, kind)))
+        {
+            if class.is_none() && pair.found.is_some() {
+                lock(&self.omissions).build_folders.push(pair.original.clone());
+            }
+            return Ok(false);
         }
-        let Self::Folder(names) = self else { return Ok(()) };
-        for (name, stray) in children(path)? {
-            if !names.contains_key(&name) {
-                remove(&stray)?;
+        match pair.found {
+            None => remove(&pair.copy).map(|()| false),
+            Some(found) if found.kind == FileKind::Folder => {
+                let copies = pair.open_copy()?;
+                let names: Vec<_> = held.keys().chain(copies.keys().filter(|name| !held.contains_key(*name))).collect();
+                let update = |name: &&std::ffi::OsString| self.update(&pair.child(name, &held, &copies), is_installed);
+                try_for_each_in_parallel(&names, |name| update(name).map(drop)).map(|()| true)
             }
-        }
-        names.iter().try_for_each(|(name, shape)| shape.impose(&path.join(name)))
-    }
-
-    fn create(&self, path: &Path) -> io::Result<()> {
-        match self {
-            Self::Folder(_) => fs::create_dir(path),
-            Self::Link(target) => symlink(target, path),
-            Self::Text(bytes, mode) => {
-                File::options().write(true).create_new(true).mode(*mode).open(path)?.write_all(bytes)
-            }
-            Self::Copy(original) => {
-                let changed = last_change(&original.metadata()?);
-                fs::copy(original, path)?;
-                File::open(path)?.set_modified(changed)
-            }
-            Self::Own => Ok(()),
+            Some(found) => self.update_file(pair, &found, is_installed),
         }
     }
 
-    /// A folder with `self` at the end of `names`.
-    pub fn below(self, names: &[&str]) -> Self {
-        names.iter().rev().fold(self, |inner, name| Self::Folder(Names::from([(name.into(), inner)])))
+    fn update_file(&self, pair: &Pair, found: &FileStatus, is_installed: bool) -> Result<bool> {
+        self.newest_mtime_ns.fetch_max(found.mtime_ns, Relaxed);
+        let original_stamp = self.working_tree.trusted_stamp(found).0.to_le_bytes();
+        let is_copy = |copy: &FileStatus| fact(&[&self.recipe, &original_stamp, &copy.stamp().0.to_le_bytes()]);
+        if pair.existing.is_some_and(|existing| self.facts.holds(is_copy(&existing))) {
+            return Ok(true);
+        }
+        let growth = found.size as i64 - pair.existing.map_or(0, |existing| existing.size as i64);
+        if self.bytes_left.fetch_sub(growth, Relaxed) < growth {
+            self.bytes_left.fetch_add(growth, Relaxed);
+            return self.omit(pair, &io::Error::other("it would take too much of the free disk space"));
+        }
+        if pair.existing.is_some() {
+            remove(&pair.copy)?;
+        }
+        let written = match found.kind {
+            FileKind::File => self.copy_file(pair, found, is_installed),
+            FileKind::Link => self.link_target(pair).and_then(|target| Shape::Link(target).create(&pair.copy)),
+            // A socket stays the way to the server behind it.
+            _ => Shape::Link(pair.original.clone()).create(&pair.copy),
+        };
+        match written.and_then(|()| Ok(FileStatus::of_link(&pair.copy)?)) {
+            Ok(copy) => self.facts.add(is_copy(&copy)),
+            // The fault is the checkout's, and starting afresh fixes it.
+            Err(error) if error.kind() == ErrorKind::PermissionDenied && File::open(&pair.original).is_ok() => {
+                return Err(cannot("write", &pair.copy)(error));
+            }
+            Err(error) => return self.omit(pair, &error),
+        }
+        Ok(true)
+    }
+
+    fn copy_file(&self, pair: &Pair, found: &FileStatus, is_installed: bool) -> io::Result<()> {
+        let relocated = if is_installed {
+            ALL.iter().find_map(|ecosystem| ecosystem.relocate(&pair.original, self.redirect))
+        } else if self.working_tree.root().components().count() > 2 {
+            read_text(&pair.original).and_then(|text| self.redirect.literal_text(&text))
+        } else {
+            // A top such as `/app` cannot be told from the same letters in a URL.
+            None
+        };
+        match relocated {
+            Some(text) => Shape::File(text, found.mode).create(&pair.copy)?,
+            // This clones the file where the file system can.
+            None => drop(fs::copy(&pair.original, &pair.copy)?),
+        }
+        set_mtime(&pair.copy, found.mtime_ns)
+    }
+
+    /// The text for the copy of a link: to the copy of its target if that has one, and else to the same target.
+    fn link_target(&self, pair: &Pair) -> io::Result<PathBuf> {
+        let text = fs::read_link(&pair.original)?;
+        let end_from = |link: &Path| normalize(&link.parent().unwrap_or(link).join(&text));
+        let end = end_from(&pair.original);
+        // `npm link` gets back to the working tree by way of a global folder.
+        let by_detour = || self.redirect.path(&pair.original.canonicalize().ok()?);
+        Ok(match self.redirect.path(&end).or_else(by_detour) {
+            Some(copy) if copy == end_from(&pair.copy) => text,
+            Some(copy) => copy,
+            // The working tree's neighbours are the checkout's too.
+            None if pair.original.starts_with(self.working_tree.root()) => text,
+            None => end,
+        })
+    }
+
+    fn omit(&self, pair: &Pair, error: &io::Error) -> Result<bool> {
+        if pair.found.is_some() && error.kind() != ErrorKind::NotFound {
+            lock(&self.omissions).failed.push((pair.original.clone(), error.to_string()));
+        }
+        remove(&pair.copy).map(|()| false)
     }
 }
 
-/// A copy carries its original's ctime as its mtime, so that a write to either shows.
-fn last_change(original: &fs::Metadata) -> SystemTime {
-    SystemTime::UNIX_EPOCH + Duration::new(original.ctime().max(0) as u64, original.ctime_nsec() as u32)
+/// git would take a copy of a linked worktree for the worktree itself, and write to its index.
+fn is_linked_worktree(item: &IgnoredItem) -> bool {
+    item.holds(".git") && read_text(&item.path.join(".git")).is_some_and(|text| text.starts_with(b"gitdir: /"))
 }
 
-/// The names in `folder`, each with its path. None if it is missing.
-pub fn children(folder: &Path) -> Result<Vec<(OsString, PathBuf)>> {
-    match fs::read_dir(folder) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Ok(Vec::new()),
-        entries => entries
-            .and_then(|entries| entries.map(|entry| entry.map(|it| (it.file_name(), it.path()))).collect())
-            .map_err(cannot("list", folder)),
-    }
-}
-
-/// Whether the way from `top` to `path` goes through a link, and so could end anywhere.
-pub fn is_behind_link(top: &Path, path: &RelPath) -> bool {
-    std::iter::successors(path.parent(), RelPath::parent).any(|folder| folder.under(top).is_symlink())
-}
-
-/// Removes a file, a link or a whole folder, if there is one.
-pub fn remove(path: &Path) -> Result<()> {
-    let removed = match path.symlink_metadata() {
-        Err(_) => Ok(()),
-        Ok(found) if found.is_dir() => fs::remove_dir_all(path).or_else(|_| {
-            make_writable(path);
-            fs::remove_dir_all(path)
-        }),
-        Ok(_) => fs::remove_file(path),
-    };
-    removed.map_err(cannot("remove", path))
-}
-
-/// Some tools, Go among them, leave folders that cannot be emptied as they are.
-fn make_writable(folder: &Path) {
-    let _ = fs::set_permissions(folder, std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter(|it| it.file_type().is_ok_and(|kind| kind.is_dir())).for_each(|it| make_writable(&it.path()));
+pub fn set_mtime(file: &Path, mtime_ns: i64) -> io::Result<()> {
+    File::open(file)?.set_modified(SystemTime::UNIX_EPOCH + Duration::from_nanos(mtime_ns.max(0) as u64))
 }

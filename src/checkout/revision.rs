@@ -8,6 +8,7 @@ use crate::base::{Error, FileStatus, Result, Stamp, cannot, sealed};
 use crate::git::Git;
 use crate::git::Repository;
 
+/// What a hook, `--staged` or `--rev` checks.
 #[derive(Clone, Debug)]
 pub enum Revision {
     /// The index that git names.
@@ -36,13 +37,17 @@ impl Revision {
         }
     }
 
-    pub fn pin<'a>(&self, repository: &'a Repository) -> Result<Pinned<'a>> {
+    pub fn pin(&self, repository: &Repository) -> Result<PinnedRevision> {
         if let Self::Commit(id) = self {
-            return Ok(Pinned { repository, tree: id.clone(), index: None });
+            return Ok(PinnedRevision { repository: repository.clone(), tree: id.clone(), index: None });
         }
         let index = named_index(repository)?;
         let stamp = stamp_of(&index);
-        Ok(Pinned { repository, tree: staged_tree(repository, &index)?, index: Some((index, stamp)) })
+        Ok(PinnedRevision {
+            repository: repository.clone(),
+            tree: staged_tree(repository, &index)?,
+            index: Some((index, stamp)),
+        })
     }
 
     /// What HEAD is while this is being checked. A commit is made on the user's branch, perhaps to end a merge.
@@ -60,6 +65,7 @@ impl Revision {
 /// In git's folder while a merge waits for its commit.
 pub const MERGE_FILES: [&str; 2] = ["MERGE_HEAD", "MERGE_MSG"];
 
+/// Where a work tree stands: its branch or commit, and a merge that is under way.
 pub struct Head {
     /// The full name of a branch, or the id of a commit.
     pub name: String,
@@ -74,15 +80,15 @@ impl Head {
 }
 
 /// What a revision held when it was looked at.
-pub struct Pinned<'a> {
-    repository: &'a Repository,
+pub struct PinnedRevision {
+    pub repository: Repository,
     /// A name by which git finds the tree.
     pub tree: String,
     /// For what is staged, the index and its stamp.
     index: Option<(PathBuf, Option<Stamp>)>,
 }
 
-impl Pinned<'_> {
+impl PinnedRevision {
     /// Whether this is what a plain `git commit` takes.
     pub fn is_ordinary_index(&self) -> bool {
         self.index.as_ref().is_some_and(|(index, _)| *index == self.repository.git_dir.join("index"))
@@ -91,7 +97,7 @@ impl Pinned<'_> {
     /// Whether git, asked in the working tree, would tell of this revision: by its HEAD and its ordinary index.
     pub fn is_what_git_sees(&self) -> bool {
         let ordinary = self.repository.git_dir.join("index");
-        let is_staged = |tree: &str| staged_tree(self.repository, &ordinary).is_ok_and(|staged| staged == tree);
+        let is_staged = |tree: &str| staged_tree(&self.repository, &ordinary).is_ok_and(|staged| staged == tree);
         if self.index.is_some() {
             return self.is_ordinary_index() || is_staged(&self.tree);
         }
@@ -102,7 +108,7 @@ impl Pinned<'_> {
     /// Git reads the index again after the hook, so what is staged meanwhile would go in unchecked.
     pub fn confirm(&self) -> Result<()> {
         match &self.index {
-            Some((index, stamp)) if stamp_of(index) != *stamp && staged_tree(self.repository, index)? != self.tree => {
+            Some((index, stamp)) if stamp_of(index) != *stamp && staged_tree(&self.repository, index)? != self.tree => {
                 Err(Error::git("something else was staged while the tasks ran, and has not been checked"))
             }
             _ => Ok(()),
@@ -146,10 +152,9 @@ fn staged_tree(repository: &Repository, index: &Path) -> Result<String> {
         Err(error) if error.kind() == ErrorKind::NotFound && index == repository.git_dir.join("index") => {}
         copied => drop(copied.map_err(cannot("copy the index", index))?),
     }
-    Git::at(&repository.top).with_private_index(&copy).line(&["write-tree"]).map_err(|error| {
-        match error.message.contains("unmerged") {
-            true => error.hint("resolve the conflicts and `git add` the files first"),
-            false => error,
-        }
+    let git = Git::at(&repository.top).with_private_index(&copy);
+    git.line(&["write-tree"]).map_err(|error| {
+        let has_conflicts = git.output(&["ls-files", "--unmerged"]).is_ok_and(|files| !files.is_empty());
+        if has_conflicts { error.hint("resolve the conflicts and `git add` the files first") } else { error }
     })
 }

@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::Result;
 
 /// Run tasks under strace, and list the files they use that their keys do not cover (Linux)
@@ -16,13 +16,13 @@ pub struct Arguments {
 }
 
 #[cfg(target_os = "linux")]
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     use crate::engine::{Engine, Options};
     use crate::report;
 
-    let (config, layout) = global.load()?;
+    let (config, layout) = context.load()?;
     let requested = config.requested(&arguments.tasks)?;
-    let style = global.style(true);
+    let style = report::Style { stdout_is_taken: true, ..context.style() };
     let options = Options { on_terminal: report::tasks_get_a_terminal(&style), ..Options::default() };
     let display = report::display(style.clone());
     let engine = Engine::open(&config, layout, display.clone())?;
@@ -36,7 +36,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn run(_arguments: &Arguments, _global: &Global) -> Result<Outcome> {
+pub fn run(_arguments: &Arguments, _context: &Context) -> Result<Outcome> {
     let error = crate::base::Error::usage("`audit` works on Linux only, because it needs strace");
     Err(error.hint("run it in a Linux container or CI job; the `inputs` it finds hold on every system"))
 }

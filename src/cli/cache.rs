@@ -1,17 +1,20 @@
 //! `firsttry cache`.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::{Args, Subcommand};
 use serde::Serialize;
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::{Error, Result, text};
+use crate::checkout::{checkouts_of, remove_checkout};
 use crate::config::{Config, TaskId};
+use crate::git::Repository;
 use crate::report::{self, json};
-use crate::store::{Local, TaskUsage};
+use crate::store::{LocalCache, TaskUsage};
 use crate::tree::Workspace;
 
 /// Show, trim or empty the cache
@@ -37,7 +40,7 @@ enum Action {
     /// Evict now whatever is past the limits in `[cache]`
     #[command(after_help = "Example:\n  firsttry cache prune")]
     Prune,
-    /// Remove every pass
+    /// Remove every pass, and the private checkout
     #[command(after_help = "Example:\n  firsttry cache clear pytest")]
     Clear {
         /// Only this task's
@@ -45,6 +48,7 @@ enum Action {
     },
 }
 
+/// One row of `cache stats`.
 #[derive(Serialize)]
 struct TaskStats {
     id: String,
@@ -56,13 +60,13 @@ struct TaskStats {
     saved_s: f64,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let (config, layout) = global.load()?;
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let (config, layout) = context.load()?;
     let workspace = Workspace::open(layout, |_| {});
     if let Some(why) = workspace.distrust {
         return Err(Error::usage(format!("the cache is not used: {why}")));
     }
-    let local = Local::new(&workspace.layout.cache_dir);
+    let local = LocalCache::new(&workspace.layout.cache_dir);
     let before = local.inventory();
     // A task that has left the config can still be named while it has entries.
     let named = |name: &Option<String>| -> Result<Option<TaskId>> {
@@ -70,16 +74,21 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
         let stored = TaskId::new(name).filter(|id| before.tasks.contains_key(&id.file_name()));
         stored.map_or_else(|| config.task_named(name).map(|task| config.tasks[task].id.clone()), Ok).map(Some)
     };
+    let top = Repository::around(&config.root).map(|repository| repository.top).unwrap_or_default();
     let changed = match &arguments.action {
         Action::Stats { task } => {
-            show_stats(&config, &local, named(task)?, arguments.json);
+            show_stats(&config, &local, named(task)?.as_ref(), &checkouts_of(&top), arguments.json);
             return Ok(Outcome::Green);
         }
         Action::Prune => local.prune(config.cache),
         Action::Clear { task } => named(task)?.map_or_else(|| local.clear(), |task| local.clear_task(&task)),
     };
-    changed
-        .map_err(|error| Error::usage(format!("cannot change the cache at {}: {error}", local.folder().display())))?;
+    changed.map_err(|error| Error::io(format!("cannot change the cache at {}: {error}", local.folder().display())))?;
+    let checkouts = if let Action::Clear { task: None } = arguments.action { checkouts_of(&top) } else { Vec::new() };
+    for (checkout, _) in &checkouts {
+        remove_checkout(checkout, &top, &|text| context.say(text))?;
+    }
+    let checkout_bytes: u64 = checkouts.iter().map(|(_, bytes)| bytes).sum();
     let after = local.inventory();
     let (entries, bytes) = (before.entries.saturating_sub(after.entries), before.bytes.saturating_sub(after.bytes));
     report::print(if arguments.json {
@@ -87,22 +96,26 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
             "schema_version": json::SCHEMA_VERSION,
             "removed_entries": entries,
             "removed_bytes": bytes,
+            "removed_checkouts": checkouts.len(),
+            "removed_checkout_bytes": checkout_bytes,
             "entries": after.entries,
             "bytes": after.bytes,
         }))
     } else {
+        let also = format!("Removed the private checkout ({})\n", ByteSize(checkout_bytes));
         format!(
-            "Removed {entries} of {} entries ({}); {} left\n",
+            "Removed {entries} of {} entries ({}); {} left\n{}",
             before.entries,
             ByteSize(bytes),
-            ByteSize(after.bytes)
+            ByteSize(after.bytes),
+            if checkouts.is_empty() { "" } else { &also }
         )
         .into_bytes()
     });
     Ok(Outcome::Green)
 }
 
-fn show_stats(config: &Config, local: &Local, only: Option<TaskId>, as_json: bool) {
+fn show_stats(config: &Config, local: &LocalCache, only: Option<&TaskId>, checkouts: &[(PathBuf, u64)], as_json: bool) {
     let (inventory, usage) = (local.inventory(), local.usage());
     let mut ids: BTreeMap<String, TaskId> = BTreeMap::new();
     let known =
@@ -125,30 +138,35 @@ fn show_stats(config: &Config, local: &Local, only: Option<TaskId>, as_json: boo
         }
     };
     let tasks: Vec<TaskStats> =
-        ids.into_iter().filter(|(_, id)| only.as_ref().is_none_or(|only| only == id)).map(stats).collect();
+        ids.into_iter().filter(|(_, id)| only.is_none_or(|only| only == id)).map(stats).collect();
     if as_json {
-        let (entries, bytes) = (inventory.entries, inventory.bytes);
-        let all = serde_json::json!({ "schema_version": json::SCHEMA_VERSION, "entries": entries, "bytes": bytes, "tasks": tasks });
-        return report::print(json::pretty(&all));
+        return report::print(json::pretty(&serde_json::json!({
+            "schema_version": json::SCHEMA_VERSION,
+            "entries": inventory.entries,
+            "bytes": inventory.bytes,
+            "checkouts": checkouts.len(),
+            "checkout_bytes": checkouts.iter().map(|(_, bytes)| bytes).sum::<u64>(),
+            "tasks": tasks,
+        })));
     }
     let width = tasks.iter().map(|task| task.id.chars().count()).max().unwrap_or(0).max(5);
-    let mut table = format!("{:width$}  entries       size    hits  misses  hit rate    saved\n", "task");
-    for task in &tasks {
-        let (size, saved) = (ByteSize(task.bytes).to_string(), text::duration(Duration::from_secs_f64(task.saved_s)));
-        let (id, rate) = (&task.id, task.hit_rate * 100.0);
-        table += &format!(
-            "{id:width$}  {:7}  {size:>9}  {:6}  {:6}  {rate:7.0}%  {saved:>7}\n",
-            task.entries, task.hits, task.misses
-        );
+    let mut lines = vec![format!("{:width$}  entries       size    hits  misses  hit rate    saved", "task")];
+    for TaskStats { id, entries, bytes, hits, misses, hit_rate, saved_s } in &tasks {
+        let (size, saved) = (ByteSize(*bytes).to_string(), text::duration(Duration::from_secs_f64(*saved_s)));
+        lines.push(format!(
+            "{id:width$}  {entries:7}  {size:>9}  {hits:6}  {misses:6}  {:7.0}%  {saved:>7}",
+            hit_rate * 100.0
+        ));
     }
     let (size, limit) = (ByteSize(inventory.bytes).to_string(), ByteSize(config.cache.max_size));
-    report::print(
-        table
-            + &format!(
-                "{:width$}  {:7}  {size:>9}  of {limit} in {}\n",
-                "total",
-                inventory.entries,
-                local.folder().display()
-            ),
-    );
+    lines.push(format!(
+        "{:width$}  {:7}  {size:>9}  of {limit} in {}",
+        "total",
+        inventory.entries,
+        local.folder().display()
+    ));
+    for (folder, bytes) in checkouts {
+        lines.push(format!("The private checkout takes {} in {}", ByteSize(*bytes), folder.display()));
+    }
+    report::print(lines.join("\n") + "\n");
 }

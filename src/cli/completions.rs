@@ -1,10 +1,9 @@
 //! `firsttry completions`.
 
-use clap::{Args, Command, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
 
-use super::{Cli, Global, Outcome};
-use crate::base::Result;
+use crate::app::Outcome;
 use crate::report;
 
 /// Bash splits words at `:`, so the word is taken from the line and only its last part is offered.
@@ -40,8 +39,7 @@ pub struct Arguments {
     shell: Shell,
 }
 
-pub fn run(arguments: &Arguments, _global: &Global) -> Result<Outcome> {
-    let mut command = Cli::command();
+pub fn run(arguments: &Arguments, mut command: Command) -> Outcome {
     let mut script = Vec::new();
     clap_complete::generate(arguments.shell, &mut command, "firsttry", &mut script);
     let script = String::from_utf8_lossy(&script).into_owned();
@@ -56,7 +54,7 @@ pub fn run(arguments: &Arguments, _global: &Global) -> Result<Outcome> {
         Shell::Zsh => zsh_with_tasks(&script),
         _ => script,
     });
-    Ok(Outcome::Green)
+    Outcome::Green
 }
 
 fn takes_tasks(command: &Command) -> bool {

@@ -4,7 +4,7 @@ use std::collections::{HashSet, VecDeque};
 
 use clap::{Args, ValueEnum};
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::Result;
 use crate::config::{Task, TaskIndex};
 use crate::graph::Selection;
@@ -41,8 +41,8 @@ struct Edge {
     only_orders: bool,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let (config, _) = global.load()?;
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let (config, _) = context.load()?;
     let tasks = &config.tasks;
     let requested =
         if arguments.tasks.is_empty() { (0..tasks.len()).collect() } else { config.requested(&arguments.tasks)? };

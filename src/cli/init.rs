@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::{Error, Result, sealed, text};
-use crate::config::detect::Detected;
 use crate::config::locate::{load_nearest, shown};
+use crate::detect::Detected;
 use crate::report;
 
 /// Write the detected checks as a commented firsttry.toml
@@ -20,15 +20,15 @@ pub struct Arguments {
     print: bool,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let start = global.start()?;
-    let asked_for = global.config.as_ref().map(|path| real_path(&start.join(path))).transpose()?;
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let start = &context.start;
+    let asked_for = context.config.as_ref().map(|path| real_path(&start.join(path))).transpose()?;
     if !arguments.print {
-        refuse_if_configured(&start, asked_for.as_deref())?;
+        refuse_if_configured(start, asked_for.as_deref())?;
     }
     let detected = match asked_for.as_deref().and_then(Path::parent) {
         Some(root) => Detected::within(root, root)?,
-        None => Detected::around(&start)?,
+        None => Detected::around(start)?,
     };
     let config = detected.config()?;
     if arguments.print {
@@ -36,17 +36,17 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
         return Ok(Outcome::Green);
     }
     let file = asked_for.unwrap_or_else(|| detected.root.join("firsttry.toml"));
-    write_new(&file, &detected.text).map_err(|error| cannot_write(&file, error))?;
+    write_new(&file, &detected.text).map_err(|error| cannot_write(&file, &error))?;
 
     detected.left_out.iter().for_each(|why| report::print_error(format!("warning: {why}\n")));
     let ids: Vec<&str> = config.tasks.iter().map(|task| task.id.as_str()).collect();
-    let (count, command) = (text::counted(ids.len(), "task"), global.style(false).repeat_command);
+    let (count, command) = (text::counted(ids.len(), "task"), context.style().repeat_command);
     report::print(format!("Wrote {} with {count}: {}\nTo run them: {command}\n", shown(&file), ids.join(", ")));
     Ok(Outcome::Green)
 }
 
 fn real_path(file: &Path) -> Result<PathBuf> {
-    let folder = file.parent().unwrap_or(file).canonicalize().map_err(|error| cannot_write(file, error))?;
+    let folder = file.parent().unwrap_or(file).canonicalize().map_err(|error| cannot_write(file, &error))?;
     match file.file_name() {
         Some(name) if name != "pyproject.toml" => Ok(folder.join(name)),
         _ => Err(Error::usage(format!("cannot write a config as {}", shown(file))).hint("name a file of its own")),
@@ -58,7 +58,7 @@ fn refuse_if_configured(start: &Path, asked_for: Option<&Path>) -> Result<()> {
     let existing = match asked_for {
         Some(file) => file.symlink_metadata().is_ok().then(|| file.to_owned()),
         None => load_nearest(start)
-            .map_err(|error| error.hint("`init` never overwrites a config that already exists: mend it, or remove it"))?
+            .map_err(|error| error.hint("`init` never overwrites a config that already exists: fix it, or remove it"))?
             .and_then(|config| config.file),
     };
     existing.map_or(Ok(()), |file| {
@@ -74,6 +74,6 @@ fn write_new(path: &Path, text: &str) -> io::Result<()> {
     file.persist_noclobber(path).map(drop).map_err(|failure| failure.error)
 }
 
-fn cannot_write(file: &Path, error: io::Error) -> Error {
-    Error::usage(format!("cannot write {}: {error}", shown(file)))
+fn cannot_write(file: &Path, error: &io::Error) -> Error {
+    Error::io(format!("cannot write {}: {error}", shown(file)))
 }

@@ -4,7 +4,7 @@ use clap::Args;
 use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::{Result, text};
 use crate::config::{Config, Task, TaskIndex};
 use crate::graph::Selection;
@@ -46,8 +46,8 @@ struct Entry<'a> {
     default: bool,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let (config, _) = global.load()?;
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let (config, _) = context.load()?;
     let entries = entries(&config)?;
     if arguments.json {
         report::print(json::pretty(&Listing {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde::Deserialize;
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::{Error, Result, interrupt, sealed};
 use crate::config::Task;
 use crate::report;
@@ -34,8 +34,8 @@ struct Reported {
     log: Option<PathBuf>,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let (config, layout) = global.load()?;
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let (config, layout) = context.load()?;
     let task = &config.tasks[config.task_named(&arguments.task)?];
     if task.cmd.is_none() {
         let members: Vec<&str> = task.predecessors().map(|member| config.tasks[member].id.as_str()).collect();
@@ -45,11 +45,11 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     let log = find(task, &layout).ok_or_else(|| {
         Error::usage(format!("there is no log of `{}`: it has not run here", task.id)).hint(format!(
             "to run it: {} --no-cache {}",
-            global.style(false).repeat_command,
+            context.style().repeat_command,
             task.id
         ))
     })?;
-    match report::print_output(&global.style(false), |stdout| copy(log, stdout)) {
+    match report::print_output(&context.style(), |stdout| copy(log, stdout)) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::usage(format!("cannot print the log of `{}`: {error}", task.id)))
         }

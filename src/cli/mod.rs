@@ -11,17 +11,16 @@ mod hook;
 mod init;
 mod list;
 mod log;
-mod revision;
 mod run;
 mod schema;
-mod signers;
 mod watch;
 mod why;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::app::Outcome;
 use crate::base::{ErrorKind, Result, interrupt};
 use crate::report;
 use global::Global;
@@ -60,25 +59,11 @@ enum Command {
     Schema(schema::Arguments),
 }
 
-/// How a command ended, short of an error.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Outcome {
-    Green,
-    /// A task failed or is unverified.
-    Red,
-}
-
-impl Outcome {
-    fn green_if(is_green: bool) -> Self {
-        if is_green { Self::Green } else { Self::Red }
-    }
-}
-
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     interrupt::install();
-    let result = dispatch(&cli);
+    let result = dispatch(cli);
     ExitCode::from(match (interrupt::received(), result) {
         (Some(signal), _) => 128 + signal as u8,
         (None, Ok(Outcome::Green)) => 0,
@@ -91,21 +76,22 @@ pub fn main() -> ExitCode {
     })
 }
 
-fn dispatch(Cli { command, global }: &Cli) -> Result<Outcome> {
-    match command {
-        Command::Run(arguments) => run::run(arguments, global),
-        Command::Why(arguments) => why::run(arguments, global),
-        Command::Cache(arguments) => cache::run(arguments, global),
-        Command::Init(arguments) => init::run(arguments, global),
-        Command::List(arguments) => list::run(arguments, global),
-        Command::Graph(arguments) => graph::run(arguments, global),
-        Command::Log(arguments) => log::run(arguments, global),
-        Command::Fix(arguments) => fix::run(arguments, global),
-        Command::Watch(arguments) => watch::run(arguments, global),
-        Command::Audit(arguments) => audit::run(arguments, global),
-        Command::Hook(arguments) => hook::run(arguments, global),
-        Command::Attest(arguments) => attest::run(arguments, global),
-        Command::Completions(arguments) => completions::run(arguments, global),
-        Command::Schema(arguments) => schema::run(arguments, global),
+fn dispatch(Cli { command, global }: Cli) -> Result<Outcome> {
+    let context = &global.into_context()?;
+    match &command {
+        Command::Run(arguments) => run::run(arguments, context),
+        Command::Why(arguments) => why::run(arguments, context),
+        Command::Cache(arguments) => cache::run(arguments, context),
+        Command::Init(arguments) => init::run(arguments, context),
+        Command::List(arguments) => list::run(arguments, context),
+        Command::Graph(arguments) => graph::run(arguments, context),
+        Command::Log(arguments) => log::run(arguments, context),
+        Command::Fix(arguments) => fix::run(arguments, context),
+        Command::Watch(arguments) => watch::run(arguments, context),
+        Command::Audit(arguments) => audit::run(arguments, context),
+        Command::Hook(arguments) => hook::run(arguments, context),
+        Command::Attest(arguments) => attest::run(arguments, context),
+        Command::Completions(arguments) => Ok(completions::run(arguments, Cli::command())),
+        Command::Schema(_) => Ok(schema::run()),
     }
 }

@@ -2,8 +2,7 @@
 
 use clap::Args;
 
-use super::{Global, Outcome};
-use crate::base::Result;
+use crate::app::Outcome;
 use crate::config::schema;
 use crate::report::{self, json};
 
@@ -12,7 +11,7 @@ use crate::report::{self, json};
 #[command(after_help = "Example:\n  firsttry schema > firsttry.schema.json")]
 pub struct Arguments {}
 
-pub fn run(_arguments: &Arguments, _global: &Global) -> Result<Outcome> {
+pub fn run() -> Outcome {
     report::print(json::pretty(&schema::of_config()));
-    Ok(Outcome::Green)
+    Outcome::Green
 }

@@ -3,10 +3,10 @@
 use clap::Args;
 use serde::Serialize;
 
-use super::{Global, Outcome};
+use crate::app::{Context, Outcome};
 use crate::base::{Digest, Result, text};
 use crate::config::TaskId;
-use crate::engine::{CacheUse, Engine, Mode, Options, Session, Surveyed, Verdict};
+use crate::engine::{CacheUse, Engine, Mode, Options, Plan, TaskLookup, Verdict};
 use crate::key::Difference;
 use crate::report::{self, Verbosity, json};
 
@@ -26,6 +26,7 @@ pub struct Arguments {
     json: bool,
 }
 
+/// What `why` says of one task.
 #[derive(Serialize)]
 struct Answer {
     id: TaskId,
@@ -36,24 +37,23 @@ struct Answer {
     changes: Vec<Difference>,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let (config, layout) = global.load()?;
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let (config, layout) = context.load()?;
     let requested = config.requested(&arguments.tasks)?;
-    let style = global.style(true);
+    let style = report::Style { stdout_is_taken: true, ..context.style() };
     let display = report::display(style.clone());
     let engine = Engine::open(&config, layout, display.clone())?;
     let options = Options { mode: Mode::DryRun, ..Options::default() };
-    let answers = engine.with_session(&requested, &options, |session| {
-        // Asked about one task, the user still needs to hear of what it waits for, if that must run.
-        let is_wanted = |surveyed: &&Surveyed| {
-            arguments.tasks.is_empty()
-                || requested.iter().any(|&it| it == surveyed.index || config.tasks[it].cmd.is_none())
-                || !matches!(surveyed.lookup, Some((_, Verdict::Hit(_))))
-        };
-        Ok(session.survey(|_| true)?.iter().filter(is_wanted).filter_map(|it| answer(session, it)).collect::<Vec<_>>())
-    });
+    let plan = engine.plan(&requested, &options);
+    let lookups = plan.look_up_all();
     display.abandon();
-    let answers = answers?;
+    // Asked about one task, the user still needs to hear of what it waits for, if that must run.
+    let is_wanted = |lookup: &&TaskLookup| {
+        arguments.tasks.is_empty()
+            || requested.iter().any(|&task| task == lookup.index || config.tasks[task].cmd.is_none())
+            || !matches!(lookup.verdict, Verdict::Hit(_))
+    };
+    let answers: Vec<Answer> = lookups?.iter().filter(is_wanted).map(|lookup| answer(&plan, lookup)).collect();
     if arguments.json {
         report::print(json::pretty(&serde_json::json!({ "schema_version": json::SCHEMA_VERSION, "tasks": answers })));
     } else {
@@ -63,25 +63,16 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
     Ok(Outcome::Green)
 }
 
-fn answer(session: &Session, surveyed: &Surveyed) -> Option<Answer> {
-    let (description, verdict) = surveyed.lookup.as_ref()?;
-    let id = surveyed.task.id.clone();
-    let hit = Answer {
-        id,
-        cache: CacheUse::Hit,
-        key: description.key.digest(),
-        reason: None,
-        ran_at: None,
-        changes: Vec::new(),
+fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
+    let (cache, ran_at) = match &lookup.verdict {
+        Verdict::Hit(hit) => (CacheUse::Hit, json::timestamp(hit.pass.ran_at_ms)),
+        Verdict::Miss(_) => (CacheUse::Miss, None),
+        Verdict::Off(_) => (CacheUse::Off, None),
     };
-    Some(match verdict {
-        Verdict::Hit(found) => Answer { ran_at: json::timestamp(found.pass.ran_at_ms), ..hit },
-        Verdict::Off(reason) => Answer { cache: CacheUse::Off, reason: Some(reason.clone()), ..hit },
-        Verdict::Miss(miss) => {
-            let explanation = session.explain(description, miss);
-            Answer { cache: CacheUse::Miss, reason: Some(explanation.reason), changes: explanation.differences, ..hit }
-        }
-    })
+    let reason = plan.explain(lookup);
+    let changes = reason.as_ref().map(|reason| reason.differences().to_vec()).unwrap_or_default();
+    let (id, key) = (lookup.task.id.clone(), lookup.computed.key.digest());
+    Answer { id, cache, key, reason: reason.map(|reason| reason.to_string()), ran_at, changes }
 }
 
 fn in_words(answer: &Answer, shown: usize) -> String {

@@ -33,19 +33,25 @@ impl Git {
         self
     }
 
-    /// Each is `name=value`.
+    /// Adds settings, each as `name=value`.
     pub fn configured(mut self, settings: &[&'static str]) -> Self {
         self.settings.extend(settings);
         self
     }
 
     /// Works on an index of our own, of which the user's hooks and file monitor hear nothing.
+    /// The user may also have told git to look less closely at their own tree, or at less of it.
     pub fn with_private_index(self, index: &Path) -> Self {
         self.with("GIT_INDEX_FILE", index).configured(&[
             "core.hooksPath=/dev/null",
             "core.fsmonitor=false",
             "core.splitIndex=false",
             "core.untrackedCache=false",
+            "core.sparseCheckout=false",
+            "core.ignoreStat=false",
+            "core.symlinks=true",
+            "core.fileMode=true",
+            "submodule.recurse=false",
         ])
     }
 

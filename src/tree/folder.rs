@@ -26,6 +26,13 @@ pub struct Entry {
     pub(super) settled: bool,
 }
 
+impl Entry {
+    /// A file that is not on disk, but that a key is to be made with.
+    pub fn assumed(digest: Digest, kind: EntryKind) -> Self {
+        Self { digest, stamp: Stamp::default(), kind, settled: false }
+    }
+}
+
 /// What a folder's list of names was made from. While it holds, the list is not read again.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Listing {
@@ -57,6 +64,14 @@ impl<T> Default for Named<T> {
 impl<T> Named<T> {
     pub fn with_capacity(count: usize) -> Self {
         Self { names: Vec::with_capacity(count * 12), values: Vec::with_capacity(count) }
+    }
+
+    pub fn from_sorted<'n>(values: impl IntoIterator<Item = (&'n [u8], T)>) -> Self {
+        let mut named = Self::default();
+        for (name, value) in values {
+            named.push(name, value);
+        }
+        named
     }
 
     pub fn push(&mut self, name: &[u8], value: T) {

@@ -17,7 +17,7 @@ mod workspace;
 pub use folder::{Entry, EntryKind};
 pub use layout::Layout;
 pub use memo::Memo;
-pub use pace::Hashed;
+pub use pace::{Hashed, try_for_each_in_parallel};
 pub use selector::Selector;
 pub use snapshot::Snapshot;
 pub use workspace::Workspace;

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
+use crate::base::Result;
+
 /// Files known from the last scan at which threads start straight away.
 const MANY_FILES: u64 = 800;
 /// Bytes read in one scan at which they start.
@@ -59,6 +61,11 @@ impl<'a> Pace<'a> {
         }
         results
     }
+}
+
+/// Calls `work` for each of `items`, on several threads where there are any, until one call fails.
+pub fn try_for_each_in_parallel<T: Sync>(items: &[T], work: impl Fn(&T) -> Result<()> + Sync) -> Result<()> {
+    if threads_are_available() { items.par_iter().try_for_each(&work) } else { items.iter().try_for_each(work) }
 }
 
 /// Starts rayon's pool. Where the system refuses threads, scans stay on one.

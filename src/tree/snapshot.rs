@@ -1,11 +1,12 @@
 //! The files as one scan found them, and the questions that keys ask of them. No question touches
 //! the disk, and each costs what its selector cannot settle a whole folder at a time.
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::folder::{Folder, FolderHasher};
+use super::folder::{Folder, FolderHasher, Listing, Named};
 use super::{Entry, EntryKind, Memo, Selector};
 use crate::base::{Digest, Framed, RelPath, text};
 use crate::config::Coverage;
@@ -50,6 +51,25 @@ impl Snapshot {
 
     fn folder(&self, path: &RelPath) -> Option<&Folder> {
         path.names().try_fold(&*self.0, |folder, name| folder.folders.get(name).map(Arc::as_ref))
+    }
+
+    /// The names in `folder`, each with whether it is a folder. Folders without files are left out.
+    pub fn names_in(&self, folder: &RelPath) -> impl Iterator<Item = (&[u8], bool)> {
+        self.folder(folder).into_iter().flat_map(|folder| {
+            let folders = folder.folders.iter().filter(|(_, inner)| inner.file_count > 0);
+            folder.files.iter().map(|(name, _)| (name, false)).chain(folders.map(|(name, _)| (name, true)))
+        })
+    }
+
+    /// The files below `folder`, as a scan of that folder would find them.
+    pub fn below(&self, folder: &RelPath) -> Self {
+        Self(folder.names().try_fold(&self.0, |folder, name| folder.folders.get(name)).cloned().unwrap_or_default())
+    }
+
+    /// These files with some replaced, added or, for `None`, removed.
+    pub fn with_files(&self, replacements: &BTreeMap<RelPath, Option<Entry>>) -> Self {
+        let replacements: Vec<_> = replacements.iter().map(|(path, entry)| (path.as_bytes(), *entry)).collect();
+        if replacements.is_empty() { self.clone() } else { Self(replace_files(&self.0, &replacements)) }
     }
 
     /// Every folder, the root and the empty ones too.
@@ -112,6 +132,29 @@ impl Snapshot {
     pub fn first_moved(&self, earlier: &Self, selector: &Selector) -> Option<RelPath> {
         moved(&earlier.0, &self.0, &mut RelPath::default(), selector).break_value()
     }
+}
+
+fn replace_files(folder: &Folder, replacements: &[(&[u8], Option<Entry>)]) -> Arc<Folder> {
+    let mut files: BTreeMap<&[u8], Entry> = folder.files.iter().map(|(name, entry)| (name, *entry)).collect();
+    let mut folders: BTreeMap<&[u8], Arc<Folder>> =
+        folder.folders.iter().map(|(name, inner)| (name, inner.clone())).collect();
+    let mut deeper: BTreeMap<&[u8], Vec<_>> = BTreeMap::new();
+    for &(path, entry) in replacements {
+        match (memchr::memchr(b'/', path), entry) {
+            (Some(slash), _) => deeper.entry(&path[..slash]).or_default().push((&path[slash + 1..], entry)),
+            (None, Some(entry)) => drop(files.insert(path, entry)),
+            // An unreadable folder counts as a file.
+            (None, None) if files.remove(path).is_none() => drop(folders.remove(path)),
+            (None, None) => {}
+        }
+    }
+    for (name, replacements) in deeper {
+        let inner = replace_files(&folders.remove(name).unwrap_or_default(), &replacements);
+        if inner.file_count > 0 {
+            folders.insert(name, inner);
+        }
+    }
+    Arc::new(Folder::new(Listing::default(), Named::from_sorted(files), Named::from_sorted(folders)))
 }
 
 /// Calls `work` with `name` appended to `path`.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use std::time::Duration;
 
 use super::folder::Folder;
@@ -16,8 +16,12 @@ use crate::base::{Clock, Digest, FileKind, FileStatus, Framed, RelPath, Stamp, i
 use crate::config::PatternSet;
 use crate::git::Repository;
 
-/// Raised whenever the stamp files' layout, or what the memo's answers mean, changes.
-const FORMAT: u32 = 1;
+/// The format of the stamp files, which is another for each build of firsttry. They hold the results of
+/// parsing, and those must not outlive a fix to a parser.
+static FORMAT: LazyLock<u32> = LazyLock::new(|| {
+    let program = std::env::current_exe().ok().and_then(|path| FileStatus::of(&path).ok());
+    program.map_or_else(Stamp::unique, |file| Stamp(file.size).and(Stamp(file.mtime_ns as u64))).0 as u32
+});
 const MEMO_FILE: &str = "memo";
 const REPOSITORY_FILE: &str = "repository";
 
@@ -35,6 +39,8 @@ pub struct Workspace {
     scans: Mutex<HashMap<String, Arc<Mutex<Scan>>>>,
     /// Large files that these match are about to be refused, and so are not worth reading.
     refused: OnceLock<(u64, Vec<PatternSet>)>,
+    /// The files to give in place of a scan, and those that are really on disk.
+    assumed: Option<(Snapshot, Snapshot)>,
     progress: Box<dyn Fn(Hashed) + Send + Sync>,
 }
 
@@ -48,7 +54,7 @@ impl Workspace {
         let clock = Clock::new(Some(layout.state_dir()));
         let memo_bytes = sealed::read(&layout.stamps_dir().join(MEMO_FILE)).unwrap_or_default();
         let memo =
-            sealed::from_binary(FORMAT, &memo_bytes).and_then(|body| Memo::decode(Reader(body))).unwrap_or_default();
+            sealed::from_binary(*FORMAT, &memo_bytes).and_then(|body| Memo::decode(Reader(body))).unwrap_or_default();
         // A link might lead anywhere, and nothing is written through it before it is trusted.
         if !layout.state_dir().is_symlink() && !layout.state_dir().exists() {
             layout.make_state_dir();
@@ -82,6 +88,7 @@ impl Workspace {
             hidden,
             scans: Mutex::default(),
             refused: OnceLock::new(),
+            assumed: None,
             progress: Box::new(progress),
         }
     }
@@ -105,8 +112,28 @@ impl Workspace {
         let _ = self.refused.set((size, patterns));
     }
 
+    /// From now on a scan gives `files`, so that keys can be made for a revision that is not checked out.
+    /// `on_disk` is what a real scan found. No task may be run on the strength of it.
+    pub fn assume(&mut self, files: Snapshot, on_disk: Snapshot) {
+        self.assumed = Some((files, on_disk));
+    }
+
+    /// The files that git sees on disk, if a scan gives others.
+    #[allow(dead_code)] // TEMPORARY
+    pub fn files_behind_assumed(&self) -> Option<&Snapshot> {
+        self.assumed.as_ref().map(|(_, on_disk)| on_disk)
+    }
+
+    /// Whether a scan leaves out `path`, given from the top, whatever git thinks of it.
+    pub fn hides(&self, path: &RelPath) -> bool {
+        path.names().any(|name| name == b".firsttry") || self.hidden.iter().any(|hidden| path.starts_with(hidden))
+    }
+
     /// The files that git would see, as they are now.
     pub fn scan(&self) -> Snapshot {
+        if let Some((files, _)) = &self.assumed {
+            return files.clone();
+        }
         let mut repository = lock(&self.repository);
         if let Some(known) = &*repository
             && known.index_stamp != self.clock.stamp_of(&known.git_dir.join("index"))
@@ -156,7 +183,7 @@ impl Workspace {
             return None;
         }
         let bytes = sealed::read(&self.layout.stamps_dir().join(name)).ok()?;
-        Folder::decode(&mut Reader(sealed::from_binary(FORMAT, &bytes)?), 0).map(Arc::new)
+        Folder::decode(&mut Reader(sealed::from_binary(*FORMAT, &bytes)?), 0).map(Arc::new)
     }
 
     /// The content's digest of the regular file at `path`, anywhere, which `status` describes.
@@ -191,7 +218,7 @@ impl Workspace {
         // It may have been removed during the run.
         self.layout.make_state_dir();
         let write = |name: &str, body: Writer| {
-            sealed::write_atomically(&self.layout.stamps_dir().join(name), &sealed::to_binary(FORMAT, body.0))
+            sealed::write_atomically(&self.layout.stamps_dir().join(name), &sealed::to_binary(*FORMAT, body.0))
         };
         for (name, scan) in &*lock(&self.scans) {
             let mut scan = lock(scan);

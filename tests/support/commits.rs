@@ -83,6 +83,8 @@ impl Git for Project {
             assert_eq!(entries.len(), 1, "{entries:?}");
             entries[0].clone()
         };
-        only(only(self.home().join(".cache/firsttry/checkouts")).join("tree"))
+        let area = only(self.home().with_file_name("cache/firsttry/checkouts"));
+        let working_tree = std::fs::read_link(area.join("owner")).unwrap();
+        area.join("tree").join(working_tree.strip_prefix("/").unwrap())
     }
 }

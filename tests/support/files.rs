@@ -178,3 +178,22 @@ fn write_from_child(path: &Path, content: &[u8]) {
     child.stdin.take().unwrap().write_all(content).unwrap();
     assert!(child.wait().unwrap().success(), "cannot write {path:?}");
 }
+
+/// The mode, and a hash of the bytes or of a link's text, of everything below `folder` but `.git` and `.firsttry`.
+pub fn contents_under(folder: impl AsRef<Path>) -> std::collections::BTreeMap<PathBuf, (u32, u64)> {
+    let mut contents = std::collections::BTreeMap::new();
+    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
+        let (path, status) = (entry.path(), entry.metadata().unwrap());
+        let bytes = match fs::read_link(&path) {
+            _ if path.ends_with(".git") || path.ends_with(".firsttry") => continue,
+            Ok(target) => target.into_os_string().into_encoded_bytes(),
+            Err(_) if status.is_dir() => {
+                contents.extend(contents_under(&path));
+                Vec::new()
+            }
+            Err(_) => fs::read(&path).unwrap(),
+        };
+        contents.insert(path, (status.permissions().mode(), xxhash_rust::xxh3::xxh3_64(&bytes)));
+    }
+    contents
+}

@@ -31,7 +31,7 @@ pub mod team;
 mod terminal;
 mod wait;
 
-pub use files::files_under;
+pub use files::{contents_under, files_under};
 pub use invocation::Invocation;
 pub use outcome::Outcome;
 pub use project::Project;

@@ -52,6 +52,7 @@ impl Sandbox {
             ("PATH".into(), self.search_path().into()),
             ("HOME".into(), self.base.join("home").into()),
             ("TMPDIR".into(), self.base.join("tmp").into()),
+            ("XDG_CACHE_HOME".into(), self.base.join("cache").into()),
             ("TEST_FLAGS".into(), self.base.join("flags").into()),
             ("GIT_CONFIG_NOSYSTEM".into(), "1".into()),
         ]

@@ -82,7 +82,7 @@ fn what_cannot_be_redirected_fails() {
     let p = hooked("");
     p.task(&format!("cmd = 'grep alpha {}'", p.path("src/a.txt").display())).force_commit();
     p.run("--staged").green();
-    p.scribble().run("--staged").code(2).says(NOT_ISOLATED).says("the task check names the working tree");
+    p.scribble().run("--staged --no-cache").code(2).says(NOT_ISOLATED).says("the task check names the working tree");
 
     p.task("cmd = 'grep alpha link'").symlink(p.path("src/a.txt"), "link").force_commit();
     p.stage_behind("src/a.txt", "BAD\n", "alpha\n").try_commit().red().says(NOT_ISOLATED).says("the link link");

@@ -20,7 +20,8 @@ fn a_submodule_is_checked_at_the_commit_that_is_staged() {
     p.run("").miss();
     p.run("--staged").hit().never_says(PRIVATE);
     submodule.write("lib.txt", "BAD\n");
-    p.run("--staged").hit().says("differs in src/lib/lib.txt");
+    p.run("--staged").hit();
+    p.run("--staged --no-cache").green().says("differs in src/lib/lib.txt");
     submodule.commit();
     p.run("--staged").hit();
     p.git("add src/lib");
@@ -100,20 +101,10 @@ fn a_line_that_a_clean_filter_drops_is_not_there() {
 }
 
 #[test]
-fn new_attributes_apply_to_files_that_did_not_change() {
+fn the_revisions_attributes_apply_to_a_file_that_the_working_tree_lacks() {
     let p = hooked("cmd = 'mark $(wc -c <src/a.txt)'");
-    p.scribble().run("--staged").green().ran(&["6"]);
-    p.stage(".gitattributes", "a.txt eol=crlf\n").run("--staged").green().ran(&["7"]);
-}
-
-#[test]
-fn a_sparse_checkout_is_checked_whole() {
-    let p = hooked(LINT);
-    p.write("src/far/b.txt", "BAD\n").write("src/near/c.txt", "fine\n").force_commit();
-    p.git("sparse-checkout set --sparse-index src/near");
-    p.run("").miss();
-    p.try_commit().red().says("src/far/b.txt:BAD");
-    assert!(!p.exists("src/far"));
+    p.remove("src/a.txt").run("--staged").green().ran(&["6"]);
+    p.stage_behind(".gitattributes", "a.txt eol=crlf\n", "").run("--staged").green().ran(&["7"]);
 }
 
 #[test]

@@ -4,3 +4,4 @@ pub mod environments;
 pub mod layouts;
 pub mod safety;
 pub mod updates;
+pub mod working_tree;

@@ -65,7 +65,7 @@ fn an_update_that_was_killed_is_not_built_on() {
     p.stage(".gitattributes", "*.slow filter=slow\n").stage("src/z.slow", "one\n").scribble();
     p.tool("slow", "[ -e \"$TEST_FLAGS/hold\" ] && gate smudge; cat").git("config filter.slow.smudge slow");
     p.run("--staged").miss();
-    p.stage("src/a.txt", "BAD\n").stage("src/z.slow", "two\n").open_gate("hold");
+    p.stage("src/a.txt", "BAD\n").stage_behind("src/z.slow", "two\n", "three\n").open_gate("hold");
     let mut run = p.firsttry("run --staged").spawn();
     let filter = run.await_gate("smudge");
     run.signal(Signal::KILL);

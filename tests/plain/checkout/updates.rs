@@ -19,7 +19,8 @@ fn its_keys_are_those_of_a_plain_run() {
     p.write("node_modules/dep/index.js", "").script("run.sh", "true").symlink("src/a.txt", "link").write("empty", "");
     p.write(std::ffi::OsStr::from_bytes(b"odd \xff\n\"name"), "odd").stage("tracked.log", "kept\n").commit();
     let key = p.run("").miss().key("check");
-    assert_eq!(p.scribble().run("--staged").hit().says(PRIVATE).key("check"), key);
+    assert_eq!(p.scribble().run("--staged").hit().key("check"), key);
+    assert_eq!(p.run("--staged --no-cache").says(PRIVATE).key("check"), key);
     p.write("gen/deep/x", "y").run("--staged").miss();
     p.remove(".env").run("--staged").miss();
     p.remove("scribble.txt").run("").hit();
@@ -45,9 +46,9 @@ fn only_the_files_that_differ_are_written() {
 #[test]
 fn litter_goes_and_ignored_build_folders_stay() {
     let p = hooked(
-        "cmd = 'test ! -e litter && touch litter && mkdir -p target && echo >>target/runs && mark $(wc -l <target/runs)'",
+        "cmd = 'test ! -e litter && touch litter && mkdir -p target && touch target/CACHEDIR.TAG && echo >>target/runs && mark $(wc -l <target/runs)'",
     );
-    p.stage(".gitignore", "target/\n").write("target/runs", "\n\n\n\n").scribble();
+    p.stage(".gitignore", "target/\n").write("target/runs", "\n\n\n\n").write("target/CACHEDIR.TAG", "").scribble();
     p.run("--staged").green().ran(&["1"]);
     p.run("--staged --no-cache").green().ran(&["2"]);
     p.stage(".gitignore", "").run("--staged").green().ran(&["1"]);
@@ -133,19 +134,19 @@ fn its_index_agrees_with_a_file_that_was_replaced_within_the_second() {
 }
 
 #[test]
-fn whatever_is_done_to_it_is_mended() {
+fn whatever_is_done_to_it_is_put_right() {
     let p = hooked(LINT);
     p.stage_behind("src/a.txt", "BAD\n", "good\n").run("--staged").red();
     let top = p.private_checkout();
-    let area = top.parent().unwrap().parent().unwrap();
+    let area = top.ancestors().find(|folder| folder.join("owner").exists()).unwrap();
     let damages: [&dyn Fn(); 7] = [
         &|| _ = p.write_keeping_mtime(top.join("src/a.txt"), "ok!\n"),
         &|| _ = p.remove(top.join("src")),
         &|| _ = p.write(top.join(".git/index"), "rubbish"),
         &|| _ = p.write(top.join(".git/index.lock"), ""),
         &|| _ = p.remove(top.join(".git")).write(top.join("src/a.txt"), "ok!\n"),
-        &|| _ = p.write(area.join("manifest"), "").write(top.join("src/a.txt"), "ok!\n"),
-        &|| _ = p.write(area.join("state.json"), "{"),
+        &|| _ = p.write(area.join("copies"), "").write(top.join("src/a.txt"), "ok!\n"),
+        &|| _ = p.remove(area.join("copies")),
     ];
     for damage in damages {
         damage();
@@ -172,13 +173,4 @@ fn the_checkout_of_a_deleted_working_tree_is_removed() {
     assert!(p.private_checkout().ends_with("clone"));
     p.remove(clone.root()).scribble().run("--staged").miss();
     assert!(p.private_checkout().ends_with("repo"));
-}
-
-#[test]
-fn without_a_place_for_it_the_check_fails() {
-    let p = hooked(LINT);
-    let run = |cache| p.scribble().firsttry("run --staged").env("XDG_CACHE_HOME", cache).output();
-    run(p.path("cache")).code(2).ran_nothing().says("is inside the working tree");
-    assert!(!p.exists("cache"));
-    run(p.home().join(".gitconfig")).code(2).ran_nothing().says("set XDG_CACHE_HOME");
 }

@@ -1,7 +1,7 @@
 //! A real cargo project.
 
 use crate::support::Project;
-use crate::support::commits::{Git, PRIVATE};
+use crate::support::commits::Git;
 use crate::support::host::{provide, set_up};
 
 const GOOD: &str = "pub const ONE: u8 = 1;\n";
@@ -24,7 +24,7 @@ fn a_staged_fault_is_refused(p: &Project) {
     p.stage_behind("src/lib.rs", BAD, GOOD).run("--staged --dry-run").hit();
     p.run("").miss();
     p.try_commit().red().says("cannot find value `x`");
-    p.stage("src/lib.rs", GOOD).scribble().try_commit().hit().says(PRIVATE);
+    p.stage("src/lib.rs", GOOD).scribble().try_commit().hit();
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A real npm workspace.
 
 use crate::support::Project;
-use crate::support::commits::{Git, PRIVATE};
+use crate::support::commits::Git;
 use crate::support::host::{provide, set_up};
 
 const LIBRARY: &str = "packages/lib/index.js";
@@ -34,6 +34,6 @@ fn a_fault_staged_in_a_linked_package_is_refused_however_it_is_reached() {
     p.commit().install().run("").green().ran(&["direct", "installed"]);
 
     p.stage_behind(LIBRARY, BAD, GOOD).try_commit().red().status("direct", "failed").status("installed", "failed");
-    p.stage_behind(LIBRARY, GOOD, BAD).try_commit().hit().says(PRIVATE);
+    p.stage_behind(LIBRARY, GOOD, BAD).try_commit().hit();
     p.run("--staged --no-cache").green().ran(&["direct", "installed"]);
 }

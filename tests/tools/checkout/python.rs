@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::support::Project;
-use crate::support::commits::{Git, PRIVATE};
+use crate::support::commits::Git;
 use crate::support::host::set_up;
 
 const GOOD: &str = "TWO = 2\ndef main():\n    assert TWO == 2\n";
@@ -49,7 +49,7 @@ fn the_staged_package_is_the_one_imported(p: &Project, module: &str) {
         .status("module", "failed");
     p.git(&format!("rm -qf --cached {module}"));
     p.try_commit().red().status("script", "failed").status("module", "failed");
-    p.stage_behind(module, GOOD, BAD).try_commit().hit().says(PRIVATE);
+    p.stage_behind(module, GOOD, BAD).try_commit().hit();
     p.run("--staged --no-cache").green();
 }
 

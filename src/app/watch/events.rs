@@ -9,6 +9,7 @@ use notify::{ErrorKind, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
 use crate::base::{Error, Result, interrupt, lock};
 
+/// When one path changed.
 #[derive(Clone, Copy)]
 pub struct Change {
     /// How long after the last [`Events::take`] the path first changed.
@@ -18,12 +19,14 @@ pub struct Change {
 
 pub type Changes = BTreeMap<PathBuf, Change>;
 
+/// A set of watched folders, and the changes in them that have not been taken yet.
 pub struct Events {
     watcher: RecommendedWatcher,
     watched: BTreeSet<PathBuf>,
     gathered: Arc<Mutex<Gathered>>,
 }
 
+/// What the watcher's thread has reported.
 struct Gathered {
     since: Instant,
     changes: Changes,
@@ -57,7 +60,7 @@ impl Events {
                 gathered.changes.entry(path).or_insert(Change { offset, last: now }).last = now;
             }
         });
-        Ok(Self { watcher: watcher.map_err(cannot_watch)?, watched: BTreeSet::new(), gathered })
+        Ok(Self { watcher: watcher.map_err(|error| cannot_watch(&error))?, watched: BTreeSet::new(), gathered })
     }
 
     /// Watches exactly `folders`, each by itself, so that ignored trees cost nothing. Returns whether any is new.
@@ -72,7 +75,7 @@ impl Events {
             match self.watcher.watch(&folder, RecursiveMode::NonRecursive) {
                 Ok(()) => is_any_new |= self.watched.insert(folder),
                 Err(error) if matches!(error.kind, ErrorKind::MaxFilesWatch) => {
-                    return Err(cannot_watch(error).hint("on Linux, raise fs.inotify.max_user_watches"));
+                    return Err(cannot_watch(&error).hint("on Linux, raise fs.inotify.max_user_watches"));
                 }
                 // It has gone, or cannot be read; its parent's events will tell when that changes.
                 Err(_) => {}
@@ -107,6 +110,6 @@ impl Events {
     }
 }
 
-fn cannot_watch(error: notify::Error) -> Error {
-    Error::usage(format!("cannot watch for changes: {error}"))
+fn cannot_watch(error: &notify::Error) -> Error {
+    Error::environment(format!("cannot watch for changes: {error}"))
 }

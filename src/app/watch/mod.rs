@@ -2,8 +2,8 @@
 //!
 //! File events only say when to look. What decides a new run is whether a task's key has changed.
 
-mod echoes;
 mod events;
+mod task_written_files;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -11,68 +11,56 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use clap::Args;
-
-use super::{Global, Outcome, run};
+use super::context::{Context, Outcome};
+use super::tasks::{RunRequest, run_in_working_tree};
 use crate::base::{Digest, RelPath, Result, interrupt};
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Listener, Mode, Options, Status};
-use crate::key::Description;
+use crate::key::ComputedKey;
 use crate::report;
 use crate::tree::Layout;
-use echoes::Echoes;
 use events::{Changes, Events};
+use task_written_files::TaskWrittenFiles;
 
 /// An editor's save is several events; they are taken together once they have paused this long.
 const SETTLE: Duration = Duration::from_millis(60);
 /// A running task is cancelled only after a longer pause, so never while it is itself writing.
 const SETTLE_BEFORE_CANCEL: Duration = Duration::from_millis(300);
 
-/// Run the checks, and again whenever a change affects one
-#[derive(Args)]
-#[command(after_help = "Example:\n  firsttry watch mypy pytest")]
-pub struct Arguments {
-    /// The tasks to keep green [default: those that `run` selects]
-    #[arg(value_name = "TASK")]
-    tasks: Vec<String>,
-
-    /// Tasks at a time
-    #[arg(short, long, value_name = "N")]
-    jobs: Option<std::num::NonZeroUsize>,
-}
-
 /// The config and the selected tasks' keys at one moment.
-struct State {
+struct WatchedKeys {
     config: Config,
     layout: Layout,
     requested: Vec<TaskIndex>,
-    descriptions: Vec<Arc<Description>>,
+    keys: Vec<Arc<ComputedKey>>,
 }
 
+/// A listener for lookups that the user does not see.
 struct Silent;
 
 impl Listener for Silent {
     fn hear(&self, _: Event) {}
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
+/// Keeps the tasks that `names` select green, until a signal ends it.
+pub fn run(context: &Context, request: &RunRequest, names: &[String]) -> Result<Outcome> {
     let mut events = Events::start()?;
-    let mut echoes = Echoes::default();
-    let mut state = State::look(arguments, global, &mut events)?;
+    let mut task_written = TaskWrittenFiles::default();
+    let mut state = WatchedKeys::look(context, names, &mut events)?;
     loop {
-        let (changes, was_cancelled) = run_once(&state, arguments, global, &events, &echoes)?;
+        let (changes, was_cancelled) = run_once(context, request, &state, &events, &task_written)?;
         let edits: Changes = changes.into_iter().filter(|(path, _)| state.is_affected_by(path)).collect();
-        for file in echoes.learn(&edits, was_cancelled) {
+        for file in task_written.learn(&edits, was_cancelled) {
             let file = file.strip_prefix(&state.config.root).unwrap_or(&file).display();
             say(&format!(
                 "{file} is written by the checks themselves, so that starts no new run; ignore it, or list it in `outputs`"
             ));
         }
         let mut is_due = was_cancelled;
-        let mut is_news = edits.keys().any(|path| !echoes.contains(path));
+        let mut is_news = edits.keys().any(|path| !task_written.contains(path));
         let mut has_said = false;
         loop {
-            match State::look(arguments, global, &mut events) {
+            match WatchedKeys::look(context, names, &mut events) {
                 Ok(next) => {
                     is_due |= is_news && next.signature() != state.signature();
                     state = next;
@@ -86,7 +74,8 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
                 }
             }
             // What changed between the run's end and this look would otherwise pass for the run's own doing.
-            is_due |= !is_news && events.peek().keys().any(|path| state.is_affected_by(path) && !echoes.contains(path));
+            is_due |=
+                !is_news && events.peek().keys().any(|path| state.is_affected_by(path) && !task_written.contains(path));
             if is_due {
                 break;
             } else if !std::mem::replace(&mut has_said, true) {
@@ -100,14 +89,13 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
 
 /// Runs the checks. Returns what changed meanwhile, and whether that cancelled a task.
 fn run_once(
-    state: &State,
-    arguments: &Arguments,
-    global: &Global,
+    context: &Context,
+    request: &RunRequest,
+    state: &WatchedKeys,
     events: &Events,
-    echoes: &Echoes,
+    task_written: &TaskWrittenFiles,
 ) -> Result<(Changes, bool)> {
     let (alarm, is_over) = (Arc::new(AtomicU64::new(0)), AtomicBool::new(false));
-    let checks = run::Arguments::with_jobs(arguments.jobs);
     events.take();
     let run = std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -115,7 +103,8 @@ fn run_once(
             while !is_over.load(SeqCst) {
                 std::thread::sleep(SETTLE / 3);
                 let changes = events.peek();
-                let edits = changes.iter().filter(|(path, _)| state.is_affected_by(path) && !echoes.contains(path));
+                let edits =
+                    changes.iter().filter(|(path, _)| state.is_affected_by(path) && !task_written.contains(path));
                 let latest = edits.map(|(_, change)| change.last).max();
                 if let Some(latest) =
                     latest.filter(|latest| *latest > handled && latest.elapsed() >= SETTLE_BEFORE_CANCEL)
@@ -126,7 +115,7 @@ fn run_once(
             }
         });
         let options = Options { changes: Some(alarm.clone()), ..Options::default() };
-        let run = checks.run_in(&state.config, state.layout.clone(), &state.requested, global, options, None);
+        let run = run_in_working_tree(context, request, &state.config, state.layout.clone(), &state.requested, options);
         is_over.store(true, SeqCst);
         run
     });
@@ -142,31 +131,30 @@ fn run_once(
     Ok((events.take(), was_cancelled))
 }
 
-impl State {
+impl WatchedKeys {
     /// Looks until every folder found is watched, so that no change falls between the two.
-    fn look(arguments: &Arguments, global: &Global, events: &mut Events) -> Result<Self> {
+    fn look(context: &Context, names: &[String], events: &mut Events) -> Result<Self> {
         loop {
-            let (config, layout) = global.load()?;
-            let requested = config.requested(&arguments.tasks)?;
+            let (config, layout) = context.load()?;
+            let requested = config.requested(names)?;
             let engine = Engine::open(&config, layout.clone(), Arc::new(Silent))?;
             let options = Options { mode: Mode::DryRun, no_cache: true, ..Options::default() };
-            let descriptions: Vec<Arc<Description>> = engine.with_session(&requested, &options, |session| {
-                Ok(session.survey(|_| true)?.into_iter().filter_map(|it| Some(it.lookup?.0)).collect())
-            })?;
+            let keys: Vec<Arc<ComputedKey>> =
+                engine.plan(&requested, &options).look_up_all()?.into_iter().map(|lookup| lookup.computed).collect();
             let mut folders: BTreeSet<RelPath> =
-                descriptions.first().map(|it| it.snapshot.folders()).unwrap_or_default().into_iter().collect();
-            folders.extend(descriptions.iter().flat_map(|it| it.folders_outside_snapshot(&config.root)));
+                keys.first().map(|key| key.snapshot.folders()).unwrap_or_default().into_iter().collect();
+            folders.extend(keys.iter().flat_map(|key| key.folders_outside_snapshot(&config.root)));
             folders.insert(RelPath::default());
             let folders: BTreeSet<PathBuf> = folders.iter().map(|folder| folder.under(&config.root)).collect();
             if !events.watch(folders)? {
                 drop(engine);
-                return Ok(Self { config, layout, requested, descriptions });
+                return Ok(Self { config, layout, requested, keys });
             }
         }
     }
 
     fn signature(&self) -> Vec<Digest> {
-        self.descriptions.iter().map(|description| description.key.digest()).collect()
+        self.keys.iter().map(|computed| computed.key.digest()).collect()
     }
 
     /// Whether a change at `path` may alter a key, other than by being a task's output.
@@ -175,7 +163,7 @@ impl State {
         path.as_os_str().is_empty()
             || RelPath::inside(root, path).is_some_and(|file| {
                 let is_output = self.config.tasks.iter().any(|task| task.outputs.matches(&file));
-                let is_covered = || self.descriptions.iter().any(|it| it.covers(&file, root));
+                let is_covered = || self.keys.iter().any(|key| key.covers(&file, root));
                 !is_output && (Some(path) == self.config.file.as_deref() || is_covered() || path.is_dir())
             })
     }

@@ -1,17 +1,15 @@
 //! `firsttry hook`.
 
-mod call;
-
-use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 
-use super::{Global, Outcome};
+use crate::app::hook::HookCall;
+use crate::app::{self, Context, Outcome};
 use crate::base::{Error, RelPath, Result};
-use crate::checkout::Request;
 use crate::hooks::{Hook, Hooks, State};
-use crate::{config, report};
-use call::Call;
+use crate::{detect, report};
 
 /// Install, remove or inspect the git hooks
 #[derive(Args)]
@@ -44,15 +42,37 @@ struct Chosen {
     hooks: Vec<Hook>,
 }
 
-pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
-    let start = global.start()?;
-    let repository = Request::repository(&start, global.config.as_deref())?;
+#[derive(Args)]
+struct Call {
+    /// Which hook
+    hook: Hook,
+
+    /// The hook's own file, beside which an earlier hook may be kept
+    #[arg(long, value_name = "FILE", hide = true)]
+    script: Option<PathBuf>,
+
+    /// Check the project in this folder; may be repeated [default: the current folder]
+    #[arg(long, value_name = "DIR")]
+    root: Vec<PathBuf>,
+
+    /// What git gave the hook
+    #[arg(last = true, value_name = "ARGUMENT")]
+    arguments: Vec<OsString>,
+}
+
+pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
+    let repository = context.repository()?;
     let top = repository.top.clone();
-    let root = || config::load(&start, None).map(|config| RelPath::inside(&top, &config.root).unwrap_or_default());
+    let root =
+        || detect::load(&context.start, None).map(|config| RelPath::inside(&top, &config.root).unwrap_or_default());
     let mut outcome = Outcome::Green;
     match &arguments.action {
-        Action::Run(call) => return call.answer(&repository, global),
-        Action::Install(_) if global.config.is_some() => {
+        Action::Run(Call { hook, script, root, arguments }) => {
+            let call =
+                HookCall { hook: *hook, script: script.clone(), roots: root.clone(), arguments: arguments.clone() };
+            outcome = app::hook::run(context, &call)?;
+        }
+        Action::Install(_) if context.config.is_some() => {
             return Err(Error::usage("a hook finds its config in the tree it checks, so --config cannot be installed")
                 .hint("choose its tasks with [hooks] pre-commit = [...] and pre-push = [...]"));
         }
@@ -61,7 +81,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
             chosen.iter().try_for_each(|&hook| hooks.check(hook, &root))?;
             for &hook in chosen {
                 hooks.install(hook, &root)?;
-                report::print(format!("{}\n", status(&hooks, hook).0));
+                report::print(format!("{}\n", hooks.status(hook).line));
             }
         }
         Action::Uninstall(Chosen { hooks: chosen }) => {
@@ -69,7 +89,7 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
             for &hook in chosen {
                 let was_ours = matches!(hooks.state(hook), State::Ours(_));
                 let line = match hooks.uninstall(hook, root.as_ref())? {
-                    left if !was_ours || !left.is_empty() => status(&hooks, hook).0,
+                    left if !was_ours || !left.is_empty() => hooks.status(hook).line,
                     _ if hooks.file(hook).exists() => format!("{}: removed; the earlier hook is back", hook.name()),
                     _ => format!("{}: removed", hook.name()),
                 };
@@ -79,36 +99,13 @@ pub fn run(arguments: &Arguments, global: &Global) -> Result<Outcome> {
         Action::Status(Chosen { hooks: chosen }) => {
             let hooks = Hooks::of(repository)?;
             for &hook in chosen {
-                let (line, works) = status(&hooks, hook);
-                outcome = if works { outcome } else { Outcome::Red };
-                report::print(line + "\n");
+                let status = hooks.status(hook);
+                if !status.works {
+                    outcome = Outcome::Red;
+                }
+                report::print(status.line + "\n");
             }
         }
     }
     Ok(outcome)
-}
-
-/// A line about `hook`, and whether it is installed and sound.
-fn status(hooks: &Hooks, hook: Hook) -> (String, bool) {
-    let (name, file) = (hook.name(), hooks.file(hook));
-    let script = match hooks.state(hook) {
-        State::Absent => return (format!("{name}: not installed"), false),
-        State::Foreign => return (format!("{name}: not installed; {} is another hook", file.display()), false),
-        State::Ours(script) => script,
-    };
-    let roots = script.roots;
-    let mut line = format!("{name}: installed at {}", file.display());
-    if roots != BTreeSet::from([RelPath::default()]) {
-        line += &format!(" for {}", roots.iter().map(|root| format!("./{root}")).collect::<Vec<_>>().join(", "));
-    }
-    if let Some(earlier) = hooks.earlier(hook) {
-        line += &format!("; {} runs first", earlier.file_name().unwrap_or_default().display());
-    }
-    if !script.is_intact {
-        line += "; it was edited, or is from a newer firsttry";
-    }
-    match hooks.fault(hook) {
-        Some(fault) => (format!("{line}, but {fault}"), false),
-        None => (line, true),
-    }
 }

@@ -1,5 +1,0 @@
-//! What Python needs in the private checkout.
-
-use crate::ecosystem::checkout::CheckoutSupport;
-
-impl CheckoutSupport for super::Python {}
