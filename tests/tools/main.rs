@@ -14,4 +14,5 @@ mod keys;
 mod receipts;
 #[cfg(feature = "remote-execution")]
 mod remote_execution;
+mod runs;
 mod shared_cache;
