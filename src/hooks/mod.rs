@@ -88,7 +88,7 @@ impl Hooks {
     }
 
     /// The hook that was there before ours, if it still runs.
-    pub fn earlier(&self, hook: Hook) -> Option<PathBuf> {
+    fn earlier(&self, hook: Hook) -> Option<PathBuf> {
         let earlier = with_suffix(&self.entry_point(hook), EARLIER_SUFFIX);
         (earlier.symlink_metadata().is_ok() && !chain::would_run_twice(&self.file(hook), &earlier)).then_some(earlier)
     }
@@ -146,7 +146,7 @@ impl Hooks {
     }
 
     /// Why an installed hook might not check anything, and how to fix that.
-    pub fn fault(&self, hook: Hook) -> Option<String> {
+    fn fault(&self, hook: Hook) -> Option<String> {
         let again = "run `firsttry hook install` again";
         let entry_point = self.entry_point(hook);
         let State::Ours(script) = self.state(hook) else {

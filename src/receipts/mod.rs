@@ -14,6 +14,5 @@ pub use remote::ReceiptRemote;
 pub use signature::SigningKey;
 pub use store::ReceiptStore;
 pub use trusted::TrustedReceipts;
-pub use {ReceiptRemote as Remote, ReceiptStore as Book, TrustedReceipts as Trusted}; // TEMPORARY
 
 const REFS: &str = "refs/firsttry/receipts";

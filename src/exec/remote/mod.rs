@@ -16,9 +16,8 @@ use crate::base::{Environment, Error, RelPath, Result};
 use crate::config::execution::Execution;
 use crate::config::{Config, Task};
 use crate::key::{Key, Part};
-use crate::store::Local;
+use crate::store::LocalCache;
 use crate::tree::Workspace;
-pub use {Fallback as Refusal, RemoteRun as Ran}; // TEMPORARY
 
 /// One task, with all that a worker needs to run it.
 pub struct Job<'a> {
@@ -31,7 +30,7 @@ pub struct Job<'a> {
     pub followed: BTreeSet<PathBuf>,
     /// What the task would have here. Only the variables in its key may travel.
     pub environment: Environment,
-    pub cache: Option<&'a Local>,
+    pub cache: Option<&'a LocalCache>,
     /// Asked every few milliseconds.
     pub is_cancelled: &'a (dyn Fn() -> bool + Sync),
 }
