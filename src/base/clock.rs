@@ -27,6 +27,7 @@ const LONGEST_WAIT: i64 = 30 * MILLISECOND;
 /// A stamp this old by the system's clock is settled without asking the disk for the time.
 const PLAINLY_OLD: i64 = 5_000 * MILLISECOND;
 
+/// The file system's own time, read by touching a temporary file.
 pub struct Clock {
     /// Where a file may be made to read the time from; `None` if nowhere.
     folder: Option<PathBuf>,

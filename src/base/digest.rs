@@ -8,6 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::interrupt;
 
+/// A BLAKE2b-256 hash.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Digest(pub [u8; 32]);
 
@@ -89,9 +90,9 @@ impl<'de> Deserialize<'de> for Digest {
 
 /// Hashes fields with their lengths, so that two different sequences never read the same.
 #[derive(Clone)]
-pub struct Framed(Blake2b256);
+pub struct FieldHasher(Blake2b256);
 
-impl Framed {
+impl FieldHasher {
     /// `purpose` keeps digests made for different ends apart.
     pub fn new(purpose: &str) -> Self {
         let mut framed = Self(Blake2b256::new());
@@ -140,7 +141,7 @@ mod tests {
 
     #[test]
     fn moving_a_field_boundary_changes_the_digest() {
-        let digest = |a: &str, b: &str| Framed::new("test").field(a).field(b).finish();
+        let digest = |a: &str, b: &str| FieldHasher::new("test").field(a).field(b).finish();
         assert_ne!(digest("ab", "c"), digest("a", "bc"));
     }
 }

@@ -36,6 +36,7 @@ static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
     inherited
 });
 
+/// The folder and the variables that a process starts with.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Environment {
     pub cwd: PathBuf,

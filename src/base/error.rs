@@ -4,6 +4,7 @@ use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 
+/// A result whose error is shown to the user.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, for code that must tell errors apart without reading their text.

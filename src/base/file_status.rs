@@ -30,6 +30,7 @@ impl Stamp {
     }
 }
 
+/// The type of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileKind {
     File,
@@ -39,6 +40,7 @@ pub enum FileKind {
     Special,
 }
 
+/// The fields of `stat` that firsttry uses.
 #[derive(Clone, Copy, Debug)]
 pub struct FileStatus {
     pub kind: FileKind,

@@ -14,8 +14,9 @@ pub mod shape;
 pub mod text;
 pub mod wire;
 
+pub use FieldHasher as Framed; // TEMPORARY
 pub use clock::Clock;
-pub use digest::{Digest, Framed};
+pub use digest::{Digest, FieldHasher};
 pub use environment::{Environment, GIT_HOOK_VARIABLES};
 pub use error::{Error, ErrorKind, Result, cannot};
 pub use file_status::{FileKind, FileStatus, Stamp};

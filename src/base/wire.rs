@@ -2,6 +2,7 @@
 
 use super::Digest;
 
+/// Bytes being written in the binary format.
 #[derive(Default)]
 pub struct Writer(pub Vec<u8>);
 

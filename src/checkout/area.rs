@@ -162,11 +162,7 @@ fn private_folder(folder: &Path) -> std::io::Result<()> {
     if !is_ours(folder) {
         return Err(std::io::Error::other("it is another user's"));
     }
-    if folder.metadata()?.mode() & 0o077 == 0 {
-        Ok(())
-    } else {
-        fs::set_permissions(folder, Permissions::from_mode(0o700))
-    }
+    fs::set_permissions(folder, Permissions::from_mode(0o700))
 }
 
 fn lock_file(folder: &Path) -> std::io::Result<File> {

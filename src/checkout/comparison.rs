@@ -156,7 +156,7 @@ impl Comparison {
         }
         let everything = Selector::new(&PatternSet::everything());
         let listed: HashSet<&RelPath> = listing.files().map(|file| &file.path).collect();
-        let unreadable = self.on_disk.oddities(&everything).into_iter().map(|oddity| oddity.path);
+        let unreadable = self.on_disk.irregular_entries(&everything).into_iter().map(|entry| entry.path);
         let paths = self.on_disk.files(&everything).into_iter().map(|(path, _)| path).chain(unreadable);
         paths.filter(|path| !listed.contains(path)).collect()
     }

@@ -4,14 +4,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::listing::{File, Listing, Part};
-use crate::base::{Digest, Environment, Framed, Result, cannot, sealed};
+use crate::base::{Digest, Environment, FieldHasher, Result, cannot, sealed};
 use crate::tree::EntryKind;
 
 const ATTRIBUTES: &[u8] = b".gitattributes";
 
 /// A digest that changes whenever the same blob at the same path might come out as another file.
 pub fn rules(listing: &Listing) -> Digest {
-    let mut rules = Framed::new("checkout");
+    let mut rules = FieldHasher::new("checkout");
     for file in listing.files().filter(|file| file.path.name() == ATTRIBUTES) {
         rules.field(file.path.as_bytes()).field(&file.blob);
     }

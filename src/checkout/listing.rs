@@ -51,10 +51,12 @@ impl Listing {
     }
 
     fn add(&mut self, mut part: Part, outermost: &Repository) -> Result<()> {
-        let text = objects::list(&part.git, &part.tree).map_err(|error| match part.path.is_root() {
-            true => error,
-            false => Error::git(format!("the submodule {} does not have its commit {:.12}", part.path, part.tree))
-                .hint("fetch it in the submodule, or run `git submodule update`"),
+        let text = objects::list(&part.git, &part.tree).map_err(|error| {
+            if part.path.is_root() {
+                return error;
+            }
+            Error::git(format!("the submodule {} does not have its commit {:.12}", part.path, part.tree))
+                .hint("fetch it in the submodule, or run `git submodule update`")
         })?;
         let mut submodules = Vec::new();
         for entry in objects::entries(&text) {

@@ -5,13 +5,14 @@ use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::comparison::{Comparison, Difference};
 use super::facts::fact;
 use super::listing::Listing;
 use super::mirror::{Mirror, Pair, set_mtime};
-use crate::base::shape::{Shape, children, remove};
+use crate::base::shape::{Children, Shape, children, remove};
 use crate::base::{FileKind, FileStatus, RelPath, Result, cannot, interrupt, now_ms};
 use crate::tree::{Entry, EntryKind, Workspace, try_for_each_in_parallel};
 
@@ -55,14 +56,14 @@ impl Update<'_> {
     fn folder(&self, path: &RelPath, pair: &Pair) -> Result<bool> {
         interrupt::check()?;
         let is_there = pair.found.is_some_and(|status| status.kind == FileKind::Folder);
-        let originals = if is_there { children(&pair.original).unwrap_or_default() } else { Default::default() };
+        let originals = if is_there { children(&pair.original).unwrap_or_default() } else { Children::new() };
         let copies = pair.open_copy()?;
         let mut names: BTreeSet<&[u8]> = self.comparison.revision.names_in(path).map(|(name, _)| name).collect();
         names.extend(originals.keys().chain(copies.keys()).map(|name| name.as_bytes()));
-        let is_needed = std::sync::atomic::AtomicBool::new(false);
+        let is_needed = AtomicBool::new(false);
         try_for_each_in_parallel(&Vec::from_iter(names), |name| {
             if self.item(&path.join(name), &pair.child(OsStr::from_bytes(name), &originals, &copies))? {
-                is_needed.store(true, std::sync::atomic::Ordering::Relaxed);
+                is_needed.store(true, Relaxed);
             }
             Ok(())
         })?;

@@ -63,7 +63,7 @@ impl<'a> RevisionWorkdir<'a> {
             Err(error) => return Err(error),
         };
         let (on_disk, revision) = (&files.comparison.on_disk, &files.comparison.revision);
-        let has_links = || !revision.oddities(&Selector::new(&PatternSet::everything())).is_empty();
+        let has_links = || !revision.irregular_entries(&Selector::new(&PatternSet::everything())).is_empty();
         let is_link = |snapshot: &Snapshot, path: &RelPath| {
             snapshot.file(path).is_some_and(|entry| entry.kind == EntryKind::Link)
         };
@@ -234,7 +234,7 @@ impl<'a> RevisionWorkdir<'a> {
                 .files
                 .working_tree
                 .scan()
-                .first_moved(&comparison.on_disk, &Selector::new(&PatternSet::everything())),
+                .first_change(&comparison.on_disk, &Selector::new(&PatternSet::everything())),
             // Only tasks write here, and what they add they would add in any clone.
             Place::Checkout(checkout) => {
                 let changes = manifest::changes(&manifest::encode(&comparison.revision), &checkout.workspace.scan());

@@ -31,7 +31,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         display.abandon();
         let audits = audits?;
         report::audit::print(&audits, &config, &style);
-        Ok(Outcome::green_if(audits.iter().all(|audit| audit.is_clean())))
+        Ok(Outcome::green_if(audits.iter().all(crate::engine::audit::Audit::is_clean)))
     })
 }
 

@@ -1,6 +1,7 @@
 //! `firsttry graph`.
 
 use std::collections::{HashSet, VecDeque};
+use std::fmt::Write;
 
 use clap::{Args, ValueEnum};
 
@@ -67,12 +68,13 @@ fn trees(tasks: &[Task], selection: &Selection) -> String {
     let roots = selection.order.iter().copied().filter(|&task| selection.successors[task].is_empty());
     let mut forest = Forest { tasks, roots: roots.collect(), met: HashSet::new(), text: String::new() };
     while let Some(root) = forest.roots.pop_front() {
-        forest.text += &format!("{}\n", tasks[root].id);
+        let _ = writeln!(forest.text, "{}", tasks[root].id);
         forest.branches(root, "", 1);
     }
     forest.text
 }
 
+/// The text form of a graph, while it is being drawn.
 struct Forest<'a> {
     tasks: &'a [Task],
     roots: VecDeque<TaskIndex>,
@@ -92,7 +94,7 @@ impl Forest<'_> {
             let is_drawn_here = has_branches && depth < MAX_DEPTH && !self.met.contains(&edge.from);
             let kind = if edge.only_orders { " (after)" } else { "" };
             let elsewhere = if has_branches && !is_drawn_here { " ..." } else { "" };
-            self.text += &format!("{indent}{branch}{}{kind}{elsewhere}\n", from.id);
+            let _ = writeln!(self.text, "{indent}{branch}{}{kind}{elsewhere}", from.id);
             let is_new = self.met.insert(edge.from);
             if is_drawn_here {
                 self.branches(edge.from, &format!("{indent}{below}"), depth + 1);
@@ -107,9 +109,9 @@ impl Forest<'_> {
 fn mermaid(tasks: &[Task], selection: &Selection) -> String {
     let mut text = String::from("flowchart LR\n");
     for &task in &selection.order {
-        text += &format!("  t{task}[\"{}\"]\n", mermaid_label(tasks[task].id.as_str()));
+        let _ = writeln!(text, "  t{task}[\"{}\"]", mermaid_label(tasks[task].id.as_str()));
         for edge in edges(&tasks[task]) {
-            text += &format!("  t{} {} t{task}\n", edge.from, if edge.only_orders { "-.->" } else { "-->" });
+            let _ = writeln!(text, "  t{} {} t{task}", edge.from, if edge.only_orders { "-.->" } else { "-->" });
         }
     }
     text
@@ -130,10 +132,10 @@ fn mermaid_label(id: &str) -> String {
 fn dot(tasks: &[Task], selection: &Selection) -> String {
     let mut text = String::from("digraph tasks {\n  rankdir=LR;\n  node [shape=box];\n");
     for task in selection.order.iter().map(|&task| &tasks[task]) {
-        text += &format!("  \"{}\";\n", task.id);
+        let _ = writeln!(text, "  \"{}\";", task.id);
         for edge in edges(task) {
             let style = if edge.only_orders { " [style=dashed]" } else { "" };
-            text += &format!("  \"{}\" -> \"{}\"{style};\n", tasks[edge.from].id, task.id);
+            let _ = writeln!(text, "  \"{}\" -> \"{}\"{style};", tasks[edge.from].id, task.id);
         }
     }
     text + "}\n"

@@ -26,6 +26,7 @@ pub struct Arguments {
     ids: bool,
 }
 
+/// What `list --json` prints.
 #[derive(Serialize)]
 struct Listing<'a> {
     schema_version: u32,
@@ -34,6 +35,7 @@ struct Listing<'a> {
     tasks: Vec<Entry<'a>>,
 }
 
+/// One task of the listing.
 #[derive(Serialize)]
 struct Entry<'a> {
     id: &'a str,
@@ -57,7 +59,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
             tasks: entries,
         }));
     } else if arguments.ids {
-        report::print(entries.iter().map(|entry| format!("{}\n", entry.id)).collect::<String>());
+        report::print(entries.iter().map(|entry| entry.id.to_owned() + "\n").collect::<String>());
     } else {
         report::print(table(&entries));
         config.left_out.iter().for_each(|why| report::print_error(format!("warning: {why}\n")));

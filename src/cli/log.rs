@@ -28,6 +28,7 @@ struct Report {
     tasks: Vec<Reported>,
 }
 
+/// One task of the report.
 #[derive(Deserialize)]
 struct Reported {
     id: String,

@@ -60,6 +60,7 @@ enum Command {
 }
 
 /// Runs the command that the process's arguments name.
+#[must_use]
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     interrupt::install();

@@ -1,5 +1,7 @@
 //! `firsttry why`.
 
+use std::fmt::Write;
+
 use clap::Args;
 use serde::Serialize;
 
@@ -58,7 +60,9 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         report::print(json::pretty(&serde_json::json!({ "schema_version": json::SCHEMA_VERSION, "tasks": answers })));
     } else {
         let shown = if style.verbosity == Verbosity::Verbose { usize::MAX } else { SHOWN };
-        answers.iter().for_each(|answer| report::print(in_words(answer, shown)));
+        for answer in &answers {
+            report::print(in_words(answer, shown));
+        }
     }
     Ok(Outcome::Green)
 }
@@ -85,7 +89,7 @@ fn in_words(answer: &Answer, shown: usize) -> String {
     };
     words.extend(answer.changes.iter().take(shown).map(|change| format!("  {change}\n")));
     if answer.changes.len() > shown {
-        words += &format!("  and {} more; -v lists them all\n", answer.changes.len() - shown);
+        let _ = writeln!(words, "  and {} more; -v lists them all", answer.changes.len() - shown);
     }
     words
 }

@@ -14,6 +14,7 @@ use crate::git;
 const TICK: Duration = Duration::from_millis(50);
 const GRACE: Duration = Duration::from_secs(1);
 
+/// A way to call git: a folder, with settings and variables.
 #[derive(Clone)]
 pub struct Git {
     folder: PathBuf,
@@ -67,7 +68,7 @@ impl Git {
     }
 
     pub fn output(&self, arguments: &[impl AsRef<OsStr>]) -> Result<Vec<u8>> {
-        finish(self.expression(arguments).stdin_null(), &name(arguments))
+        finish(&self.expression(arguments).stdin_null(), &name(arguments))
     }
 
     /// The output as text, without its line end.
@@ -77,7 +78,7 @@ impl Git {
 
     /// As [`Self::line`], with `input` on stdin.
     pub fn feed(&self, arguments: &[impl AsRef<OsStr>], input: impl Into<Vec<u8>>) -> Result<String> {
-        finish(self.expression(arguments).stdin_bytes(input), &name(arguments)).map(|output| trimmed(&output))
+        finish(&self.expression(arguments).stdin_bytes(input), &name(arguments)).map(|output| trimmed(&output))
     }
 
     /// Runs a command that talks to a remote; false if it had to be stopped after `limit`.
@@ -110,7 +111,7 @@ impl Git {
 }
 
 /// What `command` prints if it succeeds.
-pub fn finish(command: duct::Expression, name: &str) -> Result<Vec<u8>> {
+fn finish(command: &duct::Expression, name: &str) -> Result<Vec<u8>> {
     let output = command.stdout_capture().stderr_capture().unchecked().run();
     let output = output.map_err(|error| Error::git(format!("cannot start `{name}`: {error}")))?;
     if output.status.success() { Ok(output.stdout) } else { Err(failure(name, output.status, &output.stderr)) }

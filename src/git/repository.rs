@@ -23,6 +23,7 @@ pub fn query(folder: &Path, arguments: &[&str]) -> Option<Vec<u8>> {
 
 type Paths = Vec<Box<[u8]>>;
 
+/// A git repository with a work tree.
 #[derive(Clone)]
 pub struct Repository {
     /// The top of the work tree.

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Digest, Framed, Stamp};
+use crate::base::{Digest, FieldHasher, Stamp};
 
 /// Deeper folders count as unreadable, which bounds recursion and open descriptors.
 pub const MAX_DEPTH: usize = 200;
 
+/// What a scanned file is, as far as git and keys tell files apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum EntryKind {
     File,
@@ -17,6 +18,7 @@ pub enum EntryKind {
     Unreadable,
 }
 
+/// One scanned file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Entry {
     pub digest: Digest,
@@ -35,7 +37,7 @@ impl Entry {
 
 /// What a folder's list of names was made from. While it holds, the list is not read again.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Listing {
+pub struct ListingStamps {
     pub stamp: Stamp,
     pub content_stamp: Stamp,
     /// Covers the ignore rules in force, and git's index if a rule matched a name here.
@@ -49,19 +51,19 @@ pub struct Listing {
 
 /// Values by name, sorted, with the names packed together.
 #[derive(Clone, PartialEq)]
-pub struct Named<T> {
+pub struct NameMap<T> {
     names: Vec<u8>,
     /// Each value, with where its name ends.
     values: Vec<(u32, T)>,
 }
 
-impl<T> Default for Named<T> {
+impl<T> Default for NameMap<T> {
     fn default() -> Self {
         Self { names: Vec::new(), values: Vec::new() }
     }
 }
 
-impl<T> Named<T> {
+impl<T> NameMap<T> {
     pub fn with_capacity(count: usize) -> Self {
         Self { names: Vec::with_capacity(count * 12), values: Vec::with_capacity(count) }
     }
@@ -114,27 +116,28 @@ impl<T> Named<T> {
     }
 }
 
+/// One scanned folder, with a digest of all that is below it.
 #[derive(Default)]
 pub struct Folder {
-    pub listing: Listing,
-    pub files: Named<Entry>,
-    pub folders: Named<Arc<Folder>>,
+    pub listing: ListingStamps,
+    pub files: NameMap<Entry>,
+    pub folders: NameMap<Arc<Folder>>,
     pub digest: Digest,
     /// The files here and below. An unreadable folder counts as one.
     pub file_count: u64,
     /// How many of them are links or unreadable, and so need more than their digest.
-    pub odd_count: u64,
+    pub irregular_count: u64,
 }
 
 /// Digests a folder, or the selected part of one, from its sorted files and then its subfolders.
 pub struct FolderHasher {
-    hasher: Framed,
+    hasher: FieldHasher,
     pub file_count: u64,
 }
 
 impl FolderHasher {
     pub fn new() -> Self {
-        Self { hasher: Framed::new("folder"), file_count: 0 }
+        Self { hasher: FieldHasher::new("folder"), file_count: 0 }
     }
 
     pub fn file(&mut self, name: &[u8], entry: &Entry) {
@@ -156,22 +159,26 @@ impl FolderHasher {
 }
 
 impl Folder {
-    pub fn new(listing: Listing, files: Named<Entry>, folders: Named<Arc<Self>>) -> Self {
+    pub fn new(listing: ListingStamps, files: NameMap<Entry>, folders: NameMap<Arc<Self>>) -> Self {
         let mut hasher = FolderHasher::new();
-        files.iter().for_each(|(name, entry)| hasher.file(name, entry));
-        folders.iter().for_each(|(name, folder)| hasher.folder(name, folder.digest, folder.file_count));
+        for (name, entry) in files.iter() {
+            hasher.file(name, entry);
+        }
+        for (name, folder) in folders.iter() {
+            hasher.folder(name, folder.digest, folder.file_count);
+        }
         Self::with_digest(listing, files, folders, hasher.finish())
     }
 
-    fn with_digest(listing: Listing, files: Named<Entry>, folders: Named<Arc<Self>>, digest: Digest) -> Self {
+    fn with_digest(listing: ListingStamps, files: NameMap<Entry>, folders: NameMap<Arc<Self>>, digest: Digest) -> Self {
         let unreadable = u64::from(listing.unreadable);
-        let is_odd = |(_, entry): &&(u32, Entry)| matches!(entry.kind, EntryKind::Link | EntryKind::Unreadable);
+        let is_irregular = |(_, entry): &&(u32, Entry)| matches!(entry.kind, EntryKind::Link | EntryKind::Unreadable);
         let below = |count: fn(&Self) -> u64| folders.values.iter().map(|(_, folder)| count(folder)).sum::<u64>();
         Self {
             file_count: unreadable + files.len() as u64 + below(|folder| folder.file_count),
-            odd_count: unreadable
-                + files.values.iter().filter(is_odd).count() as u64
-                + below(|folder| folder.odd_count),
+            irregular_count: unreadable
+                + files.values.iter().filter(is_irregular).count() as u64
+                + below(|folder| folder.irregular_count),
             listing,
             files,
             folders,
@@ -184,7 +191,9 @@ impl Folder {
         let flags =
             [listing.settled, listing.has_ignore_file, listing.has_git, listing.asked_git_index, listing.unreadable];
         out.raw(&[flags.iter().rev().fold(0, |bits, &flag| bits << 1 | u8::from(flag))]);
-        [listing.stamp, listing.content_stamp, listing.rules].iter().for_each(|stamp| out.word(stamp.0));
+        for stamp in [listing.stamp, listing.content_stamp, listing.rules] {
+            out.word(stamp.0);
+        }
         out.raw(&self.digest.0);
         encode_named(&self.files, out, |entry, out| {
             out.raw(&[entry.kind as u8 | u8::from(entry.settled) << 2]);
@@ -197,7 +206,7 @@ impl Folder {
     pub fn decode(input: &mut Reader, depth: usize) -> Option<Self> {
         let [bits] = input.array().filter(|_| depth <= MAX_DEPTH)?;
         let flag = |position: u8| bits >> position & 1 == 1;
-        let listing = Listing {
+        let listing = ListingStamps {
             stamp: Stamp(input.word()?),
             content_stamp: Stamp(input.word()?),
             rules: Stamp(input.word()?),
@@ -219,7 +228,7 @@ impl Folder {
     }
 }
 
-fn encode_named<T>(named: &Named<T>, out: &mut Writer, encode: impl Fn(&T, &mut Writer)) {
+fn encode_named<T>(named: &NameMap<T>, out: &mut Writer, encode: impl Fn(&T, &mut Writer)) {
     out.bytes(&named.names);
     out.count(named.len() as u64);
     for (name, value) in named.iter() {
@@ -228,7 +237,7 @@ fn encode_named<T>(named: &Named<T>, out: &mut Writer, encode: impl Fn(&T, &mut 
     }
 }
 
-fn decode_named<T>(input: &mut Reader, decode: impl Fn(&mut Reader) -> Option<T>) -> Option<Named<T>> {
+fn decode_named<T>(input: &mut Reader, decode: impl Fn(&mut Reader) -> Option<T>) -> Option<NameMap<T>> {
     let names = input.bytes()?.to_vec();
     let count = input.length()?;
     let mut values = Vec::with_capacity(count);
@@ -237,5 +246,5 @@ fn decode_named<T>(input: &mut Reader, decode: impl Fn(&mut Reader) -> Option<T>
         end = end.checked_add(input.count()?.try_into().ok()?)?;
         values.push((end, decode(input)?));
     }
-    (end as usize == names.len()).then_some(Named { names, values })
+    (end as usize == names.len()).then_some(NameMap { names, values })
 }

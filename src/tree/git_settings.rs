@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Memo;
-use crate::base::{Clock, Environment, Framed, Stamp};
+use crate::base::{Clock, Environment, FieldHasher, Stamp};
 use crate::git::{self, Repository};
 
+/// The settings of git's that decide what is ignored.
 #[derive(Serialize, Deserialize)]
 pub struct GitSettings {
     pub excludes_file: Option<PathBuf>,
@@ -22,7 +23,7 @@ pub struct GitSettings {
 impl GitSettings {
     pub fn of(repository: &Repository, clock: &Clock, memo: &Memo) -> Self {
         let environment = Environment::new(&repository.top);
-        let mut question = Framed::new("git settings");
+        let mut question = FieldHasher::new("git settings");
         question.field(repository.git_dir.as_os_str().as_bytes());
         for (name, value) in environment.variables() {
             if name == "HOME" || name == "XDG_CONFIG_HOME" || name.as_bytes().starts_with(b"GIT_CONFIG") {

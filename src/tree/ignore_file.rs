@@ -10,6 +10,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use crate::base::{RelPath, sealed};
 
+/// One `.gitignore` or exclude file.
 pub struct IgnoreFile {
     /// What the rules are relative to.
     folder: RelPath,
@@ -130,7 +131,8 @@ fn spell_class(members: &[bool; 256], negated: bool) -> Option<String> {
         return Some(format!("[{listed}{}]", if is_listed(b'-') { "-" } else { "" }));
     }
     // Ranges can leave `/` out only together with a neighbour, so those are put back as alternatives.
-    let neighbours: String = ['.', '0'].iter().filter(|&&it| !is_listed(it as u8)).map(|it| format!(",{it}")).collect();
+    let neighbours: String =
+        ['.', '0'].into_iter().filter(|&next| !is_listed(next as u8)).flat_map(|next| [',', next]).collect();
     Some(format!("{{[!{listed}.-0{}]{neighbours}}}", if is_listed(b'-') { "-" } else { "" }))
 }
 

@@ -11,6 +11,7 @@ use crate::base::{Digest, RelPath, sealed};
 
 const FORMAT: u32 = 1;
 
+/// How a file differs from the one in a manifest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Change {

@@ -13,15 +13,18 @@ use crate::base::{Digest, lock};
 /// An answer goes once the memo has been saved this many times without it being used.
 const MAX_IDLE_SAVES: u64 = 64;
 
+/// Results kept between runs, each under a digest of all that decides it.
 #[derive(Default)]
 pub struct Memo(Mutex<Answers>);
 
+/// The contents of a memo.
 #[derive(Default)]
 struct Answers {
     by_question: HashMap<Digest, Answer>,
     changed: bool,
 }
 
+/// One kept result.
 struct Answer {
     json: Box<[u8]>,
     idle_saves: u64,

@@ -6,7 +6,7 @@ mod ignore_file;
 mod layout;
 pub mod manifest;
 mod memo;
-mod pace;
+mod parallelism;
 mod read;
 mod scan;
 mod scope;
@@ -14,10 +14,22 @@ mod selector;
 mod snapshot;
 mod workspace;
 
+pub use ScanProgress as Hashed; // TEMPORARY
 pub use folder::{Entry, EntryKind};
 pub use layout::Layout;
 pub use memo::Memo;
-pub use pace::{Hashed, try_for_each_in_parallel};
+pub use parallelism::{ScanProgress, try_for_each_in_parallel};
 pub use selector::Selector;
 pub use snapshot::Snapshot;
 pub use workspace::Workspace;
+
+// TEMPORARY
+#[allow(dead_code)]
+impl Snapshot {
+    pub fn oddities(&self, selector: &Selector) -> Vec<snapshot::IrregularEntry> {
+        self.irregular_entries(selector)
+    }
+    pub fn first_moved(&self, earlier: &Self, selector: &Selector) -> Option<crate::base::RelPath> {
+        self.first_change(earlier, selector)
+    }
+}

@@ -8,7 +8,7 @@ use std::os::fd::BorrowedFd;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::pace::Pace;
+use super::parallelism::Parallelism;
 use super::{Entry, EntryKind};
 use crate::base::{Clock, Digest, FileKind, FileStatus, Stamp};
 
@@ -23,11 +23,11 @@ pub fn entry(
     name: &[u8],
     kind: FileKind,
     clock: &Clock,
-    pace: &Pace,
+    parallelism: &Parallelism,
     is_refused: &dyn Fn(u64) -> bool,
 ) -> Option<Entry> {
     let read = match kind {
-        FileKind::File => file(folder, name, clock, pace, is_refused),
+        FileKind::File => file(folder, name, clock, parallelism, is_refused),
         FileKind::Link => link(folder, name, clock),
         FileKind::Folder | FileKind::Special => Ok(None),
     };
@@ -45,7 +45,7 @@ fn file(
     folder: BorrowedFd,
     name: &[u8],
     clock: &Clock,
-    pace: &Pace,
+    parallelism: &Parallelism,
     is_refused: &dyn Fn(u64) -> bool,
 ) -> io::Result<Option<Entry>> {
     // Without NONBLOCK, a FIFO put here since the listing would hang the open.
@@ -60,11 +60,11 @@ fn file(
     let settled = clock.settle(&status);
     let digest = BUFFER.with_borrow_mut(|buffer| {
         let count = file.read(buffer)?;
-        pace.count(1, count as u64);
+        parallelism.count(1, count as u64);
         if count < buffer.len() && count as u64 == status.size {
             return Ok(Digest::of(&buffer[..count]));
         }
-        Digest::of_stream(buffer[..count].chain(&mut file), Progress(pace)).map(|(digest, _)| digest)
+        Digest::of_stream(buffer[..count].chain(&mut file), Progress(parallelism)).map(|(digest, _)| digest)
     })?;
     let kind = if status.is_executable() { EntryKind::Executable } else { EntryKind::File };
     Ok(Some(Entry { digest, stamp: status.stamp(), kind, settled }))
@@ -77,7 +77,8 @@ fn link(folder: BorrowedFd, name: &[u8], clock: &Clock) -> io::Result<Option<Ent
     Ok(Some(Entry { digest, stamp: status.stamp(), kind: EntryKind::Link, settled }))
 }
 
-struct Progress<'a>(&'a Pace<'a>);
+/// A sink that counts the bytes of a large file as they are hashed.
+struct Progress<'a>(&'a Parallelism<'a>);
 
 impl Write for Progress<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {

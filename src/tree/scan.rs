@@ -12,18 +12,19 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
-use super::folder::{Folder, Listing, MAX_DEPTH, Named};
-use super::pace::Pace;
-use super::scope::{IGNORE_FILE, Scope};
+use super::folder::{Folder, ListingStamps, MAX_DEPTH, NameMap};
+use super::parallelism::Parallelism;
+use super::scope::{IGNORE_FILE, IgnoreScope};
 use super::{Entry, read};
 use crate::base::{Clock, FileKind, FileStatus, RelPath, interrupt};
 
 /// Files that a thread takes at a time, when they only need a `stat`.
 const STAT_GRAIN: usize = 256;
 
+/// One scan of the disk.
 pub struct Scanner<'a> {
     pub clock: &'a Clock,
-    pub pace: Pace<'a>,
+    pub parallelism: Parallelism<'a>,
     /// Whether the file of this name and size, in this folder, is to be left unread.
     pub is_refused: &'a (dyn Fn(&RelPath, &[u8], u64) -> bool + Sync),
 }
@@ -31,22 +32,22 @@ pub struct Scanner<'a> {
 type Names = Vec<(Vec<u8>, FileKind)>;
 
 /// A folder that is being scanned.
-struct Visit<'a> {
+struct OpenFolder<'a> {
     descriptor: BorrowedFd<'a>,
     path: &'a RelPath,
-    scope: &'a Scope<'a>,
+    scope: &'a IgnoreScope<'a>,
     depth: usize,
 }
 
 impl Scanner<'_> {
     /// Scans `root`, which `scope` knows as `path`.
-    pub fn scan(&self, root: &Path, path: &RelPath, scope: &Scope, old: Option<&Arc<Folder>>) -> Arc<Folder> {
-        let outside = Visit { descriptor: rustix::fs::CWD, path, scope, depth: 0 };
+    pub fn scan(&self, root: &Path, path: &RelPath, scope: &IgnoreScope, old: Option<&Arc<Folder>>) -> Arc<Folder> {
+        let outside = OpenFolder { descriptor: rustix::fs::CWD, path, scope, depth: 0 };
         self.open(&outside, root.as_os_str().as_bytes(), path, old).unwrap_or_else(|| unreadable(old))
     }
 
     /// `None` if the folder is gone.
-    fn open(&self, parent: &Visit, name: &[u8], path: &RelPath, old: Option<&Arc<Folder>>) -> Option<Arc<Folder>> {
+    fn open(&self, parent: &OpenFolder, name: &[u8], path: &RelPath, old: Option<&Arc<Folder>>) -> Option<Arc<Folder>> {
         if parent.depth >= MAX_DEPTH || interrupt::received().is_some() {
             return Some(unreadable(old));
         }
@@ -63,7 +64,7 @@ impl Scanner<'_> {
     fn folder(
         &self,
         descriptor: &OwnedFd,
-        parent: &Visit,
+        parent: &OpenFolder,
         path: &RelPath,
         old: Option<&Arc<Folder>>,
     ) -> Result<Arc<Folder>, Errno> {
@@ -71,7 +72,7 @@ impl Scanner<'_> {
         let status = FileStatus::from(rustix::fs::fstat(descriptor)?);
         let same_names = old.filter(|old| old.listing.settled && old.listing.stamp == status.stamp());
         let (mut listing, mut names) = match (parent.scope.only_names_in(path), same_names) {
-            (Some(wanted), _) => (Listing::default(), Some(look_up(descriptor, &wanted))),
+            (Some(wanted), _) => (ListingStamps::default(), Some(look_up(descriptor, &wanted))),
             (None, Some(old)) => (old.listing, None),
             (None, None) => {
                 let settled = self.clock.settle(&status);
@@ -79,36 +80,47 @@ impl Scanner<'_> {
                 let has = |wanted: &[u8]| names.iter().any(|(name, _)| name == wanted);
                 let (stamp, content_stamp) = (status.stamp(), status.content_stamp());
                 let (has_ignore_file, has_git) = (has(IGNORE_FILE), has(b".git"));
-                (Listing { stamp, content_stamp, settled, has_ignore_file, has_git, ..Listing::default() }, Some(names))
+                (
+                    ListingStamps {
+                        stamp,
+                        content_stamp,
+                        settled,
+                        has_ignore_file,
+                        has_git,
+                        ..ListingStamps::default()
+                    },
+                    Some(names),
+                )
             }
         };
         let scope = parent.scope.enter(descriptor, path, &listing);
         if names.is_none() && listing.rules != scope.rules(path, listing.asked_git_index) {
             names = Some(read_names(descriptor)?);
         }
-        let visit = Visit { descriptor, path, scope: &scope, depth: parent.depth + 1 };
+        let open = OpenFolder { descriptor, path, scope: &scope, depth: parent.depth + 1 };
         Ok(match (names, old) {
-            (None, Some(old)) => self.with_old_names(&visit, old),
+            (None, Some(old)) => self.with_old_names(&open, old),
             (names, _) => {
                 let mut names = names.unwrap_or_default();
                 listing.asked_git_index = scope.keep_visible(path, &mut names);
                 listing.rules = scope.rules(path, listing.asked_git_index);
-                self.with_names(&visit, listing, &names, old)
+                self.with_names(&open, listing, &names, old)
             }
         })
     }
 
-    fn with_old_names(&self, visit: &Visit, old: &Arc<Folder>) -> Arc<Folder> {
-        let files = self.pace.map(old.files.len(), STAT_GRAIN, |position| {
+    fn with_old_names(&self, open: &OpenFolder, old: &Arc<Folder>) -> Arc<Folder> {
+        let files = self.parallelism.map(old.files.len(), STAT_GRAIN, |position| {
             let (name, entry) = old.files.at(position);
-            self.file(visit, name, entry)
+            self.file(open, name, entry)
         });
-        let folders = self.pace.map(old.folders.len(), 1, |position| {
+        let folders = self.parallelism.map(old.folders.len(), 1, |position| {
             let (name, folder) = old.folders.at(position);
-            self.open(visit, name, &visit.path.join(name), Some(folder))
+            self.open(open, name, &open.path.join(name), Some(folder))
         });
         let same_files = files.iter().zip(old.files.iter()).all(|(new, (_, old))| new.as_ref() == Some(old));
-        if same_files && folders.iter().zip(old.folders.iter()).all(|(new, (_, old))| is_same_folder(new, old)) {
+        if same_files && folders.iter().zip(old.folders.iter()).all(|(new, (_, old))| is_same_folder(new.as_ref(), old))
+        {
             return old.clone();
         }
         let files = old.files.iter().map(|(name, _)| name).zip(&files);
@@ -116,34 +128,40 @@ impl Scanner<'_> {
         assemble(old.listing, files, folders, Some(old))
     }
 
-    fn with_names(&self, visit: &Visit, listing: Listing, names: &Names, old: Option<&Arc<Folder>>) -> Arc<Folder> {
+    fn with_names(
+        &self,
+        open: &OpenFolder,
+        listing: ListingStamps,
+        names: &Names,
+        old: Option<&Arc<Folder>>,
+    ) -> Arc<Folder> {
         let (folder_names, file_names): (Vec<_>, Vec<_>) =
             names.iter().partition(|(_, kind)| *kind == FileKind::Folder);
-        let files = self.pace.map(file_names.len(), 8, |position| {
+        let files = self.parallelism.map(file_names.len(), 8, |position| {
             let (name, kind) = file_names[position];
             match old.and_then(|old| old.files.get(name)) {
-                Some(entry) => self.file(visit, name, entry),
-                None => self.read(visit, name, *kind),
+                Some(entry) => self.file(open, name, entry),
+                None => self.read(open, name, *kind),
             }
         });
-        let folders = self.pace.map(folder_names.len(), 1, |position| {
+        let folders = self.parallelism.map(folder_names.len(), 1, |position| {
             let (name, _) = folder_names[position];
-            self.open(visit, name, &visit.path.join(name), old.and_then(|old| old.folders.get(name)))
+            self.open(open, name, &open.path.join(name), old.and_then(|old| old.folders.get(name)))
         });
         let files = file_names.iter().map(|(name, _)| name.as_slice()).zip(&files);
         let folders = folder_names.iter().map(|(name, _)| name.as_slice()).zip(&folders);
         assemble(listing, files, folders, old)
     }
 
-    fn read(&self, visit: &Visit, name: &[u8], kind: FileKind) -> Option<Entry> {
-        let is_refused = |size: u64| (self.is_refused)(visit.path, name, size);
-        read::entry(visit.descriptor, name, kind, self.clock, &self.pace, &is_refused)
+    fn read(&self, open: &OpenFolder, name: &[u8], kind: FileKind) -> Option<Entry> {
+        let is_refused = |size: u64| (self.is_refused)(open.path, name, size);
+        read::entry(open.descriptor, name, kind, self.clock, &self.parallelism, &is_refused)
     }
 
-    fn file(&self, visit: &Visit, name: &[u8], old: &Entry) -> Option<Entry> {
-        match rustix::fs::statat(visit.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from) {
+    fn file(&self, open: &OpenFolder, name: &[u8], old: &Entry) -> Option<Entry> {
+        match rustix::fs::statat(open.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from) {
             Ok(status) if old.settled && old.stamp == status.stamp() => Some(*old),
-            Ok(status) => self.read(visit, name, status.kind),
+            Ok(status) => self.read(open, name, status.kind),
             Err(error) => read::failure(Some(error)),
         }
     }
@@ -151,7 +169,7 @@ impl Scanner<'_> {
 
 /// A folder of what was found, which is `old` itself if that differs in nothing.
 fn assemble<'a>(
-    mut listing: Listing,
+    mut listing: ListingStamps,
     files: impl Iterator<Item = (&'a [u8], &'a Option<Entry>)>,
     folders: impl Iterator<Item = (&'a [u8], &'a Option<Arc<Folder>>)>,
     old: Option<&Arc<Folder>>,
@@ -159,7 +177,7 @@ fn assemble<'a>(
     let (files, folders): (Vec<_>, Vec<_>) = (files.collect(), folders.collect());
     let is_same = |old: &&Arc<Folder>| {
         let same_folder = |(name, new): &(&[u8], &Option<Arc<Folder>>), (old_name, old): (&[u8], &Arc<Folder>)| {
-            *name == old_name && is_same_folder(new, old)
+            *name == old_name && is_same_folder(new.as_ref(), old)
         };
         old.listing == listing
             && files
@@ -178,12 +196,12 @@ fn assemble<'a>(
     Arc::new(Folder::new(listing, named_files, named_folders))
 }
 
-fn is_same_folder(new: &Option<Arc<Folder>>, old: &Arc<Folder>) -> bool {
-    new.as_ref().is_some_and(|new| Arc::ptr_eq(new, old))
+fn is_same_folder(new: Option<&Arc<Folder>>, old: &Arc<Folder>) -> bool {
+    new.is_some_and(|new| Arc::ptr_eq(new, old))
 }
 
-fn present<T: Clone>(found: &[(&[u8], &Option<T>)]) -> Named<T> {
-    let mut named = Named::with_capacity(found.len());
+fn present<T: Clone>(found: &[(&[u8], &Option<T>)]) -> NameMap<T> {
+    let mut named = NameMap::with_capacity(found.len());
     for (name, value) in found {
         if let Some(value) = value {
             named.push(name, value.clone());
@@ -193,7 +211,7 @@ fn present<T: Clone>(found: &[(&[u8], &Option<T>)]) -> Named<T> {
 }
 
 fn unreadable(old: Option<&Arc<Folder>>) -> Arc<Folder> {
-    let listing = Listing { unreadable: true, ..Listing::default() };
+    let listing = ListingStamps { unreadable: true, ..ListingStamps::default() };
     assemble(listing, std::iter::empty(), std::iter::empty(), old)
 }
 

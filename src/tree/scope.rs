@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use rustix::fs::AtFlags;
 
-use super::folder::Listing;
+use super::folder::ListingStamps;
 use super::git_settings::GitSettings;
 use super::ignore_file::IgnoreFile;
 use super::{Memo, Selector};
@@ -19,7 +19,7 @@ use crate::git::Repository;
 pub const IGNORE_FILE: &[u8] = b".gitignore";
 
 /// What is the same throughout a scan.
-pub struct Setting<'a> {
+pub struct ScanSettings<'a> {
     pub top: &'a Path,
     pub root: &'a RelPath,
     /// Never taken: the cache, and the reports being written.
@@ -30,9 +30,10 @@ pub struct Setting<'a> {
     pub memo: &'a Memo,
 }
 
-pub struct Scope<'a> {
-    setting: &'a Setting<'a>,
-    parent: Option<&'a Scope<'a>>,
+/// The ignore rules in force in one folder, chained to those of its parent.
+pub struct IgnoreScope<'a> {
+    settings: &'a ScanSettings<'a>,
+    parent: Option<&'a IgnoreScope<'a>>,
     folder: &'a RelPath,
     /// The ignore files that begin to apply here, weakest first.
     ignore_files: Vec<IgnoreFile>,
@@ -45,24 +46,24 @@ pub struct Scope<'a> {
     indexes: Stamp,
 }
 
-impl<'a> Scope<'a> {
+impl<'a> IgnoreScope<'a> {
     /// The scope that the root is entered from: all that applies from above it.
-    pub fn above_root(setting: &'a Setting<'a>, top: &'a RelPath, repository: Option<&Repository>) -> Self {
-        let mut scope = Self::bare(setting, None, top);
-        if let Some(repository) = repository.filter(|_| setting.selector.is_none()) {
+    pub fn above_root(settings: &'a ScanSettings<'a>, top: &'a RelPath, repository: Option<&Repository>) -> Self {
+        let mut scope = Self::bare(settings, None, top);
+        if let Some(repository) = repository.filter(|_| settings.selector.is_none()) {
             scope.begin_repository(repository.clone());
-            let mut above: Vec<RelPath> = std::iter::successors(setting.root.parent(), RelPath::parent).collect();
+            let mut above: Vec<RelPath> = std::iter::successors(settings.root.parent(), RelPath::parent).collect();
             while let Some(folder) = above.pop() {
-                let file = folder.join(IGNORE_FILE).under(setting.top);
+                let file = folder.join(IGNORE_FILE).under(settings.top);
                 scope.add_ignore_file(folder, &file, FileStatus::of_link(&file).ok());
             }
         }
         scope
     }
 
-    fn bare(setting: &'a Setting<'a>, parent: Option<&'a Self>, folder: &'a RelPath) -> Self {
+    fn bare(settings: &'a ScanSettings<'a>, parent: Option<&'a Self>, folder: &'a RelPath) -> Self {
         Self {
-            setting,
+            settings,
             parent,
             folder,
             ignore_files: Vec::new(),
@@ -74,27 +75,32 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub fn enter<'b>(&'b self, descriptor: BorrowedFd, folder: &'b RelPath, listing: &Listing) -> Scope<'b> {
-        let setting = self.setting;
-        let mut scope = Scope::bare(setting, Some(self), folder);
-        if setting.selector.is_some() {
+    pub fn enter<'b>(
+        &'b self,
+        descriptor: BorrowedFd,
+        folder: &'b RelPath,
+        listing: &ListingStamps,
+    ) -> IgnoreScope<'b> {
+        let settings = self.settings;
+        let mut scope = IgnoreScope::bare(settings, Some(self), folder);
+        if settings.selector.is_some() {
             return scope;
         }
         if listing.has_git
-            && folder != setting.root
-            && let Some(repository) = Repository::at(&folder.under(setting.top), setting.clock)
+            && folder != settings.root
+            && let Some(repository) = Repository::at(&folder.under(settings.top), settings.clock)
         {
             scope.begin_repository(repository);
         }
         if listing.has_ignore_file {
             let status = rustix::fs::statat(descriptor, IGNORE_FILE, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from);
-            scope.add_ignore_file(folder.clone(), &folder.join(IGNORE_FILE).under(setting.top), status.ok());
+            scope.add_ignore_file(folder.clone(), &folder.join(IGNORE_FILE).under(settings.top), status.ok());
         }
         scope
     }
 
     fn begin_repository(&mut self, repository: Repository) {
-        let settings = GitSettings::of(&repository, self.setting.clock, self.setting.memo);
+        let settings = GitSettings::of(&repository, self.settings.clock, self.settings.memo);
         self.ignore_case = settings.ignore_case;
         self.rules = self.rules.and(Stamp(1 + u64::from(settings.ignore_case)));
         self.indexes = self.indexes.and(repository.index_stamp);
@@ -106,7 +112,7 @@ impl<'a> Scope<'a> {
 
     fn add_ignore_file(&mut self, folder: RelPath, file: &Path, status: Option<FileStatus>) {
         if let Some(status) = status.filter(|status| status.kind == FileKind::File) {
-            self.rules = self.rules.and(self.setting.clock.trusted_stamp(&status));
+            self.rules = self.rules.and(self.settings.clock.trusted_stamp(&status));
             self.ignore_files.push(IgnoreFile::new(folder, file.to_owned(), self.ignore_case));
         }
     }
@@ -119,7 +125,7 @@ impl<'a> Scope<'a> {
 
     /// The only names worth looking for in `folder`, if they are known without listing it.
     pub fn only_names_in(&self, folder: &RelPath) -> Option<Vec<&'a [u8]>> {
-        self.setting.selector?.names_in(&self.below_root(folder))
+        self.settings.selector?.names_in(&self.below_root(folder))
     }
 
     /// Drops the names that the scan does not take. Returns whether git's index had a say.
@@ -131,7 +137,7 @@ impl<'a> Scope<'a> {
             if hidden.contains(&name.as_slice()) {
                 return false;
             }
-            if let Some(selector) = self.setting.selector {
+            if let Some(selector) = self.settings.selector {
                 let path = self.below_root(folder).join(name);
                 let may_hold = *kind != FileKind::File && selector.coverage(&path) != Coverage::Nothing;
                 return may_hold || (*kind != FileKind::Folder && selector.matches(&path));
@@ -145,11 +151,11 @@ impl<'a> Scope<'a> {
     }
 
     fn below_root(&self, folder: &RelPath) -> RelPath {
-        RelPath::default().join(folder.below(self.setting.root).unwrap_or_default())
+        RelPath::default().join(folder.below(self.settings.root).unwrap_or_default())
     }
 
     fn hidden_in(&self, folder: &RelPath) -> impl Iterator<Item = &'a [u8]> {
-        self.setting.hidden.iter().filter(move |path| path.below(folder) == Some(path.name())).map(RelPath::name)
+        self.settings.hidden.iter().filter(move |path| path.below(folder) == Some(path.name())).map(RelPath::name)
     }
 
     fn chain(&self) -> impl Iterator<Item = &Self> {
@@ -159,9 +165,9 @@ impl<'a> Scope<'a> {
     fn is_ignored(&self) -> bool {
         *self.is_ignored.get_or_init(|| match self.parent {
             // Above the root, this asks whether the root itself is ignored.
-            None => std::iter::successors(Some(self.setting.root.clone()), RelPath::parent)
+            None => std::iter::successors(Some(self.settings.root.clone()), RelPath::parent)
                 .any(|folder| self.own_verdict(&folder, true) == Some(true)),
-            Some(_) if self.repository.is_some() || self.folder == self.setting.root => false,
+            Some(_) if self.repository.is_some() || self.folder == self.settings.root => false,
             Some(parent) => parent.is_ignored() || parent.a_rule_ignores(self.folder, true),
         })
     }

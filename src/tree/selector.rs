@@ -1,8 +1,9 @@
 //! A set of patterns, less other sets: a task's inputs without its outputs, say.
 
-use crate::base::{Digest, Framed, RelPath};
+use crate::base::{Digest, FieldHasher, RelPath};
 use crate::config::{Coverage, PatternSet};
 
+/// The files that one set of patterns matches and several others do not.
 #[derive(Clone, Debug, Default)]
 pub struct Selector {
     include: PatternSet,
@@ -38,7 +39,7 @@ impl Selector {
 
     /// The same for two selectors only if they select the same.
     pub fn id(&self) -> Digest {
-        let mut hasher = Framed::new("selector");
+        let mut hasher = FieldHasher::new("selector");
         std::iter::once(&self.include).chain(&self.minus).for_each(|set| set.feed(&mut hasher));
         hasher.finish()
     }

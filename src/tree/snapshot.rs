@@ -6,19 +6,20 @@ use std::convert::Infallible;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::folder::{Folder, FolderHasher, Listing, Named};
+use super::folder::{Folder, FolderHasher, ListingStamps, NameMap};
 use super::{Entry, EntryKind, Memo, Selector};
-use crate::base::{Digest, Framed, RelPath, text};
+use crate::base::{Digest, FieldHasher, RelPath, text};
 use crate::config::Coverage;
 
 /// Below this many files, matching them all is quicker than keeping the answer.
 const WORTH_REMEMBERING: u64 = 200;
 
+/// The files as one scan found them. It is cheap to clone.
 #[derive(Clone, Default)]
 pub struct Snapshot(pub(super) Arc<Folder>);
 
 /// A file that its own digest does not fully describe.
-pub struct Oddity {
+pub struct IrregularEntry {
     pub path: RelPath,
     pub is_link: bool,
     /// False if it is only in the way of files that the selector might match.
@@ -102,9 +103,9 @@ impl Snapshot {
         digest(&self.0, &mut RelPath::default(), selector, memo, u64::MAX)
     }
 
-    pub fn oddities(&self, selector: &Selector) -> Vec<Oddity> {
+    pub fn irregular_entries(&self, selector: &Selector) -> Vec<IrregularEntry> {
         let mut found = Vec::new();
-        oddities(&self.0, &mut RelPath::default(), selector, &mut found);
+        irregular_entries(&self.0, &mut RelPath::default(), selector, &mut found);
         found
     }
 
@@ -121,7 +122,7 @@ impl Snapshot {
             named(&self.0, &mut RelPath::default(), &is_wanted, &mut found);
             Ok::<_, Infallible>(found)
         };
-        let mut question = Framed::new("files by name");
+        let mut question = FieldHasher::new("files by name");
         question.field(self.fingerprint()).field(patterns.join("/"));
         let Ok(found) =
             if self.0.file_count < WORTH_REMEMBERING { search() } else { memo.remember(question.finish(), search) };
@@ -129,8 +130,8 @@ impl Snapshot {
     }
 
     /// A selected file that was added, removed or written to since `earlier`, even if put back.
-    pub fn first_moved(&self, earlier: &Self, selector: &Selector) -> Option<RelPath> {
-        moved(&earlier.0, &self.0, &mut RelPath::default(), selector).break_value()
+    pub fn first_change(&self, earlier: &Self, selector: &Selector) -> Option<RelPath> {
+        first_change(&earlier.0, &self.0, &mut RelPath::default(), selector).break_value()
     }
 }
 
@@ -154,7 +155,7 @@ fn replace_files(folder: &Folder, replacements: &[(&[u8], Option<Entry>)]) -> Ar
             folders.insert(name, inner);
         }
     }
-    Arc::new(Folder::new(Listing::default(), Named::from_sorted(files), Named::from_sorted(folders)))
+    Arc::new(Folder::new(ListingStamps::default(), NameMap::from_sorted(files), NameMap::from_sorted(folders)))
 }
 
 /// Calls `work` with `name` appended to `path`.
@@ -198,8 +199,9 @@ fn digest(folder: &Folder, path: &mut RelPath, selector: &Selector, memo: &Memo,
         Coverage::Part => selector.names_in(path),
     };
     let keep = names.is_none() && folder.file_count >= WORTH_REMEMBERING && folder.file_count <= kept_above / 8;
-    let question = keep
-        .then(|| Framed::new("selection").field(selector.id()).field(path.as_bytes()).field(folder.digest).finish());
+    let question = keep.then(|| {
+        FieldHasher::new("selection").field(selector.id()).field(path.as_bytes()).field(folder.digest).finish()
+    });
     let mut work = || {
         let mut hasher = FolderHasher::new();
         for (name, entry) in folder.files.among(names.as_deref()) {
@@ -225,12 +227,12 @@ fn digest(folder: &Folder, path: &mut RelPath, selector: &Selector, memo: &Memo,
     answer
 }
 
-fn oddities(folder: &Folder, path: &mut RelPath, selector: &Selector, found: &mut Vec<Oddity>) {
-    if folder.odd_count == 0 || selector.coverage(path) == Coverage::Nothing {
+fn irregular_entries(folder: &Folder, path: &mut RelPath, selector: &Selector, found: &mut Vec<IrregularEntry>) {
+    if folder.irregular_count == 0 || selector.coverage(path) == Coverage::Nothing {
         return;
     }
     if folder.listing.unreadable {
-        found.push(Oddity { path: path.clone(), is_link: false, is_selected: true });
+        found.push(IrregularEntry { path: path.clone(), is_link: false, is_selected: true });
     }
     let names = selector.names_in(path);
     for (name, entry) in folder.files.among(names.as_deref()) {
@@ -239,12 +241,12 @@ fn oddities(folder: &Folder, path: &mut RelPath, selector: &Selector, found: &mu
             let path = path.join(name);
             let is_selected = selector.matches(&path);
             if is_selected || (is_link && selector.coverage(&path) != Coverage::Nothing) {
-                found.push(Oddity { path, is_link, is_selected });
+                found.push(IrregularEntry { path, is_link, is_selected });
             }
         }
     }
     for (name, inner) in folder.folders.among(names.as_deref()) {
-        at(path, name, |path| oddities(inner, path, selector, found));
+        at(path, name, |path| irregular_entries(inner, path, selector, found));
     }
 }
 
@@ -253,7 +255,7 @@ fn named(folder: &Folder, path: &mut RelPath, is_wanted: &impl Fn(&[u8]) -> bool
     folder.folders.iter().for_each(|(name, inner)| at(path, name, |path| named(inner, path, is_wanted, found)));
 }
 
-fn moved(old: &Arc<Folder>, new: &Arc<Folder>, path: &mut RelPath, selector: &Selector) -> ControlFlow<RelPath> {
+fn first_change(old: &Arc<Folder>, new: &Arc<Folder>, path: &mut RelPath, selector: &Selector) -> ControlFlow<RelPath> {
     if Arc::ptr_eq(old, new) || selector.coverage(path) == Coverage::Nothing {
         return ControlFlow::Continue(());
     }
@@ -272,7 +274,7 @@ fn moved(old: &Arc<Folder>, new: &Arc<Folder>, path: &mut RelPath, selector: &Se
     }
     for (name, inner) in new.folders.among(names.as_deref()) {
         at(path, name, |path| match old.folders.get(name) {
-            Some(before) => moved(before, inner, path, selector),
+            Some(before) => first_change(before, inner, path, selector),
             None => visit(inner, path, selector, &mut first),
         })?;
     }

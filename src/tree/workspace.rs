@@ -7,12 +7,12 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use std::time::Duration;
 
 use super::folder::Folder;
-use super::pace::{Hashed, Pace};
+use super::parallelism::{Parallelism, ScanProgress};
 use super::scan::Scanner;
-use super::scope::{Scope, Setting};
+use super::scope::{IgnoreScope, ScanSettings};
 use super::{EntryKind, Layout, Memo, Selector, Snapshot, read};
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Clock, Digest, FileKind, FileStatus, Framed, RelPath, Stamp, interrupt, lock, sealed};
+use crate::base::{Clock, Digest, FieldHasher, FileKind, FileStatus, RelPath, Stamp, interrupt, lock, sealed};
 use crate::config::PatternSet;
 use crate::git::Repository;
 
@@ -25,6 +25,7 @@ static FORMAT: LazyLock<u32> = LazyLock::new(|| {
 const MEMO_FILE: &str = "memo";
 const REPOSITORY_FILE: &str = "repository";
 
+/// A root's files, and what is remembered about them.
 pub struct Workspace {
     pub layout: Layout,
     pub memo: Memo,
@@ -41,16 +42,17 @@ pub struct Workspace {
     refused: OnceLock<(u64, Vec<PatternSet>)>,
     /// The files to give in place of a scan, and those that are really on disk.
     assumed: Option<(Snapshot, Snapshot)>,
-    progress: Box<dyn Fn(Hashed) + Send + Sync>,
+    progress: Box<dyn Fn(ScanProgress) + Send + Sync>,
 }
 
+/// The latest result of one kind of scan.
 struct Scan {
     tree: Option<Arc<Folder>>,
     unsaved: bool,
 }
 
 impl Workspace {
-    pub fn open(layout: Layout, progress: impl Fn(Hashed) + Send + Sync + 'static) -> Self {
+    pub fn open(layout: Layout, progress: impl Fn(ScanProgress) + Send + Sync + 'static) -> Self {
         let clock = Clock::new(Some(layout.state_dir()));
         let memo_bytes = sealed::read(&layout.stamps_dir().join(MEMO_FILE)).unwrap_or_default();
         let memo =
@@ -64,7 +66,7 @@ impl Workspace {
             if layout.home == layout.root { repository.clone() } else { Repository::around_with(&layout.home, &clock) };
         // A planted memo cannot answer this question: it would have to know the index's stamp.
         let distrust = at_home.and_then(|repository| {
-            let question = Framed::new("no cache file is tracked").number(repository.index_stamp.0).finish();
+            let question = FieldHasher::new("no cache file is tracked").number(repository.index_stamp.0).finish();
             memo.remember(question, || layout.distrust(&repository).map_or(Ok(()), Err)).err()
         });
         let distrust = distrust.or_else(|| {
@@ -153,7 +155,7 @@ impl Workspace {
         let scan = lock(&self.scans).entry(name).or_insert_with_key(load).clone();
         let mut scan = lock(&scan);
         let (top, root) = (RelPath::default(), RelPath::inside(&self.top, self.root()).unwrap_or_default());
-        let setting = Setting {
+        let settings = ScanSettings {
             top: &self.top,
             root: &root,
             hidden: &self.hidden,
@@ -166,9 +168,13 @@ impl Workspace {
             let file = || RelPath::default().join(folder.below(&root).unwrap_or_default()).join(name);
             self.refused.get().is_some_and(|(limit, sets)| size > *limit && sets.iter().any(|set| set.matches(&file())))
         };
-        let scanner =
-            Scanner { is_refused: &is_refused, clock: &self.clock, pace: Pace::new(known_files, &*self.progress) };
-        let tree = scanner.scan(self.root(), &root, &Scope::above_root(&setting, &top, repository), scan.tree.as_ref());
+        let scanner = Scanner {
+            is_refused: &is_refused,
+            clock: &self.clock,
+            parallelism: Parallelism::new(known_files, &*self.progress),
+        };
+        let tree =
+            scanner.scan(self.root(), &root, &IgnoreScope::above_root(&settings, &top, repository), scan.tree.as_ref());
         // An interrupted scan calls the folders it did not reach unreadable: not worth keeping.
         if interrupt::received().is_some() {
             return Snapshot(tree);
@@ -189,10 +195,10 @@ impl Workspace {
     /// The content's digest of the regular file at `path`, anywhere, which `status` describes.
     pub fn digest_of(&self, path: &Path, status: &FileStatus) -> Option<Digest> {
         let path = path.as_os_str().as_bytes();
-        let question = |stamp: Stamp| Framed::new("content").field(path).number(stamp.0).finish();
+        let question = |stamp: Stamp| FieldHasher::new("content").field(path).number(stamp.0).finish();
         self.memo.get(question(status.stamp())).or_else(|| {
-            let pace = Pace::new(0, &*self.progress);
-            let entry = read::entry(rustix::fs::CWD, path, FileKind::File, &self.clock, &pace, &|_| false)?;
+            let parallelism = Parallelism::new(0, &*self.progress);
+            let entry = read::entry(rustix::fs::CWD, path, FileKind::File, &self.clock, &parallelism, &|_| false)?;
             if entry.settled {
                 self.memo.set(question(entry.stamp), &entry.digest);
             }

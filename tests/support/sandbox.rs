@@ -55,6 +55,8 @@ impl Sandbox {
             ("XDG_CACHE_HOME".into(), self.base.join("cache").into()),
             ("TEST_FLAGS".into(), self.base.join("flags").into()),
             ("GIT_CONFIG_NOSYSTEM".into(), "1".into()),
+            // The suite is also run with the observer off, as on macOS.
+            ("FIRSTTRY_OBSERVE".into(), std::env::var_os("FIRSTTRY_OBSERVE").unwrap_or_else(|| "1".into())),
         ]
     }
 

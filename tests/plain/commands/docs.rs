@@ -1,6 +1,7 @@
 //! The docs against the binary.
 
 use std::collections::BTreeSet;
+use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
@@ -39,7 +40,7 @@ fn the_command_reference_is_the_binarys_help() {
         let is_own = |paragraph: &&str| command == "firsttry" || !paragraph.starts_with(GLOBAL_OPTIONS);
         let help = help.trim_end().split("\n\n").filter(is_own).collect::<Vec<_>>().join("\n\n");
         let lines: Vec<&str> = help.lines().map(str::trim_end).collect();
-        page += &format!("\n## {command}\n\n```text\n{}\n```\n", lines.join("\n"));
+        writeln!(page, "\n## {command}\n\n```text\n{}\n```", lines.join("\n")).unwrap();
     }
     let file = Path::new(REPOSITORY).join("docs/cli.md");
     if std::env::var_os("FIRSTTRY_BLESS").is_some_and(|value| value == "1") {
@@ -96,7 +97,7 @@ fn every_config_in_the_docs_loads() {
             let (file, prefix) =
                 if ours.is_some() { ("pyproject.toml", "tool.firsttry.") } else { ("firsttry.toml", "") };
             for id in tasks_to_supply(ours.unwrap_or(&table)) {
-                config += &format!("\n[{prefix}tasks.'{id}']\ncmd = 'true'\n");
+                writeln!(config, "\n[{prefix}tasks.'{id}']\ncmd = 'true'").unwrap();
             }
             let listed = Project::without_git().write(file, config).firsttry("list").output();
             listed.expect(|it| it.exit_code == Some(0), format_args!("{place} to load"));

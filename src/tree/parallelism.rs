@@ -17,27 +17,28 @@ const BYTES_PER_PROGRESS: u64 = 8 << 20;
 
 /// How much content a scan has read so far.
 #[derive(Clone, Copy, Debug)]
-pub struct Hashed {
+pub struct ScanProgress {
     pub files: u64,
     pub bytes: u64,
 }
 
-pub struct Pace<'a> {
+/// Decides when a scan is large enough for threads, and reports its progress.
+pub struct Parallelism<'a> {
     parallel: AtomicBool,
     files: AtomicU64,
     bytes: AtomicU64,
-    progress: &'a (dyn Fn(Hashed) + Sync),
+    progress: &'a (dyn Fn(ScanProgress) + Sync),
 }
 
-impl<'a> Pace<'a> {
-    pub fn new(known_files: u64, progress: &'a (dyn Fn(Hashed) + Sync)) -> Self {
+impl<'a> Parallelism<'a> {
+    pub fn new(known_files: u64, progress: &'a (dyn Fn(ScanProgress) + Sync)) -> Self {
         let parallel = AtomicBool::new(known_files >= MANY_FILES && threads_are_available());
         Self { parallel, files: AtomicU64::new(0), bytes: AtomicU64::new(0), progress }
     }
 
     pub fn count(&self, files: u64, bytes: u64) {
         let effort = |files: u64, bytes: u64| files * BYTES_PER_OPEN + bytes;
-        let total = Hashed {
+        let total = ScanProgress {
             files: self.files.fetch_add(files, Relaxed) + files,
             bytes: self.bytes.fetch_add(bytes, Relaxed) + bytes,
         };
