@@ -68,7 +68,7 @@ impl Git {
     }
 
     pub fn output(&self, arguments: &[impl AsRef<OsStr>]) -> Result<Vec<u8>> {
-        finish(&self.expression(arguments).stdin_null(), &name(arguments))
+        finish(self.expression(arguments).stdin_null(), &name(arguments))
     }
 
     /// The output as text, without its line end.
@@ -78,7 +78,7 @@ impl Git {
 
     /// As [`Self::line`], with `input` on stdin.
     pub fn feed(&self, arguments: &[impl AsRef<OsStr>], input: impl Into<Vec<u8>>) -> Result<String> {
-        finish(&self.expression(arguments).stdin_bytes(input), &name(arguments)).map(|output| trimmed(&output))
+        finish(self.expression(arguments).stdin_bytes(input), &name(arguments)).map(|output| trimmed(&output))
     }
 
     /// Runs a command that talks to a remote; false if it had to be stopped after `limit`.
@@ -111,7 +111,8 @@ impl Git {
 }
 
 /// What `command` prints if it succeeds.
-fn finish(command: &duct::Expression, name: &str) -> Result<Vec<u8>> {
+#[expect(clippy::needless_pass_by_value, reason = "callers build the command for this one call")]
+pub fn finish(command: duct::Expression, name: &str) -> Result<Vec<u8>> {
     let output = command.stdout_capture().stderr_capture().unchecked().run();
     let output = output.map_err(|error| Error::git(format!("cannot start `{name}`: {error}")))?;
     if output.status.success() { Ok(output.stdout) } else { Err(failure(name, output.status, &output.stderr)) }

@@ -7,7 +7,7 @@ mod repository;
 
 use std::path::Path;
 
-pub use command::Git;
+pub use command::{Git, finish};
 pub use repository::{Repository, command, query};
 
 use crate::base::{Error, Result};
