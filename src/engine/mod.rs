@@ -39,7 +39,7 @@ pub use lookup::{TaskLookup, Verdict};
 pub use miss_reason::MissReason;
 pub use options::{Mode, Options};
 pub use outcome::{CacheUse, Run, Status, TaskResult};
-pub use session::{Session, Surveyed}; // TEMPORARY
+pub use session::Session; // TEMPORARY
 
 use crate::base::{Error, Result, interrupt};
 use crate::config::{Command, Config, Task, TaskIndex};

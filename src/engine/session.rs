@@ -1,28 +1,17 @@
-//! TEMPORARY: the old entry points, until `cli` and `audit` have moved to `Plan`.
+//! TEMPORARY: what `audit` needs of the engine, until it runs on a `Plan`.
 #![allow(clippy::pedantic, dead_code)]
 
 use std::sync::{Arc, OnceLock};
 
 use super::context::Context;
 use super::keys::{DependencyState, Keys};
-use super::lookup::{Hit, Miss};
+use super::lookup::Hit;
 use super::*;
-use crate::key::{ComputedKey, Difference, Key, View};
+use crate::key::{ComputedKey, Key, View};
 
 pub struct Session<'a> {
     pub engine: &'a Engine<'a>,
     plan: Plan<'a>,
-}
-
-pub struct Surveyed<'a> {
-    pub index: TaskIndex,
-    pub task: &'a Task,
-    pub lookup: Option<(Arc<ComputedKey>, Verdict<'a>)>,
-}
-
-pub struct Explanation {
-    pub reason: String,
-    pub differences: Vec<Difference>,
 }
 
 #[derive(Default)]
@@ -49,17 +38,6 @@ impl Engine<'_> {
     ) -> Result<T> {
         work(&Session { engine: self, plan: self.plan(requested, options) })
     }
-
-    pub fn run(
-        &self,
-        requested: &[TaskIndex],
-        options: &Options,
-        admit: impl FnOnce(&Session) -> Result<()>,
-    ) -> Result<Run> {
-        let session = Session { engine: self, plan: self.plan(requested, options) };
-        admit(&session)?;
-        session.plan.run()
-    }
 }
 
 impl super::views::Views<'_> {
@@ -69,26 +47,6 @@ impl super::views::Views<'_> {
 }
 
 impl<'a> Session<'a> {
-    pub fn asks_git(&self, task: &Task) -> bool {
-        self.plan.asks_git(task)
-    }
-
-    pub fn fix(&self, task: &Task, fix: &Command, output: &mut dyn Write) -> Result<Exit> {
-        self.plan.fix(task, fix, output)
-    }
-
-    pub fn survey(&self, _: impl FnMut(&Surveyed) -> bool) -> Result<Vec<Surveyed<'a>>> {
-        let old =
-            |it: TaskLookup<'a>| Surveyed { index: it.index, task: it.task, lookup: Some((it.computed, it.verdict)) };
-        Ok(self.plan.look_up_all()?.into_iter().map(old).collect())
-    }
-
-    pub fn explain(&self, computed: &ComputedKey, miss: &Miss) -> Explanation {
-        let miss = Miss { rejected: miss.rejected.clone(), unanswered: miss.unanswered.clone(), ..Miss::default() };
-        let reason = explain::explain(self, computed, &Verdict::Miss(miss)).unwrap_or(MissReason::NoPass);
-        Explanation { reason: reason.to_string(), differences: reason.differences().to_vec() }
-    }
-
     pub(super) fn new_traces(&self) -> Vec<OnceLock<Trace>> {
         self.config.tasks.iter().map(|_| OnceLock::new()).collect()
     }

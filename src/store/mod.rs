@@ -23,7 +23,6 @@ pub use blobs::{Blob, Blobs};
 pub use file_passes::FilePasses;
 pub use last_green::LastGreen;
 pub use local::LocalCache;
-pub use local::LocalCache as Local; // TEMPORARY
 use local::Unreadable;
 pub use lock::TaskLock;
 pub use pass::{Output, OutputKind, Pass};
@@ -153,11 +152,6 @@ impl Store {
 
     pub fn warn(&self, message: String) {
         (self.warn)(message);
-    }
-
-    // TEMPORARY
-    pub fn warn_once(&self, message: String) {
-        self.warn_of_failed_write(message);
     }
 
     pub fn save(&self, pass: &Pass, environment: &Environment) -> bool {

@@ -33,7 +33,6 @@ pub struct Layout {
     /// Files below `root` that are no part of the repository, such as a report being written.
     pub hidden: Vec<PathBuf>,
     /// Environments outside the repository that a private checkout has copies of: each original, and its copy.
-    #[allow(dead_code)] // TEMPORARY
     pub copies: Vec<(PathBuf, PathBuf)>,
 }
 
