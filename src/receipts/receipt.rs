@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Error, Framed, RelPath, Result};
+use crate::base::{Digest, Error, FieldHasher, RelPath, Result};
 use crate::config::TaskId;
 use crate::key::{Difference, Key, Part, PartKind};
 use crate::store::{Output, Pass};
@@ -160,7 +160,7 @@ fn private_parts(key: &Key) -> String {
 
 fn outline(key: &Key) -> BTreeMap<PartKind, String> {
     let digest = |kind: PartKind| {
-        let mut hasher = Framed::new("outline");
+        let mut hasher = FieldHasher::new("outline");
         for part in key.parts.iter().filter(|part| part.kind == kind) {
             hasher.field(&part.name).field(&part.value);
         }

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use super::receipt::SignedReceipt;
 use super::{REFS, Receipt, SigningKey, signature};
-use crate::base::{Error, Framed, Result, Stamp, cannot, now_ms, sealed};
+use crate::base::{Error, FieldHasher, Result, Stamp, cannot, now_ms, sealed};
 use crate::git::{Git, Repository, objects};
 use crate::store::Pass;
 
@@ -37,7 +37,7 @@ impl ReceiptStore {
         // With its path, a copy of the whole folder is another clone.
         let place = repository.common_dir.canonicalize().map_err(cannot("find", &repository.common_dir))?;
         let seed = sealed::read(&file).map_err(cannot("read", &file))?;
-        let id = Framed::new("clone").field(seed).field(place.as_os_str().as_bytes()).finish();
+        let id = FieldHasher::new("clone").field(seed).field(place.as_os_str().as_bytes()).finish();
         let (git, reference) = (Git::at(&repository.top), format!("{REFS}/{}", id.prefix(16)));
         let commit = git.line(&["for-each-ref", "--format=%(objectname)", &reference])?;
         let receipts = StoredReceipt::read_all(&git, &commit.lines().collect::<Vec<_>>())?;
@@ -50,7 +50,7 @@ impl ReceiptStore {
         let signature = key.sign(&text)?;
         let signer =
             signature::fingerprint(&signature).ok_or_else(|| Error::environment("signing gave no SSH signature"))?;
-        let subject = Framed::new("receipt").field(&signer).field(&text).finish().prefix(16);
+        let subject = FieldHasher::new("receipt").field(&signer).field(&text).finish().prefix(16);
         let blob = self.git.feed(&["hash-object", "-w", "--stdin"], [text, signature].concat())?;
         let manifest = Some(self.git.feed(&["hash-object", "-w", "--stdin"], manifest)?);
         self.receipts.retain(|stored| !stored.name.ends_with(&subject));

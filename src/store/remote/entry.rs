@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use super::error::{CacheError, DAMAGED};
-use crate::base::{Digest, Framed};
+use crate::base::{Digest, FieldHasher};
 use crate::key::Key;
 use crate::store::Query;
 
@@ -51,7 +51,7 @@ impl Chunk {
 
 /// Where the entry for `query` is kept. For any toolchain, that is the latest entry with the same source half.
 pub fn name(query: Query) -> Digest {
-    let mut name = Framed::new("shared pass");
+    let mut name = FieldHasher::new("shared pass");
     name.field(query.key.source);
     if !query.any_toolchain {
         name.field(query.key.toolchain);
