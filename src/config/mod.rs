@@ -26,8 +26,6 @@ pub use pattern::{Coverage, PatternSet};
 pub use sources::{Look, Sources};
 pub use task::{Task, TaskId};
 
-pub(crate) use crate::detect::{self, load}; // TEMPORARY
-
 use crate::base::{Environment, Error, Result};
 
 /// How deep a config or a sliced file may nest.

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use globset::{Glob, GlobBuilder, GlobSet};
 
-use crate::base::{Error, Framed, RelPath, Result, lock};
+use crate::base::{Error, FieldHasher, RelPath, Result, lock};
 
 const MAX_ALTERNATIVES: usize = 1024;
 const MAX_LENGTH: usize = 4096;
@@ -162,7 +162,7 @@ impl PatternSet {
         texts
     }
 
-    pub fn feed(&self, hasher: &mut Framed) {
+    pub fn feed(&self, hasher: &mut FieldHasher) {
         hasher.number(self.0.len() as u64);
         for pattern in &self.0 {
             hasher.field([u8::from(pattern.excludes), u8::from(pattern.or_below)]).field(pattern.base.as_bytes());

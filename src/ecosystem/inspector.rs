@@ -12,7 +12,7 @@ use rustix::io::Errno;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::base::{Digest, Environment, FileKind, FileStatus, Framed, RelPath, Stamp, sealed};
+use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp, sealed};
 use crate::tree::{Entry, EntryKind, Snapshot, Workspace};
 
 /// How long a program may take to answer a question about itself.
@@ -110,7 +110,7 @@ impl<'a> Inspector<'a> {
     }
 
     /// Adds to `question` a stamp that changes whenever what is at `path` does.
-    pub fn stamp_into(&mut self, question: &mut Framed, path: &Path) {
+    pub fn stamp_into(&mut self, question: &mut FieldHasher, path: &Path) {
         let stamp = self.status(path).map_or(Stamp::default(), |status| self.workspace.trusted_stamp(&status));
         question.field(path.as_os_str().as_bytes()).number(stamp.0);
     }
@@ -173,7 +173,7 @@ impl<'a> Inspector<'a> {
         &mut self,
         program: &Path,
         arguments: &[&str],
-        question: Option<Framed>,
+        question: Option<FieldHasher>,
         environment: &Environment,
         read: impl FnOnce(&CommandOutput) -> Option<String>,
     ) -> Option<String> {
@@ -204,7 +204,7 @@ impl<'a> Inspector<'a> {
     }
 
     /// The lines that `list` gives, sorted and joined, and remembered under `question`.
-    pub fn remember_lines(&self, question: &Framed, list: impl FnOnce() -> Vec<String>) -> String {
+    pub fn remember_lines(&self, question: &FieldHasher, list: impl FnOnce() -> Vec<String>) -> String {
         let work = || Ok::<_, Infallible>(Vec::from_iter(BTreeSet::from_iter(list())).join("\n"));
         let Ok(text) = self.workspace.memo.remember(question.finish(), work);
         text
@@ -221,5 +221,5 @@ pub fn entries(folder: &Path) -> Vec<(String, PathBuf)> {
 }
 
 fn derivation(purpose: &str, content: Digest) -> Digest {
-    Framed::new("derived").field(purpose).field(content).finish()
+    FieldHasher::new("derived").field(purpose).field(content).finish()
 }

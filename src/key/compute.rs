@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::builder::KeyBuilder;
 use super::files::{EachFile, InputFiles};
 use super::{ComputedKey, Key, Part, PartKind, View, git_state, tool_config, toolchain};
-use crate::base::{Digest, Environment, Framed, RelPath, Result, text};
+use crate::base::{Digest, Environment, FieldHasher, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
 use crate::ecosystem::{GitUse, ProgramFinder};
 use crate::tree::Selector;
@@ -150,7 +150,7 @@ fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
             let selector = Selector::new(&task.outputs);
             let snapshot = key.with_ignored(&selector);
             InputFiles::new(key, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
-            let oddities = snapshot.oddities(&selector);
+            let oddities = snapshot.irregular_entries(&selector);
             if let Some(odd) = oddities.iter().find(|it| stored.is_none() && (!it.is_link || !it.is_selected)) {
                 key.disk.mark_uncacheable(format!("the output {} of {} cannot be read", odd.path, task.id));
             }
@@ -181,7 +181,7 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
 
 /// A value such as `$PWD/src` means the same in every clone.
 fn digest_without_root(value: &[u8], root: &Path) -> Digest {
-    let mut hasher = Framed::new("variable");
+    let mut hasher = FieldHasher::new("variable");
     for piece in text::split_at_folder(value, root) {
         hasher.field(piece);
     }

@@ -44,7 +44,7 @@ impl Evidence {
             };
             if let Some(after) = after.filter(|after| !after.is_same(&before.snapshot)) {
                 let selector = before.selector.clone().without(except.iter().copied());
-                if let Some(file) = after.first_moved(&before.snapshot, &selector) {
+                if let Some(file) = after.first_change(&before.snapshot, &selector) {
                     return Some(file.to_string());
                 }
             }

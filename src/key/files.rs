@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::builder::KeyBuilder;
 use super::{Part, PartKind, slice};
-use crate::base::{Digest, FileKind, Framed, RelPath, Result};
+use crate::base::{Digest, FieldHasher, FileKind, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
 use crate::ecosystem::Content;
 use crate::tree::{Entry, EntryKind, Selector, Snapshot};
@@ -67,7 +67,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         let selector = self.selector(each).without([&self.named_files(each)]);
         let snapshot = self.key.repository(&selector);
         let (digest, count) = snapshot.digest(&selector, &self.key.view.workspace.memo);
-        let mut all = Framed::new("each");
+        let mut all = FieldHasher::new("each");
         all.field(if count == 0 { Digest::default() } else { digest });
         let others = self.other_items(each, &selector);
         for item in &others {
@@ -119,7 +119,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     /// The items that are not plain files of the repository: links to files, and named files.
     fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<EachFile> {
         let snapshot = &self.key.view.snapshot;
-        let odd = snapshot.oddities(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
+        let odd = snapshot.irregular_entries(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
         let (named, all) = (self.named_files(each), self.selector(each));
         let named = named.inclusions().map(|it| it.base.clone()).filter(|file| all.matches(file));
         let paths: BTreeSet<RelPath> = odd.chain(named).collect();
@@ -137,7 +137,9 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     /// Adds what the links among a dependency's `outputs` lead to elsewhere in the root. The digest
     /// of the outputs holds only their text.
     pub fn add_targets_of_links(&mut self, outputs: &PatternSet, snapshot: &Snapshot) {
-        for link in snapshot.oddities(&Selector::new(outputs)).into_iter().filter(|it| it.is_link && it.is_selected) {
+        for link in
+            snapshot.irregular_entries(&Selector::new(outputs)).into_iter().filter(|it| it.is_link && it.is_selected)
+        {
             let path = link.path.under(self.key.root());
             let target = path.canonicalize().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
             if target.is_some_and(|target| !outputs.matches(&target)) {
@@ -191,7 +193,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             self.key.parts.push(Part { detail, ..Part::new(kind, name, digest) });
             self.found_any = true;
         }
-        for oddity in snapshot.oddities(selector) {
+        for oddity in snapshot.irregular_entries(selector) {
             let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
                 self.key.disk.mark_unreadable(&path);
@@ -243,7 +245,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         }
         let names_one_file =
             slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.key.root()).is_dir());
-        for oddity in snapshot.oddities(&selector) {
+        for oddity in snapshot.irregular_entries(&selector) {
             let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
                 self.key.disk.mark_unreadable(&path);
@@ -289,7 +291,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             };
             let is_named_file = || pattern.is_literal() && pattern.base.under(self.key.root()).is_file();
             *matched.entry(&pattern.text).or_default() |=
-                snapshot.has_any(&selector) || !snapshot.oddities(&selector).is_empty() || is_named_file();
+                snapshot.has_any(&selector) || !snapshot.irregular_entries(&selector).is_empty() || is_named_file();
         }
         matched.into_iter().filter(|(_, matched)| !matched).map(|(text, _)| text.to_owned()).collect()
     }
@@ -301,7 +303,7 @@ fn points_into(base: &RelPath, outputs: &PatternSet) -> bool {
 }
 
 fn item(path: RelPath, content: Content, link_text: &[u8]) -> EachFile {
-    let mut id = Framed::new("item");
+    let mut id = FieldHasher::new("item");
     id.field(path.as_bytes()).field(content.digest).field([u8::from(content.executable)]).field(link_text);
     EachFile { path, id: id.finish() }
 }

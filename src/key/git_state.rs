@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::builder::KeyBuilder;
 use super::{Part, PartKind, View, tags};
-use crate::base::{Digest, FileKind, FileStatus, Framed, RelPath};
+use crate::base::{Digest, FieldHasher, FileKind, FileStatus, RelPath};
 use crate::config::{PatternSet, Task};
 use crate::ecosystem::GitUse;
 use crate::git::{self, Repository};
@@ -63,7 +63,7 @@ pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], key: &mut Key
 /// The selected names in the index; `None` if it cannot be read. An unchanged one is not read again.
 fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Option<Tracked> {
     let (root, snapshot) = (view.workspace.root(), &view.snapshot);
-    let mut question = Framed::new("tracked files");
+    let mut question = FieldHasher::new("tracked files");
     question.number(repository.index_stamp.0).field(snapshot.fingerprint());
     question.field(repository.top.as_os_str().as_encoded_bytes());
     for selector in selectors {
@@ -78,7 +78,7 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
         let (submodules, mut files): (Vec<_>, Vec<_>) = entries.partition(|entry| snapshot.has_folder(entry));
         files.retain(|file| selectors.iter().any(|selector| selector.matches(file)));
         files.dedup();
-        let mut hasher = Framed::new("tracked");
+        let mut hasher = FieldHasher::new("tracked");
         for file in &files {
             hasher.field(file.as_bytes());
         }

@@ -30,27 +30,10 @@ pub use view::View;
 pub use crate::ecosystem::{CommandOutput, CommandRunner};
 
 #[cfg(target_os = "linux")]
-pub use KeyCoverage as Reach; // TEMPORARY
-pub use {
-    CommandOutput as Answer, CommandRunner as Ask, ComputedKey as Description, EachFile as Item, PartKind as Kind,
-    ToolchainSource as Halves, compute_key as describe, each_files as each_items,
-}; // TEMPORARY
+pub use {EachFile as Item, KeyCoverage as Reach}; // TEMPORARY
 
 // TEMPORARY
 impl ComputedKey {
-    pub fn first_moved(
-        &self,
-        later: &Self,
-        root: &std::path::Path,
-        except: &[&crate::config::PatternSet],
-    ) -> Option<String> {
-        self.first_change(later, root, except)
-    }
-
-    pub fn first_moved_in_context(&self, later: &Self, root: &std::path::Path) -> Option<String> {
-        self.first_change_in_context(later, root)
-    }
-
     pub fn items(&self, task: &crate::config::Task, view: &View) -> Vec<EachFile> {
         self.each_files(task, view)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Framed};
+use crate::base::{Digest, FieldHasher};
 use crate::config::TaskId;
 
 /// Raising this drops every stored pass, so it is raised only when a key is found unsound.
@@ -116,7 +116,7 @@ impl Key {
 
     /// Both halves as one digest.
     pub fn digest(&self) -> Digest {
-        Framed::new("key").field(self.source).field(self.toolchain).finish()
+        FieldHasher::new("key").field(self.source).field(self.toolchain).finish()
     }
 
     /// All of the key but the files of `each`: what a single file's verdict depends on besides the file.
@@ -140,7 +140,7 @@ impl Key {
 }
 
 fn hash<'a>(half: &str, task: &TaskId, parts: impl Iterator<Item = &'a Part>) -> Digest {
-    let mut hasher = Framed::new(half);
+    let mut hasher = FieldHasher::new(half);
     hasher.number(KEY_FORMAT).field(task.as_str());
     for part in parts {
         hasher.field(part.kind.label()).field(&part.name).field(&part.value);

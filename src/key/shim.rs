@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::builder::KeyBuilder;
 use super::{PartKind, tags, toolchain};
-use crate::base::{Environment, FileStatus, Framed, text};
+use crate::base::{Environment, FieldHasher, FileStatus, text};
 use crate::ecosystem::{ALL, CommandOutput, Shims, VersionManager, entries};
 
 /// What a path on PATH really starts.
@@ -13,11 +13,11 @@ pub struct Resolved {
     /// The program that really runs; `None` behind a shim that would not say.
     pub real: Option<PathBuf>,
     /// Covers all that chose it.
-    pub selectors: Framed,
+    pub selectors: FieldHasher,
 }
 
 pub fn resolve(found: &Path, environment: &Environment, key: &mut KeyBuilder) -> Resolved {
-    let mut selectors = Framed::new("program");
+    let mut selectors = FieldHasher::new("program");
     let Some((manager, executable)) = manager_of(found, environment, key) else {
         return Resolved { real: above_shims(found).is_none().then(|| found.to_owned()), selectors };
     };
@@ -40,7 +40,7 @@ pub fn resolve(found: &Path, environment: &Environment, key: &mut KeyBuilder) ->
 pub fn add_selectors(program: &str, environment: &Environment, key: &mut KeyBuilder) {
     let mut managers: Vec<&VersionManager> = managers().collect();
     managers.sort_by_key(|manager| manager.rank);
-    let mut choice = Framed::new("selectors");
+    let mut choice = FieldHasher::new("selectors");
     for manager in managers {
         add_variables(manager, environment, &mut choice);
         for content in files(manager, None, environment).iter().filter_map(|path| key.disk.content(path)) {
@@ -81,7 +81,7 @@ fn manager_of(found: &Path, at: &Environment, key: &mut KeyBuilder) -> Option<(&
     Some((manager, executable.or_else(|| toolchain::which(manager.name, at, key))?))
 }
 
-fn add_variables(manager: &VersionManager, environment: &Environment, hasher: &mut Framed) {
+fn add_variables(manager: &VersionManager, environment: &Environment, hasher: &mut FieldHasher) {
     for (name, value) in environment.variables() {
         if text::wildcard_matches(manager.variables, name.as_bytes()) {
             hasher.field(name.as_bytes()).field(value.as_bytes());

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use crate::base::{FileKind, FileStatus, Framed, sealed};
+use crate::base::{FieldHasher, FileKind, FileStatus, sealed};
 use crate::ecosystem::{Inspector, entries};
 
 pub fn list(folders: &[PathBuf], disk: &mut Inspector) -> String {
     let mut packages = Vec::new();
-    let mut question = Framed::new("node packages");
+    let mut question = FieldHasher::new("node packages");
     let mut visited = BTreeSet::new();
     let mut pending: Vec<PathBuf> = folders.to_vec();
     while let Some(folder) = pending.pop() {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Environment, Framed, sealed};
+use crate::base::{Digest, Environment, FieldHasher, sealed};
 use crate::ecosystem::{ALL, Inspector};
 use crate::shell::{self, BUILTINS, Shebang, Step};
 
@@ -25,7 +25,7 @@ impl Script {
         let content = disk.content(path)?;
         // Keyed by content, so that the same script elsewhere is not read again; binaries never are.
         let memo = &disk.workspace.memo;
-        let is_text = memo.remember(Framed::new("is text").field(content.digest).finish(), || {
+        let is_text = memo.remember(FieldHasher::new("is text").field(content.digest).finish(), || {
             head(path, SNIFFED).map(|bytes| bytes.starts_with(b"#!") || !bytes.contains(&0)).ok_or(())
         });
         if !is_text.ok()? {
@@ -54,7 +54,7 @@ pub struct InstalledProgram<'a> {
     pub script: Option<&'a InstalledScript>,
     pub environment: &'a Environment,
     /// Covers the files that decide what it does, to remember its answers by. `None` if they cannot be told.
-    pub question: Option<Framed>,
+    pub question: Option<FieldHasher>,
 }
 
 impl InstalledProgram<'_> {
@@ -78,7 +78,7 @@ pub struct InstalledScript {
 impl InstalledScript {
     /// `None` for a binary, of which no more than the beginning is ever read.
     pub fn read(disk: &mut Inspector, path: &Path) -> Option<Self> {
-        let mut question = Framed::new("installed program");
+        let mut question = FieldHasher::new("installed program");
         disk.stamp_into(&mut question, path);
         let read = || {
             if head(path, 2).ok_or(())? != b"#!" {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::base::{Digest, Environment, Framed, sealed};
+use crate::base::{Digest, Environment, FieldHasher, sealed};
 use crate::ecosystem::{CommandOutput, Inspector, InstalledProgram, entries};
 
 const PRINT_SITE_FOLDERS: &str = "import site\n\
@@ -44,7 +44,7 @@ pub fn sites_beside(program: &Path) -> impl Iterator<Item = PathBuf> {
 pub fn list(sites: &[PathBuf], disk: &mut Inspector) -> String {
     let is_package = |name: &str| [".dist-info", ".egg-info", ".egg-link", ".egg"].iter().any(|it| name.ends_with(it));
     let packages: Vec<_> = sites.iter().flat_map(|site| entries(site)).filter(|(name, _)| is_package(name)).collect();
-    let mut question = Framed::new("python packages");
+    let mut question = FieldHasher::new("python packages");
     for (_, folder) in &packages {
         disk.stamp_into(&mut question, &folder.join("RECORD"));
     }
@@ -82,7 +82,7 @@ pub fn asked_venv(
     const AT_HOME: [&str; 4] = [".cache/pypoetry/virtualenvs", ".cache/pypoetry/virtualenvs/envs.toml",
         ".config/pypoetry/config.toml", ".local/share/virtualenvs"];
     const IN_PROJECT: [&str; 5] = [".venv/pyvenv.cfg", "poetry.toml", "pyproject.toml", "Pipfile", ".python-version"];
-    let mut question = Framed::new("virtual environment");
+    let mut question = FieldHasher::new("virtual environment");
     question.field(environment.cwd.as_os_str().as_bytes());
     for name in ["PATH", "VIRTUAL_ENV", "CONDA_PREFIX", "WORKON_HOME", "POETRY_VIRTUALENVS_PATH"] {
         question.field(environment.get(name).unwrap_or_default().as_bytes());

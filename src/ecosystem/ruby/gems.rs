@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::base::{Environment, Framed, sealed};
+use crate::base::{Environment, FieldHasher, sealed};
 use crate::ecosystem::{CommandOutput, Inspector, entries};
 
 /// Bundler's own folder comes first. Asking for it reads no Gemfile, and so writes no lock file.
@@ -11,13 +11,18 @@ const PRINT_HOMES: &str =
     "begin; require 'bundler'; puts Bundler.bundle_path; rescue LoadError, StandardError; end; puts Gem.path";
 
 /// The folders that `ruby` loads gems from. `question` covers the interpreter itself.
-pub fn homes(ruby: &Path, question: Option<Framed>, environment: &Environment, disk: &mut Inspector) -> Vec<PathBuf> {
+pub fn homes(
+    ruby: &Path,
+    question: Option<FieldHasher>,
+    environment: &Environment,
+    disk: &mut Inspector,
+) -> Vec<PathBuf> {
     ask_homes(ruby, &["-e", PRINT_HOMES], question, environment, disk)
 }
 
 /// Where `bundle exec` looks for a program before PATH.
 pub fn program_folders(bundle: &Path, environment: &Environment, disk: &mut Inspector) -> Vec<PathBuf> {
-    let mut question = Framed::new("bundled programs");
+    let mut question = FieldHasher::new("bundled programs");
     let rubies = environment.search_path().map(|folder| folder.join("ruby"));
     let chosen_by = environment.cwd.ancestors().map(|folder| folder.join(".ruby-version"));
     for path in rubies.chain(chosen_by).chain([bundle.to_owned()]) {
@@ -30,7 +35,7 @@ pub fn program_folders(bundle: &Path, environment: &Environment, disk: &mut Insp
 fn ask_homes(
     program: &Path,
     arguments: &[&str],
-    mut question: Option<Framed>,
+    mut question: Option<FieldHasher>,
     environment: &Environment,
     disk: &mut Inspector,
 ) -> Vec<PathBuf> {
@@ -57,10 +62,10 @@ pub fn list(homes: &[PathBuf], disk: &mut Inspector) -> String {
         for (file, specification) in entries(&home.join("specifications")) {
             let Some(gem) = file.strip_suffix(".gemspec") else { continue };
             // Installing a gem writes its specification anew.
-            let mut question = Framed::new("gem");
+            let mut question = FieldHasher::new("gem");
             disk.stamp_into(&mut question, &specification);
             lines.push(disk.remember_lines(&question, || {
-                let mut code = Framed::new("gem's code");
+                let mut code = FieldHasher::new("gem's code");
                 add_code(&home.join("gems").join(gem), &mut code);
                 vec![format!("{} #{}", with_version_apart(gem), code.finish().prefix(16))]
             }));
@@ -75,7 +80,7 @@ pub fn list(homes: &[PathBuf], disk: &mut Inspector) -> String {
 }
 
 /// What a gem compiles when it is installed differs from machine to machine, so only Ruby files count.
-fn add_code(folder: &Path, code: &mut Framed) {
+fn add_code(folder: &Path, code: &mut FieldHasher) {
     for (name, path) in entries(folder) {
         if name.ends_with(".rb") {
             code.field(name).field(sealed::read(&path).unwrap_or_default());

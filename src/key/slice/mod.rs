@@ -9,7 +9,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Error, Framed, Result, text};
+use crate::base::{Digest, Error, FieldHasher, Result, text};
 use crate::config::{MAX_NESTING, SliceRule};
 use crate::ecosystem::{Content, Inspector};
 use value::{Unusable, Value};
@@ -71,7 +71,7 @@ fn of_bytes(bytes: &[u8], parsers: &[Parser], rule: &SliceRule) -> Option<Sliced
             }
         }
     }
-    Some(Sliced { digest: Framed::new("unparsed").field(bytes).finish(), unmatched: None })
+    Some(Sliced { digest: FieldHasher::new("unparsed").field(bytes).finish(), unmatched: None })
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use super::Sliced;
-use crate::base::Framed;
+use crate::base::FieldHasher;
 use crate::config::{KeyStep, SliceRule};
 
 /// Why a file cannot be sliced.
@@ -76,7 +76,7 @@ pub fn slice(documents: &[Value], rule: &SliceRule) -> Sliced {
         paths.iter().map(|path| path.0.as_slice()).enumerate().collect()
     }
     let mut slicer =
-        Slicer { hasher: Framed::new("slice"), place: Vec::new(), unmatched: (0..rule.keys.len()).collect() };
+        Slicer { hasher: FieldHasher::new("slice"), place: Vec::new(), unmatched: (0..rule.keys.len()).collect() };
     for document in documents {
         slicer.hasher.field("document");
         if rule.keys.is_empty() {
@@ -90,7 +90,7 @@ pub fn slice(documents: &[Value], rule: &SliceRule) -> Sliced {
 
 /// Hashes the values that one rule selects.
 struct Slicer {
-    hasher: Framed,
+    hasher: FieldHasher,
     /// The keys that lead to the value in hand.
     place: Vec<Scalar>,
     unmatched: BTreeSet<usize>,
