@@ -1,0 +1,86 @@
+//! What observing a task asks of an ecosystem: where its tools keep caches and packages, and how they search.
+
+use std::path::{Path, PathBuf};
+
+use crate::base::Digest;
+
+/// An ecosystem's knowledge of what its tools do on disk. Without any, every file counts by itself.
+#[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
+pub trait ObservationSupport {
+    /// The names, with `*`, of the files and folders that are its tools' caches wherever they lie.
+    fn cache_names(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// What `folder`, which is no part of the repository, is to its tools.
+    fn role_of(&self, folder: &Path) -> Option<FolderRole> {
+        None
+    }
+
+    /// If `record` is one of its [`Packages::records`] and holds more than what is installed, a digest of just that.
+    fn digest_record(&self, record: &Path) -> Option<Digest> {
+        None
+    }
+
+    /// Whether looking in vain for `path` is only one of its `tools`' many tries, which `audit` need not list.
+    fn is_one_of_many_tries(&self, path: &Path, tools: &[&str]) -> bool {
+        false
+    }
+
+    /// How to read the calls of a process that has just started the program called `name`.
+    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+        None
+    }
+}
+
+pub enum FolderRole {
+    /// Nothing in it counts.
+    Cache,
+    Packages(Packages),
+    /// A compiler or a standard library, which this one file stands for.
+    Runtime(PathBuf),
+}
+
+/// A folder of installed packages, which count by their manager's records and not file by file.
+pub struct Packages {
+    /// Files or folders whose stamps change with every installation.
+    pub records: Vec<PathBuf>,
+    /// What else counts for a path below the folder, given whether it is a link.
+    pub stand_in: fn(&Path, bool) -> StandIn,
+}
+
+pub enum StandIn {
+    /// Only the records.
+    Records,
+    Itself,
+    /// This other file below the folder.
+    File(PathBuf),
+}
+
+/// One way of using a path without changing it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Look {
+    Examine,
+    Read,
+    List,
+}
+
+/// What a call amounts to. Walks name what they seek by patterns with `*`, and a folder's name ends in `/`.
+pub enum Meaning {
+    AsItIs,
+    /// The tool learns nothing from it that a listing has not told it.
+    Nothing,
+    /// The listing is the tool's own search, for these names only.
+    Walk(&'static [&'static str]),
+    /// The call means nothing itself, but shows that the last listing of this folder was such a search.
+    AfterWalk(PathBuf, &'static [&'static str]),
+}
+
+/// Tells a tool's own searching from what the checked code does on purpose, by the order of one thread's calls.
+pub trait Habits: Send {
+    /// `path` is absolute, and as the thread spelt it.
+    fn interpret(&mut self, look: Look, path: &Path) -> Meaning;
+
+    /// Those of a new thread or process that goes on running the same program.
+    fn inherit(&self) -> Box<dyn Habits>;
+}

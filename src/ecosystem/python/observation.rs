@@ -1,0 +1,227 @@
+//! What Python and its tools do on disk: environments, caches, and the searches of `import` and pytest.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::Python;
+use crate::base::text::wildcard_matches;
+use crate::base::{Digest, FieldHasher, FileStatus, sealed};
+use crate::ecosystem::entries;
+use crate::ecosystem::observation::{FolderRole, Habits, Look, Meaning, ObservationSupport, Packages, StandIn};
+
+#[rustfmt::skip]
+const CACHES: &[&str] = &[
+    "__pycache__", ".pytest_cache", "pytest-cache-files-*", "pytest-of-*", ".mypy_cache", ".ruff_cache", ".hypothesis",
+    ".coverage", ".coverage.*", ".pytype", ".pyre", ".dmypy.json", ".benchmarks", ".import_linter_cache",
+];
+/// What `import` and pytest look for in a folder. pytest takes `test*.txt` for doctests.
+const SOUGHT: &[&str] = &["*.py", "*.pyc", "*.so", "test*.txt", "*/"];
+/// What the interpreter, pytest and mypy look for wherever a module or an environment might be.
+const LANDMARKS: &[&str] =
+    &["__init__.*", "py.typed", "*-stubs", "*.pyc", "*._pth", "pyvenv.cfg", "pybuilddir.txt", "conda-meta", "<*>"];
+/// An import asks about a new folder of its path three times, and then opens it.
+const LOOKS_BEFORE_IMPORT: u8 = 4;
+/// To list it again, or to look in it for installed packages, it asks once and opens it.
+const LOOKS_BEFORE_REFRESH: u8 = 2;
+/// pytest asks of every name in a folder whether it holds one of these, and so is an environment.
+const ENVIRONMENT_MARKS: &[&str] = &["pyvenv.cfg", "conda-meta/history", "bin", "Scripts"];
+/// A process that searches more folders than this has its further listings taken as they are.
+const MOST_FOLDERS: usize = 10_000;
+
+impl ObservationSupport for Python {
+    fn cache_names(&self) -> &'static [&'static str] {
+        CACHES
+    }
+
+    fn role_of(&self, folder: &Path) -> Option<FolderRole> {
+        if is_site(folder) {
+            return Some(FolderRole::Packages(Packages { records: vec![folder.to_owned()], stand_in: in_site }));
+        } else if is_versioned_library(folder) {
+            return Some(folder.join("os.py")).filter(|landmark| landmark.exists()).map(FolderRole::Runtime);
+        }
+        folder.join("pyvenv.cfg").exists().then(|| {
+            let versions = entries(&folder.join("lib")).into_iter();
+            let records = versions.map(|(_, version)| version.join("site-packages")).collect();
+            FolderRole::Packages(Packages { records, stand_in: in_environment })
+        })
+    }
+
+    fn digest_record(&self, record: &Path) -> Option<Digest> {
+        is_site(record).then(|| {
+            let mut hasher = FieldHasher::new("site-packages");
+            for (name, path) in entries(record).iter().filter(|(name, _)| name != "__pycache__") {
+                hasher.field(name);
+                if name.ends_with(".dist-info") {
+                    hasher.field(installed_files(path));
+                }
+            }
+            hasher.finish()
+        })
+    }
+
+    fn is_one_of_many_tries(&self, path: &Path, tools: &[&str]) -> bool {
+        let is_landmark = |name: &OsStr| LANDMARKS.iter().any(|pattern| wildcard_matches(pattern, name.as_bytes()));
+        let is_source = path.extension().is_some_and(|extension| extension == "py" || extension == "pyi");
+        // ruff sorts imports by whether the project has a module or a folder of that name.
+        path.iter().rev().take(2).any(is_landmark)
+            || (is_source && ["pytest", "mypy", "ruff"].iter().any(|tool| tools.contains(tool)))
+            || (path.extension().is_none() && tools.contains(&"ruff"))
+    }
+
+    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+        (name.starts_with("python") || name.starts_with("pypy")).then(|| Box::new(Interpreter::default()) as _)
+    }
+}
+
+fn is_site(folder: &Path) -> bool {
+    folder.ends_with("site-packages") || folder.ends_with("dist-packages")
+}
+
+fn is_versioned_library(folder: &Path) -> bool {
+    folder
+        .file_name()
+        .is_some_and(|name| [b"python3".as_slice(), b"pypy3"].iter().any(|it| name.as_bytes().starts_with(it)))
+}
+
+/// The lines of a package's `RECORD` that are the same wherever it is installed.
+fn installed_files(metadata: &Path) -> String {
+    let record = sealed::read(&metadata.join("RECORD")).unwrap_or_default();
+    let record = String::from_utf8_lossy(&record);
+    let holds_a_path = |line: &str| {
+        line.starts_with(['.', '/']) || [".dist-info/", "editable", ".pyc,", ".pth,"].iter().any(|it| line.contains(it))
+    };
+    record.lines().filter(|line| !holds_a_path(line)).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+/// Links, and the files that point an editable install at its source, lead out of the package and count by themselves.
+fn in_site(path: &Path, is_link: bool) -> StandIn {
+    let name = path.as_os_str().to_string_lossy();
+    let leads_elsewhere =
+        is_link || name.ends_with(".pth") || name.ends_with(".egg-link") || name.starts_with("__editable__");
+    if leads_elsewhere && !name.contains('/') { StandIn::Itself } else { StandIn::Records }
+}
+
+fn in_environment(path: &Path, is_link: bool) -> StandIn {
+    let names: Vec<_> = path.iter().map(OsStrExt::as_bytes).collect();
+    match names[..] {
+        [b"lib", _, b"site-packages", _, ..] => in_site(&path.iter().skip(3).collect::<PathBuf>(), is_link),
+        [b"bin", _] if is_link => StandIn::Itself,
+        [] | [_] | [b"bin" | b"lib" | b"include", ..] => StandIn::Records,
+        _ => StandIn::Itself,
+    }
+}
+
+/// What one thread of a Python process has done so far.
+#[derive(Default)]
+struct Interpreter {
+    is_pytest: bool,
+    /// It has loaded a module that is not installed, so a listing may be the project's own.
+    runs_project_code: bool,
+    /// pytest has begun to collect tests.
+    is_collecting: bool,
+    /// It has listed a folder outside its libraries. The first is that of the script, for an import.
+    has_listed: bool,
+    last_examined: PathBuf,
+    times_examined: u8,
+    /// The folder that the last call listed, unless that was known for a search.
+    just_listed: Option<PathBuf>,
+    /// The name that pytest has just asked to be an environment, and will now ask to be a folder.
+    candidate: Option<PathBuf>,
+    /// The folders of its import path, each with its mtime when it was listed.
+    import_folders: HashMap<PathBuf, i64>,
+    /// The folders that pytest has collected from.
+    walked: BTreeSet<PathBuf>,
+}
+
+impl Habits for Interpreter {
+    fn interpret(&mut self, look: Look, path: &Path) -> Meaning {
+        let (just_listed, candidate) = (self.just_listed.take(), self.candidate.take());
+        let times_examined = if path.as_os_str() == self.last_examined.as_os_str() { self.times_examined } else { 0 };
+        self.times_examined = if look == Look::Examine { times_examined.saturating_add(1) } else { 0 };
+        if times_examined == 0 {
+            self.last_examined.clear();
+            self.last_examined.push(path);
+        }
+        match look {
+            Look::List => self.interpret_listing(path, times_examined),
+            Look::Examine if self.is_pytest => self.interpret_collection(path, just_listed, candidate.as_deref()),
+            Look::Examine => Meaning::AsItIs,
+            Look::Read => {
+                let text = path.as_os_str().as_bytes();
+                if text.ends_with(b".py") || text.ends_with(b".pyc") {
+                    self.is_pytest |= memchr::memmem::find(text, b"/_pytest/").is_some();
+                    self.runs_project_code |= !is_in_library(path) && !text.ends_with(b"/bin/pytest");
+                }
+                Meaning::AsItIs
+            }
+        }
+    }
+
+    fn inherit(&self) -> Box<dyn Habits> {
+        Box::new(Self { runs_project_code: true, has_listed: true, ..Self::default() })
+    }
+}
+
+impl Interpreter {
+    fn interpret_listing(&mut self, folder: &Path, times_examined: u8) -> Meaning {
+        if is_in_library(folder) {
+            return Meaning::AsItIs;
+        }
+        let is_first = !std::mem::replace(&mut self.has_listed, true);
+        let mtime = FileStatus::of(folder).map_or(0, |status| status.mtime_ns);
+        let holds_modules = || entries(folder).iter().any(|(name, _)| name.ends_with(".py"));
+        let is_starting_pytest = self.is_pytest && !self.runs_project_code && !self.is_collecting;
+        let is_import = match self.import_folders.get(folder) {
+            Some(&listed_at) => times_examined >= LOOKS_BEFORE_REFRESH && listed_at != mtime,
+            None => times_examined >= LOOKS_BEFORE_IMPORT && (is_first || holds_modules()),
+        };
+        if is_import && self.import_folders.len() < MOST_FOLDERS {
+            self.import_folders.insert(folder.to_owned(), mtime);
+        } else if !(is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
+            self.just_listed = Some(folder.to_owned());
+            return Meaning::AsItIs;
+        }
+        Meaning::Walk(SOUGHT)
+    }
+
+    /// pytest lists a folder, and then asks of each name whether it is an environment and whether it is a folder.
+    fn interpret_collection(&mut self, path: &Path, just_listed: Option<PathBuf>, candidate: Option<&Path>) -> Meaning {
+        let mark = ENVIRONMENT_MARKS
+            .iter()
+            .find(|mark| path.as_os_str().as_bytes().ends_with(mark.as_bytes()) && path.ends_with(mark));
+        let Some(entry) = mark.and_then(|mark| path.ancestors().nth(mark.split('/').count())) else {
+            // Before it collects, it looks for `conftest.py` in the folders whose names begin with `test`.
+            let is_test_name = || path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"test"));
+            return match just_listed
+                .filter(|folder| !self.is_collecting && path.parent() == Some(folder) && is_test_name())
+            {
+                Some(folder) => Meaning::AfterWalk(folder, SOUGHT),
+                None if candidate == Some(path) => Meaning::Nothing,
+                None => Meaning::AsItIs,
+            };
+        };
+        let just_listed = just_listed.filter(|folder| entry.parent() == Some(folder));
+        // The marks of older versions are common names, which a test may ask about too.
+        if path.ends_with("bin") || path.ends_with("Scripts") {
+            let is_walked = entry.parent().is_some_and(|folder| self.walked.contains(folder));
+            if just_listed.is_none() && !is_walked {
+                return Meaning::AsItIs;
+            }
+        }
+        (self.is_collecting, self.candidate) = (true, Some(entry.to_owned()));
+        let Some(folder) = just_listed else { return Meaning::Nothing };
+        if self.walked.len() < MOST_FOLDERS {
+            self.walked.insert(folder.clone());
+        }
+        Meaning::AfterWalk(folder, SOUGHT)
+    }
+}
+
+fn is_in_library(path: &Path) -> bool {
+    let text = path.as_os_str().as_bytes();
+    ["/lib/python3", "/lib64/python3", "/lib/pypy3", "/site-packages"]
+        .iter()
+        .any(|it| memchr::memmem::find(text, it.as_bytes()).is_some())
+}

@@ -1,0 +1,41 @@
+//! What Cargo and rustup do on disk.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use super::Rust;
+use crate::ecosystem::observation::{FolderRole, Habits, Look, Meaning, ObservationSupport};
+
+impl ObservationSupport for Rust {
+    fn cache_names(&self) -> &'static [&'static str] {
+        &[".package-cache", ".package-cache-mutate", ".global-cache", ".global-cache-*"]
+    }
+
+    fn role_of(&self, folder: &Path) -> Option<FolderRole> {
+        let parent = folder.parent()?;
+        // What is downloaded never changes, and `Cargo.lock` says which of it is used.
+        if (folder.ends_with("registry") || folder.ends_with("git")) && parent.join(".package-cache").exists() {
+            return Some(FolderRole::Cache);
+        }
+        let compiler = Some(folder.join("bin/rustc")).filter(|_| parent.ends_with("toolchains"));
+        compiler.filter(|compiler| compiler.exists()).map(FolderRole::Runtime)
+    }
+
+    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+        (name == "cargo").then(|| Box::new(Cargo) as _)
+    }
+}
+
+/// Cargo opens the git repository only to list a package's files, and then looks at each of those.
+struct Cargo;
+
+impl Habits for Cargo {
+    fn interpret(&mut self, _: Look, path: &Path) -> Meaning {
+        let is_in_git_folder = memchr::memmem::find(path.as_os_str().as_bytes(), b"/.git/").is_some();
+        if is_in_git_folder { Meaning::Nothing } else { Meaning::AsItIs }
+    }
+
+    fn inherit(&self) -> Box<dyn Habits> {
+        Box::new(Self)
+    }
+}

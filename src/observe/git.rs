@@ -1,0 +1,185 @@
+//! git's own folder, which counts by what a task learnt from it and not file by file.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+
+use super::recording::Uses;
+use crate::base::{Digest, FieldHasher, RelPath, sealed};
+use crate::git::{self, Repository};
+use crate::tree::Memo;
+
+/// The options of `git rev-parse` that ask only where the repository is.
+const ABOUT_PLACES: &[&str] = &["--show-", "--is-", "--git-", "--absolute-git-dir", "--path-format", "--local-env"];
+/// git follows no more symbolic references than this.
+const MOST_INDIRECTIONS: usize = 5;
+
+/// What a task can learn from git.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum GitQuestion {
+    Branch,
+    Commit,
+    /// The names in the index.
+    Tracked,
+    /// The content of the index and of the commit, against which git tells what has changed.
+    Staged,
+    /// The references at or below a name.
+    References,
+}
+
+pub fn is_in_git_folder(path: &[u8]) -> bool {
+    path.ends_with(b"/.git") || memchr::memmem::find(path, b"/.git/").is_some()
+}
+
+/// What a git command tells its caller. Every command reads `HEAD`, so the files that it opens do not show that.
+pub fn told_by(argv: &[Vec<u8>]) -> Uses {
+    let words: Vec<_> = argv.iter().skip(1).map(|word| String::from_utf8_lossy(word)).collect();
+    let mut words = words.iter().map(AsRef::<str>::as_ref);
+    let command = loop {
+        match words.next() {
+            Some("-C" | "-c" | "--git-dir" | "--work-tree" | "--namespace") => _ = words.next(),
+            Some(option) if option.starts_with('-') => {}
+            Some(command) => break command,
+            None => return Uses::NONE,
+        }
+    };
+    let arguments: Vec<&str> = words.take_while(|word| *word != "--").collect();
+    let has = |starts: &[&str]| arguments.iter().any(|word| starts.iter().any(|start| word.starts_with(start)));
+    let holds = |parts: &[&str]| arguments.iter().any(|word| parts.iter().any(|part| word.contains(part)));
+    let only_if = |condition: bool, uses: Uses| if condition { uses } else { Uses::NONE };
+    let is_about_places = |word: &&str| ABOUT_PLACES.iter().any(|start| word.starts_with(start));
+    match command {
+        "config" | "version" | "var" | "help" | "init" | "hash-object" | "check-ref-format" | "remote" => Uses::NONE,
+        "rev-parse" if has(&["--git-path"]) || arguments.iter().all(is_about_places) => Uses::NONE,
+        "rev-parse" if has(&["--abbrev-ref", "--symbolic"]) && arguments.len() <= 2 => Uses::GIT_BRANCH,
+        "symbolic-ref" => Uses::GIT_BRANCH,
+        "branch" if has(&["--show-current"]) => Uses::GIT_BRANCH,
+        "ls-files" | "grep" if has(&["-s", "--stage", "-m", "--modified"]) => Uses::GIT_CHANGES,
+        "grep" if has(&["--cached", "HEAD"]) => Uses::GIT_CHANGES,
+        "ls-files" | "grep" | "check-ignore" | "check-attr" => Uses::GIT_TRACKED,
+        "status" => Uses::GIT_CHANGES.and(only_if(
+            !has(&["--porcelain", "-s", "--short", "-z"]) || has(&["-b", "--branch", "-sb"]),
+            Uses::GIT_BRANCH,
+        )),
+        "diff" | "diff-files" | "diff-index" | "update-index" | "add" | "write-tree" | "ls-tree" => {
+            Uses::GIT_CHANGES.and(only_if(holds(&["~", "^", ".."]), Uses::GIT_COMMIT))
+        }
+        "log" | "show" | "rev-list" | "rev-parse" | "describe" | "tag" | "merge-base" | "cat-file" | "shortlog" => {
+            Uses::GIT_COMMIT
+                .and(only_if(holds(&["%d", "%D", "--decorate", "--abbrev-ref", "--symbolic"]), Uses::GIT_BRANCH))
+                .and(only_if(has(&["--dirty", ":"]), Uses::GIT_CHANGES))
+        }
+        _ => Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_CHANGES),
+    }
+}
+
+/// What `uses` of `file`, in the repository's git folder, have taught the task.
+pub fn learnt_from(file: &RelPath, uses: Uses, repository: &Repository) -> Vec<(GitQuestion, RelPath)> {
+    let is_read = uses.has_any(Uses::READ);
+    let is_reference = file.as_bytes().starts_with(b"refs/");
+    let is_own_branch = is_reference && branch(repository).is_some_and(|branch| branch == *file);
+    let lessons = [
+        (GitQuestion::Branch, uses.has_any(Uses::GIT_BRANCH) || (is_read && file.as_bytes() == b"HEAD")),
+        (
+            GitQuestion::Commit,
+            uses.has_any(Uses::GIT_COMMIT) || (is_read && (is_own_branch || file.as_bytes() == b"packed-refs")),
+        ),
+        (GitQuestion::Tracked, uses.has_any(Uses::GIT_TRACKED) || (is_read && file.as_bytes() == b"index")),
+        (GitQuestion::Staged, uses.has_any(Uses::GIT_CHANGES)),
+    ];
+    let mut learnt: Vec<_> =
+        lessons.into_iter().filter(|(_, is_so)| *is_so).map(|(it, _)| (it, RelPath::default())).collect();
+    if is_reference && !is_own_branch && (is_read || uses.has_any(Uses::GIT_COMMIT.and(Uses::GIT_CHANGES))) {
+        learnt.push((GitQuestion::References, file.clone()));
+    }
+    learnt
+}
+
+impl GitQuestion {
+    pub fn answer(self, name: &RelPath, repository: &Repository, memo: &Memo) -> Digest {
+        let mut hasher = FieldHasher::new("git");
+        match self {
+            Self::Branch => hasher.field(branch(repository).unwrap_or_default().as_bytes()),
+            Self::Commit => hasher.field(commit(repository)),
+            Self::References => {
+                for (name, value) in references(name, repository) {
+                    hasher.field(name.as_bytes()).field(value);
+                }
+                &mut hasher
+            }
+            Self::Tracked => hasher.field(ask(&[&["ls-files", "-z"]], b"", repository, memo)),
+            Self::Staged => {
+                let commands: &[&[&str]] = &[&["ls-files", "-z", "--stage"], &["rev-parse", "HEAD^{tree}"]];
+                hasher.field(ask(commands, &commit(repository), repository, memo))
+            }
+        };
+        // References kept in a reftable are not read, so any change to one counts.
+        if !matches!(self, Self::Tracked) {
+            hasher.field(sealed::read(&repository.common_dir.join("reftable/tables.list")).unwrap_or_default());
+        }
+        hasher.finish()
+    }
+
+    pub fn subject(self, name: &RelPath) -> String {
+        match self {
+            Self::Branch => "the branch".into(),
+            Self::Commit => "the commit".into(),
+            Self::Tracked => "the list of tracked files".into(),
+            Self::Staged => "git's index or the commit".into(),
+            Self::References => name.to_string(),
+        }
+    }
+}
+
+/// A digest of what `commands` print, which only the index and `commit` decide.
+fn ask(commands: &[&[&str]], commit: &[u8], repository: &Repository, memo: &Memo) -> Digest {
+    let mut question = FieldHasher::new("what git prints");
+    question.number(repository.index_stamp.0).field(commit).field(commands.concat().join(" "));
+    let Ok(digest) = memo.remember(question.finish(), || {
+        let printed = commands.iter().map(|command| git::query(&repository.top, command).unwrap_or_default());
+        Ok::<_, Infallible>(Digest::of(&printed.collect::<Vec<_>>().concat()))
+    });
+    digest
+}
+
+fn head(repository: &Repository) -> Vec<u8> {
+    sealed::read(&repository.git_dir.join("HEAD")).unwrap_or_default().trim_ascii_end().to_vec()
+}
+
+fn branch(repository: &Repository) -> Option<RelPath> {
+    RelPath::parse(head(repository).strip_prefix(b"ref: ")?)
+}
+
+fn commit(repository: &Repository) -> Vec<u8> {
+    let mut value = head(repository);
+    for _ in 0..MOST_INDIRECTIONS {
+        let Some(name) = value.strip_prefix(b"ref: ").and_then(RelPath::parse) else { break };
+        value = references(&name, repository).remove(&name).unwrap_or_default();
+    }
+    value
+}
+
+/// The references at or below `name`, whether they are packed or not.
+fn references(name: &RelPath, repository: &Repository) -> BTreeMap<RelPath, Vec<u8>> {
+    let mut found = BTreeMap::new();
+    let mut pending = vec![name.clone()];
+    while let Some(name) = pending.pop() {
+        let path = name.under(&repository.common_dir);
+        if let Ok(value) = sealed::read(&path) {
+            found.insert(name, value.trim_ascii_end().to_vec());
+        } else if let Ok(entries) = path.read_dir() {
+            pending.extend(entries.flatten().map(|entry| name.join(entry.file_name().as_encoded_bytes())));
+        }
+    }
+    if !found.contains_key(name) {
+        let packed = sealed::read(&repository.common_dir.join("packed-refs")).unwrap_or_default();
+        for line in packed.split(|&byte| byte == b'\n') {
+            if let Some(space) = memchr::memchr(b' ', line)
+                && line[space + 1..].starts_with(name.as_bytes())
+                && let Some(packed) = RelPath::parse(&line[space + 1..]).filter(|packed| packed.starts_with(name))
+            {
+                found.entry(packed).or_insert_with(|| line[..space].to_vec());
+            }
+        }
+    }
+    found
+}

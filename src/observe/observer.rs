@@ -1,0 +1,151 @@
+//! Watches the processes of one run of a task, or steps aside if it cannot.
+
+use std::sync::{Mutex, OnceLock};
+
+use super::observations::{Coverage, Observations};
+use super::platform::Attachment;
+use super::recording::{Ending, Recording};
+use super::sift::{self, Sifted};
+use super::variables::Names;
+use super::world::{Subject, World};
+use crate::base::{Digest, FieldHasher, RelPath, interrupt, lock};
+use crate::config::Task;
+use crate::tree::{Memo, Workspace};
+
+/// "Text file busy" lasts for as long as another process is between fork and exec.
+const MOST_STARTS: usize = 50;
+
+/// Why no task can be observed here, once one has found that out.
+static REFUSAL: OnceLock<String> = OnceLock::new();
+
+/// One try at running a process.
+pub struct Attempt<'a> {
+    /// `None` if the process is not to be observed.
+    pub attachment: Option<&'a Attachment>,
+    /// Set if an earlier try had to be given up after its program had started.
+    pub restarted_because: Option<&'a str>,
+}
+
+/// Gathers what the processes of one run of a task use.
+pub struct Observer<'a> {
+    memo: &'a Memo,
+    /// Under this, the memo keeps why the task cannot be observed.
+    obstacle_question: Digest,
+    /// Why the task's processes are not observed, or no longer.
+    stepped_aside: Mutex<Option<String>>,
+    /// Each with the files of `each` that its process was given.
+    recordings: Mutex<Vec<(Recording, Vec<RelPath>)>>,
+    is_audit: bool,
+}
+
+impl<'a> Observer<'a> {
+    pub fn new(task: &Task, workspace: &'a Workspace) -> Self {
+        let observer = Self { is_audit: false, ..Self::for_audit(task, workspace) };
+        *lock(&observer.stepped_aside) = if std::env::var_os("FIRSTTRY_OBSERVE").is_some_and(|value| value == "0") {
+            Some("FIRSTTRY_OBSERVE is 0".into())
+        } else if !task.observe {
+            Some("it has `observe = false`".into())
+        } else if !task.cache {
+            Some("it is never cached".into())
+        } else {
+            workspace.memo.get(observer.obstacle_question)
+        };
+        observer
+    }
+
+    /// One that tries to observe the task whatever its settings, and whatever happened before.
+    /// Its observations list their [`Observations::uses`], and must not be stored.
+    pub fn for_audit(task: &Task, workspace: &'a Workspace) -> Self {
+        let mut question = FieldHasher::new("what keeps a task from being observed");
+        question.field(task.id.as_str()).field(task.cmd.as_ref().map(ToString::to_string).unwrap_or_default());
+        let (stepped_aside, recordings) = Default::default();
+        Self { memo: &workspace.memo, obstacle_question: question.finish(), stepped_aside, recordings, is_audit: true }
+    }
+
+    /// Has `run` start one process and wait for it. `run` also says whether the process passed. It is called again
+    /// if being observed kept the process from doing what it would have done.
+    pub fn run<T>(&self, given: &[RelPath], mut run: impl FnMut(Attempt) -> (T, bool)) -> T {
+        let mut obstacle = None;
+        for _ in 0..MOST_STARTS {
+            let Some(attachment) = self.attachment() else { break };
+            let (result, has_passed) = run(Attempt { attachment: Some(&attachment), restarted_because: None });
+            match attachment.finish() {
+                Ending::StartAgain => continue,
+                Ending::Refused(reason) => self.step_aside(REFUSAL.get_or_init(|| reason)),
+                Ending::Recorded(Recording { obstacle: Some(reason), .. }) => {
+                    self.memo.set(self.obstacle_question, &reason);
+                    obstacle = Some(reason);
+                }
+                Ending::Recorded(recording) if recording.was_refused_io_uring && !has_passed => {
+                    return self.run_with_io_uring(result, run);
+                }
+                Ending::Recorded(recording) => {
+                    lock(&self.recordings).push((recording, given.to_vec()));
+                    return result;
+                }
+                Ending::Lost => obstacle = Some("its observer was killed".into()),
+            }
+            break;
+        }
+        self.step_aside(obstacle.as_deref().unwrap_or("its program could not be started under the observer"));
+        run(Attempt { attachment: None, restarted_because: obstacle.as_deref() }).0
+    }
+
+    /// Only a pass without the observer shows that the refusal of io_uring was the cause of the failure.
+    fn run_with_io_uring<T>(&self, failure: T, mut run: impl FnMut(Attempt) -> (T, bool)) -> T {
+        const REASON: &str = "it uses io_uring";
+        self.step_aside(REASON);
+        if interrupt::received().is_some() {
+            return failure;
+        }
+        let (result, has_passed) = run(Attempt { attachment: None, restarted_because: Some(REASON) });
+        if has_passed {
+            self.memo.set(self.obstacle_question, &REASON);
+        }
+        result
+    }
+
+    fn attachment(&self) -> Option<Attachment> {
+        if lock(&self.stepped_aside).is_some() {
+            return None;
+        }
+        let attachment = REFUSAL.get().cloned().map_or_else(Attachment::new, Err);
+        attachment.inspect_err(|reason| self.step_aside(reason)).ok()
+    }
+
+    /// The first reason stands.
+    fn step_aside(&self, reason: &str) {
+        lock(&self.stepped_aside).get_or_insert_with(|| reason.to_owned());
+    }
+
+    /// How much has been seen so far, and if not all, why.
+    pub fn coverage(&self) -> (Coverage, Option<String>) {
+        let (stepped_aside, recordings) = (lock(&self.stepped_aside).clone(), lock(&self.recordings));
+        if stepped_aside.is_some() && recordings.is_empty() {
+            return (Coverage::No, stepped_aside);
+        }
+        let gap = stepped_aside.or_else(|| recordings.iter().find_map(|(recording, _)| recording.gap.clone()));
+        (if gap.is_some() { Coverage::Partial } else { Coverage::Complete }, gap)
+    }
+
+    /// What the task used. `subject` has the key from before the run, and a view from after it.
+    /// The error names something that changed between the task's first look at it and its end.
+    pub fn finish(&self, subject: Subject) -> Result<Observations, String> {
+        let (coverage, gap) = self.coverage();
+        if coverage == Coverage::No {
+            return Ok(Observations::unobserved(&gap.unwrap_or_default()));
+        }
+        let mut world = World::new(subject);
+        world.places = world.places.with_real_home();
+        let (mut sifted, mut names) =
+            (Sifted { gap, uses: self.is_audit.then(Vec::new), ..Sifted::default() }, Names::new());
+        for (recording, given) in &*lock(&self.recordings) {
+            sift::sift(&recording.paths, given, &world, &mut sifted);
+            names.extend(&recording.variables);
+        }
+        if let Some(change) = sifted.changed.take().filter(|_| !self.is_audit) {
+            return Err(change);
+        }
+        Ok(Observations::new(sifted, names, &world))
+    }
+}

@@ -1,0 +1,334 @@
+//! Answers a fact's question from the files as they are now.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::fact::{Answer, Fact, NameFilter, Question};
+use super::location::{Anchor, Location, Places};
+use super::{disk, zones};
+use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp, normalize, sealed};
+use crate::config::{PatternSet, Task};
+use crate::ecosystem::{self, observation::FolderRole};
+use crate::key::{ComputedKey, View};
+use crate::tree::{Entry, EntryKind, Snapshot};
+
+/// A file up to this size may be a script or a setting that holds the root's path, and is hashed without it.
+const LARGEST_TEXT: u64 = 128 << 10;
+
+/// A task, and the world that it runs or is looked up in.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub task: &'a Task,
+    pub key: &'a ComputedKey,
+    /// That of its process.
+    pub environment: &'a Environment,
+    pub view: &'a View<'a>,
+}
+
+/// Whose a path is, which decides when it must hold and how it is looked at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// In the root, as the snapshot has it. It must always hold.
+    Repository,
+    /// The rest of the repository: git's folder, and tracked files above the root. It must always hold.
+    AroundRoot,
+    /// Ignored files and the user's own, by content.
+    User,
+    /// The system's, by stamp.
+    Machine,
+}
+
+/// The files, programs and git state that a subject sees.
+pub struct World<'a> {
+    pub subject: Subject<'a>,
+    pub places: Places<'a>,
+}
+
+impl<'a> World<'a> {
+    pub fn new(subject: Subject<'a>) -> Self {
+        Self { subject, places: Places::new(subject.view.workspace, subject.environment) }
+    }
+
+    /// The error says what has changed.
+    pub fn check(&self, fact: &Fact, scope: Scope) -> Result<(), String> {
+        let Fact { location, question, answer: before } = fact;
+        let now = self.answer(location, question, scope);
+        if now == *before {
+            return Ok(());
+        }
+        let change = match (before, now) {
+            (Answer::Nothing, _) => "appeared",
+            (_, Answer::Nothing) => "is gone",
+            _ => "changed",
+        };
+        let remark = if scope == Scope::Machine { "" } else { ", not in its inputs" };
+        Err(match question {
+            Question::AnyOf(names) => {
+                let found = self.first_present(location, names, scope).unwrap_or_else(|| location.clone());
+                format!("{found} appeared (looked for by the task{remark})")
+            }
+            Question::Entry if *before == Answer::Nothing => {
+                format!("{location} appeared (looked for by the task{remark})")
+            }
+            Question::Entry => format!("{location} {change} (read by the task{remark})"),
+            Question::Names(_) => format!("the names in {location} changed (listed by the task{remark})"),
+            Question::Packages => format!("{location} {change} (the task uses the packages that it records)"),
+            Question::Runtime => format!("{location} {change} (part of a toolchain that the task uses)"),
+            Question::Program => format!("the program {} {change} (the task looks for it on PATH)", location.path),
+            Question::Inherited => {
+                let found = self.inherited(&location.path).find(|path| FileStatus::of_link(path).is_ok());
+                format!("{} appeared (looked for by the task{remark})", self.places.locate(&found.unwrap_or_default()))
+            }
+            Question::Git(question) => format!("{} changed (the task asks git)", question.subject(&location.path)),
+        })
+    }
+
+    pub fn answer(&self, location: &Location, question: &Question, scope: Scope) -> Answer {
+        let workspace = self.subject.view.workspace;
+        let something_if = |is_there: bool| if is_there { Answer::Something } else { Answer::Nothing };
+        match question {
+            Question::Entry if scope == Scope::Repository => self.in_snapshot(&location.path),
+            Question::Entry if self.is_only_in_working_tree(location) => Answer::Nothing,
+            // A revision that is not checked out has no files above its root to look at.
+            Question::Entry if scope == Scope::AroundRoot && self.is_revision() => Answer::Something,
+            Question::Entry => self.on_disk(&self.path(location, scope), location, scope),
+            Question::AnyOf(names) => something_if(self.first_present(location, names, scope).is_some()),
+            Question::Names(filter) if scope == Scope::Repository => {
+                let names = self.subject.view.snapshot.names_in(&location.path);
+                let names = names.map(|(name, is_folder)| [name, if is_folder { b"/" } else { b"" }].concat());
+                self.digest_names(location, names.collect(), filter, scope)
+            }
+            Question::Names(filter) => {
+                let names = disk::names_in(&self.path(location, scope)).unwrap_or_default();
+                self.digest_names(location, names, filter, scope)
+            }
+            Question::Packages => self.packages(location, scope),
+            Question::Runtime => {
+                FileStatus::of(&self.path(location, scope)).map_or(Answer::Nothing, |it| build_of(&it))
+            }
+            Question::Program => self.program(location, scope),
+            Question::Inherited => {
+                something_if(self.inherited(&location.path).any(|it| FileStatus::of_link(&it).is_ok()))
+            }
+            Question::Git(question) => match workspace.repository() {
+                Some(repository) => question.answer(&location.path, &repository, &workspace.memo).into(),
+                None => Answer::Nothing,
+            },
+        }
+    }
+
+    /// A stamp that changes whenever the answer to a question in the user's scope may.
+    pub fn stamp(&self, Fact { location, question, .. }: &Fact) -> Stamp {
+        let workspace = self.subject.view.workspace;
+        let stamp = |status: Option<FileStatus>| status.map_or(Stamp::default(), |it| workspace.trusted_stamp(&it));
+        match question {
+            Question::Entry => match FileStatus::of_link(&self.places.path(location)).ok() {
+                Some(status) if status.kind == FileKind::Folder => Stamp(1),
+                status => stamp(status),
+            },
+            Question::Program => {
+                let found = self.search(&location.path);
+                let place = found.as_ref().map(|(path, _)| Stamp::of_bytes(path.as_os_str().as_bytes()));
+                place.unwrap_or_default().and(stamp(found.map(|(_, status)| status)))
+            }
+            Question::Inherited => Stamp((self.answer(location, question, Scope::User) == Answer::Nothing).into()),
+            Question::Git(_) => Stamp::unique(),
+            _ => stamp(FileStatus::of(&self.places.path(location)).ok()),
+        }
+    }
+
+    /// The paths that a fact is about.
+    pub fn paths_of(&self, Fact { location, question, .. }: &Fact, scope: Scope) -> Vec<PathBuf> {
+        match question {
+            Question::AnyOf(names) => names.iter().map(|name| self.path(&location.join(name), scope)).collect(),
+            Question::Inherited => self.inherited(&location.path).collect(),
+            Question::Program => self.search(&location.path).map(|(path, _)| path).into_iter().collect(),
+            Question::Git(_) => Vec::new(),
+            _ => vec![self.path(location, scope)],
+        }
+    }
+
+    pub fn path(&self, location: &Location, scope: Scope) -> PathBuf {
+        if scope == Scope::Machine { self.places.original_path(location) } else { self.places.path(location) }
+    }
+
+    /// Whether the key holds `file` in another way, or the user has said that it does not count.
+    pub fn is_left_out(&self, file: &RelPath) -> bool {
+        self.is_output(file) || self.subject.key.is_excused(file)
+    }
+
+    pub fn is_output(&self, file: &RelPath) -> bool {
+        self.subject.key.outputs.iter().any(|outputs| outputs.matches(file))
+    }
+
+    /// Whether `path` is a folder that outputs are made in, which is there only once they have been.
+    pub fn leads_to_outputs(&self, path: &RelPath) -> bool {
+        let mut patterns = self.subject.key.outputs.iter().flat_map(PatternSet::inclusions);
+        !path.is_root() && patterns.any(|pattern| pattern.base.starts_with(path))
+    }
+
+    /// Whether firsttry itself writes `path`.
+    pub fn is_ours(&self, path: &Path) -> bool {
+        let layout = self.places.layout;
+        path.starts_with(&layout.cache_dir) || layout.hidden.iter().any(|hidden| path.starts_with(hidden))
+    }
+
+    pub fn is_revision(&self) -> bool {
+        self.subject.view.workspace.files_behind_assumed().is_some()
+    }
+
+    /// The files that git sees on disk.
+    pub fn working_tree(&self) -> &Snapshot {
+        let view = self.subject.view;
+        view.workspace.files_behind_assumed().unwrap_or(&view.snapshot)
+    }
+
+    /// Whether `location` is on disk, is not ignored, and is missing from the revision being checked.
+    fn is_only_in_working_tree(&self, location: &Location) -> bool {
+        let (snapshot, working_tree) = (&self.subject.view.snapshot, self.working_tree());
+        let path = &location.path;
+        location.is_in_root()
+            && self.is_revision()
+            && working_tree.file(path).is_some()
+            && snapshot.file(path).is_none()
+    }
+
+    fn in_snapshot(&self, path: &RelPath) -> Answer {
+        let snapshot = &self.subject.view.snapshot;
+        let is_link = |above: RelPath| snapshot.file(&above).is_some_and(|entry| entry.kind == EntryKind::Link);
+        match snapshot.file(path) {
+            Some(entry) => answer_of(entry),
+            None if snapshot.has_folder(path) => Answer::Folder,
+            // The snapshot does not say what lies behind a link.
+            None if std::iter::successors(path.parent(), RelPath::parent).any(is_link) => Answer::Something,
+            None => Answer::Nothing,
+        }
+    }
+
+    /// What is at `path`, which is `location`.
+    pub fn on_disk(&self, path: &Path, location: &Location, scope: Scope) -> Answer {
+        let Ok(status) = FileStatus::of_link(path) else { return Answer::Nothing };
+        match status.kind {
+            FileKind::Folder => Answer::Folder,
+            FileKind::Special => Answer::Something,
+            // A container that is started afresh has the same files under other inodes.
+            _ if scope == Scope::Machine => value([status.size, status.mtime_ns as u64, status.ctime_ns as u64]),
+            FileKind::File => self.content(path, &status, location),
+            FileKind::Link => {
+                let text = path.read_link().unwrap_or_default();
+                let text =
+                    if text.is_absolute() { self.places.locate(&normalize(&text)).to_string().into() } else { text };
+                FieldHasher::new("observed link").field(text.as_os_str().as_bytes()).finish().into()
+            }
+        }
+    }
+
+    /// The digest holds the file's name too, so that it cannot be looked up in a table of known contents.
+    fn content(&self, path: &Path, status: &FileStatus, location: &Location) -> Answer {
+        let digest = if status.size <= LARGEST_TEXT {
+            sealed::read(path).ok().map(|text| Digest::of(&self.places.portable_text(&text)))
+        } else {
+            self.subject.view.workspace.digest_of(path, status)
+        };
+        let Some(digest) = digest else { return Answer::Something };
+        let mut hasher = FieldHasher::new("observed file");
+        hasher.field(location.path.name()).field(digest).number(status.is_executable().into()).finish().into()
+    }
+
+    fn first_present(&self, folder: &Location, names: &[Vec<u8>], scope: Scope) -> Option<Location> {
+        let is_present = |location: &Location| match scope {
+            Scope::Repository => self.in_snapshot(&location.path) != Answer::Nothing,
+            _ => FileStatus::of_link(&self.path(location, scope)).is_ok() && !self.is_only_in_working_tree(location),
+        };
+        names.iter().map(|name| folder.join(name)).find(is_present)
+    }
+
+    /// The names that count of those in `folder`. In the root, the user's scope has only those that git ignores.
+    pub fn digest_names(
+        &self,
+        folder: &Location,
+        mut names: Vec<Vec<u8>>,
+        filter: &NameFilter,
+        scope: Scope,
+    ) -> Answer {
+        let (working_tree, path) = (self.working_tree(), self.path(folder, scope));
+        names.retain(|name| {
+            if !filter.takes(name) {
+                return false;
+            }
+            let name = name.strip_suffix(b"/").unwrap_or(name);
+            let file = folder.path.join(name);
+            if folder.is_in_root() && (self.is_left_out(&file) || self.leads_to_outputs(&file)) {
+                return false;
+            }
+            let is_in_repository =
+                || folder.is_in_root() && (working_tree.file(&file).is_some() || working_tree.has_folder(&file));
+            scope == Scope::Repository
+                || !(is_in_repository()
+                    || zones::is_litter(name)
+                    || self.is_ours(&path.join(std::ffi::OsStr::from_bytes(name))))
+        });
+        if names.is_empty() {
+            return Answer::Folder;
+        }
+        names.sort_unstable();
+        Digest::of(&names.join(&0)).into()
+    }
+
+    fn packages(&self, location: &Location, scope: Scope) -> Answer {
+        let (workspace, path) = (self.subject.view.workspace, self.path(location, scope));
+        let Ok(status) = FileStatus::of(&path) else { return Answer::Nothing };
+        let mut question = FieldHasher::new("record of packages");
+        question.field(path.as_os_str().as_bytes()).number(workspace.trusted_stamp(&status).0);
+        let read = || {
+            let digest = ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.digest_record(&path));
+            digest.or_else(|| workspace.digest_of(&path, &status)).ok_or(())
+        };
+        workspace.memo.remember(question.finish(), read).map_or(Answer::Something, Answer::from)
+    }
+
+    /// The first executable file called `name` on PATH.
+    pub fn search(&self, name: &RelPath) -> Option<(PathBuf, FileStatus)> {
+        self.subject.environment.search_path().map(|folder| name.under(&folder)).find_map(|path| {
+            let status = FileStatus::of(&path).ok()?;
+            (status.kind == FileKind::File && status.mode & 0o111 != 0).then_some((path, status))
+        })
+    }
+
+    fn program(&self, name: &Location, scope: Scope) -> Answer {
+        let Some((path, status)) = self.search(&name.path) else { return Answer::Nothing };
+        let location = self.places.locate(&normalize(&path));
+        let is_installed = |folder: &Path| {
+            ecosystem::ALL.iter().any(|ecosystem| matches!(ecosystem.role_of(folder), Some(FolderRole::Packages(_))))
+        };
+        if scope == Scope::Machine {
+            build_of(&status)
+        } else if location.anchor == Anchor::Root(0) {
+            Digest::of(location.path.as_bytes()).into()
+        } else if path.ancestors().nth(2).is_some_and(is_installed) {
+            // Its package counts. The script itself holds the environment's path.
+            Answer::Something
+        } else {
+            self.content(&path, &status, name)
+        }
+    }
+
+    pub fn inherited(&self, path: &RelPath) -> impl Iterator<Item = PathBuf> {
+        self.places.ancestors().map(|folder| path.under(folder))
+    }
+}
+
+pub fn answer_of(entry: &Entry) -> Answer {
+    let mut digest = entry.digest;
+    digest.0[0] ^= entry.kind as u8;
+    digest.into()
+}
+
+/// Tells builds of an installed file apart, and is the same for a copy of it.
+fn build_of(status: &FileStatus) -> Answer {
+    value([status.size, status.mtime_ns as u64, 0])
+}
+
+fn value(numbers: [u64; 3]) -> Answer {
+    Answer::Value(xxhash_rust::xxh3::xxh3_128(numbers.map(u64::to_le_bytes).as_flattened()).to_le_bytes())
+}
