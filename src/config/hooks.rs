@@ -2,7 +2,7 @@
 
 use super::TaskIndex;
 use super::reader::{Table, Value};
-use super::sections::TaskNames;
+use super::task_names::TaskNames;
 use crate::base::Result;
 
 pub const HOOKS_KEYS: &[&str] = &["pre-commit", "pre-push"];

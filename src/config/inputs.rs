@@ -3,27 +3,33 @@
 use super::reader::Value;
 use super::task::read_path;
 use super::{KeyPath, PatternSet};
-use crate::base::Result;
+use crate::base::{Digest, RelPath, Result};
+
+const DETECTED_MARK: &str = "# as detected (";
 
 pub const INPUT_KEYS: &[&str] = &["file", "glob", "keys", "drop", "ignored"];
 
 /// The files that a task's verdict depends on.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Inputs {
     /// Files that count whole.
     pub patterns: PatternSet,
     pub slices: Vec<Slice>,
+    /// The task's own inputs are the default or detection's, and not the user's word.
+    pub are_inferred: bool,
+    /// What the user wrote: in the task, in its `each` and in `[settings]`.
+    written: Vec<PatternSet>,
 }
 
 /// Files of which only some parsed values count.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Slice {
     pub files: PatternSet,
     pub rule: SliceRule,
 }
 
 /// Which parts of a parsed file count: those under `keys` (all, if it is empty), less `drop`.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct SliceRule {
     pub keys: Vec<KeyPath>,
     pub drop: Vec<KeyPath>,
@@ -43,33 +49,67 @@ impl std::fmt::Display for SliceRule {
 }
 
 impl Inputs {
-    pub(super) fn whole_repository() -> Self {
-        Self { patterns: PatternSet::everything(), ..Self::default() }
+    /// Whether the user named `file` as an input, so that it counts even if the task never reads it.
+    pub fn always_count(&self, file: &RelPath) -> bool {
+        self.written.iter().any(|patterns| patterns.matches(file))
     }
 
-    pub(super) fn read(list: Value) -> Result<Self> {
-        let mut inputs = Self::default();
-        list.list(|item| inputs.add(item))?;
+    /// The inputs of a task in `folder`. `default` gives those of a task that names none.
+    pub(super) fn of_task(
+        list: Option<Value>,
+        each: Option<&PatternSet>,
+        folder: &RelPath,
+        default: impl FnOnce() -> PatternSet,
+    ) -> Result<Self> {
+        let mut inputs = match list {
+            Some(list) => Self::read(list, folder)?,
+            None if each.is_some() => {
+                return Ok(Self { written: each.into_iter().cloned().collect(), ..Self::default() });
+            }
+            None => return Ok(Self { patterns: default(), are_inferred: true, ..Self::default() }),
+        };
         // Beside slices alone, exclusions trim the slices; they do not start from every file.
         if inputs.slices.is_empty() || inputs.patterns.includes_something() {
-            inputs.patterns = inputs.patterns.finish();
+            inputs.patterns = inputs.patterns.finish(default);
         }
+        inputs.are_inferred = list.is_some_and(is_as_detected);
+        inputs.written = if inputs.are_inferred { Vec::new() } else { inputs.sets().cloned().collect() };
+        inputs.written.extend(each.cloned());
         Ok(inputs)
     }
 
-    fn add(&mut self, item: Value) -> Result<()> {
+    /// The list as it stands, with patterns relative to `folder`.
+    pub(super) fn read(list: Value, folder: &RelPath) -> Result<Self> {
+        let mut inputs = Self::default();
+        list.list(|item| inputs.add(item, folder))?;
+        Ok(inputs)
+    }
+
+    /// Adds the inputs that `[settings]` gives to every task.
+    pub(super) fn add_shared(&mut self, shared: &Self) {
+        self.patterns = std::mem::take(&mut self.patterns).followed_by(&shared.patterns);
+        self.slices.extend_from_slice(&shared.slices);
+        self.written.extend(shared.sets().filter(|set| !set.is_empty()).cloned());
+    }
+
+    /// The patterns of the whole files, then those of each slice.
+    pub fn sets(&self) -> impl Iterator<Item = &PatternSet> {
+        [&self.patterns].into_iter().chain(self.slices.iter().map(|slice| &slice.files))
+    }
+
+    fn add(&mut self, item: Value, folder: &RelPath) -> Result<()> {
         if item.raw.is_table() {
-            return self.add_table(item);
+            return self.add_table(item, folder);
         }
         let text = item.item()?;
-        self.patterns.add(text, false).map_err(|error| item.place(error))?;
+        self.patterns.add_in(folder, text, false).map_err(|error| item.place(error))?;
         if text.starts_with('!') {
-            self.slices.iter_mut().try_for_each(|slice| slice.files.add(text, false))?;
+            self.slices.iter_mut().try_for_each(|slice| slice.files.add_in(folder, text, false))?;
         }
         Ok(())
     }
 
-    fn add_table(&mut self, item: Value) -> Result<()> {
+    fn add_table(&mut self, item: Value, folder: &RelPath) -> Result<()> {
         let table = item.table()?.allow_only(INPUT_KEYS)?;
         let ignored = table.read("ignored", Value::boolean)?.unwrap_or(false);
         let (keys, drop) = (table.read("keys", read_key_paths)?, table.read("drop", read_key_paths)?);
@@ -80,11 +120,11 @@ impl Inputs {
         let mut sliced = PatternSet::default();
         let files = if is_slice { &mut sliced } else { &mut self.patterns };
         match (table.get("file"), table.get("glob")) {
-            (Some(file), None) => files.add_path(read_path(file)?, ignored),
+            (Some(file), None) => files.add_path(read_path(file, folder)?, ignored),
             (None, Some(glob)) if glob.string()?.starts_with('!') => {
                 return Err(glob.mistake("`glob` cannot exclude", "put the `!` pattern in `inputs` as a string"));
             }
-            (None, Some(glob)) => files.add(glob.string()?, ignored).map_err(|error| glob.place(error))?,
+            (None, Some(glob)) => files.add_in(folder, glob.string()?, ignored).map_err(|error| glob.place(error))?,
             _ => {
                 return Err(item.mistake(
                     "an input table needs exactly one of `file` and `glob`",
@@ -97,6 +137,25 @@ impl Inputs {
             self.slices.push(Slice { files: sliced, rule });
         }
         Ok(())
+    }
+}
+
+/// The comment that detection writes after `inputs`. It holds a checksum, so it lapses when the list is edited.
+pub fn detected_mark(patterns: &[String]) -> String {
+    format!("{DETECTED_MARK}{})", Digest::of(patterns.join("\0").as_bytes()).prefix(6))
+}
+
+/// Detection's way to say "the whole repository" needs no mark.
+fn is_as_detected(list: Value) -> bool {
+    match list.strings().as_deref() {
+        Ok([all, config, rest @ ..]) if all == "**" && config == "!firsttry.toml" => {
+            rest.iter().all(|pattern| pattern.starts_with('!'))
+        }
+        Ok(patterns) => {
+            let comment = list.rest_of_line().trim();
+            comment.starts_with(DETECTED_MARK) && comment == detected_mark(patterns)
+        }
+        Err(_) => false,
     }
 }
 

@@ -1,14 +1,15 @@
 //! Finds the config file and reads its text.
 
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::{Config, Look, Sources, sections};
+use super::reader::Source;
+use super::{Config, Look, ReadMembers, Sources, sections};
 use crate::base::{Error, Result, sealed, text};
 
 const MAX_SIZE: u64 = 4 << 20;
 const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
-const PYPROJECT: &str = "pyproject.toml";
+pub(super) const PYPROJECT: &str = "pyproject.toml";
 
 /// Notes each file from `start` up to `root` that could have been the config.
 pub fn add_candidates(start: &Path, root: &Path, sources: &Sources) {
@@ -20,9 +21,9 @@ pub fn add_candidates(start: &Path, root: &Path, sources: &Sources) {
 }
 
 /// The config in `start` or above it, no further than the top of the git work tree.
-pub fn load_nearest(start: &Path) -> Result<Option<Config>> {
+pub fn nearest(start: &Path, read_members: ReadMembers) -> Result<Option<Config>> {
     for folder in start.ancestors() {
-        let config = load_from(folder)?;
+        let config = in_folder(folder, read_members)?;
         if config.is_some() || is_git_top(folder) {
             return Ok(config);
         }
@@ -35,23 +36,23 @@ pub fn is_git_top(folder: &Path) -> bool {
 }
 
 /// The config in the file that `--config` names.
-pub fn load_explicit(path: &Path) -> Result<Config> {
+pub fn explicit(path: &Path, read_members: ReadMembers) -> Result<Config> {
     let cannot_read = |error| Error::io(format!("cannot read {}: {error}", path.display()));
     let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot_read)?;
     let path = folder.join(path.file_name().unwrap_or_default());
-    parse(&path, &read(&path)?)?.ok_or_else(|| {
+    parse(&path, &read(&path)?, read_members)?.ok_or_else(|| {
         Error::config(format!("{} has no [tool.firsttry] table", path.display()))
             .hint("add a task: [tool.firsttry.tasks.test] cmd = \"...\"")
     })
 }
 
 /// The config that `folder` itself holds.
-pub fn load_from(folder: &Path) -> Result<Option<Config>> {
+pub fn in_folder(folder: &Path, read_members: ReadMembers) -> Result<Option<Config>> {
     let mut found: Vec<Config> = Vec::new();
     for name in OWN_NAMES {
         let path = folder.join(name);
         if path.symlink_metadata().is_ok() {
-            found.extend(parse(&path, &read(&path)?)?);
+            found.extend(parse(&path, &read(&path)?, read_members)?);
         }
     }
     // A pyproject.toml that does not mention firsttry is not ours to judge.
@@ -59,7 +60,7 @@ pub fn load_from(folder: &Path) -> Result<Option<Config>> {
     if let Ok(bytes) = sealed::read(&pyproject) {
         let letters: Vec<u8> = bytes.iter().copied().filter(|&byte| byte != 0).collect();
         if memchr::memmem::find(&letters, b"firsttry").is_some() {
-            found.extend(parse(&pyproject, &bytes)?);
+            found.extend(parse(&pyproject, &bytes, read_members)?);
         }
     }
     if let [first, second, ..] = found.as_slice() {
@@ -82,7 +83,7 @@ fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn parse(path: &Path, bytes: &[u8]) -> Result<Option<Config>> {
+fn parse(path: &Path, bytes: &[u8], read_members: ReadMembers) -> Result<Option<Config>> {
     let name = shown(path);
     if bytes.len() as u64 > MAX_SIZE {
         return Err(Error::config("the config is over the size limit of 4 MiB").at(name));
@@ -92,15 +93,30 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<Option<Config>> {
             .hint("save it as UTF-8")
             .at(format!("{name}:{line}"))
     })?;
-    let config = sections::parse(&name, &text, path.ends_with(PYPROJECT))?;
-    let root = path.parent().map(PathBuf::from).unwrap_or_default();
     let sources = Sources::default();
     sources.add(path, Look::Content);
-    Ok(config.map(|config| Config { root, file: Some(path.to_owned()), sources, ..config }))
+    let root = path.parent().unwrap_or(path);
+    let config = sections::parse(&Source { name: &name, text: &text }, root, &sources, read_members)?;
+    Ok(config.map(|config| Config { file: Some(path.to_owned()), ..config }))
 }
 
 /// `path` from the current folder, when that is shorter.
 pub fn shown(path: &Path) -> String {
     let here = std::env::current_dir().unwrap_or_default();
     path.strip_prefix(here).unwrap_or(path).display().to_string()
+}
+
+// TEMPORARY
+pub fn load_nearest(start: &Path) -> Result<Option<Config>> {
+    nearest(start, &super::Members::none)
+}
+
+// TEMPORARY
+pub fn load_explicit(path: &Path) -> Result<Config> {
+    explicit(path, &super::Members::none)
+}
+
+// TEMPORARY
+pub fn load_from(folder: &Path) -> Result<Option<Config>> {
+    in_folder(folder, &super::Members::none)
 }

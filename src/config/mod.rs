@@ -3,26 +3,34 @@
 mod command;
 mod cycle;
 pub mod execution;
+mod folder_glob;
 mod hooks;
 mod inputs;
 mod key_path;
 pub mod locate;
+mod members;
+mod other_words;
 mod pattern;
+mod pip;
 mod reader;
 pub mod remote_cache;
 pub mod schema;
 mod sections;
 mod sources;
 mod task;
+mod task_names;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use command::{Command, Placeholder};
-pub use inputs::{Inputs, Slice, SliceRule};
+pub use folder_glob::folders_matching;
+pub use inputs::{Inputs, Slice, SliceRule, detected_mark};
 pub use key_path::{KeyPath, KeyStep};
 pub use locate::load_from;
+pub use members::{Member, Members, ReadMembers};
 pub use pattern::{Coverage, PatternSet};
+pub use pip::PipEnvironment;
 pub use sources::{Look, Sources};
 pub use task::{Task, TaskId};
 
@@ -44,6 +52,7 @@ pub struct Config {
     pub sources: Sources,
     /// Why a check that detection found is not among the tasks.
     pub left_out: Vec<String>,
+    pub not_checked: Vec<NotChecked>,
     pub settings: Settings,
     pub cache: CacheLimits,
     pub remote_cache: Option<remote_cache::RemoteCache>,
@@ -53,6 +62,14 @@ pub struct Config {
     pub redirected: Vec<(std::ffi::OsString, std::ffi::OsString)>,
     /// In the order they were written. `deps` and `after` form no cycle.
     pub tasks: Vec<Task>,
+    pub names: task_names::TaskNames,
+}
+
+/// Something that looks like a check, and that a bare run does not cover.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+pub struct NotChecked {
+    pub name: String,
+    pub reason: String,
 }
 
 /// The `[settings]` table.
@@ -87,14 +104,29 @@ impl Default for CacheLimits {
 }
 
 impl Config {
-    /// Reads the text of a `firsttry.toml`, which errors call `name`.
+    // TEMPORARY
     pub fn parse(name: &str, text: &str) -> Result<Self> {
-        Ok(sections::parse(name, text, false)?.unwrap_or_default())
+        Self::from_text(name, text, Path::new(""), &Sources::default(), &Members::none)
     }
 
+    /// Reads the text of a `firsttry.toml` in `root`, which errors call `name`.
+    pub fn from_text(name: &str, text: &str, root: &Path, sources: &Sources, members: ReadMembers) -> Result<Self> {
+        Ok(sections::parse(&reader::Source { name, text }, root, sources, members)?.unwrap_or_default())
+    }
+
+    /// The one task that `name` selects.
     pub fn task_named(&self, name: &str) -> Result<TaskIndex> {
-        let ids = || self.tasks.iter().map(|task| task.id.as_str());
-        ids().position(|id| id == name).ok_or_else(|| unknown_task(name, ids()))
+        let tasks = self.names.select(name)?;
+        if tasks.len() > 1 {
+            let error = Error::usage(format!("`{name}` selects {} tasks", tasks.len()));
+            return Err(error.hint(format!("name one of them, such as `{}`", self.tasks[tasks[0]].id)));
+        }
+        Ok(tasks[0])
+    }
+
+    /// Whether `word` selects any task.
+    pub fn names_tasks(&self, word: &str) -> bool {
+        self.names.select(word).is_ok()
     }
 
     /// The tasks that `names` ask for: with none, the default ones.
@@ -102,11 +134,24 @@ impl Config {
         if names.is_empty() {
             return Ok(self.settings.default.clone().unwrap_or_else(|| (0..self.tasks.len()).collect()));
         }
-        names.iter().map(|name| self.task_named(name)).collect()
+        Ok(names.iter().map(|name| self.names.select(name)).collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// The folder and variables that `task` runs with.
     pub fn environment(&self, task: &Task) -> Environment {
+        let mut environment = self.environment_without_pip(task);
+        if let Some(pip) = self.pip_environment(task) {
+            environment.put_first_on_path(&pip.bin());
+        }
+        environment
+    }
+
+    /// Where the packages in `task`'s `pip` live, if it has any.
+    pub fn pip_environment(&self, task: &Task) -> Option<PipEnvironment> {
+        (!task.pip.is_empty()).then(|| PipEnvironment::new(&task.pip, &self.environment_without_pip(task)))
+    }
+
+    fn environment_without_pip(&self, task: &Task) -> Environment {
         let mut environment = Environment::new(task.cwd.under(&self.root));
         for (name, value) in &self.redirected {
             environment.set(name, value);
@@ -117,10 +162,10 @@ impl Config {
         for folder in self.settings.path.iter().rev() {
             environment.put_first_on_path(&self.root.join(folder));
         }
+        // A member's own programs come before the workspace's.
+        for folder in self.settings.path.iter().rev().filter(|_| task.is_of_member) {
+            environment.put_first_on_path(&environment.cwd.join(folder));
+        }
         environment
     }
-}
-
-fn unknown_task<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Error {
-    Error::config(format!("unknown task `{name}`")).suggest(name, known)
 }

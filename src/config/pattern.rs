@@ -40,11 +40,19 @@ pub struct Pattern {
 
 /// Patterns in order: the last one that matches a file decides.
 #[derive(Clone, Debug, Default)]
-pub struct PatternSet(Vec<Pattern>);
+pub struct PatternSet(Arc<Vec<Pattern>>);
 
 impl PatternSet {
     pub fn everything() -> Self {
         Self::of_path(RelPath::default())
+    }
+
+    /// The files that lie directly in the root. The config is not among them: what it says of a task is in that
+    /// task's key already.
+    pub(super) fn top_files() -> Self {
+        let files = Pattern { glob: Some("*".into()), ..Pattern::default() };
+        let config = Pattern { base: RelPath::default().join(b"firsttry.toml"), excludes: true, ..Pattern::default() };
+        Self(Arc::new(vec![files, config]))
     }
 
     pub fn of_path(path: RelPath) -> Self {
@@ -53,7 +61,8 @@ impl PatternSet {
         patterns
     }
 
-    pub fn add(&mut self, text: &str, ignored: bool) -> Result<()> {
+    /// Adds a pattern that is relative to `folder`, in whose name no character is special.
+    pub fn add_in(&mut self, folder: &RelPath, text: &str, ignored: bool) -> Result<()> {
         let bad = |why: &str| {
             Error::config(format!("bad glob `{text}`: {why}"))
                 .hint("patterns use *, **, ?, [a-z], {a,b} and a leading !")
@@ -64,34 +73,46 @@ impl PatternSet {
         }
         let excludes = text.starts_with('!');
         for alternative in expand_braces(body).map_err(bad)? {
-            let path = parse_path(&alternative)?.as_path().to_string_lossy().into_owned();
-            let pattern = Pattern { text: text.to_owned(), excludes, ignored, ..Pattern::default() };
+            let whole = parse_path(folder, &alternative)?;
+            let mut base = folder.clone();
+            while !whole.starts_with(&base) {
+                base.pop();
+            }
+            let path = String::from_utf8_lossy(whole.below(&base).unwrap_or_default());
+            let pattern = Pattern { text: text.to_owned(), base, excludes, ignored, ..Pattern::default() };
             let folders_only = alternative.ends_with('/');
             // `app/[id]` is as likely the name of a folder as a class of letters.
             if path.contains('[') {
-                self.0.push(pattern.clone().split(&path, folders_only, true));
+                Arc::make_mut(&mut self.0).push(pattern.clone().split(&path, folders_only, true));
             }
             let pattern = pattern.split(&path, folders_only, false);
             if let Some(glob) = &pattern.glob {
                 build_glob(glob).map_err(|error| bad(&error.kind().to_string()))?;
             }
-            self.0.push(pattern);
+            Arc::make_mut(&mut self.0).push(pattern);
         }
         Ok(())
     }
 
     /// Adds a path in which no character is special.
     pub fn add_path(&mut self, base: RelPath, ignored: bool) {
-        self.0.push(Pattern { text: base.to_string(), base, ignored, ..Pattern::default() });
+        Arc::make_mut(&mut self.0).push(Pattern { text: base.to_string(), base, ignored, ..Pattern::default() });
     }
 
     /// Gives exclusions that come before any inclusion their likely meaning: they trim what
-    /// follows, or with nothing following, the whole repository.
-    pub fn finish(mut self) -> Self {
+    /// follows, or with nothing following, what `default` gives.
+    pub fn finish(mut self, default: impl FnOnce() -> Self) -> Self {
         match self.0.iter().position(|pattern| !pattern.excludes) {
-            Some(first) => self.0.rotate_left(first),
+            Some(first) => Arc::make_mut(&mut self.0).rotate_left(first),
             None if self.0.is_empty() => {}
-            None => self.0.insert(0, Pattern::default()),
+            None => return default().followed_by(&self),
+        }
+        self
+    }
+
+    pub fn followed_by(mut self, more: &Self) -> Self {
+        if !more.is_empty() {
+            Arc::make_mut(&mut self.0).extend_from_slice(&more.0);
         }
         self
     }
@@ -115,11 +136,16 @@ impl PatternSet {
     /// One of the set's inclusions, with the exclusions that follow it.
     pub fn only(&self, pattern: &Pattern) -> Self {
         let later = self.0.iter().skip_while(|other| !std::ptr::eq(*other, pattern));
-        Self(std::iter::once(pattern).chain(later.filter(|other| other.excludes)).cloned().collect())
+        Self(Arc::new(std::iter::once(pattern).chain(later.filter(|other| other.excludes)).cloned().collect()))
     }
 
     pub fn matches(&self, file: &RelPath) -> bool {
         self.0.iter().rfind(|pattern| pattern.matches(file)).is_some_and(|pattern| !pattern.excludes)
+    }
+
+    /// Whether a `!` pattern has the last word on `file`.
+    pub fn excludes(&self, file: &RelPath) -> bool {
+        self.0.iter().rfind(|pattern| pattern.matches(file)).is_some_and(|pattern| pattern.excludes)
     }
 
     pub fn coverage(&self, folder: &RelPath) -> Coverage {
@@ -164,7 +190,7 @@ impl PatternSet {
 
     pub fn feed(&self, hasher: &mut FieldHasher) {
         hasher.number(self.0.len() as u64);
-        for pattern in &self.0 {
+        for pattern in self.0.iter() {
             hasher.field([u8::from(pattern.excludes), u8::from(pattern.or_below)]).field(pattern.base.as_bytes());
             hasher.field(pattern.glob.as_deref().unwrap_or_default());
         }
@@ -198,10 +224,13 @@ impl Pattern {
     fn matches(&self, file: &RelPath) -> bool {
         let Some(rest) = file.below(&self.base) else { return false };
         let Some(glob) = &self.glob else { return true };
+        if glob == "*" {
+            return !rest.is_empty() && !rest.contains(&b'/');
+        }
         !rest.is_empty() && self.compiled.get_or_init(|| compile(glob, self.or_below)).is_match(OsStr::from_bytes(rest))
     }
 
-    fn coverage(&self, folder: &RelPath) -> Coverage {
+    pub fn coverage(&self, folder: &RelPath) -> Coverage {
         let depth = |path: &[u8]| memchr::memchr_iter(b'/', path).count();
         match (folder.below(&self.base), &self.glob) {
             (Some(_), None) => Coverage::All,
@@ -216,7 +245,7 @@ impl Pattern {
     }
 }
 
-fn build_glob(text: &str) -> Result<Glob, globset::Error> {
+pub(super) fn build_glob(text: &str) -> Result<Glob, globset::Error> {
     GlobBuilder::new(text).literal_separator(true).build()
 }
 
@@ -233,7 +262,7 @@ fn compile(text: &str, or_below: bool) -> Arc<GlobSet> {
     lock(&COMPILED).entry(texts.clone()).or_insert_with(build).clone()
 }
 
-fn expand_braces(text: &str) -> Result<Vec<String>, &'static str> {
+pub(super) fn expand_braces(text: &str) -> Result<Vec<String>, &'static str> {
     let mut expanded = Vec::new();
     let mut pending = vec![text.to_owned()];
     let mut steps = 0;
@@ -257,11 +286,12 @@ fn expand_braces(text: &str) -> Result<Vec<String>, &'static str> {
     Ok(expanded)
 }
 
-pub fn parse_path(text: &str) -> Result<RelPath> {
+/// The path `text`, which is relative to `folder`.
+pub fn parse_path(folder: &RelPath, text: &str) -> Result<RelPath> {
     if text.contains('\\') {
         return Err(windows_separators(text));
     }
-    RelPath::parse(text).ok_or_else(|| {
+    RelPath::parse(folder.join(text.as_bytes()).as_bytes()).filter(|_| !text.starts_with('/')).ok_or_else(|| {
         Error::config(format!("the path `{text}` leaves the root"))
             .hint("paths are relative to the config's folder and stay inside it; for outside state, use `probes`")
     })
@@ -279,9 +309,9 @@ mod tests {
     fn selects(patterns: &[&str], file: &str) -> bool {
         let mut set = PatternSet::default();
         for text in patterns {
-            set.add(text, false).unwrap();
+            set.add_in(&RelPath::default(), text, false).unwrap();
         }
-        let (set, file) = (set.finish(), RelPath::parse(file).unwrap());
+        let (set, file) = (set.finish(PatternSet::everything), RelPath::parse(file).unwrap());
         let matches = set.matches(&file);
         // What is said of a whole folder must agree with what is said of its files.
         for folder in std::iter::successors(file.parent(), RelPath::parent) {

@@ -1,10 +1,12 @@
 //! Typed access to parsed TOML, where every mistake knows its line.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::other_words;
 use crate::base::{Error, Result, text};
 
 /// A config's name and text, to place errors in.
@@ -25,6 +27,7 @@ pub struct Value<'a> {
     source: &'a Source<'a>,
     pub key: &'a str,
     offset: usize,
+    end: usize,
     pub raw: &'a DeValue<'a>,
 }
 
@@ -45,6 +48,7 @@ impl<'a> Table<'a> {
             source: self.source,
             key: key.get_ref(),
             offset: key.span().start,
+            end: value.span().end,
             raw: value.get_ref(),
         })
     }
@@ -59,30 +63,23 @@ impl<'a> Table<'a> {
     }
 
     pub fn allow_only(self, known: &[&str]) -> Result<Self> {
-        match self.values().find(|value| !known.contains(&value.key)) {
-            None => Ok(self),
-            Some(unknown) => Err(unknown.place(
-                Error::config(format!("unknown key `{}`", unknown.key))
-                    .suggest(usual_name(unknown.key), known.iter().copied()),
-            )),
-        }
-    }
-}
-
-/// Our name for what other task runners call `key`.
-fn usual_name(key: &str) -> &str {
-    match key {
-        "command" | "run" | "script" => "cmd",
-        "dependsOn" | "depends_on" | "needs" => "deps",
-        "sources" | "files" => "inputs",
-        "dir" => "cwd",
-        other => other,
+        let Some(unknown) = self.values().find(|value| !known.contains(&value.key)) else { return Ok(self) };
+        let error = Error::config(format!("unknown key `{}`", unknown.key));
+        Err(unknown.place(match other_words::hint(unknown.key, known) {
+            Some(hint) => error.hint(hint),
+            None => error.suggest(unknown.key, known.iter().copied()),
+        }))
     }
 }
 
 impl<'a> Value<'a> {
     pub fn place(self, error: Error) -> Error {
         self.source.place(error, self.offset)
+    }
+
+    /// What follows the value on its last line.
+    pub fn rest_of_line(self) -> &'a str {
+        self.source.text.get(self.end..).unwrap_or_default().lines().next().unwrap_or_default()
     }
 
     pub fn mistake(self, message: impl Into<String>, advice: impl Into<String>) -> Error {
@@ -119,11 +116,18 @@ impl<'a> Value<'a> {
     }
 
     pub fn positive(self) -> Result<u64> {
+        self.whole_number(1..=u64::MAX)
+    }
+
+    pub fn whole_number(self, range: RangeInclusive<u64>) -> Result<u64> {
         let integer = self.raw.as_integer().ok_or_else(|| self.wrong_type("a whole number", "4"))?;
-        u64::from_str_radix(integer.as_str(), integer.radix())
-            .ok()
-            .filter(|&it| it > 0)
-            .ok_or_else(|| self.mistake(format!("`{}` is out of range", self.key), "write a number from 1 up"))
+        u64::from_str_radix(integer.as_str(), integer.radix()).ok().filter(|it| range.contains(it)).ok_or_else(|| {
+            let end = if *range.end() == u64::MAX { "up".into() } else { format!("to {}", range.end()) };
+            self.mistake(
+                format!("`{}` is out of range", self.key),
+                format!("write a number from {} {end}", range.start()),
+            )
+        })
     }
 
     /// Reads each item of an array.
@@ -132,7 +136,12 @@ impl<'a> Value<'a> {
             let example = format!("[{:?}]", self.raw.as_str().unwrap_or("..."));
             return Err(self.wrong_type("an array", &example));
         };
-        let value = |item: &'a Spanned<DeValue<'a>>| Value { offset: item.span().start, raw: item.get_ref(), ..self };
+        let value = |item: &'a Spanned<DeValue<'a>>| Value {
+            offset: item.span().start,
+            end: item.span().end,
+            raw: item.get_ref(),
+            ..self
+        };
         items.iter().map(|item| read(value(item))).collect()
     }
 

@@ -72,7 +72,20 @@ pub fn base_url(what: &str, text: &str) -> Result<Uri> {
     if text.contains(['?', '#']) {
         return Err(refuse("holds a query or a fragment", "end it before the `?` or `#`"));
     }
-    http_url(text).ok_or_else(|| refuse("is not an http or https URL", "write it as \"https://cache.example.com\""))
+    if text.starts_with("s3://") {
+        let is_plain = |name: &str| name.bytes().all(|it| it.is_ascii_alphanumeric() || b"-._".contains(&it));
+        let is_valid = !after_scheme.is_empty()
+            && !after_scheme.starts_with('/')
+            && after_scheme.split('/').all(|name| is_plain(name) && name != "." && name != "..");
+        let advice = "write it as \"s3://bucket/prefix\", in letters, digits, `-`, `_` and `.`";
+        return text
+            .parse()
+            .ok()
+            .filter(|_| is_valid)
+            .ok_or_else(|| refuse("does not name a bucket and a prefix", advice));
+    }
+    let advice = "write it as \"https://cache.example.com\" or \"s3://bucket/prefix\"";
+    http_url(text).ok_or_else(|| refuse("is not an http or https URL", advice))
 }
 
 /// `None` unless `text` is an http or https URL with a host, a valid port or none, and no user.

@@ -41,13 +41,17 @@ fn settings() -> Value {
             "jobs": positive("Tasks at a time; by default, the available cores."),
             "path": path,
             "default": not_empty(strings("What a bare `run` selects; by default, every task.")),
+            "env": string_table("Variables to set for every task. A task's own `env` comes first."),
+            "key_env": strings("Inherited variables whose values enter every task's key; * is allowed."),
+            "inputs": inputs("Patterns and slices that are added to every task's own."),
+            "observe": boolean("Whether firsttry watches what tasks really use, unless a task says otherwise.", true),
         }),
     )
 }
 
 fn cache() -> Value {
     let remote = json!({
-        "url": string("Its address; FIRSTTRY_REMOTE_URL overrides it. The token comes from FIRSTTRY_REMOTE_TOKEN."),
+        "url": string("Its address, https://HOST or s3://BUCKET/PREFIX; FIRSTTRY_REMOTE_URL overrides it. The token comes from FIRSTTRY_REMOTE_TOKEN."),
         "protocol": { "description": "What the server speaks.", "enum": super::remote_cache::PROTOCOLS },
         "team": string("The team, for the turborepo protocol."),
         "write": boolean("Whether passes are uploaded; FIRSTTRY_REMOTE_WRITE=1 turns it on too.", false),
@@ -85,12 +89,8 @@ fn task() -> Value {
         json!({
             "cmd": command("The command."),
             "description": string("Shown by `list`. Not in the key."),
-            "inputs": {
-                "description": "The files it reads: patterns and slices. By default, every file of the repository.",
-                "type": "array",
-                "items": { "anyOf": [string("A pattern with *, **, {a,b}, or a leading ! to exclude."), input()] },
-            },
-            "deps": strings("Tasks that must pass first, and that enter this task's key."),
+            "inputs": inputs("The files it reads: patterns and slices. By default, every file of the repository."),
+            "deps": strings("Tasks that must pass first, and that enter this task's key. `^NAME` is that task in the members it depends on."),
             "after": strings("Tasks that must pass first. Not in the key."),
             "outputs": strings("Patterns for the files it makes, which are stored, and restored on a hit."),
             "cwd": string("Its working folder, from the root."),
@@ -111,13 +111,24 @@ fn task() -> Value {
             "cache": boolean("With false, it always runs.", true),
             "fix": command("What `firsttry fix` runs."),
             "remote": boolean("Whether `run --remote` sends it to the execution service.", false),
+            "packages": {
+                "description": "Makes a task for each member of the workspace, or for each folder that a pattern names.",
+                "anyOf": [{ "const": "workspace" }, not_empty(strings("Patterns for folders."))],
+            },
+            "pip": strings("Python packages to run it with, which firsttry installs into an environment of their own."),
+            "observe": boolean("Whether firsttry watches which files and programs it really uses.", true),
+            "interactive": boolean("Whether it gets stdin and the terminal. It then runs alone, and is never cached.", false),
+            "retries": {
+                "description": "How often it is run again after a failure. A later pass is shown as flaky.",
+                "type": "integer", "minimum": 0, "maximum": 100,
+            },
         }),
     );
     task["anyOf"] = json!([{ "required": ["cmd"] }, { "required": ["deps"] }, { "required": ["after"] }]);
     task
 }
 
-fn input() -> Value {
+fn inputs(description: &str) -> Value {
     let mut input = table(
         "Some parts of TOML, JSON or YAML files, or files that git ignores.",
         json!({
@@ -129,7 +140,8 @@ fn input() -> Value {
         }),
     );
     input["oneOf"] = json!([{ "required": ["file"] }, { "required": ["glob"] }]);
-    input
+    let pattern = string("A pattern with *, **, {a,b}, or a leading ! to exclude.");
+    json!({ "description": description, "type": "array", "items": { "anyOf": [pattern, input] } })
 }
 
 fn table(description: &str, properties: Value) -> Value {

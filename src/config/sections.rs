@@ -1,43 +1,28 @@
 //! The top level of a config: its sections, and the references between them.
 
-use std::collections::HashMap;
+use std::path::Path;
 
 use toml::de::DeTable;
 
 use super::execution::Execution;
 use super::hooks::Hooks;
+use super::locate::PYPROJECT;
 use super::reader::{Source, Table, Value};
 use super::remote_cache::RemoteCache;
-use super::{CacheLimits, Config, MAX_NESTING, Settings, Task, TaskIndex, cycle, unknown_task};
+use super::task::SharedKeys;
+use super::task_names::{self, Planned, TaskNames};
+use super::{CacheLimits, Config, MAX_NESTING, ReadMembers, Settings, Sources, Task, TaskIndex, cycle};
 use crate::base::{Error, Result};
 
-const MAX_TASKS: usize = 20_000;
-
 pub const SECTIONS: &[&str] = &["settings", "cache", "tasks", "hooks", "receipts", "execution"];
-pub const SETTINGS_KEYS: &[&str] = &["jobs", "path", "default"];
+pub const SETTINGS_KEYS: &[&str] = &["jobs", "path", "default", "env", "key_env", "inputs", "observe"];
 pub const CACHE_KEYS: &[&str] = &["max_size", "max_entries", "max_age", "remote"];
 
-/// Every task's id, known before any task is read so that one may name a later one.
-pub struct TaskNames<'a> {
-    table: Table<'a>,
-    positions: HashMap<&'a str, TaskIndex>,
-}
-
-impl TaskNames<'_> {
-    pub fn resolve(&self, list: Value) -> Result<Vec<TaskIndex>> {
-        list.list(|item| {
-            let name = item.item()?;
-            let unknown = || item.place(unknown_task(name, self.table.values().map(|task| task.key)));
-            self.positions.get(name).copied().ok_or_else(unknown)
-        })
-    }
-}
-
 /// `None` for a `pyproject.toml` without `[tool.firsttry]`.
-pub fn parse(name: &str, text: &str, is_pyproject: bool) -> Result<Option<Config>> {
-    let source = Source { name, text };
-    let document = DeTable::parse(text).map_err(|error| syntax_error(&source, &error))?;
-    let mut top = Table::new(&source, document.get_ref());
+pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: ReadMembers) -> Result<Option<Config>> {
+    let is_pyproject = Path::new(source.name).ends_with(PYPROJECT);
+    let document = DeTable::parse(source.text).map_err(|error| syntax_error(source, &error))?;
+    let mut top = Table::new(source, document.get_ref());
     if is_pyproject {
         match top.get("tool").and_then(|tool| tool.table().ok()?.get("firsttry")) {
             Some(ours) => top = ours.table()?,
@@ -52,13 +37,11 @@ pub fn parse(name: &str, text: &str, is_pyproject: bool) -> Result<Option<Config
         let advice = format!("add one: a line [{prefix}tasks.test], then a line cmd = \"...\"");
         source.place(Error::config("the config has no tasks").hint(advice), 0)
     })?;
-    if let Some(excess) = table.values().nth(MAX_TASKS) {
-        return Err(excess.mistake("over the limit of 20,000 tasks", "use `each` for a task per file"));
-    }
-    let names = TaskNames { table, positions: table.values().map(|task| task.key).zip(0..).collect() };
-    let tasks: Vec<Task> = table.values().map(|task| Task::read(task, &names)).collect::<Result<_>>()?;
-    if let Some(cycle) = cycle::find(&tasks) {
-        return Err(cycle_error(&cycle, &tasks, table));
+    let shared = top.read("settings", |settings| SharedKeys::read(settings.table()?))?.unwrap_or_default();
+    let (planned, names, members) = task_names::plan(table, root, sources, read_members)?;
+    let tasks: Vec<Task> = planned.iter().map(|it| Task::read(it, &names, &members, &shared)).collect::<Result<_>>()?;
+    if let Some(cycle) = cycle::find(tasks.len(), 0..tasks.len(), |task| tasks[task].predecessors()) {
+        return Err(cycle_error(&cycle, &tasks, &planned[cycle[0]]));
     }
 
     Ok(Some(Config {
@@ -67,6 +50,9 @@ pub fn parse(name: &str, text: &str, is_pyproject: bool) -> Result<Option<Config
         remote_cache: top.read("cache", |cache| cache.table()?.read("remote", RemoteCache::read))?.flatten(),
         execution: top.read("execution", Execution::read)?,
         hooks: Hooks::read(top, &names)?,
+        root: root.to_owned(),
+        sources: sources.clone(),
+        names,
         tasks,
         ..Config::default()
     }))
@@ -89,18 +75,12 @@ fn syntax_error(source: &Source, error: &toml::de::Error) -> Error {
     source.place(error, offset)
 }
 
-fn cycle_error(cycle: &[TaskIndex], tasks: &[Task], table: Table) -> Error {
+fn cycle_error(cycle: &[TaskIndex], tasks: &[Task], first: &Planned) -> Error {
     let path: Vec<&str> = cycle.iter().map(|&index| tasks[index].id.as_str()).collect();
     let error = Error::config(format!("the tasks form a cycle: {}", path.join(" -> ")))
         .hint("remove one of these `deps` or `after` entries");
-    let edge = table.get(path[0]).and_then(|task| {
-        let key = if tasks[cycle[0]].deps.contains(&cycle[1]) { "deps" } else { "after" };
-        task.table().ok()?.get(key)
-    });
-    match edge {
-        Some(edge) => edge.place(error),
-        None => error,
-    }
+    let key = if tasks[cycle[0]].deps.contains(&cycle[1]) { "deps" } else { "after" };
+    first.table.table().ok().and_then(|table| table.get(key)).unwrap_or(first.table).place(error)
 }
 
 fn settings(value: Value, names: &TaskNames) -> Result<Settings> {

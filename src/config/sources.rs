@@ -17,6 +17,8 @@ pub enum Look {
     Content,
     Existence,
     Listing,
+    /// Whether a file of this path's name lies at any depth below this path's folder.
+    NameBelow,
 }
 
 impl Sources {
@@ -33,6 +35,9 @@ impl Sources {
     pub fn depend_on_existence(&self, file: &Path) -> bool {
         let is_affected = |(path, look): &(PathBuf, Look)| match look {
             Look::Content | Look::Existence => file.starts_with(path),
+            Look::NameBelow => {
+                file.file_name() == path.file_name() && path.parent().is_some_and(|it| file.starts_with(it))
+            }
             Look::Listing => file.ancestors().skip(1).take(2).any(|folder| folder == path),
         };
         lock(&self.0).iter().any(is_affected)

@@ -1,5 +1,6 @@
 //! One task's table.
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
@@ -8,18 +9,20 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::reader::{Table, Value};
-use super::sections::TaskNames;
-use super::{Command, Inputs, PatternSet, TaskIndex, pattern};
+use super::task_names::{Planned, TaskNames};
+use super::{Command, Inputs, Members, PatternSet, TaskIndex, pattern};
 use crate::base::{Digest, RelPath, Result};
 
 #[rustfmt::skip]
 pub const TASK_KEYS: &[&str] = &[
     "cmd", "description", "inputs", "deps", "after", "outputs", "cwd", "env", "key_env", "tools", "version", "probes",
-    "max_age", "each", "timeout", "resources", "allow_fail", "cache", "fix", "remote",
+    "max_age", "each", "timeout", "resources", "allow_fail", "cache", "fix", "remote", "packages", "pip",
+    "observe", "interactive", "retries",
 ];
 
 /// The keys that mean something on a task without `cmd`.
-const GROUP_KEYS: &[&str] = &["description", "deps", "after"];
+const GROUP_KEYS: &[&str] = &["description", "deps", "after", "packages"];
+const MAX_RETRIES: u64 = 100;
 
 /// A task's name.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -44,6 +47,12 @@ impl TaskId {
         }
         let readable = self.0.chars().take(48).map(|it| if it.is_ascii_alphanumeric() { it } else { '_' });
         format!("{}.{}", readable.collect::<String>(), Digest::of(self.0.as_bytes()).prefix(16))
+    }
+}
+
+impl Borrow<str> for TaskId {
+    fn borrow(&self) -> &str {
+        &self.0
     }
 }
 
@@ -80,6 +89,34 @@ pub struct Task {
     pub fix: Option<Command>,
     /// `run --remote` sends it to the execution service.
     pub remote: bool,
+    /// It was made for a member of a workspace, by a table with `packages`.
+    pub is_of_member: bool,
+    /// The Python packages that it runs with, sorted.
+    pub pip: Vec<String>,
+    pub observe: bool,
+    /// It gets stdin and the terminal. `cache` is then false.
+    pub interactive: bool,
+    pub retries: u32,
+}
+
+/// What `[settings]` adds to every task.
+#[derive(Default)]
+pub struct SharedKeys {
+    env: BTreeMap<String, String>,
+    key_env: Vec<String>,
+    inputs: Inputs,
+    observe: Option<bool>,
+}
+
+impl SharedKeys {
+    pub fn read(settings: Table) -> Result<Self> {
+        Ok(Self {
+            env: settings.read("env", read_env)?.unwrap_or_default(),
+            key_env: settings.read("key_env", Value::strings)?.unwrap_or_default(),
+            inputs: settings.read("inputs", |list| Inputs::read(list, &RelPath::default()))?.unwrap_or_default(),
+            observe: settings.read("observe", Value::boolean)?,
+        })
+    }
 }
 
 impl Task {
@@ -87,10 +124,8 @@ impl Task {
         self.deps.iter().chain(&self.after).copied()
     }
 
-    pub(super) fn read(value: Value, names: &TaskNames) -> Result<Self> {
-        let id = TaskId::new(value.key).ok_or_else(|| {
-            value.mistake(format!("`{}` is not a valid task id", value.key), "use letters, digits and _ - . :")
-        })?;
+    pub(super) fn read(planned: &Planned, names: &TaskNames, members: &Members, shared: &SharedKeys) -> Result<Self> {
+        let (id, value) = (planned.id.clone(), planned.table);
         if !value.raw.is_table() {
             return Err(value.wrong_type("a table", "{ cmd = \"...\" }"));
         }
@@ -100,22 +135,23 @@ impl Task {
             return Err(inner.mistake(format!("unknown key `{}`", inner.key), advice));
         }
         table.allow_only(TASK_KEYS)?;
-        let each = table.read("each", read_patterns)?;
+        let folder = &planned.member.map(|member| members.all[member].folder.clone()).unwrap_or_default();
+        let each = table.read("each", |list| read_patterns(list, folder))?;
+        let default_inputs = || planned.member.map_or_else(PatternSet::everything, |it| members.default_inputs(it));
+        let mut inputs = Inputs::of_task(table.get("inputs"), each.as_ref(), folder, default_inputs)?;
+        inputs.add_shared(&shared.inputs);
+        let interactive = table.read("interactive", Value::boolean)?.unwrap_or(false);
         let task = Self {
             id,
             cmd: table.read("cmd", Command::read)?,
             description: table.read("description", Value::string)?.map(String::from),
-            inputs: match table.read("inputs", Inputs::read)? {
-                Some(inputs) => inputs,
-                None if each.is_some() => Inputs::default(),
-                None => Inputs::whole_repository(),
-            },
-            deps: table.read("deps", |list| names.resolve(list))?.unwrap_or_default(),
-            after: table.read("after", |list| names.resolve(list))?.unwrap_or_default(),
-            outputs: table.read("outputs", read_outputs)?.unwrap_or_default(),
-            cwd: table.read("cwd", read_path)?.unwrap_or_default(),
-            env: table.read("env", read_env)?.unwrap_or_default(),
-            key_env: table.read("key_env", Value::strings)?.unwrap_or_default(),
+            inputs,
+            deps: table.read("deps", |list| names.resolve_for(planned, list, members))?.unwrap_or_default(),
+            after: table.read("after", |list| names.resolve_for(planned, list, members))?.unwrap_or_default(),
+            outputs: table.read("outputs", |list| read_outputs(list, folder))?.unwrap_or_default(),
+            cwd: table.read("cwd", |path| read_path(path, folder))?.unwrap_or_else(|| folder.clone()),
+            env: shared.env.clone().into_iter().chain(table.read("env", read_env)?.unwrap_or_default()).collect(),
+            key_env: [shared.key_env.clone(), table.read("key_env", Value::strings)?.unwrap_or_default()].concat(),
             tools: table.read("tools", Value::strings)?,
             version: table.read("version", Command::read)?,
             probes: table.read("probes", |list| list.list(Command::read))?.unwrap_or_default(),
@@ -124,9 +160,14 @@ impl Task {
             timeout: table.read("timeout", Value::duration)?,
             resources: table.read("resources", Value::strings)?.unwrap_or_default(),
             allow_fail: table.read("allow_fail", Value::boolean)?.unwrap_or(false),
-            cache: table.read("cache", Value::boolean)?.unwrap_or(true),
+            cache: table.read("cache", Value::boolean)?.unwrap_or(true) && !interactive,
             fix: table.read("fix", Command::read)?,
             remote: table.read("remote", Value::boolean)?.unwrap_or(false),
+            is_of_member: planned.member.is_some(),
+            pip: table.read("pip", read_requirements)?.unwrap_or_default(),
+            observe: table.read("observe", Value::boolean)?.or(shared.observe).unwrap_or(true),
+            interactive,
+            retries: table.read("retries", |count| count.whole_number(0..=MAX_RETRIES))?.unwrap_or(0) as u32,
         };
         task.check_keys_agree(value, table)?;
         Ok(task)
@@ -142,6 +183,16 @@ impl Task {
             }
             return Ok(());
         };
+        let conflicts = [
+            ("interactive", "each", self.interactive && self.each.is_some()),
+            ("interactive", "remote", self.interactive && self.remote),
+            ("pip", "remote", !self.pip.is_empty() && self.remote),
+        ];
+        if let Some((one, other, _)) = conflicts.iter().find(|(.., is_conflict)| *is_conflict) {
+            return Err(
+                at(one).mistake(format!("a task cannot have both `{one}` and `{other}`"), "remove one of the two")
+            );
+        }
         match (&self.each, cmd.placeholder()) {
             (Some(_), _) if self.remote => Err(at("remote").mistake(
                 "a task with `each` cannot be `remote`",
@@ -167,25 +218,45 @@ impl Task {
     }
 }
 
-fn read_patterns(list: Value) -> Result<PatternSet> {
+fn read_patterns(list: Value, folder: &RelPath) -> Result<PatternSet> {
     let mut patterns = PatternSet::default();
-    list.list(|item| patterns.add(item.item()?, false).map_err(|error| item.place(error)))?;
-    Ok(patterns.finish())
+    list.list(|item| patterns.add_in(folder, item.item()?, false).map_err(|error| item.place(error)))?;
+    Ok(patterns.finish(|| PatternSet::of_path(folder.clone())))
 }
 
-fn read_outputs(list: Value) -> Result<PatternSet> {
-    let outputs = read_patterns(list)?;
-    if outputs.coverage(&RelPath::default()) == super::Coverage::All || outputs.starts_from_everything() {
-        return Err(list.mistake("`outputs` covers the whole root", "name the folders or files that the task writes"));
+fn read_outputs(list: Value, folder: &RelPath) -> Result<PatternSet> {
+    let outputs = read_patterns(list, folder)?;
+    if outputs.inclusions().any(|pattern| pattern.is_literal() && folder.starts_with(&pattern.base)) {
+        let whole = if folder.is_root() { "root" } else { "member" };
+        return Err(list
+            .mistake(format!("`outputs` covers the whole {whole}"), "name the folders or files that the task writes"));
     }
     Ok(outputs)
 }
 
-pub(super) fn read_path(value: Value) -> Result<RelPath> {
-    pattern::parse_path(value.string()?).map_err(|error| value.place(error))
+pub(super) fn read_path(value: Value, folder: &RelPath) -> Result<RelPath> {
+    pattern::parse_path(folder, value.string()?).map_err(|error| value.place(error))
+}
+
+/// A requirement is never an option, which would reach the installer as one.
+fn read_requirements(list: Value) -> Result<Vec<String>> {
+    let mut requirements = list.list(|item| match item.item()?.trim() {
+        text if text.is_empty() || text.starts_with('-') || text.contains(char::is_control) => {
+            Err(item.mistake(format!("{text:?} in `pip` names no package"), "write pip = [\"ruff==0.15.4\"]"))
+        }
+        text => Ok(text.to_owned()),
+    })?;
+    requirements.sort();
+    requirements.dedup();
+    Ok(requirements)
 }
 
 fn read_env(value: Value) -> Result<BTreeMap<String, String>> {
+    if value.raw.is_array() {
+        let advice =
+            "to put inherited variables in the key, list them in `key_env`; to set one: env = { NAME = \"value\" }";
+        return Err(value.mistake("`env` must be a table, not an array", advice));
+    }
     let variable = |variable: Value| {
         if variable.key.is_empty() || variable.key.contains(['=', '\0']) {
             let message = format!("`{}` is not a variable name", variable.key);

@@ -6,7 +6,10 @@ pub mod checkout;
 pub mod detect;
 mod inspector;
 mod launcher;
+pub mod members;
+pub mod observation;
 mod programs;
+mod task_arguments;
 mod tool;
 
 mod go;
@@ -22,11 +25,15 @@ use std::path::{Path, PathBuf};
 pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Witness, entries};
 pub use launcher::{Launcher, Lookup};
 pub use programs::{Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role};
+pub use task_arguments::add_arguments;
 pub use tool::Tool;
 
+use crate::base::{RelPath, Result};
 use crate::shell::{Shebang, ShellState};
 use checkout::CheckoutSupport;
 use detect::Detection;
+use members::{Manifests, Package};
+use observation::ObservationSupport;
 
 /// Every ecosystem, in the order in which their detected tasks are listed.
 pub const ALL: &[&dyn Ecosystem] =
@@ -34,7 +41,7 @@ pub const ALL: &[&dyn Ecosystem] =
 
 /// One language or build system. Only [`Self::facts`] is required.
 #[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
-pub trait Ecosystem: CheckoutSupport + Detection + Sync {
+pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
     fn facts(&self) -> &'static Facts;
 
     /// The name in its table of tools for a program with a version in its name, such as `python3.12`.
@@ -72,8 +79,13 @@ pub trait Ecosystem: CheckoutSupport + Detection + Sync {
         Vec::new()
     }
 
-    /// How to get the missing `program` in a task that also runs `others`, if that beats the tool's own advice.
-    fn install_hint(&self, program: &str, others: &[&str]) -> Option<String> {
+    /// The members of its workspace at the root, if there is one, and its packages among the folders `others`.
+    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+        Ok(Vec::new())
+    }
+
+    /// How to get the missing `program` in a task that also runs `others` in `folder`, if that beats the tool's own advice.
+    fn install_hint(&self, program: &str, others: &[&str], folder: &Path) -> Option<String> {
         None
     }
 }
@@ -96,6 +108,8 @@ pub struct Facts {
     pub activation_scripts: &'static [&'static str],
     /// The program that its shell wrappers start, if it cannot be told from their text.
     pub behind_wrappers: Option<&'static str>,
+    /// The programs that hand arguments on to the command that they run only after `--`.
+    pub need_separator: &'static [&'static str],
 }
 
 impl Facts {
@@ -103,7 +117,7 @@ impl Facts {
     #[rustfmt::skip]
     const BASE: Self = Self {
         name: "", tools: &[], launchers: &[], interpreters: &[], version_managers: &[], variables: &[],
-        quiet_variables: &[], installed_paths: &[], activation_scripts: &[], behind_wrappers: None,
+        quiet_variables: &[], installed_paths: &[], activation_scripts: &[], behind_wrappers: None, need_separator: &[],
     };
 }
 

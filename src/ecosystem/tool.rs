@@ -26,6 +26,8 @@ pub struct Tool {
     pub runtime: Option<&'static dyn Ecosystem>,
     /// Other programs that it always starts.
     pub starts: &'static [&'static str],
+    /// It runs the project's code or plugins, which may read any part of a file that `config` slices.
+    pub loads_plugins: bool,
     /// How to get it.
     pub install: &'static str,
 }
@@ -35,7 +37,7 @@ impl Tool {
     #[rustfmt::skip]
     pub const BASE: Self = Self {
         names: &[], version: &["--version"], version_files: &[], config: &[], config_flags: &[], user_config: &[],
-        variables: &[], plus_variable: None, runtime: None, starts: &[], install: "",
+        variables: &[], plus_variable: None, runtime: None, starts: &[], loads_plugins: false, install: "",
     };
 
     /// The tool that a program's file name or a module's name stands for.

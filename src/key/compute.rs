@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::builder::KeyBuilder;
 use super::files::{EachFile, InputFiles};
-use super::{ComputedKey, Key, Part, PartKind, View, git_state, tool_config, toolchain};
+use super::{ComputedKey, Key, Part, PartKind, View, git_state, tags, tool_config, toolchain};
 use crate::base::{Digest, Environment, FieldHasher, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
 use crate::ecosystem::{GitUse, ProgramFinder};
@@ -69,7 +69,7 @@ pub fn compute_key(
         key.disk
             .mark_uncacheable(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
     }
-    tool_config::add_config_files(task, &programs, &outputs, &mut key);
+    let sliced_by_tools = tool_config::add_config_files(task, &programs, &outputs, &mut key);
     let known_variables = programs.known().flat_map(|(tool, _)| tool.all_variables());
     add_variables(known_variables, environment, &mut key);
     add_variables(task.key_env.iter().map(String::as_str), environment, &mut key);
@@ -89,7 +89,7 @@ pub fn compute_key(
 
     let (parts, evidence, problem) = key.finish();
     Ok(ComputedKey {
-        install_hints: toolchain::install_hints(&parts),
+        install_hints: toolchain::install_hints(&parts, &environment.cwd),
         key: Key::new(task.id.clone(), parts),
         problem,
         is_local: matches!(toolchain, ToolchainSource::Local),
@@ -100,6 +100,8 @@ pub fn compute_key(
         evidence,
         warnings,
         lacks_outputs,
+        exclusions: [&task.inputs.patterns].into_iter().chain(&task.each).cloned().collect(),
+        sliced: task.inputs.slices.iter().map(|slice| slice.files.clone()).chain([sliced_by_tools]).collect(),
         outputs: outputs.into_iter().filter(|set| !set.is_empty()).cloned().collect(),
         #[cfg(target_os = "linux")]
         tools: programs.known().map(|(tool, _)| tool).collect(),
@@ -131,6 +133,9 @@ fn add_table(task: &Task, parts: &mut Vec<Part>) {
             Part::new(PartKind::Command, "", format!("argv {}", serde_json::Value::from(words.clone())))
         }
     }));
+    if !task.pip.is_empty() {
+        parts.push(Part::new(PartKind::Command, tags::PIP, serde_json::Value::from(task.pip.clone())));
+    }
     parts.push(Part::new(PartKind::Cwd, "", &task.cwd));
     parts.extend(task.env.iter().map(|(name, value)| Part::new(PartKind::Env, name, Digest::of(value.as_bytes()))));
     if !task.outputs.is_empty() {

@@ -31,7 +31,12 @@ pub struct ComputedKey {
     pub(super) warnings: Vec<String>,
     /// A dependency's outputs were taken from its pass, and are not what is on disk.
     pub(super) lacks_outputs: bool,
-    pub(super) outputs: Vec<PatternSet>,
+    /// The task's own outputs, and those of its `deps`.
+    pub outputs: Vec<PatternSet>,
+    /// The sets whose `!` patterns are the user's word.
+    pub(super) exclusions: Vec<PatternSet>,
+    /// The files of which only a slice counts, whatever the task reads.
+    pub(super) sliced: Vec<PatternSet>,
     /// The known tools whose config files count.
     #[cfg(target_os = "linux")]
     pub(super) tools: Vec<&'static crate::ecosystem::Tool>,
@@ -113,6 +118,11 @@ impl ComputedKey {
     fn with_files<T>(&self, view: &View, work: impl FnOnce(&mut InputFiles) -> T) -> T {
         let outputs: Vec<&PatternSet> = self.outputs.iter().collect();
         work(&mut InputFiles::new(&mut KeyBuilder::new(view), &outputs))
+    }
+
+    /// Whether a change to `file` is left to the key, even though the task reads it: it is excluded or sliced.
+    pub fn is_excused(&self, file: &RelPath) -> bool {
+        self.exclusions.iter().any(|set| set.excludes(file)) || self.sliced.iter().any(|set| set.matches(file))
     }
 
     /// Whether the key depends on what is, or is not, at `file`.

@@ -107,7 +107,8 @@ impl fmt::Display for Difference {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let name = text::one_line(&self.name);
         let subject = match self.kind {
-            PartKind::Command => "the command".into(),
+            PartKind::Command if name.is_empty() => "the command".into(),
+            PartKind::Command => format!("`{name}`"),
             PartKind::Cwd => "cwd".into(),
             PartKind::Outputs => "`outputs`".into(),
             PartKind::Inputs | PartKind::Each => return formatter.write_str("the set of input files changed"),

@@ -8,3 +8,4 @@ pub const TRACKED_FILES: &str = "the tracked files";
 pub const SUBMODULE_FILES_OF: &str = "the files of ";
 pub const CHANGED_FILES: &str = "the changed files";
 pub const MERGE_UNDER_WAY: &str = "a merge\tunder way\n";
+pub const PIP: &str = "pip";

@@ -6,13 +6,24 @@ use std::path::{Path, PathBuf};
 use super::builder::KeyBuilder;
 use super::{Part, PartKind, slice, tags};
 use crate::base::{Environment, RelPath, text};
-use crate::config::{KeyPath, PatternSet, SliceRule, Task};
+use crate::config::{Coverage, KeyPath, PatternSet, SliceRule, Task};
 use crate::ecosystem::{Programs, Tool, entries};
 
 /// A tool looks in its working folder and upward, and beside and above each file that it checks.
-pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet], key: &mut KeyBuilder) {
+/// Returns the files whose slice is all that the task can be reading of them.
+pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet], key: &mut KeyBuilder) -> PatternSet {
     let sets = [&task.inputs.patterns].into_iter().chain(&task.each);
-    let input_bases: Vec<&RelPath> = sets.flat_map(PatternSet::inclusions).map(|pattern| &pattern.base).collect();
+    let patterns: Vec<_> = sets.flat_map(PatternSet::inclusions).collect();
+    // A member takes the files at the top, which must not bring in every other member's config.
+    let is_near_inputs = |folder: &RelPath| {
+        patterns.iter().any(|pattern| {
+            pattern.base.starts_with(folder)
+                || (folder.starts_with(&pattern.base)
+                    && (!task.is_of_member || pattern.coverage(folder) != Coverage::Nothing))
+        })
+    };
+    let runs_own_code = !programs.files.is_empty() || programs.known().any(|(tool, _)| tool.loads_plugins);
+    let mut sliced = PatternSet::default();
     let mut seen = BTreeSet::new();
     for (tool, environment) in programs.known().filter(|(tool, _)| !tool.config.is_empty()) {
         if !seen.insert((tool.name(), &environment.cwd)) {
@@ -22,18 +33,22 @@ pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet
         let cwd = RelPath::inside(key.root(), &environment.cwd).unwrap_or_default();
         for file in in_repository(tool, key).iter() {
             let folder = file.parent().unwrap_or_default();
-            if cwd.starts_with(&folder)
-                || input_bases.iter().any(|base| base.starts_with(&folder) || folder.starts_with(base))
-            {
+            if cwd.starts_with(&folder) || is_near_inputs(&folder) {
                 paths.insert(file.under(key.root()));
             }
         }
         for path in paths {
-            if !RelPath::inside(key.root(), &path).is_some_and(|file| outputs.iter().any(|set| set.matches(&file))) {
-                add_config_file(tool, &path, key);
+            let file = RelPath::inside(key.root(), &path);
+            if file.as_ref().is_some_and(|file| outputs.iter().any(|set| set.matches(file))) {
+                continue;
+            }
+            let kind = add_config_file(tool, &path, key);
+            if let Some(file) = file.filter(|_| kind == Some(PartKind::Slice) && !runs_own_code) {
+                sliced.add_path(file, false);
             }
         }
     }
+    sliced
 }
 
 /// The places from `cwd` up to the top of the work tree, where a config counts even if it is ignored.
@@ -58,8 +73,8 @@ fn in_repository(tool: &'static Tool, key: &KeyBuilder) -> std::sync::Arc<[RelPa
     })
 }
 
-fn add_config_file(tool: &Tool, path: &Path, key: &mut KeyBuilder) {
-    let Some(content) = key.disk.content(path) else { return };
+fn add_config_file(tool: &Tool, path: &Path, key: &mut KeyBuilder) -> Option<PartKind> {
+    let content = key.disk.content(path)?;
     let top = &key.view.workspace.top;
     let from_top = |path: &Path| RelPath::inside(top, path).unwrap_or_default();
     let name = RelPath::default().join(from_top(path).seen_from(&from_top(key.root())).as_os_str().as_encoded_bytes());
@@ -72,7 +87,7 @@ fn add_config_file(tool: &Tool, path: &Path, key: &mut KeyBuilder) {
         let sliced = slice::of_file(&mut key.disk, path, content, &rule, &label).ok()?;
         Some(Part::new(PartKind::Slice, format!("{name} [{label}]"), sliced.digest))
     });
-    key.parts.push(sliced.unwrap_or_else(|| Part::new(PartKind::File, name, content)));
+    Some(key.parts.push_mut(sliced.unwrap_or_else(|| Part::new(PartKind::File, name, content))).kind)
 }
 
 /// The user's own settings for `tool`. They belong to the machine, so to the toolchain half.

@@ -33,11 +33,11 @@ pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: D
 }
 
 /// How to get the tools that `parts` found missing.
-pub fn install_hints(parts: &[Part]) -> Vec<String> {
+pub fn install_hints(parts: &[Part], folder: &Path) -> Vec<String> {
     let tools = || parts.iter().filter(|part| part.kind == PartKind::Tool);
     let hint = |missing: &Part| {
         let others: Vec<&str> = tools().map(|part| part.name.as_str()).collect();
-        let install = ALL.iter().find_map(|ecosystem| ecosystem.install_hint(&missing.name, &others));
+        let install = ALL.iter().find_map(|ecosystem| ecosystem.install_hint(&missing.name, &others, folder));
         let install = install.or_else(|| Some(Tool::named(&missing.name)?.install.to_owned()))?;
         (!install.is_empty()).then(|| format!("{} is not installed; to get it: {install}", missing.name))
     };

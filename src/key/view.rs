@@ -16,6 +16,8 @@ use crate::tree::{Snapshot, Workspace};
 pub struct View<'a> {
     pub workspace: &'a Workspace,
     pub snapshot: Snapshot,
+    /// Whether observations hold, by their id.
+    pub observed: OnceMap<u128, Result<(), String>>,
     pub(super) runner: &'a dyn CommandRunner,
     pub(super) tools: OnceMap<Program, SharedParts>,
     /// By a name and where it was sought. A script starts one program under many sets of variables.
@@ -31,6 +33,7 @@ impl<'a> View<'a> {
         Self {
             workspace,
             snapshot: workspace.scan(),
+            observed: OnceMap::default(),
             runner,
             tools: OnceMap::default(),
             on_path: OnceMap::default(),

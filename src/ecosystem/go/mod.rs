@@ -1,8 +1,12 @@
 //! Go.
 
 mod detect;
+mod members;
+mod observation;
 
+use super::members::{Manifests, Package};
 use super::{CheckoutSupport, Ecosystem, Facts, Tool};
+use crate::base::{RelPath, Result};
 
 pub struct Go;
 
@@ -11,6 +15,10 @@ impl CheckoutSupport for Go {}
 impl Ecosystem for Go {
     fn facts(&self) -> &'static Facts {
         &Facts { name: "go", tools: TOOLS, ..Facts::BASE }
+    }
+
+    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+        members::read(manifests, others)
     }
 }
 

@@ -12,6 +12,7 @@ use crate::shell::makefile::Request;
 pub struct Make;
 
 impl CheckoutSupport for Make {}
+impl super::ObservationSupport for Make {}
 
 impl Ecosystem for Make {
     fn facts(&self) -> &'static Facts {

@@ -2,13 +2,17 @@
 
 mod checkout;
 mod detect;
+mod members;
+mod observation;
 mod packages;
 mod scripts;
 mod tools;
 
 use std::path::{Path, PathBuf};
 
+use super::members::{Manifests, Package};
 use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, Tool};
+use crate::base::{RelPath, Result};
 use crate::shell::{Shebang, ShellState};
 
 pub struct Node;
@@ -51,9 +55,13 @@ impl Ecosystem for Node {
     }
 
     /// What a package script starts is for its package manager to install, known to us or not.
-    fn install_hint(&self, program: &str, others: &[&str]) -> Option<String> {
+    fn install_hint(&self, program: &str, others: &[&str], _: &Path) -> Option<String> {
         let manager = others.iter().find(|other| tools::is_manager(other))?;
         Tool::named(program).is_none_or(|tool| tool.install == "npm install").then(|| format!("{manager} install"))
+    }
+
+    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+        members::read(manifests, others)
     }
 }
 

@@ -18,6 +18,7 @@ pub static FACTS: Facts = Facts {
     variables: &["NODE_OPTIONS", "NODE_ENV", "NODE_PATH", "BABEL_ENV"],
     installed_paths: &["node_modules/"],
     behind_wrappers: Some("node"),
+    need_separator: &["npm"],
     ..Facts::BASE
 };
 
@@ -43,22 +44,22 @@ const TOOLS: &[Tool] = &[
     Tool { names: &["pnpm"], install: "npm install -g pnpm", config: &["package.json", ".npmrc", "pnpm-workspace.yaml"], ..PACKAGE_MANAGER },
     Tool { names: &["yarn"], install: "npm install -g yarn", config: &["package.json", ".yarnrc", ".yarnrc.yml", "yarn.lock"], ..PACKAGE_MANAGER },
     Tool { names: &["bun", "bunx"], install: "npm install -g bun", config: &["package.json", "bunfig.toml"], ..NODE },
-    Tool { names: &["eslint"], install: "npm install", variables: &["ESLINT_USE_FLAT_CONFIG"],
+    Tool { names: &["eslint"], loads_plugins: true, install: "npm install", variables: &["ESLINT_USE_FLAT_CONFIG"],
         config: &["eslint.config.*", ".eslintrc*", ".eslintignore", "eslint-suppressions.json", TSCONFIG, "package.json#eslintConfig,eslintIgnore,type"], ..NODE },
-    Tool { names: &["prettier"], install: "npm install",
+    Tool { names: &["prettier"], loads_plugins: true, install: "npm install",
         config: &[".prettierrc*", "prettier.config.*", ".prettierignore", ".editorconfig", ".gitignore", "package.json#prettier"],
         config_flags: &["--config", "--ignore-path"], ..NODE },
     Tool { names: &["tsc", "vue-tsc"], install: "npm install",
         config: &[TSCONFIG, "jsconfig.json", "package.json"], config_flags: &["-p", "--project", "-b", "--build"], ..NODE },
-    Tool { names: &["jest"], install: "npm install",
+    Tool { names: &["jest"], loads_plugins: true, install: "npm install",
         config: &["jest.config.*", "babel.config.*", ".babelrc*", TSCONFIG, "package.json"], ..NODE },
-    Tool { names: &["vitest"], install: "npm install",
+    Tool { names: &["vitest"], loads_plugins: true, install: "npm install",
         config: &["vitest.config.*", "vitest.workspace.*", "vite.config.*", TSCONFIG, "package.json#type"], ..NODE },
-    Tool { names: &["mocha"], install: "npm install", config: &[".mocharc*", "package.json#mocha,type"], variables: &["MOCHA_OPTIONS"], ..NODE },
+    Tool { names: &["mocha"], loads_plugins: true, install: "npm install", config: &[".mocharc*", "package.json#mocha,type"], variables: &["MOCHA_OPTIONS"], ..NODE },
     Tool { names: &["biome"], install: "npm install", config: &["biome.json", "biome.jsonc", ".editorconfig"], config_flags: &["--config-path"], ..NODE },
     Tool { names: &["lint-staged"], install: "npm install",
         config: &[".lintstagedrc*", "lint-staged.config.*", "package.json#lint-staged"], ..NODE },
-    Tool { names: &["stylelint"], install: "npm install",
+    Tool { names: &["stylelint"], loads_plugins: true, install: "npm install",
         config: &[".stylelintrc*", "stylelint.config.*", ".stylelintignore", "package.json#stylelint"], ..NODE },
 ];
 

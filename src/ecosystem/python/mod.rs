@@ -3,12 +3,16 @@
 mod checkout;
 mod commands;
 mod detect;
+mod members;
+mod observation;
 mod packages;
 mod tools;
 
 use std::path::{Path, PathBuf};
 
+use super::members::{Manifests, Package};
 use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder};
+use crate::base::{RelPath, Result};
 use crate::shell::arguments::{after_subcommand, file_name};
 use crate::shell::{Shebang, ShellState};
 
@@ -60,5 +64,9 @@ impl Ecosystem for Python {
 
     fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
         packages::list(folders, disk)
+    }
+
+    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+        members::read(manifests, others)
     }
 }

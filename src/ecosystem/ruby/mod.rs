@@ -2,6 +2,7 @@
 
 mod detect;
 mod gems;
+mod observation;
 
 use std::path::PathBuf;
 

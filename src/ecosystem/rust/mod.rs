@@ -2,8 +2,12 @@
 
 mod checkout;
 mod detect;
+mod members;
+mod observation;
 
+use super::members::{Manifests, Package};
 use super::{Call, Ecosystem, Facts, ProgramFinder, Shims, Tool, VersionManager};
+use crate::base::{RelPath, Result};
 use crate::shell::ShellState;
 
 pub struct Rust;
@@ -20,6 +24,10 @@ impl Ecosystem for Rust {
             finder.program(&[&[format!("cargo-{name}")], call.arguments].concat(), state);
         }
         call.name == "cargo"
+    }
+
+    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+        members::read(manifests, others)
     }
 }
 

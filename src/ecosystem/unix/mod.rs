@@ -8,6 +8,7 @@ use crate::shell::{self, ShellState};
 pub struct Unix;
 
 impl CheckoutSupport for Unix {}
+impl super::ObservationSupport for Unix {}
 impl Detection for Unix {}
 
 impl Ecosystem for Unix {
