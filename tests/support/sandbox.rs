@@ -33,8 +33,8 @@ impl Sandbox {
     pub fn new() -> Self {
         let temp = TempDir::with_prefix("firsttry-test-").unwrap();
         let base = temp.path().canonicalize().unwrap();
-        for folder in ["home", "tools", "outside", "flags", "io", "tmp"] {
-            fs::create_dir(base.join(folder)).unwrap();
+        for folder in ["home", "tools", "outside", ".cache/flags", "io", "tmp"] {
+            fs::create_dir_all(base.join(folder)).unwrap();
         }
         fs::write(base.join("home/.gitconfig"), GIT_CONFIG).unwrap();
         copy(Path::new(HELPERS), &base.join("bin"));
@@ -53,7 +53,7 @@ impl Sandbox {
             ("HOME".into(), self.base.join("home").into()),
             ("TMPDIR".into(), self.base.join("tmp").into()),
             ("XDG_CACHE_HOME".into(), self.base.join("cache").into()),
-            ("TEST_FLAGS".into(), self.base.join("flags").into()),
+            ("TEST_FLAGS".into(), self.base.join(".cache/flags").into()),
             ("GIT_CONFIG_NOSYSTEM".into(), "1".into()),
             // The suite is also run with the observer off, as on macOS.
             ("FIRSTTRY_OBSERVE".into(), std::env::var_os("FIRSTTRY_OBSERVE").unwrap_or_else(|| "1".into())),
