@@ -7,7 +7,7 @@ use clap::Args;
 
 use crate::app::{Context, Outcome};
 use crate::base::{Error, Result, sealed, text};
-use crate::config::locate::{load_nearest, shown};
+use crate::config::locate::{nearest, shown};
 use crate::detect::Detected;
 use crate::report;
 
@@ -57,7 +57,7 @@ fn real_path(file: &Path) -> Result<PathBuf> {
 fn refuse_if_configured(start: &Path, asked_for: Option<&Path>) -> Result<()> {
     let existing = match asked_for {
         Some(file) => file.symlink_metadata().is_ok().then(|| file.to_owned()),
-        None => load_nearest(start)
+        None => nearest(start, &crate::ecosystem::members::read)
             .map_err(|error| error.hint("`init` never overwrites a config that already exists: fix it, or remove it"))?
             .and_then(|config| config.file),
     };

@@ -11,16 +11,16 @@ use std::path::{Path, PathBuf};
 
 use crate::base::{Error, Result};
 use crate::config::{Config, Sources, locate};
-use crate::ecosystem::ALL;
 use crate::ecosystem::detect::{Findings, Folder};
+use crate::ecosystem::{ALL, members};
 
 /// Loads `explicit`, or else the nearest config from the canonical folder `start` upward, or else
 /// the checks that can be detected there.
 pub fn load(start: &Path, explicit: Option<&Path>) -> Result<Config> {
     if let Some(path) = explicit {
-        return locate::load_explicit(&start.join(path));
+        return locate::explicit(&start.join(path), &members::read);
     }
-    let config = match locate::load_nearest(start)? {
+    let config = match locate::nearest(start, &members::read)? {
         Some(config) => config,
         None => Detected::around(start)?.config()?,
     };
@@ -60,7 +60,7 @@ impl Detected {
     }
 
     pub fn config(&self) -> Result<Config> {
-        let config = Config::parse("the detected checks", &self.text)?;
+        let config = Config::from_text("the detected checks", &self.text, &self.root, &self.sources, &members::read)?;
         Ok(Config { root: self.root.clone(), left_out: self.left_out.clone(), sources: self.sources.clone(), ..config })
     }
 }
@@ -106,4 +106,9 @@ fn nothing_found(start: &Path, left_out: Vec<String>) -> Error {
     error
         .hint(format!("detection knows these projects: {}", titles.join(", ")))
         .hint("for any other check, write a firsttry.toml: a line [tasks.test], then a line cmd = \"make test\"")
+}
+
+/// What a run should say about the environment that its tasks get.
+pub fn notices(config: &Config) -> Vec<String> {
+    ALL.iter().filter_map(|ecosystem| ecosystem.notice(config)).collect()
 }

@@ -25,6 +25,7 @@ use std::path::{Path, PathBuf};
 pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Witness, entries};
 pub use launcher::{Launcher, Lookup};
 pub use programs::{Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role};
+pub use python::pip;
 pub use task_arguments::add_arguments;
 pub use tool::Tool;
 

@@ -30,6 +30,11 @@ pub trait Detection {
         false
     }
 
+    /// What a run should say about the environment that the tasks of `config` get.
+    fn notice(&self, _: &crate::config::Config) -> Option<String> {
+        None
+    }
+
     fn checks(&self, _: &Folder) -> Result<Findings> {
         Ok(Findings::default())
     }

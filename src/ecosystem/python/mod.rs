@@ -6,6 +6,7 @@ mod detect;
 mod members;
 mod observation;
 mod packages;
+pub mod pip;
 mod tools;
 
 use std::path::{Path, PathBuf};

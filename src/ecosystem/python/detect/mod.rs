@@ -1,5 +1,6 @@
 //! Python's checks: ruff, black, flake8, mypy, pyright and pytest.
 
+mod activated;
 mod project;
 
 use self::project::{Project, ini_list};
@@ -27,6 +28,10 @@ impl Detection for super::Python {
 
     fn is_project(&self, folder: &Folder) -> bool {
         folder.first_of(self.manifests()).is_some() || folder.has("requirements.txt")
+    }
+
+    fn notice(&self, config: &crate::config::Config) -> Option<String> {
+        activated::notice(config)
     }
 
     fn checks(&self, folder: &Folder) -> Result<Findings> {
