@@ -20,6 +20,8 @@ mod detect;
 
 mod key;
 
+mod observe;
+
 mod store;
 
 mod exec;
@@ -38,4 +40,8 @@ mod app;
 
 mod cli;
 
-pub use cli::main;
+/// Runs the command that the process's arguments name, or supervises a task for another firsttry.
+#[must_use]
+pub fn main() -> std::process::ExitCode {
+    observe::supervise_if_asked().unwrap_or_else(cli::main)
+}
