@@ -4,7 +4,8 @@ use std::ffi::OsStr;
 use std::path::Path;
 
 use super::context::{Context, Outcome};
-use super::revision::{self, Job, Tasks};
+use super::revision::{self, Job};
+use super::selection::Tasks;
 use crate::base::text::counted;
 use crate::base::{Result, now_ms};
 use crate::checkout::Revision;
@@ -14,7 +15,7 @@ use crate::report;
 /// Signs the passes that the tasks `names` have for HEAD.
 pub fn sign(context: &Context, names: &[String], key: Option<&Path>) -> Result<Outcome> {
     let head = Revision::named(&context.repository()?, "HEAD")?;
-    revision::check(context, &head, Tasks::Named(names), &Job::Sign(key))?.into_outcome()
+    revision::check(context, &head, Tasks::named(names), &Job::Sign(key))?.into_outcome()
 }
 
 /// Sends this clone's receipts to the git remote `remote`.

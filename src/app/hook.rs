@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use super::attest;
 use super::context::{Context, Outcome};
-use super::revision::{self, Checked, Job, Tasks};
+use super::revision::{self, Checked, Job};
+use super::selection::Tasks;
 use super::tasks::RunRequest;
 use crate::base::{Error, Result};
 use crate::checkout::Revision;
@@ -80,7 +81,7 @@ fn check_commit(project: &Context, repository: &Repository) -> Result<Outcome> {
 /// A commit that moved or dropped the config would turn the hook off for good.
 fn head_has_config(project: &Context, repository: &Repository) -> bool {
     let silent = Context { verbosity: report::Verbosity::Quiet, ..project.clone() };
-    let find = |head| revision::check(&silent, &head, Tasks::Named(&[]), &Job::FindConfig)?.into_outcome();
+    let find = |head| revision::check(&silent, &head, Tasks::named(&[]), &Job::FindConfig)?.into_outcome();
     Revision::named(repository, "HEAD").and_then(find).is_ok_and(|found| found == Outcome::Green)
 }
 

@@ -6,11 +6,13 @@ pub mod fix;
 pub mod hook;
 mod revision;
 pub mod run;
+mod selection;
 mod signers;
 mod signing;
 mod tasks;
 pub mod watch;
 
 pub use context::{Context, Outcome};
+pub use selection::Tasks;
 pub use signers::Signers;
 pub use tasks::{RunRequest, report_path};

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::context::{Context, Outcome};
+use super::selection::Tasks;
 use super::signing;
 use super::tasks::{RunRequest, run_in_workdir};
 use crate::base::{Error, Result};
 use crate::checkout::{Prepared, Revision, RevisionFiles, RevisionWorkdir, Unfit};
-use crate::config::{Config, TaskIndex};
 use crate::report;
 
 /// After a failure, a longer list of differences from the working tree is cut here.
@@ -20,16 +20,6 @@ pub enum Job<'a> {
     Sign(Option<&'a Path>),
     /// Green if the revision has a config file.
     FindConfig,
-}
-
-/// Which tasks a job is for. Only the revision's own config can turn this into a list.
-#[derive(Clone, Copy)]
-pub enum Tasks<'a> {
-    Named(&'a [String]),
-    PreCommit,
-    PrePush,
-    /// Those of a push, and the default ones, which CI asks for and which may have passed outside the hook.
-    PrePushAndDefault,
 }
 
 /// How a job ended.
@@ -88,11 +78,11 @@ pub fn check(context: &Context, revision: &Revision, tasks: Tasks, job: &Job) ->
 }
 
 fn attempt(context: &Context, prepared: Prepared, tasks: Tasks, job: &Job) -> Result<Result<Checked, Unfit>> {
-    let workdir = match prepared {
+    let mut workdir = match prepared {
         Prepared::Ready(workdir) => workdir,
         Prepared::Unconfigured(error, file) => return Ok(Ok(Checked::Unconfigured(error, file))),
     };
-    let tasks = tasks.select(&workdir.config)?;
+    let tasks = tasks.select(&mut workdir.config)?;
     let outcome = match job {
         Job::Run(request) => run_in_workdir(context, request, &workdir, &tasks)?.map(|run| request.outcome(&run)),
         Job::Sign(key) => signing::sign(context, &workdir, &tasks, *key)?,
@@ -116,17 +106,5 @@ fn list_differences(differences: &[String]) {
             "[git] The private checkout differs from the working tree in:\n[git]   {}\n",
             lines.join("\n[git]   ")
         ));
-    }
-}
-
-impl Tasks<'_> {
-    fn select(self, config: &Config) -> Result<Vec<TaskIndex>> {
-        let chosen = match self {
-            Self::Named(names) => return config.requested(names),
-            Self::PrePushAndDefault => return Ok([config.requested(&[])?, Self::PrePush.select(config)?].concat()),
-            Self::PreCommit => &config.hooks.pre_commit,
-            Self::PrePush => &config.hooks.pre_push,
-        };
-        chosen.clone().map_or_else(|| config.requested(&[]), Ok)
     }
 }

@@ -1,18 +1,20 @@
 //! `firsttry run`.
 
 use super::context::{Context, Outcome};
-use super::revision::{self, Job, Tasks};
+use super::revision::{self, Job};
+use super::selection::Tasks;
 use super::tasks::{RunRequest, run_in_working_tree};
 use crate::base::Result;
 use crate::checkout::Revision;
 use crate::engine::Options;
 
-/// Runs the tasks that `names` select, in the working tree or else for `revision`.
-pub fn run(context: &Context, request: &RunRequest, names: &[String], revision: Option<&Revision>) -> Result<Outcome> {
+/// Runs `tasks`, in the working tree or else for `revision`.
+pub fn run(context: &Context, request: &RunRequest, tasks: Tasks, revision: Option<&Revision>) -> Result<Outcome> {
     if let Some(revision) = revision {
-        return revision::check(context, revision, Tasks::Named(names), &Job::Run(request))?.into_outcome();
+        return revision::check(context, revision, tasks, &Job::Run(request))?.into_outcome();
     }
-    let (config, layout) = context.load()?;
-    let run = run_in_working_tree(context, request, &config, layout, &config.requested(names)?, Options::default())?;
+    let (mut config, layout) = context.load()?;
+    let tasks = tasks.select(&mut config)?;
+    let run = run_in_working_tree(context, request, &config, layout, &tasks, Options::default())?;
     Ok(request.outcome(&run))
 }

@@ -166,10 +166,15 @@ fn skipped_tasks(config: &Config, display: &dyn Display) -> Vec<TaskIndex> {
     let names = std::env::var("FIRSTTRY_SKIP").unwrap_or_default();
     let mut skipped = Vec::new();
     for name in names.split(',').map(str::trim).filter(|name| !name.is_empty()) {
-        match config.task_named(name) {
-            Ok(task) if config.tasks[task].cmd.is_none() => skipped.extend(Selection::keyed_deps(&config.tasks, task)),
-            Ok(task) => skipped.push(task),
-            Err(error) => display.hear(Event::Warning(&format!("FIRSTTRY_SKIP: {}", error.message))),
+        let tasks = config.names.select(name).unwrap_or_else(|error| {
+            display.hear(Event::Warning(&format!("FIRSTTRY_SKIP: {}", error.message)));
+            Vec::new()
+        });
+        for task in tasks {
+            match config.tasks[task].cmd {
+                Some(_) => skipped.push(task),
+                None => skipped.extend(Selection::keyed_deps(&config.tasks, task)),
+            }
         }
     }
     skipped

@@ -11,6 +11,7 @@ use super::variables;
 use crate::base::{Digest, Error, RelPath, Result, interrupt};
 use crate::config::{self, Config, PatternSet, Task, TaskId};
 use crate::detect;
+use crate::ecosystem::members;
 use crate::engine::{CacheUse, Engine, Mode, Options, Plan, Run, TaskLookup};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{EntryKind, Layout, Selector, Snapshot};
@@ -273,7 +274,7 @@ fn names_git(task: &Task) -> bool {
 /// The nearest config file, given that it cannot be loaded.
 fn broken_config(start: &Path, top: &Path) -> Option<PathBuf> {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
-    let folder = folders.find(|folder| config::load_from(folder).is_err())?;
+    let folder = folders.find(|folder| config::locate::in_folder(folder, &members::read).is_err())?;
     ["firsttry.toml", ".firsttry.toml", "pyproject.toml"]
         .iter()
         .map(|name| folder.join(name))
@@ -283,6 +284,6 @@ fn broken_config(start: &Path, top: &Path) -> Option<PathBuf> {
 fn has_no_config(start: &Path, named: Option<&Path>, top: &Path) -> bool {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
     named.is_none()
-        && folders.all(|folder| matches!(config::load_from(folder), Ok(None)))
+        && folders.all(|folder| matches!(config::locate::in_folder(folder, &members::read), Ok(None)))
         && detect::finds_nothing(start)
 }

@@ -5,6 +5,7 @@ mod audit;
 mod cache;
 mod completions;
 mod fix;
+mod foreign_words;
 mod global;
 mod graph;
 mod hook;
@@ -62,7 +63,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 #[must_use]
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| foreign_words::explain(error).exit());
     interrupt::install();
     let result = dispatch(cli);
     ExitCode::from(match (interrupt::received(), result) {

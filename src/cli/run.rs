@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::app::{self, Context, Outcome, RunRequest, Signers, report_path};
+use crate::app::{self, Context, Outcome, RunRequest, Signers, Tasks, report_path};
 use crate::base::{Result, normalize};
 use crate::checkout::Revision;
 use crate::engine::Mode;
@@ -14,12 +14,16 @@ use crate::graph::Shard;
 /// Run the tasks that have no valid pass
 #[derive(Args)]
 #[command(
-    after_help = "Examples:\n  firsttry run\n  firsttry run mypy pytest --fail-fast\n  firsttry run --verify-only"
+    after_help = "Examples:\n  firsttry run\n  firsttry run mypy pytest --fail-fast\n  firsttry run pytest -- -k login\n  firsttry run --verify-only"
 )]
 pub struct Arguments {
     /// The tasks to run, with all they need [default: `settings.default`, or every task]
     #[arg(value_name = "TASK")]
     tasks: Vec<String>,
+
+    /// Arguments to add to the one named task's command; if all are task names, more tasks
+    #[arg(last = true, value_name = "ARGUMENT")]
+    words: Vec<String>,
 
     /// Start no task; exit 0 only if every selected task has a valid pass
     #[arg(long, conflicts_with_all = ["no_cache", "clear_cache", "dry_run"])]
@@ -117,5 +121,10 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         report_file: arguments.report_json.as_ref().map(|path| report_path(context, path)).transpose()?,
         junit_file: arguments.junit.as_ref().map(|path| report_path(context, path)).transpose()?,
     };
-    app::run::run(context, &request, &arguments.tasks, revision.as_ref())
+    app::run::run(
+        context,
+        &request,
+        Tasks::Named { names: &arguments.tasks, words: &arguments.words },
+        revision.as_ref(),
+    )
 }

@@ -1,5 +1,6 @@
 //! The commands that only inform, and the docs.
 
+pub mod arguments;
 pub mod completions;
 pub mod docs;
 pub mod graph;
