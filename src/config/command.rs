@@ -52,7 +52,8 @@ impl Command {
         Ok(command)
     }
 
-    fn texts(&self) -> &[String] {
+    /// Its text, or its words.
+    pub fn texts(&self) -> &[String] {
         match self {
             Self::Shell(text) => std::slice::from_ref(text),
             Self::Argv(words) => words,

@@ -162,6 +162,26 @@ impl<'a> Inspector<'a> {
         })
     }
 
+    /// The same for the text of the file at `path`; `None` if there is no such file.
+    pub fn parse<T: Serialize + DeserializeOwned>(
+        &mut self,
+        purpose: &str,
+        path: &Path,
+        work: impl FnOnce(&str) -> T,
+    ) -> Option<T> {
+        let content = self.content(path)?;
+        self.derive(purpose, path, content.digest, |bytes| work(&String::from_utf8_lossy(bytes)))
+    }
+
+    /// The names in `folder` that are wanted for this `purpose`. It is listed only if its stamp is new.
+    pub fn names_in(&mut self, folder: &Path, purpose: &str, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+        let mut question = FieldHasher::new("names");
+        self.stamp_into(question.field(purpose), folder);
+        let list = || entries(folder).into_iter().map(|(name, _)| name).filter(|name| is_wanted(name)).collect();
+        let Ok(names) = self.workspace.memo.remember(question.finish(), || Ok::<_, Infallible>(list()));
+        names
+    }
+
     /// Whether [`Self::derive`] would answer without reading the file.
     pub fn has_derived(&self, purpose: &str, content: Digest) -> bool {
         self.workspace.memo.get::<serde::de::IgnoredAny>(derivation(purpose, content)).is_some()

@@ -9,6 +9,7 @@ mod launcher;
 pub mod members;
 pub mod observation;
 mod programs;
+mod source_folder;
 mod task_arguments;
 mod tool;
 
@@ -26,10 +27,12 @@ pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Witness, e
 pub use launcher::{Launcher, Lookup};
 pub use programs::{Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role};
 pub use python::pip;
+pub use source_folder::{SourceFolder, SourceLayout};
 pub use task_arguments::add_arguments;
 pub use tool::Tool;
+pub use unix::XCODE_LAUNCHERS;
 
-use crate::base::{RelPath, Result};
+use crate::base::{Environment, RelPath, Result};
 use crate::shell::{Shebang, ShellState};
 use checkout::CheckoutSupport;
 use detect::Detection;
@@ -75,6 +78,17 @@ pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
         String::new()
     }
 
+    /// The folders of the project's code that its tools can load from `environment`, given the `package_folders` of
+    /// the task's programs. It is asked only for a task that is not observed.
+    fn source_folders(
+        &self,
+        environment: &Environment,
+        packages: &[PathBuf],
+        disk: &mut Inspector,
+    ) -> Vec<SourceFolder> {
+        Vec::new()
+    }
+
     /// The files, besides the program at `path`, whose change may change its version.
     fn version_files(&self, path: &Path) -> Vec<PathBuf> {
         Vec::new()
@@ -109,6 +123,12 @@ pub struct Facts {
     pub activation_scripts: &'static [&'static str],
     /// The program that its shell wrappers start, if it cannot be told from their text.
     pub behind_wrappers: Option<&'static str>,
+    /// The files that pin its packages, from the working folder upward. `*` is allowed.
+    pub lock_files: &'static [&'static str],
+    /// The files in which a package manager says what it installed, from the working folder upward.
+    pub install_records: &'static [&'static str],
+    /// In a wrapper that a package manager wrote, the lines that hold one of these differ from clone to clone.
+    pub lines_with_paths: &'static [&'static str],
     /// The programs that hand arguments on to the command that they run only after `--`.
     pub need_separator: &'static [&'static str],
 }
@@ -119,6 +139,7 @@ impl Facts {
     const BASE: Self = Self {
         name: "", tools: &[], launchers: &[], interpreters: &[], version_managers: &[], variables: &[],
         quiet_variables: &[], installed_paths: &[], activation_scripts: &[], behind_wrappers: None, need_separator: &[],
+        lock_files: &[], install_records: &[], lines_with_paths: &[],
     };
 }
 

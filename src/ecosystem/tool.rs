@@ -22,12 +22,14 @@ pub struct Tool {
     pub variables: &'static [&'static str],
     /// The variable that a first argument of the form `+NAME` stands for.
     pub plus_variable: Option<&'static str>,
-    /// The ecosystem whose installed packages and runtime variables reach it.
+    /// The ecosystem whose installed packages, source folders and runtime variables reach it.
     pub runtime: Option<&'static dyn Ecosystem>,
     /// Other programs that it always starts.
     pub starts: &'static [&'static str],
     /// It runs the project's code or plugins, which may read any part of a file that `config` slices.
     pub loads_plugins: bool,
+    /// Its search for config files goes on above the top of the work tree.
+    pub looks_above_repository: bool,
     /// How to get it.
     pub install: &'static str,
 }
@@ -37,7 +39,8 @@ impl Tool {
     #[rustfmt::skip]
     pub const BASE: Self = Self {
         names: &[], version: &["--version"], version_files: &[], config: &[], config_flags: &[], user_config: &[],
-        variables: &[], plus_variable: None, runtime: None, starts: &[], loads_plugins: false, install: "",
+        variables: &[], plus_variable: None, runtime: None, starts: &[], loads_plugins: false,
+        looks_above_repository: true, install: "",
     };
 
     /// The tool that a program's file name or a module's name stands for.

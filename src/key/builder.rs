@@ -1,8 +1,9 @@
 //! A key while it is being put together.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::hash::Hash;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::evidence::{Evidence, Selected};
@@ -16,6 +17,8 @@ pub struct KeyBuilder<'a> {
     pub view: &'a View<'a>,
     pub disk: Inspector<'a>,
     pub parts: Vec<Part>,
+    /// Where its programs load installed packages from, each with its ecosystem's name.
+    pub package_folders: BTreeSet<(&'static str, PathBuf)>,
     evidence: Evidence,
 }
 
@@ -23,6 +26,7 @@ pub struct KeyBuilder<'a> {
 #[derive(Clone)]
 pub struct SharedParts {
     parts: Vec<Part>,
+    package_folders: BTreeSet<(&'static str, PathBuf)>,
     witnesses: Vec<Arc<[Witness]>>,
     problem: Option<String>,
 }
@@ -30,7 +34,7 @@ pub struct SharedParts {
 impl<'a> KeyBuilder<'a> {
     pub fn new(view: &'a View<'a>) -> Self {
         let disk = Inspector::new(view.workspace, &view.snapshot, view.runner);
-        Self { view, disk, parts: Vec::new(), evidence: Evidence::default() }
+        Self { view, disk, parts: Vec::new(), package_folders: BTreeSet::new(), evidence: Evidence::default() }
     }
 
     pub fn root(&self) -> &'a Path {
@@ -62,10 +66,12 @@ impl<'a> KeyBuilder<'a> {
         let found = shared.get(id, || {
             let mut builder = Self::new(self.view);
             build(&mut builder);
+            let package_folders = std::mem::take(&mut builder.package_folders);
             let (parts, evidence, problem) = builder.finish();
-            SharedParts { parts, witnesses: evidence.witnesses, problem }
+            SharedParts { parts, package_folders, witnesses: evidence.witnesses, problem }
         });
         self.parts.extend(found.parts);
+        self.package_folders.extend(found.package_folders);
         self.evidence.witnesses.extend(found.witnesses);
         self.disk.problem = self.disk.problem.take().or(found.problem);
     }

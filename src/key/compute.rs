@@ -1,5 +1,6 @@
 //! Puts a task's key together.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -7,10 +8,10 @@ use std::time::Duration;
 
 use super::builder::KeyBuilder;
 use super::files::{EachFile, InputFiles};
-use super::{ComputedKey, Key, Part, PartKind, View, git_state, tags, tool_config, toolchain};
+use super::{ComputedKey, Key, Part, PartKind, View, git_state, hidden_inputs, tags, tool_config, toolchain};
 use crate::base::{Digest, Environment, FieldHasher, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
-use crate::ecosystem::{GitUse, ProgramFinder};
+use crate::ecosystem::{GitUse, ProgramFinder, Programs};
 use crate::tree::Selector;
 
 /// How long a probe or a `version` command may take, in a task without a `timeout`.
@@ -21,6 +22,8 @@ const ASK_LIMIT: Duration = Duration::from_mins(2);
 pub enum ToolchainSource<'a> {
     /// This machine's platform and programs.
     Local,
+    /// The same, with the common hidden inputs, for a task that will not be observed.
+    Unobserved,
     /// These parts, and no look at any program.
     Given(&'a [Part]),
 }
@@ -70,6 +73,8 @@ pub fn compute_key(
             .mark_uncacheable(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
     }
     let sliced_by_tools = tool_config::add_config_files(task, &programs, &outputs, &mut key);
+    let declared = hidden_inputs::Declared { task, inputs: &inputs_selector, outputs: &outputs };
+    add_lock_files(&declared, &programs, &mut key);
     let known_variables = programs.known().flat_map(|(tool, _)| tool.all_variables());
     add_variables(known_variables, environment, &mut key);
     add_variables(task.key_env.iter().map(String::as_str), environment, &mut key);
@@ -83,8 +88,13 @@ pub fn compute_key(
         }
     }
     match toolchain {
-        ToolchainSource::Local => toolchain::add(task, environment, &programs, limit, &mut key),
+        ToolchainSource::Local | ToolchainSource::Unobserved => {
+            toolchain::add(task, environment, &programs, limit, &mut key);
+        }
         ToolchainSource::Given(parts) => key.parts.extend_from_slice(parts),
+    }
+    if matches!(toolchain, ToolchainSource::Unobserved) {
+        hidden_inputs::add(&declared, environment, &programs, &mut key);
     }
 
     let (parts, evidence, problem) = key.finish();
@@ -92,7 +102,7 @@ pub fn compute_key(
         install_hints: toolchain::install_hints(&parts, &environment.cwd),
         key: Key::new(task.id.clone(), parts),
         problem,
-        is_local: matches!(toolchain, ToolchainSource::Local),
+        is_local: !matches!(toolchain, ToolchainSource::Given(_)),
         asks_git: programs.git_use != GitUse::Nothing,
         snapshot: view.snapshot.clone(),
         selectors: [inputs_selector].into_iter().chain(each_selector.clone()).collect(),
@@ -143,6 +153,27 @@ fn add_table(task: &Task, parts: &mut Vec<Part>) {
     }
 }
 
+/// The repository's lock files, for the runtimes that the task's tools load packages from. They stand for those
+/// packages where none is installed, as under `--any-toolchain`.
+fn add_lock_files(declared: &hidden_inputs::Declared, programs: &Programs, key: &mut KeyBuilder) {
+    let (view, mut seen) = (key.view, BTreeSet::new());
+    for (facts, environment) in programs.known().filter_map(|(tool, at)| Some((tool.runtime?.facts(), at))) {
+        if facts.lock_files.is_empty() || !seen.insert((facts.name, &environment.cwd)) {
+            continue;
+        }
+        let cwd = RelPath::inside(key.root(), &environment.cwd).unwrap_or_default();
+        let files =
+            view.lock_files.get(facts.name, || view.snapshot.named(facts.lock_files, &view.workspace.memo).into());
+        for file in files.iter().filter(|file| cwd.starts_with(&file.parent().unwrap_or_default())) {
+            if !declared.settles(file, key)
+                && let Some(content) = key.disk.content(&file.under(key.root()))
+            {
+                key.add(PartKind::File, file, content);
+            }
+        }
+    }
+}
+
 /// Returns whether the disk holds what the key says of `dep`.
 fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
     match *dep {
@@ -185,7 +216,7 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
 }
 
 /// A value such as `$PWD/src` means the same in every clone.
-fn digest_without_root(value: &[u8], root: &Path) -> Digest {
+pub(super) fn digest_without_root(value: &[u8], root: &Path) -> Digest {
     let mut hasher = FieldHasher::new("variable");
     for piece in text::split_at_folder(value, root) {
         hasher.field(piece);

@@ -93,7 +93,7 @@ impl ComputedKey {
 
     /// Whether the key would come out the same in any view that has `snapshot`.
     pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
-        let is_fixed = |part: &Part| !matches!(part.kind, PartKind::Probe | PartKind::Tool);
+        let is_fixed = |part: &Part| !matches!(part.kind, PartKind::Probe | PartKind::Tool | PartKind::LocalFiles);
         self.snapshot.is_same(snapshot)
             && !self.asks_git
             && self.evidence.witnesses.is_empty()

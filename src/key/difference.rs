@@ -40,11 +40,12 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
             versions
         };
         let packages = differing(details(&old), details(&new));
+        let lists_files = matches!(kind, PartKind::Ignored | PartKind::LocalFiles);
         let is_listed = |parts: &Option<Vec<&Part>>| {
-            parts.as_ref().map_or(kind == PartKind::Ignored, |it| it.iter().all(|part| part.detail.is_some()))
+            parts.as_ref().map_or(lists_files, |it| it.iter().all(|part| part.detail.is_some()))
         };
         if is_listed(&old) && is_listed(&new) && !packages.is_empty() {
-            let kind = if kind == PartKind::Ignored { PartKind::File } else { kind };
+            let kind = if lists_files { PartKind::File } else { kind };
             let joined = |versions: Option<Vec<String>>| versions.map(|it| it.join(", "));
             found
                 .extend(packages.into_iter().map(|(name, old, new)| difference(kind, &name, joined(old), joined(new))));
@@ -113,10 +114,10 @@ impl fmt::Display for Difference {
             PartKind::Outputs => "`outputs`".into(),
             PartKind::Inputs | PartKind::Each => return formatter.write_str("the set of input files changed"),
             PartKind::Ignored => format!("ignored files in {name}"),
-            PartKind::File | PartKind::UserConfig => name,
+            PartKind::File | PartKind::UserConfig | PartKind::LocalFiles => name,
             PartKind::Link => format!("the target of {name}"),
             PartKind::Slice => format!("slice {name}"),
-            PartKind::Env | PartKind::Variable => format!("variable {name}"),
+            PartKind::Env | PartKind::Variable | PartKind::LocalVariable => format!("variable {name}"),
             PartKind::Probe => format!("probe `{name}`"),
             PartKind::Git => return write!(formatter, "git's record of {name} changed"),
             PartKind::Dependency => format!("dependency {name}"),
@@ -127,8 +128,8 @@ impl fmt::Display for Difference {
         };
         let verb = match (self.change, self.kind) {
             (Change::Changed, _) => "changed",
-            (Change::Added, PartKind::Env | PartKind::Variable) => "set",
-            (Change::Removed, PartKind::Env | PartKind::Variable) => "unset",
+            (Change::Added, PartKind::Env | PartKind::Variable | PartKind::LocalVariable) => "set",
+            (Change::Removed, PartKind::Env | PartKind::Variable | PartKind::LocalVariable) => "unset",
             (Change::Added, _) => "added",
             (Change::Removed, _) => "removed",
         };

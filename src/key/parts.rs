@@ -42,6 +42,10 @@ pub enum PartKind {
     UserConfig,
     /// The toolchain of a dependency that enters by its key.
     DependencyTools,
+    /// Files that a task which is not observed is likely to read, and that a clone does not have.
+    LocalFiles,
+    /// A variable that the `cmd` of such a task expands.
+    LocalVariable,
 }
 
 impl PartKind {
@@ -71,6 +75,8 @@ impl PartKind {
             Self::Packages => "packages",
             Self::UserConfig => "user_config",
             Self::DependencyTools => "dependency_tools",
+            Self::LocalFiles => "local_files",
+            Self::LocalVariable => "local_variable",
         }
     }
 }

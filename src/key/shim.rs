@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::builder::KeyBuilder;
 use super::{PartKind, tags, toolchain};
 use crate::base::{Environment, FieldHasher, FileStatus, text};
-use crate::ecosystem::{ALL, CommandOutput, Shims, VersionManager, entries};
+use crate::ecosystem::{ALL, CommandOutput, Shims, VersionManager, XCODE_LAUNCHERS, entries};
 
 /// What a path on PATH really starts.
 pub struct Resolved {
@@ -18,6 +18,9 @@ pub struct Resolved {
 
 pub fn resolve(found: &Path, environment: &Environment, key: &mut KeyBuilder) -> Resolved {
     let mut selectors = FieldHasher::new("program");
+    if cfg!(target_os = "macos") && XCODE_LAUNCHERS.iter().any(|name| found == Path::new("/usr/bin").join(name)) {
+        return through_xcrun(found, environment, key);
+    }
     let Some((manager, executable)) = manager_of(found, environment, key) else {
         return Resolved { real: above_shims(found).is_none().then(|| found.to_owned()), selectors };
     };
@@ -33,6 +36,20 @@ pub fn resolve(found: &Path, environment: &Environment, key: &mut KeyBuilder) ->
     let real = key.disk.ask(&executable, &arguments, Some(selectors.clone()), environment, CommandOutput::whole_text);
     let real = real.map(PathBuf::from).filter(|real| real.is_absolute() && real != found && real.is_file());
     Resolved { real, selectors }
+}
+
+fn through_xcrun(found: &Path, environment: &Environment, key: &mut KeyBuilder) -> Resolved {
+    let mut selectors = FieldHasher::new("xcrun");
+    for name in ["DEVELOPER_DIR", "SDKROOT", "TOOLCHAINS"] {
+        selectors.field(environment.get(name).unwrap_or_default().as_bytes());
+    }
+    for choice in ["/var/db/xcode_select_link", "/Applications/Xcode.app", "/Library/Developer/CommandLineTools"] {
+        key.disk.stamp_into(&mut selectors, Path::new(choice));
+    }
+    let arguments = ["--find", &found.file_name().unwrap_or_default().to_string_lossy()];
+    let xcrun = Path::new("/usr/bin/xcrun");
+    let real = key.disk.ask(xcrun, &arguments, Some(selectors.clone()), environment, CommandOutput::whole_text);
+    Resolved { real: real.map(PathBuf::from).filter(|real| real.is_file()), selectors }
 }
 
 /// For a program that cannot be asked its version behind a shim that would not say what it runs:

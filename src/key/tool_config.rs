@@ -75,6 +75,11 @@ fn in_repository(tool: &'static Tool, key: &KeyBuilder) -> std::sync::Arc<[RelPa
 
 fn add_config_file(tool: &Tool, path: &Path, key: &mut KeyBuilder) -> Option<PartKind> {
     let content = key.disk.content(path)?;
+    // Where names ignore case, `makefile` is found too if there is a `Makefile`.
+    if RelPath::inside(key.root(), path).is_none_or(|file| key.view.snapshot.file(&file).is_none()) {
+        let name = path.file_name()?.to_string_lossy();
+        key.disk.names_in(path.parent()?, &name, |listed| listed == name).first()?;
+    }
     let top = &key.view.workspace.top;
     let from_top = |path: &Path| RelPath::inside(top, path).unwrap_or_default();
     let name = RelPath::default().join(from_top(path).seen_from(&from_top(key.root())).as_os_str().as_encoded_bytes());

@@ -134,6 +134,7 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
 
 fn add_packages(runtime: &dyn Ecosystem, program: &InstalledProgram, key: &mut KeyBuilder) {
     let (name, folders) = (runtime.facts().name, runtime.package_folders(program, &mut key.disk));
+    key.package_folders.extend(folders.iter().map(|folder| (name, folder.clone())));
     key.add_shared(&key.view.packages, (name, folders.clone()), |key| {
         let lines = runtime.list_packages(&folders, &mut key.disk);
         if !lines.is_empty() {

@@ -24,6 +24,9 @@ pub struct View<'a> {
     pub(super) on_path: OnceMap<(String, OsString), Option<PathBuf>>,
     pub(super) packages: OnceMap<(&'static str, Vec<PathBuf>), SharedParts>,
     pub(super) config_files: OnceMap<&'static str, Arc<[RelPath]>>,
+    pub(super) lock_files: OnceMap<&'static str, Arc<[RelPath]>>,
+    pub(super) config_above: OnceMap<&'static str, SharedParts>,
+    pub(super) source_files: OnceMap<(&'static str, PathBuf), Option<Arc<[RelPath]>>>,
     pub(super) git_changes: OnceLock<Option<Part>>,
     answers: OnceMap<(Command, Environment), Result<CommandOutput, String>>,
 }
@@ -39,6 +42,9 @@ impl<'a> View<'a> {
             on_path: OnceMap::default(),
             packages: OnceMap::default(),
             config_files: OnceMap::default(),
+            lock_files: OnceMap::default(),
+            config_above: OnceMap::default(),
+            source_files: OnceMap::default(),
             git_changes: OnceLock::new(),
             answers: OnceMap::default(),
         }

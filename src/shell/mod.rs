@@ -6,6 +6,7 @@ pub mod makefile;
 mod parser;
 mod shebang;
 mod state;
+pub mod variables;
 
 use std::fmt;
 

@@ -3,10 +3,13 @@
 mod detect;
 mod members;
 mod observation;
+mod sources;
+
+use std::path::PathBuf;
 
 use super::members::{Manifests, Package};
-use super::{CheckoutSupport, Ecosystem, Facts, Tool};
-use crate::base::{RelPath, Result};
+use super::{CheckoutSupport, Ecosystem, Facts, Inspector, SourceFolder, Tool};
+use crate::base::{Environment, RelPath, Result};
 
 pub struct Go;
 
@@ -20,12 +23,16 @@ impl Ecosystem for Go {
     fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         members::read(manifests, others)
     }
+
+    fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+        sources::local_modules(&environment.cwd, disk)
+    }
 }
 
 #[rustfmt::skip]
 const TOOLS: &[Tool] = &[
-    Tool { names: &["go"], install: "install Go", version: &["version"], version_files: &["go.mod", "go.work"],
-        config: &["go.mod", "go.sum", "go.work", "go.work.sum"], user_config: &["%/go/env"],
+    Tool { names: &["go"], install: "install Go", runtime: Some(&Go), version: &["version"], version_files: &["go.mod", "go.work"],
+        config: &["go.mod", "go.sum", "go.work", "go.work.sum"], user_config: &["%/go/env", "~/Library/Application Support/go/env"],
         variables: &["GOFLAGS", "GOOS", "GOARCH", "GOAMD64", "GOEXPERIMENT", "GODEBUG", "GOTOOLCHAIN", "GOWORK", "GO111MODULE", "CGO_*"], ..Tool::BASE },
     Tool { names: &["gofmt"], install: "install Go", version: &[], ..Tool::BASE },
     Tool { names: &["golangci-lint"], install: "install golangci-lint", starts: &["go"], config: &[".golangci.*"], config_flags: &["-c", "--config"], ..Tool::BASE },

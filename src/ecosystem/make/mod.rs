@@ -62,7 +62,7 @@ fn follow_makefile(file: RelPath, request: &Request, finder: &mut ProgramFinder,
 
 #[rustfmt::skip]
 const TOOLS: &[Tool] = &[
-    Tool { names: &["make", "gmake"], install: "install make", version: &[],
+    Tool { names: &["make", "gmake"], looks_above_repository: false, install: "install make", version: &[],
         config: &["GNUmakefile", "makefile", "Makefile", "*.mk"], config_flags: &["-f", "--file", "--makefile"],
         variables: &["MAKEFILES", "GNUMAKEFLAGS", "MAKEFLAGS", "CC", "CXX", "CFLAGS", "CXXFLAGS", "CPPFLAGS", "LDFLAGS"], ..Tool::BASE },
     Tool { names: &["just"], install: "install just", config: &["justfile", "Justfile", ".justfile", "*.just"], config_flags: &["-f", "--justfile"], ..Tool::BASE },

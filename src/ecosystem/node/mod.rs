@@ -6,13 +6,14 @@ mod members;
 mod observation;
 mod packages;
 mod scripts;
+mod sources;
 mod tools;
 
 use std::path::{Path, PathBuf};
 
 use super::members::{Manifests, Package};
-use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, Tool};
-use crate::base::{RelPath, Result};
+use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
+use crate::base::{Environment, RelPath, Result};
 use crate::shell::{Shebang, ShellState};
 
 pub struct Node;
@@ -62,6 +63,10 @@ impl Ecosystem for Node {
 
     fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         members::read(manifests, others)
+    }
+
+    fn source_folders(&self, _: &Environment, folders: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+        folders.iter().flat_map(|folder| sources::linked_from(folder, disk)).collect()
     }
 }
 

@@ -19,6 +19,10 @@ pub static FACTS: Facts = Facts {
     installed_paths: &["node_modules/"],
     behind_wrappers: Some("node"),
     need_separator: &["npm"],
+    lock_files: &["package-lock.json", "npm-shrinkwrap.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "bun.lockb"],
+    install_records: &["node_modules/.package-lock.json", "node_modules/.pnpm/lock.yaml", "node_modules/.yarn-integrity",
+        "node_modules/.yarn-state.yml", ".pnp.cjs"],
+    lines_with_paths: &["NODE_PATH="],
     ..Facts::BASE
 };
 

@@ -78,7 +78,7 @@ pub struct InstalledScript {
 impl InstalledScript {
     /// `None` for a binary, of which no more than the beginning is ever read.
     pub fn read(disk: &mut Inspector, path: &Path) -> Option<Self> {
-        let mut question = FieldHasher::new("installed program");
+        let mut question = FieldHasher::new("installed program, without paths");
         disk.stamp_into(&mut question, path);
         let read = || {
             if head(path, 2).ok_or(())? != b"#!" {
@@ -97,10 +97,17 @@ impl InstalledScript {
             let is_wrapper = interpreter.program().is_some_and(shell::is_shell)
                 && (body.len() > SNIFFED || shell::parse(&text).iter().any(starts_a_program));
             let is_stub = ALL.iter().any(|ecosystem| ecosystem.is_stub(path, &interpreter, &text));
-            Ok(Some(Self { body: Digest::of(body), is_stub, is_wrapper, interpreter }))
+            let body = if is_stub && is_wrapper { without_paths(&text) } else { Digest::of(body) };
+            Ok(Some(Self { interpreter, body, is_stub, is_wrapper }))
         };
         disk.workspace.memo.remember(question.finish(), read).ok()?
     }
+}
+
+fn without_paths(wrapper: &str) -> Digest {
+    let marks = || ALL.iter().flat_map(|ecosystem| ecosystem.facts().lines_with_paths);
+    let lines = wrapper.split_inclusive('\n').filter(|line| !marks().any(|mark| line.contains(mark)));
+    Digest::of(lines.collect::<String>().as_bytes())
 }
 
 fn head(path: &Path, length: usize) -> Option<Vec<u8>> {

@@ -54,3 +54,11 @@ pub fn in_venv(arguments: &[String], start: usize) -> Vec<String> {
     };
     lead_in.iter().map(ToString::to_string).chain(arguments[start..].iter().cloned()).collect()
 }
+
+/// `hatch run lint:ruff` runs `ruff` in the environment `lint`.
+pub fn in_hatch(arguments: &[String], start: usize) -> Vec<String> {
+    match arguments[start].split_once(':') {
+        Some((name, program)) => [&[format!("HATCH_ENV={name}"), program.to_owned()], &arguments[start + 1..]].concat(),
+        None => arguments[start..].to_vec(),
+    }
+}

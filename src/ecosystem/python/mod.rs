@@ -7,13 +7,14 @@ mod members;
 mod observation;
 mod packages;
 pub mod pip;
+mod sources;
 mod tools;
 
 use std::path::{Path, PathBuf};
 
 use super::members::{Manifests, Package};
-use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder};
-use crate::base::{RelPath, Result};
+use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder};
+use crate::base::{Environment, RelPath, Result};
 use crate::shell::arguments::{after_subcommand, file_name};
 use crate::shell::{Shebang, ShellState};
 
@@ -69,5 +70,9 @@ impl Ecosystem for Python {
 
     fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         members::read(manifests, others)
+    }
+
+    fn source_folders(&self, environment: &Environment, sites: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+        sources::importable(environment, sites, disk)
     }
 }

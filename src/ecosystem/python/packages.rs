@@ -79,9 +79,11 @@ pub fn asked_venv(
     disk: &mut Inspector,
 ) -> Vec<PathBuf> {
     #[rustfmt::skip]
-    const AT_HOME: [&str; 4] = [".cache/pypoetry/virtualenvs", ".cache/pypoetry/virtualenvs/envs.toml",
-        ".config/pypoetry/config.toml", ".local/share/virtualenvs"];
-    const IN_PROJECT: [&str; 5] = [".venv/pyvenv.cfg", "poetry.toml", "pyproject.toml", "Pipfile", ".python-version"];
+    const AT_HOME: [&str; 7] = [".cache/pypoetry/virtualenvs", ".cache/pypoetry/virtualenvs/envs.toml",
+        ".config/pypoetry/config.toml", ".local/share/virtualenvs", "Library/Caches/pypoetry/virtualenvs",
+        "Library/Caches/pypoetry/virtualenvs/envs.toml", "Library/Application Support/pypoetry/config.toml"];
+    const IN_PROJECT: [&str; 6] =
+        [".venv/pyvenv.cfg", "poetry.toml", "hatch.toml", "pyproject.toml", "Pipfile", ".python-version"];
     let mut question = FieldHasher::new("virtual environment");
     question.field(environment.cwd.as_os_str().as_bytes());
     for name in ["PATH", "VIRTUAL_ENV", "CONDA_PREFIX", "WORKON_HOME", "POETRY_VIRTUALENVS_PATH"] {
@@ -93,5 +95,10 @@ pub fn asked_venv(
         disk.stamp_into(&mut question, &path);
     }
     let venv = disk.ask(launcher, arguments, Some(question), environment, CommandOutput::whole_text);
-    venv.iter().map(|venv| Path::new(venv).join("bin")).collect()
+    venv.unwrap_or_default().lines().map(|venv| Path::new(venv).join("bin")).collect()
+}
+
+pub fn hatch_venvs(hatch: &Path, environment: &Environment, disk: &mut Inspector) -> Vec<PathBuf> {
+    let name = environment.get("HATCH_ENV").map_or("default".into(), |name| name.to_string_lossy());
+    asked_venv(hatch, &["env", "find", &name], environment, disk)
 }

@@ -16,6 +16,7 @@ pub static FACTS: Facts = Facts {
     installed_paths: &["venv/bin/"],
     activation_scripts: &["/activate"],
     need_separator: &["tox", "nox"],
+    lock_files: &["uv.lock", "poetry.lock", "pdm.lock", "Pipfile.lock", "pylock*.toml", "*requirements*.txt"],
     ..Facts::BASE
 };
 
@@ -62,16 +63,17 @@ const TOOLS: &[Tool] = &[
         config: &[".codespellrc", "setup.cfg", "pyproject.toml#tool.codespell"], config_flags: &["--config", "-I"], ..PYTHON },
     Tool { names: &["tox"], loads_plugins: true, install: "pip install tox",
         config: &["tox.ini", "tox.toml", "setup.cfg", "pyproject.toml"], config_flags: &["-c"], variables: &["TOXENV", "TOX_SKIP_ENV"], ..PYTHON },
-    Tool { names: &["nox"], loads_plugins: true, install: "pip install nox", config: &["noxfile.py"], config_flags: &["-f"], variables: &["NOXSESSION"], ..PYTHON },
+    Tool { names: &["nox"], looks_above_repository: false, loads_plugins: true, install: "pip install nox", config: &["noxfile.py"], config_flags: &["-f"], variables: &["NOXSESSION"], ..PYTHON },
     Tool { names: &["uv", "uvx"], install: "pip install uv",
         config: &["uv.lock", "uv.toml", ".python-version", "pyproject.toml#project,dependency-groups,tool.uv"],
         config_flags: &["--env-file", "--with-requirements", "--config-file"], variables: &["UV_PYTHON", "UV_ENV_FILE"], ..Tool::BASE },
     Tool { names: &["poetry"], install: "pipx install poetry", config: &["poetry.toml"], ..Tool::BASE },
+    Tool { names: &["hatch"], install: "pipx install hatch", config: &["hatch.toml", "pyproject.toml#tool.hatch.envs"], variables: &["HATCH_ENV"], ..Tool::BASE },
     Tool { names: &["pdm"], install: "pipx install pdm", config: &["pdm.toml", "pyproject.toml#tool.pdm.scripts"], ..Tool::BASE },
     Tool { names: &["pipenv"], install: "pipx install pipenv", config: &["Pipfile#scripts"], ..Tool::BASE },
-    Tool { names: &["pre-commit", "pre_commit"], install: "pip install pre-commit", config: &[".pre-commit-config.yaml"],
+    Tool { names: &["pre-commit", "pre_commit"], looks_above_repository: false, install: "pip install pre-commit", config: &[".pre-commit-config.yaml"],
         config_flags: &["-c", "--config"], variables: &["SKIP"], ..PYTHON },
-    Tool { names: &["prek"], install: "pip install prek", config: &[".pre-commit-config.y*ml", "prek.toml"],
+    Tool { names: &["prek"], looks_above_repository: false, install: "pip install prek", config: &[".pre-commit-config.y*ml", "prek.toml"],
         config_flags: &["-c", "--config"], variables: &["SKIP", "PREK_SKIP"], ..Tool::BASE },
 ];
 
@@ -85,6 +87,7 @@ const UV_FLAGS: &[&str] = &["--with", "--with-editable", "--with-requirements", 
 const LAUNCHERS: &[Launcher] = &[
     Launcher { program: "uv", valued_flags: UV_FLAGS, folder_flags: &["--directory"], ..IN_VENV },
     Launcher { program: "uvx", valued_flags: UV_FLAGS, folder_flags: &["--directory"], ..Launcher::BASE },
+    Launcher { program: "hatch", lookup: Lookup::Asked(packages::hatch_venvs), command: commands::in_hatch, ..RUN },
     Launcher { program: "pdm", ..IN_VENV },
     Launcher { program: "poetry", folder_flags: &["-C", "--directory"],
         lookup: Lookup::Asked(|poetry, at, disk| packages::asked_venv(poetry, &["env", "info", "--path"], at, disk)), ..RUN },

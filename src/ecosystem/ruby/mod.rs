@@ -3,11 +3,15 @@
 mod detect;
 mod gems;
 mod observation;
+mod sources;
 
 use std::path::PathBuf;
 
-use super::{CheckoutSupport, Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, Tool};
+use super::{
+    CheckoutSupport, Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, SourceFolder, Tool,
+};
 use super::{Shims, VersionManager};
+use crate::base::Environment;
 
 pub struct Ruby;
 
@@ -34,6 +38,10 @@ impl Ecosystem for Ruby {
     fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
         gems::list(folders, disk)
     }
+
+    fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+        sources::path_gems(&environment.cwd, disk)
+    }
 }
 
 #[rustfmt::skip]
@@ -46,6 +54,8 @@ static FACTS: Facts = Facts {
         home: ("RBENV_ROOT", ".rbenv"), home_files: &["version", "versions"], variables: "RBENV_*" }],
     variables: &["RUBYOPT", "RUBYLIB", "RAILS_ENV", "RACK_ENV"],
     behind_wrappers: Some("ruby"),
+    lock_files: &["Gemfile.lock", "gems.locked"],
+    install_records: &[".bundle/config"],
     ..Facts::BASE
 };
 

@@ -4,10 +4,13 @@ mod checkout;
 mod detect;
 mod members;
 mod observation;
+mod sources;
+
+use std::path::PathBuf;
 
 use super::members::{Manifests, Package};
-use super::{Call, Ecosystem, Facts, ProgramFinder, Shims, Tool, VersionManager};
-use crate::base::{RelPath, Result};
+use super::{Call, Ecosystem, Facts, Inspector, ProgramFinder, Shims, SourceFolder, Tool, VersionManager};
+use crate::base::{Environment, RelPath, Result};
 use crate::shell::ShellState;
 
 pub struct Rust;
@@ -29,6 +32,10 @@ impl Ecosystem for Rust {
     fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         members::read(manifests, others)
     }
+
+    fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+        sources::path_dependencies(&environment.cwd, disk)
+    }
 }
 
 #[rustfmt::skip]
@@ -42,7 +49,7 @@ const RUSTUP: VersionManager = VersionManager { name: "rustup", rank: 0, shims: 
 
 #[rustfmt::skip]
 const TOOLS: &[Tool] = &[
-    Tool { names: &["cargo"], install: "install Rust with rustup", starts: &["rustc"], plus_variable: Some("RUSTUP_TOOLCHAIN"),
+    Tool { names: &["cargo"], install: "install Rust with rustup", starts: &["rustc"], runtime: Some(&Rust), plus_variable: Some("RUSTUP_TOOLCHAIN"),
         config: &["Cargo.toml", "Cargo.lock", "rust-toolchain", "rust-toolchain.toml", ".cargo/config.toml", ".cargo/config",
             "clippy.toml", ".clippy.toml"],
         config_flags: &["--manifest-path", "--config"], user_config: &["$CARGO_HOME/config.toml", "~/.cargo/config.toml"],
@@ -53,7 +60,8 @@ const TOOLS: &[Tool] = &[
         config: &["clippy.toml", ".clippy.toml"], variables: &["CLIPPY_CONF_DIR"], ..Tool::BASE },
     Tool { names: &["cargo-fmt"], install: "rustup component add rustfmt", starts: &["rustfmt"], ..Tool::BASE },
     Tool { names: &["rustfmt"], install: "rustup component add rustfmt", config: &["rustfmt.toml", ".rustfmt.toml"],
-        config_flags: &["--config-path"], user_config: &["%/rustfmt/rustfmt.toml", "~/.rustfmt.toml", "~/rustfmt.toml"], ..Tool::BASE },
+        config_flags: &["--config-path"], user_config: &["%/rustfmt/rustfmt.toml", "~/.rustfmt.toml", "~/rustfmt.toml",
+            "~/Library/Application Support/rustfmt/rustfmt.toml"], ..Tool::BASE },
     Tool { names: &["cargo-nextest"], install: "cargo install cargo-nextest",
         config: &[".config/nextest.toml"], variables: &["NEXTEST_PROFILE", "NEXTEST_RETRIES"], ..Tool::BASE },
     Tool { names: &["cargo-deny"], install: "cargo install cargo-deny", config: &["deny.toml", ".deny.toml"], ..Tool::BASE },

@@ -5,6 +5,10 @@ use super::{Shims, Tool, VersionManager};
 use crate::shell::arguments::flag_values;
 use crate::shell::{self, ShellState};
 
+/// On macOS, these in `/usr/bin` only start the program of that name in the chosen Xcode.
+#[rustfmt::skip]
+pub const XCODE_LAUNCHERS: &[&str] = &["cc", "c++", "clang", "clang++", "gcc", "g++", "ld", "git", "make", "python3", "swift"];
+
 pub struct Unix;
 
 impl CheckoutSupport for Unix {}
@@ -82,7 +86,7 @@ const TOOLS: &[Tool] = &[
     Tool { names: &["shellcheck"], install: "install shellcheck", config: &[".shellcheckrc", "shellcheckrc"], config_flags: &["--rcfile"],
         user_config: &["~/.shellcheckrc", "%/shellcheckrc"], variables: &["SHELLCHECK_OPTS"], ..Tool::BASE },
     Tool { names: &["shfmt"], install: "install shfmt", config: &[".editorconfig"], ..Tool::BASE },
-    Tool { names: &["lefthook"], install: "install lefthook", version: &["version"], config: &["lefthook*", ".lefthook*"],
+    Tool { names: &["lefthook"], looks_above_repository: false, install: "install lefthook", version: &["version"], config: &["lefthook*", ".lefthook*"],
         variables: &["LEFTHOOK", "LEFTHOOK_EXCLUDE", "LEFTHOOK_CONFIG"], ..Tool::BASE },
 ];
 
