@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 use std::io::{self, Read, Write};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::mem::{Discriminant, discriminant};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::entry::{self, Entry};
@@ -15,7 +15,7 @@ use super::payload::{Reader, Writer};
 use super::protocol::Server;
 use super::record::{MAX_RECORD, Record};
 use super::settings::Settings;
-use crate::base::{Digest, OnceMap, interrupt};
+use crate::base::{Digest, OnceMap, interrupt, lock};
 use crate::config::TaskId;
 use crate::key::Key;
 use crate::store::{Blob, Blobs, Pass, Query, Warn};
@@ -28,7 +28,7 @@ pub struct SharedCacheClient {
     lookups: OnceMap<Digest, Result<Lookup, CacheError>>,
     background: JobQueue,
     warn: Warn,
-    has_warned: AtomicBool,
+    reported: Mutex<HashSet<Discriminant<CacheError>>>,
 }
 
 /// What the server holds under one name.
@@ -53,7 +53,7 @@ impl SharedCacheClient {
             lookups: OnceMap::default(),
             background: JobQueue::default(),
             warn,
-            has_warned: AtomicBool::new(false),
+            reported: Mutex::default(),
         }
     }
 
@@ -165,7 +165,8 @@ impl SharedCacheClient {
         }
         let (inline, chunks) = payload.finish()?;
         let Key { source, toolchain, .. } = pass.key;
-        let entry = Entry { source, toolchain, record_size: Some(encoded.len() as u64), chunks, inline };
+        let format = if pass.unwritten.is_empty() { entry::FIRST_FORMAT } else { entry::LATEST_FORMAT };
+        let entry = Entry { format, source, toolchain, record_size: Some(encoded.len() as u64), chunks, inline };
         self.put(&entry::names(&pass.key), &entry)
     }
 
@@ -173,17 +174,29 @@ impl SharedCacheClient {
     pub fn revoke(&self, key: &Key) -> Result<(), CacheError> {
         let mut names = Vec::new();
         for name in entry::names(key) {
-            let holds_the_pass = match self.entry(name, MinimumSpeed::BACKGROUND_LOOKUP) {
-                Ok(entry) => entry.is_some_and(|it| it.record_size.is_some() && it.toolchain == key.toolchain),
-                // A reader with another secret, or a newer one, may still believe it.
-                Err(CacheError::Unusable(_)) => true,
-                Err(error) => return Err(error),
-            };
-            if holds_the_pass {
+            if self.holds_pass(name, key)? {
                 names.push(name);
             }
         }
-        if names.is_empty() { Ok(()) } else { self.put(&names, &Entry::revocation(key)) }
+        if !names.is_empty() {
+            self.put(&names, &Entry::revocation(key))?;
+        }
+        // Some servers keep the first write, and answer the second as if they had taken it.
+        for name in names {
+            if self.holds_pass(name, key)? {
+                return Err(CacheError::NotRevoked);
+            }
+        }
+        Ok(())
+    }
+
+    fn holds_pass(&self, name: Digest, key: &Key) -> Result<bool, CacheError> {
+        match self.entry(name, MinimumSpeed::BACKGROUND_LOOKUP) {
+            Ok(entry) => Ok(entry.is_some_and(|entry| entry.record_size.is_some() && entry.toolchain == key.toolchain)),
+            // A reader with another secret, or a newer one, may still believe it.
+            Err(CacheError::Unusable(_)) => Ok(true),
+            Err(error) => Err(error),
+        }
     }
 
     fn put(&self, names: &[Digest], entry: &Entry) -> Result<(), CacheError> {
@@ -195,12 +208,10 @@ impl SharedCacheClient {
         self.background.finish();
     }
 
-    /// Warns of a run's first fault with a single entry. The client warns when the server fails.
+    /// Warns of the first entry with each kind of error, and of every pass that stays. The HTTP client warns when the server fails.
     fn report(&self, task: &TaskId, error: &CacheError) {
-        if !matches!(error, CacheError::Off(_))
-            && interrupt::received().is_none()
-            && !self.has_warned.swap(true, Relaxed)
-        {
+        let is_news = || *error == CacheError::NotRevoked || lock(&self.reported).insert(discriminant(error));
+        if !matches!(error, CacheError::Off(_)) && interrupt::received().is_none() && is_news() {
             (self.warn)(format!("{task}: {error}"));
         }
     }

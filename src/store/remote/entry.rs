@@ -16,7 +16,10 @@ use crate::key::Key;
 use crate::store::Query;
 
 const MAGIC: &str = "firsttry";
-const FORMAT: u32 = 1;
+/// Nearly every entry is written in this format, which every release reads.
+pub const FIRST_FORMAT: u32 = 1;
+/// The same, for a record with `unwritten`. A release that ignored that field would restore too little.
+pub const LATEST_FORMAT: u32 = 2;
 const NO_TAG: &str = "-";
 
 /// Neither an entry nor a chunk is larger, so each fits in memory and under servers' limits on a body.
@@ -25,6 +28,8 @@ pub const MAX_OBJECT: usize = 4 << 20;
 /// The object that is stored for a key: a pass, or word that it was revoked.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
+    #[serde(skip)]
+    pub format: u32,
     /// With `toolchain`, binds the entry to its key, under whatever name it is found.
     pub source: Digest,
     pub toolchain: Digest,
@@ -67,40 +72,46 @@ pub fn names(key: &Key) -> [Digest; 2] {
 impl Entry {
     /// Takes the place of a pass, since neither protocol can delete one.
     pub fn revocation(key: &Key) -> Self {
-        Self { source: key.source, toolchain: key.toolchain, record_size: None, chunks: Vec::new(), inline: Vec::new() }
+        Self {
+            format: FIRST_FORMAT,
+            source: key.source,
+            toolchain: key.toolchain,
+            record_size: None,
+            chunks: Vec::new(),
+            inline: Vec::new(),
+        }
     }
 
     pub fn seal(&self, secret: Option<&[u8]>) -> Result<Vec<u8>, CacheError> {
         let header = serde_json::to_vec(self).map_err(std::io::Error::from)?;
         let body = [&header, &b"\n"[..], &self.inline].concat();
-        let tag = secret.and_then(|secret| authenticator(secret, &body));
+        let tag = secret.and_then(|secret| authenticator(secret, self.format, &body));
         let tag = tag.map_or(NO_TAG.into(), |tag| Digest(tag.finalize().into_bytes().into()).to_string());
-        Ok([format!("{MAGIC} {FORMAT} {} {tag}\n", sha256(&body)).as_bytes(), &body].concat())
+        Ok([format!("{MAGIC} {} {} {tag}\n", self.format, sha256(&body)).as_bytes(), &body].concat())
     }
 
     /// With a `secret`, nothing is parsed that was not sealed with it.
     pub fn open(bytes: &[u8], secret: Option<&[u8]>) -> Result<Self, CacheError> {
         let (seal, body) = split_line(bytes)?;
         let words: Vec<&str> = std::str::from_utf8(seal).map_err(|_| DAMAGED)?.splitn(4, ' ').collect();
-        let (checksum, tag) = match words[..] {
-            [MAGIC, format, checksum, tag] if format.parse() == Ok(FORMAT) => (checksum, tag),
-            [MAGIC, format, ..] if format.parse().is_ok_and(|format: u32| format > FORMAT) => {
-                return Err(CacheError::Unusable("is from a newer firsttry"));
-            }
+        let format = words.get(1).and_then(|word| word.parse().ok()).unwrap_or(0);
+        let (checksum, tag) = match (&words[..], format) {
+            (&[MAGIC, _, checksum, tag], FIRST_FORMAT..=LATEST_FORMAT) => (checksum, tag),
+            ([MAGIC, ..], _) if format > LATEST_FORMAT => return Err(CacheError::Unusable("is from a newer firsttry")),
             _ => return Err(DAMAGED),
         };
         if Digest::from_hex(checksum) != Some(sha256(body)) {
             return Err(DAMAGED);
         }
         let is_from_holder_of = |secret| {
-            let both = authenticator(secret, body).zip(Digest::from_hex(tag));
+            let both = authenticator(secret, format, body).zip(Digest::from_hex(tag));
             both.is_some_and(|(expected, tag)| expected.verify_slice(&tag.0).is_ok())
         };
         if !secret.is_none_or(is_from_holder_of) {
             return Err(CacheError::Unusable("was not written with this FIRSTTRY_REMOTE_SECRET"));
         }
         let (header, inline) = split_line(body)?;
-        Ok(Self { inline: inline.to_vec(), ..serde_json::from_slice(header).map_err(|_| DAMAGED)? })
+        Ok(Self { format, inline: inline.to_vec(), ..serde_json::from_slice(header).map_err(|_| DAMAGED)? })
     }
 }
 
@@ -112,8 +123,8 @@ fn sha256(bytes: &[u8]) -> Digest {
     Digest(Sha256::digest(bytes).into())
 }
 
-fn authenticator(secret: &[u8], body: &[u8]) -> Option<Hmac<Sha256>> {
-    Some(Hmac::<Sha256>::new_from_slice(secret).ok()?.chain_update(format!("{MAGIC} {FORMAT}\n")).chain_update(body))
+fn authenticator(secret: &[u8], format: u32, body: &[u8]) -> Option<Hmac<Sha256>> {
+    Some(Hmac::<Sha256>::new_from_slice(secret).ok()?.chain_update(format!("{MAGIC} {format}\n")).chain_update(body))
 }
 
 #[cfg(test)]

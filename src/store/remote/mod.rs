@@ -1,4 +1,4 @@
-//! The shared cache: passes, logs and outputs on a server that speaks a build tool's cache protocol.
+//! The shared cache: passes, logs and outputs in an S3 bucket or on a build tool's cache server.
 //!
 //! From the wire up: `http` makes requests, `protocol` says where things are kept, `entry` and
 //! `payload` are the stored format, and `client` is all that one run does with them.
@@ -12,7 +12,9 @@ mod mask;
 mod payload;
 mod protocol;
 mod record;
+mod s3;
 mod settings;
+pub mod token_binding;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};

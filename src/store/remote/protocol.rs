@@ -2,6 +2,7 @@
 //!
 //! The Turborepo API has one kind of object, an artifact, and takes any bytes. Bazel's has `/cas/`
 //! for content and `/ac/` for names, where a strict server takes only an `ActionResult` message.
+//! A bucket has Bazel's two folders, and takes any bytes.
 
 use prost::Message;
 
@@ -20,25 +21,26 @@ const ENTRY_FILE: &str = "firsttry/entry";
 pub struct Server {
     pub client: HttpClient,
     base: String,
-    protocol: Protocol,
+    /// `None` for a bucket.
+    protocol: Option<Protocol>,
 }
 
 impl Server {
     pub fn new(settings: &Settings, warn: Warn) -> Self {
-        let client = HttpClient::new(&settings.url, settings.authorization(), warn);
+        let client = HttpClient::new(settings, warn);
         if let Some(why) = settings.unsafe_because() {
             client.turn_off(why);
         }
         Self {
             client,
             base: settings.url.to_string().trim_end_matches('/').into(),
-            protocol: settings.protocol.clone(),
+            protocol: settings.bucket.is_none().then(|| settings.protocol.clone()),
         }
     }
 
     pub fn entry(&self, name: Digest, speed: MinimumSpeed) -> Result<Option<Vec<u8>>, CacheError> {
         let Some(bytes) = self.client.send(self.request("ac", name, None), speed)? else { return Ok(None) };
-        if let Protocol::Turborepo { .. } = self.protocol {
+        if !matches!(self.protocol, Some(Protocol::BazelHttp)) {
             return Ok(Some(bytes));
         }
         let file = entry_file(&bytes).ok_or(DAMAGED)?;
@@ -55,8 +57,8 @@ impl Server {
     /// Stores `entry`, whose `chunks` are there already, under each of `names`.
     pub fn put_entry(&self, names: &[Digest], entry: Vec<u8>, chunks: &[Chunk]) -> Result<(), CacheError> {
         let body = match self.protocol {
-            Protocol::Turborepo { .. } => entry,
-            Protocol::BazelHttp => {
+            None | Some(Protocol::Turborepo { .. }) => entry,
+            Some(Protocol::BazelHttp) => {
                 let stored = OutputFile::new(ENTRY_FILE.into(), self.put_chunk(entry.clone())?);
                 // Naming the chunks lets the server keep them alive, and hide the entry once one is gone.
                 let chunks = chunks.iter().zip(0..).map(|(it, n)| OutputFile::new(format!("firsttry/{n}"), *it));
@@ -90,8 +92,8 @@ impl Server {
 
     fn request(&self, bazel_folder: &str, name: Digest, upload: Option<Vec<u8>>) -> Request {
         let (folder, query) = match &self.protocol {
-            Protocol::BazelHttp => (bazel_folder, None),
-            Protocol::Turborepo { team } => {
+            None | Some(Protocol::BazelHttp) => (bazel_folder, None),
+            Some(Protocol::Turborepo { team }) => {
                 ("v8/artifacts", Some((if team.starts_with("team_") { "teamId" } else { "slug" }, team.clone())))
             }
         };

@@ -3,7 +3,7 @@
 //! A reader has the key already, so its parts stay at home: commands, package lists, and the
 //! digests of variables, from which a weak password could be guessed.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +25,8 @@ pub struct Record {
     tools: Vec<Tool>,
     pub log: Option<Blob>,
     outputs: Vec<Output>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    unwritten: BTreeMap<RelPath, Digest>,
     outputs_digest: Digest,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     shard_count: Option<u32>,
@@ -51,6 +53,7 @@ impl Record {
             tools: pass.key.parts.iter().filter(|part| part.kind == PartKind::Tool).map(tool).collect(),
             log: log.map(|log| Blob { digest: Digest::of(log), size: log.len() as u64 }),
             outputs: pass.outputs.clone(),
+            unwritten: pass.unwritten.clone(),
             outputs_digest: pass.outputs_digest,
             shard_count: pass.shard_count,
         }
@@ -95,6 +98,7 @@ impl Record {
         Pass {
             log: self.log,
             outputs: self.outputs.clone(),
+            unwritten: self.unwritten.clone(),
             outputs_digest: self.outputs_digest,
             shard_count: self.shard_count,
             ..Pass::bare(key, self.ran_at_ms, self.duration_ms)

@@ -6,7 +6,9 @@ use std::os::unix::ffi::OsStringExt;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ureq::http::Uri;
 
-use super::http::Origin;
+use super::http::{Authorization, Origin};
+use super::s3::Bucket;
+use super::token_binding::{self, ChosenBy};
 use crate::base::{Error, Result};
 use crate::config::remote_cache::{Protocol, RemoteCache, base_url};
 
@@ -20,7 +22,11 @@ pub struct Settings {
     pub url: Uri,
     pub protocol: Protocol,
     pub may_write: bool,
+    /// Set for an `s3://` URL, which `url` then holds as HTTP. The protocol and the token do not apply.
+    pub bucket: Option<Bucket>,
     token: Option<String>,
+    /// The server that the token belongs to, if that is not the one in the config.
+    token_is_for: Option<String>,
     pub secret: Option<Vec<u8>>,
 }
 
@@ -29,31 +35,44 @@ impl Settings {
     pub fn read(config: Option<&RemoteCache>) -> Result<Option<Self>> {
         let config = config.cloned().unwrap_or_default();
         // The environment wins, so that CI can pin the host that its token goes to.
-        let url = match variable(URL)?.as_deref() {
-            Some("off") => None,
-            Some(text) => Some(base_url(URL, text)?),
-            None => config.url,
+        let (url, chosen_by) = match (variable(URL)?.as_deref(), config.url) {
+            (Some("off"), _) | (None, None) => return Ok(None),
+            (Some(text), _) => (base_url(URL, text)?, ChosenBy::Environment),
+            (None, Some(url)) => (url, ChosenBy::Config),
         };
-        let Some(url) = url else { return Ok(None) };
+        let (bucket, url) = if url.scheme_str() == Some("s3") {
+            Bucket::locate(&url).map(|(bucket, url)| (Some(bucket), url))?
+        } else {
+            (None, url)
+        };
         let may_write = match variable(WRITE)?.as_deref() {
             None => config.write,
             Some("1" | "true") => true,
             Some("0" | "false") => false,
-            Some(_) => return Err(Error::config(format!("{WRITE} must be 1 or 0"))),
+            Some(_) => return Err(Error::environment(format!("{WRITE} must be 1 or 0"))),
         };
-        let token = variable(TOKEN)?;
+        let token = variable(TOKEN)?.filter(|_| bucket.is_none());
         if token.as_ref().is_some_and(|token| !token.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ')) {
-            return Err(Error::config(format!("{TOKEN} holds a character that an HTTP header cannot"))
+            return Err(Error::environment(format!("{TOKEN} holds a character that an HTTP header cannot"))
                 .hint("it must be one line of printable ASCII"));
         }
         let secret = env::var_os(SECRET).map(|secret| secret.into_vec().trim_ascii().to_vec());
-        Ok(Some(Self { url, protocol: config.protocol, may_write, token, secret }))
+        let origin = Origin::of(&url);
+        let sendable = token.as_ref().filter(|_| origin.is_private());
+        let token_is_for =
+            sendable.and_then(|token| token_binding::bind(token, &origin.host, origin.port, chosen_by).err());
+        Ok(Some(Self { url, protocol: config.protocol, may_write, bucket, token, token_is_for, secret }))
     }
 
     /// Why it would be unsafe to use the cache at all.
     pub fn unsafe_because(&self) -> Option<String> {
-        let origin = Origin::of(&self.url);
-        if self.token.is_some() && !origin.is_tls && !origin.is_loopback() {
+        if let Some(server) = &self.token_is_for {
+            return Some(format!(
+                "{TOKEN} was first used with {server}, and the config now names another server; \
+                 if you trust that one, run once with {URL} set to it"
+            ));
+        }
+        if self.token.is_some() && !Origin::of(&self.url).is_private() {
             return Some(format!("{TOKEN} would travel in clear text; use an https URL"));
         }
         // CI gives a job an empty value for a secret that it withholds.
@@ -61,27 +80,36 @@ impl Settings {
         is_empty.then(|| format!("{SECRET} is set but empty; unset it to accept entries from any writer"))
     }
 
-    /// The value of the `Authorization` header.
-    pub fn authorization(&self) -> Option<String> {
-        self.token.as_ref().map(|token| match self.protocol {
+    pub fn authorization(&self) -> Authorization {
+        match (&self.bucket, &self.token) {
+            (Some(bucket), _) => Authorization::S3(bucket.clone()),
             // A bearer token holds no colon, and bazel-remote takes only a user and a password.
-            Protocol::BazelHttp if token.contains(':') => format!("Basic {}", BASE64_STANDARD.encode(token)),
-            _ => format!("Bearer {token}"),
-        })
+            (None, Some(token)) if matches!(self.protocol, Protocol::BazelHttp) && token.contains(':') => {
+                Authorization::Header(format!("Basic {}", BASE64_STANDARD.encode(token)))
+            }
+            (None, Some(token)) => Authorization::Header(format!("Bearer {token}")),
+            (None, None) => Authorization::Anonymous,
+        }
     }
 
     /// What no log may take along. A job often has the password of `USER:PASSWORD` in a variable of its own.
     pub fn credentials(&self) -> impl Iterator<Item = &[u8]> {
         let password = self.token.as_deref().and_then(|token| Some(token.split_once(':')?.1));
-        self.token.as_deref().into_iter().chain(password).map(str::as_bytes).chain(self.secret.as_deref())
+        self.token
+            .as_deref()
+            .into_iter()
+            .chain(password)
+            .chain(self.bucket.iter().flat_map(Bucket::secrets))
+            .map(str::as_bytes)
+            .chain(self.secret.as_deref())
     }
 }
 
 /// Empty counts as unset, and the line break that a pasted value ends with is dropped.
-fn variable(name: &str) -> Result<Option<String>> {
+pub fn variable(name: &str) -> Result<Option<String>> {
     match env::var(name) {
         Ok(value) => Ok(Some(value.trim().to_owned()).filter(|value| !value.is_empty())),
         Err(VarError::NotPresent) => Ok(None),
-        Err(VarError::NotUnicode(_)) => Err(Error::config(format!("{name} is not valid UTF-8"))),
+        Err(VarError::NotUnicode(_)) => Err(Error::environment(format!("{name} is not valid UTF-8"))),
     }
 }

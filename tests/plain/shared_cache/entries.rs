@@ -106,7 +106,7 @@ fn an_entry_for_another_key_or_of_a_newer_format() {
     for half in ["source", "toolchain"] {
         assert_refused("another key", |_, entry| entry.header[half] = "0".repeat(64).into());
     }
-    assert_refused("newer firsttry", |_, entry| entry.format = 2);
+    assert_refused("newer firsttry", |_, entry| entry.format = 3);
 }
 
 #[test]

@@ -65,7 +65,36 @@ fn an_error_status_or_a_broken_answer() {
         let mock = Mock::start();
         mock.answer(move |_| reply.clone());
         turned_off(writer(&repository(&bazel(&mock.url), CHAIN), "").output(), why).green().ran(&["a", "b", "c"]);
-        assert_eq!(mock.take_requests().len(), 1, "{why}");
+        let is_retried = ["429", "500", "502"].iter().any(|status| why.contains(status));
+        assert_eq!(mock.take_requests().len(), if is_retried { 3 } else { 1 }, "{why}");
+    }
+}
+
+#[test]
+fn a_busy_server_is_asked_again_and_loses_no_upload() {
+    for (method, status) in [("GET", 503), ("PUT", 503), ("PUT", 429)] {
+        let mock = Mock::start();
+        let has_failed = AtomicBool::new(false);
+        mock.answer(move |it| {
+            if it.method == method && !has_failed.swap(true, SeqCst) { Reply::Status(status) } else { Reply::Usual }
+        });
+        let p = repository(&bazel(&mock.url), CHAIN);
+        writer(&p, "--shard 1/1").output().green().warns(0);
+        p.clone_to("judge").run("--verify-only").green();
+    }
+}
+
+#[test]
+fn a_server_that_keeps_the_first_write_is_found_out_by_a_revocation() {
+    for status in [200, 409] {
+        let mock = Mock::start();
+        mock.answer_from_objects(move |request, objects| {
+            let is_taken = request.is_upload() && objects.lock().unwrap().contains_key(request.path());
+            if is_taken { Reply::Status(status) } else { Reply::Usual }
+        });
+        let p = repository(&bazel(&mock.url), CHAIN);
+        writer(&p, "").output().green().warns(0);
+        writer(&p, "--no-cache").env("FAIL", "1").output().red().warns(1).says("c: the shared cache still gives");
     }
 }
 
@@ -151,7 +180,7 @@ fn an_entry_appears_only_after_all_its_chunks() {
         |request| if (1 << 19..1 << 20).contains(&request.body.len()) { Reply::Status(500) } else { Reply::Usual },
     );
     let p = repository(&bazel(&mock.url), BIG);
-    turned_off(writer(&p, "").output(), "it answered 500").green();
+    turned_off(writer(&p, "").output(), "it answered 500").green().says("No more passes are uploaded");
     p.clone_to("other").run("--verify-only").red().warns(0).because("big", "no pass");
 }
 

@@ -29,6 +29,8 @@ pub enum Reply {
     Usual,
     Status(u16),
     Body(Vec<u8>),
+    /// A status with an error code, as S3 gives one.
+    S3Error(u16, &'static str),
     Redirect(u16, String),
     /// These bytes, and then the connection closes.
     Raw(&'static str),
@@ -130,6 +132,9 @@ impl Shared {
                     None => (404, String::new(), b"not found".to_vec()),
                 },
                 Reply::Status(status) => (status, String::new(), Vec::new()),
+                Reply::S3Error(status, code) => {
+                    (status, String::new(), format!("<Error><Code>{code}</Code><Token>t0ken</Token></Error>").into())
+                }
                 Reply::Body(body) => (200, String::new(), body),
                 Reply::Redirect(status, location) => (status, format!("Location: {location}\r\n"), Vec::new()),
                 Reply::Raw(bytes) => return stream.write_all(bytes.as_bytes()),

@@ -6,6 +6,7 @@ pub mod failures;
 pub mod forge;
 pub mod mock;
 pub mod privacy;
+pub mod s3;
 pub mod settings;
 pub mod shards;
 pub mod sharing;

@@ -94,3 +94,21 @@ fn a_config_cannot_lead_it_away_from_the_url_in_the_environment() {
     writer(&p, "").env(TOKEN, "t0ken").env("FIRSTTRY_REMOTE_URL", &pinned.url).output().miss().warns(0);
     assert!(chosen.take_requests().is_empty() && !pinned.objects().is_empty());
 }
+
+#[test]
+fn it_is_bound_to_the_first_server_until_the_environment_names_another() {
+    let (first, second) = (Mock::start(), Mock::start());
+    let mut p = repository(&bazel(&first.url), CHECK);
+    p.run("").miss();
+    // A run that makes no request binds it too.
+    p.set_env(TOKEN, "t0ken").run("").zero_run();
+    p.replace("firsttry.toml", &first.url, &second.url);
+    writer(&p, "--no-cache").output().miss().warns(1).says("was first used with localhost:").never_says("t0ken");
+    assert!(second.take_requests().is_empty());
+
+    writer(&p, "--no-cache").env(TOKEN, "another").output().miss().warns(0);
+    writer(&p, "--no-cache").env("FIRSTTRY_REMOTE_URL", &second.url).output().miss().warns(0);
+    second.take_requests();
+    writer(&p, "--no-cache").output().miss().warns(0);
+    assert_all_carry(&second.take_requests(), Some("Bearer t0ken"));
+}

@@ -12,6 +12,7 @@ use crate::support::{Project, find_program, wait_until};
 
 const TURBOREPO: &str =
     concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/turborepo/node_modules/turborepo-remote-cache/dist/cli.js");
+pub const MOTO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/moto/bin");
 const GUIDE: &str = include_str!("../../../docs/shared-cache.md");
 
 pub struct Server {
@@ -63,6 +64,18 @@ impl Server {
             node
         };
         Self::start(team::turborepo, "t0ken", command, |server| server.output().contains("Server listening"))
+    }
+
+    /// An S3 server that checks signatures and permissions after its first `unchecked` requests.
+    pub fn moto(unchecked: u32) -> Self {
+        assert!(Path::new(MOTO).exists(), "run .ci/install first");
+        let command = |_: &Path, port: u16| {
+            let mut moto = Command::new(format!("{MOTO}/moto_server"));
+            moto.args(["-H", "127.0.0.1", "-p", &port.to_string()])
+                .env("INITIAL_NO_AUTH_ACTION_COUNT", unchecked.to_string());
+            moto
+        };
+        Self::start(|_| team::bazel("s3://passes/team"), "", command, |server| server.output().contains("Running on"))
     }
 
     fn start(

@@ -3,16 +3,17 @@
 use std::io::{self, ErrorKind, Read};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use ureq::http::{Response, StatusCode, Uri, header};
+use ureq::http::{HeaderMap, Response, StatusCode, Uri, header};
 use ureq::{Agent, Body, Error, RequestBuilder, SendBody};
 
 use super::origin::{Origin, redirected};
 use super::pools::ConnectionPools;
 use crate::store::remote::error::{CacheError, DAMAGED};
+use crate::store::remote::s3::Bucket;
 
 const MAX_REDIRECTS: usize = 5;
 /// A body that is of no use is read up to this size, which keeps its connection for the next request.
-const MAX_DISCARDED: u64 = 64 << 10;
+const MAX_UNWANTED_BODY: u64 = 64 << 10;
 
 /// A GET or a PUT of one object.
 pub struct Request {
@@ -29,21 +30,35 @@ pub struct Request {
 pub struct Endpoint {
     pub origin: Origin,
     /// Sent to `origin` and nowhere else.
-    pub authorization: Option<String>,
+    pub authorization: Authorization,
     pub pools: ConnectionPools,
+}
+
+/// How requests show who makes them.
+pub enum Authorization {
+    Anonymous,
+    /// The value of the `Authorization` header.
+    Header(String),
+    S3(Bucket),
 }
 
 /// One step of a request: the first, or one that a redirect asked for.
 struct Hop<'a> {
     url: Uri,
     query: Option<(&'a str, &'a str)>,
+    /// The signature, for S3.
+    headers: HeaderMap,
 }
 
 impl Endpoint {
     /// Counts the bytes of wanted bodies in `transferred` as they pass.
     pub fn exchange(&self, request: &Request, transferred: &AtomicU64) -> Result<Option<Vec<u8>>, CacheError> {
         let url = request.url.parse().map_err(|_| CacheError::Off("its URL is too long".into()))?;
-        let mut hop = Hop { url, query: request.query.as_ref().map(|(name, value)| (*name, value.as_str())) };
+        let bucket = if let Authorization::S3(bucket) = &self.authorization { Some(bucket) } else { None };
+        let headers =
+            bucket.map(|bucket| bucket.sign(&url, request.upload.as_deref())).transpose().map_err(CacheError::Off)?;
+        let query = request.query.as_ref().map(|(name, value)| (*name, value.as_str()));
+        let mut hop = Hop { url, query, headers: headers.unwrap_or_default() };
         for _ in 0..=MAX_REDIRECTS {
             let agent = self.pools.to_reach(&Origin::of(&hop.url)).map_err(CacheError::Off)?;
             let attempt = || self.attempt(&agent, &hop, request.upload.as_deref(), transferred);
@@ -51,20 +66,30 @@ impl Endpoint {
             let response = attempt().or_else(|error| if is_hang_up(&error) { attempt() } else { Err(error) });
             let (head, body) = response.map_err(|error| CacheError::Off(describe(error)))?.into_parts();
             let body = body.into_reader();
-            match (head.status.as_u16(), request.upload.is_some()) {
+            let (status, is_upload) = (head.status.as_u16(), request.upload.is_some());
+            // S3 redirects only to another region, for which the signature is wrong.
+            if let Some(bucket) = bucket.filter(|_| !head.status.is_success()) {
+                let body = read_start(body);
+                if !is_upload && bucket.means_absent(status, &body) {
+                    return Ok(None);
+                }
+                return Err(refusal(head.status, is_upload, &bucket.explain(status, &body)));
+            }
+            match (status, is_upload) {
                 (200, false) => return download(CountingReader { inner: body, transferred }, request.limit).map(Some),
-                (204 | 404, false) | (200..=299, true) => {
-                    discard(body);
+                // A server that keeps the first write may answer 409 to a second.
+                (204 | 404, false) | (200..=299 | 409, true) => {
+                    read_start(body);
                     return Ok(None);
                 }
                 // The others turn a PUT into a GET, which would store nothing and look like success.
                 (301..=303, false) | (307 | 308, _) => {
                     let location = head.headers.get(header::LOCATION).and_then(|it| it.to_str().ok());
                     let url = redirected(&hop.url, location).map_err(|why| CacheError::Off(why.into()))?;
-                    hop = Hop { url, query: None };
-                    discard(body);
+                    hop = Hop { url, query: None, headers: HeaderMap::new() };
+                    read_start(body);
                 }
-                (_, is_upload) => return Err(CacheError::Off(self.refusal(head.status, is_upload))),
+                _ => return Err(refusal(head.status, is_upload, self.hint(status, is_upload))),
             }
         }
         Err(CacheError::Off("it redirects without end".into()))
@@ -84,26 +109,37 @@ impl Endpoint {
             .send(SendBody::from_reader(&mut CountingReader { inner: bytes, transferred }))
     }
 
-    fn address<B>(&self, builder: RequestBuilder<B>, hop: &Hop) -> RequestBuilder<B> {
-        match self.authorization.as_ref().filter(|_| Origin::of(&hop.url) == self.origin) {
-            Some(authorization) => builder.query_pairs(hop.query).header(header::AUTHORIZATION, authorization),
-            None => builder.query_pairs(hop.query),
+    fn address<B>(&self, mut builder: RequestBuilder<B>, hop: &Hop) -> RequestBuilder<B> {
+        for (name, value) in &hop.headers {
+            builder = builder.header(name, value);
         }
+        if let Authorization::Header(value) = &self.authorization
+            && Origin::of(&hop.url) == self.origin
+        {
+            builder = builder.header(header::AUTHORIZATION, value);
+        }
+        builder.query_pairs(hop.query)
     }
 
-    /// The server's own words are left out: they may repeat the token.
-    fn refusal(&self, status: StatusCode, is_upload: bool) -> String {
-        let hint = match status.as_u16() {
-            400 | 401 | 403 if self.authorization.is_none() => "; FIRSTTRY_REMOTE_TOKEN is not set",
+    fn hint(&self, status: u16, is_upload: bool) -> &'static str {
+        match status {
+            400 | 401 | 403 if matches!(self.authorization, Authorization::Anonymous) => {
+                "; FIRSTTRY_REMOTE_TOKEN is not set"
+            }
             401 | 403 if is_upload => "; check that FIRSTTRY_REMOTE_TOKEN may write",
             401 | 403 => "; check FIRSTTRY_REMOTE_TOKEN",
             400 | 404 | 405 => "; check `url` and `protocol`",
             413 => "; let it take bodies of 4 MiB",
             _ => "",
-        };
-        let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
-        format!("it answered {}{}{hint}", answer.trim_end(), if is_upload { " to an upload" } else { "" })
+        }
     }
+}
+
+/// The server's own words are left out: they may repeat the token.
+fn refusal(status: StatusCode, is_upload: bool, hint: &str) -> CacheError {
+    let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
+    let why = format!("it answered {}{}{hint}", answer.trim_end(), if is_upload { " to an upload" } else { "" });
+    if matches!(status.as_u16(), 408 | 429 | 500 | 502..=504) { CacheError::Busy(why) } else { CacheError::Off(why) }
 }
 
 fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, CacheError> {
@@ -113,8 +149,10 @@ fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, CacheError> {
     if bytes.len() > limit { Err(DAMAGED) } else { Ok(bytes) }
 }
 
-fn discard(body: impl Read) {
-    let _ = io::copy(&mut body.take(MAX_DISCARDED), &mut io::sink());
+fn read_start(body: impl Read) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let _ = body.take(MAX_UNWANTED_BODY).read_to_end(&mut bytes);
+    bytes
 }
 
 fn is_hang_up(error: &Error) -> bool {

@@ -26,6 +26,11 @@ impl Origin {
         is_loopback(&self.host)
     }
 
+    /// Whether nobody between here and there can read what is sent.
+    pub fn is_private(&self) -> bool {
+        self.is_tls || self.is_loopback()
+    }
+
     fn scheme(&self) -> &'static str {
         if self.is_tls { "https" } else { "http" }
     }
