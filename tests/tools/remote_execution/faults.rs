@@ -148,3 +148,31 @@ fn the_services_remark_is_shown_with_a_failure() {
     let farm = Farm::relayed("cmd = 'false'", |call| call.with_response(|it| it.message = "out of memory".into()));
     farm.remotely("", &[]).red().says("[firsttry: the service says: out of memory]");
 }
+
+fn status(code: Code) -> rpc::Status {
+    rpc::Status { code: code.into(), message: "no".into(), details: Vec::new() }
+}
+
+#[test]
+fn unavailable_inside_a_reply_is_retried() {
+    let farm = Farm::relayed(THOROUGH, |call| match (call.method.as_str(), call.number) {
+        ("Execute", 0) => call.with_response(|response| response.status = Some(status(Code::Unavailable))),
+        ("BatchUpdateBlobs", 0) => call.altered(&call.method, |reply: &mut proto::BatchUpdateBlobsResponse| {
+            reply.responses[0].status = Some(status(Code::Unavailable));
+        }),
+        ("BatchReadBlobs", 0) => call.altered(&call.method, |reply: &mut proto::BatchReadBlobsResponse| {
+            reply.responses[0].status = Some(status(Code::Unavailable));
+        }),
+        _ => call.forward(),
+    });
+    farm.remotely("", &["check", "check", "later"]).green().ran_nothing().warns(0);
+}
+
+#[test]
+fn a_timeout_that_the_service_rejects_keeps_only_that_task_here() {
+    let too_long =
+        |call: &Call| if call.number == 0 { Reply::error(Status::invalid_argument("timeout")) } else { call.forward() };
+    let farm = with_fault_in("Execute", too_long);
+    farm.task(&format!("timeout = '100h'\n{THOROUGH}"));
+    farm.remotely("", &["later"]).green().ran(&["check"]).warns(1).says("`timeout`").never_says(TURNED_OFF);
+}

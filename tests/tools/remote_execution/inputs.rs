@@ -176,7 +176,27 @@ fn a_task_that_changes_an_input_runs_here() {
 
 #[test]
 fn rewriting_an_input_as_it_was_or_littering_beside_it_is_no_change() {
-    Farm::new("cmd = 'mark check; rm src/a.txt; echo alpha >src/a.txt; echo litter >src/a.pyc'").passes();
+    let farm = Farm::new("cmd = 'mark check; rm src/a.txt; echo alpha >src/a.txt; echo litter >src/a.pyc'");
+    farm.write(".gitignore", "*.pyc\n");
+    farm.passes();
+    farm.task("cmd = 'mark check; mkdir src/.cache; echo \"*\" >src/.cache/.gitignore; : >src/.cache/a; : >beside'")
+        .passes();
+}
+
+#[test]
+fn a_task_that_creates_an_input_runs_here() {
+    let cases = [
+        ("['src']", "src/new"),
+        ("['**/*.snap']", "a/b.snap"),
+        ("['src/a.txt', 'src/*.py']", "src/b.py"),
+        ("['src', { glob = '**/*.gen', ignored = true }]", "a.gen"),
+    ];
+    for (inputs, file) in cases {
+        let farm = Farm::new(&format!("cmd = 'mark check; mkdir -p $(dirname {file}); : >{file}'\ninputs = {inputs}"));
+        farm.write(".gitignore", "*.gen\n").write("old.snap", "").write("old.gen", "").write("src/old.py", "");
+        farm.falls_back(&format!("it created {file} among its inputs"));
+        farm.remove(file).run("--verify-only --any-toolchain").red();
+    }
 }
 
 #[test]
@@ -184,7 +204,10 @@ fn among_too_many_inputs_to_name_a_change_is_found_all_the_same() {
     let outputs = "outputs = ['src/deep/made']";
     let farm =
         Farm::new(&format!("cmd = 'mark check; echo made >src/deep/made; echo litter >src/deep/pyc'\n{outputs}"));
-    (0..2001).for_each(|number| _ = farm.write(format!("src/deep/{number}"), ""));
+    for number in 0..2001 {
+        farm.write(format!("src/deep/{number}"), "");
+    }
+    farm.write(".gitignore", "pyc\n");
     farm.write("src/deep/er/b.txt", "beta\n").write("src/deep/er-too", "");
     farm.passes();
     assert_eq!((farm.read("src/deep/made").as_str(), farm.exists("src/deep/pyc")), ("made\n", false));

@@ -33,6 +33,7 @@ fn globs_bring_back_only_what_they_match() {
         "cmd = 'mark check; touch top.gen top.other a.gen a.other ../top.gen ../top.other; mkdir -p ../.git ../dist; touch ../.git/x.gen ../dist/a.whl ../dist/b'
          cwd = 'src'\noutputs = ['**/*.gen', 'dist/*.whl']",
     );
+    farm.write(".gitignore", "*.other\n");
     farm.passes();
     assert_eq!(files_under(farm.path("src")), ["src/a.gen", "src/a.txt", "src/top.gen"].map(|it| farm.path(it)));
     assert_eq!(files_under(farm.path("dist")), [farm.path("dist/a.whl")]);

@@ -13,9 +13,10 @@ use tokio_stream::StreamExt;
 use tonic::body::Body;
 use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 use tonic::codegen::{BoxFuture, BoxStream, Service, http};
+use tonic::metadata::MetadataMap;
 use tonic::server::StreamingService;
 use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Channel, Endpoint, Identity, Server, ServerTlsConfig};
+use tonic::transport::{Channel, Endpoint, Server, ServerTlsConfig};
 use tonic::{Request, Response, Status, Streaming};
 
 #[derive(Clone)]
@@ -26,6 +27,7 @@ pub struct Call {
     pub number: usize,
     pub requests: Vec<Vec<u8>>,
     pub authorization: Option<String>,
+    pub headers: MetadataMap,
     path: String,
     upstream: Channel,
 }
@@ -112,7 +114,7 @@ pub struct Relay {
 impl Relay {
     pub fn start(
         upstream: u16,
-        tls: Option<Identity>,
+        tls: Option<ServerTlsConfig>,
         answer: impl Fn(&Call) -> Reply + Send + Sync + 'static,
     ) -> Self {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
@@ -126,8 +128,8 @@ impl Relay {
             path: String::new(),
         };
         let mut server = Server::builder();
-        if let Some(identity) = tls {
-            server = server.tls_config(ServerTlsConfig::new().identity(identity)).unwrap();
+        if let Some(tls) = tls {
+            server = server.tls_config(tls).unwrap();
         }
         let calls = handler.calls.clone();
         runtime.spawn(server.serve_with_incoming(handler, incoming));
@@ -180,10 +182,11 @@ impl StreamingService<Vec<u8>> for Method {
         let Handler { answer, calls, upstream, path } = self.0.clone();
         Box::pin(async move {
             let authorization = request.metadata().get("authorization").map(|it| it.to_str().unwrap().to_owned());
+            let headers = request.metadata().clone();
             let requests = request.into_inner().collect::<Result<_, _>>().await?;
             let method = path.rsplit('/').next().unwrap().to_owned();
             let number = calls.lock().unwrap().iter().filter(|call| call.method == method).count();
-            let call = Call { method, number, requests, authorization, path, upstream };
+            let call = Call { method, number, requests, authorization, headers, path, upstream };
             calls.lock().unwrap().push(call.clone());
             let Reply { messages, end } = tokio::task::spawn_blocking(move || answer(&call)).await.unwrap();
             let messages = tokio_stream::iter(messages).map(Ok);

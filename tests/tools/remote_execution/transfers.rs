@@ -114,14 +114,14 @@ fn the_instance_and_the_platform_are_named_in_requests() {
 fn a_broken_upload_starts_again_and_a_broken_download_goes_on() {
     let farm = Farm::relayed(COPY, |call| match call.method.as_str() {
         "Write" if call.number == 0 => Reply::error(Status::unavailable("restarting")),
-        // The first reads the list of outputs.
-        "Read" if call.number == 1 => Reply { end: Some(Status::unavailable("restarting")), ..call.forward_up_to(2) },
+        // The first two read the lists of outputs and inputs.
+        "Read" if call.number == 2 => Reply { end: Some(Status::unavailable("restarting")), ..call.forward_up_to(2) },
         _ => call.forward(),
     });
     farm.write("src/large", noise(5 << 20, 1));
     farm.passes();
     assert_copied(&farm, "large");
-    assert!(to("Read", &farm.take_calls())[2].request::<ReadRequest>().read_offset > 0);
+    assert!(to("Read", &farm.take_calls())[3].request::<ReadRequest>().read_offset > 0);
 }
 
 #[test]

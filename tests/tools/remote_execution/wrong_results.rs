@@ -28,7 +28,7 @@ fn assert_refused(farm: &Farm, reason: &str) {
 }
 
 fn digest(bytes: &[u8]) -> Option<proto::Digest> {
-    let hash = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+    let hash = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().concat();
     Some(proto::Digest { hash, size_bytes: bytes.len() as i64 })
 }
 
@@ -107,7 +107,7 @@ fn a_path_that_was_not_asked_for_is_refused() {
 #[test]
 fn an_input_that_comes_back_is_never_written() {
     let farm = with_result(|result| result.output_files[0].path = "workspace/src/a.txt".into());
-    assert_refused(&farm, "it changed its input src/a.txt");
+    assert_refused(&farm, "returned workspace/src/a.txt");
     assert_eq!(farm.read("src/a.txt"), "alpha\n");
 }
 

@@ -103,9 +103,22 @@ fn variables<'j>(job: &'j Job) -> Result<BTreeMap<String, Vec<&'j str>>, Stop> {
 fn output_paths(job: &Job, inputs: &Inputs, sent: &SentFiles) -> Result<Vec<String>, Stop> {
     let mut bases = sent.places();
     bases.extend(job.task.outputs.inclusions().map(|pattern| pattern.base.clone()));
+    bases.extend(job.task.inputs.patterns.inclusions().filter_map(|pattern| watched_place(job, &pattern.base)));
     let is_outermost =
         |base: &RelPath| std::iter::successors(base.parent(), RelPath::parent).all(|it| !bases.contains(&it));
     bases.iter().filter(|base| is_outermost(base)).map(|base| inputs::join(&inputs.root, base)).collect()
+}
+
+/// What to ask back in order to see a new input at or below `base`.
+fn watched_place(job: &Job, base: &RelPath) -> Option<RelPath> {
+    let root = job.workspace.root();
+    let mut ancestors = std::iter::successors(Some(base.clone()), RelPath::parent);
+    // Services do not return what lies behind a link.
+    if ancestors.clone().any(|path| path.under(root).is_symlink()) {
+        return None;
+    }
+    // The worker would create the missing folders above a path that is asked for.
+    ancestors.find(|path| path.parent().is_none_or(|folder| folder.under(root).is_dir()))
 }
 
 fn quoted(text: &str) -> String {

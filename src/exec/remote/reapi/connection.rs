@@ -8,16 +8,17 @@ use std::time::{Duration, Instant};
 use prost::Message;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::time::{sleep, timeout};
-use tonic::metadata::{AsciiMetadataValue, BinaryMetadataValue};
+use tonic::metadata::{AsciiMetadataKey, AsciiMetadataValue, BinaryMetadataValue};
 use tonic::service::{Interceptor, interceptor::InterceptedService};
 use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
 use tonic::{Code, Request, Response, Status};
 
+use super::credentials::{Credentials, TOKEN_VARIABLE};
 use super::proto::capabilities_client::CapabilitiesClient;
 use super::proto::digest_function::Value as DigestFunction;
 use super::proto::symlink_absolute_path_strategy::Value as AbsoluteLinks;
 use super::{Stop, blob, proto};
-use crate::base::{Error, Result, lock};
+use crate::base::lock;
 use crate::config::execution::{Address, Execution};
 
 /// How long the service may take to answer a small request.
@@ -30,44 +31,11 @@ const SLOWEST_LINE: f64 = (256 << 10) as f64;
 const QUIET: Duration = Duration::from_millis(1500);
 const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(100), Duration::from_millis(400)];
 const TICK: Duration = Duration::from_millis(20);
-const TOKEN_VARIABLE: &str = "FIRSTTRY_EXECUTION_TOKEN";
-
-/// The credential that each request carries.
-pub struct Token {
-    text: String,
-    header: AsciiMetadataValue,
-}
-
-impl Token {
-    pub fn from_environment(address: &Address) -> Result<Option<Self>> {
-        let text = std::env::var_os(TOKEN_VARIABLE).unwrap_or_default();
-        Self::new(text.to_string_lossy().trim(), address)
-    }
-
-    fn new(text: &str, address: &Address) -> Result<Option<Self>> {
-        if text.is_empty() {
-            return Ok(None);
-        } else if !address.is_private() {
-            return Err(Error::environment(format!("{TOKEN_VARIABLE} would go to {address} in clear text"))
-                .hint("use a grpcs:// url, or unset the variable"));
-        }
-        let header = AsciiMetadataValue::try_from(format!("Bearer {text}")).ok().filter(|_| text.is_ascii());
-        let mut header = header
-            .ok_or_else(|| Error::environment(format!("{TOKEN_VARIABLE} holds a character that no token has")))?;
-        header.set_sensitive(true);
-        Ok(Some(Self { text: text.to_owned(), header }))
-    }
-
-    /// A service may quote the token that it refuses.
-    pub fn hide_in(&self, message: &str) -> String {
-        message.replace(&self.text, "***")
-    }
-}
 
 /// What every request carries.
 #[derive(Clone)]
 pub struct Headers {
-    authorization: Option<AsciiMetadataValue>,
+    token: Option<(AsciiMetadataKey, AsciiMetadataValue)>,
     metadata: BinaryMetadataValue,
 }
 
@@ -75,8 +43,8 @@ impl Interceptor for Headers {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
         let headers = request.metadata_mut();
         headers.insert_bin("build.bazel.remote.execution.v2.requestmetadata-bin", self.metadata.clone());
-        if let Some(authorization) = &self.authorization {
-            headers.insert("authorization", authorization.clone());
+        if let Some((name, value)) = &self.token {
+            headers.insert(name.clone(), value.clone());
         }
         Ok(request)
     }
@@ -98,14 +66,18 @@ pub struct Connection {
 
 impl Connection {
     /// Connects with the first request.
-    pub fn open(execution: &Execution, token: Option<&Token>) -> Result<Self, Stop> {
+    pub fn open(execution: &Execution, credentials: &Credentials) -> Result<Self, Stop> {
+        credentials.check_server().map_err(Stop::service)?;
         let unusable = |error: &dyn std::error::Error| Stop::service(format!("cannot be reached: {}", cause(error)));
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().map_err(|it| unusable(&it))?;
         let Address { uses_tls, host, port } = &execution.address;
         let mut endpoint =
             Endpoint::from_shared(format!("{}://{host}:{port}", if *uses_tls { "https" } else { "http" }));
         if *uses_tls {
-            let tls = ClientTlsConfig::new().with_native_roots().domain_name(host.trim_matches(['[', ']']));
+            let mut tls = ClientTlsConfig::new().with_native_roots().domain_name(host.trim_matches(['[', ']']));
+            if let Some(identity) = &credentials.identity {
+                tls = tls.identity(identity.clone());
+            }
             endpoint = endpoint.and_then(|endpoint| endpoint.tls_config(tls));
         }
         let endpoint = endpoint.map_err(|error| unusable(&error))?;
@@ -113,7 +85,7 @@ impl Connection {
         let metadata =
             proto::RequestMetadata { tool_details: Some(tool), tool_invocation_id: blob::uuid(), ..Default::default() };
         let headers = Headers {
-            authorization: token.map(|token| token.header.clone()),
+            token: credentials.header.clone(),
             metadata: BinaryMetadataValue::from_bytes(&metadata.encode_to_vec()),
         };
         Ok(Self {
@@ -270,6 +242,11 @@ pub fn failure(method: &str, status: &Status) -> Stop {
     })
 }
 
+/// The status inside a reply, such as one blob's, if it asks for another try.
+pub fn transient_status(status: Option<&bazel_remote_apis::google::rpc::Status>) -> Option<Status> {
+    status.map(|status| Status::new(status.code.into(), &status.message)).filter(is_transient)
+}
+
 /// The status of one blob of a batch, or of an execution, as an error.
 pub fn check(method: &str, status: Option<&bazel_remote_apis::google::rpc::Status>) -> Result<(), Stop> {
     match status.filter(|status| status.code != 0) {
@@ -317,18 +294,5 @@ impl Limits {
             blob_bytes: limit(cache.max_cas_blob_size_bytes),
             allows_absolute_links: cache.symlink_absolute_path_strategy() == AbsoluteLinks::Allowed,
         })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_token_never_leaves_the_machine_in_clear_text() {
-        let token = |text, url| Token::new(text, &Address::parse(url).unwrap()).map(|it| it.is_some());
-        assert!(token("secret", "grpc://example.com").unwrap_err().message.contains("in clear text"));
-        assert!(token("secret", "grpcs://example.com").unwrap());
-        assert!(!token("", "grpc://example.com").unwrap());
     }
 }

@@ -60,7 +60,11 @@ fn read_batch(caller: TaskConnection, ids: &[BlobId]) -> Result<Vec<(BlobId, Vec
         ..Default::default()
     };
     let reply = caller.request("BatchReadBlobs", ids.iter().map(|id| id.size).sum(), || async {
-        Storage::new(caller.connection.transport()).batch_read_blobs(request.clone()).await
+        let reply = Storage::new(caller.connection.transport()).batch_read_blobs(request.clone()).await?;
+        match reply.get_ref().responses.iter().find_map(|blob| connection::transient_status(blob.status.as_ref())) {
+            Some(status) => Err(status),
+            None => Ok(reply),
+        }
     })?;
     let mut awaited: BTreeSet<BlobId> = ids.iter().copied().collect();
     let mut blobs = Vec::new();

@@ -1,6 +1,7 @@
 //! Reads the files of a result: the outputs, and whether an input changed. No name in it is taken on trust.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::path::Path;
 
 use prost::Message;
 
@@ -10,7 +11,10 @@ use super::inputs::{Inputs, Node};
 use super::{Stop, download, proto};
 use crate::base::RelPath;
 use crate::config::{Coverage, PatternSet};
+use crate::exec::remote::Job;
+use crate::git::Git;
 use crate::store::outputs::is_reserved;
+use crate::tree::Selector;
 
 /// Folders may refer to each other many times over, so a small tree can describe any number of files.
 const MAX_ENTRIES: usize = 1_000_000;
@@ -120,7 +124,7 @@ impl ListingBuilder<'_> {
             }
             for inner in directory.directories {
                 let (path, id) = (child(&folder, &inner.name)?, BlobId::parse(inner.digest.as_ref())?);
-                let is_wanted = self.patterns.coverage(&path) != Coverage::Nothing || self.sent.has_a_file_in(&path);
+                let is_wanted = self.patterns.coverage(&path) != Coverage::Nothing || self.sent.is_interested_in(&path);
                 if id.size > 0 && is_wanted {
                     pending.push((path, children.get(&id).ok_or_else(malformed)?));
                 }
@@ -161,15 +165,25 @@ pub struct SentFiles {
     files: BTreeMap<RelPath, BlobId>,
     /// For those that have come back, whether it was as they were sent.
     is_unchanged: HashMap<RelPath, bool>,
+    /// Takes the files that would be inputs.
+    selector: Selector,
+    /// Those that came back without having been sent.
+    added: Vec<RelPath>,
 }
 
 impl SentFiles {
-    pub fn of(inputs: &Inputs) -> Self {
+    pub fn of(inputs: &Inputs, job: &Job) -> Self {
         let file = |(path, node): (&String, &Node)| match node {
             Node::File { id, .. } => Some((RelPath::parse(path.strip_prefix(&inputs.root)?.strip_prefix('/')?)?, *id)),
             Node::Link(_) | Node::Folder => None,
         };
-        Self { files: inputs.nodes.iter().filter_map(file).collect(), is_unchanged: HashMap::new() }
+        let selector = Selector::new(&job.task.inputs.patterns).without([&job.task.outputs]);
+        Self {
+            selector,
+            added: Vec::new(),
+            files: inputs.nodes.iter().filter_map(file).collect(),
+            is_unchanged: HashMap::new(),
+        }
     }
 
     /// The files themselves, or if they are too many, their folders. Those are as deep as can be, since
@@ -185,7 +199,12 @@ impl SentFiles {
         places
     }
 
-    pub fn has_a_file_in(&self, folder: &RelPath) -> bool {
+    /// Whether `folder` holds an input, or could hold a new one.
+    fn is_interested_in(&self, folder: &RelPath) -> bool {
+        self.selector.coverage(folder) != Coverage::Nothing || self.has_a_file_in(folder)
+    }
+
+    fn has_a_file_in(&self, folder: &RelPath) -> bool {
         // From `folder` itself, a neighbour such as `folder-2` would come before the files in it.
         self.files.range(folder.join(&[0])..).next().is_some_and(|(path, _)| path.starts_with(folder))
     }
@@ -193,11 +212,41 @@ impl SentFiles {
     pub fn note_returned(&mut self, path: &RelPath, id: BlobId) {
         if let Some(sent) = self.files.get(path) {
             *self.is_unchanged.entry(path.clone()).or_insert(true) &= *sent == id;
+        } else if self.selector.matches(path) && !is_reserved(path) {
+            self.added.push(path.clone());
         }
+    }
+
+    /// A new file that would be one of the task's inputs if it were here.
+    pub fn first_added(&self, job: &Job) -> Option<&RelPath> {
+        let patterns = &job.task.inputs.patterns;
+        let takes_if_ignored = |path: &RelPath| {
+            patterns.inclusions().any(|it| it.base == *path || (it.ignored && patterns.only(it).matches(path)))
+        };
+        // A tool's cache folder ignores itself, with a `.gitignore` that is not here.
+        let caches: Vec<RelPath> =
+            self.added.iter().filter(|path| path.name() == b".gitignore").filter_map(RelPath::parent).collect();
+        let is_in_cache =
+            |path: &RelPath| caches.iter().any(|cache| !self.has_a_file_in(cache) && path.starts_with(cache));
+        let ignored = ignored_among(&self.added, job.workspace.root());
+        self.added
+            .iter()
+            .find(|path| !(ignored.contains(path.as_bytes()) || is_in_cache(path)) || takes_if_ignored(path))
     }
 
     /// A file that came back with other content, or not at all.
     pub fn first_changed(&self) -> Option<&RelPath> {
         self.files.keys().find(|path| self.is_unchanged.get(*path) != Some(&true))
     }
+}
+
+/// Those of `paths` that git would ignore if they were here. Outside a repository, none.
+fn ignored_among(paths: &[RelPath], root: &Path) -> HashSet<Vec<u8>> {
+    if paths.is_empty() {
+        return HashSet::new();
+    }
+    // The `./` keeps a name that starts with `:` from being read as a pattern.
+    let input: Vec<u8> = paths.iter().flat_map(|path| [b"./", path.as_bytes(), b"\0"].concat()).collect();
+    let output = Git::at(root).feed(&["check-ignore", "--stdin", "-z"], input).unwrap_or_default();
+    output.split('\0').filter_map(|path| Some(path.strip_prefix("./")?.into())).collect()
 }

@@ -5,6 +5,7 @@
 mod action;
 mod blob;
 mod connection;
+mod credentials;
 mod download;
 mod inputs;
 mod listing;
@@ -19,14 +20,16 @@ use bazel_remote_apis::build::bazel::remote::execution::v2 as proto;
 use tonic::Code;
 
 use self::blob::FileHashes;
-use self::connection::{Connection, Limits, TaskConnection, Token};
+use self::connection::{Connection, Limits, TaskConnection};
+use self::credentials::{Credentials, URL_VARIABLE};
 use self::inputs::Inputs;
 use self::listing::SentFiles;
 use super::{Executor, Fallback, Job, RemoteRun};
-use crate::base::{Result, lock, text};
-use crate::config::execution::Execution;
+use crate::base::{Error, Result, lock, text};
+use crate::config::execution::{Address, Execution};
 use crate::exec::Exit;
 use crate::key::{Key, Part, PartKind};
+use crate::store::remote::token_binding::ChosenBy;
 
 /// Starts the platform part of every remote key.
 const REMOTE: &str = "remote";
@@ -54,7 +57,7 @@ type Service = Arc<(Connection, Limits)>;
 /// The [`Executor`] for a Remote Execution API service.
 pub struct Client {
     execution: Execution,
-    token: Option<Token>,
+    credentials: Credentials,
     /// The folders of `settings.path` that mean something on a worker.
     search_path: Vec<String>,
     platform: [Part; 1],
@@ -66,10 +69,16 @@ pub struct Client {
 impl Client {
     pub fn new(execution: &Execution, search_path: &[String]) -> Result<Self> {
         let search_path: Vec<String> = search_path.iter().filter(|it| !it.starts_with('/')).cloned().collect();
+        let (mut execution, mut chosen_by) = (execution.clone(), ChosenBy::Config);
+        if let Some(url) = credentials::variable(URL_VARIABLE) {
+            execution.address =
+                Address::parse(&url).map_err(|why| Error::environment(format!("{URL_VARIABLE} {why}")))?;
+            chosen_by = ChosenBy::Environment;
+        }
         Ok(Self {
-            token: Token::from_environment(&execution.address)?,
-            platform: [platform_part(execution, &search_path)],
-            execution: execution.clone(),
+            credentials: Credentials::from_environment(&execution.address, chosen_by)?,
+            platform: [platform_part(&execution, &search_path)],
+            execution,
             search_path,
             service: Mutex::default(),
             hashes: FileHashes::default(),
@@ -78,7 +87,7 @@ impl Client {
 
     fn service(&self, job: &Job) -> Result<Service, Stop> {
         let reach = || {
-            let connection = Connection::open(&self.execution, self.token.as_ref())?;
+            let connection = Connection::open(&self.execution, &self.credentials)?;
             let limits = Limits::query(TaskConnection { connection: &connection, is_cancelled: job.is_cancelled })?;
             Ok(Arc::new((connection, limits)))
         };
@@ -93,7 +102,7 @@ impl Client {
         let caller = TaskConnection { connection, is_cancelled: job.is_cancelled };
         outputs::scan(job)?;
         let inputs = Inputs::gather(job, limits, &self.hashes)?;
-        let mut sent = SentFiles::of(&inputs);
+        let mut sent = SentFiles::of(&inputs, job);
         let command = action::command(job, &inputs, &sent, &self.search_path)?;
         let requested = command.output_paths.clone();
         let (action, blobs) = action::build(job, command, &inputs, &self.execution);
@@ -103,6 +112,12 @@ impl Client {
             operation::execute(caller, &action, job.task.timeout)
         };
         let mut response = attempt()?;
+        let mut retries = 0;
+        while let Some(status) = connection::transient_status(response.status.as_ref())
+            && caller.pause_to_retry(&status, retries)?
+        {
+            (response, retries) = (attempt()?, retries + 1);
+        }
         // The service may have evicted a blob since it said that it had it.
         if operation::code(&response) == Code::FailedPrecondition {
             response = attempt()?;
@@ -120,6 +135,9 @@ impl Client {
             if let Some(file) = sent.first_changed().filter(|_| code == 0) {
                 return Err(Stop::task(format!("it changed its input {file}, and only outputs come back")));
             }
+            if let Some(file) = sent.first_added(job).filter(|_| code == 0) {
+                return Err(Stop::task(format!("it created {file} among its inputs, and only outputs come back")));
+            }
             leftover = outputs::put_in_place(caller, limits, job, &made, &self.hashes, code == 0)?;
         }
         Ok(RemoteRun { exit, took: operation::time_taken(&result), leftover })
@@ -127,8 +145,7 @@ impl Client {
 
     /// Words from the service, as one short line without the token.
     fn sanitize(&self, words: &str) -> String {
-        let words = self.token.as_ref().map_or_else(|| words.to_owned(), |token| token.hide_in(words));
-        text::one_line(&words).chars().take(400).collect()
+        text::one_line(&self.credentials.hide_in(words)).chars().take(400).collect()
     }
 }
 

@@ -68,7 +68,8 @@ impl OperationWatcher<'_> {
                 Err(status) => status,
             };
             match trouble.code() {
-                Code::FailedPrecondition => {
+                // These two are about the action, and are judged like the same status in a response.
+                Code::FailedPrecondition | Code::InvalidArgument => {
                     let status = rpc::Status {
                         code: trouble.code().into(),
                         message: trouble.message().into(),
@@ -191,6 +192,12 @@ pub fn verdict(
         }
         Code::DeadlineExceeded => {
             return Err(Stop::task("it ran into the service's own time limit; give it a `timeout`"));
+        }
+        // The protocol's answer to a timeout above the service's maximum.
+        Code::InvalidArgument if timeout.is_some() => {
+            return Err(Stop::task(
+                "the service rejects it as invalid; its `timeout` may be longer than the service allows",
+            ));
         }
         _ => connection::check("Execute", response.status.as_ref())?,
     }

@@ -72,7 +72,11 @@ fn send_batch(caller: TaskConnection, ids: &[BlobId], blobs: &BlobSet) -> Result
         ..Default::default()
     };
     let reply = caller.request("BatchUpdateBlobs", ids.iter().map(|id| id.size).sum(), || async {
-        Storage::new(caller.connection.transport()).batch_update_blobs(request.clone()).await
+        let reply = Storage::new(caller.connection.transport()).batch_update_blobs(request.clone()).await?;
+        match reply.get_ref().responses.iter().find_map(|blob| connection::transient_status(blob.status.as_ref())) {
+            Some(status) => Err(status),
+            None => Ok(reply),
+        }
     })?;
     reply.responses.iter().try_for_each(|blob| connection::check("BatchUpdateBlobs", blob.status.as_ref()))
 }
