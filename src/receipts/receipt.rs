@@ -32,6 +32,9 @@ pub struct Receipt {
     /// The digest of the manifest of that commit's files, by which a miss names those that differ.
     pub(super) manifest: Digest,
     pub passes: Vec<AttestedPass>,
+    /// Those with `unwritten` outputs, kept from releases that would ignore that field. Reading moves them to `passes`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    incremental_passes: Vec<AttestedPass>,
 }
 
 /// A pass, less all that need not be public: no log, no variable's value, no list of packages.
@@ -51,6 +54,8 @@ pub struct AttestedPass {
     /// The files, and the patterns of ignored files, that the key holds by name and that were there.
     named: BTreeSet<String>,
     outputs: Vec<Output>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    unwritten: BTreeMap<RelPath, Digest>,
     outputs_digest: Digest,
 }
 
@@ -63,12 +68,9 @@ pub struct SignedReceipt {
 
 impl Receipt {
     pub fn new(commit: &str, manifest: &[u8], passes: &[Pass]) -> Self {
-        Self {
-            format: FORMAT,
-            commit: commit.to_owned(),
-            manifest: Digest::of(manifest),
-            passes: passes.iter().map(AttestedPass::of).collect(),
-        }
+        let (passes, incremental_passes) =
+            passes.iter().map(AttestedPass::of).partition(|pass| pass.unwritten.is_empty());
+        Self { format: FORMAT, commit: commit.to_owned(), manifest: Digest::of(manifest), passes, incremental_passes }
     }
 
     /// The text that is signed.
@@ -82,7 +84,8 @@ impl SignedReceipt {
     /// `None` if the file is damaged or of another format.
     pub fn parse(file: &[u8]) -> Option<Self> {
         let (text, signature) = file.split_at(memchr::memchr(b'\n', file)? + 1);
-        let receipt = serde_json::from_slice(text).ok().filter(|it: &Receipt| it.format == FORMAT)?;
+        let mut receipt = serde_json::from_slice(text).ok().filter(|it: &Receipt| it.format == FORMAT)?;
+        receipt.passes.append(&mut receipt.incremental_passes);
         Some(Self { receipt, text: text.to_vec(), signature: signature.to_vec() })
     }
 }
@@ -103,6 +106,7 @@ impl AttestedPass {
             variables: names(key, VARIABLES),
             named: names(key, NAMED),
             outputs: pass.outputs.clone(),
+            unwritten: pass.unwritten.clone(),
             outputs_digest: pass.outputs_digest,
         }
     }
@@ -113,6 +117,7 @@ impl AttestedPass {
         let key = Key { task: self.task.clone(), source: self.source, toolchain: self.toolchain, parts };
         Pass {
             outputs: self.outputs.clone(),
+            unwritten: self.unwritten.clone(),
             outputs_digest: self.outputs_digest,
             ..Pass::bare(key, self.ran_at_ms, self.duration_ms)
         }

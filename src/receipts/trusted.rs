@@ -11,7 +11,7 @@ use super::signature::{self, NAMESPACE, Verification};
 use super::store::{StoredReceipt, read_bounded};
 
 use crate::base::text::{counted, one_line};
-use crate::base::{Digest, OnceMap, RelPath, Result};
+use crate::base::{Digest, OnceMap, RelPath, Result, sealed};
 use crate::config::{Config, Task, TaskId};
 use crate::git::{Git, objects};
 use crate::store::{Blob, Blobs, Pass, Query, Source};
@@ -100,16 +100,23 @@ impl TrustedReceipts {
         let mut others: Vec<_> = self.passes_for(&key.task).collect();
         others.sort_by_cached_key(|(_, attested)| attested.differences(key, &BTreeMap::new()).len());
         let compared = others.into_iter().take(MAX_COMPARED).filter_map(|(fetched, attested)| {
-            let (signer, receipt) = (self.signer(fetched).ok()?, &fetched.signed.receipt);
-            let files = fetched.manifest.as_ref().map(|blob| self.changed_inputs.of(&key.task, blob, receipt.manifest));
-            Some((files.is_none(), attested.differences(key, &files.unwrap_or_default()), signer, &receipt.commit))
+            let signer = self.signer(fetched).ok()?;
+            let manifest = self.changed_inputs.manifest_of(fetched);
+            let files =
+                manifest.as_ref().map(|manifest| self.changed_inputs.of(&key.task, manifest)).unwrap_or_default();
+            Some((manifest, attested.differences(key, &files), files, signer, &fetched.signed.receipt.commit))
         });
-        let nearest = compared.min_by_key(|(is_vague, differences, ..)| (*is_vague, differences.len()));
-        let nearest = nearest.map(|(_, differences, signer, commit)| {
-            format!("; against the one by {signer} for commit {commit:.12}, {}", in_brief(&differences))
+        let nearest = compared.min_by_key(|(manifest, differences, ..)| (manifest.is_none(), differences.len()));
+        let nearest = nearest.map(|(manifest, differences, files, signer, commit)| {
+            let line_ends = manifest.and_then(|manifest| self.changed_inputs.explain_line_ends(&manifest, &files));
+            format!(
+                "; against the one by {signer} for commit {commit:.12}, {}{}",
+                in_brief(&differences),
+                line_ends.unwrap_or_default()
+            )
         });
         let unreadable = (self.unreadable > 0)
-            .then(|| format!("; passed over as damaged or of a newer format: {}", counted(self.unreadable, "receipt")));
+            .then(|| format!("; skipped as damaged or of a newer format: {}", counted(self.unreadable, "receipt")));
         format!("no receipt covers it{}{}", nearest.unwrap_or_default(), unreadable.unwrap_or_default())
     }
 }
@@ -157,31 +164,62 @@ impl Source for TrustedReceipts {
 
 type Changes = BTreeMap<RelPath, Change>;
 
+/// The list of files that a receipt was made for, and how the files here differ from it.
+struct ComparedManifest {
+    bytes: Vec<u8>,
+    changes: Changes,
+}
+
 /// Compares each task's input files with the manifest of a receipt.
 struct ChangedInputs {
     git: Git,
+    root: PathBuf,
     snapshot: Snapshot,
     inputs: HashMap<TaskId, Vec<Selector>>,
     /// By the manifest's blob, and the digest that its receipt gives it.
-    compared: OnceMap<(String, Digest), Option<Arc<Changes>>>,
+    compared: OnceMap<(String, Digest), Option<Arc<ComparedManifest>>>,
 }
 
 impl ChangedInputs {
     fn new(git: Git, config: &Config, snapshot: Snapshot) -> Self {
         let inputs = config.tasks.iter().map(|task| (task.id.clone(), selectors(task))).collect();
-        Self { git, snapshot, inputs, compared: OnceMap::default() }
+        Self { git, root: config.root.clone(), snapshot, inputs, compared: OnceMap::default() }
     }
 
-    /// Empty if the manifest in `blob` cannot be read, or does not have the signed `digest`.
-    fn of(&self, task: &TaskId, blob: &str, digest: Digest) -> Changes {
-        let changes = self.compared.get((blob.to_owned(), digest), || {
+    /// `None` if the manifest is no longer kept, cannot be read, or does not have the signed digest.
+    fn manifest_of(&self, fetched: &FetchedReceipt) -> Option<Arc<ComparedManifest>> {
+        let (blob, digest) = (fetched.manifest.as_deref()?, fetched.signed.receipt.manifest);
+        self.compared.get((blob.to_owned(), digest), || {
             let bytes = objects::read_blobs(&self.git, &[blob], read_bounded).ok()?.pop();
-            manifest::changes(&bytes.filter(|bytes| Digest::of(bytes) == digest)?, &self.snapshot).map(Arc::new)
-        });
+            let bytes = bytes.filter(|bytes| Digest::of(bytes) == digest)?;
+            Some(Arc::new(ComparedManifest { changes: manifest::changes(&bytes, &self.snapshot)?, bytes }))
+        })
+    }
+
+    fn of(&self, task: &TaskId, manifest: &ComparedManifest) -> Changes {
         let selectors = self.inputs.get(task).map_or(&[][..], Vec::as_slice);
-        let all = changes.iter().flat_map(|changes| changes.iter());
-        let selected = all.filter(|(path, _)| selectors.iter().any(|selector| selector.matches(path)));
+        let selected =
+            manifest.changes.iter().filter(|(path, _)| selectors.iter().any(|selector| selector.matches(path)));
         selected.map(|(path, change)| (path.clone(), *change)).collect()
+    }
+
+    /// Names one of `files` that the signer had with other line ends, as git's `core.autocrlf` writes them.
+    fn explain_line_ends(&self, manifest: &ComparedManifest, files: &Changes) -> Option<String> {
+        let changed = files.iter().filter(|(_, change)| **change == Change::Changed);
+        changed.take(MAX_COMPARED).find_map(|(path, _)| {
+            let content = read_bounded(&mut sealed::open_regular(&path.under(&self.root)).ok()?.0).ok()?;
+            let lines: Vec<&[u8]> =
+                content.split(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line)).collect();
+            let mut entry = *self.snapshot.file(path)?;
+            let (name, _) = [("CRLF", "\r\n"), ("LF", "\n")].into_iter().find(|(_, line_end)| {
+                entry.digest = Digest::of(&lines.join(line_end.as_bytes()));
+                manifest::holds(&manifest.bytes, path, &entry)
+            })?;
+            Some(format!(
+                "; {path} differs only in its line ends, which were {name} for the signer \
+                 (`* text=auto eol=lf` in .gitattributes gives every clone the same)"
+            ))
+        })
     }
 }
 

@@ -34,6 +34,40 @@ pub fn changes(manifest: &[u8], snapshot: &Snapshot) -> Option<BTreeMap<RelPath,
     Some(found)
 }
 
+/// Whether `manifest` recorded `entry` at `path`.
+pub fn holds(manifest: &[u8], path: &RelPath, entry: &Entry) -> bool {
+    sealed::from_binary(FORMAT, manifest).and_then(|recorded| mark_at(recorded, path)) == Some(mark(entry))
+}
+
+fn mark_at(mut recorded: &[u8], path: &RelPath) -> Option<u64> {
+    for folder in path.parent()?.names() {
+        recorded = RecordedFolder::decode(recorded)?.folders.remove(folder)?;
+    }
+    RecordedFolder::decode(recorded)?.files.remove(path.name())
+}
+
+/// One folder of a manifest: the mark of each file, and each subfolder still encoded.
+#[derive(Default)]
+struct RecordedFolder<'a> {
+    files: BTreeMap<&'a [u8], u64>,
+    folders: BTreeMap<&'a [u8], &'a [u8]>,
+}
+
+impl<'a> RecordedFolder<'a> {
+    fn decode(bytes: &'a [u8]) -> Option<Self> {
+        let (mut folder, mut input) = (Self::default(), Reader(bytes));
+        let _digest = input.word()?;
+        for _ in 0..input.length()? {
+            folder.files.insert(input.bytes()?, input.word()?);
+        }
+        while !input.0.is_empty() {
+            let (name, length) = (input.bytes()?, input.array().map(u32::from_le_bytes)?);
+            folder.folders.insert(name, input.raw(length as usize)?);
+        }
+        Some(folder)
+    }
+}
+
 fn short(digest: &Digest) -> u64 {
     digest.0.first_chunk().copied().map_or(0, u64::from_le_bytes)
 }
@@ -61,20 +95,13 @@ fn encode_folder(folder: &Folder, out: &mut Writer) {
 }
 
 fn compare(recorded: Option<&[u8]>, now: &Folder, path: &RelPath, found: &mut BTreeMap<RelPath, Change>) -> Option<()> {
-    let (mut files, mut folders) = (BTreeMap::new(), BTreeMap::new());
-    if let Some(recorded) = recorded {
-        let mut input = Reader(recorded);
-        if input.word()? == short(&now.digest) || path.names().count() > MAX_DEPTH {
+    let RecordedFolder { mut files, mut folders } = match recorded {
+        Some(bytes) if Reader(bytes).word()? == short(&now.digest) || path.names().count() > MAX_DEPTH => {
             return Some(());
         }
-        for _ in 0..input.length()? {
-            files.insert(input.bytes()?, input.word()?);
-        }
-        while !input.0.is_empty() {
-            let (name, length) = (input.bytes()?, input.array().map(u32::from_le_bytes)?);
-            folders.insert(name, input.raw(length as usize)?);
-        }
-    }
+        Some(bytes) => RecordedFolder::decode(bytes)?,
+        None => RecordedFolder::default(),
+    };
     for (name, entry) in now.files.iter() {
         match files.remove(name) {
             Some(before) if before == mark(entry) => None,

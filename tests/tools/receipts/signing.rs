@@ -1,7 +1,7 @@
 //! `attest`, `[receipts] push` and `--signers`, with real keys.
 
 use crate::receipts::team::{CONFIG, Team};
-use crate::support::commits::{Git, PRIVATE};
+use crate::support::commits::Git;
 use crate::support::wait_until;
 
 fn pushed(config: &str) -> Team {
@@ -119,7 +119,7 @@ fn attest_signs_head_and_refuses_what_has_not_passed_there() {
     p.firsttry("attest --push origin").output().red().ran_nothing().says("Not signed check: src/a.txt changed");
     assert_eq!(p.git("for-each-ref refs/firsttry") + &team.receipt_refs().concat(), "");
     p.run("--rev HEAD").miss();
-    p.firsttry("attest").output().hit().says(PRIVATE);
+    p.firsttry("attest").output().hit();
     team.verify().red();
     p.firsttry("attest --push origin").output().hit();
     team.verify().green();
@@ -322,4 +322,16 @@ fn a_receipt_of_format_1_is_accepted() {
     let sign = p.command("ssh-keygen").words("-Y sign -n firsttry -f").arg(p.outside("first")).stdin(&line);
     team.replace_receipt(&(line + &sign.output().green().stdout));
     team.verify().green().says("frozen 1.0");
+}
+
+#[test]
+fn a_receipt_from_a_clone_with_other_line_ends_says_so() {
+    let team = Team::with(CONFIG);
+    let p = &team.developer;
+    p.git("config core.autocrlf true");
+    p.remove("src/a.txt").git("checkout src/a.txt");
+    team.push();
+    team.verify().red().because("check", "src/a.txt differs only in its line ends, which were CRLF");
+    let ci = team.ci();
+    team.verify_in(ci.write("src/a.txt", "other\n")).red().never_says("line ends");
 }
