@@ -61,3 +61,12 @@ fn a_restored_cache_folder_verifies_without_the_tools() {
         .hit();
     ci.write("src/a.txt", "alphA\n").run("--verify-only --any-toolchain").red().because("check", "src/a.txt");
 }
+
+#[test]
+fn the_verdict_of_the_shards_always_runs_and_is_green_only_if_they_all_are() {
+    assert!(include_str!("../../../docs/ci.md").contains("  verdict:\n    needs: shard\n    if: always()\n"));
+    let p = Project::without_git();
+    for (result, code) in [("success", 0), ("failure", 1), ("cancelled", 1), ("skipped", 1)] {
+        p.shell(&script(&["$RESULT"])).env("RESULT", result).output().code(code);
+    }
+}
