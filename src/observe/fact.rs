@@ -52,9 +52,10 @@ pub struct NameFilter {
 impl NameFilter {
     pub fn takes(&self, name: &[u8]) -> bool {
         let bare = name.strip_suffix(b"/").unwrap_or(name);
-        // As in a shell, a pattern for folders passes over the hidden ones.
+        // As in a shell, a hidden folder needs a pattern that begins with a dot.
+        let is_hidden_folder = bare != name && name.starts_with(b".");
         let matches =
-            |pattern: &String| text::wildcard_matches(pattern, name) && (bare == name || !name.starts_with(b"."));
+            |pattern: &String| text::wildcard_matches(pattern, name) && (!is_hidden_folder || pattern.starts_with('.'));
         (self.only.is_empty() || self.only.iter().any(matches))
             && self.except.binary_search_by(|own| own.as_slice().cmp(bare)).is_err()
     }

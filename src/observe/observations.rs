@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::fact::{Fact, Facts, Question};
+use super::fact::{Answer, Fact, Facts, Question};
 use super::recording::Recording;
 use super::sift::{self, Sifted, Use};
 use super::variables::{self, Names, Values, Variables};
@@ -213,11 +213,19 @@ impl Observations {
             .flat_map(|(scope, facts)| facts.unpack().unwrap_or_default().into_iter().map(move |fact| (scope, fact)))
     }
 
-    /// The files and folders, other than the repository's and the system's, whose change would end the pass.
+    /// The files and listed folders whose change would end the pass, but for the system's and those that the key holds.
     pub fn watched_paths(&self, subject: Subject) -> Vec<PathBuf> {
-        let world = World::new(subject);
-        let facts = self.facts().filter(|(scope, _)| matches!(scope, Scope::User | Scope::AroundRoot));
-        facts.flat_map(|(scope, fact)| world.paths_of(&fact, scope)).collect()
+        let (world, root) = (World::new(subject), subject.view.workspace.root());
+        let is_watched = |(scope, fact): &(Scope, Fact)| match (scope, &fact.question, fact.answer) {
+            (Scope::Machine, ..) | (_, Question::Entry, Answer::Folder) => false,
+            (Scope::Repository, Question::Entry, _) => !subject.key.covers(&fact.location.path, root),
+            _ => true,
+        };
+        let mut paths: Vec<PathBuf> =
+            self.facts().filter(is_watched).flat_map(|(scope, fact)| world.paths_of(&fact, scope)).collect();
+        paths.sort_unstable();
+        paths.dedup();
+        paths
     }
 
     /// Inside another firsttry's task, looks at all that the pass rests on, so that the outer pass rests on it too.

@@ -1,9 +1,10 @@
 //! Watches the processes of one run of a task, or steps aside if it cannot.
 
-use std::sync::{Mutex, OnceLock};
+use std::convert::Infallible;
+use std::sync::{LazyLock, Mutex, OnceLock};
 
 use super::observations::{Coverage, Observations};
-use super::platform::Attachment;
+use super::platform::{self, Attachment};
 use super::recording::{Ending, Recording};
 use super::sift::{self, Sifted};
 use super::variables::Names;
@@ -29,7 +30,6 @@ pub struct Attempt<'a> {
 /// Gathers what the processes of one run of a task use.
 pub struct Observer<'a> {
     memo: &'a Memo,
-    /// Under this, the memo keeps why the task cannot be observed.
     obstacle_question: Digest,
     /// Why the task's processes are not observed, or no longer.
     stepped_aside: Mutex<Option<String>>,
@@ -40,26 +40,21 @@ pub struct Observer<'a> {
 
 impl<'a> Observer<'a> {
     pub fn new(task: &Task, workspace: &'a Workspace) -> Self {
-        let observer = Self { is_audit: false, ..Self::for_audit(task, workspace) };
-        *lock(&observer.stepped_aside) = if std::env::var_os("FIRSTTRY_OBSERVE").is_some_and(|value| value == "0") {
-            Some("FIRSTTRY_OBSERVE is 0".into())
-        } else if !task.observe {
-            Some("it has `observe = false`".into())
-        } else if !task.cache {
-            Some("it is never cached".into())
-        } else {
-            workspace.memo.get(observer.obstacle_question)
-        };
-        observer
+        let reason = reason_not_to(task, workspace).or_else(|| (!task.cache).then(|| "it is never cached".into()));
+        Self { is_audit: false, stepped_aside: Mutex::new(reason), ..Self::for_audit(task, workspace) }
     }
 
     /// One that tries to observe the task whatever its settings, and whatever happened before.
     /// Its observations list their [`Observations::uses`], and must not be stored.
     pub fn for_audit(task: &Task, workspace: &'a Workspace) -> Self {
-        let mut question = FieldHasher::new("what keeps a task from being observed");
-        question.field(task.id.as_str()).field(task.cmd.as_ref().map(ToString::to_string).unwrap_or_default());
         let (stepped_aside, recordings) = Default::default();
-        Self { memo: &workspace.memo, obstacle_question: question.finish(), stepped_aside, recordings, is_audit: true }
+        Self {
+            memo: &workspace.memo,
+            obstacle_question: obstacle_question(task),
+            stepped_aside,
+            recordings,
+            is_audit: true,
+        }
     }
 
     /// Has `run` start one process and wait for it. `run` also says whether the process passed. It is called again
@@ -71,7 +66,10 @@ impl<'a> Observer<'a> {
             let (result, has_passed) = run(Attempt { attachment: Some(&attachment), restarted_because: None });
             match attachment.finish() {
                 Ending::StartAgain => continue,
-                Ending::Refused(reason) => self.step_aside(REFUSAL.get_or_init(|| reason)),
+                Ending::Refused(reason) => {
+                    self.memo.set(refusal_question(), &Some(&reason));
+                    self.step_aside(REFUSAL.get_or_init(|| reason));
+                }
                 Ending::Recorded(Recording { obstacle: Some(reason), .. }) => {
                     self.memo.set(self.obstacle_question, &reason);
                     obstacle = Some(reason);
@@ -80,6 +78,9 @@ impl<'a> Observer<'a> {
                     return self.run_with_io_uring(result, run);
                 }
                 Ending::Recorded(recording) => {
+                    if self.memo.get::<Option<String>>(refusal_question()).flatten().is_some() {
+                        self.memo.set(refusal_question(), &None::<String>);
+                    }
                     lock(&self.recordings).push((recording, given.to_vec()));
                     return result;
                 }
@@ -148,4 +149,42 @@ impl<'a> Observer<'a> {
         }
         Ok(Observations::new(sifted, names, &world))
     }
+}
+
+/// Whether `task` would be observed if it ran now. If not, its key has to hold the common hidden inputs.
+pub fn is_expected(task: &Task, workspace: &Workspace) -> bool {
+    static IS_POSSIBLE: OnceLock<bool> = OnceLock::new();
+    let is_possible = || {
+        let refusal = || Ok::<_, Infallible>(platform::refusal());
+        let known = if platform::may_be_refused() {
+            workspace.memo.remember(refusal_question(), refusal).ok()
+        } else {
+            workspace.memo.get(refusal_question())
+        };
+        known.flatten().is_none()
+    };
+    reason_not_to(task, workspace).is_none() && *IS_POSSIBLE.get_or_init(is_possible)
+}
+
+/// What in its settings or its history keeps `task` from being observed.
+fn reason_not_to(task: &Task, workspace: &Workspace) -> Option<String> {
+    static IS_OFF: LazyLock<bool> = LazyLock::new(|| std::env::var_os("FIRSTTRY_OBSERVE").is_some_and(|it| it == "0"));
+    if *IS_OFF {
+        Some("FIRSTTRY_OBSERVE is 0".into())
+    } else if !task.observe {
+        Some("it has `observe = false`".into())
+    } else {
+        platform::unsupported().or_else(|| workspace.memo.get(obstacle_question(task)))
+    }
+}
+
+/// Under this, the memo keeps why the task cannot be observed.
+fn obstacle_question(task: &Task) -> Digest {
+    let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
+    FieldHasher::new("what keeps a task from being observed").field(task.id.as_str()).field(cmd).finish()
+}
+
+/// Under this, it keeps why no task can be in a sandbox like this one, or that they can.
+fn refusal_question() -> Digest {
+    FieldHasher::new("what keeps any task from being observed").field(platform::circumstances()).finish()
 }

@@ -4,13 +4,15 @@ use std::process::{Command, ExitCode};
 
 use super::recording::{Ending, Recording};
 
+const REASON: &str = "observing needs Linux on x86-64 or AArch64";
+
 /// There is none here.
 #[derive(Clone)]
 pub enum Attachment {}
 
 impl Attachment {
     pub fn new() -> Result<Self, String> {
-        Err("observing needs Linux on x86-64 or AArch64".into())
+        Err(REASON.into())
     }
 
     pub fn attach(&self, _: &mut Command) {
@@ -20,6 +22,22 @@ impl Attachment {
     pub fn finish(self) -> Ending {
         match self {}
     }
+}
+
+pub fn unsupported() -> Option<String> {
+    Some(REASON.into())
+}
+
+pub fn may_be_refused() -> bool {
+    true
+}
+
+pub fn circumstances() -> String {
+    String::new()
+}
+
+pub fn refusal() -> Option<String> {
+    unsupported()
 }
 
 pub fn is_nested() -> bool {

@@ -140,6 +140,14 @@ impl<'a> Sieve<'a, '_> {
         self.by_path.get(path).is_some_and(|used| used.found == Found::Nothing && !used.uses.has_any(Uses::CHANGED))
     }
 
+    /// Whether a fact about a missing folder above `path` says it all.
+    fn lies_in_missed_folder(&self, path: &Path) -> bool {
+        let (root, world) = (&self.world.places.layout.root, self.world);
+        let is_left_out = |folder: RelPath| world.leads_to_outputs(&folder) || world.is_left_out(&folder);
+        let mut missed = path.ancestors().skip(1).filter(|folder| self.was_missed(folder));
+        missed.any(|folder| !RelPath::inside(root, folder).is_some_and(is_left_out))
+    }
+
     /// Turns each search along PATH into one fact, which holds under any PATH that gives the same program.
     fn add_programs(&mut self, paths: &[UsedPath]) {
         let real = |folder: PathBuf| folder.canonicalize().unwrap_or_else(|_| normalize(&folder));
@@ -317,13 +325,12 @@ impl<'a> Sieve<'a, '_> {
         let is_in_root = location.is_in_root();
         match used.found {
             Found::Nothing | Found::Folder if is_in_root && self.world.leads_to_outputs(&location.path) => {}
+            Found::Nothing if self.lies_in_missed_folder(&used.path) => {}
             Found::Nothing if is_in_root => {
                 self.note_use(How::Missed, &location, Scope::User);
                 self.push(Scope::Repository, location.clone(), Question::Entry, Answer::Nothing);
                 self.push(Scope::User, location, Question::Entry, Answer::Nothing);
             }
-            // That its folder is missing says it all.
-            Found::Nothing if used.path.parent().is_some_and(|folder| self.was_missed(folder)) => {}
             Found::Nothing => self.push(scope, location, Question::Entry, Answer::Nothing),
             Found::Folder if self.world.places.is_above_root(&used.path) || self.is_scratch(used) => {}
             Found::Folder => self.push(scope, location, Question::Entry, Answer::Folder),

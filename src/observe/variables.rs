@@ -12,20 +12,9 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::location::Places;
-use crate::base::{Environment, FieldHasher, RelPath, sealed, text};
+use crate::base::{Environment, FieldHasher, RelPath, sealed};
+use crate::shell::variables::is_ambient;
 
-/// Every shell, terminal or git hook sets these, so they would differ from one run to the next.
-#[rustfmt::skip]
-const AMBIENT: &[&str] = &[
-    "_", "HOME", "PATH", "PWD", "OLDPWD", "SHELL", "SHLVL", "USER", "LOGNAME", "HOSTNAME", "MAIL", "TMPDIR", "PS1", "PS2",
-    "PROMPT_COMMAND", "HIST*", "BASH_FUNC_*", "TERM", "TERM_*", "TERMINFO*", "COLORTERM", "COLORFGBG", "COLUMNS", "LINES",
-    "LS_COLORS", "LSCOLORS", "DISPLAY", "WAYLAND_DISPLAY", "WINDOWID", "XAUTHORITY", "DBUS_SESSION_BUS_ADDRESS",
-    "XDG_SESSION_*", "XDG_RUNTIME_DIR", "SSH_AUTH_SOCK", "SSH_AGENT_PID", "SSH_CLIENT", "SSH_CONNECTION", "SSH_TTY",
-    "GPG_TTY", "STY", "TMUX", "TMUX_*", "VTE_VERSION", "VSCODE_*", "KITTY_*", "ITERM_*", "WT_SESSION", "VIRTUAL_ENV",
-    "VIRTUAL_ENV_PROMPT", "GIT_AUTHOR_*", "GIT_EDITOR", "GIT_EXEC_PATH", "GIT_REFLOG_ACTION", "FIRSTTRY_*",
-];
-/// The C library reads these for every program.
-const LOCALE: &[&str] = &["TZ", "TZDIR", "LANG", "LANGUAGE", "LC_*"];
 /// Code reads a variable with one of these, in upper or lower case, shortly before its name.
 const READERS: &[&[u8]] = &[b"env", b"environ", b"getenv", b"lookupenv"];
 /// A variable with one of these in its name is taken to hold a secret.
@@ -78,7 +67,7 @@ impl Variables {
 }
 
 pub fn locale(environment: &Environment, places: &Places) -> Values {
-    values(|name| is_among(LOCALE, name), environment, places)
+    values(|name| is_locale(name), environment, places)
 }
 
 pub fn compare(before: &Values, now: &Values, why_it_counts: &str) -> Result<(), String> {
@@ -146,11 +135,12 @@ fn is_in_word(byte: u8) -> bool {
 }
 
 fn is_inferred(name: &[u8]) -> bool {
-    !is_among(AMBIENT, name) && !is_among(LOCALE, name)
+    !is_ambient(&String::from_utf8_lossy(name)) && !is_locale(name)
 }
 
-fn is_among(patterns: &[&str], name: &[u8]) -> bool {
-    patterns.iter().any(|pattern| pattern.as_bytes().first() == name.first() && text::wildcard_matches(pattern, name))
+/// The C library reads these for every program.
+fn is_locale(name: &[u8]) -> bool {
+    matches!(name, b"TZ" | b"TZDIR" | b"LANG" | b"LANGUAGE") || name.starts_with(b"LC_")
 }
 
 fn hash(name: &[u8]) -> u32 {

@@ -18,6 +18,8 @@ const CACHES: &[&str] = &[
 ];
 /// What `import` and pytest look for in a folder. pytest takes `test*.txt` for doctests.
 const SOUGHT: &[&str] = &["*.py", "*.pyc", "*.so", "test*.txt", "*/"];
+const SOUGHT_BY_MYPY: &[&str] = &["*.py", "*.pyi", "py.typed", "*/"];
+const SOUGHT_BY_RUFF: &[&str] = &["*.py", "*.pyi", "*.pyw", "*.ipynb", "*.md", "*.toml", ".*ignore", "*/", ".*/"];
 /// What the interpreter, pytest and mypy look for wherever a module or an environment might be.
 const LANDMARKS: &[&str] =
     &["__init__.*", "py.typed", "*-stubs", "*.pyc", "*._pth", "pyvenv.cfg", "pybuilddir.txt", "conda-meta", "<*>"];
@@ -71,6 +73,9 @@ impl ObservationSupport for Python {
     }
 
     fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+        if name == "ruff" {
+            return Some(Box::new(Ruff));
+        }
         (name.starts_with("python") || name.starts_with("pypy")).then(|| Box::new(Interpreter::default()) as _)
     }
 }
@@ -113,10 +118,24 @@ fn in_environment(path: &Path, is_link: bool) -> StandIn {
     }
 }
 
+/// ruff runs none of the project's code, so every listing is its own.
+struct Ruff;
+
+impl Habits for Ruff {
+    fn interpret(&mut self, look: Look, _: &Path) -> Meaning {
+        if look == Look::List { Meaning::Walk(SOUGHT_BY_RUFF) } else { Meaning::AsItIs }
+    }
+
+    fn inherit(&self) -> Box<dyn Habits> {
+        Box::new(Self)
+    }
+}
+
 /// What one thread of a Python process has done so far.
 #[derive(Default)]
 struct Interpreter {
     is_pytest: bool,
+    is_mypy: bool,
     /// It has loaded a module that is not installed, so a listing may be the project's own.
     runs_project_code: bool,
     /// pytest has begun to collect tests.
@@ -150,9 +169,13 @@ impl Habits for Interpreter {
             Look::Examine => Meaning::AsItIs,
             Look::Read => {
                 let text = path.as_os_str().as_bytes();
-                if text.ends_with(b".py") || text.ends_with(b".pyc") {
+                self.is_mypy |= memchr::memmem::find(text, b"-packages/mypy/").is_some()
+                    && !self.runs_project_code
+                    && !self.is_pytest;
+                // mypy reads the project's sources, and runs only a plugin among them.
+                if !self.is_mypy && (text.ends_with(b".py") || text.ends_with(b".pyc")) {
                     self.is_pytest |= memchr::memmem::find(text, b"/_pytest/").is_some();
-                    self.runs_project_code |= !is_in_library(path) && !text.ends_with(b"/bin/pytest");
+                    self.runs_project_code |= !is_in_library(path);
                 }
                 Meaning::AsItIs
             }
@@ -168,6 +191,9 @@ impl Interpreter {
     fn interpret_listing(&mut self, folder: &Path, times_examined: u8) -> Meaning {
         if is_in_library(folder) {
             return Meaning::AsItIs;
+        }
+        if self.is_mypy {
+            return Meaning::Walk(SOUGHT_BY_MYPY);
         }
         let is_first = !std::mem::replace(&mut self.has_listed, true);
         let mtime = FileStatus::of(folder).map_or(0, |status| status.mtime_ns);

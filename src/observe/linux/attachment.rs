@@ -16,8 +16,6 @@ use super::{SUPERVISOR_ARGUMENT, SUPERVISOR_PATH, filter};
 use crate::base::lock;
 use crate::observe::recording::{Ending, Recording};
 
-/// The first that can give a watched process a descriptor, and so has all that the supervisor needs.
-const OLDEST_KERNEL: [u32; 2] = [5, 9];
 /// What a process that could not be attached exits with, as a shell does for a program that it cannot start.
 const NOT_STARTED: i32 = 126;
 
@@ -39,13 +37,8 @@ struct Connection {
 }
 
 impl Attachment {
-    /// The error says why nothing can be watched here.
+    /// Starts a supervisor, or connects to an outer firsttry's.
     pub fn new() -> Result<Self, String> {
-        let release = rustix::system::uname().release().to_string_lossy().into_owned();
-        let version = release.split(|it: char| !it.is_ascii_digit()).map(|number| number.parse().unwrap_or(0));
-        if version.lt(OLDEST_KERNEL) {
-            return Err(format!("Linux {release} is too old; observing needs 5.9"));
-        }
         Self::connect().map_err(|error| format!("the observer cannot be started: {error}"))
     }
 

@@ -7,6 +7,7 @@ mod attachment;
 mod calls;
 mod filter;
 mod network;
+mod permission;
 mod programs;
 mod protocol;
 mod recorder;
@@ -18,6 +19,7 @@ mod tracee;
 use std::process::ExitCode;
 
 pub use attachment::{Attachment, hand_over, is_nested};
+pub use permission::{circumstances, may_be_refused, refusal, unsupported};
 
 /// The argument that makes firsttry a supervisor.
 const SUPERVISOR_ARGUMENT: &str = "--supervise-a-task";
