@@ -27,6 +27,8 @@ pub struct Context<'a> {
     pub store: &'a Store,
     pub options: &'a Options,
     pub selection: Selection,
+    /// The task that the run is about, if it was asked for just one.
+    pub main_task: Option<TaskIndex>,
     pub views: Views<'a>,
     /// By a snapshot's fingerprint: its manifest, which is stored once for all tasks.
     pub stored_manifests: OnceMap<Digest, Option<Blob>>,
@@ -55,12 +57,19 @@ impl<'a> Context<'a> {
         let selection = Selection::new(&config.tasks, share.as_ref().map_or(requested, |share| &share.tasks));
         let slices = selection.order.iter().flat_map(|&task| &config.tasks[task].inputs.slices);
         workspace.refuse_larger_than(key::MAX_SLICED_SIZE, slices.map(|slice| slice.files.clone()).collect());
+        let only_command = |tasks: &[TaskIndex]| {
+            let mut commands = tasks.iter().filter(|&&task| config.tasks[task].cmd.is_some());
+            commands.next().copied().filter(|_| commands.next().is_none())
+        };
+        let main_task =
+            only_command(if requested.len() == 1 { requested } else { &[] }).or_else(|| only_command(&selection.order));
         Self {
             config,
             workspace,
             store,
             options,
             selection,
+            main_task,
             views: Views::new(workspace),
             stored_manifests: OnceMap::default(),
             compared_manifests: OnceMap::default(),

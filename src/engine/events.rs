@@ -12,6 +12,8 @@ pub enum Event<'a> {
     /// Sent every few megabytes while file contents are being read.
     Hashing(Hashed),
     Warning(&'a str),
+    /// Something that firsttry is doing besides the tasks, such as installing a tool.
+    Notice(&'a str),
     /// The zero-run did not answer; these tasks are about to be looked up or run.
     Scheduled(&'a [&'a Task]),
     /// Another run is doing this task.
@@ -20,6 +22,12 @@ pub enum Event<'a> {
         task: &'a Task,
         reason: &'a str,
         usual: Option<Duration>,
+    },
+    /// A running task has written this. `is_main` says that the run was asked for this task alone.
+    Output {
+        task: &'a Task,
+        bytes: &'a [u8],
+        is_main: bool,
     },
     Finished(&'a TaskResult),
 }

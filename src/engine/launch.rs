@@ -2,18 +2,20 @@
 
 use std::cell::Cell;
 use std::ffi::OsString;
-use std::io::Write;
+use std::io::{self, Write};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use super::context::Context;
+use super::events::Event;
 use super::keys::Keys;
 use super::views::Epoch;
-use crate::base::RelPath;
+use crate::base::{RelPath, now_ms};
 use crate::config::TaskIndex;
-use crate::exec::{Exit, Process};
+use crate::exec::{Exit, Log, LogWriter, Process};
 use crate::key::{ComputedKey, EachFile};
 
-/// What all the processes of one task's run have in common.
+/// What all the processes of one attempt at a task have in common.
 pub struct Launch<'l, 'a> {
     pub keys: &'l Keys<'l, 'a>,
     pub index: TaskIndex,
@@ -22,6 +24,8 @@ pub struct Launch<'l, 'a> {
     pub deadline: Option<Instant>,
     /// Whether passes may be stored for this work.
     pub may_store: bool,
+    started: Instant,
+    started_at_ms: u64,
 }
 
 /// How a task's processes ended.
@@ -31,13 +35,27 @@ pub struct Ended {
     pub ran_at_ms: u64,
     /// A view of this epoch has seen all that they did.
     pub epoch: Epoch,
-    /// How long the command itself took, if the execution service says.
-    pub took: Option<Duration>,
+    pub took: Duration,
     /// A file on disk that `outputs` matches and that the service did not make.
     pub leftover: Option<RelPath>,
 }
 
-impl Launch<'_, '_> {
+/// A running task's output, which goes to its log and to the display.
+pub struct TaskOutput<'o, 'a> {
+    context: &'o Context<'a>,
+    index: TaskIndex,
+    log: LogWriter,
+    is_on_fresh_line: bool,
+}
+
+impl<'l, 'a> Launch<'l, 'a> {
+    /// Begins an attempt, and with it the time that `timeout` allows.
+    pub fn new(keys: &'l Keys<'l, 'a>, index: TaskIndex, computed: &'l ComputedKey, may_store: bool) -> Self {
+        let started = Instant::now();
+        let deadline = keys.context.task(index).timeout.and_then(|limit| started.checked_add(limit));
+        Self { keys, index, computed, deadline, may_store, started, started_at_ms: now_ms() }
+    }
+
     /// Runs one process, and cancels it if `watch` finds it outdated. `given` are the files of `each` in `argv`.
     pub fn run(&self, argv: &[OsString], given: &[EachFile], log: &mut dyn Write) -> Exit {
         let context = self.keys.context;
@@ -57,10 +75,45 @@ impl Launch<'_, '_> {
         };
         let environment = &context.process_environment(context.task(self.index));
         let (deadline, on_terminal) = (self.deadline, context.options.on_terminal);
-        Process { argv, environment, deadline, on_terminal, is_cancelled }.run(log, None)
+        let process = Process { argv, environment, deadline, on_terminal, is_cancelled };
+        if context.task(self.index).interactive {
+            return process.run_interactively(context.options.stdout, log);
+        }
+        process.run_task(log)
     }
 
-    pub fn ended(&self, exit: Exit, ran_at_ms: u64) -> Ended {
-        Ended { exit, ran_at_ms, epoch: self.keys.context.views.note_exit(), took: None, leftover: None }
+    pub fn ended(&self, exit: Exit) -> Ended {
+        let (epoch, took) = (self.keys.context.views.note_exit(), self.started.elapsed());
+        Ended { exit, ran_at_ms: self.started_at_ms, epoch, took, leftover: None }
+    }
+}
+
+impl<'o, 'a> TaskOutput<'o, 'a> {
+    pub fn new(context: &'o Context<'a>, index: TaskIndex) -> Self {
+        Self { context, index, log: context.new_log(context.task(index)), is_on_fresh_line: true }
+    }
+
+    /// Adds a line of firsttry's own.
+    pub fn say(&mut self, text: &str) {
+        let line = format!("{}firsttry: {text}\n", if self.is_on_fresh_line { "" } else { "\n" });
+        let _ = self.write_all(line.as_bytes());
+    }
+
+    pub fn finish(self) -> Log {
+        self.log.finish()
+    }
+}
+
+impl Write for TaskOutput<'_, '_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.is_on_fresh_line = bytes.last().map_or(self.is_on_fresh_line, |&byte| byte == b'\n');
+        let written = self.log.write(bytes);
+        let (task, is_main) = (self.context.task(self.index), self.context.main_task == Some(self.index));
+        self.context.emit(Event::Output { task, bytes, is_main });
+        written
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }

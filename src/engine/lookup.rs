@@ -73,7 +73,9 @@ pub fn look_up<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, moment: Moment<'a>) ->
 
 pub fn decide<'a>(keys: &Keys<'_, 'a>, task: &Task, computed: &ComputedKey, view: &View) -> Verdict<'a> {
     let Keys { context, outputs_in, .. } = *keys;
-    if !task.cache {
+    if task.interactive {
+        return Verdict::Off("it is interactive".into());
+    } else if !task.cache {
         return Verdict::Off("it has `cache = false`".into());
     } else if let Some(why) = &computed.problem {
         return Verdict::Off(why.clone());

@@ -43,7 +43,7 @@ pub use session::Session; // TEMPORARY
 
 use crate::base::{Error, Result, interrupt};
 use crate::config::{Command, Config, Task, TaskIndex};
-use crate::exec::{Exit, nesting_depth};
+use crate::exec::{Exit, nesting_depth, watchdog};
 use crate::store::Store;
 use crate::tree::{Layout, Workspace};
 use context::Context;
@@ -148,5 +148,6 @@ impl Drop for Plan<'_> {
             store.write(|_| Err::<(), _>(error));
         }
         store.finish();
+        watchdog::stop();
     }
 }

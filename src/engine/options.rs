@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 
 use crate::base::RelPath;
 use crate::config::TaskIndex;
+use crate::exec::Stdout;
 use crate::exec::remote::Executor;
 use crate::graph::Shard;
 
@@ -34,6 +35,8 @@ pub struct Options {
     pub fail_fast: bool,
     /// Give tasks a terminal to write to.
     pub on_terminal: bool,
+    /// Where an interactive task's stdout goes.
+    pub stdout: Stdout,
     pub shard: Option<Shard>,
     /// Tasks to skip, which does not make the run red.
     pub skip: Vec<TaskIndex>,

@@ -38,6 +38,8 @@ pub struct TaskResult {
     pub status: Status,
     pub code: Option<i32>,
     pub cache: CacheUse,
+    /// How many times it was started in this run.
+    pub attempts: u32,
     /// How long its process ran.
     pub duration: Duration,
     /// How long it took to make its key and look it up.
@@ -65,6 +67,7 @@ impl TaskResult {
             status,
             code: None,
             cache: CacheUse::Off,
+            attempts: 0,
             duration: Duration::ZERO,
             lookup: Duration::ZERO,
             key: None,
@@ -97,6 +100,10 @@ impl TaskResult {
     /// Whether the run can be green with this result, and its dependents go on.
     pub fn is_acceptable(&self) -> bool {
         self.status == Status::Passed || self.is_excused
+    }
+
+    pub fn is_flaky(&self) -> bool {
+        self.status == Status::Passed && self.attempts > 1
     }
 
     pub fn has_failed(&self) -> bool {

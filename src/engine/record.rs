@@ -47,7 +47,7 @@ pub fn store_pass(
         outputs,
         unwritten: made.unwritten,
         outputs_digest: made.digest,
-        ..context.new_pass(task, &computed.key, ended.ran_at_ms, result.duration.as_millis() as u64)
+        ..context.new_pass(task, &computed.key, ended.ran_at_ms, ended.took.as_millis() as u64)
     };
     if store.save(&pass, &context.process_environment(task)) {
         store.write(|local| local.lift_revocation(&pass.key));

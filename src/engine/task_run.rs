@@ -7,7 +7,7 @@ use super::each::progress::FileProgress;
 use super::events::Event;
 use super::explain::explain;
 use super::keys::{DependencyState, Keys};
-use super::launch::{Ended, Launch};
+use super::launch::{Ended, Launch, TaskOutput};
 use super::lookup::{Miss, TaskLookup, Verdict, look_up};
 use super::miss_reason::MissReason;
 use super::mtimes::{Mtimes, Refreshed};
@@ -16,6 +16,7 @@ use super::queue::WorkQueue;
 use super::{each, hit, outputs, record, remote};
 use crate::base::{Result, interrupt, now_ms};
 use crate::config::{Command, TaskIndex};
+use crate::exec::Exit;
 use crate::store::TaskLock;
 use crate::store::outputs::OnDisk;
 
@@ -154,33 +155,55 @@ impl<'a> TaskRun<'_, '_, 'a> {
         }
         let reason = explain(context, &computed, &verdict).map(|reason| reason.to_string()).unwrap_or_default();
         context.emit(Event::Started { task, reason: &reason, usual: self.usual });
-        let (cache, progress) = match verdict {
+        let (cache, mut progress) = match verdict {
             Verdict::Miss(miss) => (CacheUse::Miss, miss.progress),
             _ => (CacheUse::Off, None),
         };
 
-        let mut log = context.new_log(task);
-        let (started, started_at_ms) = (Instant::now(), now_ms());
-        let launch =
-            Launch { keys, index, computed: &computed, deadline: task.timeout.map(|limit| started + limit), may_store };
-        let ended = if task.each.is_some() {
-            let progress = progress.unwrap_or_else(|| FileProgress::load(context, task, &computed, &moment.view));
-            each::run::run(&launch, self.queue, cmd, progress, &mut log)?
-        } else if computed.is_local {
-            launch.ended(launch.run(&cmd.argv(), &[], &mut log), started_at_ms)
-        } else {
-            let Some(ran) = remote::run(keys, index, &computed, &mut log) else { return Ok(None) };
-            Ended { took: ran.took, leftover: ran.leftover, ..launch.ended(ran.exit, started_at_ms) }
+        let mut log = TaskOutput::new(context, index);
+        let (started_at_ms, mut duration, mut attempts) = (now_ms(), Duration::ZERO, 0);
+        let ended = loop {
+            let launch = Launch::new(keys, index, &computed, may_store);
+            let ended = if task.each.is_some() {
+                let progress = progress.take().unwrap_or_else(|| {
+                    let mut progress = FileProgress::load(context, task, &computed, &moment.view);
+                    // The files that passed in an earlier attempt need not be checked again.
+                    if cache == CacheUse::Miss && attempts > 0 {
+                        progress.reuse_passes(context, task);
+                    }
+                    progress
+                });
+                each::run::run(&launch, self.queue, cmd, progress, &mut log)?
+            } else if computed.is_local {
+                launch.ended(launch.run(&cmd.argv(), &[], &mut log))
+            } else {
+                let Some(ran) = remote::run(keys, index, &computed, &mut log) else { return Ok(None) };
+                let ended = launch.ended(ran.exit);
+                Ended { took: ran.took.unwrap_or(ended.took), leftover: ran.leftover, ..ended }
+            };
+            duration += ended.took;
+            attempts += 1;
+            if matches!(ended.exit, Exit::Code(0) | Exit::Cancelled)
+                || attempts > task.retries
+                || context.is_cancelled()
+            {
+                break ended;
+            }
+            log.say(&format!("attempt {attempts} of {} failed; trying again", task.retries.saturating_add(1)));
         };
-        let result = TaskResult {
+        let mut result = TaskResult {
             cache,
-            duration: ended.took.unwrap_or_else(|| started.elapsed()),
+            attempts,
+            duration,
             lookup: took,
             key: Some(computed.key.digest()),
             ran_at_ms: Some(started_at_ms),
-            log: Some(log.finish()),
+            log: Some(log.finish()).filter(|log| !task.interactive || log.size > 0),
             ..TaskResult::of_exit(task, ended.exit, reason)
         };
+        if result.is_flaky() {
+            result.notes.push(format!("flaky: it passed only on attempt {attempts}"));
+        }
         Ok(Some((result, ended)))
     }
 }

@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
 
+use super::foreground::Foreground;
+use super::watchdog::{self, Watched};
 use crate::base::{Environment, interrupt};
 
 /// How long a signalled group has before it is killed.
@@ -52,52 +54,91 @@ struct Stream<'a> {
     sink: &'a mut dyn Write,
 }
 
+/// Where an interactive task's stdout goes.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Stdout {
+    #[default]
+    Inherited,
+    /// firsttry's own stdout is for a report alone.
+    ToStderr,
+}
+
 impl Process<'_> {
     /// Stdout and stderr both go to `output`, in the order written, unless `errors` is given.
     pub fn run(&self, output: &mut dyn Write, errors: Option<&mut dyn Write>) -> Exit {
+        self.run_captured(output, errors)
+    }
+
+    /// As [`Self::run`], for a task: it dies with firsttry.
+    pub fn run_task(&self, output: &mut dyn Write) -> Exit {
+        watchdog::start();
+        self.run(output, None)
+    }
+
+    /// Runs it on firsttry's own streams and terminal. `messages` hears only why it could not start.
+    pub fn run_interactively(&self, stdout: Stdout, messages: &mut dyn Write) -> Exit {
         if self.should_stop() {
             return Exit::Cancelled;
         }
-        match self.start(errors.is_some()) {
-            Ok((handle, out, err)) => {
+        watchdog::start();
+        let mut foreground = Foreground::open();
+        let take_terminal = foreground.as_ref().map(Foreground::taker);
+        let command = self.command(self.environment.clone(), move || {
+            rustix::process::setpgid(None, None)?;
+            if let Some(take_terminal) = &take_terminal {
+                take_terminal();
+            }
+            Ok(())
+        });
+        let command = if stdout == Stdout::ToStderr { command.stdout_to_stderr() } else { command };
+        let exit = match start(&command) {
+            Ok(handle) => self.supervise(&handle, &mut [], foreground.as_mut()),
+            Err(error) => self.not_started(&error, messages),
+        };
+        // Ctrl-C reached only the task. If that is what ended it, it ends the run too.
+        if exit == Exit::Code(128 + libc::SIGINT) && foreground.is_some_and(|foreground| foreground.is_lent()) {
+            let _ = signal_hook::low_level::raise(libc::SIGINT);
+            return Exit::Cancelled;
+        }
+        exit
+    }
+
+    fn run_captured(&self, output: &mut dyn Write, errors: Option<&mut dyn Write>) -> Exit {
+        if self.should_stop() {
+            return Exit::Cancelled;
+        }
+        match (self.start_captured(errors.is_some()), errors) {
+            (Ok((handle, out, err)), errors) => {
                 let mut streams = vec![Stream { source: Some(out), sink: output }];
                 streams.extend(errors.map(|sink| Stream { source: err, sink }));
-                self.supervise(&handle, &mut streams)
+                self.supervise(&handle, &mut streams, None)
             }
-            Err(error) => {
-                let program = self.argv.first().map(|it| it.to_string_lossy()).unwrap_or_default();
-                let (code, cause) = match error.kind() {
-                    _ if !self.environment.cwd.is_dir() => {
-                        (1, format!("its folder {} does not exist", self.environment.cwd.display()))
-                    }
-                    ErrorKind::NotFound => (127, "not found".into()),
-                    _ => (126, error.to_string()),
-                };
-                let message = format!("firsttry: cannot start {program}: {cause}\n");
-                let _ = match errors {
-                    Some(errors) => errors.write_all(message.as_bytes()),
-                    None => output.write_all(message.as_bytes()),
-                };
-                Exit::Code(code)
-            }
+            (Err(error), Some(errors)) => self.not_started(&error, errors),
+            (Err(error), None) => self.not_started(&error, output),
         }
+    }
+
+    fn not_started(&self, error: &io::Error, messages: &mut dyn Write) -> Exit {
+        let program = self.argv.first().map(|it| it.to_string_lossy()).unwrap_or_default();
+        let (code, cause) = match error.kind() {
+            _ if !self.environment.cwd.is_dir() => {
+                (1, format!("its folder {} does not exist", self.environment.cwd.display()))
+            }
+            ErrorKind::NotFound => (127, "not found".into()),
+            _ => (126, error.to_string()),
+        };
+        let _ = messages.write_all(format!("firsttry: cannot start {program}: {cause}\n").as_bytes());
+        Exit::Code(code)
     }
 
     fn should_stop(&self) -> bool {
         interrupt::received().is_some() || (self.is_cancelled)()
     }
 
-    fn start(&self, errors_apart: bool) -> io::Result<(duct::Handle, File, Option<File>)> {
-        let (program, arguments) = self.argv.split_first().ok_or(ErrorKind::NotFound)?;
-        let cwd = &self.environment.cwd;
-        // duct would take a relative path from our own folder, not the task's.
-        let program =
-            if program.as_encoded_bytes().contains(&b'/') { cwd.join(program).into() } else { program.clone() };
+    fn start_captured(&self, errors_apart: bool) -> io::Result<(duct::Handle, File, Option<File>)> {
         let pipe = || io::pipe().map(|(reader, writer)| (File::from(OwnedFd::from(reader)), OwnedFd::from(writer)));
         let terminal = self.on_terminal.then(super::terminal::open).and_then(Result::ok);
         let mut environment = self.environment.clone();
-        environment.set("PWD", cwd);
-        environment.set(DEPTH_VARIABLE, nesting_depth().saturating_add(1).to_string());
         if terminal.is_some() {
             // Nobody could answer a pager.
             environment.set("PAGER", "cat");
@@ -109,33 +150,44 @@ impl Process<'_> {
         } else {
             (None, out_writer.try_clone()?)
         };
-        let command = duct::cmd(program, arguments)
-            .dir(cwd)
-            .full_env(environment.variables())
-            .stdin_null()
-            .stdout_file(out_writer)
-            .stderr_file(err_writer)
-            .unchecked()
-            .before_spawn(|command| {
-                // SAFETY: between fork and exec, `detach` only makes system calls; it takes no lock
-                // and does not allocate.
-                unsafe { command.pre_exec(detach) };
-                Ok(())
-            });
-        // A program just restored may still be open for writing in another thread's fresh fork.
-        for _ in 0..50 {
-            match command.start() {
-                Err(error) if error.kind() == ErrorKind::ExecutableFileBusy => std::thread::sleep(TICK),
-                started => return Ok((started?, out, err)),
-            }
-        }
-        Err(ErrorKind::ExecutableFileBusy.into())
+        // A new session is a new group, and has no terminal to stop it for reading.
+        let command = self.command(environment, || Ok(rustix::process::setsid().map(drop)?));
+        Ok((start(&command.stdin_null().stdout_file(out_writer).stderr_file(err_writer))?, out, err))
     }
 
-    fn supervise(&self, handle: &duct::Handle, streams: &mut [Stream]) -> Exit {
+    /// `new_group` runs between fork and exec, and may only make system calls.
+    fn command(
+        &self,
+        mut environment: Environment,
+        new_group: impl Fn() -> io::Result<()> + Clone + Send + Sync + 'static,
+    ) -> duct::Expression {
+        let cwd = &self.environment.cwd;
+        let mut program = self.argv.first().cloned().unwrap_or_default();
+        // duct would take a relative path from our own folder, not the task's.
+        if program.as_encoded_bytes().contains(&b'/') {
+            program = cwd.join(program).into();
+        }
+        environment.set("PWD", cwd);
+        environment.set(DEPTH_VARIABLE, nesting_depth().saturating_add(1).to_string());
+        let command = duct::cmd(program, self.argv.iter().skip(1)).dir(cwd).full_env(environment.variables());
+        command.unchecked().before_spawn(move |command| {
+            // SAFETY: between fork and exec, both functions only make system calls; they take no lock
+            // and do not allocate.
+            unsafe { command.pre_exec(new_group.clone()).pre_exec(die_with_parent) };
+            Ok(())
+        })
+    }
+
+    fn supervise(
+        &self,
+        handle: &duct::Handle,
+        streams: &mut [Stream],
+        mut foreground: Option<&mut Foreground>,
+    ) -> Exit {
         let Some(group) = handle.pids().first().and_then(|&pid| Pid::from_raw(pid as i32)) else {
             return Exit::Code(126);
         };
+        let watched = Watched::new(group);
         let signal = |signal: Signal| _ = rustix::process::kill_process_group(group, signal);
         let mut buffer = vec![0; 64 << 10];
         let mut stopped: Option<(Exit, Instant)> = None;
@@ -153,6 +205,9 @@ impl Process<'_> {
                 }
                 Some((_, since)) if since.elapsed() >= GRACE => signal(Signal::KILL),
                 _ => {}
+            }
+            if let Some(foreground) = &mut foreground {
+                foreground.follow_stop(group);
             }
             if streams.iter().any(|stream| stream.source.is_some()) {
                 forward(streams, &mut buffer, TICK);
@@ -178,6 +233,7 @@ impl Process<'_> {
             }
             None => signal(Signal::TERM),
         }
+        drop(watched);
         let status = handle.wait().map(|output| output.status);
         match stopped {
             Some((exit, _)) => exit,
@@ -189,9 +245,19 @@ impl Process<'_> {
     }
 }
 
-/// A new session is a new group, and has no terminal to stop it for reading.
-fn detach() -> io::Result<()> {
-    rustix::process::setsid()?;
+fn start(command: &duct::Expression) -> io::Result<duct::Handle> {
+    // A program just restored may still be open for writing in another thread's fresh fork.
+    for _ in 0..50 {
+        match command.start() {
+            Err(error) if error.kind() == ErrorKind::ExecutableFileBusy => std::thread::sleep(TICK),
+            started => return started,
+        }
+    }
+    Err(ErrorKind::ExecutableFileBusy.into())
+}
+
+/// Covers the moment before the watchdog hears of the process.
+fn die_with_parent() -> io::Result<()> {
     #[cfg(target_os = "linux")]
     rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
     Ok(())

@@ -28,8 +28,7 @@ pub struct Schedule<'a> {
     chains: Vec<u64>,
     ready: BTreeSet<(Reverse<u64>, TaskIndex)>,
     held: HashSet<&'a str>,
-    /// The started tasks that have outputs. Which task wrote a file can be told only if they take turns.
-    writing: BTreeSet<TaskIndex>,
+    started: BTreeSet<TaskIndex>,
     unfinished: usize,
 }
 
@@ -43,7 +42,7 @@ impl<'a> Schedule<'a> {
             chains: vec![0; tasks.len()],
             ready: BTreeSet::new(),
             held: HashSet::new(),
-            writing: BTreeSet::new(),
+            started: BTreeSet::new(),
             unfinished: selection.order.len(),
         };
         for &task in selection.order.iter().rev() {
@@ -66,13 +65,20 @@ impl<'a> Schedule<'a> {
         self.ready.iter().map(|&(_, task)| task)
     }
 
-    /// The most urgent ready task whose resources and outputs are free.
+    /// The most urgent ready task that can run beside those that have started. An interactive task runs alone, and
+    /// since it may never end, only when no other can start.
     pub fn peek(&self) -> Option<TaskIndex> {
-        self.ready().find(|&index| {
-            let task = &self.tasks[index];
+        let started = || self.started.iter().map(|&index| &self.tasks[index]);
+        if started().any(|task| task.interactive) {
+            return None;
+        }
+        // Which task wrote a file can be told only if they take turns.
+        let is_free = |task: &Task| {
             !task.resources.iter().any(|resource| self.held.contains(resource.as_str()))
-                && !self.writing.iter().any(|&other| may_share_outputs(task, &self.tasks[other]))
-        })
+                && !started().any(|other| may_share_outputs(task, other))
+        };
+        let beside_others = self.ready().find(|&index| !self.tasks[index].interactive && is_free(&self.tasks[index]));
+        beside_others.or_else(|| self.ready().next().filter(|_| self.started.is_empty()))
     }
 
     /// Whether a task that waits for `task` alone is more urgent than any that is ready.
@@ -85,9 +91,7 @@ impl<'a> Schedule<'a> {
         let task = self.peek()?;
         self.ready.remove(&(Reverse(self.chains[task]), task));
         self.held.extend(self.tasks[task].resources.iter().map(String::as_str));
-        if !self.tasks[task].outputs.is_empty() {
-            self.writing.insert(task);
-        }
+        self.started.insert(task);
         self.states[task] = State::Started;
         Some(task)
     }
@@ -98,7 +102,7 @@ impl<'a> Schedule<'a> {
         for resource in &self.tasks[task].resources {
             self.held.remove(resource.as_str());
         }
-        self.writing.remove(&task);
+        self.started.remove(&task);
         self.states[task] = State::Done;
         let mut skipped = Vec::new();
         let mut affected = self.selection.successors[task].clone();

@@ -6,7 +6,7 @@ use crate::config::{Task, TaskIndex};
 fn tasks(lines: &str) -> Vec<Task> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("firsttry.toml"), format!("[tasks]\n{lines}")).unwrap();
-    crate::config::locate::load_nearest(folder.path()).unwrap().unwrap().tasks
+    crate::config::locate::nearest(folder.path(), &crate::config::Members::none).unwrap().unwrap().tasks
 }
 
 fn ids(tasks: &[Task], indexes: impl IntoIterator<Item = TaskIndex>) -> String {

@@ -9,6 +9,7 @@ mod live;
 mod output;
 mod paint;
 mod plain;
+mod streams;
 mod summary;
 
 use std::io::{IsTerminal, Write};
@@ -19,17 +20,18 @@ use crate::exec::nesting_depth;
 use output::Filter;
 
 /// How much a run prints.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
     /// Failures only.
     Quiet,
+    #[default]
     Normal,
     /// All task output, cached logs too, and each cache decision.
     Verbose,
 }
 
 /// The settings that decide how a run is shown.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Style {
     pub verbosity: Verbosity,
     /// Whether stderr gets colour.

@@ -9,7 +9,7 @@ use crate::base::interrupt;
 use crate::exec::Log;
 
 const ESCAPE: u8 = 0x1b;
-const RESET: &[u8] = b"\x1b[0m";
+pub const RESET: &[u8] = b"\x1b[0m";
 /// An escape sequence longer than this is not one; what follows is text again.
 const LONGEST_SEQUENCE: usize = 4096;
 /// A line longer than this is written out, and can no longer be overwritten.
@@ -63,9 +63,9 @@ enum State {
 }
 
 /// A writer that applies a [`Filter`].
-struct Filtered<'a> {
+pub struct Filtered<W> {
     filter: Filter,
-    out: &'a mut dyn Write,
+    pub out: W,
     state: State,
     sequence: Vec<u8>,
     /// Not yet written. On a screen, the line being drawn begins at `line_start`.
@@ -79,8 +79,8 @@ struct Filtered<'a> {
     since_interrupt: usize,
 }
 
-impl<'a> Filtered<'a> {
-    fn new(filter: Filter, out: &'a mut dyn Write) -> Self {
+impl<W: Write> Filtered<W> {
+    pub fn new(filter: Filter, out: W) -> Self {
         Self {
             filter,
             out,
@@ -180,7 +180,7 @@ impl<'a> Filtered<'a> {
         }
     }
 
-    fn finish(mut self) -> io::Result<()> {
+    pub fn finish(&mut self) -> io::Result<()> {
         self.pending.extend_from_slice(if self.has_colored { RESET } else { b"" });
         self.pending.extend((self.last != b'\n').then_some(b'\n'));
         if self.since_interrupt > AFTER_INTERRUPT {
@@ -190,7 +190,7 @@ impl<'a> Filtered<'a> {
     }
 }
 
-impl Write for Filtered<'_> {
+impl<W: Write> Write for Filtered<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.since_interrupt += interrupt::received().map_or(0, |_| bytes.len());
         if self.since_interrupt > AFTER_INTERRUPT {

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::actions::Guarded;
 use super::output::Filter;
 use super::paint::Tone;
+use super::streams::Streams;
 use super::{Display, Style, Verbosity, summary};
 use crate::base::lock;
 use crate::base::text::{duration, one_line};
@@ -17,12 +18,14 @@ const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 /// The display that prints plain lines.
 pub struct Plain {
     pub(super) style: Style,
+    pub(super) streams: Mutex<Streams>,
     last_progress: Mutex<Instant>,
 }
 
 impl Plain {
     pub fn new(style: Style) -> Self {
-        Self { style, last_progress: Mutex::new(Instant::now()) }
+        let streams = Mutex::new(Streams::new(&style, std::io::stderr().is_terminal()));
+        Self { style, streams, last_progress: Mutex::new(Instant::now()) }
     }
 
     fn line(&self, source: &str, tone: Tone, text: &str) -> String {
@@ -72,10 +75,12 @@ impl Plain {
             return;
         }
         // The lock keeps a task's output in one piece.
+        let rest = lock(&self.streams).finish(task);
         let mut stderr = std::io::stderr().lock();
+        let _ = stderr.write_all(&rest.text);
         let _ = stderr.write_all(self.heading(task).as_bytes());
-        if let Some(log) = task.log.as_ref().filter(|_| self.style.verbosity == Verbosity::Verbose || task.has_failed())
-        {
+        let is_wanted = !rest.is_shown && (self.style.verbosity == Verbosity::Verbose || task.has_failed());
+        if let Some(log) = task.log.as_ref().filter(|_| is_wanted) {
             Filter { keeps_color: self.style.color, is_for_screen: stderr.is_terminal() }.copy(log, &mut stderr);
         }
         let _ = stderr.write_all(self.notes(task).as_bytes());
@@ -100,6 +105,11 @@ impl Listener for Plain {
             }
             Event::Warning(text) => {
                 self.say(&format!("{} {}\n", Tone::Caution.paint("warning:", self.style.color), one_line(text)));
+            }
+            Event::Notice(text) => self.say(&self.line("[executor]", Tone::Plain, &one_line(text))),
+            Event::Output { task, bytes, is_main } => {
+                let text = lock(&self.streams).feed(&task.id, bytes, is_main);
+                let _ = std::io::stderr().write_all(&text);
             }
             Event::Scheduled(_) => {}
             Event::Waiting(task) => {

@@ -55,10 +55,13 @@ pub fn verdict(run: &Run) -> String {
             format!("{mark} {passed} of {total} verified (fingerprint={}...)", run.fingerprint.prefix(8))
         }
         Mode::Run => {
-            let cached = count(&|task| task.cache == CacheUse::Hit);
+            let kinds =
+                [(count(&|task| task.cache == CacheUse::Hit), "cached"), (count(&TaskResult::is_flaky), "flaky")];
+            let kinds: Vec<String> =
+                kinds.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")).collect();
             let counts = [
                 (count(&|task| task.has_failed() && !task.is_excused), "failed".to_owned()),
-                (passed, if cached > 0 { format!("passed ({cached} cached)") } else { "passed".into() }),
+                (passed, if kinds.is_empty() { "passed".into() } else { format!("passed ({})", kinds.join(", ")) }),
                 (count(&|task| task.has_failed() && task.is_excused), "allowed to fail".into()),
                 (count(&|task| task.status == Status::Skipped), "skipped".into()),
                 (count(&|task| task.status == Status::Cancelled), "cancelled".into()),
@@ -98,6 +101,7 @@ pub fn mark(task: &TaskResult) -> (Tone, &'static str) {
 pub fn outcome(task: &TaskResult) -> String {
     match task.status {
         Status::Passed if task.cache == CacheUse::Hit => "cached".into(),
+        Status::Passed if task.is_flaky() => "passed, but flaky".into(),
         Status::Passed => "passed".into(),
         Status::Failed | Status::Timeout => failure(task),
         Status::Skipped => "skipped".into(),

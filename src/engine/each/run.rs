@@ -23,6 +23,8 @@ struct EachRun<'r, 'a> {
     launch: &'r Launch<'r, 'a>,
     task: &'r Task,
     batches: &'r [Batch<'r>],
+    /// How many batches may run at once.
+    lanes: usize,
     next_batch: AtomicUsize,
     log: Mutex<&'r mut (dyn Write + Send)>,
     tally: Mutex<Tally<'r>>,
@@ -49,7 +51,7 @@ pub fn run(
 ) -> Result<Ended> {
     let (context, task) = (launch.keys.context, launch.keys.context.task(launch.index));
     let pending = progress.take_pending();
-    let ran_at_ms = progress.oldest_reused.min(now_ms());
+    let oldest_reused = progress.oldest_reused;
     let batches = &batches::split(cmd, &task.cwd, &pending, &context.process_environment(task), queue.jobs);
     if !task.outputs.is_empty() {
         // The passes of files that have changed must go before their outputs are overwritten.
@@ -57,9 +59,10 @@ pub fn run(
     }
     let (exit, recording_cost) = (Exit::Code(0), context.views.cost());
     let tally = Mutex::new(Tally { progress, exit, unrecorded: Vec::new(), at_risk: Duration::ZERO, recording_cost });
-    let run = EachRun { launch, task, batches, next_batch: AtomicUsize::new(0), log: Mutex::new(log), tally };
+    let lanes = queue.jobs.min(batches.len());
+    let run = EachRun { launch, task, batches, lanes, next_batch: AtomicUsize::new(0), log: Mutex::new(log), tally };
     std::thread::scope(|scope| {
-        for _ in 1..queue.jobs.min(batches.len()) {
+        for _ in 1..lanes {
             let _ = std::thread::Builder::new().spawn_scoped(scope, || {
                 while let Some(_slot) = queue.spare_slot(|| run.has_work()) {
                     run.run_next();
@@ -72,7 +75,8 @@ pub fn run(
         queue.wake();
     });
     let mut tally = lock(&run.tally);
-    let ended = launch.ended(tally.exit, ran_at_ms);
+    let mut ended = launch.ended(tally.exit);
+    ended.ran_at_ms = ended.ran_at_ms.min(oldest_reused);
     run.record(&mut tally, ended.epoch, if ended.exit == Exit::Code(0) { Stage::Passed } else { Stage::Running })?;
     Ok(ended)
 }
@@ -85,10 +89,11 @@ impl<'r> EachRun<'r, '_> {
     fn run_next(&self) {
         let Some(batch) = self.batches.get(self.next_batch.fetch_add(1, SeqCst)) else { return };
         let (context, started, started_at_ms) = (self.launch.keys.context, Instant::now(), now_ms());
-        // Each process's output stays in one piece.
+        // Where several processes run at once, the output of each stays in one piece.
         let mut output = tempfile::spooled_tempfile(256 << 10);
         let exit = match self.launch.deadline {
             Some(deadline) if started >= deadline => Exit::TimedOut,
+            _ if self.lanes == 1 => self.launch.run(&batch.argv(), batch.items, &mut *lock(&self.log)),
             _ => self.launch.run(&batch.argv(), batch.items, &mut output),
         };
         if let (Exit::Code(code @ 1..), [file]) = (exit, batch.items) {

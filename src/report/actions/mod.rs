@@ -8,6 +8,7 @@ mod step_summary;
 
 use std::fmt::Write as _;
 use std::io::Write;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use commands::command;
@@ -16,7 +17,9 @@ pub use commands::{Guarded, without_commands, write_as_text};
 use super::output::{self, Filter};
 use super::plain::{self, Plain};
 use super::{Display, Style, Verbosity, summary};
+use crate::base::lock;
 use crate::base::text::one_line;
+use crate::config::{Task, TaskId};
 use crate::engine::{CacheUse, Event, Listener, Mode, Run, Status, TaskResult};
 
 /// GitHub shows ten annotations of each level for a step. The last is kept to name the rest.
@@ -32,6 +35,8 @@ pub fn is_host() -> bool {
 /// The display for GitHub Actions.
 pub struct Actions {
     plain: Plain,
+    /// The main task, while its output is going into a group.
+    open_group: Mutex<Option<TaskId>>,
     errors: Annotations,
     warnings: Annotations,
 }
@@ -46,7 +51,25 @@ struct Annotations {
 impl Actions {
     pub fn new(style: Style) -> Self {
         let level = |name| Annotations { name, count: AtomicUsize::new(0) };
-        Self { plain: Plain::new(style), errors: level("error"), warnings: level("warning") }
+        Self {
+            plain: Plain::new(style),
+            open_group: Mutex::default(),
+            errors: level("error"),
+            warnings: level("warning"),
+        }
+    }
+
+    fn output(&self, task: &Task, bytes: &[u8], is_main: bool) {
+        let mut streams = lock(&self.plain.streams);
+        let text = streams.feed(&task.id, bytes, is_main);
+        let mut out = Guarded::new(std::io::stderr().lock());
+        if is_main && streams.has(&task.id) && lock(&self.open_group).replace(task.id.clone()).is_none() {
+            let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
+            let _ = out.write_all(command("group", None, &format!("{}: {}", task.id, one_line(&cmd))).as_bytes());
+        }
+        if !text.is_empty() {
+            without_commands(&mut out, |out| out.write_all(&text).ok());
+        }
     }
 
     fn finished(&self, task: &TaskResult) {
@@ -54,9 +77,14 @@ impl Actions {
             return;
         }
         let style = &self.plain.style;
+        let rest = lock(&self.plain.streams).finish(task);
         let mut out = Guarded::new(std::io::stderr().lock());
+        write_as_text(&mut out, &rest.text);
+        if lock(&self.open_group).take_if(|id| *id == task.id).is_some() {
+            let _ = out.write_all(command("endgroup", None, "").as_bytes());
+        }
         let _ = out.write_all(self.plain.heading(task).as_bytes());
-        let is_wanted = task.cache != CacheUse::Hit || style.verbosity == Verbosity::Verbose;
+        let is_wanted = !rest.is_shown && (task.cache != CacheUse::Hit || style.verbosity == Verbosity::Verbose);
         if let Some(log) = task.log.as_ref().filter(|log| is_wanted && log.size > 0) {
             let title = format!("{} {}: {}", summary::mark(task).1, task.id, summary::command(task));
             let _ = out.write_all(command("group", None, &title).as_bytes());
@@ -102,6 +130,7 @@ impl Listener for Actions {
     fn hear(&self, event: Event) {
         match event {
             Event::Finished(task) => self.finished(task),
+            Event::Output { task, bytes, is_main } => self.output(task, bytes, is_main),
             _ => self.plain.hear(event),
         }
     }

@@ -44,6 +44,12 @@ impl Screen {
 
     /// Prints `lasting`, then `frame` in place of the last one. One write, so nothing flickers.
     pub fn show(&mut self, lasting: &[Line], frame: Vec<Line>, size: Size) {
+        let text: String = lasting.iter().map(|line| line.render(self.color) + "\n").collect();
+        self.show_text(&text, frame, size);
+    }
+
+    /// As [`Self::show`], for whole lines of text.
+    pub fn show_text(&mut self, lasting: &str, frame: Vec<Line>, size: Size) {
         // In the background, the line under the cursor is the shell's prompt.
         let is_in_front =
             || rustix::termios::tcgetpgrp(io::stderr()).ok().is_none_or(|it| it == rustix::process::getpgrp());
@@ -53,7 +59,7 @@ impl Screen {
         if self.has_frame && is_in_front && (!has_frame || !lasting.is_empty()) {
             text += ERASE_FRAME;
         }
-        text.extend(lasting.iter().map(|line| line.render(self.color) + "\n"));
+        text += lasting;
         if has_frame {
             let drawn = |line: Line| line.cut_to(size.columns).render(self.color) + ERASE_REST_OF_LINE;
             let lines: Vec<String> = frame.into_iter().take(size.rows).map(drawn).collect();

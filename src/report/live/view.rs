@@ -7,11 +7,12 @@ use super::frame::{Active, Progress, TICK};
 use super::rows::Table;
 use super::screen::{Screen, Size};
 use crate::base::text::one_line;
-use crate::config::Task;
+use crate::config::{Task, TaskId};
 use crate::engine::{CacheUse, Event, Mode, Run, Status, TaskResult};
 use crate::exec::Log;
 use crate::report::output::{self, Filter};
 use crate::report::paint::{Line, Tone};
+use crate::report::streams::Streams;
 use crate::report::{Style, Verbosity, plain, summary};
 
 /// Among more tasks than this, those that did not run are only counted.
@@ -33,6 +34,11 @@ pub struct View {
     has_printed: bool,
     /// The output of failures is the last thing shown, so that it is not scrolled away.
     failures: Vec<Failure>,
+    streams: Streams,
+    /// The failed tasks whose output was shown as it came.
+    shown_failures: Vec<TaskId>,
+    /// An interactive task has the terminal.
+    is_lent: bool,
     is_over: bool,
 }
 
@@ -48,6 +54,9 @@ impl View {
     pub fn new(style: Style) -> Self {
         Self {
             screen: Screen::new(style.color),
+            streams: Streams::new(&style, true),
+            shown_failures: Vec::new(),
+            is_lent: false,
             style,
             progress: Progress::new(),
             longest_id: 0,
@@ -66,10 +75,20 @@ impl View {
                     self.refresh();
                 }
             }
-            Event::Warning(_) if self.style.verbosity == Verbosity::Quiet => {}
+            Event::Warning(_) | Event::Notice(_) if self.style.verbosity == Verbosity::Quiet => {}
             Event::Warning(text) => {
                 let lines = self.table().marked((Tone::Caution, "!"), Tone::Caution, &format!("warning: {text}"));
                 self.show(&lines);
+            }
+            Event::Notice(text) => self.show(&self.table().indented(Tone::Plain, text)),
+            Event::Output { task, bytes, is_main } => {
+                let text = self.streams.feed(&task.id, bytes, is_main);
+                self.show_output(&text);
+            }
+            Event::Started { task, .. } if task.interactive => {
+                self.is_lent = true;
+                let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
+                self.print(&self.table().marked((Tone::Busy, "▶"), Tone::Strong, &format!("{}: {cmd}", task.id)));
             }
             Event::Scheduled(tasks) => {
                 let ids = || tasks.iter().filter(|task| task.cmd.is_some()).map(|task| &task.id);
@@ -94,15 +113,29 @@ impl View {
     /// Adds `lasting` above the frame, and brings the frame up to date.
     fn show(&mut self, lasting: &[Line]) {
         let size = Size::now();
+        let frame = self.frame(size);
+        self.has_printed |= !lasting.is_empty();
+        self.screen.show(lasting, frame, size);
+    }
+
+    fn show_output(&mut self, text: &[u8]) {
+        if !text.is_empty() {
+            let size = Size::now();
+            let frame = self.frame(size);
+            self.has_printed = true;
+            self.screen.show_text(&String::from_utf8_lossy(text), frame, size);
+        }
+    }
+
+    fn frame(&mut self, size: Size) -> Vec<Line> {
         let is_worth_it = self.progress.since.elapsed() >= FIRST_FRAME_AFTER || !self.progress.active.is_empty();
-        let is_live = !self.is_over && self.style.verbosity > Verbosity::Quiet;
+        let is_live = !self.is_over && !self.is_lent && self.style.verbosity > Verbosity::Quiet;
         let mut frame = Vec::new();
         if is_live && (is_worth_it || self.last_frame.is_some()) {
             frame = self.progress.frame(self.table(), size.rows.saturating_sub(1).max(1));
             self.last_frame = Some(Instant::now());
         }
-        self.has_printed |= !lasting.is_empty();
-        self.screen.show(lasting, frame, size);
+        frame
     }
 
     /// Prints `lasting` and leaves no frame, so that more can follow.
@@ -125,10 +158,19 @@ impl View {
         self.progress.done += 1;
         self.progress.cached += usize::from(task.cache == CacheUse::Hit);
         self.progress.failed += usize::from(task.has_failed() && !task.is_excused);
-        if task.has_failed() {
+        self.is_lent = false;
+        let rest = self.streams.finish(task);
+        self.show_output(&rest.text);
+        if task.has_failed() && (rest.is_shown || task.log.is_none() && task.attempts > 0) {
+            self.shown_failures.push(task.id.clone());
+            self.show(&[self.rows(task, Mode::Run), self.table().notes(task)].concat());
+            return;
+        } else if task.has_failed() {
             self.keep_failure(task);
         }
-        if self.lists(task) {
+        if rest.is_shown {
+            self.show(&self.rows(task, Mode::Run));
+        } else if self.lists(task) {
             self.list(task);
         }
     }
@@ -210,6 +252,9 @@ impl View {
         // Those that fail the run come last, nearest to the prompt.
         for is_excused in [true, false] {
             for task in run.tasks.iter().filter(|task| task.has_failed() && task.is_excused == is_excused) {
+                if self.shown_failures.contains(&task.id) {
+                    continue;
+                }
                 let write = |out: &mut dyn Write| task.log.as_ref().map_or(Ok(()), |log| log.copy_to(out));
                 self.show_failure(table.rule(task), &table.after_output(task), write);
             }

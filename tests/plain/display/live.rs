@@ -66,10 +66,7 @@ fn a_task_keeps_its_colours_and_cannot_move_the_cursor() {
         r"test -t 1 && printf '\033[2J\033[9A\033[?1049h\033]0;t\007\016 5%%\r\033[K\033[35mpurple'; exit 1",
     );
     let outcome = on_terminal(&p, "run").red().says("\x1b[35mpurple\x1b[0m");
-    assert_eq!(
-        shown(&outcome)[..5],
-        ["✗ check T exit code 1 no pass is stored", "", "-- check: ./noisy --", "purple", ""]
-    );
+    assert_eq!(shown(&outcome)[..2], ["purple", "✗ check T exit code 1 no pass is stored"]);
 }
 
 #[test]
@@ -121,7 +118,7 @@ fn ctrl_c_leaves_a_clean_screen() {
 #[test]
 fn ctrl_c_stops_a_flood_of_output() {
     let p = Project::with_task("cmd = 'yes flood | head -c 50000000; false'");
-    let mut run = p.firsttry("run").on_terminal(80, 24).spawn();
+    let mut run = p.firsttry("run -q").on_terminal(80, 24).spawn();
     run.await_text("flood\r\nflood\r\n");
     run.signal(Signal::INT);
     run.wait().code(130).says("the rest of the output is left out");

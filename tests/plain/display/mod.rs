@@ -7,3 +7,4 @@ pub mod live;
 pub mod report;
 pub mod runner;
 pub mod screen;
+pub mod streaming;

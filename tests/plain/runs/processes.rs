@@ -184,7 +184,7 @@ const LITTLE_MEMORY: &str = "ulimit -d 131072; export RAYON_NUM_THREADS=2";
 #[test]
 fn a_gibibyte_of_output_needs_little_memory() {
     let p = running("'mark check; dd if=/dev/zero bs=1048576 count=1024'");
-    p.shell(&format!("{LITTLE_MEMORY}; firsttry run -j1")).output().miss().status("check", "passed");
+    p.shell(&format!("{LITTLE_MEMORY}; firsttry run -j1 2>/dev/null")).output().miss().status("check", "passed");
     p.run("").zero_run();
 }
 
@@ -201,4 +201,13 @@ fn failures_are_printed_whole_and_not_interleaved() {
     let p = Project::with_config("[tasks.a]\ncmd = 'talk a b'\n[tasks.b]\ncmd = 'talk b a'\n");
     p.tool("talk", "echo $1-one; raise-flag $1; await-flag $2; echo $1-two >&2; echo $1-three; exit 1");
     p.run("-j2").red().stderr_has("a-one\na-two\na-three\n").stderr_has("b-one\nb-two\nb-three\n");
+}
+
+#[test]
+fn no_process_of_a_task_outlives_a_killed_firsttry() {
+    let p = running("'trap \"\" INT TERM HUP; gate child & gate parent; :'");
+    let mut run = p.firsttry("run").spawn();
+    let pids = [run.await_gate("child"), run.await_gate("parent")];
+    run.signal(Signal::KILL);
+    pids.into_iter().for_each(await_exit);
 }
