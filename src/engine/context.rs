@@ -1,6 +1,7 @@
 //! What the tasks of one run share.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
@@ -12,7 +13,8 @@ use crate::config::{Config, Task, TaskIndex};
 use crate::exec::remote::Executor;
 use crate::exec::{LogWriter, nesting_depth};
 use crate::graph::{Selection, Shard};
-use crate::key::{self, Key};
+use crate::key::{self, ComputedKey, Key, View};
+use crate::observe::{Observations, Subject};
 use crate::store::{Blob, Pass, Store, TaskLock};
 use crate::tree::Workspace;
 use crate::tree::manifest::Change;
@@ -124,6 +126,19 @@ impl<'a> Context<'a> {
             environment.set(name, value);
         }
         environment
+    }
+
+    /// Gives `ask` all that observations of `task` are made and checked against.
+    pub fn with_subject<T>(&self, task: &Task, key: &ComputedKey, view: &View, ask: impl FnOnce(Subject) -> T) -> T {
+        ask(Subject { task, key, environment: &self.process_environment(task), view })
+    }
+
+    /// Nothing unless the run is part of `watch`.
+    pub fn watched_paths(&self, task: &Task, key: &ComputedKey, observations: &Observations) -> Vec<PathBuf> {
+        if self.options.changes.is_none() {
+            return Vec::new();
+        }
+        self.with_subject(task, key, &self.views.latest().view, |subject| observations.watched_paths(subject))
     }
 
     /// This run's shard, if it has only some of `task`'s files.

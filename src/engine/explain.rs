@@ -48,7 +48,7 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
         }
     }
     if nearest.is_empty() {
-        return miss.progress.as_ref().and_then(FileProgress::reason).unwrap_or(MissReason::NoPass);
+        return miss.progress.as_deref().and_then(FileProgress::reason).unwrap_or(MissReason::NoPass);
     }
     let untracked: HashSet<String> = context.options.untracked.iter().map(ToString::to_string).collect();
     let is_untracked = |it: &&Difference| it.change == Change::Removed && untracked.contains(&it.name);

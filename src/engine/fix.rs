@@ -21,7 +21,7 @@ pub fn run(context: &Context, task: &Task, fix: &Command, output: &mut dyn Write
     let deadline = task.timeout.map(|limit| Instant::now() + limit);
     let mut worst = Exit::Code(0);
     for argv in &argvs {
-        let exit = Process { argv, environment, deadline, on_terminal, is_cancelled: &|| false }.run_task(output);
+        let exit = Process { argv, environment, deadline, on_terminal, is_cancelled: &|| false }.run_task(output, None);
         if worst == Exit::Code(0) {
             worst = exit;
         }

@@ -58,11 +58,12 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
     Ok(())
 }
 
-pub fn result(context: &Context, task: &Task, hit: &Hit) -> TaskResult {
+pub fn result(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -> TaskResult {
     let pass = &hit.pass;
     let log = context.store.local.as_ref().zip(pass.log);
     let log = log.filter(|(local, blob)| matches!(hit.origin, Origin::Local) || local.blobs.has(*blob));
-    TaskResult {
+    let mut result = TaskResult {
+        observed_paths: context.watched_paths(task, computed, &pass.observations),
         code: Some(0),
         cache: CacheUse::Hit,
         key: Some(pass.key.digest()),
@@ -71,5 +72,7 @@ pub fn result(context: &Context, task: &Task, hit: &Hit) -> TaskResult {
         log: log.map(|(local, blob)| Log::stored(local.blobs.path(blob), blob.size)),
         recorded_tools: if context.options.any_toolchain { pass.key.tools().collect() } else { Vec::new() },
         ..TaskResult::new(task, Status::Passed, None)
-    }
+    };
+    result.set_observations(pass.observations.clone());
+    result
 }

@@ -9,6 +9,8 @@ use crate::base::{Digest, Result};
 use crate::config::{Task, TaskIndex};
 use crate::graph::Selection;
 use crate::key::{self, ComputedKey, Dependency, ToolchainSource, View};
+use crate::observe::{self, Observations, Subject};
+use crate::store::{DependencyRuns, Query, Source};
 
 /// What a finished task leaves for the keys of its dependents.
 #[derive(Default)]
@@ -16,6 +18,8 @@ pub struct DependencyState {
     pub computed: Option<Arc<ComputedKey>>,
     /// Its outputs according to its pass, when they need not be on disk.
     pub stored_outputs: Option<Digest>,
+    /// When the pass that it now has began.
+    pub ran_at_ms: Option<u64>,
     /// Why its dependents cannot be cached.
     pub taint: Option<String>,
     /// Dependents need a view at least this new.
@@ -79,6 +83,7 @@ impl<'c, 'a> Keys<'c, 'a> {
         let toolchain = match context.executor_for(index) {
             _ if context.options.any_toolchain => ToolchainSource::Given(&[]),
             Some(executor) => ToolchainSource::Given(executor.platform()),
+            None if !observe::is_expected(task, view.workspace) => ToolchainSource::Unobserved,
             None => ToolchainSource::Local,
         };
         let mut computed = key::compute_key(task, &context.config.environment(task), &deps, toolchain, view)?;
@@ -89,6 +94,56 @@ impl<'c, 'a> Keys<'c, 'a> {
     fn direct_deps(&self, index: TaskIndex) -> impl Iterator<Item = (TaskIndex, &DependencyState)> {
         let deps = Selection::keyed_deps(&self.context.config.tasks, index);
         deps.into_iter().filter_map(|dep| Some((dep, self.states[dep].get()?)))
+    }
+
+    /// The passes that the task's direct dependencies without outputs now have.
+    pub fn dependency_runs(&self, index: TaskIndex) -> DependencyRuns {
+        let deps = self.direct_deps(index).map(|(dep, state)| (self.context.task(dep), state));
+        deps.filter(|(dep, _)| dep.outputs.is_empty())
+            .filter_map(|(dep, state)| Some((dep.id.clone(), state.ran_at_ms?)))
+            .collect()
+    }
+
+    /// Fails if something has changed that a dependency was seen to use in one of `runs`. Its key would not say so.
+    fn check_dependency_runs(&self, index: TaskIndex, runs: &DependencyRuns, view: &View) -> Result<(), String> {
+        let context = self.context;
+        let Some(local) = context.store.trusted_local().filter(|_| !runs.is_empty()) else { return Ok(()) };
+        let (mut seen, mut pending) = (BTreeSet::new(), vec![(index, runs.clone())]);
+        while let Some((dependent, runs)) = pending.pop() {
+            for (dep, state) in self.direct_deps(dependent) {
+                let (task, any_toolchain) = (context.task(dep), context.options.any_toolchain);
+                let (Some(&ran_at_ms), Some(computed)) = (runs.get(&task.id), &state.computed) else { continue };
+                // The pass that it has now was checked in its own turn.
+                if state.ran_at_ms == Some(ran_at_ms) || !seen.insert((dep, ran_at_ms)) {
+                    continue;
+                }
+                let passes = local.find(Query { key: &computed.key, any_toolchain }).unwrap_or_default();
+                if let Some(pass) = passes.into_iter().find(|pass| pass.ran_at_ms == ran_at_ms) {
+                    context
+                        .with_subject(task, computed, view, |subject| pass.observations.check(subject, any_toolchain))
+                        .map_err(|change| format!("for its dependency {}, {change}", task.id))?;
+                    pending.push((dep, pass.dependency_runs));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if something has changed that the task, or a dependency of it, was seen to use.
+    pub fn check_observations(
+        &self,
+        index: TaskIndex,
+        computed: &ComputedKey,
+        observations: &Observations,
+        runs: &DependencyRuns,
+        view: &View,
+    ) -> Result<(), String> {
+        let context = self.context;
+        if !observations.is_default() {
+            let check = |subject: Subject| observations.check(subject, context.options.any_toolchain);
+            context.with_subject(context.task(index), computed, view, check)?;
+        }
+        self.check_dependency_runs(index, runs, view)
     }
 
     /// The tasks whose keys the task's own key holds, however far down.

@@ -3,17 +3,19 @@
 use std::cell::Cell;
 use std::ffi::OsString;
 use std::io::{self, Write};
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::context::Context;
 use super::events::Event;
 use super::keys::Keys;
-use super::views::Epoch;
-use crate::base::{RelPath, now_ms};
+use super::views::{Epoch, Moment};
+use crate::base::{RelPath, lock, now_ms};
 use crate::config::TaskIndex;
 use crate::exec::{Exit, Log, LogWriter, Process};
 use crate::key::{ComputedKey, EachFile};
+use crate::observe::{Observations, Observer};
 
 /// What all the processes of one attempt at a task have in common.
 pub struct Launch<'l, 'a> {
@@ -24,6 +26,11 @@ pub struct Launch<'l, 'a> {
     pub deadline: Option<Instant>,
     /// Whether passes may be stored for this work.
     pub may_store: bool,
+    pub observer: Observer<'a>,
+    /// What the earlier passes of an `each` task's files used.
+    pub earlier: Option<Observations>,
+    /// The latest answer of [`Self::observations`], and the epoch of its view.
+    observations: Mutex<Option<(Epoch, Result<Observations, String>)>>,
     started: Instant,
     started_at_ms: u64,
 }
@@ -51,9 +58,25 @@ pub struct TaskOutput<'o, 'a> {
 impl<'l, 'a> Launch<'l, 'a> {
     /// Begins an attempt, and with it the time that `timeout` allows.
     pub fn new(keys: &'l Keys<'l, 'a>, index: TaskIndex, computed: &'l ComputedKey, may_store: bool) -> Self {
-        let started = Instant::now();
-        let deadline = keys.context.task(index).timeout.and_then(|limit| started.checked_add(limit));
-        Self { keys, index, computed, deadline, may_store, started, started_at_ms: now_ms() }
+        let (context, task, started) = (keys.context, keys.context.task(index), Instant::now());
+        let observer = if context.options.audited.contains(&index) {
+            Observer::for_audit(task, context.workspace)
+        } else {
+            Observer::new(task, context.workspace)
+        };
+        let deadline = task.timeout.and_then(|limit| started.checked_add(limit));
+        Self {
+            keys,
+            index,
+            computed,
+            deadline,
+            may_store,
+            observer,
+            earlier: None,
+            observations: Mutex::default(),
+            started,
+            started_at_ms: now_ms(),
+        }
     }
 
     /// Runs one process, and cancels it if `watch` finds it outdated. `given` are the files of `each` in `argv`.
@@ -79,7 +102,30 @@ impl<'l, 'a> Launch<'l, 'a> {
         if context.task(self.index).interactive {
             return process.run_interactively(context.options.stdout, log);
         }
-        process.run_task(log)
+        let given: Vec<RelPath> = given.iter().map(|file| file.path.clone()).collect();
+        self.observer.run(&given, |attempt| {
+            if let Some(why) = attempt.restarted_because {
+                let _ = writeln!(log, "firsttry: {why}; starting again, unobserved");
+            }
+            let exit = process.run_task(log, attempt.attachment);
+            (exit, exit == Exit::Code(0))
+        })
+    }
+
+    /// What the processes that ended before `moment` used. The error names something that changed while they ran.
+    pub fn observations(&self, moment: &Moment) -> Result<Observations, String> {
+        if !self.computed.is_local {
+            return Ok(Observations::unobserved("it ran remotely"));
+        }
+        let mut latest = lock(&self.observations);
+        latest.take_if(|(epoch, _)| *epoch != moment.epoch);
+        let (context, task) = (self.keys.context, self.keys.context.task(self.index));
+        let finish = || {
+            let new =
+                context.with_subject(task, self.computed, &moment.view, |subject| self.observer.finish(subject))?;
+            Ok(self.earlier.as_ref().map_or_else(|| new.clone(), |earlier| earlier.merge(&new)))
+        };
+        latest.get_or_insert_with(|| (moment.epoch, finish())).1.clone()
     }
 
     pub fn ended(&self, exit: Exit) -> Ended {

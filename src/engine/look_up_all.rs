@@ -95,7 +95,12 @@ pub fn cached_run(context: &Context) -> Result<Option<Run>> {
 /// The last green run, if it saw the same tree and this run may be a zero-run.
 fn last_green(context: &Context) -> Option<LastGreen> {
     let options = context.options;
-    if options.skip_zero_run || options.no_cache || !options.skip.is_empty() || options.shard.is_some() {
+    if options.skip_zero_run
+        || options.no_cache
+        || !options.audited.is_empty()
+        || !options.skip.is_empty()
+        || options.shard.is_some()
+    {
         return None;
     }
     let fingerprint = context.views.latest().view.snapshot.fingerprint();
@@ -132,6 +137,7 @@ fn look_up_next<'a>(keys: &Keys<'_, 'a>, index: TaskIndex) -> Result<TaskLookup<
             let may_lack_files = keys.context.options.any_toolchain && !hit.pass.unwritten.is_empty();
             // The disk also holds what other tasks have put beside them.
             let are_on_disk = keys.outputs_in == OutputsIn::Disk && hit.to_restore.is_empty() && !may_lack_files;
+            state.ran_at_ms = Some(hit.pass.ran_at_ms);
             state.stored_outputs = (!are_on_disk).then_some(hit.pass.outputs_digest);
         }
         _ if lookup.task.outputs.is_empty() => {}
@@ -168,7 +174,7 @@ fn report(context: &Context, lookups: Vec<TaskLookup>) -> Run {
 
 fn result_of(context: &Context, lookup: &TaskLookup) -> TaskResult {
     let cache = match &lookup.verdict {
-        Verdict::Hit(hit) => return hit::result(context, lookup.task, hit),
+        Verdict::Hit(hit) => return hit::result(context, lookup.task, hit, &lookup.computed),
         Verdict::Miss(_) => CacheUse::Miss,
         Verdict::Off(_) => CacheUse::Off,
     };

@@ -12,6 +12,7 @@ use super::views::Moment;
 use crate::base::{Result, now_ms};
 use crate::config::{Task, TaskIndex};
 use crate::key::{ComputedKey, Key, View};
+use crate::observe::Coverage;
 use crate::store::outputs;
 use crate::store::{Output, Pass, Query, Source};
 
@@ -58,22 +59,28 @@ pub enum Origin<'a> {
 pub struct Miss {
     /// Why a pass under this very key does not count.
     pub(super) rejected: Option<MissReason>,
+    /// The newest pass under this key whose observations no longer hold.
+    pub(super) outdated: Option<Box<Pass>>,
+    /// Whether a pass was rejected that might have been made with the present inputs.
+    pub(super) has_doubtful_pass: bool,
     /// Why a source could not say whether it has a pass.
     pub(super) unanswered: Option<String>,
     /// For an `each` task, which files have passed already.
-    pub(super) progress: Option<FileProgress>,
+    pub(super) progress: Option<Box<FileProgress>>,
 }
 
 pub fn look_up<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, moment: Moment<'a>) -> Result<TaskLookup<'a>> {
     let (task, started) = (keys.context.task(index), Instant::now());
     let computed = Arc::new(keys.compute(index, &moment.view)?);
-    let verdict = decide(keys, task, &computed, &moment.view);
+    let verdict = decide(keys, index, &computed, &moment.view);
     Ok(TaskLookup { index, task, computed, verdict, moment, took: started.elapsed() })
 }
 
-pub fn decide<'a>(keys: &Keys<'_, 'a>, task: &Task, computed: &ComputedKey, view: &View) -> Verdict<'a> {
-    let Keys { context, outputs_in, .. } = *keys;
-    if task.interactive {
+pub fn decide<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, computed: &ComputedKey, view: &View) -> Verdict<'a> {
+    let (context, task) = (keys.context, keys.context.task(index));
+    if context.options.audited.contains(&index) {
+        return Verdict::Off("it is being audited".into());
+    } else if task.interactive {
         return Verdict::Off("it is interactive".into());
     } else if !task.cache {
         return Verdict::Off("it has `cache = false`".into());
@@ -82,7 +89,7 @@ pub fn decide<'a>(keys: &Keys<'_, 'a>, task: &Task, computed: &ComputedKey, view
     } else if context.options.no_cache {
         return Verdict::Off("--no-cache".into());
     }
-    let mut search = Search { context, task, computed, view, outputs_in, miss: Miss::default() };
+    let mut search = Search { keys, context, index, task, computed, view, miss: Miss::default() };
     let mut hit = search.find(&computed.key, None);
     if hit.is_none() && task.each.is_some() {
         hit = match context.shard_of(task) {
@@ -96,11 +103,12 @@ pub fn decide<'a>(keys: &Keys<'_, 'a>, task: &Task, computed: &ComputedKey, view
 
 /// One task's search through the sources of passes.
 struct Search<'s, 'a> {
+    keys: &'s Keys<'s, 'a>,
     context: &'s Context<'a>,
+    index: TaskIndex,
     task: &'s Task,
     computed: &'s ComputedKey,
     view: &'s View<'s>,
-    outputs_in: OutputsIn,
     miss: Miss,
 }
 
@@ -116,13 +124,24 @@ impl<'a> Search<'_, 'a> {
                 Vec::new()
             });
             for pass in passes.into_iter().filter(is_wanted) {
+                // The task is known to use something that has changed, and this pass cannot say what it saw of that.
+                if self.miss.outdated.is_some() && pass.observations.coverage() == Coverage::No {
+                    continue;
+                }
                 let accepted = if source.is_remote() { self.check_paths(&pass) } else { self.check_shared(&pass) };
                 match accepted.and_then(|()| self.check(&pass)) {
                     Ok(to_restore) => {
                         let origin = if is_local { Origin::Local } else { Origin::Elsewhere(source) };
                         return Some(Hit { pass, origin, to_restore });
                     }
-                    Err(reason) => self.reject(reason),
+                    Err(reason) => {
+                        if matches!(reason, MissReason::Observed(_)) {
+                            self.miss.outdated.get_or_insert_with(|| Box::new(pass));
+                        } else {
+                            self.miss.has_doubtful_pass = true;
+                        }
+                        self.reject(reason);
+                    }
                 }
             }
         }
@@ -147,11 +166,15 @@ impl<'a> Search<'_, 'a> {
         if task.timeout.is_some_and(|limit| took > limit) {
             return Err(MissReason::TooSlow(took));
         }
+        let Pass { observations, dependency_runs, .. } = pass;
+        self.keys
+            .check_observations(self.index, self.computed, observations, dependency_runs, self.view)
+            .map_err(MissReason::Observed)?;
         self.check_outputs(pass).map_err(MissReason::Outputs)
     }
 
     fn check_outputs(&self, pass: &Pass) -> Result<Vec<Output>, String> {
-        if self.outputs_in == OutputsIn::Snapshot {
+        if self.keys.outputs_in == OutputsIn::Snapshot {
             return outputs::check_in_snapshot(pass, &self.task.outputs, &self.view.snapshot).map(|()| Vec::new());
         }
         let to_restore = super::outputs::to_restore(self.context, self.task, pass)?;
@@ -198,6 +221,7 @@ impl<'a> Search<'_, 'a> {
         let first = self.find(&key.for_shard(1), None)?.pass;
         let count = first.shard_count?;
         let mut whole = Pass::bare(Key { source: key.source, ..first.key }, first.ran_at_ms, first.duration_ms);
+        whole.observations = first.observations;
         for number in 2..=count {
             let Some(Hit { pass, .. }) = self.find(&key.for_shard(number), Some(count)) else {
                 if self.miss.unanswered.is_none() {
@@ -205,6 +229,7 @@ impl<'a> Search<'_, 'a> {
                 }
                 return None;
             };
+            whole.observations = whole.observations.merge(&pass.observations);
             whole.ran_at_ms = whole.ran_at_ms.min(pass.ran_at_ms);
             whole.duration_ms = whole.duration_ms.max(pass.duration_ms);
         }
@@ -220,13 +245,17 @@ impl<'a> Search<'_, 'a> {
             return None;
         }
         let pass = self.context.new_pass(self.task, &self.computed.key, 0, 0);
-        let mut progress = FileProgress::load(self.context, self.task, self.computed, self.view);
+        let mut progress = FileProgress::load(self.keys, self.index, self.computed, self.view);
+        if let Some(change) = progress.voided_by.take() {
+            self.reject(MissReason::Observed(change));
+        }
         // After a failure on another machine, there is no telling which file it was.
         if !self.context.store.sources().any(|(source, _)| source.has_revoked(&pass.key)) {
             progress.reuse_passes(self.context, self.task);
         }
-        let ran_at_ms = self.miss.progress.insert(progress).complete_since()?;
-        self.assembled(Pass { ran_at_ms, ..pass })
+        let progress = self.miss.progress.insert(Box::new(progress));
+        let (ran_at_ms, observations) = (progress.complete_since()?, progress.observations()?);
+        self.assembled(Pass { ran_at_ms, observations, dependency_runs: self.keys.dependency_runs(self.index), ..pass })
     }
 
     fn assembled(&self, pass: Pass) -> Option<Hit<'a>> {

@@ -20,6 +20,8 @@ pub enum MissReason {
         differences: Vec<Difference>,
         untracked: HashSet<String>,
     },
+    /// Something that the task was seen to use has changed.
+    Observed(String),
     Revoked,
     Expired {
         age: Duration,
@@ -62,7 +64,7 @@ impl MissReason {
 impl fmt::Display for MissReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotLookedUp(why) | Self::Outputs(why) => out.write_str(why),
+            Self::NotLookedUp(why) | Self::Observed(why) | Self::Outputs(why) => out.write_str(why),
             Self::NoPass => out.write_str("no pass is stored"),
             Self::NoTrustedPass => out.write_str("no trusted pass covers these inputs"),
             Self::Changed { differences, untracked } => {

@@ -5,16 +5,18 @@
 //! build, so the comparison is with the last run of any task in this root.
 
 use std::collections::BTreeMap;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use super::context::Context;
-use super::lookup::TaskLookup;
+use super::lookup::{TaskLookup, Verdict};
 use super::views::Epoch;
 use crate::base::{FileKind, FileStatus, RelPath, lock, text};
 use crate::config::{PatternSet, Task};
 use crate::graph::Selection;
+use crate::store::Pass;
 use crate::store::history::{SeenInputs, set_mtime_to_now};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{Selector, Snapshot};
@@ -30,7 +32,7 @@ pub struct Mtimes(Mutex<Option<(SeenInputs, Epoch)>>);
 /// What was done about mtimes for one task.
 #[derive(Default)]
 pub struct Refreshed {
-    touched: Vec<RelPath>,
+    touched: Vec<String>,
     /// Why an input is still backdated.
     pub failure: Option<String>,
     /// The task needs a view at least this new.
@@ -50,16 +52,22 @@ impl Mtimes {
             let is_source = |path: &RelPath, _| !context.config.tasks.iter().any(|task| task.outputs.matches(path));
             (find_backdated(context, REPOSITORY, &lookup.computed.snapshot, is_source), 0)
         });
+        let outdated = if let Verdict::Miss(miss) = &lookup.verdict { miss.outdated.as_deref() } else { None };
         // All selected tasks' inputs come first: a new mtime on a running task's input would void its pass.
         let tasks = if is_first { context.selected_tasks() } else { Vec::new() };
         refreshed.touch(context, seen, |path| {
-            lookup.computed.covers(path, context.workspace.root())
+            // The file that a task is seen to use need not be among its inputs.
+            outdated.is_some()
+                || lookup.computed.covers(path, context.workspace.root())
                 || tasks.iter().any(|task| input_patterns(task).any(|patterns| patterns.matches(path)))
         });
         if is_first || !refreshed.touched.is_empty() {
             context.store.write(|_| seen.save(context.workspace, REPOSITORY));
         }
 
+        if let Some(pass) = outdated {
+            refreshed.touch_observed(context, lookup, pass, seen.ended_ns);
+        }
         for patterns in inputs_outside_repository(context, lookup) {
             let selector = Selector::new(&patterns);
             let name = format!("{}-{}", lookup.task.id.file_name(), selector.id().prefix(16));
@@ -91,7 +99,7 @@ impl Refreshed {
             }
             let touched = set_mtime_to_now(&path.under(context.workspace.root()));
             match &touched {
-                Ok(()) => self.touched.push(path.clone()),
+                Ok(()) => self.touched.push(path.to_string()),
                 Err(error) => {
                     self.failure =
                         Some(format!("{path} has new content but an old mtime, which cannot be set ({error})"));
@@ -99,6 +107,28 @@ impl Refreshed {
             }
             touched.is_err()
         });
+    }
+
+    /// Dates the ignored and outside files that `pass` used, and that have been moved in since with an old mtime.
+    fn touch_observed(&mut self, context: &Context, lookup: &TaskLookup, pass: &Pass, ended_ns: i64) {
+        let (task, root) = (lookup.task, context.workspace.root());
+        let used = context.with_subject(task, &lookup.computed, &lookup.moment.view, |subject| {
+            pass.observations.watched_paths(subject)
+        });
+        for file in used {
+            let Ok(FileStatus { kind: FileKind::File, mtime_ns, ctime_ns, .. }) = FileStatus::of_link(&file) else {
+                continue;
+            };
+            let was_moved_in = ctime_ns > ended_ns && mtime_ns <= ended_ns;
+            // Installed programs and packages are no sources, and may be hard links into a shared store.
+            let is_source = || file.metadata().is_ok_and(|it| it.nlink() == 1 && it.mode() & 0o111 == 0);
+            let inside = RelPath::inside(root, &file);
+            let is_output =
+                || inside.as_ref().is_some_and(|path| context.config.tasks.iter().any(|it| it.outputs.matches(path)));
+            if was_moved_in && is_source() && !is_output() && set_mtime_to_now(&file).is_ok() {
+                self.touched.push(file.strip_prefix(root).unwrap_or(&file).display().to_string());
+            }
+        }
     }
 
     /// What the user is told.

@@ -38,6 +38,8 @@ pub struct Options {
     /// Where an interactive task's stdout goes.
     pub stdout: Stdout,
     pub shard: Option<Shard>,
+    /// Tasks to run and observe whatever the cache or their settings say. While there are any, no pass is stored.
+    pub audited: BTreeSet<TaskIndex>,
     /// Tasks to skip, which does not make the run red.
     pub skip: Vec<TaskIndex>,
     /// Set on top of each task's own variables, outside its key.

@@ -1,5 +1,7 @@
 //! What became of a run and of each task in it.
 
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -8,6 +10,8 @@ use super::options::Mode;
 use crate::base::Digest;
 use crate::config::{Task, TaskId};
 use crate::exec::{Exit, Log};
+use crate::key::ComputedKey;
+use crate::observe::{Coverage, Observations};
 
 /// How a task ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -45,7 +49,16 @@ pub struct TaskResult {
     /// How long it took to make its key and look it up.
     pub lookup: Duration,
     pub key: Option<Digest>,
-    /// Why it was not a hit.
+    /// The whole key, if the scheduler looked it up.
+    pub computed: Option<Arc<ComputedKey>>,
+    /// What its run or its pass was seen to use. After a failure, only `audit` and `watch` get more than the coverage.
+    pub observations: Observations,
+    pub observed: Coverage,
+    /// Why `observed` is not complete.
+    pub unobserved_because: Option<String>,
+    /// Under `watch`: the paths outside the repository that it was seen to use.
+    pub observed_paths: Vec<PathBuf>,
+    /// Why it was not a hit, or why a pass was carried over.
     pub reason: Option<String>,
     /// When the process that gave this result started, in milliseconds since 1970.
     pub ran_at_ms: Option<u64>,
@@ -71,6 +84,11 @@ impl TaskResult {
             duration: Duration::ZERO,
             lookup: Duration::ZERO,
             key: None,
+            computed: None,
+            observations: Observations::default(),
+            observed: Coverage::No,
+            unobserved_because: None,
+            observed_paths: Vec::new(),
             reason,
             ran_at_ms: None,
             saved: Duration::ZERO,
@@ -95,6 +113,11 @@ impl TaskResult {
             Exit::Cancelled => (Status::Cancelled, None),
         };
         Self { code, ..Self::new(task, status, Some(reason)) }
+    }
+
+    pub(super) fn set_observations(&mut self, observations: Observations) {
+        (self.observed, self.unobserved_because) = (observations.coverage(), observations.reason().map(String::from));
+        self.observations = observations;
     }
 
     /// Whether the run can be green with this result, and its dependents go on.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::context::Context;
 use super::events::Event;
-use super::launch::Ended;
+use super::launch::{Ended, Launch};
 use super::outcome::{CacheUse, Status, TaskResult};
 use super::outputs::RunOutputs;
 use crate::base::interrupt;
@@ -19,14 +19,9 @@ use crate::tree::manifest;
 const STORED_LOG: u64 = 4 << 20;
 
 /// The error says why there is no pass. A cache that cannot be written is none: the store has warned of it.
-pub fn store_pass(
-    context: &Context,
-    task: &Task,
-    computed: &ComputedKey,
-    ended: &Ended,
-    result: &TaskResult,
-    made: RunOutputs,
-) -> Result<(), String> {
+pub fn store_pass(launch: &Launch, ended: &Ended, result: &TaskResult, made: RunOutputs) -> Result<(), String> {
+    let Launch { keys, index, computed, .. } = *launch;
+    let (context, task) = (keys.context, keys.context.task(index));
     let (workspace, store) = (context.workspace, context.store);
     if let Some(file) = &ended.leftover {
         return Err(format!("it did not make the output {file}; remove it, or leave it out of `outputs`"));
@@ -47,6 +42,8 @@ pub fn store_pass(
         outputs,
         unwritten: made.unwritten,
         outputs_digest: made.digest,
+        observations: result.observations.clone(),
+        dependency_runs: keys.dependency_runs(index),
         ..context.new_pass(task, &computed.key, ended.ran_at_ms, ended.took.as_millis() as u64)
     };
     if store.save(&pass, &context.process_environment(task)) {
@@ -85,7 +82,11 @@ pub fn revoke(context: &Context, task: &Task, key: &Key) {
 /// Stores the last green run and the statistics, and evicts if that is due.
 pub fn store_run(context: &Context, results: &[TaskResult]) {
     let is_green = results.iter().all(|result| result.status == Status::Passed);
-    if is_green && interrupt::received().is_none() && context.options.no_store.is_none() {
+    if is_green
+        && interrupt::received().is_none()
+        && context.options.no_store.is_none()
+        && context.options.audited.is_empty()
+    {
         // The zero-run checks each key again, so a pass that was not stored cannot answer through this.
         let keys = results.iter().filter_map(|result| Some((result.id.clone(), result.key?))).collect();
         let run = LastGreen { fingerprint: context.views.current().view.snapshot.fingerprint(), keys };

@@ -71,7 +71,7 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn decide(&self, task: &Task, computed: &ComputedKey, view: &View) -> Verdict<'a> {
-        lookup::decide(&Keys::new(self), task, computed, view)
+        lookup::decide(&Keys::new(self), self.config.task_named(task.id.as_str()).unwrap_or(0), computed, view)
     }
 
     pub(super) fn take_hit(&self, task: &Task, hit: &Hit, computed: &ComputedKey) -> Result<(), String> {
@@ -79,7 +79,12 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn hit_result(&self, task: &Task, hit: &Hit) -> TaskResult {
-        hit::result(self, task, hit)
+        TaskResult {
+            code: Some(0),
+            cache: CacheUse::Hit,
+            ran_at_ms: Some(hit.pass.ran_at_ms),
+            ..TaskResult::new(task, Status::Passed, None)
+        }
     }
 
     pub(super) fn revoke(&self, task: &Task, key: &Key) {

@@ -17,6 +17,7 @@ use super::{each, hit, outputs, record, remote};
 use crate::base::{Result, interrupt, now_ms};
 use crate::config::{Command, TaskIndex};
 use crate::exec::Exit;
+use crate::key::ComputedKey;
 use crate::store::TaskLock;
 use crate::store::outputs::OnDisk;
 
@@ -33,6 +34,23 @@ pub struct TaskRun<'t, 'q, 'a> {
     pub index: TaskIndex,
     /// How long the task took when it last passed.
     pub usual: Option<Duration>,
+}
+
+/// The stored passes that a failure of the task would contradict.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum AtStake {
+    /// The passes under its key were made with something else than it now uses, such as another `.env`.
+    Nothing,
+    ThisKey,
+}
+
+impl AtStake {
+    fn of(verdict: &Verdict) -> Self {
+        match verdict {
+            Verdict::Miss(miss) if miss.outdated.is_some() && !miss.has_doubtful_pass => Self::Nothing,
+            _ => Self::ThisKey,
+        }
+    }
 }
 
 impl<'a> TaskRun<'_, '_, 'a> {
@@ -62,16 +80,23 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 mtimes.note_end(context);
             }
             let Err(why) = taken else {
-                let notes = mtimes.note().into_iter().collect();
-                return Ok((TaskResult { lookup: started.elapsed(), notes, ..hit::result(context, task, hit) }, state));
+                state.ran_at_ms = Some(hit.pass.ran_at_ms);
+                let (result, notes) = (hit::result(context, task, hit, &computed), mtimes.note().into_iter().collect());
+                return Ok((
+                    TaskResult { lookup: started.elapsed(), notes, computed: Some(computed), ..result },
+                    state,
+                ));
             };
-            lookup.verdict = Verdict::Miss(Miss { rejected: Some(MissReason::Outputs(why)), ..Miss::default() });
+            let rejected = Some(MissReason::Outputs(why));
+            lookup.verdict = Verdict::Miss(Miss { rejected, has_doubtful_pass: true, ..Miss::default() });
         }
 
         lookup.took = started.elapsed();
+        let at_stake = AtStake::of(&lookup.verdict);
         let no_store = context.options.no_store.clone().or(mtimes.failure.take());
+        let may_store = task.cache && no_store.is_none() && context.options.audited.is_empty();
         let outputs_before = OnDisk::scan(context.workspace, &task.outputs).ok().filter(|_| computed.is_local);
-        let Some((mut result, ended)) = self.execute(cmd, lookup, no_store.is_none())? else {
+        let Some((launch, ended, mut result)) = self.execute(cmd, &computed, lookup, may_store)? else {
             // The service would not run it. Here it has another key, and must be looked up afresh.
             drop(lock);
             return self.run(give_up_slot);
@@ -79,17 +104,20 @@ impl<'a> TaskRun<'_, '_, 'a> {
         state.epoch = ended.epoch;
         mtimes.note_end(context);
         result.notes.extend(mtimes.note());
-        result.notes.extend(no_store.iter().map(|why| format!("its result is not stored: {why}")));
+        result.notes.extend(no_store.map(|why| format!("its result is not stored: {why}")));
         if result.has_failed() {
             if context.options.fail_fast && !result.is_excused {
                 context.cancel();
             }
-            record::revoke(context, task, &computed.key);
+            if at_stake != AtStake::Nothing {
+                record::revoke(context, task, &computed.key);
+            }
             result.notes.extend(computed.install_hints.iter().cloned());
             if !computed.is_local {
                 result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
             }
         }
+
         if !self.queue.holds_up_the_most_urgent(index) {
             give_up_slot();
             // One scan can vouch for every task that has ended by the time it begins.
@@ -98,24 +126,20 @@ impl<'a> TaskRun<'_, '_, 'a> {
             }
         }
         let made = outputs::after_run(context, task, outputs_before.as_ref());
-        if result.status != Status::Passed || computed.problem.is_some() {
-            return Ok((result, state));
+        let change = check_inputs(&launch, &ended, &mut result)?;
+        if result.status == Status::Passed && computed.problem.is_none() && may_store && interrupt::received().is_none()
+        {
+            let stored = match &change {
+                Some(change) => Err(format!("{change} while it ran")),
+                None => made.and_then(|made| record::store_pass(&launch, &ended, &result, made)),
+            };
+            state.ran_at_ms = stored.is_ok().then_some(ended.ran_at_ms);
+            result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
         }
-
-        let is_cached = || task.cache && no_store.is_none() && interrupt::received().is_none();
-        let change = match self.keys.changed_since(index, &computed, &context.views.since(ended.epoch).view) {
-            Err(_) if !is_cached() => None,
-            change => change?,
-        };
-        let stored = match &change {
-            _ if !is_cached() => Ok(()),
-            Some(change) => Err(format!("{change} while it ran")),
-            None => made.and_then(|made| record::store_pass(context, task, &computed, &ended, &result, made)),
-        };
-        result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
         if task.outputs.is_empty() {
             state.taint = change.map(|change| format!("{change} while its dependency {} ran", task.id));
         }
+        result.computed = Some(computed.clone());
         Ok((result, state))
     }
 
@@ -144,40 +168,47 @@ impl<'a> TaskRun<'_, '_, 'a> {
     }
 
     /// Runs the task here, file by file, or on the execution service. `None` if the service would not.
-    fn execute(&self, cmd: &Command, lookup: TaskLookup<'a>, may_store: bool) -> Result<Option<(TaskResult, Ended)>> {
+    fn execute<'l>(
+        &'l self,
+        cmd: &Command,
+        computed: &'l ComputedKey,
+        lookup: TaskLookup<'a>,
+        may_store: bool,
+    ) -> Result<Option<(Launch<'l, 'a>, Ended, TaskResult)>> {
         let (keys, context, index) = (self.keys, self.keys.context, self.index);
-        let TaskLookup { task, computed, verdict, moment, took, .. } = lookup;
-        if !computed.is_local && !remote::may_send(context, index, &computed) {
+        let TaskLookup { task, verdict, moment, took, .. } = lookup;
+        if !computed.is_local && !remote::may_send(context, index, computed) {
             return Ok(None);
         }
         for warning in computed.warnings(task, &moment.view) {
             context.emit(Event::Warning(&format!("{}: {warning}", task.id)));
         }
-        let reason = explain(context, &computed, &verdict).map(|reason| reason.to_string()).unwrap_or_default();
+        let reason = explain(context, computed, &verdict).map(|reason| reason.to_string()).unwrap_or_default();
         context.emit(Event::Started { task, reason: &reason, usual: self.usual });
         let (cache, mut progress) = match verdict {
-            Verdict::Miss(miss) => (CacheUse::Miss, miss.progress),
+            Verdict::Miss(miss) => (CacheUse::Miss, miss.progress.map(|progress| *progress)),
             _ => (CacheUse::Off, None),
         };
 
         let mut log = TaskOutput::new(context, index);
         let (started_at_ms, mut duration, mut attempts) = (now_ms(), Duration::ZERO, 0);
-        let ended = loop {
-            let launch = Launch::new(keys, index, &computed, may_store);
+        let (launch, ended) = loop {
+            let mut launch = Launch::new(keys, index, computed, may_store);
             let ended = if task.each.is_some() {
                 let progress = progress.take().unwrap_or_else(|| {
-                    let mut progress = FileProgress::load(context, task, &computed, &moment.view);
+                    let mut progress = FileProgress::load(keys, index, computed, &moment.view);
                     // The files that passed in an earlier attempt need not be checked again.
                     if cache == CacheUse::Miss && attempts > 0 {
                         progress.reuse_passes(context, task);
                     }
                     progress
                 });
+                launch.earlier = progress.observations();
                 each::run::run(&launch, self.queue, cmd, progress, &mut log)?
             } else if computed.is_local {
                 launch.ended(launch.run(&cmd.argv(), &[], &mut log))
             } else {
-                let Some(ran) = remote::run(keys, index, &computed, &mut log) else { return Ok(None) };
+                let Some(ran) = remote::run(keys, index, computed, &mut log) else { return Ok(None) };
                 let ended = launch.ended(ran.exit);
                 Ended { took: ran.took.unwrap_or(ended.took), leftover: ran.leftover, ..ended }
             };
@@ -187,7 +218,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 || attempts > task.retries
                 || context.is_cancelled()
             {
-                break ended;
+                break (launch, ended);
             }
             log.say(&format!("attempt {attempts} of {} failed; trying again", task.retries.saturating_add(1)));
         };
@@ -204,8 +235,27 @@ impl<'a> TaskRun<'_, '_, 'a> {
         if result.is_flaky() {
             result.notes.push(format!("flaky: it passed only on attempt {attempts}"));
         }
-        Ok(Some((result, ended)))
+        (result.observed, result.unobserved_because) = launch.observer.coverage();
+        Ok(Some((launch, ended, result)))
     }
+}
+
+/// Gives `result` its observations, and returns the first of the task's inputs that changed while it ran.
+fn check_inputs(launch: &Launch, ended: &Ended, result: &mut TaskResult) -> Result<Option<String>> {
+    let Launch { keys, index, computed, .. } = *launch;
+    let (context, options) = (keys.context, keys.context.options);
+    let may_be_relied_on = result.status == Status::Passed && computed.problem.is_none();
+    if !may_be_relied_on && options.changes.is_none() && !options.audited.contains(&index) {
+        return Ok(None);
+    }
+    let moment = context.views.since(ended.epoch);
+    let change = match keys.changed_since(index, computed, &moment.view) {
+        Err(_) if !may_be_relied_on || !launch.may_store || interrupt::received().is_some() => None,
+        change => change?,
+    };
+    let observed_change = launch.observations(&moment).map(|observations| result.set_observations(observations)).err();
+    result.observed_paths = context.watched_paths(context.task(index), computed, &result.observations);
+    Ok(change.or(observed_change).filter(|_| may_be_relied_on))
 }
 
 /// Whether what `lookup` found may no longer hold. It waits for stamps that were too young to trust.

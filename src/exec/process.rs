@@ -13,6 +13,7 @@ use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
 use super::foreground::Foreground;
 use super::watchdog::{self, Watched};
 use crate::base::{Environment, interrupt};
+use crate::observe::Attachment;
 
 /// How long a signalled group has before it is killed.
 const GRACE: Duration = Duration::from_secs(3);
@@ -66,13 +67,13 @@ pub enum Stdout {
 impl Process<'_> {
     /// Stdout and stderr both go to `output`, in the order written, unless `errors` is given.
     pub fn run(&self, output: &mut dyn Write, errors: Option<&mut dyn Write>) -> Exit {
-        self.run_captured(output, errors)
+        self.run_captured(output, errors, None)
     }
 
-    /// As [`Self::run`], for a task: it dies with firsttry.
-    pub fn run_task(&self, output: &mut dyn Write) -> Exit {
+    /// As [`Self::run`], for a task: it dies with firsttry, and is observed through `attachment`.
+    pub fn run_task(&self, output: &mut dyn Write, attachment: Option<&Attachment>) -> Exit {
         watchdog::start();
-        self.run(output, None)
+        self.run_captured(output, None, attachment.cloned())
     }
 
     /// Runs it on firsttry's own streams and terminal. `messages` hears only why it could not start.
@@ -83,7 +84,7 @@ impl Process<'_> {
         watchdog::start();
         let mut foreground = Foreground::open();
         let take_terminal = foreground.as_ref().map(Foreground::taker);
-        let command = self.command(self.environment.clone(), move || {
+        let command = self.command(self.environment.clone(), None, move || {
             rustix::process::setpgid(None, None)?;
             if let Some(take_terminal) = &take_terminal {
                 take_terminal();
@@ -103,11 +104,16 @@ impl Process<'_> {
         exit
     }
 
-    fn run_captured(&self, output: &mut dyn Write, errors: Option<&mut dyn Write>) -> Exit {
+    fn run_captured(
+        &self,
+        output: &mut dyn Write,
+        errors: Option<&mut dyn Write>,
+        attachment: Option<Attachment>,
+    ) -> Exit {
         if self.should_stop() {
             return Exit::Cancelled;
         }
-        match (self.start_captured(errors.is_some()), errors) {
+        match (self.start_captured(errors.is_some(), attachment), errors) {
             (Ok((handle, out, err)), errors) => {
                 let mut streams = vec![Stream { source: Some(out), sink: output }];
                 streams.extend(errors.map(|sink| Stream { source: err, sink }));
@@ -135,7 +141,11 @@ impl Process<'_> {
         interrupt::received().is_some() || (self.is_cancelled)()
     }
 
-    fn start_captured(&self, errors_apart: bool) -> io::Result<(duct::Handle, File, Option<File>)> {
+    fn start_captured(
+        &self,
+        errors_apart: bool,
+        attachment: Option<Attachment>,
+    ) -> io::Result<(duct::Handle, File, Option<File>)> {
         let pipe = || io::pipe().map(|(reader, writer)| (File::from(OwnedFd::from(reader)), OwnedFd::from(writer)));
         let terminal = self.on_terminal.then(super::terminal::open).and_then(Result::ok);
         let mut environment = self.environment.clone();
@@ -151,7 +161,7 @@ impl Process<'_> {
             (None, out_writer.try_clone()?)
         };
         // A new session is a new group, and has no terminal to stop it for reading.
-        let command = self.command(environment, || Ok(rustix::process::setsid().map(drop)?));
+        let command = self.command(environment, attachment, || Ok(rustix::process::setsid().map(drop)?));
         Ok((start(&command.stdin_null().stdout_file(out_writer).stderr_file(err_writer))?, out, err))
     }
 
@@ -159,6 +169,7 @@ impl Process<'_> {
     fn command(
         &self,
         mut environment: Environment,
+        attachment: Option<Attachment>,
         new_group: impl Fn() -> io::Result<()> + Clone + Send + Sync + 'static,
     ) -> duct::Expression {
         let cwd = &self.environment.cwd;
@@ -174,6 +185,9 @@ impl Process<'_> {
             // SAFETY: between fork and exec, both functions only make system calls; they take no lock
             // and do not allocate.
             unsafe { command.pre_exec(new_group.clone()).pre_exec(die_with_parent) };
+            if let Some(attachment) = &attachment {
+                attachment.attach(command);
+            }
             Ok(())
         })
     }

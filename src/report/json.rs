@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::base::Digest;
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
+use crate::observe::Coverage;
 
 pub const SCHEMA_VERSION: u32 = 1;
 
@@ -30,6 +31,7 @@ struct TaskReport<'a> {
     code: Option<i32>,
     cache: CacheUse,
     attempts: u32,
+    observed: Coverage,
     duration_s: f64,
     key: Option<Digest>,
     reason: Option<&'a str>,
@@ -80,6 +82,7 @@ fn task_report<'a>(task: &'a TaskResult, root: &Path) -> TaskReport<'a> {
         code: task.code,
         cache: task.cache,
         attempts: task.attempts,
+        observed: task.observed,
         duration_s: seconds(task.duration),
         key: task.key,
         reason: task.reason.as_deref(),

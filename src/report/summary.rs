@@ -6,6 +6,7 @@ use super::paint::Tone;
 use super::{Style, Verbosity};
 use crate::base::text::{counted, duration, one_line};
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
+use crate::observe::Coverage;
 use crate::tree::Hashed;
 
 /// The results that are shown: a task that only groups others has nothing of its own to say.
@@ -137,10 +138,16 @@ pub fn repeat_command(task: &TaskResult, style: &Style) -> String {
     one_line(&format!("{} {dashes}{}", style.repeat_command, task.id))
 }
 
-/// What the cache made of a task's key, and how long that took.
+/// What the cache made of a task's key, how long that took, and how much of the task was observed.
 pub fn decision(task: &TaskResult) -> Option<String> {
     let decision = if task.cache == CacheUse::Hit { "hit" } else { "miss" };
-    Some(format!("{decision} for key {}, decided in {:.2}ms", task.key?.prefix(16), task.lookup.as_secs_f64() * 1e3))
+    let (key, milliseconds) = (task.key?.prefix(16), task.lookup.as_secs_f64() * 1e3);
+    let observed = match (task.observed, task.unobserved_because.as_deref().map(one_line)) {
+        (Coverage::Complete, _) => "; completely observed".into(),
+        (Coverage::Partial, why) => format!("; partly observed: {}", why.unwrap_or_default()),
+        (Coverage::No, why) => why.map(|why| format!("; not observed: {why}")).unwrap_or_default(),
+    };
+    Some(format!("{decision} for key {key}, decided in {milliseconds:.2}ms{observed}"))
 }
 
 /// `1.2 GiB in 340 files`.

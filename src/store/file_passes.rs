@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::path::PathBuf;
 
-use super::LocalCache;
+use super::{DependencyRuns, LocalCache};
 use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, RelPath, sealed};
 use crate::key::Key;
+use crate::observe::Observations;
 
 const FORMAT: u32 = 1;
 
@@ -18,6 +19,9 @@ pub struct FilePasses {
     pub passed: HashMap<Digest, u64>,
     /// The task's outputs when this was written, with their digests unless the task was still at work.
     pub outputs: BTreeMap<RelPath, Option<Digest>>,
+    /// What the processes of all these passes used, besides their own files.
+    pub observations: Observations,
+    pub dependency_runs: DependencyRuns,
 }
 
 impl LocalCache {
@@ -36,6 +40,10 @@ impl LocalCache {
             }
             for _ in 0..input.length()? {
                 passes.outputs.insert(RelPath::parse(input.bytes()?)?, input.bytes()?.try_into().ok().map(Digest));
+            }
+            // The first release ended here.
+            if !input.0.is_empty() {
+                (passes.observations, passes.dependency_runs) = serde_json::from_slice(input.0).ok()?;
             }
             Some(passes)
         };
@@ -58,6 +66,7 @@ impl LocalCache {
             out.bytes(path.as_bytes());
             out.bytes(digest.as_ref().map_or(&[], AsRef::as_ref));
         }
+        serde_json::to_writer(&mut out.0, &(&passes.observations, &passes.dependency_runs))?;
         self.save_entry(self.file_passes_path(key), &sealed::to_binary(FORMAT, out.0))
     }
 }

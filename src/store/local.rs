@@ -166,6 +166,16 @@ impl LocalCache {
         Some(sealed::from_json(REVOCATION_FORMAT, &bytes).unwrap_or(u64::MAX))
     }
 
+    /// Notes that the task has failed where a pass may have answered, under this key or by being carried over.
+    pub fn stop_carrying(&self, task: &TaskId) -> io::Result<()> {
+        self.revoke(&Key::new(task.clone(), Vec::new()), true)
+    }
+
+    /// Only a pass that began after this time may be carried over.
+    pub fn carries_after(&self, task: &TaskId) -> u64 {
+        self.revoked_at(&Key::new(task.clone(), Vec::new())).unwrap_or(0)
+    }
+
     /// The task has passed under `key` since it failed.
     pub fn lift_revocation(&self, key: &Key) -> io::Result<()> {
         remove_if_present(&self.revocation_file(key))

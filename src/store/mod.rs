@@ -25,7 +25,7 @@ pub use last_green::LastGreen;
 pub use local::LocalCache;
 use local::Unreadable;
 pub use lock::TaskLock;
-pub use pass::{Output, OutputKind, Pass};
+pub use pass::{DependencyRuns, Output, OutputKind, Pass};
 pub use usage::{TaskUsage, Usage};
 
 use crate::base::{Environment, Result};
@@ -157,8 +157,7 @@ impl Store {
     pub fn save(&self, pass: &Pass, environment: &Environment) -> bool {
         let published = self.write(|local| {
             local.save(pass)?;
-            // An entry of the shared cache has no place for `unwritten`, without which it would restore too little.
-            for source in self.others.iter().filter(|_| pass.unwritten.is_empty()) {
+            for source in &self.others {
                 source.publish(pass, &local.blobs, environment);
             }
             Ok(())

@@ -6,9 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::Blob;
 use crate::base::{Digest, RelPath, sealed};
+use crate::config::TaskId;
 use crate::key::Key;
+use crate::observe::{Coverage, Observations};
 
 const FORMAT: u32 = 1;
+
+/// When each dependency's pass began, which tells one of its passes from another.
+pub type DependencyRuns = BTreeMap<TaskId, u64>;
 
 /// A successful run of a task, as it is stored.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,6 +35,12 @@ pub struct Pass {
     /// Set if the pass covers only one shard's files of an `each` task: how many shards there were.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard_count: Option<u32>,
+    /// What the task was seen to use. All of it must still hold.
+    #[serde(default, skip_serializing_if = "Observations::is_default")]
+    pub observations: Observations,
+    /// The runs of the dependencies whose keys are in its own. It stays on this machine.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub dependency_runs: DependencyRuns,
 }
 
 /// One file that a pass can restore.
@@ -63,12 +74,22 @@ impl Pass {
             unwritten: BTreeMap::new(),
             outputs_digest: Digest::default(),
             shard_count: None,
+            observations: Observations::default(),
+            dependency_runs: DependencyRuns::new(),
         }
     }
 
     /// Whether `older`, which has the same key, can still answer where this pass cannot.
     pub(super) fn leaves_room_for(&self, older: &Self) -> bool {
-        self.unwritten != older.unwritten
+        match (self.observations.coverage(), older.observations.coverage()) {
+            (Coverage::No, _) => self.unwritten != older.unwritten,
+            // It would answer whatever has changed.
+            (_, Coverage::No) => false,
+            _ => {
+                (&self.observations, &self.unwritten, &self.dependency_runs)
+                    != (&older.observations, &older.unwritten, &older.dependency_runs)
+            }
+        }
     }
 
     /// One line of a pass file.

@@ -3,10 +3,12 @@
 use std::collections::HashSet;
 
 use crate::base::{Digest, interrupt};
-use crate::config::Task;
+use crate::config::{Task, TaskIndex};
 use crate::engine::context::Context;
+use crate::engine::keys::Keys;
 use crate::engine::miss_reason::{MissReason, check_age};
 use crate::key::{ComputedKey, EachFile, View};
+use crate::observe::Observations;
 use crate::store::FilePasses;
 use crate::store::outputs::OnDisk;
 
@@ -16,6 +18,8 @@ const SPARE_PASSES: usize = 5000;
 /// An `each` task's stored passes, and the files that are still to be checked.
 pub struct FileProgress {
     stored: FilePasses,
+    /// What has changed that the stored passes were seen to use.
+    pub voided_by: Option<String>,
     pending: Vec<EachFile>,
     file_count: usize,
     /// When the oldest pass that is reused began.
@@ -31,11 +35,17 @@ pub enum Stage {
 
 impl FileProgress {
     /// Every file is pending until [`Self::reuse_passes`] is called.
-    pub fn load(context: &Context, task: &Task, computed: &ComputedKey, view: &View) -> Self {
+    pub fn load(keys: &Keys, index: TaskIndex, computed: &ComputedKey, view: &View) -> Self {
+        let (context, task) = (keys.context, keys.context.task(index));
         let mut files = computed.each_files(task, view);
         let mut stored =
             context.store.trusted_local().map(|local| local.file_passes(&computed.key)).unwrap_or_default();
-        if task.outputs.is_empty() {
+        // Which file's process used what is unknown, so any change voids every pass.
+        let voided_by =
+            keys.check_observations(index, computed, &stored.observations, &stored.dependency_runs, view).err();
+        if voided_by.is_some() {
+            stored = FilePasses::default();
+        } else if task.outputs.is_empty() {
             forget_all_but(&mut stored, &files, SPARE_PASSES.max(files.len()));
         } else if outputs_are_intact(context, task, &stored) {
             // A file's output has been overwritten since any earlier content of it passed.
@@ -46,7 +56,8 @@ impl FileProgress {
         if let Some(shard) = context.shard_of(task) {
             files.retain(|file| shard.owns(&file.path));
         }
-        Self { stored, file_count: files.len(), pending: files, oldest_reused: u64::MAX }
+        stored.dependency_runs = keys.dependency_runs(index);
+        Self { stored, voided_by, file_count: files.len(), pending: files, oldest_reused: u64::MAX }
     }
 
     pub fn reuse_passes(&mut self, context: &Context, task: &Task) {
@@ -68,6 +79,15 @@ impl FileProgress {
     pub fn reason(&self) -> Option<MissReason> {
         let (pending, total, first) = (self.pending.len(), self.file_count, self.pending.first()?.path.clone());
         (pending < total).then_some(MissReason::FilesPending { pending, total, first })
+    }
+
+    /// What the stored passes used; `None` if there are none.
+    pub fn observations(&self) -> Option<Observations> {
+        (!self.stored.passed.is_empty()).then(|| self.stored.observations.clone())
+    }
+
+    pub fn set_observations(&mut self, observations: Observations) {
+        self.stored.observations = observations;
     }
 
     pub fn take_pending(&mut self) -> Vec<EachFile> {

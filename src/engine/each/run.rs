@@ -17,6 +17,8 @@ use crate::key::EachFile;
 
 /// In a repository smaller than this, checking that nothing changed is cheap enough for every batch.
 const SMALL_REPOSITORY: u64 = 1000;
+/// An audit deals the files out to at least this many processes, so that one file's need of another shows.
+const AUDIT_GROUPS: usize = 8;
 
 /// What the threads that run one task's batches share.
 struct EachRun<'r, 'a> {
@@ -52,7 +54,14 @@ pub fn run(
     let (context, task) = (launch.keys.context, launch.keys.context.task(launch.index));
     let pending = progress.take_pending();
     let oldest_reused = progress.oldest_reused;
-    let batches = &batches::split(cmd, &task.cwd, &pending, &context.process_environment(task), queue.jobs);
+    let groups = if context.options.audited.contains(&launch.index) {
+        (0..AUDIT_GROUPS).map(|first| pending.iter().skip(first).step_by(AUDIT_GROUPS).cloned().collect()).collect()
+    } else {
+        vec![pending]
+    };
+    let environment = context.process_environment(task);
+    let batches: &Vec<Batch> =
+        &groups.iter().flat_map(|files| batches::split(cmd, &task.cwd, files, &environment, queue.jobs)).collect();
     if !task.outputs.is_empty() {
         // The passes of files that have changed must go before their outputs are overwritten.
         progress.save(context, task, launch.computed, Stage::Running);
@@ -133,11 +142,14 @@ impl<'r> EachRun<'r, '_> {
             return Ok(());
         }
         if !passed.is_empty() && interrupt::received().is_none() {
-            let view = keys.context.views.since(epoch).view;
-            if before.first_change_in_context(&keys.compute(index, &view)?, view.workspace.root()).is_none()
-                && keys.changed_in_deps(index, &view)?.is_none()
+            let moment = keys.context.views.since(epoch);
+            let view = &moment.view;
+            if before.first_change_in_context(&keys.compute(index, view)?, view.workspace.root()).is_none()
+                && keys.changed_in_deps(index, view)?.is_none()
+                && let Ok(observations) = self.launch.observations(&moment)
                 && interrupt::received().is_none()
             {
+                tally.progress.set_observations(observations);
                 let is_unchanged =
                     |file: &&EachFile| match (before.snapshot.file(&file.path), view.snapshot.file(&file.path)) {
                         (Some(then), Some(now)) => (then.stamp, then.digest) == (now.stamp, now.digest),

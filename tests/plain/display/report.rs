@@ -73,7 +73,7 @@ fn tasks_are_listed_in_one_order_however_they_finish() {
     let first = order("a");
     assert_eq!(first[2], "top");
     assert_eq!(order("b"), first);
-    assert_eq!(p.run("").zero_run().task_ids(), first);
+    assert_eq!(p.firsttry("run").env("LAST", "b").output().zero_run().task_ids(), first);
 }
 
 #[test]

@@ -7,6 +7,7 @@ pub mod fix;
 pub mod flags;
 pub mod interactive;
 pub mod mtimes;
+pub mod observed;
 pub mod outputs;
 pub mod processes;
 pub mod retries;

@@ -61,7 +61,7 @@ fn any_toolchain_needs_no_environment_and_no_outputs() {
     // Asked for its release, it must not build: that may happen while `build` or `test` is running.
     let builder = "[ $# = 1 ] && exec echo 1.0; mkdir -p out; cp src/a.txt out";
     p.write(".gitignore", "out\n.venv\n").tool("builder", builder);
-    p.script(".venv/bin/pytest", &fake("pytest 8.0.0")).script(".venv/bin/ruff", &fake("ruff 0.1.0"));
+    p.script(".venv/bin/pytest", "echo pytest 8.0.0").script(".venv/bin/ruff", "echo ruff 0.1.0");
     let clone = p.commit().warm().clone_to("clone");
     p.copy(".firsttry/cache", clone.path(".firsttry/cache")).remove(p.tools().join("builder"));
 
