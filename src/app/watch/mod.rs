@@ -1,11 +1,12 @@
 //! `firsttry watch`.
 //!
-//! File events only say when to look. What decides a new run is whether a task's key has changed.
+//! File events only say when to look. What decides a new run is whether a task's key has changed,
+//! or a file that it was seen to use.
 
 mod events;
 mod task_written_files;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
@@ -13,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use super::context::{Context, Outcome};
 use super::tasks::{RunRequest, run_in_working_tree};
-use crate::base::{Digest, RelPath, Result, interrupt};
+use crate::base::{Digest, FileStatus, RelPath, Result, Stamp, interrupt};
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Listener, Mode, Options, Status};
 use crate::key::ComputedKey;
@@ -33,6 +34,17 @@ struct WatchedKeys {
     layout: Layout,
     requested: Vec<TaskIndex>,
     keys: Vec<Arc<ComputedKey>>,
+    /// What the tasks were last seen to use besides, or to look for in vain.
+    observed: BTreeMap<PathBuf, Stamp>,
+}
+
+/// What came of one run of the checks.
+struct Round {
+    /// What changed meanwhile.
+    changes: Changes,
+    /// Whether that cancelled a task.
+    was_cancelled: bool,
+    observed: Vec<PathBuf>,
 }
 
 /// A listener for lookups that the user does not see.
@@ -46,9 +58,11 @@ impl Listener for Silent {
 pub fn run(context: &Context, request: &RunRequest, names: &[String]) -> Result<Outcome> {
     let mut events = Events::start()?;
     let mut task_written = TaskWrittenFiles::default();
-    let mut state = WatchedKeys::look(context, names, &mut events)?;
+    let mut state = WatchedKeys::look(context, names, &[], &mut events)?;
     loop {
-        let (changes, was_cancelled) = run_once(context, request, &state, &events, &task_written)?;
+        let Round { changes, was_cancelled, observed } = run_once(context, request, &state, &events, &task_written)?;
+        let stamp = |path: &PathBuf| state.observed.get(path).copied().unwrap_or_else(|| stamp_of(path));
+        state.observed = observed.iter().map(|path| (path.clone(), stamp(path))).collect();
         let edits: Changes = changes.into_iter().filter(|(path, _)| state.is_affected_by(path)).collect();
         for file in task_written.learn(&edits, was_cancelled) {
             let file = file.strip_prefix(&state.config.root).unwrap_or(&file).display();
@@ -60,9 +74,9 @@ pub fn run(context: &Context, request: &RunRequest, names: &[String]) -> Result<
         let mut is_news = edits.keys().any(|path| !task_written.contains(path));
         let mut has_said = false;
         loop {
-            match WatchedKeys::look(context, names, &mut events) {
+            match WatchedKeys::look(context, names, &observed, &mut events) {
                 Ok(next) => {
-                    is_due |= is_news && next.signature() != state.signature();
+                    is_due |= is_news && (next.signature() != state.signature() || next.observed != state.observed);
                     state = next;
                 }
                 Err(error) => {
@@ -87,14 +101,13 @@ pub fn run(context: &Context, request: &RunRequest, names: &[String]) -> Result<
     }
 }
 
-/// Runs the checks. Returns what changed meanwhile, and whether that cancelled a task.
 fn run_once(
     context: &Context,
     request: &RunRequest,
     state: &WatchedKeys,
     events: &Events,
     task_written: &TaskWrittenFiles,
-) -> Result<(Changes, bool)> {
+) -> Result<Round> {
     let (alarm, is_over) = (Arc::new(AtomicU64::new(0)), AtomicBool::new(false));
     events.take();
     let run = std::thread::scope(|scope| {
@@ -120,20 +133,25 @@ fn run_once(
         run
     });
     interrupt::check()?;
-    let was_cancelled = match run {
-        Ok(run) => run.tasks.iter().any(|task| task.status == Status::Cancelled),
-        Err(error) => {
+    let tasks = run.map_or_else(
+        |error| {
             report::print_error(format!("error: {error}\n"));
-            false
-        }
-    };
+            Vec::new()
+        },
+        |run| run.tasks,
+    );
+    let was_cancelled = tasks.iter().any(|task| task.status == Status::Cancelled);
     std::thread::sleep(SETTLE);
-    Ok((events.take(), was_cancelled))
+    Ok(Round {
+        changes: events.take(),
+        was_cancelled,
+        observed: tasks.into_iter().flat_map(|task| task.observed_paths).collect(),
+    })
 }
 
 impl WatchedKeys {
     /// Looks until every folder found is watched, so that no change falls between the two.
-    fn look(context: &Context, names: &[String], events: &mut Events) -> Result<Self> {
+    fn look(context: &Context, names: &[String], observed: &[PathBuf], events: &mut Events) -> Result<Self> {
         loop {
             let (config, layout) = context.load()?;
             let requested = config.requested(names)?;
@@ -145,10 +163,14 @@ impl WatchedKeys {
                 keys.first().map(|key| key.snapshot.folders()).unwrap_or_default().into_iter().collect();
             folders.extend(keys.iter().flat_map(|key| key.folders_outside_snapshot(&config.root)));
             folders.insert(RelPath::default());
-            let folders: BTreeSet<PathBuf> = folders.iter().map(|folder| folder.under(&config.root)).collect();
+            let mut folders: BTreeSet<PathBuf> = folders.iter().map(|folder| folder.under(&config.root)).collect();
+            folders.extend(
+                observed.iter().filter_map(|path| path.ancestors().find(|folder| folder.is_dir())).map(Path::to_owned),
+            );
+            let observed = observed.iter().map(|path| (path.clone(), stamp_of(path))).collect();
             if !events.watch(folders)? {
                 drop(engine);
-                return Ok(Self { config, layout, requested, keys });
+                return Ok(Self { config, layout, requested, keys, observed });
             }
         }
     }
@@ -161,12 +183,17 @@ impl WatchedKeys {
     fn is_affected_by(&self, path: &Path) -> bool {
         let root = &self.config.root;
         path.as_os_str().is_empty()
+            || path.ancestors().take(2).any(|path| self.observed.contains_key(path) && path != root)
             || RelPath::inside(root, path).is_some_and(|file| {
                 let is_output = self.config.tasks.iter().any(|task| task.outputs.matches(&file));
                 let is_covered = || self.keys.iter().any(|key| key.covers(&file, root));
                 !is_output && (Some(path) == self.config.file.as_deref() || is_covered() || path.is_dir())
             })
     }
+}
+
+fn stamp_of(path: &Path) -> Stamp {
+    FileStatus::of(path).map(|status| status.stamp()).unwrap_or_default()
 }
 
 fn say(text: &str) {

@@ -6,3 +6,4 @@ pub mod docs;
 pub mod graph;
 pub mod list;
 pub mod log;
+pub mod watch_observed;
