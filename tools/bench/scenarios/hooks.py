@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from bench import cases
+from bench import cases, targets
 from bench.layout import PIPELINE
 from bench.race import Contender
 from bench.repository import Repository
@@ -18,8 +18,6 @@ from harness import claims, config
 from harness.process import InvalidRunError, Outcome, must, succeeded
 from harness.table import Row, amount, compared, counted, under
 
-HOOK_VS_GIT_STATUS = 2.0
-WARM_CHECKOUT_MS = 1000
 PACKAGES, FILES_PER_PACKAGE, FILE_BYTES = 2000, 20, 12_500
 """The size of the generated `node_modules`: 500 MB in 40,000 files."""
 
@@ -27,19 +25,20 @@ PACKAGES, FILES_PER_PACKAGE, FILE_BYTES = 2000, 20, 12_500
 def hook(session: Session) -> Iterator[Row]:
     """The installed pre-commit hook, on a newly staged edit that `firsttry run` has passed."""
     for repository in session.repositories(10_000):
+        target = targets.HOOK_VS_GIT_STATUS.get(repository.layout.files)
         must(session.work.firsttry(repository.root, "hook", "install", "pre-commit"))
         script = session.work.command(repository.root, ".git/hooks/pre-commit")
         ours = Contender(script.with_env(GIT_INDEX_FILE=".git/index"), _reused_every_pass)
         prepare = partial(_edit_check_and_stage, repository)
         git = repository.git_status(changed=1)
         ms = session.race({"ours": ours.after(prepare), "git": git.after(prepare)})
-        yield compared(repository.label, ms["ours"], "git status", ms["git"], HOOK_VS_GIT_STATUS)
+        yield compared(repository.label, ms["ours"], "git status", ms["git"], target)
 
         prepare = partial(_stage_a_part, repository)
         git = repository.git_status(changed=2)
         ms = session.race({"ours": ours.after(prepare), "git": git.after(prepare)})
         case = f"{repository.label}, partly staged, with a note"
-        yield compared(case, ms["ours"], "git status", ms["git"], HOOK_VS_GIT_STATUS)
+        yield compared(case, ms["ours"], "git status", ms["git"], target)
 
 
 def _edit_check_and_stage(repository: Repository) -> None:
@@ -84,7 +83,7 @@ def checkout(session: Session) -> Iterator[Row]:
         disk_mb = json.loads(stats.output)["checkout_bytes"] / 1e6
         must(session.work.firsttry(repository.root, "cache", "clear"))
         yield Row(f"{repository.label}, first use", amount(first_ms, "ms"))
-        yield under(f"{repository.label}, later uses", warm_ms, WARM_CHECKOUT_MS, "ms")
+        yield under(f"{repository.label}, later uses", warm_ms, targets.WARM_CHECKOUT_MS[10_000], "ms")
         yield Row("size of the checkout", amount(disk_mb, "MB"))
         yield counted(f"files written when {len(staged)} differ", len(written), len(staged))
 
