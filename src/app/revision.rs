@@ -48,6 +48,10 @@ pub fn check(context: &Context, revision: &Revision, tasks: Tasks, job: &Job) ->
     let reports = if let Job::Run(request) = job { request.report_files() } else { Vec::new() };
     let mut files = RevisionFiles::compare(revision, &context.start, context.config.as_deref(), reports)?;
 
+    if let (Job::Run(_), Some(file)) = (job, files.uninstalled_lock_file()) {
+        context.say(&format!("The commit changes {file}, but firsttry could not confirm that its dependencies are installed; tasks use what is installed now"));
+    }
+
     let unfit = match RevisionWorkdir::in_working_tree(&files)? {
         Some(prepared) => match attempt(context, prepared, tasks, job)? {
             Ok(checked) => return Ok(checked),

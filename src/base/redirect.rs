@@ -9,6 +9,8 @@ use super::{RelPath, normalize};
 /// What sets a path off in a variable, a command or a string literal.
 const DELIMITERS: &[u8] = b" \t\r\n'\"`:;,=()[]{}<>|&";
 
+const HOME_SPELLINGS: [&[u8]; 3] = [b"~/", b"$HOME/", b"${HOME}/"];
+
 /// A set of folders, each with the place of its copy.
 #[derive(Clone, Debug, Default)]
 pub struct Redirect {
@@ -35,13 +37,16 @@ impl Redirect {
         self.copies.iter().find_map(|(original, copy)| Some(RelPath::inside(original, path)?.under(copy)))
     }
 
-    /// `text` with each such path replaced; `None` if it has none.
+    /// `text` with each such path replaced, also one that starts from the home folder; `None` if it has none.
     pub fn text(&self, text: &[u8]) -> Option<Vec<u8>> {
         replace_paths(text, |rest| {
             self.literal_start(rest).or_else(|| {
-                let length = rest.iter().position(|byte| DELIMITERS.contains(byte)).unwrap_or(rest.len());
-                let path = Path::new(OsStr::from_bytes(&rest[..length]));
-                self.path(path).filter(|_| !rest.starts_with(b"//")).map(|copy| (length, copy))
+                let home = HOME_SPELLINGS.iter().find(|home| rest.starts_with(home)).map_or(0, |home| home.len());
+                let length =
+                    rest[home..].iter().position(|byte| DELIMITERS.contains(byte)).map_or(rest.len(), |end| home + end);
+                let base = if home > 0 { std::env::home_dir()? } else { PathBuf::new() };
+                let path = base.join(OsStr::from_bytes(&rest[home..length]));
+                if path.is_absolute() && !rest.starts_with(b"//") { Some((length, self.path(&path)?)) } else { None }
             })
         })
     }
@@ -64,7 +69,7 @@ impl Redirect {
 /// Offers `replacement` the text from each place where a path may start. It gives the length to replace, and with what.
 fn replace_paths(text: &[u8], replacement: impl Fn(&[u8]) -> Option<(usize, PathBuf)>) -> Option<Vec<u8>> {
     let (mut result, mut copied) = (Vec::new(), 0);
-    for start in memchr::memchr_iter(b'/', text) {
+    for start in memchr::memchr3_iter(b'/', b'~', b'$', text) {
         if start >= copied
             && may_precede_path(&text[..start])
             && let Some((length, path)) = replacement(&text[start..])

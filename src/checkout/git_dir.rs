@@ -54,6 +54,17 @@ pub fn attach(part: &Part, top: &Path, head: &Head, absent: &BTreeSet<RelPath>) 
             Shape::Link(part.git_dir.join(&name)).apply(&git_dir.join(name))?;
         }
     }
+    // git finds these through `commondir`. The links are for makefiles and scripts that read them.
+    for (folder, name) in [
+        (&part.git_dir, "logs"),
+        (&part.common_dir, "packed-refs"),
+        (&part.common_dir, "refs"),
+        (&part.common_dir, "config"),
+    ] {
+        if !part.common_dir.join("reftable").is_dir() {
+            Shape::Link(folder.join(name)).apply(&git_dir.join(name))?;
+        }
+    }
     for (name, bytes) in MERGE_FILES.iter().zip(&head.merge) {
         match bytes {
             Some(bytes) => write(name, bytes)?,

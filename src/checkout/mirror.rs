@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
@@ -14,8 +15,10 @@ use crate::ecosystem::ALL;
 use crate::ecosystem::checkout::{IgnoredItem, IgnoredKind, read_text};
 use crate::tree::{Workspace, try_for_each_in_parallel};
 
-/// A folder that holds one of these is a cache, or a build folder that trusts mtimes, whichever tool made it.
-const CACHE_MARKERS: &[&str] = &["CACHEDIR.TAG", "CMakeCache.txt", "build.ninja", "maven-status"];
+/// A folder that holds one of these is a build folder that trusts mtimes, or a cache that may be one, whichever tool made it.
+const BUILD_MARKERS: &[&str] = &["CACHEDIR.TAG", "CMakeCache.txt", "build.ninja", "maven-status"];
+
+const LARGEST_SETTINGS: usize = 16 << 10;
 
 /// One update of the copies.
 ///
@@ -26,8 +29,8 @@ pub struct Mirror<'a> {
     /// Holds that a file with one stamp was copied to a file with another.
     pub facts: &'a Facts,
     working_tree: &'a Workspace,
-    /// Whether the checkout makes the file or folder at this path of its own for itself.
-    is_built_there: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
+    /// Whether a task makes the file or folder at this path of the checkout, for other tasks.
+    is_output: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
     /// Covers what decides a copy besides its original.
     recipe: [u8; 16],
     bytes_left: AtomicI64,
@@ -55,12 +58,18 @@ pub struct Pair {
 impl Pair {
     /// Makes the copy a folder, and gives what it holds.
     pub fn open_copy(&self) -> Result<Children> {
-        if self.existing.is_some_and(|status| status.kind == FileKind::Folder) {
-            return children(&self.copy).map_err(cannot("list", &self.copy));
+        let is_folder = |status: &FileStatus| status.kind == FileKind::Folder;
+        if self.existing.filter(is_folder).is_none() {
+            remove(&self.copy)?;
+            fs::create_dir(&self.copy).map_err(cannot("make", &self.copy))?;
         }
-        remove(&self.copy)?;
-        fs::create_dir(&self.copy).map_err(cannot("make", &self.copy))?;
-        Ok(Children::new())
+        // We must be able to fill it, even if the original is read-only.
+        if let Some(mode) = self.found.filter(is_folder).map(|found| found.mode | 0o700)
+            && self.existing.is_none_or(|existing| existing.mode != mode)
+        {
+            set_mode(&self.copy, mode)?;
+        }
+        children(&self.copy).map_err(cannot("list", &self.copy))
     }
 
     /// The pair for `name`, given what the two folders hold.
@@ -76,14 +85,14 @@ impl<'a> Mirror<'a> {
         redirect: &'a Redirect,
         facts: &'a Facts,
         working_tree: &'a Workspace,
-        is_built_there: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
+        is_output: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
         bytes_left: u64,
     ) -> Self {
         Self {
             redirect,
             facts,
             working_tree,
-            is_built_there,
+            is_output,
             recipe: fact(&[format!("{redirect:?}").as_bytes()]).to_le_bytes(),
             bytes_left: AtomicI64::new(bytes_left as i64),
             newest_mtime_ns: AtomicI64::new(0),
@@ -100,7 +109,7 @@ impl<'a> Mirror<'a> {
         std::mem::take(&mut lock(&self.omissions))
     }
 
-    /// Makes the copy equal to the original, or removes it if there is none. A cache is left as it is.
+    /// Makes the copy equal to the original, or removes it if there is none. A cache or a build folder is left as it is.
     /// Returns whether there is a copy.
     pub fn update(&self, pair: &Pair, is_installed: bool) -> Result<bool> {
         interrupt::check()?;
@@ -115,17 +124,16 @@ impl<'a> Mirror<'a> {
             held => held.and_then(Result::ok).unwrap_or_default(),
         };
         let item = IgnoredItem { path, children: &held, is_installed };
-        let class = ALL.iter().find_map(|ecosystem| ecosystem.classify(&item));
-        let is_installed = is_installed || class == Some(IgnoredKind::Environment);
-        let is_marked = || CACHE_MARKERS.iter().any(|marker| item.holds(marker)) || is_linked_worktree(&item);
-        if class == Some(IgnoredKind::Cache)
-            || (!is_installed && (is_marked() || (self.is_built_there)(&pair.copy, kind)))
-        {
-            if class.is_none() && pair.found.is_some() {
-                lock(&self.omissions).build_folders.push(pair.original.clone());
-            }
-            return Ok(false);
+        let kind = self.kind_of(&item, pair, kind);
+        if kind == IgnoredKind::BuildFolder && pair.found.is_some() {
+            lock(&self.omissions).build_folders.push(pair.original.clone());
         }
+        match kind {
+            IgnoredKind::Cache | IgnoredKind::BuildFolder => return Ok(false),
+            IgnoredKind::BuildRecord => return remove(&pair.copy).map(|()| false),
+            IgnoredKind::Environment | IgnoredKind::Ordinary => {}
+        }
+        let is_installed = is_installed || kind == IgnoredKind::Environment;
         match pair.found {
             None => remove(&pair.copy).map(|()| false),
             Some(found) if found.kind == FileKind::Folder => {
@@ -135,6 +143,17 @@ impl<'a> Mirror<'a> {
                 try_for_each_in_parallel(&names, |name| update(name).map(drop)).map(|()| true)
             }
             Some(found) => self.update_file(pair, &found, is_installed),
+        }
+    }
+
+    fn kind_of(&self, item: &IgnoredItem, pair: &Pair, file_kind: FileKind) -> IgnoredKind {
+        match ALL.iter().find_map(|ecosystem| ecosystem.classify(item)) {
+            Some(kind) => kind,
+            None if item.is_installed => IgnoredKind::Ordinary,
+            None if BUILD_MARKERS.iter().any(|marker| item.holds(marker)) => IgnoredKind::BuildFolder,
+            // Like a record, an output is true only of the files that it was made from.
+            None if is_linked_worktree(item) || (self.is_output)(&pair.copy, file_kind) => IgnoredKind::BuildRecord,
+            None => IgnoredKind::Ordinary,
         }
     }
 
@@ -174,7 +193,14 @@ impl<'a> Mirror<'a> {
         let relocated = if is_installed {
             ALL.iter().find_map(|ecosystem| ecosystem.relocate(&pair.original, self.redirect))
         } else if self.working_tree.root().components().count() > 2 {
-            read_text(&pair.original).and_then(|text| self.redirect.literal_text(&text))
+            read_text(&pair.original).and_then(|text| {
+                // A small file may be settings, with a path as the user spells it.
+                if text.len() <= LARGEST_SETTINGS {
+                    self.redirect.text(&text)
+                } else {
+                    self.redirect.literal_text(&text)
+                }
+            })
         } else {
             // A top such as `/app` cannot be told from the same letters in a URL.
             None
@@ -214,6 +240,10 @@ impl<'a> Mirror<'a> {
 /// git would take a copy of a linked worktree for the worktree itself, and write to its index.
 fn is_linked_worktree(item: &IgnoredItem) -> bool {
     item.holds(".git") && read_text(&item.path.join(".git")).is_some_and(|text| text.starts_with(b"gitdir: /"))
+}
+
+pub fn set_mode(path: &Path, mode: u32) -> Result<()> {
+    fs::set_permissions(path, PermissionsExt::from_mode(mode & 0o7777)).map_err(cannot("change the mode of", path))
 }
 
 pub fn set_mtime(file: &Path, mtime_ns: i64) -> io::Result<()> {

@@ -10,6 +10,10 @@ use std::path::{Path, PathBuf};
 
 use crate::base::shape::{Shape, children};
 use crate::base::{FileKind, Redirect};
+use crate::config::Config;
+use crate::ecosystem::checkout::{CheckoutPlan, read_text};
+
+const SCRIPTS: &[&str] = &["*.sh", "Makefile", "makefile", "GNUmakefile", "justfile", "package.json"];
 
 /// The checkout's top, if `stand_in` stands for `/`.
 pub fn checkout_top(stand_in: &Path, working_tree: &Path) -> PathBuf {
@@ -25,7 +29,13 @@ pub fn shape(working_tree: &Path, redirect: &Redirect, hidden: &[PathBuf]) -> Sh
         for (name, status) in children(folder).unwrap_or_default() {
             let neighbour = folder.join(&name);
             let copy = (status.kind == FileKind::Link).then(|| redirect.path(&neighbour)).flatten();
-            if !hidden.contains(&neighbour) {
+            if redirect
+                .copies
+                .iter()
+                .any(|(original, copy)| *original == neighbour && copy.parent() == redirect.copies[0].1.parent())
+            {
+                names.insert(name, Shape::Unmanaged);
+            } else if !hidden.contains(&neighbour) {
                 names.insert(name, Shape::Link(copy.unwrap_or(neighbour)));
             }
         }
@@ -34,6 +44,31 @@ pub fn shape(working_tree: &Path, redirect: &Redirect, hidden: &[PathBuf]) -> Sh
         shape = Shape::Folder(names);
     }
     shape
+}
+
+/// Has the folders beside the working tree copied that a command or a script names as a whole, as in
+/// `cp -r ../lib .` or `find ../lib`. Such commands would take a link for the folder itself.
+pub fn copy_those_named_whole(plan: &mut CheckoutPlan, config: Option<&Config>, top: &Path) {
+    let commands = config
+        .iter()
+        .flat_map(|config| &config.tasks)
+        .filter_map(|task| Some(task.cmd.as_ref()?.to_string().into_bytes()));
+    let scripts = plan.files.named(SCRIPTS, plan.memo).into_iter().filter_map(|file| read_text(&file.under(plan.top)));
+    let texts: Vec<Vec<u8>> = commands.chain(scripts).collect();
+    for word in texts.iter().flat_map(|text| text.split(u8::is_ascii_whitespace)) {
+        let word = String::from_utf8_lossy(word);
+        let word = word.trim_matches(['"', '\'', ';', ',', ')']);
+        let name = word.trim_start_matches("../");
+        let neighbour = plan.top.with_file_name(name);
+        if word.starts_with("../")
+            && !name.contains('/')
+            && !name.starts_with('.')
+            && !name.is_empty()
+            && !neighbour.is_symlink()
+        {
+            plan.copy_to(&neighbour, top.with_file_name(name));
+        }
+    }
 }
 
 /// `name` without a leading dot, which makes web servers and globs skip a folder.

@@ -10,11 +10,11 @@ use super::revision::Head;
 use super::revision_files::RevisionFiles;
 use super::update::Update;
 use super::{git_dir, neighbours};
-use crate::base::shape::remove;
+use crate::base::shape::{Shape, children, remove};
 use crate::base::{Environment, Error, ErrorKind, FileKind, FileStatus, Redirect, RelPath, Result, cannot, text};
 use crate::config::{Coverage, PatternSet};
 use crate::ecosystem::ALL;
-use crate::ecosystem::checkout::CheckoutPlan;
+use crate::ecosystem::checkout::{CheckoutPlan, read_text};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{Layout, Snapshot, Workspace};
 
@@ -28,6 +28,7 @@ pub struct PrivateCheckout<'a> {
     /// What is here besides the revision's files, and is not ignored by the revision's own rules.
     pub unignored: Vec<PathBuf>,
     pub omissions: Omissions,
+    hooks_folder: PathBuf,
     _area: Area,
 }
 
@@ -60,7 +61,14 @@ impl<'a> PrivateCheckout<'a> {
                 Ok((omissions, unignored)) => {
                     let _ = workspace.save();
                     let unignored = unignored.iter().map(|path| path.under(&top)).collect();
-                    return Ok(Self { plan, workspace, unignored, omissions, _area: area });
+                    return Ok(Self {
+                        plan,
+                        workspace,
+                        unignored,
+                        omissions,
+                        hooks_folder: files.pinned.repository.common_dir.join("hooks"),
+                        _area: area,
+                    });
                 }
                 Err(error) if is_new || error.kind == ErrorKind::Interrupted => {
                     return Err(error.at(format!("cannot make the private checkout in {}", top.display())));
@@ -92,6 +100,22 @@ impl<'a> PrivateCheckout<'a> {
     }
 }
 
+impl Drop for PrivateCheckout<'_> {
+    /// A task that installs a git hook does so for the user's repository, so the hook must not name the checkout.
+    fn drop(&mut self) {
+        let copies = self.plan.redirect.copies.iter().cloned();
+        let back = Redirect { copies: copies.map(|(original, copy)| (copy, original)).collect() };
+        for (name, status) in children(&self.hooks_folder).unwrap_or_default() {
+            let hook = self.hooks_folder.join(name);
+            if let Some(text) =
+                read_text(&hook).filter(|_| status.kind == FileKind::File).and_then(|text| back.literal_text(&text))
+            {
+                let _ = Shape::File(text, status.mode).apply(&hook);
+            }
+        }
+    }
+}
+
 fn make_plan<'a>(files: &'a RevisionFiles, top: &Path, area: &Path) -> CheckoutPlan<'a> {
     let working_tree = &files.working_tree;
     let inherited = Environment::new(&working_tree.layout.home);
@@ -112,6 +136,7 @@ fn make_plan<'a>(files: &'a RevisionFiles, top: &Path, area: &Path) -> CheckoutP
     for ecosystem in ALL {
         ecosystem.prepare(&mut plan);
     }
+    neighbours::copy_those_named_whole(&mut plan, files.config_on_disk.as_ref(), top);
     plan
 }
 
@@ -124,7 +149,7 @@ fn write_files(
 ) -> Result<Omissions> {
     let RevisionFiles { listing, comparison, working_tree, .. } = files;
     let (root, outputs) = outputs_for_dependents(files, top);
-    let is_built_there = |path: &Path, kind: FileKind| {
+    let is_output = |path: &Path, kind: FileKind| {
         let takes = |set: &&PatternSet, path: &RelPath| match kind {
             FileKind::Folder => set.coverage(path) == Coverage::All,
             _ => set.matches(path),
@@ -134,15 +159,14 @@ fn write_files(
     };
     let disk = rustix::fs::statvfs(top.parent().unwrap_or(top));
     let free = disk.map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
-    let mirror =
-        Mirror::new(&plan.redirect, facts, working_tree, &is_built_there, free.saturating_sub(RESERVED_BYTES) / 2);
+    let mirror = Mirror::new(&plan.redirect, facts, working_tree, &is_output, free.saturating_sub(RESERVED_BYTES) / 2);
 
     let make_folder_for =
         |path: &Path| std::fs::create_dir_all(path.parent().unwrap_or(path)).map_err(cannot("make", path));
     for (original, copy) in plan.redirect.copies.iter().skip(1).cloned() {
         make_folder_for(&copy)?;
         let (found, existing) = (FileStatus::of(&original).ok(), FileStatus::of_link(&copy).ok());
-        mirror.update(&Pair { original, found, copy, existing }, true)?;
+        mirror.update(&Pair { original, found, copy, existing }, false)?;
     }
     for (path, shape) in &plan.generated {
         make_folder_for(path)?;
@@ -165,7 +189,7 @@ fn write_files(
 }
 
 /// The config's root in the checkout, and the outputs that other tasks are declared to wait for.
-/// Those are made from the revision, and not copied.
+/// Those are made from the revision, or restored from a pass, each time.
 fn outputs_for_dependents<'f>(files: &'f RevisionFiles, top: &Path) -> (PathBuf, Vec<&'f PatternSet>) {
     let Some(config) = &files.config_on_disk else { return Default::default() };
     let dependents = config.tasks.iter().filter(|task| task.cmd.is_some());

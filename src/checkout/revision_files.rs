@@ -1,16 +1,21 @@
 //! A revision's files, compared with the working tree.
 
 use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use super::comparison::{Comparison, Difference};
 use super::listing::Listing;
 use super::revision::{PinnedRevision, Revision};
-use crate::base::{RelPath, Result, interrupt};
+use crate::base::{FileStatus, RelPath, Result, interrupt};
 use crate::config::Config;
 use crate::detect;
-use crate::git::{Repository, repository_around};
+use crate::ecosystem::ALL;
+use crate::git::{Git, Repository, repository_around};
 use crate::tree::{Layout, Workspace};
+
+/// A package manager may write its lock file this long after its own record.
+const SAME_INSTALL_NS: i64 = 100_000_000;
 
 /// A revision as it was at one moment, and how the working tree differed from it then.
 pub struct RevisionFiles<'a> {
@@ -97,6 +102,29 @@ impl<'a> RevisionFiles<'a> {
             Difference::Extra => format!("{path} (untracked, not in the commit)"),
         };
         differences.into_iter().map(describe).collect()
+    }
+
+    /// A lock file that the revision changes, and that is newer than the last install from it.
+    pub fn uninstalled_lock_file(&self) -> Option<RelPath> {
+        let top = self.working_tree.root();
+        let mtime = |path: &Path| FileStatus::of(path).ok().map(|status| status.mtime_ns);
+        let parent = match self.revision {
+            Revision::Staged => "HEAD".to_owned(),
+            Revision::Commit(id) => format!("{id}^"),
+        };
+        let is_changed = |file: &RelPath| {
+            let arguments = ["diff-tree", "-r", "--name-only", &parent, &self.pinned.tree, "--"].map(OsStr::new);
+            let arguments = [&arguments[..], &[file.as_path().as_os_str()]].concat();
+            Git::at(top).output(&arguments).is_ok_and(|changed| !changed.is_empty())
+        };
+        ALL.iter().filter(|ecosystem| !ecosystem.lock_files().is_empty()).find_map(|ecosystem| {
+            let lock_files = self.comparison.revision.named(ecosystem.lock_files(), &self.working_tree.memo);
+            lock_files.into_iter().filter(|file| !self.comparison.differences.contains_key(file)).find(|file| {
+                let records = ecosystem.install_records(&file.parent().unwrap_or_default().under(top));
+                let installed = records.iter().filter_map(|record| mtime(record)).max();
+                installed.map(|time| time.saturating_add(SAME_INSTALL_NS)) < mtime(&file.under(top)) && is_changed(file)
+            })
+        })
     }
 
     /// The untracked files below `root`, as paths from there.

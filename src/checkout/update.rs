@@ -11,13 +11,16 @@ use std::time::Duration;
 use super::comparison::{Comparison, Difference};
 use super::facts::fact;
 use super::listing::Listing;
-use super::mirror::{Mirror, Pair, set_mtime};
+use super::mirror::{Mirror, Pair, set_mode, set_mtime};
 use crate::base::shape::{Children, Shape, children, remove};
 use crate::base::{FileKind, FileStatus, RelPath, Result, cannot, interrupt, now_ms};
 use crate::tree::{Entry, EntryKind, Workspace, try_for_each_in_parallel};
 
 /// What a compiler makes of one source file, under the source's name.
 const OBJECT_EXTENSIONS: &[&str] = &["o", "obj", "class", "pyc"];
+
+/// Sources that a build may find by a wildcard.
+const COMPILED_EXTENSIONS: &[&str] = &["c", "cc", "cpp", "cxx", "s", "S", "f90", "go", "java", "proto", "rs", "ts"];
 
 /// One walk over the working tree and the checkout together.
 ///
@@ -40,7 +43,7 @@ impl Update<'_> {
         let (found, existing) = (FileStatus::of(&original).ok(), FileStatus::of_link(self.top).ok());
         self.folder(&RelPath::default(), &Pair { original, found, copy: self.top.to_owned(), existing })?;
         // Ignored files were built from the working tree's version of these, so these must count as newer.
-        for path in self.comparison.differences.keys() {
+        for path in self.comparison.differences.keys().chain(&self.sources_beside_untracked_ones()) {
             let file = path.under(self.top);
             if let Some(entry) = self.comparison.revision.file(path).filter(|entry| entry.kind != EntryKind::Link)
                 && FileStatus::of_link(&file).is_ok_and(|status| status.mtime_ns <= self.mirror.newest_mtime_ns())
@@ -50,6 +53,22 @@ impl Update<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Leaving out a source changes no mtime, so a build that finds its sources by wildcard would not run again.
+    fn sources_beside_untracked_ones(&self) -> BTreeSet<RelPath> {
+        let untracked = self.untracked().filter(|path| has_extension(path, COMPILED_EXTENSIONS));
+        let folders: BTreeSet<RelPath> = untracked
+            .filter_map(|path| path.ancestors().find(|above| self.comparison.revision.has_folder(above)))
+            .collect();
+        let files = folders
+            .iter()
+            .flat_map(|folder| self.comparison.revision.names_in(folder).map(|(name, _)| folder.join(name)));
+        files.filter(|file| has_extension(file, COMPILED_EXTENSIONS)).collect()
+    }
+
+    fn untracked(&self) -> impl Iterator<Item = &RelPath> {
+        self.comparison.differences.iter().filter(|(_, kind)| **kind == Difference::Extra).map(|(path, _)| path)
     }
 
     /// Returns whether anything belongs in the folder.
@@ -81,8 +100,10 @@ impl Update<'_> {
         } else if is_git_dir || path.name() == b".firsttry" {
             !is_git_dir || self.listing.parts.iter().any(|part| Some(&part.path) == path.parent().as_ref())
         } else if on_disk.has_folder(path) || self.listing.parts.iter().any(|part| part.path.starts_with(path)) {
-            // With nothing but its caches, a folder would still be a package that Python can import.
+            // A folder of untracked modules would, even empty, still be a package that can be imported.
+            let mut names = on_disk.names_in(path);
             self.folder(path, pair)?
+                || !names.any(|(name, is_folder)| is_folder || has_extension(&path.join(name), &["py", "pyi"]))
         } else if on_disk.file(path).is_some() || self.working_tree.hides(path) || self.is_made_of_untracked_file(path)
         {
             false
@@ -99,10 +120,8 @@ impl Update<'_> {
 
     /// With such a file in place, make would not miss the source that was never added to git.
     fn is_made_of_untracked_file(&self, path: &RelPath) -> bool {
-        let file = path.as_path();
-        let mut extra = self.comparison.differences.iter().filter(|(_, kind)| **kind == Difference::Extra);
-        file.extension().is_some_and(|extension| OBJECT_EXTENSIONS.iter().any(|known| extension == *known))
-            && extra.any(|(source, _)| source.as_path().with_extension("") == file.with_extension(""))
+        let stem = |path: &RelPath| path.as_path().with_extension("");
+        has_extension(path, OBJECT_EXTENSIONS) && self.untracked().any(|source| stem(source) == stem(path))
     }
 
     fn file(&self, path: &RelPath, entry: &Entry, pair: &Pair) -> Result<()> {
@@ -113,6 +132,10 @@ impl Update<'_> {
             pair.found.filter(|found| converted.is_none() && found.kind == FileKind::File).map(|found| found.mtime_ns);
         let mtime = match pair.existing {
             Some(existing) if self.mirror.facts.holds(has_content(entry, &existing)) => {
+                if let Some(found) = pair.found.filter(|found| least_mtime.is_some() && found.mode != existing.mode) {
+                    set_mode(&pair.copy, found.mode)?;
+                    self.remember(entry, &pair.copy);
+                }
                 let Some(least) = least_mtime.filter(|&least| existing.mtime_ns < least) else { return Ok(()) };
                 Some(least)
             }
@@ -141,6 +164,10 @@ impl Update<'_> {
             self.mirror.facts.add(has_content(entry, &status));
         }
     }
+}
+
+fn has_extension(path: &RelPath, extensions: &[&str]) -> bool {
+    path.as_path().extension().is_some_and(|own| extensions.iter().any(|extension| own == *extension))
 }
 
 /// The fact that the file with `status` is what `entry` describes.

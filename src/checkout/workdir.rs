@@ -151,6 +151,12 @@ impl<'a> RevisionWorkdir<'a> {
         if let Place::Checkout(checkout) = &self.place {
             options.unkeyed_env.clone_from(&checkout.plan.unkeyed_variables);
             options.no_store = checkout.shortcoming();
+            options.unbuilt_folders = checkout
+                .omissions
+                .build_folders
+                .iter()
+                .filter_map(|folder| checkout.plan.redirect.path(folder))
+                .collect();
         }
         options
     }
@@ -248,7 +254,13 @@ impl<'a> RevisionWorkdir<'a> {
     /// How the place where the tasks ran differs from the working tree, for after a failure.
     pub fn differences(&self) -> Vec<String> {
         let Place::Checkout(checkout) = &self.place else { return Vec::new() };
-        let shown = |path: &Path| path.strip_prefix(checkout.plan.top).unwrap_or(path).display().to_string();
+        let shown = |path: &Path| {
+            path.strip_prefix(checkout.top())
+                .or(path.strip_prefix(checkout.plan.top))
+                .unwrap_or(path)
+                .display()
+                .to_string()
+        };
         let mut omitted: Vec<String> = checkout
             .omissions
             .failed
@@ -257,6 +269,12 @@ impl<'a> RevisionWorkdir<'a> {
             .collect();
         omitted.extend(
             checkout.omissions.build_folders.iter().map(|path| format!("{} (not copied: tasks build it)", shown(path))),
+        );
+        omitted.extend(
+            checkout
+                .unignored
+                .iter()
+                .map(|path| format!("{} (copied, but the commit does not ignore it)", shown(path))),
         );
         omitted.sort();
         [self.files.differences(), omitted].concat()

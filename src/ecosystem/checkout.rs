@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
+use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -13,7 +14,7 @@ use crate::base::{Digest, Environment, Redirect, RelPath, sealed};
 use crate::tree::{Memo, Snapshot};
 
 /// Larger files are data, and are copied as they are.
-const LARGEST_REWRITTEN: u64 = 8 << 20;
+const LARGEST_REWRITTEN: u64 = 64 << 20;
 
 /// An ecosystem's share in making the private checkout.
 pub trait CheckoutSupport {
@@ -30,6 +31,11 @@ pub trait CheckoutSupport {
     /// The names of files that say what is to be installed, and that tasks do not install from by themselves.
     fn lock_files(&self) -> &'static [&'static str] {
         &[]
+    }
+
+    /// What an install from a lock file in `folder` writes to.
+    fn install_records(&self, _folder: &Path) -> Vec<PathBuf> {
+        Vec::new()
     }
 
     /// Adds what tasks need besides the working tree's files.
@@ -55,13 +61,19 @@ impl IgnoredItem<'_> {
     }
 }
 
-/// The ignored items that are not simply copied.
+/// What an ignored item is to the checkout.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum IgnoredKind {
     /// Installed packages. They are copied, and only [`CheckoutSupport::relocate`] changes their text.
     Environment,
-    /// A tool's cache, or a build folder that trusts mtimes. The checkout keeps its own.
+    /// A tool's cache. The checkout keeps its own.
     Cache,
+    /// A build folder that trusts mtimes. The checkout keeps its own, and tasks may miss what is in it.
+    BuildFolder,
+    /// A record of what has been built, true only beside the very files it was made with. The checkout has none.
+    BuildRecord,
+    /// It is copied, whatever it looks like.
+    Ordinary,
 }
 
 /// What the checkout gets from outside the working tree, and the variables that lead there.
@@ -108,7 +120,7 @@ impl CheckoutPlan<'_> {
         self.copy_to(&original, copy)
     }
 
-    /// As [`Self::copy`], to a place inside [`Self::folder`].
+    /// As [`Self::copy`], to a place of the caller's choice.
     pub fn copy_to(&mut self, original: &Path, copy: PathBuf) -> Option<PathBuf> {
         let original = original.canonicalize().ok().filter(|real| real.is_dir() && !self.top.starts_with(real))?;
         self.redirect.path(&original).or_else(|| {
@@ -120,6 +132,11 @@ impl CheckoutPlan<'_> {
 
 /// The content of `file`, if it is text.
 pub fn read_text(file: &Path) -> Option<Vec<u8>> {
-    sealed::open_regular(file).ok().filter(|(_, size)| *size <= LARGEST_REWRITTEN)?;
-    sealed::read(file).ok().filter(|bytes| memchr::memchr(0, bytes).is_none())
+    let (mut file, _) = sealed::open_regular(file).ok().filter(|(_, size)| *size <= LARGEST_REWRITTEN)?;
+    let mut text = Vec::new();
+    // Most binary files show what they are at once.
+    for length in [4096, LARGEST_REWRITTEN] {
+        file.by_ref().take(length).read_to_end(&mut text).ok().filter(|_| memchr::memchr(0, &text).is_none())?;
+    }
+    Some(text)
 }

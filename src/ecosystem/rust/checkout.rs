@@ -13,7 +13,7 @@ const BUILD_FOLDERS: [(&str, &[&str]); 2] =
 impl CheckoutSupport for super::Rust {
     fn classify(&self, item: &IgnoredItem) -> Option<IgnoredKind> {
         let is_target = item.is_named(&["target"]) && item.path.with_file_name("Cargo.toml").exists();
-        ((is_target || item.holds(".rustc_info.json")) && !item.is_installed).then_some(IgnoredKind::Cache)
+        ((is_target || item.holds(".rustc_info.json")) && !item.is_installed).then_some(IgnoredKind::BuildFolder)
     }
 
     /// Cargo judges by mtime and by paths relative to the workspace, so two trees must not share a build folder.

@@ -237,3 +237,80 @@ fn a_sparse_partial_clone_needs_no_remote_and_its_pass_does_not_answer_for_a_ful
     full.run("").red();
     p.stage_behind("src/near/c.txt", "BAD\n", "fine\n").try_commit().red().says("src/near/c.txt:BAD");
 }
+
+#[test]
+fn a_pass_made_without_a_build_folder_does_not_answer_for_the_working_tree() {
+    let p = hooked("cmd = 'test ! -e build/lib.so || ! grep BAD build/lib.so'");
+    p.stage(".gitignore", "build\n").write("build/CMakeCache.txt", "").write("build/lib.so", "BAD\n");
+    p.scribble().run("--staged").green();
+    p.remove("scribble.txt").run("").red();
+}
+
+#[test]
+fn neither_an_output_nor_a_build_record_outlives_the_files_it_was_made_from() {
+    let p = hooked(
+        "cmd = 'test -e dist/b.txt'\ndeps = ['build']\n[tasks.build]\noutputs = ['dist']\n\
+         cmd = 'test -e x.tsbuildinfo || { mkdir -p dist && cp src/* dist && touch x.tsbuildinfo; }'",
+    );
+    p.stage(".gitignore", "dist\n*.tsbuildinfo\n").stage("src/b.txt", "").run("").green();
+    p.scribble().run("--staged --no-cache").green();
+    p.git("rm -q --cached src/b.txt");
+    p.run("--staged").red();
+}
+
+#[test]
+fn a_program_built_with_an_untracked_source_counts_as_out_of_date() {
+    let p = hooked("cmd = 'test app -nt main.c || cat *.c >app; grep helper app'");
+    p.stage(".gitignore", "app\n").stage("main.c", "main\n").write("helper.c", "helper\n");
+    p.shell("touch -t 200001010000 main.c").output().green();
+    p.run("").green();
+    p.try_commit().red();
+}
+
+#[test]
+fn a_neighbour_that_is_named_as_a_whole_is_a_real_folder() {
+    let p = hooked("cmd = 'mark $(find ../lib -type f) && cp -r ../lib stage && rm -r stage/tests'");
+    p.write("../lib/tests/x", "").scribble().run("--staged").green().ran(&["../lib/tests/x"]);
+    assert!(p.exists("../lib/tests/x"));
+}
+
+#[test]
+fn a_way_back_through_the_home_folder_is_redirected() {
+    let p = hooked("cmd = '. ./.env && echo ruined >\"$DATABASE\"'");
+    p.stage(".gitignore", ".env\n*.db\n").write(".env", "DATABASE=${HOME}/../repo/a.db\n").write("a.db", "data");
+    p.scribble().run("--staged").green();
+    assert_eq!(p.read("a.db"), "data");
+}
+
+#[test]
+fn a_hook_that_a_task_installs_names_the_working_tree() {
+    let p = hooked("cmd = 'echo \"exec $(pwd -P)/tool\" >\"$(git rev-parse --git-common-dir)/hooks/post-rewrite\"'");
+    p.scribble().run("--staged").green();
+    assert_eq!(p.read(".git/hooks/post-rewrite"), format!("exec {}\n", p.path("tool").display()));
+}
+
+#[test]
+fn modes_folders_of_untracked_files_and_gits_own_files_are_as_in_the_working_tree() {
+    let p = hooked(
+        "cmd = 'test -d out && test -s .git/logs/HEAD && mark $(ls -ld keys notes.txt | cut -c1-10)'\ncache = false",
+    );
+    p.stage(".gitignore", "keys\n")
+        .write("keys/id", "")
+        .chmod("keys", 0o700)
+        .write("out/note.txt", "")
+        .chmod("notes.txt", 0o644);
+    p.run("--staged").green().ran(&["drwx------", "-rw-r--r--"]);
+    p.chmod("notes.txt", 0o600).run("--staged").green().ran(&["drwx------", "-rw-------"]);
+}
+
+#[test]
+fn a_commit_that_changes_a_lock_file_says_so_until_it_is_installed() {
+    let p = hooked(LINT);
+    p.stage(".gitignore", "node_modules\n").write("node_modules/.package-lock.json", "");
+    p.shell("touch -t 200001010000 node_modules/.package-lock.json").output().green();
+    p.stage("package-lock.json", "{}")
+        .run("--staged")
+        .green()
+        .says("could not confirm that its dependencies are installed");
+    p.touch("node_modules/.package-lock.json").run("--staged").green().never_says("could not confirm");
+}

@@ -99,3 +99,24 @@ fn poetry_with_its_environment_outside_the_project() {
     the_hook_judges_and_harms_nothing(&p, "src/calc/__init__.py", "TWO = NUMBER\n");
     assert_eq!(environments(), 1);
 }
+
+#[test]
+fn yarn_with_plug_and_play_and_its_global_cache() {
+    let p = Project::with_task("cmd = 'yarn node test.js'");
+    provide(&p, &["node", "npm"]);
+    set_up(
+        &p,
+        "npm",
+        &format!("install --no-audit --no-fund --prefix {} @yarnpkg/cli-dist@4.9.2", p.outside("tool").display()),
+    );
+    p.symlink(p.outside("tool/node_modules/.bin/yarn"), p.tools().join("yarn"));
+    // One has a dependency of its own, and one a peer, which makes it a virtual package.
+    p.write("package.json", r#"{"dependencies": {"is-odd": "3.0.1", "acorn": "8.14.0", "acorn-jsx": "5.3.2"}}"#);
+    let registry = set_up(&p, "npm", "config get registry");
+    let settings = format!("enableTelemetry: false\nenableImmutableInstalls: false\nnpmRegistryServer: {registry}\n");
+    p.write(".yarnrc.yml", format!("{settings}globalFolder: {}\n", p.outside("global").display()));
+    p.write(".gitignore", ".pnp.*\n.yarn\n").write("yarn.lock", "");
+    set_up(&p, p.tools().join("yarn"), "install");
+    let source = "require('acorn-jsx').tokTypes; process.exit(Number(require('is-odd')(NUMBER)));\n";
+    the_hook_judges_and_harms_nothing(&p, "test.js", source);
+}

@@ -21,23 +21,23 @@ struct Manager {
     default_folders: fn(&Environment) -> Vec<PathBuf>,
     /// The file of the project whose path is hashed; empty for the project's folder.
     hashed_file: &'static str,
-    /// The way from the folder to the names that hold the hash. `*` is any name.
-    way: &'static [&'static str],
+    /// The ways from the folder to the names that hold the hash. `*` is any name.
+    ways: &'static [&'static [&'static str]],
 }
 
 const MANAGERS: [Manager; 3] = [
-    Manager { variable: "POETRY_VIRTUALENVS_PATH", default_folders: poetry_folders, hashed_file: "", way: &[] },
+    Manager { variable: "POETRY_VIRTUALENVS_PATH", default_folders: poetry_folders, hashed_file: "", ways: &[&[]] },
     Manager {
         variable: "WORKON_HOME",
         default_folders: |environment| data_folders(environment, "virtualenvs"),
         hashed_file: "Pipfile",
-        way: &[],
+        ways: &[&[]],
     },
     Manager {
         variable: "HATCH_DATA_DIR",
         default_folders: |environment| data_folders(environment, "hatch"),
         hashed_file: "",
-        way: &["env", "virtual", "*"],
+        ways: &[&["env", "virtual", "*"], &["env", ".metadata"]],
     },
 ];
 
@@ -58,7 +58,7 @@ pub fn copy_environments(plan: &mut CheckoutPlan, projects: &[PathBuf]) {
             None => (manager.default_folders)(&plan.inherited),
         };
         for store in stores {
-            for name in names_at(&store, manager.way) {
+            for name in manager.ways.iter().flat_map(|way| names_at(&store, way)) {
                 let name = name.to_string_lossy();
                 if renamed(&name) != name && plan.copy_to(&store.join(&*name), private.join(renamed(&name))).is_some() {
                     plan.variables.insert(manager.variable.into(), private.clone().into());

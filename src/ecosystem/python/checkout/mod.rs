@@ -4,7 +4,7 @@ mod interpreter;
 mod managers;
 mod relocation;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::base::{Redirect, sealed};
 use crate::ecosystem::checkout::{CheckoutPlan, CheckoutSupport, IgnoredItem, IgnoredKind};
@@ -22,6 +22,11 @@ impl CheckoutSupport for super::Python {
             None
         } else if item.holds(VENV_MARKER) || item.holds("conda-meta") || item.is_named(&[".tox", ".nox"]) {
             Some(IgnoredKind::Environment)
+        } else if item.holds("meson-info")
+            && item.path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"cp3"))
+        {
+            // An editable install by meson-python loads its modules from here.
+            Some(IgnoredKind::Ordinary)
         } else {
             item.is_named(CACHES).then_some(IgnoredKind::Cache)
         }
@@ -33,6 +38,11 @@ impl CheckoutSupport for super::Python {
 
     fn lock_files(&self) -> &'static [&'static str] {
         &["uv.lock", "poetry.lock", "pdm.lock", "Pipfile.lock", "pylock.toml", "requirements*.txt"]
+    }
+
+    fn install_records(&self, folder: &Path) -> Vec<PathBuf> {
+        let libraries = VENV_NAMES.iter().flat_map(|name| std::fs::read_dir(folder.join(name).join("lib"))).flatten();
+        libraries.flatten().map(|python| python.path().join("site-packages")).collect()
     }
 
     fn prepare(&self, plan: &mut CheckoutPlan) {
@@ -60,7 +70,7 @@ impl CheckoutSupport for super::Python {
 }
 
 /// In a copy, `uv run` would build the project again, which takes time and perhaps the network.
-/// That is left out only where a plain `uv run` of the same files would install nothing.
+/// That is left out only where no `uv run` of the same files, whatever its flags, would install anything.
 fn uv_has_nothing_to_sync(plan: &CheckoutPlan) -> bool {
     let is_manifest = |name: &[u8]| [&b"uv.lock"[..], b"pyproject.toml", b"setup.py", b"setup.cfg"].contains(&name);
     let rebuilds_for_sources = |project: &Path| {
@@ -69,7 +79,18 @@ fn uv_has_nothing_to_sync(plan: &CheckoutPlan) -> bool {
     };
     let is_synced = |project: &Path| {
         let modified = |name: &str| project.join(name).metadata().and_then(|status| status.modified()).ok();
-        let check = duct::cmd!("uv", "sync", "--check", "--frozen", "--inexact", "--offline").dir(project);
+        let check = duct::cmd!(
+            "uv",
+            "sync",
+            "--check",
+            "--frozen",
+            "--inexact",
+            "--offline",
+            "--all-extras",
+            "--all-groups",
+            "--all-packages"
+        )
+        .dir(project);
         modified("uv.lock") >= modified("pyproject.toml")
             && check.stdin_null().stdout_null().stderr_null().run().is_ok()
     };
