@@ -67,8 +67,8 @@ impl Context {
             verbosity: self.verbosity,
             color: self.color,
             color_on_stdout: self.color_on_stdout,
-            stdout_is_taken: false,
             repeat_command: format!("firsttry{} run", paths.collect::<String>()),
+            ..Style::default()
         }
     }
 

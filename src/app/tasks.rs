@@ -62,6 +62,7 @@ impl RunRequest {
             jobs: self.jobs.map(usize::from),
             fail_fast: self.fail_fast,
             shard: self.shard,
+            stdout: if self.json { exec::Stdout::ToStderr } else { exec::Stdout::default() },
             skip: if self.mode == Mode::Run { skipped_tasks(config, display) } else { Vec::new() },
             executor: self.remote.then(|| exec::remote::connect(config)).transpose()?,
             ..base

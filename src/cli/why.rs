@@ -10,6 +10,7 @@ use crate::base::{Digest, Result, text};
 use crate::config::TaskId;
 use crate::engine::{CacheUse, Engine, Mode, Options, Plan, TaskLookup, Verdict};
 use crate::key::Difference;
+use crate::observe::{Coverage, Observations};
 use crate::report::{self, Verbosity, json};
 
 /// Without -v, a longer list of differences is cut here.
@@ -37,6 +38,9 @@ struct Answer {
     reason: Option<String>,
     ran_at: Option<String>,
     changes: Vec<Difference>,
+    /// For a hit, how much of what its pass used was seen, and why not all.
+    observed: Option<Coverage>,
+    unobserved_because: Option<String>,
 }
 
 pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
@@ -76,7 +80,19 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
     let reason = plan.explain(lookup);
     let changes = reason.as_ref().map(|reason| reason.differences().to_vec()).unwrap_or_default();
     let (id, key) = (lookup.task.id.clone(), lookup.computed.key.digest());
-    Answer { id, cache, key, reason: reason.map(|reason| reason.to_string()), ran_at, changes }
+    let observations = if let Verdict::Hit(hit) = &lookup.verdict { Some(&hit.pass.observations) } else { None };
+    let (observed, unobserved_because) =
+        (observations.map(Observations::coverage), observations.and_then(Observations::reason).map(String::from));
+    Answer {
+        id,
+        cache,
+        key,
+        reason: reason.map(|reason| reason.to_string()),
+        ran_at,
+        changes,
+        observed,
+        unobserved_because,
+    }
 }
 
 fn in_words(answer: &Answer, shown: usize) -> String {
@@ -87,6 +103,10 @@ fn in_words(answer: &Answer, shown: usize) -> String {
         CacheUse::Miss if answer.changes.len() <= 1 => return format!("{id}: miss: {reason}\n"),
         CacheUse::Miss => format!("{id}: miss: against its nearest pass,\n"),
     };
+    if let Some(why) = &answer.unobserved_because {
+        let how = if answer.observed == Some(Coverage::Partial) { "only partly" } else { "not" };
+        let _ = writeln!(words, "  it was {how} observed: {}", text::one_line(why));
+    }
     words.extend(answer.changes.iter().take(shown).map(|change| format!("  {change}\n")));
     if answer.changes.len() > shown {
         let _ = writeln!(words, "  and {} more; -v lists them all", answer.changes.len() - shown);
