@@ -106,13 +106,13 @@ fn two_checks_take_turns_at_the_checkout() {
 
 #[test]
 fn a_task_that_asks_for_the_checkout_it_runs_in_does_not_hang() {
-    let p = hooked("cmd = 'firsttry -C \"$HOME/../repo\" run --staged'");
+    let p = hooked("cmd = 'firsttry -C \"$TMPDIR/../repo\" run --staged'");
     p.scribble().run("--staged").red().says("a task cannot wait for it");
 }
 
 #[test]
 fn a_link_that_a_task_leaves_is_not_written_through() {
-    let p = hooked("cmd = 'mark check && rm -r src && ln -s \"$HOME/../repo/src\" src'");
+    let p = hooked("cmd = 'mark check && rm -r src && ln -s \"$TMPDIR/../repo/src\" src'");
     p.stage_behind("src/a.txt", "staged\n", "on disk\n");
     for _ in 0..2 {
         p.run("--staged").red().ran(&["check"]).says("The tasks change src/a.txt");
