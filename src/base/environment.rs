@@ -68,6 +68,12 @@ impl Environment {
         inherited.chain(&self.overrides)
     }
 
+    /// The variables that are set on top of the inherited ones.
+    #[allow(dead_code)] // TEMPORARY
+    pub fn overrides(&self) -> impl Iterator<Item = (&OsString, &OsString)> {
+        self.overrides.iter()
+    }
+
     /// The folders of PATH, in order.
     pub fn search_path(&self) -> impl Iterator<Item = PathBuf> {
         std::env::split_paths(self.path_variable()).map(|folder| self.cwd.join(folder))
