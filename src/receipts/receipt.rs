@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::{Digest, Error, FieldHasher, RelPath, Result};
 use crate::config::TaskId;
 use crate::key::{Difference, Key, Part, PartKind};
+use crate::observe::Observations;
 use crate::store::{Output, Pass};
 use crate::tree::manifest::Change;
 
@@ -57,6 +58,9 @@ pub struct AttestedPass {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     unwritten: BTreeMap<RelPath, Digest>,
     outputs_digest: Digest,
+    /// What the task was seen to use. A release that ignores this trusts the key alone, as it always has.
+    #[serde(default, skip_serializing_if = "Observations::is_default")]
+    observations: Observations,
 }
 
 /// A receipt's file, of which nothing is to be believed until the signature is verified.
@@ -108,6 +112,7 @@ impl AttestedPass {
             outputs: pass.outputs.clone(),
             unwritten: pass.unwritten.clone(),
             outputs_digest: pass.outputs_digest,
+            observations: pass.observations.for_sharing(),
         }
     }
 
@@ -119,6 +124,7 @@ impl AttestedPass {
             outputs: self.outputs.clone(),
             unwritten: self.unwritten.clone(),
             outputs_digest: self.outputs_digest,
+            observations: self.observations.clone(),
             ..Pass::bare(key, self.ran_at_ms, self.duration_ms)
         }
     }

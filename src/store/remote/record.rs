@@ -11,6 +11,7 @@ use super::error::{CacheError, DAMAGED};
 use super::mask::Mask;
 use crate::base::{Digest, RelPath, text};
 use crate::key::{Key, Part, PartKind};
+use crate::observe::Observations;
 use crate::store::{Blob, Output, Pass, Query};
 
 /// Room for some 300,000 outputs.
@@ -28,6 +29,9 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     unwritten: BTreeMap<RelPath, Digest>,
     outputs_digest: Digest,
+    /// What the task was seen to use. A release that ignores this trusts the key alone, as it always has.
+    #[serde(default, skip_serializing_if = "Observations::is_default")]
+    observations: Observations,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     shard_count: Option<u32>,
 }
@@ -55,6 +59,7 @@ impl Record {
             outputs: pass.outputs.clone(),
             unwritten: pass.unwritten.clone(),
             outputs_digest: pass.outputs_digest,
+            observations: pass.observations.for_sharing(),
             shard_count: pass.shard_count,
         }
     }
@@ -100,6 +105,7 @@ impl Record {
             outputs: self.outputs.clone(),
             unwritten: self.unwritten.clone(),
             outputs_digest: self.outputs_digest,
+            observations: self.observations.clone(),
             shard_count: self.shard_count,
             ..Pass::bare(key, self.ran_at_ms, self.duration_ms)
         }

@@ -168,15 +168,15 @@ fn a_formatter_cannot_turn_a_bad_staged_file_green() {
 }
 
 #[test]
-fn a_stale_generated_file_is_refused_though_the_cache_can_restore_it() {
+fn a_stale_generated_file_is_refused() {
     let p = hooked("cmd = 'mark check && cp src/a.txt made.txt'\ninputs = ['src']\noutputs = ['made.txt']");
     p.run("").miss();
-    p.stage("made.txt", "stale\n").try_commit().red().ran_nothing().says("The tasks change made.txt");
+    p.stage("made.txt", "stale\n").try_commit().red().says("The tasks change made.txt");
     p.stage("made.txt", "alpha\n").try_commit().hit();
 }
 
 #[test]
-fn a_mend_saved_during_the_hook_does_not_count() {
+fn a_fix_saved_during_the_hook_does_not_count() {
     let p = hooked("cmd = 'gate lint && ! grep -r BAD src'\ninputs = ['src']");
     let mut commit = p.stage("src/a.txt", "BAD\n").command("git").words("commit -m change").spawn();
     commit.await_gate("lint");

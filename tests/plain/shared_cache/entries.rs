@@ -9,14 +9,14 @@ use crate::shared_cache::mock::{Mock, Reply};
 use crate::support::team::*;
 use crate::support::{Project, files_under};
 
-/// Fails, making nothing, unless `PASS` is set.
+/// Fails, making nothing, unless `FIRSTTRY_TEST_PASS` is set. No pass depends on a variable of that prefix.
 const PICKY: &str = "[tasks.build]\ninputs = ['src']\noutputs = ['out']\n\
-    cmd = 'mark build; test -n \"$PASS\" && mkdir -p out && cp src/a.txt out/a'\n";
+    cmd = 'mark build; test -n \"$FIRSTTRY_TEST_PASS\" && mkdir -p out && cp src/a.txt out/a'\n";
 
 fn published(tasks: &str) -> (Mock, Project) {
     let mock = Mock::start();
     let p = repository(&turborepo(&mock.url), tasks);
-    writer(&p, "").env("PASS", "1").output().green().warns(0);
+    writer(&p, "").env("FIRSTTRY_TEST_PASS", "1").output().green().warns(0);
     (mock, p)
 }
 

@@ -5,6 +5,8 @@ pub mod entries;
 pub mod failures;
 pub mod forge;
 pub mod mock;
+#[cfg(target_os = "linux")]
+pub mod observed;
 pub mod privacy;
 pub mod s3;
 pub mod settings;

@@ -71,7 +71,8 @@ fn neither_the_key_nor_the_list_of_files_travels() {
     assert!(!sent.contains("private") && !sent.contains("firsttry-test-"), "{sent}");
     assert_eq!(mock.objects().len(), 2, "the entry under its two names");
     let entry = Entry::parse(mock.objects().values().next().unwrap());
-    let mut fields: Vec<&String> = entry.record.as_object().unwrap().keys().collect();
+    let mut fields: Vec<&String> =
+        entry.record.as_object().unwrap().keys().filter(|name| *name != "observations").collect();
     fields.sort();
     assert_eq!(fields, ["duration_ms", "log", "outputs", "outputs_digest", "ran_at_ms", "tools"]);
     assert!(entry.rest.is_empty());

@@ -208,3 +208,13 @@ fn an_upload_does_not_hold_up_the_next_task() {
     writer(&p, "-j1").output().miss().warns(0);
     p.clone_to("other").run("--verify-only").green();
 }
+
+#[test]
+fn a_pass_that_rests_on_files_that_it_did_not_write_needs_them_on_arrival() {
+    let mock = Mock::start();
+    let p = repository(&turborepo(&mock.url), BUILD);
+    writer(p.write("out/kept", "from before"), "").output().green().warns(0);
+    assert!(mock.objects().values().all(|entry| entry.starts_with(b"firsttry 2 ")));
+    p.clone_to("bare").run("").green().ran(&["build"]);
+    p.clone_to("alike").write("out/kept", "from before").run("").hit();
+}

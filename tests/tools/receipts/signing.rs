@@ -335,3 +335,14 @@ fn a_receipt_from_a_clone_with_other_line_ends_says_so() {
     let ci = team.ci();
     team.verify_in(ci.write("src/a.txt", "other\n")).red().never_says("line ends");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_receipt_covers_the_files_that_the_task_was_seen_to_read() {
+    let team = Team::with(CONFIG);
+    team.developer.tool("lint", "mark check; cat notes").write("notes", "one").force_commit();
+    team.push();
+    let ci = team.ci();
+    team.verify_in(&ci).green().reports("check", "observed", "complete");
+    team.verify_in(ci.write("notes", "two")).red().because("check", "notes changed");
+}
