@@ -11,7 +11,7 @@ use std::{fs, io};
 
 use tempfile::TempDir;
 
-use super::{EARLIER_SUFFIX, Hook, LEGACY_SUFFIX, Manager, is_executable, mentions, with_suffix};
+use super::{EARLIER_SUFFIX, Hook, LEGACY_SUFFIX, Manager, guard, is_executable, mentions, with_suffix};
 use crate::base::{Result, cannot, sealed};
 use crate::git::{Git, Repository};
 use crate::shell::Shebang;
@@ -59,10 +59,27 @@ fn push_lfs_objects(repository: &Repository, arguments: &[OsString], input: &[u8
     if input.is_empty() || !may_use_lfs || git.output(&["lfs", "version"]).is_err() {
         return Ok(true);
     }
+    // Pushing does not depend on them.
+    let _ = add_other_lfs_hooks(repository);
     // Not through `Git`, which drops the settings of `git -c`, where credentials may be.
     let words = ["lfs".into(), "pre-push".into()].into_iter().chain(arguments.iter().cloned());
     let output = duct::cmd("git", words).stdin_bytes(input).unchecked().run();
     Ok(output.map_err(cannot("run", Path::new("git lfs")))?.status.success())
+}
+
+/// Installs the hooks that LFS needs for file locking. It gave up before these when it found ours.
+fn add_other_lfs_hooks(repository: &Repository) -> io::Result<()> {
+    let folder = repository.common_dir.join("hooks");
+    let names = ["post-checkout", "post-commit", "post-merge"];
+    let missing: Vec<&str> = names.into_iter().filter(|name| folder.join(name).symlink_metadata().is_err()).collect();
+    if missing.is_empty() || !guard::is_protected(&folder.join(Hook::PrePush.name())) {
+        return Ok(());
+    }
+    let scratch = tempfile::Builder::new().prefix("firsttry-hooks-").tempdir_in(&repository.common_dir)?;
+    let mut setting = OsString::from("core.hooksPath=");
+    setting.push(scratch.path());
+    let _ = Git::at(&repository.top).output(&["-c".into(), setting, "lfs".into(), "update".into()]);
+    missing.into_iter().try_for_each(|name| fs::rename(scratch.path().join(name), folder.join(name)))
 }
 
 fn run_under_old_name(

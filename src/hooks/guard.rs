@@ -44,6 +44,11 @@ pub fn release(hook: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Whether `hook` was installed, and has not been uninstalled since.
+pub fn is_protected(hook: &Path) -> bool {
+    with_suffix(hook, SPARE_SUFFIX).exists()
+}
+
 /// The roots that `hook` checked before lefthook replaced it.
 pub fn displaced_roots(hook: &Path) -> BTreeSet<RelPath> {
     script::read(&with_suffix(hook, DISPLACED_SUFFIX)).map(|script| script.roots).unwrap_or_default()

@@ -78,13 +78,9 @@ impl Hooks {
         self.folder.path.join(hook.name())
     }
 
-    /// Where firsttry's hook belongs. pre-commit and prek take git's file back at each install, and run this one.
+    /// The file of firsttry's hook.
     pub fn file(&self, hook: Hook) -> PathBuf {
-        let entry_point = self.entry_point(hook);
-        match Manager::of(&entry_point) {
-            Some(Manager::PreCommit) => with_suffix(&entry_point, LEGACY_SUFFIX),
-            _ => entry_point,
-        }
+        our_place(&self.entry_point(hook))
     }
 
     /// The hook that was there before ours, if it still runs.
@@ -245,6 +241,7 @@ impl Hooks {
             .map_err(cannot("remove", &file))?;
         }
         guard::release(&entry_point)?;
+        guard::release(&default_entry_point(&self.repository, hook))?;
         Ok(BTreeSet::new())
     }
 
@@ -260,6 +257,45 @@ impl Hooks {
             guard::protect(&entry_point, &text)?;
         }
         Ok(())
+    }
+}
+
+/// A warning if another tool has taken the place of hooks that were installed. While all is well it starts no process.
+pub fn lost_hooks(repository: &Repository) -> Option<String> {
+    let is_moved = || {
+        let config = sealed::read(&repository.common_dir.join("config")).unwrap_or_default().to_ascii_lowercase();
+        memchr::memmem::find(&config, b"hookspath").is_some()
+    };
+    let mut lost = Vec::new();
+    for &hook in <Hook as clap::ValueEnum>::value_variants() {
+        let entry_point = default_entry_point(repository, hook);
+        let is_replaced = || entry_point.exists() && script::read(&our_place(&entry_point)).is_none();
+        if guard::is_protected(&entry_point) && (is_replaced() || is_moved()) {
+            let hooks = Hooks::of(repository.clone()).ok()?;
+            if !matches!(hooks.state(hook), State::Ours(_)) && hooks.caller(hook).is_none() {
+                lost.push(hook.name());
+            }
+        }
+    }
+    (!lost.is_empty()).then(|| {
+        format!(
+            "another tool has displaced firsttry's git hooks ({}); \
+             run `firsttry hook install`, or `firsttry hook uninstall` to do without",
+            lost.join(", ")
+        )
+    })
+}
+
+/// The file that git runs unless `core.hooksPath` is set.
+fn default_entry_point(repository: &Repository, hook: Hook) -> PathBuf {
+    repository.common_dir.join("hooks").join(hook.name())
+}
+
+/// Where firsttry's hook belongs. pre-commit and prek take git's file back at each install, and run a legacy hook.
+fn our_place(entry_point: &Path) -> PathBuf {
+    match Manager::of(entry_point) {
+        Some(Manager::PreCommit) => with_suffix(entry_point, LEGACY_SUFFIX),
+        _ => entry_point.to_owned(),
     }
 }
 

@@ -96,6 +96,18 @@ fn lefthook() {
 }
 
 #[test]
+fn lefthook_and_then_pre_commit() {
+    let p = project_with("lefthook");
+    let python = p.outside("venv/bin/python").display().to_string();
+    set_up(&p, "python3", &format!("-m pip --python {python} install -q --no-compile pre-commit"));
+    p.write("lefthook.yml", "pre-commit:\n  commands:\n    a:\n      run: mark lefthook\n");
+    p.write(".pre-commit-config.yaml", PRE_COMMIT_CONFIG).commit().install();
+    p.command("lefthook").arg("install").output().green();
+    p.command(python).words("-m pre_commit install").output().green();
+    p.stage("src/a.txt", "BAD\n").try_commit().red().ran_in_order(&["lefthook", "check", "theirs"]);
+}
+
+#[test]
 fn husky() {
     for version in ["8.0.3", "9.0.11", "9.1.7"] {
         let p = Project::with_task(LINT);
@@ -143,6 +155,7 @@ fn git_lfs() {
         p.git("lfs track *.bin");
         p.write("large.bin", "large\n").commit().try_git("push origin main").green();
         assert_eq!(files_under(origin.path("lfs/objects")).len(), 1, "{order}");
+        assert!(p.read(".git/hooks/post-checkout").contains("git lfs post-checkout"), "{order}");
         p.firsttry("hook status").output().green();
         p.write("src/a.txt", "BAD\n").force_commit().try_git("push origin main").red().ran(&["check"]);
     }
