@@ -59,7 +59,7 @@ impl Pair {
     /// Makes the copy a folder, and gives what it holds.
     pub fn open_copy(&self) -> Result<Children> {
         let is_folder = |status: &FileStatus| status.kind == FileKind::Folder;
-        if self.existing.filter(is_folder).is_none() {
+        if !self.existing.as_ref().is_some_and(is_folder) {
             remove(&self.copy)?;
             fs::create_dir(&self.copy).map_err(cannot("make", &self.copy))?;
         }

@@ -10,7 +10,8 @@ const MODULES: &str = "node_modules";
 const CACHES: &[&str] = &[".eslintcache", ".stylelintcache", ".turbo", ".parcel-cache", ".nx", ".wireit"];
 /// Yarn's Plug'n'Play tables of where each package is.
 const PNP_FILES: &[&str] = &[".pnp.cjs", ".pnp.js", ".pnp.data.json"];
-const INSTALL_RECORDS: &[&str] = &[".package-lock.json", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml", ".bin"];
+/// In `node_modules`, with the folder itself. npm rewrites its own record even when it installs nothing.
+const INSTALL_RECORDS: &[&str] = &["", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml", ".bin"];
 /// Caches by the folder that they are in.
 const NESTED_CACHES: &[&str] = &[
     "node_modules/.cache",

@@ -307,10 +307,10 @@ fn modes_folders_of_untracked_files_and_gits_own_files_are_as_in_the_working_tre
 fn a_commit_that_changes_a_lock_file_says_so_until_it_is_installed() {
     let p = hooked(LINT);
     p.stage(".gitignore", "node_modules\n").write("node_modules/.package-lock.json", "");
-    p.shell("touch -t 200001010000 node_modules/.package-lock.json").output().green();
+    p.shell("touch -t 200001010000 node_modules").output().green();
     p.stage("package-lock.json", "{}")
         .run("--staged")
         .green()
         .says("could not confirm that its dependencies are installed");
-    p.touch("node_modules/.package-lock.json").run("--staged").green().never_says("could not confirm");
+    p.write("node_modules/new/index.js", "").run("--staged").green().never_says("could not confirm");
 }
