@@ -11,6 +11,9 @@ use crate::config::locate::{nearest, shown};
 use crate::detect::Detected;
 use crate::report;
 
+/// How many of the saved tasks are named.
+const MOST_IDS: usize = 20;
+
 /// Write the detected checks as a commented firsttry.toml
 #[derive(Args)]
 #[command(after_help = "Examples:\n  firsttry init\n  firsttry init --print")]
@@ -30,7 +33,6 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         Some(root) => Detected::within(root, root)?,
         None => Detected::around(start)?,
     };
-    let config = detected.config()?;
     if arguments.print {
         report::print(&detected.text);
         return Ok(Outcome::Green);
@@ -38,10 +40,20 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     let file = asked_for.unwrap_or_else(|| detected.root.join("firsttry.toml"));
     write_new(&file, &detected.text).map_err(|error| cannot_write(&file, &error))?;
 
-    detected.left_out.iter().for_each(|why| report::print_error(format!("warning: {why}\n")));
-    let ids: Vec<&str> = config.tasks.iter().map(|task| task.id.as_str()).collect();
-    let (count, command) = (text::counted(ids.len(), "task"), context.style().repeat_command);
-    report::print(format!("Wrote {} with {count}: {}\nTo run them: {command}\n", shown(&file), ids.join(", ")));
+    let command = context.style().repeat_command;
+    if detected.is_empty {
+        report::print(format!(
+            "Found no checks, so wrote a starter {}\nPut your commands in it, then: {command}\n",
+            shown(&file)
+        ));
+    } else {
+        let config = detected.config()?;
+        let mut ids: Vec<&str> = config.tasks.iter().take(MOST_IDS).map(|task| task.id.as_str()).collect();
+        ids.extend((config.tasks.len() > MOST_IDS).then_some("..."));
+        let count = text::counted(config.tasks.len(), "task");
+        report::print(format!("Wrote {} with {count}: {}\nTo run them: {command}\n", shown(&file), ids.join(", ")));
+    }
+    report::print(super::list::not_checked(&detected.not_checked));
     Ok(Outcome::Green)
 }
 

@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::app::{Context, Outcome};
 use crate::base::{Result, text};
-use crate::config::{Config, Task, TaskIndex};
+use crate::config::{Config, NotChecked, Task, TaskIndex};
 use crate::graph::Selection;
 use crate::report::{self, json};
 
@@ -33,6 +33,7 @@ struct Listing<'a> {
     root: String,
     config: Option<String>,
     tasks: Vec<Entry<'a>>,
+    not_checked: &'a [NotChecked],
 }
 
 /// One task of the listing.
@@ -57,17 +58,25 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
             root: config.root.display().to_string(),
             config: config.file.as_ref().map(|file| file.display().to_string()),
             tasks: entries,
+            not_checked: &config.not_checked,
         }));
     } else if arguments.ids {
         report::print(entries.iter().map(|entry| entry.id.to_owned() + "\n").collect::<String>());
     } else {
         report::print(table(&entries));
-        config.left_out.iter().for_each(|why| report::print_error(format!("warning: {why}\n")));
+        report::print(not_checked(&config.not_checked));
         if config.file.is_none() {
             report::print_error("These checks were detected; `firsttry init` writes them to a firsttry.toml.\n");
         }
     }
     Ok(Outcome::Green)
+}
+
+/// The lines that name what a bare run does not cover.
+pub(super) fn not_checked(all: &[NotChecked]) -> String {
+    let heading = if all.is_empty() { "" } else { "\nNot checked:\n" };
+    let lines = all.iter().map(|it| format!("  {}: {}\n", text::one_line(&it.name), text::one_line(&it.reason)));
+    heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
 fn entries(config: &Config) -> Result<Vec<Entry<'_>>> {

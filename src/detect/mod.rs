@@ -4,14 +4,19 @@
 //! same keys. This happens before every zero-run: it reads a few small files and starts no process.
 //! What is installed plays no part, so that a clone with no tools detects the same commands.
 
+mod coverage;
 mod render;
 mod root;
+mod search;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::base::{Error, Result};
-use crate::config::{Config, Sources, locate};
-use crate::ecosystem::detect::{Findings, Folder};
+use self::render::{Prefixes, Task};
+use self::search::Search;
+use crate::base::{Error, RelPath, Result};
+use crate::config::{Config, Members, NotChecked, Sources, locate};
+use crate::ecosystem::detect::{Check, Folder, Reads, Selection};
 use crate::ecosystem::{ALL, members};
 
 /// Loads `explicit`, or else the nearest config from the canonical folder `start` upward, or else
@@ -31,11 +36,14 @@ pub fn load(start: &Path, explicit: Option<&Path>) -> Result<Config> {
 /// The checks that were found for a folder, as the text of a config.
 pub struct Detected {
     pub root: PathBuf,
-    /// A commented `firsttry.toml`.
+    /// A commented `firsttry.toml`; a starter file if nothing was found.
     pub text: String,
-    /// Why a check that the project has is not among the tasks.
-    pub left_out: Vec<String>,
+    pub not_checked: Vec<NotChecked>,
+    pub is_empty: bool,
+    start: PathBuf,
     sources: Sources,
+    /// Kept so that reading the text does not read the workspace again.
+    members: Option<Arc<Members>>,
 }
 
 impl Detected {
@@ -51,64 +59,130 @@ impl Detected {
     }
 
     fn find(root: &Path, start: &Path, sources: Sources) -> Result<Self> {
-        let projects = search(root, start, &sources)?;
-        let left_out: Vec<String> = projects.iter().flat_map(|(_, findings)| findings.left_out.clone()).collect();
-        if found_none(&projects) {
-            return Err(nothing_found(start, left_out));
+        let top = Folder::root(root, &sources);
+        let search = Search::run(&top, start)?;
+        let members = search.projects.iter().find_map(|project| project.findings.members.clone());
+        let mut prefixes = Prefixes::default();
+        for member in members.iter().flat_map(|members| &members.all).filter(|member| member.ecosystem == "node") {
+            prefixes.reserve(&member.name, member.folder.to_string());
         }
-        Ok(Self { root: root.to_owned(), text: render::config(&projects, &left_out), left_out, sources })
+        let (mut tasks, mut not_checked) = select(&search, &mut prefixes);
+        let aliases = members
+            .as_ref()
+            .map(|members| folder_aliases(&tasks, members, start.strip_prefix(root).unwrap_or(root), &mut prefixes));
+        tasks.extend(aliases.iter().flatten().map(|check| Task {
+            check,
+            folder: &top,
+            prefix: String::new(),
+            is_default: false,
+        }));
+
+        let findings = || search.projects.iter().map(|project| &project.findings);
+        let checks: Vec<&Check> = tasks.iter().map(|task| task.check).collect();
+        let explained: Vec<usize> = findings().flat_map(|findings| findings.explained.clone()).collect();
+        not_checked
+            .extend(findings().flat_map(|findings| findings.not_checked.clone()).chain(search.not_checked.clone()));
+        not_checked.extend(coverage::unclaimed(&search.invocations, &checks, &explained));
+
+        let with_checks = search.projects.iter().filter(|project| !project.findings.checks.is_empty());
+        let projects: Vec<_> = with_checks.map(|project| (&project.folder, &project.findings)).collect();
+        let is_empty = !tasks.iter().any(|task| task.is_default);
+        let text = if is_empty {
+            render::STARTER.to_owned() + &render::comments(&not_checked)
+        } else {
+            render::config(&tasks, &projects, &not_checked)
+        };
+        Ok(Self { root: root.to_owned(), text, not_checked, is_empty, start: start.to_owned(), sources, members })
     }
 
+    /// Finding nothing is an error.
     pub fn config(&self) -> Result<Config> {
-        let config = Config::from_text("the detected checks", &self.text, &self.root, &self.sources, &members::read)?;
-        Ok(Config { root: self.root.clone(), left_out: self.left_out.clone(), sources: self.sources.clone(), ..config })
+        if self.is_empty {
+            return Err(self.nothing_found());
+        }
+        let read_members = |root: &Path, sources: &Sources, others: &[RelPath]| match &self.members {
+            Some(members) if others.is_empty() => Ok(members.clone()),
+            _ => members::read(root, sources, others),
+        };
+        let config = Config::from_text("the detected checks", &self.text, &self.root, &self.sources, &read_members)
+            .map_err(|error| error.hint("`firsttry init` saves them as a file in which you can fix this"))?;
+        Ok(Config {
+            root: self.root.clone(),
+            not_checked: self.not_checked.clone(),
+            sources: self.sources.clone(),
+            ..config
+        })
     }
+
+    fn nothing_found(&self) -> Error {
+        let mut error =
+            Error::config(format!("no firsttry.toml for {}, and no checks to detect there", self.start.display()));
+        error.hints = self.not_checked.iter().map(|it| format!("not checked: {}: {}", it.name, it.reason)).collect();
+        let titles: Vec<&str> = ALL.iter().filter_map(|ecosystem| ecosystem.title()).collect();
+        error
+            .hint(format!("detection knows these projects: {}", titles.join(", ")))
+            .hint("for any other check, `firsttry init` writes a firsttry.toml to fill in: a line [tasks.test], then a line cmd = \"...\"")
+    }
+}
+
+/// Every check as a task, and those that a bare run leaves out.
+fn select<'a>(search: &'a Search, prefixes: &mut Prefixes) -> (Vec<Task<'a>>, Vec<NotChecked>) {
+    let (mut tasks, mut reasons) = (Vec::new(), Vec::new());
+    let is_ci_understood = search.invocations.is_ci_understood();
+    for project in &search.projects {
+        for check in &project.findings.checks {
+            let reason = coverage::why_not_selected(check, &search.invocations, is_ci_understood);
+            let is_default = reason.is_none() && check.selection != Selection::Implied;
+            tasks.push(Task {
+                check,
+                folder: &project.folder,
+                prefix: prefixes.of(&project.folder.relative),
+                is_default,
+            });
+            reasons.push(reason);
+        }
+    }
+    // A bare run has to check something.
+    if !tasks.iter().any(|task| task.is_default) {
+        for (task, reason) in tasks.iter_mut().zip(&mut reasons) {
+            task.is_default = reason.take().is_some();
+        }
+    }
+    let is_needed = |task: &Task| {
+        let needs = |other: &Task| other.prefix == task.prefix && other.check.deps.contains(&task.check.name);
+        tasks.iter().any(|other| other.is_default && needs(other))
+    };
+    let left_out = tasks.iter().zip(reasons).filter(|(task, _)| !is_needed(task)).filter_map(|(task, reason)| {
+        Some(NotChecked { name: task.id(), reason: format!("{}; `firsttry run {}` runs it", reason?, task.id()) })
+    });
+    let not_checked = left_out.collect();
+    (tasks, not_checked)
+}
+
+/// A member that is directly below the root, or that holds `start`, also answers to the ids that its folder would
+/// have outside a workspace: `apps-web:test` selects `web:test`.
+fn folder_aliases(tasks: &[Task], members: &Members, start: &Path, prefixes: &mut Prefixes) -> Vec<Check> {
+    let is_near = |folder: &RelPath| start.starts_with(folder.as_path()) || folder.as_path().parent() == Some(start);
+    let mut aliases = Vec::new();
+    for member in members.all.iter().filter(|member| member.ecosystem == "node" && is_near(&member.folder)) {
+        let folder = member.folder.to_string();
+        let prefix = prefixes.of(&folder);
+        for task in tasks.iter().filter(|_| prefix != format!("{}:", member.name)) {
+            if matches!(&task.check.reads, Reads::Members(folders) if folders.is_empty() || folders.contains(&folder)) {
+                let (name, deps) = (format!("{prefix}{}", task.id()), vec![format!("{}:{}", member.name, task.id())]);
+                aliases.push(Check { name, deps, ..Check::default() });
+            }
+        }
+    }
+    aliases
 }
 
 /// Whether `start` has no checks at all, as opposed to some that cannot be read.
 pub fn finds_nothing(start: &Path) -> bool {
-    let sources = Sources::default();
-    search(&root::of(start, &sources), start, &sources).is_ok_and(|projects| found_none(&projects))
-}
-
-fn search(root: &Path, start: &Path, sources: &Sources) -> Result<Vec<(Folder, Findings)>> {
-    let path_from_root = root::path_from_root(root, start, sources);
-    let mut projects = Vec::new();
-    // A project takes in whatever lies below it in its own language, as a workspace does.
-    for ecosystem in ALL {
-        for folder in &path_from_root {
-            let findings = ecosystem.checks(folder)?;
-            let has_checks = !findings.checks.is_empty();
-            projects.push((folder.clone(), findings));
-            if has_checks {
-                break;
-            }
-        }
-    }
-    if found_none(&projects) {
-        for folder in root::child_projects(root, start, sources) {
-            for ecosystem in ALL {
-                projects.push((folder.clone(), ecosystem.checks(&folder)?));
-            }
-        }
-    }
-    Ok(projects)
-}
-
-fn found_none(projects: &[(Folder, Findings)]) -> bool {
-    projects.iter().all(|(_, findings)| findings.checks.is_empty())
-}
-
-fn nothing_found(start: &Path, left_out: Vec<String>) -> Error {
-    let mut error = Error::config(format!("no firsttry.toml for {}, and no checks to detect there", start.display()));
-    error.hints = left_out;
-    let titles: Vec<&str> = ALL.iter().filter_map(|ecosystem| ecosystem.title()).collect();
-    error
-        .hint(format!("detection knows these projects: {}", titles.join(", ")))
-        .hint("for any other check, write a firsttry.toml: a line [tasks.test], then a line cmd = \"make test\"")
+    Detected::around(start).is_ok_and(|detected| detected.is_empty)
 }
 
 /// What a run should say about the environment that its tasks get.
 pub fn notices(config: &Config) -> Vec<String> {
-    ALL.iter().filter_map(|ecosystem| ecosystem.notice(config)).collect()
+    ALL.iter().flat_map(|ecosystem| ecosystem.notices(config)).collect()
 }

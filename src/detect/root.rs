@@ -1,4 +1,4 @@
-//! Where detection looks.
+//! The root of a project that has no config.
 //!
 //! No file outside the root can be an input, so the root is as wide as the project may reach.
 
@@ -10,8 +10,6 @@ use crate::ecosystem::ALL;
 use crate::ecosystem::detect::Folder;
 
 const TEST_FOLDERS: &[&str] = &["tests", "test"];
-/// Whatever projects these hold are not the repository's own.
-const NOT_PROJECTS: &[&str] = &["node_modules", "vendor", "third_party", "examples", "example", "testdata", "fixtures"];
 
 /// The top of the git work tree; without one, the nearest project or the workspace that it is in.
 pub fn of(start: &Path, sources: &Sources) -> PathBuf {
@@ -32,27 +30,4 @@ pub fn of(start: &Path, sources: &Sources) -> PathBuf {
     };
     let mut above = nearest.ancestors().take_while(|folder| Some(*folder) != top);
     above.find(|path| holds(path, |folder| ALL.iter().any(|it| it.is_workspace(folder)))).unwrap_or(nearest).to_owned()
-}
-
-/// `root`, and each folder below it as far as `start`.
-pub fn path_from_root(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
-    let mut folders: Vec<Folder> = start.ancestors().filter_map(|path| Folder::new(root, path, sources)).collect();
-    folders.retain(|folder| folder.is_root() || is_project(folder));
-    folders.reverse();
-    folders
-}
-
-/// The projects directly below `start`. Outside a repository they would have nothing to do with each other.
-pub fn child_projects(root: &Path, start: &Path, sources: &Sources) -> Vec<Folder> {
-    let Some(here) = Folder::new(root, start, sources).filter(|_| is_git_top(root)) else { return Vec::new() };
-    let mut names: Vec<String> = here.names_in("").collect();
-    names.retain(|name| !name.starts_with('.') && !NOT_PROJECTS.contains(&name.as_str()));
-    names.sort();
-    // The files behind a link may lie outside the root, and a nested repository has checks of its own.
-    let paths = names.iter().map(|name| start.join(name)).filter(|path| !path.is_symlink() && !is_git_top(path));
-    paths.filter_map(|path| Folder::new(root, &path, sources)).filter(is_project).collect()
-}
-
-fn is_project(folder: &Folder) -> bool {
-    ALL.iter().any(|ecosystem| ecosystem.is_project(folder)) && !folder.ignores("")
 }

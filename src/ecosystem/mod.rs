@@ -13,6 +13,7 @@ mod source_folder;
 mod task_arguments;
 mod tool;
 
+mod cmake;
 mod go;
 mod make;
 mod node;
@@ -41,7 +42,7 @@ use observation::ObservationSupport;
 
 /// Every ecosystem, in the order in which their detected tasks are listed.
 pub const ALL: &[&dyn Ecosystem] =
-    &[&python::Python, &rust::Rust, &node::Node, &go::Go, &ruby::Ruby, &make::Make, &unix::Unix];
+    &[&python::Python, &rust::Rust, &node::Node, &go::Go, &ruby::Ruby, &cmake::CMake, &make::Make, &unix::Unix];
 
 /// One language or build system. Only [`Self::facts`] is required.
 #[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]

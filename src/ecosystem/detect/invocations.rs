@@ -1,130 +1,160 @@
-//! How a project calls its tools in its CI workflows, makefile, tox settings and hooks.
-//!
-//! These lines are hints: from them come paths and a few known flags, never a whole command.
+//! Every command that a project's own files run, followed through launchers, task runners and scripts.
 
-use super::{Folder, quoted};
+use std::ops::Range;
 
-const WORKFLOWS: &str = ".github/workflows";
-const OTHER_FILES: &[&str] = &[".gitlab-ci.yml", "Makefile", "justfile", "tox.ini"];
-/// The words that may stand before a tool's name on a line that runs it.
-const PREFIXES: &[&str] =
-    &["-", "run:", "entry:", "commands", "=", "uv", "uvx", "poetry", "pipenv", "pdm", "run", "python", "python3"];
+use super::{Folder, Invocation, Origin, below, ci, commands, pre_commit};
+use crate::ecosystem::ALL;
 
-/// The lines of a project's own files that call a tool.
-pub struct ProjectInvocations {
-    /// The words of each.
-    commands: Vec<Vec<String>>,
+const MAX_DEPTH: usize = 16;
+const MAX_COMMANDS: usize = 5000;
+
+/// What a command comes to.
+pub enum Expansion {
+    /// It only starts these commands.
+    Runs(Vec<Invocation>),
+    /// It installs, prints or publishes, and checks nothing.
+    Setup,
+    /// It is a program that does its own work.
+    Program,
+    /// It may start any check, and which ones cannot be read.
+    Unreadable,
 }
 
-/// The flags of a tool that detection understands. One that ends in `=` takes a value.
-pub struct Flags {
-    /// These change the verdict.
-    pub kept: &'static [&'static str],
-    /// These change only what is printed, or whether files are fixed.
-    pub dropped: &'static [&'static str],
-}
-
-/// What a project gives to a tool.
+/// The project's commands as a forest: `make lint` is followed by the commands of that target.
 #[derive(Default)]
-pub struct Arguments {
-    pub flags: Vec<String>,
-    pub paths: Vec<String>,
+pub struct ProjectInvocations {
+    /// Each comes before those that it starts.
+    nodes: Vec<Node>,
+    /// Whether some of the project's CI is in a file that cannot be read.
+    has_unread_ci: bool,
+}
+
+/// One command, and its place among the others.
+pub struct Node {
+    pub invocation: Invocation,
+    pub index: usize,
+    pub parent: Option<usize>,
+    /// The index after the last command that it starts.
+    end: usize,
+    kind: Kind,
+    /// Whether it is a program that looks like a check, or that one starts.
+    pub looks_like_check: bool,
+}
+
+/// What is left of an [`Expansion`] once its commands are nodes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Runner,
+    Setup,
+    Program,
+    Unreadable,
+}
+
+impl Node {
+    /// The indexes of this command and of all that it starts.
+    pub fn subtree(&self) -> Range<usize> {
+        self.index..self.end
+    }
+
+    /// Whether it does work of its own, as opposed to setting up or starting other commands.
+    pub fn is_program(&self) -> bool {
+        matches!(self.kind, Kind::Program | Kind::Unreadable)
+    }
 }
 
 impl ProjectInvocations {
-    /// The commands that name one of `tools`, in the project's files and among the lines of `more`.
-    pub fn read(folder: &Folder, tools: &[&str], more: String) -> Self {
-        let mut workflows: Vec<String> = folder.names_in(WORKFLOWS).collect();
-        workflows.retain(|name| name.ends_with(".yml") || name.ends_with(".yaml"));
-        workflows.sort();
-        let workflows = workflows.iter().map(|name| folder.text(&format!("{WORKFLOWS}/{name}")));
-        let hooks = hook_commands(&folder.text(".pre-commit-config.yaml"));
-        let texts: Vec<String> =
-            workflows.chain(OTHER_FILES.iter().map(|name| folder.text(name))).chain([more, hooks]).collect();
-        let lines = texts.iter().flat_map(|text| text.lines()).filter(|line| tools.iter().any(|it| line.contains(it)));
-        let commands = lines.flat_map(|line| without_comment(line).split(['&', ';', '|']));
-        let words =
-            |command: &str| command.trim().trim_start_matches('@').split_whitespace().map(String::from).collect();
-        Self { commands: commands.map(words).collect() }
-    }
-
-    /// The arguments of each call of `tool`, which may be several words, such as `ruff check`.
-    pub fn calls<'a>(&'a self, tool: &'a str) -> impl Iterator<Item = &'a [String]> {
-        self.commands.iter().filter_map(move |words| {
-            let start = words.iter().position(|word| !PREFIXES.contains(&word.as_str()) && !word.starts_with('-'))?;
-            let (name, arguments) = words[start..].split_at_checked(tool.split(' ').count())?;
-            let only_installs = words[..start].last().is_some_and(|flag| flag == "--with");
-            (name.iter().eq(tool.split(' ')) && !only_installs).then_some(arguments)
-        })
-    }
-
-    /// Whether the project runs `python -m module`.
-    pub fn runs_module(&self, module: &str) -> bool {
-        self.commands.iter().any(|words| words.windows(2).any(|pair| pair == ["-m", module]))
-    }
-
-    /// The first call's flags, and every call's paths, among the calls of `tool` that are wholly understood.
-    pub fn arguments(&self, tool: &str, known: &Flags, folder: &Folder) -> Arguments {
-        let calls = self.calls(tool).filter(|words| !words.is_empty());
-        let mut calls = calls.filter_map(|words| known.understand(words, folder));
-        let mut all = calls.next().unwrap_or_default();
-        all.paths.extend(calls.flat_map(|call| call.paths));
-        all.paths.sort();
-        all.paths.dedup();
-        if all.paths.iter().any(|path| path == ".") {
-            all.paths = vec![".".into()];
+    /// The commands of the repository's CI and of its pre-commit hooks.
+    pub fn of_repository(root: &Folder) -> Self {
+        let ci = ci::read(root);
+        let mut all = Self { nodes: Vec::new(), has_unread_ci: !ci.is_complete };
+        for job in ci.jobs {
+            let start = all.nodes.len();
+            for step in job {
+                all.add(Invocation { job: start, ..step }, None, root);
+            }
+            // A job is there to check something, even if no word of it says so.
+            let job = &mut all.nodes[start..];
+            if !job.iter().any(|node| node.looks_like_check)
+                && let Some(last) = job.iter_mut().rfind(|node| node.is_program())
+            {
+                last.looks_like_check = true;
+            }
         }
+        all.add_hooks(root);
         all
     }
-}
 
-impl Flags {
-    /// `None` unless each word is a known flag, its value, or a path in the project.
-    fn understand(&self, words: &[String], folder: &Folder) -> Option<Arguments> {
-        if words.iter().any(|word| quoted(word) != *word) {
-            return None;
+    /// Adds the hooks, targets and scripts of the project in `folder` that are named like checks.
+    pub fn add_project(&mut self, folder: &Folder) {
+        if !folder.is_root() {
+            self.add_hooks(folder);
         }
-        let mut arguments = Arguments::default();
-        let mut words = words.iter();
-        while let Some(word) = words.next() {
-            if !word.starts_with('-') {
-                let is_in_project = !word.starts_with('/') && !word.contains("..") && folder.has(word);
-                arguments.paths.push(is_in_project.then(|| word.trim_end_matches('/').to_owned())?);
-                continue;
-            }
-            let name = word.split('=').next();
-            let flag = self.kept.iter().chain(self.dropped).find(|it| *it == word || it.strip_suffix('=') == name)?;
-            let value = if flag.ends_with('=') && !word.contains('=') { Some(words.next()?) } else { None };
-            if self.kept.contains(flag) {
-                arguments.flags.extend([word].into_iter().chain(value).cloned());
-            }
-        }
-        Some(arguments)
-    }
-}
-
-fn without_comment(line: &str) -> &str {
-    line.split('#').next().unwrap_or_default()
-}
-
-/// A line for each hook of a pre-commit config: its id as a command, with its `args`; and each `entry`.
-fn hook_commands(config: &str) -> String {
-    let (mut commands, mut entries) = (String::new(), String::new());
-    let mut is_in_args = false;
-    for line in config.lines().map(|line| without_comment(line).trim().trim_start_matches("- ").trim()) {
-        let (key, value) = line.split_once(": ").or(line.strip_suffix(':').zip(Some(""))).unwrap_or(("", line));
-        is_in_args = key == "args" || (is_in_args && key.is_empty());
-        match (key, value.trim().trim_matches(['"', '\''])) {
-            ("id", "ruff" | "ruff-check") => commands += "\nruff check",
-            ("id", "ruff-format") => commands += "\nruff format",
-            ("id", id) => commands.extend(["\n", id]),
-            ("entry", entry) => entries.extend(["\n", entry]),
-            (_, items) if is_in_args => {
-                let items = items.replace(['"', '\'', '[', ']'], "").replace(", ", " ").replace(",-", " -");
-                commands.extend([" ", items.trim_end_matches(',')]);
-            }
-            _ => {}
+        let offered = ALL.iter().flat_map(|ecosystem| ecosystem.entry_points(folder));
+        for command in offered.chain(commands::scripts(folder)) {
+            self.add(Invocation { job: self.nodes.len(), ..command }, None, folder);
         }
     }
-    entries + &commands
+
+    fn add_hooks(&mut self, folder: &Folder) {
+        let runner = Invocation { origin: Origin::Hook, ..Invocation::by_hand(folder, pre_commit::FILE, &[]) };
+        for hook in pre_commit::hooks(&runner, folder) {
+            let is_known = |node: &Node| node.invocation.hook == hook.hook && node.invocation.folder == hook.folder;
+            if !self.nodes.iter().any(is_known) {
+                self.add(Invocation { job: self.nodes.len(), ..hook }, None, folder);
+            }
+        }
+    }
+
+    fn add(&mut self, invocation: Invocation, parent: Option<usize>, root: &Folder) {
+        let is_same =
+            |node: &Node| node.invocation.words == invocation.words && node.invocation.folder == invocation.folder;
+        if invocation.words.is_empty() || self.chain(parent).any(is_same) {
+            return;
+        }
+        let is_over_limit = self.chain(parent).count() >= MAX_DEPTH || self.nodes.len() >= MAX_COMMANDS;
+        let expansion = match root.at(&invocation.folder).filter(|_| !is_over_limit) {
+            Some(folder) => commands::expand(&invocation, &folder),
+            None => Expansion::Unreadable,
+        };
+        let (kind, started) = match expansion {
+            Expansion::Runs(started) => (Kind::Runner, started),
+            Expansion::Setup => (Kind::Setup, Vec::new()),
+            Expansion::Program => (Kind::Program, Vec::new()),
+            Expansion::Unreadable => (Kind::Unreadable, Vec::new()),
+        };
+        let index = self.nodes.len();
+        self.nodes.push(Node { invocation, index, parent, end: index + 1, kind, looks_like_check: false });
+        self.nodes[index].looks_like_check = self.nodes[index].is_program()
+            && self.chain(Some(index)).any(|node| commands::looks_like_check(&node.invocation));
+        for command in started {
+            self.add(command, Some(index), root);
+        }
+        self.nodes[index].end = self.nodes.len();
+    }
+
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// The command at `index`, then the one that starts it, and so on.
+    pub fn chain(&self, index: Option<usize>) -> impl Iterator<Item = &Node> {
+        let node = |index: Option<usize>| self.nodes.get(index?);
+        std::iter::successors(node(index), move |child| node(child.parent))
+    }
+
+    /// The programs that `node` comes to.
+    pub fn programs_of(&self, node: &Node) -> impl Iterator<Item = &Node> {
+        self.nodes[node.subtree()].iter().filter(|node| node.is_program())
+    }
+
+    /// The commands that run in `folder` or below it.
+    pub fn within<'a>(&'a self, folder: &Folder) -> impl Iterator<Item = &'a Node> {
+        self.nodes.iter().filter(|node| below(&node.invocation.folder, &folder.relative).is_some())
+    }
+
+    /// Whether all that CI checks is known, so that a tool which it does not name is one that it never runs.
+    pub fn is_ci_understood(&self) -> bool {
+        let checks = || self.nodes.iter().filter(|node| node.invocation.origin == Origin::Ci && node.looks_like_check);
+        !self.has_unread_ci && checks().next().is_some() && checks().all(|node| node.kind != Kind::Unreadable)
+    }
 }

@@ -1,14 +1,30 @@
-//! What detection asks of an ecosystem, and what it gets back.
+//! What detection asks of an ecosystem, what it gets back, and the readers of files that all languages share.
 
+mod ci;
+mod commands;
 mod folder;
+mod invocation;
 mod invocations;
+mod path_regex;
+mod pre_commit;
+mod usage;
+mod yaml;
 
-pub use folder::Folder;
-pub use invocations::{Flags, ProjectInvocations};
+pub use commands::{is_check_name, is_formatter_name};
+pub use folder::{Folder, below};
+pub use invocation::{Invocation, Origin, UNKNOWN};
+pub use invocations::{Expansion, Node, ProjectInvocations};
+pub use pre_commit::{HOOK_PREFIX, Hook};
+pub use usage::{Arguments, Flags, Usage};
+use yaml::Yaml;
+
+use std::sync::Arc;
 
 use crate::base::Result;
+use crate::config::{Config, Members, NotChecked};
 
 /// How an ecosystem recognises its projects and their checks.
+#[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
 pub trait Detection {
     /// How the message for a project without checks names it.
     fn title(&self) -> Option<&'static str> {
@@ -20,23 +36,43 @@ pub trait Detection {
         &[]
     }
 
-    /// Whether `folder` holds one of its projects, even one without a manifest.
-    fn is_project(&self, folder: &Folder) -> bool {
-        folder.first_of(self.manifests()).is_some()
+    /// Other files that show a subfolder to be one of its projects, but do not make it the root.
+    fn markers(&self) -> &'static [&'static str] {
+        &[]
     }
 
     /// Whether `folder` is the top of several projects.
-    fn is_workspace(&self, _: &Folder) -> bool {
+    fn is_workspace(&self, folder: &Folder) -> bool {
+        false
+    }
+
+    /// What `invocation`, which runs in `folder`, comes to. `None` if it is not this ecosystem's program.
+    fn expand(&self, invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
+        None
+    }
+
+    /// The commands that run those scripts or targets in `folder` that are named like checks.
+    fn entry_points(&self, folder: &Folder) -> Vec<Invocation> {
+        Vec::new()
+    }
+
+    fn checks(&self, folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings> {
+        Ok(Findings::default())
+    }
+
+    /// Checks to run only where `found`, the checks of all ecosystems in `folder`, has nothing more exact.
+    fn fallback_checks(&self, folder: &Folder, invocations: &ProjectInvocations, found: &[&Check]) -> Vec<Check> {
+        Vec::new()
+    }
+
+    /// Whether the check `name` of the project in `outer` also checks the project in `inner`, which lies below it.
+    fn reaches(&self, name: &str, outer: &Folder, inner: &Folder) -> bool {
         false
     }
 
     /// What a run should say about the environment that the tasks of `config` get.
-    fn notice(&self, _: &crate::config::Config) -> Option<String> {
-        None
-    }
-
-    fn checks(&self, _: &Folder) -> Result<Findings> {
-        Ok(Findings::default())
+    fn notices(&self, config: &Config) -> Vec<String> {
+        Vec::new()
     }
 }
 
@@ -46,22 +82,68 @@ pub struct Findings {
     pub checks: Vec<Check>,
     /// Names in the folder that the tools write to as they work, and that no check reads.
     pub caches: Vec<&'static str>,
-    /// Why a check that the project has cannot be run.
-    pub left_out: Vec<String>,
+    /// Folders, besides the usual ones, in which the project's tools may be installed.
+    pub path: Vec<&'static str>,
+    /// The workspace's members, if the checks were found with them in view. They are not searched for projects.
+    pub members: Option<Arc<Members>>,
+    /// Patterns for files that every task depends on.
+    pub shared_inputs: Vec<String>,
+    pub not_checked: Vec<NotChecked>,
+    /// The project's commands that `not_checked` already names, by their indexes.
+    pub explained: Vec<usize>,
 }
 
-/// A detected task.
+/// A detected task. Other checks of its folder are referred to by their names.
 #[derive(Default)]
 pub struct Check {
-    pub name: &'static str,
+    pub name: String,
     /// Why it was chosen, and why its command is as it is.
     pub comment: String,
+    pub description: Option<&'static str>,
+    /// Empty for a task that only groups others.
     pub cmd: String,
     pub fix: Option<String>,
     pub reads: Reads,
-    pub env: &'static [(&'static str, &'static str)],
-    /// The name of another check in the same folder.
-    pub after: Option<&'static str>,
+    pub outputs: Vec<String>,
+    pub env: Vec<(&'static str, String)>,
+    pub key_env: Vec<String>,
+    pub pip: Vec<String>,
+    pub deps: Vec<String>,
+    pub after: Vec<String>,
+    pub is_uncached: bool,
+    /// Whether it runs the project's tests, as opposed to reading or building its code.
+    pub runs_tests: bool,
+    pub claims: Claims,
+    pub selection: Selection,
+}
+
+/// The project's own commands that a check stands for, by their indexes in [`ProjectInvocations`].
+#[derive(Clone, Default)]
+pub struct Claims {
+    /// The check finds all that these, and the commands which they start, would find.
+    pub exact: Vec<usize>,
+    /// These run the same tool in another way.
+    pub similar: Vec<usize>,
+}
+
+impl Claims {
+    pub fn all(&self) -> impl Iterator<Item = usize> {
+        self.exact.iter().chain(&self.similar).copied()
+    }
+}
+
+/// When a bare `run` selects a check.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub enum Selection {
+    /// Unless the project's CI is understood and never runs it.
+    #[default]
+    Usually,
+    /// Only if the project's CI or hooks run it. The text says why not otherwise.
+    IfInCi(String),
+    /// Never, for this reason.
+    Never(String),
+    /// Never by itself, and nothing is missed: another check includes it, or needs it first.
+    Implied,
 }
 
 /// The files that a check reads. Patterns are relative to the root: a project may import from the folders beside it.
@@ -72,6 +154,8 @@ pub enum Reads {
     Files(Vec<String>),
     /// One verdict per file.
     Each(Vec<String>),
+    /// It runs in each of these members of the workspace, or in all if there are none, on what the member reads.
+    Members(Vec<String>),
 }
 
 impl Reads {

@@ -1,9 +1,30 @@
 //! Go's checks: gofmt, vet and test.
 
+use super::members::directive;
 use crate::base::Result;
-use crate::ecosystem::detect::{Check, Detection, Findings, Folder, Reads, joined, quoted};
+use crate::ecosystem::detect::{
+    Check, Detection, Expansion, Findings, Flags, Folder, Invocation, ProjectInvocations, Reads, Usage, joined, quoted,
+};
 
 const GOFMT: &str = r#"diff=$(gofmt -d {files}) && test -z "$diff" || { printf "%s\n" "$diff"; exit 1; }"#;
+const SETUP: &[&str] = &["go get", "go install", "go mod download", "go env", "go clean", "go list", "go tool cover"];
+const GOFMT_FLAGS: Flags = Flags { kept: &["-s"], dropped: &["-d", "-l", "-e", "-w"] };
+const VET_FLAGS: Flags = Flags { kept: &["-tags="], dropped: &["-v", "-mod=", "-o="] };
+const TEST_FLAGS: Flags = Flags {
+    kept: &["-race", "-tags=", "-short"],
+    dropped: &[
+        "-v",
+        "-count=",
+        "-cover",
+        "-covermode=",
+        "-coverprofile=",
+        "-coverpkg=",
+        "-json",
+        "-timeout=",
+        "-mod=",
+        "-failfast",
+    ],
+};
 
 impl Detection for super::Go {
     fn title(&self) -> Option<&'static str> {
@@ -18,9 +39,21 @@ impl Detection for super::Go {
         folder.has("go.work")
     }
 
-    fn checks(&self, folder: &Folder) -> Result<Findings> {
+    fn expand(&self, invocation: &Invocation, _: &Folder) -> Option<Expansion> {
+        if invocation.is_any(&["go run", "go generate"]) {
+            return Some(Expansion::Unreadable);
+        }
+        invocation.is_any(SETUP).then_some(Expansion::Setup)
+    }
+
+    fn reaches(&self, name: &str, outer: &Folder, inner: &Folder) -> bool {
+        let is_inner = |module: &String| outer.resolve(module).as_ref() == Some(&inner.relative);
+        name == "gofmt" || directive(&outer.text("go.work"), "use").iter().any(is_inner)
+    }
+
+    fn checks(&self, folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings> {
         let packages = match folder.first_of(&["go.work", "go.mod"]) {
-            Some("go.work") => workspace_packages(&folder.text("go.work")),
+            Some("go.work") => workspace_packages(folder),
             Some(_) => "./...".to_owned(),
             None => String::new(),
         };
@@ -29,9 +62,21 @@ impl Detection for super::Go {
         }
         // These are go's defaults, but `GOFLAGS=-mod=mod` would let it rewrite go.mod and go.sum.
         let modules = if folder.has("vendor/modules.txt") { "-mod=vendor" } else { "-mod=readonly" };
+        let usage = |commands, flags| Usage::of(commands, flags, folder, invocations);
+        let (vet, test) = (usage(&["go vet", "go build"], &VET_FLAGS), usage(&["go test"], &TEST_FLAGS));
+        // Tags may need services, so only the race detector is taken from a call that is not the plainest.
+        let plainest = test
+            .authoritative()
+            .map(|(_, given)| given.flags.clone())
+            .min_by_key(|flags| flags.iter().filter(|it| *it != "-race").count());
+        let mut flags = plainest.unwrap_or_default();
+        if !flags.contains(&"-race".into()) && test.authoritative().any(|(_, given)| given.flags == ["-race"]) {
+            flags.push("-race".into());
+        }
         let checks = vec![
             Check {
-                name: "gofmt",
+                name: "gofmt".into(),
+                claims: usage(&["gofmt", "go fmt"], &GOFMT_FLAGS).claims(|_, given| given.flags.is_empty()),
                 comment: "gofmt exits 0 whatever it finds, so any output counts as a failure.".into(),
                 cmd: GOFMT.into(),
                 fix: Some("gofmt -w {files}".into()),
@@ -39,16 +84,19 @@ impl Detection for super::Go {
                 ..Check::default()
             },
             Check {
-                name: "go-vet",
+                name: "go-vet".into(),
+                claims: vet.claims(|_, given| given.flags.is_empty()),
                 comment: "The -mod flag keeps go.mod and go.sum as they are.".into(),
                 cmd: joined(["go vet", modules, &packages]),
                 reads: Reads::files("**/{*.go,*.s,*.c,*.h,go.mod,go.sum,modules.txt}"),
                 ..Check::default()
             },
             Check {
-                name: "go-test",
-                comment: "A test may read any file.".into(),
-                cmd: joined(["go test", modules, &packages]),
+                name: "go-test".into(),
+                claims: test.claims(|_, given| given.flags.iter().all(|flag| flags.contains(flag) || flag == "-short")),
+                runs_tests: true,
+                comment: "A test may read any file. -count=1 keeps go from answering from its own cache.".into(),
+                cmd: joined(["go test", modules, "-count=1", &flags.join(" "), &packages]),
                 ..Check::default()
             },
         ];
@@ -57,29 +105,12 @@ impl Detection for super::Go {
 }
 
 /// `./...` stops at the edge of a module, so each module that `go.work` uses is named.
-fn workspace_packages(text: &str) -> String {
-    let mut packages = Vec::new();
-    let mut is_in_block = false;
-    for line in text.lines().map(|line| line.split("//").next().unwrap_or_default().trim()) {
-        let used = line.strip_prefix("use").filter(|rest| rest.starts_with([' ', '\t', '(']));
-        let Some(rest) = used.or(is_in_block.then_some(line)) else { continue };
-        is_in_block = (is_in_block || rest.trim_start().starts_with('(')) && !rest.ends_with(')');
-        let module = rest.trim_matches([' ', '\t', '(', ')', '"', '`']).trim_end_matches('/');
-        if !module.is_empty() && !module.starts_with('/') && !module.starts_with("..") {
-            let module = module.strip_prefix("./").unwrap_or(module);
-            packages.push(quoted(&if module == "." { "./...".into() } else { format!("./{module}/...") }));
-        }
-    }
-    packages.join(" ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_form_of_use_is_read() {
-        let text = "go 1.19\nuse .\nuse (\n\t./a // first\n\t\"user b\"\n\t../outside\n)\nreplace x => ./y\nuse c/\n";
-        assert_eq!(workspace_packages(text), "./... ./a/... './user b/...' ./c/...");
-    }
+fn workspace_packages(folder: &Folder) -> String {
+    let modules = directive(&folder.text("go.work"), "use");
+    let inside = modules.iter().filter(|module| !module.starts_with('/') && !module.starts_with(".."));
+    let packages = inside.map(|module| match module.trim_end_matches('/').trim_start_matches("./") {
+        "." => "./...".to_owned(),
+        module => quoted(&format!("./{module}/...")),
+    });
+    packages.collect::<Vec<_>>().join(" ")
 }

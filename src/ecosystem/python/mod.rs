@@ -64,6 +64,10 @@ impl Ecosystem for Python {
         }
     }
 
+    fn install_hint(&self, program: &str, _: &[&str], folder: &Path) -> Option<String> {
+        detect::install_hint(program, folder)
+    }
+
     fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
         packages::list(folders, disk)
     }

@@ -1,9 +1,12 @@
 //! Ruby's checks: RuboCop, RSpec and minitest.
 
 use crate::base::Result;
-use crate::ecosystem::detect::{Check, Detection, Findings, Folder, joined};
+use crate::ecosystem::detect::{
+    Check, Detection, Expansion, Findings, Flags, Folder, Invocation, ProjectInvocations, Usage, joined,
+};
 
 const LOAD_TESTS: &str = r#"ruby -Ilib -Itest -e 'Dir["./test/**/{test_*,*_test}.rb"].sort.each { |f| require f }'"#;
+const FLAGS: Flags = Flags { kept: &[], dropped: &["--parallel", "-P", "--format=", "-f=", "--color", "--backtrace"] };
 
 impl Detection for super::Ruby {
     fn title(&self) -> Option<&'static str> {
@@ -14,21 +17,55 @@ impl Detection for super::Ruby {
         &["Gemfile", "gems.rb"]
     }
 
-    fn checks(&self, folder: &Folder) -> Result<Findings> {
-        if !self.is_project(folder) {
+    fn expand(&self, invocation: &Invocation, _: &Folder) -> Option<Expansion> {
+        if let Some(command) = invocation.after("bundle exec") {
+            return Some(Expansion::Runs(vec![invocation.with_words(command)]));
+        }
+        match invocation.program().trim_start_matches("./").trim_start_matches("bin/") {
+            "bundle" | "gem" => Some(Expansion::Setup),
+            "rubocop" | "rspec" | "rails" | "rake" if invocation.program().contains('/') => {
+                let program = invocation.program().rsplit('/').take(1).map(String::from);
+                Some(Expansion::Runs(vec![
+                    invocation.with_words(&program.chain(invocation.arguments().to_vec()).collect::<Vec<_>>()),
+                ]))
+            }
+            "rake" | "ruby" if !invocation.is_any(&["rake test", "rake spec", "rake rubocop"]) => {
+                Some(Expansion::Unreadable)
+            }
+            _ => None,
+        }
+    }
+
+    fn checks(&self, folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings> {
+        if folder.first_of(self.manifests()).is_none() {
             return Ok(Findings::default());
         }
         let bundled = |command: &str| joined(["bundle exec", command]);
+        let claims = |commands| Usage::of(commands, &FLAGS, folder, invocations).claims(|_, _| true);
         let mut checks = Vec::new();
         if folder.has(".rubocop.yml") {
             let (cmd, fix) = (bundled("rubocop"), Some(bundled("rubocop --autocorrect")));
             let comment = ".rubocop.yml configures RuboCop.".into();
-            checks.push(Check { name: "rubocop", comment, cmd, fix, ..Check::default() });
+            checks.push(Check {
+                name: "rubocop".into(),
+                claims: claims(&["rubocop", "rake rubocop"]),
+                comment,
+                cmd,
+                fix,
+                ..Check::default()
+            });
         }
         let is_spec = |name: String| name == "spec_helper.rb" || name.ends_with("_spec.rb");
         if folder.has(".rspec") || folder.names_in("spec").any(is_spec) {
             let comment = "The project has specs. A spec may read any file.".into();
-            checks.push(Check { name: "rspec", comment, cmd: bundled("rspec"), ..Check::default() });
+            checks.push(Check {
+                name: "rspec".into(),
+                claims: claims(&["rspec", "rake spec"]),
+                runs_tests: true,
+                comment,
+                cmd: bundled("rspec"),
+                ..Check::default()
+            });
         }
         let is_test = |name: String| name.ends_with("_test.rb") || (name.starts_with("test_") && name.ends_with(".rb"));
         if folder.names_in("test").any(is_test) {
@@ -40,7 +77,14 @@ impl Detection for super::Ruby {
                 LOAD_TESTS
             };
             let comment = "The project has test files. A test may read any file.".into();
-            checks.push(Check { name: "minitest", comment, cmd: bundled(runner), ..Check::default() });
+            checks.push(Check {
+                name: "minitest".into(),
+                claims: claims(&["rake test", "rails test"]),
+                runs_tests: true,
+                comment,
+                cmd: bundled(runner),
+                ..Check::default()
+            });
         }
         Ok(Findings { checks, ..Findings::default() })
     }

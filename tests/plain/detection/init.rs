@@ -62,10 +62,10 @@ fn config_names_the_file_to_write() {
 }
 
 #[test]
-fn with_nothing_detected_nothing_is_written() {
-    let p = Project::new();
-    p.firsttry("init").output().code(2).says("[tasks.test]");
-    assert!(!p.exists("firsttry.toml"));
+fn with_nothing_detected_a_starter_is_written_that_cannot_be_green() {
+    let p = project(&[("pom.xml", "")]);
+    p.firsttry("init").output().green().says("starter firsttry.toml").says("pom.xml");
+    p.run("").red().says("Put your test command in firsttry.toml");
 }
 
 #[test]

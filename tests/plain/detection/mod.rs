@@ -1,8 +1,12 @@
 //! Detection and `init`.
 
 pub mod detected;
+pub mod environments;
 pub mod init;
 pub mod node;
+pub mod own_calls;
 pub mod python;
 pub mod root;
 pub mod rust_and_go;
+pub mod subprojects;
+pub mod workspaces;

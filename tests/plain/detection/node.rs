@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::detection::detected::{project, setting, stand_ins, tasks, tasks_in};
+use crate::detection::detected::{not_checked, project, setting, tasks, tasks_in};
 use crate::support::Project;
 
 fn package(scripts: &Value) -> Project {
@@ -86,9 +86,9 @@ fn a_script_that_cannot_be_made_harmless_is_left_out_aloud() {
     ] {
         scripts["test"] = json!("x");
         let p = package(&scripts);
-        stand_ins(&p, &["npm", "node"]);
         assert_eq!(tasks_in(&p, ""), ["test: npm run test"], "{scripts}");
-        p.run("").green().warns(1).says("`lint` script of package.json is left out because it rewrites files");
+        p.firsttry("list").output().says("the `lint` script of package.json: it rewrites files");
+        assert_eq!(not_checked(&p), ["the `lint` script of package.json"], "{scripts}");
     }
 }
 

@@ -1,9 +1,8 @@
 //! Which Python checks are detected, and with what commands.
 
-use crate::detection::detected::{project, setting, stand_ins, tasks};
+use crate::detection::detected::{WORKFLOW, project, setting, stand_ins, tasks};
 
 const FLAKE8: &str = "flake8: flake8 --extend-exclude=.venv,venv,node_modules .";
-const WORKFLOW: &str = ".github/workflows/ci.yml";
 
 #[test]
 fn a_tool_is_detected_wherever_it_may_be_configured() {
@@ -90,7 +89,7 @@ fn pyright_verifies_types_where_that_is_all_the_project_does_with_it() {
 
 #[test]
 fn a_call_that_is_not_wholly_understood_gives_nothing() {
-    for call in ["mypy --exclude lib", "mypy $(cat lib)", "mypy ${{ matrix.x }} lib", "mypy --junit-xml=out lib"] {
+    for call in ["mypy --unheard-of lib", "mypy $(cat lib)", "mypy ${{ matrix.x }} lib", "mypy --junit-xml=out lib"] {
         let files = [("mypy.ini", ""), ("lib/a.py", ""), ("Makefile", &format!("types:\n\t@{call}\n"))];
         assert_eq!(tasks(&files), ["mypy: mypy ."], "{call}");
     }
@@ -115,15 +114,16 @@ fn test_files_alone_mean_pytest_unless_another_runner_is_in_use() {
     let test = ("tests/test_a.py", "");
     assert_eq!(tasks(&[test]), ["pytest: pytest -o pythonpath=."]);
     assert_eq!(tasks(&[test, ("setup.py", "")]), ["pytest: pytest"]);
-    for other in [("manage.py", ""), ("Makefile", "test:\n\tpython -m unittest\n")] {
-        project(&[test, other]).run("").code(2).says("no checks to detect");
-    }
+    assert_eq!(tasks(&[test, ("manage.py", "")]), ["django-test: python3 manage.py test"]);
+    let makefile = ("Makefile", "test:\n\tpython -m unittest discover -v -s tests\n");
+    assert_eq!(tasks(&[test, makefile]), ["unittest: python3 -m unittest discover -s tests"]);
 }
 
 #[test]
 fn an_environment_outside_the_project_is_entered_through_its_manager() {
     assert_eq!(tasks(&[("pytest.ini", ""), ("poetry.lock", "")]), ["pytest: poetry run pytest"]);
-    assert_eq!(tasks(&[("pytest.ini", ""), ("uv.lock", "")]), ["pytest: pytest"]);
+    assert_eq!(tasks(&[("pytest.ini", ""), ("uv.lock", "")]), ["pytest: uv run --frozen pytest"]);
+    assert_eq!(tasks(&[("pytest.ini", ""), ("pdm.lock", "")]), ["pytest: pdm run pytest"]);
 }
 
 #[test]

@@ -53,10 +53,10 @@ fn projects_side_by_side_run_in_their_own_folders_and_environments() {
 }
 
 #[test]
-fn a_project_in_another_language_joins_in_when_the_run_starts_there() {
+fn a_project_in_another_language_counts_wherever_the_run_starts() {
     let p = project(&[("pyproject.toml", PYTEST), ("apps/web/package.json", PACKAGE), ("apps/web/src/a.js", "")]);
-    assert_eq!(tasks_in(&p, ""), ["pytest: pytest"]);
-    assert_eq!(tasks_in(&p, "apps/web/src"), ["pytest: pytest", "apps-web:test: npm run test"]);
+    assert_eq!(tasks_in(&p, ""), tasks_in(&p, "apps/web/src"));
+    assert_eq!(tasks_in(&p, ""), ["pytest: pytest", "apps-web:test: npm run test"]);
 }
 
 #[test]

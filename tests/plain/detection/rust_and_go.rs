@@ -41,10 +41,13 @@ fn clippy_reads_everything_where_a_build_script_may() {
 
 #[test]
 fn go_never_rewrites_its_module_files() {
-    let expected = ["go-vet: go vet -mod=readonly ./...", "go-test: go test -mod=readonly ./..."];
+    let expected = ["go-vet: go vet -mod=readonly ./...", "go-test: go test -mod=readonly -count=1 ./..."];
     assert_eq!(tasks(&[("go.mod", "")])[1..], expected);
-    assert_eq!(tasks(&[("go.mod", ""), ("vendor/modules.txt", "")])[2], "go-test: go test -mod=vendor ./...");
-    assert_eq!(tasks(&[("go.work", "use (\n./a\n./b\n)")])[2], "go-test: go test -mod=readonly ./a/... ./b/...");
+    assert_eq!(tasks(&[("go.mod", ""), ("vendor/modules.txt", "")])[2], "go-test: go test -mod=vendor -count=1 ./...");
+    assert_eq!(
+        tasks(&[("go.work", "use (\n./a\n./b\n)")])[2],
+        "go-test: go test -mod=readonly -count=1 ./a/... ./b/..."
+    );
 }
 
 #[test]

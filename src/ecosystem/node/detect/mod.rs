@@ -1,49 +1,20 @@
 //! Node's checks: the scripts of `package.json`, run by the project's package manager.
 
+mod fan_out;
+mod package;
+mod runners;
 mod script;
+mod turbo;
+mod workspace;
 
-use serde_json::Value;
-
-use self::script::{Call, Flaw};
-use super::scripts::{Scripts, scripts_of};
-use super::tools::MANAGERS;
-use crate::base::{Result, text};
-use crate::ecosystem::detect::{Check, Detection, Findings, Folder, Reads, with_path};
-
-/// One kind of check, and the names that its scripts go by.
-struct CheckKind {
-    /// The first is the task's. A later one is taken if those before it are absent or flawed.
-    names: &'static [&'static str],
-    fixes: &'static [&'static str],
-}
-
-const KINDS: &[CheckKind] = &[
-    CheckKind { names: &["lint", "lint:check", "lint:ci"], fixes: &["lint:fix", "lint-fix", "fix"] },
-    CheckKind { names: &["typecheck", "type-check", "check-types", "check:types"], fixes: &[] },
-    CheckKind {
-        names: &["format:check", "format-check", "fmt:check", "prettier:check"],
-        fixes: &["format", "format:write", "format:fix", "fmt", "prettier:write"],
-    },
-    CheckKind { names: &["test", "test:run", "test:once", "test:ci"], fixes: &[] },
-];
-
-const CODE_FILES: &str = "**/*.{js,jsx,mjs,cjs,ts,tsx,mts,cts,vue,svelte,astro,json,jsonc}";
-/// Programs that read code and nothing else. eslint does too, unless a plugin teaches it more.
-const CODE_READERS: &[&str] = &["tsc", "vue-tsc", "tsgo", "oxlint"];
-#[rustfmt::skip]
-const ESLINT_FOR_CODE: &[&str] = &[
-    "eslint", "@eslint/js", "@eslint/eslintrc", "*typescript-eslint*", "@stylistic/*", "eslint-config-next",
-    "eslint-config-prettier", "eslint-config-standard", "eslint-plugin-import*", "eslint-plugin-jest",
-    "eslint-plugin-jsx-a11y", "eslint-plugin-n", "eslint-plugin-promise", "eslint-plugin-react*", "eslint-plugin-vue",
-];
-
-/// A `package.json`, as far as it tells the checks.
-struct Package<'a> {
-    folder: &'a Folder,
-    manager: &'static str,
-    scripts: Scripts,
-    eslint_reads_only_code: bool,
-}
+use self::package::{KINDS, Package, ScriptCheck};
+use self::script::Call;
+use self::workspace::Workspace;
+use crate::base::Result;
+use crate::config::NotChecked;
+use crate::ecosystem::detect::{
+    Check, Detection, Expansion, Findings, Folder, Invocation, Origin, ProjectInvocations, Reads, Selection,
+};
 
 impl Detection for super::Node {
     fn title(&self) -> Option<&'static str> {
@@ -58,18 +29,51 @@ impl Detection for super::Node {
         folder.has("pnpm-workspace.yaml") || folder.text("package.json").contains("\"workspaces\"")
     }
 
-    fn checks(&self, folder: &Folder) -> Result<Findings> {
-        let parse = |text: &str| serde_json::from_str::<Value>(text).map_err(|error| error.to_string());
-        let Some(manifest) = folder.manifest("package.json", parse)? else { return Ok(Findings::default()) };
-        let package = Package::new(folder, &manifest);
-        let mut findings = Findings::default();
+    fn expand(&self, invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
+        runners::expand(invocation, folder)
+    }
+
+    fn entry_points(&self, folder: &Folder) -> Vec<Invocation> {
+        runners::entry_points(folder)
+    }
+
+    fn checks(&self, folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings> {
+        let Some(manifest) = folder.manifest("package.json", package::parse_manifest)? else {
+            return Ok(Findings::default());
+        };
+        let package = Package::new(folder, &manifest, invocations);
+        let (mut own, mut not_checked, mut explained) = (Vec::new(), Vec::new(), Vec::new());
+        let mut workspace = match (folder.is_root() && self.is_workspace(folder)).then(|| Workspace::of(&package)) {
+            Some(Err(reason)) => {
+                not_checked.push(NotChecked { name: "the scripts of the workspace's members".into(), reason });
+                None
+            }
+            other => other.and_then(Result::ok),
+        };
         for kind in KINDS {
-            match package.check(kind) {
-                Some(Ok(check)) => findings.checks.push(check),
-                Some(Err(why)) => findings.left_out.push(why),
+            let script = package.script_for(kind);
+            let is_replaced = workspace.as_mut().is_some_and(|workspace| workspace.add(kind, script));
+            match script.filter(|_| !is_replaced).map(|script| package.check(kind, script)) {
+                Some(Ok(check)) => own.push(check),
+                Some(Err((why, claims))) => {
+                    not_checked.push(why);
+                    explained.extend(claims.exact);
+                }
                 None => {}
             }
         }
+        let has_own_order = workspace.as_ref().is_some_and(Workspace::has_own_order);
+        let mut findings = workspace.map(Workspace::into_findings).unwrap_or_default();
+        for node in package.commands() {
+            let found: Vec<&Check> = own.iter().map(|it: &ScriptCheck| &it.check).chain(&findings.checks).collect();
+            let check = package.check_from_ci(node, &found);
+            own.extend(check);
+        }
+        imply_repeats(&mut own, &findings.checks, invocations);
+        findings.checks.splice(0..0, own.into_iter().map(|it| it.check));
+        order_after_build(&mut findings.checks, has_own_order, invocations);
+        findings.not_checked.extend(not_checked);
+        findings.explained = explained;
         if !folder.ignores("node_modules/") {
             findings.caches.push("node_modules");
         }
@@ -77,96 +81,57 @@ impl Detection for super::Node {
     }
 }
 
-impl<'a> Package<'a> {
-    fn new(folder: &'a Folder, manifest: &Value) -> Self {
-        let entries = |key: &str| manifest[key].as_object().into_iter().flatten();
-        let declared = manifest["packageManager"].as_str().and_then(|it| it.split('@').next());
-        let declared = MANAGERS.iter().find(|(name, _)| Some(*name) == declared);
-        let locked = || MANAGERS.iter().find(|(_, lock_files)| folder.first_of(lock_files).is_some());
-        let dependencies = entries("devDependencies").chain(entries("dependencies")).map(|(name, _)| name);
-        let mut for_eslint = dependencies.filter(|name| name.contains("eslint"));
-        Self {
-            folder,
-            manager: declared.or_else(locked).unwrap_or(&MANAGERS[0]).0,
-            scripts: scripts_of(manifest),
-            eslint_reads_only_code: for_eslint
-                .all(|name| ESLINT_FOR_CODE.iter().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()))),
-        }
-    }
-
-    /// The error says why the script that the package has cannot be a check.
-    fn check(&self, kind: &CheckKind) -> Option<Result<Check, String>> {
-        let present = || kind.names.iter().copied().filter(|name| self.has(name));
-        let (first, name) = (present().next()?, kind.names[0]);
-        let sound = present().find(|name| self.flaw(name).is_none());
-        let script = sound.unwrap_or(first);
-        let calls = script::calls(&self.scripts, script);
-        let (cmd, mut comment) = match self.flaw(script) {
-            None => {
-                (self.run_without_emitting(script, name, &calls), format!("The `{script}` script of package.json."))
-            }
-            Some(flaw) => {
-                let does = if flaw == Flaw::Writes { "rewrites files" } else { "keeps watching" };
-                let Some(text) = script::as_check(&self.scripts, script) else {
-                    let (file, other) = (self.folder.locate("package.json"), kind.names[1]);
-                    return Some(Err(format!(
-                        "the `{script}` script of {file} is left out because it {does}; a `{other}` script would be run"
-                    )));
-                };
-                (self.directly(&text), format!("The `{script}` script of package.json, changed because it {does}."))
-            }
+/// Leaves out of a bare run each check whose programs others run anyway.
+fn imply_repeats(checks: &mut [ScriptCheck], tables: &[Check], invocations: &ProjectInvocations) {
+    for position in (0..checks.len()).rev() {
+        let own = &checks[position];
+        let is_running =
+            |other: &&ScriptCheck| other.check.selection == Selection::Usually && other.check.name != own.check.name;
+        let is_run = |call: &Call| checks.iter().filter(is_running).any(|other| other.calls.contains(call));
+        // The members' tables stand for the commands that run a script in each of them.
+        let is_in_table = |call: &Call| {
+            let mut claimed =
+                tables.iter().flat_map(|table| &table.claims.exact).map(|&index| &invocations.nodes()[index]);
+            claimed.any(|node| Call::new(&node.invocation.words).as_ref() == Some(call))
         };
-        let is_test = name == "test";
-        if is_test {
-            comment += "\nWith CI set, test runners neither keep watching nor write snapshots.";
-        }
-        let writer = Some(first).filter(|script| !is_test && self.flaw(script) == Some(Flaw::Writes));
-        let fix = kind.fixes.iter().copied().find(|name| self.has(name)).or(writer);
-        let reads_only_code = !is_test && !calls.is_empty() && calls.iter().all(|call| self.reads_only_code(call));
-        Some(Ok(Check {
-            name,
-            comment,
-            cmd,
-            fix: fix.map(|script| self.run(script)),
-            reads: if reads_only_code { Reads::files(CODE_FILES) } else { Reads::Repository },
-            env: if is_test { &[("CI", "true")] } else { &[] },
-            after: None,
-        }))
-    }
-
-    /// `npm init` writes a test script that only fails.
-    fn has(&self, name: &str) -> bool {
-        self.scripts.get(name).is_some_and(|text| !text.trim().is_empty() && !text.contains("no test specified"))
-    }
-
-    fn flaw(&self, name: &str) -> Option<Flaw> {
-        script::calls(&self.scripts, name).iter().find_map(Call::flaw)
-    }
-
-    fn run(&self, script: &str) -> String {
-        format!("{} run {script}", self.manager)
-    }
-
-    /// A bare `tsc` writes a `.js` file beside each source, unless its config says otherwise.
-    fn run_without_emitting(&self, script: &str, task: &str, calls: &[Call]) -> String {
-        let is_whole_script = |call: &Call| self.scripts[script].starts_with(&call.program);
-        let emits = task != "test"
-            && matches!(calls, [call] if call.program.ends_with("tsc") && is_whole_script(call)
-                && !call.has(&["--noEmit", "-b", "--build"]));
-        match (emits, self.manager) {
-            (false, _) => self.run(script),
-            (true, "npm") => format!("{} -- --noEmit", self.run(script)),
-            (true, _) => format!("{} --noEmit", self.run(script)),
+        if !own.calls.is_empty() && own.calls.iter().all(|call| is_run(call) || is_in_table(call)) {
+            checks[position].check.selection = Selection::Implied;
+            checks[position].check.description = Some("other tasks include it");
         }
     }
+}
 
-    /// A script's text as a command, with the package's programs on PATH as its manager would have them.
-    fn directly(&self, text: &str) -> String {
-        if self.folder.is_root() { text.to_owned() } else { with_path("node_modules/.bin", text) }
-    }
-
-    fn reads_only_code(&self, call: &Call) -> bool {
-        CODE_READERS.contains(&call.program.as_str())
-            || (call.program == "eslint" && self.eslint_reads_only_code && !call.has(&["--ext"]))
+/// Code may import what the build writes. CI shows which checks need that; without it, tests are taken to.
+fn order_after_build(checks: &mut [Check], has_own_order: bool, invocations: &ProjectInvocations) {
+    let in_ci = |check: &Check| -> Vec<(usize, usize)> {
+        let nodes = check.claims.all().map(|index| &invocations.nodes()[index]);
+        nodes
+            .filter(|node| node.invocation.origin == Origin::Ci)
+            .map(|node| (node.invocation.job, node.index))
+            .collect()
+    };
+    let Some(build) = checks.iter().find(|check| check.name == "build" && check.selection == Selection::Usually) else {
+        return;
+    };
+    let (builds, is_by_member) = (in_ci(build), matches!(build.reads, Reads::Members(_)));
+    let build_needs = build.deps.clone();
+    for check in checks.iter_mut().filter(|check| check.name != "build" && !build_needs.contains(&check.name)) {
+        let (runs, is_table) = (in_ci(check), matches!(check.reads, Reads::Members(_)));
+        let follows_build =
+            |(job, index): &(usize, usize)| builds.iter().any(|build| build.0 == *job && build.1 < *index);
+        let is_needed = if runs.is_empty() {
+            check.runs_tests || (is_table && check.name == "typecheck")
+        } else {
+            runs.iter().any(follows_build)
+        };
+        if !is_needed || (is_table && has_own_order) {
+            continue;
+        }
+        if is_table && is_by_member {
+            check.deps.push("^build".into());
+        }
+        if check.runs_tests || !(is_table && is_by_member) {
+            check.deps.push("build".into());
+        }
     }
 }

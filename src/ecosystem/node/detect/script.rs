@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::fan_out::FanOut;
 use crate::base::text::wildcard_matches;
 use crate::ecosystem::node::scripts::{Scripts, script_pattern};
 use crate::ecosystem::node::tools::{SCRIPT_RUNNERS, is_manager};
@@ -17,6 +18,15 @@ const WRITING_FLAGS: &[&str] = &[
     "--test-update-snapshots",
 ];
 const WATCHING_FLAGS: &[&str] = &["--watch", "--watchAll"];
+/// These rewrite files that are committed, and a build needs none of their work.
+const GENERATORS: &[&str] = &["automd", "doctoc"];
+/// These change how a check reports or whether it fixes, and not what it finds.
+#[rustfmt::skip]
+const REPORTING: &[&str] = &[
+    "run", "--run", "--ci", "--coverage", "--verbose", "--silent", "--color", "--colors", "--cache", "--runInBand",
+    "--reporter", "--reporters", "--maxWorkers", "--watchAll", "--watch", "--pretty", "--check", "-c", "--noEmit", "--fix",
+    "--write",
+];
 
 /// What keeps a script from being a check.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,13 +36,14 @@ pub enum Flaw {
 }
 
 /// One program that a script starts, with its arguments.
+#[derive(PartialEq)]
 pub struct Call {
     pub program: String,
     arguments: Vec<String>,
 }
 
 impl Call {
-    fn new(words: &[String]) -> Option<Self> {
+    pub fn new(words: &[String]) -> Option<Self> {
         let is_prefix = |word: &String| {
             word.contains('=') || word.starts_with('-') || PREFIXES.contains(&word.as_str()) || is_manager(word)
         };
@@ -42,6 +53,18 @@ impl Call {
 
     pub fn has(&self, flags: &[&str]) -> bool {
         self.arguments.iter().any(|word| flags.contains(&word.strip_suffix("=true").unwrap_or(word)))
+    }
+
+    /// Whether this finds all that `other` would.
+    pub fn includes(&self, other: &Self) -> bool {
+        let significant = |call: &Self| -> Vec<String> {
+            let is_reporting = |word: &&String| REPORTING.contains(&word.split(['=', '.']).next().unwrap_or_default());
+            call.arguments.iter().filter(|word| !is_reporting(word) && *word != "--").cloned().collect()
+        };
+        let (own, others) = (significant(self), significant(other));
+        self.program == other.program
+            && others.iter().all(|word| own.contains(word))
+            && own.iter().all(|word| word.starts_with('-') || others.contains(word))
     }
 
     fn begins_with(&self, subcommands: &[&str]) -> bool {
@@ -62,7 +85,7 @@ impl Call {
             "karma" => (false, self.begins_with(&["start"]) && !self.has(&["--single-run", "--singleRun"])),
             "cypress" => (false, self.begins_with(&["open"])),
             "nodemon" => (false, true),
-            _ => (false, false),
+            program => (GENERATORS.contains(&program), false),
         };
         let writes = (writes || self.has(WRITING_FLAGS)).then_some(Flaw::Writes);
         writes.or((watches || self.has(WATCHING_FLAGS)).then_some(Flaw::Watches))
@@ -104,10 +127,10 @@ fn with_inner_commands(words: Vec<String>) -> Vec<Vec<String>> {
     commands
 }
 
-fn named_scripts(scripts: &Scripts, words: &[String]) -> Vec<String> {
-    let Some(start) = words.iter().position(|word| is_manager(word) || SCRIPT_RUNNERS.contains(&word.as_str())) else {
-        return Vec::new();
-    };
+/// The package's own scripts that a command runs.
+pub fn named_scripts(scripts: &Scripts, words: &[String]) -> Vec<String> {
+    let start = words.iter().position(|word| is_manager(word) || SCRIPT_RUNNERS.contains(&word.as_str()));
+    let Some(start) = start.filter(|&start| FanOut::of(&words[start..]).is_none()) else { return Vec::new() };
     let operands = words[start + 1..].iter().take_while(|word| *word != "--");
     let patterns: Vec<&str> = operands.map(|word| script_pattern(word)).collect();
     let is_named = |name: &&String| patterns.iter().any(|pattern| wildcard_matches(pattern, name.as_bytes()));
@@ -122,8 +145,9 @@ pub fn as_check(scripts: &Scripts, name: &str) -> Option<String> {
     if has_hooks || text.contains(['$', '`', '\n', '\0', ';', '#', '\\']) || text.contains("{file") {
         return None;
     }
-    let commands: Option<Vec<String>> = text.split("&&").map(|command| command_as_check(command.trim())).collect();
-    let text = commands?.join(" && ");
+    let commands = text.split("&&").map(str::trim).filter(|command| !GENERATORS.contains(command));
+    let commands: Option<Vec<String>> = commands.map(command_as_check).collect();
+    let text = Some(commands?.join(" && ")).filter(|text| !text.is_empty())?;
     let mut changed = scripts.clone();
     changed.insert(name.to_owned(), text.clone());
     calls(&changed, name).iter().all(|call| call.flaw().is_none()).then_some(text)

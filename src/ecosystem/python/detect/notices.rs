@@ -1,13 +1,25 @@
-//! The notice for an activated environment that the tasks do not use.
+//! What a run says about a Python project besides its checks.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::base::Environment;
-use crate::config::Config;
 use crate::config::locate::shown;
+use crate::config::{Config, Sources};
+use crate::ecosystem::detect::Folder;
 
-pub fn notice(config: &Config) -> Option<String> {
+/// Hatchling reads only the top `.gitignore`, so it does not see that `.firsttry` ignores itself. This is said once.
+pub fn packed_state_folder(config: &Config) -> Option<String> {
+    if config.root.join(".firsttry").exists() {
+        return None;
+    }
+    let root = Folder::root(&config.root, &Sources::default());
+    (root.text("pyproject.toml").contains("hatchling.build") && !root.text(".gitignore").contains(".firsttry"))
+        .then(|| "Hatchling would pack .firsttry into an sdist; add `.firsttry/` to .gitignore".into())
+}
+
+/// The notice for an activated environment that the tasks do not use.
+pub fn unused_environment(config: &Config) -> Option<String> {
     let inherited = Environment::new("");
     // Conda's base environment is active in every shell of those who have it, so nobody chose it.
     let has_chosen_conda = inherited.get("CONDA_DEFAULT_ENV").is_some_and(|name| name != "base");

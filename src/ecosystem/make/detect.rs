@@ -1,3 +1,0 @@
-//! The checks of a makefile.
-
-impl crate::ecosystem::Detection for super::Make {}

@@ -1,0 +1,103 @@
+//! The checks of a makefile or a justfile.
+
+mod rules;
+
+use std::rc::Rc;
+
+use self::rules::Rules;
+use crate::ecosystem::detect::{
+    Check, Claims, Detection, Expansion, Folder, Invocation, Node, Origin, ProjectInvocations, is_check_name,
+};
+use crate::shell::arguments::{flag_values, has_any, operands};
+
+const RUNNERS: [(&str, &[&str]); 2] =
+    [("make", &["GNUmakefile", "makefile", "Makefile"]), ("just", &["justfile", "Justfile", ".justfile"])];
+const TARGETS: [&str; 3] = ["lint", "test", "check"];
+const VALUED_FLAGS: &[&str] = &["-C", "--directory", "-f", "--file", "--justfile"];
+const WRITING_WORDS: &[&str] =
+    &["--fix", "--write", "-w", "-i", "--in-place", "--watch", "install", "sudo", "docker", "docker-compose"];
+
+/// The file that `runner` reads in `folder`, and its rules. One that git ignores was generated.
+fn rules(runner: &str, folder: &Folder) -> Option<(&'static str, Rc<Rules>)> {
+    let (_, files) = RUNNERS.iter().find(|(name, _)| *name == runner)?;
+    let file = folder.first_of(files).filter(|file| !folder.ignores(file))?;
+    Some((file, folder.parsed(file, if runner == "make" { Rules::of_makefile } else { Rules::of_justfile })))
+}
+
+impl Detection for super::Make {
+    fn title(&self) -> Option<&'static str> {
+        Some("make, just")
+    }
+
+    fn expand(&self, invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
+        let (runner, arguments) = (invocation.program(), invocation.arguments());
+        RUNNERS.iter().find(|(name, _)| *name == runner)?;
+        // A number is the value that `-j` may have.
+        let is_goal = |word: &&str| !word.contains('=') && word.parse::<u32>().is_err();
+        let mut goals: Vec<&str> = operands(arguments, VALUED_FLAGS).filter(is_goal).collect();
+        if let Some(path) = flag_values(arguments, &["-C", "--directory"]).next() {
+            let mut inside = invocation.with_words(&[&[runner], &goals[..]].concat());
+            inside.change_folder(path);
+            return Some(Expansion::Runs(vec![inside]));
+        }
+        let Some((_, rules)) = rules(runner, folder).filter(|_| !has_any(arguments, VALUED_FLAGS)) else {
+            return Some(Expansion::Unreadable);
+        };
+        if runner == "just" && goals.first().is_some_and(|goal| rules.has(goal)) {
+            goals.retain(|word| rules.has(word));
+        }
+        let run = |goal: &str| invocation.with_words(&[runner, goal]);
+        Some(match goals.as_slice() {
+            [] => rules.default_name().map_or(Expansion::Unreadable, |goal| Expansion::Runs(vec![run(goal)])),
+            [goal] if !rules.has(goal) => Expansion::Unreadable,
+            [goal] => {
+                let own = rules.scripts(goal).into_iter().flat_map(|script| invocation.script(&script, &[]));
+                Expansion::Runs(rules.prerequisites(goal).iter().map(|name| run(name)).chain(own).collect())
+            }
+            _ => Expansion::Runs(goals.into_iter().map(run).collect()),
+        })
+    }
+
+    fn entry_points(&self, folder: &Folder) -> Vec<Invocation> {
+        let mut found = Vec::new();
+        for (runner, _) in RUNNERS {
+            let Some((file, rules)) = rules(runner, folder) else { continue };
+            let is_offered = |name: &&str| is_check_name(name) && !name.contains(['$', '%', '/', '.']);
+            let names = rules.all.iter().map(|rule| rule.name.as_str()).filter(is_offered);
+            found.extend(names.map(|name| Invocation::by_hand(folder, file, &[runner, name])));
+        }
+        found
+    }
+
+    fn fallback_checks(&self, folder: &Folder, invocations: &ProjectInvocations, found: &[&Check]) -> Vec<Check> {
+        let mut checks: Vec<Check> = Vec::new();
+        for (target, (runner, _)) in TARGETS.iter().flat_map(|target| RUNNERS.map(|runner| (target, runner))) {
+            let Some((file, _)) = rules(runner, folder).filter(|(_, rules)| rules.has(target)) else { continue };
+            let is_call =
+                |node: &&Node| node.invocation.folder == folder.relative && node.invocation.words == [runner, target];
+            let calls: Vec<&Node> = invocations.nodes().iter().filter(is_call).collect();
+            let Some(first) = calls.first() else { continue };
+            let others = || found.iter().copied().chain(&checks);
+            let overlaps = others().any(|check| check.claims.all().any(|index| first.subtree().contains(&index)));
+            let runs_tests = *target != "lint";
+            let has_rival =
+                others().any(|check| check.runs_tests == runs_tests) && first.invocation.origin != Origin::Ci;
+            let changes_things = invocations.nodes()[first.subtree()]
+                .iter()
+                .any(|node| node.invocation.words.iter().any(|word| WRITING_WORDS.contains(&word.as_str())));
+            if overlaps || changes_things || first.subtree().len() == 1 || (has_rival && !found.is_empty()) {
+                continue;
+            }
+            let is_taken = others().any(|check| check.name == *target);
+            checks.push(Check {
+                name: if is_taken { format!("{runner}-{target}") } else { (*target).to_owned() },
+                comment: format!("The `{target}` target of {file}."),
+                cmd: format!("{runner} {target}"),
+                runs_tests,
+                claims: Claims { exact: calls.iter().map(|call| call.index).collect(), similar: Vec::new() },
+                ..Check::default()
+            });
+        }
+        checks
+    }
+}

@@ -1,0 +1,129 @@
+//! The environment that a Python tool runs in: the project's own, or one with the project's pins.
+
+use std::path::Path;
+
+use super::hatch;
+use super::project::{Project, list_at, pyproject};
+use super::requirements::{self, List, package_name};
+use crate::config::Sources;
+use crate::ecosystem::detect::{Check, Folder, Invocation, Origin, Usage, joined, quoted, with_path};
+use crate::ecosystem::members::value_at;
+
+/// The lock files that show who manages the project's environment, with the command that fills it.
+const MANAGERS: &[(&str, &str, &str)] = &[
+    ("uv.lock", "uv", "uv sync"),
+    ("poetry.lock", "poetry", "poetry install"),
+    ("Pipfile.lock", "pipenv", "pipenv install --dev"),
+    ("pdm.lock", "pdm", "pdm install"),
+];
+/// These import nothing of the code that they check, so they need no packages but their own.
+const SELF_CONTAINED: &[&str] = &["ruff", "black", "isort", "codespell"];
+
+fn manager(folder: &Folder) -> Option<&'static (&'static str, &'static str, &'static str)> {
+    MANAGERS.iter().find(|(lock_file, ..)| folder.has(lock_file))
+}
+
+/// The call whose own environment is the only place where the project installs `tool`.
+pub fn pinned_call<'a>(tool: &str, usage: &Usage<'a>, project: &Project) -> Option<&'a Invocation> {
+    let brings_tool = |call: &&Invocation| {
+        call.folder == project.folder.relative
+            && call.pip.iter().flat_map(|it| it.iter()).any(|it| package_name(it) == tool)
+    };
+    let understood = usage.understood().map(|(call, _)| call);
+    understood.chain(usage.invocations()).find(brings_tool).filter(|_| !is_installed_by_project(tool, project))
+}
+
+fn is_installed_by_project(tool: &str, project: &Project) -> bool {
+    let folder = project.folder;
+    let in_folder = folder.names_in("requirements").map(|name| format!("requirements/{name}"));
+    let in_folder = in_folder.filter(|name| ["dev", "all", "local"].iter().any(|word| name.contains(word)));
+    let mut lists = requirements::FILES.iter().chain(&["Pipfile"]).map(ToString::to_string).chain(in_folder);
+    let names_tool = |file: String| {
+        requirements::of_lines(vec![format!("-r {file}")], folder).iter().any(|line| package_name(line) == tool)
+    };
+    project.required(tool).is_some()
+        || lists.any(names_tool)
+        || folder.text("setup.py").split(['"', '\'']).any(|text| package_name(text) == tool)
+        || folder.text("setup.cfg").lines().any(|line| line.starts_with([' ', '\t']) && package_name(line) == tool)
+}
+
+/// Has `check` run `tool` in an environment of its own, with the packages that `call` gets.
+pub fn pin(check: &mut Check, tool: &str, call: &Invocation) {
+    let packages = call.pip.iter().flat_map(|packages| packages.iter());
+    let needed = packages.filter(|text| !SELF_CONTAINED.contains(&tool) || package_name(text).contains(tool));
+    check.pip =
+        needed.filter(|text| text.starts_with(char::is_alphanumeric) && !text.contains('\0')).cloned().collect();
+    check.comment =
+        format!("{}\nThe project installs it only through {}, so it gets those packages.", check.comment, call.source);
+}
+
+/// Has `check` run in the project's environment. `tool` is the package that it needs there.
+pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
+    let folder = project.folder;
+    let mut in_ci = usage.invocations().filter(|call| call.origin == Origin::Ci);
+    let ci_environment = in_ci.find_map(|call| call.variables.get(hatch::ACTIVE));
+    let is_listed = project.requirements.iter().any(|requirement| requirement.name == tool);
+    let hatch_environment =
+        ci_environment.cloned().or_else(|| hatch::environment_with(tool, folder).filter(|_| !is_listed));
+    let wrap = |cmd: &str| match manager(folder) {
+        // It first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
+        Some((_, "uv", _)) => joined(["uv run --frozen", &uv_flags(tool, folder), cmd]),
+        Some((_, manager, _)) => format!("{manager} run {cmd}"),
+        None => match &hatch_environment {
+            Some(environment) => hatch::command(environment, cmd),
+            None if folder.is_root() => cmd.to_owned(),
+            None if folder.has("venv/pyvenv.cfg") && !folder.has(".venv") => with_path("venv/bin", cmd),
+            None => with_path(".venv/bin", cmd),
+        },
+    };
+    check.cmd = wrap(&check.cmd);
+    check.fix = check.fix.as_deref().map(wrap);
+}
+
+/// The flags that make uv install `tool`.
+fn uv_flags(tool: &str, folder: &Folder) -> String {
+    let pyproject = pyproject(folder);
+    let members = if value_at(&pyproject, "tool.uv.workspace").is_some() { "--all-packages" } else { "" };
+    let defaults = list_at(&pyproject, "tool.uv.default-groups").unwrap_or_else(|| vec!["dev".into()]);
+    let has_tool = |group: &String| requirements::of_group(&pyproject, group).iter().any(|it| package_name(it) == tool);
+    if defaults.iter().any(|group| group == "all" || has_tool(group)) {
+        return members.to_owned();
+    }
+    let listed = requirements::for_development(folder, &pyproject).into_iter();
+    let mut listed =
+        listed.filter(|requirement| requirement.name == tool && !matches!(requirement.list, List::File(_)));
+    match listed.next().map(|requirement| requirement.list) {
+        Some(List::Group(group)) => joined([members, "--group", &quoted(&group)]),
+        Some(List::Extra(extra)) => joined([members, "--extra", &quoted(&extra)]),
+        _ => members.to_owned(),
+    }
+}
+
+/// The command that gives the project in `folder` its missing `program`, if its files name the program.
+pub fn install_hint(program: &str, folder: &Path) -> Option<String> {
+    let folder = Folder::root(folder, &Sources::default());
+    let requirements = requirements::for_development(&folder, &pyproject(&folder));
+    let requirement = requirements.iter().find(|requirement| requirement.name == program);
+    let Some((_, manager, install)) = manager(&folder) else {
+        let is_made_by_uv = folder.text(".venv/pyvenv.cfg").lines().any(|line| line.starts_with("uv "));
+        let pip = if is_made_by_uv { "uv pip" } else { "pip" };
+        return Some(match requirement.map(|requirement| (&requirement.list, &requirement.text)) {
+            Some((List::File(file), text)) => format!("{pip} install -r {file} (which asks for {text})"),
+            Some((_, text)) => format!("{pip} install {}", quoted(text)),
+            None => format!("{pip} install {}", Some(program).filter(|_| is_made_by_uv && is_package(program))?),
+        });
+    };
+    match requirement {
+        Some(_) if *manager == "uv" => Some(joined([*install, &uv_flags(program, &folder)])),
+        Some(_) => Some((*install).to_owned()),
+        None if !is_package(program) || program == *manager => None,
+        None if *manager == "pipenv" => Some(format!("{install} {program}")),
+        None if *manager == "poetry" => Some(format!("poetry add --group dev {program}")),
+        None => Some(format!("{manager} add --dev {program}")),
+    }
+}
+
+fn is_package(program: &str) -> bool {
+    crate::ecosystem::Tool::named(program)
+        .is_some_and(|tool| tool.install.strip_prefix("pip install ") == Some(program))
+}

@@ -1,0 +1,95 @@
+//! The environment that a detected Python check gets: the project's own, or one with its pins.
+
+use crate::detection::detected::{not_checked, project, selected, setting, tasks};
+
+fn hooks(text: &str) -> crate::support::Project {
+    project(&[("pyproject.toml", "[project]\nname = 'a'"), ("src/a.py", ""), (".pre-commit-config.yaml", text)])
+}
+
+#[test]
+fn a_tool_that_lives_only_in_pre_commit_gets_its_pin_arguments_and_files() {
+    let p = hooks(
+        "exclude: ^vendor/
+repos:
+- repo: r
+  rev: 0123456789012345678901234567890123456789  # frozen: v0.15.4
+  hooks: [{id: ruff-check, args: [--fix, --select=F]}, {id: typos}, {id: later, stages: [manual]}]
+- repo: m
+  rev: v1.15.0
+  hooks: [{id: mypy, files: ^src/, additional_dependencies: [attrs>=24]}]
+",
+    );
+    let of = |task, key| setting(&p, task, key).unwrap();
+    assert_eq!(of("ruff", "pip"), r#"["ruff==0.15.4"]"#);
+    assert_eq!(of("ruff", "cmd"), "ruff check --no-fix --force-exclude --select=F {files}");
+    assert_eq!(of("ruff", "each"), r#"["**/*.py", "**/*.pyi", "**/*.ipynb", "!vendor/**"]"#);
+    assert_eq!(of("mypy", "pip"), r#"["mypy==1.15.0", "attrs>=24"]"#);
+    assert_eq!(of("mypy", "cmd"), "mypy --ignore-missing-imports --scripts-are-modules --exclude '^vendor/' src");
+    assert_eq!(not_checked(&p), ["pre-commit hooks (typos)"]);
+
+    p.write("requirements-dev.txt", "ruff\n");
+    assert_eq!(setting(&p, "ruff", "pip"), None);
+}
+
+#[test]
+fn a_hook_whose_files_cannot_be_told_is_not_run_on_others() {
+    let p = hooks("repos:\n- {repo: r, rev: v1.0, hooks: [{id: black, exclude: '^(?!src)'}, {id: isort}]}");
+    assert_eq!((selected(&p), not_checked(&p)), (vec!["isort".into()], vec!["black".into()]));
+}
+
+#[test]
+fn a_tool_that_lives_only_in_tox_gets_that_environments_packages() {
+    let tox = "[testenv:types]\nextras = cli\ndeps =\n  -r ci/types.txt\n  py27: old\ncommands = mypy .";
+    let pyproject = "[project]\ndependencies = ['attrs']\noptional-dependencies.cli = ['click']";
+    let p = project(&[("tox.ini", tox), ("pyproject.toml", pyproject), ("ci/types.txt", "mypy==2.1  # new\n-e .\n")]);
+    assert_eq!(setting(&p, "mypy", "pip").unwrap(), r#"["mypy==2.1", "attrs", "click"]"#);
+}
+
+#[test]
+fn uv_installs_the_group_that_holds_the_tool() {
+    let pyproject = "[dependency-groups]\ndev = [{ include-group = 'a' }]\na = ['ruff']\nb = ['mypy']\n\
+                     [project.optional-dependencies]\ntest = ['pytest']\n[tool.pytest]";
+    let expected = [
+        "ruff: uv run --frozen ruff check --no-fix .",
+        "mypy: uv run --frozen --group b mypy .",
+        "pytest: uv run --frozen --extra test pytest",
+    ];
+    assert_eq!(tasks(&[("pyproject.toml", pyproject), ("uv.lock", "")]), expected);
+}
+
+#[test]
+fn hatch_runs_a_tool_in_the_environment_that_has_it() {
+    let pyproject = "[build-system]\n[tool.hatch.envs.default]\ndependencies = ['pytest']\n\
+                     [tool.hatch.envs.types]\nextra-dependencies = ['mypy']\nscripts.check = 'mypy --strict {args:.}'";
+    assert_eq!(
+        tasks(&[("pyproject.toml", pyproject)]),
+        ["mypy: hatch run types:mypy --strict .", "pytest: hatch run pytest"]
+    );
+}
+
+#[test]
+fn a_venv_by_its_other_name_is_used() {
+    let p = project(&[("pytest.ini", ""), (".gitignore", "venv")]);
+    p.script("venv/bin/pytest", "[ \"$1\" = --version ] && echo 1 || mark venv").run("").green().ran(&["venv"]);
+}
+
+#[test]
+fn bytecode_is_kept_wherever_git_ignores_it() {
+    for (rules, env) in
+        [("__pycache__/", None), ("*.py[cod]", None), ("", Some(r#"{ PYTHONDONTWRITEBYTECODE = "1" }"#))]
+    {
+        assert_eq!(setting(&project(&[("pytest.ini", ""), (".gitignore", rules)]), "pytest", "env").as_deref(), env);
+    }
+}
+
+#[test]
+fn a_hint_names_the_projects_installer_and_version() {
+    for (file, text, hint) in [
+        ("requirements-dev.txt", "ruff==0.9.1", "pip install -r requirements-dev.txt (which asks for ruff==0.9.1)"),
+        ("pyproject.toml", "[dependency-groups]\ndev = ['ruff>=0.9']", "pip install 'ruff>=0.9'"),
+        (".venv/pyvenv.cfg", "uv = 0.9", "uv pip install ruff"),
+    ] {
+        let p = project(&[("ruff.toml", ""), (file, text)]);
+        p.firsttry("run").env("PATH", p.bin()).output().red().says(hint);
+    }
+}
