@@ -16,8 +16,8 @@ use crate::graph::{Selection, Shard};
 use crate::key::{self, ComputedKey, Key, View};
 use crate::observe::{Observations, Subject};
 use crate::store::{Blob, Pass, Store, TaskLock};
-use crate::tree::Workspace;
-use crate::tree::manifest::Change;
+use crate::tree::manifest::{self, Change};
+use crate::tree::{Snapshot, Workspace};
 
 /// The repository files that differ between a stored manifest and a snapshot.
 pub type FileChanges = Arc<BTreeMap<RelPath, Change>>;
@@ -35,7 +35,7 @@ pub struct Context<'a> {
     /// By a snapshot's fingerprint: its manifest, which is stored once for all tasks.
     pub stored_manifests: OnceMap<Digest, Option<Blob>>,
     /// By a manifest's digest and a snapshot's fingerprint.
-    pub compared_manifests: OnceMap<(Digest, Digest), Option<FileChanges>>,
+    compared_manifests: OnceMap<(Digest, Digest), Option<FileChanges>>,
     /// The execution service has failed, and is off for the rest of the run.
     pub executor_is_off: AtomicBool,
     /// The tasks marked `remote` that the service could not run.
@@ -139,6 +139,13 @@ impl<'a> Context<'a> {
             return Vec::new();
         }
         self.with_subject(task, key, &self.views.latest().view, |subject| observations.watched_paths(subject))
+    }
+
+    /// The repository files that differ between `pass` and `snapshot`, if the pass's manifest is there to say.
+    pub fn file_changes(&self, pass: &Pass, snapshot: &Snapshot) -> Option<FileChanges> {
+        let (local, blob) = (self.store.local.as_ref()?, pass.manifest?);
+        let compare = || manifest::changes(&local.blobs.read(blob).ok()?, snapshot).map(Arc::new);
+        self.compared_manifests.get((blob.digest, snapshot.fingerprint()), compare)
     }
 
     /// This run's shard, if it has only some of `task`'s files.

@@ -1,16 +1,14 @@
 //! Finds the reason for a miss, by comparing its key with the nearest stored pass.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
-use super::context::{Context, FileChanges};
+use super::context::Context;
 use super::each::progress::FileProgress;
 use super::lookup::{Miss, Verdict};
 use super::miss_reason::MissReason;
 use crate::key::{ComputedKey, Difference, differences};
-use crate::store::{LocalCache, Pass};
-use crate::tree::Snapshot;
-use crate::tree::manifest::{self, Change};
+use crate::store::Pass;
+use crate::tree::manifest::Change;
 
 /// How many of a task's most recently used passes are compared.
 const CANDIDATES: usize = 6;
@@ -39,7 +37,7 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
     }
     let mut nearest = Vec::new();
     for pass in local.recent(&computed.key.task, CANDIDATES).filter(|pass| pass.shard_count.is_none()) {
-        let found = differences_from(context, local, &pass, computed);
+        let found = differences_from(context, &pass, computed);
         if !found.is_empty() && (nearest.is_empty() || found.len() < nearest.len()) {
             nearest = found;
         }
@@ -56,18 +54,11 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
     MissReason::Changed { differences: nearest, untracked }
 }
 
-fn differences_from(context: &Context, local: &LocalCache, pass: &Pass, computed: &ComputedKey) -> Vec<Difference> {
-    let changes = file_changes(context, local, pass, &computed.snapshot).unwrap_or_default();
+fn differences_from(context: &Context, pass: &Pass, computed: &ComputedKey) -> Vec<Difference> {
+    let changes = context.file_changes(pass, &computed.snapshot).unwrap_or_default();
     let selected = changes.iter().filter(|(path, _)| computed.selectors.iter().any(|selector| selector.matches(path)));
     let files = selected.map(|(path, change)| Difference::of_file(path, *change)).collect();
     let mut found = differences(&pass.key, &computed.key, files);
     found.retain(|difference| !context.options.any_toolchain || !difference.kind.is_toolchain());
     found
-}
-
-/// The repository files that differ between `pass` and `snapshot`, if the pass's manifest is there to say.
-fn file_changes(context: &Context, local: &LocalCache, pass: &Pass, snapshot: &Snapshot) -> Option<FileChanges> {
-    let blob = pass.manifest?;
-    let compare = || manifest::changes(&local.blobs.read(blob).ok()?, snapshot).map(Arc::new);
-    context.compared_manifests.get((blob.digest, snapshot.fingerprint()), compare)
 }

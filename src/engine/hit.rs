@@ -38,7 +38,14 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
     outputs::restore(context.workspace.root(), &hit.to_restore, &local.blobs)
         .map_err(|error| warned(unrestored(&error)))?;
     remember_hit(context, task, &hit.pass, &hit.to_restore);
+    keep(context, task, hit, computed);
+    Ok(())
+}
 
+/// Stores the pass under the task's key in the local cache, or marks it as used there.
+pub fn keep(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) {
+    let store = context.store;
+    let Some(local) = &store.local else { return };
     let local_copy = || {
         let log = hit.pass.log.filter(|&log| local.blobs.has(log));
         Pass { log, manifest: store_manifest(context, computed), ..hit.pass.clone() }
@@ -51,11 +58,10 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
         Origin::Elsewhere(_) => {
             store.write(|local| local.save(&local_copy()));
         }
-        Origin::Assembled => {
+        Origin::Assembled | Origin::Carried(_) => {
             store.save(&local_copy(), &context.process_environment(task));
         }
     }
-    Ok(())
 }
 
 pub fn result(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -> TaskResult {
@@ -64,6 +70,7 @@ pub fn result(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey)
     let log = log.filter(|(local, blob)| matches!(hit.origin, Origin::Local) || local.blobs.has(*blob));
     let mut result = TaskResult {
         observed_paths: context.watched_paths(task, computed, &pass.observations),
+        reason: hit.carried_because().map(String::from),
         code: Some(0),
         cache: CacheUse::Hit,
         key: Some(pass.key.digest()),

@@ -91,7 +91,7 @@ impl<'c, 'a> Keys<'c, 'a> {
         Ok(computed)
     }
 
-    fn direct_deps(&self, index: TaskIndex) -> impl Iterator<Item = (TaskIndex, &DependencyState)> {
+    pub fn direct_deps(&self, index: TaskIndex) -> impl Iterator<Item = (TaskIndex, &DependencyState)> {
         let deps = Selection::keyed_deps(&self.context.config.tasks, index);
         deps.into_iter().filter_map(|dep| Some((dep, self.states[dep].get()?)))
     }

@@ -80,6 +80,13 @@ pub fn cached_run(context: &Context) -> Result<Option<Run>> {
         lookups.push(lookup);
     }
     interrupt::check()?;
+    for lookup in &lookups {
+        if let Verdict::Hit(hit) = &lookup.verdict
+            && matches!(hit.origin, Origin::Carried(_))
+        {
+            hit::keep(context, lookup.task, hit, &lookup.computed);
+        }
+    }
     let is_zero_run = last_green(context).is_some_and(|last| lookups.iter().all(|lookup| is_as_in(&last, lookup)));
     let run = Run { is_zero_run, ..report(context, lookups) };
     if !is_zero_run {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::carry;
 use super::context::Context;
 use super::each::progress::FileProgress;
 use super::keys::{Keys, OutputsIn};
@@ -46,11 +47,12 @@ pub struct Hit<'a> {
 }
 
 /// Where a valid pass was found.
-#[derive(Clone, Copy)]
 pub enum Origin<'a> {
     Local,
     /// Every file of an `each` task has passed, though never all in one run.
     Assembled,
+    /// It was made under another key, and the files that differ are none that the task used. This says which.
+    Carried(String),
     Elsewhere(&'a dyn Source),
 }
 
@@ -98,6 +100,7 @@ pub fn decide<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, computed: &ComputedKey,
         };
         hit = hit.or_else(|| search.assemble_from_files());
     }
+    let hit = hit.or_else(|| search.carry_over());
     hit.map_or(Verdict::Miss(search.miss), |hit| Verdict::Hit(Box::new(hit)))
 }
 
@@ -215,6 +218,17 @@ impl<'a> Search<'_, 'a> {
         Ok(())
     }
 
+    fn carry_over(&mut self) -> Option<Hit<'a>> {
+        for (pass, reason) in carry::candidates(self.keys, self.index, self.computed) {
+            match self.check(&pass) {
+                Ok(to_restore) => return Some(Hit { pass, origin: Origin::Carried(reason), to_restore }),
+                Err(MissReason::Observed(_)) => {}
+                Err(_) => self.miss.has_doubtful_pass = true,
+            }
+        }
+        None
+    }
+
     /// A pass made of every shard's. The first shard's says how many there were.
     fn assemble_from_shards(&mut self) -> Option<Hit<'a>> {
         let key = &self.computed.key;
@@ -261,5 +275,12 @@ impl<'a> Search<'_, 'a> {
     fn assembled(&self, pass: Pass) -> Option<Hit<'a>> {
         let is_valid = self.task.outputs.is_empty() && self.check(&pass).is_ok();
         is_valid.then(|| Hit { pass, origin: Origin::Assembled, to_restore: Vec::new() })
+    }
+}
+
+impl Hit<'_> {
+    /// The reason to show, if the pass was carried over from another key.
+    pub fn carried_because(&self) -> Option<&str> {
+        if let Origin::Carried(reason) = &self.origin { Some(reason) } else { None }
     }
 }

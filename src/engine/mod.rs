@@ -5,6 +5,7 @@
 
 #[cfg(target_os = "linux")]
 pub mod audit;
+mod carry;
 mod context;
 mod each;
 mod events;

@@ -42,13 +42,16 @@ enum AtStake {
     /// The passes under its key were made with something else than it now uses, such as another `.env`.
     Nothing,
     ThisKey,
+    /// Also those under other keys, which could be carried over to this one.
+    OtherKeysToo,
 }
 
 impl AtStake {
     fn of(verdict: &Verdict) -> Self {
         match verdict {
             Verdict::Miss(miss) if miss.outdated.is_some() && !miss.has_doubtful_pass => Self::Nothing,
-            _ => Self::ThisKey,
+            Verdict::Miss(miss) if !miss.has_doubtful_pass => Self::ThisKey,
+            _ => Self::OtherKeysToo,
         }
     }
 }
@@ -111,6 +114,9 @@ impl<'a> TaskRun<'_, '_, 'a> {
             }
             if at_stake != AtStake::Nothing {
                 record::revoke(context, task, &computed.key);
+            }
+            if at_stake == AtStake::OtherKeysToo && task.cache && context.options.no_store.is_none() {
+                context.store.write(|local| local.stop_carrying(&task.id));
             }
             result.notes.extend(computed.install_hints.iter().cloned());
             if !computed.is_local {

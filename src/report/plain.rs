@@ -48,7 +48,8 @@ impl Plain {
         let (id, took) = (&task.id, duration(task.duration));
         let text = match task.status {
             Status::Passed if task.cache == CacheUse::Hit => {
-                Some(format!("Cache hit {id}: {}", summary::command(task)))
+                let reason = task.reason.as_ref().map(|_| format!(" ({})", summary::reason(task))).unwrap_or_default();
+                Some(format!("Cache hit {id}: {}{reason}", summary::command(task)))
             }
             Status::Passed => Some(format!("Passed {id} in {took}")),
             Status::Failed | Status::Timeout => Some(format!("Failed {id} in {took} ({})", summary::failure(task))),

@@ -53,7 +53,8 @@ impl Table {
             _ if would_run => (row.with(Tone::Busy, "would run"), summary::reason(task)),
             Status::Passed if task.cache != CacheUse::Hit => (row.with(Tone::Plain, took), summary::reason(task)),
             Status::Passed if task.recorded_tools.is_empty() => {
-                (row.with(Tone::Good, time("cached")), format!("saved {}", duration(task.saved)))
+                let reason = task.reason.as_ref().map(|_| format!("; {}", summary::reason(task))).unwrap_or_default();
+                (row.with(Tone::Good, time("cached")), format!("saved {}{reason}", duration(task.saved)))
             }
             Status::Passed => {
                 (row.with(Tone::Good, time("cached")), format!("ran with {}", summary::recorded_tools(task)))

@@ -94,7 +94,8 @@ fn among_many_tasks_the_hits_are_only_counted() {
 
 #[test]
 fn wide_ids_and_long_reasons_stay_within_a_narrow_window() {
-    let p = Project::with_config("[tasks.'検査検査検査検査検査検査:test']\ncmd = 'gate g'\n");
+    let mut p = Project::with_config("[tasks.'検査検査検査検査検査検査:test']\ncmd = 'gate g'\n");
+    p.set_env("FIRSTTRY_OBSERVE", "0");
     p.open_gate("g").run("").green();
     p.close_gate("g").write("src/とても長い名前のファイル.txt", "");
     let mut run = p.firsttry("run").on_terminal(40, 24).spawn();

@@ -87,7 +87,8 @@ fn json_puts_the_report_alone_on_stdout() {
 
 #[test]
 fn the_report_being_written_is_not_an_input() {
-    let p = Project::with_task("");
+    let mut p = Project::with_task("");
+    p.set_env("FIRSTTRY_OBSERVE", "0");
     p.run("--report-json out/report.json").miss();
     p.run("--report-json out/report.json").zero_run();
     let report: Value = serde_json::from_str(&p.read("out/report.json")).unwrap();

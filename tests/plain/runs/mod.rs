@@ -1,5 +1,6 @@
 //! Scheduling, processes, outputs and the ways to run.
 
+pub mod carry;
 pub mod checks;
 pub mod concurrency;
 pub mod each;

@@ -80,7 +80,7 @@ fn an_ordinary_edit_and_unchanged_content_are_left_alone() {
 
 #[test]
 fn a_python_source_gets_a_second_of_its_own() {
-    let p = Project::with_task("");
+    let p = Project::with_task("inputs = ['a.py']");
     let second =
         || p.path("a.py").metadata().unwrap().modified().unwrap().duration_since(long_ago()).unwrap().as_secs();
     p.write("a.py", "x = 1").run("").miss();

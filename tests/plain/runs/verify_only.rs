@@ -24,7 +24,7 @@ fn it_lists_the_tasks_without_a_pass_and_why() {
 
 #[test]
 fn a_second_clone_verifies_with_a_copy_of_the_cache() {
-    let p = Project::with_task("");
+    let p = Project::over_src();
     let clone = p.commit().warm().clone_to("clone");
     p.copy(".firsttry/cache", clone.path(".firsttry/cache"));
     clone.run("--verify-only").hit();

@@ -81,7 +81,8 @@ fn a_batch_is_cancelled_for_its_own_file_or_its_context() {
 
 #[test]
 fn outputs_and_litter_do_not_trigger_it() {
-    let p = Project::with_task("cmd = 'mark check; date +%N$$ | tee built >junk'\noutputs = ['built']");
+    let mut p = Project::with_task("cmd = 'mark check; date +%N$$ | tee built >junk'\noutputs = ['built']");
+    p.set_env("FIRSTTRY_OBSERVE", "0");
     p.write(".gitignore", "junk\n");
     let mut watch = watching(&p);
     p.write("src/a.txt", "edited");
