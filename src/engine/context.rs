@@ -148,6 +148,13 @@ impl<'a> Context<'a> {
         self.compared_manifests.get((blob.digest, snapshot.fingerprint()), compare)
     }
 
+    /// Why a task that was not completely observed may have passed here and yet fail in the working tree.
+    pub fn lacks_build_folder(&self) -> Option<String> {
+        let folder = self.options.unbuilt_folders.iter().find(|folder| !folder.exists())?;
+        let name = folder.strip_prefix(self.workspace.root()).unwrap_or(folder).display();
+        Some(format!("the working tree has {name}, which the private checkout lacks"))
+    }
+
     /// This run's shard, if it has only some of `task`'s files.
     pub fn shard_of(&self, task: &Task) -> Option<Shard> {
         self.options.shard.filter(|_| self.split.iter().any(|&split| self.task(split).id == task.id))

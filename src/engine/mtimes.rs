@@ -139,7 +139,7 @@ impl Refreshed {
         } else {
             format!(" and {}", text::counted(others.len(), "other file"))
         };
-        Some(format!("set the mtime of {first}{others} to now, as tools would take the new content for old"))
+        Some(format!("set the mtime of {first}{others} to now, as tools might not notice that it was replaced"))
     }
 
     /// Call it when the task has ended or its outputs are restored.
@@ -157,7 +157,11 @@ fn find_backdated(
     snapshot: &Snapshot,
     is_source: impl Fn(&RelPath, Change) -> bool,
 ) -> SeenInputs {
+    let files = snapshot.files(&Selector::new(&PatternSet::everything()));
+    let mut stamps: Vec<u64> = files.iter().map(|(_, entry)| entry.stamp.0).collect();
+    stamps.sort_unstable();
     let mut seen = SeenInputs {
+        stamps,
         manifest: manifest::encode(snapshot),
         started_ns: now_ns(),
         ended_ns: 0,
@@ -168,7 +172,18 @@ fn find_backdated(
     seen.ended_ns = last.ended_ns;
     seen.backdated = last.backdated;
     seen.backdated.retain(|path, mtime_ns| status(path).is_some_and(|status| status.mtime_ns == *mtime_ns));
-    for (path, change) in manifest::changes(&last.manifest, snapshot).unwrap_or_default() {
+    let changes = manifest::changes(&last.manifest, snapshot).unwrap_or_default();
+    // A backup that is moved back has the content of the last run, but a tool that the user ran has seen another.
+    let replaced =
+        files.into_iter().filter(|(_, entry)| name == REPOSITORY && last.stamps.binary_search(&entry.stamp.0).is_err());
+    for (path, _) in replaced.filter(|(path, _)| !changes.contains_key(path) && is_source(path, Change::Changed)) {
+        if let Some(FileStatus { mtime_ns, ctime_ns, .. }) = status(&path)
+            && ctime_ns.saturating_sub(mtime_ns) > SECOND / 10
+        {
+            seen.backdated.insert(path, mtime_ns);
+        }
+    }
+    for (path, change) in changes {
         let Some(FileStatus { mtime_ns, ctime_ns, .. }) = status(&path).filter(|_| is_source(&path, change)) else {
             continue;
         };

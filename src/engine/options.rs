@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
@@ -46,6 +47,8 @@ pub struct Options {
     pub unkeyed_env: Vec<(String, OsString)>,
     /// Files of the working tree that the revision being checked lacks, so that a miss does not call them removed.
     pub untracked: BTreeSet<RelPath>,
+    /// Build folders that the working tree has and the private checkout was not given, as they would be there.
+    pub unbuilt_folders: Vec<PathBuf>,
     /// Where tasks marked `remote` run.
     pub executor: Option<Box<dyn Executor>>,
     /// Raised from outside whenever files change, to cancel the running tasks that this outdates.

@@ -8,8 +8,9 @@ use super::context::Context;
 use crate::base::{Digest, RelPath};
 use crate::config::{Task, TaskId};
 use crate::graph::may_share_outputs;
+use crate::store::history::{self, MadeFile, MadeFiles};
 use crate::store::outputs::{self, OnDisk};
-use crate::store::{Output, OutputKind, Pass, history};
+use crate::store::{Output, OutputKind, Pass};
 use crate::tree::Entry;
 
 /// The files that a task's `outputs` match after it has run, other than those of other tasks.
@@ -52,9 +53,10 @@ pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Vec<Out
             return Err(format!("the output {path} was last written by {other}"));
         }
         let made = made.get_or_insert_with(|| history::made_files(context.workspace, &task.id));
-        let is_stored = || context.store.local.as_ref().is_some_and(|local| local.blobs.has_content(entry.digest));
-        if made.get(path) != Some(&entry.digest) && !is_stored() {
-            return Err(format!("the output {path} differs from what the task made, and no run wrote it"));
+        if !is_made_by_runs(context, made, path, entry) {
+            return Err(format!(
+                "the output {path} differs from what the task made, and holds bytes that no run wrote"
+            ));
         }
     }
     Ok(to_restore)
@@ -64,8 +66,12 @@ pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Vec<Out
 pub fn remember_hit(context: &Context, task: &Task, pass: &Pass, restored: &[Output]) {
     if !restored.is_empty() || sharing_tasks(context, task).next().is_some() {
         let mut made = history::made_files(context.workspace, &task.id);
+        let old = made.clone();
         made.retain(|path, _| pass.unwritten.contains_key(path));
-        made.extend(pass.outputs.iter().map(|output| (output.path.clone(), output.blob.digest)));
+        for Output { path, blob, .. } in &pass.outputs {
+            let was_edited = old.get(path).is_some_and(|file| file.was_edited && file.digest == blob.digest);
+            made.insert(path.clone(), MadeFile { digest: blob.digest, was_edited });
+        }
         history::save_made_files(context.workspace, &task.id, &made);
     }
 }
@@ -93,17 +99,36 @@ pub fn after_run(context: &Context, task: &Task, before: Option<&OnDisk>) -> Res
         }
     }
     let mut made = history::made_files(context.workspace, &task.id);
-    made.retain(|path, digest| found.unwritten.get(path) == Some(digest));
-    made.extend(found.written.iter().map(|(path, entry)| (path.clone(), entry.digest)));
+    let mut written = MadeFiles::new();
+    for (path, now) in &found.written {
+        let then = before.and_then(|before| before.file(path)).filter(|_| !of_others.contains_key(path));
+        // A change to content that some run has made before shows that the task wrote the whole file.
+        let is_overwritten = |then: &Entry| then.digest != now.digest && is_stored(context, now);
+        let was_edited = then.is_some_and(|then| !is_made_by_runs(context, &made, path, then) && !is_overwritten(then));
+        written.insert(path.clone(), MadeFile { digest: now.digest, was_edited });
+    }
+    made.retain(|path, file| found.unwritten.get(path) == Some(&file.digest));
+    made.extend(written);
     history::save_made_files(context.workspace, &task.id, &made);
     conflict.map_or(Ok(found), Err)
+}
+
+/// Whether the file holds nothing but what runs wrote.
+fn is_made_by_runs(context: &Context, made: &MadeFiles, path: &RelPath, entry: &Entry) -> bool {
+    made.get(path)
+        .filter(|file| file.digest == entry.digest)
+        .map_or_else(|| is_stored(context, entry), |file| !file.was_edited)
+}
+
+fn is_stored(context: &Context, entry: &Entry) -> bool {
+    context.store.local.as_ref().is_some_and(|local| local.blobs.has_content(entry.digest))
 }
 
 /// The files of `on_disk` that are as another task made them.
 fn files_of_others<'a>(context: &Context<'a>, task: &Task, on_disk: &OnDisk) -> BTreeMap<RelPath, &'a TaskId> {
     let mut files = BTreeMap::new();
     for other in sharing_tasks(context, task) {
-        for (path, digest) in history::made_files(context.workspace, &other.id) {
+        for (path, MadeFile { digest, .. }) in history::made_files(context.workspace, &other.id) {
             if on_disk.file(&path).is_some_and(|entry| entry.digest == digest) && other.outputs.matches(&path) {
                 files.insert(path, &other.id);
             }

@@ -11,6 +11,7 @@ use crate::base::interrupt;
 use crate::config::Task;
 use crate::graph::MAX_SHARDS;
 use crate::key::{ComputedKey, Key};
+use crate::observe::Coverage;
 use crate::store::outputs;
 use crate::store::{Blob, LastGreen, Pass, Query, TaskUsage};
 use crate::tree::manifest;
@@ -23,7 +24,9 @@ pub fn store_pass(launch: &Launch, ended: &Ended, result: &TaskResult, made: Run
     let Launch { keys, index, computed, .. } = *launch;
     let (context, task) = (keys.context, keys.context.task(index));
     let (workspace, store) = (context.workspace, context.store);
-    if let Some(file) = &ended.leftover {
+    if let Some(why) = context.lacks_build_folder().filter(|_| result.observed != Coverage::Complete) {
+        return Err(why);
+    } else if let Some(file) = &ended.leftover {
         return Err(format!("it did not make the output {file}; remove it, or leave it out of `outputs`"));
     }
     let Some((outputs, log)) = store.write(|local| {

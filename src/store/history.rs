@@ -6,20 +6,31 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, UTIME_NOW};
+use serde::{Deserialize, Serialize};
 
 use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, FileStatus, RelPath, sealed};
 use crate::config::TaskId;
 use crate::tree::Workspace;
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 /// The output files that a task's runs and hits have written, as they left them.
-pub type MadeFiles = BTreeMap<RelPath, Digest>;
+pub type MadeFiles = BTreeMap<RelPath, MadeFile>;
+
+/// One output file that a task has written.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct MadeFile {
+    pub digest: Digest,
+    /// The task wrote to a file that no run had made, so it may still hold the user's bytes.
+    pub was_edited: bool,
+}
 
 /// One set of input files, as it was when tasks last started on it.
 pub struct SeenInputs {
     pub manifest: Vec<u8>,
+    /// Of all the files, sorted. A file that was replaced by one with the same content has another.
+    pub stamps: Vec<u64>,
     pub started_ns: i64,
     /// When the last of those tasks ended. It is the mtime of the record's own file.
     pub ended_ns: i64,
@@ -49,11 +60,12 @@ impl SeenInputs {
         let bytes = sealed::read(&file).ok()?;
         let mut input = Reader(sealed::from_binary(FORMAT, &bytes)?);
         let (manifest, started_ns) = (input.bytes()?.to_vec(), input.word()? as i64);
+        let stamps = (0..input.length()?).map(|_| input.word()).collect::<Option<_>>()?;
         let mut backdated = BTreeMap::new();
         while !input.0.is_empty() {
             backdated.insert(RelPath::parse(input.bytes()?)?, input.word()? as i64);
         }
-        Some(Self { manifest, started_ns, ended_ns: FileStatus::of(&file).ok()?.mtime_ns, backdated })
+        Some(Self { manifest, stamps, started_ns, ended_ns: FileStatus::of(&file).ok()?.mtime_ns, backdated })
     }
 
     pub fn save(&self, workspace: &Workspace, name: &str) -> std::io::Result<()> {
@@ -61,6 +73,10 @@ impl SeenInputs {
         let mut out = Writer::default();
         out.bytes(&self.manifest);
         out.word(self.started_ns as u64);
+        out.count(self.stamps.len() as u64);
+        for &stamp in &self.stamps {
+            out.word(stamp);
+        }
         for (path, mtime_ns) in &self.backdated {
             out.bytes(path.as_bytes());
             out.word(*mtime_ns as u64);

@@ -27,14 +27,40 @@ impl LocalCache {
     }
 
     pub fn last_green(&self) -> Option<LastGreen> {
-        self.load(&self.last_green_file(), |bytes| sealed::from_json(FORMAT, bytes))
+        self.load(&self.last_green_file(), |bytes| {
+            let mut compact: Vec<u8> = bytes.iter().copied().filter(|byte| !b" \n".contains(byte)).collect();
+            compact.extend(bytes.last().filter(|&&byte| byte == b'\n'));
+            sealed::from_json(FORMAT, &compact)
+        })
     }
 
     pub fn save_last_green(&self, run: &LastGreen) -> io::Result<()> {
-        sealed::write_atomically(&self.last_green_file(), &sealed::to_json(FORMAT, run)?)
+        sealed::write_atomically(&self.last_green_file(), &indented(&sealed::to_json(FORMAT, run)?))
     }
 
     pub fn forget_last_green(&self) -> io::Result<()> {
         remove_if_present(&self.last_green_file())
     }
+}
+
+/// Lays the file out as Prettier would, which takes it when given `--config`. The checksum is of the compact form.
+/// No string in it holds a space, a comma, a brace or a quote.
+fn indented(compact: &[u8]) -> Vec<u8> {
+    let (mut text, mut depth, mut previous) = (Vec::with_capacity(compact.len() * 2), 0, 0);
+    let mut is_in_string = false;
+    for &byte in compact {
+        depth -= usize::from(byte == b'}');
+        let is_empty_object = previous == b'{' && byte == b'}';
+        if (matches!(previous, b'{' | b',') || byte == b'}') && !is_empty_object {
+            text.push(b'\n');
+            text.resize(text.len() + 2 * depth, b' ');
+        } else if previous == b':' && !is_in_string {
+            text.push(b' ');
+        }
+        text.push(byte);
+        depth += usize::from(byte == b'{');
+        is_in_string ^= byte == b'"';
+        previous = byte;
+    }
+    text
 }

@@ -14,7 +14,8 @@ const HIDING_FILES: [(&str, &str); 3] = [
     (".prettierrc", "{ \"requirePragma\": true, \"parser\": \"markdown\" }\n"),
     ("biome.jsonc", BIOME_CONFIG),
 ];
-const BIOME_CONFIG: &str = r#"{
+const BIOME_CONFIG: &str = r#"// prettier-ignore
+{
 	"root": false,
 	"formatter": { "enabled": false },
 	"linter": { "enabled": false },

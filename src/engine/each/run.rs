@@ -14,6 +14,7 @@ use crate::engine::queue::WorkQueue;
 use crate::engine::views::Epoch;
 use crate::exec::Exit;
 use crate::key::EachFile;
+use crate::observe::Coverage;
 
 /// In a repository smaller than this, checking that nothing changed is cheap enough for every batch.
 const SMALL_REPOSITORY: u64 = 1000;
@@ -147,6 +148,7 @@ impl<'r> EachRun<'r, '_> {
             if before.first_change_in_context(&keys.compute(index, view)?, view.workspace.root()).is_none()
                 && keys.changed_in_deps(index, view)?.is_none()
                 && let Ok(observations) = self.launch.observations(&moment)
+                && (observations.coverage() == Coverage::Complete || keys.context.lacks_build_folder().is_none())
                 && interrupt::received().is_none()
             {
                 tally.progress.set_observations(observations);

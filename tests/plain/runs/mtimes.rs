@@ -71,11 +71,19 @@ fn another_tasks_run_counts_and_files_that_are_no_input_are_left_alone() {
 }
 
 #[test]
-fn an_ordinary_edit_and_unchanged_content_are_left_alone() {
+fn an_ordinary_edit_and_an_old_file_that_stays_are_left_alone() {
     let p = like_make("src/a.txt", "");
     backdate(&p, "src/b.txt", "same").run("").miss();
-    backdate(&p, "src/b.txt", "same").settle().write("src/a.txt", "fine").run("").miss().never_says("mtime");
+    p.settle().write("src/a.txt", "fine").run("").miss().never_says("mtime");
     assert!(is_untouched(&p, "src/b.txt"));
+}
+
+#[test]
+fn a_backup_that_is_moved_back_after_a_build_by_hand_is_tested() {
+    let p = like_make("src/a.txt", "");
+    backdate(&p, "src/a.txt", "BAD").run("").red();
+    p.rename("src/a.txt", p.outside("backup")).settle().write("src/a.txt", "good").shell("build").output().green();
+    p.rename(p.outside("backup"), "src/a.txt").run("").red();
 }
 
 #[test]

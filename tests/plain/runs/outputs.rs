@@ -29,9 +29,17 @@ fn missing_outputs_are_restored() {
 #[test]
 fn an_output_edited_by_hand_is_left_to_the_task() {
     let p = Project::with_task("cmd = 'mark check; test -f .env || echo K= >.env'\noutputs = ['.env']");
-    p.write(".gitignore", ".env").warm().write(".env", "K=typed").run("").miss().because("check", "no run wrote it");
+    p.write(".gitignore", ".env").warm().write(".env", "K=typed").run("").miss().because("check", "no run wrote");
     p.run("").zero_run();
     assert_eq!(p.read(".env"), "K=typed");
+}
+
+#[test]
+fn an_edit_that_a_run_has_added_to_is_not_replaced_by_a_hit() {
+    let p = Project::with_task("cmd = 'mark check; cat src/a.txt >>.env'\ninputs = ['src']\noutputs = ['.env']");
+    p.write(".gitignore", ".env").warm().write(".env", "typed\n").write("src/a.txt", "bravo\n").reruns();
+    p.write("src/a.txt", "alpha\n").run("").miss();
+    assert_eq!(p.read(".env"), "typed\nbravo\nalpha\n");
 }
 
 #[test]

@@ -19,3 +19,14 @@ fn prettier_and_biome_pass_after_a_run() {
         tool(check).red().never_says(".firsttry");
     }
 }
+
+#[test]
+fn prettier_passes_with_a_config_that_overrides_ours() {
+    let p = Project::with_task("");
+    provide(&p, &["node"]);
+    p.write("package.json", "{}").write(".gitignore", "node_modules\n").write("options.json", "{}\n");
+    set_up(&p, "npm", "install --no-audit --no-fund --save-dev prettier@3.5.3");
+    p.shell("node_modules/.bin/prettier --write .").output().green();
+    p.run("").miss();
+    p.shell("node_modules/.bin/prettier --config options.json --check .").output().green();
+}
