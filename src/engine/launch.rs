@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::context::Context;
@@ -15,14 +15,14 @@ use crate::base::{RelPath, lock, now_ms};
 use crate::config::TaskIndex;
 use crate::exec::{Exit, Log, LogWriter, Process};
 use crate::key::{ComputedKey, EachFile};
-use crate::observe::{Observations, Observer};
+use crate::observe::{self, Observations, Observer};
 
 /// What all the processes of one attempt at a task have in common.
 pub struct Launch<'l, 'a> {
     pub keys: &'l Keys<'l, 'a>,
     pub index: TaskIndex,
     /// The key when the task started.
-    pub computed: &'l ComputedKey,
+    pub computed: &'l Arc<ComputedKey>,
     pub deadline: Option<Instant>,
     /// Whether passes may be stored for this work.
     pub may_store: bool,
@@ -31,6 +31,9 @@ pub struct Launch<'l, 'a> {
     pub earlier: Option<Observations>,
     /// The latest answer of [`Self::observations`], and the epoch of its view.
     observations: Mutex<Option<(Epoch, Result<Observations, String>)>>,
+    /// The key of a task that turned out not to be observable, from before it was started again. It holds more.
+    unobserved_key: OnceLock<Arc<ComputedKey>>,
+    was_observable: bool,
     started: Instant,
     started_at_ms: u64,
 }
@@ -57,7 +60,7 @@ pub struct TaskOutput<'o, 'a> {
 
 impl<'l, 'a> Launch<'l, 'a> {
     /// Begins an attempt, and with it the time that `timeout` allows.
-    pub fn new(keys: &'l Keys<'l, 'a>, index: TaskIndex, computed: &'l ComputedKey, may_store: bool) -> Self {
+    pub fn new(keys: &'l Keys<'l, 'a>, index: TaskIndex, computed: &'l Arc<ComputedKey>, may_store: bool) -> Self {
         let (context, task, started) = (keys.context, keys.context.task(index), Instant::now());
         let observer = if context.options.audited.contains(&index) {
             Observer::for_audit(task, context.workspace)
@@ -73,6 +76,8 @@ impl<'l, 'a> Launch<'l, 'a> {
             may_store,
             observer,
             earlier: None,
+            unobserved_key: OnceLock::new(),
+            was_observable: observe::is_expected(task, context.workspace),
             observations: Mutex::default(),
             started,
             started_at_ms: now_ms(),
@@ -107,9 +112,29 @@ impl<'l, 'a> Launch<'l, 'a> {
             if let Some(why) = attempt.restarted_because {
                 let _ = writeln!(log, "firsttry: {why}; starting again, unobserved");
             }
+            if attempt.attachment.is_none() {
+                self.renew_key_if_unobservable();
+            }
             let exit = process.run_task(log, attempt.attachment);
             (exit, exit == Exit::Code(0))
         })
+    }
+
+    /// Files of `each` that have passed already did so under the first key, so such a task keeps that.
+    fn renew_key_if_unobservable(&self) {
+        let (context, task) = (self.keys.context, self.keys.context.task(self.index));
+        if self.was_observable
+            && task.each.is_none()
+            && !observe::is_expected(task, context.workspace)
+            && let Ok(computed) = self.keys.compute(self.index, &context.views.renew().view)
+        {
+            let _ = self.unobserved_key.set(Arc::new(computed));
+        }
+    }
+
+    /// The key from just before the process that gave the result.
+    pub fn key(&self) -> &Arc<ComputedKey> {
+        self.unobserved_key.get().unwrap_or(self.computed)
     }
 
     /// What the processes that ended before `moment` used. The error names something that changed while they ran.

@@ -21,7 +21,7 @@ const STORED_LOG: u64 = 4 << 20;
 
 /// The error says why there is no pass. A cache that cannot be written is none: the store has warned of it.
 pub fn store_pass(launch: &Launch, ended: &Ended, result: &TaskResult, made: RunOutputs) -> Result<(), String> {
-    let Launch { keys, index, computed, .. } = *launch;
+    let (keys, index, computed) = (launch.keys, launch.index, launch.key());
     let (context, task) = (keys.context, keys.context.task(index));
     let (workspace, store) = (context.workspace, context.store);
     if let Some(why) = context.lacks_build_folder().filter(|_| result.observed != Coverage::Complete) {

@@ -1,5 +1,6 @@
 //! One task's life: look it up, then take its pass, or run it and store a new one.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::context::Context;
@@ -104,7 +105,8 @@ impl<'a> TaskRun<'_, '_, 'a> {
             drop(lock);
             return self.run(give_up_slot);
         };
-        state.epoch = ended.epoch;
+        let computed = launch.key();
+        (state.computed, state.epoch) = (Some(computed.clone()), ended.epoch);
         mtimes.note_end(context);
         result.notes.extend(mtimes.note());
         result.notes.extend(no_store.map(|why| format!("its result is not stored: {why}")));
@@ -177,7 +179,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
     fn execute<'l>(
         &'l self,
         cmd: &Command,
-        computed: &'l ComputedKey,
+        computed: &'l Arc<ComputedKey>,
         lookup: TaskLookup<'a>,
         may_store: bool,
     ) -> Result<Option<(Launch<'l, 'a>, Ended, TaskResult)>> {
@@ -233,7 +235,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
             attempts,
             duration,
             lookup: took,
-            key: Some(computed.key.digest()),
+            key: Some(launch.key().key.digest()),
             ran_at_ms: Some(started_at_ms),
             log: Some(log.finish()).filter(|log| !task.interactive || log.size > 0),
             ..TaskResult::of_exit(task, ended.exit, reason)
@@ -248,7 +250,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
 
 /// Gives `result` its observations, and returns the first of the task's inputs that changed while it ran.
 fn check_inputs(launch: &Launch, ended: &Ended, result: &mut TaskResult) -> Result<Option<String>> {
-    let Launch { keys, index, computed, .. } = *launch;
+    let (keys, index, computed) = (launch.keys, launch.index, launch.key());
     let (context, options) = (keys.context, keys.context.options);
     let may_be_relied_on = result.status == Status::Passed && computed.problem.is_none();
     if !may_be_relied_on && options.changes.is_none() && !options.audited.contains(&index) {
