@@ -1,15 +1,19 @@
 //! What the tasks of one run share.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use super::events::{Event, Listener};
 use super::options::Options;
-use super::views::Views;
-use crate::base::{Digest, Environment, OnceMap, RelPath, interrupt, lock};
+use super::outcome::{Run, TaskResult};
+use super::views::{Epoch, Views};
+use crate::base::{Digest, Environment, OnceMap, RelPath, Result, interrupt, lock};
 use crate::config::{Config, Task, TaskIndex};
+use crate::ecosystem::pip;
 use crate::exec::remote::Executor;
 use crate::exec::{LogWriter, nesting_depth};
 use crate::graph::{Selection, Shard};
@@ -40,6 +44,10 @@ pub struct Context<'a> {
     pub executor_is_off: AtomicBool,
     /// The tasks marked `remote` that the service could not run.
     pub taken_back: Mutex<BTreeSet<TaskIndex>>,
+    /// Whether the run is for the tasks that a bare `run` selects.
+    is_default_selection: bool,
+    /// By the folder of a `pip` environment.
+    installed: OnceMap<PathBuf, Result<Epoch>>,
     listener: &'a dyn Listener,
     /// The `each` tasks of which this shard has only some files.
     split: Vec<TaskIndex>,
@@ -77,6 +85,8 @@ impl<'a> Context<'a> {
             compared_manifests: OnceMap::default(),
             executor_is_off: AtomicBool::new(false),
             taken_back: Mutex::default(),
+            is_default_selection: config.requested(&[]).is_ok_and(|default| default == requested),
+            installed: OnceMap::default(),
             listener,
             split: share.map(|share| share.split).unwrap_or_default(),
             is_cancelled: AtomicBool::new(false),
@@ -153,6 +163,31 @@ impl<'a> Context<'a> {
         let folder = self.options.unbuilt_folders.iter().find(|folder| !folder.exists())?;
         let name = folder.strip_prefix(self.workspace.root()).unwrap_or(folder).display();
         Some(format!("the working tree has {name}, which the private checkout lacks"))
+    }
+
+    /// Installs the packages in `task`'s `pip`, once for all tasks. They are in any view of the returned epoch.
+    pub fn install_packages(&self, task: &Task) -> Result<Epoch> {
+        let Some(pip) = self.config.pip_environment(task) else { return Ok(0) };
+        self.installed.get(pip.folder.clone(), || {
+            let has_installed = Cell::new(false);
+            pip::install(&pip, &|notice| {
+                has_installed.set(true);
+                self.emit(Event::Notice(notice));
+            })?;
+            Ok(if has_installed.get() { self.views.invalidate() } else { 0 })
+        })
+    }
+
+    pub fn conclude(&self, tasks: Vec<TaskResult>) -> Run {
+        Run {
+            mode: self.options.mode,
+            is_zero_run: false,
+            fingerprint: self.views.latest().view.snapshot.fingerprint(),
+            duration: Duration::ZERO,
+            tasks,
+            not_checked: self.config.not_checked.clone(),
+            is_default_selection: self.is_default_selection,
+        }
     }
 
     /// This run's shard, if it has only some of `task`'s files.

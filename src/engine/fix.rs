@@ -11,6 +11,7 @@ use crate::exec::{Exit, Process};
 use crate::key::each_files;
 
 pub fn run(context: &Context, task: &Task, fix: &Command, output: &mut dyn Write) -> Result<Exit> {
+    context.install_packages(task)?;
     let (environment, on_terminal) = (&context.process_environment(task), context.options.on_terminal);
     let argvs = if task.each.is_some() && fix.placeholder().is_some() {
         let files = each_files(task, &[], &context.views.current().view);

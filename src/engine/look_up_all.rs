@@ -9,6 +9,7 @@ use super::events::Event;
 use super::explain::explain;
 use super::keys::{DependencyState, Keys, OutputsIn};
 use super::lookup::{Miss, Origin, PARALLEL_LOOKUPS, TaskLookup, Verdict, look_up};
+use super::options::Mode;
 use super::outcome::{CacheUse, Run, Status, TaskResult};
 use super::queue::OnDrop;
 use super::{hit, record};
@@ -127,6 +128,14 @@ fn count_hits(context: &Context, run: &Run) {
 }
 
 pub fn verify(context: &Context) -> Result<Run> {
+    // The key holds the tools, so they must be there to be compared.
+    if context.options.mode == Mode::VerifyOnly && !context.options.any_toolchain {
+        for task in context.selected_tasks() {
+            if let Err(error) = context.install_packages(task) {
+                context.emit(Event::Warning(&format!("{}: {}", task.id, error.message)));
+            }
+        }
+    }
     Ok(report(context, look_up_all(context)?))
 }
 
@@ -176,7 +185,7 @@ fn report(context: &Context, lookups: Vec<TaskLookup>) -> Run {
         is_acceptable[index] = result.is_acceptable();
         results.push(result);
     }
-    Run::new(context.options.mode, context.views.latest().view.snapshot.fingerprint(), results)
+    context.conclude(results)
 }
 
 fn result_of(context: &Context, lookup: &TaskLookup) -> TaskResult {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::options::Mode;
 use crate::base::Digest;
-use crate::config::{Task, TaskId};
+use crate::config::{NotChecked, Task, TaskId};
 use crate::exec::{Exit, Log};
 use crate::key::ComputedKey;
 use crate::observe::{Coverage, Observations};
@@ -143,13 +143,13 @@ pub struct Run {
     pub duration: Duration,
     /// In dependency order.
     pub tasks: Vec<TaskResult>,
+    /// What looks like a check and has no task that a bare `run` selects.
+    pub not_checked: Vec<NotChecked>,
+    /// Whether the run stands for the whole project, since no other tasks were named.
+    pub is_default_selection: bool,
 }
 
 impl Run {
-    pub(super) fn new(mode: Mode, fingerprint: Digest, tasks: Vec<TaskResult>) -> Self {
-        Self { mode, is_zero_run: false, fingerprint, duration: Duration::ZERO, tasks }
-    }
-
     pub fn is_green(&self) -> bool {
         self.tasks.iter().all(TaskResult::is_acceptable)
     }

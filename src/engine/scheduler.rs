@@ -73,7 +73,7 @@ pub fn run(context: &Context) -> Result<Run> {
     let mut results = lock(&scheduler.results);
     let results: Vec<TaskResult> = order.iter().filter_map(|&index| results[index].take()).collect();
     record::store_run(context, &results);
-    Ok(Run::new(options.mode, context.views.latest().view.snapshot.fingerprint(), results))
+    Ok(context.conclude(results))
 }
 
 impl Scheduler<'_, '_> {

@@ -14,8 +14,9 @@ use super::miss_reason::MissReason;
 use super::mtimes::{Mtimes, Refreshed};
 use super::outcome::{CacheUse, Status, TaskResult};
 use super::queue::WorkQueue;
+use super::views::Epoch;
 use super::{each, hit, outputs, record, remote};
-use crate::base::{Result, interrupt, now_ms};
+use crate::base::{Error, Result, interrupt, now_ms};
 use crate::config::{Command, TaskIndex};
 use crate::exec::Exit;
 use crate::key::ComputedKey;
@@ -71,7 +72,16 @@ impl<'a> TaskRun<'_, '_, 'a> {
             return Ok((TaskResult::skipped(task), DependencyState::skipped(task, state.epoch)));
         }
 
-        let (mut lookup, lock, mut mtimes) = self.look_up_and_prepare()?;
+        match context.install_packages(task) {
+            Ok(epoch) => state.epoch = state.epoch.max(epoch),
+            Err(error) => {
+                interrupt::check()?;
+                state.taint = Some(format!("its dependency {} could not start", task.id));
+                return Ok((self.not_installed(&error), state));
+            }
+        }
+
+        let (mut lookup, lock, mut mtimes) = self.look_up_and_prepare(state.epoch)?;
         if context.is_cancelled() {
             return Ok((TaskResult::new(task, Status::Cancelled, None), state));
         }
@@ -151,11 +161,22 @@ impl<'a> TaskRun<'_, '_, 'a> {
         Ok((result, state))
     }
 
+    fn not_installed(&self, error: &Error) -> TaskResult {
+        let (context, task) = (self.keys.context, self.keys.context.task(self.index));
+        let mut log = TaskOutput::new(context, self.index);
+        log.say(&error.to_string());
+        let result = TaskResult::of_exit(task, Exit::Code(1), "its `pip` packages could not be installed".into());
+        if context.options.fail_fast && !result.is_excused {
+            context.cancel();
+        }
+        TaskResult { log: Some(log.finish()), ..result }
+    }
+
     /// Looks the task up. Unless nothing is left to do, also waits for any other run that is doing it, and
     /// dates its backdated inputs.
-    fn look_up_and_prepare(&self) -> Result<(TaskLookup<'a>, Option<TaskLock>, Refreshed)> {
+    fn look_up_and_prepare(&self, epoch: Epoch) -> Result<(TaskLookup<'a>, Option<TaskLock>, Refreshed)> {
         let (keys, index, views) = (self.keys, self.index, &self.keys.context.views);
-        let mut lookup = look_up(keys, index, views.since(keys.epoch_before(index)))?;
+        let mut lookup = look_up(keys, index, views.since(epoch))?;
         // Running on an old view costs at most a pass; a hit on one could be stale, as could a file's own.
         let reuses_work = matches!(lookup.verdict, Verdict::Hit(_)) || lookup.task.each.is_some();
         if reuses_work && lookup.moment.epoch < views.last_exit() {

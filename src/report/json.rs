@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::base::Digest;
+use crate::config::NotChecked;
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
 use crate::observe::Coverage;
 
@@ -20,6 +21,7 @@ struct Report<'a> {
     fingerprint: Digest,
     duration_s: f64,
     tasks: Vec<TaskReport<'a>>,
+    not_checked: &'a [NotChecked],
 }
 
 /// One task in the report.
@@ -50,6 +52,7 @@ pub fn render(run: &Run, root: &Path) -> Vec<u8> {
         fingerprint: run.fingerprint,
         duration_s: seconds(run.duration),
         tasks: run.tasks.iter().map(|task| task_report(task, root)).collect(),
+        not_checked: &run.not_checked,
     })
 }
 

@@ -41,6 +41,8 @@ pub struct Style {
     pub stdout_is_taken: bool,
     /// The command that, followed by a task's id, repeats that task.
     pub repeat_command: String,
+    /// What follows the id in that command, such as ` -- -k login`.
+    pub repeat_arguments: String,
 }
 
 impl Style {

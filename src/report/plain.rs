@@ -143,6 +143,7 @@ pub fn print_verdict(run: &Run, style: &Style) {
     }
     let color = if style.stdout_is_taken { style.color } else { style.color_on_stdout };
     let lines = summary::details(run, style).into_iter().chain([(summary::verdict_tone(run), summary::verdict(run))]);
+    let lines = lines.chain(summary::not_checked(run).map(|text| (Tone::Caution, text)));
     let text: String = lines.map(|(tone, text)| line("[cli]", tone, &text, color)).collect();
     let mut out = Guarded::new(style.verdict_stream());
     let _ = out.write_all(text.as_bytes()).and_then(|()| out.flush());

@@ -75,6 +75,13 @@ pub fn verdict(run: &Run) -> String {
     }
 }
 
+/// The line under the verdict that names the checks that no task covers.
+pub fn not_checked(run: &Run) -> Option<String> {
+    let names: Vec<&str> = run.not_checked.iter().map(|check| check.name.as_str()).collect();
+    (run.is_default_selection && !names.is_empty())
+        .then(|| one_line(&format!("Not checked: {} (`firsttry list` says why)", names.join(", "))))
+}
+
 pub fn verdict_tone(run: &Run) -> Tone {
     match run.mode {
         Mode::DryRun => Tone::Strong,
@@ -135,7 +142,7 @@ pub fn recorded_tools(task: &TaskResult) -> String {
 
 pub fn repeat_command(task: &TaskResult, style: &Style) -> String {
     let dashes = if task.id.as_str().starts_with('-') { "-- " } else { "" };
-    one_line(&format!("{} {dashes}{}", style.repeat_command, task.id))
+    one_line(&format!("{} {dashes}{}{}", style.repeat_command, task.id, style.repeat_arguments))
 }
 
 /// What the cache made of a task's key, how long that took, and how much of the task was observed.

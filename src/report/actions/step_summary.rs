@@ -33,6 +33,9 @@ fn render(run: &Run, style: &Style, room: usize) -> String {
     // What needs attention comes first, and so is the last to be left out.
     tasks.sort_by_key(|task| (task.is_acceptable(), !task.has_failed(), task.status == Status::Passed));
     let mut markdown = format!("\n### firsttry: {}\n\n", summary::verdict(run));
+    if let Some(line) = summary::not_checked(run) {
+        let _ = writeln!(markdown, "{}\n", code(&line));
+    }
     markdown += "| | Task | Result | Time | Why |\n|---|---|---|---|---|\n";
     let left_out = fill(&mut markdown, &tasks, room / 2, row);
     if left_out > 0 {

@@ -283,6 +283,7 @@ impl View {
             lines.push(Line::default());
         }
         lines.extend(self.table().verdict(run));
+        lines.extend(summary::not_checked(run).map(|text| Line::default().with(Tone::Caution, format!("   {text}"))));
         for task in run.tasks.iter().filter(|task| task.has_failed() && !task.is_excused) {
             // Never broken up, so that it can be copied.
             let line = Line::default().with(Tone::Faint, "   To repeat: ");
