@@ -1,5 +1,6 @@
 //! One task's life: look it up, then take its pass, or run it and store a new one.
 
+use std::ffi::OsString;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -17,7 +18,7 @@ use super::queue::WorkQueue;
 use super::views::Epoch;
 use super::{each, hit, outputs, record, remote};
 use crate::base::{Error, Result, interrupt, now_ms};
-use crate::config::{Command, TaskIndex};
+use crate::config::{Command, Task, TaskIndex};
 use crate::exec::Exit;
 use crate::key::ComputedKey;
 use crate::store::TaskLock;
@@ -235,7 +236,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 launch.earlier = progress.observations();
                 each::run::run(&launch, self.queue, cmd, progress, &mut log)?
             } else if computed.is_local {
-                launch.ended(launch.run(&cmd.argv(), &[], &mut log))
+                launch.ended(launch.run(&argv(task, cmd), &[], &mut log))
             } else {
                 let Some(ran) = remote::run(keys, index, computed, &mut log) else { return Ok(None) };
                 let ended = launch.ended(ran.exit);
@@ -266,6 +267,17 @@ impl<'a> TaskRun<'_, '_, 'a> {
         }
         (result.observed, result.unobserved_because) = launch.observer.coverage();
         Ok(Some((launch, ended, result)))
+    }
+}
+
+/// A shell gets Ctrl-C along with its program, and would die of it afterwards even if the program had handled it. If
+/// more commands follow, that is what stops them.
+fn argv(task: &Task, cmd: &Command) -> Vec<OsString> {
+    match cmd {
+        Command::Shell(text) if task.interactive && !text.contains([';', '&', '|', '\n', '(', '`']) => {
+            Command::Shell(format!("trap : INT; {text}")).argv()
+        }
+        _ => cmd.argv(),
     }
 }
 

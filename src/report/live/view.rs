@@ -158,7 +158,10 @@ impl View {
         self.progress.done += 1;
         self.progress.cached += usize::from(task.cache == CacheUse::Hit);
         self.progress.failed += usize::from(task.has_failed() && !task.is_excused);
-        self.is_lent = false;
+        if std::mem::take(&mut self.is_lent) && task.status == Status::Cancelled {
+            // The terminal has echoed `^C`.
+            self.print(&[Line::default()]);
+        }
         let rest = self.streams.finish(task);
         self.show_output(&rest.text);
         if task.has_failed() && (rest.is_shown || task.log.is_none() && task.attempts > 0) {

@@ -25,7 +25,9 @@ fn it_runs_alone_and_after_the_others() {
 
 #[test]
 fn it_prompts_on_the_terminal_and_can_handle_ctrl_c() {
-    let p = interactive(
+    let p = interactive("prompt");
+    p.tool(
+        "prompt",
         "trap 'mark caught' INT; raise-flag ready; until read -r line </dev/tty; do raise-flag again; done; mark $line",
     );
     let mut run = p.firsttry("run").on_terminal(80, 24).spawn();
