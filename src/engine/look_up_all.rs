@@ -2,7 +2,7 @@
 //! `why` and `attest`.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::context::Context;
 use super::events::Event;
@@ -18,48 +18,67 @@ use crate::config::TaskIndex;
 use crate::graph::Selection;
 use crate::store::LastGreen;
 
+/// Fewer tasks are looked up sooner than a thread is started.
+const TASKS_PER_THREAD: usize = 32;
+
 /// The selected tasks that have a command, in order.
 pub fn look_up_all<'a>(context: &Context<'a>) -> Result<Vec<TaskLookup<'a>>> {
+    // A shared cache's round trips should overlap.
+    let threads = if context.store.has_remote() { PARALLEL_LOOKUPS } else { threads_for(context) };
+    Ok(look_up_while(context, threads, |_| true)?.unwrap_or_default())
+}
+
+fn threads_for(context: &Context) -> usize {
+    match context.selection.order.len() / TASKS_PER_THREAD {
+        0 | 1 => 1,
+        wanted => std::thread::available_parallelism().map_or(1, usize::from).min(wanted),
+    }
+}
+
+/// As [`look_up_all`], but it gives up with `None` at the first lookup that is not `accepted`.
+fn look_up_while<'a>(
+    context: &Context<'a>,
+    threads: usize,
+    accepted: impl Fn(&TaskLookup) -> bool + Sync,
+) -> Result<Option<Vec<TaskLookup<'a>>>> {
     let (keys, order) = (Keys::new(context), with_commands(context));
     let lookups: Vec<OnceLock<Result<TaskLookup>>> = order.iter().map(|_| OnceLock::new()).collect();
-    let next = AtomicUsize::new(0);
+    let (next, has_given_up) = (AtomicUsize::new(0), AtomicBool::new(false));
     let work = || {
         // Tasks are taken in order, so each dependency is done or in another thread's hands.
-        while let position = next.fetch_add(1, Relaxed)
+        while !has_given_up.load(Relaxed)
+            && let position = next.fetch_add(1, Relaxed)
             && let Some(&index) = order.get(position)
         {
+            // Also after an error or a panic, or dependents would wait for ever.
+            let _finish = OnDrop(|| keys.finish(index, DependencyState::default()));
             for dep in Selection::keyed_deps(&context.config.tasks, index) {
                 keys.states[dep].wait();
             }
-            // Also after an error or a panic, or dependents would wait for ever.
-            let _finish = OnDrop(|| keys.finish(index, DependencyState::default()));
-            lookups[position].get_or_init(|| look_up_next(&keys, index));
+            if lookups[position].get_or_init(|| look_up_next(&keys, index)).as_ref().is_ok_and(|it| !accepted(it)) {
+                has_given_up.store(true, Relaxed);
+            }
         }
     };
-    // Only a shared cache's round trips are worth threads.
-    let threads = if context.store.has_remote() { order.len().min(PARALLEL_LOOKUPS) } else { 1 };
     std::thread::scope(|scope| {
-        for _ in 1..threads {
+        for _ in 1..threads.min(order.len()) {
             let _ = std::thread::Builder::new().spawn_scoped(scope, work);
         }
         work();
     });
     interrupt::check()?;
-    lookups.into_iter().filter_map(OnceLock::into_inner).collect()
+    if has_given_up.into_inner() {
+        return Ok(None);
+    }
+    lookups.into_iter().filter_map(OnceLock::into_inner).collect::<Result<_>>().map(Some)
 }
 
 /// The last green run's report, if nothing that it rested on has changed.
 pub fn zero_run(context: &Context) -> Result<Option<Run>> {
     let Some(last) = last_green(context) else { return Ok(None) };
-    let (keys, mut lookups) = (Keys::new(context), Vec::new());
-    for index in with_commands(context) {
-        let lookup = look_up_next(&keys, index)?;
-        if !is_as_in(&last, &lookup) {
-            return Ok(None);
-        }
-        lookups.push(lookup);
-    }
-    interrupt::check()?;
+    let Some(lookups) = look_up_while(context, threads_for(context), |lookup| is_as_in(&last, lookup))? else {
+        return Ok(None);
+    };
     let run = Run { is_zero_run: true, ..report(context, lookups) };
     count_hits(context, &run);
     Ok(Some(run))

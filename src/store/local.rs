@@ -200,13 +200,13 @@ impl LocalCache {
 
 impl Source for LocalCache {
     fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
-        let files = if query.any_toolchain {
-            self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).map(|it| it.path()).collect()
+        let load = |file: &Path| self.load(file, Pass::decode_all);
+        let mut passes: Vec<Pass> = if query.any_toolchain {
+            let files = self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).collect::<Vec<_>>();
+            files.iter().filter_map(|file| load(&file.path())).flatten().collect()
         } else {
-            self.pass_file_names(query.key).to_vec()
+            self.pass_file_names(query.key).iter().find_map(|file| load(file)).unwrap_or_default()
         };
-        let mut passes: Vec<Pass> =
-            files.iter().filter_map(|file| self.load(file, Pass::decode_all)).flatten().collect();
         passes.sort_by_key(|pass| std::cmp::Reverse(pass.ran_at_ms));
         Ok(passes)
     }

@@ -158,3 +158,15 @@ fn a_long_chain_needs_no_deep_stack() {
     let p = tasks(&[("t0", "mark t0", &links)]);
     p.run("t4999 -q").green().ran(&["t0"]);
 }
+
+#[test]
+fn a_failed_install_fails_only_the_tasks_that_need_it() {
+    let p = Project::with_task(
+        "pip = ['absent==1']\n[tasks.next]\ncmd = 'mark next'\ndeps = ['check']\n[tasks.other]\ncmd = 'mark other'",
+    );
+    for installer in ["uv", "python", "python3"] {
+        p.tool(installer, "echo out of order >&2; exit 1");
+    }
+    let outcome = p.run("").red().ran(&["other"]).status("check", "failed").status("next", "skipped");
+    outcome.because("check", "could not be installed").says("out of order");
+}

@@ -108,3 +108,13 @@ fn a_config_edit_during_the_run_rules_it_out() {
     run.wait().green();
     p.run("").miss();
 }
+
+#[test]
+fn among_many_tasks_with_dependencies_one_change_is_found() {
+    let task = |n: usize| format!("t{n} = {{ cmd = 'true', inputs = ['f{}'], deps = ['t{}'] }}\n", n % 2, n / 2);
+    let tasks = (1..70).map(task).collect::<Vec<_>>().concat();
+    let p = Project::with_config(&format!(
+        "[tasks]\nt0 = {{ cmd = 'true', inputs = [] }}\n{tasks}[tasks.last]\ncmd = 'mark check'\ninputs = []\nkey_env = ['X']"
+    ));
+    p.write("f0", "").write("f1", "").warm().firsttry("run").env("X", "1").output().miss();
+}
