@@ -47,10 +47,12 @@ pub fn told_by(argv: &[Vec<u8>]) -> Uses {
     let holds = |parts: &[&str]| arguments.iter().any(|word| parts.iter().any(|part| word.contains(part)));
     let only_if = |condition: bool, uses: Uses| if condition { uses } else { Uses::NONE };
     let is_about_places = |word: &&str| ABOUT_PLACES.iter().any(|start| word.starts_with(start));
+    let names_a_revision = |word: &&str| !word.starts_with('-') && !matches!(*word, "HEAD" | ".");
     match command {
         "config" | "version" | "var" | "help" | "init" | "hash-object" | "check-ref-format" | "remote" => Uses::NONE,
         "rev-parse" if has(&["--git-path"]) || arguments.iter().all(is_about_places) => Uses::NONE,
         "rev-parse" if has(&["--abbrev-ref", "--symbolic"]) && arguments.len() <= 2 => Uses::GIT_BRANCH,
+        "describe" | "tag" if !has(&["--all"]) => Uses::GIT_TAGS.and(only_if(has(&["--dirty"]), Uses::GIT_CHANGES)),
         "symbolic-ref" => Uses::GIT_BRANCH,
         "branch" if has(&["--show-current"]) => Uses::GIT_BRANCH,
         "ls-files" | "grep" if has(&["-s", "--stage", "-m", "--modified"]) => Uses::GIT_CHANGES,
@@ -60,14 +62,13 @@ pub fn told_by(argv: &[Vec<u8>]) -> Uses {
             !has(&["--porcelain", "-s", "--short", "-z"]) || has(&["-b", "--branch", "-sb"]),
             Uses::GIT_BRANCH,
         )),
-        "diff" | "diff-files" | "diff-index" | "update-index" | "add" | "write-tree" | "ls-tree" => {
-            Uses::GIT_CHANGES.and(only_if(holds(&["~", "^", ".."]), Uses::GIT_COMMIT))
+        "diff-files" | "update-index" | "add" | "write-tree" => Uses::GIT_CHANGES,
+        "diff" | "diff-index" | "ls-tree" => {
+            Uses::GIT_CHANGES.and(only_if(arguments.iter().any(names_a_revision), Uses::GIT_COMMIT))
         }
-        "log" | "show" | "rev-list" | "rev-parse" | "describe" | "tag" | "merge-base" | "cat-file" | "shortlog" => {
-            Uses::GIT_COMMIT
-                .and(only_if(holds(&["%d", "%D", "--decorate", "--abbrev-ref", "--symbolic"]), Uses::GIT_BRANCH))
-                .and(only_if(has(&["--dirty", ":"]), Uses::GIT_CHANGES))
-        }
+        "log" | "show" | "rev-list" | "rev-parse" | "merge-base" | "cat-file" | "shortlog" => Uses::GIT_COMMIT
+            .and(only_if(holds(&["%d", "%D", "--decorate", "--abbrev-ref", "--symbolic"]), Uses::GIT_BRANCH))
+            .and(only_if(has(&[":"]), Uses::GIT_CHANGES)),
         _ => Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_CHANGES),
     }
 }
@@ -81,14 +82,18 @@ pub fn learnt_from(file: &RelPath, uses: Uses, repository: &Repository) -> Vec<(
         (GitQuestion::Branch, uses.has_any(Uses::GIT_BRANCH) || (is_read && file.as_bytes() == b"HEAD")),
         (
             GitQuestion::Commit,
-            uses.has_any(Uses::GIT_COMMIT) || (is_read && (is_own_branch || file.as_bytes() == b"packed-refs")),
+            uses.has_any(Uses::GIT_COMMIT.and(Uses::GIT_TAGS))
+                || (is_read && (is_own_branch || file.as_bytes() == b"packed-refs")),
         ),
         (GitQuestion::Tracked, uses.has_any(Uses::GIT_TRACKED) || (is_read && file.as_bytes() == b"index")),
         (GitQuestion::Staged, uses.has_any(Uses::GIT_CHANGES)),
     ];
     let mut learnt: Vec<_> =
         lessons.into_iter().filter(|(_, is_so)| *is_so).map(|(it, _)| (it, RelPath::default())).collect();
-    if is_reference && !is_own_branch && (is_read || uses.has_any(Uses::GIT_COMMIT.and(Uses::GIT_CHANGES))) {
+    if uses.has_any(Uses::GIT_TAGS) {
+        learnt.push((GitQuestion::References, RelPath::default().join(b"refs/tags")));
+    }
+    if is_reference && !is_own_branch && (is_read || uses.has_any(Uses::GIT_COMMIT)) {
         learnt.push((GitQuestion::References, file.clone()));
     }
     learnt

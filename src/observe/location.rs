@@ -23,6 +23,8 @@ const SYSTEM_FOLDERS: &[&str] = &[
     "/run",
     "/var/lib",
     "/var/db",
+    "/var/run",
+    "/var/ssl",
     "/home/linuxbrew",
 ];
 

@@ -137,6 +137,11 @@ impl Observations {
         self.reason.as_deref().or((self.coverage == Coverage::No).then_some("its pass was stored without observations"))
     }
 
+    /// Whether no process was seen at all.
+    pub fn is_blank(&self) -> bool {
+        self.user.is_empty() && self.machines.values().all(|machine| machine.facts.is_empty())
+    }
+
     /// For an audit, what the task used in the git work tree.
     pub fn uses(&self) -> &[Use] {
         &self.uses
@@ -283,15 +288,22 @@ fn check_each(facts: &Facts, scope: Scope, world: &World) -> Result<(), String> 
 }
 
 fn check_repository(facts: &Facts, world: &World) -> Result<(), String> {
-    let check = || check_each(facts, Scope::Repository, world);
-    if facts.size() < WORTH_REMEMBERING {
-        return check();
-    }
     let view = world.subject.view;
-    let mut question = FieldHasher::new("the repository is as observed");
-    question.field(facts.id().to_le_bytes()).field(view.snapshot.fingerprint());
-    left_out_id(world.subject, &mut question);
-    view.workspace.memo.remember(question.finish(), check)
+    if facts.size() >= WORTH_REMEMBERING {
+        let mut question = FieldHasher::new("the repository is as observed");
+        question.field(facts.id().to_le_bytes()).field(view.snapshot.fingerprint());
+        left_out_id(world.subject, &mut question);
+        if view.workspace.memo.remember(question.finish(), || check_each(facts, Scope::Repository, world)).is_ok() {
+            return Ok(());
+        }
+    }
+    // This looks at the disk, so the snapshot cannot vouch for its answer.
+    let check = |fact| {
+        world
+            .check(fact, Scope::Repository)
+            .or_else(|change| world.holds_though_ignored(fact).then_some(()).ok_or(change))
+    };
+    facts.unpack().ok_or(UNREADABLE)?.iter().try_for_each(check)
 }
 
 /// Tasks that used the same files share one check. Content is read only if a stamp has changed since it last held.

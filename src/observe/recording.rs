@@ -83,6 +83,8 @@ impl Uses {
     pub const GIT_TRACKED: Self = Self(1 << 10);
     /// git used it for a command that tells what has changed.
     pub const GIT_CHANGES: Self = Self(1 << 11);
+    /// git used it for a command that tells of the tags, and looks at the other references only to pass over them.
+    pub const GIT_TAGS: Self = Self(1 << 12);
 
     pub const CHANGED: Self = Self::WRITTEN.and(Self::REPLACED).and(Self::REMOVED);
 

@@ -17,7 +17,8 @@ use crate::ecosystem::observation::{Packages, StandIn};
 
 /// Settings in the home folder that are about the user and the terminal, and differ for everyone.
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];
-const BY_GIT: Uses = Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_TRACKED).and(Uses::GIT_CHANGES);
+const BY_GIT: Uses =
+    Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_TRACKED).and(Uses::GIT_CHANGES).and(Uses::GIT_TAGS);
 const USED: Uses = Uses::EXAMINED.and(Uses::READ).and(BY_GIT);
 
 /// What is left of the recordings of a task's processes.
@@ -196,7 +197,8 @@ impl<'a> Sieve<'a, '_> {
     fn add(&mut self, used: &'a UsedPath) {
         let (world, path) = (self.world, used.path.as_path());
         let is_signpost = matches!(used.found, Found::Link(_)) && world.places.is_beside_checkout(path);
-        if is_signpost || world.is_ours(path) || self.add_git(used) {
+        if is_signpost || is_test_of_case(used, &world.places.layout.root) || world.is_ours(path) || self.add_git(used)
+        {
             return;
         }
         let location = world.places.locate(path);
@@ -222,7 +224,10 @@ impl<'a> Sieve<'a, '_> {
                 let is_litter =
                     path.strip_prefix(&zone.0).is_ok_and(|it| it.iter().any(|it| zones::is_litter(it.as_bytes())));
                 if !is_litter {
+                    // What is installed does not belong in `inputs`.
+                    let uses = self.sifted.uses.take();
                     self.add_path(used, self.locate(path, scope), scope);
+                    self.sifted.uses = uses;
                 }
                 return;
             }
@@ -332,7 +337,8 @@ impl<'a> Sieve<'a, '_> {
                 self.push(Scope::User, location, Question::Entry, Answer::Nothing);
             }
             Found::Nothing => self.push(scope, location, Question::Entry, Answer::Nothing),
-            Found::Folder if self.world.places.is_above_root(&used.path) || self.is_scratch(used) => {}
+            Found::Folder if self.world.places.is_above_root(&used.path) => {}
+            Found::Folder if scope != Scope::Repository && self.is_scratch(used) => {}
             Found::Folder => self.push(scope, location, Question::Entry, Answer::Folder),
             Found::Special => self.push(scope, location, Question::Entry, Answer::Something),
             Found::File(stamp) | Found::Link(stamp) => {
@@ -346,7 +352,7 @@ impl<'a> Sieve<'a, '_> {
                 let entry =
                     self.world.subject.view.snapshot.file(&location.path).filter(|_| scope == Scope::Repository);
                 let answer = match entry {
-                    Some(entry) => world::answer_of(entry),
+                    Some(entry) => world::answer_of(entry.digest, entry.kind),
                     None if scope == Scope::Repository => return self.note_change(&location),
                     None if scope == Scope::Machine => self.world.answer(&location, &Question::Entry, scope),
                     None => self.world.on_disk(&used.path, &location, scope),
@@ -434,14 +440,16 @@ fn is_own(used: &UsedPath) -> bool {
     if !used.uses.has_any(Uses::CHANGED) {
         return false;
     }
-    let is_empty = || FileStatus::of_link(&used.path).ok().is_none_or(|status| status.size == 0);
+    let is_named_lock =
+        used.path.file_name().is_some_and(|name| name.as_bytes().to_ascii_lowercase().ends_with(b"lock"));
+    let is_lock = || is_named_lock && FileStatus::of_link(&used.path).is_ok_and(|status| status.size == 0);
     match used.found {
-        // A lock file has nothing to read. What else the task sought, made and left, it will read next time.
+        // What the task sought, made and left, it will read next time.
         Found::Nothing => {
-            !used.uses.has_any(Uses::READ) || !matches!(disk::find(&used.path), Found::File(_)) || is_empty()
+            !used.uses.has_any(Uses::READ) || !matches!(disk::find(&used.path), Found::File(_)) || is_lock()
         }
         Found::Folder => used.uses.has_any(Uses::REPLACED) || disk::find(&used.path) != Found::Folder,
-        _ if used.uses.has_any(Uses::READ) => used.uses.has_any(Uses::WRITTEN) && is_empty() && is_as_found(used),
+        _ if used.uses.has_any(Uses::READ) => is_lock(),
         // If nothing has changed, the attempt to replace it failed.
         _ => !used.uses.has_any(Uses::READ_BACK) || disk::find(&used.path) != used.found,
     }
@@ -450,6 +458,13 @@ fn is_own(used: &UsedPath) -> bool {
 /// Whether a file is as the task first found it, or was only written again by the task with what it held.
 fn is_as_found(used: &UsedPath) -> bool {
     disk::find(&used.path) == used.found || (used.checksum.is_some() && disk::checksum(&used.path) == used.checksum)
+}
+
+/// TypeScript and others look for one of their files in the other case, to learn whether the file system minds.
+fn is_test_of_case(used: &UsedPath, root: &Path) -> bool {
+    let (path, root) = (used.path.as_os_str().as_bytes(), root.as_os_str().as_bytes());
+    let start = path.get(..root.len());
+    used.found == Found::Nothing && start.is_some_and(|start| start != root && start.eq_ignore_ascii_case(root))
 }
 
 fn is_temporary_folder(path: &Path, world: &World) -> bool {

@@ -67,7 +67,7 @@ impl Variables {
 }
 
 pub fn locale(environment: &Environment, places: &Places) -> Values {
-    values(|name| is_locale(name), environment, places)
+    values(is_locale, environment, places)
 }
 
 pub fn compare(before: &Values, now: &Values, why_it_counts: &str) -> Result<(), String> {

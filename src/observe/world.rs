@@ -10,7 +10,7 @@ use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPat
 use crate::config::{PatternSet, Task};
 use crate::ecosystem::{self, observation::FolderRole};
 use crate::key::{ComputedKey, View};
-use crate::tree::{Entry, EntryKind, Snapshot};
+use crate::tree::{EntryKind, Snapshot};
 
 /// A file up to this size may be a script or a setting that holds the root's path, and is hashed without it.
 const LARGEST_TEXT: u64 = 128 << 10;
@@ -81,6 +81,27 @@ impl<'a> World<'a> {
             }
             Question::Git(question) => format!("{} changed (the task asks git)", question.subject(&location.path)),
         })
+    }
+
+    /// Whether a fact is about a file of the repository that git has since come to ignore, and that is unchanged.
+    pub fn holds_though_ignored(&self, Fact { location, question, answer }: &Fact) -> bool {
+        let is_ignored = |snapshot: &Snapshot| snapshot.file(&location.path).is_none();
+        if *question != Question::Entry || !is_ignored(&self.subject.view.snapshot) || !is_ignored(self.working_tree())
+        {
+            return false;
+        }
+        let path = self.places.path(location);
+        let now = FileStatus::of_link(&path).ok().and_then(|status| match status.kind {
+            FileKind::File => {
+                let kind = if status.is_executable() { EntryKind::Executable } else { EntryKind::File };
+                Some(answer_of(self.subject.view.workspace.digest_of(&path, &status)?, kind))
+            }
+            FileKind::Link => {
+                Some(answer_of(Digest::of(path.read_link().ok()?.as_os_str().as_bytes()), EntryKind::Link))
+            }
+            FileKind::Folder | FileKind::Special => None,
+        });
+        now == Some(*answer)
     }
 
     pub fn answer(&self, location: &Location, question: &Question, scope: Scope) -> Answer {
@@ -197,7 +218,7 @@ impl<'a> World<'a> {
         let snapshot = &self.subject.view.snapshot;
         let is_link = |above: RelPath| snapshot.file(&above).is_some_and(|entry| entry.kind == EntryKind::Link);
         match snapshot.file(path) {
-            Some(entry) => answer_of(entry),
+            Some(entry) => answer_of(entry.digest, entry.kind),
             None if snapshot.has_folder(path) => Answer::Folder,
             // The snapshot does not say what lies behind a link.
             None if std::iter::successors(path.parent(), RelPath::parent).any(is_link) => Answer::Something,
@@ -318,9 +339,9 @@ impl<'a> World<'a> {
     }
 }
 
-pub fn answer_of(entry: &Entry) -> Answer {
-    let mut digest = entry.digest;
-    digest.0[0] ^= entry.kind as u8;
+/// The answer for a file of the repository.
+pub fn answer_of(mut digest: Digest, kind: EntryKind) -> Answer {
+    digest.0[0] ^= kind as u8;
     digest.into()
 }
 

@@ -14,5 +14,6 @@ mod files;
 mod hooks;
 mod keys;
 mod model;
+mod observe;
 mod runs;
 mod shared_cache;

@@ -11,6 +11,7 @@ mod detection;
 mod display;
 mod hooks;
 mod keys;
+mod observe;
 mod receipts;
 #[cfg(feature = "remote-execution")]
 mod remote_execution;

@@ -1,7 +1,7 @@
 //! The process that answers a task's calls. It lives until the last of the task's processes has ended, since
 //! without it their calls would fail, and so it may outlive firsttry.
 //!
-//! The first thread is the tracer, a second answers notifications, and one more waits on each socket.
+//! The first thread is the tracer. Another answers notifications, and one more waits on each socket.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
@@ -31,12 +31,10 @@ pub fn supervise() -> io::Result<()> {
     if let Err(error) = seize(leader) {
         return Message::Refused(error.raw_os_error().unwrap_or(libc::EPERM)).send(&socket, None);
     }
-    Message::InstallFilter.send(&socket, None)?;
-    let Some((Message::Listener, Some(listener))) = Message::receive_with_descriptor(&socket) else { return Ok(()) };
     let tasks = Arc::new(Mutex::new(Tasks::new(leader)));
-    let (for_calls, for_client) = (tasks.clone(), tasks.clone());
-    std::thread::Builder::new().spawn(move || answer_calls(&listener, &for_calls))?;
-    let client = std::thread::Builder::new().spawn(move || serve_session(&socket, OUTERMOST, &for_client))?;
+    // If the filter is refused, the process ends without a word, and its parent waits until the tracer has seen that.
+    let for_client = tasks.clone();
+    let client = std::thread::Builder::new().spawn(move || serve_outermost(&socket, &for_client))?;
     trace(&tasks);
     let _ = client.join();
     Ok(())
@@ -66,6 +64,14 @@ fn seize(leader: Tracee) -> io::Result<()> {
         Err(error) if error.raw_os_error() != Some(libc::EFAULT) => Err(error),
         _ => leader.seize(),
     }
+}
+
+fn serve_outermost(socket: &UnixStream, tasks: &Shared) -> io::Result<()> {
+    Message::InstallFilter.send(socket, None)?;
+    let Some((Message::Listener, Some(listener))) = Message::receive_with_descriptor(socket) else { return Ok(()) };
+    let for_calls = tasks.clone();
+    std::thread::Builder::new().spawn(move || answer_calls(&listener, &for_calls))?;
+    serve_session(socket, OUTERMOST, tasks)
 }
 
 /// Waits for the task to end, and sends its recording.
@@ -171,6 +177,12 @@ fn handle_stop(tracee: Tracee, signal: i32, event: i32, tasks: &Shared) {
     let mut delivered = 0;
     match event {
         PTRACE_EVENT_STOP if signal != libc::SIGTRAP => return tracee.leave_stopped(),
+        // A parent cannot collect a traced child until the tracer has, even though its pidfd says that it has ended.
+        libc::PTRACE_EVENT_EXIT => {
+            tasks.remove_thread(tracee);
+            drop(tasks);
+            return tracee.detach();
+        }
         libc::PTRACE_EVENT_FORK | libc::PTRACE_EVENT_VFORK | libc::PTRACE_EVENT_CLONE => {
             if let Some(new) = tracee.new_thread() {
                 tasks.add_thread(new, Some(tracee));

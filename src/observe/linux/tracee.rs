@@ -143,6 +143,7 @@ impl Tracee {
         let options = libc::PTRACE_O_TRACEFORK
             | libc::PTRACE_O_TRACEVFORK
             | libc::PTRACE_O_TRACECLONE
+            | libc::PTRACE_O_TRACEEXIT
             | libc::PTRACE_O_TRACESECCOMP
             | libc::PTRACE_O_TRACESYSGOOD;
         self.command(libc::PTRACE_SEIZE as _, options as usize)
@@ -156,6 +157,10 @@ impl Tracee {
     /// As [`Self::resume`], but it stops again at the start or end of a system call.
     pub fn resume_until_call(self, signal: i32) {
         let _ = self.command(libc::PTRACE_SYSCALL as _, signal as usize);
+    }
+
+    pub fn detach(self) {
+        let _ = self.command(libc::PTRACE_DETACH as _, 0);
     }
 
     /// Leaves a thread that job control has stopped as it is, until it is continued.

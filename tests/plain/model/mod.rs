@@ -17,6 +17,8 @@ mod edits;
 mod ignore_rules;
 mod oracle;
 mod runs;
+#[cfg(target_os = "linux")]
+mod undeclared;
 mod world;
 
 use world::World;

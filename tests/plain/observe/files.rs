@@ -1,0 +1,161 @@
+//! Each way of using a path, in each class of path.
+
+use super::{passes, project, project_with, runs_again};
+
+#[test]
+fn a_file_that_was_read_counts_wherever_it_lies() {
+    for (path, shown) in [
+        ("limits.txt", "limits.txt"),
+        (".env", ".env"),
+        ("../outside/lib/a.txt", "../outside/lib/a.txt"),
+        ("../home/.toolrc", "~/.toolrc"),
+    ] {
+        let p = project(&format!("grep -q good {path}"));
+        passes(p.write(".gitignore", ".env").write(path, "good"));
+        p.touch(path).run("").zero_run();
+        p.write_keeping_mtime(path, "evil").run("--verify-only").red();
+        let reason = format!("{shown} changed (read by the task, not in its inputs)");
+        p.run("").red().ran(&["check"]).because("check", &reason);
+    }
+}
+
+#[test]
+fn asking_for_a_size_or_a_time_counts_as_reading() {
+    let p = project("test -s data; test done -nt page.md; true");
+    passes(p.write(".gitignore", "data").write("data", "1").write("page.md", "1").write("done", ""));
+    runs_again(p.write("data", "2"), "data changed");
+    runs_again(p.write("page.md", "2"), "page.md changed");
+    runs_again(p.chmod("data", 0o755), "data changed");
+    runs_again(p.remove("data"), "data is gone");
+}
+
+#[test]
+fn a_path_that_was_looked_for_in_vain_counts() {
+    for path in ["new.txt", "local.cfg", "no/such/file", "../outside/flag"] {
+        let p = project(&format!("test ! -e {path}"));
+        passes(p.write(".gitignore", "local.cfg"));
+        p.write("no/such/other", "").write("../outside/other", "").run("").hit();
+        p.write(path, "").run("").red().because("check", &format!("{path} appeared (looked for by the task"));
+    }
+}
+
+#[test]
+fn a_search_through_every_folder_above_the_root_counts_in_a_deeper_clone() {
+    let p = project("d=$PWD; while [ -n \"$d\" ]; do d=${d%/*}; [ ! -e \"$d/no-such.toml\" ] || exit 1; done");
+    passes(p.append("firsttry.toml", "\n").commit());
+    let clone = p.clone_to("a/b/clone");
+    clone.copy(p.path(".firsttry"), ".firsttry").run("").hit();
+    p.write(p.outside("no-such.toml"), "").run("").hit();
+    clone.run("").red().because("check", "no-such.toml appeared");
+}
+
+#[test]
+fn every_link_on_the_way_counts() {
+    let p = project("cat current/file");
+    p.write(".gitignore", "current").write("one/real", "1").write("two/real", "1");
+    passes(p.symlink("real", "one/file").symlink("real", "two/file").symlink("one", "current"));
+    runs_again(p.remove("current").symlink("two", "current"), "current changed");
+    runs_again(p.symlink("../one/real", "two/file"), "two/file changed");
+    runs_again(p.write("one/real", "2"), "one/real changed");
+}
+
+#[test]
+fn a_link_that_the_task_makes_is_followed_too() {
+    let p = project("d=$(mktemp -d); ln -s \"$PWD/data\" $d/a; mv $d/a $d/b; cat $d/b/file; rm -r $d");
+    passes(p.write("data/file", "1"));
+    runs_again(p.write("data/file", "2"), "data/file changed");
+}
+
+#[test]
+fn working_folders_and_descriptors_are_followed() {
+    let p = project("(cd a/b && cat ../one) & grep -rq never c; cat /proc/self/cwd/three; wait");
+    passes(p.write("a/one", "").write("a/b/keep", "").write("c/d/two", "").write("three", ""));
+    for file in ["a/one", "c/d/two", "three"] {
+        runs_again(p.write(file, "edited"), &format!("{file} changed"));
+    }
+}
+
+#[test]
+fn every_name_counts_in_a_listed_folder_that_is_not_tracked() {
+    for folder in ["plugins", "../outside/plugins"] {
+        let p = project(&format!("ls {folder}"));
+        passes(p.write(".gitignore", "plugins").mkdir(folder));
+        p.write(format!("{folder}/.DS_Store"), "").write(format!("{folder}/a.swp~"), "").run("").hit();
+        runs_again(p.write(format!("{folder}/new"), ""), &format!("the names in {folder} changed"));
+    }
+}
+
+#[test]
+fn in_a_tracked_folder_an_ignored_name_counts_only_if_its_like_was_read() {
+    let p = project("cat conf/*.ini");
+    passes(p.write(".gitignore", "local.*").write("conf/a.ini", ""));
+    p.write("conf/local.log", "").run("").hit();
+    runs_again(p.write("conf/local.ini", ""), "the names in conf changed");
+    runs_again(p.write("conf/notes.txt", ""), "the names in conf changed");
+}
+
+#[test]
+fn an_exclusion_and_a_slice_are_the_users_word() {
+    let keys = "inputs = ['src', '!clock', { file = 'a.json', keys = ['x'] }]";
+    let p = project_with("cat clock a.json", keys);
+    passes(p.write("clock", "1").write("a.json", r#"{"x": 1, "y": 1}"#));
+    p.write("clock", "2").write("a.json", r#"{"x": 1, "y": 2}"#).run("").hit();
+    runs_again(p.replace("firsttry.toml", "'!clock', ", ""), "its `inputs` changed");
+}
+
+#[test]
+fn a_file_that_changes_after_the_first_look_voids_the_pass() {
+    for path in ["notes.txt", ".env", "../outside/file"] {
+        let p = project(&format!("cat {path}; gate g"));
+        let mut run = p.write(".gitignore", ".env").write(path, "1").firsttry("run").spawn();
+        run.await_gate("g");
+        p.write(path, "2").write(path, "1").open_gate("g");
+        run.wait().green().says(&format!("{path} changed while it ran"));
+        passes(&p);
+    }
+}
+
+#[test]
+fn what_the_files_of_each_share_counts_for_all_of_them() {
+    let p = project_with("", "");
+    p.task("cmd = 'mark {files}; cat {files} .env'\neach = ['src/*']").write(".gitignore", ".env");
+    p.write(".env", "1").write("src/b.txt", "").run("").green().ran(&["src/a.txt", "src/b.txt"]);
+    p.write("src/b.txt", "edited").run("").green().ran(&["src/b.txt"]);
+    p.write(".env", "2").run("").green().ran(&["src/a.txt", "src/b.txt"]);
+    p.run("").zero_run();
+}
+
+#[test]
+fn packages_count_by_their_record_and_the_links_to_them() {
+    let p = project("cat node_modules/a/index.js node_modules/linked/index.js");
+    let record = |integrity: &str| format!(r#"{{"name": "any", "packages": {{"a": "{integrity}"}}}}"#);
+    p.write(".gitignore", "node_modules").write("node_modules/.package-lock.json", record("1"));
+    p.write("node_modules/a/package.json", "{}").write("node_modules/a/index.js", "");
+    passes(p.write(p.outside("lib/index.js"), "").symlink(p.outside("lib"), "node_modules/linked"));
+    p.replace("node_modules/.package-lock.json", "any", "other").run("").hit();
+    runs_again(p.write("node_modules/.package-lock.json", record("2")), "node_modules/.package-lock.json changed");
+    runs_again(p.write(p.outside("lib/index.js"), "edited"), "../outside/lib/index.js changed");
+    p.remove("node_modules/a").run("").red();
+}
+
+#[test]
+fn packages_without_a_record_count_file_by_file() {
+    let p = project("cat node_modules/a/index.js");
+    passes(p.write(".gitignore", "node_modules").write("node_modules/a/index.js", ""));
+    runs_again(p.write("node_modules/a/index.js", "edited"), "node_modules/a/index.js changed");
+}
+
+#[test]
+fn without_the_observer_a_pass_rests_on_its_key() {
+    let p = project("cat data");
+    p.write("data", "1")
+        .firsttry("run")
+        .env("FIRSTTRY_OBSERVE", "0")
+        .output()
+        .miss()
+        .reports("check", "observed", "no");
+    p.write("data", "2").run("").hit().reports("check", "observed", "no");
+    let p = project_with("cat data", "inputs = ['src']\nobserve = false");
+    p.write("data", "1").run("-v").miss().reports("check", "observed", "no").says("observe = false");
+    p.write("data", "2").run("").hit();
+}

@@ -1,0 +1,54 @@
+//! git's folder counts by what the task learnt from it.
+
+use super::{passes, project, runs_again};
+use crate::support::Project;
+
+/// The task runs `git ARGUMENTS` in a way that hides it from the key.
+fn asking(arguments: &str) -> Project {
+    let p = project("sh ../outside/ask");
+    passes(p.write(p.outside("ask"), format!("git {arguments}")).commit());
+    p
+}
+
+#[test]
+fn finding_the_repository_teaches_nothing() {
+    let p = asking("rev-parse --show-toplevel");
+    p.git("switch -qc other");
+    p.write("new", "").commit().run("").hit();
+}
+
+#[test]
+fn the_branch() {
+    let p = asking("branch --show-current");
+    p.write("new", "").commit().run("").hit();
+    p.git("switch -qc other");
+    runs_again(&p, "the branch changed");
+}
+
+#[test]
+fn the_commit_and_the_tags() {
+    let p = asking("describe --tags --always");
+    p.git("switch -qc other");
+    p.git("pack-refs --all");
+    p.run("").hit();
+    p.git("tag v1");
+    runs_again(&p, "refs/tags changed");
+    p.git("commit -q --allow-empty -m again");
+    runs_again(&p, "the commit changed");
+}
+
+#[test]
+fn the_tracked_files() {
+    let p = asking("ls-files");
+    p.git("commit -q --allow-empty -m again");
+    p.write("new", "").run("").hit();
+    p.git("add new");
+    runs_again(&p, "the list of tracked files changed");
+}
+
+#[test]
+fn a_program_that_reads_gits_files_itself() {
+    let p = project("cat .git/refs/heads/main");
+    passes(p.commit()).git("commit -q --allow-empty -m again");
+    runs_again(&p, "the commit changed");
+}

@@ -1,0 +1,48 @@
+//! Real pytest: its own walk is excused, and nothing that a test does is.
+
+use crate::support::Project;
+use crate::support::host::set_up;
+
+/// A project with no config, whose one test runs `body`.
+fn project() -> Project {
+    let mut p = Project::new();
+    p.set_env("FIRSTTRY_OBSERVE", "1").write(".gitignore", ".venv\n__pycache__\n_version.py\n");
+    p.write("pyproject.toml", "[tool.pytest.ini_options]\n").write("README.md", "").write("docs/guide.rst", "");
+    set_up(&p, "python3", "-m venv --without-pip .venv");
+    set_up(&p, "python3", "-m pip --disable-pip-version-check --python .venv/bin/python install -q pytest==9.2.0");
+    p
+}
+
+#[track_caller]
+fn passes_with(p: &Project, body: &str) {
+    p.write("tests/test_a.py", format!("import os, pathlib\ndef test_a():\n    {body}\n"));
+    is_run(p, true);
+    p.run("").zero_run();
+}
+
+#[track_caller]
+fn is_run(p: &Project, expected: bool) {
+    p.run("").green().reports("pytest", "cache", if expected { "miss" } else { "hit" });
+}
+
+#[test]
+fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
+    let p = project();
+    p.write("conftest.py", "").write("helper.py", "");
+    passes_with(&p, "import helper");
+    is_run(p.write("README.md", "edited").write("docs/guide.rst", "edited"), false);
+    is_run(p.write("notes.txt", "").write("docs/new.rst", "").write("tests/notes.md", ""), false);
+    is_run(p.write("helper.py", "# edited"), true);
+    is_run(p.write("docs/test_new.py", ""), true);
+    is_run(p.write("more/test_more.py", ""), true);
+    is_run(p.write("_version.py", ""), true);
+
+    passes_with(&p, "os.path.getsize('README.md')");
+    is_run(p.write("README.md", "edited again"), true);
+    for (number, listing) in ["os.listdir('.')", "list(pathlib.Path().resolve().glob('*.csv'))"].iter().enumerate() {
+        passes_with(&p, listing);
+        is_run(p.write(format!("{number}.csv"), ""), true);
+    }
+    passes_with(&p, "[entry.is_dir() for entry in pathlib.Path('docs').resolve().iterdir()]");
+    is_run(p.write("docs/other.txt", ""), true);
+}
