@@ -3,7 +3,16 @@
 from pathlib import Path
 
 from bench import peers
-from bench.scenarios import finer_keys, hooks, many_tasks, pipeline, scale, shared_cache
+from bench.scenarios import (
+    finer_keys,
+    hooks,
+    many_tasks,
+    observing,
+    pipeline,
+    replay,
+    scale,
+    shared_cache,
+)
 from bench.session import Session
 from harness import cli
 from harness.workspace import Workspace
@@ -23,18 +32,24 @@ SCENARIOS: cli.Scenarios[Session] = {
     "growth": scale.growth,
     "features": finer_keys.features,
     "each": finer_keys.each,
+    "make": observing.make,
+    "carried-over": observing.carried_over,
+    "observe-short": observing.short_tasks,
+    "observe": observing.project_tasks,
+    "replay": replay.replay,
     "hook": hooks.hook,
     "checkout": hooks.checkout,
     "remote-clone": shared_cache.remote_clone,
     "remote-output": shared_cache.remote_output,
     "remote-zero-run": shared_cache.remote_zero_run,
 }
-SLOW = ("many-unanchored", "many-overlapping", "growth")
+SLOW = ("many-unanchored", "many-overlapping", "growth", "observe", "replay")
 
 ABOUT = f"""\
 Times whole processes in turns on generated git repositories, and prints medians as Markdown.
 With no NAME it runs all but {", ".join(SLOW)};
-project runs when --project is given. Memory figures need time(1), and remote-* need nginx."""
+project runs when --project is given, which observe and replay need too.
+Memory figures need time(1), and remote-* need nginx."""
 
 
 def main() -> int:
@@ -55,6 +70,9 @@ def main() -> int:
         help="also time ninja, Turborepo and go-task, installed from PyPI and npm into --work",
     )
     parser.add_argument("--project", type=Path, metavar="DIR", help="a real project that is green")
+    parser.add_argument(
+        "--commits", type=cli.positive, default=50, metavar="N", help="to replay; default: 50"
+    )
     args = parser.parse_args()
     if args.sizes and min(args.sizes) < 500:
         parser.error("--sizes must be at least 500")
@@ -64,7 +82,7 @@ def main() -> int:
         versions = "".join(f"{peer.version(work)}; " for peer in installed)
         print(f"{versions}{args.rounds} rounds. Ratios are firsttry over what is beside it.")
         project = args.project.resolve() if args.project else None
-        return Session(work, args.rounds, args.sizes, installed, project)
+        return Session(work, args.rounds, args.sizes, installed, project, args.commits)
 
     left_out = SLOW if args.project else (*SLOW, "project")
     return cli.measure(args, SCENARIOS, [n for n in SCENARIOS if n not in left_out], prepare)

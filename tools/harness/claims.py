@@ -16,6 +16,11 @@ def zero_run(outcome: Outcome) -> None:
     outcome.require(ZERO_RUN in outcome.output and RUNNING not in outcome.output, "a zero-run hit")
 
 
+def nothing_ran(outcome: Outcome) -> None:
+    succeeded(outcome)
+    outcome.require(RUNNING not in outcome.output, "no task to run")
+
+
 def tasks(*, ran: int = 0, hit: int = 0) -> Claim:
     def check(outcome: Outcome) -> None:
         succeeded(outcome)

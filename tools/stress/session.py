@@ -1,6 +1,8 @@
 """The choices made on the command line, as every check sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from harness.workspace import Workspace
 
@@ -10,3 +12,4 @@ class Session:
     work: Workspace
     kills: int
     seed: int
+    projects: Sequence[Path]

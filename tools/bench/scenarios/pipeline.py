@@ -1,6 +1,5 @@
 """Three no-op tasks, beside `git status` and the peers."""
 
-import os
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -10,7 +9,7 @@ from bench.race import Contender
 from bench.repository import Repository
 from bench.session import EVERY_SIZE, Session
 from harness import claims
-from harness.process import Command, InvalidRunError, must, succeeded
+from harness.process import must, succeeded
 from harness.table import Row, amount, compared, under
 
 
@@ -50,14 +49,9 @@ def cold(session: Session) -> Iterator[Row]:
 
 def project(session: Session) -> Iterator[Row]:
     """The zero-run in the real project given by --project, with its own tools."""
-    root = session.project
-    if root is None:
-        raise InvalidRunError("name the project's folder with --project")
-    env = {**os.environ, "FIRSTTRY_CACHE_DIR": str(session.work.scratch / "cache")}
-    ours = Command([str(session.work.binary), "run"], root, env)
-    status = Command(["git", "status", "--porcelain"], root, env)
-    files = must(Command(["git", "ls-files", "-z"], root, env)).output.count("\0")
-    label = f"{root.name}, {files:,} files"
+    real = session.real_project()
+    ours, status = real.firsttry("run"), real.command("git", "status", "--porcelain")
+    label = f"{real.root.name}, {len(real.files()):,} files"
 
     yield Row(f"{label}, cold (one run)", amount(must(ours).ms, "ms"))
     ms = session.race(
