@@ -1,6 +1,8 @@
 //! The commands that do work, each as a function of a plain request.
 
 pub mod attest;
+#[cfg(target_os = "linux")]
+pub mod audit;
 mod context;
 pub mod fix;
 pub mod hook;

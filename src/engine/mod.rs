@@ -25,7 +25,6 @@ mod queue;
 mod record;
 mod remote;
 mod scheduler;
-mod session; // TEMPORARY
 mod task_run;
 #[cfg(test)]
 mod tests;
@@ -40,7 +39,6 @@ pub use lookup::{TaskLookup, Verdict};
 pub use miss_reason::MissReason;
 pub use options::{Mode, Options};
 pub use outcome::{CacheUse, Run, Status, TaskResult};
-pub use session::Session; // TEMPORARY
 
 use crate::base::{Error, Result, interrupt};
 use crate::config::{Command, Config, Task, TaskIndex};

@@ -1,6 +1,7 @@
 //! What `audit` found, in words.
 
 use std::collections::BTreeSet;
+use std::fmt::Write as _;
 use std::io::Write;
 
 use super::paint::Tone;
@@ -9,7 +10,8 @@ use crate::base::RelPath;
 use crate::base::text::counted;
 use crate::config::{Config, Task};
 use crate::engine::Status;
-use crate::engine::audit::{self, Audit, Gap, How};
+use crate::engine::audit::{self, Audit, Gap};
+use crate::observe::{Coverage, How};
 
 /// Without -v, a longer list is cut here.
 const SHOWN: usize = 20;
@@ -22,10 +24,15 @@ pub fn print(audits: &[Audit], config: &Config, style: &Style) {
     let _ = stdout.flush();
 }
 
-fn in_words(Audit { task, result, gaps }: &Audit, config: &Config, style: &Style) -> String {
+fn in_words(audit: &Audit, config: &Config, style: &Style) -> String {
+    let Audit { task, result, gaps } = audit;
     let paint = |tone: Tone, text: &str| tone.paint(text, style.color_on_stdout);
     let (id, count) = (&task.id, counted(gaps.len(), "path"));
     let verdict = match result.status {
+        _ if audit.had_no_files() => "not audited: `each` matches no file".into(),
+        Status::Passed if result.observed != Coverage::Complete => {
+            format!("the audit is incomplete: {}", result.unobserved_because.as_deref().unwrap_or_default())
+        }
         Status::Passed if gaps.is_empty() => {
             return paint(Tone::Good, &format!("✓ {id}: its key covers all it used")) + "\n";
         }
@@ -44,8 +51,8 @@ fn in_words(Audit { task, result, gaps }: &Audit, config: &Config, style: &Style
             How::Read => ("read", gap.path.to_string()),
             How::Checked => ("checked", gap.path.to_string()),
             How::Missed => ("looked for", gap.path.to_string()),
-            How::Listed if gap.path.is_root() => ("listed", "./".into()),
-            How::Listed => ("listed", format!("{}/", gap.path)),
+            How::Listed | How::Searched if gap.path.is_root() => ("listed", "./".into()),
+            How::Listed | How::Searched => ("listed", format!("{}/", gap.path)),
         };
         (verb, path, remark)
     });
@@ -55,10 +62,11 @@ fn in_words(Audit { task, result, gaps }: &Audit, config: &Config, style: &Style
     let mut words = paint(Tone::Bad, &format!("✗ {id}: {verdict}")) + "\n";
     let shown = if style.verbosity == Verbosity::Verbose { usize::MAX } else { SHOWN };
     for (verb, path, remark) in inside.chain(outside).take(shown) {
-        words += &format!("    {} {path}{}\n", paint(Tone::Faint, &format!("{verb:<11}")), paint(Tone::Faint, &remark));
+        let _ =
+            writeln!(words, "    {} {path}{}", paint(Tone::Faint, &format!("{verb:<11}")), paint(Tone::Faint, &remark));
     }
     if gaps.len() > shown {
-        words += &format!("    and {} more; -v lists them all\n", gaps.len() - shown);
+        let _ = writeln!(words, "    and {} more; -v lists them all", gaps.len() - shown);
     }
     let makers: BTreeSet<&str> = gaps.inside.iter().filter_map(|gap| Some(maker(gap, config)?.id.as_str())).collect();
     words.extend(
@@ -70,12 +78,13 @@ fn in_words(Audit { task, result, gaps }: &Audit, config: &Config, style: &Style
             Some(_) => format!("  Write this in the table of {id}:\n"),
             None => format!("  Run `firsttry init`, and add these to the `inputs` of {id}:\n"),
         };
-        words += &format!("    {}\n", paint(Tone::Strong, &audit::inputs_line(config, task, &unmade)));
+        let _ = writeln!(words, "    {}", paint(Tone::Strong, &audit::inputs_line(config, task, &unmade)));
     }
     if let Some(path) = gaps.outside.first() {
         let path = shown_path(&RelPath::default().seen_from(&task.cwd).join(path));
         let probe = toml::Value::from(format!("cksum {}", shlex::try_quote(&path).unwrap_or_default()));
-        words += &format!("  `inputs` cannot leave the root. Name such files in a probe:\n    probes = [{probe}]\n");
+        let _ =
+            writeln!(words, "  `inputs` cannot leave the root. Name such files in a probe:\n    probes = [{probe}]");
     }
     words
 }

@@ -1,25 +1,19 @@
-//! Sifts a task's ledger for what could change its verdict without changing its key.
+//! Sifts what a task used for what could change its verdict without changing its key.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
-use std::time::SystemTime;
+use std::path::{Path, PathBuf};
 
-use super::ledger::{Ledger, Uses};
-use super::noise::MarkedFolders;
-use crate::base::RelPath;
-use crate::config::PatternSet;
-use crate::git::{self, Repository};
-use crate::tree::Selector;
+use crate::base::{RelPath, normalize};
+use crate::config::{Command, Task};
+use crate::key::{ComputedKey, KeyCoverage};
+use crate::observe::{How, Use};
+use crate::tree::Workspace;
+use crate::{ecosystem, git};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum How {
-    Read,
-    /// Found to be there, and not opened.
-    Checked,
-    /// Looked for in vain.
-    Missed,
-    Listed,
-}
+/// Tools look for these in each folder that they pass, on a walk or on the way up.
+#[rustfmt::skip]
+const SOUGHT_EVERYWHERE: &[&str] =
+    &[".gitignore", ".gitattributes", ".ignore", ".rgignore", ".fdignore", ".cargo", "RCS", "SCCS", "CACHEDIR.TAG"];
 
 /// Something that a task used and its key does not cover.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -30,6 +24,7 @@ pub struct Gap {
     pub is_ignored: bool,
 }
 
+/// All the gaps of one task.
 #[derive(Default)]
 pub struct Gaps {
     pub inside: Vec<Gap>,
@@ -47,105 +42,132 @@ impl Gaps {
     }
 }
 
-impl Ledger<'_> {
-    /// A file born at `started` or later is the task's own.
-    pub fn gaps(&self, started: Option<SystemTime>) -> Gaps {
-        let (walked, mut marked) = (self.walked_folders(), MarkedFolders::default());
-        let would_be_ignored = self.ignored_among_missed();
-        let gap = |(path, uses): (&RelPath, &Uses)| {
-            let is_in_repository = self.snapshot.file(path).is_some() || self.snapshot.has_folder(path);
-            if !is_in_repository && self.is_own(path, started) {
+pub fn find(task: &Task, key: &ComputedKey, coverage: &KeyCoverage, uses: &[Use], workspace: &Workspace) -> Gaps {
+    let root = workspace.root();
+    let paths_in = |command: &Command| {
+        let words = shlex::split(&command.to_string()).unwrap_or_default();
+        words.into_iter().map(|word| normalize(&task.cwd.under(root).join(word)))
+    };
+    let (inside, outside): (Vec<&Use>, Vec<&Use>) = uses.iter().partition(|used| used.levels_up == 0);
+    let sieve = Sieve {
+        root,
+        key,
+        coverage,
+        followed: key.followed(root).filter_map(|path| path.canonicalize().ok()).collect(),
+        probed: task.probes.iter().flat_map(paths_in).collect(),
+        arguments: task.cmd.iter().flat_map(paths_in).collect(),
+        used: inside.iter().map(|used| &used.path).collect(),
+        listed: inside.iter().filter(|used| used.how >= How::Listed).map(|used| &used.path).collect(),
+        searched: inside.iter().filter(|used| used.how == How::Searched).map(|used| &used.path).collect(),
+        would_be_ignored: ignored_among_missed(&inside, root),
+    };
+    let mut inside: Vec<Gap> = inside.iter().filter_map(|used| sieve.gap(used)).collect();
+    // A listed folder stands for the folders in it.
+    let is_listing = |gap: &&Gap| gap.how == How::Listed && !gap.path.is_root();
+    let listed: HashSet<_> =
+        inside.iter().filter(is_listing).map(|it| (Some(it.path.clone()), it.is_ignored)).collect();
+    inside.retain(|gap| gap.how != How::Listed || !listed.contains(&(gap.path.parent(), gap.is_ignored)));
+    inside.sort();
+    inside.dedup();
+
+    let read = outside.iter().filter(|used| used.how == How::Read);
+    let mut outside: Vec<PathBuf> = read.map(|it| it.path.under("../".repeat(it.levels_up.into()).as_ref())).collect();
+    outside.retain(|path| !sieve.covers(&normalize(&root.join(path))));
+    outside.sort();
+    outside.dedup();
+    Gaps { inside, outside }
+}
+
+struct Sieve<'a> {
+    root: &'a Path,
+    key: &'a ComputedKey,
+    coverage: &'a KeyCoverage,
+    /// What the links and the named files of the key lead to.
+    followed: HashSet<PathBuf>,
+    /// What the task's probes name, and so answer for.
+    probed: HashSet<PathBuf>,
+    arguments: Vec<PathBuf>,
+    used: HashSet<&'a RelPath>,
+    listed: HashSet<&'a RelPath>,
+    searched: HashSet<&'a RelPath>,
+    would_be_ignored: HashSet<RelPath>,
+}
+
+impl Sieve<'_> {
+    fn gap(&self, Use { how, path, is_in_repository, .. }: &Use) -> Option<Gap> {
+        // A known tool asks only for the time of a source that it has read before.
+        let is_cached_source =
+            *how == How::Checked && path.parent().is_some_and(|folder| self.searched.contains(&folder));
+        let how = if is_cached_source { How::Read } else { *how };
+        let is_ignored = match how {
+            _ if !is_in_repository && self.is_installed_or_built(path) => return None,
+            // A tool lists many folders on its way to those that it is given.
+            How::Searched if !self.arguments.iter().any(|given| path.under(self.root).starts_with(given)) => {
                 return None;
             }
-            let is_file = self.snapshot.file(path).is_some()
-                || path.under(self.workspace.root()).symlink_metadata().is_ok_and(|it| it.is_file() || it.is_symlink());
-            let was_walked_past = || path.parent().is_some_and(|folder| walked.contains(&folder));
-            let (how, is_ignored) = match uses {
-                _ if uses.listed_on_purpose() => (How::Listed, self.uncovered_listing(path, is_in_repository)?),
-                Uses { read: true, .. } if is_file => (How::Read, !is_in_repository),
-                Uses { checked: true, replaced: false, perhaps_created: false, .. }
-                    if is_file && !was_walked_past() =>
-                {
-                    (How::Checked, !is_in_repository)
-                }
-                Uses { missed: true, .. } if !is_in_repository => {
-                    let is_ignored = would_be_ignored.contains(path);
-                    (!self.reach.would_take(path, is_ignored)).then_some((How::Missed, is_ignored))?
-                }
-                _ => return None,
-            };
-            Some(Gap { how, path: path.clone(), is_ignored })
+            How::Listed | How::Searched => self.uncovered_listing(path, *is_in_repository)?,
+            _ if self.covers(&path.under(self.root)) => return None,
+            How::Checked if path.parent().is_some_and(|folder| self.was_walked(&folder)) => return None,
+            How::Read | How::Checked => !is_in_repository,
+            How::Missed => {
+                let is_ignored = self.would_be_ignored.contains(path);
+                (!self.is_one_of_many_tries(path) && !self.coverage.would_take(path, is_ignored))
+                    .then_some(is_ignored)?
+            }
         };
-        let mut inside: Vec<Gap> = self.uses.iter().filter_map(gap).collect();
-        inside.retain(|gap| !marked.hold(&gap.path, self.workspace.root()));
-        // A listed folder stands for the folders in it.
-        let is_listing = |gap: &&Gap| gap.how == How::Listed && !gap.path.is_root();
-        let listed: HashSet<_> =
-            inside.iter().filter(is_listing).map(|it| (Some(it.path.clone()), it.is_ignored)).collect();
-        inside.retain(|gap| gap.how != How::Listed || !listed.contains(&(gap.path.parent(), gap.is_ignored)));
-        inside.sort();
-        Gaps { inside, outside: self.tracked_outside() }
+        Some(Gap { how: How::Listed.min(how), path: path.clone(), is_ignored })
     }
 
-    /// Whether the task made or rewrote `path`, or a folder above it. An ignored file that it both
-    /// reads and rewrites is taken for its cache.
-    fn is_own(&self, path: &RelPath, started: Option<SystemTime>) -> bool {
-        let is_new = || match path.under(self.workspace.root()).symlink_metadata() {
-            Ok(status) => status.created().ok().zip(started).is_some_and(|(born, started)| born >= started),
-            Err(_) => true,
-        };
-        let mut upward = std::iter::successors(Some(path.clone()), RelPath::parent);
-        upward.any(|above| self.uses.get(&above).is_some_and(|uses| uses.replaced))
-            || self.uses.get(path).is_some_and(|uses| uses.perhaps_created) && is_new()
+    /// Such files do not belong in `inputs`: the key has their versions or their sources.
+    fn is_installed_or_built(&self, path: &RelPath) -> bool {
+        let is_marked = |folder: RelPath| !folder.is_root() && folder.under(self.root).join("CACHEDIR.TAG").exists();
+        path.names().any(|name| name == b"node_modules")
+            || std::iter::successors(path.parent(), RelPath::parent).any(is_marked)
+    }
+
+    fn covers(&self, path: &Path) -> bool {
+        let leads_to_named_file = || path.is_symlink() && self.key.followed(self.root).any(|it| it.starts_with(path));
+        self.coverage.watches(path)
+            || self.followed.contains(path)
+            || self.probed.contains(path)
+            || RelPath::inside(self.root, path).is_some_and(|file| self.coverage.holds(&file))
+            || leads_to_named_file()
     }
 
     /// If a new name in the listed `folder` would go unnoticed, whether that is because git ignores it.
     fn uncovered_listing(&self, folder: &RelPath, is_in_repository: bool) -> Option<bool> {
-        let has_entries = || folder.under(self.workspace.root()).read_dir().is_ok_and(|mut it| it.next().is_some());
+        let has_entries = || folder.under(self.root).read_dir().is_ok_and(|mut entries| entries.next().is_some());
         let is_ignored = !is_in_repository && has_entries();
         // A tool that walks the whole tree strays into ignored folders; what it reads there is reported.
-        let has_strayed = is_ignored && folder.parent().is_some_and(|parent| self.was_listed(&parent));
-        (!has_strayed && !self.reach.is_open_to(folder, is_ignored)).then_some(is_ignored)
+        let has_strayed = is_ignored && folder.parent().is_some_and(|parent| self.listed.contains(&parent));
+        (!has_strayed && !self.coverage.is_open_to(folder, is_ignored)).then_some(is_ignored)
     }
 
-    fn was_listed(&self, folder: &RelPath) -> bool {
-        self.uses.get(folder).is_some_and(|uses| uses.listed)
+    /// Whether the task listed `folder` and looked at every file there, as a walk does. Looking at only some is a
+    /// choice, and is how a tool with a cache of its own avoids reading them.
+    fn was_walked(&self, folder: &RelPath) -> bool {
+        let files =
+            self.key.snapshot.names_in(folder).filter(|(name, is_folder)| !is_folder && !name.starts_with(b"."));
+        let mut files = files.map(|(name, _)| folder.join(name));
+        self.listed.contains(folder)
+            && files.all(|file| self.used.contains(&file) || self.covers(&file.under(self.root)))
     }
 
-    /// The listed folders in which the task looked at every file, as a walk does. Looking at only
-    /// some is a choice, and is how a tool with a cache of its own avoids reading them.
-    fn walked_folders(&self) -> HashSet<RelPath> {
-        let listed = self.uses.iter().filter(|(_, uses)| uses.listed);
-        let mut walked: HashSet<RelPath> = listed.map(|(folder, _)| folder.clone()).collect();
-        for (file, _) in self.snapshot.files(&Selector::new(&PatternSet::everything())) {
-            let is_passed_over = || {
-                !file.name().starts_with(b".")
-                    && !self.uses.contains_key(&file)
-                    && !self.covers(&file.under(self.workspace.root()))
-            };
-            if let Some(folder) = file.parent().filter(|folder| walked.contains(folder) && is_passed_over()) {
-                walked.remove(&folder);
-            }
-        }
-        walked
+    /// Whether the absent `path` is only one of many places where something is sought.
+    fn is_one_of_many_tries(&self, path: &RelPath) -> bool {
+        let tools: Vec<String> = self.key.key.tools().collect();
+        let tools: Vec<&str> = tools.iter().filter_map(|tool| tool.split(':').next()).collect();
+        path.names().any(|name| SOUGHT_EVERYWHERE.iter().any(|sought| sought.as_bytes() == name))
+            || path.parent().is_some_and(|folder| folder.name() == b"bin" || folder.name() == b".bin")
+            || ecosystem::ALL.iter().any(|ecosystem| ecosystem.is_one_of_many_tries(path.as_path(), &tools))
     }
+}
 
-    /// Those of the files looked for in vain that git would ignore. Without git, none are known.
-    fn ignored_among_missed(&self) -> HashSet<RelPath> {
-        let missed = self.uses.iter().filter(|(_, uses)| uses.missed);
-        let question: Vec<u8> = missed.flat_map(|(path, _)| [b"./", path.as_bytes(), b"\0"].concat()).collect();
-        let command = git::command(self.workspace.root(), ["check-ignore", "--no-index", "-z", "--stdin"]);
-        let answer = command.stdin_bytes(question).stdout_capture().stderr_null().unchecked().run();
-        answer.iter().flat_map(|output| output.stdout.split(|&byte| byte == 0)).filter_map(RelPath::parse).collect()
-    }
-
-    fn tracked_outside(&self) -> Vec<PathBuf> {
-        let top = &self.workspace.top;
-        let repository = Repository::around(top).filter(|_| !self.outside.is_empty());
-        let tracked = repository.as_ref().and_then(Repository::tracked).unwrap_or_default();
-        let root = RelPath::inside(top, self.workspace.root()).unwrap_or_default();
-        let files = self.outside.iter().filter_map(|path| RelPath::inside(top, path));
-        let files = files.filter(|file| tracked.binary_search_by(|it| (**it).cmp(file.as_bytes())).is_ok());
-        files.map(|file| file.seen_from(&root)).collect()
-    }
+/// Those of the files looked for in vain that git would ignore. Without git, none are known.
+fn ignored_among_missed(uses: &[&Use], root: &Path) -> HashSet<RelPath> {
+    let missed = uses.iter().filter(|used| used.how == How::Missed);
+    let question: Vec<u8> = missed.flat_map(|used| [b"./", used.path.as_bytes(), b"\0"].concat()).collect();
+    let command = git::command(root, ["check-ignore", "--no-index", "-z", "--stdin"]);
+    let answer = command.stdin_bytes(question).stdout_capture().stderr_null().unchecked().run();
+    answer.iter().flat_map(|output| output.stdout.split(|&byte| byte == 0)).filter_map(RelPath::parse).collect()
 }

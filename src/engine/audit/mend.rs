@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use toml::Value;
 
-use super::gaps::{Gap, How};
+use super::gaps::Gap;
 use crate::base::{RelPath, sealed, text};
 use crate::config::{Config, Task};
+use crate::observe::How;
 
 /// More files than this in one folder are named by their folder.
 const MANY_FILES: usize = 8;

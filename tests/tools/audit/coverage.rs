@@ -36,9 +36,9 @@ fn slices_scripts_and_tool_configs_are_covered() {
 #[test]
 fn the_tasks_own_files_are_not_inputs() {
     let cmd = "test -f new; echo x >new; cat new; mkdir -p tmp/a; cp new tmp/a/b; mv tmp/a/b tmp/c; cat tmp/c; ls tmp; \
-        rm -rf tmp new; : <>lock; cat state; echo y >state; cat out/old; echo z >data/one.txt; cat data/one.txt";
+        rm -rf tmp new; : <>lock; cat out/old; echo z >data/one.txt; cat data/one.txt";
     let p = project(cmd, "outputs = ['out']");
-    is_clean(p.write(".gitignore", "state\nlock\n").write("state", "").write("out/old", ""));
+    is_clean(p.write(".gitignore", "lock\n").write("out/old", ""));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! `firsttry audit` with the real strace, and with real Python tools from PyPI.
+//! `firsttry audit` with GNU tools, and with real Python tools from PyPI.
 #![cfg(target_os = "linux")]
 
 mod coverage;

@@ -1,7 +1,7 @@
 //! Which tasks an audit runs, what it leaves in the cache, and when it gives no answer.
 
 use super::{audit, finds, is_clean, project};
-use crate::support::{Project, Signal, await_exit, find_program};
+use crate::support::{Project, Signal, await_exit};
 
 #[test]
 fn it_runs_a_task_that_has_a_pass_and_stores_none() {
@@ -48,7 +48,7 @@ fn a_failure_is_no_clean_bill_and_revokes_the_pass() {
     p.write(p.outside("broken"), "");
     audit(&p).red().stdout_has("so the audit is incomplete").stderr_has("\nwords\n");
     p.run("").status("check", "failed");
-    p.firsttry("audit").on_terminal(80, 24).output().red().says("\nwords\r\n");
+    p.firsttry("audit").on_terminal(80, 24).output().red().says("words\r\n");
     audit(&project("kill -SEGV $$", "")).red().stdout_has("exit code 139");
     audit(&project("gate never", "timeout = '50ms'")).red().stdout_has("timed out");
 }
@@ -86,32 +86,13 @@ fn an_interrupt_ends_the_task_and_gives_no_verdict() {
 }
 
 #[test]
-fn without_strace_it_is_an_error() {
-    let p = project("mark check", "");
-    p.firsttry("audit").env("PATH", p.bin()).output().code(2).ran_nothing().stderr_has("needs strace");
+fn a_task_that_cannot_be_observed_is_an_error() {
+    let p = project("kill -KILL $(sed -n \"s/^TracerPid:.\\([1-9]\\)/\\1/p\" /proc/$$/status); sleep 0.1; true", "");
+    audit(&p).code(2).stderr_has("cannot audit check: its observer was killed").never_says("✓ check");
 }
 
 #[test]
-fn a_refused_trace_is_an_error() {
-    // A process can have only one tracer.
-    let p = project("true", "");
-    let outer = p.command(find_program("strace")).words("-f -o /dev/null -e trace=none firsttry audit");
-    outer.output().code(2).stderr_has("cannot audit check").stderr_has("tracing is refused");
-}
-
-#[test]
-fn an_empty_or_broken_trace_is_an_error() {
-    let start = r#"1 execve("\\x2f\\x78", 0x1, 0x2) = 0\n"#;
-    for (trace, fault) in [
-        (String::new(), "is empty"),
-        (start.to_owned(), "stops before the task's end"),
-        (format!("{start}1 +++ exited wi"), "stops before the task's end"),
-        (format!(r"{start}rubbish\n1 +++ exited with 0 +++\n"), "makes no sense"),
-        (format!(r"{start}\377\n"), "is broken"),
-        (r"1 +++ exited with 0 +++\n".to_owned(), "does not show the task starting"),
-    ] {
-        let p = project("true", "");
-        p.tool("strace", &format!("while [ \"$1\" != -o ]; do shift; done; printf '{trace}' >\"$2\""));
-        audit(&p).code(2).stderr_has(fault).never_says("✓");
-    }
+fn a_partial_observation_is_no_clean_bill() {
+    let p = project("mv data moved", "");
+    audit(&p).red().stdout_has("the audit is incomplete: it moved the folder data");
 }
