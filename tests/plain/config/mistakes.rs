@@ -36,6 +36,26 @@ fn an_unknown_key_gets_the_nearest_name() {
 }
 
 #[test]
+fn another_runners_word_gets_ours() {
+    task_mistake("persistent = true", &["`interactive`"]);
+    task_mistake("dependsOn = ['sound']", &["`deps`"]);
+    task_mistake("continue-on-error = true", &["`allow_fail`"]);
+    task_mistake("passThroughEnv = ['A']", &["inherits every variable"]);
+    task_mistake("env = ['A']", &["`key_env`"]);
+    task_mistake("globalEnv = ['A']", &["`key_env`, in [settings]"]);
+    mistake("[settings]\nglobalDependencies = ['a'] # <-", &["`inputs`"]);
+    mistake("[pipeline.build] # <-", &["`tasks`"]);
+}
+
+#[test]
+fn keys_that_cannot_work_are_refused() {
+    task_mistake("retries = -1", &["from 0 to 100"]);
+    task_mistake("pip = ['--index-url=x']", &["names no package"]);
+    task_mistake("remote = true\npip = ['ruff']", &["`pip` and `remote`"]);
+    task_mistake("remote = true\ninteractive = true", &["`interactive` and `remote`"]);
+}
+
+#[test]
 fn an_unknown_task_gets_the_nearest_name() {
     task_mistake("deps = ['suond']", &["suond", "sound"]);
     task_mistake("after = ['suond']", &["suond", "sound"]);

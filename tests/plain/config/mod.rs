@@ -2,5 +2,7 @@
 
 pub mod lookup;
 pub mod mistakes;
+pub mod packages;
 pub mod patterns;
 pub mod schema;
+pub mod settings;

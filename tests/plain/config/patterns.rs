@@ -65,7 +65,7 @@ fn an_excluded_file_is_not_in_the_key() {
 
 #[test]
 fn without_inputs_every_file_counts() {
-    let p = Project::with_task("");
+    let p = Project::with_task("observe = false");
     p.warm().write("docs/any.md", "x").reruns_for("docs/any.md");
 }
 
