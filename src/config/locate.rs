@@ -105,18 +105,3 @@ pub fn shown(path: &Path) -> String {
     let here = std::env::current_dir().unwrap_or_default();
     path.strip_prefix(here).unwrap_or(path).display().to_string()
 }
-
-// TEMPORARY
-pub fn load_nearest(start: &Path) -> Result<Option<Config>> {
-    nearest(start, &super::Members::none)
-}
-
-// TEMPORARY
-pub fn load_explicit(path: &Path) -> Result<Config> {
-    explicit(path, &super::Members::none)
-}
-
-// TEMPORARY
-pub fn load_from(folder: &Path) -> Result<Option<Config>> {
-    in_folder(folder, &super::Members::none)
-}

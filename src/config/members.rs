@@ -69,6 +69,7 @@ impl Members {
     }
 
     /// A [`ReadMembers`] for a config that is known to have no `packages`.
+    #[cfg(test)]
     #[expect(clippy::unnecessary_wraps, reason = "it has the type of a reader")]
     pub fn none(_: &Path, _: &Sources, _: &[RelPath]) -> Result<Arc<Self>> {
         Ok(Arc::default())

@@ -27,7 +27,6 @@ pub use command::{Command, Placeholder};
 pub use folder_glob::folders_matching;
 pub use inputs::{Inputs, Slice, SliceRule, detected_mark};
 pub use key_path::{KeyPath, KeyStep};
-pub use locate::load_from;
 pub use members::{Member, Members, ReadMembers};
 pub use pattern::{Coverage, PatternSet};
 pub use pip::PipEnvironment;
@@ -104,11 +103,6 @@ impl Default for CacheLimits {
 }
 
 impl Config {
-    // TEMPORARY
-    pub fn parse(name: &str, text: &str) -> Result<Self> {
-        Self::from_text(name, text, Path::new(""), &Sources::default(), &Members::none)
-    }
-
     /// Reads the text of a `firsttry.toml` in `root`, which errors call `name`.
     pub fn from_text(name: &str, text: &str, root: &Path, sources: &Sources, members: ReadMembers) -> Result<Self> {
         Ok(sections::parse(&reader::Source { name, text }, root, sources, members)?.unwrap_or_default())

@@ -1,18 +1,19 @@
 //! The one way that a key looks at the disk, so that nothing enters it without leaving evidence.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::convert::Infallible;
 use std::ffi::OsString;
 use std::fmt;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp, sealed};
+use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp, lock, sealed};
 use crate::tree::{Entry, EntryKind, Snapshot, Workspace};
 
 /// How long a program may take to answer a question about itself.
@@ -45,7 +46,7 @@ impl CommandOutput {
 }
 
 /// A regular file, as it counts in a key.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Content {
     pub digest: Digest,
     pub executable: bool,
@@ -64,19 +65,52 @@ impl fmt::Display for Content {
     }
 }
 
+/// What `stat` has said at one moment. Many tasks ask about the same few paths.
+#[derive(Default)]
+pub struct Statuses {
+    followed: Mutex<HashMap<OsString, Result<FileStatus, Errno>>>,
+    of_links: Mutex<HashMap<OsString, Result<FileStatus, Errno>>>,
+}
+
+impl Statuses {
+    /// Follows links.
+    pub fn of(&self, path: &Path) -> Result<FileStatus, Errno> {
+        Self::look_up(&self.followed, path, FileStatus::of)
+    }
+
+    /// Does not follow a link at the end of `path`.
+    pub fn of_link(&self, path: &Path) -> Result<FileStatus, Errno> {
+        Self::look_up(&self.of_links, path, FileStatus::of_link)
+    }
+
+    fn look_up<T: Copy>(known: &Mutex<HashMap<OsString, T>>, path: &Path, stat: fn(&Path) -> T) -> T {
+        let answer = lock(known).get(path.as_os_str()).copied();
+        answer.unwrap_or_else(|| {
+            let answer = stat(path);
+            *lock(known).entry(path.into()).or_insert(answer)
+        })
+    }
+}
+
 /// Looks at files and asks programs for one key, and notes each stamp that it sees.
 pub struct Inspector<'a> {
     pub workspace: &'a Workspace,
     pub snapshot: &'a Snapshot,
     runner: &'a dyn CommandRunner,
+    statuses: &'a Statuses,
     pub witnesses: Vec<Witness>,
     /// The first reason why the key cannot be relied on.
     pub problem: Option<String>,
 }
 
 impl<'a> Inspector<'a> {
-    pub fn new(workspace: &'a Workspace, snapshot: &'a Snapshot, runner: &'a dyn CommandRunner) -> Self {
-        Self { workspace, snapshot, runner, witnesses: Vec::new(), problem: None }
+    pub fn new(
+        workspace: &'a Workspace,
+        snapshot: &'a Snapshot,
+        runner: &'a dyn CommandRunner,
+        statuses: &'a Statuses,
+    ) -> Self {
+        Self { workspace, snapshot, runner, statuses, witnesses: Vec::new(), problem: None }
     }
 
     pub fn root(&self) -> &'a Path {
@@ -95,7 +129,7 @@ impl<'a> Inspector<'a> {
 
     /// What `path` leads to; `None` if nothing.
     pub fn status(&mut self, path: &Path) -> Option<FileStatus> {
-        let status = FileStatus::of(path);
+        let status = self.statuses.of(path);
         // A folder's stamp moves with any litter in it, which is no change to a task's inputs.
         let stamp = status.ok().filter(|it| it.kind == FileKind::File).map_or(Stamp::default(), |it| it.stamp());
         self.witnesses.push((path.to_owned(), stamp));
@@ -104,7 +138,7 @@ impl<'a> Inspector<'a> {
 
     /// Notes the link at `path` itself, so that retargeting it is seen. Returns its text.
     pub fn link(&mut self, path: &Path) -> Option<Vec<u8>> {
-        let status = FileStatus::of_link(path).ok().filter(|status| status.kind == FileKind::Link)?;
+        let status = self.statuses.of_link(path).ok().filter(|status| status.kind == FileKind::Link)?;
         self.witnesses.push((path.to_owned(), status.stamp()));
         Some(std::fs::read_link(path).ok()?.as_os_str().as_bytes().to_vec())
     }
@@ -126,7 +160,7 @@ impl<'a> Inspector<'a> {
             return Some(content);
         }
         let Some(status) = self.status(path) else {
-            if FileStatus::of(path).is_err_and(|error| error == Errno::ACCESS) && path.starts_with(self.root()) {
+            if self.statuses.of(path).is_err_and(|error| error == Errno::ACCESS) && path.starts_with(self.root()) {
                 self.mark_unreadable(path);
             }
             return None;
@@ -151,18 +185,21 @@ impl<'a> Inspector<'a> {
         work: impl FnOnce(&[u8]) -> T,
     ) -> Option<T> {
         let memo = &self.workspace.memo;
-        memo.get(derivation(purpose, content)).or_else(|| {
-            let bytes = sealed::read(path).map_err(|_| self.mark_unreadable(path)).ok()?;
-            let (answer, read) = (work(&bytes), Digest::of(&bytes));
-            memo.set(derivation(purpose, read), &answer);
-            if read != content {
-                self.mark_uncacheable(format!("{} changed while it was being read", path.display()));
-            }
-            Some(answer)
-        })
+        memo.remember(derivation(purpose, content), || self.read(path, content).map(|bytes| work(&bytes)).ok_or(()))
+            .ok()
     }
 
-    /// The same for the text of the file at `path`; `None` if there is no such file.
+    /// The bytes of the file at `path`, if they are still those of `content`.
+    pub fn read(&mut self, path: &Path, content: Digest) -> Option<Vec<u8>> {
+        match sealed::read(path) {
+            Ok(bytes) if Digest::of(&bytes) == content => return Some(bytes),
+            Ok(_) => self.mark_uncacheable(format!("{} changed while it was being read", path.display())),
+            Err(_) => self.mark_unreadable(path),
+        }
+        None
+    }
+
+    /// What `work` makes of the text of the file at `path`; `None` if there is no such file.
     pub fn parse<T: Serialize + DeserializeOwned>(
         &mut self,
         purpose: &str,

@@ -24,9 +24,11 @@ mod unix;
 
 use std::path::{Path, PathBuf};
 
-pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Witness, entries};
+pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Statuses, Witness, entries};
 pub use launcher::{Launcher, Lookup};
-pub use programs::{Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role};
+pub use programs::{
+    Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role, find_programs,
+};
 pub use python::pip;
 pub use source_folder::{SourceFolder, SourceLayout};
 pub use task_arguments::add_arguments;
@@ -74,8 +76,8 @@ pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
         Vec::new()
     }
 
-    /// The packages in `folders`, one to a line: a name, a space, and text that differs whenever the package does.
-    fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
+    /// The packages in one of those, one to a line: a name, a space, and text that differs whenever the package does.
+    fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
         String::new()
     }
 
@@ -116,6 +118,8 @@ pub struct Facts {
     pub version_managers: &'static [VersionManager],
     /// The variables that reach every tool which runs on its runtime.
     pub variables: &'static [&'static str],
+    /// Those that decide where its interpreter or its packages are found. `*` is allowed.
+    pub lookup_variables: &'static [&'static str],
     /// Set while a program is asked about itself, so that asking changes nothing.
     pub quiet_variables: &'static [(&'static str, &'static str)],
     /// A path that holds one of these was made by a package manager.
@@ -140,7 +144,7 @@ impl Facts {
     const BASE: Self = Self {
         name: "", tools: &[], launchers: &[], interpreters: &[], version_managers: &[], variables: &[],
         quiet_variables: &[], installed_paths: &[], activation_scripts: &[], behind_wrappers: None, need_separator: &[],
-        lock_files: &[], install_records: &[], lines_with_paths: &[],
+        lock_files: &[], install_records: &[], lines_with_paths: &[], lookup_variables: &[],
     };
 }
 

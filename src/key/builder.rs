@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::evidence::{Evidence, Selected};
 use super::{Part, PartKind, View};
 use crate::base::OnceMap;
+use crate::config::Task;
 use crate::ecosystem::{Inspector, Witness};
 use crate::tree::{Selector, Snapshot};
 
@@ -33,7 +34,7 @@ pub struct SharedParts {
 
 impl<'a> KeyBuilder<'a> {
     pub fn new(view: &'a View<'a>) -> Self {
-        let disk = Inspector::new(view.workspace, &view.snapshot, view.runner);
+        let disk = Inspector::new(view.workspace, &view.snapshot, view.runner, &view.statuses);
         Self { view, disk, parts: Vec::new(), package_folders: BTreeSet::new(), evidence: Evidence::default() }
     }
 
@@ -55,6 +56,13 @@ impl<'a> KeyBuilder<'a> {
     pub fn with_ignored(&mut self, selector: &Selector) -> Snapshot {
         let snapshot = self.view.workspace.scan_selected(selector);
         self.select(Selected { selector: selector.clone(), snapshot, has_ignored: true })
+    }
+
+    /// The same for the outputs of a task that has finished, which all of its dependents ask for.
+    pub fn outputs_of(&mut self, task: &Task) -> Snapshot {
+        let selector = Selector::new(&task.outputs);
+        let snapshot = self.view.outputs.get(task.id.clone(), || self.view.workspace.scan_selected(&selector));
+        self.select(Selected { selector, snapshot, has_ignored: true })
     }
 
     fn select(&mut self, selected: Selected) -> Snapshot {

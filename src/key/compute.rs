@@ -11,7 +11,7 @@ use super::files::{EachFile, InputFiles};
 use super::{ComputedKey, Key, Part, PartKind, View, git_state, hidden_inputs, tags, tool_config, toolchain};
 use crate::base::{Digest, Environment, FieldHasher, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
-use crate::ecosystem::{GitUse, ProgramFinder, Programs};
+use crate::ecosystem::{GitUse, Programs, find_programs};
 use crate::tree::Selector;
 
 /// How long a probe or a `version` command may take, in a task without a `timeout`.
@@ -53,7 +53,7 @@ pub fn compute_key(
         lacks_outputs |= !add_dependency(dep, &mut key);
     }
     add_table(task, &mut key.parts);
-    let programs = ProgramFinder::find(task, environment, &outputs, &mut key.disk);
+    let programs = find_programs(task, environment, &outputs, &mut key.disk);
 
     let mut files = InputFiles::new(&mut key, &outputs);
     let inputs_selector = files.add_inputs(&task.inputs)?;
@@ -71,6 +71,12 @@ pub fn compute_key(
     if let Some(word) = programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none()) {
         key.disk
             .mark_uncacheable(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
+    }
+    // Generated scripts such as `configure` reach this limit. An observer sees what they start all the same.
+    if programs.has_dropped_values && !matches!(toolchain, ToolchainSource::Local | ToolchainSource::Given([])) {
+        let limit =
+            "a shell variable has too many or too long values, which is over firsttry's limit for finding what it runs";
+        key.disk.mark_uncacheable(limit.into());
     }
     let sliced_by_tools = tool_config::add_config_files(task, &programs, &outputs, &mut key);
     let declared = hidden_inputs::Declared { task, inputs: &inputs_selector, outputs: &outputs };
@@ -120,7 +126,7 @@ pub fn compute_key(
 
 /// Whether the task's key would hold something that git says.
 pub fn asks_git(task: &Task, environment: &Environment, view: &View) -> bool {
-    ProgramFinder::find(task, environment, &[&task.outputs], &mut KeyBuilder::new(view).disk).git_use != GitUse::Nothing
+    find_programs(task, environment, &[&task.outputs], &mut KeyBuilder::new(view).disk).git_use != GitUse::Nothing
 }
 
 /// Refuses a sliced file that is over a limit, which is best done before any task has run.
@@ -184,7 +190,7 @@ fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
         }
         Dependency::Outputs(task, stored) => {
             let selector = Selector::new(&task.outputs);
-            let snapshot = key.with_ignored(&selector);
+            let snapshot = if stored.is_some() { key.with_ignored(&selector) } else { key.outputs_of(task) };
             InputFiles::new(key, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
             let oddities = snapshot.irregular_entries(&selector);
             if let Some(odd) = oddities.iter().find(|it| stored.is_none() && (!it.is_link || !it.is_selected)) {

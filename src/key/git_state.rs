@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::builder::KeyBuilder;
 use super::{Part, PartKind, View, tags};
-use crate::base::{Digest, FieldHasher, FileKind, FileStatus, RelPath};
+use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, sealed};
 use crate::config::{PatternSet, Task};
 use crate::ecosystem::GitUse;
 use crate::git::{self, Repository};
@@ -46,7 +46,7 @@ pub fn add(task: &Task, git_use: &GitUse, outputs: &[&PatternSet], key: &mut Key
         pending.extend(submodules.iter().filter_map(|folder| view.workspace.submodule(folder)));
     }
     if *git_use >= GitUse::Changes {
-        match view.git_changes.get_or_init(|| changes(&repository, view)) {
+        match view.git_changes.get_or_init(|| remembered_changes(&repository, view)) {
             Some(part) => key.parts.push(part.clone()),
             None => key.disk.mark_uncacheable("it asks git what has changed, and `git status` fails".into()),
         }
@@ -95,6 +95,42 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
         Ok::<_, ()>(Tracked { part, submodules })
     };
     view.workspace.memo.remember(question.finish(), list).ok()
+}
+
+/// [`changes`], without starting git if nothing that it would look at has changed since it last answered.
+fn remembered_changes(repository: &Repository, view: &View) -> Option<Part> {
+    let workspace = view.workspace;
+    let Some(before) = status_question(repository, view) else { return changes(repository, view) };
+    workspace.memo.get(before).or_else(|| {
+        let part = changes(repository, view)?;
+        // git looked later than the scan did.
+        if workspace.scan().is_same(&view.snapshot) && status_question(repository, view) == Some(before) {
+            workspace.memo.set(before, &part);
+        }
+        Some(part)
+    })
+}
+
+/// Covers all that decides what `git status` says. `None` where the scan does not see all of that.
+fn status_question(repository: &Repository, view: &View) -> Option<Digest> {
+    let Repository { top, git_dir, common_dir, .. } = repository;
+    let has_submodules = view.snapshot.file(&RelPath::parse(".gitmodules")?).is_some();
+    if top != view.workspace.root() || has_submodules || view.workspace.files_behind_assumed().is_some() {
+        return None;
+    }
+    let head = String::from_utf8(sealed::read(&git_dir.join("HEAD")).ok()?).ok()?;
+    let branch = head.trim().strip_prefix("ref: ").map(|name| common_dir.join(name));
+    let own = ["index", "MERGE_HEAD", "config.worktree", "reftable/tables.list"].map(|name| git_dir.join(name));
+    let shared = ["packed-refs", "config", "info/attributes", "reftable/tables.list"].map(|name| common_dir.join(name));
+    let environment = Environment::new(top);
+    let global = environment.path("GIT_CONFIG_GLOBAL").or_else(|| Some(environment.path("HOME")?.join(".gitconfig")));
+    let of_user = [global, environment.config_home().map(|home| home.join("git/config"))].into_iter().flatten();
+    let mut question = FieldHasher::new("git status");
+    question.field(view.snapshot.fingerprint()).field(&head);
+    for path in own.into_iter().chain(shared).chain(branch).chain(of_user) {
+        question.number(FileStatus::of(&path).map_or(0, |status| view.workspace.trusted_stamp(&status).0));
+    }
+    Some(question.finish())
 }
 
 /// Each changed file of the whole work tree, by its content in `HEAD`, in the index and on disk. `None` if git fails.

@@ -11,6 +11,7 @@ mod files;
 mod git_state;
 mod hidden_inputs;
 mod parts;
+mod search_path;
 mod shim;
 mod slice;
 mod source_files;

@@ -1,11 +1,12 @@
 //! Version managers put a shim on PATH that picks the real program each time it starts.
 
+use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::builder::KeyBuilder;
-use super::{PartKind, tags, toolchain};
-use crate::base::{Environment, FieldHasher, FileStatus, text};
+use super::{PartKind, search_path, tags};
+use crate::base::{Environment, FieldHasher, text};
 use crate::ecosystem::{ALL, CommandOutput, Shims, VersionManager, XCODE_LAUNCHERS, entries};
 
 /// What a path on PATH really starts.
@@ -79,14 +80,15 @@ fn above_shims(program: &Path) -> Option<&Path> {
 /// The manager whose shim `found` is, and that manager's own program.
 fn manager_of(found: &Path, at: &Environment, key: &mut KeyBuilder) -> Option<(&'static VersionManager, PathBuf)> {
     let folder = found.parent()?;
-    let size = |path: &Path| FileStatus::of(path).ok().map(|status| status.size);
+    let size = |path: &Path| key.view.statuses.of(path).ok().map(|status| status.size);
     for manager in managers().filter(|manager| manager.shims == Shims::Proxies) {
         let executable = folder.join(manager.name);
         if found != executable && size(&executable).is_some_and(|own| size(found) == Some(own)) {
             return Some((manager, executable));
         }
     }
-    let target = std::fs::read_link(found).unwrap_or_default();
+    let target = key.disk.link(found).unwrap_or_default();
+    let target = Path::new(OsStr::from_bytes(&target));
     let is_linked = |it: &&VersionManager| matches!(it.shims, Shims::LinksTo(name) if target.ends_with(name) && !found.ends_with(name));
     let manager = managers().find(is_linked).or_else(|| {
         let name = above_shims(found)?.file_name()?.to_str()?.trim_start_matches('.');
@@ -95,7 +97,7 @@ fn manager_of(found: &Path, at: &Environment, key: &mut KeyBuilder) -> Option<(&
     let home = folder.parent()?;
     let beside = [folder.to_owned(), home.join("bin"), home.join("libexec")].map(|folder| folder.join(manager.name));
     let executable = beside.into_iter().find(|path| path.is_file());
-    Some((manager, executable.or_else(|| toolchain::which(manager.name, at, key))?))
+    Some((manager, executable.or_else(|| search_path::which(manager.name, at, key))?))
 }
 
 fn add_variables(manager: &VersionManager, environment: &Environment, hasher: &mut FieldHasher) {

@@ -15,12 +15,18 @@ pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet
     let sets = [&task.inputs.patterns].into_iter().chain(&task.each);
     let patterns: Vec<_> = sets.flat_map(PatternSet::inclusions).collect();
     // A member takes the files at the top, which must not bring in every other member's config.
+    // A member's default inputs hold whole folders, with any config in them.
+    let takes_folders = task.is_of_member && task.inputs.are_inferred;
+    let is_taken = |file: &RelPath, key: &KeyBuilder| {
+        takes_folders && key.view.snapshot.file(file).is_some() && task.inputs.patterns.matches(file)
+    };
     let is_near_inputs = |folder: &RelPath| {
-        patterns.iter().any(|pattern| {
-            pattern.base.starts_with(folder)
-                || (folder.starts_with(&pattern.base)
-                    && (!task.is_of_member || pattern.coverage(folder) != Coverage::Nothing))
-        })
+        !takes_folders
+            && patterns.iter().any(|pattern| {
+                pattern.base.starts_with(folder)
+                    || (folder.starts_with(&pattern.base)
+                        && (!task.is_of_member || pattern.coverage(folder) != Coverage::Nothing))
+            })
     };
     let runs_own_code = !programs.files.is_empty() || programs.known().any(|(tool, _)| tool.loads_plugins);
     let mut sliced = PatternSet::default();
@@ -31,15 +37,14 @@ pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet
         }
         let mut paths = upward(tool, &environment.cwd, key);
         let cwd = RelPath::inside(key.root(), &environment.cwd).unwrap_or_default();
-        for file in in_repository(tool, key).iter() {
-            let folder = file.parent().unwrap_or_default();
-            if cwd.starts_with(&folder) || is_near_inputs(&folder) {
+        for (folder, file) in in_repository(tool, key).iter() {
+            if cwd.starts_with(folder) || is_near_inputs(folder) {
                 paths.insert(file.under(key.root()));
             }
         }
         for path in paths {
             let file = RelPath::inside(key.root(), &path);
-            if file.as_ref().is_some_and(|file| outputs.iter().any(|set| set.matches(file))) {
+            if file.as_ref().is_some_and(|file| is_taken(file, key) || outputs.iter().any(|set| set.matches(file))) {
                 continue;
             }
             let kind = add_config_file(tool, &path, key);
@@ -65,11 +70,13 @@ fn upward(tool: &Tool, cwd: &Path, key: &KeyBuilder) -> BTreeSet<PathBuf> {
     paths
 }
 
-fn in_repository(tool: &'static Tool, key: &KeyBuilder) -> std::sync::Arc<[RelPath]> {
+/// Each of the repository's config files for `tool`, after its folder.
+fn in_repository(tool: &'static Tool, key: &KeyBuilder) -> std::sync::Arc<[(RelPath, RelPath)]> {
     let view = key.view;
     view.config_files.get(tool.name(), || {
         let names: Vec<&str> = tool.config_names().filter(|name| !name.contains('/')).collect();
-        view.snapshot.named(&names, &view.workspace.memo).into()
+        let files = view.snapshot.named(&names, &view.workspace.memo).into_iter();
+        files.map(|file| (file.parent().unwrap_or_default(), file)).collect()
     })
 }
 

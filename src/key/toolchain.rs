@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use super::builder::KeyBuilder;
+use super::search_path::which;
 use super::{Part, PartKind, shim, tags, tool_config};
-use crate::base::{Digest, Environment, FileKind, FileStatus};
+use crate::base::{Digest, Environment};
 use crate::config::Task;
 use crate::ecosystem::{ALL, CommandOutput, Ecosystem, Inspector, InstalledProgram, InstalledScript};
 use crate::ecosystem::{Launcher, Lookup, Program, Programs, Role, Tool};
@@ -136,29 +137,24 @@ fn add_packages(runtime: &dyn Ecosystem, program: &InstalledProgram, key: &mut K
     let (name, folders) = (runtime.facts().name, runtime.package_folders(program, &mut key.disk));
     key.package_folders.extend(folders.iter().map(|folder| (name, folder.clone())));
     key.add_shared(&key.view.packages, (name, folders.clone()), |key| {
-        let lines = runtime.list_packages(&folders, &mut key.disk);
+        // The members of a workspace have a folder each, and share the large one at the top.
+        for folder in &folders {
+            key.add_shared(&key.view.package_lists, (name, folder.clone()), |key| {
+                let lines = runtime.list_packages(folder, &mut key.disk);
+                key.parts.push(Part { detail: Some(lines.into()), ..Part::new(PartKind::Packages, "", "") });
+            });
+        }
+        let lists = std::mem::take(&mut key.parts);
+        let mut lines: Vec<&str> =
+            lists.iter().filter_map(|list| list.detail.as_deref()).flat_map(str::lines).collect();
+        lines.sort();
+        lines.dedup();
+        let lines = lines.join("\n");
         if !lines.is_empty() {
             let part = Part::new(PartKind::Packages, [tags::PACKAGES_OF, name].concat(), Digest::of(lines.as_bytes()));
             key.parts.push(Part { detail: Some(lines.into()), ..part });
         }
     });
-}
-
-/// The executable that the shell would start for `word`.
-pub fn which(word: &str, environment: &Environment, key: &mut KeyBuilder) -> Option<PathBuf> {
-    let is_program = |path: &PathBuf| {
-        FileStatus::of(path).is_ok_and(|status| status.kind == FileKind::File)
-            && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
-    };
-    let found = if word.contains('/') {
-        Some(environment.cwd.join(word)).filter(is_program)
-    } else {
-        let search = || environment.search_path().map(|folder| folder.join(word)).find(is_program);
-        key.view.on_path.get((word.to_owned(), environment.search_place()), search)
-    }?;
-    key.disk.link(&found);
-    key.disk.status(&found);
-    Some(found)
 }
 
 fn version(tool: &Tool, program: InstalledProgram, disk: &mut Inspector) -> Option<String> {

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use super::Part;
 use super::builder::SharedParts;
+use super::search_path::SearchPath;
 use crate::base::{Environment, OnceMap, RelPath};
-use crate::config::Command;
-use crate::ecosystem::{CommandOutput, CommandRunner, Program};
+use crate::config::{Command, TaskId};
+use crate::ecosystem::{CommandOutput, CommandRunner, Program, Statuses};
 use crate::tree::{Snapshot, Workspace};
 
 /// One scan of the repository, and the answers that the keys computed from it share.
@@ -19,11 +20,14 @@ pub struct View<'a> {
     /// Whether observations hold, by their id.
     pub observed: OnceMap<u128, Result<(), String>>,
     pub(super) runner: &'a dyn CommandRunner,
+    pub statuses: Statuses,
     pub(super) tools: OnceMap<Program, SharedParts>,
-    /// By a name and where it was sought. A script starts one program under many sets of variables.
-    pub(super) on_path: OnceMap<(String, OsString), Option<PathBuf>>,
+    /// By a value of PATH, its folders that exist.
+    pub(super) search_paths: OnceMap<OsString, Arc<SearchPath>>,
     pub(super) packages: OnceMap<(&'static str, Vec<PathBuf>), SharedParts>,
-    pub(super) config_files: OnceMap<&'static str, Arc<[RelPath]>>,
+    pub(super) config_files: OnceMap<&'static str, Arc<[(RelPath, RelPath)]>>,
+    pub(super) package_lists: OnceMap<(&'static str, PathBuf), SharedParts>,
+    pub(super) outputs: OnceMap<TaskId, Snapshot>,
     pub(super) lock_files: OnceMap<&'static str, Arc<[RelPath]>>,
     pub(super) config_above: OnceMap<&'static str, SharedParts>,
     pub(super) source_files: OnceMap<(&'static str, PathBuf), Option<Arc<[RelPath]>>>,
@@ -38,10 +42,13 @@ impl<'a> View<'a> {
             snapshot: workspace.scan(),
             observed: OnceMap::default(),
             runner,
+            statuses: Statuses::default(),
             tools: OnceMap::default(),
-            on_path: OnceMap::default(),
+            search_paths: OnceMap::default(),
             packages: OnceMap::default(),
             config_files: OnceMap::default(),
+            package_lists: OnceMap::default(),
+            outputs: OnceMap::default(),
             lock_files: OnceMap::default(),
             config_above: OnceMap::default(),
             source_files: OnceMap::default(),

@@ -10,8 +10,6 @@ pub mod variables;
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 pub use parser::parse;
 pub use shebang::Shebang;
 pub use state::{DROPPED, ShellState, UNKNOWN};
@@ -27,7 +25,7 @@ pub const BUILTINS: &[&str] = &[
 ];
 
 /// One thing that shell text does, in the order written. Branches are flattened: all of them appear.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Step {
     /// A simple command, with its leading assignments and without its redirections.
     Run(Vec<Word>),
@@ -60,11 +58,11 @@ impl Step {
 }
 
 /// One word of a command, before its variables are expanded.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Word(pub Vec<Piece>);
 
 /// A part of a word.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Piece {
     Text(String),
     /// `$name`, `${name}` or `${name:-fallback}`.

@@ -1,7 +1,9 @@
 //! What is known of a shell's folder and variables at one point in a script.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use super::{Piece, Word};
 use crate::base::{Environment, normalize};
@@ -15,8 +17,9 @@ pub const DROPPED: &str = "\u{1}\0";
 /// A value that grows past this is dropped, so that `a=$a$a` cannot exhaust memory.
 const MAX_VALUE: usize = 128 << 10;
 
-/// How many earlier values of one variable are kept. Each `a="$a more"` doubles them.
-const MAX_ALTERNATIVES: usize = 64;
+/// How many earlier values of one variable are kept whole. Each `a="$a more"` doubles them.
+const MAX_ALTERNATIVES: usize = 32;
+const MAX_FIRST_WORDS: usize = 500;
 
 /// A shell's folder, variables and functions, as far as the text before tells them.
 #[derive(Clone)]
@@ -25,7 +28,7 @@ pub struct ShellState {
     /// Variables whose value is at least partly unknown.
     pub unknown: BTreeMap<String, String>,
     /// What else a variable may hold, since the branch that last set it may not be the one taken.
-    other_values: BTreeMap<String, Vec<String>>,
+    other_values: Rc<BTreeMap<String, Rc<Vec<String>>>>,
     /// Where else the shell may be, for the same reason; the latest comes last.
     pub former_folders: Vec<PathBuf>,
     /// The stack of `pushd`.
@@ -49,6 +52,8 @@ pub struct ShellState {
     pub has_unknown_path: bool,
     /// How many scripts and launchers lead here.
     pub depth: usize,
+    /// The names of the variables that this state or any copy of it was asked for.
+    pub names_read: Rc<RefCell<BTreeSet<String>>>,
 }
 
 impl ShellState {
@@ -56,7 +61,7 @@ impl ShellState {
         Self {
             environment,
             unknown: BTreeMap::new(),
-            other_values: BTreeMap::new(),
+            other_values: Rc::default(),
             former_folders: Vec::new(),
             pushed_folders: Vec::new(),
             functions: BTreeSet::new(),
@@ -70,6 +75,7 @@ impl ShellState {
             cwd_unknown: false,
             has_unknown_path: false,
             depth: 0,
+            names_read: Rc::default(),
         }
     }
 
@@ -102,18 +108,27 @@ impl ShellState {
     pub fn reassign_all(&mut self, words: &[String]) {
         for (name, value) in words.iter().filter_map(|word| assignment(word)) {
             if let Some(former) = self.variable(name).filter(|former| former != value && name != "PATH") {
-                let kept = self.other_values.get(name).map_or(&[][..], Vec::as_slice);
-                let fits = kept.len() < MAX_ALTERNATIVES || kept.contains(&former);
-                self.allow_value(name, if fits { former } else { DROPPED.into() });
+                self.keep_former_value(name, former);
             }
             self.assign(name, value);
         }
     }
 
+    /// Past the limit, only a value's first word is kept: that is what names a program.
+    fn keep_former_value(&mut self, name: &str, value: String) {
+        let kept = self.other_values.get(name).map_or(&[][..], |values| values.as_slice());
+        let short = match value.trim_start().split_once(' ') {
+            _ if kept.len() < MAX_ALTERNATIVES || kept.contains(&value) => value,
+            _ if kept.len() >= MAX_FIRST_WORDS => DROPPED.into(),
+            Some((first, _)) => format!("{first} {DROPPED}"),
+            None => value,
+        };
+        self.allow_value(name, short);
+    }
+
     pub fn allow_value(&mut self, name: &str, value: String) {
-        let values = self.other_values.entry(name.to_owned()).or_default();
-        if !values.contains(&value) {
-            values.push(value);
+        if !self.other_values.get(name).is_some_and(|values| values.contains(&value)) {
+            Rc::make_mut(Rc::make_mut(&mut self.other_values).entry(name.to_owned()).or_default()).push(value);
         }
     }
 
@@ -159,7 +174,7 @@ impl ShellState {
         });
         let mut expansions = BTreeSet::new();
         for name in names.collect::<BTreeSet<_>>() {
-            for value in self.other_values.get(name).into_iter().flatten() {
+            for value in self.other_values.get(name).into_iter().flat_map(|values| values.iter()) {
                 expansions.insert(self.expand_supposing(words, Some((name, value))));
             }
         }
@@ -211,7 +226,10 @@ impl ShellState {
         value.unwrap_or_else(|| UNKNOWN.into())
     }
 
-    fn variable(&self, name: &str) -> Option<String> {
+    pub fn variable(&self, name: &str) -> Option<String> {
+        if !self.names_read.borrow().contains(name) {
+            self.names_read.borrow_mut().insert(name.to_owned());
+        }
         let set = || self.environment.get(name).map(|value| value.to_string_lossy().into_owned());
         self.unknown.get(name).cloned().or_else(set)
     }

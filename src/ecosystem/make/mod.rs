@@ -44,10 +44,9 @@ fn follow_makefile(file: RelPath, request: &Request, finder: &mut ProgramFinder,
         // Reading it again for each set of values would not end for `$(MAKE) A="$(A) more"`.
         return request.values().for_each(|value| command_among(&[value.to_owned()], finder, state));
     }
-    let (path, purpose) = (file.under(finder.disk.root()), format!("commands of a makefile for {request:?}"));
-    let content = finder.disk.content(&path);
-    let commands = content.and_then(|it| finder.disk.derive(&purpose, &path, it.digest, |text| request.commands(text)));
-    let commands = commands.unwrap_or_default();
+    let path = file.under(finder.disk.root());
+    let text = finder.disk.content(&path).and_then(|content| finder.disk.read(&path, content.digest));
+    let commands = request.commands(&text.unwrap_or_default());
     let is_new = finder.visited.insert(visit(read));
     if !state.in_unused_rule {
         finder.visited.extend(commands.goals.iter().map(|goal| visit(goal)));

@@ -44,8 +44,8 @@ impl Ecosystem for Node {
         folders.filter(|folder| folder.is_dir()).collect()
     }
 
-    fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
-        packages::list(folders, disk)
+    fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
+        packages::list(folder, disk)
     }
 
     /// A tool's entry file may stay as it is while the package around it is upgraded.

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use crate::base::{FieldHasher, FileKind, FileStatus, sealed};
 use crate::ecosystem::{Inspector, entries};
 
-pub fn list(folders: &[PathBuf], disk: &mut Inspector) -> String {
+pub fn list(node_modules: &Path, disk: &mut Inspector) -> String {
     let mut packages = Vec::new();
     let mut question = FieldHasher::new("node packages");
     let mut visited = BTreeSet::new();
-    let mut pending: Vec<PathBuf> = folders.to_vec();
+    let mut pending: Vec<PathBuf> = vec![node_modules.to_owned()];
     while let Some(folder) = pending.pop() {
         // Workspace links lead back to folders already seen.
         if !FileStatus::of(&folder).is_ok_and(|it| it.kind == FileKind::Folder && visited.insert((it.device, it.inode)))

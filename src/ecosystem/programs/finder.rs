@@ -1,13 +1,13 @@
 //! Follows a command through scripts, launchers and interpreters.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Component, Path, PathBuf};
 
 use super::script::Script;
 use super::{Call, GitUse, Program, Programs, Role, command_among, walk};
-use crate::base::{Environment, RelPath};
+use crate::base::{Environment, RelPath, text};
 use crate::config::{Command, PatternSet, Task};
-use crate::ecosystem::{ALL, Inspector, Launcher, Tool};
+use crate::ecosystem::{ALL, Facts, Inspector, Launcher, Tool};
 use crate::shell::arguments::{file_name, flag_values};
 use crate::shell::{self, DROPPED, ShellState, UNKNOWN};
 use crate::tree::EntryKind;
@@ -23,28 +23,30 @@ pub struct ProgramFinder<'o, 'a> {
     /// What has been read already: a file or folder, and the way in which it was read.
     pub visited: BTreeSet<(PathBuf, String)>,
     outputs: &'o [&'o PatternSet],
+    added: HashSet<Program>,
     is_declared: bool,
     commands_read: usize,
 }
 
 impl<'o, 'a> ProgramFinder<'o, 'a> {
-    pub fn find(
+    /// Reads the command of `task`, which starts in `state`. Also returns how many commands that took.
+    pub(super) fn find(
         task: &Task,
-        environment: &Environment,
+        state: &ShellState,
         outputs: &'o [&PatternSet],
         disk: &'o mut Inspector<'a>,
-    ) -> Programs {
+    ) -> (Programs, usize) {
         let (found, visited) = (Programs::default(), BTreeSet::new());
-        let mut finder = Self { disk, found, visited, outputs, is_declared: false, commands_read: 0 };
-        let state = ShellState::new(environment.clone());
+        let mut finder =
+            Self { disk, found, visited, outputs, added: HashSet::new(), is_declared: false, commands_read: 0 };
         match &task.cmd {
             Some(Command::Shell(text)) => walk(&shell::parse(text), &mut finder, &mut state.clone()),
-            Some(Command::Argv(words)) => finder.program(words, &state),
+            Some(Command::Argv(words)) => finder.program(words, state),
             None => {}
         }
         finder.is_declared = true;
-        task.tools.iter().flatten().for_each(|tool| finder.program(std::slice::from_ref(tool), &state));
-        finder.found
+        task.tools.iter().flatten().for_each(|tool| finder.program(std::slice::from_ref(tool), state));
+        (finder.found, finder.commands_read)
     }
 
     /// Counts one more command, and says whether it is within the limits. Text that calls itself has no end.
@@ -66,11 +68,9 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         self.commands_read = MAX_COMMANDS + 1;
     }
 
-    /// `word` decides what runs, so none of it may have been dropped.
+    /// `word` decides what runs, so it matters if some of it was dropped.
     pub fn needs_whole(&mut self, word: &str) {
-        if word.contains(DROPPED) {
-            self.stop_at_limit("a shell variable has too many or too long values");
-        }
+        self.found.has_dropped_values |= word.contains(DROPPED);
     }
 
     /// `words` are assignments, a program and its arguments.
@@ -266,10 +266,12 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         if word.contains([UNKNOWN, '*']) || word.is_empty() || is_doubtful {
             return false;
         }
-        let (environment, asked_launcher) = (state.environment.clone(), state.asked_launcher.clone());
+        let asked_launcher = state.asked_launcher.clone();
+        let is_asked = role.tool(word).is_some() || asked_launcher.is_some();
+        let environment = if is_asked { state.environment.clone() } else { without_idle_variables(state) };
         let program =
             Program { word: word.to_owned(), role, environment, asked_launcher, is_declared: self.is_declared };
-        if !self.found.installed.contains(&program) {
+        if self.added.insert(program.clone()) {
             self.found.installed.push(program);
         }
         true
@@ -341,6 +343,23 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         }
         snapshot.file(&file).is_some().then_some(file)
     }
+}
+
+/// The environment of a program that is never run to be identified, less the script's variables that cannot change
+/// which program it is. A script starts one program under many values of those.
+fn without_idle_variables(state: &ShellState) -> Environment {
+    let mut environment = Environment::new(&state.environment.cwd);
+    for (name, value) in state.environment.overrides() {
+        let matches = |pattern: &str| text::wildcard_matches(pattern, name.as_encoded_bytes());
+        let is_heeded = |facts: &Facts| {
+            facts.lookup_variables.iter().any(|pattern| matches(pattern))
+                || facts.version_managers.iter().any(|manager| matches(manager.variables) || matches(manager.home.0))
+        };
+        if ALL.iter().any(|ecosystem| is_heeded(ecosystem.facts())) {
+            environment.set(name, value);
+        }
+    }
+    environment
 }
 
 /// Whether a package manager, and not the script that names it, put `path` there.

@@ -4,7 +4,7 @@ use crate::shell::UNKNOWN;
 use crate::shell::arguments::{before_separator, flag_values, has_any, operands};
 
 /// How much of git's records a task reads. Each takes in those before it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum GitUse {
     #[default]
     Nothing,

@@ -5,13 +5,17 @@
 
 mod finder;
 mod git_use;
+mod remembered;
 mod script;
 mod shell_steps;
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 pub use finder::ProgramFinder;
 pub use git_use::GitUse;
+pub use remembered::find_programs;
 pub use script::{InstalledProgram, InstalledScript};
 pub use shell_steps::{command_among, walk};
 
@@ -27,6 +31,8 @@ pub struct Programs {
     pub files: BTreeSet<RelPath>,
     /// A word of `cmd` that names a program only once it runs.
     pub unresolved: Option<String>,
+    /// A shell variable that names a program had more or longer values than are kept.
+    pub has_dropped_values: bool,
     pub git_use: GitUse,
 }
 
@@ -56,7 +62,7 @@ impl Program {
 }
 
 /// How a program comes to run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Role {
     /// Executed, and found as the shell finds it.
     Started,

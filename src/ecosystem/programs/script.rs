@@ -13,7 +13,6 @@ use crate::shell::{self, BUILTINS, Shebang, Step};
 const SNIFFED: usize = 256 << 10;
 
 /// A script of the repository, parsed.
-#[derive(Default, Serialize, Deserialize)]
 pub struct Script {
     pub interpreter: Shebang,
     /// Its text read as shell, unless `interpreter` is something else.
@@ -25,21 +24,19 @@ impl Script {
         let content = disk.content(path)?;
         // Keyed by content, so that the same script elsewhere is not read again; binaries never are.
         let memo = &disk.workspace.memo;
-        let is_text = memo.remember(FieldHasher::new("is text").field(content.digest).finish(), || {
-            head(path, SNIFFED).map(|bytes| bytes.starts_with(b"#!") || !bytes.contains(&0)).ok_or(())
+        let shebang = memo.remember(FieldHasher::new("shebang of text").field(content.digest).finish(), || {
+            let head = head(path, SNIFFED).ok_or(())?;
+            Ok::<_, ()>((head.starts_with(b"#!") || !head.contains(&0)).then(|| Shebang::split(&head).0))
         });
-        if !is_text.ok()? {
-            return None;
+        let interpreter = shebang.ok()??;
+        if !interpreter.program().is_none_or(shell::is_shell) {
+            return Some(Self { interpreter, steps: Vec::new() });
         }
-        disk.derive("parsed script", path, content.digest, |bytes| {
-            let (interpreter, body) = Shebang::split(bytes);
-            let steps = match Step::if_too_large(body) {
-                _ if !interpreter.program().is_none_or(shell::is_shell) => Vec::new(),
-                Some(step) => vec![step],
-                None => shell::parse(&String::from_utf8_lossy(body)),
-            };
-            Self { interpreter, steps }
-        })
+        let bytes = disk.read(path, content.digest)?;
+        let (_, body) = Shebang::split(&bytes);
+        let steps =
+            Step::if_too_large(body).map_or_else(|| shell::parse(&String::from_utf8_lossy(body)), |it| vec![it]);
+        Some(Self { interpreter, steps })
     }
 }
 

@@ -38,7 +38,7 @@ fn module(name: &str, arguments: &[String], finder: &mut ProgramFinder, state: &
 
 /// Puts the nearest `.venv` first on PATH, as `uv run` and `pdm run` do.
 pub fn use_venv(own_flags: &[String], top: &Path, state: &mut ShellState) {
-    let venv = state.environment.get("UV_PROJECT_ENVIRONMENT").map_or(".venv".into(), |it| it.to_string_lossy());
+    let venv = state.variable("UV_PROJECT_ENVIRONMENT").unwrap_or_else(|| ".venv".into());
     let (bin, folder) = (format!("{venv}/bin"), state.environment.cwd.clone());
     state.environment.cwd.extend(flag_values(own_flags, &["--project"]).take(1));
     state.put_first_from_here_up(&bin, top);

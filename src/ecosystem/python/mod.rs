@@ -68,8 +68,8 @@ impl Ecosystem for Python {
         detect::install_hint(program, folder)
     }
 
-    fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
-        packages::list(folders, disk)
+    fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
+        packages::list(folder, disk)
     }
 
     fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {

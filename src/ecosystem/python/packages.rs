@@ -41,9 +41,9 @@ pub fn sites_beside(program: &Path) -> impl Iterator<Item = PathBuf> {
     versions.filter(|(name, _)| name.starts_with("python")).map(|(_, folder)| folder.join("site-packages"))
 }
 
-pub fn list(sites: &[PathBuf], disk: &mut Inspector) -> String {
+pub fn list(site: &Path, disk: &mut Inspector) -> String {
     let is_package = |name: &str| [".dist-info", ".egg-info", ".egg-link", ".egg"].iter().any(|it| name.ends_with(it));
-    let packages: Vec<_> = sites.iter().flat_map(|site| entries(site)).filter(|(name, _)| is_package(name)).collect();
+    let packages: Vec<_> = entries(site).into_iter().filter(|(name, _)| is_package(name)).collect();
     let mut question = FieldHasher::new("python packages");
     for (_, folder) in &packages {
         disk.stamp_into(&mut question, &folder.join("RECORD"));

@@ -12,6 +12,7 @@ pub static FACTS: Facts = Facts {
         home: ("PYENV_ROOT", ".pyenv"), home_files: &["version", "versions"], variables: "PYENV_*" }],
     variables: &["PYTHONPATH", "PYTHONWARNINGS", "PYTHONOPTIMIZE", "PYTHONHASHSEED", "PYTHONDEVMODE", "PYTHONUTF8",
         "PYTHONIOENCODING", "PYTHONSAFEPATH", "PYTHONWARNDEFAULTENCODING", "PYTHON_GIL"],
+    lookup_variables: &["PYTHON*"],
     quiet_variables: &[("PYTHONDONTWRITEBYTECODE", "1")],
     installed_paths: &["venv/bin/"],
     activation_scripts: &["/activate"],

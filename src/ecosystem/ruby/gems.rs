@@ -56,26 +56,22 @@ fn ask_homes(
 }
 
 /// Each gem by its name and version. A digest of its code tells two builds of one version apart.
-pub fn list(homes: &[PathBuf], disk: &mut Inspector) -> String {
+pub fn list(home: &Path, disk: &mut Inspector) -> String {
     let mut lines = Vec::new();
-    for home in homes {
-        for (file, specification) in entries(&home.join("specifications")) {
-            let Some(gem) = file.strip_suffix(".gemspec") else { continue };
-            // Installing a gem writes its specification anew.
-            let mut question = FieldHasher::new("gem");
-            disk.stamp_into(&mut question, &specification);
-            lines.push(disk.remember_lines(&question, || {
-                let mut code = FieldHasher::new("gem's code");
-                add_code(&home.join("gems").join(gem), &mut code);
-                vec![format!("{} #{}", with_version_apart(gem), code.finish().prefix(16))]
-            }));
-        }
-        // A gem from git lies in a folder that is named for its commit.
-        let from_git = entries(&home.join("bundler/gems")).into_iter();
-        lines.extend(from_git.filter_map(|(folder, _)| folder.rsplit_once('-').map(|(gem, at)| format!("{gem} {at}"))));
+    for (file, specification) in entries(&home.join("specifications")) {
+        let Some(gem) = file.strip_suffix(".gemspec") else { continue };
+        // Installing a gem writes its specification anew.
+        let mut question = FieldHasher::new("gem");
+        disk.stamp_into(&mut question, &specification);
+        lines.push(disk.remember_lines(&question, || {
+            let mut code = FieldHasher::new("gem's code");
+            add_code(&home.join("gems").join(gem), &mut code);
+            vec![format!("{} #{}", with_version_apart(gem), code.finish().prefix(16))]
+        }));
     }
-    lines.sort();
-    lines.dedup();
+    // A gem from git lies in a folder that is named for its commit.
+    let from_git = entries(&home.join("bundler/gems")).into_iter();
+    lines.extend(from_git.filter_map(|(folder, _)| folder.rsplit_once('-').map(|(gem, at)| format!("{gem} {at}"))));
     lines.join("\n")
 }
 

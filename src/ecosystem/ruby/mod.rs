@@ -5,7 +5,7 @@ mod gems;
 mod observation;
 mod sources;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{
     CheckoutSupport, Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, SourceFolder, Tool,
@@ -35,8 +35,8 @@ impl Ecosystem for Ruby {
         gems::homes(program.found, program.question.clone(), program.environment, disk)
     }
 
-    fn list_packages(&self, folders: &[PathBuf], disk: &mut Inspector) -> String {
-        gems::list(folders, disk)
+    fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
+        gems::list(folder, disk)
     }
 
     fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
@@ -53,6 +53,7 @@ static FACTS: Facts = Facts {
     version_managers: &[VersionManager { name: "rbenv", rank: 3, shims: Shims::InFolder, selector_files: &[".ruby-version"],
         home: ("RBENV_ROOT", ".rbenv"), home_files: &["version", "versions"], variables: "RBENV_*" }],
     variables: &["RUBYOPT", "RUBYLIB", "RAILS_ENV", "RACK_ENV"],
+    lookup_variables: &["GEM_*", "BUNDLE_*"],
     behind_wrappers: Some("ruby"),
     lock_files: &["Gemfile.lock", "gems.locked"],
     install_records: &[".bundle/config"],

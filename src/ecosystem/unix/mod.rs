@@ -76,6 +76,7 @@ static FACTS: Facts = Facts {
                 ".config/mise.toml", ".config/mise/config.toml", ".tool-versions", ".python-version", ".node-version", ".nvmrc"],
             home: ("MISE_DATA_DIR", ".local/share/mise"), home_files: &["installs", "../../../.config/mise/config.toml"], variables: "MISE_*" },
     ],
+    lookup_variables: &["PATH", "HOME", "XDG_*", "DEVELOPER_DIR", "SDKROOT", "TOOLCHAINS"],
     quiet_variables: &[("NO_COLOR", "1"), ("LC_ALL", "C"), ("COLUMNS", "500")],
     ..Facts::BASE
 };

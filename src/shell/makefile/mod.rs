@@ -3,8 +3,6 @@
 mod expand;
 mod sections;
 
-use serde::{Deserialize, Serialize};
-
 use super::Step;
 use super::arguments::operands;
 use expand::{Variables, assignment, split_outside_brackets};
@@ -20,7 +18,7 @@ pub struct Request<'a> {
 }
 
 /// Everything that a makefile may run, read as shell.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Commands {
     pub for_goals: Vec<Step>,
     pub others: Vec<Step>,

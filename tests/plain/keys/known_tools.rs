@@ -13,9 +13,10 @@ esac"#
     )
 }
 
+/// The task is not observed, so that only its key decides.
 fn running(cmd: &str) -> Project {
-    let p = Project::with_task(&format!("cmd = '{cmd}'\ninputs = ['src']"));
-    p.write(".gitignore", ".venv\nnode_modules\n");
+    let mut p = Project::with_task(&format!("cmd = '{cmd}'\ninputs = ['src']"));
+    p.set_env("FIRSTTRY_OBSERVE", "0").write(".gitignore", ".venv\nnode_modules\n");
     p
 }
 

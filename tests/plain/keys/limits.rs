@@ -29,7 +29,7 @@ fn a_program_is_found_in_large_and_deep_text() {
         ("go.sh", format!("{}lint{}", "( ".repeat(40), " )".repeat(40))),
         ("go.sh", format!("{}lint", "env ".repeat(40))),
         ("go.sh", format!("for tool in {names} lint; do $tool; done")),
-        ("go.sh", format!("{}t=lint\nt=last\n$t", lines(30, |number| format!("t=p{number}")))),
+        ("go.sh", format!("{}t=lint\nt=last\n$t", lines(100, |number| format!("t=p{number}")))),
         ("go.sh", "retry() { shift 4; \"$@\"; }; retry 3 5 slow label lint".into()),
         ("Makefile", format!("{padding}all:\n\tlint\n")),
         ("Makefile", format!("{}V30 = lint\nall:\n\t$(V0)\n", lines(30, |it| format!("V{it} = $(V{})", it + 1)))),
@@ -50,15 +50,23 @@ fn text_over_a_limit_makes_the_task_uncacheable_and_says_so() {
         ("go.sh", format!("{}lint", "( ".repeat(100)), "nests more than"),
         ("go.sh", format!("{}lint", "env ".repeat(100)), "nest more than"),
         ("go.sh", "cd down\n".repeat(600), "folders"),
-        ("go.sh", format!("{}$t", lines(100, |number| format!("t=p{number}"))), "too many or too long values"),
+        ("go.sh", format!("{}$t", lines(600, |number| format!("t=p{number}"))), "too many or too long values"),
         ("go.sh", format!("t={}\n$t", "a".repeat(200_000)), "too many or too long values"),
         ("Makefile", "#".repeat(17 << 20), "larger than 16 MiB"),
         ("Makefile", format!("{doubling}all:\n\t$(V0)\n"), "expands too far"),
     ] {
         let (p, cmd) = reading(file, &text);
-        p.task(&format!("cmd = '{cmd}'\ninputs = ['src']\ntools = []"));
+        p.task(&format!("cmd = '{cmd}'\ninputs = ['src']\ntools = []\nobserve = false"));
         p.never_cached().because("check", cause).because("check", "limit");
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_observed_task_is_cached_whatever_values_its_variables_have() {
+    let (mut p, _) = reading("go.sh", &format!("{}t=lint\n$t", lines(600, |number| format!("t=p{number}"))));
+    p.set_env("FIRSTTRY_OBSERVE", "1");
+    sees_lint_in(&p, &["sh go.sh"]);
 }
 
 #[test]

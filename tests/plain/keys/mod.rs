@@ -1,6 +1,7 @@
 //! What enters a task's key.
 
 pub mod git_state;
+pub mod hidden_inputs;
 pub mod known_tools;
 pub mod limits;
 pub mod parts;

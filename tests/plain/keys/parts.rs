@@ -66,7 +66,7 @@ fn comments_layout_and_other_tasks_are_not_in_the_key() {
 
 #[test]
 fn a_task_that_reads_every_file_reads_the_configs_comments_too() {
-    let p = Project::with_task("");
+    let p = Project::with_task("observe = false");
     p.warm().append("firsttry.toml", "# A speling mistake.\n").reruns_for("firsttry.toml");
 }
 

@@ -223,7 +223,7 @@ fn a_declared_tool_that_appears_reruns() {
 
 #[test]
 fn version_replaces_the_identity_of_the_commands_programs() {
-    let p = running("'lint'\nversion = 'cat ../outside/release'\ntools = ['helper']");
+    let p = running("'lint'\nversion = 'cat ../outside/release'\ntools = ['helper']\nobserve = false");
     p.tool("lint", "mark check").tool("helper", "# 1").write(p.outside("release"), "1").warm();
     p.tool("lint", "mark check # rebuilt").still_hits();
     p.write(p.outside("release"), "2").reruns();

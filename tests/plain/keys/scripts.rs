@@ -247,3 +247,30 @@ fn the_parent_of_a_linked_folder_is_the_real_one() {
         p.script("real/go.sh", "mark check").warm().append("real/go.sh", "true\n").reruns_for("go.sh");
     }
 }
+
+/// A script long enough for the programs in it to be remembered between runs.
+fn with_long_script(last_line: &str) -> Project {
+    let p = Project::with_task("cmd = 'mark check || sh go.sh'\ninputs = ['src']");
+    p.write("go.sh", format!("{}{last_line}\n", "true\n".repeat(50))).tool("lint", "# 1").warm();
+    p
+}
+
+#[test]
+fn what_is_remembered_of_a_script_follows_its_text_and_the_files_that_it_names() {
+    let p = with_long_script("sh later.sh");
+    p.write("later.sh", "true").reruns_for("later.sh").tool("lint", "# 2").still_hits();
+    p.write("later.sh", "lint").reruns_for("later.sh").tool("lint", "# 3").reruns_for("lint");
+}
+
+#[test]
+fn what_is_remembered_of_a_script_follows_the_variables_that_it_reads() {
+    let mut p = with_long_script("${CHECKER:-true}");
+    p.set_env("CHECKER", "lint").reruns_for("lint").tool("lint", "# 2").reruns_for("lint");
+}
+
+#[test]
+fn a_variable_that_a_script_hands_on_is_never_stored() {
+    let mut p = with_long_script("TOKEN=$SECRET ruff");
+    p.set_env("SECRET", "correct-horse").run("").green();
+    p.command("grep").words("-r correct-horse .firsttry").output().code(1);
+}
