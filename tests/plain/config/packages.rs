@@ -9,9 +9,11 @@ fn member(p: &Project, name: &str, fields: &str) {
     p.write(format!("packages/{name}/a.js"), "1");
 }
 
-/// `app` needs `ui`, which needs `core`. `other` needs nothing.
+/// `app` needs `ui`, which needs `core`. `other` needs nothing. The tasks read no file, so they are not observed:
+/// their passes would be carried over every edit.
 fn workspace(config: &str) -> Project {
-    let p = Project::new();
+    let mut p = Project::new();
+    p.set_env("FIRSTTRY_OBSERVE", "0");
     p.config(config).write(".gitignore", "dist\n").write("package.json", r#"{"workspaces":["packages/*"]}"#);
     member(&p, "app", r#","dependencies":{"@acme/ui":"*","left-pad":"1"}"#);
     member(&p, "ui", r#","devDependencies":{"@acme/core":"workspace:^"}"#);
@@ -137,7 +139,7 @@ fn each_kind_of_workspace_gives_its_members_and_their_dependencies() {
     ] {
         println!("{top}");
         let p = Project::new();
-        p.config(&format!("[tasks.test]\npackages = 'workspace'\n{MARKS}")).write(top, top_text);
+        p.config(&format!("[tasks.test]\npackages = 'workspace'\nobserve = false\n{MARKS}")).write(top, top_text);
         for other in ["lib", "other", "left-out"] {
             p.write(format!("m/{other}/{manifest}"), name.replace("NAME", other));
         }
@@ -150,7 +152,7 @@ fn each_kind_of_workspace_gives_its_members_and_their_dependencies() {
 
 #[test]
 fn patterns_take_folders_without_a_manifest_but_not_ignored_leftovers() {
-    let p = Project::with_config(&format!("[tasks.test]\npackages = ['services/*']\n{MARKS}"));
+    let p = Project::with_config(&format!("[tasks.test]\npackages = ['services/*']\nobserve = false\n{MARKS}"));
     p.write(".gitignore", "dist\n").write("services/README.md", "").write("services/gone/dist/a", "");
     p.write("services/api/a", "").write("services/my [web]/a", "");
     p.settle().run("").green().ran(&["api", "my [web]"]);
