@@ -2,9 +2,10 @@
 
 use crate::support::Project;
 
-/// A repository with these files and no config.
+/// A repository with these files and no config. Its tasks are not observed, so their inputs alone decide what runs.
 pub fn project(files: &[(&str, &str)]) -> Project {
-    let p = Project::new();
+    let mut p = Project::new();
+    p.set_env("FIRSTTRY_OBSERVE", "0");
     for (path, text) in files {
         p.write(path, text);
     }

@@ -93,3 +93,19 @@ fn a_hint_names_the_projects_installer_and_version() {
         p.firsttry("run").env("PATH", p.bin()).output().red().says(hint);
     }
 }
+
+#[test]
+fn a_run_says_when_the_activated_environment_is_not_the_one_used() {
+    let p = project(&[("pytest.ini", ""), (".gitignore", ".venv"), (".venv/pyvenv.cfg", "")]);
+    p.script(".venv/bin/pytest", "echo 1").mkdir(p.outside("old"));
+    let run_in = |environment| p.firsttry("run").env("VIRTUAL_ENV", environment).output().green();
+    run_in(p.outside("old")).warns(1).says("the tasks use .venv, and not the activated environment");
+    run_in(p.path(".venv")).warns(0);
+}
+
+#[test]
+fn the_first_run_says_that_hatchling_would_pack_its_folder() {
+    let p = project(&[("pytest.ini", ""), ("pyproject.toml", "[build-system]\nbuild-backend = 'hatchling.build'")]);
+    p.tool("pytest", "echo 1").run("").green().says("add `.firsttry/` to .gitignore");
+    p.run("").green().warns(0);
+}

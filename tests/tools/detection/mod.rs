@@ -5,3 +5,4 @@ pub mod node;
 pub mod python;
 pub mod rust;
 pub mod untouched;
+pub mod pins;
