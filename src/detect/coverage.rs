@@ -8,6 +8,7 @@ use crate::ecosystem::detect::{Check, HOOK_PREFIX, Node, Origin, ProjectInvocati
 
 /// How many characters of a command name it.
 const LONGEST_NAME: usize = 60;
+const SMALLEST_GROUP: usize = 3;
 
 /// Why a bare run leaves `check` out, if it does and something is missed by that.
 pub fn why_not_selected(check: &Check, invocations: &ProjectInvocations, is_ci_understood: bool) -> Option<String> {
@@ -52,11 +53,34 @@ pub fn unclaimed(invocations: &ProjectInvocations, checks: &[&Check], explained:
             }
         }
     }
+    let mut found = grouped(found);
     if !hooks.is_empty() {
         let name = format!("pre-commit hooks ({})", one_line(&hooks.join(", ")));
         found.push(NotChecked { name, reason: "no task does the same; `pre-commit run --all-files` runs them".into() });
     }
     found
+}
+
+/// Joins the calls that begin alike, as those of a CI matrix do, so that the line under a verdict stays short.
+fn grouped(all: Vec<NotChecked>) -> Vec<NotChecked> {
+    let command =
+        |it: &NotChecked| it.name.split(' ').take_while(|word| !word.starts_with("--")).collect::<Vec<_>>().join(" ");
+    let mut groups: Vec<Vec<NotChecked>> = Vec::new();
+    for entry in all {
+        match groups.iter_mut().find(|group| command(&group[0]) == command(&entry)) {
+            Some(group) => group.push(entry),
+            None => groups.push(vec![entry]),
+        }
+    }
+    let join = |group: Vec<NotChecked>| {
+        if group.len() < SMALLEST_GROUP {
+            return group;
+        }
+        let names: Vec<&str> = group.iter().map(|it| it.name.as_str()).collect();
+        let reason = format!("{}: {}", group[0].reason, names.join("; "));
+        vec![NotChecked { name: format!("{} in {} more ways", command(&group[0]), group.len()), reason }]
+    };
+    groups.into_iter().flat_map(join).collect()
 }
 
 /// The command by which the project knows `node`: `make docs`, and not the programs in that target.

@@ -86,7 +86,8 @@ fn steps(pip: &PipEnvironment) -> Result<[Vec<OsString>; 2]> {
         (Some(uv), python) => {
             let mut create = command(&uv, "venv --quiet --no-project");
             create.extend(python.iter().flat_map(|python| ["--python".into(), python.into()]));
-            let mut fill = command(&uv, "pip install --quiet --python");
+            // A file that is linked to uv's cache looks changed each time that uv links it again.
+            let mut fill = command(&uv, "pip install --quiet --link-mode copy --python");
             fill.push(own_python.into());
             (create, fill)
         }

@@ -169,3 +169,33 @@ fn a_projects_text_stays_text() {
     let p = python(&["pytest -k 'a; touch x' -W '\"'", "lint-it '\n[tasks.evil]\ncmd = \"x\"'"], &[]);
     assert_eq!(tasks_in(&p, "")[1..], [r#"pytest: pytest -k 'a; touch x' -W '"'"#]);
 }
+
+#[test]
+fn a_linter_that_is_only_installed_gives_way_to_those_that_ci_runs() {
+    let p = python(
+        &["ruff format --check .", "python tools/check.py", "coverage run $FLAGS -m pytest"],
+        &[("requirements.txt", "black")],
+    );
+    assert_eq!(not_checked(&p), ["black", "tools/check.py"]);
+}
+
+#[test]
+fn many_variants_of_one_command_are_named_together() {
+    let p =
+        python(&["pytest", "mypy lib", "mypy --platform=a lib", "mypy --platform=b lib", "mypy --platform=c lib"], &[]);
+    assert_eq!(not_checked(&p), ["mypy in 3 more ways"]);
+    p.firsttry("list").output().says("mypy --platform=b lib; ");
+}
+
+#[test]
+fn scripts_that_pnpm_selects_by_an_expression_are_followed() {
+    let scripts = json!({ "scripts": { "test": "pnpm run /^test:/", "test:a": "a", "test:b": "b" } }).to_string();
+    assert_eq!(not_checked(&project(&[("package.json", &scripts)])), NOTHING);
+}
+
+#[test]
+fn without_another_language_each_target_that_ci_checks_is_a_task() {
+    let files =
+        [("Makefile", "all: test test-cpp\ntest:\n\tcc a\ntest-cpp:\n\tc++ a\n"), (WORKFLOW, &workflow(&["make all"]))];
+    assert_eq!(tasks(&files), ["test: make test", "test-cpp: make test-cpp"]);
+}

@@ -8,7 +8,7 @@ const UV: &str = r#"
 for last; do :; done
 if [ "$1" = venv ]; then mkdir -p "$last/bin"; : >"$last/bin/python"; exit; fi
 mark "install $last"
-tool=${5%/*}/tool
+tool=${7%/*}/tool
 printf '#!/bin/sh\nmark half\n' >"$tool"; chmod +x "$tool"
 gate install
 [ ! -e "$HOME/offline" ] || { echo 'Failed to fetch the index' >&2; exit 2; }

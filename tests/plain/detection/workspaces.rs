@@ -94,3 +94,11 @@ fn a_member_answers_to_the_id_of_its_folder_too() {
     let p = workspace(&json!({}));
     assert!(tasks_in(&p, "packages/app").contains(&"packages-app:test: -".into()));
 }
+
+#[test]
+fn a_script_that_builds_first_does_not_build_beside_the_build() {
+    let p = workspace(&json!({ "build": "pnpm -r build", "pretest": "pnpm build", "test": "pnpm -r test" }));
+    assert_eq!(setting(&p, "test", "deps").unwrap(), r#"["^build", "build"]"#);
+    let p = workspace(&json!({ "build": "pnpm -r build", "test": "pnpm build && vitest" }));
+    assert_eq!(selected(&p), ["test"]);
+}

@@ -2,7 +2,7 @@
 
 pub mod go;
 pub mod node;
+pub mod pins;
 pub mod python;
 pub mod rust;
 pub mod untouched;
-pub mod pins;

@@ -11,10 +11,13 @@ fn a_pinned_hook_runs_with_either_installer() {
     for installers in [&["uv"][..], &[]] {
         let mut p = Project::new();
         let wheels = p.outside("wheels");
-set_up(&p, "python3", &format!("-m pip download -q -d {} ruff==0.14.14", wheels.display()));
-p.set_env("PIP_FIND_LINKS", &wheels).set_env("PIP_NO_INDEX", "1").set_env("UV_FIND_LINKS", &wheels).set_env("UV_OFFLINE", "1");
-p.symlink(set_up(&p, "python3", "-c print(__import__('sys').executable)"), p.tools().join("python3"));
-provide(&p, installers);
+        set_up(&p, "python3", &format!("-m pip download -q -d {} ruff==0.14.14", wheels.display()));
+        p.set_env("PIP_FIND_LINKS", &wheels)
+            .set_env("PIP_NO_INDEX", "1")
+            .set_env("UV_FIND_LINKS", &wheels)
+            .set_env("UV_OFFLINE", "1");
+        p.symlink(set_up(&p, "python3", "-c print(__import__('sys').executable)"), p.tools().join("python3"));
+        provide(&p, installers);
         p.write(".pre-commit-config.yaml", HOOKS).write("a.py", "").write("vendor/old.py", "import os\n");
         passes_once(&p, &["ruff"]);
         run(p.write("a.py", "import os\n")).red().says("F401");

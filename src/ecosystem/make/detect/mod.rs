@@ -5,8 +5,10 @@ mod rules;
 use std::rc::Rc;
 
 use self::rules::Rules;
+use crate::config::TaskId;
 use crate::ecosystem::detect::{
     Check, Claims, Detection, Expansion, Folder, Invocation, Node, Origin, ProjectInvocations, is_check_name,
+    is_formatter_name,
 };
 use crate::shell::arguments::{flag_values, has_any, operands};
 
@@ -71,7 +73,16 @@ impl Detection for super::Make {
 
     fn fallback_checks(&self, folder: &Folder, invocations: &ProjectInvocations, found: &[&Check]) -> Vec<Check> {
         let mut checks: Vec<Check> = Vec::new();
-        for (target, (runner, _)) in TARGETS.iter().flat_map(|target| RUNNERS.map(|runner| (target, runner))) {
+        // Where no language gives a check, CI's own targets are all there is to go by.
+        let in_ci = invocations
+            .nodes()
+            .iter()
+            .map(|node| &node.invocation)
+            .filter(|call| found.is_empty() && call.origin == Origin::Ci);
+        let of_ci = in_ci.filter_map(|call| call.arguments().first()).map(String::as_str);
+        let of_ci = of_ci.filter(|name| is_check_name(name) && !is_formatter_name(name) && TaskId::new(name).is_some());
+        let targets: Vec<&str> = TARGETS.into_iter().chain(of_ci).collect();
+        for (target, (runner, _)) in targets.iter().flat_map(|target| RUNNERS.map(|runner| (target, runner))) {
             let Some((file, _)) = rules(runner, folder).filter(|(_, rules)| rules.has(target)) else { continue };
             let is_call =
                 |node: &&Node| node.invocation.folder == folder.relative && node.invocation.words == [runner, target];

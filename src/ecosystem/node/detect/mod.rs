@@ -16,6 +16,8 @@ use crate::ecosystem::detect::{
     Check, Detection, Expansion, Findings, Folder, Invocation, Origin, ProjectInvocations, Reads, Selection,
 };
 
+const INCLUDED: &str = "other tasks include it";
+
 impl Detection for super::Node {
     fn title(&self) -> Option<&'static str> {
         Some("Node")
@@ -69,7 +71,7 @@ impl Detection for super::Node {
             let check = package.check_from_ci(node, &found);
             own.extend(check);
         }
-        imply_repeats(&mut own, &findings.checks, invocations);
+        imply_repeats(&mut own, &mut findings.checks, invocations);
         findings.checks.splice(0..0, own.into_iter().map(|it| it.check));
         order_after_build(&mut findings.checks, has_own_order, invocations);
         findings.not_checked.extend(not_checked);
@@ -82,7 +84,7 @@ impl Detection for super::Node {
 }
 
 /// Leaves out of a bare run each check whose programs others run anyway.
-fn imply_repeats(checks: &mut [ScriptCheck], tables: &[Check], invocations: &ProjectInvocations) {
+fn imply_repeats(checks: &mut [ScriptCheck], tables: &mut [Check], invocations: &ProjectInvocations) {
     for position in (0..checks.len()).rev() {
         let own = &checks[position];
         let is_running =
@@ -96,7 +98,19 @@ fn imply_repeats(checks: &mut [ScriptCheck], tables: &[Check], invocations: &Pro
         };
         if !own.calls.is_empty() && own.calls.iter().all(|call| is_run(call) || is_in_table(call)) {
             checks[position].check.selection = Selection::Implied;
-            checks[position].check.description = Some("other tasks include it");
+            checks[position].check.description = Some(INCLUDED);
+        }
+    }
+    let running = || checks.iter().filter(|own| own.check.selection == Selection::Usually);
+    for table in tables {
+        let is_inside = |index: &usize| {
+            invocations
+                .chain(Some(*index))
+                .skip(1)
+                .any(|outer| running().any(|own| own.check.claims.exact.contains(&outer.index)))
+        };
+        if table.claims.exact.iter().any(is_inside) {
+            (table.selection, table.description) = (Selection::Implied, Some(INCLUDED));
         }
     }
 }

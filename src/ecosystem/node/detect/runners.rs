@@ -2,7 +2,7 @@
 
 use super::fan_out::FanOut;
 use super::package::{self, KINDS};
-use super::script::named_scripts;
+use super::script::{named_scripts, regex_pattern};
 use crate::ecosystem::detect::{Expansion, Folder, Invocation, is_check_name, is_formatter_name};
 use crate::ecosystem::node::tools::{SCRIPT_RUNNERS, is_manager};
 use crate::shell::arguments::{flag_values, has_any};
@@ -142,6 +142,10 @@ fn run(invocation: &Invocation, name: &str, arguments: &[String], folder: &Folde
     let Some(text) = scripts.get(name) else {
         return match invocation.program() {
             _ if has_any(invocation.arguments(), &["--if-present"]) => Expansion::Setup,
+            "pnpm" if regex_pattern(name).is_some() => {
+                let names = named_scripts(&scripts, &invocation.words);
+                Expansion::Runs(names.iter().map(|name| invocation.with_words(&["pnpm", "run", name])).collect())
+            }
             _ if name == "audit" || name == "dedupe" => Expansion::Program,
             "npm" => Expansion::Unreadable,
             // The other managers run the installed program of that name.

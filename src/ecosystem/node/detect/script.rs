@@ -132,9 +132,17 @@ pub fn named_scripts(scripts: &Scripts, words: &[String]) -> Vec<String> {
     let start = words.iter().position(|word| is_manager(word) || SCRIPT_RUNNERS.contains(&word.as_str()));
     let Some(start) = start.filter(|&start| FanOut::of(&words[start..]).is_none()) else { return Vec::new() };
     let operands = words[start + 1..].iter().take_while(|word| *word != "--");
-    let patterns: Vec<&str> = operands.map(|word| script_pattern(word)).collect();
+    let patterns: Vec<String> =
+        operands.map(|word| regex_pattern(word).unwrap_or_else(|| script_pattern(word).into())).collect();
     let is_named = |name: &&String| patterns.iter().any(|pattern| wildcard_matches(pattern, name.as_bytes()));
     scripts.keys().filter(is_named).cloned().collect()
+}
+
+/// pnpm's `/^test:/`, as a pattern with `*`.
+pub fn regex_pattern(word: &str) -> Option<String> {
+    let regex = word.strip_prefix('/')?.strip_suffix('/')?.replace(".*", "*").replace(".+", "*");
+    let regex = regex.strip_prefix('^').map_or_else(|| format!("*{regex}"), String::from);
+    Some(regex.strip_suffix('$').map_or_else(|| format!("{regex}*"), String::from))
 }
 
 /// The text of the script `name` without the flags that make it write or watch. `None` unless it is

@@ -77,12 +77,19 @@ impl<'a> Workspace<'a> {
             let Some((run, _)) = self.package.runs_of(own_script).find(|(_, arguments)| arguments.is_empty()) else {
                 return false;
             };
-            let mut inside = self.fan_outs.iter().filter(|(node, _)| run.subtree().contains(&node.index));
+            // A `pretest` that only builds is an order between tables.
+            let builds =
+                self.package.runs_of("build").map(|(node, _)| node).filter(|node| node.parent == Some(run.index));
+            let build = builds.map(Node::subtree).next().unwrap_or_default();
+            let mut inside = self
+                .fan_outs
+                .iter()
+                .filter(|(node, _)| run.subtree().contains(&node.index) && !build.contains(&node.index));
             if let Some((node, fan_out)) = inside.next() {
                 // Each command of the script only starts the next, as far as this one.
-                let is_all =
-                    self.package.invocations.chain(Some(node.index)).filter(|it| it.index >= run.index).count()
-                        == run.subtree().len();
+                let leading =
+                    self.package.invocations.chain(Some(node.index)).filter(|it| it.index >= run.index).count();
+                let is_all = leading + build.len() == run.subtree().len();
                 let is_regular = |script: &&String| {
                     is_all
                         && fan_out.is_plain

@@ -119,6 +119,14 @@ impl<'a> Linter<'a> {
             // A script that is named outright is checked whatever its name ends in.
             check.reads = Reads::Repository;
         }
+        if self.usage.calls.is_empty()
+            && self.project.required(self.tool).is_some_and(|why| check.comment.starts_with(&why))
+            && self.project.calls_linters()
+        {
+            check.selection = Selection::Never(
+                "it is installed, but neither configured nor among the linters that the project runs".into(),
+            );
+        }
         match self.pinned_call {
             Some(call) => environment::pin(&mut check, self.tool, call),
             None => environment::enter(&mut check, self.tool, &self.usage, self.project),

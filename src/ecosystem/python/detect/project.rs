@@ -7,7 +7,7 @@ use toml::{Table, Value};
 use super::requirements::{self, Requirement, package_name};
 use super::{hatch, ini};
 use crate::base::{Result, text};
-use crate::ecosystem::detect::{Folder, ProjectInvocations};
+use crate::ecosystem::detect::{Folder, Origin, ProjectInvocations};
 use crate::ecosystem::members::value_at;
 
 const OTHER_LANGUAGES: &[&str] = &["Cargo.toml", "package.json", "go.mod"];
@@ -73,6 +73,14 @@ impl<'a> Project<'a> {
         let is_listed = self.requirements.iter().any(|requirement| requirement.name == tool);
         (is_listed || hatch::environment_with(tool, self.folder).is_some())
             .then(|| format!("The project's requirements include {tool}."))
+    }
+
+    /// Whether the project's CI or hooks run a linter, and so show which ones it has chosen.
+    pub fn calls_linters(&self) -> bool {
+        let calls = self.invocations.within(self.folder).map(|node| &node.invocation);
+        calls
+            .filter(|call| call.origin != Origin::ByHand)
+            .any(|call| call.is_any(&["ruff", "black", "flake8", "pylint"]))
     }
 
     /// Whether there are files that pytest would collect.

@@ -5,7 +5,7 @@ use toml::Value;
 use super::project::pyproject;
 use super::{hatch, nox, tox};
 use crate::ecosystem::Ecosystem;
-use crate::ecosystem::detect::{Expansion, Folder, HOOK_PREFIX, Invocation, is_check_name};
+use crate::ecosystem::detect::{Expansion, Folder, HOOK_PREFIX, Invocation, UNKNOWN, is_check_name};
 use crate::ecosystem::members::value_at;
 use crate::ecosystem::python::Python;
 use crate::shell::arguments::{after_subcommand, flag_values, has_any};
@@ -98,7 +98,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
 /// A launcher's own flags, and the command after them.
 fn split_flags(words: &[String]) -> (&[String], &[String]) {
     let mut start = 0;
-    while let Some(flag) = words.get(start).filter(|word| word.starts_with('-')) {
+    // A variable before the command holds flags.
+    let is_own = |start: usize| words[start].starts_with('-') || (words[start] == UNKNOWN && start + 1 < words.len());
+    while let Some(flag) = words.get(start).filter(|_| is_own(start)) {
         start += if VALUED_FLAGS.contains(&flag.as_str()) { 2 } else { 1 };
     }
     words.split_at(start.min(words.len()))
