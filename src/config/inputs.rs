@@ -5,6 +5,7 @@ use super::task::read_path;
 use super::{KeyPath, PatternSet};
 use crate::base::{Digest, RelPath, Result};
 
+const PROSE: &[&str] = &[".md", ".mdx", ".rst", ".adoc"];
 const DETECTED_MARK: &str = "# as detected (";
 
 pub const INPUT_KEYS: &[&str] = &["file", "glob", "keys", "drop", "ignored"];
@@ -19,6 +20,8 @@ pub struct Inputs {
     pub are_inferred: bool,
     /// What the user wrote: in the task, in its `each` and in `[settings]`.
     written: Vec<PatternSet>,
+    /// They are the default of a workspace's member.
+    pub(super) are_member_folders: bool,
 }
 
 /// Files of which only some parsed values count.
@@ -49,9 +52,14 @@ impl std::fmt::Display for SliceRule {
 }
 
 impl Inputs {
-    /// Whether the user named `file` as an input, so that it counts even if the task never reads it.
+    /// Whether `file` counts even if the task never reads it: the user named it, or `packages` did by naming the
+    /// member that holds it. A member's prose is not its code.
     pub fn always_count(&self, file: &RelPath) -> bool {
-        self.written.iter().any(|patterns| patterns.matches(file))
+        let is_member_code = || {
+            let is_prose = PROSE.iter().any(|ending| file.name().ends_with(ending.as_bytes()));
+            self.are_member_folders && file.names().count() > 1 && !is_prose && self.patterns.matches(file)
+        };
+        self.written.iter().any(|patterns| patterns.matches(file)) || is_member_code()
     }
 
     /// The inputs of a task in `folder`. `default` gives those of a task that names none.

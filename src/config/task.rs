@@ -139,6 +139,7 @@ impl Task {
         let each = table.read("each", |list| read_patterns(list, folder))?;
         let default_inputs = || planned.member.map_or_else(PatternSet::everything, |it| members.default_inputs(it));
         let mut inputs = Inputs::of_task(table.get("inputs"), each.as_ref(), folder, default_inputs)?;
+        inputs.are_member_folders = planned.member.is_some() && inputs.are_inferred;
         inputs.add_shared(&shared.inputs);
         let interactive = table.read("interactive", Value::boolean)?.unwrap_or(false);
         let task = Self {

@@ -31,13 +31,3 @@ pub use slice::MAX_SLICED_SIZE;
 pub use view::View;
 
 pub use crate::ecosystem::{CommandOutput, CommandRunner};
-
-#[cfg(target_os = "linux")]
-pub use {EachFile as Item, KeyCoverage as Reach}; // TEMPORARY
-
-// TEMPORARY
-impl ComputedKey {
-    pub fn items(&self, task: &crate::config::Task, view: &View) -> Vec<EachFile> {
-        self.each_files(task, view)
-    }
-}

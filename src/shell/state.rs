@@ -50,6 +50,8 @@ pub struct ShellState {
     /// After a `cd` to an unknown place.
     pub cwd_unknown: bool,
     pub has_unknown_path: bool,
+    /// In a script so long that only each variable's last value is followed.
+    pub skips_other_values: bool,
     /// How many scripts and launchers lead here.
     pub depth: usize,
     /// The names of the variables that this state or any copy of it was asked for.
@@ -74,6 +76,7 @@ impl ShellState {
             in_unused_rule: false,
             cwd_unknown: false,
             has_unknown_path: false,
+            skips_other_values: false,
             depth: 0,
             names_read: Rc::default(),
         }
@@ -164,6 +167,12 @@ impl ShellState {
         while let Some(folder) = folders.pop() {
             self.environment.put_first_on_path(&folder);
         }
+    }
+
+    /// Whether a variable in `words` may hold another value than its last.
+    pub fn has_other_values(&self, words: &[Word]) -> bool {
+        let mut pieces = words.iter().flat_map(|word| &word.0);
+        pieces.any(|piece| matches!(piece, Piece::Variable { name, .. } if self.other_values.contains_key(name)))
     }
 
     /// What `words` come to with each other value of each of their variables in turn.

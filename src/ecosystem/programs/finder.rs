@@ -14,6 +14,8 @@ use crate::tree::EntryKind;
 
 const MAX_DEPTH: usize = 64;
 const MAX_COMMANDS: usize = 200_000;
+/// A longer script was generated, as `configure` is, and every value of its variables would take seconds to follow.
+const MAX_STEPS_IN_FULL: usize = 10_000;
 const MAX_FOLDERS: usize = 500;
 
 /// The search for one task's programs. An ecosystem tells it what each of its own programs starts.
@@ -221,6 +223,7 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         let script = Script::read(self.disk, &path)?;
         let mut inner = state.indirect();
         inner.depth += 1;
+        inner.skips_other_values |= script.steps.len() > MAX_STEPS_IN_FULL;
         inner.script_folder = path.parent().map(PathBuf::from);
         if role == Role::Started {
             self.program(&script.interpreter.words, &inner);

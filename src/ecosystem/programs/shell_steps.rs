@@ -1,5 +1,7 @@
 //! Goes through a shell's commands, without knowing which of its branches will be taken.
 
+use std::collections::BTreeSet;
+
 use super::{ProgramFinder, Role};
 use crate::base::normalize;
 use crate::ecosystem::{ALL, Tool};
@@ -42,7 +44,9 @@ fn every_reading(words: &[Word], finder: &mut ProgramFinder, state: &mut ShellSt
     }
     state.runs_arguments |= runs_an_argument(words);
     let likeliest = state.expand(words);
-    for other in state.other_expansions(words) {
+    finder.found.has_dropped_values |= state.skips_other_values && state.has_other_values(words);
+    let others = if state.skips_other_values { BTreeSet::new() } else { state.other_expansions(words) };
+    for other in others {
         let program = ShellState::split_assignments(&other).1.first();
         // These start nothing, and an assignment leaves its value among the variable's others.
         if program.is_none_or(|word| DECLARATIONS.contains(&word.as_str()) || PRINTS_OR_TESTS.contains(&word.as_str()))

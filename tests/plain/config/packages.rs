@@ -9,11 +9,9 @@ fn member(p: &Project, name: &str, fields: &str) {
     p.write(format!("packages/{name}/a.js"), "1");
 }
 
-/// `app` needs `ui`, which needs `core`. `other` needs nothing. The tasks read no file, so they are not observed:
-/// their passes would be carried over every edit.
+/// `app` needs `ui`, which needs `core`. `other` needs nothing.
 fn workspace(config: &str) -> Project {
-    let mut p = Project::new();
-    p.set_env("FIRSTTRY_OBSERVE", "0");
+    let p = Project::new();
     p.config(config).write(".gitignore", "dist\n").write("package.json", r#"{"workspaces":["packages/*"]}"#);
     member(&p, "app", r#","dependencies":{"@acme/ui":"*","left-pad":"1"}"#);
     member(&p, "ui", r#","devDependencies":{"@acme/core":"workspace:^"}"#);
@@ -32,14 +30,24 @@ fn after_editing(p: &Project, file: &str) -> Outcome {
 
 #[test]
 fn an_edit_runs_its_member_and_those_that_depend_on_it() {
-    let p = tested_workspace();
-    p.write("docs/guide.md", "").write("tsconfig.json", "{}");
+    let mut p = tested_workspace();
+    p.set_env("FIRSTTRY_OBSERVE", "0").write("docs/guide.md", "").write("tsconfig.json", "{}");
     assert_eq!(p.settle().run("").green().task_ids(), ["app:test", "core:test", "other:test", "ui:test"]);
     after_editing(&p, "packages/app/a.js").ran(&["app"]);
     after_editing(&p, "packages/core/a.js").ran(&["app", "core", "ui"]);
     after_editing(&p, "tsconfig.json").ran(&["app", "core", "other", "ui"]);
     after_editing(&p, "docs/guide.md").ran_nothing();
     after_editing(&p, "firsttry.toml").ran_nothing();
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_members_code_always_counts_but_unread_prose_and_top_files_do_not() {
+    let mut p = tested_workspace();
+    p.set_env("FIRSTTRY_OBSERVE", "1").write("packages/ui/README.md", "").write("notes.txt", "").warm();
+    after_editing(&p, "packages/ui/a.js").ran(&["app", "ui"]);
+    after_editing(&p, "packages/ui/README.md").ran_nothing();
+    after_editing(&p, "notes.txt").ran_nothing();
 }
 
 #[test]
@@ -139,7 +147,7 @@ fn each_kind_of_workspace_gives_its_members_and_their_dependencies() {
     ] {
         println!("{top}");
         let p = Project::new();
-        p.config(&format!("[tasks.test]\npackages = 'workspace'\nobserve = false\n{MARKS}")).write(top, top_text);
+        p.config(&format!("[tasks.test]\npackages = 'workspace'\n{MARKS}")).write(top, top_text);
         for other in ["lib", "other", "left-out"] {
             p.write(format!("m/{other}/{manifest}"), name.replace("NAME", other));
         }
@@ -152,7 +160,7 @@ fn each_kind_of_workspace_gives_its_members_and_their_dependencies() {
 
 #[test]
 fn patterns_take_folders_without_a_manifest_but_not_ignored_leftovers() {
-    let p = Project::with_config(&format!("[tasks.test]\npackages = ['services/*']\nobserve = false\n{MARKS}"));
+    let p = Project::with_config(&format!("[tasks.test]\npackages = ['services/*']\n{MARKS}"));
     p.write(".gitignore", "dist\n").write("services/README.md", "").write("services/gone/dist/a", "");
     p.write("services/api/a", "").write("services/my [web]/a", "");
     p.settle().run("").green().ran(&["api", "my [web]"]);
