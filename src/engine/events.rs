@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use super::outcome::TaskResult;
 use crate::config::Task;
-use crate::tree::Hashed;
+use crate::tree::ScanProgress;
 
 /// Something that has happened in a run.
 #[derive(Clone, Copy)]
 pub enum Event<'a> {
     /// Sent every few megabytes while file contents are being read.
-    Hashing(Hashed),
+    Hashing(ScanProgress),
     Warning(&'a str),
     /// Something that firsttry is doing besides the tasks, such as installing a tool.
     Notice(&'a str),

@@ -7,7 +7,7 @@ use super::{Style, Verbosity};
 use crate::base::text::{counted, duration, one_line};
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
 use crate::observe::Coverage;
-use crate::tree::Hashed;
+use crate::tree::ScanProgress;
 
 /// The results that are shown: a task that only groups others has nothing of its own to say.
 pub fn commands(run: &Run) -> impl Iterator<Item = &TaskResult> {
@@ -158,6 +158,6 @@ pub fn decision(task: &TaskResult) -> Option<String> {
 }
 
 /// `1.2 GiB in 340 files`.
-pub fn hashed(hashed: Hashed) -> String {
+pub fn hashed(hashed: ScanProgress) -> String {
     format!("{} in {}", bytesize::ByteSize(hashed.bytes), counted(hashed.files as usize, "file"))
 }

@@ -8,7 +8,7 @@ use crate::base::text::{counted, duration};
 use crate::config::TaskId;
 use crate::report::paint::{Line, Tone};
 use crate::report::summary;
-use crate::tree::Hashed;
+use crate::tree::ScanProgress;
 
 pub const TICK: Duration = Duration::from_millis(100);
 const SPINNER: [&str; 10] = ["⠋", "⠙", "⠹", "⠸", "⠼", "⠴", "⠦", "⠧", "⠇", "⠏"];
@@ -23,7 +23,7 @@ pub struct Progress {
     pub since: Instant,
     pub active: Vec<Active>,
     /// The latest word from a scan, and when it came.
-    pub hashing: Option<(Hashed, Instant)>,
+    pub hashing: Option<(ScanProgress, Instant)>,
     pub total: usize,
     pub done: usize,
     pub cached: usize,
