@@ -1,6 +1,7 @@
 //! What a pass rests on beyond its key, as it is stored and as it is checked.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
@@ -55,6 +56,9 @@ pub struct Observations {
     around_root: Facts,
     #[serde(skip_serializing_if = "Facts::is_empty")]
     user: Facts,
+    /// The user's programs. They are kept apart because tasks that differ in PATH can share the other checks.
+    #[serde(skip_serializing_if = "Facts::is_empty")]
+    programs: Facts,
     /// Those of the user's facts whose paths hold a secret. They do not leave this machine.
     #[serde(skip_serializing_if = "Facts::is_empty")]
     private: Facts,
@@ -77,6 +81,8 @@ pub struct Observations {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Machine {
     facts: Facts,
+    #[serde(default, skip_serializing_if = "Facts::is_empty")]
+    programs: Facts,
     locale: Values,
 }
 
@@ -101,12 +107,17 @@ impl Observations {
         };
         let (private, open): (Vec<_>, Vec<_>) =
             sifted.facts.into_iter().partition(|(scope, fact)| is_private(*scope, fact));
+        let (programs, open): (Vec<_>, Vec<_>) =
+            open.into_iter().partition(|(_, fact)| fact.question == Question::Program);
         let of = |facts: &[(Scope, Fact)], wanted: Scope| {
             let facts = facts.iter().filter(|(scope, _)| *scope == wanted).map(|(_, fact)| fact.clone());
             Facts::pack(sift::group_absences(facts.collect()))
         };
-        let machine =
-            Machine { facts: of(&open, Scope::Machine), locale: variables::locale(environment, &world.places) };
+        let machine = Machine {
+            facts: of(&open, Scope::Machine),
+            programs: of(&programs, Scope::Machine),
+            locale: variables::locale(environment, &world.places),
+        };
         let has_lost = private.iter().any(|(scope, fact)| *scope != Scope::User && fact.question != Question::Entry);
         let gap = sifted.gap.or_else(|| has_lost.then(|| "it used a secret as a file's name".into()));
         Self {
@@ -115,6 +126,7 @@ impl Observations {
             repository: of(&open, Scope::Repository),
             around_root: of(&open, Scope::AroundRoot),
             user: of(&open, Scope::User),
+            programs: of(&programs, Scope::User),
             private: of(&private, Scope::User),
             is_redacted: false,
             variables: Variables::new(&names, environment, &world.places),
@@ -154,6 +166,7 @@ impl Observations {
         for (id, theirs) in &other.machines {
             let ours = machines.entry(id.clone()).or_insert_with(|| theirs.clone());
             ours.facts = ours.facts.union(&theirs.facts);
+            ours.programs = ours.programs.union(&theirs.programs);
         }
         Self {
             coverage: if self.coverage == other.coverage { self.coverage } else { Coverage::Partial },
@@ -161,6 +174,7 @@ impl Observations {
             repository: self.repository.union(&other.repository),
             around_root: self.around_root.union(&other.around_root),
             user: self.user.union(&other.user),
+            programs: self.programs.union(&other.programs),
             private: self.private.union(&other.private),
             is_redacted: self.is_redacted || other.is_redacted,
             variables: self.variables.union(&other.variables),
@@ -187,13 +201,16 @@ impl Observations {
             if self.is_redacted {
                 return Err("its pass rests on a file with a secret in its path, which was not shared".into());
             }
-            check_on_disk(&self.user, Scope::User, &world)?;
+            let search_path = subject.environment.search_place();
+            check_on_disk(&self.user, Scope::User, None, &world)?;
+            check_on_disk(&self.programs, Scope::User, Some(&search_path), &world)?;
             check_each(&self.private, Scope::User, &world)?;
             self.variables.check(subject.environment, &world.places)?;
             if let Some(machine) = self.of_this_machine() {
                 let locale = variables::locale(subject.environment, &world.places);
                 variables::compare(&machine.locale, &locale, "the time zone and the locale reach every program")?;
-                check_on_disk(&machine.facts, Scope::Machine, &world)?;
+                check_on_disk(&machine.facts, Scope::Machine, None, &world)?;
+                check_on_disk(&machine.programs, Scope::Machine, Some(&search_path), &world)?;
             }
         }
         self.hand_over(&world);
@@ -210,10 +227,11 @@ impl Observations {
             (Scope::Repository, &self.repository),
             (Scope::AroundRoot, &self.around_root),
             (Scope::User, &self.user),
+            (Scope::User, &self.programs),
             (Scope::User, &self.private),
         ];
-        let sections =
-            sections.into_iter().chain(self.of_this_machine().map(|machine| (Scope::Machine, &machine.facts)));
+        let here = self.of_this_machine().into_iter().flat_map(|machine| [&machine.facts, &machine.programs]);
+        let sections = sections.into_iter().chain(here.map(|facts| (Scope::Machine, facts)));
         sections
             .flat_map(|(scope, facts)| facts.unpack().unwrap_or_default().into_iter().map(move |fact| (scope, fact)))
     }
@@ -307,19 +325,20 @@ fn check_repository(facts: &Facts, world: &World) -> Result<(), String> {
 }
 
 /// Tasks that used the same files share one check. Content is read only if a stamp has changed since it last held.
-fn check_on_disk(facts: &Facts, scope: Scope, world: &World) -> Result<(), String> {
+/// `search_path` is given for facts about programs.
+fn check_on_disk(facts: &Facts, scope: Scope, search_path: Option<&OsStr>, world: &World) -> Result<(), String> {
     if facts.is_empty() {
         return Ok(());
     }
     let Subject { environment, view, .. } = world.subject;
     let mut question = FieldHasher::new("the disk is as observed");
     question.field(facts.id().to_le_bytes()).field(environment.get("HOME").unwrap_or_default().as_bytes());
-    if scope == Scope::User {
+    if scope == Scope::User && search_path.is_none() {
         left_out_id(world.subject, &mut question);
     }
     let mut id = Xxh3::new();
     id.update(question.finish().as_ref());
-    id.update(environment.search_place().as_bytes());
+    id.update(search_path.unwrap_or_default().as_bytes());
     view.observed.get(id.digest128(), || {
         if scope == Scope::Machine {
             return check_each(facts, scope, world);

@@ -225,9 +225,9 @@ impl<'a> Sieve<'a, '_> {
                     path.strip_prefix(&zone.0).is_ok_and(|it| it.iter().any(|it| zones::is_litter(it.as_bytes())));
                 if !is_litter {
                     // What is installed does not belong in `inputs`.
-                    let uses = self.sifted.uses.take();
+                    let audited = self.sifted.uses.take();
                     self.add_path(used, self.locate(path, scope), scope);
-                    self.sifted.uses = uses;
+                    self.sifted.uses = audited;
                 }
                 return;
             }

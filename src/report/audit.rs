@@ -74,9 +74,9 @@ fn in_words(audit: &Audit, config: &Config, style: &Style) -> String {
     );
     let unmade: Vec<&Gap> = gaps.inside.iter().filter(|gap| maker(gap, config).is_none()).collect();
     if !unmade.is_empty() {
-        words += &match config.file {
-            Some(_) => format!("  Write this in the table of {id}:\n"),
-            None => format!("  Run `firsttry init`, and add these to the `inputs` of {id}:\n"),
+        let _ = match config.file {
+            Some(_) => writeln!(words, "  Write this in the table of {id}:"),
+            None => writeln!(words, "  Run `firsttry init`, and add these to the `inputs` of {id}:"),
         };
         let _ = writeln!(words, "    {}", paint(Tone::Strong, &audit::inputs_line(config, task, &unmade)));
     }

@@ -2,7 +2,7 @@
 //! a program and a variable. Each reads `route` first, which decides what else it uses.
 //!
 //! After every run, the verdict is the one that the files now give, a task that did not start has passed on all
-//! that it would use now, and one whose last pass was on just that did not start.
+//! that it would use now, and one that last ran on just that did not start.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
@@ -149,6 +149,7 @@ fn no_sequence_of_changes_to_what_no_key_holds_brings_a_stale_pass() {
                         "{task} ran needlessly on {state}\n{outcome}"
                     );
                     ever_passed.extend(passes.then(|| (task, state.clone())));
+                    last_run.insert(task, state.clone());
                     misses += 1;
                 } else {
                     assert!(
@@ -157,7 +158,6 @@ fn no_sequence_of_changes_to_what_no_key_holds_brings_a_stale_pass() {
                     );
                     hits += 1;
                 }
-                last_run.insert(task, state.clone());
             }
         }
     }
