@@ -61,6 +61,8 @@ pub enum StandIn {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Look {
     Examine,
+    /// Without following a link at its end.
+    ExamineLink,
     Read,
     List,
 }

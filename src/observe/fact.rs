@@ -181,6 +181,7 @@ fn write_question(question: &Question, out: &mut Writer) {
         Question::Git(GitQuestion::Tracked) => out.count(9),
         Question::Git(GitQuestion::Staged) => out.count(10),
         Question::Git(GitQuestion::References) => out.count(11),
+        Question::Git(GitQuestion::Settings) => out.count(12),
     }
 }
 
@@ -202,6 +203,7 @@ fn read_question(input: &mut Reader) -> Option<Question> {
         9 => Question::Git(GitQuestion::Tracked),
         10 => Question::Git(GitQuestion::Staged),
         11 => Question::Git(GitQuestion::References),
+        12 => Question::Git(GitQuestion::Settings),
         _ => return None,
     })
 }

@@ -24,6 +24,8 @@ pub enum GitQuestion {
     Staged,
     /// The references at or below a name.
     References,
+    /// The repository's own settings, which differ from clone to clone.
+    Settings,
 }
 
 pub fn is_in_git_folder(path: &[u8]) -> bool {
@@ -49,19 +51,27 @@ pub fn told_by(argv: &[Vec<u8>]) -> Uses {
     let is_about_places = |word: &&str| ABOUT_PLACES.iter().any(|start| word.starts_with(start));
     let names_a_revision = |word: &&str| !word.starts_with('-') && !matches!(*word, "HEAD" | ".");
     match command {
-        "config" | "version" | "var" | "help" | "init" | "hash-object" | "check-ref-format" | "remote" => Uses::NONE,
+        "config" | "remote" => Uses::GIT_SETTINGS,
+        "version" | "var" | "help" | "init" | "hash-object" | "check-ref-format" => Uses::NONE,
         "rev-parse" if has(&["--git-path"]) || arguments.iter().all(is_about_places) => Uses::NONE,
         "rev-parse" if has(&["--abbrev-ref", "--symbolic"]) && arguments.len() <= 2 => Uses::GIT_BRANCH,
         "describe" | "tag" if !has(&["--all"]) => Uses::GIT_TAGS.and(only_if(has(&["--dirty"]), Uses::GIT_CHANGES)),
         "symbolic-ref" => Uses::GIT_BRANCH,
         "branch" if has(&["--show-current"]) => Uses::GIT_BRANCH,
+        "ls-files"
+            if has(&["--others"])
+                || arguments
+                    .iter()
+                    .any(|word| !word.starts_with("--") && word.starts_with('-') && word.contains('o')) =>
+        {
+            Uses::GIT_TRACKED.and(Uses::GIT_UNTRACKED)
+        }
         "ls-files" | "grep" if has(&["-s", "--stage", "-m", "--modified"]) => Uses::GIT_CHANGES,
         "grep" if has(&["--cached", "HEAD"]) => Uses::GIT_CHANGES,
         "ls-files" | "grep" | "check-ignore" | "check-attr" => Uses::GIT_TRACKED,
-        "status" => Uses::GIT_CHANGES.and(only_if(
-            !has(&["--porcelain", "-s", "--short", "-z"]) || has(&["-b", "--branch", "-sb"]),
-            Uses::GIT_BRANCH,
-        )),
+        "status" => Uses::GIT_CHANGES.and(only_if(!has(&["-uno", "--untracked-files=no"]), Uses::GIT_UNTRACKED)).and(
+            only_if(!has(&["--porcelain", "-s", "--short", "-z"]) || has(&["-b", "--branch", "-sb"]), Uses::GIT_BRANCH),
+        ),
         "diff-files" | "update-index" | "add" | "write-tree" => Uses::GIT_CHANGES,
         "diff" | "diff-index" | "ls-tree" => {
             Uses::GIT_CHANGES.and(only_if(arguments.iter().any(names_a_revision), Uses::GIT_COMMIT))
@@ -87,6 +97,7 @@ pub fn learnt_from(file: &RelPath, uses: Uses, repository: &Repository) -> Vec<(
         ),
         (GitQuestion::Tracked, uses.has_any(Uses::GIT_TRACKED) || (is_read && file.as_bytes() == b"index")),
         (GitQuestion::Staged, uses.has_any(Uses::GIT_CHANGES)),
+        (GitQuestion::Settings, uses.has_any(Uses::GIT_SETTINGS)),
     ];
     let mut learnt: Vec<_> =
         lessons.into_iter().filter(|(_, is_so)| *is_so).map(|(it, _)| (it, RelPath::default())).collect();
@@ -104,6 +115,7 @@ impl GitQuestion {
         let mut hasher = FieldHasher::new("git");
         match self {
             Self::Branch => hasher.field(branch(repository).unwrap_or_default().as_bytes()),
+            Self::Settings => hasher.field(sealed::read(&repository.common_dir.join("config")).unwrap_or_default()),
             Self::Commit => hasher.field(commit(repository)),
             Self::References => {
                 for (name, value) in references(name, repository) {
@@ -118,7 +130,7 @@ impl GitQuestion {
             }
         };
         // References kept in a reftable are not read, so any change to one counts.
-        if !matches!(self, Self::Tracked) {
+        if !matches!(self, Self::Tracked | Self::Settings) {
             hasher.field(sealed::read(&repository.common_dir.join("reftable/tables.list")).unwrap_or_default());
         }
         hasher.finish()
@@ -130,6 +142,7 @@ impl GitQuestion {
             Self::Commit => "the commit".into(),
             Self::Tracked => "the list of tracked files".into(),
             Self::Staged => "git's index or the commit".into(),
+            Self::Settings => "the repository's git config".into(),
             Self::References => name.to_string(),
         }
     }

@@ -204,7 +204,7 @@ impl Observations {
             let search_path = subject.environment.search_place();
             check_on_disk(&self.user, Scope::User, None, &world)?;
             check_on_disk(&self.programs, Scope::User, Some(&search_path), &world)?;
-            check_each(&self.private, Scope::User, &world)?;
+            check_each(&self.private, Scope::User, &world).map_err(|_| "a file with a secret in its path changed")?;
             self.variables.check(subject.environment, &world.places)?;
             if let Some(machine) = self.of_this_machine() {
                 let locale = variables::locale(subject.environment, &world.places);

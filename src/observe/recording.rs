@@ -85,6 +85,10 @@ impl Uses {
     pub const GIT_CHANGES: Self = Self(1 << 11);
     /// git used it for a command that tells of the tags, and looks at the other references only to pass over them.
     pub const GIT_TAGS: Self = Self(1 << 12);
+    /// git used it for a command that tells which files are not tracked.
+    pub const GIT_UNTRACKED: Self = Self(1 << 13);
+    /// git used it for a command that tells its settings.
+    pub const GIT_SETTINGS: Self = Self(1 << 14);
 
     pub const CHANGED: Self = Self::WRITTEN.and(Self::REPLACED).and(Self::REMOVED);
 

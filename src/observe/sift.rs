@@ -12,11 +12,13 @@ use super::location::{Anchor, Location};
 use super::recording::{Found, Listing, UsedPath, Uses};
 use super::world::{self, Scope, World};
 use super::zones::{self, Zone, Zones};
-use crate::base::{FileStatus, RelPath, normalize};
+use crate::base::{FileStatus, RelPath, normalize, sealed};
 use crate::ecosystem::observation::{Packages, StandIn};
 
 /// Settings in the home folder that are about the user and the terminal, and differ for everyone.
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];
+/// The extensions of the files that may tell a tool to walk for more kinds of file.
+const SETTINGS: &[&str] = &["toml", "ini", "cfg"];
 const BY_GIT: Uses =
     Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_TRACKED).and(Uses::GIT_CHANGES).and(Uses::GIT_TAGS);
 const USED: Uses = Uses::EXAMINED.and(Uses::READ).and(BY_GIT);
@@ -82,6 +84,7 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], world: &World, sifted: &mut S
         settled: HashSet::new(),
         units: HashSet::new(),
         extensions: HashMap::new(),
+        spelt_out: patterns_in(world.subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default().as_bytes()),
         listings: Vec::new(),
     };
     sieve.add_programs(paths);
@@ -109,6 +112,8 @@ struct Sieve<'a, 's> {
     units: HashSet<PathBuf>,
     /// By folder in the root, a pattern for each extension of the files that were used there.
     extensions: HashMap<RelPath, BTreeSet<String>>,
+    /// The patterns such as `*.rst` in the command and in the settings that were read.
+    spelt_out: BTreeSet<String>,
     /// They are judged last, when it is known what was read.
     listings: Vec<(&'a UsedPath, &'a Listing, Location, Scope)>,
 }
@@ -275,10 +280,11 @@ impl<'a> Sieve<'a, '_> {
             // The key has a finer account of these two.
             let is_in_key =
                 self.world.subject.key.asks_git && matches!(question, GitQuestion::Tracked | GitQuestion::Staged);
+            let scope = if question == GitQuestion::Settings { Scope::User } else { Scope::AroundRoot };
             let (location, question) = (Location::in_root(name), Question::Git(question));
             let is_known = |(_, fact): &(Scope, Fact)| fact.question == question && fact.location == location;
             if !is_in_key && !self.sifted.facts.iter().any(is_known) {
-                self.ask(Scope::AroundRoot, location, question);
+                self.ask(scope, location, question);
             }
         }
         true
@@ -319,7 +325,7 @@ impl<'a> Sieve<'a, '_> {
             self.note_change(&location);
         }
         if is_own(used) {
-            return;
+            return self.add_room_for(used, location);
         }
         if let Some(listing) = &used.listing {
             self.listings.push((used, listing, location.clone(), scope));
@@ -344,6 +350,8 @@ impl<'a> Sieve<'a, '_> {
             Found::File(stamp) | Found::Link(stamp) => {
                 if is_in_root && matches!(used.found, Found::File(_)) {
                     self.note_source(used, &location.path);
+                } else if scope == Scope::AroundRoot {
+                    self.sifted.sources.insert(used.path.clone());
                 }
                 if is_in_root && self.given.contains(&location.path) {
                     return;
@@ -366,6 +374,20 @@ impl<'a> Sieve<'a, '_> {
         }
     }
 
+    /// To make something in the root, the task needed its folder to be there and its name to be free.
+    fn add_room_for(&mut self, used: &UsedPath, location: Location) {
+        let Some(folder) = location.path.parent().filter(|_| location.is_in_root()) else { return };
+        let snapshot = &self.world.subject.view.snapshot;
+        let own = used.path.parent().map_or([].as_slice(), |folder| self.own_names_in(folder));
+        let holds_more = snapshot.names_in(&folder).any(|(name, _)| !own.iter().any(|own| own == name));
+        if holds_more && !folder.is_root() {
+            self.push(Scope::Repository, Location::in_root(folder), Question::Entry, Answer::Folder);
+        }
+        if used.found == Found::Nothing && disk::find(&used.path) == Found::Nothing {
+            self.push(Scope::Repository, location, Question::Entry, Answer::Nothing);
+        }
+    }
+
     /// Whether the task found a file and removed it for good, other than by clearing out a folder.
     fn is_consumed(&self, used: &UsedPath) -> bool {
         let parent = || self.by_path.get(used.path.parent()?);
@@ -384,6 +406,9 @@ impl<'a> Sieve<'a, '_> {
     fn note_source(&mut self, used: &UsedPath, file: &RelPath) {
         self.sifted.sources.insert(used.path.clone());
         if let Some(extension) = file.as_path().extension().and_then(|extension| extension.to_str()) {
+            if SETTINGS.contains(&extension) && used.uses.has_any(Uses::READ) {
+                self.spelt_out.extend(patterns_in(&sealed::read(&used.path).unwrap_or_default()));
+            }
             self.extensions.entry(file.parent().unwrap_or_default()).or_default().insert(format!("*.{extension}"));
         }
     }
@@ -402,8 +427,8 @@ impl<'a> Sieve<'a, '_> {
         let mut except: Vec<Vec<u8>> =
             self.own_names_in(&used.path).iter().filter(|name| is_named(name)).cloned().collect();
         except.sort_unstable();
-        // A plugin may make the tool's walk take other kinds of file as well.
-        let read_anywhere = self.extensions.values().flatten().filter(|_| folder.is_in_root());
+        // A setting or a plugin may make the tool's walk take other kinds of file as well.
+        let read_anywhere = self.extensions.values().flatten().chain(&self.spelt_out).filter(|_| folder.is_in_root());
         let sought: BTreeSet<&String> = listing.sought.iter().chain(read_anywhere).collect();
         let only = if is_walk { sought.into_iter().cloned().collect() } else { Vec::new() };
         let mut filter = NameFilter { only, except };
@@ -465,6 +490,12 @@ fn is_test_of_case(used: &UsedPath, root: &Path) -> bool {
     let (path, root) = (used.path.as_os_str().as_bytes(), root.as_os_str().as_bytes());
     let start = path.get(..root.len());
     used.found == Found::Nothing && start.is_some_and(|start| start != root && start.eq_ignore_ascii_case(root))
+}
+
+fn patterns_in(text: &[u8]) -> BTreeSet<String> {
+    let extension = |start: usize| text[start + 2..].iter().take_while(|byte| byte.is_ascii_alphanumeric());
+    let pattern = |start: usize| b"*.".iter().chain(extension(start)).map(|&byte| char::from(byte)).collect();
+    memchr::memmem::find_iter(text, b"*.").map(pattern).collect()
 }
 
 fn is_temporary_folder(path: &Path, world: &World) -> bool {

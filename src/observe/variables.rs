@@ -121,13 +121,27 @@ pub fn add_names(text: &[u8], names: &mut Names) {
         let (before, word) = (&text[..start], &text[start..position]);
         let is_upper_case = word.len() > 1 && !word.iter().any(u8::is_ascii_lowercase);
         // `os.environ.get("name")` has one word between the two.
-        let is_asked_for = words_since_reader < 2 || before.ends_with(b"$") || before.ends_with(b"${");
+        let is_asked_for =
+            words_since_reader < 2 || [b"$".as_slice(), b"${", b"$("].iter().any(|it| before.ends_with(it));
         if (is_upper_case || is_asked_for) && !word[0].is_ascii_digit() {
             names.insert(hash(word));
         }
         let is_reader = READERS.iter().any(|reader| word.eq_ignore_ascii_case(reader));
+        if word == b"env" {
+            names.extend(destructured(before).map(hash));
+        }
         words_since_reader = if is_reader { 0 } else { words_since_reader.saturating_add(1) };
     }
+}
+
+/// The words in braces, if `before` ends as `const { a, b } = process.` does.
+fn destructured(before: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let braced = || {
+        let object = before.strip_suffix(b"process.").or_else(|| before.strip_suffix(b"import.meta."))?;
+        let inside = object.trim_ascii_end().strip_suffix(b"=")?.trim_ascii_end().strip_suffix(b"}")?;
+        Some(&inside[memchr::memrchr(b'{', inside)?..])
+    };
+    braced().unwrap_or_default().split(|&byte| !is_in_word(byte)).filter(|word| !word.is_empty())
 }
 
 fn is_in_word(byte: u8) -> bool {

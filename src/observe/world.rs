@@ -153,7 +153,9 @@ impl<'a> World<'a> {
                 place.unwrap_or_default().and(stamp(found.map(|(_, status)| status)))
             }
             Question::Inherited => Stamp((self.answer(location, question, Scope::User) == Answer::Nothing).into()),
-            Question::Git(_) => Stamp::unique(),
+            Question::Git(_) => {
+                stamp(workspace.repository().and_then(|it| FileStatus::of(&it.common_dir.join("config")).ok()))
+            }
             _ => stamp(FileStatus::of(&self.places.path(location)).ok()),
         }
     }

@@ -12,7 +12,7 @@ use crate::ecosystem::observation::{FolderRole, Packages};
 /// Never inputs, unless they are part of the repository: records of version control, and editors' litter.
 #[rustfmt::skip]
 const LITTER: &[&str] = &[
-    ".git", ".hg", ".svn", ".jj", ".firsttry", ".firsttry-tmp*", ".DS_Store", "Thumbs.db", ".idea", ".vscode", "*~",
+    ".git", ".hg", ".svn", ".jj", ".firsttry", ".firsttry-tmp*", ".DS_Store", "Thumbs.db", ".idea", "*~",
     ".*.swp", ".*.swo", ".#*", "#*#", "ld.so.cache", ".ccache", ".gradle",
 ];
 /// A folder that holds one of these is a build tool's own.

@@ -166,7 +166,7 @@ impl Habits for Interpreter {
         match look {
             Look::List => self.interpret_listing(path, times_examined),
             Look::Examine if self.is_pytest => self.interpret_collection(path, just_listed, candidate.as_deref()),
-            Look::Examine => Meaning::AsItIs,
+            Look::Examine | Look::ExamineLink => Meaning::AsItIs,
             Look::Read => {
                 let text = path.as_os_str().as_bytes();
                 self.is_mypy |= memchr::memmem::find(text, b"-packages/mypy/").is_some()

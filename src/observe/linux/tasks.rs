@@ -256,6 +256,12 @@ impl Tasks {
         if let Some(tells) = thread.git_tells.filter(|_| git::is_in_git_folder(path)) {
             return self.at(tracee, path, follows, |recorder, target| recorder.note(target, tells));
         }
+        let look = if look == Look::Examine && !follows { Look::ExamineLink } else { look };
+        // With its cache of untracked files, git takes a folder's time for a listing.
+        if look != Look::Read && thread.git_tells.is_some_and(|tells| tells.has_any(Uses::GIT_UNTRACKED)) {
+            self.at(tracee, path, follows, |recorder, folder| recorder.list(folder, None));
+        }
+        let thread = self.thread(tracee);
         let meaning = thread.habits.as_mut().map_or(Meaning::AsItIs, |habits| habits.interpret(look, as_path(path)));
         match (meaning, look) {
             (Meaning::Nothing, _) => {}
@@ -263,7 +269,7 @@ impl Tasks {
             (Meaning::AfterWalk(folder, sought), _) => {
                 self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
             }
-            (Meaning::AsItIs, Look::Examine) => self.at(tracee, path, follows, Recorder::examine),
+            (Meaning::AsItIs, Look::Examine | Look::ExamineLink) => self.at(tracee, path, follows, Recorder::examine),
             (Meaning::AsItIs, Look::Read) => self.at(tracee, path, follows, Recorder::read),
             (Meaning::AsItIs, Look::List) => self.at(tracee, path, true, |it, folder| it.list(folder, None)),
         }

@@ -52,3 +52,19 @@ fn a_program_that_reads_gits_files_itself() {
     passes(p.commit()).git("commit -q --allow-empty -m again");
     runs_again(&p, "the commit changed");
 }
+
+#[test]
+fn the_settings() {
+    let p = asking("remote -v");
+    p.git("remote add origin ../elsewhere");
+    runs_again(&p, "the repository's git config changed");
+}
+
+#[test]
+fn untracked_files_though_git_has_a_cache_of_them() {
+    let p = project("sh ../outside/ask");
+    p.write(p.outside("ask"), "test -z \"$(git status --porcelain)\"").write("docs/a", "").commit();
+    p.git("config core.untrackedCache true");
+    p.set_mtime("docs", std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_000_000_000)).settle().git("status");
+    passes(&p).write("docs/new", "").run("").red();
+}

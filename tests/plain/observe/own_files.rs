@@ -70,3 +70,11 @@ fn declared_outputs_need_not_be_there() {
     p.remove("out").run("").hit();
     p.run("").zero_run();
 }
+
+#[test]
+fn the_room_that_it_needs_for_them_counts() {
+    let p = project("echo x >logs/run.log && mkdir scratch && rmdir scratch");
+    passes(p.write(".gitignore", "*.log").write("logs/.keep", ""));
+    p.write("scratch/file", "").run("").red().because("check", "scratch appeared");
+    p.remove("scratch").remove("logs").run("").red().because("check", "logs is gone");
+}

@@ -20,6 +20,31 @@ fn one_that_a_file_names_counts_whether_it_was_set_or_not() {
 }
 
 #[test]
+fn a_name_in_lower_case_counts_where_code_asks_for_it() {
+    let p = project("cat code");
+    passes(p.write("code", "$one ${two} $(three) const { four, five: other } = process.env; getenv('six')"));
+    for name in ["one", "two", "three", "four", "five", "six"] {
+        run_with(&p, name, "1").miss();
+    }
+}
+
+#[test]
+fn one_that_a_repository_file_above_the_root_names_counts() {
+    let top = project("true");
+    top.write("app/firsttry.toml", "[tasks.check]\ncmd = 'mark check; cat ../settings'")
+        .write("settings", "DB_MODE")
+        .commit();
+    run_with(passes(&top.at("app")), "DB_MODE", "1").miss();
+}
+
+#[test]
+fn a_value_in_a_path_is_not_shown() {
+    let p = project("test ! -e ~/$API_TOKEN");
+    run_with(&p, "API_TOKEN", "hunter2hunter2").miss();
+    run_with(p.write(p.home().join("hunter2hunter2"), ""), "API_TOKEN", "hunter2hunter2").red().never_says("hunter2");
+}
+
+#[test]
 fn those_of_every_shell_and_terminal_do_not() {
     let p = project("cat names");
     passes(p.write("names", "TERM SHLVL OLDPWD SSH_TTY COLUMNS GIT_AUTHOR_DATE"));

@@ -43,6 +43,10 @@ fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
         passes_with(&p, listing);
         is_run(p.write(format!("{number}.csv"), ""), true);
     }
+    passes_with(&p, "list(pathlib.Path('tests').resolve().glob('*.orig'))");
+    is_run(p.write("tests/a.orig", ""), true);
+    passes_with(p.append("pyproject.toml", "addopts = '--doctest-glob=*.text'\n"), "pass");
+    is_run(p.write("docs/first.text", ""), true);
     passes_with(&p, "[entry.is_dir() for entry in pathlib.Path('docs').resolve().iterdir()]");
     is_run(p.write("docs/other.txt", ""), true);
 }
