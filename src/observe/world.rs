@@ -234,6 +234,8 @@ impl<'a> World<'a> {
         match status.kind {
             FileKind::Folder => Answer::Folder,
             FileKind::Special => Answer::Something,
+            // uv links the files of every environment to one copy, so installing anywhere changes their ctime.
+            _ if scope == Scope::Machine && !self.places.is_system(path) => build_of(&status),
             // A container that is started afresh has the same files under other inodes.
             _ if scope == Scope::Machine => value([status.size, status.mtime_ns as u64, status.ctime_ns as u64]),
             FileKind::File => self.content(path, &status, location),
@@ -313,7 +315,7 @@ impl<'a> World<'a> {
     /// The first executable file called `name` on PATH.
     pub fn search(&self, name: &RelPath) -> Option<(PathBuf, FileStatus)> {
         self.subject.environment.search_path().map(|folder| name.under(&folder)).find_map(|path| {
-            let status = FileStatus::of(&path).ok()?;
+            let status = self.subject.view.statuses.of(&path).ok()?;
             (status.kind == FileKind::File && status.mode & 0o111 != 0).then_some((path, status))
         })
     }

@@ -95,6 +95,7 @@ default = ['whole', 'part', 'use', 'keys', 'drop', 'each']
 
 [tasks.whole]
 cmd = 'judge whole'
+inputs = ['**']
 
 [tasks.part]
 cmd = 'judge part src/a.txt'
