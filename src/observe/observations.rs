@@ -100,7 +100,7 @@ impl Observations {
         let holds_secret = |text: &[u8]| secrets.iter().any(|secret| memchr::memmem::find(text, secret).is_some());
         let is_private = |scope: Scope, fact: &Fact| match &fact.question {
             Question::Names(filter) if filter.except.iter().any(|name| holds_secret(name)) => true,
-            _ if matches!(scope, Scope::Machine | Scope::AroundRoot) => false,
+            _ if scope == Scope::AroundRoot => false,
             _ if scope == Scope::Repository && world.subject.view.snapshot.file(&fact.location.path).is_some() => false,
             _ if scope == Scope::Repository && world.subject.view.snapshot.has_folder(&fact.location.path) => false,
             _ => holds_secret(fact.location.path.as_bytes()),
@@ -118,7 +118,11 @@ impl Observations {
             programs: of(&programs, Scope::Machine),
             locale: variables::locale(environment, &world.places),
         };
-        let has_lost = private.iter().any(|(scope, fact)| *scope != Scope::User && fact.question != Question::Entry);
+        let has_lost = private.iter().any(|(scope, fact)| match scope {
+            Scope::User => false,
+            Scope::Repository => fact.question != Question::Entry,
+            _ => true,
+        });
         let gap = sifted.gap.or_else(|| has_lost.then(|| "it used a secret as a file's name".into()));
         Self {
             coverage: if gap.is_some() { Coverage::Partial } else { Coverage::Complete },

@@ -116,6 +116,11 @@ pub struct Listing {
     pub sought: Vec<String>,
 }
 
+impl Listing {
+    /// What is sought by a program that asks for a folder's time in place of its names.
+    pub const BY_TIME: [&str; 2] = ["*", ".*"];
+}
+
 impl Recording {
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Writer::default();

@@ -415,7 +415,9 @@ impl<'a> Sieve<'a, '_> {
 
     fn add_listing(&mut self, used: &UsedPath, listing: &Listing, folder: Location, scope: Scope) {
         let (world, is_walk) = (self.world, listing.plain_count == 0);
-        if is_temporary_folder(&used.path, world) && !folder.is_in_root() {
+        // Such programs also ask about each folder on the way to the root, and mean nothing by it.
+        let is_by_time = is_walk && listing.sought == Listing::BY_TIME;
+        if (is_by_time || is_temporary_folder(&used.path, world)) && !folder.is_in_root() {
             return;
         }
         self.note_use(if is_walk { How::Searched } else { How::Listed }, &folder, scope);
@@ -444,7 +446,7 @@ impl<'a> Sieve<'a, '_> {
         }
         if scope == Scope::Repository {
             let read_here = self.extensions.get(&folder.path).into_iter().flatten();
-            let sought_files = listing.sought.iter().filter(|pattern| !pattern.ends_with('/'));
+            let sought_files = listing.sought.iter().filter(|pattern| !pattern.ends_with(['/', '*']));
             filter.only = read_here.chain(sought_files).cloned().collect::<BTreeSet<_>>().into_iter().collect();
             if filter.only.is_empty() {
                 return;

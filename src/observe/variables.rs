@@ -89,7 +89,7 @@ pub fn secrets<'a>(names: &Names, environment: &'a Environment) -> Vec<&'a [u8]>
         SECRET_WORDS.iter().any(|word| memchr::memmem::find(&name, word.as_bytes()).is_some())
     };
     let variables = environment.variables().map(|(name, value)| (name.as_bytes(), value.as_bytes()));
-    let long = variables.filter(|(_, value)| value.len() >= SHORTEST_SECRET && !value.contains(&b'/'));
+    let long = variables.filter(|(_, value)| value.len() >= SHORTEST_SECRET && !matches!(value[0], b'/' | b'.' | b'~'));
     long.filter(|(name, _)| is_inferred(name) && (names.contains(&hash(name)) || looks_secret(name)))
         .map(|it| it.1)
         .collect()

@@ -1,13 +1,13 @@
 //! What Python and its tools do on disk: environments, caches, and the searches of `import` and pytest.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::Python;
 use crate::base::text::wildcard_matches;
-use crate::base::{Digest, FieldHasher, FileStatus, sealed};
+use crate::base::{Digest, FieldHasher, sealed};
 use crate::ecosystem::entries;
 use crate::ecosystem::observation::{FolderRole, Habits, Look, Meaning, ObservationSupport, Packages, StandIn};
 
@@ -148,8 +148,8 @@ struct Interpreter {
     just_listed: Option<PathBuf>,
     /// The name that pytest has just asked to be an environment, and will now ask to be a folder.
     candidate: Option<PathBuf>,
-    /// The folders of its import path, each with its mtime when it was listed.
-    import_folders: HashMap<PathBuf, i64>,
+    /// The folders of its import path.
+    import_folders: BTreeSet<PathBuf>,
     /// The folders that pytest has collected from.
     walked: BTreeSet<PathBuf>,
 }
@@ -162,6 +162,11 @@ impl Habits for Interpreter {
         if times_examined == 0 {
             self.last_examined.clear();
             self.last_examined.push(path);
+        }
+        if let Some(folder) =
+            just_listed.as_ref().filter(|folder| look == Look::Examine && self.goes_on_importing(folder, path))
+        {
+            return Meaning::AfterWalk(folder.clone(), SOUGHT);
         }
         match look {
             Look::List => self.interpret_listing(path, times_examined),
@@ -196,20 +201,24 @@ impl Interpreter {
             return Meaning::Walk(SOUGHT_BY_MYPY);
         }
         let is_first = !std::mem::replace(&mut self.has_listed, true);
-        let mtime = FileStatus::of(folder).map_or(0, |status| status.mtime_ns);
         let holds_modules = || entries(folder).iter().any(|(name, _)| name.ends_with(".py"));
         let is_starting_pytest = self.is_pytest && !self.runs_project_code && !self.is_collecting;
-        let is_import = match self.import_folders.get(folder) {
-            Some(&listed_at) => times_examined >= LOOKS_BEFORE_REFRESH && listed_at != mtime,
-            None => times_examined >= LOOKS_BEFORE_IMPORT && (is_first || holds_modules()),
-        };
+        let is_known = self.import_folders.contains(folder);
+        let is_import = !is_known && times_examined >= LOOKS_BEFORE_IMPORT && (is_first || holds_modules());
         if is_import && self.import_folders.len() < MOST_FOLDERS {
-            self.import_folders.insert(folder.to_owned(), mtime);
+            self.import_folders.insert(folder.to_owned());
         } else if !(is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
             self.just_listed = Some(folder.to_owned());
             return Meaning::AsItIs;
         }
         Meaning::Walk(SOUGHT)
+    }
+
+    /// Listing a folder of the import path again looks just like a `glob`, but an import goes straight on to the
+    /// libraries, which come next on that path.
+    fn goes_on_importing(&self, listed: &Path, next: &Path) -> bool {
+        let is_library = is_site(next) || (is_versioned_library(next) && is_in_library(next));
+        is_library && self.import_folders.contains(listed)
     }
 
     /// pytest lists a folder, and then asks of each name whether it is an environment and whether it is a folder.

@@ -259,7 +259,7 @@ impl Recorder {
 
     /// Notes a listing: a known tool's walk for the names `sought`, or with `None`, one for any name.
     pub fn list(&mut self, target: &Target, sought: Option<&[&str]>) {
-        let may_count = |node: &Node| !node.is_own_folder && !matches!(node.found, Found::File(_) | Found::Link(_));
+        let may_count = |node: &Node| !node.is_own_folder && node.found == Found::Folder;
         let Some(node) = target.node.filter(|&node| may_count(&self.nodes[node])) else { return };
         if !self.listings.contains_key(&node) {
             let names = disk::names_in(&target.path).unwrap_or_default();

@@ -17,7 +17,7 @@ use crate::ecosystem::{
     observation::{Habits, Look, Meaning},
 };
 use crate::observe::git;
-use crate::observe::recording::{Recording, Uses};
+use crate::observe::recording::{Listing, Recording, Uses};
 
 /// The session of the task that the supervisor was started for. Any others are a nested firsttry's.
 pub const OUTERMOST: u32 = 0;
@@ -47,6 +47,8 @@ pub struct Thread {
     habits: Option<Box<dyn Habits>>,
     /// If it runs git, what the command tells its caller.
     git_tells: Option<Uses>,
+    /// It takes a folder's time for its list of names, as make does, and git with its cache of untracked files.
+    trusts_folder_times: bool,
     /// The folder that its last call listed. A listing takes several calls.
     listing: Option<Vec<u8>>,
     pub held_signals: Option<HeldSignals>,
@@ -102,6 +104,7 @@ impl Tasks {
                 sessions: creator.sessions.clone(),
                 habits: creator.habits.as_ref().map(|habits| habits.inherit()),
                 git_tells: creator.git_tells,
+                trusts_folder_times: creator.trusts_folder_times,
                 ..Thread::default()
             },
             None => Thread { sessions: self.sessions.keys().copied().collect(), ..Thread::default() },
@@ -257,9 +260,8 @@ impl Tasks {
             return self.at(tracee, path, follows, |recorder, target| recorder.note(target, tells));
         }
         let look = if look == Look::Examine && !follows { Look::ExamineLink } else { look };
-        // With its cache of untracked files, git takes a folder's time for a listing.
-        if look != Look::Read && thread.git_tells.is_some_and(|tells| tells.has_any(Uses::GIT_UNTRACKED)) {
-            self.at(tracee, path, follows, |recorder, folder| recorder.list(folder, None));
+        if matches!(look, Look::Examine | Look::ExamineLink) && thread.trusts_folder_times {
+            self.at(tracee, path, follows, |recorder, folder| recorder.list(folder, Some(&Listing::BY_TIME)));
         }
         let thread = self.thread(tracee);
         let meaning = thread.habits.as_mut().map_or(Meaning::AsItIs, |habits| habits.interpret(look, as_path(path)));
@@ -302,6 +304,8 @@ impl Tasks {
         }
         let thread = self.thread(tracee);
         thread.git_tells = (name == b"git").then(|| git::told_by(&tracee.read_texts(argv, GIT_ARGUMENTS)));
+        thread.trusts_folder_times = matches!(name, b"make" | b"gmake" | b"ninja")
+            || thread.git_tells.is_some_and(|tells| tells.has_any(Uses::GIT_UNTRACKED));
         let name = String::from_utf8_lossy(name);
         thread.habits = ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.habits_of(&name));
         Ok(())

@@ -47,6 +47,9 @@ fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
     is_run(p.write("tests/a.orig", ""), true);
     passes_with(p.append("pyproject.toml", "addopts = '--doctest-glob=*.text'\n"), "pass");
     is_run(p.write("docs/first.text", ""), true);
+    // Making `__pycache__` changes the folder's time, so an import would list it again.
+    passes_with(p.remove("tests/__pycache__"), "list(pathlib.Path(__file__).parent.glob('*.json'))");
+    is_run(p.write("tests/case.json", ""), true);
     passes_with(&p, "[entry.is_dir() for entry in pathlib.Path('docs').resolve().iterdir()]");
     is_run(p.write("docs/other.txt", ""), true);
 }
