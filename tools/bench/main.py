@@ -12,6 +12,7 @@ from bench.scenarios import (
     replay,
     scale,
     shared_cache,
+    workspace,
 )
 from bench.session import Session
 from harness import cli
@@ -37,6 +38,7 @@ SCENARIOS: cli.Scenarios[Session] = {
     "observe-short": observing.short_tasks,
     "observe": observing.project_tasks,
     "replay": replay.replay,
+    "workspace": workspace.workspace,
     "hook": hooks.hook,
     "checkout": hooks.checkout,
     "remote-clone": shared_cache.remote_clone,
