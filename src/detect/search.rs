@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::base::Result;
 use crate::config::NotChecked;
 use crate::config::locate::is_git_top;
-use crate::ecosystem::detect::{Check, Findings, Folder, ProjectInvocations, Selection, below};
+use crate::ecosystem::detect::{Check, Findings, Folder, Origin, ProjectInvocations, Selection, below};
 use crate::ecosystem::{ALL, Ecosystem};
 
 const MAX_DEPTH: usize = 3;
@@ -160,7 +160,9 @@ impl Search {
 
     fn add(&mut self, folder: &Folder) -> Result<()> {
         self.visited.insert(folder.relative.clone());
-        self.invocations.add_project(folder);
+        if !is_accompanying(folder) {
+            self.invocations.add_project(folder);
+        }
         let first = self.projects.len();
         for (position, ecosystem) in ALL.iter().enumerate() {
             if folder.is_root() || files_of(*ecosystem).any(|name| folder.has(name)) {
@@ -192,6 +194,12 @@ impl Search {
         Ok(())
     }
 
+    /// Whether `outer` has claimed each call of CI that `inner` stands for.
+    fn has_ci_calls_of(&self, outer: &Check, inner: &Check) -> bool {
+        let is_in_ci = |index: &usize| self.invocations.nodes()[*index].invocation.origin == Origin::Ci;
+        inner.claims.all().filter(is_in_ci).all(|index| outer.claims.all().any(|claimed| claimed == index))
+    }
+
     /// Drops the checks that a project around `folder` already makes there, and holds back those of lesser projects.
     fn defer_to_outer_projects(&self, ecosystem: usize, folder: &Folder, findings: &mut Findings) {
         let is_outer = |outer: &&Project| {
@@ -203,13 +211,13 @@ impl Search {
         for outer in self.projects.iter().filter(is_outer) {
             let is_made = |check: &Check| {
                 let is_shared = check.selection == Selection::Implied
-                    || outer.findings.checks.iter().any(|it| it.name == check.name);
+                    || outer.findings.checks.iter().any(|it| it.name == check.name && self.has_ci_calls_of(it, check));
                 is_shared && ALL[ecosystem].reaches(&check.name, &outer.folder, folder)
             };
             findings.checks.retain(|check| !is_made(check));
             reason = Some(Selection::IfInCi("it is inside another project of its language".into()));
         }
-        if folder.relative.split('/').any(|name| ACCOMPANYING.contains(&name)) {
+        if is_accompanying(folder) {
             reason = Some(Selection::Never("its folder only accompanies the project".into()));
         }
         for check in findings.checks.iter_mut().filter(|check| check.selection == Selection::Usually) {
@@ -224,6 +232,10 @@ fn files_of(ecosystem: &dyn Ecosystem) -> impl Iterator<Item = &'static str> + u
 
 fn project_files() -> impl Iterator<Item = &'static str> {
     ALL.iter().flat_map(|ecosystem| files_of(*ecosystem)).chain(OTHER_MANIFESTS.iter().copied())
+}
+
+fn is_accompanying(folder: &Folder) -> bool {
+    folder.relative.split('/').any(|name| ACCOMPANYING.contains(&name))
 }
 
 fn last_name(folder: &Folder) -> &str {

@@ -1,6 +1,7 @@
 //! The commands that a repository's CI runs on each push or pull request.
 
 use super::{Folder, Invocation, Origin, UNKNOWN, Yaml, is_check_name};
+use crate::shell::arguments::file_name;
 
 const WORKFLOWS: &str = ".github/workflows";
 const GITLAB: &str = ".gitlab-ci.yml";
@@ -10,7 +11,8 @@ const OTHER_SERVICES: &[&str] =
 const COMMAND_KEYS: &[&str] = &["run", "script", "command", "commands", "bash"];
 const TRIGGERS: &[&str] = &["push", "pull_request", "merge_group", "workflow_call"];
 /// A workflow or job with such a name ships the project or tends its tracker.
-const NOT_CHECKING: &[&str] = &["release", "publish", "deploy", "label", "autofix", "bench", "perf", "pages", "upload"];
+const NOT_CHECKING: &[&str] =
+    &["release", "publish", "deploy", "label", "autofix", "bench", "perf", "codspeed", "pages", "upload"];
 /// Actions that amount to one command: the action, the command, and the input that holds more arguments.
 const ACTIONS: &[(&str, &str, &str)] = &[
     ("pre-commit/action", "pre-commit run", "extra_args"),
@@ -78,6 +80,14 @@ impl Ci {
             let called = job.get("uses").text();
             if !called.is_empty() && !called.starts_with("./") {
                 commands.push(start.with_words(&[without_version(called)]));
+            }
+            // The commands of a job that tests another project say nothing of this one's.
+            let checkouts =
+                job.get("steps").items().iter().filter(|step| step.get("uses").text().starts_with("actions/checkout"));
+            let mut repositories = checkouts.map(|step| step.get("with").get("repository").text());
+            if repositories.any(|name| !name.is_empty() && !name.contains('$')) {
+                self.jobs.push(vec![start.with_words(&[file_name(&start.source)])]);
+                continue;
             }
             for step in job.get("steps").items() {
                 let action = local_action(step, root);

@@ -13,6 +13,7 @@ const SETUP: &[&str] = &[
     "grep", "gzip", "head", "jq", "ln", "ls", "mkdir", "mktemp", "mv", "nproc", "printenv", "readlink", "realpath", "rm",
     "rmdir", "sed", "sleep", "sort", "source", ".", "sudo", "tail", "tar", "tee", "touch", "tr", "tree", "uname", "uniq",
     "unzip", "wc", "wget", "which", "xargs", "yum", "zip", "docker login", "docker pull", "docker push", "pre-commit install",
+    "install", "strip", "fakeroot", "dpkg", "dpkg-deb",
 ];
 /// These start the command that follows their own flags.
 const WRAPPERS: &[&str] = &["env", "exec", "time", "nice", "xvfb-run", "timeout"];
@@ -125,7 +126,7 @@ pub fn is_formatter_name(name: &str) -> bool {
 pub fn looks_like_check(invocation: &Invocation) -> bool {
     let is_in_ci = invocation.origin == super::Origin::Ci;
     let is_named = |word: &String| {
-        let is_build = is_in_ci && parts(word).any(|part| BUILD_NAMES.contains(&part));
+        let is_build = is_in_ci && word.matches('/').count() < 2 && parts(word).any(|part| BUILD_NAMES.contains(&part));
         let is_check = is_check_name(word) && (is_in_ci || !is_formatter_name(word));
         word == "--check" || (!word.starts_with('-') && (is_build || is_check))
     };

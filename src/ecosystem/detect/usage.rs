@@ -44,6 +44,15 @@ impl<'a> Usage<'a> {
         Self { calls: invocations.within(folder).filter(|node| node.is_program()).filter_map(call).collect() }
     }
 
+    /// Leaves out the calls in those folders below `folder` that hold one of `manifests`: they are other projects'.
+    pub fn without_subprojects(mut self, manifests: &[&str], folder: &Folder) -> Self {
+        self.calls.retain(|call| {
+            let inner = folder.at(&call.node.invocation.folder).filter(|inner| inner.relative != folder.relative);
+            inner.is_none_or(|inner| inner.first_of(manifests).is_none())
+        });
+        self
+    }
+
     pub fn invocations(&self) -> impl Iterator<Item = &'a Invocation> {
         self.calls.iter().map(|call| &call.node.invocation)
     }

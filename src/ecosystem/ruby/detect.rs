@@ -6,6 +6,7 @@ use crate::ecosystem::detect::{
 };
 
 const LOAD_TESTS: &str = r#"ruby -Ilib -Itest -e 'Dir["./test/**/{test_*,*_test}.rb"].sort.each { |f| require f }'"#;
+const LOAD_SPECS: &str = r#"ruby -Ilib -Ispec -e 'Dir["./spec/**/*_spec.rb"].sort.each { |f| require f }'"#;
 const FLAGS: Flags = Flags { kept: &[], dropped: &["--parallel", "-P", "--format=", "-f=", "--color", "--backtrace"] };
 
 impl Detection for super::Ruby {
@@ -56,7 +57,9 @@ impl Detection for super::Ruby {
             });
         }
         let is_spec = |name: String| name == "spec_helper.rb" || name.ends_with("_spec.rb");
-        if folder.has(".rspec") || folder.names_in("spec").any(is_spec) {
+        // minitest has specs too.
+        let has_minitest_specs = folder.text("spec/spec_helper.rb").contains("minitest");
+        if folder.has(".rspec") || (folder.names_in("spec").any(is_spec) && !has_minitest_specs) {
             let comment = "The project has specs. A spec may read any file.".into();
             checks.push(Check {
                 name: "rspec".into(),
@@ -68,9 +71,11 @@ impl Detection for super::Ruby {
             });
         }
         let is_test = |name: String| name.ends_with("_test.rb") || (name.starts_with("test_") && name.ends_with(".rb"));
-        if folder.names_in("test").any(is_test) {
+        if folder.names_in("test").any(is_test) || has_minitest_specs {
             let runner = if folder.has("bin/rails") {
                 "bin/rails test"
+            } else if has_minitest_specs {
+                LOAD_SPECS
             } else if folder.text("Rakefile").contains("TestTask") {
                 "rake test"
             } else {

@@ -1,6 +1,6 @@
 //! Projects below the root.
 
-use crate::detection::detected::{WORKFLOW, not_checked, project, selected};
+use crate::detection::detected::{WORKFLOW, not_checked, project, selected, setting, workflow};
 
 const PACKAGE: &str = r#"{ "scripts": { "test": "x" } }"#;
 
@@ -33,4 +33,25 @@ fn a_nested_project_that_the_outer_checks_do_not_reach_is_named_or_run_as_in_ci(
     let workspace = ("Cargo.toml", "[workspace]\nexclude = ['b']");
     let p = project(&[workspace, ("Cargo.lock", ""), ("a/Cargo.toml", ""), ("b/Cargo.toml", "")]);
     assert_eq!(not_checked(&p), ["b:cargo-fmt", "b:cargo-clippy", "b:cargo-test"]);
+}
+
+#[test]
+fn a_python_member_in_which_ci_works_is_checked_there_with_its_own_settings() {
+    let top = "[dependency-groups]\ndev = ['ruff', 'pytest']\n[tool.uv.workspace]\nmembers = ['apps/*']";
+    let ci = workflow(&["cd apps/api && uv run ruff check && uv run pytest"]);
+    let p = project(&[
+        ("pyproject.toml", top),
+        ("uv.lock", ""),
+        ("apps/api/pyproject.toml", "[tool.pytest]"),
+        (WORKFLOW, &ci),
+    ]);
+    assert_eq!(selected(&p), ["ruff", "apps-api:pytest"]);
+    assert_eq!(setting(&p, "apps-api:pytest", "cmd").unwrap(), "uv run --frozen pytest");
+}
+
+#[test]
+fn a_job_that_tests_another_repository_is_named_and_gives_no_arguments() {
+    let ci = "on: push\njobs:\n  a:\n    steps:\n    - {uses: actions/checkout@v4, with: {repository: a/b}}\n    - run: pytest -m theirs\n";
+    let p = project(&[("pytest.ini", ""), (".github/workflows/users.yml", ci)]);
+    assert_eq!((setting(&p, "pytest", "cmd").unwrap(), not_checked(&p)), ("pytest".into(), vec!["users.yml".into()]));
 }

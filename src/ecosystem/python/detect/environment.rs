@@ -5,9 +5,10 @@ use std::path::Path;
 use super::hatch;
 use super::project::{Project, list_at, pyproject};
 use super::requirements::{self, List, package_name};
+use crate::base::text::wildcard_matches;
 use crate::config::Sources;
 use crate::ecosystem::detect::{Check, Folder, Invocation, Origin, Usage, joined, quoted, with_path};
-use crate::ecosystem::members::value_at;
+use crate::ecosystem::members::{strings_at, value_at};
 
 /// The lock files that show who manages the project's environment, with the command that fills it.
 const MANAGERS: &[(&str, &str, &str)] = &[
@@ -20,7 +21,15 @@ const MANAGERS: &[(&str, &str, &str)] = &[
 const SELF_CONTAINED: &[&str] = &["ruff", "black", "isort", "codespell"];
 
 fn manager(folder: &Folder) -> Option<&'static (&'static str, &'static str, &'static str)> {
-    MANAGERS.iter().find(|(lock_file, ..)| folder.has(lock_file))
+    // The members of a uv workspace share the lock file at its top.
+    let top = folder.top();
+    let is_member = || {
+        let (workspace, path) = (pyproject(&top), folder.relative.as_bytes());
+        let is_in =
+            |list| strings_at(&workspace, list).any(|pattern| wildcard_matches(pattern.trim_start_matches("./"), path));
+        top.has("uv.lock") && is_in("tool.uv.workspace.members") && !is_in("tool.uv.workspace.exclude")
+    };
+    MANAGERS.iter().find(|(lock_file, ..)| folder.has(lock_file)).or_else(|| is_member().then_some(&MANAGERS[0]))
 }
 
 /// The call whose own environment is the only place where the project installs `tool`.

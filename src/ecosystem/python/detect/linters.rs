@@ -37,7 +37,7 @@ struct Targets {
 impl<'a> Linter<'a> {
     fn new(project: &'a Project, command: &'static str, flags: &Flags) -> Self {
         let tool = command.split(' ').next().unwrap_or(command);
-        let usage = Usage::of(&[command], flags, project.folder, project.invocations);
+        let usage = project.usage(command, flags);
         Self { project, tool, command, pinned_call: environment::pinned_call(tool, &usage, project), usage }
     }
 

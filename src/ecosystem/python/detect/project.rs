@@ -7,8 +7,9 @@ use toml::{Table, Value};
 use super::requirements::{self, Requirement, package_name};
 use super::{hatch, ini};
 use crate::base::{Result, text};
-use crate::ecosystem::detect::{Folder, Origin, ProjectInvocations};
+use crate::ecosystem::detect::{Detection, Flags, Folder, Origin, ProjectInvocations, Usage};
 use crate::ecosystem::members::value_at;
+use crate::ecosystem::python::Python;
 
 const OTHER_LANGUAGES: &[&str] = &["Cargo.toml", "package.json", "go.mod"];
 
@@ -46,6 +47,12 @@ impl<'a> Project<'a> {
         let pyproject = pyproject(folder);
         let requirements = requirements::for_development(folder, &pyproject);
         Ok(Self { folder, invocations, pyproject, is_declared, requirements })
+    }
+
+    /// The calls of `command`. ruff alone finds the settings of the projects below, so only its calls there count here.
+    pub fn usage(&self, command: &str, flags: &Flags) -> Usage<'a> {
+        let manifests = if command.starts_with("ruff") { &[] } else { Python.manifests() };
+        Usage::of(&[command], flags, self.folder, self.invocations).without_subprojects(manifests, self.folder)
     }
 
     /// The value in `pyproject.toml` at a dotted path.

@@ -13,6 +13,7 @@ use crate::shell::arguments::{after_subcommand, flag_values, has_any};
 #[rustfmt::skip]
 const SETUP: &[&str] = &[
     "pip", "pip3", "pip-compile", "pip-sync", "ensurepip", "venv", "virtualenv", "pyenv", "twine upload", "pyclean",
+    "maturin develop", "uv sync", "uv pip install",
 ];
 /// The managers' other subcommands install or publish.
 const MANAGER_CHECKS: &[&str] = &["check", "build", "--check"];
@@ -87,7 +88,7 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
         _ if program.ends_with("manage.py") => manage(invocation),
         _ if program.ends_with(".py") => Expansion::Unreadable,
         _ if Python.usual_name(program).is_some() => match split_flags(arguments) {
-            (flags, _) if has_any(flags, &["-c"]) => Expansion::Setup,
+            (flags, _) if flags.iter().any(|flag| flag.ends_with('c') && !flag.starts_with("--")) => Expansion::Setup,
             (_, []) => Expansion::Unreadable,
             (_, command) => runs(command),
         },

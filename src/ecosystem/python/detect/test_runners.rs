@@ -22,7 +22,7 @@ const PYTEST_FLAGS: Flags = Flags {
 const NARROWING_FLAGS: &[&str] = &["-m", "-k", "--ignore", "--deselect"];
 
 pub fn checks(project: &Project) -> Vec<Check> {
-    let usage = |command, flags| Usage::of(&[command], flags, project.folder, project.invocations);
+    let usage = |command, flags| project.usage(command, flags);
     let (pytest_usage, django_usage) = (usage("pytest", &PYTEST_FLAGS), usage("manage.py test", &Flags::NONE));
     let unittest = as_called("unittest", "python3 -m unittest", &usage("unittest", &Flags::NONE), project);
     let has_django = project.folder.has("manage.py");
