@@ -84,7 +84,7 @@ impl Detection for super::Ruby {
             let comment = "The project has test files. A test may read any file.".into();
             checks.push(Check {
                 name: "minitest".into(),
-                claims: claims(&["rake test", "rails test"]),
+                claims: claims(&["rake test", "rake spec", "rails test"]),
                 runs_tests: true,
                 comment,
                 cmd: bundled(runner),
