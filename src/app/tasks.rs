@@ -11,11 +11,11 @@ use crate::base::{Error, Result, normalize, sealed};
 use crate::checkout::{RevisionWorkdir, Unfit};
 use crate::config::{Config, TaskIndex};
 use crate::engine::{Engine, Event, Mode, Options, Run};
-use crate::exec;
 use crate::graph::{Selection, Shard};
-use crate::report::{self, Display, json};
+use crate::report::{self, Display, Style, json};
 use crate::store::LocalCache;
 use crate::tree::Layout;
+use crate::{detect, exec};
 
 /// How tasks are to be run, and where the reports go.
 #[derive(Default)]
@@ -28,6 +28,8 @@ pub struct RunRequest {
     pub jobs: Option<NonZeroUsize>,
     pub fail_fast: bool,
     pub shard: Option<Shard>,
+    /// The words after `--`, to show in a command that repeats a task.
+    pub words: Vec<String>,
     /// Send the tasks marked `remote` to the execution service.
     pub remote: bool,
     pub signers: Option<Signers>,
@@ -51,6 +53,12 @@ impl RunRequest {
 
     pub fn outcome(&self, run: &Run) -> Outcome {
         Outcome::green_if(run.is_green() || self.mode == Mode::DryRun)
+    }
+
+    fn style(&self, context: &Context) -> Style {
+        let words = shlex::try_join(self.words.iter().map(String::as_str)).unwrap_or_default();
+        let repeat_arguments = if words.is_empty() { words } else { format!(" -- {words}") };
+        Style { stdout_is_taken: self.json, repeat_arguments, ..context.style() }
     }
 
     fn options(&self, config: &Config, display: &dyn Display, base: Options) -> Result<Options> {
@@ -80,7 +88,7 @@ pub fn run_in_working_tree(
     base: Options,
 ) -> Result<Run> {
     layout.hidden.extend(request.report_files());
-    let style = report::Style { stdout_is_taken: request.json, ..context.style() };
+    let style = request.style(context);
     let base = Options { on_terminal: report::tasks_get_a_terminal(&style), ..base };
     let display = report::display(style);
     let (engine, options) = open_engine(request, config, layout, &display, base)?;
@@ -101,7 +109,7 @@ pub fn run_in_workdir(
     }
     let mut layout = workdir.layout.clone();
     layout.hidden.extend(request.report_files());
-    let mut style = report::Style { stdout_is_taken: request.json, ..context.style() };
+    let mut style = request.style(context);
     style.repeat_command = format!("{} {}", style.repeat_command, workdir.revision().flag());
     let base = Options { on_terminal: report::tasks_get_a_terminal(&style), ..workdir.options() };
     let display = report::display(style);
@@ -123,8 +131,8 @@ fn open_engine<'a>(
     base: Options,
 ) -> Result<(Engine<'a>, Options)> {
     let mut options = request.options(config, &**display, base)?;
-    for why in &config.left_out {
-        display.hear(Event::Warning(why));
+    for notice in detect::notices(config) {
+        display.hear(Event::Warning(&notice));
     }
     let mut engine = Engine::open(config, layout.clone(), display.clone())?;
     if request.clear_cache && engine.store.write(LocalCache::clear).is_some() {

@@ -151,6 +151,12 @@ impl<'a> RevisionWorkdir<'a> {
         if let Place::Checkout(checkout) = &self.place {
             options.unkeyed_env.clone_from(&checkout.plan.unkeyed_variables);
             options.no_store = checkout.shortcoming();
+            options.unbuilt_folders = checkout
+                .omissions
+                .build_folders
+                .iter()
+                .filter_map(|folder| checkout.plan.redirect.path(folder))
+                .collect();
         }
         options
     }

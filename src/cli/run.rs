@@ -113,6 +113,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         fail_fast: arguments.fail_fast,
         shard: arguments.shard,
         remote: arguments.remote,
+        words: arguments.words.clone(),
         signers: arguments.signers.as_ref().map(|file| Signers {
             file: normalize(&context.start.join(file)),
             remote: arguments.receipts_from.clone().unwrap_or_else(|| "origin".into()),

@@ -80,6 +80,7 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
     let reason = plan.explain(lookup);
     let changes = reason.as_ref().map(|reason| reason.differences().to_vec()).unwrap_or_default();
     let (id, key) = (lookup.task.id.clone(), lookup.computed.key.digest());
+    let carried = if let Verdict::Hit(hit) = &lookup.verdict { hit.carried_because().map(String::from) } else { None };
     let observations = if let Verdict::Hit(hit) = &lookup.verdict { Some(&hit.pass.observations) } else { None };
     let (observed, unobserved_because) =
         (observations.map(Observations::coverage), observations.and_then(Observations::reason).map(String::from));
@@ -87,7 +88,7 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
         id,
         cache,
         key,
-        reason: reason.map(|reason| reason.to_string()),
+        reason: reason.map(|reason| reason.to_string()).or(carried),
         ran_at,
         changes,
         observed,
@@ -103,6 +104,9 @@ fn in_words(answer: &Answer, shown: usize) -> String {
         CacheUse::Miss if answer.changes.len() <= 1 => return format!("{id}: miss: {reason}\n"),
         CacheUse::Miss => format!("{id}: miss: against its nearest pass,\n"),
     };
+    if answer.cache == CacheUse::Hit && !reason.is_empty() {
+        let _ = writeln!(words, "  {reason}");
+    }
     if let Some(why) = &answer.unobserved_because {
         let how = if answer.observed == Some(Coverage::Partial) { "only partly" } else { "not" };
         let _ = writeln!(words, "  it was {how} observed: {}", text::one_line(why));

@@ -72,7 +72,7 @@ fn one_hook_checks_several_roots_and_shares_their_passes() {
     let top = Project::new();
     let [one, two] = ["one", "two"].map(|name| top.at(name));
     for (p, name) in [(&one, "one"), (&two, "two")] {
-        p.task(&format!("cmd = 'mark {name}'")).install();
+        p.task(&format!("cmd = 'mark {name}'\ninputs = ['**']")).install();
     }
     one.run("").green();
     top.git("add -A");

@@ -78,7 +78,7 @@ fn an_update_that_was_killed_is_not_built_on() {
 #[test]
 fn a_scratch_repository_made_by_a_task_is_its_own() {
     let scratch = "cmd = '''mark check && cd \"$TMPDIR\" && git init -q s && cd s && touch x && git add -A && \
-                   git commit -q --allow-empty -m scratch && git config core.bare true && rm -rf ../s'''\ntools = []";
+                   git commit -q --allow-empty -m scratch && git config core.bare true && rm -rf ../s'''\ntools = []\ninputs = ['**']";
     let main = hooked(scratch);
     main.git(&format!("worktree add -q -b side {}", main.outside("side").display()));
     for p in [main.at(main.root()), main.at(main.outside("side"))] {

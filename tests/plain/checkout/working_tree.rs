@@ -56,7 +56,7 @@ fn packages_behind_a_link_are_copied_too() {
 
 #[test]
 fn caches_and_build_folders_are_the_checkouts_own_and_a_failure_says_so() {
-    let p = hooked("cmd = 'ls -d out src/__pycache__ || exit 1'");
+    let p = hooked("cmd = 'ls -d out src/__pycache__ || exit 1'\ninputs = ['**']");
     p.stage(".gitignore", "out\n__pycache__\n").write("out/CMakeCache.txt", "").write("src/__pycache__/a.pyc", "");
     p.run("").green();
     let outcome =
@@ -204,7 +204,7 @@ fn the_working_trees_pass_never_answers_for_a_revision_that_differs_in_what_the_
 
 #[test]
 fn an_untracked_file_is_not_called_removed() {
-    let p = hooked("");
+    let p = hooked("inputs = ['**']");
     p.scribble().run("").miss();
     p.run("--staged").miss().says("scribble.txt is untracked, not in the commit").never_says("removed");
 }

@@ -44,3 +44,9 @@ fn another_tools_word_is_answered_with_ours() {
         p.firsttry(words).output().code(2).ran_nothing().says(hint).never_says("similar");
     }
 }
+
+#[test]
+fn the_command_that_repeats_a_failure_has_them() {
+    let p = Project::with_task("cmd = 'false'");
+    p.firsttry("run check -- -k").arg("a b").output().red().says("firsttry run check -- -k 'a b'");
+}

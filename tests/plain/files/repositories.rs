@@ -130,7 +130,7 @@ fn a_linked_worktree_runs_normally_also_of_a_bare_repository() {
 #[test]
 fn a_sparse_checkout_runs_normally() {
     for index in ["--no-sparse-index", "--sparse-index"] {
-        let p = Project::with_task("");
+        let p = Project::with_task("inputs = ['**']");
         p.write("docs/far.md", "x").commit().git(&format!("sparse-checkout set {index} src"));
         assert!(!p.exists("docs"));
         behaves_normally(&p);
@@ -165,7 +165,7 @@ fn a_conflicted_file_is_given_once() {
 
 #[test]
 fn without_a_repository_ignore_files_apply_and_keys_are_the_same() {
-    let p = Project::with_task("");
+    let p = Project::with_task("inputs = ['**']");
     p.write(".gitignore", "*.log\n").write("src/a.log", "1").commit();
     let first = p.run("").miss();
     p.remove(".git").remove(".firsttry").write("src/a.log", "2");
