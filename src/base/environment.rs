@@ -69,7 +69,6 @@ impl Environment {
     }
 
     /// The variables that are set on top of the inherited ones.
-    #[allow(dead_code)] // TEMPORARY
     pub fn overrides(&self) -> impl Iterator<Item = (&OsString, &OsString)> {
         self.overrides.iter()
     }

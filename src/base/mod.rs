@@ -14,7 +14,6 @@ pub mod shape;
 pub mod text;
 pub mod wire;
 
-pub use FieldHasher as Framed; // TEMPORARY
 pub use clock::Clock;
 pub use digest::{Digest, FieldHasher};
 pub use environment::{Environment, GIT_HOOK_VARIABLES};

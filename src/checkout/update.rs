@@ -100,10 +100,8 @@ impl Update<'_> {
         } else if is_git_dir || path.name() == b".firsttry" {
             !is_git_dir || self.listing.parts.iter().any(|part| Some(&part.path) == path.parent().as_ref())
         } else if on_disk.has_folder(path) || self.listing.parts.iter().any(|part| part.path.starts_with(path)) {
-            // A folder of untracked modules would, even empty, still be a package that can be imported.
-            let mut names = on_disk.names_in(path);
+            // A folder of only untracked files is in no clone. Even empty, Python could import it.
             self.folder(path, pair)?
-                || !names.any(|(name, is_folder)| is_folder || has_extension(&path.join(name), &["py", "pyi"]))
         } else if on_disk.file(path).is_some() || self.working_tree.hides(path) || self.is_made_of_untracked_file(path)
         {
             false

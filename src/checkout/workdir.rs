@@ -12,7 +12,7 @@ use crate::base::{Digest, Error, RelPath, Result, interrupt};
 use crate::config::{self, Config, PatternSet, Task, TaskId};
 use crate::detect;
 use crate::ecosystem::members;
-use crate::engine::{CacheUse, Engine, Mode, Options, Plan, Run, TaskLookup};
+use crate::engine::{CacheUse, Engine, Mode, Options, Plan, Run, TaskLookup, Verdict};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{EntryKind, Layout, Selector, Snapshot};
 
@@ -202,9 +202,13 @@ impl<'a> RevisionWorkdir<'a> {
         let lookups = plan.look_up_all()?;
         let top = self.files.working_tree.root();
         let mut differing = self.files.comparison.differences.keys().map(|path| path.under(top));
+        // A later task may read an output that is not what the revision's pass made.
+        let has_other_outputs =
+            |lookup: &TaskLookup| matches!(&lookup.verdict, Verdict::Hit(hit) if !hit.to_restore.is_empty());
         let is_misled = !self.can_run_tasks()
-            && differing
-                .any(|file| lookups.iter().any(|lookup| lookup.computed.looked_on_disk(&file, &self.config.root)));
+            && (lookups.iter().any(has_other_outputs)
+                || differing
+                    .any(|file| lookups.iter().any(|lookup| lookup.computed.looked_on_disk(&file, &self.config.root))));
         Ok(if is_misled { Err(Unfit::NeedsFiles) } else { Ok(lookups) })
     }
 

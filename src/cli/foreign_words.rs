@@ -35,6 +35,7 @@ pub fn explain(mut error: Error) -> Error {
     let unknown = error.get(ContextKind::InvalidArg).or_else(|| error.get(ContextKind::InvalidSubcommand));
     let word = unknown.map(ToString::to_string).unwrap_or_default();
     if let Some((_, hint)) = WORDS.iter().find(|(words, _)| words.contains(&word.as_str())) {
+        error.remove(ContextKind::Usage);
         error.remove(ContextKind::SuggestedArg);
         error.remove(ContextKind::SuggestedSubcommand);
         error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![StyledStr::from(*hint)]));

@@ -14,7 +14,6 @@ mod selector;
 mod snapshot;
 mod workspace;
 
-pub use ScanProgress as Hashed; // TEMPORARY
 pub use folder::{Entry, EntryKind};
 pub use layout::Layout;
 pub use memo::Memo;
@@ -24,12 +23,8 @@ pub use snapshot::Snapshot;
 pub use workspace::Workspace;
 
 // TEMPORARY
-#[allow(dead_code)]
 impl Snapshot {
     pub fn oddities(&self, selector: &Selector) -> Vec<snapshot::IrregularEntry> {
         self.irregular_entries(selector)
-    }
-    pub fn first_moved(&self, earlier: &Self, selector: &Selector) -> Option<crate::base::RelPath> {
-        self.first_change(earlier, selector)
     }
 }

@@ -121,7 +121,6 @@ impl Workspace {
     }
 
     /// The files that git sees on disk, if a scan gives others.
-    #[allow(dead_code)] // TEMPORARY
     pub fn files_behind_assumed(&self) -> Option<&Snapshot> {
         self.assumed.as_ref().map(|(_, on_disk)| on_disk)
     }

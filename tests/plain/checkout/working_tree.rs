@@ -290,9 +290,9 @@ fn a_hook_that_a_task_installs_names_the_working_tree() {
 }
 
 #[test]
-fn modes_folders_of_untracked_files_and_gits_own_files_are_as_in_the_working_tree() {
+fn modes_and_gits_own_files_come_along_but_no_folder_of_untracked_files() {
     let p = hooked(
-        "cmd = 'test -d out && test -s .git/logs/HEAD && mark $(ls -ld keys notes.txt | cut -c1-10)'\ncache = false",
+        "cmd = 'test ! -d out && test -s .git/logs/HEAD && mark $(ls -ld keys notes.txt | cut -c1-10)'\ncache = false",
     );
     p.stage(".gitignore", "keys\n")
         .write("keys/id", "")
@@ -313,4 +313,13 @@ fn a_commit_that_changes_a_lock_file_says_so_until_it_is_installed() {
         .green()
         .says("could not confirm that its dependencies are installed");
     p.write("node_modules/new/index.js", "").run("--staged").green().never_says("could not confirm");
+}
+
+#[test]
+fn an_output_of_the_working_tree_does_not_answer_for_the_revisions() {
+    let p =
+        hooked("cmd = 'grep ok gen'\nafter = ['make']\n[tasks.make]\ncmd = 'cat src/a.txt >gen'\noutputs = ['gen']");
+    p.stage(".gitignore", "gen\n").stage("src/a.txt", "no\n").run("").red();
+    p.write("src/a.txt", "ok\n").run("").green();
+    p.run("--staged").red();
 }

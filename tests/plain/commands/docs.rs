@@ -39,7 +39,7 @@ fn the_command_reference_is_the_binarys_help() {
     for (command, help) in helps(&Project::without_git(), "") {
         let is_own = |paragraph: &&str| command == "firsttry" || !paragraph.starts_with(GLOBAL_OPTIONS);
         let help = help.trim_end().split("\n\n").filter(is_own).collect::<Vec<_>>().join("\n\n");
-        let lines: Vec<&str> = help.lines().map(str::trim_end).collect();
+        let lines: Vec<&str> = help.lines().map(str::trim_end).filter(|line| !line.contains("-h, --help")).collect();
         writeln!(page, "\n## {command}\n\n```text\n{}\n```", lines.join("\n")).unwrap();
     }
     let file = Path::new(REPOSITORY).join("docs/cli.md");
@@ -99,7 +99,9 @@ fn every_config_in_the_docs_loads() {
             for id in tasks_to_supply(ours.unwrap_or(&table)) {
                 writeln!(config, "\n[{prefix}tasks.'{id}']\ncmd = 'true'").unwrap();
             }
-            let listed = Project::without_git().write(file, config).firsttry("list").output();
+            let p = Project::without_git();
+            p.write("package.json", r#"{"workspaces": ["apps/*"]}"#).write("apps/web/package.json", "{}");
+            let listed = p.write(file, config).firsttry("list").output();
             listed.expect(|it| it.exit_code == Some(0), format_args!("{place} to load"));
             loaded += 1;
         }

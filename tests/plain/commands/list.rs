@@ -49,6 +49,7 @@ fn json_has_every_field() {
             { "id": "all", "description": null, "cmd": null, "fix": null,
               "deps": ["lint", "test"], "after": [], "default": false },
         ],
+        "not_checked": [],
     });
     assert_eq!(p.firsttry("list --json").cwd("src").output().green().json(), expected);
 }
