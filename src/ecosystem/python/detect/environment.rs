@@ -74,19 +74,19 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     let is_listed = project.requirements.iter().any(|requirement| requirement.name == tool);
     let hatch_environment =
         ci_environment.cloned().or_else(|| hatch::environment_with(tool, folder).filter(|_| !is_listed));
-    let wrap = |cmd: &str| match manager(folder) {
-        // It first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
-        Some((_, "uv", _)) => joined(["uv run --frozen", &uv_flags(tool, folder), cmd]),
-        Some((_, manager, _)) => format!("{manager} run {cmd}"),
-        None => match &hatch_environment {
-            Some(environment) => hatch::command(environment, cmd),
-            None if folder.is_root() => cmd.to_owned(),
-            None if folder.has("venv/pyvenv.cfg") && !folder.has(".venv") => with_path("venv/bin", cmd),
-            None => with_path(".venv/bin", cmd),
-        },
-    };
-    check.cmd = wrap(&check.cmd);
-    check.fix = check.fix.as_deref().map(wrap);
+    for cmd in [&mut check.cmd].into_iter().chain(&mut check.fix) {
+        *cmd = match manager(folder) {
+            // It first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
+            Some((_, "uv", _)) => joined(["uv run --frozen", &uv_flags(tool, folder), cmd]),
+            Some((_, manager, _)) => format!("{manager} run {cmd}"),
+            None => match &hatch_environment {
+                Some(environment) => hatch::command(environment, cmd),
+                None if folder.is_root() => continue,
+                None if folder.has("venv/pyvenv.cfg") && !folder.has(".venv") => with_path("venv/bin", cmd),
+                None => with_path(".venv/bin", cmd),
+            },
+        };
+    }
 }
 
 /// The flags that make uv install `tool`.
