@@ -7,8 +7,7 @@ use std::fs::FileType;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use ignore::gitignore::GitignoreBuilder;
-
+use super::ignore_rules::IgnoreRules;
 use crate::base::{Error, RelPath, Result, sealed, text};
 use crate::config::locate::shown;
 use crate::config::{Look, Sources};
@@ -192,8 +191,8 @@ impl Folder {
         let path = Path::new(path.trim_end_matches('/'));
         let holders = path.ancestors().skip(1).map(|folder| (folder, ".gitignore"));
         let verdict = |(folder, file): (&Path, &str)| {
-            let rules = top.text(folder.join(file).to_str()?);
-            verdict_of(&rules, path.strip_prefix(folder).ok()?, name.is_empty() || name.ends_with('/'))
+            let rules = top.parsed(folder.join(file).to_str()?, IgnoreRules::parse);
+            rules.verdict(path.strip_prefix(folder).ok()?.to_str()?, name.is_empty() || name.ends_with('/'))
         };
         let mut files = holders.chain([(Path::new(""), ".git/info/exclude")]);
         !path.as_os_str().is_empty() && files.find_map(verdict).unwrap_or(false)
@@ -210,24 +209,4 @@ pub fn below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
 
 fn decoded(bytes: &[u8]) -> String {
     text::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes)).into_owned()
-}
-
-/// `None` if no rule speaks of `path`.
-fn verdict_of(rules: &str, path: &Path, is_folder: bool) -> Option<bool> {
-    // Compiling a whole ignore file would take longer than the rest of a zero-run.
-    let text = path.to_string_lossy();
-    let may_match = |rule: &&str| {
-        let mut literals = rule.split(['[', '\\']).next().unwrap_or_default().trim().split(['*', '?', '/', '!']);
-        !rule.trim().is_empty() && literals.all(|literal| text.contains(literal))
-    };
-    let mut rules = rules.lines().filter(may_match).peekable();
-    rules.peek()?;
-    let mut builder = GitignoreBuilder::new("");
-    for rule in rules {
-        // Git too skips a rule that it cannot read.
-        let _ = builder.add_line(None, rule);
-    }
-    let matcher = builder.build().ok()?;
-    let found = matcher.matched_path_or_any_parents(path, is_folder);
-    (!found.is_none()).then(|| found.is_ignore())
 }

@@ -61,6 +61,9 @@ impl Invocation {
 
     /// The arguments after `command`, which may be several words, such as `ruff check`.
     pub fn after(&self, command: &str) -> Option<&[String]> {
+        if !command.starts_with(self.program()) {
+            return None;
+        }
         let mut rest = self.words.as_slice();
         for expected in command.split(' ') {
             rest = rest.split_first().filter(|(word, _)| *word == expected)?.1;

@@ -3,6 +3,7 @@
 mod ci;
 mod commands;
 mod folder;
+mod ignore_rules;
 mod invocation;
 mod invocations;
 mod path_regex;
