@@ -178,6 +178,7 @@ fn find_backdated(
         files.into_iter().filter(|(_, entry)| name == REPOSITORY && last.stamps.binary_search(&entry.stamp.0).is_err());
     for (path, _) in replaced.filter(|(path, _)| !changes.contains_key(path) && is_source(path, Change::Changed)) {
         if let Some(FileStatus { mtime_ns, ctime_ns, .. }) = status(&path)
+            && ctime_ns > last.ended_ns
             && ctime_ns.saturating_sub(mtime_ns) > SECOND / 10
         {
             seen.backdated.insert(path, mtime_ns);
