@@ -6,7 +6,8 @@
 use super::keys::Keys;
 use crate::base::RelPath;
 use crate::base::text::counted;
-use crate::config::TaskIndex;
+use crate::config::{Task, TaskIndex};
+use crate::graph::Selection;
 use crate::key::{ComputedKey, Key, Part, PartKind};
 use crate::observe::Coverage;
 use crate::store::Pass;
@@ -21,16 +22,21 @@ pub fn candidates<'k>(
     computed: &'k ComputedKey,
 ) -> impl Iterator<Item = (Pass, String)> + 'k {
     let (context, task) = (keys.context, keys.context.task(index));
-    let local = context
-        .store
-        .trusted_local()
-        .filter(|_| task.each.is_none() && (task.inputs.are_inferred || !task.deps.is_empty()));
+    // `--any-toolchain` does not check ignored files, which may be all that leads from a source to the task.
+    let may_carry =
+        task.each.is_none() && (task.inputs.are_inferred || !task.deps.is_empty()) && !context.options.any_toolchain;
+    // A task before this one may have made other files of the changed ones, and they need not be on disk.
+    let lineage = may_carry.then(|| keys.lineage(index)).flatten();
+    let local = context.store.trusted_local().filter(|_| lineage.is_some());
     let carries_after = local.map_or(0, |local| local.carries_after(&task.id));
     let passes = local.into_iter().flat_map(|local| local.recent(&task.id, CANDIDATES));
-    let passes =
-        passes.filter(move |pass| pass.observations.coverage() == Coverage::Complete && pass.ran_at_ms > carries_after);
+    let passes = passes.filter(move |pass| {
+        pass.observations.coverage() == Coverage::Complete
+            && pass.ran_at_ms > carries_after
+            && pass.lineage.unwrap_or_default() == lineage.unwrap_or_default()
+            && differs_only_in_files(&context.config.tasks, index, &pass.key, &computed.key)
+    });
     passes.filter_map(move |pass| {
-        let key = carried_key(keys, index, &pass, &computed.key)?;
         let changes = context.file_changes(&pass, &computed.snapshot)?;
         let is_input = |path: &&RelPath| computed.selectors.iter().any(|selector| selector.matches(path));
         let mut files: Vec<&RelPath> = changes.keys().filter(is_input).collect();
@@ -47,34 +53,21 @@ pub fn candidates<'k>(
                 format!("{first} and {} changed, but the task does not read them", counted(rest.len(), "other file"))
             }
         };
-        Some((Pass { key, ..pass }, reason))
+        Some((Pass { key: computed.key.clone(), ..pass }, reason))
     })
 }
 
-/// The key to store `pass` under, if `now` differs from its own only in what may be carried over.
-fn carried_key(keys: &Keys, index: TaskIndex, pass: &Pass, now: &Key) -> Option<Key> {
-    let (task, any_toolchain) = (keys.context.task(index), keys.context.options.any_toolchain);
-    // A dependency that has a new key and the same run was itself carried over, unless it has `each`, whose
-    // pass is dated by its oldest file.
-    let mut same_runs = keys.dependency_runs(index);
-    same_runs.retain(|dep, ran_at_ms| pass.dependency_runs.get(dep) == Some(ran_at_ms));
-    for (dep, _) in keys.direct_deps(index).filter(|&(dep, _)| keys.context.task(dep).each.is_some()) {
-        same_runs.remove(&keys.context.task(dep).id);
-    }
+/// Whether `old` and `new` differ, and only in what may be carried over.
+fn differs_only_in_files(tasks: &[Task], index: TaskIndex, old: &Key, new: &Key) -> bool {
+    // With the same lineage, a dependency that has a new key was itself carried over.
+    let deps = Selection::keyed_deps(tasks, index);
+    let is_by_key = |id: &str| deps.iter().any(|&dep| tasks[dep].id.as_str() == id && tasks[dep].outputs.is_empty());
     let must_match = |part: &&Part| match part.kind {
-        PartKind::Inputs => !task.inputs.are_inferred,
-        PartKind::Dependency => !same_runs.keys().any(|dep| dep.as_str() == part.name),
-        kind => !(any_toolchain && kind.is_toolchain()),
+        PartKind::Inputs => !tasks[index].inputs.are_inferred,
+        PartKind::Dependency => !is_by_key(&part.name),
+        _ => true,
     };
-    let [old, new] =
-        [&pass.key, now].map(|key| key.parts.iter().filter(must_match).map(|it| (it.kind, &it.name, &it.value)));
-    if pass.key.source == now.source || !old.eq(new) {
-        return None;
-    }
-    if !any_toolchain {
-        return Some(now.clone());
-    }
-    let source = now.parts.iter().filter(|part| !part.kind.is_toolchain());
-    let toolchain = pass.key.parts.iter().filter(|part| part.kind.is_toolchain());
-    Some(Key::new(now.task.clone(), source.chain(toolchain).cloned().collect()))
+    let [before, now] =
+        [old, new].map(|key| key.parts.iter().filter(must_match).map(|it| (it.kind, &it.name, &it.value)));
+    old.source != new.source && before.eq(now)
 }

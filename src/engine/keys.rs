@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::context::Context;
 use super::views::Epoch;
-use crate::base::{Digest, Result};
+use crate::base::{Digest, FieldHasher, Result};
 use crate::config::{Task, TaskIndex};
 use crate::graph::Selection;
 use crate::key::{self, ComputedKey, Dependency, ToolchainSource, View};
@@ -20,6 +20,8 @@ pub struct DependencyState {
     pub stored_outputs: Option<Digest>,
     /// When the pass that it now has began.
     pub ran_at_ms: Option<u64>,
+    /// The [`Keys::lineage`] of the task itself.
+    pub lineage: Option<Digest>,
     /// Why its dependents cannot be cached.
     pub taint: Option<String>,
     /// Dependents need a view at least this new.
@@ -59,7 +61,30 @@ impl<'c, 'a> Keys<'c, 'a> {
 
     /// Only the first call for a task counts.
     pub fn finish(&self, index: TaskIndex, state: DependencyState) {
-        let _ = self.states[index].set(state);
+        // Without a pass of its own, as for a group, nothing asks for its lineage.
+        self.states[index]
+            .get_or_init(|| DependencyState { lineage: state.ran_at_ms.and_then(|_| self.lineage(index)), ..state });
+    }
+
+    /// Stands for the runs of all the tasks that come before this one, which may have left files for it. A
+    /// dependency with outputs is left out, as those are in the key. `None` if one of the others has no pass.
+    pub fn lineage(&self, index: TaskIndex) -> Option<Digest> {
+        let tasks = &self.context.config.tasks;
+        let (mut before, deps) = (Selection::commands_before(tasks, index), Selection::keyed_deps(tasks, index));
+        before.retain(|other| tasks[*other].outputs.is_empty() || !deps.contains(other));
+        if before.is_empty() {
+            return Some(Digest::default());
+        }
+        let mut hasher = FieldHasher::new("lineage");
+        for other in before {
+            let state = self.states[other].get()?;
+            hasher.field(tasks[other].id.as_str()).number(state.ran_at_ms?).field(state.lineage?);
+            // The pass of an `each` task is dated by its oldest file, whatever has run since.
+            if tasks[other].each.is_some() {
+                hasher.field(state.computed.as_ref()?.key.source);
+            }
+        }
+        Some(hasher.finish())
     }
 
     /// The oldest view that has seen all that the task's predecessors did.
@@ -91,7 +116,7 @@ impl<'c, 'a> Keys<'c, 'a> {
         Ok(computed)
     }
 
-    pub fn direct_deps(&self, index: TaskIndex) -> impl Iterator<Item = (TaskIndex, &DependencyState)> {
+    fn direct_deps(&self, index: TaskIndex) -> impl Iterator<Item = (TaskIndex, &DependencyState)> {
         let deps = Selection::keyed_deps(&self.context.config.tasks, index);
         deps.into_iter().filter_map(|dep| Some((dep, self.states[dep].get()?)))
     }

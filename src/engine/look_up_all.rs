@@ -52,7 +52,7 @@ fn look_up_while<'a>(
         {
             // Also after an error or a panic, or dependents would wait for ever.
             let _finish = OnDrop(|| keys.finish(index, DependencyState::default()));
-            for dep in Selection::keyed_deps(&context.config.tasks, index) {
+            for dep in Selection::commands_before(&context.config.tasks, index) {
                 keys.states[dep].wait();
             }
             if lookups[position].get_or_init(|| look_up_next(&keys, index)).as_ref().is_ok_and(|it| !accepted(it)) {

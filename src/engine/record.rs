@@ -46,6 +46,7 @@ pub fn store_pass(launch: &Launch, ended: &Ended, result: &TaskResult, made: Run
         unwritten: made.unwritten,
         outputs_digest: made.digest,
         observations: result.observations.clone(),
+        lineage: keys.lineage(index),
         dependency_runs: keys.dependency_runs(index),
         ..context.new_pass(task, &computed.key, ended.ran_at_ms, ended.took.as_millis() as u64)
     };

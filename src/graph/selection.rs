@@ -46,13 +46,26 @@ impl Selection {
 
     /// The `deps` that enter `task`'s key, with each group replaced by its own.
     pub fn keyed_deps(tasks: &[Task], task: TaskIndex) -> Vec<TaskIndex> {
-        let mut seen = std::collections::BTreeSet::new();
-        let mut pending = tasks[task].deps.clone();
-        while let Some(dep) = pending.pop() {
-            if seen.insert(dep) && tasks[dep].cmd.is_none() {
-                pending.extend(&tasks[dep].deps);
-            }
-        }
-        seen.into_iter().filter(|&dep| tasks[dep].cmd.is_some()).collect()
+        through_groups(tasks, task, |task| task.deps.iter().copied())
     }
+
+    /// The tasks in `task`'s `deps` and `after`, with each group replaced by its own.
+    pub fn commands_before(tasks: &[Task], task: TaskIndex) -> Vec<TaskIndex> {
+        through_groups(tasks, task, Task::predecessors)
+    }
+}
+
+fn through_groups<'a, I: Iterator<Item = TaskIndex>>(
+    tasks: &'a [Task],
+    task: TaskIndex,
+    links: impl Fn(&'a Task) -> I,
+) -> Vec<TaskIndex> {
+    let mut seen = std::collections::BTreeSet::new();
+    let mut pending: Vec<TaskIndex> = links(&tasks[task]).collect();
+    while let Some(other) = pending.pop() {
+        if seen.insert(other) && tasks[other].cmd.is_none() {
+            pending.extend(links(&tasks[other]));
+        }
+    }
+    seen.into_iter().filter(|&other| tasks[other].cmd.is_some()).collect()
 }

@@ -41,6 +41,9 @@ pub struct Pass {
     /// The runs of the dependencies whose keys are in its own. It stays on this machine.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub dependency_runs: DependencyRuns,
+    /// A digest of the runs that came before it. Only a task with the same may have it carried over. It stays on this machine.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lineage: Option<Digest>,
 }
 
 /// One file that a pass can restore.
@@ -76,6 +79,7 @@ impl Pass {
             shard_count: None,
             observations: Observations::default(),
             dependency_runs: DependencyRuns::new(),
+            lineage: None,
         }
     }
 

@@ -27,7 +27,7 @@ fn an_unread_file_is_a_hit_with_a_reason_and_then_an_ordinary_pass() {
 fn looking_predicts_it_and_stores_nothing() {
     let p = using("cat src/a.txt", "");
     p.write("README.md", "2");
-    for flags in ["--verify-only", "--verify-only --any-toolchain", ""] {
+    for flags in ["--verify-only", ""] {
         p.run("--dry-run").says("0 of 1 task would run");
         p.run(flags).hit().because("check", "does not read it");
     }
@@ -73,4 +73,27 @@ fn outputs_and_dependents_come_along() {
     p.write("README.md", "2").remove("out").run("").hit();
     assert_eq!(p.read("out"), "alpha\n");
     p.write("src/b.txt", "new").run("").green().ran(&["check", "build"]);
+}
+
+/// `build` makes the ignored `out` from `src`, and `test` reads only that.
+fn through_a_generated_file(keys_of_build: &str) -> Project {
+    let test = "[tasks.test]\ncmd = 'mark test; grep alpha out'\nafter = ['group']\n[tasks.group]\nafter = ['check']";
+    using("cat src/a.txt >out", &format!("{keys_of_build}\n{test}"))
+}
+
+#[test]
+fn any_toolchain_carries_nothing_since_it_skips_ignored_files() {
+    let p = through_a_generated_file("");
+    p.write("src/a.txt", "broken").run("").red();
+    p.run("--verify-only --any-toolchain").red().status("test", "unverified");
+}
+
+#[test]
+fn nothing_is_carried_past_a_predecessor_that_ran_on_other_files() {
+    let p = through_a_generated_file("outputs = ['out']");
+    p.write("README.md", "2").run("").hit();
+    p.write("src/a.txt", "broken").run("").red();
+    p.git("add -A");
+    p.write("src/a.txt", "alpha\n").run("").hit();
+    p.run("--staged").red();
 }
