@@ -28,7 +28,8 @@ pub trait ObservationSupport {
     }
 
     /// How to read the calls of a process that has just started the program called `name`.
-    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+    /// `script` is the file name of its first argument.
+    fn habits_of(&self, name: &str, script: &str) -> Option<Box<dyn Habits>> {
         None
     }
 }
@@ -85,4 +86,17 @@ pub trait Habits: Send {
 
     /// Those of a new thread or process that goes on running the same program.
     fn inherit(&self) -> Box<dyn Habits>;
+}
+
+/// The habits of a tool that runs none of the checked code, so that every listing is its own walk for these names.
+pub struct OnlyWalks(pub &'static [&'static str]);
+
+impl Habits for OnlyWalks {
+    fn interpret(&mut self, look: Look, _: &Path) -> Meaning {
+        if look == Look::List { Meaning::Walk(self.0) } else { Meaning::AsItIs }
+    }
+
+    fn inherit(&self) -> Box<dyn Habits> {
+        Box::new(Self(self.0))
+    }
 }

@@ -19,6 +19,8 @@ use crate::ecosystem::observation::{Packages, StandIn};
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];
 /// The extensions of the files that may tell a tool to walk for more kinds of file.
 const SETTINGS: &[&str] = &["toml", "ini", "cfg"];
+/// The programs that bring a build folder up to date with the sources, at which they look.
+const BUILDERS: &[&str] = &["cargo", "make", "gmake", "ninja"];
 const BY_GIT: Uses =
     Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_TRACKED).and(Uses::GIT_CHANGES).and(Uses::GIT_TAGS);
 const USED: Uses = Uses::EXAMINED.and(Uses::READ).and(BY_GIT);
@@ -85,6 +87,9 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], world: &World, sifted: &mut S
         units: HashSet::new(),
         extensions: HashMap::new(),
         spelt_out: patterns_in(world.subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default().as_bytes()),
+        has_built: paths
+            .iter()
+            .any(|used| used.uses.has_any(Uses::EXECUTED) && BUILDERS.iter().any(|it| used.path.ends_with(it))),
         listings: Vec::new(),
     };
     sieve.add_programs(paths);
@@ -114,6 +119,8 @@ struct Sieve<'a, 's> {
     extensions: HashMap<RelPath, BTreeSet<String>>,
     /// The patterns such as `*.rst` in the command and in the settings that were read.
     spelt_out: BTreeSet<String>,
+    /// Whether it started one of the [`BUILDERS`].
+    has_built: bool,
     /// They are judged last, when it is known what was read.
     listings: Vec<(&'a UsedPath, &'a Listing, Location, Scope)>,
 }
@@ -218,6 +225,10 @@ impl<'a> Sieve<'a, '_> {
         }
         let folder = if used.found == Found::Folder { Some(path) } else { path.parent() };
         match folder.map_or(Zone::Plain, |folder| self.zones.inside(folder)) {
+            Zone::SharedCache if self.is_product(used, &location) => {
+                let scope = self.scope_of_installed(path);
+                return self.add_path(used, self.locate(path, scope), scope);
+            }
             Zone::Cache | Zone::SharedCache => return,
             Zone::Runtime(record) => {
                 self.add_unit(&record, Question::Runtime, self.scope_of_installed(&record));
@@ -243,6 +254,20 @@ impl<'a> Sieve<'a, '_> {
         }
         let scope = self.scope_of(path, &location);
         self.add_path(used, if scope == Scope::Machine { self.locate(path, scope) } else { location }, scope);
+    }
+
+    /// Whether `used` lies in a cache or a build folder that the task only takes from, and does not keep up to date.
+    fn is_product(&self, used: &UsedPath, location: &Location) -> bool {
+        let of_one_tool = used.path.ancestors().find(|folder| folder.parent().is_some_and(|it| it.ends_with(".cache")));
+        let is_kept_up = match of_one_tool {
+            Some(folder) if !location.is_in_root() => self.zones.was_written_in(folder),
+            _ => self.has_built,
+        };
+        !is_kept_up
+            && used.uses.has_any(Uses::READ)
+            && !used.uses.has_any(Uses::CHANGED)
+            && matches!(used.found, Found::File(_))
+            && is_as_found(used)
     }
 
     fn scope_of(&self, path: &Path, location: &Location) -> Scope {

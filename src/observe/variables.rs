@@ -17,6 +17,8 @@ use crate::shell::variables::is_ambient;
 
 /// Code reads a variable with one of these, in upper or lower case, shortly before its name.
 const READERS: &[&[u8]] = &[b"env", b"environ", b"getenv", b"lookupenv"];
+/// A class that derives from this one fills each field from the variable of its name in upper case.
+const SETTINGS_CLASS: &[u8] = b"BaseSettings";
 /// A variable with one of these in its name is taken to hold a secret.
 const SECRET_WORDS: &[&str] = &["TOKEN", "SECRET", "KEY", "PASS", "CREDENTIAL", "AUTH"];
 /// A shorter value would be found in paths by chance.
@@ -115,6 +117,7 @@ pub fn add_names_in_file(path: &Path, names: &mut Names) {
 /// Adds each word in upper case, and any other that follows `$` or a word such as `getenv`.
 pub fn add_names(text: &[u8], names: &mut Names) {
     let (mut position, mut words_since_reader) = (0, u8::MAX);
+    let has_settings = memchr::memmem::find(text, SETTINGS_CLASS).is_some();
     while let Some(skipped) = text[position..].iter().position(|&byte| is_in_word(byte)) {
         let start = position + skipped;
         position = text[start..].iter().position(|&byte| !is_in_word(byte)).map_or(text.len(), |length| start + length);
@@ -125,6 +128,9 @@ pub fn add_names(text: &[u8], names: &mut Names) {
             words_since_reader < 2 || [b"$".as_slice(), b"${", b"$("].iter().any(|it| before.ends_with(it));
         if (is_upper_case || is_asked_for) && !word[0].is_ascii_digit() {
             names.insert(hash(word));
+        }
+        if has_settings {
+            names.insert(hash(&word.to_ascii_uppercase()));
         }
         let is_reader = READERS.iter().any(|reader| word.eq_ignore_ascii_case(reader));
         if word == b"env" {

@@ -25,7 +25,7 @@ pub enum Zone {
     Plain,
     /// None counts.
     Cache,
-    /// None counts, unless something is installed further down.
+    /// Only what is installed further down counts, and products that the task does not keep up to date.
     SharedCache,
     Packages(Rc<(PathBuf, Packages)>),
     /// This file stands for them all.
@@ -46,6 +46,10 @@ impl<'a> Zones<'a> {
     pub fn new(root: &'a Path, changed: impl Iterator<Item = &'a Path>, is_exempt: &'a dyn Fn(&Path) -> bool) -> Self {
         let written = changed.flat_map(|path| path.ancestors().skip(1)).collect();
         Self { is_exempt, written, root, known: HashMap::new() }
+    }
+
+    pub fn was_written_in(&self, folder: &Path) -> bool {
+        self.written.contains(folder)
     }
 
     pub fn inside(&mut self, folder: &Path) -> Zone {

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 
 use super::Node;
 use crate::base::{Digest, sealed};
-use crate::ecosystem::observation::{FolderRole, Habits, Look, Meaning, ObservationSupport, Packages, StandIn};
+use crate::ecosystem::observation::{
+    FolderRole, Habits, Look, Meaning, ObservationSupport, OnlyWalks, Packages, StandIn,
+};
 
 #[rustfmt::skip]
 const CACHES: &[&str] = &[
@@ -20,6 +22,13 @@ const NPM_RECORD: &str = ".package-lock.json";
 const TEMPORARY_CACHES: &[&str] = &["jest_", "tsx-", "jiti", "node-jiti"];
 /// What esbuild looks for in each folder above a source.
 const SETTINGS: &[&str] = &["package.json", "tsconfig.json", "jsconfig.json", "node_modules/", ".pnp.*"];
+const SOUGHT_BY_TSC: &[&str] = &["*.*ts", "*.tsx", "*.*js", "*.jsx", "*.json", "*/", ".*/"];
+/// Its plugins check many other kinds of file.
+#[rustfmt::skip]
+const SOUGHT_BY_ESLINT: &[&str] = &[
+    "*.*ts", "*.tsx", "*.*js", "*.jsx", "*.json*", "*.vue", "*.svelte", "*.astro", "*.md", "*.mdx", "*.y*ml", "*.toml",
+    "*.*css", "*.html", "*.g*ql", ".eslint*", "*/", ".*/",
+];
 
 impl ObservationSupport for Node {
     fn cache_names(&self) -> &'static [&'static str] {
@@ -52,8 +61,13 @@ impl ObservationSupport for Node {
         Some(Digest::of(serde_json::from_slice::<Record>(&text).ok()?.packages.get().as_bytes()))
     }
 
-    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
-        (name == "esbuild").then(|| Box::new(Esbuild) as _)
+    fn habits_of(&self, name: &str, script: &str) -> Option<Box<dyn Habits>> {
+        match (name, script) {
+            ("esbuild", _) => Some(Box::new(Esbuild)),
+            ("node", "tsc") => Some(Box::new(OnlyWalks(SOUGHT_BY_TSC))),
+            ("node", "eslint" | "eslint.js") => Some(Box::new(OnlyWalks(SOUGHT_BY_ESLINT))),
+            _ => None,
+        }
     }
 }
 

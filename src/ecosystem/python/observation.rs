@@ -9,7 +9,9 @@ use super::Python;
 use crate::base::text::wildcard_matches;
 use crate::base::{Digest, FieldHasher, sealed};
 use crate::ecosystem::entries;
-use crate::ecosystem::observation::{FolderRole, Habits, Look, Meaning, ObservationSupport, Packages, StandIn};
+use crate::ecosystem::observation::{
+    FolderRole, Habits, Look, Meaning, ObservationSupport, OnlyWalks, Packages, StandIn,
+};
 
 #[rustfmt::skip]
 const CACHES: &[&str] = &[
@@ -72,9 +74,9 @@ impl ObservationSupport for Python {
             || (path.extension().is_none() && tools.contains(&"ruff"))
     }
 
-    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+    fn habits_of(&self, name: &str, _: &str) -> Option<Box<dyn Habits>> {
         if name == "ruff" {
-            return Some(Box::new(Ruff));
+            return Some(Box::new(OnlyWalks(SOUGHT_BY_RUFF)));
         }
         (name.starts_with("python") || name.starts_with("pypy")).then(|| Box::new(Interpreter::default()) as _)
     }
@@ -115,19 +117,6 @@ fn in_environment(path: &Path, is_link: bool) -> StandIn {
         [b"bin", _] if is_link => StandIn::Itself,
         [] | [_] | [b"bin" | b"lib" | b"include", ..] => StandIn::Records,
         _ => StandIn::Itself,
-    }
-}
-
-/// ruff runs none of the project's code, so every listing is its own.
-struct Ruff;
-
-impl Habits for Ruff {
-    fn interpret(&mut self, look: Look, _: &Path) -> Meaning {
-        if look == Look::List { Meaning::Walk(SOUGHT_BY_RUFF) } else { Meaning::AsItIs }
-    }
-
-    fn inherit(&self) -> Box<dyn Habits> {
-        Box::new(Self)
     }
 }
 

@@ -21,7 +21,7 @@ impl ObservationSupport for Rust {
         compiler.filter(|compiler| compiler.exists()).map(FolderRole::Runtime)
     }
 
-    fn habits_of(&self, name: &str) -> Option<Box<dyn Habits>> {
+    fn habits_of(&self, name: &str, _: &str) -> Option<Box<dyn Habits>> {
         (name == "cargo").then(|| Box::new(Cargo) as _)
     }
 }

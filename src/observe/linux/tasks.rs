@@ -307,7 +307,9 @@ impl Tasks {
         thread.trusts_folder_times = matches!(name, b"make" | b"gmake" | b"ninja")
             || thread.git_tells.is_some_and(|tells| tells.has_any(Uses::GIT_UNTRACKED));
         let name = String::from_utf8_lossy(name);
-        thread.habits = ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.habits_of(&name));
+        let script = tracee.read_texts(argv, 2).into_iter().nth(1).unwrap_or_default();
+        let script = as_path(&script).file_name().unwrap_or_default().to_string_lossy();
+        thread.habits = ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.habits_of(&name, &script));
         Ok(())
     }
 

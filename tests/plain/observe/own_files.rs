@@ -30,6 +30,14 @@ fn a_build_folder_is_a_cache_only_to_the_task_that_builds_there() {
     };
     build("cat target/app; echo $$ >target/app").run("").hit();
     runs_again(&build("cat target/app"), "target/app changed");
+    runs_again(&build("cat target/app; echo x >target/scratch"), "target/app changed");
+}
+
+#[test]
+fn a_download_that_the_task_only_reads_counts() {
+    let (p, model) = (project("cat ~/.cache/models/a"), ".cache/models/a");
+    passes(p.write(p.home().join(model), "1"));
+    runs_again(p.write(p.home().join(model), "22"), "~/.cache/models/a changed");
 }
 
 #[test]

@@ -22,8 +22,8 @@ fn one_that_a_file_names_counts_whether_it_was_set_or_not() {
 #[test]
 fn a_name_in_lower_case_counts_where_code_asks_for_it() {
     let p = project("cat code");
-    passes(p.write("code", "$one ${two} $(three) const { four, five: other } = process.env; getenv('six')"));
-    for name in ["one", "two", "three", "four", "five", "six"] {
+    passes(p.write("code", "$one ${two} $(three) const { four, five: other } = process.env; getenv('six')\nclass A(BaseSettings): seven: str"));
+    for name in ["one", "two", "three", "four", "five", "six", "SEVEN"] {
         run_with(&p, name, "1").miss();
     }
 }
