@@ -19,7 +19,7 @@ const CACHES: &[&str] = &[
     ".coverage", ".coverage.*", ".pytype", ".pyre", ".dmypy.json", ".benchmarks", ".import_linter_cache",
 ];
 /// What `import` and pytest look for in a folder. pytest takes `test*.txt` for doctests.
-const SOUGHT: &[&str] = &["*.py", "*.pyc", "*.so", "test*.txt", "*/"];
+const SOUGHT: &[&str] = &["*.py", "*.pyc", "*.so", "test*.txt", "*/", ".*/"];
 const SOUGHT_BY_MYPY: &[&str] = &["*.py", "*.pyi", "py.typed", "*/"];
 const SOUGHT_BY_RUFF: &[&str] = &["*.py", "*.pyi", "*.pyw", "*.ipynb", "*.md", "*.toml", ".*ignore", "*/", ".*/"];
 /// What the interpreter, pytest and mypy look for wherever a module or an environment might be.

@@ -22,20 +22,25 @@ impl ObservationSupport for Rust {
     }
 
     fn habits_of(&self, name: &str, _: &str) -> Option<Box<dyn Habits>> {
-        (name == "cargo").then(|| Box::new(Cargo) as _)
+        (name == "cargo").then(|| Box::new(Cargo { is_checking_freshness: false }) as _)
     }
 }
 
-/// Cargo opens the git repository only to list a package's files, and then looks at each of those.
-struct Cargo;
+/// Cargo opens the git repository only to list a package's files, and then looks at each of those. It also asks
+/// whether each package has a README, which matters only once it is checking what a crate has included.
+struct Cargo {
+    is_checking_freshness: bool,
+}
 
 impl Habits for Cargo {
-    fn interpret(&mut self, _: Look, path: &Path) -> Meaning {
-        let is_in_git_folder = memchr::memmem::find(path.as_os_str().as_bytes(), b"/.git/").is_some();
-        if is_in_git_folder { Meaning::Nothing } else { Meaning::AsItIs }
+    fn interpret(&mut self, look: Look, path: &Path) -> Meaning {
+        let holds = |part: &[u8]| memchr::memmem::find(path.as_os_str().as_bytes(), part).is_some();
+        self.is_checking_freshness |= holds(b"fingerprint/");
+        let is_readme = look == Look::Examine && path.file_stem().is_some_and(|stem| stem == "README");
+        if holds(b"/.git/") || (is_readme && !self.is_checking_freshness) { Meaning::Nothing } else { Meaning::AsItIs }
     }
 
     fn inherit(&self) -> Box<dyn Habits> {
-        Box::new(Self)
+        Box::new(Self { is_checking_freshness: true })
     }
 }

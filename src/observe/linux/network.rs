@@ -74,7 +74,8 @@ impl Servers {
         insert_bounded(&mut self.sockets, tracee.path_of(descriptor).unwrap_or_default());
     }
 
-    pub fn connect(&mut self, tracee: Tracee, descriptor: i32, address: &Address, recorder: &mut Recorder) {
+    /// `descriptor` is the socket that is being connected, or `None` if a datagram is being sent.
+    pub fn connect(&mut self, tracee: Tracee, descriptor: Option<i32>, address: &Address, recorder: &mut Recorder) {
         let stranger = match address {
             Address::Path(path) => {
                 let Some(target) = recorder.resolve(path, true) else { return };
@@ -90,7 +91,11 @@ impl Servers {
             }
             Address::Abstract(name) if self.names.contains(name) => return,
             Address::Abstract(_) => "a socket".to_owned(),
-            Address::Internet(address) if self.is_harmless(tracee, descriptor, *address) => return,
+            Address::Internet(address)
+                if descriptor.is_some_and(|socket| self.is_harmless(tracee, socket, *address)) =>
+            {
+                return;
+            }
             Address::Internet(address) => address.to_string(),
         };
         recorder.note_gap(|| connected_to(&stranger));

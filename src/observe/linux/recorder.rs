@@ -86,9 +86,12 @@ impl Recorder {
                 continue;
             }
             if name == b".." {
-                if depth == 0 && self.nodes[node].found != Found::Folder && !self.nodes[node].is_own_folder {
+                // The way back leads through this folder, so it has to be there.
+                if depth == 0 && !self.nodes[node].is_own_folder {
                     self.nodes[node].uses.add(Uses::EXAMINED);
-                    return None;
+                    if self.nodes[node].found != Found::Folder {
+                        return None;
+                    }
                 }
                 self.go_up(&mut real, &mut node, &mut depth);
                 continue;

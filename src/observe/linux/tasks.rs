@@ -208,9 +208,11 @@ impl Tasks {
                 self.execute(tracee, program, arguments[argument.text + 1])?;
             }
             Call::Connect(position) => {
+                // Only `connect` has its address second. `sendto` really sends.
+                let is_sending = position != 1;
                 if let Some(address) = Address::read(tracee, arguments[position], arguments[position + 1]) {
                     self.for_each_session(tracee, |it| {
-                        it.servers.connect(tracee, descriptor, &address, &mut it.recorder);
+                        it.servers.connect(tracee, (!is_sending).then_some(descriptor), &address, &mut it.recorder);
                     });
                 }
             }
