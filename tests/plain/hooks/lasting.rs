@@ -74,3 +74,18 @@ fn a_hook_that_the_user_deletes_or_replaces_stays_so() {
     p.script(".git/hooks/pre-commit", "mark mine").stage("src/a.txt", "BAD too\n").try_commit().green().ran(&["mine"]);
     p.firsttry("hook status").output().red().says("is another hook");
 }
+
+#[test]
+fn a_run_warns_of_hooks_that_another_tool_has_displaced() {
+    let p = hooked(LINT);
+    let run = || p.run("--no-cache").green();
+    run().warns(0);
+    p.script(".git/hooks/pre-push", "mark theirs");
+    run().warns(1).says("displaced firsttry's git hooks (pre-push)");
+    p.script(".husky/_/pre-commit", "").git("config core.hooksPath .husky/_");
+    run().warns(1).says("(pre-commit, pre-push)");
+    p.script(".husky/pre-commit", "firsttry hook run pre-commit");
+    run().warns(1).says("(pre-push)");
+    p.firsttry("hook uninstall pre-push").output().green();
+    run().warns(0);
+}
