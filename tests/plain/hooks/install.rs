@@ -79,7 +79,7 @@ fn a_folder_that_all_repositories_share_is_left_alone() {
 
 #[test]
 fn a_bare_path_finds_firsttry_and_the_same_tools() {
-    let p = hooked("cmd = 'lint'");
+    let p = hooked("cmd = 'lint'\ninputs = ['src']");
     p.tool("lint", "mark check").run("").miss();
     let commit =
         || p.command(find_program("git")).words("commit --allow-empty -am x").env("PATH", "/usr/bin:/bin").output();
@@ -89,7 +89,7 @@ fn a_bare_path_finds_firsttry_and_the_same_tools() {
 }
 
 #[test]
-fn a_hook_that_cannot_find_firsttry_fails_and_says_how_to_mend_it() {
+fn a_hook_that_cannot_find_firsttry_fails_and_says_how_to_fix_it() {
     let p = Project::with_task(LINT);
     let moved = p.outside("firsttry");
     p.copy(FIRSTTRY, &moved).commit().command(&moved).words("hook install").output().green();
