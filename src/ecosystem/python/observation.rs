@@ -206,7 +206,8 @@ impl Interpreter {
     /// Listing a folder of the import path again looks just like a `glob`, but an import goes straight on to the
     /// libraries, which come next on that path.
     fn goes_on_importing(&self, listed: &Path, next: &Path) -> bool {
-        let is_library = is_site(next) || (is_versioned_library(next) && is_in_library(next));
+        let is_launchers_folder = next.ends_with("bin") && next.with_file_name("pyvenv.cfg").exists();
+        let is_library = is_launchers_folder || is_site(next) || (is_versioned_library(next) && is_in_library(next));
         is_library && self.import_folders.contains(listed)
     }
 

@@ -30,7 +30,9 @@ fn pytest() {
     p.task("cmd = 'pytest -q'\ninputs = ['src', 'tests']");
     is_clean(&p);
     p.write("tests/other/__init__.py", "").write("tests/test_other.py", "");
-    is_clean(p.task("cmd = 'pytest -q tests/test_calc.py'\ninputs = ['src/calc', 'tests/test_calc.py']"));
+    // pytest asks about the neighbours of the file that it is given, just as it does about a cached source.
+    p.task("cmd = 'pytest -q tests/test_calc.py'\ninputs = ['src/calc', 'tests/test_calc.py']");
+    finds(&p, &["read tests/test_other.py", "checked tests/other/__init__.py"]);
     p.remove("tests/other").remove("tests/test_other.py");
 
     // By now the modules are compiled, and their sources are not opened.

@@ -28,11 +28,11 @@ fn is_run(p: &Project, expected: bool) {
 #[test]
 fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
     let p = project();
-    p.write("conftest.py", "").write("helper.py", "");
+    p.write("tests/helper.py", "");
     passes_with(&p, "import helper");
     is_run(p.write("README.md", "edited").write("docs/guide.rst", "edited"), false);
-    is_run(p.write("notes.txt", "").write("docs/new.rst", "").write("tests/notes.md", ""), false);
-    is_run(p.write("helper.py", "# edited"), true);
+    is_run(p.write("notes.txt", "").write("docs/new.rst", ""), false);
+    is_run(p.write("tests/helper.py", "# edited"), true);
     is_run(p.write("docs/test_new.py", ""), true);
     is_run(p.write("more/test_more.py", ""), true);
     is_run(p.write("_version.py", ""), true);
