@@ -21,13 +21,15 @@ TASKS = PACKAGES * len(SCRIPTS)
 ZERO_RUN_VS_GIT_STATUS = 1.5
 
 # Starting the real npm 600 times for each runner would take minutes, and no timed run starts it.
-NPM = f"""\
-#!/bin/sh
-case "$1 $2" in
-"run build") {SCRIPTS["build"]} ;;
-"run lint" | "run test") ;;
-*) echo 10.0.0 ;;
-esac
+# Like npm it is a Node script: firsttry would ask a shell script for its version on every run.
+NPM = """\
+#!/usr/bin/env node
+const fs = require("fs");
+if (process.argv[2] !== "run") console.log("10.0.0");
+else if (process.argv[3] === "build") {
+  fs.mkdirSync("dist", { recursive: true });
+  fs.copyFileSync("src/m0/f0.js", "dist/f0.js");
+}
 """
 
 
