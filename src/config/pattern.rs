@@ -35,6 +35,9 @@ pub struct Pattern {
     pub excludes: bool,
     /// Takes files that git ignores, too.
     pub ignored: bool,
+    /// A folder is ruled out once its path departs from a plain name in the glob. Not for inputs: their keys hold
+    /// the links in every folder that is not ruled out.
+    prunes: bool,
     compiled: OnceLock<Arc<GlobSet>>,
 }
 
@@ -106,6 +109,14 @@ impl PatternSet {
             Some(first) => Arc::make_mut(&mut self.0).rotate_left(first),
             None if self.0.is_empty() => {}
             None => return default().followed_by(&self),
+        }
+        self
+    }
+
+    /// The same patterns, where `packages/*/dist` does not lead a search into `packages/a/node_modules`.
+    pub(super) fn pruning(mut self) -> Self {
+        for pattern in Arc::make_mut(&mut self.0) {
+            pattern.prunes = true;
         }
         self
     }
@@ -191,7 +202,9 @@ impl PatternSet {
     pub fn feed(&self, hasher: &mut FieldHasher) {
         hasher.number(self.0.len() as u64);
         for pattern in self.0.iter() {
-            hasher.field([u8::from(pattern.excludes), u8::from(pattern.or_below)]).field(pattern.base.as_bytes());
+            hasher
+                .field([pattern.excludes, pattern.or_below, pattern.prunes].map(u8::from))
+                .field(pattern.base.as_bytes());
             hasher.field(pattern.glob.as_deref().unwrap_or_default());
         }
     }
@@ -234,6 +247,7 @@ impl Pattern {
         let depth = |path: &[u8]| memchr::memchr_iter(b'/', path).count();
         match (folder.below(&self.base), &self.glob) {
             (Some(_), None) => Coverage::All,
+            (Some(rest), Some(glob)) if self.prunes && departs_from(glob, rest) => Coverage::Nothing,
             (Some(rest), Some(glob)) => {
                 let reaches =
                     rest.is_empty() || self.or_below || glob.contains("**") || depth(rest) < depth(glob.as_bytes());
@@ -243,6 +257,13 @@ impl Pattern {
             (None, _) => Coverage::Nothing,
         }
     }
+}
+
+/// Whether `path` has another name where `glob`, before any `**` or class, has a plain one.
+fn departs_from(glob: &str, path: &[u8]) -> bool {
+    let names = glob.split('/').take_while(|name| !name.contains("**") && !name.contains('['));
+    let mut pairs = names.zip(path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()));
+    pairs.any(|(wanted, name)| !wanted.contains(['*', '?']) && wanted.as_bytes() != name)
 }
 
 pub(super) fn build_glob(text: &str) -> Result<Glob, globset::Error> {
@@ -311,7 +332,7 @@ mod tests {
         for text in patterns {
             set.add_in(&RelPath::default(), text, false).unwrap();
         }
-        let (set, file) = (set.finish(PatternSet::everything), RelPath::parse(file).unwrap());
+        let (set, file) = (set.finish(PatternSet::everything).pruning(), RelPath::parse(file).unwrap());
         let matches = set.matches(&file);
         // What is said of a whole folder must agree with what is said of its files.
         for folder in std::iter::successors(file.parent(), RelPath::parent) {

@@ -232,7 +232,7 @@ fn read_outputs(list: Value, folder: &RelPath) -> Result<PatternSet> {
         return Err(list
             .mistake(format!("`outputs` covers the whole {whole}"), "name the folders or files that the task writes"));
     }
-    Ok(outputs)
+    Ok(outputs.pruning())
 }
 
 pub(super) fn read_path(value: Value, folder: &RelPath) -> Result<RelPath> {

@@ -153,3 +153,13 @@ fn empty_inputs_read_no_file_on_purpose() {
     p.run("").miss().warns(0);
     p.write("src/a.txt", "edit").still_hits();
 }
+
+#[test]
+fn a_link_beside_a_dependencys_outputs_is_not_in_their_way() {
+    let p = Project::with_config(
+        "[tasks.build]\ncmd = 'mkdir -p packages/a/dist; echo 1 >packages/a/dist/a'\noutputs = ['packages/*/dist']\n\
+         [tasks.check]\ncmd = 'mark check'\ndeps = ['build']",
+    );
+    p.write(".gitignore", "dist\nnode_modules\n").mkdir("packages/a/node_modules");
+    p.symlink("../../../src", "packages/a/node_modules/lib").warm();
+}
