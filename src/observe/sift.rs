@@ -223,7 +223,10 @@ impl<'a> Sieve<'a, '_> {
                 return self.add_path(used, location, Scope::Repository);
             }
         }
-        let folder = if used.found == Found::Folder { Some(path) } else { path.parent() };
+        // Of two builds that start together, one finds the build folder missing and the other makes it.
+        let is_folder =
+            used.found == Found::Folder || (used.found == Found::Nothing && self.has_built && path.is_dir());
+        let folder = if is_folder { Some(path) } else { path.parent() };
         match folder.map_or(Zone::Plain, |folder| self.zones.inside(folder)) {
             Zone::SharedCache if self.is_product(used, &location) => {
                 let scope = self.scope_of_installed(path);
