@@ -28,12 +28,12 @@ impl OnDisk {
     pub fn scan(workspace: &Workspace, patterns: &PatternSet) -> Result<Self, String> {
         let selector = Selector::new(patterns);
         let snapshot = if patterns.is_empty() { Snapshot::default() } else { workspace.scan_selected(&selector) };
-        for oddity in snapshot.oddities(&selector) {
-            let is_on_the_way = || patterns.inclusions().any(|pattern| pattern.base.starts_with(&oddity.path));
-            if !oddity.is_link {
-                return Err(format!("the output {} cannot be read", oddity.path));
-            } else if !oddity.is_selected && is_on_the_way() {
-                return Err(format!("its outputs lie behind the symlink {}", oddity.path));
+        for irregular in snapshot.irregular_entries(&selector) {
+            let is_on_the_way = || patterns.inclusions().any(|pattern| pattern.base.starts_with(&irregular.path));
+            if !irregular.is_link {
+                return Err(format!("the output {} cannot be read", irregular.path));
+            } else if !irregular.is_selected && is_on_the_way() {
+                return Err(format!("its outputs lie behind the symlink {}", irregular.path));
             }
         }
         let (digest, _) = snapshot.digest(&selector, &workspace.memo);

@@ -21,10 +21,3 @@ pub use parallelism::{ScanProgress, try_for_each_in_parallel};
 pub use selector::Selector;
 pub use snapshot::Snapshot;
 pub use workspace::Workspace;
-
-// TEMPORARY
-impl Snapshot {
-    pub fn oddities(&self, selector: &Selector) -> Vec<snapshot::IrregularEntry> {
-        self.irregular_entries(selector)
-    }
-}
