@@ -49,8 +49,6 @@ pub struct Config {
     /// `None` when the tasks were detected.
     pub file: Option<PathBuf>,
     pub sources: Sources,
-    /// Why a check that detection found is not among the tasks.
-    pub left_out: Vec<String>,
     pub not_checked: Vec<NotChecked>,
     pub settings: Settings,
     pub cache: CacheLimits,

@@ -319,7 +319,9 @@ impl Node {
 
 /// Whether the folder `real`, with `rest` still to follow, holds the kernel's answers and no files.
 fn is_virtual(real: &[u8], rest: &[u8]) -> bool {
-    matches!(real, b"/proc" | b"/sys") || (real == b"/dev" && !rest.starts_with(b"/shm/"))
+    // Directly in /dev/shm are shared memory and semaphores. Its subfolders hold ordinary files.
+    let is_ordinary = rest.strip_prefix(b"/shm/").is_some_and(|below| below.contains(&b'/'));
+    matches!(real, b"/proc" | b"/sys") || (real == b"/dev" && !is_ordinary)
 }
 
 fn link_text(path: &Path) -> Option<Vec<u8>> {

@@ -38,7 +38,7 @@ fn pytest() {
     // By now the modules are compiled, and their sources are not opened.
     p.task("cmd = 'python -m pytest -q tests'\ninputs = ['tests/test_calc.py']");
     p.append("tests/test_calc.py", "\ndef test_readme():\n    open('README.md').close()\n");
-    finds_and_mends(&p, &["read README.md", "read src/calc/__init__.py", "listed tests/"]);
+    finds_and_mends(&p, &["read README.md", "checked src/calc/__init__.py", "listed tests/"]);
 }
 
 #[test]
