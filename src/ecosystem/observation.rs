@@ -54,6 +54,10 @@ pub enum StandIn {
     /// Only the records.
     Records,
     Itself,
+    /// Only itself: it loads none of the packages.
+    Standalone,
+    /// Only the records, if it is there. A search of PATH that does not find it uses no package.
+    Command,
     /// This other file below the folder.
     File(PathBuf),
 }

@@ -325,13 +325,17 @@ impl<'a> Sieve<'a, '_> {
         if below.as_os_str().is_empty() && used.listing.is_none() {
             return true;
         }
+        let stand_in = (packages.stand_in)(below, matches!(used.found, Found::Link(_)));
+        if matches!((&stand_in, &used.found), (StandIn::Standalone, _) | (StandIn::Command, Found::Nothing)) {
+            return false;
+        }
         let scope = self.scope_of_installed(folder);
         for record in &packages.records {
             self.add_unit(record, Question::Packages, scope);
         }
-        match (packages.stand_in)(below, matches!(used.found, Found::Link(_))) {
-            StandIn::Records => {}
-            StandIn::Itself => return self.settled.contains(&used.path),
+        match stand_in {
+            StandIn::Records | StandIn::Command => {}
+            StandIn::Itself | StandIn::Standalone => return self.settled.contains(&used.path),
             StandIn::File(file) => self.add_unit(&folder.join(file), Question::Entry, scope),
         }
         true

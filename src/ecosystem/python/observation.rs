@@ -115,6 +115,8 @@ fn in_environment(path: &Path, is_link: bool) -> StandIn {
     match names[..] {
         [b"lib", _, b"site-packages", _, ..] => in_site(&path.iter().skip(3).collect::<PathBuf>(), is_link),
         [b"bin", _] if is_link => StandIn::Itself,
+        [b"bin", b"ruff"] => StandIn::Standalone,
+        [b"bin", _] => StandIn::Command,
         [] | [_] | [b"bin" | b"lib" | b"include", ..] => StandIn::Records,
         _ => StandIn::Itself,
     }

@@ -11,12 +11,14 @@ fn sql(p: &Project, statement: &str) {
 
 /// The task `check` requires the table to hold no negative number.
 fn project(more: &str) -> Project {
-    let p = Project::with_task(&format!(
+    let mut p = Project::with_task(&format!(
         r#"cmd = "mark check; gate check; [ $({SQLITE} 'select count(*) from t where n < 0') = 0 ]"
         inputs = ['src']
         probes = ["{SQLITE} 'select n from t order by n'"]
         {more}"#
     ));
+    // An observed task would rest on the whole database, and leave the probe nothing to decide.
+    p.set_env("FIRSTTRY_OBSERVE", "0");
     provide(&p, &["sqlite3"]);
     sql(&p, "create table t (n); create table other (n)");
     p
