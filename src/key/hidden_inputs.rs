@@ -27,7 +27,10 @@ impl Declared<'_> {
     /// Whether `file` is in the key already, or is kept out of it on purpose.
     pub fn settles(&self, file: &RelPath, key: &KeyBuilder) -> bool {
         let is_taken = || self.inputs.matches(file) || self.task.each.as_ref().is_some_and(|each| each.matches(file));
+        let is_named =
+            || self.task.inputs.patterns.inclusions().any(|pattern| pattern.is_literal() && pattern.base == *file);
         (key.view.snapshot.file(file).is_some() && is_taken())
+            || (is_named() && self.task.inputs.patterns.matches(file))
             || self.task.inputs.patterns.excludes(file)
             || self.task.inputs.slices.iter().any(|slice| slice.files.matches(file))
             || self.outputs.iter().any(|outputs| outputs.matches(file))

@@ -162,7 +162,8 @@ fn quiet_shows_failures_only_and_verbose_replays_logs() {
     assert_eq!(on_terminal(&p, "run -q good").green().stdout, "");
     on_terminal(&p, "run -q").red().says("broken\r\n").never_says("good");
     let replayed = shown(&on_terminal(&p, "run -v good").green());
-    assert!(replayed[1].starts_with("hit for key ") && replayed[2] == "fine", "{replayed:#?}");
+    // The line about the key may wrap.
+    assert!(replayed[1].starts_with("hit for key ") && replayed[replayed.len() - 3] == "fine", "{replayed:#?}");
 }
 
 #[test]

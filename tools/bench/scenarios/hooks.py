@@ -83,7 +83,9 @@ def checkout(session: Session) -> Iterator[Row]:
         disk_mb = json.loads(stats.output)["checkout_bytes"] / 1e6
         must(session.work.firsttry(repository.root, "cache", "clear"))
         yield Row(f"{repository.label}, first use", amount(first_ms, "ms"))
-        yield under(f"{repository.label}, later uses", warm_ms, targets.WARM_CHECKOUT_MS[10_000], "ms")
+        yield under(
+            f"{repository.label}, later uses", warm_ms, targets.WARM_CHECKOUT_MS[10_000], "ms"
+        )
         yield Row("size of the checkout", amount(disk_mb, "MB"))
         yield counted(f"files written when {len(staged)} differ", len(written), len(staged))
 
