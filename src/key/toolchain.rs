@@ -147,7 +147,7 @@ fn add_packages(runtime: &dyn Ecosystem, program: &InstalledProgram, key: &mut K
         let lists = std::mem::take(&mut key.parts);
         let mut lines: Vec<&str> =
             lists.iter().filter_map(|list| list.detail.as_deref()).flat_map(str::lines).collect();
-        lines.sort();
+        lines.sort_unstable();
         lines.dedup();
         let lines = lines.join("\n");
         if !lines.is_empty() {

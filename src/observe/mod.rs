@@ -21,7 +21,7 @@ mod world;
 mod zones;
 
 pub use observations::{Coverage, Observations};
-pub use observer::{Attempt, Observer, is_expected};
+pub use observer::{Observer, is_expected};
 pub use platform::{Attachment, supervise_if_asked};
 pub use sift::{How, Use};
 pub use world::Subject;

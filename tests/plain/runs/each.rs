@@ -63,7 +63,7 @@ fn one_file_at_a_time_is_another_command_than_all_at_once() {
 
 #[test]
 fn a_failure_revokes_the_files_passes() {
-    for cmd in ["'lint {files} && [ -z \"$FLAKE\" ]'", "'lint {file} && [ -z \"$FLAKE\" ]'"] {
+    for cmd in ["'lint {files} && [ -z \"$(printenv FLAKE)\" ]'", "'lint {file} && [ -z \"$(printenv FLAKE)\" ]'"] {
         let p = linting(cmd, "");
         p.warm().firsttry("run --no-cache").env("FLAKE", "1").output().red();
         p.run("").green().checked(&ALL);

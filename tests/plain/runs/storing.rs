@@ -117,7 +117,7 @@ fn a_failure_is_never_stored() {
 
 #[test]
 fn a_failure_revokes_the_pass_under_its_key_and_no_other() {
-    let p = Project::with_task("cmd = 'mark check; test -z \"$FLAKE\"'\ninputs = ['src']");
+    let p = Project::with_task("cmd = 'mark check; test -z \"$(printenv FLAKE)\"'\ninputs = ['src']");
     p.warm().write("src/a.txt", "edit").reruns();
     p.firsttry("run --no-cache").env("FLAKE", "1").output().red();
     p.run("--verify-only").red();

@@ -90,7 +90,7 @@ fn entries_meet_the_rules_and_survive_being_encoded_anew() {
     for keeps_contents in [true, false] {
         let mock = Mock::start();
         mock.answer_from_objects(move |request, objects| strictly(request, objects, keeps_contents));
-        let mut p = repository(&bazel(&mock.url), &format!("{BIG}[tasks.check]\ncmd = 'test -z \"$FAIL\"'"));
+        let mut p = repository(&bazel(&mock.url), &format!("{BIG}[tasks.check]\ncmd = 'test -z \"$(printenv FAIL)\"'"));
         writer(p.set_env(SECRET, "secret"), "").output().green().warns(0);
         let other = p.clone_to("other");
         other.run("--verify-only --any-toolchain").green().warns(0);

@@ -9,7 +9,7 @@ use crate::support::team::*;
 use crate::support::{Outcome, Signal};
 
 const CHAIN: &str = "[tasks.a]\ncmd = 'mark a'\n[tasks.b]\ncmd = 'mark b'\nafter = ['a']\n\
-    [tasks.c]\ncmd = 'mark c; test -z \"$FAIL\"'\nafter = ['b']\n";
+    [tasks.c]\ncmd = 'mark c; test -z \"$(printenv FAIL)\"'\nafter = ['b']\n";
 const LONG_BODY: &str = "HTTP/1.1 200 OK\r\nContent-Length: 99999999999\r\n\r\nsome";
 const TRICKLE: Duration = Duration::from_millis(100);
 
