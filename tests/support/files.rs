@@ -61,7 +61,7 @@ impl Project {
     #[track_caller]
     pub fn read(&self, path: impl AsRef<Path>) -> String {
         let path = self.path(path);
-        let bytes = fs::read(&path).unwrap_or_else(|error| panic!("{path:?}: {error}"));
+        let bytes = fs::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         String::from_utf8_lossy(&bytes).into_owned()
     }
 
@@ -176,7 +176,7 @@ fn write_from_child(path: &Path, content: &[u8]) {
     let mut child =
         Command::new("/bin/sh").args(["-c", "exec cat >\"$0\""]).arg(path).stdin(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(content).unwrap();
-    assert!(child.wait().unwrap().success(), "cannot write {path:?}");
+    assert!(child.wait().unwrap().success(), "cannot write {}", path.display());
 }
 
 /// The mode, and a hash of the bytes or of a link's text, of everything below `folder` but `.git` and `.firsttry`.

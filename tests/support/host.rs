@@ -15,9 +15,9 @@ pub fn set_up(p: &Project, program: impl AsRef<Path>, words: &str) -> String {
         .env("PIP_DISABLE_PIP_VERSION_CHECK", "1")
         .env("npm_config_update_notifier", "false")
         .output()
-        .unwrap_or_else(|error| panic!("this test needs {program:?}: {error}"));
+        .unwrap_or_else(|error| panic!("this test needs {}: {error}", program.display()));
     let stderr = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{program:?} {words} failed:\n{stderr}");
+    assert!(output.status.success(), "{} {words} failed:\n{stderr}", program.display());
     String::from_utf8_lossy(&output.stdout).trim_end().to_owned()
 }
 

@@ -104,7 +104,7 @@ fn give_to_nobody(path: &Path) {
 pub(super) fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to.parent().unwrap()).unwrap();
     let status = Command::new("cp").arg("-RP").arg(from).arg(to).status().unwrap();
-    assert!(status.success(), "cannot copy {from:?} to {to:?}");
+    assert!(status.success(), "cannot copy {} to {}", from.display(), to.display());
 }
 
 /// Where the PATH of the test process finds `name`.

@@ -36,7 +36,9 @@ pub fn writer(p: &Project, words: &str) -> Invocation {
 
 /// `count` independent tasks, `t0` and so on.
 pub fn many_tasks(count: usize) -> String {
-    (0..count).map(|n| format!("[tasks.t{n}]\ncmd = 'mark t{n}'\ninputs = ['src']\n")).collect()
+    let tables: Vec<String> =
+        (0..count).map(|n| format!("[tasks.t{n}]\ncmd = 'mark t{n}'\ninputs = ['src']\n")).collect();
+    tables.concat()
 }
 
 /// Checks that `p` holds what [`BUILD`] makes.
