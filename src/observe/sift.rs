@@ -501,11 +501,13 @@ fn is_own(used: &UsedPath) -> bool {
     }
     let is_named_lock =
         used.path.file_name().is_some_and(|name| name.as_bytes().to_ascii_lowercase().ends_with(b"lock"));
-    let is_lock = || is_named_lock && FileStatus::of_link(&used.path).is_ok_and(|status| status.size == 0);
+    let is_empty = || FileStatus::of_link(&used.path).is_ok_and(|status| status.size == 0);
+    let is_lock = || is_named_lock && is_empty();
     match used.found {
-        // What the task sought, made and left, it will read next time.
+        // What the task sought, made and left, it will find next time. An empty file says all by being there.
         Found::Nothing => {
-            !used.uses.has_any(Uses::READ) || !matches!(disk::find(&used.path), Found::File(_)) || is_lock()
+            let was_sought = used.uses.has_any(Uses::READ) || (used.uses.has_any(Uses::EXAMINED) && is_empty());
+            !was_sought || !matches!(disk::find(&used.path), Found::File(_)) || is_lock()
         }
         Found::Folder => used.uses.has_any(Uses::REPLACED) || disk::find(&used.path) != Found::Folder,
         _ if used.uses.has_any(Uses::READ) => is_lock(),

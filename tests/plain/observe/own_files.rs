@@ -57,6 +57,13 @@ fn one_that_the_task_sought_and_then_made_counts_from_the_next_run() {
 }
 
 #[test]
+fn a_marker_that_the_task_tested_for_and_then_made_counts_from_the_next_run() {
+    let p = project("[ ! -e seeded ] && touch seeded");
+    p.write(".gitignore", "seeded").run("").miss();
+    p.run("").red().because("check", "seeded appeared");
+}
+
+#[test]
 fn one_that_is_rewritten_with_what_it_held_keeps_the_pass() {
     let p = project("text=$(cat state); echo \"$text\" >state.new; mv state.new state; chmod 644 state");
     passes(p.write(".gitignore", "state").write("state", "same\n"));
