@@ -40,27 +40,18 @@ impl Digest {
     }
 
     pub fn from_hex(text: &str) -> Option<Self> {
-        let nibble = |digit: u8| match digit {
-            b'0'..=b'9' => Some(digit - b'0'),
-            b'a'..=b'f' => Some(digit - b'a' + 10),
-            _ => None,
-        };
-        let digits: &[u8; 64] = text.as_bytes().try_into().ok()?;
         let mut bytes = [0; 32];
-        for (byte, pair) in bytes.iter_mut().zip(digits.chunks(2)) {
-            *byte = nibble(pair[0])? << 4 | nibble(pair[1])?;
-        }
-        Some(Self(bytes))
+        hex::decode_to_slice(text, &mut bytes)
+            .ok()
+            .filter(|()| !text.bytes().any(|it| it.is_ascii_uppercase()))
+            .map(|()| Self(bytes))
     }
 
     /// The first `digits` hex digits.
     pub fn prefix(&self, digits: usize) -> String {
-        self.0
-            .iter()
-            .flat_map(|byte| [byte >> 4, byte & 15])
-            .take(digits)
-            .map(|nibble| char::from(b"0123456789abcdef"[usize::from(nibble)]))
-            .collect()
+        let mut text = [0; 64];
+        let _ = hex::encode_to_slice(self.0, &mut text);
+        str::from_utf8(&text[..digits.min(64)]).unwrap_or_default().to_owned()
     }
 }
 

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
+
+use super::join;
 
 /// How git tells a hook its repository and index. A task that made its own scratch repository
 /// would otherwise write to the real one.
@@ -40,13 +43,13 @@ static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Environment {
     pub cwd: PathBuf,
-    /// Set on top of what this process inherited.
-    overrides: BTreeMap<OsString, OsString>,
+    /// Set on top of what this process inherited. Copies share them until one sets another.
+    overrides: Arc<BTreeMap<OsString, OsString>>,
 }
 
 impl Environment {
     pub fn new(cwd: impl Into<PathBuf>) -> Self {
-        Self { cwd: cwd.into(), overrides: BTreeMap::new() }
+        Self { cwd: cwd.into(), overrides: Arc::default() }
     }
 
     pub fn get(&self, name: &str) -> Option<&OsStr> {
@@ -60,12 +63,20 @@ impl Environment {
     }
 
     pub fn set(&mut self, name: impl Into<OsString>, value: impl Into<OsString>) {
-        self.overrides.insert(name.into(), value.into());
+        Arc::make_mut(&mut self.overrides).insert(name.into(), value.into());
     }
 
     pub fn variables(&self) -> impl Iterator<Item = (&OsString, &OsString)> {
-        let inherited = INHERITED.iter().filter(|(name, _)| !self.overrides.contains_key(*name));
-        inherited.chain(&self.overrides)
+        self.variables_named(|_| true)
+    }
+
+    /// The variables whose names are wanted.
+    pub fn variables_named(&self, is_wanted: impl Fn(&[u8]) -> bool) -> impl Iterator<Item = (&OsString, &OsString)> {
+        let all = INHERITED.iter().map(|it| (it, true)).chain(self.overrides.iter().map(|it| (it, false)));
+        all.filter(move |((name, _), is_inherited)| {
+            is_wanted(name.as_bytes()) && !(*is_inherited && self.overrides.contains_key(*name))
+        })
+        .map(|(variable, _)| variable)
     }
 
     /// The variables that are set on top of the inherited ones.
@@ -73,15 +84,28 @@ impl Environment {
         self.overrides.iter()
     }
 
+    /// Lets the variables that are not wanted go back to what was inherited.
+    pub fn keep_overrides(&mut self, mut is_wanted: impl FnMut(&OsStr) -> bool) {
+        if !self.overrides.keys().all(|name| is_wanted(name)) {
+            let kept = self.overrides.iter().filter(|(name, _)| is_wanted(name));
+            self.overrides = Arc::new(kept.map(|(name, value)| (name.clone(), value.clone())).collect());
+        }
+    }
+
     /// The folders of PATH, in order.
     pub fn search_path(&self) -> impl Iterator<Item = PathBuf> {
-        std::env::split_paths(self.path_variable()).map(|folder| self.cwd.join(folder))
+        self.path_entries().map(|folder| if folder.is_absolute() { folder.to_owned() } else { join(&self.cwd, folder) })
+    }
+
+    /// The same as they are written, which may be relative.
+    pub fn path_entries(&self) -> impl Iterator<Item = &Path> {
+        self.path_variable().as_bytes().split(|&byte| byte == b':').map(|folder| Path::new(OsStr::from_bytes(folder)))
     }
 
     /// All that decides [`Self::search_path`]: PATH, and the folder if an entry is relative.
     pub fn search_place(&self) -> OsString {
         let mut place = self.path_variable().to_owned();
-        if place.as_encoded_bytes().split(|&byte| byte == b':').any(|folder| !folder.starts_with(b"/")) {
+        if self.path_entries().any(Path::is_relative) {
             place.push("\0");
             place.push(&self.cwd);
         }
@@ -89,10 +113,15 @@ impl Environment {
     }
 
     pub fn put_first_on_path(&mut self, folder: &Path) {
-        let mut path = folder.as_os_str().to_owned();
-        path.push(":");
-        path.push(self.path_variable());
-        self.set("PATH", path);
+        self.put_all_first_on_path(&[folder]);
+    }
+
+    /// The first of `folders` comes first of all.
+    pub fn put_all_first_on_path(&mut self, folders: &[impl AsRef<OsStr>]) {
+        if !folders.is_empty() {
+            let entries: Vec<&OsStr> = folders.iter().map(AsRef::as_ref).chain([self.path_variable()]).collect();
+            self.set("PATH", entries.join(OsStr::new(":")));
+        }
     }
 
     /// `$XDG_CONFIG_HOME`, or its default.

@@ -20,10 +20,13 @@ pub use environment::{Environment, GIT_HOOK_VARIABLES};
 pub use error::{Error, ErrorKind, Result, cannot};
 pub use file_status::{FileKind, FileStatus, Stamp};
 pub use once_map::OnceMap;
-pub use path::{RelPath, normalize};
+pub use path::{RelPath, has_parent_name, join, normalize};
 pub use redirect::Redirect;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// A hash map for the zero-run, where the standard hasher would show.
+pub type FastMap<K, V> = foldhash::HashMap<K, V>;
 
 /// Locks `mutex`. A panic elsewhere already ends the run, so poisoning adds nothing.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -1,13 +1,12 @@
 //! A map whose values are each computed once.
 
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::lock;
+use super::{FastMap, lock};
 
 /// A second thread that wants a value waits for the first to compute it.
-pub struct OnceMap<K, V>(Mutex<HashMap<K, Arc<OnceLock<V>>>>);
+pub struct OnceMap<K, V>(Mutex<FastMap<K, Arc<OnceLock<V>>>>);
 
 impl<K, V> Default for OnceMap<K, V> {
     fn default() -> Self {

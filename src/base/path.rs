@@ -15,8 +15,10 @@ impl RelPath {
     /// Resolves `.` and `..`. `None` if the path is absolute or leaves the root.
     pub fn parse(text: impl AsRef<[u8]>) -> Option<Self> {
         let text = text.as_ref();
-        if text.starts_with(b"/") || text.contains(&0) {
+        if text.starts_with(b"/") || memchr::memchr(0, text).is_some() {
             return None;
+        } else if is_plain(text) {
+            return Some(Self(text.to_vec()));
         }
         let mut path = Self::default();
         for name in text.split(|&byte| byte == b'/') {
@@ -31,10 +33,15 @@ impl RelPath {
 
     /// Where the absolute `path` lies below `root`, judged by its text.
     pub fn inside(root: &Path, path: &Path) -> Option<Self> {
-        // Nearly every path is the root's own text and more, which spares taking it apart.
-        let below = path.as_os_str().as_bytes().strip_prefix(root.as_os_str().as_bytes());
-        let directly = below.and_then(|below| Self::parse(below.strip_prefix(b"/")?));
-        directly.or_else(|| Self::parse(normalize(path).strip_prefix(root).ok()?.as_os_str().as_bytes()))
+        // Nearly every path is spelt plainly, which spares taking it apart.
+        let is_plain = |path: &[u8]| path.strip_prefix(b"/").is_some_and(is_plain);
+        let (root_text, text) = (root.as_os_str().as_bytes(), path.as_os_str().as_bytes());
+        match text.strip_prefix(root_text) {
+            Some([b'/', below @ ..]) if let Some(below) = Self::parse(below) => Some(below),
+            Some([]) if is_plain(text) => Some(Self::default()),
+            None if is_plain(root_text) && is_plain(text) => None,
+            _ => Self::parse(normalize(path).strip_prefix(root).ok()?.as_os_str().as_bytes()),
+        }
     }
 
     pub fn as_bytes(&self) -> &[u8] {
@@ -46,14 +53,14 @@ impl RelPath {
     }
 
     pub fn under(&self, root: &Path) -> PathBuf {
-        if self.is_root() { root.to_owned() } else { root.join(self.as_path()) }
+        if self.is_root() { root.to_owned() } else { join(root, self.as_path()) }
     }
 
     pub fn is_root(&self) -> bool {
         self.0.is_empty()
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &[u8]> {
+    pub fn names(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
         self.0.split(|&byte| byte == b'/').filter(|name| !name.is_empty())
     }
 
@@ -127,6 +134,10 @@ impl RelPath {
 impl fmt::Display for RelPath {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         for chunk in self.0.utf8_chunks() {
+            if chunk.invalid().is_empty() && !chunk.valid().bytes().any(|it| it.is_ascii_control() || it == b'\\') {
+                formatter.write_str(chunk.valid())?;
+                continue;
+            }
             for character in chunk.valid().chars() {
                 if character.is_ascii_control() || character == '\\' {
                     write!(formatter, "\\x{:02x}", u32::from(character))?;
@@ -157,6 +168,33 @@ impl<'de> Deserialize<'de> for RelPath {
         Self::unescape(&String::deserialize(deserializer)?)
             .ok_or_else(|| serde::de::Error::custom("not a path inside the root"))
     }
+}
+
+/// Whether `text` is names joined by `/`, none of them empty, `.` or `..`.
+fn is_plain(text: &[u8]) -> bool {
+    let is_name =
+        |rest: &[u8]| !matches!(rest, [] | [b'/', ..] | b"." | b".." | [b'.', b'/', ..] | [b'.', b'.', b'/', ..]);
+    let mut rest = text;
+    while is_name(rest) {
+        match rest.iter().position(|&byte| byte == b'/') {
+            Some(slash) => rest = &rest[slash + 1..],
+            None => return true,
+        }
+    }
+    false
+}
+
+/// Whether `..` is among the names of `path`. After a linked folder, it does not lead where it seems to.
+pub fn has_parent_name(path: &Path) -> bool {
+    path.as_os_str().as_bytes().split(|&byte| byte == b'/').any(|name| name == b"..")
+}
+
+/// As [`Path::join`], which allocates twice.
+pub fn join(folder: &Path, rest: impl AsRef<Path>) -> PathBuf {
+    let mut path = PathBuf::with_capacity(folder.as_os_str().len() + 1 + rest.as_ref().as_os_str().len());
+    path.as_mut_os_string().push(folder);
+    path.push(rest);
+    path
 }
 
 /// Resolves `.` and `..` in an absolute path without asking the disk.
@@ -190,6 +228,19 @@ mod tests {
             assert_eq!(inside(path).as_deref(), Some("c"), "{path}");
         }
         assert_eq!([inside("/a/b"), inside("/a/bc"), inside("/a/b/../c")], [Some(String::new()), None, None]);
+    }
+
+    #[test]
+    fn the_quick_ways_agree_with_taking_a_path_apart() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let names = ["a", "b", "ab", ".", "..", "", ".a", "..a"];
+        for _ in 0..20_000 {
+            let path: String =
+                (0..random.usize(1..6)).flat_map(|_| ["/", names[random.usize(..names.len())]]).collect();
+            let (root, path) = (Path::new(["/", "/a", "/a/b"][random.usize(..3)]), Path::new(&path));
+            let expected = normalize(path).strip_prefix(root).ok().map(|it| it.as_os_str().as_bytes().to_vec());
+            assert_eq!(RelPath::inside(root, path).map(|it| it.0), expected, "{path:?} in {root:?}");
+        }
     }
 
     #[test]

@@ -33,7 +33,7 @@ pub use pip::PipEnvironment;
 pub use sources::{Look, Sources};
 pub use task::{Task, TaskId};
 
-use crate::base::{Environment, Error, Result};
+use crate::base::{Environment, Error, Result, join};
 
 /// How deep a config or a sliced file may nest.
 pub const MAX_NESTING: usize = 128;
@@ -151,13 +151,10 @@ impl Config {
         for (name, value) in &task.env {
             environment.set(name, value);
         }
-        for folder in self.settings.path.iter().rev() {
-            environment.put_first_on_path(&self.root.join(folder));
-        }
         // A member's own programs come before the workspace's.
-        for folder in self.settings.path.iter().rev().filter(|_| task.is_of_member) {
-            environment.put_first_on_path(&environment.cwd.join(folder));
-        }
+        let starts = task.is_of_member.then_some(&environment.cwd).into_iter().chain([&self.root]);
+        let folders: Vec<_> = starts.flat_map(|start| self.settings.path.iter().map(|it| join(start, it))).collect();
+        environment.put_all_first_on_path(&folders);
         environment
     }
 }

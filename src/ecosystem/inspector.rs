@@ -1,19 +1,21 @@
 //! The one way that a key looks at the disk, so that nothing enters it without leaving evidence.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::ffi::OsString;
 use std::fmt;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use rustix::fs::Access;
 use rustix::io::Errno;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp, lock, sealed};
+use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp};
+use crate::base::{FastMap, has_parent_name, lock, sealed};
 use crate::tree::{Entry, EntryKind, Snapshot, Workspace};
 
 /// How long a program may take to answer a question about itself.
@@ -65,11 +67,13 @@ impl fmt::Display for Content {
     }
 }
 
-/// What `stat` has said at one moment. Many tasks ask about the same few paths.
+/// What the file system has said at one moment. Many tasks ask about the same few paths.
 #[derive(Default)]
 pub struct Statuses {
-    followed: Mutex<HashMap<OsString, Result<FileStatus, Errno>>>,
-    of_links: Mutex<HashMap<OsString, Result<FileStatus, Errno>>>,
+    followed: Mutex<FastMap<OsString, Result<FileStatus, Errno>>>,
+    of_links: Mutex<FastMap<OsString, Result<FileStatus, Errno>>>,
+    real_paths: Mutex<FastMap<OsString, Option<PathBuf>>>,
+    executables: Mutex<FastMap<OsString, bool>>,
 }
 
 impl Statuses {
@@ -83,11 +87,22 @@ impl Statuses {
         Self::look_up(&self.of_links, path, FileStatus::of_link)
     }
 
-    fn look_up<T: Copy>(known: &Mutex<HashMap<OsString, T>>, path: &Path, stat: fn(&Path) -> T) -> T {
-        let answer = lock(known).get(path.as_os_str()).copied();
+    /// `path` without links, if it leads anywhere.
+    pub fn real_path(&self, path: &Path) -> Option<PathBuf> {
+        Self::look_up(&self.real_paths, path, |path| path.canonicalize().ok())
+    }
+
+    /// Whether `path` leads to a file that this user may start.
+    pub fn is_program(&self, path: &Path) -> bool {
+        self.of(path).is_ok_and(|status| status.kind == FileKind::File)
+            && Self::look_up(&self.executables, path, |path| rustix::fs::access(path, Access::EXEC_OK).is_ok())
+    }
+
+    fn look_up<T: Clone>(known: &Mutex<FastMap<OsString, T>>, path: &Path, stat: fn(&Path) -> T) -> T {
+        let answer = lock(known).get(path.as_os_str()).cloned();
         answer.unwrap_or_else(|| {
             let answer = stat(path);
-            *lock(known).entry(path.into()).or_insert(answer)
+            lock(known).entry(path.into()).or_insert(answer).clone()
         })
     }
 }
@@ -97,7 +112,7 @@ pub struct Inspector<'a> {
     pub workspace: &'a Workspace,
     pub snapshot: &'a Snapshot,
     runner: &'a dyn CommandRunner,
-    statuses: &'a Statuses,
+    pub statuses: &'a Statuses,
     pub witnesses: Vec<Witness>,
     /// The first reason why the key cannot be relied on.
     pub problem: Option<String>,
@@ -151,10 +166,8 @@ impl<'a> Inspector<'a> {
 
     /// The regular file that `path` leads to, anywhere; `None` if there is none.
     pub fn content(&mut self, path: &Path) -> Option<Content> {
-        // After a linked folder, `..` does not lead where it seems to.
-        let is_plain = !path.components().any(|it| it == Component::ParentDir);
-        let entry =
-            RelPath::inside(self.root(), path).filter(|_| is_plain).and_then(|file| self.snapshot.file(&file).copied());
+        let entry = RelPath::inside(self.root(), path).and_then(|file| self.snapshot.file(&file).copied());
+        let entry = entry.filter(|_| !has_parent_name(path));
         if let Some((entry, content)) = entry.and_then(|entry| Some((entry, Content::of(&entry)?))) {
             self.witnesses.push((path.to_owned(), entry.stamp));
             return Some(content);

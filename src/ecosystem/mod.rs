@@ -92,8 +92,8 @@ pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
         Vec::new()
     }
 
-    /// The files, besides the program at `path`, whose change may change its version.
-    fn version_files(&self, path: &Path) -> Vec<PathBuf> {
+    /// The files, besides the program, whose change may change its version. `entry` is its path without links.
+    fn version_files(&self, entry: &Path) -> Vec<PathBuf> {
         Vec::new()
     }
 

@@ -1,6 +1,9 @@
 //! What firsttry knows of one tool.
 
+use std::sync::LazyLock;
+
 use super::{ALL, Ecosystem};
+use crate::base::FastMap;
 
 /// A known tool: how to ask its version, and what else changes its verdict.
 ///
@@ -45,8 +48,11 @@ impl Tool {
 
     /// The tool that a program's file name or a module's name stands for.
     pub fn named(name: &str) -> Option<&'static Self> {
-        let name = ALL.iter().find_map(|ecosystem| ecosystem.usual_name(name)).unwrap_or(name);
-        ALL.iter().flat_map(|ecosystem| ecosystem.facts().tools).find(|tool| tool.names.contains(&name))
+        static BY_NAME: LazyLock<FastMap<&str, &Tool>> = LazyLock::new(|| {
+            let tools = ALL.iter().flat_map(|ecosystem| ecosystem.facts().tools).rev();
+            tools.flat_map(|tool| tool.names.iter().map(move |name| (*name, tool))).collect()
+        });
+        BY_NAME.get(ALL.iter().find_map(|ecosystem| ecosystem.usual_name(name)).unwrap_or(name)).copied()
     }
 
     pub fn name(&self) -> &'static str {

@@ -131,7 +131,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
             if at_stake == AtStake::OtherKeysToo && task.cache && context.options.no_store.is_none() {
                 context.store.write(|local| local.stop_carrying(&task.id));
             }
-            result.notes.extend(computed.install_hints.iter().cloned());
+            result.notes.extend(crate::key::install_hints(&computed.key, &task.cwd.under(context.workspace.root())));
             if !computed.is_local {
                 result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
             }

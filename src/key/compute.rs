@@ -105,7 +105,6 @@ pub fn compute_key(
 
     let (parts, evidence, problem) = key.finish();
     Ok(ComputedKey {
-        install_hints: toolchain::install_hints(&parts, &environment.cwd),
         key: Key::new(task.id.clone(), parts),
         problem,
         is_local: !matches!(toolchain, ToolchainSource::Given(_)),
@@ -213,7 +212,7 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
     };
     for pattern in patterns {
         if pattern.contains('*') {
-            let matching = environment.variables().filter(|(name, _)| text::wildcard_matches(pattern, name.as_bytes()));
+            let matching = environment.variables_named(|name| text::wildcard_matches(pattern, name));
             matching.for_each(|(name, value)| add(name, value));
         } else if let Some(value) = environment.get(pattern) {
             add(pattern.as_ref(), value);

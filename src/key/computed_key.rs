@@ -25,8 +25,6 @@ pub struct ComputedKey {
     pub is_local: bool,
     /// Whether the task reads git's records.
     pub asks_git: bool,
-    /// How to install the known tools that are missing.
-    pub install_hints: Vec<String>,
     pub(super) evidence: Evidence,
     pub(super) warnings: Vec<String>,
     /// A dependency's outputs were taken from its pass, and are not what is on disk.
@@ -44,7 +42,7 @@ pub struct ComputedKey {
 
 impl ComputedKey {
     /// What has changed between `self` and a `later` description of the same task, counting files
-    /// that were written to and put back. InputFiles in `except` count only if their content differs.
+    /// that were written to and put back. Files in `except` count only if their content differs.
     pub fn first_change(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
         self.change_in(&self.evidence, later, root, except, self.key == later.key)
     }

@@ -28,6 +28,7 @@ pub use difference::{Difference, differences};
 pub use files::EachFile;
 pub use parts::{Key, Part, PartKind};
 pub use slice::MAX_SLICED_SIZE;
+pub use toolchain::install_hints;
 pub use view::View;
 
 pub use crate::ecosystem::{CommandOutput, CommandRunner};

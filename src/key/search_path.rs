@@ -2,12 +2,12 @@
 
 use std::convert::Infallible;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::View;
 use super::builder::KeyBuilder;
-use crate::base::{Environment, FieldHasher, FileKind, FileStatus};
+use crate::base::{Environment, FieldHasher, FileStatus};
 
 /// The folders of one PATH that exist. Which of them have a name is remembered until one of their stamps changes.
 pub struct SearchPath {
@@ -39,15 +39,11 @@ impl SearchPath {
 /// The executable that the shell would start for `word`.
 pub fn which(word: &str, environment: &Environment, key: &mut KeyBuilder) -> Option<PathBuf> {
     let view = key.view;
-    let is_program = |path: &Path| {
-        view.statuses.of(path).is_ok_and(|status| status.kind == FileKind::File)
-            && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
-    };
     let found = if word.contains('/') {
-        Some(environment.cwd.join(word)).filter(|path| is_program(path))
+        Some(environment.cwd.join(word)).filter(|path| view.statuses.is_program(path))
     } else {
         let search = view.search_paths.get(environment.search_place(), || Arc::new(SearchPath::of(environment, view)));
-        search.candidates(word, view).find(|path| is_program(path))
+        search.candidates(word, view).find(|path| view.statuses.is_program(path))
     }?;
     key.disk.link(&found);
     key.disk.status(&found);

@@ -101,10 +101,8 @@ fn manager_of(found: &Path, at: &Environment, key: &mut KeyBuilder) -> Option<(&
 }
 
 fn add_variables(manager: &VersionManager, environment: &Environment, hasher: &mut FieldHasher) {
-    for (name, value) in environment.variables() {
-        if text::wildcard_matches(manager.variables, name.as_bytes()) {
-            hasher.field(name.as_bytes()).field(value.as_bytes());
-        }
+    for (name, value) in environment.variables_named(|name| text::wildcard_matches(manager.variables, name)) {
+        hasher.field(name.as_bytes()).field(value.as_bytes());
     }
 }
 

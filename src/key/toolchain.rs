@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::builder::KeyBuilder;
 use super::search_path::which;
-use super::{Part, PartKind, shim, tags, tool_config};
+use super::{Key, Part, PartKind, shim, tags, tool_config};
 use crate::base::{Digest, Environment};
 use crate::config::Task;
 use crate::ecosystem::{ALL, CommandOutput, Ecosystem, Inspector, InstalledProgram, InstalledScript};
@@ -33,9 +33,9 @@ pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: D
     }
 }
 
-/// How to get the tools that `parts` found missing.
-pub fn install_hints(parts: &[Part], folder: &Path) -> Vec<String> {
-    let tools = || parts.iter().filter(|part| part.kind == PartKind::Tool);
+/// How to get the known tools that `key` found missing, for a task that runs in `folder`.
+pub fn install_hints(key: &Key, folder: &Path) -> Vec<String> {
+    let tools = || key.parts.iter().filter(|part| part.kind == PartKind::Tool);
     let hint = |missing: &Part| {
         let others: Vec<&str> = tools().map(|part| part.name.as_str()).collect();
         let install = ALL.iter().find_map(|ecosystem| ecosystem.install_hint(&missing.name, &others, folder));
@@ -52,9 +52,7 @@ fn identify(program: &Program, key: &mut KeyBuilder) {
         && let Some(Lookup::Asked(ask)) = Launcher::named(file_name(word)).map(|launcher| launcher.lookup)
         && let Some(launcher) = which(word, &environment, key)
     {
-        for folder in ask(&launcher, &program.environment, &mut key.disk).iter().rev() {
-            environment.put_first_on_path(folder);
-        }
+        environment.put_all_first_on_path(&ask(&launcher, &program.environment, &mut key.disk));
     }
     if let Some(tool) = program.tool() {
         tool_config::add_user_config(tool, &environment, key);
@@ -160,8 +158,9 @@ fn add_packages(runtime: &dyn Ecosystem, program: &InstalledProgram, key: &mut K
 fn version(tool: &Tool, program: InstalledProgram, disk: &mut Inspector) -> Option<String> {
     let InstalledProgram { found, real, environment, mut question, .. } = program;
     if let Some(question) = &mut question {
+        let entry = disk.statuses.real_path(real).unwrap_or_default();
         let upward = environment.cwd.ancestors().flat_map(|at| tool.version_files.iter().map(|name| at.join(name)));
-        for path in upward.chain(tool.runtime.iter().flat_map(|runtime| runtime.version_files(real))) {
+        for path in upward.chain(tool.runtime.iter().flat_map(|runtime| runtime.version_files(&entry))) {
             disk.stamp_into(question, &path);
         }
         for name in tool.variables.iter().filter(|_| !tool.version_files.is_empty()) {

@@ -174,8 +174,7 @@ fn pack(mut names: Vec<u32>) -> Arc<str> {
 }
 
 fn values(counts: impl Fn(&[u8]) -> bool, environment: &Environment, places: &Places) -> Values {
-    let counted = environment.variables().filter(|(name, _)| counts(name.as_bytes()));
-    let digested = counted.map(|(name, value)| {
+    let digested = environment.variables_named(counts).map(|(name, value)| {
         let digest = FieldHasher::new("observed variable")
             .field(name.as_bytes())
             .field(places.portable_text(value.as_bytes()))

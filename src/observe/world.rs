@@ -219,11 +219,12 @@ impl<'a> World<'a> {
     fn in_snapshot(&self, path: &RelPath) -> Answer {
         let snapshot = &self.subject.view.snapshot;
         let is_link = |above: RelPath| snapshot.file(&above).is_some_and(|entry| entry.kind == EntryKind::Link);
+        let is_behind_link = || snapshot.has_file_along(path) && path.ancestors().any(is_link);
         match snapshot.file(path) {
             Some(entry) => answer_of(entry.digest, entry.kind),
             None if snapshot.has_folder(path) => Answer::Folder,
             // The snapshot does not say what lies behind a link.
-            None if std::iter::successors(path.parent(), RelPath::parent).any(is_link) => Answer::Something,
+            None if is_behind_link() => Answer::Something,
             None => Answer::Nothing,
         }
     }
@@ -314,8 +315,10 @@ impl<'a> World<'a> {
 
     /// The first executable file called `name` on PATH.
     pub fn search(&self, name: &RelPath) -> Option<(PathBuf, FileStatus)> {
-        self.subject.environment.search_path().map(|folder| name.under(&folder)).find_map(|path| {
-            let status = self.subject.view.statuses.of(&path).ok()?;
+        let statuses = &self.subject.view.statuses;
+        let folders = self.subject.environment.search_path().filter(|folder| statuses.of(folder).is_ok());
+        folders.map(|folder| name.under(&folder)).find_map(|path| {
+            let status = statuses.of(&path).ok()?;
             (status.kind == FileKind::File && status.mode & 0o111 != 0).then_some((path, status))
         })
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::{Piece, Word};
-use crate::base::{Environment, normalize};
+use crate::base::{Environment, join, normalize};
 
 /// Stands in an expanded word for text that is known only at run time. No real word holds it.
 pub const UNKNOWN: char = '\0';
@@ -162,11 +162,9 @@ impl ShellState {
 
     /// Puts `name` in the working folder, and in each folder above it up to `top`, first on PATH.
     pub fn put_first_from_here_up(&mut self, name: &str, top: &Path) {
-        let mut folders: Vec<PathBuf> =
-            self.environment.cwd.ancestors().take_while(|it| it.starts_with(top)).map(|it| it.join(name)).collect();
-        while let Some(folder) = folders.pop() {
-            self.environment.put_first_on_path(&folder);
-        }
+        let folders: Vec<PathBuf> =
+            self.environment.cwd.ancestors().take_while(|it| it.starts_with(top)).map(|it| join(it, name)).collect();
+        self.environment.put_all_first_on_path(&folders);
     }
 
     /// Whether a variable in `words` may hold another value than its last.

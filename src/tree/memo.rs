@@ -1,14 +1,13 @@
 //! Answers kept between runs. A question is the digest of everything that decides its answer, so
 //! an answer never goes stale; it only stops being asked for.
 
-use std::collections::HashMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Digest, lock};
+use crate::base::{Digest, FastMap, lock};
 
 /// An answer goes once the memo has been saved this many times without it being used.
 const MAX_IDLE_SAVES: u64 = 64;
@@ -20,22 +19,23 @@ pub struct Memo(Mutex<Answers>);
 /// The contents of a memo.
 #[derive(Default)]
 struct Answers {
-    by_question: HashMap<Digest, Answer>,
+    by_question: FastMap<Digest, Answer>,
     changed: bool,
 }
 
 /// One kept result.
 struct Answer {
-    json: Box<[u8]>,
+    json: Arc<[u8]>,
     idle_saves: u64,
 }
 
 impl Memo {
     pub fn get<T: DeserializeOwned>(&self, question: Digest) -> Option<T> {
-        let mut answers = lock(&self.0);
-        let answer = answers.by_question.get_mut(&question)?;
-        answer.idle_saves = 0;
-        serde_json::from_slice(&answer.json).ok()
+        let json = lock(&self.0).by_question.get_mut(&question).map(|answer| {
+            answer.idle_saves = 0;
+            answer.json.clone()
+        })?;
+        serde_json::from_slice(&json).ok()
     }
 
     pub fn set<T: Serialize>(&self, question: Digest, answer: &T) {
@@ -57,7 +57,7 @@ impl Memo {
 
     pub(super) fn decode(mut input: Reader) -> Option<Self> {
         let count = input.length()?;
-        let mut by_question = HashMap::with_capacity(count);
+        let mut by_question = FastMap::with_capacity_and_hasher(count, foldhash::fast::RandomState::default());
         for _ in 0..count {
             let (question, idle_saves) = (input.digest()?, input.count()?.saturating_add(1));
             by_question.insert(question, Answer { json: input.bytes()?.into(), idle_saves });

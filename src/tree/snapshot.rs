@@ -42,7 +42,21 @@ impl Snapshot {
     }
 
     pub fn file(&self, path: &RelPath) -> Option<&Entry> {
-        self.folder(&path.parent()?)?.files.get(path.name())
+        let mut names = path.names();
+        let name = names.next_back()?;
+        names.try_fold(&*self.0, |folder, name| folder.folders.get(name).map(Arc::as_ref))?.files.get(name)
+    }
+
+    /// Whether `path`, or a folder on the way to it, is listed as a file. Such a folder is a link.
+    pub fn has_file_along(&self, path: &RelPath) -> bool {
+        let mut folder = &*self.0;
+        for name in path.names() {
+            match folder.folders.get(name) {
+                Some(inner) if folder.files.get(name).is_none() => folder = inner,
+                _ => return folder.files.get(name).is_some(),
+            }
+        }
+        false
     }
 
     /// Whether `path` is a folder with a file somewhere in it.

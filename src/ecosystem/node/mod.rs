@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use super::members::{Manifests, Package};
 use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
-use crate::base::{Environment, RelPath, Result};
+use crate::base::{Environment, FileKind, RelPath, Result, join};
 use crate::shell::{Shebang, ShellState};
 
 pub struct Node;
@@ -39,9 +39,9 @@ impl Ecosystem for Node {
         is_in_node_modules(program.real)
     }
 
-    fn package_folders(&self, program: &InstalledProgram, _: &mut Inspector) -> Vec<PathBuf> {
-        let folders = program.environment.cwd.ancestors().map(|folder| folder.join("node_modules"));
-        folders.filter(|folder| folder.is_dir()).collect()
+    fn package_folders(&self, program: &InstalledProgram, disk: &mut Inspector) -> Vec<PathBuf> {
+        let folders = program.environment.cwd.ancestors().map(|folder| join(folder, "node_modules"));
+        folders.filter(|folder| disk.statuses.of(folder).is_ok_and(|it| it.kind == FileKind::Folder)).collect()
     }
 
     fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
@@ -49,8 +49,7 @@ impl Ecosystem for Node {
     }
 
     /// A tool's entry file may stay as it is while the package around it is upgraded.
-    fn version_files(&self, path: &Path) -> Vec<PathBuf> {
-        let entry = path.canonicalize().unwrap_or_default();
+    fn version_files(&self, entry: &Path) -> Vec<PathBuf> {
         let folders = entry.ancestors().skip(1).take_while(|folder| !folder.ends_with("node_modules"));
         folders.map(|folder| folder.join("package.json")).collect()
     }

@@ -1,13 +1,14 @@
 //! Follows a command through scripts, launchers and interpreters.
 
-use std::collections::{BTreeSet, HashSet};
-use std::path::{Component, Path, PathBuf};
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use super::script::Script;
 use super::{Call, GitUse, Program, Programs, Role, command_among, walk};
-use crate::base::{Environment, RelPath, text};
+use crate::base::{Environment, FastMap, RelPath, has_parent_name, text};
 use crate::config::{Command, PatternSet, Task};
-use crate::ecosystem::{ALL, Facts, Inspector, Launcher, Tool};
+use crate::ecosystem::{ALL, Inspector, Launcher, Tool};
 use crate::shell::arguments::{file_name, flag_values};
 use crate::shell::{self, DROPPED, ShellState, UNKNOWN};
 use crate::tree::EntryKind;
@@ -25,7 +26,9 @@ pub struct ProgramFinder<'o, 'a> {
     /// What has been read already: a file or folder, and the way in which it was read.
     pub visited: BTreeSet<(PathBuf, String)>,
     outputs: &'o [&'o PatternSet],
-    added: HashSet<Program>,
+    added: foldhash::HashSet<Program>,
+    /// By a variable's name, whether it can change which program a name stands for.
+    heeded: FastMap<OsString, bool>,
     is_declared: bool,
     commands_read: usize,
 }
@@ -38,9 +41,8 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         outputs: &'o [&PatternSet],
         disk: &'o mut Inspector<'a>,
     ) -> (Programs, usize) {
-        let (found, visited) = (Programs::default(), BTreeSet::new());
-        let mut finder =
-            Self { disk, found, visited, outputs, added: HashSet::new(), is_declared: false, commands_read: 0 };
+        let (found, visited, added, heeded) = Default::default();
+        let mut finder = Self { disk, found, visited, outputs, added, heeded, is_declared: false, commands_read: 0 };
         match &task.cmd {
             Some(Command::Shell(text)) => walk(&shell::parse(text), &mut finder, &mut state.clone()),
             Some(Command::Argv(words)) => finder.program(words, state),
@@ -271,7 +273,7 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         }
         let asked_launcher = state.asked_launcher.clone();
         let is_asked = role.tool(word).is_some() || asked_launcher.is_some();
-        let environment = if is_asked { state.environment.clone() } else { without_idle_variables(state) };
+        let environment = if is_asked { state.environment.clone() } else { self.without_idle_variables(state) };
         let program =
             Program { word: word.to_owned(), role, environment, asked_launcher, is_declared: self.is_declared };
         if self.added.insert(program.clone()) {
@@ -330,39 +332,49 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
     }
 
     fn on_path_in_repository(&self, name: &str, state: &ShellState) -> Option<RelPath> {
-        let inside = state.environment.search_path().filter(|folder| folder.starts_with(self.disk.root()));
-        inside.into_iter().find_map(|folder| self.repository_file(&folder.join(name)))
+        let (root, snapshot) = (self.disk.root(), self.disk.snapshot);
+        // Most folders on PATH are outside the root or ignored, and this is asked for every command.
+        let may_hold_files = |folder: &PathBuf| {
+            let is_known = |inside: RelPath| snapshot.has_folder(&inside) || snapshot.has_file_along(&inside);
+            RelPath::inside(root, folder).is_some_and(|inside| is_known(inside) || has_parent_name(folder))
+        };
+        let mut inside = state.environment.search_path().filter(may_hold_files).filter(|it| it.starts_with(root));
+        inside.find_map(|folder| self.repository_file(&folder.join(name)))
     }
 
     fn repository_file(&self, path: &Path) -> Option<RelPath> {
         let (root, snapshot) = (self.disk.root(), self.disk.snapshot);
         let mut file = RelPath::inside(root, path)?;
         // Of the folders on the way, only a link can be listed as a file.
-        let is_spelled_plainly = !path.components().any(|it| it == Component::ParentDir);
-        let most = if is_spelled_plainly { file.names().count().saturating_sub(1) } else { usize::MAX };
-        let mut folders = path.ancestors().skip(1).take(most).filter_map(|it| RelPath::inside(root, it));
-        if folders.any(|it| snapshot.file(&it).is_some()) {
+        let is_behind_link = if has_parent_name(path) {
+            path.ancestors().skip(1).filter_map(|it| RelPath::inside(root, it)).any(|it| snapshot.file(&it).is_some())
+        } else {
+            file.parent().is_some_and(|folder| snapshot.has_file_along(&folder))
+        };
+        if is_behind_link {
             file = RelPath::inside(root, &path.canonicalize().ok()?)?;
         }
         snapshot.file(&file).is_some().then_some(file)
     }
+
+    /// The environment of a program that is never run to be identified, less the script's variables that cannot change
+    /// which program it is. A script starts one program under many values of those.
+    fn without_idle_variables(&mut self, state: &ShellState) -> Environment {
+        let mut environment = state.environment.clone();
+        environment.keep_overrides(|name| match self.heeded.get(name) {
+            Some(&is_known) => is_known,
+            None => *self.heeded.entry(name.to_owned()).or_insert(is_heeded(name.as_encoded_bytes())),
+        });
+        environment
+    }
 }
 
-/// The environment of a program that is never run to be identified, less the script's variables that cannot change
-/// which program it is. A script starts one program under many values of those.
-fn without_idle_variables(state: &ShellState) -> Environment {
-    let mut environment = Environment::new(&state.environment.cwd);
-    for (name, value) in state.environment.overrides() {
-        let matches = |pattern: &str| text::wildcard_matches(pattern, name.as_encoded_bytes());
-        let is_heeded = |facts: &Facts| {
-            facts.lookup_variables.iter().any(|pattern| matches(pattern))
-                || facts.version_managers.iter().any(|manager| matches(manager.variables) || matches(manager.home.0))
-        };
-        if ALL.iter().any(|ecosystem| is_heeded(ecosystem.facts())) {
-            environment.set(name, value);
-        }
-    }
-    environment
+fn is_heeded(variable: &[u8]) -> bool {
+    let matches = |pattern: &str| text::wildcard_matches(pattern, variable);
+    ALL.iter().map(|ecosystem| ecosystem.facts()).any(|facts| {
+        facts.lookup_variables.iter().any(|pattern| matches(pattern))
+            || facts.version_managers.iter().any(|manager| matches(manager.variables) || matches(manager.home.0))
+    })
 }
 
 /// Whether a package manager, and not the script that names it, put `path` there.
