@@ -2,6 +2,12 @@
 //!
 //! Each module imports only from those listed before it.
 
+// Elsewhere no task is observed, so what serves only the observer lies idle.
+#![cfg_attr(
+    not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))),
+    allow(dead_code, unused_imports)
+)]
+
 mod base;
 
 mod shell;

@@ -3,9 +3,6 @@
 //! An [`Observer`] watches the processes and gets a raw recording of each. When the task has ended, `sift` turns
 //! those into facts, which are stored with the pass as [`Observations`]. A hit needs every fact to hold.
 
-// Elsewhere nothing makes a recording, but passes that were made on Linux are still checked.
-#![cfg_attr(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))), allow(dead_code))]
-
 mod disk;
 mod fact;
 mod git;
