@@ -34,6 +34,7 @@ pub trait ObservationSupport {
     }
 }
 
+/// What a folder is to an ecosystem's tools.
 pub enum FolderRole {
     /// Nothing in it counts.
     Cache,
@@ -50,6 +51,7 @@ pub struct Packages {
     pub stand_in: fn(&Path, bool) -> StandIn,
 }
 
+/// What counts in place of a path among installed packages.
 pub enum StandIn {
     /// Only the records.
     Records,

@@ -21,6 +21,7 @@ pub struct Fact {
     pub answer: Answer,
 }
 
+/// What a task asked about a location.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Question {
     /// What is there?
@@ -61,6 +62,7 @@ impl NameFilter {
     }
 }
 
+/// What the task was told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Answer {
     Nothing,

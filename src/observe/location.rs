@@ -35,6 +35,7 @@ pub struct Location {
     pub path: RelPath,
 }
 
+/// The place that a location starts from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Anchor {
     /// So many folders above the root; 0 is the root itself.

@@ -44,6 +44,7 @@ pub struct UsedPath {
     pub listing: Option<Listing>,
 }
 
+/// What was at a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Found {
     Nothing,

@@ -50,6 +50,7 @@ pub struct Use {
     pub is_in_repository: bool,
 }
 
+/// The way in which a path was used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum How {
     Read,

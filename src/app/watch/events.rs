@@ -17,6 +17,7 @@ pub struct Change {
     pub last: Instant,
 }
 
+/// The paths that have changed, each with how.
 pub type Changes = BTreeMap<PathBuf, Change>;
 
 /// A set of watched folders, and the changes in them that have not been taken yet.

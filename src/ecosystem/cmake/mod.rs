@@ -5,6 +5,7 @@ mod detect;
 use super::observation::ObservationSupport;
 use super::{CheckoutSupport, Ecosystem, Facts};
 
+/// Projects that CMake builds and CTest tests.
 pub struct CMake;
 
 impl CheckoutSupport for CMake {}

@@ -11,6 +11,7 @@ use super::members::{Manifests, Package};
 use super::{CheckoutSupport, Ecosystem, Facts, Inspector, SourceFolder, Tool};
 use crate::base::{Environment, RelPath, Result};
 
+/// Go modules and workspaces.
 pub struct Go;
 
 impl CheckoutSupport for Go {}

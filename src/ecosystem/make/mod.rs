@@ -9,6 +9,7 @@ use crate::shell::ShellState;
 use crate::shell::arguments::flag_values;
 use crate::shell::makefile::Request;
 
+/// Makefiles, and the checks among their rules.
 pub struct Make;
 
 impl CheckoutSupport for Make {}

@@ -16,6 +16,7 @@ use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, 
 use crate::base::{Environment, FileKind, RelPath, Result, join};
 use crate::shell::{Shebang, ShellState};
 
+/// Node, with npm, pnpm, Yarn and Bun.
 pub struct Node;
 
 impl Ecosystem for Node {

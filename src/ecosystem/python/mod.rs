@@ -18,6 +18,7 @@ use crate::base::{Environment, RelPath, Result};
 use crate::shell::arguments::{after_subcommand, file_name};
 use crate::shell::{Shebang, ShellState};
 
+/// Python, with its virtual environments and their managers.
 pub struct Python;
 
 impl Ecosystem for Python {

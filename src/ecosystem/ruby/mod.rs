@@ -13,6 +13,7 @@ use super::{
 use super::{Shims, VersionManager};
 use crate::base::Environment;
 
+/// Ruby, with Bundler and its gems.
 pub struct Ruby;
 
 impl CheckoutSupport for Ruby {}

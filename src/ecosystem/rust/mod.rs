@@ -13,6 +13,7 @@ use super::{Call, Ecosystem, Facts, Inspector, ProgramFinder, Shims, SourceFolde
 use crate::base::{Environment, RelPath, Result};
 use crate::shell::ShellState;
 
+/// Rust, with Cargo and rustup.
 pub struct Rust;
 
 impl Ecosystem for Rust {

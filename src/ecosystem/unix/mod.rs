@@ -9,6 +9,7 @@ use crate::shell::{self, ShellState};
 #[rustfmt::skip]
 pub const XCODE_LAUNCHERS: &[&str] = &["cc", "c++", "clang", "clang++", "gcc", "g++", "ld", "git", "make", "python3", "swift"];
 
+/// The shells, launchers and version managers that belong to no language.
 pub struct Unix;
 
 impl CheckoutSupport for Unix {}

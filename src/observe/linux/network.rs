@@ -18,6 +18,7 @@ const LISTENING: &str = "0A";
 /// A task that starts more servers than this forgets the earlier ones.
 const MOST_SERVERS: usize = 10_000;
 
+/// Where a socket is bound or connected.
 pub enum Address {
     Internet(SocketAddr),
     Path(Vec<u8>),

@@ -17,6 +17,7 @@ use crate::observe::recording::Recording;
 /// A tag and a number.
 const SIZE: usize = 5;
 
+/// One thing that is said over the socket.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Message {
     /// From the task's first process, with its id.

@@ -40,6 +40,7 @@ struct Session {
     servers: Servers,
 }
 
+/// What is known of one watched thread.
 #[derive(Default)]
 pub struct Thread {
     /// The sessions that its calls count for.

@@ -50,6 +50,7 @@ impl Interceptor for Headers {
     }
 }
 
+/// A gRPC channel that adds the credentials to each request.
 pub type Transport = InterceptedService<Channel, Headers>;
 
 /// The gRPC channel that all tasks share.
