@@ -47,6 +47,8 @@ pub enum FolderRole {
 pub struct Packages {
     /// Files or folders whose stamps change with every installation.
     pub records: Vec<PathBuf>,
+    /// The packages, by their paths below the folder, that can change while the records do not. Each file counts.
+    pub unrecorded: Vec<PathBuf>,
     /// What else counts for a path below the folder, given whether it is a link.
     pub stand_in: fn(&Path, bool) -> StandIn,
 }

@@ -19,6 +19,8 @@ pub struct Tool {
     pub config: &'static [&'static str],
     /// Flags whose value is another config file.
     pub config_flags: &'static [&'static str],
+    /// Flags with which it checks only what its own cache picks, such as the tests that failed last time.
+    pub history_flags: &'static [&'static str],
     /// Config files outside the project: `~/` is the home folder, `$NAME/` a variable, and
     /// `%/` the user's config folder.
     pub user_config: &'static [&'static str],
@@ -43,7 +45,7 @@ impl Tool {
     pub const BASE: Self = Self {
         names: &[], version: &["--version"], version_files: &[], config: &[], config_flags: &[], user_config: &[],
         variables: &[], plus_variable: None, runtime: None, starts: &[], loads_plugins: false,
-        looks_above_repository: true, install: "",
+        history_flags: &[], looks_above_repository: true, install: "",
     };
 
     /// The tool that a program's file name or a module's name stands for.

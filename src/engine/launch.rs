@@ -14,6 +14,7 @@ use super::views::{Epoch, Moment};
 use crate::base::{RelPath, lock, now_ms};
 use crate::config::TaskIndex;
 use crate::exec::{Exit, Log, LogWriter, Process};
+use crate::graph::Selection;
 use crate::key::{ComputedKey, EachFile};
 use crate::observe::{self, Observations, Observer};
 
@@ -146,8 +147,9 @@ impl<'l, 'a> Launch<'l, 'a> {
         latest.take_if(|(epoch, _)| *epoch != moment.epoch);
         let (context, task) = (self.keys.context, self.keys.context.task(self.index));
         let finish = || {
-            let new =
-                context.with_subject(task, self.computed, &moment.view, |subject| self.observer.finish(subject))?;
+            let has_dependents = Selection::is_keyed_dep(&context.config.tasks, self.index);
+            let new = context
+                .with_subject(task, self.computed, &moment.view, |it| self.observer.finish(it, has_dependents))?;
             Ok(self.earlier.as_ref().map_or_else(|| new.clone(), |earlier| earlier.merge(&new)))
         };
         latest.get_or_insert_with(|| (moment.epoch, finish())).1.clone()

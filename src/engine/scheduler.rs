@@ -1,5 +1,6 @@
 //! Runs the selection on a pool of threads: each task as soon as its own predecessors have passed.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
 use std::thread::{Builder, Scope};
@@ -10,7 +11,7 @@ use super::events::Event;
 use super::keys::{DependencyState, Keys};
 use super::lookup::{PARALLEL_LOOKUPS, look_up};
 use super::mtimes::Mtimes;
-use super::outcome::{Run, Status, TaskResult};
+use super::outcome::{CacheUse, Run, Status, TaskResult};
 use super::queue::{OnDrop, Slot, WhenIdle, Work, WorkQueue};
 use super::record;
 use super::task_run::TaskRun;
@@ -22,6 +23,8 @@ use crate::store::Usage;
 
 /// Each holds a task's lock open, and the usual limit on open files is as low as 256.
 const MAX_EXTRA_WORKERS: usize = 96;
+/// Two tasks that each change what the other reads would go on for ever.
+const MAX_ROUNDS: usize = 3;
 
 /// What the worker threads share.
 struct Scheduler<'s, 'a> {
@@ -30,35 +33,60 @@ struct Scheduler<'s, 'a> {
     usage: &'s Usage,
     mtimes: Mtimes,
     extra_workers: AtomicUsize,
-    /// By task.
-    results: Mutex<Vec<Option<TaskResult>>>,
+    results: Mutex<BTreeMap<TaskIndex, TaskResult>>,
     error: OnceLock<Error>,
 }
 
+/// A task that has had its turn.
+type Finished = (TaskResult, DependencyState);
+
 pub fn run(context: &Context) -> Result<Run> {
-    let (tasks, order, options) = (&context.config.tasks, &context.selection.order, context.options);
-    let selected = context.selected_tasks();
-    for task in &selected {
+    for task in context.selected_tasks() {
         key::check_slices(task, &context.views.latest().view)?;
     }
-    context.emit(Event::Scheduled(&selected));
-
     let usage = context.store.local.as_ref().map(crate::store::LocalCache::usage).unwrap_or_default();
+    let mut finished = run_round(context, &usage, BTreeMap::new())?;
+    for _ in 1..MAX_ROUNDS {
+        if !drop_outdated_hits(context, &mut finished) {
+            break;
+        }
+        finished = run_round(context, &usage, finished)?;
+    }
+    let order = context.selection.order.iter();
+    let results: Vec<TaskResult> = order.filter_map(|index| Some(finished.remove(index)?.0)).collect();
+    record::store_run(context, &results);
+    Ok(context.conclude(results))
+}
+
+/// Gives a turn to each selected task that is not among the `finished`.
+fn run_round(
+    context: &Context,
+    usage: &Usage,
+    finished: BTreeMap<TaskIndex, Finished>,
+) -> Result<BTreeMap<TaskIndex, Finished>> {
+    let (tasks, options) = (&context.config.tasks, context.options);
+    let pending = || context.selection.order.iter().copied().filter(|index| !finished.contains_key(index));
+    context.emit(Event::Scheduled(&pending().map(|index| &tasks[index]).collect::<Vec<_>>()));
+
     let schedule = Schedule::new(tasks, &context.selection, |task| usage.usual_ms(&task.id));
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let jobs = options.jobs.or(context.config.settings.jobs).unwrap_or_else(cores).clamp(1, 1024);
     let looks_ahead = !options.no_cache && context.store.has_remote();
-    let to_look_ahead = order.iter().copied().filter(|&index| looks_ahead && tasks[index].cmd.is_some()).collect();
+    let to_look_ahead = pending().filter(|&index| looks_ahead && tasks[index].cmd.is_some()).collect();
+    let workers = (jobs + if looks_ahead { PARALLEL_LOOKUPS } else { 0 }).min(pending().count());
     let scheduler = Scheduler {
         keys: Keys::new(context),
         queue: WorkQueue::new(schedule, jobs, to_look_ahead),
-        usage: &usage,
+        usage,
         mtimes: Mtimes::default(),
         extra_workers: AtomicUsize::new(0),
-        results: Mutex::new(tasks.iter().map(|_| None).collect()),
+        results: Mutex::default(),
         error: OnceLock::new(),
     };
-    let workers = (jobs + if looks_ahead { PARALLEL_LOOKUPS } else { 0 }).min(order.len());
+    for (index, (result, state)) in finished {
+        scheduler.keys.states[index].get_or_init(|| state);
+        lock(&scheduler.results).insert(index, result);
+    }
     std::thread::scope(|scope| {
         for _ in 1..workers {
             // With fewer threads the run is slower, and no less right.
@@ -67,13 +95,36 @@ pub fn run(context: &Context) -> Result<Run> {
         scheduler.work(scope, WhenIdle::Wait);
     });
 
-    if let Some(error) = scheduler.error.into_inner() {
-        return Err(error);
+    let Scheduler { keys: Keys { mut states, .. }, results, error, .. } = scheduler;
+    let results = std::mem::take(&mut *lock(&results)).into_iter();
+    let finished = results.map(|(index, result)| (index, (result, states[index].take().unwrap_or_default())));
+    error.into_inner().map_or_else(|| Ok(finished.collect()), Err)
+}
+
+/// Takes out each hit that rests on something which a later task has changed, with all that waited for it.
+/// Returns whether there was one.
+fn drop_outdated_hits(context: &Context, finished: &mut BTreeMap<TaskIndex, Finished>) -> bool {
+    // `watch` starts the next run by itself.
+    let is_final = context.options.changes.is_some() || finished.values().any(|(result, _)| !result.is_acceptable());
+    if is_final || context.is_cancelled() {
+        return false;
     }
-    let mut results = lock(&scheduler.results);
-    let results: Vec<TaskResult> = order.iter().filter_map(|&index| results[index].take()).collect();
-    record::store_run(context, &results);
-    Ok(context.conclude(results))
+    let (moment, count) = (context.views.current(), finished.len());
+    for &index in &context.selection.order {
+        let task = context.task(index);
+        if task.predecessors().any(|other| !finished.contains_key(&other)) {
+            finished.remove(&index);
+        } else if let Some((TaskResult { cache: CacheUse::Hit, computed: Some(key), observations, .. }, _)) =
+            finished.get(&index)
+            && moment.epoch > 0
+            && let Err(change) = context.with_subject(task, key, &moment.view, |it| observations.check(it, false))
+        {
+            let advice = "if a task makes that, name the task in `deps`";
+            context.emit(Event::Warning(&format!("{}: later in this run, {change}; {advice}", task.id)));
+            finished.remove(&index);
+        }
+    }
+    finished.len() < count
 }
 
 impl Scheduler<'_, '_> {
@@ -86,6 +137,7 @@ impl Scheduler<'_, '_> {
         });
         while let Some(work) = self.queue.next(when_idle) {
             match work {
+                Work::Run(index, _) if lock(&self.results).contains_key(&index) => _ = self.queue.finish(index, true),
                 Work::Run(index, slot) => self.run_task(scope, index, slot),
                 Work::LookAhead(index) => {
                     // The shared cache remembers its answer for the task's own turn.
@@ -137,6 +189,6 @@ impl Scheduler<'_, '_> {
         if let (Status::Passed, Some(log)) = (result.status, &mut result.log) {
             log.release();
         }
-        lock(&self.results)[index] = Some(result);
+        lock(&self.results).insert(index, result);
     }
 }

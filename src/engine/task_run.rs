@@ -222,6 +222,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
 
         let mut log = TaskOutput::new(context, index);
         let (started_at_ms, mut duration, mut attempts) = (now_ms(), Duration::ZERO, 0);
+        let mut failed: Option<Launch> = None;
         let (launch, ended) = loop {
             let mut launch = Launch::new(keys, index, computed, may_store);
             let ended = if task.each.is_some() {
@@ -236,6 +237,10 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 launch.earlier = progress.observations();
                 each::run::run(&launch, self.queue, cmd, progress, &mut log)?
             } else if computed.is_local {
+                // A tool may repeat only what failed, so the pass rests on every attempt.
+                if let Some(failed) = failed {
+                    launch.observer.go_on_from(failed.observer);
+                }
                 launch.ended(launch.run(&argv(task, cmd), &[], &mut log))
             } else {
                 let Some(ran) = remote::run(keys, index, computed, &mut log) else { return Ok(None) };
@@ -251,6 +256,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 break (launch, ended);
             }
             log.say(&format!("attempt {attempts} of {} failed; trying again", task.retries.saturating_add(1)));
+            failed = Some(launch);
         };
         let mut result = TaskResult {
             cache,

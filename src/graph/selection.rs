@@ -49,6 +49,12 @@ impl Selection {
         through_groups(tasks, task, |task| task.deps.iter().copied())
     }
 
+    /// Whether `task` is among the [`Self::keyed_deps`] of any task with a command.
+    pub fn is_keyed_dep(tasks: &[Task], task: TaskIndex) -> bool {
+        let mut dependents = tasks.iter().enumerate().filter(|(_, it)| it.cmd.is_some() && !it.deps.is_empty());
+        dependents.any(|(other, _)| Self::keyed_deps(tasks, other).contains(&task))
+    }
+
     /// The tasks in `task`'s `deps` and `after`, with each group replaced by its own.
     pub fn commands_before(tasks: &[Task], task: TaskIndex) -> Vec<TaskIndex> {
         through_groups(tasks, task, Task::predecessors)

@@ -39,6 +39,8 @@ pub enum Question {
     /// Is the location's path in any folder above the repository? Clones differ in how many of those they have.
     Inherited,
     Git(GitQuestion),
+    /// What did the task leave there, outside its `outputs`? It holds while that file, or none, is there.
+    Leftover,
 }
 
 /// Which of a folder's names count. That of a folder ends in `/`.
@@ -184,6 +186,7 @@ fn write_question(question: &Question, out: &mut Writer) {
         Question::Git(GitQuestion::Staged) => out.count(10),
         Question::Git(GitQuestion::References) => out.count(11),
         Question::Git(GitQuestion::Settings) => out.count(12),
+        Question::Leftover => out.count(13),
     }
 }
 
@@ -206,6 +209,7 @@ fn read_question(input: &mut Reader) -> Option<Question> {
         10 => Question::Git(GitQuestion::Staged),
         11 => Question::Git(GitQuestion::References),
         12 => Question::Git(GitQuestion::Settings),
+        13 => Question::Leftover,
         _ => return None,
     })
 }

@@ -244,7 +244,7 @@ impl Observations {
     pub fn watched_paths(&self, subject: Subject) -> Vec<PathBuf> {
         let (world, root) = (World::new(subject), subject.view.workspace.root());
         let is_watched = |(scope, fact): &(Scope, Fact)| match (scope, &fact.question, fact.answer) {
-            (Scope::Machine, ..) | (_, Question::Entry, Answer::Folder) => false,
+            (Scope::Machine, ..) | (_, Question::Entry, Answer::Folder) | (_, Question::Leftover, _) => false,
             (Scope::Repository, Question::Entry, _) => !subject.key.covers(&fact.location.path, root),
             _ => true,
         };

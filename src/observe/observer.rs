@@ -57,6 +57,11 @@ impl<'a> Observer<'a> {
         }
     }
 
+    /// Takes over all that `earlier` has seen, or has failed to see.
+    pub fn go_on_from(&mut self, earlier: Self) {
+        (self.stepped_aside, self.recordings) = (earlier.stepped_aside, earlier.recordings);
+    }
+
     /// Has `run` start one process and wait for it. `run` also says whether the process passed. It is called again
     /// if being observed kept the process from doing what it would have done.
     pub fn run<T>(&self, given: &[RelPath], mut run: impl FnMut(Attempt) -> (T, bool)) -> T {
@@ -131,7 +136,7 @@ impl<'a> Observer<'a> {
 
     /// What the task used. `subject` has the key from before the run, and a view from after it.
     /// The error names something that changed between the task's first look at it and its end.
-    pub fn finish(&self, subject: Subject) -> Result<Observations, String> {
+    pub fn finish(&self, subject: Subject, has_dependents: bool) -> Result<Observations, String> {
         let (coverage, gap) = self.coverage();
         if coverage == Coverage::No {
             return Ok(Observations::unobserved(&gap.unwrap_or_default()));
@@ -141,7 +146,7 @@ impl<'a> Observer<'a> {
         let (mut sifted, mut names) =
             (Sifted { gap, uses: self.is_audit.then(Vec::new), ..Sifted::default() }, Names::new());
         for (recording, given) in &*lock(&self.recordings) {
-            sift::sift(&recording.paths, given, &world, &mut sifted);
+            sift::sift(&recording.paths, given, has_dependents, &world, &mut sifted);
             names.extend(&recording.variables);
         }
         if let Some(change) = sifted.changed.take().filter(|_| !self.is_audit) {

@@ -10,15 +10,17 @@ use super::fact::{Answer, Fact, NameFilter, Question};
 use super::git::{self, GitQuestion};
 use super::location::{Anchor, Location};
 use super::recording::{Found, Listing, UsedPath, Uses};
-use super::world::{self, Scope, World};
+use super::world::{self, Scope, Subject, World};
 use super::zones::{self, Zone, Zones};
 use crate::base::{FileStatus, RelPath, normalize, sealed};
 use crate::ecosystem::observation::{Packages, StandIn};
 
 /// Settings in the home folder that are about the user and the terminal, and differ for everyone.
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];
-/// The extensions of the files that may tell a tool to walk for more kinds of file.
-const SETTINGS: &[&str] = &["toml", "ini", "cfg"];
+/// The ends of the names of variables that hold a tool's flags.
+const FLAG_VARIABLES: &[&str] = &["OPTS", "OPTIONS", "FLAGS", "ARGS"];
+/// A larger file is taken for data, and not searched for patterns.
+const LARGEST_SOURCE: u64 = 1 << 20;
 /// The programs that bring a build folder up to date with the sources, at which they look.
 const BUILDERS: &[&str] = &["cargo", "make", "gmake", "ninja"];
 const BY_GIT: Uses =
@@ -64,7 +66,7 @@ pub enum How {
 }
 
 /// Adds the facts of one process tree to `sifted`. `given` are its files of `each`, which have verdicts of their own.
-pub fn sift(paths: &[UsedPath], given: &[RelPath], world: &World, sifted: &mut Sifted) {
+pub fn sift(paths: &[UsedPath], given: &[RelPath], has_dependents: bool, world: &World, sifted: &mut Sifted) {
     let (root, snapshot) = (world.places.layout.root.as_path(), &world.subject.view.snapshot);
     let is_exempt = |folder: &Path| {
         world.places.is_above_root(folder) || RelPath::inside(root, folder).is_some_and(|it| snapshot.has_folder(&it))
@@ -78,6 +80,7 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], world: &World, sifted: &mut S
     }
     let mut sieve = Sieve {
         own_names,
+        has_dependents,
         world,
         sifted,
         zones: Zones::new(root, changed, &is_exempt),
@@ -87,7 +90,8 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], world: &World, sifted: &mut S
         settled: HashSet::new(),
         units: HashSet::new(),
         extensions: HashMap::new(),
-        spelt_out: patterns_in(world.subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default().as_bytes()),
+        script_folders: HashSet::new(),
+        spelt_out: BTreeSet::new(),
         has_built: paths
             .iter()
             .any(|used| used.uses.has_any(Uses::EXECUTED) && BUILDERS.iter().any(|it| used.path.ends_with(it))),
@@ -97,6 +101,9 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], world: &World, sifted: &mut S
     sieve.add_inherited(paths);
     for used in paths {
         sieve.add(used);
+    }
+    if sieve.listings.iter().any(|(_, listing, location, _)| listing.plain_count == 0 && location.is_in_root()) {
+        sieve.spelt_out = patterns_known_to(world.subject, &sieve.sifted.sources);
     }
     for (used, listing, location, scope) in std::mem::take(&mut sieve.listings) {
         sieve.add_listing(used, listing, location, scope);
@@ -118,10 +125,14 @@ struct Sieve<'a, 's> {
     units: HashSet<PathBuf>,
     /// By folder in the root, a pattern for each extension of the files that were used there.
     extensions: HashMap<RelPath, BTreeSet<String>>,
-    /// The patterns such as `*.rst` in the command and in the settings that were read.
+    /// The folders below the root in which it read a file that has no extension.
+    script_folders: HashSet<RelPath>,
+    /// The patterns such as `*.rst` that the task came across.
     spelt_out: BTreeSet<String>,
     /// Whether it started one of the [`BUILDERS`].
     has_built: bool,
+    /// Whether other tasks have it in `deps`, and so may read what it leaves.
+    has_dependents: bool,
     /// They are judged last, when it is known what was read.
     listings: Vec<(&'a UsedPath, &'a Listing, Location, Scope)>,
 }
@@ -326,7 +337,11 @@ impl<'a> Sieve<'a, '_> {
         if below.as_os_str().is_empty() && used.listing.is_none() {
             return true;
         }
-        let stand_in = (packages.stand_in)(below, matches!(used.found, Found::Link(_)));
+        let stand_in = if packages.unrecorded.iter().any(|package| below.starts_with(package)) {
+            StandIn::Itself
+        } else {
+            (packages.stand_in)(below, matches!(used.found, Found::Link(_)))
+        };
         if matches!((&stand_in, &used.found), (StandIn::Standalone, _) | (StandIn::Command, Found::Nothing)) {
             return false;
         }
@@ -358,6 +373,9 @@ impl<'a> Sieve<'a, '_> {
             self.note_change(&location);
         }
         if is_own(used) {
+            if self.has_dependents && location.is_in_root() && used.uses.has_any(Uses::REPLACED) {
+                self.add_leftovers(&location.path);
+            }
             return self.add_room_for(used, location);
         }
         if let Some(listing) = &used.listing {
@@ -407,6 +425,27 @@ impl<'a> Sieve<'a, '_> {
         }
     }
 
+    /// Adds the ignored files at or below `made`, which no hit restores. What happens in a new folder is not recorded.
+    fn add_leftovers(&mut self, made: &RelPath) {
+        let (world, mut pending) = (self.world, vec![made.clone()]);
+        while let Some(file) = pending.pop() {
+            let path = file.under(&world.places.layout.root);
+            if world.is_left_out(&file) || zones::is_litter(file.name()) {
+                continue;
+            }
+            match disk::find(&path) {
+                Found::File(_) if world.subject.view.snapshot.file(&file).is_none() => {
+                    self.ask(Scope::User, Location::in_root(file), Question::Leftover);
+                }
+                Found::Folder if matches!(self.zones.inside(&path), Zone::Plain) => {
+                    let names = disk::names_in(&path).unwrap_or_default();
+                    pending.extend(names.iter().map(|name| file.join(name.strip_suffix(b"/").unwrap_or(name))));
+                }
+                _ => {}
+            }
+        }
+    }
+
     /// To make something in the root, the task needed its folder to be there and its name to be free.
     fn add_room_for(&mut self, used: &UsedPath, location: Location) {
         let Some(folder) = location.path.parent().filter(|_| location.is_in_root()) else { return };
@@ -439,10 +478,9 @@ impl<'a> Sieve<'a, '_> {
     fn note_source(&mut self, used: &UsedPath, file: &RelPath) {
         self.sifted.sources.insert(used.path.clone());
         if let Some(extension) = file.as_path().extension().and_then(|extension| extension.to_str()) {
-            if SETTINGS.contains(&extension) && used.uses.has_any(Uses::READ) {
-                self.spelt_out.extend(patterns_in(&sealed::read(&used.path).unwrap_or_default()));
-            }
             self.extensions.entry(file.parent().unwrap_or_default()).or_default().insert(format!("*.{extension}"));
+        } else if used.uses.has_any(Uses::READ) && !file.name().starts_with(b".") {
+            self.script_folders.extend(file.parent().filter(|folder| !folder.is_root()));
         }
     }
 
@@ -465,7 +503,8 @@ impl<'a> Sieve<'a, '_> {
         // A setting or a plugin may make the tool's walk take other kinds of file as well.
         let read_anywhere = self.extensions.values().flatten().chain(&self.spelt_out).filter(|_| folder.is_in_root());
         let sought: BTreeSet<&String> = listing.sought.iter().chain(read_anywhere).collect();
-        let only = if is_walk { sought.into_iter().cloned().collect() } else { Vec::new() };
+        let is_choosy = is_walk && !(folder.is_in_root() && self.script_folders.contains(&folder.path));
+        let only = if is_choosy { sought.into_iter().cloned().collect() } else { Vec::new() };
         let mut filter = NameFilter { only, except };
         if folder.is_in_root() {
             let names = world.subject.key.snapshot.names_in(&folder.path);
@@ -527,6 +566,17 @@ fn is_test_of_case(used: &UsedPath, root: &Path) -> bool {
     let (path, root) = (used.path.as_os_str().as_bytes(), root.as_os_str().as_bytes());
     let start = path.get(..root.len());
     used.found == Found::Nothing && start.is_some_and(|start| start != root && start.eq_ignore_ascii_case(root))
+}
+
+/// The patterns such as `*.rst` in the task's command, in flags that variables give it, and in its `sources`.
+fn patterns_known_to(subject: Subject, sources: &BTreeSet<PathBuf>) -> BTreeSet<String> {
+    let mut patterns = patterns_in(subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default().as_bytes());
+    let holds_flags = |name: &[u8]| FLAG_VARIABLES.iter().any(|end| name.ends_with(end.as_bytes()));
+    patterns.extend(subject.environment.variables_named(holds_flags).flat_map(|(_, it)| patterns_in(it.as_bytes())));
+    for file in sources.iter().filter(|file| FileStatus::of(file).is_ok_and(|status| status.size <= LARGEST_SOURCE)) {
+        patterns.extend(patterns_in(&sealed::read(file).unwrap_or_default()));
+    }
+    patterns
 }
 
 fn patterns_in(text: &[u8]) -> BTreeSet<String> {

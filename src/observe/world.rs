@@ -53,7 +53,7 @@ impl<'a> World<'a> {
     pub fn check(&self, fact: &Fact, scope: Scope) -> Result<(), String> {
         let Fact { location, question, answer: before } = fact;
         let now = self.answer(location, question, scope);
-        if now == *before {
+        if now == *before || (*question == Question::Leftover && now == Answer::Nothing) {
             return Ok(());
         }
         let change = match (before, now) {
@@ -71,6 +71,7 @@ impl<'a> World<'a> {
                 format!("{location} appeared (looked for by the task{remark})")
             }
             Question::Entry => format!("{location} {change} (read by the task{remark})"),
+            Question::Leftover => format!("{location} {change} (made by the task, not in its outputs)"),
             Question::Names(_) => format!("the names in {location} changed (listed by the task{remark})"),
             Question::Packages => format!("{location} {change} (the task uses the packages that it records)"),
             Question::Runtime => format!("{location} {change} (part of a toolchain that the task uses)"),
@@ -112,7 +113,7 @@ impl<'a> World<'a> {
             Question::Entry if self.is_only_in_working_tree(location) => Answer::Nothing,
             // A revision that is not checked out has no files above its root to look at.
             Question::Entry if scope == Scope::AroundRoot && self.is_revision() => Answer::Something,
-            Question::Entry => self.on_disk(&self.path(location, scope), location, scope),
+            Question::Entry | Question::Leftover => self.on_disk(&self.path(location, scope), location, scope),
             Question::AnyOf(names) => something_if(self.first_present(location, names, scope).is_some()),
             Question::Names(filter) if scope == Scope::Repository => {
                 let names = self.subject.view.snapshot.names_in(&location.path);

@@ -41,14 +41,18 @@ impl ObservationSupport for Python {
 
     fn role_of(&self, folder: &Path) -> Option<FolderRole> {
         if is_site(folder) {
-            return Some(FolderRole::Packages(Packages { records: vec![folder.to_owned()], stand_in: in_site }));
+            return Some(FolderRole::Packages(Packages {
+                records: vec![folder.to_owned()],
+                unrecorded: Vec::new(),
+                stand_in: in_site,
+            }));
         } else if is_versioned_library(folder) {
             return Some(folder.join("os.py")).filter(|landmark| landmark.exists()).map(FolderRole::Runtime);
         }
         folder.join("pyvenv.cfg").exists().then(|| {
             let versions = entries(&folder.join("lib")).into_iter();
             let records = versions.map(|(_, version)| version.join("site-packages")).collect();
-            FolderRole::Packages(Packages { records, stand_in: in_environment })
+            FolderRole::Packages(Packages { records, unrecorded: Vec::new(), stand_in: in_environment })
         })
     }
 
@@ -141,6 +145,8 @@ struct Interpreter {
     candidate: Option<PathBuf>,
     /// The folders of its import path.
     import_folders: BTreeSet<PathBuf>,
+    /// The folders in which pytest looked for a `conftest.py` before it began to collect.
+    anchors: BTreeSet<PathBuf>,
     /// The folders that pytest has collected from.
     walked: BTreeSet<PathBuf>,
 }
@@ -221,8 +227,12 @@ impl Interpreter {
         let Some(entry) = mark.and_then(|mark| path.ancestors().nth(mark.split('/').count())) else {
             // Before it collects, it looks for `conftest.py` in the folders whose names begin with `test`.
             let is_test_name = || path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"test"));
+            if !self.is_collecting && path.ends_with("conftest.py") && self.anchors.len() < MOST_FOLDERS {
+                self.anchors.extend(path.parent().map(Path::to_owned));
+            }
+            let is_anchor = |folder: &PathBuf| !self.is_collecting && self.anchors.contains(folder);
             return match just_listed
-                .filter(|folder| !self.is_collecting && path.parent() == Some(folder) && is_test_name())
+                .filter(|folder| is_anchor(folder) && path.parent() == Some(folder) && is_test_name())
             {
                 Some(folder) => Meaning::AfterWalk(folder, SOUGHT),
                 None if candidate == Some(path) => Meaning::Nothing,

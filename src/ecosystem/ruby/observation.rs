@@ -20,7 +20,11 @@ impl ObservationSupport for Ruby {
         if !folder.file_name()?.as_encoded_bytes().iter().any(u8::is_ascii_digit) {
             return None;
         } else if folder.join(RECORD).is_dir() {
-            return Some(FolderRole::Packages(Packages { records: vec![folder.join(RECORD)], stand_in }));
+            return Some(FolderRole::Packages(Packages {
+                records: vec![folder.join(RECORD)],
+                unrecorded: Vec::new(),
+                stand_in,
+            }));
         }
         let landmark =
             Some(folder.join("rubygems.rb")).filter(|_| folder.parent().is_some_and(|it| it.ends_with("ruby")));

@@ -92,7 +92,8 @@ impl View {
             }
             Event::Scheduled(tasks) => {
                 let ids = || tasks.iter().filter(|task| task.cmd.is_some()).map(|task| &task.id);
-                (self.progress.total, self.longest_id) = (ids().count(), Table::longest_of(ids()));
+                self.progress.total += ids().count();
+                self.longest_id = self.longest_id.max(Table::longest_of(ids()));
                 self.progress.hashing = None;
             }
             Event::Waiting(task) => self.activate(task, None, None),

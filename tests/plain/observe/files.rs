@@ -139,6 +139,29 @@ fn packages_count_by_their_record_and_the_links_to_them() {
 }
 
 #[test]
+fn a_package_that_is_patched_or_copied_from_a_folder_counts_file_by_file() {
+    let files = ["node_modules/@a/b/index.js", "node_modules/copy/index.js", "node_modules/.pnpm/c@file+c/index.js"];
+    let p = project(&format!("cat {}", files.join(" ")));
+    let record = r#"{"packages": {"node_modules/copy": {"resolved": "file:copy"}}}"#;
+    p.write(".gitignore", "node_modules").write("node_modules/.package-lock.json", record);
+    for file in files {
+        p.write(file, "");
+    }
+    passes(p.write("node_modules/patch-package/index.js", ""));
+    runs_again(p.write("patches/@a+b+1.0.0.patch", ""), "patches appeared");
+    for file in files {
+        runs_again(p.write(file, "installed again"), &format!("{file} changed"));
+    }
+}
+
+#[test]
+fn a_pass_after_a_retry_rests_on_what_every_attempt_read() {
+    let p = project_with("mkdir .pytest_cache || exit 0; cat first; false", "retries = 1");
+    p.write(".gitignore", ".pytest_cache").write("first", "1").run("").green().reports("check", "attempts", 2);
+    runs_again(p.write("first", "2"), "first changed");
+}
+
+#[test]
 fn packages_without_a_record_count_file_by_file() {
     let p = project("cat node_modules/a/index.js");
     passes(p.write(".gitignore", "node_modules").write("node_modules/a/index.js", ""));

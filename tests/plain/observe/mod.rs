@@ -6,6 +6,7 @@ mod files;
 mod git_state;
 mod harmless;
 mod nested;
+mod other_tasks;
 mod own_files;
 mod programs;
 mod variables;

@@ -53,3 +53,42 @@ fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
     passes_with(&p, "[entry.is_dir() for entry in pathlib.Path('docs').resolve().iterdir()]");
     is_run(p.write("docs/other.txt", ""), true);
 }
+
+#[test]
+fn a_walk_takes_the_kinds_of_file_that_the_task_is_told_of() {
+    let mut p = project();
+    passes_with(&p, "pass");
+    p.write("firsttry.toml", "[tasks.pytest]\ncmd = 'sh check.sh'\n");
+    is_run(p.write("check.sh", "pytest --doctest-glob='*.text'\n"), true);
+    is_run(p.write("docs/first.text", ""), true);
+    is_run(p.set_env("PYTEST_ADDOPTS", "--doctest-glob=*.prose"), true);
+    is_run(p.write("docs/first.prose", ""), true);
+    is_run(p.write("docs/first.png", ""), false);
+}
+
+#[test]
+fn a_listing_in_conftest_is_not_taken_for_pytests_own() {
+    let p = project();
+    let listing = "import pathlib\n[it.is_file() for it in (pathlib.Path(__file__).parent / 'data').iterdir()]\n";
+    passes_with(p.write("tests/conftest.py", listing).write("tests/data/test1.json", ""), "pass");
+    is_run(p.write("tests/data/test2.yaml", ""), true);
+}
+
+#[test]
+fn a_run_of_only_the_last_failures_is_not_cached() {
+    let p = project();
+    passes_with(&p, "pass");
+    for cmd in ["pytest", "python3 -m pytest"] {
+        p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = '{cmd}'\n"));
+        p.run("pytest -- --lf").green().reports("pytest", "cache", "off").because("pytest", "`--lf`");
+    }
+}
+
+#[test]
+fn any_new_file_counts_in_a_folder_where_ruff_checked_a_script() {
+    let p = project();
+    set_up(&p, "python3", "-m pip --disable-pip-version-check --python .venv/bin/python install -q ruff==0.17.8");
+    p.write("firsttry.toml", "[tasks.ruff]\ncmd = 'ruff check'\n").write("ruff.toml", "extend-include = ['bin/*']\n");
+    p.write("bin/one", "x = 1\n").run("").green();
+    p.write("bin/two", "import os\n").run("").red();
+}
