@@ -117,6 +117,8 @@ fn drop_outdated_hits(context: &Context, finished: &mut BTreeMap<TaskIndex, Fini
         } else if let Some((TaskResult { cache: CacheUse::Hit, computed: Some(key), observations, .. }, _)) =
             finished.get(&index)
             && moment.epoch > 0
+            // After an edit to the repository, the run still speaks of the files that it began with.
+            && key.snapshot.fingerprint() == moment.view.snapshot.fingerprint()
             && let Err(change) = context.with_subject(task, key, &moment.view, |it| observations.check(it, false))
         {
             let advice = "if a task makes that, name the task in `deps`";
