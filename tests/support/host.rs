@@ -21,6 +21,15 @@ pub fn set_up(p: &Project, program: impl AsRef<Path>, words: &str) -> String {
     String::from_utf8_lossy(&output.stdout).trim_end().to_owned()
 }
 
+/// Installs a program from PyPI outside the project, and puts it on the project's PATH.
+#[track_caller]
+pub fn provide_from_pypi(p: &Project, program: &str) {
+    let venv = p.outside("tool");
+    set_up(p, "python3", &format!("-m venv --without-pip {}", venv.display()));
+    set_up(p, "python3", &format!("-m pip --python {}/bin/python install -q {program}", venv.display()));
+    p.symlink(venv.join("bin").join(program), p.tools().join(program));
+}
+
 /// Puts these programs on the project's PATH.
 #[track_caller]
 pub fn provide(p: &Project, programs: &[&str]) {

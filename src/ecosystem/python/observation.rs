@@ -46,6 +46,9 @@ impl ObservationSupport for Python {
                 unrecorded: Vec::new(),
                 stand_in: in_site,
             }));
+        } else if folder.ends_with(".ipython/profile_default") {
+            // Every start of IPython adds to the history there.
+            return Some(FolderRole::Cache);
         } else if is_versioned_library(folder) {
             return Some(folder.join("os.py")).filter(|landmark| landmark.exists()).map(FolderRole::Runtime);
         }

@@ -14,7 +14,10 @@ fn logs_temporary_files_and_locks_never_count() {
 
 #[test]
 fn named_caches_never_count() {
-    let p = project("for f in .mypy_cache/a pkg/__pycache__/a ~/.cache/tool/a; do cat $f; echo $$ >$f; done");
+    let p = project(
+        "for f in .mypy_cache/a pkg/__pycache__/a ~/.cache/tool/a ~/.ipython/profile_default/a; do cat $f; echo $$ >$f; done",
+    );
+    p.write(p.home().join(".ipython/profile_default/a"), "");
     p.write(".gitignore", ".mypy_cache\n__pycache__\n").write(".mypy_cache/a", "").write("pkg/__pycache__/a", "");
     passes(p.write(p.home().join(".cache/tool/a"), ""));
     p.remove(".mypy_cache").run("").zero_run();

@@ -1,7 +1,7 @@
 //! With each real package manager: a good commit is taken, a bad one refused, and the working tree left as it was.
 
 use crate::support::commits::{Git, PRIVATE};
-use crate::support::host::{provide, set_up};
+use crate::support::host::{provide, provide_from_pypi, set_up};
 use crate::support::{Project, contents_under};
 
 /// `file` is the source that the check depends on: good with `2` in place of `NUMBER`.
@@ -59,10 +59,7 @@ fn yarn() {
 /// A package with an ignored, generated module, and `manager` from PyPI on PATH.
 fn python_package(manager: &str, backend: &str) -> Project {
     let p = Project::with_task(&format!("cmd = '{manager} run python -I tests/check.py'"));
-    let venv = p.outside("tool");
-    set_up(&p, "python3", &format!("-m venv --without-pip {}", venv.display()));
-    set_up(&p, "python3", &format!("-m pip --python {}/bin/python install -q {manager}", venv.display()));
-    p.symlink(venv.join("bin").join(manager), p.tools().join(manager));
+    provide_from_pypi(&p, manager);
     p.write("pyproject.toml", format!("[project]\nname = 'calc'\nversion = '1'\nrequires-python = '>=3.9'\ndependencies = ['six']\n[build-system]\n{backend}"));
     p.write("src/calc/__init__.py", "").write("src/calc/_version.py", "VERSION = 1\n");
     p.write("tests/check.py", "import calc._version, six\nassert calc.TWO == 2\n");

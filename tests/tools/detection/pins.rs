@@ -2,13 +2,13 @@
 
 use crate::detection::untouched::{passes_once, run};
 use crate::support::Project;
-use crate::support::host::{provide, set_up};
+use crate::support::host::{provide_from_pypi, set_up};
 
 const HOOKS: &str = "exclude: ^vendor/\nrepos:\n- {repo: r, rev: v0.14.14, hooks: [{id: ruff-check}]}\n";
 
 #[test]
 fn a_pinned_hook_runs_with_either_installer() {
-    for installers in [&["uv"][..], &[]] {
+    for has_uv in [true, false] {
         let mut p = Project::new();
         let wheels = p.outside("wheels");
         set_up(&p, "python3", &format!("-m pip download -q -d {} ruff==0.14.14", wheels.display()));
@@ -17,7 +17,9 @@ fn a_pinned_hook_runs_with_either_installer() {
             .set_env("UV_FIND_LINKS", &wheels)
             .set_env("UV_OFFLINE", "1");
         p.symlink(set_up(&p, "python3", "-c print(__import__('sys').executable)"), p.tools().join("python3"));
-        provide(&p, installers);
+        if has_uv {
+            provide_from_pypi(&p, "uv");
+        }
         p.write(".pre-commit-config.yaml", HOOKS).write("a.py", "").write("vendor/old.py", "import os\n");
         passes_once(&p, &["ruff"]);
         run(p.write("a.py", "import os\n")).red().says("F401");

@@ -75,6 +75,14 @@ fn writers_of_the_same_passes_at_once() {
         let clones = ["a", "b", "c"].map(|name| p.clone_to(name));
         let running = clones.each_ref().map(|clone| writer(clone, "--no-cache").spawn());
         running.into_iter().for_each(|run| _ = run.wait().green().warns(0));
+        // The Turborepo server writes in place, so uploads that overlap can tear an entry. A writer mends it.
+        writer(&p.clone_to("mender"), "").output().green().expect(
+            |it| {
+                it.warnings().iter().all(|warning| warning.contains("is damaged"))
+                    && it.warnings().len() == it.marks.len()
+            },
+            "only the tasks with torn entries to run",
+        );
         p.run("").hit().warns(0);
         assert_built(&p);
     }
