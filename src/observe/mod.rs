@@ -9,6 +9,7 @@ mod git;
 mod location;
 mod observations;
 mod observer;
+mod patterns;
 #[cfg_attr(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")), path = "linux/mod.rs")]
 mod platform;
 mod recording;

@@ -9,18 +9,15 @@ use super::disk;
 use super::fact::{Answer, Fact, NameFilter, Question};
 use super::git::{self, GitQuestion};
 use super::location::{Anchor, Location};
+use super::patterns;
 use super::recording::{Found, Listing, UsedPath, Uses};
-use super::world::{self, Scope, Subject, World};
+use super::world::{self, Scope, World};
 use super::zones::{self, Zone, Zones};
-use crate::base::{FileStatus, RelPath, normalize, sealed};
+use crate::base::{FileStatus, RelPath, normalize};
 use crate::ecosystem::observation::{Packages, StandIn};
 
 /// Settings in the home folder that are about the user and the terminal, and differ for everyone.
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];
-/// The ends of the names of variables that hold a tool's flags.
-const FLAG_VARIABLES: &[&str] = &["OPTS", "OPTIONS", "FLAGS", "ARGS"];
-/// A larger file is taken for data, and not searched for patterns.
-const LARGEST_SOURCE: u64 = 1 << 20;
 /// The programs that bring a build folder up to date with the sources, at which they look.
 const BUILDERS: &[&str] = &["cargo", "make", "gmake", "ninja"];
 const BY_GIT: Uses =
@@ -103,7 +100,7 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], has_dependents: bool, world: 
         sieve.add(used);
     }
     if sieve.listings.iter().any(|(_, listing, location, _)| listing.plain_count == 0 && location.is_in_root()) {
-        sieve.spelt_out = patterns_known_to(world.subject, &sieve.sifted.sources);
+        sieve.spelt_out = patterns::known_to(world.subject, &sieve.sifted.sources);
     }
     for (used, listing, location, scope) in std::mem::take(&mut sieve.listings) {
         sieve.add_listing(used, listing, location, scope);
@@ -566,23 +563,6 @@ fn is_test_of_case(used: &UsedPath, root: &Path) -> bool {
     let (path, root) = (used.path.as_os_str().as_bytes(), root.as_os_str().as_bytes());
     let start = path.get(..root.len());
     used.found == Found::Nothing && start.is_some_and(|start| start != root && start.eq_ignore_ascii_case(root))
-}
-
-/// The patterns such as `*.rst` in the task's command, in flags that variables give it, and in its `sources`.
-fn patterns_known_to(subject: Subject, sources: &BTreeSet<PathBuf>) -> BTreeSet<String> {
-    let mut patterns = patterns_in(subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default().as_bytes());
-    let holds_flags = |name: &[u8]| FLAG_VARIABLES.iter().any(|end| name.ends_with(end.as_bytes()));
-    patterns.extend(subject.environment.variables_named(holds_flags).flat_map(|(_, it)| patterns_in(it.as_bytes())));
-    for file in sources.iter().filter(|file| FileStatus::of(file).is_ok_and(|status| status.size <= LARGEST_SOURCE)) {
-        patterns.extend(patterns_in(&sealed::read(file).unwrap_or_default()));
-    }
-    patterns
-}
-
-fn patterns_in(text: &[u8]) -> BTreeSet<String> {
-    let extension = |start: usize| text[start + 2..].iter().take_while(|byte| byte.is_ascii_alphanumeric());
-    let pattern = |start: usize| b"*.".iter().chain(extension(start)).map(|&byte| char::from(byte)).collect();
-    memchr::memmem::find_iter(text, b"*.").map(pattern).collect()
 }
 
 fn is_temporary_folder(path: &Path, world: &World) -> bool {

@@ -99,13 +99,13 @@ fn copied_packages(folder: &Path) -> Vec<PathBuf> {
         resolved: Option<String>,
     }
     let text = sealed::read(&folder.join(NPM_RECORD)).ok().filter(|it| memchr::memmem::find(it, b"\"file:").is_some());
-    let by_npm = text.and_then(|text| serde_json::from_slice::<Record>(&text).ok()).into_iter();
-    let by_npm = by_npm.flat_map(|record| record.packages).filter_map(|(path, package)| {
+    let recorded = text.and_then(|text| serde_json::from_slice::<Record>(&text).ok()).into_iter();
+    let recorded = recorded.flat_map(|record| record.packages).filter_map(|(path, package)| {
         let is_copy = package.resolved?.starts_with("file:");
         Some(path.strip_prefix("node_modules").ok().filter(|_| is_copy)?.to_owned())
     });
-    let by_pnpm = entries(&folder.join(".pnpm")).into_iter().filter(|(name, _)| name.contains("file+"));
-    by_npm.chain(by_pnpm.map(|(name, _)| Path::new(".pnpm").join(name))).collect()
+    let stored = entries(&folder.join(".pnpm")).into_iter().filter(|(name, _)| name.contains("file+"));
+    recorded.chain(stored.map(|(name, _)| Path::new(".pnpm").join(name))).collect()
 }
 
 /// A patch is named like `@scope+name+1.0.0.patch`, or `outer++inner+1.0.0.patch` for a nested package.
