@@ -24,6 +24,8 @@ def unused(session: Session) -> Iterator[Row]:
             # A warm cache lets a tool skip files, which must count all the same.
             _, tasks = real.run_tasks(real.firsttry("run", "--no-cache", cache=warmth))
             said_unused = _said_unused(real, files, warmth)
+            # Every file now has a new time, so `uv run` builds the project again, from its README.
+            must(real.firsttry("run", "--no-cache", cache="unused"))
             for name, task in tasks.items():
                 spare = said_unused.get(name, [])
                 label = f"{root.name}, {name}, {warmth}: {len(spare)} of {len(files)} files unused"
