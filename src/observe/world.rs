@@ -232,7 +232,10 @@ impl<'a> World<'a> {
 
     /// What is at `path`, which is `location`.
     pub fn on_disk(&self, path: &Path, location: &Location, scope: Scope) -> Answer {
-        let Ok(status) = FileStatus::of_link(path) else { return Answer::Nothing };
+        // Most tasks use the same system files.
+        let statuses = &self.subject.view.statuses;
+        let status = if scope == Scope::Machine { statuses.of_link(path) } else { FileStatus::of_link(path) };
+        let Ok(status) = status else { return Answer::Nothing };
         match status.kind {
             FileKind::Folder => Answer::Folder,
             FileKind::Special => Answer::Something,
