@@ -37,7 +37,7 @@ def replay(session: Session) -> Iterator[Row]:
     label, total_s = f"{real.root.name}, {len(history)} commits", sum(s.ms for s in cached) / 1000
     yield compared(label, total_s, "no cache", sum(s.ms for s in plain) / 1000, None, "s")
     if turbo := _turbo(session, real, plain[-1]):
-        turbo_s = sum(run(turbo).ms for _ in _visit(real, history)) / 1000
+        turbo_s = sum(_turbo_ms(turbo) for _ in _visit(real, history)) / 1000
         yield compared(label, total_s, "Turborepo", turbo_s, None, "s")
     verdicts = [
         (task, theirs.tasks[name])
@@ -72,6 +72,13 @@ def _turbo(session: Session, real: RealProject, last: Step) -> Command | None:
     scripts = sorted({name.rpartition(":")[2] for name in last.tasks})
     flags = ("--continue", "--cache=local:rw", f"--cache-dir={session.work.scratch / 'turbo'}")
     return real.command(program, "run", *scripts, *flags).with_env(**peers.QUIET)
+
+
+def _turbo_ms(turbo: Command) -> float:
+    """A run that stops at its config would look very fast."""
+    outcome = run(turbo)
+    outcome.require("Tasks:" in outcome.output, "a summary of its tasks")
+    return outcome.ms
 
 
 def _prose_commits(real: RealProject, history: Sequence[str], steps: list[Step]) -> Iterator[Row]:
