@@ -61,6 +61,11 @@ pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
         false
     }
 
+    /// The flags that `tool`, whose runtime this is, takes from its variables and config files.
+    fn configured_flags(&self, tool: &Tool, state: &ShellState, disk: &mut Inspector) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether the script at `path`, which has `text` after its `#!` line, only starts an installed package.
     fn is_stub(&self, path: &Path, shebang: &Shebang, text: &str) -> bool {
         false

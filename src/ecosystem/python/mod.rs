@@ -1,8 +1,10 @@
 //! Python.
 
+mod addopts;
 mod checkout;
 mod commands;
 mod detect;
+mod ini;
 mod members;
 mod observation;
 mod packages;
@@ -13,7 +15,7 @@ mod tools;
 use std::path::{Path, PathBuf};
 
 use super::members::{Manifests, Package};
-use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder};
+use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
 use crate::base::{Environment, RelPath, Result};
 use crate::shell::arguments::{after_subcommand, file_name};
 use crate::shell::{Shebang, ShellState};
@@ -42,6 +44,10 @@ impl Ecosystem for Python {
             _ => return false,
         }
         true
+    }
+
+    fn configured_flags(&self, tool: &Tool, state: &ShellState, disk: &mut Inspector) -> Vec<String> {
+        if tool.name() == "pytest" { addopts::words(state, disk) } else { Vec::new() }
     }
 
     fn is_stub(&self, _: &Path, shebang: &Shebang, text: &str) -> bool {

@@ -82,6 +82,18 @@ fn a_run_of_only_the_last_failures_is_not_cached() {
         p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = '{cmd}'\n"));
         p.run("pytest -- --lf").green().reports("pytest", "cache", "off").because("pytest", "`--lf`");
     }
+    p.firsttry("run").env("PYTEST_ADDOPTS", "-q --sw").output().green().because("pytest", "`--sw`");
+    for (file, text) in [
+        ("pytest.ini", "[pytest]\naddopts = -q\n  --lf\n"),
+        ("setup.cfg", "[tool:pytest]\naddopts = --lf\n"),
+        ("pytest.toml", "[pytest]\naddopts = ['-q', '--lf']\n"),
+        ("pyproject.toml", "[tool.pytest.ini_options]\naddopts = '-q --lf'\n"),
+    ] {
+        p.write(file, text).run("").green().reports("pytest", "cache", "off").because("pytest", "`--lf`");
+        p.remove(file);
+    }
+    is_run(p.write("tox.ini", "[pytest]\n[testenv:again]\ncommands = pytest --lf\n"), true);
+    is_run(&p, false);
 }
 
 #[test]

@@ -1,11 +1,12 @@
 //! Python's linters, formatters and type checkers.
 
+use super::environment;
 use super::project::Project;
-use super::{environment, ini};
 use crate::base::RelPath;
 use crate::ecosystem::detect::{
     Arguments, Check, Claims, Flags, Folder, Hook, Invocation, Origin, Reads, Selection, Usage, joined, quoted,
 };
+use crate::ecosystem::python::ini;
 
 pub const ALL: [fn(&Project) -> Option<Check>; 9] =
     [ruff, ruff_format, black, isort, flake8, mypy, pyright, ty, pylint];

@@ -2,7 +2,6 @@
 
 mod environment;
 mod hatch;
-mod ini;
 mod linters;
 mod notices;
 mod nox;

@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use toml::{Table, Value};
 
+use super::hatch;
 use super::requirements::{self, Requirement, package_name};
-use super::{hatch, ini};
 use crate::base::{Result, text};
 use crate::ecosystem::detect::{Detection, Flags, Folder, Origin, ProjectInvocations, Usage};
 use crate::ecosystem::members::value_at;
 use crate::ecosystem::python::Python;
+use crate::ecosystem::python::ini;
 
 const OTHER_LANGUAGES: &[&str] = &["Cargo.toml", "package.json", "go.mod"];
 

@@ -1,8 +1,9 @@
 //! Python's test runners: pytest, Django's and unittest.
 
+use super::environment;
 use super::project::{Project, list_at, pyproject};
-use super::{environment, ini};
 use crate::ecosystem::detect::{Arguments, Check, Flags, Folder, Origin, Usage, below, joined, quoted};
+use crate::ecosystem::python::ini;
 use crate::shell::arguments::has_any;
 
 const SETTINGS_VARIABLE: &str = "DJANGO_SETTINGS_MODULE";

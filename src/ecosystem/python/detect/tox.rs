@@ -5,9 +5,10 @@ use std::rc::Rc;
 use toml::Value;
 
 use super::project::{pyproject, toml_file};
-use super::{ini, requirements, substitute};
+use super::{requirements, substitute};
 use crate::ecosystem::detect::{Expansion, Folder, Invocation, UNKNOWN, is_check_name, quoted};
 use crate::ecosystem::members::value_at;
+use crate::ecosystem::python::ini;
 use crate::shell::arguments::{before_separator, flag_values, has_any};
 
 const MAX_NAMES: usize = 512;
