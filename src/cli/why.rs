@@ -38,6 +38,8 @@ struct Answer {
     reason: Option<String>,
     ran_at: Option<String>,
     changes: Vec<Difference>,
+    /// For a miss in which only files differ, the use that keeps its pass from being carried over.
+    not_carried_because: Option<String>,
     /// For a hit, how much of what its pass used was seen, and why not all.
     observed: Option<Coverage>,
     unobserved_because: Option<String>,
@@ -84,6 +86,7 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
     let observations = if let Verdict::Hit(hit) = &lookup.verdict { Some(&hit.pass.observations) } else { None };
     let (observed, unobserved_because) =
         (observations.map(Observations::coverage), observations.and_then(Observations::reason).map(String::from));
+    let not_carried_because = if let Verdict::Miss(miss) = &lookup.verdict { miss.used_change() } else { None };
     Answer {
         id,
         cache,
@@ -91,6 +94,7 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
         reason: reason.map(|reason| reason.to_string()).or(carried),
         ran_at,
         changes,
+        not_carried_because,
         observed,
         unobserved_because,
     }
@@ -101,7 +105,7 @@ fn in_words(answer: &Answer, shown: usize) -> String {
     let mut words = match answer.cache {
         CacheUse::Hit => format!("{id}: hit, passed at {}\n", answer.ran_at.as_deref().unwrap_or("an unknown time")),
         CacheUse::Off => format!("{id}: not cached: {reason}\n"),
-        CacheUse::Miss if answer.changes.len() <= 1 => return format!("{id}: miss: {reason}\n"),
+        CacheUse::Miss if answer.changes.len() <= 1 => format!("{id}: miss: {reason}\n"),
         CacheUse::Miss => format!("{id}: miss: against its nearest pass,\n"),
     };
     if answer.cache == CacheUse::Hit && !reason.is_empty() {
@@ -111,9 +115,14 @@ fn in_words(answer: &Answer, shown: usize) -> String {
         let how = if answer.observed == Some(Coverage::Partial) { "only partly" } else { "not" };
         let _ = writeln!(words, "  it was {how} observed: {}", text::one_line(why));
     }
-    words.extend(answer.changes.iter().take(shown).map(|change| format!("  {change}\n")));
+    if answer.changes.len() > 1 {
+        words.extend(answer.changes.iter().take(shown).map(|change| format!("  {change}\n")));
+    }
     if answer.changes.len() > shown {
         let _ = writeln!(words, "  and {} more; -v lists them all", answer.changes.len() - shown);
+    }
+    if let Some(change) = &answer.not_carried_because {
+        let _ = writeln!(words, "  its pass cannot be carried over: {}", text::one_line(change));
     }
     words
 }

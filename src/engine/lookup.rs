@@ -13,7 +13,7 @@ use super::views::Moment;
 use crate::base::{Result, now_ms};
 use crate::config::{Task, TaskIndex};
 use crate::key::{ComputedKey, Key, View};
-use crate::observe::Coverage;
+use crate::observe::{Coverage, NOT_IN_INPUTS};
 use crate::store::outputs;
 use crate::store::{Output, Pass, Query, Source};
 
@@ -65,6 +65,8 @@ pub struct Miss {
     pub(super) outdated: Option<Box<Pass>>,
     /// Whether a pass was rejected that might have been made with the present inputs.
     pub(super) has_doubtful_pass: bool,
+    /// What kept the newest pass under another key from being carried over.
+    pub(super) used_change: Option<String>,
     /// Why a source could not say whether it has a pass.
     pub(super) unanswered: Option<String>,
     /// For an `each` task, which files have passed already.
@@ -222,7 +224,7 @@ impl<'a> Search<'_, 'a> {
         for (pass, reason) in carry::candidates(self.keys, self.index, self.computed) {
             match self.check(&pass) {
                 Ok(to_restore) => return Some(Hit { pass, origin: Origin::Carried(reason), to_restore }),
-                Err(MissReason::Observed(_)) => {}
+                Err(MissReason::Observed(change)) => _ = self.miss.used_change.get_or_insert(change),
                 Err(_) => self.miss.has_doubtful_pass = true,
             }
         }
@@ -275,6 +277,14 @@ impl<'a> Search<'_, 'a> {
     fn assembled(&self, pass: Pass) -> Option<Hit<'a>> {
         let is_valid = self.task.outputs.is_empty() && self.check(&pass).is_ok();
         is_valid.then(|| Hit { pass, origin: Origin::Assembled, to_restore: Vec::new() })
+    }
+}
+
+impl Miss {
+    /// A change that the task would notice, if only files differ from a completely observed pass.
+    pub fn used_change(&self) -> Option<String> {
+        // The key has shown a change this time.
+        self.used_change.as_ref().map(|change| change.replace(NOT_IN_INPUTS, ""))
     }
 }
 

@@ -22,4 +22,4 @@ pub use observations::{Coverage, Observations};
 pub use observer::{Observer, is_expected};
 pub use platform::{Attachment, supervise_if_asked};
 pub use sift::{How, Use};
-pub use world::Subject;
+pub use world::{NOT_IN_INPUTS, Subject};

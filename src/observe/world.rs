@@ -14,6 +14,8 @@ use crate::tree::{EntryKind, Snapshot};
 
 /// A file up to this size may be a script or a setting that holds the root's path, and is hashed without it.
 const LARGEST_TEXT: u64 = 128 << 10;
+/// The remark on a change that the key did not show.
+pub const NOT_IN_INPUTS: &str = ", not in its inputs";
 
 /// A task, and the world that it runs or is looked up in.
 #[derive(Clone, Copy)]
@@ -61,7 +63,7 @@ impl<'a> World<'a> {
             (_, Answer::Nothing) => "is gone",
             _ => "changed",
         };
-        let remark = if scope == Scope::Machine { "" } else { ", not in its inputs" };
+        let remark = if scope == Scope::Machine { "" } else { NOT_IN_INPUTS };
         Err(match question {
             Question::AnyOf(names) => {
                 let found = self.first_present(location, names, scope).unwrap_or_else(|| location.clone());

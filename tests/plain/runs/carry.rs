@@ -41,6 +41,14 @@ fn examining_listing_and_looking_for_a_file_all_count() {
 }
 
 #[test]
+fn why_names_the_use_that_stops_it() {
+    let p = using("ls src", "");
+    let reason = "the names in src changed (listed by the task)";
+    p.write("src/new", "").firsttry("why").output().says(&format!("its pass cannot be carried over: {reason}"));
+    p.write("README.md", "2").firsttry("why --json").output().reports("check", "not_carried_because", reason);
+}
+
+#[test]
 fn written_inputs_and_other_parts_of_the_key_always_count() {
     using(":", "inputs = ['README.md']").write("README.md", "2").reruns();
     using(":", "").write("README.md", "2").append("firsttry.toml", "env = { A = '1' }\n").reruns();
