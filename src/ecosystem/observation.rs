@@ -47,8 +47,9 @@ pub enum FolderRole {
 pub struct Packages {
     /// Files or folders whose stamps change with every installation.
     pub records: Vec<PathBuf>,
-    /// The packages, by their paths below the folder, that can change while the records do not. Each file counts.
-    pub unrecorded: Vec<PathBuf>,
+    /// Finds the packages in the folder, by their paths below it, that can change while the records do not.
+    /// Each of their files counts.
+    pub unrecorded: fn(&Path) -> Vec<PathBuf>,
     /// What else counts for a path below the folder, given whether it is a link.
     pub stand_in: fn(&Path, bool) -> StandIn,
 }

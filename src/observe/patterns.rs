@@ -1,6 +1,6 @@
 //! The file patterns that a task has come across, any of which may widen a tool's walk.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -12,15 +12,27 @@ const FLAG_VARIABLES: &[&str] = &["OPTS", "OPTIONS", "FLAGS", "ARGS"];
 /// A larger file is taken for data, and not searched for patterns.
 const LARGEST_SOURCE: u64 = 1 << 20;
 
-/// The patterns such as `*.rst` in the task's command, in flags that variables give it, and in its `sources`.
-pub fn known_to(subject: Subject, sources: &BTreeSet<PathBuf>) -> BTreeSet<String> {
-    let mut patterns = patterns_in(subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default().as_bytes());
-    let holds_flags = |name: &[u8]| FLAG_VARIABLES.iter().any(|end| name.ends_with(end.as_bytes()));
-    patterns.extend(subject.environment.variables_named(holds_flags).flat_map(|(_, it)| patterns_in(it.as_bytes())));
-    for file in sources.iter().filter(|file| FileStatus::of(file).is_ok_and(|status| status.size <= LARGEST_SOURCE)) {
-        patterns.extend(patterns_in(&sealed::read(file).unwrap_or_default()));
+/// The patterns such as `*.rst` that have been found so far.
+#[derive(Default)]
+pub struct Patterns {
+    pub found: BTreeSet<String>,
+    /// The batches of an `each` task share most of their sources.
+    searched: HashSet<PathBuf>,
+}
+
+impl Patterns {
+    /// Adds those in the task's command, in flags that variables give it, and in its `sources`.
+    pub fn search(&mut self, subject: Subject, sources: &BTreeSet<PathBuf>) {
+        let cmd = subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
+        let holds_flags = |name: &[u8]| FLAG_VARIABLES.iter().any(|end| name.ends_with(end.as_bytes()));
+        let flags = subject.environment.variables_named(holds_flags).map(|(_, value)| value.as_bytes());
+        self.found.extend(flags.chain([cmd.as_bytes()]).flat_map(patterns_in));
+        for file in sources.iter().filter(|&file| self.searched.insert(file.clone())) {
+            if FileStatus::of(file).is_ok_and(|status| status.size <= LARGEST_SOURCE) {
+                self.found.extend(patterns_in(&sealed::read(file).unwrap_or_default()));
+            }
+        }
     }
-    patterns
 }
 
 fn patterns_in(text: &[u8]) -> BTreeSet<String> {

@@ -9,12 +9,12 @@ use super::disk;
 use super::fact::{Answer, Fact, NameFilter, Question};
 use super::git::{self, GitQuestion};
 use super::location::{Anchor, Location};
-use super::patterns;
+use super::patterns::Patterns;
 use super::recording::{Found, Listing, UsedPath, Uses};
 use super::world::{self, Scope, World};
-use super::zones::{self, Zone, Zones};
+use super::zones::{self, PackageFolder, Zone, Zones};
 use crate::base::{FileStatus, RelPath, normalize};
-use crate::ecosystem::observation::{Packages, StandIn};
+use crate::ecosystem::observation::StandIn;
 
 /// Settings in the home folder that are about the user and the terminal, and differ for everyone.
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];
@@ -30,6 +30,8 @@ pub struct Sifted {
     pub facts: Vec<(Scope, Fact)>,
     /// The project's files that the task used, which may name variables.
     pub sources: BTreeSet<PathBuf>,
+    /// The patterns such as `*.rst` that the task came across.
+    pub patterns: Patterns,
     pub gap: Option<String>,
     /// Whether something was left out because the task's `inputs` say so.
     pub has_excused: bool,
@@ -88,7 +90,6 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], has_dependents: bool, world: 
         units: HashSet::new(),
         extensions: HashMap::new(),
         script_folders: HashSet::new(),
-        spelt_out: BTreeSet::new(),
         has_built: paths
             .iter()
             .any(|used| used.uses.has_any(Uses::EXECUTED) && BUILDERS.iter().any(|it| used.path.ends_with(it))),
@@ -100,7 +101,7 @@ pub fn sift(paths: &[UsedPath], given: &[RelPath], has_dependents: bool, world: 
         sieve.add(used);
     }
     if sieve.listings.iter().any(|(_, listing, location, _)| listing.plain_count == 0 && location.is_in_root()) {
-        sieve.spelt_out = patterns::known_to(world.subject, &sieve.sifted.sources);
+        sieve.sifted.patterns.search(world.subject, &sieve.sifted.sources);
     }
     for (used, listing, location, scope) in std::mem::take(&mut sieve.listings) {
         sieve.add_listing(used, listing, location, scope);
@@ -124,8 +125,6 @@ struct Sieve<'a, 's> {
     extensions: HashMap<RelPath, BTreeSet<String>>,
     /// The folders below the root in which it read a file that has no extension.
     script_folders: HashSet<RelPath>,
-    /// The patterns such as `*.rst` that the task came across.
-    spelt_out: BTreeSet<String>,
     /// Whether it started one of the [`BUILDERS`].
     has_built: bool,
     /// Whether other tasks have it in `deps`, and so may read what it leaves.
@@ -246,11 +245,11 @@ impl<'a> Sieve<'a, '_> {
                 self.add_unit(&record, Question::Runtime, self.scope_of_installed(&record));
                 return;
             }
-            Zone::Packages(zone) if self.add_packages(used, &zone.0, &zone.1) => return,
+            Zone::Packages(zone) if self.add_packages(used, &zone) => return,
             Zone::Packages(zone) => {
-                let scope = self.scope_of_installed(&zone.0);
+                let scope = self.scope_of_installed(&zone.path);
                 let is_litter =
-                    path.strip_prefix(&zone.0).is_ok_and(|it| it.iter().any(|it| zones::is_litter(it.as_bytes())));
+                    path.strip_prefix(&zone.path).is_ok_and(|it| it.iter().any(|it| zones::is_litter(it.as_bytes())));
                 if !is_litter {
                     // What is installed does not belong in `inputs`.
                     let audited = self.sifted.uses.take();
@@ -327,14 +326,15 @@ impl<'a> Sieve<'a, '_> {
         true
     }
 
-    /// Adds what stands for `used` among the packages in `folder`. Returns false if it counts by itself as well.
-    fn add_packages(&mut self, used: &UsedPath, folder: &Path, packages: &Packages) -> bool {
+    /// Adds what stands for `used` among the packages in `zone`. Returns false if it counts by itself as well.
+    fn add_packages(&mut self, used: &UsedPath, zone: &PackageFolder) -> bool {
+        let PackageFolder { path: folder, packages, unrecorded } = zone;
         let below = used.path.strip_prefix(folder).unwrap_or(&used.path);
         // A walk that only passes the folder does not use what is installed there.
         if below.as_os_str().is_empty() && used.listing.is_none() {
             return true;
         }
-        let stand_in = if packages.unrecorded.iter().any(|package| below.starts_with(package)) {
+        let stand_in = if unrecorded.iter().any(|package| below.starts_with(package)) {
             StandIn::Itself
         } else {
             (packages.stand_in)(below, matches!(used.found, Found::Link(_)))
@@ -498,7 +498,8 @@ impl<'a> Sieve<'a, '_> {
             self.own_names_in(&used.path).iter().filter(|name| is_named(name)).cloned().collect();
         except.sort_unstable();
         // A setting or a plugin may make the tool's walk take other kinds of file as well.
-        let read_anywhere = self.extensions.values().flatten().chain(&self.spelt_out).filter(|_| folder.is_in_root());
+        let spelt_out = &self.sifted.patterns.found;
+        let read_anywhere = self.extensions.values().flatten().chain(spelt_out).filter(|_| folder.is_in_root());
         let sought: BTreeSet<&String> = listing.sought.iter().chain(read_anywhere).collect();
         let is_choosy = is_walk && !(folder.is_in_root() && self.script_folders.contains(&folder.path));
         let only = if is_choosy { sought.into_iter().cloned().collect() } else { Vec::new() };

@@ -27,9 +27,17 @@ pub enum Zone {
     Cache,
     /// Only what is installed further down counts, and products that the task does not keep up to date.
     SharedCache,
-    Packages(Rc<(PathBuf, Packages)>),
+    Packages(Rc<PackageFolder>),
     /// This file stands for them all.
     Runtime(Rc<PathBuf>),
+}
+
+/// A folder of installed packages.
+pub struct PackageFolder {
+    pub path: PathBuf,
+    pub packages: Packages,
+    /// What [`Packages::unrecorded`] found there.
+    pub unrecorded: Vec<PathBuf>,
 }
 
 /// Finds the zones of folders, and remembers them.
@@ -73,7 +81,8 @@ impl<'a> Zones<'a> {
         match ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.role_of(folder)) {
             Some(FolderRole::Cache) => return Some(Zone::Cache),
             Some(FolderRole::Packages(packages)) => {
-                return Some(Zone::Packages(Rc::new((folder.to_owned(), packages))));
+                let (path, unrecorded) = (folder.to_owned(), (packages.unrecorded)(folder));
+                return Some(Zone::Packages(Rc::new(PackageFolder { path, packages, unrecorded })));
             }
             Some(FolderRole::Runtime(record)) => return Some(Zone::Runtime(Rc::new(record))),
             None => {}

@@ -53,12 +53,7 @@ impl ObservationSupport for Node {
         if records.is_empty() && !folder.ends_with("lib/node_modules") {
             return None;
         }
-        let mut unrecorded = copied_packages(folder);
-        if folder.join("patch-package").exists() {
-            let patches = folder.with_file_name(PATCHES);
-            unrecorded.extend(entries(&patches).iter().map(|(name, _)| package_of_patch(name)));
-            records.push(patches);
-        }
+        records.extend(patches_for(folder));
         Some(FolderRole::Packages(Packages { records, unrecorded, stand_in }))
     }
 
@@ -86,6 +81,16 @@ impl ObservationSupport for Node {
             _ => None,
         }
     }
+}
+
+/// The folder of patch-package's patches, if it is installed in `folder`.
+fn patches_for(folder: &Path) -> Option<PathBuf> {
+    folder.join("patch-package").exists().then(|| folder.with_file_name(PATCHES))
+}
+
+fn unrecorded(folder: &Path) -> Vec<PathBuf> {
+    let patches = patches_for(folder).map(|patches| entries(&patches)).unwrap_or_default();
+    copied_packages(folder).into_iter().chain(patches.iter().map(|(name, _)| package_of_patch(name))).collect()
 }
 
 /// The packages that were copied from a folder, as with `file:`. No record has a checksum of those.

@@ -43,7 +43,7 @@ impl ObservationSupport for Python {
         if is_site(folder) {
             return Some(FolderRole::Packages(Packages {
                 records: vec![folder.to_owned()],
-                unrecorded: Vec::new(),
+                unrecorded: |_| Vec::new(),
                 stand_in: in_site,
             }));
         } else if folder.ends_with(".ipython/profile_default") {
@@ -55,7 +55,7 @@ impl ObservationSupport for Python {
         folder.join("pyvenv.cfg").exists().then(|| {
             let versions = entries(&folder.join("lib")).into_iter();
             let records = versions.map(|(_, version)| version.join("site-packages")).collect();
-            FolderRole::Packages(Packages { records, unrecorded: Vec::new(), stand_in: in_environment })
+            FolderRole::Packages(Packages { records, unrecorded: |_| Vec::new(), stand_in: in_environment })
         })
     }
 

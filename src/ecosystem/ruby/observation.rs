@@ -22,7 +22,7 @@ impl ObservationSupport for Ruby {
         } else if folder.join(RECORD).is_dir() {
             return Some(FolderRole::Packages(Packages {
                 records: vec![folder.join(RECORD)],
-                unrecorded: Vec::new(),
+                unrecorded: |_| Vec::new(),
                 stand_in,
             }));
         }
