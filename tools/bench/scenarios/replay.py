@@ -1,5 +1,6 @@
 """A real project's history, checked commit by commit."""
 
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -46,9 +47,19 @@ def replay(session: Session) -> Iterator[Row]:
     ]
     yield Row("task runs skipped", f"{sum(task.hit for task, _ in verdicts)} of {len(verdicts)}")
     yield Row("task runs that fail without the cache", str(sum(not t.passed for _, t in verdicts)))
-    differing = sum(ours.passed != theirs.passed for ours, theirs in verdicts)
-    yield counted("verdicts that differ from the uncached one", differing, 0)
+    differing = list(_differing(history, cached, plain))
+    yield counted("verdicts that differ from the uncached one", len(differing), 0)
+    yield from differing
     yield from _prose_commits(real, history, cached)
+
+
+def _differing(history: Sequence[str], cached: list[Step], plain: list[Step]) -> Iterator[Row]:
+    """Only a hit can be the cache's fault. A task that ran both times is flaky."""
+    for commit, ours, theirs in zip(history, cached, plain, strict=True):
+        for name, task in ours.tasks.items():
+            if task.passed != theirs.tasks[name].passed:
+                verdict = "a hit" if task.hit else "passed" if task.passed else "failed"
+                yield Row(f"{commit[:8]} {name}, with the cache", verdict)
 
 
 def _visit(real: RealProject, history: Sequence[str]) -> Iterator[None]:
@@ -65,9 +76,13 @@ def _visit(real: RealProject, history: Sequence[str]) -> Iterator[None]:
 
 
 def _turbo(session: Session, real: RealProject, last: Step) -> Command | None:
-    """Turborepo on the same scripts, with --peers in a project that uses it."""
+    """Turborepo on the same scripts, with --peers in a project that uses it.
+
+    TURBO_ROOT_TURBO_JSON can name a config to use in place of the project's own.
+    """
     program = next((peer.argv[0] for peer in session.peers if peer.name == "Turborepo"), None)
-    if program is None or not (real.root / "turbo.json").exists():
+    config = real.root / os.environ.get("TURBO_ROOT_TURBO_JSON", "turbo.json")
+    if program is None or not config.exists():
         return None
     scripts = sorted({name.rpartition(":")[2] for name in last.tasks})
     flags = ("--continue", "--cache=local:rw", f"--cache-dir={session.work.scratch / 'turbo'}")
