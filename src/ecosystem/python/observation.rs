@@ -144,6 +144,8 @@ struct Interpreter {
     times_examined: u8,
     /// The folder that the last call listed, unless that was known for a search.
     just_listed: Option<PathBuf>,
+    /// That listing began as an import's first one does, before any of the project's modules was loaded.
+    may_be_new_import: bool,
     /// The name that pytest has just asked to be an environment, and will now ask to be a folder.
     candidate: Option<PathBuf>,
     /// The folders of its import path.
@@ -166,6 +168,9 @@ impl Habits for Interpreter {
         if let Some(folder) =
             just_listed.as_ref().filter(|folder| look == Look::Examine && self.goes_on_importing(folder, path))
         {
+            if self.import_folders.len() < MOST_FOLDERS {
+                self.import_folders.insert(folder.clone());
+            }
             return Meaning::AfterWalk(folder.clone(), SOUGHT);
         }
         match look {
@@ -209,17 +214,18 @@ impl Interpreter {
             self.import_folders.insert(folder.to_owned());
         } else if !(is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
             self.just_listed = Some(folder.to_owned());
+            self.may_be_new_import = times_examined >= LOOKS_BEFORE_IMPORT && !self.runs_project_code;
             return Meaning::AsItIs;
         }
         Meaning::Walk(SOUGHT)
     }
 
-    /// Listing a folder of the import path again looks just like a `glob`, but an import goes straight on to the
-    /// libraries, which come next on that path.
+    /// Listing a folder of the import path again, or one with no modules, looks just like a `glob`. But an import goes
+    /// straight on to the libraries, which come next on that path.
     fn goes_on_importing(&self, listed: &Path, next: &Path) -> bool {
         let is_launchers_folder = next.ends_with("bin") && next.with_file_name("pyvenv.cfg").exists();
         let is_library = is_launchers_folder || is_site(next) || (is_versioned_library(next) && is_in_library(next));
-        is_library && self.import_folders.contains(listed)
+        is_library && (self.may_be_new_import || self.import_folders.contains(listed))
     }
 
     /// pytest lists a folder, and then asks of each name whether it is an environment and whether it is a folder.

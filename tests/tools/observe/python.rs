@@ -67,6 +67,22 @@ fn a_walk_takes_the_kinds_of_file_that_the_task_is_told_of() {
 }
 
 #[test]
+fn the_working_folder_on_the_import_path_of_an_editable_install_is_not_listed_by_the_task() {
+    let p = project();
+    let add_source =
+        "import site; open(site.getsitepackages()[0] + '/own.pth', 'w').write(__import__('os').getcwd() + '/src')";
+    p.write("src/own.py", "").write("install.txt", add_source);
+    set_up(&p, ".venv/bin/python", "install.txt");
+    let starts =
+        |code: &str| format!("import subprocess, sys; subprocess.check_call([sys.executable, '-c', {code:?}])");
+    passes_with(&p, &starts("import own"));
+    is_run(p.write("notes.md", ""), false);
+    is_run(p.write("own.py", ""), true);
+    passes_with(p.remove("own.py"), &starts("import os; os.path.isdir('.') and os.listdir(); import json"));
+    is_run(p.write("more.md", ""), true);
+}
+
+#[test]
 fn a_listing_in_conftest_is_not_taken_for_pytests_own() {
     let p = project();
     let listing = "import pathlib\n[it.is_file() for it in (pathlib.Path(__file__).parent / 'data').iterdir()]\n";
