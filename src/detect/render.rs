@@ -127,6 +127,7 @@ fn table(task: &Task, repository: &[String]) -> String {
         ("key_env", &check.key_env),
         ("deps", &deps),
         ("after", &after),
+        ("resources", &check.resources),
     ];
     lines.extend(
         lists.iter().filter(|(_, items)| !items.is_empty()).map(|(key, items)| format!("{key} = {}", array(items))),

@@ -111,6 +111,7 @@ pub struct Check {
     pub pip: Vec<String>,
     pub deps: Vec<String>,
     pub after: Vec<String>,
+    pub resources: Vec<String>,
     pub is_uncached: bool,
     /// Whether it runs the project's tests, as opposed to reading or building its code.
     pub runs_tests: bool,

@@ -58,6 +58,28 @@ fn uv_installs_the_group_that_holds_the_tool() {
 }
 
 #[test]
+fn tasks_do_not_reinstall_a_package_under_each_other() {
+    let with = |backend: &str, uv: &str| {
+        let pyproject = format!(
+            "project.name = 'my_app'\nbuild-system.build-backend = '{backend}'\n[tool.mypy]\n[tool.pytest]\n[tool.uv]\n{uv}"
+        );
+        let p = project(&[("pyproject.toml", &pyproject), ("uv.lock", "")]);
+        (setting(&p, "pytest", "cmd").unwrap(), setting(&p, "pytest", "resources"))
+    };
+    let (plain, itself) = ("uv run --frozen pytest", "reinstall-package = ['my-app']");
+    assert_eq!(with("hatchling.build", ""), (plain.into(), None));
+    assert_eq!(with("hatchling.build", itself), ("uv run --frozen --no-reinstall pytest".into(), None));
+    for (backend, uv) in [
+        ("maturin", itself),
+        ("hatchling.build", &format!("{itself}\n[tool.hatch.build.hooks.mypyc]")),
+        ("hatchling.build", "reinstall-package = ['other']"),
+        ("hatchling.build", "reinstall = true"),
+    ] {
+        assert_eq!(with(backend, uv), (plain.into(), Some(r#"["uv"]"#.into())), "{backend}, {uv}");
+    }
+}
+
+#[test]
 fn hatch_runs_a_tool_in_the_environment_that_has_it() {
     let pyproject = "[build-system]\n[tool.hatch.envs.default]\ndependencies = ['pytest']\n\
                      [tool.hatch.envs.types]\nextra-dependencies = ['mypy']\nscripts.check = 'mypy --strict {args:.}'";

@@ -19,6 +19,34 @@ const MANAGERS: &[(&str, &str, &str)] = &[
 ];
 /// These import nothing of the code that they check, so they need no packages but their own.
 const SELF_CONTAINED: &[&str] = &["ruff", "black", "isort", "codespell"];
+/// Without build hooks, these compile nothing, and their editable install only points at the source.
+const PURE_BACKENDS: &[&str] = &["hatchling.build", "flit_core.buildapi", "uv_build"];
+
+/// A setting that has uv install packages again on every `uv run`.
+#[derive(PartialEq, Eq)]
+enum Reinstall {
+    /// The checks would see the same code without it.
+    Needless,
+    /// It may be there to build an extension afresh.
+    MayBuild,
+}
+
+fn reinstall(folder: &Folder) -> Option<Reinstall> {
+    let (own, top) = (pyproject(folder), pyproject(&folder.top()));
+    let packages: Vec<&str> = [&own, &top].iter().flat_map(|it| strings_at(it, "tool.uv.reinstall-package")).collect();
+    let is_for_all = [&own, &top].iter().any(|it| value_at(it, "tool.uv.reinstall") == Some(&true.into()));
+    let text_at = |path| value_at(&own, path).and_then(|value| value.as_str()).unwrap_or_default();
+    let is_pure = PURE_BACKENDS.contains(&text_at("build-system.build-backend"))
+        && ["tool.hatch.build.hooks", "tool.hatch.build.targets.wheel.hooks"]
+            .iter()
+            .all(|it| value_at(&own, it).is_none());
+    let is_only_itself = packages.iter().all(|name| package_name(name) == package_name(text_at("project.name")));
+    match (is_for_all, packages.is_empty()) {
+        (false, true) => None,
+        (false, false) if is_pure && is_only_itself => Some(Reinstall::Needless),
+        _ => Some(Reinstall::MayBuild),
+    }
+}
 
 fn manager(folder: &Folder) -> Option<&'static (&'static str, &'static str, &'static str)> {
     // The members of a uv workspace share the lock file at its top.
@@ -74,10 +102,14 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     let is_listed = project.requirements.iter().any(|requirement| requirement.name == tool);
     let hatch_environment =
         ci_environment.cloned().or_else(|| hatch::environment_with(tool, folder).filter(|_| !is_listed));
+    let reinstall = manager(folder).filter(|(_, name, _)| *name == "uv").and_then(|_| reinstall(folder));
+    // A package is gone for a moment while it is installed again, and no pass is stored for a run that does that.
+    let once = if reinstall == Some(Reinstall::Needless) { "--no-reinstall" } else { "" };
+    check.resources.extend((reinstall == Some(Reinstall::MayBuild)).then(|| "uv".into()));
     for cmd in [&mut check.cmd].into_iter().chain(&mut check.fix) {
         *cmd = match manager(folder) {
             // It first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
-            Some((_, "uv", _)) => joined(["uv run --frozen", &uv_flags(tool, folder), cmd]),
+            Some((_, "uv", _)) => joined(["uv run --frozen", once, &uv_flags(tool, folder), cmd]),
             Some((_, manager, _)) => format!("{manager} run {cmd}"),
             None => match &hatch_environment {
                 Some(environment) => hatch::command(environment, cmd),
