@@ -13,7 +13,7 @@ pub static FACTS: Facts = Facts {
     variables: &["PYTHONPATH", "PYTHONWARNINGS", "PYTHONOPTIMIZE", "PYTHONHASHSEED", "PYTHONDEVMODE", "PYTHONUTF8",
         "PYTHONIOENCODING", "PYTHONSAFEPATH", "PYTHONWARNDEFAULTENCODING", "PYTHON_GIL"],
     lookup_variables: &["PYTHON*"],
-    quiet_variables: &[("PYTHONDONTWRITEBYTECODE", "1")],
+    quiet_variables: &[("PYTHONDONTWRITEBYTECODE", "1"), ("PYRIGHT_PYTHON_IGNORE_WARNINGS", "1")],
     installed_paths: &["venv/bin/"],
     activation_scripts: &["/activate"],
     need_separator: &["tox", "nox"],
