@@ -9,6 +9,8 @@ use crate::shell::arguments::operands;
 pub const FILE: &str = ".pre-commit-config.yaml";
 /// A hook is the command made of this and its id, with its `args`.
 pub const HOOK_PREFIX: &str = "hook:";
+/// The types that projects add to a linter's hook, with the ends of such files' names.
+const OTHER_TYPES: &[(&str, &str)] = &[("markdown", ".md"), ("pyproject", "pyproject.toml"), ("toml", ".toml")];
 const CHECKING_STAGES: &[&str] = &["commit", "pre-commit", "push", "pre-push"];
 /// These check the act of committing or pre-commit's own config, and not the code.
 const NOT_CHECKS: &[&str] = &["no-commit-to-branch", "check-hooks-apply", "check-useless-excludes", "identity"];
@@ -29,6 +31,8 @@ pub struct Hook {
     /// Whether `args` is given, and so replaces the hook's default arguments.
     pub has_arguments: bool,
     pub takes_files: bool,
+    /// The kinds of file that the config gives it in place of its usual ones, such as `markdown`.
+    pub types: Vec<String>,
     /// Regular expressions. A file must match all of the first and none of the second.
     pub files: Vec<String>,
     pub excludes: Vec<String>,
@@ -39,7 +43,7 @@ impl Hook {
         self.takes_files && !(self.files.is_empty() && self.excludes.is_empty())
     }
 
-    /// The patterns, from the hook's folder, of the files with one of `extensions` that it is given.
+    /// The patterns, from the hook's folder, of the files that it is given. Usually they have one of `extensions`.
     /// `None` if its regular expressions cannot be written as patterns.
     pub fn patterns(&self, extensions: &[&str]) -> Option<Vec<String>> {
         let selected = match self.files.as_slice() {
@@ -47,13 +51,14 @@ impl Hook {
             [only] => globs(only)?,
             _ => return None,
         };
-        let mut patterns = Vec::new();
+        let added = OTHER_TYPES.iter().filter(|(name, _)| self.types.iter().any(|it| it == name)).map(|(_, end)| end);
+        let (extensions, mut patterns): (Vec<_>, _) = (extensions.iter().chain(added).collect(), Vec::new());
         for (glob, extension) in selected.iter().flat_map(|glob| extensions.iter().map(move |it| (glob, it))) {
             if glob.ends_with("**") {
                 patterns.push(format!("{glob}/*{extension}"));
             } else if glob.ends_with('*') {
                 patterns.push(format!("{glob}{extension}"));
-            } else if let Some(stem) = glob.strip_suffix(extension) {
+            } else if let Some(stem) = glob.strip_suffix(**extension) {
                 patterns.push(format!("{stem}{extension}"));
             }
         }
@@ -132,6 +137,7 @@ fn parse(text: &str) -> Hooks {
                 dependencies: hook.get("additional_dependencies").texts().map(String::from).collect(),
                 has_arguments: !hook.get("args").is_missing(),
                 takes_files: hook.get("pass_filenames").text() != "false",
+                types: hook.get("types").texts().chain(hook.get("types_or").texts()).map(String::from).collect(),
                 files: both("files"),
                 excludes: both("exclude"),
             };

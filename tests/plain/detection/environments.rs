@@ -32,6 +32,23 @@ repos:
 }
 
 #[test]
+fn ruff_checks_only_the_kinds_of_file_that_its_hook_gets() {
+    let with = |rev: &str, more: &str| {
+        hooks(&format!("repos:\n- {{repo: r, rev: {rev}, hooks: [{{id: ruff-format{more}}}]}}"))
+    };
+    let cmd = |p| setting(&p, "ruff-format", "cmd").unwrap();
+    assert_eq!(cmd(with("v0.16.3", "")), r#"ruff format --check --config 'include=["*.py","*.pyi","*.ipynb"]' ."#);
+    assert_eq!(cmd(with("v0.2.1", "")), "ruff format --check .");
+    assert_eq!(cmd(with("v0.16.3", ", types_or: [python, markdown]")), "ruff format --check .");
+    let filtered = with("v0.16.3", ", types_or: [python, markdown], files: ^src/");
+    assert!(setting(&filtered, "ruff-format", "each").unwrap().contains("src/**/*.md"));
+
+    let in_ci = with("v0.16.3", "");
+    in_ci.write(".github/workflows/ci.yml", "on: push\njobs: {a: {steps: [{run: ruff format --check .}]}}");
+    assert_eq!(cmd(in_ci), "ruff format --check .");
+}
+
+#[test]
 fn a_hook_whose_files_cannot_be_told_is_not_run_on_others() {
     let p = hooks("repos:\n- {repo: r, rev: v1.0, hooks: [{id: black, exclude: '^(?!src)'}, {id: isort}]}");
     assert_eq!((selected(&p), not_checked(&p)), (vec!["isort".into()], vec!["black".into()]));

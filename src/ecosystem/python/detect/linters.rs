@@ -178,6 +178,19 @@ fn with_exclusions(flag: &str, targets: &Targets) -> String {
     joined([if targets.each.is_some() { flag } else { "" }, &targets.text])
 }
 
+/// Since 0.15, ruff also finds faults in Markdown and TOML files, which its hooks do not give it.
+fn ruff_arguments(ruff: &Linter, targets: &Targets) -> String {
+    let is_recent = |version: &str| version.split('.').map_while(|it| it.parse::<u32>().ok()).ge([0, 15]);
+    let gets_only_sources = |call: &Invocation| {
+        let hook = call.hook.as_ref().filter(|hook| hook.takes_files && hook.types.is_empty());
+        hook.and_then(|hook| hook.version.as_deref()).is_some_and(is_recent)
+    };
+    let is_only_hooked = !ruff.usage.calls.is_empty() && ruff.usage.invocations().all(gets_only_sources);
+    let only_sources = r#"--config 'include=["*.py","*.pyi","*.ipynb"]'"#;
+    let narrowing = if is_only_hooked && targets.each.is_none() { only_sources } else { "" };
+    joined([narrowing, &with_exclusions("--force-exclude", targets)])
+}
+
 fn ruff(project: &Project) -> Option<Check> {
     #[rustfmt::skip]
     const FLAGS: Flags = Flags {
@@ -191,7 +204,7 @@ fn ruff(project: &Project) -> Option<Check> {
     let used = || ruff.used().filter(|_| !ruff.usage.calls.is_empty() || !formats());
     let why = project.configured("ruff", RUFF_FILES, &[]).or_else(used)?;
     let (targets, settings) = (ruff.files(WITH_NOTEBOOKS), ruff_settings(project));
-    let arguments = with_exclusions("--force-exclude", &targets);
+    let arguments = ruff_arguments(&ruff, &targets);
     let may_only_fix = settings.as_ref().is_some_and(|it| it.get("fix-only").or(it.get("extend")).is_some());
     let check = Check {
         comment: format!("{why} With --no-fix it changes no file, whatever its config says."),
@@ -212,7 +225,7 @@ fn ruff_format(project: &Project) -> Option<Check> {
     let is_configured = settings.as_ref().is_some_and(|settings| settings.get("format").is_some());
     let comment = is_configured.then(|| "The project configures ruff's formatter.".into()).or_else(|| ruff.called())?;
     let targets = ruff.files(WITH_NOTEBOOKS);
-    let arguments = with_exclusions("--force-exclude", &targets);
+    let arguments = ruff_arguments(&ruff, &targets);
     let check = Check {
         comment,
         cmd: format!("ruff format --check {arguments}"),
