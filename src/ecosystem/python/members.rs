@@ -23,11 +23,11 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         let in_groups = groups.filter_map(|(_, group)| group.as_array()).flatten().filter_map(Value::as_str);
         let loose = in_groups.chain(strings_at(&manifest, "tool.uv.dev-dependencies"));
         let of_poetry = table("tool.poetry.dependencies").map(|(name, _)| name.as_str());
-        let named = |requirement| Dependency::Named(normal_name(requirement));
+        let named = |requirement| Dependency::Named(package_name(requirement));
         let name = value_at(&manifest, "project.name").or_else(|| value_at(&manifest, "tool.poetry.name"));
         packages.push(Package {
             folder,
-            name: name.and_then(Value::as_str).map(normal_name),
+            name: name.and_then(Value::as_str).map(package_name),
             is_in_workspace,
             dependencies: strings_at(&manifest, "project.dependencies").chain(of_poetry).map(named).collect(),
             loose_dependencies: loose.map(named).collect(),
@@ -37,8 +37,8 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
     Ok(packages)
 }
 
-/// `My_Lib[extra]>=1` names `my-lib`.
-fn normal_name(requirement: &str) -> String {
+/// `Black[jupyter]>=24` names `black`. Case does not matter in a name, nor which of `-_.` it has.
+pub fn package_name(requirement: &str) -> String {
     let name = requirement.trim().split(|it: char| !it.is_ascii_alphanumeric() && !"-_.".contains(it)).next();
     name.unwrap_or_default().replace(['_', '.'], "-").to_ascii_lowercase()
 }

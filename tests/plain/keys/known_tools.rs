@@ -44,10 +44,10 @@ fn a_path_in_the_version_output_does_not_count() {
 #[test]
 fn news_of_a_later_pyright_does_not_count() {
     let p = running("pyright");
-    let with_news =
-        |news: &str| format!("[ -n \"$PYRIGHT_PYTHON_IGNORE_WARNINGS\" ] || echo {news}\n{}", fake("pyright 1.1"));
-    p.tool("pyright", &with_news("1.2 is out")).warm();
-    p.tool("pyright", &with_news("1.3 is out")).still_hits();
+    let tell_news = r#"[ -n "$PYRIGHT_PYTHON_IGNORE_WARNINGS" ] || cat "$HOME/news""#;
+    p.tool("pyright", &format!("{tell_news}\n{}", fake("pyright 1.1")));
+    p.write(p.home().join("news"), "1.2 is out\n").warm();
+    p.write(p.home().join("news"), "1.3 is out\n").still_hits();
 }
 
 #[test]

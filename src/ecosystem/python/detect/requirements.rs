@@ -5,6 +5,7 @@ use toml::Value;
 use super::project::pyproject;
 use crate::ecosystem::detect::Folder;
 use crate::ecosystem::members::{strings_at, value_at};
+pub use crate::ecosystem::python::members::package_name;
 
 /// The usual lists of what a developer installs.
 #[rustfmt::skip]
@@ -32,12 +33,6 @@ pub enum List {
     Extra(String),
     /// A table of uv, Poetry or PDM that is installed by default.
     Manager,
-}
-
-/// `Black[jupyter]>=24` names `black`.
-pub fn package_name(requirement: &str) -> String {
-    let is_in_name = |character: &char| character.is_ascii_alphanumeric() || "-_.".contains(*character);
-    requirement.trim().chars().take_while(is_in_name).collect::<String>().to_ascii_lowercase()
 }
 
 pub fn for_development(folder: &Folder, pyproject: &Value) -> Vec<Requirement> {
