@@ -168,7 +168,13 @@ fn version(tool: &Tool, program: InstalledProgram, disk: &mut Inspector) -> Opti
         }
     }
     let root = disk.root();
-    disk.ask(found, tool.version, question, environment, |output| Some(version_text(output, root)))
+    let mut ask =
+        |question| disk.ask(found, tool.version, question, environment, |output| Some(version_text(output, root)));
+    let first = ask(question.clone())?;
+    // A tool that sets itself up on first use, as pyright does, reports that too. Other machines would never match it.
+    let Some(mut again) = question.filter(|_| first.contains('\n')) else { return Some(first) };
+    again.field("once it is set up");
+    ask(Some(again))
 }
 
 /// The output without absolute paths, which differ from machine to machine.

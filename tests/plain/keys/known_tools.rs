@@ -51,6 +51,16 @@ fn news_of_a_later_pyright_does_not_count() {
 }
 
 #[test]
+fn what_a_tool_says_only_on_first_use_does_not_count() {
+    let p = running("pyright");
+    let set_up = r#"[ -e "$HOME/set-up" ] || { echo "added 1 package in 4s"; : >"$HOME/set-up"; }"#;
+    let pyright = format!("{set_up}\n{}", fake("pyright 1.1"));
+    p.tool("pyright", &pyright).warm();
+    // The same script in a new file is asked again.
+    p.remove(p.tools().join("pyright")).tool("pyright", &pyright).still_hits();
+}
+
+#[test]
 fn the_version_is_remembered() {
     let p = with_ruff();
     let asked = p.home().join("asked");
