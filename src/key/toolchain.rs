@@ -42,7 +42,9 @@ pub fn install_hints(key: &Key, folder: &Path) -> Vec<String> {
         let install = install.or_else(|| Some(Tool::named(&missing.name)?.install.to_owned()))?;
         (!install.is_empty()).then(|| format!("{} is not installed; to get it: {install}", missing.name))
     };
-    let hints: BTreeSet<String> = tools().filter(|part| part.value == tags::NOT_INSTALLED).filter_map(hint).collect();
+    // A word that ends in a slash, such as the pattern in `pnpm run /^test:/`, has no name.
+    let missing = tools().filter(|part| part.value == tags::NOT_INSTALLED && !part.name.is_empty());
+    let hints: BTreeSet<String> = missing.filter_map(hint).collect();
     hints.into_iter().collect()
 }
 

@@ -119,6 +119,13 @@ fn a_missing_program_is_for_the_package_manager_to_install() {
 }
 
 #[test]
+fn a_pattern_of_scripts_is_no_missing_program() {
+    let p = package(&json!({ "test": "pnpm run /^test:/" }));
+    p.write("pnpm-lock.yaml", "").tool("pnpm", "[ \"$1\" = --version ]");
+    p.run("").red().never_says("is not installed");
+}
+
+#[test]
 fn a_manifest_of_any_shape_gets_a_message() {
     project(&[("package.json", "{\n\"scripts\": }")]).run("").code(2).says("package.json").says("line 2");
     for text in ["[]", "null", r#"{ "scripts": [] }"#, r#"{ "scripts": { "test": 1, "lint": " " } }"#] {
