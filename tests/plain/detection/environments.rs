@@ -1,6 +1,6 @@
 //! The environment that a detected Python check gets: the project's own, or one with its pins.
 
-use crate::detection::detected::{not_checked, project, selected, setting, tasks};
+use crate::detection::detected::{WORKFLOW, not_checked, project, selected, setting, tasks, workflow};
 
 fn hooks(text: &str) -> crate::support::Project {
     project(&[("pyproject.toml", "[project]\nname = 'a'"), ("src/a.py", ""), (".pre-commit-config.yaml", text)])
@@ -72,6 +72,29 @@ fn uv_installs_the_group_that_holds_the_tool() {
         "pytest: uv run --frozen --extra test pytest",
     ];
     assert_eq!(tasks(&[("pyproject.toml", pyproject), ("uv.lock", "")]), expected);
+}
+
+#[test]
+fn uv_installs_the_extras_and_groups_of_the_projects_own_call() {
+    let pytest = |step: &str, more: &str| {
+        let pyproject = format!(
+            "dependency-groups.db = ['psycopg']\nproject.optional-dependencies = {{ test = ['pytest'], yaml = ['pyyaml'] }}\n{more}\n[tool.pytest]"
+        );
+        let p = project(&[("pyproject.toml", &pyproject), ("uv.lock", ""), (WORKFLOW, &workflow(&[step]))]);
+        setting(&p, "pytest", "cmd").unwrap()
+    };
+    for (step, flags) in [
+        ("uv run --extra yaml --group=db pytest", "--extra yaml --group db --extra test"),
+        ("uv run --extra test --extra other -p 3.12 coverage run -m pytest", "--extra test"),
+        ("uv run --all-extras --all-groups pytest", "--all-extras --all-groups"),
+    ] {
+        let cmd = pytest(step, "");
+        assert_eq!(cmd.replace(" python3 -m", ""), format!("uv run --frozen {flags} pytest"));
+    }
+    let tox = "tool.tox.env.t.commands = [['pytest']]";
+    assert_eq!(pytest("uv run --group db tox run -e t", tox), "uv run --frozen --extra test pytest");
+    let conflicts = "tool.uv.conflicts = [[{ extra = 'yaml' }, { group = 'db' }]]";
+    assert_eq!(pytest("uv run --extra yaml pytest", conflicts), "uv run --frozen --extra test pytest");
 }
 
 #[test]

@@ -9,6 +9,10 @@ use crate::base::text::wildcard_matches;
 use crate::config::Sources;
 use crate::ecosystem::detect::{Check, Folder, Invocation, Origin, Usage, joined, quoted, with_path};
 use crate::ecosystem::members::{strings_at, value_at};
+use crate::shell::arguments::{flag_values, has_any};
+
+/// The name under which a call keeps the flags of the `uv run` that starts it. No shell variable can have it.
+pub const UV_RUN_FLAGS: &str = "uv run";
 
 /// The lock files that show who manages the project's environment, with the command that fills it.
 const MANAGERS: &[(&str, &str, &str)] = &[
@@ -17,6 +21,9 @@ const MANAGERS: &[(&str, &str, &str)] = &[
     ("Pipfile.lock", "pipenv", "pipenv install --dev"),
     ("pdm.lock", "pdm", "pdm install"),
 ];
+/// What uv installs only on request: the flag for all of a kind, the flag for one, and the table that declares them.
+const OPTIONAL: [(&str, &str, &str); 2] =
+    [("--all-extras", "--extra", "project.optional-dependencies"), ("--all-groups", "--group", "dependency-groups")];
 /// These import nothing of the code that they check, so they need no packages but their own.
 const SELF_CONTAINED: &[&str] = &["ruff", "black", "isort", "codespell"];
 /// Without build hooks, these compile nothing, and their editable install only points at the source.
@@ -106,10 +113,14 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     // A package is gone for a moment while it is installed again, and no pass is stored for a run that does that.
     let once = if reinstall == Some(Reinstall::Needless) { "--no-reinstall" } else { "" };
     check.resources.extend((reinstall == Some(Reinstall::MayBuild)).then(|| "uv".into()));
+    // In `uv run tox`, the flags choose the packages of tox, and not those of the environment that it makes.
+    let own_flags = usage.invocations().filter(|call| call.folder == folder.relative && call.pip.is_none());
+    let own_flags = own_flags.filter(|_| !SELF_CONTAINED.contains(&tool)).find_map(|it| it.variables.get(UV_RUN_FLAGS));
+    let own_flags: Vec<String> = own_flags.iter().flat_map(|it| it.split(' ')).map(String::from).collect();
     for cmd in [&mut check.cmd].into_iter().chain(&mut check.fix) {
         *cmd = match manager(folder) {
             // It first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
-            Some((_, "uv", _)) => joined(["uv run --frozen", once, &uv_flags(tool, folder), cmd]),
+            Some((_, "uv", _)) => joined(["uv run --frozen", once, &uv_flags(tool, &own_flags, folder), cmd]),
             Some((_, manager, _)) => format!("{manager} run {cmd}"),
             None => match &hatch_environment {
                 Some(environment) => hatch::command(environment, cmd),
@@ -121,23 +132,38 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     }
 }
 
-/// The flags that make uv install `tool`.
-fn uv_flags(tool: &str, folder: &Folder) -> String {
+/// The flags that make uv install `tool`, and the extras and groups that `own_flags` of the project's `uv run` ask for.
+/// Without those, tests would fail to import, or skip themselves.
+fn uv_flags(tool: &str, own_flags: &[String], folder: &Folder) -> String {
     let pyproject = pyproject(folder);
-    let members = if value_at(&pyproject, "tool.uv.workspace").is_some() { "--all-packages" } else { "" };
+    let mut flags = Vec::from_iter(value_at(&pyproject, "tool.uv.workspace").map(|_| "--all-packages".to_owned()));
+    // One of two that conflict would replace the one that the user has chosen.
+    if value_at(&pyproject, "tool.uv.conflicts").is_none() {
+        for (all, one, table) in OPTIONAL {
+            let is_declared = |name: &&str| value_at(&pyproject, table).is_some_and(|it| it.get(name).is_some());
+            flags.extend(has_any(own_flags, &[all]).then(|| all.to_owned()));
+            flags.extend(flag_values(own_flags, &[one]).filter(is_declared).map(|it| joined([one, &quoted(it)])));
+        }
+    }
     let defaults = list_at(&pyproject, "tool.uv.default-groups").unwrap_or_else(|| vec!["dev".into()]);
     let has_tool = |group: &String| requirements::of_group(&pyproject, group).iter().any(|it| package_name(it) == tool);
-    if defaults.iter().any(|group| group == "all" || has_tool(group)) {
-        return members.to_owned();
+    if !defaults.iter().any(|group| group == "all" || has_tool(group)) {
+        let listed = requirements::for_development(folder, &pyproject).into_iter().filter(|it| it.name == tool);
+        let mut ways = listed.filter_map(|requirement| match requirement.list {
+            List::Group(group) => Some(joined(["--group", &quoted(&group)])),
+            List::Extra(extra) => Some(joined(["--extra", &quoted(&extra)])),
+            List::Manager => Some(String::new()),
+            List::File(_) => None,
+        });
+        let first = ways.next();
+        let is_given = first.iter().cloned().chain(ways).any(|way| flags.contains(&way));
+        // uv refuses `--extra` beside `--all-extras`.
+        let is_implied =
+            |way: &String| OPTIONAL.iter().any(|(all, one, _)| way.starts_with(one) && has_any(&flags, &[all]));
+        let needed = first.filter(|way| !is_given && !is_implied(way));
+        flags.extend(needed);
     }
-    let listed = requirements::for_development(folder, &pyproject).into_iter();
-    let mut listed =
-        listed.filter(|requirement| requirement.name == tool && !matches!(requirement.list, List::File(_)));
-    match listed.next().map(|requirement| requirement.list) {
-        Some(List::Group(group)) => joined([members, "--group", &quoted(&group)]),
-        Some(List::Extra(extra)) => joined([members, "--extra", &quoted(&extra)]),
-        _ => members.to_owned(),
-    }
+    joined(flags.iter().map(String::as_str))
 }
 
 /// The command that gives the project in `folder` its missing `program`, if its files name the program.
@@ -155,7 +181,7 @@ pub fn install_hint(program: &str, folder: &Path) -> Option<String> {
         });
     };
     match requirement {
-        Some(_) if *manager == "uv" => Some(joined([*install, &uv_flags(program, &folder)])),
+        Some(_) if *manager == "uv" => Some(joined([*install, &uv_flags(program, &[], &folder)])),
         Some(_) => Some((*install).to_owned()),
         None if !is_package(program) || program == *manager => None,
         None if *manager == "pipenv" => Some(format!("{install} {program}")),

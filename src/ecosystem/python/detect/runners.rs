@@ -3,7 +3,7 @@
 use toml::Value;
 
 use super::project::pyproject;
-use super::{hatch, nox, tox};
+use super::{environment, hatch, nox, tox};
 use crate::ecosystem::Ecosystem;
 use crate::ecosystem::detect::{Expansion, Folder, HOOK_PREFIX, Invocation, UNKNOWN, is_check_name};
 use crate::ecosystem::members::value_at;
@@ -71,6 +71,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
             let mut launched = invocation.with_words(command);
             for path in flag_values(own_flags, &["--directory"]) {
                 launched.change_folder(path);
+            }
+            if program == "uv" {
+                launched.set_variable(environment::UV_RUN_FLAGS, &own_flags.join(" "));
             }
             let added: Vec<String> = flag_values(own_flags, &["--with"]).map(|it| it.replace('@', "==")).collect();
             launched.pip = launched.pip.or((!added.is_empty()).then(|| added.into()));
