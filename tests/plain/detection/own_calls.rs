@@ -20,6 +20,9 @@ fn a_call_is_followed_through_every_kind_of_runner() {
     for (step, file, text) in [
         ("make -j 2 all", "Makefile", "P := lib\nP += tools\nall: types\ntypes:\n\t@$(BIN)/mypy --strict $(P)\n"),
         ("just types", "justfile", "p := 'lib tools'\ntypes *args:\n    uv run mypy --strict {{ p }} {{args}}\n"),
+        ("just types", "justfile", "types how='--strict' *paths=\"lib tools\":\n    mypy {{how}} {{ paths }}\n"),
+        ("just v=1 types --strict lib tools", "justfile", "types how +paths='.':\n    mypy {{how}} {{paths}}\n"),
+        ("just a x types lib", "justfile", "a name:\n    echo {{name}}\ntypes p:\n    mypy --strict {{p}} tools\n"),
         (
             "tox",
             "tox.ini",
@@ -91,6 +94,8 @@ fn pytest_gets_the_paths_of_ci_where_a_bare_call_would_choose_others() {
     assert_eq!(cmd(&["pytest tests/"]), "pytest");
     assert_eq!(cmd(&["pytest lib", "pytest tools/b.py"]), "pytest lib tools/b.py");
     assert_eq!(cmd(&["pytest lib", "pytest"]), "pytest");
+    let p = python(&["pytest --ff tests"], &[("tests/test_a.py", ""), ("bench/test_speed.py", "")]);
+    assert_eq!(setting(&p, "pytest", "cmd").unwrap(), "pytest tests");
 }
 
 #[test]

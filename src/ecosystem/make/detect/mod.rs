@@ -26,6 +26,17 @@ fn rules(runner: &str, folder: &Folder) -> Option<(&'static str, Rc<Rules>)> {
     Some((file, folder.parsed(file, if runner == "make" { Rules::of_makefile } else { Rules::of_justfile })))
 }
 
+/// The recipes that `words` name, each with the words after it that its parameters take.
+fn recipe_calls<'a>(mut words: &'a [String], rules: &Rules) -> Vec<(&'a str, &'a [String])> {
+    let mut calls = Vec::new();
+    while let Some((recipe, rest)) = words.split_first() {
+        let given;
+        (given, words) = rest.split_at(rules.argument_count(recipe, rest.len()));
+        calls.push((recipe.as_str(), given));
+    }
+    calls
+}
+
 impl Detection for super::Make {
     fn title(&self) -> Option<&'static str> {
         Some("make, just")
@@ -36,7 +47,7 @@ impl Detection for super::Make {
         RUNNERS.iter().find(|(name, _)| *name == runner)?;
         // A number is the value that `-j` may have.
         let is_goal = |word: &&str| !word.contains('=') && word.parse::<u32>().is_err();
-        let mut goals: Vec<&str> = operands(arguments, VALUED_FLAGS).filter(is_goal).collect();
+        let goals: Vec<&str> = operands(arguments, VALUED_FLAGS).filter(is_goal).collect();
         if let Some(path) = flag_values(arguments, &["-C", "--directory"]).next() {
             let mut inside = invocation.with_words(&[&[runner], &goals[..]].concat());
             inside.change_folder(path);
@@ -45,18 +56,21 @@ impl Detection for super::Make {
         let Some((_, rules)) = rules(runner, folder).filter(|_| !has_any(arguments, VALUED_FLAGS)) else {
             return Some(Expansion::Unreadable);
         };
-        if runner == "just" && goals.first().is_some_and(|goal| rules.has(goal)) {
-            goals.retain(|word| rules.has(word));
-        }
-        let run = |goal: &str| invocation.with_words(&[runner, goal]);
-        Some(match goals.as_slice() {
-            [] => rules.default_name().map_or(Expansion::Unreadable, |goal| Expansion::Runs(vec![run(goal)])),
-            [goal] if !rules.has(goal) => Expansion::Unreadable,
-            [goal] => {
-                let own = rules.scripts(goal).into_iter().flat_map(|script| invocation.script(&script, &[]));
-                Expansion::Runs(rules.prerequisites(goal).iter().map(|name| run(name)).chain(own).collect())
+        let calls: Vec<(&str, &[String])> =
+            match arguments.iter().position(|word| goals.first() == Some(&word.as_str())) {
+                Some(start) if runner == "just" => recipe_calls(&arguments[start..], &rules),
+                _ => goals.into_iter().map(|goal| (goal, &[][..])).collect(),
+            };
+        let run =
+            |goal: &str, given: &[String]| invocation.with_words(&[&[runner.into(), goal.into()], given].concat());
+        Some(match calls.as_slice() {
+            [] => rules.default_name().map_or(Expansion::Unreadable, |goal| Expansion::Runs(vec![run(goal, &[])])),
+            [(goal, _)] if !rules.has(goal) => Expansion::Unreadable,
+            [(goal, given)] => {
+                let own = rules.scripts(goal, given).into_iter().flat_map(|script| invocation.script(&script, &[]));
+                Expansion::Runs(rules.prerequisites(goal).iter().map(|name| run(name, &[])).chain(own).collect())
             }
-            _ => Expansion::Runs(goals.into_iter().map(run).collect()),
+            _ => Expansion::Runs(calls.into_iter().map(|(goal, given)| run(goal, given)).collect()),
         })
     }
 

@@ -22,8 +22,17 @@ pub struct Rules {
 #[derive(Default)]
 pub struct Rule {
     pub name: String,
+    parameters: Vec<Parameter>,
     prerequisites: String,
     lines: Vec<String>,
+}
+
+/// A parameter of a just recipe.
+struct Parameter {
+    name: String,
+    /// Whether it takes all the remaining arguments.
+    is_variadic: bool,
+    default: String,
 }
 
 impl Rules {
@@ -56,12 +65,14 @@ impl Rules {
                 self.assign(name, value.trim());
                 current = 0..0;
             } else if let Some((names, rest)) = line.split_once(':').filter(|(_, rest)| !rest.contains('=')) {
+                let header = if self.is_just { names } else { "" };
                 let names =
                     names.trim_start_matches('@').split_whitespace().take(if self.is_just { 1 } else { usize::MAX });
                 let (prerequisites, recipe) = rest.split_once(';').unwrap_or((rest, ""));
                 let start = self.all.len();
                 self.all.extend(names.filter(|name| !name.starts_with('.')).map(|name| Rule {
                     name: name.to_owned(),
+                    parameters: parameters(header),
                     prerequisites: prerequisites.to_owned(),
                     lines: vec![recipe.to_owned()],
                 }));
@@ -98,15 +109,33 @@ impl Rules {
 
     /// The rules that run before `name`.
     pub fn prerequisites(&self, name: &str) -> Vec<String> {
-        let lists = self.all.iter().filter(|rule| rule.name == name).map(|rule| self.expand(&rule.prerequisites, 0));
+        let lists =
+            self.all.iter().filter(|rule| rule.name == name).map(|rule| self.expand(&rule.prerequisites, &[], 0));
         let words = lists.collect::<Vec<_>>().join(" ");
         words.split([' ', '\t', '(', ')']).filter(|word| self.has(word)).map(String::from).collect()
     }
 
+    /// How many of `available` words the recipe `name` takes as its arguments.
+    pub fn argument_count(&self, name: &str, available: usize) -> usize {
+        let parameters = self.parameters(name);
+        if parameters.iter().any(|it| it.is_variadic) { available } else { parameters.len().min(available) }
+    }
+
+    fn parameters(&self, name: &str) -> &[Parameter] {
+        self.all.iter().find(|rule| rule.name == name).map_or(&[], |rule| &rule.parameters)
+    }
+
     /// The shell texts of `name`, each of which starts in the file's folder. Lines that may fail are left out.
-    pub fn scripts(&self, name: &str) -> Vec<String> {
+    pub fn scripts(&self, name: &str, arguments: &[String]) -> Vec<String> {
+        let value = |position: usize, parameter: &Parameter| match arguments.get(position..) {
+            None | Some([]) => parameter.default.clone(),
+            Some(rest) if parameter.is_variadic => rest.join(" "),
+            Some([first, ..]) => first.clone(),
+        };
+        let parameters = self.parameters(name).iter().enumerate();
+        let given: Vec<_> = parameters.map(|(position, it)| (it.name.as_str(), value(position, it))).collect();
         let lines = self.all.iter().filter(|rule| rule.name == name).flat_map(|rule| &rule.lines);
-        let lines = lines.map(|line| self.expand(line, 0).trim_start_matches(['@', '+', ' ']).to_owned());
+        let lines = lines.map(|line| self.expand(line, &given, 0).trim_start_matches(['@', '+', ' ']).to_owned());
         let lines: Vec<String> = lines.filter(|line| !line.is_empty() && !line.starts_with('-')).collect();
         match lines.first().filter(|line| line.starts_with("#!")) {
             Some(shebang) if shebang.contains("sh") => vec![lines.join("\n")],
@@ -115,16 +144,17 @@ impl Rules {
         }
     }
 
-    fn expand(&self, text: &str, depth: usize) -> String {
+    fn expand(&self, text: &str, given: &[(&str, String)], depth: usize) -> String {
         let (mut result, mut rest) = (String::new(), text);
         while let Some((before, after)) = rest.split_once(if self.is_just { "{{" } else { "$" }) {
             result += before;
             let (name, remainder) =
                 if self.is_just { after.split_once("}}").unwrap_or((after, "")) } else { reference(after) };
-            match (name.trim(), self.variables.get(name.trim())) {
+            let argument = given.iter().find(|(parameter, _)| *parameter == name.trim()).map(|(_, value)| value);
+            match (name.trim(), argument.or(self.variables.get(name.trim()))) {
                 ("$", _) => result += "$",
                 (_, Some(value)) if depth < MAX_DEPTH && result.len() < MAX_LENGTH => {
-                    result += &self.expand(value, depth + 1);
+                    result += &self.expand(value, &[], depth + 1);
                 }
                 ("CURDIR" | "PWD" | "justfile_directory()", _) => result += ".",
                 // One that nothing sets is there for arguments from the command line.
@@ -138,6 +168,34 @@ impl Rules {
         }
         result + rest
     }
+}
+
+/// The parameters in the header of a just recipe, such as `test mode *paths="a b"`.
+fn parameters(header: &str) -> Vec<Parameter> {
+    let mut quote = None;
+    let words = header.split(|character: char| {
+        if quote == Some(character) {
+            quote = None;
+        } else if quote.is_none() && "\"'`".contains(character) {
+            quote = Some(character);
+        }
+        quote.is_none() && character.is_whitespace()
+    });
+    let parameter = |word: &str| {
+        let (name, default) = word.split_once('=').map_or((word, None), |(name, default)| (name, Some(default)));
+        let default = match default {
+            Some(text) if text.starts_with(['"', '\'']) => text.trim_matches(['"', '\'']),
+            None if name.starts_with('*') => "",
+            _ => UNKNOWN,
+        };
+        let is_variadic = name.starts_with(['*', '+']);
+        Parameter {
+            name: name.trim_start_matches(['*', '+', '$']).to_owned(),
+            is_variadic,
+            default: default.to_owned(),
+        }
+    };
+    words.filter(|word| !word.is_empty()).skip(1).map(parameter).collect()
 }
 
 /// What a `$` in a makefile refers to, and the text after that.

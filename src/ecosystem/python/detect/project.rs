@@ -93,9 +93,13 @@ impl<'a> Project<'a> {
 
     /// Whether there are files that pytest would collect.
     pub fn has_test_files(&self) -> bool {
-        let is_test = |name: String| text::wildcard_matches("test_*.py", name.as_bytes()) || name.ends_with("_test.py");
         (self.is_declared || self.folder.first_of(OTHER_LANGUAGES).is_none())
-            && ["tests", "test", ""].iter().any(|folder| self.folder.names_in(folder).any(is_test))
+            && ["tests", "test", ""].iter().any(|folder| self.has_test_files_in(folder))
+    }
+
+    pub fn has_test_files_in(&self, folder: &str) -> bool {
+        let is_test = |name: String| text::wildcard_matches("test_*.py", name.as_bytes()) || name.ends_with("_test.py");
+        self.folder.names_in(folder).any(is_test)
     }
 
     /// The folder that holds the project's own code, as far as its layout shows.

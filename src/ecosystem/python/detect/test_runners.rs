@@ -17,8 +17,10 @@ const PYTEST_FLAGS: Flags = Flags {
     dropped: &["-q", "-v", "-vv", "-vvv", "--verbose", "-x", "-s", "-l", "-ra", "-rs", "-rA", "-rxXs", "-r=", "-sv", "-vs", "-xvs", "--tb=",
         "--color=", "--capture=", "--showlocals", "--durations=", "--maxfail=", "--basetemp=", "--junitxml=", "--junit-xml=", "-n=",
         "-nauto", "--numprocesses=", "--dist=", "--timeout=", "--cov=", "--cov-report=", "--cov-branch", "--cov-append", "--cov-config=",
-        "--cov-context=", "--no-cov", "--no-cov-on-fail", "--disable-warnings", "--log-level="],
+        "--cov-context=", "--no-cov", "--no-cov-on-fail", "--disable-warnings", "--log-level=", "--ff", "--failed-first", "--nf", "--new-first"],
 };
+/// Test files in these are no part of the suite, but a bare `pytest` runs them.
+const SIDE_FOLDERS: &[&str] = &["bench", "benchmark", "benchmarks", "examples"];
 /// With these a call runs only some of the tests.
 const NARROWING_FLAGS: &[&str] = &["-m", "-k", "--ignore", "--deselect"];
 
@@ -105,7 +107,7 @@ fn pytest(project: &Project, usage: &Usage, has_other_runner: bool) -> Option<Ch
         "pytest -o pythonpath=."
     };
     let collected = test_paths(project.folder);
-    let arguments = pytest_arguments(usage, &collected);
+    let arguments = pytest_arguments(usage, &collected, project);
     let collects = |path: &String| {
         let path = path.trim_start_matches("./");
         let is_test = project.folder.has_folder(path) || path.contains("test_") || path.ends_with("_test.py");
@@ -120,7 +122,7 @@ fn pytest(project: &Project, usage: &Usage, has_other_runner: bool) -> Option<Ch
 
 /// The flags of the call that runs the most tests. Paths are taken only from CI, and only if all its calls name some
 /// that a bare `pytest` would not choose: one job of several may run a part of the tests.
-fn pytest_arguments(usage: &Usage, collected: &[String]) -> Arguments {
+fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> Arguments {
     let is_narrowed = |given: &Arguments| {
         let names: Vec<String> =
             given.flags.iter().filter_map(|flag| flag.split(' ').next()).map(String::from).collect();
@@ -135,8 +137,10 @@ fn pytest_arguments(usage: &Usage, collected: &[String]) -> Arguments {
         in_ci.iter().flat_map(|given| &given.paths).map(|it| it.trim_start_matches("./").into()).collect();
     paths.sort();
     paths.dedup();
+    let has_others = || SIDE_FOLDERS.iter().any(|it| project.folder.has_folder(it) && project.has_test_files_in(it));
     let is_usual = match collected {
-        [] => paths.iter().all(|path| path == "tests" || path == "test") || paths.iter().any(|path| path == "."),
+        [] if paths.is_empty() || paths.iter().any(|path| path == ".") => true,
+        [] => paths.iter().all(|path| path == "tests" || path == "test") && !has_others(),
         _ => paths.iter().all(|path| collected.contains(path)),
     };
     if is_usual || in_ci.iter().any(|given| given.paths.is_empty()) {
