@@ -120,6 +120,16 @@ fn tasks_do_not_reinstall_a_package_under_each_other() {
 }
 
 #[test]
+fn tasks_take_turns_under_a_locked_uv_that_does_not_guard_the_environment() {
+    let resources = |name: &str, version: &str| {
+        let lock = format!("[[package]]\nname = \"{name}\"\nversion = \"{version}\"\n");
+        setting(&project(&[("pyproject.toml", "[tool.mypy]"), ("uv.lock", &lock)]), "mypy", "resources")
+    };
+    assert_eq!(resources("uv", "0.7.9").unwrap(), r#"["uv"]"#);
+    assert_eq!([resources("uv", "0.11.3"), resources("uv", "1.0.0"), resources("tox-uv", "0.7.9")], [None, None, None]);
+}
+
+#[test]
 fn hatch_runs_a_tool_in_the_environment_that_has_it() {
     let pyproject = "[build-system]\n[tool.hatch.envs.default]\ndependencies = ['pytest']\n\
                      [tool.hatch.envs.types]\nextra-dependencies = ['mypy']\nscripts.check = 'mypy --strict {args:.}'";

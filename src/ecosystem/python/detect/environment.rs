@@ -55,6 +55,17 @@ fn reinstall(folder: &Folder) -> Option<Reinstall> {
     }
 }
 
+/// Whether `uv.lock` puts a uv from before 0.8 into `.venv`, as tox-uv does. Tasks find that one first, and two of its
+/// runs may install into the environment at once and fail.
+fn locks_old_uv(folder: &Folder) -> bool {
+    struct IsOld(bool);
+    let is_old = |text: &str| {
+        let minor = text.split_once("\nname = \"uv\"\nversion = \"0.").and_then(|(_, rest)| rest.split_once('.'));
+        IsOld(minor.is_some_and(|(minor, _)| minor.parse().is_ok_and(|minor: u32| minor < 8)))
+    };
+    folder.parsed("uv.lock", is_old).0
+}
+
 fn manager(folder: &Folder) -> Option<&'static (&'static str, &'static str, &'static str)> {
     // The members of a uv workspace share the lock file at its top.
     let top = folder.top();
@@ -109,10 +120,12 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     let is_listed = project.requirements.iter().any(|requirement| requirement.name == tool);
     let hatch_environment =
         ci_environment.cloned().or_else(|| hatch::environment_with(tool, folder).filter(|_| !is_listed));
-    let reinstall = manager(folder).filter(|(_, name, _)| *name == "uv").and_then(|_| reinstall(folder));
+    let uses_uv = manager(folder).is_some_and(|(_, name, _)| *name == "uv");
+    let reinstall = uses_uv.then(|| reinstall(folder)).flatten();
     // A package is gone for a moment while it is installed again, and no pass is stored for a run that does that.
     let once = if reinstall == Some(Reinstall::Needless) { "--no-reinstall" } else { "" };
-    check.resources.extend((reinstall == Some(Reinstall::MayBuild)).then(|| "uv".into()));
+    let takes_turns = reinstall == Some(Reinstall::MayBuild) || (uses_uv && locks_old_uv(folder));
+    check.resources.extend(takes_turns.then(|| "uv".into()));
     // In `uv run tox`, the flags choose the packages of tox, and not those of the environment that it makes.
     let own_flags = usage.invocations().filter(|call| call.folder == folder.relative && call.pip.is_none());
     let own_flags = own_flags.filter(|_| !SELF_CONTAINED.contains(&tool)).find_map(|it| it.variables.get(UV_RUN_FLAGS));
