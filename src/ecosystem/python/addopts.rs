@@ -2,6 +2,7 @@
 
 use super::ini;
 use crate::ecosystem::Inspector;
+use crate::ecosystem::members::value_at;
 use crate::shell::ShellState;
 
 /// Each of pytest's config files, with the section or table that holds its settings.
@@ -31,7 +32,7 @@ pub fn words(state: &ShellState, disk: &mut Inspector) -> Vec<String> {
 
 fn in_toml(text: &str, table: &str) -> Option<Vec<String>> {
     let document = toml::Value::Table(text.parse().ok()?);
-    let settings = table.split('.').try_fold(&document, |value, key| value.get(key))?;
+    let settings = value_at(&document, table)?;
     let value = settings.get("ini_options").unwrap_or(settings).get("addopts")?;
     let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
     Some(items.iter().filter_map(toml::Value::as_str).map(String::from).collect())

@@ -120,21 +120,13 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     let is_listed = project.requirements.iter().any(|requirement| requirement.name == tool);
     let hatch_environment =
         ci_environment.cloned().or_else(|| hatch::environment_with(tool, folder).filter(|_| !is_listed));
-    let uses_uv = manager(folder).is_some_and(|(_, name, _)| *name == "uv");
-    let reinstall = uses_uv.then(|| reinstall(folder)).flatten();
-    // A package is gone for a moment while it is installed again, and no pass is stored for a run that does that.
-    let once = if reinstall == Some(Reinstall::Needless) { "--no-reinstall" } else { "" };
-    let takes_turns = reinstall == Some(Reinstall::MayBuild) || (uses_uv && locks_old_uv(folder));
-    check.resources.extend(takes_turns.then(|| "uv".into()));
-    // In `uv run tox`, the flags choose the packages of tox, and not those of the environment that it makes.
-    let own_flags = usage.invocations().filter(|call| call.folder == folder.relative && call.pip.is_none());
-    let own_flags = own_flags.filter(|_| !SELF_CONTAINED.contains(&tool)).find_map(|it| it.variables.get(UV_RUN_FLAGS));
-    let own_flags: Vec<String> = own_flags.iter().flat_map(|it| it.split(' ')).map(String::from).collect();
+    let launcher = manager(folder).map(|(_, name, _)| match *name {
+        "uv" => uv_run(check, tool, usage, folder),
+        _ => format!("{name} run"),
+    });
     for cmd in [&mut check.cmd].into_iter().chain(&mut check.fix) {
-        *cmd = match manager(folder) {
-            // It first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
-            Some((_, "uv", _)) => joined(["uv run --frozen", once, &uv_flags(tool, &own_flags, folder), cmd]),
-            Some((_, manager, _)) => format!("{manager} run {cmd}"),
+        *cmd = match &launcher {
+            Some(launcher) => format!("{launcher} {cmd}"),
             None => match &hatch_environment {
                 Some(environment) => hatch::command(environment, cmd),
                 None if folder.is_root() => continue,
@@ -143,6 +135,22 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
             },
         };
     }
+}
+
+/// The words that start `tool` through uv. `check` is made to take turns with the others where their installs could collide.
+/// uv first brings the environment up to the lock file, as the user's own `uv run` does, and writes no lock file.
+fn uv_run(check: &mut Check, tool: &str, usage: &Usage, folder: &Folder) -> String {
+    let reinstall = reinstall(folder);
+    if reinstall == Some(Reinstall::MayBuild) || locks_old_uv(folder) {
+        check.resources.push("uv".into());
+    }
+    // A package is gone for a moment while it is installed again, and no pass is stored for a run that does that.
+    let once = if reinstall == Some(Reinstall::Needless) { "--no-reinstall" } else { "" };
+    // In `uv run tox`, the flags choose the packages of tox, and not those of the environment that it makes.
+    let mut calls = usage.invocations().filter(|call| call.folder == folder.relative && call.pip.is_none());
+    let given = calls.find_map(|call| call.variables.get(UV_RUN_FLAGS)).filter(|_| !SELF_CONTAINED.contains(&tool));
+    let own_flags: Vec<String> = given.iter().flat_map(|text| text.split(' ')).map(String::from).collect();
+    joined(["uv run --frozen", once, &uv_flags(tool, &own_flags, folder)])
 }
 
 /// The flags that make uv install `tool`, and the extras and groups that `own_flags` of the project's `uv run` ask for.
