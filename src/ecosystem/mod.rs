@@ -61,8 +61,14 @@ pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
         false
     }
 
-    /// The flags that `tool`, whose runtime this is, takes from its variables and config files.
-    fn configured_flags(&self, tool: &Tool, state: &ShellState, disk: &mut Inspector) -> Vec<String> {
+    /// The flags that `tool`, whose runtime this is, takes from its settings when it is given `arguments`.
+    fn configured_flags(
+        &self,
+        tool: &Tool,
+        arguments: &[String],
+        state: &ShellState,
+        disk: &mut Inspector,
+    ) -> Vec<String> {
         Vec::new()
     }
 

@@ -131,7 +131,8 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
             for companion in tool.starts {
                 self.program(&[(*companion).to_owned()], state);
             }
-            let configured = tool.runtime.map(|it| it.configured_flags(tool, state, self.disk)).unwrap_or_default();
+            let configured =
+                tool.runtime.map(|it| it.configured_flags(tool, call.arguments, state, self.disk)).unwrap_or_default();
             let mut flags = call.arguments.iter().chain(&configured);
             if let Some(flag) = flags.find(|word| tool.history_flags.contains(&word.as_str())) {
                 self.disk.mark_uncacheable(format!("with `{flag}`, {}'s last run decides what it checks", call.name));

@@ -46,8 +46,14 @@ impl Ecosystem for Python {
         true
     }
 
-    fn configured_flags(&self, tool: &Tool, state: &ShellState, disk: &mut Inspector) -> Vec<String> {
-        if tool.name() == "pytest" { addopts::words(state, disk) } else { Vec::new() }
+    fn configured_flags(
+        &self,
+        tool: &Tool,
+        arguments: &[String],
+        state: &ShellState,
+        disk: &mut Inspector,
+    ) -> Vec<String> {
+        if tool.name() == "pytest" { addopts::words(arguments, state, disk) } else { Vec::new() }
     }
 
     fn is_stub(&self, _: &Path, shebang: &Shebang, text: &str) -> bool {

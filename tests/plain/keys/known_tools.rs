@@ -61,6 +61,16 @@ fn what_a_tool_says_only_on_first_use_does_not_count() {
 }
 
 #[test]
+fn pytest_is_not_cached_when_its_arguments_lead_to_the_last_failures() {
+    for arguments in ["-o addopts=--lf", "--override-ini=addopts=--lf", "-c ci.ini", "--config-file=ci.toml"] {
+        let p = running(&format!("pytest {arguments}"));
+        p.write("ci.ini", "[pytest]\naddopts = -q --lf\n").write("ci.toml", "[tool.pytest]\naddopts = ['--lf']\n");
+        p.tool("pytest", &fake("pytest 9.0")).settle().run("").green().ran(&["check"]);
+        p.run("").green().ran(&["check"]).because("check", "`--lf`");
+    }
+}
+
+#[test]
 fn the_version_is_remembered() {
     let p = with_ruff();
     let asked = p.home().join("asked");
