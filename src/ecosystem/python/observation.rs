@@ -129,6 +129,13 @@ fn in_environment(path: &Path, is_link: bool) -> StandIn {
     }
 }
 
+/// Whether an import asks about `path` when it has found a module or a package in `folder`.
+fn is_module_in(folder: &Path, path: &Path) -> bool {
+    let is_package = path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"__init__."));
+    path.ancestors().nth(if is_package { 2 } else { 1 }) == Some(folder)
+        && path.extension().is_some_and(|extension| ["py", "pyc", "so"].iter().any(|it| extension == *it))
+}
+
 /// What one thread of a Python process has done so far.
 #[derive(Default)]
 struct Interpreter {
@@ -144,7 +151,7 @@ struct Interpreter {
     times_examined: u8,
     /// The folder that the last call listed, unless that was known for a search.
     just_listed: Option<PathBuf>,
-    /// That listing began as an import's first one does, before any of the project's modules was loaded.
+    /// That listing began as an import's first one does.
     may_be_new_import: bool,
     /// The name that pytest has just asked to be an environment, and will now ask to be a folder.
     candidate: Option<PathBuf>,
@@ -165,13 +172,14 @@ impl Habits for Interpreter {
             self.last_examined.clear();
             self.last_examined.push(path);
         }
-        if let Some(folder) =
-            just_listed.as_ref().filter(|folder| look == Look::Examine && self.goes_on_importing(folder, path))
-        {
-            if self.import_folders.len() < MOST_FOLDERS {
-                self.import_folders.insert(folder.clone());
+        if let Some(folder) = just_listed.as_ref().filter(|_| look == Look::Examine) {
+            let is_found = self.may_be_new_import && is_module_in(folder, path);
+            if is_found || self.goes_on_importing(folder, path) {
+                if self.import_folders.len() < MOST_FOLDERS {
+                    self.import_folders.insert(folder.clone());
+                }
+                return if is_found { Meaning::FoundByWalk } else { Meaning::AfterWalk }(folder.clone(), SOUGHT);
             }
-            return Meaning::AfterWalk(folder.clone(), SOUGHT);
         }
         match look {
             Look::List => self.interpret_listing(path, times_examined),
@@ -209,12 +217,14 @@ impl Interpreter {
         let holds_modules = || entries(folder).iter().any(|(name, _)| name.ends_with(".py"));
         let is_starting_pytest = self.is_pytest && !self.runs_project_code && !self.is_collecting;
         let is_known = self.import_folders.contains(folder);
-        let is_import = !is_known && times_examined >= LOOKS_BEFORE_IMPORT && (is_first || holds_modules());
+        let begins_as_import = !is_known && times_examined >= LOOKS_BEFORE_IMPORT;
+        // A test's `exists()`, `is_dir()` and `glob()` make the same calls, so there the next one has to decide.
+        let is_import = begins_as_import && !self.runs_project_code && (is_first || holds_modules());
         if is_import && self.import_folders.len() < MOST_FOLDERS {
             self.import_folders.insert(folder.to_owned());
         } else if !(is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
             self.just_listed = Some(folder.to_owned());
-            self.may_be_new_import = times_examined >= LOOKS_BEFORE_IMPORT && !self.runs_project_code;
+            self.may_be_new_import = begins_as_import;
             return Meaning::AsItIs;
         }
         Meaning::Walk(SOUGHT)
@@ -225,7 +235,7 @@ impl Interpreter {
     fn goes_on_importing(&self, listed: &Path, next: &Path) -> bool {
         let is_launchers_folder = next.ends_with("bin") && next.with_file_name("pyvenv.cfg").exists();
         let is_library = is_launchers_folder || is_site(next) || (is_versioned_library(next) && is_in_library(next));
-        is_library && (self.may_be_new_import || self.import_folders.contains(listed))
+        is_library && ((self.may_be_new_import && !self.runs_project_code) || self.import_folders.contains(listed))
     }
 
     /// pytest lists a folder, and then asks of each name whether it is an environment and whether it is a folder.

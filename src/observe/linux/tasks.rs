@@ -274,6 +274,10 @@ impl Tasks {
             (Meaning::AfterWalk(folder, sought), _) => {
                 self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
             }
+            (Meaning::FoundByWalk(folder, sought), _) => {
+                self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
+                self.at(tracee, path, follows, Recorder::examine);
+            }
             (Meaning::AsItIs, Look::Examine | Look::ExamineLink) => self.at(tracee, path, follows, Recorder::examine),
             (Meaning::AsItIs, Look::Read) => self.at(tracee, path, follows, Recorder::read),
             (Meaning::AsItIs, Look::List) => self.at(tracee, path, true, |it, folder| it.list(folder, None)),

@@ -83,6 +83,17 @@ fn the_working_folder_on_the_import_path_of_an_editable_install_is_not_listed_by
 }
 
 #[test]
+fn a_test_that_checks_a_folder_and_lists_it_is_not_taken_for_an_import() {
+    let p = project();
+    p.write("docs/conf.py", "").write("tests/own/__init__.py", "").write("tests/own/part.py", "");
+    passes_with(&p, "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)");
+    is_run(p.write("docs/first.png", ""), true);
+    passes_with(&p, "import own.part");
+    is_run(p.write("tests/own/first.png", ""), false);
+    is_run(p.write("tests/own/part.py", "# edited"), true);
+}
+
+#[test]
 fn a_listing_in_conftest_is_not_taken_for_pytests_own() {
     let p = project();
     let listing = "import pathlib\n[it.is_file() for it in (pathlib.Path(__file__).parent / 'data').iterdir()]\n";
