@@ -219,7 +219,7 @@ impl Interpreter {
         let is_known = self.import_folders.contains(folder);
         let begins_as_import = !is_known && times_examined >= LOOKS_BEFORE_IMPORT;
         // A test's `exists()`, `is_dir()` and `glob()` make the same calls, so there the next one has to decide.
-        let is_import = begins_as_import && !self.runs_project_code && (is_first || holds_modules());
+        let is_import = begins_as_import && (is_first || (!self.runs_project_code && holds_modules()));
         if is_import && self.import_folders.len() < MOST_FOLDERS {
             self.import_folders.insert(folder.to_owned());
         } else if !(is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
