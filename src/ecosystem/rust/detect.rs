@@ -87,6 +87,10 @@ impl Detection for super::Rust {
         let locked = if is_lock_ignored { "" } else { "--locked" };
         let lock = (!folder.has(LOCK_FILE)).then(|| lock(is_lock_ignored));
         let after: Vec<String> = lock.iter().map(|check| check.name.clone()).collect();
+        let caches = caches_that_git_sees(folder);
+        // Each cargo command reads what the one beside it is writing there.
+        let exclusions = || caches.iter().map(|name| format!("!{}", folder.locate(name)));
+        let sources = || Reads::Files([SOURCES.to_owned()].into_iter().chain(exclusions()).collect());
 
         let clippy = joined(["cargo clippy", workspace, &clippy_flags.join(" ")]);
         let denies = clippy_usage.invocations().any(|call| {
@@ -105,7 +109,7 @@ impl Detection for super::Rust {
                 comment: "Cargo.toml makes this a Rust project.".into(),
                 cmd: joined(["cargo fmt", all, "--check"]),
                 fix: Some(joined(["cargo fmt", all])),
-                reads: Reads::files(SOURCES),
+                reads: sources(),
                 // The lock file is in the key of every cargo command, so an ignored one is made first.
                 after: if is_lock_ignored { after.clone() } else { Vec::new() },
                 ..Check::default()
@@ -121,7 +125,7 @@ impl Detection for super::Rust {
                 cmd: joined([clippy.as_str(), locked, if denies { "-- -D warnings" } else { "" }]),
                 fix: Some(format!("{clippy} --fix --allow-dirty --allow-staged --allow-no-vcs")),
                 // A build script may make code out of any file.
-                reads: if folder.has("build.rs") { Reads::Repository } else { Reads::files(SOURCES) },
+                reads: if folder.has("build.rs") { Reads::Repository } else { sources() },
                 after: after.clone(),
                 ..Check::default()
             },
@@ -135,9 +139,14 @@ impl Detection for super::Rust {
                 ..Check::default()
             },
         ];
-        let caches = if folder.ignores("target/") { Vec::new() } else { vec!["target"] };
         Ok(Findings { checks: lock.into_iter().chain(checks).collect(), caches, ..Findings::default() })
     }
+}
+
+/// `target`, unless git ignores it. A folder of that name that cargo did not make may hold sources.
+fn caches_that_git_sees(folder: &Folder) -> Vec<&'static str> {
+    let is_cargos = || !folder.has("target") || folder.has("target/CACHEDIR.TAG");
+    if !folder.ignores("target/") && is_cargos() { vec!["target"] } else { Vec::new() }
 }
 
 /// Those of `flags` that the project's first call has, and the features that all its calls ask for. None is safe

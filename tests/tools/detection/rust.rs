@@ -41,6 +41,24 @@ fn a_target_folder_that_is_not_ignored_does_not_cost_it_either() {
     let p = library("Cargo.lock\n");
     p.run("").green();
     p.run("").zero_run();
+    // One after the other, so that each finds what the other has left.
+    for order in [["cargo-test", "cargo-clippy"], ["cargo-clippy", "cargo-test"]] {
+        p.append("src/lib.rs", "// edited\n");
+        for task in order {
+            p.run(task).green().reports(task, "cache", "miss");
+        }
+        p.run("").green().reports("cargo-clippy", "cache", "hit").reports("cargo-test", "cache", "hit");
+    }
+    p.write("target/debug/build/two-1/out/made.rs", "").run("").green().reports("cargo-fmt", "cache", "hit");
+}
+
+#[test]
+fn a_target_folder_that_holds_sources_counts() {
+    let p = library("Cargo.lock\n/build\n");
+    p.write(".cargo/config.toml", "build.target-dir = 'build'\n").write("target/one.rs", "pub const ONE: u8 = 1;\n");
+    p.append("src/lib.rs", "\ninclude!(\"../target/one.rs\");\n").run("").green();
+    p.replace("target/one.rs", "= 1", "= true");
+    p.run("").red().status("cargo-clippy", "failed").status("cargo-test", "failed");
 }
 
 #[test]
