@@ -31,3 +31,15 @@ fn scripts_that_would_write_or_watch_do_neither() {
     p.replace("src/a.ts", "number", "string").replace("a.test.js", "2, 2", "2, 3");
     run(&p).red().status("typecheck", "failed").status("test", "failed");
 }
+
+#[test]
+fn packages_that_are_committed_count_and_the_caches_among_them_do_not() {
+    let mut p = Project::new();
+    p.set_env("npm_config_update_notifier", "false");
+    provide(&p, &["node", "npm"]);
+    p.write("package.json", r#"{ "scripts": { "test": "node check.js" } }"#);
+    p.write("check.js", "require('node:assert').equal(require('two'), 2);\n");
+    passes_once(p.write("node_modules/two/index.js", "module.exports = 2;\n"), &["test"]);
+    p.write("node_modules/.cache/tool/state", "").run("").green().reports("test", "cache", "hit");
+    p.replace("node_modules/two/index.js", "2", "3").run("").red().status("test", "failed");
+}

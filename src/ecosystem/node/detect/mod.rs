@@ -77,7 +77,8 @@ impl Detection for super::Node {
         findings.not_checked.extend(not_checked);
         findings.explained = explained;
         if !folder.ignores("node_modules/") {
-            findings.caches.push("node_modules");
+            // Some projects commit their packages, and edit them.
+            findings.caches.push("node_modules/{.cache,.tmp,.vite,.vite-temp}");
         }
         Ok(findings)
     }
