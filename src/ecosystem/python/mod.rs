@@ -5,6 +5,7 @@ mod checkout;
 mod commands;
 mod detect;
 mod ini;
+mod interpreter;
 mod members;
 mod observation;
 mod packages;
