@@ -86,7 +86,7 @@ pub enum Meaning {
     Walk(&'static [&'static str]),
     /// The call means nothing itself, but shows that the last listing of this folder was such a search.
     AfterWalk(PathBuf, &'static [&'static str]),
-    /// The call examines what such a search of this folder has just found, and so counts too.
+    /// The call uses what such a search of this folder has found, and so counts too.
     FoundByWalk(PathBuf, &'static [&'static str]),
 }
 

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::observation::{is_site, is_versioned_library};
-use crate::ecosystem::entries;
+use crate::base::text::wildcard_matches;
 use crate::ecosystem::observation::{Habits, Look, Meaning};
 
 /// What `import` and pytest look for in a folder. pytest takes `test*.txt` for doctests.
@@ -13,18 +13,59 @@ const SOUGHT: &[&str] = &["*.py", "*.pyc", "*.so", "test*.txt", "*/", ".*/"];
 const SOUGHT_BY_MYPY: &[&str] = &["*.py", "*.pyi", "py.typed", "*/"];
 /// An import asks about a new folder of its path three times, and then opens it.
 const LOOKS_BEFORE_IMPORT: u8 = 4;
-/// To list it again, or to look in it for installed packages, it asks once and opens it.
+/// It asks about a module twice, and then opens its bytecode.
+const LOOKS_BEFORE_LOADING: u8 = 2;
+/// To list a folder again, or to look in it for installed packages, it asks once and opens it.
 const LOOKS_BEFORE_REFRESH: u8 = 2;
 /// pytest asks of every name in a folder whether it holds one of these, and so is an environment.
 const ENVIRONMENT_MARKS: &[&str] = &["pyvenv.cfg", "conda-meta/history", "bin", "Scripts"];
 /// A process that searches more folders than this has its further listings taken as they are.
 const MOST_FOLDERS: usize = 10_000;
 
-/// Whether an import asks about `path` when it has found a module or a package in `folder`.
-fn is_module_in(folder: &Path, path: &Path) -> bool {
-    let is_package = path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"__init__."));
-    path.ancestors().nth(if is_package { 2 } else { 1 }) == Some(folder)
-        && path.extension().is_some_and(|extension| ["py", "pyc", "so"].iter().any(|it| extension == *it))
+/// A listing that began as an import's first one of a folder does.
+///
+/// A test's `exists()`, `is_dir()` and `glob()` make the same calls, so only those that follow can tell.
+struct PossibleImport {
+    folder: PathBuf,
+    /// The source file that it has asked about since, and how often.
+    module: Option<(PathBuf, u8)>,
+}
+
+/// What one more call says of a [`PossibleImport`].
+enum Evidence {
+    Proven,
+    Open,
+    Refuted,
+}
+
+impl PossibleImport {
+    fn weigh(&mut self, look: Look, path: &Path) -> Evidence {
+        let name = path.file_name().unwrap_or_default().as_bytes();
+        let is_at_depth = |depth: usize| path.ancestors().nth(depth) == Some(&self.folder);
+        match (look, &mut self.module) {
+            // In a package it first tries a compiled `__init__`, by a name that holds the interpreter's own tag.
+            (Look::Examine, None) if is_at_depth(2) && wildcard_matches("__init__.*-*.so", name) => Evidence::Proven,
+            (Look::Examine, None) if is_at_depth(1) && name.ends_with(b".py") => {
+                self.module = Some((path.to_owned(), 1));
+                Evidence::Open
+            }
+            // pytest also sees to `__pycache__` before it loads a test.
+            (Look::Examine, Some((module, looks))) if path.starts_with(&self.folder) => {
+                *looks = looks.saturating_add((module == path).into());
+                Evidence::Open
+            }
+            (Look::Read, Some((module, looks))) if *looks >= LOOKS_BEFORE_LOADING && is_bytecode_of(module, name) => {
+                Evidence::Proven
+            }
+            _ => Evidence::Refuted,
+        }
+    }
+}
+
+/// Whether `name` is that of cached bytecode for `module`, such as `a.cpython-311.pyc` for `a.py`.
+fn is_bytecode_of(module: &Path, name: &[u8]) -> bool {
+    let tag = module.file_stem().and_then(|stem| name.strip_prefix(stem.as_bytes()));
+    tag.is_some_and(|tag| wildcard_matches(".*.pyc", tag))
 }
 
 /// What one thread of a Python process has done so far.
@@ -42,8 +83,9 @@ pub(super) struct Interpreter {
     times_examined: u8,
     /// The folder that the last call listed, unless that was known for a search.
     just_listed: Option<PathBuf>,
-    /// That listing began as an import's first one does.
-    may_be_new_import: bool,
+    /// No code of the project's is likely to have made that listing, and it began as an import's first one does.
+    is_likely_import: bool,
+    possible_import: Option<PossibleImport>,
     /// The name that pytest has just asked to be an environment, and will now ask to be a folder.
     candidate: Option<PathBuf>,
     /// The folders of its import path.
@@ -63,16 +105,15 @@ impl Habits for Interpreter {
             self.last_examined.clear();
             self.last_examined.push(path);
         }
-        if let Some(folder) = just_listed.as_ref().filter(|_| look == Look::Examine) {
-            let is_found = self.may_be_new_import && is_module_in(folder, path);
-            if is_found || self.goes_on_importing(folder, path) {
-                if self.import_folders.len() < MOST_FOLDERS {
-                    self.import_folders.insert(folder.clone());
-                }
-                return if is_found { Meaning::FoundByWalk } else { Meaning::AfterWalk }(folder.clone(), SOUGHT);
-            }
+        if let Some(folder) =
+            just_listed.as_ref().filter(|it| look == Look::Examine && self.goes_on_importing(it, path))
+        {
+            self.possible_import = None;
+            self.note_import_folder(folder);
+            return Meaning::AfterWalk(folder.clone(), SOUGHT);
         }
-        match look {
+        let imported_from = self.weigh_possible_import(look, path);
+        let meaning = match look {
             Look::List => self.interpret_listing(path, times_examined),
             Look::Examine if self.is_pytest => self.interpret_collection(path, just_listed, candidate.as_deref()),
             Look::Examine | Look::ExamineLink => Meaning::AsItIs,
@@ -88,7 +129,12 @@ impl Habits for Interpreter {
                 }
                 Meaning::AsItIs
             }
+        };
+        // One listing is excused once, whoever claims it.
+        if matches!(meaning, Meaning::AfterWalk(..)) {
+            self.possible_import = None;
         }
+        imported_from.map_or(meaning, |folder| Meaning::FoundByWalk(folder, SOUGHT))
     }
 
     fn inherit(&self) -> Box<dyn Habits> {
@@ -105,28 +151,46 @@ impl Interpreter {
             return Meaning::Walk(SOUGHT_BY_MYPY);
         }
         let is_first = !std::mem::replace(&mut self.has_listed, true);
-        let holds_modules = || entries(folder).iter().any(|(name, _)| name.ends_with(".py"));
         let is_starting_pytest = self.is_pytest && !self.runs_project_code && !self.is_collecting;
-        let is_known = self.import_folders.contains(folder);
-        let begins_as_import = !is_known && times_examined >= LOOKS_BEFORE_IMPORT;
-        // A test's `exists()`, `is_dir()` and `glob()` make the same calls, so there the next one has to decide.
-        let is_import = begins_as_import && (is_first || (!self.runs_project_code && holds_modules()));
-        if is_import && self.import_folders.len() < MOST_FOLDERS {
-            self.import_folders.insert(folder.to_owned());
-        } else if !(is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
-            self.just_listed = Some(folder.to_owned());
-            self.may_be_new_import = begins_as_import;
-            return Meaning::AsItIs;
+        let begins_as_import = times_examined >= LOOKS_BEFORE_IMPORT && !self.import_folders.contains(folder);
+        if is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH {
+            if begins_as_import {
+                self.note_import_folder(folder);
+            }
+            return Meaning::Walk(SOUGHT);
         }
-        Meaning::Walk(SOUGHT)
+        self.just_listed = Some(folder.to_owned());
+        self.is_likely_import = begins_as_import && (is_first || !self.runs_project_code);
+        self.possible_import = begins_as_import.then(|| PossibleImport { folder: folder.to_owned(), module: None });
+        Meaning::AsItIs
     }
 
-    /// Listing a folder of the import path again, or one with no modules, looks just like a `glob`. But an import goes
-    /// straight on to the libraries, which come next on that path.
+    /// The folder whose listing this call proves to have been an import's.
+    fn weigh_possible_import(&mut self, look: Look, path: &Path) -> Option<PathBuf> {
+        let mut import = self.possible_import.take()?;
+        match import.weigh(look, path) {
+            Evidence::Proven => {
+                self.note_import_folder(&import.folder);
+                return Some(import.folder);
+            }
+            Evidence::Open => self.possible_import = Some(import),
+            Evidence::Refuted => {}
+        }
+        None
+    }
+
+    fn note_import_folder(&mut self, folder: &Path) {
+        if self.import_folders.len() < MOST_FOLDERS {
+            self.import_folders.insert(folder.to_owned());
+        }
+    }
+
+    /// An import that finds nothing in the folder that it has listed goes straight on to the libraries, which come
+    /// next on its path.
     fn goes_on_importing(&self, listed: &Path, next: &Path) -> bool {
         let is_launchers_folder = next.ends_with("bin") && next.with_file_name("pyvenv.cfg").exists();
         let is_library = is_launchers_folder || is_site(next) || (is_versioned_library(next) && is_in_library(next));
-        is_library && ((self.may_be_new_import && !self.runs_project_code) || self.import_folders.contains(listed))
+        is_library && (self.is_likely_import || self.import_folders.contains(listed))
     }
 
     /// pytest lists a folder, and then asks of each name whether it is an environment and whether it is a folder.

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use super::SUPERVISOR_PATH;
 use super::calls::{Call, OpenFlags, PathArgument};
@@ -268,20 +269,22 @@ impl Tasks {
         }
         let thread = self.thread(tracee);
         let meaning = thread.habits.as_mut().map_or(Meaning::AsItIs, |habits| habits.interpret(look, as_path(path)));
-        match (meaning, look) {
-            (Meaning::Nothing, _) => {}
-            (Meaning::Walk(sought), _) => self.at(tracee, path, true, |it, folder| it.list(folder, Some(sought))),
-            (Meaning::AfterWalk(folder, sought), _) => {
-                self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
-            }
-            (Meaning::FoundByWalk(folder, sought), _) => {
-                self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
-                self.at(tracee, path, follows, Recorder::examine);
-            }
-            (Meaning::AsItIs, Look::Examine | Look::ExamineLink) => self.at(tracee, path, follows, Recorder::examine),
-            (Meaning::AsItIs, Look::Read) => self.at(tracee, path, follows, Recorder::read),
-            (Meaning::AsItIs, Look::List) => self.at(tracee, path, true, |it, folder| it.list(folder, None)),
+        match meaning {
+            Meaning::Nothing => return,
+            Meaning::Walk(sought) => return self.at(tracee, path, true, |it, folder| it.list(folder, Some(sought))),
+            Meaning::AfterWalk(folder, sought) => return self.excuse_listing(tracee, &folder, sought),
+            Meaning::FoundByWalk(folder, sought) => self.excuse_listing(tracee, &folder, sought),
+            Meaning::AsItIs => {}
         }
+        match look {
+            Look::Examine | Look::ExamineLink => self.at(tracee, path, follows, Recorder::examine),
+            Look::Read => self.at(tracee, path, follows, Recorder::read),
+            Look::List => self.at(tracee, path, true, |it, folder| it.list(folder, None)),
+        }
+    }
+
+    fn excuse_listing(&mut self, tracee: Tracee, folder: &Path, sought: &[&str]) {
+        self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
     }
 
     fn execute(&mut self, tracee: Tracee, mut program: Vec<u8>, argv: u64) -> io::Result<()> {

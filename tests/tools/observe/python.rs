@@ -94,6 +94,35 @@ fn a_test_that_checks_a_folder_and_lists_it_is_not_taken_for_an_import() {
 }
 
 #[test]
+fn only_what_follows_a_listing_shows_it_to_be_an_imports() {
+    let p = project();
+    p.write("docs/conf.py", "").write("helper.py", "").write("own/__init__.py", "").write("own/part.py", "");
+    let listing = "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)";
+    let passes = |arguments: &str, code: &str| {
+        p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = \'\'\'python3 {arguments} \'\'\'\n"))
+            .write("check.py", code);
+        is_run(&p, true);
+    };
+    let looks = [
+        format!("import os; {listing}"),
+        format!("import os, json; {listing}"),
+        format!("import os, json; {listing}; import csv"),
+        format!("import os; {listing}; f = d + '/conf.py'; os.stat(f); os.stat(f); open(f).read()"),
+    ];
+    for (number, code) in looks.iter().enumerate() {
+        passes(&format!("-c \"{code}\""), "");
+        is_run(p.write(format!("docs/{number}.png"), ""), true);
+        passes("check.py", code);
+        is_run(p.write(format!("docs/{number}.svg"), ""), true);
+    }
+    for (number, code) in ["import json", "import helper", "import own.part"].iter().enumerate() {
+        passes("check.py", code);
+        is_run(p.write(format!("{number}.png"), "").write(format!("own/{number}.png"), ""), false);
+        is_run(p.write(format!("new{number}.py"), ""), true);
+    }
+}
+
+#[test]
 fn a_listing_in_conftest_is_not_taken_for_pytests_own() {
     let p = project();
     let listing = "import pathlib\n[it.is_file() for it in (pathlib.Path(__file__).parent / 'data').iterdir()]\n";
