@@ -34,7 +34,7 @@ fn an_ignored_lock_file_is_left_to_cargo() {
 #[test]
 fn clippy_reads_everything_where_a_build_script_may() {
     let p = project(&CRATE);
-    assert_eq!(setting(&p, "cargo-clippy", "inputs").unwrap(), r#"["**/{*.rs,Cargo.toml}"]"#);
+    assert_eq!(setting(&p, "cargo-clippy", "inputs").unwrap(), r#"["**/{*.rs,Cargo.toml}", "!target"]"#);
     p.write("build.rs", "").write(".gitignore", "/target");
     assert_eq!(setting(&p, "cargo-clippy", "inputs").unwrap(), r#"["**", "!firsttry.toml"]"#);
 }

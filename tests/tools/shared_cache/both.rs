@@ -78,8 +78,9 @@ fn writers_of_the_same_passes_at_once() {
         // The Turborepo server writes in place, so uploads that overlap can tear an entry. A writer mends it.
         writer(&p.clone_to("mender"), "").output().green().expect(
             |it| {
-                it.warnings().iter().all(|warning| warning.contains("is damaged"))
-                    && it.warnings().len() == it.marks.len()
+                let is_torn =
+                    |id: &String| it.task(id)["reason"].as_str().is_some_and(|why| why.contains("is damaged"));
+                it.marks.iter().all(is_torn) && it.warnings().iter().all(|warning| warning.contains("is damaged"))
             },
             "only the tasks with torn entries to run",
         );
