@@ -28,7 +28,7 @@ pub trait ObservationSupport {
     }
 
     /// How to read the calls of a process that has just started the program called `name`.
-    /// `script` is the file name of its first argument.
+    /// `script` is the file name of its first argument, or of the script whose `#!` line names it.
     fn habits_of(&self, name: &str, script: &str) -> Option<Box<dyn Habits>> {
         None
     }

@@ -27,7 +27,7 @@ const MOST_FOLDERS: usize = 10_000;
 /// A test's `exists()`, `is_dir()` and `glob()` make the same calls, so only those that follow can tell.
 struct PossibleImport {
     folder: PathBuf,
-    /// The source file that it has asked about since, and how often.
+    /// The module's file that it has asked about since, and how often.
     module: Option<(PathBuf, u8)>,
 }
 
@@ -42,10 +42,12 @@ impl PossibleImport {
     fn weigh(&mut self, look: Look, path: &Path) -> Evidence {
         let name = path.file_name().unwrap_or_default().as_bytes();
         let is_at_depth = |depth: usize| path.ancestors().nth(depth) == Some(&self.folder);
+        // Such a name holds the interpreter's own tag, as in `a.cpython-311-x86_64-linux-gnu.so`.
+        let is_extension = |module: &str| wildcard_matches(&format!("{module}.*-*.so"), name);
         match (look, &mut self.module) {
-            // In a package it first tries a compiled `__init__`, by a name that holds the interpreter's own tag.
-            (Look::Examine, None) if is_at_depth(2) && wildcard_matches("__init__.*-*.so", name) => Evidence::Proven,
-            (Look::Examine, None) if is_at_depth(1) && name.ends_with(b".py") => {
+            // In a package it first tries a compiled `__init__`.
+            (Look::Examine, None) if is_at_depth(2) && is_extension("__init__") => Evidence::Proven,
+            (Look::Examine, None) if is_at_depth(1) && (name.ends_with(b".py") || is_extension("*")) => {
                 self.module = Some((path.to_owned(), 1));
                 Evidence::Open
             }
@@ -57,6 +59,7 @@ impl PossibleImport {
             (Look::Read, Some((module, looks))) if *looks >= LOOKS_BEFORE_LOADING && is_bytecode_of(module, name) => {
                 Evidence::Proven
             }
+            (Look::Read, Some((module, _))) if module == path && is_extension("*") => Evidence::Proven,
             _ => Evidence::Refuted,
         }
     }
@@ -73,6 +76,8 @@ fn is_bytecode_of(module: &Path, name: &[u8]) -> bool {
 pub(super) struct Interpreter {
     is_pytest: bool,
     is_mypy: bool,
+    /// It may run code from `-c` or its input, which begins with no call that shows it.
+    may_run_inline_code: bool,
     /// It has loaded a module that is not installed, so a listing may be the project's own.
     runs_project_code: bool,
     /// pytest has begun to collect tests.
@@ -81,6 +86,10 @@ pub(super) struct Interpreter {
     has_listed: bool,
     last_examined: PathBuf,
     times_examined: u8,
+    /// The last call may have been an import's at the installed packages, or at a folder after them on its path.
+    is_past_packages: bool,
+    /// Such a call came just before those about `last_examined`.
+    came_from_packages: bool,
     /// The folder that the last call listed, unless that was known for a search.
     just_listed: Option<PathBuf>,
     /// No code of the project's is likely to have made that listing, and it began as an import's first one does.
@@ -101,7 +110,9 @@ impl Habits for Interpreter {
         let (just_listed, candidate) = (self.just_listed.take(), self.candidate.take());
         let times_examined = if path.as_os_str() == self.last_examined.as_os_str() { self.times_examined } else { 0 };
         self.times_examined = if look == Look::Examine { times_examined.saturating_add(1) } else { 0 };
+        let was_past_packages = std::mem::replace(&mut self.is_past_packages, is_site(path));
         if times_examined == 0 {
+            self.came_from_packages = was_past_packages;
             self.last_examined.clear();
             self.last_examined.push(path);
         }
@@ -143,6 +154,11 @@ impl Habits for Interpreter {
 }
 
 impl Interpreter {
+    pub(super) fn new(first_argument: &str) -> Self {
+        let names_code = first_argument == "-m" || first_argument.starts_with(|first| first != '-');
+        Self { may_run_inline_code: !names_code, ..Self::default() }
+    }
+
     fn interpret_listing(&mut self, folder: &Path, times_examined: u8) -> Meaning {
         if is_in_library(folder) {
             return Meaning::AsItIs;
@@ -153,7 +169,10 @@ impl Interpreter {
         let is_first = !std::mem::replace(&mut self.has_listed, true);
         let is_starting_pytest = self.is_pytest && !self.runs_project_code && !self.is_collecting;
         let begins_as_import = times_examined >= LOOKS_BEFORE_IMPORT && !self.import_folders.contains(folder);
-        if is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH {
+        // Editable installs come last on the path, so an import that fails makes no further call.
+        self.is_past_packages =
+            begins_as_import && self.came_from_packages && !self.runs_project_code && !self.may_run_inline_code;
+        if self.is_past_packages || (is_starting_pytest && times_examined >= LOOKS_BEFORE_REFRESH) {
             if begins_as_import {
                 self.note_import_folder(folder);
             }

@@ -69,11 +69,11 @@ impl ObservationSupport for Python {
             || (path.extension().is_none() && tools.contains(&"ruff"))
     }
 
-    fn habits_of(&self, name: &str, _: &str) -> Option<Box<dyn Habits>> {
+    fn habits_of(&self, name: &str, script: &str) -> Option<Box<dyn Habits>> {
         if name == "ruff" {
             return Some(Box::new(OnlyWalks(SOUGHT_BY_RUFF)));
         }
-        (name.starts_with("python") || name.starts_with("pypy")).then(|| Box::new(Interpreter::default()) as _)
+        (name.starts_with("python") || name.starts_with("pypy")).then(|| Box::new(Interpreter::new(script)) as _)
     }
 }
 

@@ -292,10 +292,13 @@ impl Tasks {
             recorder.read(target);
             recorder.note(target, Uses::EXECUTED);
         };
+        let mut script = None;
         for _ in 0..MOST_INTERPRETERS {
             self.at(tracee, &program, true, start);
             match programs::interpreter_of(as_path(&program)) {
-                Some(Interpreter::Script(name)) => program = tracee.make_absolute(libc::AT_FDCWD, name)?,
+                Some(Interpreter::Script(name)) => {
+                    script = Some(std::mem::replace(&mut program, tracee.make_absolute(libc::AT_FDCWD, name)?));
+                }
                 Some(Interpreter::Loader(name)) => {
                     self.at(tracee, &tracee.make_absolute(libc::AT_FDCWD, name)?, true, Recorder::read);
                     break;
@@ -317,7 +320,7 @@ impl Tasks {
         thread.trusts_folder_times = matches!(name, b"make" | b"gmake" | b"ninja")
             || thread.git_tells.is_some_and(|tells| tells.has_any(Uses::GIT_UNTRACKED));
         let name = String::from_utf8_lossy(name);
-        let script = tracee.read_texts(argv, 2).into_iter().nth(1).unwrap_or_default();
+        let script = script.or_else(|| tracee.read_texts(argv, 2).into_iter().nth(1)).unwrap_or_default();
         let script = as_path(&script).file_name().unwrap_or_default().to_string_lossy();
         thread.habits = ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.habits_of(&name, &script));
         Ok(())

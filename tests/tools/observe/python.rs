@@ -83,6 +83,23 @@ fn the_working_folder_on_the_import_path_of_an_editable_install_is_not_listed_by
 }
 
 #[test]
+fn nor_are_the_folders_of_editable_installs_in_which_an_import_finds_nothing() {
+    let p = project();
+    let add_sources = "import os, site\nopen(site.getsitepackages()[0] + '/own.pth', 'w')\
+        .write('\\n'.join(os.path.abspath(name) for name in 'ab'))";
+    p.write("a/one.py", "").write("b/two.py", "").write("install.txt", add_sources);
+    set_up(&p, ".venv/bin/python", "install.txt");
+    p.write("firsttry.toml", "[tasks.pytest]\ncmd = 'python3 check.py'\n");
+    is_run(p.write("check.py", "import importlib.util\nassert not importlib.util.find_spec('three')\n"), true);
+    is_run(p.write("a/new.png", "").write("b/new.png", ""), false);
+    let first_line = format!("#!{}\n", p.path(".venv/bin/python").display());
+    p.write("firsttry.toml", "[tasks.pytest]\ncmd = './check -q'\n");
+    is_run(p.write("check", first_line + &p.read("check.py")).chmod("check", 0o755), true);
+    is_run(p.write("a/other.png", "").write("b/other.png", ""), false);
+    p.write("b/three.py", "").run("").red();
+}
+
+#[test]
 fn a_test_that_checks_a_folder_and_lists_it_is_not_taken_for_an_import() {
     let p = project();
     p.write("docs/conf.py", "").write("tests/own/__init__.py", "").write("tests/own/part.py", "");
