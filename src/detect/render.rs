@@ -111,9 +111,14 @@ fn table(task: &Task, repository: &[String]) -> String {
         lines.push(format!("cmd = {}", string(&check.cmd)));
         lines.extend(check.fix.iter().map(|fix| format!("fix = {}", string(fix))));
         lines.extend((!task.folder.is_root()).then(|| format!("cwd = {}", string(&task.folder.relative))));
+        let exclusion = check.build_folder.map(|name| format!("!{}", task.folder.locate(name)));
+        let less_build_folder = |patterns: &[String]| [patterns, exclusion.as_slice()].concat();
         lines.push(match &check.reads {
-            Reads::Repository => format!("inputs = {}", array(repository)),
-            Reads::Files(patterns) => format!("inputs = {}  {}", array(patterns), detected_mark(patterns)),
+            Reads::Repository => format!("inputs = {}", array(&less_build_folder(repository))),
+            Reads::Files(patterns) => {
+                let patterns = less_build_folder(patterns);
+                format!("inputs = {}  {}", array(&patterns), detected_mark(&patterns))
+            }
             Reads::Each(patterns) => format!("each = {}", array(patterns)),
             Reads::Members(folders) if folders.is_empty() => "packages = \"workspace\"".to_owned(),
             Reads::Members(folders) => format!("packages = {}", array(folders)),

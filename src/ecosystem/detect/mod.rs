@@ -105,6 +105,8 @@ pub struct Check {
     pub cmd: String,
     pub fix: Option<String>,
     pub reads: Reads,
+    /// A folder that its tool keeps up to date, and so is no input. It is one for other tools, which may run what is there.
+    pub build_folder: Option<&'static str>,
     pub outputs: Vec<String>,
     pub env: Vec<(&'static str, String)>,
     pub key_env: Vec<String>,

@@ -87,10 +87,6 @@ impl Detection for super::Rust {
         let locked = if is_lock_ignored { "" } else { "--locked" };
         let lock = (!folder.has(LOCK_FILE)).then(|| lock(is_lock_ignored));
         let after: Vec<String> = lock.iter().map(|check| check.name.clone()).collect();
-        let caches = caches_that_git_sees(folder);
-        // Each cargo command reads what the one beside it is writing there.
-        let exclusions = || caches.iter().map(|name| format!("!{}", folder.locate(name)));
-        let sources = || Reads::Files([SOURCES.to_owned()].into_iter().chain(exclusions()).collect());
 
         let clippy = joined(["cargo clippy", workspace, &clippy_flags.join(" ")]);
         let denies = clippy_usage.invocations().any(|call| {
@@ -109,7 +105,7 @@ impl Detection for super::Rust {
                 comment: "Cargo.toml makes this a Rust project.".into(),
                 cmd: joined(["cargo fmt", all, "--check"]),
                 fix: Some(joined(["cargo fmt", all])),
-                reads: sources(),
+                reads: Reads::files(SOURCES),
                 // The lock file is in the key of every cargo command, so an ignored one is made first.
                 after: if is_lock_ignored { after.clone() } else { Vec::new() },
                 ..Check::default()
@@ -125,7 +121,7 @@ impl Detection for super::Rust {
                 cmd: joined([clippy.as_str(), locked, if denies { "-- -D warnings" } else { "" }]),
                 fix: Some(format!("{clippy} --fix --allow-dirty --allow-staged --allow-no-vcs")),
                 // A build script may make code out of any file.
-                reads: if folder.has("build.rs") { Reads::Repository } else { sources() },
+                reads: if folder.has("build.rs") { Reads::Repository } else { Reads::files(SOURCES) },
                 after: after.clone(),
                 ..Check::default()
             },
@@ -139,14 +135,16 @@ impl Detection for super::Rust {
                 ..Check::default()
             },
         ];
-        Ok(Findings { checks: lock.into_iter().chain(checks).collect(), caches, ..Findings::default() })
+        let build_folder = build_folder_that_git_sees(folder);
+        let checks = lock.into_iter().chain(checks).map(|check| Check { build_folder, ..check });
+        Ok(Findings { checks: checks.collect(), ..Findings::default() })
     }
 }
 
 /// `target`, unless git ignores it. A folder of that name that cargo did not make may hold sources.
-fn caches_that_git_sees(folder: &Folder) -> Vec<&'static str> {
+fn build_folder_that_git_sees(folder: &Folder) -> Option<&'static str> {
     let is_cargos = || !folder.has("target") || folder.has("target/CACHEDIR.TAG");
-    if !folder.ignores("target/") && is_cargos() { vec!["target"] } else { Vec::new() }
+    (!folder.ignores("target/") && is_cargos()).then_some("target")
 }
 
 /// Those of `flags` that the project's first call has, and the features that all its calls ask for. None is safe

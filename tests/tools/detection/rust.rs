@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::detection::untouched::{passes_once, run};
 use crate::support::Project;
-use crate::support::host::set_up;
+use crate::support::host::{provide, set_up};
 
 const CHECKS: [&str; 3] = ["cargo-fmt", "cargo-clippy", "cargo-test"];
 const SOURCE: &str = "pub fn two() -> u8 {\n    2\n}\n\n#[test]\nfn is_two() {\n    assert_eq!(two(), 2);\n}\n";
@@ -50,6 +50,16 @@ fn a_target_folder_that_is_not_ignored_does_not_cost_it_either() {
         p.run("").green().reports("cargo-clippy", "cache", "hit").reports("cargo-test", "cache", "hit");
     }
     p.write("target/debug/build/two-1/out/made.rs", "").run("").green().reports("cargo-fmt", "cache", "hit");
+}
+
+#[test]
+fn a_target_folder_that_is_not_ignored_counts_for_other_tools() {
+    let mut p = library("Cargo.lock\n");
+    p.set_env("npm_config_update_notifier", "false");
+    provide(&p, &["node", "npm"]);
+    p.write("package.json", r#"{ "scripts": { "test": "grep -q ok target/debug/app" } }"#).run("cargo-test").green();
+    p.write("target/debug/app", "ok").run("test").green();
+    p.write("target/debug/app", "bad").run("test").red();
 }
 
 #[test]
