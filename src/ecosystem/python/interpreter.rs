@@ -27,6 +27,8 @@ const MOST_FOLDERS: usize = 10_000;
 /// A test's `exists()`, `is_dir()` and `glob()` make the same calls, so only those that follow can tell.
 struct PossibleImport {
     folder: PathBuf,
+    /// No code of the project's is likely to have made it.
+    is_likely: bool,
     /// The module's file that it has asked about since, and how often.
     module: Option<(PathBuf, u8)>,
 }
@@ -92,8 +94,6 @@ pub(super) struct Interpreter {
     came_from_packages: bool,
     /// The folder that the last call listed, unless that was known for a search.
     just_listed: Option<PathBuf>,
-    /// No code of the project's is likely to have made that listing, and it began as an import's first one does.
-    is_likely_import: bool,
     possible_import: Option<PossibleImport>,
     /// The name that pytest has just asked to be an environment, and will now ask to be a folder.
     candidate: Option<PathBuf>,
@@ -179,8 +179,9 @@ impl Interpreter {
             return Meaning::Walk(SOUGHT);
         }
         self.just_listed = Some(folder.to_owned());
-        self.is_likely_import = begins_as_import && (is_first || !self.runs_project_code);
-        self.possible_import = begins_as_import.then(|| PossibleImport { folder: folder.to_owned(), module: None });
+        let is_likely = is_first || !self.runs_project_code;
+        self.possible_import =
+            begins_as_import.then(|| PossibleImport { folder: folder.to_owned(), is_likely, module: None });
         Meaning::AsItIs
     }
 
@@ -209,7 +210,8 @@ impl Interpreter {
     fn goes_on_importing(&self, listed: &Path, next: &Path) -> bool {
         let is_launchers_folder = next.ends_with("bin") && next.with_file_name("pyvenv.cfg").exists();
         let is_library = is_launchers_folder || is_site(next) || (is_versioned_library(next) && is_in_library(next));
-        is_library && (self.is_likely_import || self.import_folders.contains(listed))
+        let is_likely = self.possible_import.as_ref().is_some_and(|import| import.is_likely);
+        is_library && (is_likely || self.import_folders.contains(listed))
     }
 
     /// pytest lists a folder, and then asks of each name whether it is an environment and whether it is a folder.
