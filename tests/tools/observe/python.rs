@@ -111,13 +111,12 @@ fn a_test_that_checks_a_folder_and_lists_it_is_not_taken_for_an_import() {
 }
 
 #[test]
-fn only_what_follows_a_listing_shows_it_to_be_an_imports() {
+fn three_looks_and_a_listing_are_not_enough_for_an_import() {
     let p = project();
     p.write("docs/conf.py", "").write("helper.py", "").write("own/__init__.py", "").write("own/part.py", "");
     let listing = "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)";
     let passes = |arguments: &str, code: &str| {
-        p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = \'\'\'python3 {arguments} \'\'\'\n"))
-            .write("check.py", code);
+        p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = '''python3 {arguments} '''\n")).write("check.py", code);
         is_run(&p, true);
     };
     let looks = [

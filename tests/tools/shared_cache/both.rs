@@ -80,7 +80,11 @@ fn writers_of_the_same_passes_at_once() {
             |it| {
                 let is_torn =
                     |id: &String| it.task(id)["reason"].as_str().is_some_and(|why| why.contains("is damaged"));
-                it.marks.iter().all(is_torn) && it.warnings().iter().all(|warning| warning.contains("is damaged"))
+                // Only the first entry with each kind of damage gets a warning.
+                let warnings = it.warnings();
+                it.marks.iter().all(is_torn)
+                    && warnings.iter().all(|warning| warning.contains("is damaged"))
+                    && (it.marks.len().min(1)..=it.marks.len()).contains(&warnings.len())
             },
             "only the tasks with torn entries to run",
         );
