@@ -26,6 +26,10 @@ mod detect;
 
 mod key;
 
+mod infer;
+
+mod trace;
+
 mod observe;
 
 mod store;
@@ -49,5 +53,5 @@ mod cli;
 /// Runs the command that the process's arguments name, or supervises a task for another firsttry.
 #[must_use]
 pub fn main() -> std::process::ExitCode {
-    observe::supervise_if_asked().unwrap_or_else(cli::main)
+    trace::supervise_if_asked().unwrap_or_else(cli::main)
 }

@@ -9,7 +9,7 @@ use crate::base::{Digest, FieldHasher, Result};
 use crate::config::{Task, TaskIndex};
 use crate::graph::Selection;
 use crate::key::{self, ComputedKey, Dependency, ToolchainSource, View};
-use crate::observe::{self, Observations, Subject};
+use crate::observe::{Observations, Subject};
 use crate::store::{DependencyRuns, Query, Source};
 
 /// What a finished task leaves for the keys of its dependents.
@@ -108,7 +108,7 @@ impl<'c, 'a> Keys<'c, 'a> {
         let toolchain = match context.executor_for(index) {
             _ if context.options.any_toolchain => ToolchainSource::Given(&[]),
             Some(executor) => ToolchainSource::Given(executor.platform()),
-            None if !observe::is_expected(task, view.workspace) => ToolchainSource::Unobserved,
+            None if !crate::trace::is_expected(task, view.workspace) => ToolchainSource::Unobserved,
             None => ToolchainSource::Local,
         };
         let mut computed = key::compute_key(task, &context.config.environment(task), &deps, toolchain, view)?;

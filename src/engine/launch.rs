@@ -16,7 +16,8 @@ use crate::config::TaskIndex;
 use crate::exec::{Exit, Log, LogWriter, Process};
 use crate::graph::Selection;
 use crate::key::{ComputedKey, EachFile};
-use crate::observe::{self, Observations, Observer};
+use crate::observe::{self, Observations};
+use crate::trace::{self, Observer};
 
 /// What all the processes of one attempt at a task have in common.
 pub struct Launch<'l, 'a> {
@@ -78,7 +79,7 @@ impl<'l, 'a> Launch<'l, 'a> {
             observer,
             earlier: None,
             unobserved_key: OnceLock::new(),
-            was_observable: observe::is_expected(task, context.workspace),
+            was_observable: trace::is_expected(task, context.workspace),
             observations: Mutex::default(),
             started,
             started_at_ms: now_ms(),
@@ -116,7 +117,11 @@ impl<'l, 'a> Launch<'l, 'a> {
             if attempt.attachment.is_none() {
                 self.renew_key_if_unobservable();
             }
-            let exit = process.run_task(log, attempt.attachment);
+            let mut environment = environment.clone();
+            if attempt.attachment.is_some() {
+                observe::invite_reports(&mut environment, self.computed, context.workspace);
+            }
+            let exit = Process { environment: &environment, ..process }.run_task(log, attempt.attachment);
             (exit, exit == Exit::Code(0))
         })
     }
@@ -126,7 +131,7 @@ impl<'l, 'a> Launch<'l, 'a> {
         let (context, task) = (self.keys.context, self.keys.context.task(self.index));
         if self.was_observable
             && task.each.is_none()
-            && !observe::is_expected(task, context.workspace)
+            && !trace::is_expected(task, context.workspace)
             && let Ok(computed) = self.keys.compute(self.index, &context.views.renew().view)
         {
             let _ = self.unobserved_key.set(Arc::new(computed));
@@ -148,8 +153,10 @@ impl<'l, 'a> Launch<'l, 'a> {
         let (context, task) = (self.keys.context, self.keys.context.task(self.index));
         let finish = || {
             let has_dependents = Selection::is_keyed_dep(&context.config.tasks, self.index);
-            let new = context
-                .with_subject(task, self.computed, &moment.view, |it| self.observer.finish(it, has_dependents))?;
+            let new = context.with_subject(task, self.computed, &moment.view, |subject| {
+                self.observer
+                    .with_trace(|trace| Observations::of_run(trace, subject, self.started_at_ms, has_dependents))
+            })?;
             Ok(self.earlier.as_ref().map_or_else(|| new.clone(), |earlier| earlier.merge(&new)))
         };
         latest.get_or_insert_with(|| (moment.epoch, finish())).1.clone()

@@ -119,7 +119,7 @@ fn drop_outdated_hits(context: &Context, finished: &mut BTreeMap<TaskIndex, Fini
             && moment.epoch > 0
             // After an edit to the repository, the run still speaks of the files that it began with.
             && key.snapshot.fingerprint() == moment.view.snapshot.fingerprint()
-            && let Err(change) = context.with_subject(task, key, &moment.view, |it| observations.check(it, false))
+            && let Err(change) = context.with_subject(task, key, &moment.view, |it| observations.check_again(it))
         {
             let advice = "if a task makes that, name the task in `deps`";
             context.emit(Event::Warning(&format!("{}: later in this run, {change}; {advice}", task.id)));

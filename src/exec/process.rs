@@ -13,7 +13,7 @@ use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
 use super::foreground::Foreground;
 use super::watchdog::{self, Watched};
 use crate::base::{Environment, interrupt};
-use crate::observe::Attachment;
+use crate::trace::Attachment;
 
 /// How long a signalled group has before it is killed.
 const GRACE: Duration = Duration::from_secs(3);

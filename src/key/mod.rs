@@ -15,6 +15,7 @@ mod search_path;
 mod shim;
 mod slice;
 mod source_files;
+mod subject;
 mod tags;
 mod tool_config;
 mod toolchain;
@@ -28,6 +29,7 @@ pub use difference::{Difference, differences};
 pub use files::EachFile;
 pub use parts::{Key, Part, PartKind};
 pub use slice::MAX_SLICED_SIZE;
+pub use subject::Subject;
 pub use toolchain::install_hints;
 pub use view::View;
 

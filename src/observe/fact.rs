@@ -9,9 +9,9 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::git::GitQuestion;
 use super::location::{Anchor, Location};
-use super::recording::{list, write_list};
 use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, RelPath, text};
+use crate::trace::record::{list, write_list};
 
 /// A question about a location, and the answer that the task got.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,13 +3,11 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 
-use super::recording::Uses;
 use crate::base::{Digest, FieldHasher, RelPath, sealed};
 use crate::git::{self, Repository};
+use crate::trace::record::Uses;
 use crate::tree::Memo;
 
-/// The options of `git rev-parse` that ask only where the repository is.
-const ABOUT_PLACES: &[&str] = &["--show-", "--is-", "--git-", "--absolute-git-dir", "--path-format", "--local-env"];
 /// git follows no more symbolic references than this.
 const MOST_INDIRECTIONS: usize = 5;
 
@@ -26,61 +24,6 @@ pub enum GitQuestion {
     References,
     /// The repository's own settings, which differ from clone to clone.
     Settings,
-}
-
-pub fn is_in_git_folder(path: &[u8]) -> bool {
-    path.ends_with(b"/.git") || memchr::memmem::find(path, b"/.git/").is_some()
-}
-
-/// What a git command tells its caller. Every command reads `HEAD`, so the files that it opens do not show that.
-pub fn told_by(argv: &[Vec<u8>]) -> Uses {
-    let words: Vec<_> = argv.iter().skip(1).map(|word| String::from_utf8_lossy(word)).collect();
-    let mut words = words.iter().map(AsRef::<str>::as_ref);
-    let command = loop {
-        match words.next() {
-            Some("-C" | "-c" | "--git-dir" | "--work-tree" | "--namespace") => _ = words.next(),
-            Some(option) if option.starts_with('-') => {}
-            Some(command) => break command,
-            None => return Uses::NONE,
-        }
-    };
-    let arguments: Vec<&str> = words.take_while(|word| *word != "--").collect();
-    let has = |starts: &[&str]| arguments.iter().any(|word| starts.iter().any(|start| word.starts_with(start)));
-    let holds = |parts: &[&str]| arguments.iter().any(|word| parts.iter().any(|part| word.contains(part)));
-    let only_if = |condition: bool, uses: Uses| if condition { uses } else { Uses::NONE };
-    let is_about_places = |word: &&str| ABOUT_PLACES.iter().any(|start| word.starts_with(start));
-    let names_a_revision = |word: &&str| !word.starts_with('-') && !matches!(*word, "HEAD" | ".");
-    match command {
-        "config" | "remote" => Uses::GIT_SETTINGS,
-        "version" | "var" | "help" | "init" | "hash-object" | "check-ref-format" => Uses::NONE,
-        "rev-parse" if has(&["--git-path"]) || arguments.iter().all(is_about_places) => Uses::NONE,
-        "rev-parse" if has(&["--abbrev-ref", "--symbolic"]) && arguments.len() <= 2 => Uses::GIT_BRANCH,
-        "describe" | "tag" if !has(&["--all"]) => Uses::GIT_TAGS.and(only_if(has(&["--dirty"]), Uses::GIT_CHANGES)),
-        "symbolic-ref" => Uses::GIT_BRANCH,
-        "branch" if has(&["--show-current"]) => Uses::GIT_BRANCH,
-        "ls-files"
-            if has(&["--others"])
-                || arguments
-                    .iter()
-                    .any(|word| !word.starts_with("--") && word.starts_with('-') && word.contains('o')) =>
-        {
-            Uses::GIT_TRACKED.and(Uses::GIT_UNTRACKED)
-        }
-        "ls-files" | "grep" if has(&["-s", "--stage", "-m", "--modified"]) => Uses::GIT_CHANGES,
-        "grep" if has(&["--cached", "HEAD"]) => Uses::GIT_CHANGES,
-        "ls-files" | "grep" | "check-ignore" | "check-attr" => Uses::GIT_TRACKED,
-        "status" => Uses::GIT_CHANGES.and(only_if(!has(&["-uno", "--untracked-files=no"]), Uses::GIT_UNTRACKED)).and(
-            only_if(!has(&["--porcelain", "-s", "--short", "-z"]) || has(&["-b", "--branch", "-sb"]), Uses::GIT_BRANCH),
-        ),
-        "diff-files" | "update-index" | "add" | "write-tree" => Uses::GIT_CHANGES,
-        "diff" | "diff-index" | "ls-tree" => {
-            Uses::GIT_CHANGES.and(only_if(arguments.iter().any(names_a_revision), Uses::GIT_COMMIT))
-        }
-        "log" | "show" | "rev-list" | "rev-parse" | "merge-base" | "cat-file" | "shortlog" => Uses::GIT_COMMIT
-            .and(only_if(holds(&["%d", "%D", "--decorate", "--abbrev-ref", "--symbolic"]), Uses::GIT_BRANCH))
-            .and(only_if(has(&[":"]), Uses::GIT_CHANGES)),
-        _ => Uses::GIT_BRANCH.and(Uses::GIT_COMMIT).and(Uses::GIT_CHANGES),
-    }
 }
 
 /// What `uses` of `file`, in the repository's git folder, have taught the task.

@@ -11,12 +11,16 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::fact::{Answer, Fact, Facts, Question};
-use super::recording::Recording;
 use super::sift::{self, Sifted, Use};
 use super::variables::{self, Names, Values, Variables};
 use super::world::{Scope, Subject, World};
-use super::{disk, platform};
 use crate::base::{FieldHasher, FileStatus, Stamp, sealed};
+use crate::infer::Inferred;
+use crate::trace::record::Recording;
+use crate::trace::{
+    self as platform,
+    record::{Coverage, Trace, disk},
+};
 
 /// Facts about the repository that take fewer bytes are checked sooner than looked up.
 const WORTH_REMEMBERING: usize = 1024;
@@ -31,16 +35,6 @@ static MACHINE: LazyLock<String> = LazyLock::new(|| {
     hasher.field(rustix::system::uname().nodename().to_bytes()).number(rustix::process::getuid().as_raw().into());
     hasher.finish().prefix(16)
 });
-
-/// How much of what a task did was seen.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Coverage {
-    #[default]
-    No,
-    Partial,
-    Complete,
-}
 
 /// What a task was seen to use. The default is for a pass that was not observed, which rests on its key alone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -73,6 +67,9 @@ pub struct Observations {
     /// A digest of the task's `inputs`, if the task used something that they exclude.
     #[serde(skip_serializing_if = "Option::is_none")]
     exclusions: Option<String>,
+    /// What is inferred for a task that was not completely observed.
+    #[serde(skip_serializing_if = "Inferred::is_empty")]
+    inferred: Inferred,
     #[serde(skip)]
     uses: Vec<Use>,
 }
@@ -89,6 +86,31 @@ struct Machine {
 impl Observations {
     pub fn unobserved(reason: &str) -> Self {
         Self { reason: Some(reason.into()), ..Self::default() }
+    }
+
+    /// What a run that began at `started_at_ms` rests on. `subject` has the key from before the run, and a view from
+    /// after it. The error names something that changed between the task's first look at it and its end.
+    pub fn of_run(trace: Trace, subject: Subject, started_at_ms: u64, has_dependents: bool) -> Result<Self, String> {
+        let mut observations = Self::unobserved(trace.gap.unwrap_or_default());
+        if trace.coverage != Coverage::No {
+            let mut world = World::new(subject);
+            world.places = world.places.with_real_home();
+            let mut sifted =
+                Sifted { gap: trace.gap.map(String::from), uses: trace.is_audit.then(Vec::new), ..Sifted::default() };
+            let mut names = Names::new();
+            for (recording, given) in trace.recordings {
+                sift::sift(&recording.paths, given, has_dependents, &world, &mut sifted);
+                names.extend(&recording.variables);
+            }
+            if let Some(change) = sifted.changed.take().filter(|_| !trace.is_audit) {
+                return Err(change);
+            }
+            observations = Self::new(sifted, names, &world);
+        }
+        if observations.coverage != Coverage::Complete && !trace.is_audit {
+            observations.inferred = Inferred::after_run(subject, started_at_ms)?;
+        }
+        Ok(observations)
     }
 
     /// `names` are those of variables that are known to count already.
@@ -136,6 +158,7 @@ impl Observations {
             variables: Variables::new(&names, environment, &world.places),
             machines: BTreeMap::from([(MACHINE.clone(), machine)]),
             exclusions: sifted.has_excused.then(|| exclusions(world.subject)),
+            inferred: Inferred::default(),
             uses: sifted.uses.unwrap_or_default(),
         }
     }
@@ -184,6 +207,7 @@ impl Observations {
             variables: self.variables.union(&other.variables),
             machines,
             exclusions: self.exclusions.clone().or_else(|| other.exclusions.clone()),
+            inferred: self.inferred.union(&other.inferred),
             uses: [self.uses.as_slice(), &other.uses].concat(),
         }
     }
@@ -217,8 +241,14 @@ impl Observations {
                 check_on_disk(&machine.programs, Scope::Machine, Some(&search_path), &world)?;
             }
         }
+        self.inferred.check(subject, any_toolchain)?;
         self.hand_over(&world);
         Ok(())
+    }
+
+    /// As [`Self::check`], for a hit of this very run: a later task may fill what this one would have cleaned.
+    pub fn check_again(&self, subject: Subject) -> Result<(), String> {
+        self.check(subject, false)
     }
 
     fn of_this_machine(&self) -> Option<&Machine> {
@@ -250,6 +280,7 @@ impl Observations {
         };
         let mut paths: Vec<PathBuf> =
             self.facts().filter(is_watched).flat_map(|(scope, fact)| world.paths_of(&fact, scope)).collect();
+        paths.extend(self.inferred.watched_paths(subject));
         paths.sort_unstable();
         paths.dedup();
         paths

@@ -5,16 +5,16 @@ use std::fmt::Display;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::disk;
 use super::fact::{Answer, Fact, NameFilter, Question};
 use super::git::{self, GitQuestion};
 use super::location::{Anchor, Location};
 use super::patterns::Patterns;
-use super::recording::{Found, Listing, UsedPath, Uses};
 use super::world::{self, Scope, World};
 use super::zones::{self, PackageFolder, Zone, Zones};
 use crate::base::{FileStatus, RelPath, normalize};
 use crate::ecosystem::observation::StandIn;
+use crate::trace::record::disk;
+use crate::trace::record::{Found, Listing, UsedPath, Uses};
 
 /// Settings in the home folder that are about the user and the terminal, and differ for everyone.
 const PERSONAL: &[&str] = &[".gitconfig", ".config/git", ".inputrc", ".terminfo"];

@@ -5,27 +5,18 @@ use std::path::{Path, PathBuf};
 
 use super::fact::{Answer, Fact, NameFilter, Question};
 use super::location::{Anchor, Location, Places};
-use super::{disk, zones};
-use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp, normalize, sealed};
-use crate::config::{PatternSet, Task};
+use super::zones;
+use crate::base::{Digest, FieldHasher, FileKind, FileStatus, RelPath, Stamp, normalize, sealed};
+use crate::config::PatternSet;
 use crate::ecosystem::{self, observation::FolderRole};
-use crate::key::{ComputedKey, View};
+pub use crate::key::Subject;
+use crate::trace::record::disk;
 use crate::tree::{EntryKind, Snapshot};
 
 /// A file up to this size may be a script or a setting that holds the root's path, and is hashed without it.
 const LARGEST_TEXT: u64 = 128 << 10;
 /// The remark on a change that the key did not show.
 pub const NOT_IN_INPUTS: &str = ", not in its inputs";
-
-/// A task, and the world that it runs or is looked up in.
-#[derive(Clone, Copy)]
-pub struct Subject<'a> {
-    pub task: &'a Task,
-    pub key: &'a ComputedKey,
-    /// That of its process.
-    pub environment: &'a Environment,
-    pub view: &'a View<'a>,
-}
 
 /// Whose a path is, which decides when it must hold and how it is looked at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,7 +10,6 @@ mod network;
 mod permission;
 mod programs;
 mod protocol;
-mod recorder;
 mod signals;
 mod supervisor;
 mod tasks;

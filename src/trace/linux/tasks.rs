@@ -9,23 +9,17 @@ use super::SUPERVISOR_PATH;
 use super::calls::{Call, OpenFlags, PathArgument};
 use super::network::{Address, Servers};
 use super::programs::{self, Interpreter};
-use super::recorder::{Recorder, Target, as_path};
 use super::signals::HeldSignals;
 use super::tracee::{Request, Tracee};
 use crate::base::RelPath;
-use crate::ecosystem::{
-    self,
-    observation::{Habits, Look, Meaning},
-};
-use crate::observe::git;
-use crate::observe::recording::{Listing, Recording, Uses};
+use crate::trace::record::{self, Caller, ProgramId, Recorder, Recording};
 
 /// The session of the task that the supervisor was started for. Any others are a nested firsttry's.
 pub const OUTERMOST: u32 = 0;
 /// As many `#!` lines as Linux follows, and the loader.
 const MOST_INTERPRETERS: usize = 6;
-/// git's subcommand and the options that matter are among its first arguments.
-const GIT_ARGUMENTS: u64 = 32;
+/// What a program is asked to do shows in its first arguments.
+const MOST_ARGUMENTS: u64 = 32;
 
 /// What to do with a call that has been noted.
 pub enum Reply {
@@ -44,13 +38,8 @@ struct Session {
 /// What is known of one watched thread.
 #[derive(Default)]
 pub struct Thread {
-    /// The sessions that its calls count for.
-    sessions: Vec<u32>,
-    habits: Option<Box<dyn Habits>>,
-    /// If it runs git, what the command tells its caller.
-    git_tells: Option<Uses>,
-    /// It takes a folder's time for its list of names, as make does, and git with its cache of untracked files.
-    trusts_folder_times: bool,
+    /// The sessions that its calls count for, and the number that each has given its program.
+    sessions: Vec<(u32, ProgramId)>,
     /// The folder that its last call listed. A listing takes several calls.
     listing: Option<Vec<u8>>,
     pub held_signals: Option<HeldSignals>,
@@ -80,8 +69,9 @@ impl Tasks {
     /// Starts recording `first` and all that it will start. `None` if it is not one of the watched threads.
     pub fn begin_session(&mut self, first: Tracee) -> Option<u32> {
         let id = self.next_session;
-        self.threads.get_mut(&first)?.sessions.push(id);
-        self.sessions.insert(id, Session { recorder: Recorder::new(), servers: Servers::default() });
+        let mut recorder = Recorder::new();
+        self.threads.get_mut(&first)?.sessions.push((id, recorder.start_program(None, Path::new(""), &[])));
+        self.sessions.insert(id, Session { recorder, servers: Servers::default() });
         self.next_session += 1;
         Some(id)
     }
@@ -102,14 +92,11 @@ impl Tasks {
 
     pub fn add_thread(&mut self, new: Tracee, creator: Option<Tracee>) {
         let thread = match creator.and_then(|creator| self.threads.get(&creator)) {
-            Some(creator) => Thread {
-                sessions: creator.sessions.clone(),
-                habits: creator.habits.as_ref().map(|habits| habits.inherit()),
-                git_tells: creator.git_tells,
-                trusts_folder_times: creator.trusts_folder_times,
+            Some(creator) => Thread { sessions: creator.sessions.clone(), ..Thread::default() },
+            None => Thread {
+                sessions: self.sessions.keys().map(|id| (*id, ProgramId::default())).collect(),
                 ..Thread::default()
             },
-            None => Thread { sessions: self.sessions.keys().copied().collect(), ..Thread::default() },
         };
         self.threads.entry(new).or_insert(thread);
     }
@@ -120,7 +107,7 @@ impl Tasks {
 
     /// Adds what a nested firsttry's passes rest on, beyond the paths that it has looked at.
     pub fn hand_over(&mut self, from: Tracee, handed: &Recording) {
-        self.for_each_session(from, |Session { recorder, .. }| {
+        self.for_each_session(from, |Session { recorder, .. }, _| {
             recorder.recording.gap = recorder.recording.gap.take().or_else(|| handed.gap.clone());
             let variables = &mut recorder.recording.variables;
             variables.extend(&handed.variables);
@@ -130,7 +117,7 @@ impl Tasks {
     }
 
     pub fn note_gap(&mut self, tracee: Tracee, reason: &str) {
-        self.for_each_session(tracee, |session| session.recorder.note_gap(|| reason.to_owned()));
+        self.for_each_session(tracee, |session, _| session.recorder.note_gap(|| reason.to_owned()));
     }
 
     /// Notes a call that `tracee` is about to make.
@@ -163,47 +150,38 @@ impl Tasks {
                     #[cfg(target_arch = "x86_64")]
                     OpenFlags::Fixed(flags) => flags,
                 };
-                self.open(tracee, &path, flags);
+                let follows = flags & libc::O_NOFOLLOW == 0;
+                self.record(
+                    tracee,
+                    if flags & libc::O_PATH == 0 {
+                        record::Call::Open { path: &path, flags }
+                    } else {
+                        record::Call::Examine { path: &path, follows }
+                    },
+                );
             }
             Call::Examine(argument, follows) => {
-                self.look(tracee, Look::Examine, &path(argument)?, follows.given(arguments));
+                self.record(tracee, record::Call::Examine { path: &path(argument)?, follows: follows.given(arguments) })
             }
             Call::List => {
                 let folder = tracee.path_of(descriptor)?;
                 if last_listing.as_ref() != Some(&folder) {
-                    self.look(tracee, Look::List, &folder, true);
+                    self.record(tracee, record::Call::List(&folder));
                 }
                 self.thread(tracee).listing = Some(folder);
             }
             Call::Touch(argument, follows) => {
-                self.at(tracee, &path(argument)?, follows.given(arguments), Recorder::touch);
+                self.record(tracee, record::Call::Touch { path: &path(argument)?, follows: follows.given(arguments) })
             }
-            Call::Truncate(argument) => {
-                self.at(tracee, &path(argument)?, true, |recorder, target| recorder.change(target, Uses::WRITTEN));
-            }
-            Call::MakeFolder(argument) => self.at(tracee, &path(argument)?, false, Recorder::make_folder),
-            Call::MakeNode(argument) => self.at(tracee, &path(argument)?, false, |recorder, target| {
-                recorder.create(target);
-            }),
-            Call::MakeLink(argument) => self.at(tracee, &path(argument)?, false, Recorder::make_link),
-            Call::Remove(argument) => self.at(tracee, &path(argument)?, false, Recorder::remove),
+            Call::Truncate(argument) => self.record(tracee, record::Call::Truncate(&path(argument)?)),
+            Call::MakeFolder(argument) => self.record(tracee, record::Call::MakeFolder(&path(argument)?)),
+            Call::MakeNode(argument) => self.record(tracee, record::Call::MakeNode(&path(argument)?)),
+            Call::MakeLink(argument) => self.record(tracee, record::Call::MakeLink(&path(argument)?)),
+            Call::Remove(argument) => self.record(tracee, record::Call::Remove(&path(argument)?)),
             Call::HardLink(from, to) => {
-                self.at(tracee, &path(from)?, false, |recorder, target| {
-                    recorder.read(target);
-                    recorder.touch(target);
-                });
-                self.at(tracee, &path(to)?, false, |recorder, target| {
-                    recorder.create(target);
-                });
+                self.record(tracee, record::Call::HardLink { from: &path(from)?, to: &path(to)? })
             }
-            Call::Rename(from, to) => {
-                let to = path(to)?;
-                self.at(tracee, &path(from)?, false, |recorder, from| {
-                    if let Some(to) = recorder.resolve(&to, false) {
-                        recorder.rename(from, &to);
-                    }
-                });
-            }
+            Call::Rename(from, to) => self.record(tracee, record::Call::Rename { from: &path(from)?, to: &path(to)? }),
             Call::Execute(argument) => {
                 let program = path(argument)?;
                 let program = if program.is_empty() { tracee.path_of(descriptor)? } else { program };
@@ -213,17 +191,19 @@ impl Tasks {
                 // Only `connect` has its address second. `sendto` really sends.
                 let is_sending = position != 1;
                 if let Some(address) = Address::read(tracee, arguments[position], arguments[position + 1]) {
-                    self.for_each_session(tracee, |it| {
-                        it.servers.connect(tracee, (!is_sending).then_some(descriptor), &address, &mut it.recorder);
+                    self.for_each_session(tracee, |it, caller| {
+                        it.servers.connect(caller, (!is_sending).then_some(descriptor), &address, &mut it.recorder);
                     });
                 }
             }
             Call::Bind => {
                 if let Some(address) = Address::read(tracee, arguments[1], arguments[2]) {
-                    self.for_each_session(tracee, |session| session.servers.bind(&address, &mut session.recorder));
+                    self.for_each_session(tracee, |session, caller| {
+                        session.servers.bind(caller, &address, &mut session.recorder)
+                    });
                 }
             }
-            Call::Listen => self.for_each_session(tracee, |session| session.servers.listen(tracee, descriptor)),
+            Call::Listen => self.for_each_session(tracee, |session, _| session.servers.listen(tracee, descriptor)),
             Call::ChangeMounts => self.note_gap(tracee, "it changed its mounts or its root folder"),
             Call::Seccomp => self.stop_task(tracee, "it supervises system calls itself".into()),
             Call::Ptrace => self.stop_task(tracee, "it traces a process, as debuggers and sanitizers do".into()),
@@ -235,72 +215,16 @@ impl Tasks {
         Ok(Reply::Proceed)
     }
 
-    fn open(&mut self, tracee: Tracee, path: &[u8], flags: i32) {
-        let has = |flag: i32| flags & flag == flag;
-        let (follows, access) = (!has(libc::O_NOFOLLOW), flags & libc::O_ACCMODE);
-        if has(libc::O_PATH) || has(libc::O_DIRECTORY) {
-            self.look(tracee, Look::Examine, path, follows);
-        } else if has(libc::O_CREAT | libc::O_EXCL) {
-            self.at(tracee, path, false, |recorder, target| {
-                if !recorder.create(target) {
-                    recorder.examine(target);
-                }
-            });
-        } else if has(libc::O_TRUNC) {
-            self.at(tracee, path, follows, |recorder, target| recorder.change(target, Uses::REPLACED));
-        } else {
-            if access != libc::O_WRONLY {
-                self.look(tracee, Look::Read, path, follows);
-            }
-            if access != libc::O_RDONLY || has(libc::O_CREAT) {
-                self.at(tracee, path, follows, |recorder, target| recorder.change(target, Uses::WRITTEN));
-            }
-        }
-    }
-
-    fn look(&mut self, tracee: Tracee, look: Look, path: &[u8], follows: bool) {
-        let thread = self.thread(tracee);
-        if let Some(tells) = thread.git_tells.filter(|_| git::is_in_git_folder(path)) {
-            return self.at(tracee, path, follows, |recorder, target| recorder.note(target, tells));
-        }
-        let look = if look == Look::Examine && !follows { Look::ExamineLink } else { look };
-        if matches!(look, Look::Examine | Look::ExamineLink) && thread.trusts_folder_times {
-            self.at(tracee, path, follows, |recorder, folder| recorder.list(folder, Some(&Listing::BY_TIME)));
-        }
-        let thread = self.thread(tracee);
-        let meaning = thread.habits.as_mut().map_or(Meaning::AsItIs, |habits| habits.interpret(look, as_path(path)));
-        match meaning {
-            Meaning::Nothing => return,
-            Meaning::Walk(sought) => return self.at(tracee, path, true, |it, folder| it.list(folder, Some(sought))),
-            Meaning::AfterWalk(folder, sought) => return self.excuse_listing(tracee, &folder, sought),
-            Meaning::FoundByWalk(folder, sought) => self.excuse_listing(tracee, &folder, sought),
-            Meaning::AsItIs => {}
-        }
-        match look {
-            Look::Examine | Look::ExamineLink => self.at(tracee, path, follows, Recorder::examine),
-            Look::Read => self.at(tracee, path, follows, Recorder::read),
-            Look::List => self.at(tracee, path, true, |it, folder| it.list(folder, None)),
-        }
-    }
-
-    fn excuse_listing(&mut self, tracee: Tracee, folder: &Path, sought: &[&str]) {
-        self.at(tracee, folder.as_os_str().as_bytes(), true, |it, folder| it.excuse_listing(folder, sought));
-    }
-
     fn execute(&mut self, tracee: Tracee, mut program: Vec<u8>, argv: u64) -> io::Result<()> {
-        let start = |recorder: &mut Recorder, target: &Target| {
-            recorder.read(target);
-            recorder.note(target, Uses::EXECUTED);
-        };
         let mut script = None;
         for _ in 0..MOST_INTERPRETERS {
-            self.at(tracee, &program, true, start);
+            self.record(tracee, record::Call::Execute(&program));
             match programs::interpreter_of(as_path(&program)) {
                 Some(Interpreter::Script(name)) => {
                     script = Some(std::mem::replace(&mut program, tracee.make_absolute(libc::AT_FDCWD, name)?));
                 }
                 Some(Interpreter::Loader(name)) => {
-                    self.at(tracee, &tracee.make_absolute(libc::AT_FDCWD, name)?, true, Recorder::read);
+                    self.record(tracee, record::Call::Execute(&tracee.make_absolute(libc::AT_FDCWD, name)?));
                     break;
                 }
                 None => break,
@@ -315,14 +239,15 @@ impl Tasks {
         if self.could_gain_privileges && programs::grants_privileges(program, tracee) {
             self.stop_task(tracee, format!("it starts the setuid program {}", RelPath::default().join(name)));
         }
-        let thread = self.thread(tracee);
-        thread.git_tells = (name == b"git").then(|| git::told_by(&tracee.read_texts(argv, GIT_ARGUMENTS)));
-        thread.trusts_folder_times = matches!(name, b"make" | b"gmake" | b"ninja")
-            || thread.git_tells.is_some_and(|tells| tells.has_any(Uses::GIT_UNTRACKED));
-        let name = String::from_utf8_lossy(name);
-        let script = script.or_else(|| tracee.read_texts(argv, 2).into_iter().nth(1)).unwrap_or_default();
-        let script = as_path(&script).file_name().unwrap_or_default().to_string_lossy();
-        thread.habits = ecosystem::ALL.iter().find_map(|ecosystem| ecosystem.habits_of(&name, &script));
+        let mut arguments = tracee.read_texts(argv, MOST_ARGUMENTS);
+        if let Some(script) = script {
+            arguments.insert(arguments.len().min(1), script);
+        }
+        for (id, current) in &mut self.threads.entry(tracee).or_default().sessions {
+            if let Some(session) = self.sessions.get_mut(id) {
+                *current = session.recorder.start_program(Some(*current), program, &arguments);
+            }
+        }
         Ok(())
     }
 
@@ -331,7 +256,7 @@ impl Tasks {
         let maps = std::fs::read(format!("/proc/{}/maps", tracee.0)).unwrap_or_default();
         let has = |name: &&str| memchr::memmem::find(&maps, name.as_bytes()).is_some();
         if !["/node\n", "/libnode", "/libuv", "/uvloop", "/cmake\n", "/ctest\n"].iter().any(has) {
-            self.for_each_session(tracee, |session| session.recorder.recording.was_refused_io_uring = true);
+            self.for_each_session(tracee, |session, _| session.recorder.recording.was_refused_io_uring = true);
         }
     }
 
@@ -344,20 +269,20 @@ impl Tasks {
         }
     }
 
-    fn at(&mut self, tracee: Tracee, path: &[u8], follows: bool, note: impl Fn(&mut Recorder, &Target)) {
-        self.for_each_session(tracee, |Session { recorder, .. }| {
-            if let Some(target) = recorder.resolve(path, follows) {
-                note(recorder, &target);
-            }
-        });
+    fn record(&mut self, tracee: Tracee, call: record::Call) {
+        self.for_each_session(tracee, |session, caller| session.recorder.note_call(caller, call));
     }
 
-    fn for_each_session(&mut self, tracee: Tracee, mut work: impl FnMut(&mut Session)) {
+    fn for_each_session(&mut self, tracee: Tracee, mut work: impl FnMut(&mut Session, Caller)) {
         let Some(thread) = self.threads.get(&tracee) else { return };
-        for id in &thread.sessions {
-            if let Some(session) = self.sessions.get_mut(id) {
-                work(session);
+        for &(id, program) in &thread.sessions {
+            if let Some(session) = self.sessions.get_mut(&id) {
+                work(session, Caller { program, thread: tracee.0 });
             }
         }
     }
+}
+
+fn as_path(bytes: &[u8]) -> &Path {
+    Path::new(std::ffi::OsStr::from_bytes(bytes))
 }

@@ -4,11 +4,9 @@ use std::collections::HashSet;
 use std::io::{BufRead, BufReader};
 use std::net::{IpAddr, SocketAddr};
 
-use super::recorder::Recorder;
 use super::tracee::Tracee;
 use crate::base::RelPath;
-use crate::observe::disk;
-use crate::observe::recording::Found;
+use crate::trace::record::{Call, Caller, Recorder};
 
 /// The C library asks these for users' names and writes logs to them, on behalf of any program.
 const SYSTEM_SERVICES: &[&str] = &["/run/nscd", "/var/run/nscd", "/run/systemd", "/var/lib/sss"];
@@ -59,13 +57,9 @@ pub struct Servers {
 }
 
 impl Servers {
-    pub fn bind(&mut self, address: &Address, recorder: &mut Recorder) {
+    pub fn bind(&mut self, caller: Caller, address: &Address, recorder: &mut Recorder) {
         match address {
-            Address::Path(path) => {
-                if let Some(target) = recorder.resolve(path, false) {
-                    recorder.create(&target);
-                }
-            }
+            Address::Path(path) => recorder.note_call(caller, Call::MakeNode(path)),
             Address::Abstract(name) => insert_bounded(&mut self.names, name.clone()),
             Address::Internet(_) => {}
         }
@@ -76,18 +70,17 @@ impl Servers {
     }
 
     /// `descriptor` is the socket that is being connected, or `None` if a datagram is being sent.
-    pub fn connect(&mut self, tracee: Tracee, descriptor: Option<i32>, address: &Address, recorder: &mut Recorder) {
+    pub fn connect(&mut self, caller: Caller, descriptor: Option<i32>, address: &Address, recorder: &mut Recorder) {
+        let tracee = Tracee(caller.thread);
         let stranger = match address {
             Address::Path(path) => {
-                let Some(target) = recorder.resolve(path, true) else { return };
-                if recorder.is_own(&target) || SYSTEM_SERVICES.iter().any(|folder| target.path.starts_with(folder)) {
+                let Some(path) = recorder.foreign_socket(caller, path) else { return };
+                if SYSTEM_SERVICES.iter().any(|folder| path.starts_with(folder)) {
                     return;
-                } else if disk::find(&target.path) == Found::Nothing {
-                    return recorder.examine(&target);
                 }
                 format!(
                     "the socket {}",
-                    RelPath::default().join(target.path.file_name().unwrap_or_default().as_encoded_bytes())
+                    RelPath::default().join(path.file_name().unwrap_or_default().as_encoded_bytes())
                 )
             }
             Address::Abstract(name) if self.names.contains(name) => return,

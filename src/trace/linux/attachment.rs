@@ -14,7 +14,8 @@ use rustix::process::{PTracer, Pid};
 use super::protocol::{self, Message};
 use super::{SUPERVISOR_ARGUMENT, SUPERVISOR_PATH, filter};
 use crate::base::lock;
-use crate::observe::recording::{Ending, Recording};
+use crate::trace::observer::Ending;
+use crate::trace::record::Recording;
 
 /// What a process that could not be attached exits with, as a shell does for a program that it cannot start.
 const NOT_STARTED: i32 = 126;

@@ -3,12 +3,8 @@
 use std::convert::Infallible;
 use std::sync::{LazyLock, Mutex, OnceLock};
 
-use super::observations::{Coverage, Observations};
 use super::platform::{self, Attachment};
-use super::recording::{Ending, Recording};
-use super::sift::{self, Sifted};
-use super::variables::Names;
-use super::world::{Subject, World};
+use super::record::{Coverage, Recording, Trace};
 use crate::base::{Digest, FieldHasher, RelPath, interrupt, lock};
 use crate::config::Task;
 use crate::tree::{Memo, Workspace};
@@ -18,6 +14,17 @@ const MOST_STARTS: usize = 50;
 
 /// Why no task can be observed here, once one has found that out.
 static REFUSAL: OnceLock<String> = OnceLock::new();
+
+/// How an attempt to watch a process ended.
+pub enum Ending {
+    Recorded(Recording),
+    /// The program was not started, because it cannot be watched here.
+    Refused(String),
+    /// The program was not started, and another attempt may work.
+    StartAgain,
+    /// The supervisor was killed, after which the task's calls failed.
+    Lost,
+}
 
 /// One try at running a process.
 pub struct Attempt<'a> {
@@ -45,7 +52,6 @@ impl<'a> Observer<'a> {
     }
 
     /// One that tries to observe the task whatever its settings, and whatever happened before.
-    /// Its observations list their [`Observations::uses`], and must not be stored.
     pub fn for_audit(task: &Task, workspace: &'a Workspace) -> Self {
         let (stepped_aside, recordings) = Default::default();
         Self {
@@ -134,25 +140,10 @@ impl<'a> Observer<'a> {
         (if gap.is_some() { Coverage::Partial } else { Coverage::Complete }, gap)
     }
 
-    /// What the task used. `subject` has the key from before the run, and a view from after it.
-    /// The error names something that changed between the task's first look at it and its end.
-    pub fn finish(&self, subject: Subject, has_dependents: bool) -> Result<Observations, String> {
+    /// Gives `judge` all that has been seen so far.
+    pub fn with_trace<T>(&self, judge: impl FnOnce(Trace) -> T) -> T {
         let (coverage, gap) = self.coverage();
-        if coverage == Coverage::No {
-            return Ok(Observations::unobserved(&gap.unwrap_or_default()));
-        }
-        let mut world = World::new(subject);
-        world.places = world.places.with_real_home();
-        let (mut sifted, mut names) =
-            (Sifted { gap, uses: self.is_audit.then(Vec::new), ..Sifted::default() }, Names::new());
-        for (recording, given) in &*lock(&self.recordings) {
-            sift::sift(&recording.paths, given, has_dependents, &world, &mut sifted);
-            names.extend(&recording.variables);
-        }
-        if let Some(change) = sifted.changed.take().filter(|_| !self.is_audit) {
-            return Err(change);
-        }
-        Ok(Observations::new(sifted, names, &world))
+        judge(Trace { recordings: &lock(&self.recordings), coverage, gap: gap.as_deref(), is_audit: self.is_audit })
     }
 }
 

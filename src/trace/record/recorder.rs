@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use crate::observe::disk;
-use crate::observe::recording::{Found, Listing, Recording, UsedPath, Uses};
+use super::{Caller, Found, Listing, Recording, UsedPath, Uses, disk};
 
 /// Past this many paths, only those that lead somewhere are still taken.
 const MOST_PATHS_IN_VAIN: usize = 100_000;
@@ -29,6 +28,8 @@ pub struct Recorder {
     listed_names: usize,
     /// Until then, there is no link to follow in the folders that the task made.
     has_made_links: bool,
+    pub(super) programs: Vec<(String, String, Option<Uses>)>,
+    pub(super) habits: HashMap<Caller, Option<Box<dyn crate::ecosystem::observation::Habits>>>,
     /// All but the paths.
     pub recording: Recording,
 }
@@ -62,6 +63,8 @@ impl Recorder {
             listings: HashMap::new(),
             listed_names: 0,
             has_made_links: false,
+            programs: Vec::new(),
+            habits: HashMap::new(),
             recording: Recording::default(),
         }
     }
@@ -287,6 +290,18 @@ impl Recorder {
                 listing.sought.push((*pattern).to_owned());
             }
         }
+    }
+
+    /// Whether the task has changed anything outside the `temporary` folders.
+    pub fn has_changed_anything(&self, temporary: &[PathBuf]) -> bool {
+        let mut changed = (0..self.nodes.len()).filter(|&node| self.nodes[node].uses.has_any(Uses::CHANGED));
+        changed.any(|node| {
+            let upward = std::iter::successors(Some(node), |&at| Some(self.nodes[at].parent as usize));
+            let upward: Vec<usize> = upward.take_while(|&at| at != TOP).collect();
+            let mut path = PathBuf::from("/");
+            path.extend(upward.iter().rev().map(|&at| OsStr::from_bytes(&self.nodes[at].name)));
+            !temporary.iter().any(|folder| path.starts_with(folder))
+        })
     }
 
     pub fn finish(mut self) -> Recording {

@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
 use super::{Attachment, SUPERVISOR_ARGUMENT};
-use crate::observe::recording::Ending;
+use crate::trace::observer::Ending;
 
 /// The first that can give a watched process a descriptor, and so has all that the supervisor needs.
 const OLDEST_KERNEL: [u32; 2] = [5, 9];

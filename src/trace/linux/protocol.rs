@@ -12,7 +12,7 @@ use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer, SendAncillaryMessage, SendFlags,
 };
 
-use crate::observe::recording::Recording;
+use crate::trace::record::Recording;
 
 /// A tag and a number.
 const SIZE: usize = 5;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::recording::Found;
+use super::Found;
 use crate::base::{FileKind, FileStatus, sealed};
 
 /// A larger file that a task reads and then writes counts as changed, without being compared.

@@ -2,7 +2,8 @@
 
 use std::process::{Command, ExitCode};
 
-use super::recording::{Ending, Recording};
+use super::observer::Ending;
+use super::record::Recording;
 
 const REASON: &str = "observing needs Linux on x86-64 or AArch64";
 

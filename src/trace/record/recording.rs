@@ -4,18 +4,31 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use crate::base::Stamp;
-use crate::base::wire::{Reader, Writer};
+use serde::{Deserialize, Serialize};
 
-/// How an attempt to watch a process ended.
-pub enum Ending {
-    Recorded(Recording),
-    /// The program was not started, because it cannot be watched here.
-    Refused(String),
-    /// The program was not started, and another attempt may work.
-    StartAgain,
-    /// The supervisor was killed, after which the task's calls failed.
-    Lost,
+use crate::base::wire::{Reader, Writer};
+use crate::base::{RelPath, Stamp};
+
+/// How much of what a task did was seen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Coverage {
+    #[default]
+    No,
+    Partial,
+    Complete,
+}
+
+/// What was seen of the processes of one run of a task.
+#[derive(Clone, Copy)]
+pub struct Trace<'a> {
+    /// Each with the files of `each` that its process was given.
+    pub recordings: &'a [(Recording, Vec<RelPath>)],
+    pub coverage: Coverage,
+    /// Why the coverage is not complete.
+    pub gap: Option<&'a str>,
+    /// The task is observed for `audit`, and its pass will not be stored.
+    pub is_audit: bool,
 }
 
 /// Everything that a process tree used.

@@ -1,0 +1,11 @@
+//! The calls that a task's processes make.
+//!
+//! An [`Observer`] watches the processes, and a [`Recorder`] folds their calls into one [`Recording`].
+
+mod observer;
+#[cfg_attr(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")), path = "linux/mod.rs")]
+mod platform;
+pub mod record;
+
+pub use observer::{Observer, is_expected};
+pub use platform::{Attachment, hand_over, is_nested, supervise_if_asked};
