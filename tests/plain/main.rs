@@ -11,6 +11,7 @@ mod config;
 mod detection;
 mod display;
 mod files;
+mod frozen;
 mod hooks;
 mod keys;
 mod model;
