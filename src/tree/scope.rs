@@ -12,11 +12,15 @@ use super::folder::ListingStamps;
 use super::git_settings::GitSettings;
 use super::ignore_file::IgnoreFile;
 use super::{Memo, Selector};
-use crate::base::{Clock, FileKind, FileStatus, RelPath, Stamp};
+use crate::base::{Clock, FileKind, FileStatus, RelPath, Stamp, text};
 use crate::config::Coverage;
 use crate::git::Repository;
 
 pub const IGNORE_FILE: &[u8] = b".gitignore";
+
+/// Folders that tools make first, and give an ignore file of their own only later. They are ignored from the start,
+/// or a scan in between would take their files for the repository's.
+const SELF_IGNORING: [&str; 5] = [".hypothesis", ".mypy_cache", ".pytest_cache", ".ruff_cache", "pytest-cache-files-*"];
 
 /// What is the same throughout a scan.
 pub struct ScanSettings<'a> {
@@ -132,7 +136,6 @@ impl<'a> IgnoreScope<'a> {
     pub fn keep_visible(&self, folder: &RelPath, names: &mut Vec<(Vec<u8>, FileKind)>) -> bool {
         let mut asked_git_index = false;
         let hidden: Vec<&[u8]> = self.hidden_in(folder).chain([&b".git"[..], b".firsttry"]).collect();
-        let has_rules = self.chain().any(|scope| !scope.ignore_files.is_empty());
         names.retain(|(name, kind)| {
             if hidden.contains(&name.as_slice()) {
                 return false;
@@ -143,7 +146,7 @@ impl<'a> IgnoreScope<'a> {
                 return may_hold || (*kind != FileKind::Folder && selector.matches(&path));
             }
             let path = folder.join(name);
-            let ignored = has_rules && (self.is_ignored() || self.a_rule_ignores(&path, *kind == FileKind::Folder));
+            let ignored = self.is_ignored() || self.a_rule_ignores(&path, *kind == FileKind::Folder);
             asked_git_index |= ignored;
             !ignored || self.is_tracked(&path, *kind == FileKind::Folder)
         });
@@ -184,7 +187,7 @@ impl<'a> IgnoreScope<'a> {
                 None => {}
             }
         }
-        false
+        is_folder && SELF_IGNORING.iter().any(|pattern| text::wildcard_matches(pattern, path.name()))
     }
 
     fn own_verdict(&self, path: &RelPath, is_folder: bool) -> Option<bool> {

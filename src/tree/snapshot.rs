@@ -76,6 +76,13 @@ impl Snapshot {
         })
     }
 
+    /// The names of the folders in `folder` that hold no file.
+    #[allow(dead_code)]
+    pub fn empty_folders_in(&self, folder: &RelPath) -> impl Iterator<Item = &[u8]> {
+        let folders = self.folder(folder).into_iter().flat_map(|folder| folder.folders.iter());
+        folders.filter(|(_, inner)| inner.file_count == 0).map(|(name, _)| name)
+    }
+
     /// The files below `folder`, as a scan of that folder would find them.
     pub fn below(&self, folder: &RelPath) -> Self {
         Self(folder.names().try_fold(&self.0, |folder, name| folder.folders.get(name)).cloned().unwrap_or_default())
