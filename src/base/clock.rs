@@ -8,7 +8,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use rustix::fs::{Timespec, Timestamps, UTIME_NOW};
 
@@ -89,6 +89,12 @@ impl Clock {
         if settled { status.stamp() } else { Stamp::unique() }
     }
 
+    /// Whether the file system's clock had passed `time` by the `moment`.
+    pub(super) fn had_reached(&self, time: i64, moment: Instant) -> bool {
+        let then = |now: i64| now.saturating_sub(moment.elapsed().as_nanos() as i64);
+        time < then(system_now()).saturating_sub(PLAINLY_OLD) || (self.probe().is_some() && time < then(self.now()))
+    }
+
     /// How long until the stamps that [`Self::settle`] gave up on have settled.
     pub fn take_wait(&self) -> Option<Duration> {
         let settles_at = self.settles_at.swap(i64::MIN, Relaxed);
@@ -115,6 +121,12 @@ impl Clock {
         self.reached.store(now, Relaxed);
         now
     }
+}
+
+/// When `status` is settled, on whichever file system it is.
+pub(super) fn settles_at(status: &FileStatus) -> i64 {
+    let margin = if status.ctime_ns % (1000 * MILLISECOND) == 0 { COARSE_MARGIN } else { OTHER_DEVICE_MARGIN };
+    status.ctime_ns.max(status.mtime_ns).saturating_add(margin)
 }
 
 fn system_now() -> i64 {

@@ -43,7 +43,7 @@ impl Digest {
         let mut bytes = [0; 32];
         hex::decode_to_slice(text, &mut bytes)
             .ok()
-            .filter(|()| !text.bytes().any(|it| it.is_ascii_uppercase()))
+            .filter(|()| !text.bytes().any(|digit| digit.is_ascii_uppercase()))
             .map(|()| Self(bytes))
     }
 
@@ -69,12 +69,19 @@ impl fmt::Debug for Digest {
 
 impl Serialize for Digest {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.prefix(64))
+        if serializer.is_human_readable() {
+            serializer.serialize_str(&self.prefix(64))
+        } else {
+            self.0.serialize(serializer)
+        }
     }
 }
 
 impl<'de> Deserialize<'de> for Digest {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        if !deserializer.is_human_readable() {
+            return Deserialize::deserialize(deserializer).map(Self);
+        }
         Self::from_hex(&String::deserialize(deserializer)?).ok_or_else(|| serde::de::Error::custom("not a digest"))
     }
 }

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
-use super::join;
+use super::{join, looks};
 
 /// How git tells a hook its repository and index. A task that made its own scratch repository
 /// would otherwise write to the real one.
@@ -30,7 +30,7 @@ pub const GIT_HOOK_VARIABLES: &[&str] = &[
 const SECRETS: &[&str] = &["FIRSTTRY_EXECUTION_TOKEN", "FIRSTTRY_REMOTE_SECRET", "FIRSTTRY_REMOTE_TOKEN"];
 
 static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
-    let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|it| name == *it);
+    let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|withheld| name == *withheld);
     let mut inherited: BTreeMap<_, _> = std::env::vars_os().filter(|(name, _)| !withheld(name)).collect();
     // Without the shared cache's, a firsttry that a task starts would be refused, or would believe any writer.
     if SECRETS.iter().any(|name| name.starts_with("FIRSTTRY_REMOTE_") && std::env::var_os(name).is_some()) {
@@ -54,6 +54,7 @@ impl Environment {
 
     pub fn get(&self, name: &str) -> Option<&OsStr> {
         let name = OsStr::new(name);
+        looks::note_variable(name);
         self.overrides.get(name).or_else(|| INHERITED.get(name)).map(OsString::as_os_str)
     }
 
@@ -72,11 +73,12 @@ impl Environment {
 
     /// The variables whose names are wanted.
     pub fn variables_named(&self, is_wanted: impl Fn(&[u8]) -> bool) -> impl Iterator<Item = (&OsString, &OsString)> {
-        let all = INHERITED.iter().map(|it| (it, true)).chain(self.overrides.iter().map(|it| (it, false)));
+        let all = INHERITED.iter().map(|pair| (pair, true)).chain(self.overrides.iter().map(|pair| (pair, false)));
         all.filter(move |((name, _), is_inherited)| {
             is_wanted(name.as_bytes()) && !(*is_inherited && self.overrides.contains_key(*name))
         })
         .map(|(variable, _)| variable)
+        .inspect(|(name, _)| looks::note_variable(name))
     }
 
     /// The variables that are set on top of the inherited ones.

@@ -5,6 +5,8 @@ use std::path::Path;
 use rustix::fs::{FileType, Stat};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::looks::{self, Question};
+
 /// Size, mtime, ctime, inode and mode, folded into one word. The default stands for no file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Stamp(pub u64);
@@ -55,12 +57,30 @@ pub struct FileStatus {
 impl FileStatus {
     /// Follows links.
     pub fn of(path: &Path) -> rustix::io::Result<Self> {
-        rustix::fs::stat(path).map(Self::from)
+        let status = rustix::fs::stat(path).map(Self::from);
+        looks::note_status(path, Question::Stamp, status);
+        status
     }
 
     /// Does not follow a link at the end of `path`.
     pub fn of_link(path: &Path) -> rustix::io::Result<Self> {
-        rustix::fs::lstat(path).map(Self::from)
+        let status = rustix::fs::lstat(path).map(Self::from);
+        looks::note_status(path, Question::LinkStamp, status);
+        status
+    }
+
+    /// As [`Self::of_link`], but of a folder it tells only that it is one. What comes and goes in a busy folder, such
+    /// as `/tmp`, then cannot matter.
+    pub fn of_entry(path: &Path) -> rustix::io::Result<Self> {
+        Self::as_entry(path, rustix::fs::lstat(path).map(Self::from))
+    }
+
+    /// [`Self::of_entry`], from what `lstat` has said.
+    pub fn as_entry(path: &Path, status: rustix::io::Result<Self>) -> rustix::io::Result<Self> {
+        let is_folder = status.is_ok_and(|status| status.kind == FileKind::Folder);
+        looks::note_status(path, if is_folder { Question::LinkKind } else { Question::LinkStamp }, status);
+        let folder = Self { kind: FileKind::Folder, size: 0, device: 0, inode: 0, mode: 0, mtime_ns: 0, ctime_ns: 0 };
+        if is_folder { Ok(folder) } else { status }
     }
 
     pub fn stamp(&self) -> Stamp {
@@ -102,5 +122,12 @@ impl From<FileType> for FileKind {
             FileType::Symlink => Self::Link,
             _ => Self::Special,
         }
+    }
+}
+
+impl From<std::fs::FileType> for FileKind {
+    fn from(kind: std::fs::FileType) -> Self {
+        let kinds = [(kind.is_file(), Self::File), (kind.is_dir(), Self::Folder), (kind.is_symlink(), Self::Link)];
+        kinds.into_iter().find(|(is_so, _)| *is_so).map_or(Self::Special, |(_, kind)| kind)
     }
 }

@@ -6,8 +6,12 @@ mod environment;
 mod error;
 mod file_status;
 pub mod interrupt;
+#[allow(dead_code)]
+pub mod looks;
 mod once_map;
 mod path;
+#[allow(dead_code)]
+mod path_ext;
 mod redirect;
 pub mod sealed;
 pub mod shape;
@@ -21,6 +25,7 @@ pub use error::{Error, ErrorKind, Result, cannot};
 pub use file_status::{FileKind, FileStatus, Stamp};
 pub use once_map::OnceMap;
 pub use path::{RelPath, has_parent_name, join, normalize};
+pub use path_ext::PathExt;
 pub use redirect::Redirect;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -35,5 +40,6 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Milliseconds since 1970, by the system's clock.
 pub fn now_ms() -> u64 {
+    looks::give_up("it asked for the time");
     std::time::SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
 }

@@ -7,10 +7,15 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128};
+
+use super::looks::{self, Question};
+use super::{FileKind, FileStatus};
 
 /// Starts the name of a file that is still being written.
 pub const TEMPORARY_PREFIX: &str = ".firsttry-tmp";
@@ -86,25 +91,50 @@ fn binary_trailer(format: u32, body: &[u8]) -> [u8; 12] {
 
 /// Reads a regular file. Anything else at `path`, such as a FIFO, is an error and not a hang.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let (mut file, size) = open_regular(path)?;
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(size as usize + 1).map_err(io::Error::other)?;
-    // One call reads nearly any file: a short read of the expected size is its end.
-    if rustix::io::read(&file, rustix::buffer::spare_capacity(&mut bytes))? as u64 != size {
-        io::Read::read_to_end(&mut file, &mut bytes)?;
-    }
-    Ok(bytes)
+    read_whole(open_regular(path)?)
+}
+
+/// As [`read`], with no note in [`looks`], for a file that only saves work.
+#[allow(dead_code)]
+pub fn read_unnoted(path: &Path) -> io::Result<Vec<u8>> {
+    read_whole(regular(open(path)?)?)
 }
 
 /// Opens a regular file, and gives its size.
 pub fn open_regular(path: &Path) -> io::Result<(fs::File, u64)> {
-    use std::os::unix::fs::OpenOptionsExt;
-    let file = fs::OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    let metadata = file.metadata()?;
-    if !metadata.is_file() {
-        return Err(io::Error::other("not a regular file"));
+    let opened = open(path);
+    match opened {
+        // The kernel's own files change without their stamps.
+        _ if looks::is_recording() && (path.starts_with("/proc") || path.starts_with("/sys")) => {
+            looks::give_up("it read a file of the kernel's");
+        }
+        Ok((_, status)) => looks::note_status(path, Question::Stamp, Ok(status)),
+        Err(error @ (Errno::NOENT | Errno::NOTDIR)) => looks::note_status(path, Question::Stamp, Err(error)),
+        Err(Errno::ACCESS) => drop(FileStatus::of(path)),
+        Err(_) => looks::give_up("a file could not be opened"),
     }
-    Ok((file, metadata.len()))
+    regular(opened?)
+}
+
+fn open(path: &Path) -> Result<(fs::File, FileStatus), Errno> {
+    let file = rustix::fs::open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?;
+    let status = rustix::fs::fstat(&file)?.into();
+    Ok((file.into(), status))
+}
+
+fn regular((file, status): (fs::File, FileStatus)) -> io::Result<(fs::File, u64)> {
+    if status.kind == FileKind::File { Ok((file, status.size)) } else { Err(io::Error::other("not a regular file")) }
+}
+
+fn read_whole((mut file, size): (fs::File, u64)) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(size as usize + 1).map_err(io::Error::other)?;
+    // One call reads nearly any file: a short read of the expected size is its end.
+    if rustix::io::read(&file, rustix::buffer::spare_capacity(&mut bytes))? as u64 != size {
+        looks::give_up("a file was not of the size that its stamp says");
+        io::Read::read_to_end(&mut file, &mut bytes)?;
+    }
+    Ok(bytes)
 }
 
 #[cfg(test)]

@@ -9,13 +9,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use rustix::fs::Access;
 use rustix::io::Errno;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::base::looks::{self, Question};
 use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, Stamp};
-use crate::base::{FastMap, has_parent_name, lock, sealed};
+use crate::base::{FastMap, PathExt, has_parent_name, lock, sealed};
 use crate::tree::{Entry, EntryKind, Snapshot, Workspace};
 
 /// How long a program may take to answer a question about itself.
@@ -70,8 +70,8 @@ impl fmt::Display for Content {
 /// What the file system has said at one moment. Many tasks ask about the same few paths.
 #[derive(Default)]
 pub struct Statuses {
-    followed: Mutex<FastMap<OsString, Result<FileStatus, Errno>>>,
     of_links: Mutex<FastMap<OsString, Result<FileStatus, Errno>>>,
+    behind_links: Mutex<FastMap<OsString, Result<FileStatus, Errno>>>,
     real_paths: Mutex<FastMap<OsString, Option<PathBuf>>>,
     executables: Mutex<FastMap<OsString, bool>>,
 }
@@ -79,23 +79,37 @@ pub struct Statuses {
 impl Statuses {
     /// Follows links.
     pub fn of(&self, path: &Path) -> Result<FileStatus, Errno> {
-        Self::look_up(&self.followed, path, FileStatus::of)
+        match self.of_link(path) {
+            Ok(status) if status.kind == FileKind::Link => Self::look_up(&self.behind_links, path, FileStatus::of),
+            status => status,
+        }
     }
 
     /// Does not follow a link at the end of `path`.
     pub fn of_link(&self, path: &Path) -> Result<FileStatus, Errno> {
-        Self::look_up(&self.of_links, path, FileStatus::of_link)
+        let status = self.lstat(path);
+        looks::note_status(path, Question::LinkStamp, status);
+        status
+    }
+
+    /// See [`FileStatus::of_entry`].
+    pub fn of_entry(&self, path: &Path) -> Result<FileStatus, Errno> {
+        FileStatus::as_entry(path, self.lstat(path))
+    }
+
+    fn lstat(&self, path: &Path) -> Result<FileStatus, Errno> {
+        Self::look_up(&self.of_links, path, |path| rustix::fs::lstat(path).map(FileStatus::from))
     }
 
     /// `path` without links, if it leads anywhere.
     pub fn real_path(&self, path: &Path) -> Option<PathBuf> {
-        Self::look_up(&self.real_paths, path, |path| path.canonicalize().ok())
+        Self::look_up(&self.real_paths, path, |path| path.real_path().ok())
     }
 
     /// Whether `path` leads to a file that this user may start.
     pub fn is_program(&self, path: &Path) -> bool {
         self.of(path).is_ok_and(|status| status.kind == FileKind::File)
-            && Self::look_up(&self.executables, path, |path| rustix::fs::access(path, Access::EXEC_OK).is_ok())
+            && Self::look_up(&self.executables, path, Path::may_start)
     }
 
     fn look_up<T: Clone>(known: &Mutex<FastMap<OsString, T>>, path: &Path, stat: fn(&Path) -> T) -> T {
@@ -137,8 +151,8 @@ impl<'a> Inspector<'a> {
     }
 
     pub fn mark_unreadable(&mut self, path: &Path) {
-        let shown = RelPath::inside(self.root(), path).filter(|it| !it.is_root());
-        let shown = shown.map_or_else(|| path.display().to_string(), |it| it.to_string());
+        let shown = RelPath::inside(self.root(), path).filter(|shown| !shown.is_root());
+        let shown = shown.map_or_else(|| path.display().to_string(), |shown| shown.to_string());
         self.mark_uncacheable(format!("{shown} cannot be read"));
     }
 
@@ -146,16 +160,16 @@ impl<'a> Inspector<'a> {
     pub fn status(&mut self, path: &Path) -> Option<FileStatus> {
         let status = self.statuses.of(path);
         // A folder's stamp moves with any litter in it, which is no change to a task's inputs.
-        let stamp = status.ok().filter(|it| it.kind == FileKind::File).map_or(Stamp::default(), |it| it.stamp());
-        self.witnesses.push((path.to_owned(), stamp));
+        let stamp = status.ok().filter(|status| status.kind == FileKind::File).map(|file| file.stamp());
+        self.witnesses.push((path.to_owned(), stamp.unwrap_or_default()));
         status.ok()
     }
 
     /// Notes the link at `path` itself, so that retargeting it is seen. Returns its text.
     pub fn link(&mut self, path: &Path) -> Option<Vec<u8>> {
-        let status = self.statuses.of_link(path).ok().filter(|status| status.kind == FileKind::Link)?;
+        let status = self.statuses.of_entry(path).ok().filter(|status| status.kind == FileKind::Link)?;
         self.witnesses.push((path.to_owned(), status.stamp()));
-        Some(std::fs::read_link(path).ok()?.as_os_str().as_bytes().to_vec())
+        Some(path.link_text().ok()?.as_os_str().as_bytes().to_vec())
     }
 
     /// Adds to `question` a stamp that changes whenever what is at `path` does.
@@ -257,6 +271,7 @@ impl<'a> Inspector<'a> {
         for (name, value) in super::ALL.iter().flat_map(|ecosystem| ecosystem.facts().quiet_variables) {
             quiet.set(name, value);
         }
+        looks::give_up("it asked a program about itself");
         let started = Instant::now();
         let limit = match self.runner.ask(&argv, &quiet, ANSWER_LIMIT).map(|output| read(&output)) {
             Ok(Some(answer)) => {
@@ -283,9 +298,8 @@ impl<'a> Inspector<'a> {
 
 /// A folder's names and paths, sorted; none if it cannot be listed.
 pub fn entries(folder: &Path) -> Vec<(String, PathBuf)> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut entries: Vec<_> =
-        entries.map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path())).collect();
+    let names = folder.listing().into_iter().flatten();
+    let mut entries: Vec<_> = names.map(|(name, _)| (name.to_string_lossy().into_owned(), folder.join(name))).collect();
     entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     entries
 }

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::index;
-use crate::base::{Clock, GIT_HOOK_VARIABLES, Stamp, sealed};
+use crate::base::{Clock, GIT_HOOK_VARIABLES, Stamp, looks, sealed};
 
 /// `git` in `folder`, finding its repository from there even when firsttry runs in a hook.
 pub fn command<A: AsRef<OsStr>>(folder: &Path, arguments: impl IntoIterator<Item = A>) -> duct::Expression {
+    looks::give_up("it asked git");
     let arguments = arguments.into_iter().map(|argument| argument.as_ref().to_owned());
     let command = duct::cmd("git", arguments).dir(folder);
     GIT_HOOK_VARIABLES.iter().fold(command, |command, name| command.env_remove(name))

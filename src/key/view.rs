@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::Part;
 use super::builder::SharedParts;
 use super::search_path::SearchPath;
-use crate::base::{Environment, OnceMap, RelPath};
+use crate::base::{Environment, OnceMap, RelPath, looks};
 use crate::config::{Command, TaskId};
 use crate::ecosystem::{CommandOutput, CommandRunner, Program, Statuses};
 use crate::tree::{Snapshot, Workspace};
@@ -64,6 +64,7 @@ impl<'a> View<'a> {
         environment: &Environment,
         limit: Duration,
     ) -> Result<CommandOutput, String> {
+        looks::give_up("it ran a probe or a `version` command");
         let question = (command.clone(), environment.clone());
         self.answers.get(question, || self.runner.ask(&command.argv(), environment, limit))
     }
