@@ -19,7 +19,9 @@ const MILLISECOND: i64 = 1_000_000;
 const SAME_DEVICE_MARGIN: i64 = 2 * MILLISECOND;
 /// Another file system may count in ticks of up to 10 ms.
 const OTHER_DEVICE_MARGIN: i64 = 25 * MILLISECOND;
-/// Some count in whole seconds, and FAT in pairs of them.
+/// Some count in whole seconds.
+const SECOND_MARGIN: i64 = 1_050 * MILLISECOND;
+/// FAT counts in pairs of them.
 const COARSE_MARGIN: i64 = 2_050 * MILLISECOND;
 /// Waiting this long for a tick is cheaper than reading the file again on the next run.
 const LONGEST_WAIT: i64 = 30 * MILLISECOND;
@@ -46,14 +48,9 @@ impl Clock {
     /// Whether `status` is settled, after a short wait if that settles it. Call it before reading.
     pub fn settle(&self, status: &FileStatus) -> bool {
         let margin = match self.probe() {
-            Some((_, device)) if status.ctime_ns % (1000 * MILLISECOND) != 0 => {
-                if *device == status.device {
-                    SAME_DEVICE_MARGIN
-                } else {
-                    OTHER_DEVICE_MARGIN
-                }
-            }
-            _ => COARSE_MARGIN,
+            Some((_, device)) if *device == status.device => margin(status, SAME_DEVICE_MARGIN),
+            Some(_) => margin(status, OTHER_DEVICE_MARGIN),
+            None => COARSE_MARGIN,
         };
         if status.ctime_ns.max(status.mtime_ns).saturating_add(margin) < self.reached.load(Relaxed) {
             return true;
@@ -125,8 +122,16 @@ impl Clock {
 
 /// When `status` is settled, on whichever file system it is.
 pub(super) fn settles_at(status: &FileStatus) -> i64 {
-    let margin = if status.ctime_ns % (1000 * MILLISECOND) == 0 { COARSE_MARGIN } else { OTHER_DEVICE_MARGIN };
-    status.ctime_ns.max(status.mtime_ns).saturating_add(margin)
+    status.ctime_ns.max(status.mtime_ns).saturating_add(margin(status, OTHER_DEVICE_MARGIN))
+}
+
+/// How long the tick of `status` may last. It is `fine` unless the time may have been rounded to seconds.
+fn margin(status: &FileStatus, fine: i64) -> i64 {
+    match status.ctime_ns.rem_euclid(2000 * MILLISECOND) {
+        0 => COARSE_MARGIN,
+        rest if rest == 1000 * MILLISECOND => SECOND_MARGIN,
+        _ => fine,
+    }
 }
 
 fn system_now() -> i64 {

@@ -18,6 +18,10 @@ pub fn install() {
         // Without a handler the signal still ends the process, before anything is stored.
         let _ = signal_hook::flag::register_usize(signal, RECEIVED.clone(), signal as usize);
     }
+    // A write beyond a limit on file size then fails as on a full disk. Unlike ignoring, a handler is not inherited.
+    if !is_ignored(libc::SIGXFSZ) {
+        let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::default());
+    }
 }
 
 /// The number of the signal that asked this process to stop.

@@ -16,7 +16,7 @@ use super::{hit, record};
 use crate::base::{Result, interrupt};
 use crate::config::TaskIndex;
 use crate::graph::Selection;
-use crate::store::LastGreen;
+use crate::store::{LastGreen, LocalCache};
 
 /// Fewer tasks are looked up sooner than a thread is started.
 const TASKS_PER_THREAD: usize = 32;
@@ -55,7 +55,8 @@ fn look_up_while<'a>(
             for dep in Selection::commands_before(&context.config.tasks, index) {
                 keys.states[dep].wait();
             }
-            if lookups[position].get_or_init(|| look_up_next(&keys, index)).as_ref().is_ok_and(|it| !accepted(it)) {
+            if lookups[position].get_or_init(|| look_up_next(&keys, index)).as_ref().is_ok_and(|found| !accepted(found))
+            {
                 has_given_up.store(true, Relaxed);
             }
         }
@@ -80,7 +81,7 @@ pub fn zero_run(context: &Context) -> Result<Option<Run>> {
         return Ok(None);
     };
     let run = Run { is_zero_run: true, ..report(context, lookups) };
-    count_hits(context, &run);
+    count_hits(context.store.local.as_ref(), &run);
     Ok(Some(run))
 }
 
@@ -115,7 +116,7 @@ pub fn cached_run(context: &Context) -> Result<Option<Run>> {
             context.emit(Event::Finished(result));
         }
     }
-    count_hits(context, &run);
+    count_hits(context.store.local.as_ref(), &run);
     Ok(Some(run))
 }
 
@@ -139,8 +140,9 @@ fn is_as_in(last: &LastGreen, lookup: &TaskLookup) -> bool {
         && last.keys.get(&lookup.task.id) == Some(&lookup.computed.key.digest())
 }
 
-fn count_hits(context: &Context, run: &Run) {
-    if let Some(local) = &context.store.local {
+/// Adds a run that started no task to the cache's statistics.
+pub fn count_hits(local: Option<&LocalCache>, run: &Run) {
+    if let Some(local) = local {
         // A read-only cache that answers has not failed anyone.
         let _ = local.record_usage(record::usage(&run.tasks));
     }
