@@ -5,6 +5,32 @@ use std::sync::LazyLock;
 use super::{ALL, Ecosystem};
 use crate::base::FastMap;
 
+/// The flags with which a program checks only what its own records pick, such as the tests that failed last time.
+/// Those under `*` mean that wherever they stand, so they are also found on their way through a runner such as tox.
+#[rustfmt::skip]
+const HISTORY_FLAGS: &[(&str, &[&str])] = &[
+    ("*", &["--last-failed", "--lf", "--stepwise", "--stepwise-skip", "--sw-skip", "--testmon", "--testmon-forceselect",
+        "--testmon-nocollect", "--ezmon", "--skippy", "--onlyFailures", "--only-failures", "--next-failure", "--rerun-failed",
+        "--rerunfailed", "--rerunfailedsuites"]),
+    ("pytest", &["--sw", "--inc"]),
+    ("jest", &["-f"]),
+    ("rspec", &["-n"]),
+    ("cargo", &["--rerun"]),
+    ("cargo-nextest", &["--rerun", "-R"]),
+    ("mix", &["--failed", "--stale"]),
+    ("nosetests", &["--failed"]),
+    ("stestr", &["--failing"]),
+    ("bats", &["--filter-status"]),
+    ("prove", &["--state"]),
+];
+
+/// The first of `words` that has `program` pick what to check from its own records.
+pub fn history_flag<'w>(program: &str, words: impl Iterator<Item = &'w String>) -> Option<&'w str> {
+    let flags = HISTORY_FLAGS.iter().filter(|(name, _)| [program, "*"].contains(name)).flat_map(|(_, flags)| *flags);
+    let options = words.filter(|word| word.starts_with('-')).filter_map(|word| word.split('=').next());
+    options.into_iter().find(|option| flags.clone().any(|flag| flag == option))
+}
+
 /// A known tool: how to ask its version, and what else changes its verdict.
 ///
 /// Adding a config file or a variable to one changes only the keys of those who have it.
@@ -19,8 +45,6 @@ pub struct Tool {
     pub config: &'static [&'static str],
     /// Flags whose value is another config file.
     pub config_flags: &'static [&'static str],
-    /// Flags with which it checks only what its own cache picks, such as the tests that failed last time.
-    pub history_flags: &'static [&'static str],
     /// Config files outside the project: `~/` is the home folder, `$NAME/` a variable, and
     /// `%/` the user's config folder.
     pub user_config: &'static [&'static str],
@@ -45,7 +69,7 @@ impl Tool {
     pub const BASE: Self = Self {
         names: &[], version: &["--version"], version_files: &[], config: &[], config_flags: &[], user_config: &[],
         variables: &[], plus_variable: None, runtime: None, starts: &[], loads_plugins: false,
-        history_flags: &[], looks_above_repository: true, install: "",
+        looks_above_repository: true, install: "",
     };
 
     /// The tool that a program's file name or a module's name stands for.

@@ -55,7 +55,7 @@ const TOOLS: &[Tool] = &[
         config_flags: &["--config", "--ignore-path"], ..NODE },
     Tool { names: &["tsc", "vue-tsc"], install: "npm install",
         config: &[TSCONFIG, "jsconfig.json", "package.json"], config_flags: &["-p", "--project", "-b", "--build"], ..NODE },
-    Tool { names: &["jest"], loads_plugins: true, install: "npm install", history_flags: &["--onlyFailures", "-f"],
+    Tool { names: &["jest"], loads_plugins: true, install: "npm install",
         config: &["jest.config.*", "babel.config.*", ".babelrc*", TSCONFIG, "package.json"], ..NODE },
     Tool { names: &["vitest"], loads_plugins: true, install: "npm install",
         config: &["vitest.config.*", "vitest.workspace.*", "vite.config.*", TSCONFIG, "package.json#type"], ..NODE },

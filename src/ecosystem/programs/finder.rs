@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::script::Script;
 use super::{Call, GitUse, Program, Programs, Role, command_among, walk};
-use crate::base::{Environment, FastMap, RelPath, has_parent_name, text};
+use crate::base::{Environment, FastMap, PathExt, RelPath, has_parent_name, text};
 use crate::config::{Command, PatternSet, Task};
+use crate::ecosystem::tool::history_flag;
 use crate::ecosystem::{ALL, Inspector, Launcher, Tool};
 use crate::shell::arguments::{file_name, flag_values};
 use crate::shell::{self, DROPPED, ShellState, UNKNOWN};
@@ -124,18 +125,21 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
 
     /// Adds a program, and goes on to what it starts.
     fn add_call(&mut self, call: &Call, role: Role, state: &mut ShellState) {
+        let tool = Tool::named(call.name);
+        let configured =
+            tool.and_then(|tool| Some(tool.runtime?.configured_flags(tool, call.arguments, state, self.disk)));
+        let words = call.arguments.iter().chain(configured.iter().flatten());
+        if let Some(flag) =
+            history_flag(tool.map_or(call.name, |tool| tool.names[0]), words).filter(|_| !state.in_unused_rule)
+        {
+            self.disk.mark_uncacheable(format!("with `{flag}`, {}'s last run decides what it checks", call.name));
+        }
         if !self.add(call.word, role, state) {
             return;
         }
-        if let Some(tool) = Tool::named(call.name) {
+        if let Some(tool) = tool {
             for companion in tool.starts {
                 self.program(&[(*companion).to_owned()], state);
-            }
-            let configured =
-                tool.runtime.map(|it| it.configured_flags(tool, call.arguments, state, self.disk)).unwrap_or_default();
-            let mut flags = call.arguments.iter().chain(&configured);
-            if let Some(flag) = flags.find(|word| tool.history_flags.contains(&word.as_str())) {
-                self.disk.mark_uncacheable(format!("with `{flag}`, {}'s last run decides what it checks", call.name));
             }
             for file in flag_values(call.arguments, tool.config_flags) {
                 self.found.files.extend(self.in_repository(file, state).or_else(|| self.inside_root(file, state)));
@@ -358,7 +362,7 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
             file.parent().is_some_and(|folder| snapshot.has_file_along(&folder))
         };
         if is_behind_link {
-            file = RelPath::inside(root, &path.canonicalize().ok()?)?;
+            file = RelPath::inside(root, &path.real_path().ok()?)?;
         }
         snapshot.file(&file).is_some().then_some(file)
     }

@@ -54,7 +54,6 @@ const TOOLS: &[Tool] = &[
         config: &["pytest.ini", ".pytest.ini", "pytest.toml", ".pytest.toml", "tox.ini", "setup.cfg", "conftest.py", ".coveragerc",
             "pyproject.toml#tool.pytest,tool.coverage"],
         config_flags: &["-c", "--config-file", "--cov-config"],
-        history_flags: &["--lf", "--last-failed", "--sw", "--stepwise", "--sw-skip", "--stepwise-skip"],
         variables: &["PYTEST_ADDOPTS", "PYTEST_PLUGINS", "PYTEST_DISABLE_PLUGIN_AUTOLOAD", "DJANGO_SETTINGS_MODULE"], ..PYTHON },
     Tool { names: &["coverage"], loads_plugins: true, install: "pip install coverage",
         config: &[".coveragerc", "setup.cfg", "tox.ini", "pyproject.toml#tool.coverage"],
