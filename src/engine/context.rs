@@ -11,7 +11,7 @@ use super::events::{Event, Listener};
 use super::options::Options;
 use super::outcome::{Run, TaskResult};
 use super::views::{Epoch, Views};
-use crate::base::{Digest, Environment, OnceMap, RelPath, Result, interrupt, lock};
+use crate::base::{Digest, Environment, OnceMap, PathExt, RelPath, Result, interrupt, lock};
 use crate::config::{Config, Task, TaskIndex};
 use crate::ecosystem::pip;
 use crate::exec::remote::Executor;
@@ -140,7 +140,7 @@ impl<'a> Context<'a> {
 
     /// Gives `ask` all that observations of `task` are made and checked against.
     pub fn with_subject<T>(&self, task: &Task, key: &ComputedKey, view: &View, ask: impl FnOnce(Subject) -> T) -> T {
-        ask(Subject { task, key, environment: &self.process_environment(task), view })
+        ask(Subject { task, key, environment: &self.config.environment(task), view })
     }
 
     /// Nothing unless the run is part of `watch`.
@@ -160,7 +160,7 @@ impl<'a> Context<'a> {
 
     /// Why a task that was not completely observed may have passed here and yet fail in the working tree.
     pub fn lacks_build_folder(&self) -> Option<String> {
-        let folder = self.options.unbuilt_folders.iter().find(|folder| !folder.exists())?;
+        let folder = self.options.unbuilt_folders.iter().find(|folder| !folder.is_present())?;
         let name = folder.strip_prefix(self.workspace.root()).unwrap_or(folder).display();
         Some(format!("the working tree has {name}, which the private checkout lacks"))
     }

@@ -35,6 +35,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 pub use events::{Event, Listener};
+pub use look_up_all::count_hits;
 pub use lookup::{TaskLookup, Verdict};
 pub use miss_reason::MissReason;
 pub use options::{Mode, Options};
@@ -67,9 +68,15 @@ pub struct Plan<'a> {
 
 impl<'a> Engine<'a> {
     pub fn open(config: &'a Config, layout: Layout, listener: Arc<dyn Listener>) -> Result<Self> {
-        let started = Instant::now();
-        let (on_progress, on_warning) = (listener.clone(), listener.clone());
-        let workspace = Workspace::open(layout, move |hashed| on_progress.hear(Event::Hashing(hashed)));
+        Self::with(config, Self::workspace(layout, listener.clone()), listener)
+    }
+
+    pub fn workspace(layout: Layout, listener: Arc<dyn Listener>) -> Workspace {
+        Workspace::open(layout, move |hashed| listener.hear(Event::Hashing(hashed)))
+    }
+
+    pub fn with(config: &'a Config, workspace: Workspace, listener: Arc<dyn Listener>) -> Result<Self> {
+        let (started, on_warning) = (Instant::now(), listener.clone());
         let store = Store::open(config, &workspace, Arc::new(move |text| on_warning.hear(Event::Warning(&text))))?;
         Ok(Self { config, workspace, store, listener, started })
     }

@@ -13,7 +13,7 @@ use crate::exec::remote::Executor;
 use crate::graph::Shard;
 
 /// Whether a run starts tasks, or only reports which have a valid pass.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Mode {
     #[default]
     Run,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::options::Mode;
 use crate::base::Digest;
@@ -14,7 +14,7 @@ use crate::key::ComputedKey;
 use crate::observe::{Coverage, Observations};
 
 /// How a task ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Passed,
@@ -26,7 +26,7 @@ pub enum Status {
 }
 
 /// What the cache did for a task.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum CacheUse {
     Hit,
@@ -35,6 +35,7 @@ pub enum CacheUse {
 }
 
 /// What became of one task.
+#[derive(Serialize, Deserialize)]
 pub struct TaskResult {
     pub id: TaskId,
     /// `None` for a task that only groups others.
@@ -47,16 +48,20 @@ pub struct TaskResult {
     /// How long its process ran.
     pub duration: Duration,
     /// How long it took to make its key and look it up.
+    #[serde(skip)]
     pub lookup: Duration,
     pub key: Option<Digest>,
     /// The whole key, if the scheduler looked it up.
+    #[serde(skip)]
     pub computed: Option<Arc<ComputedKey>>,
     /// What its run or its pass was seen to use. After a failure, only `audit` and `watch` get more than the coverage.
+    #[serde(skip)]
     pub observations: Observations,
     pub observed: Coverage,
     /// Why `observed` is not complete.
     pub unobserved_because: Option<String>,
     /// Under `watch`: the paths outside the repository that it was seen to use.
+    #[serde(skip)]
     pub observed_paths: Vec<PathBuf>,
     /// Why it was not a hit, or why a pass was carried over.
     pub reason: Option<String>,
@@ -135,6 +140,7 @@ impl TaskResult {
 }
 
 /// What became of a whole run.
+#[derive(Serialize, Deserialize)]
 #[allow(clippy::struct_field_names, reason = "a zero-run is a term of its own")]
 pub struct Run {
     pub mode: Mode,
@@ -144,6 +150,7 @@ pub struct Run {
     /// In dependency order.
     pub tasks: Vec<TaskResult>,
     /// What looks like a check and has no task that a bare `run` selects.
+    #[serde(skip)]
     pub not_checked: Vec<NotChecked>,
     /// Whether the run stands for the whole project, since no other tasks were named.
     pub is_default_selection: bool,

@@ -17,13 +17,15 @@ pub struct LogWriter {
 }
 
 /// A finished log.
-#[derive(Default)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Log {
     /// Where all of it is, if it could be written there.
     pub path: Option<PathBuf>,
     pub size: u64,
     /// Kept open only when `tail` is not all of it, so that it outlives its name.
+    #[serde(skip)]
     file: Option<File>,
+    #[serde(skip)]
     tail: Vec<u8>,
 }
 

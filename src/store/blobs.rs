@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, sealed};
+use crate::base::{Digest, FileKind, FileStatus, PathExt, sealed};
 
 /// The name of a stored log or output: its digest and size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -39,12 +39,12 @@ impl Blobs {
 
     /// Judged by size alone; reading it is what verifies it.
     pub fn has(&self, blob: Blob) -> bool {
-        fs::metadata(self.path(blob)).is_ok_and(|it| it.is_file() && it.len() == blob.size)
+        FileStatus::of(&self.path(blob)).is_ok_and(|status| status.kind == FileKind::File && status.size == blob.size)
     }
 
     /// Whether some run has stored a file with this content.
     pub fn has_content(&self, digest: Digest) -> bool {
-        self.path(Blob { digest, size: 0 }).is_file()
+        self.path(Blob { digest, size: 0 }).leads_to_file()
     }
 
     pub fn put(&self, content: impl Read) -> io::Result<Blob> {

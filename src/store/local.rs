@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rustix::fs::{AtFlags, Timespec, Timestamps};
 
 use super::{Blob, Blobs, Pass, Query, Source};
-use crate::base::{lock, now_ms, sealed};
+use crate::base::{FileStatus, PathExt, lock, now_ms, sealed};
 use crate::config::TaskId;
 use crate::key::Key;
 
@@ -71,7 +71,7 @@ impl LocalCache {
     }
 
     pub fn has(&self, key: &Key) -> bool {
-        self.pass_file_names(key).iter().any(|file| file.exists())
+        self.pass_file_names(key).iter().any(|file| file.is_present())
     }
 
     /// Reads a stored file through `decode`, noting it if it is there but damaged.
@@ -132,20 +132,17 @@ impl LocalCache {
 
     /// The passes of `task` under up to `count` keys, most recently used first.
     pub fn recent(&self, task: &TaskId, count: usize) -> impl Iterator<Item = Pass> {
-        let mut files: Vec<_> = self
-            .pass_files(task, "")
-            .filter_map(|it| Some((it.metadata().ok()?.modified().ok()?, it.path())))
-            .collect();
+        let mut files: Vec<_> =
+            self.pass_files(task, "").filter_map(|file| Some((FileStatus::of(&file).ok()?.mtime_ns, file))).collect();
         files.sort_unstable_by_key(|(used, _)| std::cmp::Reverse(*used));
         files.into_iter().take(count).filter_map(|(_, file)| Pass::decode_all(&sealed::read(&file).ok()?)).flatten()
     }
 
-    fn pass_files(&self, task: &TaskId, prefix: &str) -> impl Iterator<Item = fs::DirEntry> {
-        let entries = fs::read_dir(self.task_folder(task)).into_iter().flatten().flatten();
-        entries.filter(move |entry| {
-            let name = entry.file_name();
-            name.as_encoded_bytes().starts_with(prefix.as_bytes()) && is_pass_file(name.as_ref())
-        })
+    fn pass_files(&self, task: &TaskId, prefix: &str) -> impl Iterator<Item = PathBuf> {
+        let folder = self.task_folder(task);
+        let names = folder.listing().into_iter().flatten().map(|(name, _)| name);
+        let names = names.filter(move |name| name.as_encoded_bytes().starts_with(prefix.as_bytes()));
+        names.map(move |name| folder.join(name)).filter(|file| is_pass_file(file))
     }
 
     /// Removes the pass under `key`. A note of the time, left if there was one or if `always`,
@@ -202,8 +199,8 @@ impl Source for LocalCache {
     fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
         let load = |file: &Path| self.load(file, Pass::decode_all);
         let mut passes: Vec<Pass> = if query.any_toolchain {
-            let files = self.pass_files(&query.key.task, &query.key.source.prefix(NAME_DIGITS)).collect::<Vec<_>>();
-            files.iter().filter_map(|file| load(&file.path())).flatten().collect()
+            let start = query.key.source.prefix(NAME_DIGITS);
+            self.pass_files(&query.key.task, &start).filter_map(|file| load(&file)).flatten().collect()
         } else {
             self.pass_file_names(query.key).iter().find_map(|file| load(file)).unwrap_or_default()
         };

@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::{Blob, Blobs, Output, OutputKind, Pass};
-use crate::base::{Digest, RelPath, normalize, sealed};
+use crate::base::{Digest, PathExt, RelPath, normalize, sealed};
 use crate::config::{Coverage, PatternSet};
 use crate::tree::{Entry, EntryKind, Selector, Snapshot, Workspace};
 
@@ -54,7 +54,7 @@ impl OnDisk {
         if output.kind != OutputKind::Link {
             return entry.digest == output.blob.digest;
         }
-        let text = fs::read_link(output.path.under(root));
+        let text = output.path.under(root).link_text();
         entry.digest == output.blob.digest
             || text.is_ok_and(|text| Digest::of(&portable_link(root, &output.path, &text)) == output.blob.digest)
     }
@@ -66,7 +66,7 @@ pub fn capture(root: &Path, files: &[(RelPath, Entry)], blobs: &Blobs) -> io::Re
     for (path, entry) in files {
         let (file, kind) = (path.under(root), kind_of(entry));
         let (blob, digest) = if kind == OutputKind::Link {
-            let Ok(text) = fs::read_link(&file) else { return Ok(None) };
+            let Ok(text) = file.link_text() else { return Ok(None) };
             (blobs.put_bytes(&portable_link(root, path, &text))?, Digest::of(text.as_os_str().as_bytes()))
         } else {
             let Ok((content, size)) = sealed::open_regular(&file) else { return Ok(None) };
