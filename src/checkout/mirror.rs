@@ -9,10 +9,9 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 use super::facts::{Facts, fact};
+use super::support::{IgnoredItem, IgnoredKind, LANGUAGES, read_text};
 use crate::base::shape::{Children, Shape, children, remove};
 use crate::base::{FileKind, FileStatus, Redirect, Result, cannot, interrupt, lock, normalize};
-use crate::ecosystem::ALL;
-use crate::ecosystem::checkout::{IgnoredItem, IgnoredKind, read_text};
 use crate::tree::{Workspace, try_for_each_in_parallel};
 
 /// A folder that holds one of these is a build folder that trusts mtimes, or a cache that may be one, whichever tool made it.
@@ -147,7 +146,7 @@ impl<'a> Mirror<'a> {
     }
 
     fn kind_of(&self, item: &IgnoredItem, pair: &Pair, file_kind: FileKind) -> IgnoredKind {
-        match ALL.iter().find_map(|ecosystem| ecosystem.classify(item)) {
+        match LANGUAGES.iter().find_map(|language| language.classify(item)) {
             Some(kind) => kind,
             None if item.is_installed => IgnoredKind::Ordinary,
             None if BUILD_MARKERS.iter().any(|marker| item.holds(marker)) => IgnoredKind::BuildFolder,
@@ -191,7 +190,7 @@ impl<'a> Mirror<'a> {
 
     fn copy_file(&self, pair: &Pair, found: &FileStatus, is_installed: bool) -> io::Result<()> {
         let relocated = if is_installed {
-            ALL.iter().find_map(|ecosystem| ecosystem.relocate(&pair.original, self.redirect))
+            LANGUAGES.iter().find_map(|language| language.relocate(&pair.original, self.redirect))
         } else if self.working_tree.root().components().count() > 2 {
             read_text(&pair.original).and_then(|text| {
                 // A small file may be settings, with a path as the user spells it.

@@ -8,10 +8,10 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
+use super::support::{CheckoutPlan, read_text};
 use crate::base::shape::{Shape, children};
 use crate::base::{FileKind, Redirect};
 use crate::config::Config;
-use crate::ecosystem::checkout::{CheckoutPlan, read_text};
 
 const SCRIPTS: &[&str] = &["*.sh", "Makefile", "makefile", "GNUmakefile", "justfile", "package.json"];
 

@@ -8,13 +8,12 @@ use super::facts::Facts;
 use super::mirror::{Mirror, Omissions, Pair};
 use super::revision::Head;
 use super::revision_files::RevisionFiles;
+use super::support::{CheckoutPlan, LANGUAGES, read_text};
 use super::update::Update;
 use super::{git_dir, neighbours};
 use crate::base::shape::{Shape, children, remove};
 use crate::base::{Environment, Error, ErrorKind, FileKind, FileStatus, Redirect, RelPath, Result, cannot, text};
 use crate::config::{Coverage, PatternSet};
-use crate::ecosystem::ALL;
-use crate::ecosystem::checkout::{CheckoutPlan, read_text};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{Layout, Snapshot, Workspace};
 
@@ -85,7 +84,7 @@ impl<'a> PrivateCheckout<'a> {
 
     /// How a task runs here under other conditions than in a plain run of the same files, if it does.
     pub fn shortcoming(&self) -> Option<String> {
-        let lock_files: Vec<&str> = ALL.iter().flat_map(|ecosystem| ecosystem.lock_files()).copied().collect();
+        let lock_files: Vec<&str> = LANGUAGES.iter().flat_map(|language| language.lock_files()).copied().collect();
         let is_lock_file = |path: &&&RelPath| lock_files.iter().any(|name| text::wildcard_matches(name, path.name()));
         if let Some((path, why)) = self.omissions.failed.iter().min() {
             return Some(format!(
@@ -133,8 +132,8 @@ fn make_plan<'a>(files: &'a RevisionFiles, top: &Path, area: &Path) -> CheckoutP
         hidden_neighbours: Vec::new(),
         inherited,
     };
-    for ecosystem in ALL {
-        ecosystem.prepare(&mut plan);
+    for language in LANGUAGES {
+        language.prepare(&mut plan);
     }
     neighbours::copy_those_named_whole(&mut plan, files.config_on_disk.as_ref(), top);
     plan

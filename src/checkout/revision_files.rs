@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use super::comparison::{Comparison, Difference};
 use super::listing::Listing;
 use super::revision::{PinnedRevision, Revision};
+use super::support::LANGUAGES;
 use crate::base::{FileStatus, RelPath, Result, interrupt};
 use crate::config::Config;
 use crate::detect;
-use crate::ecosystem::ALL;
 use crate::git::{Git, Repository, repository_around};
 use crate::tree::{Layout, Workspace};
 
@@ -117,10 +117,10 @@ impl<'a> RevisionFiles<'a> {
             let arguments = [&arguments[..], &[file.as_path().as_os_str()]].concat();
             Git::at(top).output(&arguments).is_ok_and(|changed| !changed.is_empty())
         };
-        ALL.iter().filter(|ecosystem| !ecosystem.lock_files().is_empty()).find_map(|ecosystem| {
-            let lock_files = self.comparison.revision.named(ecosystem.lock_files(), &self.working_tree.memo);
+        LANGUAGES.iter().filter(|language| !language.lock_files().is_empty()).find_map(|language| {
+            let lock_files = self.comparison.revision.named(language.lock_files(), &self.working_tree.memo);
             lock_files.into_iter().filter(|file| !self.comparison.differences.contains_key(file)).find(|file| {
-                let records = ecosystem.install_records(&file.parent().unwrap_or_default().under(top));
+                let records = language.install_records(&file.parent().unwrap_or_default().under(top));
                 let installed = records.iter().filter_map(|record| mtime(record)).max();
                 installed.map(|time| time.saturating_add(SAME_INSTALL_NS)) < mtime(&file.under(top)) && is_changed(file)
             })

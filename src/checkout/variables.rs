@@ -6,9 +6,9 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use super::listing::Listing;
+use super::support::CheckoutPlan;
 use crate::base::{Error, Redirect, RelPath, Result, normalize};
 use crate::config::Config;
-use crate::ecosystem::checkout::CheckoutPlan;
 use crate::tree::EntryKind;
 
 /// These say where installed things or our own files are, even when that is in the working tree.

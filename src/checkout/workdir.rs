@@ -11,7 +11,6 @@ use super::variables;
 use crate::base::{Digest, Error, RelPath, Result, interrupt};
 use crate::config::{self, Config, PatternSet, Task, TaskId};
 use crate::detect;
-use crate::ecosystem::members;
 use crate::engine::{CacheUse, Engine, Mode, Options, Plan, Run, TaskLookup, Verdict};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{EntryKind, Layout, Selector, Snapshot};
@@ -296,7 +295,7 @@ fn names_git(task: &Task) -> bool {
 /// The nearest config file, given that it cannot be loaded.
 fn broken_config(start: &Path, top: &Path) -> Option<PathBuf> {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
-    let folder = folders.find(|folder| config::locate::in_folder(folder, &members::read).is_err())?;
+    let folder = folders.find(|folder| config::locate::in_folder(folder, &detect::read_members).is_err())?;
     ["firsttry.toml", ".firsttry.toml", "pyproject.toml"]
         .iter()
         .map(|name| folder.join(name))
@@ -306,6 +305,6 @@ fn broken_config(start: &Path, top: &Path) -> Option<PathBuf> {
 fn has_no_config(start: &Path, named: Option<&Path>, top: &Path) -> bool {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
     named.is_none()
-        && folders.all(|folder| matches!(config::locate::in_folder(folder, &members::read), Ok(None)))
+        && folders.all(|folder| matches!(config::locate::in_folder(folder, &detect::read_members), Ok(None)))
         && detect::finds_nothing(start)
 }

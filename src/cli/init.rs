@@ -69,7 +69,7 @@ fn real_path(file: &Path) -> Result<PathBuf> {
 fn refuse_if_configured(start: &Path, asked_for: Option<&Path>) -> Result<()> {
     let existing = match asked_for {
         Some(file) => file.symlink_metadata().is_ok().then(|| file.to_owned()),
-        None => nearest(start, &crate::ecosystem::members::read)
+        None => nearest(start, &crate::detect::read_members)
             .map_err(|error| error.hint("`init` never overwrites a config that already exists: fix it, or remove it"))?
             .and_then(|config| config.file),
     };

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use super::{PatternSet, Sources, cycle};
 use crate::base::{Error, RelPath, Result};
 
-/// Reads the members of the workspaces at a root, and with them some more folders. The ecosystems know how.
+/// Reads the members of the workspaces at a root, and with them some more folders. Detection knows how.
 pub type ReadMembers<'a> = &'a dyn Fn(&Path, &Sources, &[RelPath]) -> Result<Arc<Members>>;
 
 /// One package, in a folder of its own.
@@ -17,8 +17,8 @@ pub struct Member {
     pub name: String,
     /// As its manifest names it, such as `@acme/web`; without one, as its folder is named.
     pub package: String,
-    /// The name of the ecosystem whose manifest it has; empty if it has none.
-    pub ecosystem: &'static str,
+    /// The name of the language whose manifest it has; empty if it has none.
+    pub language: &'static str,
     pub folder: RelPath,
     /// False for a folder that only a pattern in `packages` names.
     pub is_in_workspace: bool,
@@ -38,8 +38,8 @@ pub struct Members {
 }
 
 impl Member {
-    pub fn new(folder: RelPath, ecosystem: &'static str, package: String) -> Self {
-        Self { package, ecosystem, folder, ..Self::default() }
+    pub fn new(folder: RelPath, language: &'static str, package: String) -> Self {
+        Self { package, language, folder, ..Self::default() }
     }
 
     fn every_dependency(&self) -> impl Iterator<Item = usize> {
@@ -83,7 +83,7 @@ impl Members {
     pub fn check(&self, chosen: impl Iterator<Item = usize> + Clone) -> Result<()> {
         let mut seen = HashMap::new();
         for member in chosen.clone().map(|position| &self.all[position]) {
-            for name in [(member.ecosystem, &member.package), ("id", &member.name)] {
+            for name in [(member.language, &member.package), ("id", &member.name)] {
                 if let Some(other) = seen.insert(name, &member.folder) {
                     let message = format!("two members have the name `{}`: {other} and {}", name.1, member.folder);
                     return Err(Error::config(message).hint("rename one, or leave it out of `packages`"));

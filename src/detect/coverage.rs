@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::{Check, HOOK_PREFIX, Node, Origin, ProjectInvocations, Selection, UNKNOWN};
 use crate::base::text::one_line;
 use crate::config::NotChecked;
-use crate::ecosystem::detect::{Check, HOOK_PREFIX, Node, Origin, ProjectInvocations, Selection, UNKNOWN};
 
 /// How many characters of a command name it.
 const LONGEST_NAME: usize = 60;

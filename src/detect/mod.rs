@@ -4,20 +4,51 @@
 //! same keys. This happens before every zero-run: it reads a few small files and starts no process.
 //! What is installed plays no part, so that a clone with no tools detects the same commands.
 
+mod check;
+mod ci;
+mod commands;
 mod coverage;
+mod folder;
+mod ignore_rules;
+mod invocation;
+mod invocations;
+mod language;
+mod members;
+mod path_regex;
+mod pre_commit;
 mod render;
 mod root;
 mod search;
+mod usage;
+mod yaml;
+
+mod cmake;
+mod go;
+mod make;
+mod node;
+mod python;
+mod ruby;
+mod rust;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use self::members::read as read_members;
+
+use self::check::{Check, Claims, Findings, Reads, Selection, joined, quoted, with_path};
+use self::commands::{is_check_name, is_formatter_name};
+use self::folder::{Folder, below};
+use self::invocation::{Invocation, Origin, UNKNOWN};
+use self::invocations::{Expansion, Node, ProjectInvocations};
+use self::language::{LANGUAGES, Language};
+use self::node::NODE;
+use self::pre_commit::{HOOK_PREFIX, Hook};
 use self::render::{Prefixes, Task};
 use self::search::Search;
+use self::usage::{Arguments, Flags, Usage};
+use self::yaml::Yaml;
 use crate::base::{Error, RelPath, Result};
 use crate::config::{Config, Members, NotChecked, Sources, locate};
-use crate::ecosystem::detect::{Check, Folder, Reads, Selection};
-use crate::ecosystem::{ALL, members};
 
 /// Loads `explicit`, or else the nearest config from the canonical folder `start` upward, or else
 /// the checks that can be detected there.
@@ -63,7 +94,7 @@ impl Detected {
         let search = Search::run(&top, start)?;
         let members = search.projects.iter().find_map(|project| project.findings.members.clone());
         let mut prefixes = Prefixes::default();
-        for member in members.iter().flat_map(|members| &members.all).filter(|member| member.ecosystem == "node") {
+        for member in members.iter().flat_map(|members| &members.all).filter(|member| member.language == NODE.name) {
             prefixes.reserve(&member.name, member.folder.to_string());
         }
         let (mut tasks, mut not_checked) = select(&search, &mut prefixes);
@@ -118,7 +149,7 @@ impl Detected {
         let mut error =
             Error::config(format!("no firsttry.toml for {}, and no checks to detect there", self.start.display()));
         error.hints = self.not_checked.iter().map(|it| format!("not checked: {}: {}", it.name, it.reason)).collect();
-        let titles: Vec<&str> = ALL.iter().filter_map(|ecosystem| ecosystem.title()).collect();
+        let titles: Vec<&str> = LANGUAGES.iter().map(|language| language.name).collect();
         error
             .hint(format!("detection knows these projects: {}", titles.join(", ")))
             .hint("for any other check, `firsttry init` writes a firsttry.toml to fill in: a line [tasks.test], then a line cmd = \"...\"")
@@ -164,7 +195,7 @@ fn select<'a>(search: &'a Search, prefixes: &mut Prefixes) -> (Vec<Task<'a>>, Ve
 fn folder_aliases(tasks: &[Task], members: &Members, start: &Path, prefixes: &mut Prefixes) -> Vec<Check> {
     let is_near = |folder: &RelPath| start.starts_with(folder.as_path()) || folder.as_path().parent() == Some(start);
     let mut aliases = Vec::new();
-    for member in members.all.iter().filter(|member| member.ecosystem == "node" && is_near(&member.folder)) {
+    for member in members.all.iter().filter(|member| member.language == NODE.name && is_near(&member.folder)) {
         let folder = member.folder.to_string();
         let prefix = prefixes.of(&folder);
         for task in tasks.iter().filter(|_| prefix != format!("{}:", member.name)) {
@@ -184,5 +215,13 @@ pub fn finds_nothing(start: &Path) -> bool {
 
 /// What a run should say about the environment that its tasks get.
 pub fn notices(config: &Config) -> Vec<String> {
-    ALL.iter().flat_map(|ecosystem| ecosystem.notices(config)).collect()
+    python::notices::unused_environment(config)
+        .into_iter()
+        .chain(python::notices::packed_state_folder(config))
+        .collect()
+}
+
+/// How to get the missing `program` in a task that also runs `others` in `folder`, if that beats the tool's own advice.
+pub fn install_hint(program: &str, others: &[&str], folder: &Path) -> Option<String> {
+    python::install_hint(program, folder).or_else(|| node::install_hint(program, others))
 }

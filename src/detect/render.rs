@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use super::{Check, Findings, Folder, Reads};
 use crate::base::text::one_line;
 use crate::config::{NotChecked, Settings, detected_mark};
-use crate::ecosystem::detect::{Check, Findings, Folder, Reads};
 
 const HEADER: &str = "\
 # The checks that firsttry detected. Change them freely; `firsttry run` runs them.

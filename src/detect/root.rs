@@ -4,10 +4,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::{Folder, LANGUAGES};
 use crate::config::Sources;
 use crate::config::locate::is_git_top;
-use crate::ecosystem::ALL;
-use crate::ecosystem::detect::Folder;
 
 const TEST_FOLDERS: &[&str] = &["tests", "test"];
 
@@ -18,8 +17,9 @@ pub fn of(start: &Path, sources: &Sources) -> PathBuf {
     let folders = || start.ancestors().take_while(|folder| top.is_none_or(|top| folder.starts_with(top)));
     let holds =
         |path: &Path, test: fn(&Folder) -> bool| Folder::new(path, path, sources).is_some_and(|folder| test(&folder));
-    let nearest =
-        folders().find(|path| holds(path, |folder| ALL.iter().any(|it| folder.first_of(it.manifests()).is_some())));
+    let nearest = folders().find(|path| {
+        holds(path, |folder| LANGUAGES.iter().any(|language| folder.first_of(language.manifests).is_some()))
+    });
     // A project in an ignored folder is no part of the repository around it.
     if let Some(top) = top.filter(|top| nearest.is_none_or(|project| project == *top || is_seen_from(top, project))) {
         return top.to_owned();
@@ -29,5 +29,8 @@ pub fn of(start: &Path, sources: &Sources) -> PathBuf {
         return start.parent().filter(|_| is_tests).unwrap_or(start).to_owned();
     };
     let mut above = nearest.ancestors().take_while(|folder| Some(*folder) != top);
-    above.find(|path| holds(path, |folder| ALL.iter().any(|it| it.is_workspace(folder)))).unwrap_or(nearest).to_owned()
+    above
+        .find(|path| holds(path, |folder| LANGUAGES.iter().any(|language| (language.is_workspace)(folder))))
+        .unwrap_or(nearest)
+        .to_owned()
 }

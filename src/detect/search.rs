@@ -1,13 +1,13 @@
-//! Finds the projects of a repository, and asks each ecosystem for their checks.
+//! Finds the projects of a repository, and asks each language for their checks.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::path::Path;
 
+use super::node::NODE;
+use super::{Check, Findings, Folder, LANGUAGES, Language, Origin, ProjectInvocations, Selection, below};
 use crate::base::Result;
 use crate::config::NotChecked;
 use crate::config::locate::is_git_top;
-use crate::ecosystem::detect::{Check, Findings, Folder, Origin, ProjectInvocations, Selection, below};
-use crate::ecosystem::{ALL, Ecosystem};
 
 const MAX_DEPTH: usize = 3;
 /// Below the top level, no more folders than this are opened: a zero-run has to stay instant.
@@ -43,11 +43,10 @@ const OTHER_MANIFESTS: &[&str] = &[
     "deno.json", "build.zig", "meson.build", "stack.yaml", "global.json",
 ];
 
-/// One ecosystem's findings in one folder.
+/// One language's findings in one folder.
 pub struct Project {
     pub folder: Folder,
-    /// Its position in [`ALL`].
-    ecosystem: usize,
+    language: &'static Language,
     pub findings: Findings,
 }
 
@@ -66,7 +65,7 @@ impl Search {
         let mut search = Self { projects: Vec::new(), invocations, not_checked: Vec::new(), visited: BTreeSet::new() };
         search.add(root)?;
         let members = search.projects.iter().filter_map(|project| project.findings.members.as_ref());
-        let members = members.flat_map(|members| &members.all).filter(|member| member.ecosystem == "node");
+        let members = members.flat_map(|members| &members.all).filter(|member| member.language == NODE.name);
         search.visited.extend(members.map(|member| member.folder.to_string()));
 
         let start = start.strip_prefix(root.absolute()).ok().and_then(Path::to_str).and_then(|path| root.at(path));
@@ -164,23 +163,23 @@ impl Search {
             self.invocations.add_project(folder);
         }
         let first = self.projects.len();
-        for (position, ecosystem) in ALL.iter().enumerate() {
-            if folder.is_root() || files_of(*ecosystem).any(|name| folder.has(name)) {
-                let mut findings = ecosystem.checks(folder, &self.invocations)?;
-                self.defer_to_outer_projects(position, folder, &mut findings);
-                self.projects.push(Project { folder: folder.clone(), ecosystem: position, findings });
+        for language in LANGUAGES {
+            if folder.is_root() || language.files().any(|name| folder.has(name)) {
+                let mut findings = (language.checks)(folder, &self.invocations)?;
+                self.defer_to_outer_projects(language, folder, &mut findings);
+                self.projects.push(Project { folder: folder.clone(), language, findings });
             }
         }
         let is_nested = self.projects[..first].iter().any(|outer| {
             !outer.findings.checks.is_empty() && below(&folder.relative, &outer.folder.relative).is_some()
         });
-        for (position, ecosystem) in ALL.iter().enumerate().filter(|_| !is_nested) {
+        for language in LANGUAGES.iter().filter(|_| !is_nested) {
             let found: Vec<&Check> =
                 self.projects[first..].iter().flat_map(|project| &project.findings.checks).collect();
-            let checks = ecosystem.fallback_checks(folder, &self.invocations, &found);
+            let checks = (language.fallback_checks)(folder, &self.invocations, &found);
             self.projects.push(Project {
                 folder: folder.clone(),
-                ecosystem: position,
+                language,
                 findings: Findings { checks, ..Findings::default() },
             });
         }
@@ -201,9 +200,9 @@ impl Search {
     }
 
     /// Drops the checks that a project around `folder` already makes there, and holds back those of lesser projects.
-    fn defer_to_outer_projects(&self, ecosystem: usize, folder: &Folder, findings: &mut Findings) {
+    fn defer_to_outer_projects(&self, language: &Language, folder: &Folder, findings: &mut Findings) {
         let is_outer = |outer: &&Project| {
-            outer.ecosystem == ecosystem
+            outer.language.name == language.name
                 && !outer.findings.checks.is_empty()
                 && below(&folder.relative, &outer.folder.relative).is_some()
         };
@@ -212,7 +211,7 @@ impl Search {
             let is_made = |check: &Check| {
                 let is_shared = check.selection == Selection::Implied
                     || outer.findings.checks.iter().any(|it| it.name == check.name && self.has_ci_calls_of(it, check));
-                is_shared && ALL[ecosystem].reaches(&check.name, &outer.folder, folder)
+                is_shared && (language.reaches)(&check.name, &outer.folder, folder)
             };
             findings.checks.retain(|check| !is_made(check));
             reason = Some(Selection::IfInCi("it is inside another project of its language".into()));
@@ -226,12 +225,8 @@ impl Search {
     }
 }
 
-fn files_of(ecosystem: &dyn Ecosystem) -> impl Iterator<Item = &'static str> + use<> {
-    ecosystem.manifests().iter().chain(ecosystem.markers()).copied()
-}
-
 fn project_files() -> impl Iterator<Item = &'static str> {
-    ALL.iter().flat_map(|ecosystem| files_of(*ecosystem)).chain(OTHER_MANIFESTS.iter().copied())
+    LANGUAGES.iter().flat_map(Language::files).chain(OTHER_MANIFESTS.iter().copied())
 }
 
 fn is_accompanying(folder: &Folder) -> bool {

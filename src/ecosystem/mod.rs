@@ -1,23 +1,20 @@
 //! All that firsttry knows of each language's tools, a folder each behind one trait.
 //!
-//! `key` and `detect` name no language: they ask every ecosystem in [`ALL`].
+//! `key` names no language: it asks every ecosystem in [`ALL`].
 
-pub mod checkout;
-pub mod detect;
 mod inspector;
 mod launcher;
-pub mod members;
+pub mod manifest;
 pub mod observation;
 mod programs;
 mod source_folder;
 mod task_arguments;
 mod tool;
 
-mod cmake;
 mod go;
 mod make;
-mod node;
-mod python;
+pub mod node;
+pub mod python;
 mod ruby;
 mod rust;
 mod unix;
@@ -35,20 +32,17 @@ pub use task_arguments::add_arguments;
 pub use tool::Tool;
 pub use unix::XCODE_LAUNCHERS;
 
-use crate::base::{Environment, RelPath, Result};
+use crate::base::Environment;
 use crate::shell::{Shebang, ShellState};
-use checkout::CheckoutSupport;
-use detect::Detection;
-use members::{Manifests, Package};
 use observation::ObservationSupport;
 
-/// Every ecosystem, in the order in which their detected tasks are listed.
+/// Every ecosystem.
 pub const ALL: &[&dyn Ecosystem] =
-    &[&python::Python, &rust::Rust, &node::Node, &go::Go, &ruby::Ruby, &cmake::CMake, &make::Make, &unix::Unix];
+    &[&python::Python, &rust::Rust, &node::Node, &go::Go, &ruby::Ruby, &make::Make, &unix::Unix];
 
 /// One language or build system. Only [`Self::facts`] is required.
 #[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
-pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
+pub trait Ecosystem: ObservationSupport + Sync {
     fn facts(&self) -> &'static Facts;
 
     /// The name in its table of tools for a program with a version in its name, such as `python3.12`.
@@ -106,16 +100,6 @@ pub trait Ecosystem: CheckoutSupport + Detection + ObservationSupport + Sync {
     /// The files, besides the program, whose change may change its version. `entry` is its path without links.
     fn version_files(&self, entry: &Path) -> Vec<PathBuf> {
         Vec::new()
-    }
-
-    /// The members of its workspace at the root, if there is one, and its packages among the folders `others`.
-    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
-        Ok(Vec::new())
-    }
-
-    /// How to get the missing `program` in a task that also runs `others` in `folder`, if that beats the tool's own advice.
-    fn install_hint(&self, program: &str, others: &[&str], folder: &Path) -> Option<String> {
-        None
     }
 }
 

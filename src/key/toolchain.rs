@@ -38,7 +38,7 @@ pub fn install_hints(key: &Key, folder: &Path) -> Vec<String> {
     let tools = || key.parts.iter().filter(|part| part.kind == PartKind::Tool);
     let hint = |missing: &Part| {
         let others: Vec<&str> = tools().map(|part| part.name.as_str()).collect();
-        let install = ALL.iter().find_map(|ecosystem| ecosystem.install_hint(&missing.name, &others, folder));
+        let install = crate::detect::install_hint(&missing.name, &others, folder);
         let install = install.or_else(|| Some(Tool::named(&missing.name)?.install.to_owned()))?;
         (!install.is_empty()).then(|| format!("{} is not installed; to get it: {install}", missing.name))
     };

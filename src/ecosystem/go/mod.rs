@@ -1,28 +1,19 @@
 //! Go.
 
-mod detect;
-mod members;
 mod observation;
 mod sources;
 
 use std::path::PathBuf;
 
-use super::members::{Manifests, Package};
-use super::{CheckoutSupport, Ecosystem, Facts, Inspector, SourceFolder, Tool};
-use crate::base::{Environment, RelPath, Result};
+use super::{Ecosystem, Facts, Inspector, SourceFolder, Tool};
+use crate::base::Environment;
 
 /// Go modules and workspaces.
 pub struct Go;
 
-impl CheckoutSupport for Go {}
-
 impl Ecosystem for Go {
     fn facts(&self) -> &'static Facts {
         &Facts { name: "go", tools: TOOLS, ..Facts::BASE }
-    }
-
-    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
-        members::read(manifests, others)
     }
 
     fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {

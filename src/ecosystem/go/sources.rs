@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::members::directive;
+use crate::ecosystem::manifest::directive;
 use crate::ecosystem::{Inspector, SourceFolder, SourceLayout};
 
 /// `go:embed` may take any file of the module.

@@ -1,18 +1,15 @@
 //! make, and just. The makefile's grammar is in `shell`.
 
-mod detect;
-
 use super::programs::{command_among, walk};
-use super::{Call, CheckoutSupport, Ecosystem, Facts, ProgramFinder, Tool};
+use super::{Call, Ecosystem, Facts, ProgramFinder, Tool};
 use crate::base::RelPath;
 use crate::shell::ShellState;
 use crate::shell::arguments::flag_values;
 use crate::shell::makefile::Request;
 
-/// Makefiles, and the checks among their rules.
+/// make and its makefiles.
 pub struct Make;
 
-impl CheckoutSupport for Make {}
 impl super::ObservationSupport for Make {}
 
 impl Ecosystem for Make {

@@ -1,19 +1,15 @@
 //! Node.
 
-mod checkout;
-mod detect;
-mod members;
 mod observation;
 mod packages;
-mod scripts;
+pub mod scripts;
 mod sources;
-mod tools;
+pub mod tools;
 
 use std::path::{Path, PathBuf};
 
-use super::members::{Manifests, Package};
-use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
-use crate::base::{Environment, FileKind, RelPath, Result, join};
+use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder};
+use crate::base::{Environment, FileKind, join};
 use crate::shell::{Shebang, ShellState};
 
 /// Node, with npm, pnpm, Yarn and Bun.
@@ -53,16 +49,6 @@ impl Ecosystem for Node {
     fn version_files(&self, entry: &Path) -> Vec<PathBuf> {
         let folders = entry.ancestors().skip(1).take_while(|folder| !folder.ends_with("node_modules"));
         folders.map(|folder| folder.join("package.json")).collect()
-    }
-
-    /// What a package script starts is for its package manager to install, known to us or not.
-    fn install_hint(&self, program: &str, others: &[&str], _: &Path) -> Option<String> {
-        let manager = others.iter().find(|other| tools::is_manager(other))?;
-        Tool::named(program).is_none_or(|tool| tool.install == "npm install").then(|| format!("{manager} install"))
-    }
-
-    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
-        members::read(manifests, others)
     }
 
     fn source_folders(&self, _: &Environment, folders: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::ini;
 use crate::ecosystem::Inspector;
-use crate::ecosystem::members::value_at;
+use crate::ecosystem::manifest::value_at;
 use crate::shell::ShellState;
 use crate::shell::arguments::flag_values;
 

@@ -1,12 +1,9 @@
 //! Python.
 
 mod addopts;
-mod checkout;
 mod commands;
-mod detect;
-mod ini;
+pub mod ini;
 mod interpreter;
-mod members;
 mod observation;
 mod packages;
 pub mod pip;
@@ -15,9 +12,8 @@ mod tools;
 
 use std::path::{Path, PathBuf};
 
-use super::members::{Manifests, Package};
 use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
-use crate::base::{Environment, RelPath, Result};
+use crate::base::Environment;
 use crate::shell::arguments::{after_subcommand, file_name};
 use crate::shell::{Shebang, ShellState};
 
@@ -78,16 +74,8 @@ impl Ecosystem for Python {
         }
     }
 
-    fn install_hint(&self, program: &str, _: &[&str], folder: &Path) -> Option<String> {
-        detect::install_hint(program, folder)
-    }
-
     fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
         packages::list(folder, disk)
-    }
-
-    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
-        members::read(manifests, others)
     }
 
     fn source_folders(&self, environment: &Environment, sites: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {

@@ -1,22 +1,17 @@
 //! Ruby.
 
-mod detect;
 mod gems;
 mod observation;
 mod sources;
 
 use std::path::{Path, PathBuf};
 
-use super::{
-    CheckoutSupport, Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, SourceFolder, Tool,
-};
+use super::{Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, SourceFolder, Tool};
 use super::{Shims, VersionManager};
 use crate::base::Environment;
 
 /// Ruby, with Bundler and its gems.
 pub struct Ruby;
-
-impl CheckoutSupport for Ruby {}
 
 impl Ecosystem for Ruby {
     fn facts(&self) -> &'static Facts {

@@ -1,16 +1,12 @@
 //! Rust.
 
-mod checkout;
-mod detect;
-mod members;
 mod observation;
 mod sources;
 
 use std::path::PathBuf;
 
-use super::members::{Manifests, Package};
 use super::{Call, Ecosystem, Facts, Inspector, ProgramFinder, Shims, SourceFolder, Tool, VersionManager};
-use crate::base::{Environment, RelPath, Result};
+use crate::base::Environment;
 use crate::shell::ShellState;
 
 /// Rust, with Cargo and rustup.
@@ -28,10 +24,6 @@ impl Ecosystem for Rust {
             finder.program(&[&[format!("cargo-{name}")], call.arguments].concat(), state);
         }
         call.name == "cargo"
-    }
-
-    fn members(&self, manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
-        members::read(manifests, others)
     }
 
     fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {

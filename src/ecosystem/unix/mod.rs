@@ -1,6 +1,6 @@
 //! The shell, and the programs that belong to no one language.
 
-use super::{Call, CheckoutSupport, Detection, Ecosystem, Facts, Interpreter, Launcher, ProgramFinder};
+use super::{Call, Ecosystem, Facts, Interpreter, Launcher, ProgramFinder};
 use super::{Shims, Tool, VersionManager};
 use crate::shell::arguments::flag_values;
 use crate::shell::{self, ShellState};
@@ -12,9 +12,7 @@ pub const XCODE_LAUNCHERS: &[&str] = &["cc", "c++", "clang", "clang++", "gcc", "
 /// The shells, launchers and version managers that belong to no language.
 pub struct Unix;
 
-impl CheckoutSupport for Unix {}
 impl super::ObservationSupport for Unix {}
-impl Detection for Unix {}
 
 impl Ecosystem for Unix {
     fn facts(&self) -> &'static Facts {

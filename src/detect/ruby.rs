@@ -1,0 +1,91 @@
+//! Ruby's checks: RuboCop, RSpec and minitest.
+
+use super::{Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Usage, joined};
+
+const LOAD_TESTS: &str = r#"ruby -Ilib -Itest -e 'Dir["./test/**/{test_*,*_test}.rb"].sort.each { |f| require f }'"#;
+const LOAD_SPECS: &str = r#"ruby -Ilib -Ispec -e 'Dir["./spec/**/*_spec.rb"].sort.each { |f| require f }'"#;
+const FLAGS: Flags = Flags { kept: &[], dropped: &["--parallel", "-P", "--format=", "-f=", "--color", "--backtrace"] };
+
+pub const RUBY: Language = Language {
+    name: "Ruby",
+    manifests: &["Gemfile", "gems.rb"],
+    expand,
+    checks: |folder, invocations| Ok(checks(folder, invocations)),
+    ..Language::BASE
+};
+
+fn expand(invocation: &Invocation, _: &Folder) -> Option<Expansion> {
+    if let Some(command) = invocation.after("bundle exec") {
+        return Some(Expansion::Runs(vec![invocation.with_words(command)]));
+    }
+    match invocation.program().trim_start_matches("./").trim_start_matches("bin/") {
+        "bundle" | "gem" => Some(Expansion::Setup),
+        "rubocop" | "rspec" | "rails" | "rake" if invocation.program().contains('/') => {
+            let program = invocation.program().rsplit('/').take(1).map(String::from);
+            Some(Expansion::Runs(vec![
+                invocation.with_words(&program.chain(invocation.arguments().to_vec()).collect::<Vec<_>>()),
+            ]))
+        }
+        "rake" | "ruby" if !invocation.is_any(&["rake test", "rake spec", "rake rubocop"]) => {
+            Some(Expansion::Unreadable)
+        }
+        _ => None,
+    }
+}
+
+fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
+    if folder.first_of(RUBY.manifests).is_none() {
+        return Findings::default();
+    }
+    let bundled = |command: &str| joined(["bundle exec", command]);
+    let claims = |commands| Usage::of(commands, &FLAGS, folder, invocations).claims(|_, _| true);
+    let mut checks = Vec::new();
+    if folder.has(".rubocop.yml") {
+        let (cmd, fix) = (bundled("rubocop"), Some(bundled("rubocop --autocorrect")));
+        let comment = ".rubocop.yml configures RuboCop.".into();
+        checks.push(Check {
+            name: "rubocop".into(),
+            claims: claims(&["rubocop", "rake rubocop"]),
+            comment,
+            cmd,
+            fix,
+            ..Check::default()
+        });
+    }
+    let is_spec = |name: String| name == "spec_helper.rb" || name.ends_with("_spec.rb");
+    // minitest has specs too.
+    let has_minitest_specs = folder.text("spec/spec_helper.rb").contains("minitest");
+    if folder.has(".rspec") || (folder.names_in("spec").any(is_spec) && !has_minitest_specs) {
+        let comment = "The project has specs. A spec may read any file.".into();
+        checks.push(Check {
+            name: "rspec".into(),
+            claims: claims(&["rspec", "rake spec"]),
+            runs_tests: true,
+            comment,
+            cmd: bundled("rspec"),
+            ..Check::default()
+        });
+    }
+    let is_test = |name: String| name.ends_with("_test.rb") || (name.starts_with("test_") && name.ends_with(".rb"));
+    if folder.names_in("test").any(is_test) || has_minitest_specs {
+        let runner = if folder.has("bin/rails") {
+            "bin/rails test"
+        } else if has_minitest_specs {
+            LOAD_SPECS
+        } else if folder.text("Rakefile").contains("TestTask") {
+            "rake test"
+        } else {
+            LOAD_TESTS
+        };
+        let comment = "The project has test files. A test may read any file.".into();
+        checks.push(Check {
+            name: "minitest".into(),
+            claims: claims(&["rake test", "rake spec", "rails test"]),
+            runs_tests: true,
+            comment,
+            cmd: bundled(runner),
+            ..Check::default()
+        });
+    }
+    Findings { checks, ..Findings::default() }
+}
