@@ -47,7 +47,7 @@ impl Command {
             _ => return Err(value.wrong_type("a string or an array of strings", "\"pytest -q\"")),
         };
         if command.texts().first().is_none_or(|text| text.trim().is_empty()) {
-            return Err(value.mistake(format!("`{}` is empty", value.key), "write the command to run"));
+            return Err(value.fault("is empty", "write the command to run"));
         }
         Ok(command)
     }

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
+use std::num::NonZeroU16;
 
 use super::reader::Value;
-use super::remote_cache::is_loopback;
+use super::{Origin, schema};
 use crate::base::Result;
-
-pub const EXECUTION_KEYS: &[&str] = &["url", "platform", "instance"];
 
 /// The protocol finds the end of an instance's name in a path by these words.
 const RESERVED_IN_INSTANCE: &[&str] =
@@ -18,20 +17,11 @@ const URL_EXAMPLE: &str = "write url = \"grpcs://build.example.com\", or grpc://
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "remote-execution"), allow(dead_code, reason = "it is checked in every build"))]
 pub struct Execution {
-    pub address: Address,
+    pub address: Origin,
     /// Which of the service's instances; usually empty.
     pub instance: String,
     /// What a worker must be.
     pub platform: BTreeMap<String, String>,
-}
-
-/// Where an execution service listens.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Address {
-    pub uses_tls: bool,
-    /// In lower case; an IPv6 address keeps its brackets.
-    pub host: String,
-    pub port: u16,
 }
 
 impl Execution {
@@ -40,54 +30,40 @@ impl Execution {
         if let Some(token) = table.get("token") {
             return Err(token.mistake("a token does not belong in the config", "set FIRSTTRY_EXECUTION_TOKEN instead"));
         }
-        table.allow_only(EXECUTION_KEYS)?;
+        table.allow_only(schema::EXECUTION)?;
         let url = table.get("url").ok_or_else(|| value.mistake("`execution` has no `url`", URL_EXAMPLE))?;
         Ok(Self {
             // The text is not repeated in the message, as it may hold a password.
-            address: Address::parse(url.string()?).map_err(|why| url.mistake(format!("`url` {why}"), URL_EXAMPLE))?,
+            address: parse_address(url.string()?).map_err(|why| url.mistake(format!("`url` {why}"), URL_EXAMPLE))?,
             instance: table.read("instance", read_instance)?.unwrap_or_default(),
             platform: table.read("platform", read_platform)?.unwrap_or_default(),
         })
     }
 }
 
-impl Address {
-    /// The error says what is wrong with `url`.
-    pub fn parse(url: &str) -> Result<Self, &'static str> {
-        let (uses_tls, rest) = match url.split_once("://") {
-            Some(("grpcs", rest)) => (true, rest),
-            Some(("grpc", rest)) => (false, rest),
-            _ => return Err("must start with grpcs:// or grpc://"),
-        };
-        let rest = rest.strip_suffix('/').unwrap_or(rest);
-        if rest.contains('@') {
-            return Err("holds a user or password; a token goes in FIRSTTRY_EXECUTION_TOKEN");
-        } else if rest.contains(['/', '?', '#']) {
-            return Err("has a path; an instance's name goes in `instance`");
-        }
-        let (host, port) = match rest.rsplit_once(':').filter(|_| !rest.ends_with(']')) {
-            Some((host, port)) => (host, port.parse().ok().filter(|&it| it > 0).ok_or("has no valid port")?),
-            None => (rest, if uses_tls { 443 } else { 80 }),
-        };
-        let is_name = !host.is_empty() && host.bytes().all(|it| it.is_ascii_alphanumeric() || b"-._".contains(&it));
-        let is_ipv6 = || host.strip_prefix('[')?.strip_suffix(']')?.parse::<Ipv6Addr>().ok();
-        if !is_name && is_ipv6().is_none() {
-            return Err("has no valid host");
-        }
-        Ok(Self { uses_tls, host: host.to_ascii_lowercase(), port })
+/// The service that `url` names. The error says what is wrong with it.
+pub fn parse_address(url: &str) -> Result<Origin, &'static str> {
+    let (scheme, rest) = match url.split_once("://") {
+        Some(("grpcs", rest)) => ("grpcs", rest),
+        Some(("grpc", rest)) => ("grpc", rest),
+        _ => return Err("must start with grpcs:// or grpc://"),
+    };
+    let rest = rest.strip_suffix('/').unwrap_or(rest);
+    if rest.contains('@') {
+        return Err("holds a user or password; a token goes in FIRSTTRY_EXECUTION_TOKEN");
+    } else if rest.contains(['/', '?', '#']) {
+        return Err("has a path; an instance's name goes in `instance`");
     }
-
-    /// Whether nobody between here and there can read what is sent.
-    #[cfg_attr(not(feature = "remote-execution"), allow(dead_code))]
-    pub fn is_private(&self) -> bool {
-        self.uses_tls || is_loopback(&self.host)
+    let (host, port) = match rest.rsplit_once(':').filter(|_| !rest.ends_with(']')) {
+        Some((host, port)) => (host, Some(port.parse::<NonZeroU16>().or(Err("has no valid port"))?.get())),
+        None => (rest, None),
+    };
+    let is_name = !host.is_empty() && host.bytes().all(|it| it.is_ascii_alphanumeric() || b"-._".contains(&it));
+    let is_ipv6 = || host.strip_prefix('[')?.strip_suffix(']')?.parse::<Ipv6Addr>().ok();
+    if !is_name && is_ipv6().is_none() {
+        return Err("has no valid host");
     }
-}
-
-impl std::fmt::Display for Address {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{}://{}:{}", if self.uses_tls { "grpcs" } else { "grpc" }, self.host, self.port)
-    }
+    Ok(Origin::new(scheme, host, port))
 }
 
 fn read_instance(value: Value) -> Result<String> {
@@ -115,23 +91,7 @@ mod tests {
             ("grpc://[::1]", "grpc://[::1]:80"),
             ("grpc://[::1]:8980", "grpc://[::1]:8980"),
         ] {
-            assert_eq!(Address::parse(url).unwrap().to_string(), expected);
-        }
-    }
-
-    #[test]
-    fn only_tls_and_loopback_are_private() {
-        for (url, expected) in [
-            ("grpcs://example.com", true),
-            ("grpc://localhost:1", true),
-            ("grpc://127.0.0.2:1", true),
-            ("grpc://[::1]:1", true),
-            ("grpc://example.com", false),
-            ("grpc://127.0.0.1.example.com", false),
-            ("grpc://localhost.example.com", false),
-            ("grpc://192.0.2.1", false),
-        ] {
-            assert_eq!(Address::parse(url).unwrap().is_private(), expected, "{url}");
+            assert_eq!(parse_address(url).unwrap().to_string(), expected);
         }
     }
 }

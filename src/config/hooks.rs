@@ -1,12 +1,9 @@
 //! `[hooks]` and `[receipts]`.
 
-use super::TaskIndex;
 use super::reader::{Table, Value};
 use super::task_names::TaskNames;
+use super::{TaskIndex, schema};
 use crate::base::Result;
-
-pub const HOOKS_KEYS: &[&str] = &["pre-commit", "pre-push"];
-pub const RECEIPTS_KEYS: &[&str] = &["push"];
 
 /// What the git hooks do.
 #[derive(Debug, Default)]
@@ -21,11 +18,11 @@ pub struct Hooks {
 impl Hooks {
     pub(super) fn read(top: Table, names: &TaskNames) -> Result<Self> {
         let mut hooks = Self::default();
-        if let Some(table) = top.read("hooks", |value| value.table()?.allow_only(HOOKS_KEYS))? {
+        if let Some(table) = top.read("hooks", |value| value.table()?.allow_only(schema::HOOKS))? {
             hooks.pre_commit = table.read("pre-commit", |list| names.resolve(list))?;
             hooks.pre_push = table.read("pre-push", |list| names.resolve(list))?;
         }
-        if let Some(table) = top.read("receipts", |value| value.table()?.allow_only(RECEIPTS_KEYS))? {
+        if let Some(table) = top.read("receipts", |value| value.table()?.allow_only(schema::RECEIPTS))? {
             hooks.push_receipts = table.read("push", Value::boolean)?.unwrap_or(false);
         }
         Ok(hooks)

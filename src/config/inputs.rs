@@ -2,13 +2,11 @@
 
 use super::reader::Value;
 use super::task::read_path;
-use super::{KeyPath, PatternSet};
+use super::{KeyPath, PatternSet, schema};
 use crate::base::{Digest, RelPath, Result};
 
 const PROSE: &[&str] = &[".md", ".mdx", ".rst", ".adoc"];
 const DETECTED_MARK: &str = "# as detected (";
-
-pub const INPUT_KEYS: &[&str] = &["file", "glob", "keys", "drop", "ignored"];
 
 /// The files that a task's verdict depends on.
 #[derive(Clone, Debug, Default)]
@@ -71,9 +69,7 @@ impl Inputs {
     ) -> Result<Self> {
         let mut inputs = match list {
             Some(list) => Self::read(list, folder)?,
-            None if each.is_some() => {
-                return Ok(Self { written: each.into_iter().cloned().collect(), ..Self::default() });
-            }
+            None if let Some(each) = each => return Ok(Self { written: vec![each.clone()], ..Self::default() }),
             None => return Ok(Self { patterns: default(), are_inferred: true, ..Self::default() }),
         };
         // Beside slices alone, exclusions trim the slices; they do not start from every file.
@@ -118,7 +114,7 @@ impl Inputs {
     }
 
     fn add_table(&mut self, item: Value, folder: &RelPath) -> Result<()> {
-        let table = item.table()?.allow_only(INPUT_KEYS)?;
+        let table = item.table()?.allow_only(schema::INPUT)?;
         let ignored = table.read("ignored", Value::boolean)?.unwrap_or(false);
         let (keys, drop) = (table.read("keys", read_key_paths)?, table.read("drop", read_key_paths)?);
         if keys.as_ref().is_some_and(Vec::is_empty) {
@@ -134,10 +130,8 @@ impl Inputs {
             }
             (None, Some(glob)) => files.add_in(folder, glob.string()?, ignored).map_err(|error| glob.place(error))?,
             _ => {
-                return Err(item.mistake(
-                    "an input table needs exactly one of `file` and `glob`",
-                    "write { file = \"pyproject.toml\", keys = [\"tool.mypy\"] }",
-                ));
+                let advice = "write { file = \"pyproject.toml\", keys = [\"tool.mypy\"] }";
+                return Err(item.mistake("an input table needs exactly one of `file` and `glob`", advice));
             }
         }
         if is_slice {

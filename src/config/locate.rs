@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::reader::Source;
 use super::{Config, Look, ReadMembers, Sources, sections};
-use crate::base::{Error, Result, sealed, text};
+use crate::base::{Error, Result, cannot, sealed, text};
 
 const MAX_SIZE: u64 = 4 << 20;
 const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
@@ -37,8 +37,7 @@ pub fn is_git_top(folder: &Path) -> bool {
 
 /// The config in the file that `--config` names.
 pub fn explicit(path: &Path, read_members: ReadMembers) -> Result<Config> {
-    let cannot_read = |error| Error::io(format!("cannot read {}: {error}", path.display()));
-    let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot_read)?;
+    let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot("read", path))?;
     let path = folder.join(path.file_name().unwrap_or_default());
     parse(&path, &read(&path)?, read_members)?.ok_or_else(|| {
         Error::config(format!("{} has no [tool.firsttry] table", path.display()))
@@ -71,15 +70,12 @@ pub fn in_folder(folder: &Path, read_members: ReadMembers) -> Result<Option<Conf
     Ok(found.pop())
 }
 
-fn read(path: &Path) -> Result<Vec<u8>> {
-    read_limited(path).map_err(|error| Error::io(format!("cannot read {}: {error}", shown(path))))
-}
-
 /// Reads one byte past the limit at most, so a huge file is refused without being loaded.
-fn read_limited(path: &Path) -> std::io::Result<Vec<u8>> {
-    let (file, size) = sealed::open_regular(path)?;
+fn read(path: &Path) -> Result<Vec<u8>> {
+    let cannot_read = |error| cannot("read", shown(path).as_ref())(error);
+    let (file, size) = sealed::open_regular(path).map_err(cannot_read)?;
     let mut bytes = Vec::with_capacity(size.min(MAX_SIZE) as usize + 1);
-    file.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
+    file.take(MAX_SIZE + 1).read_to_end(&mut bytes).map_err(cannot_read)?;
     Ok(bytes)
 }
 
@@ -89,9 +85,8 @@ fn parse(path: &Path, bytes: &[u8], read_members: ReadMembers) -> Result<Option<
         return Err(Error::config("the config is over the size limit of 4 MiB").at(name));
     }
     let text = text::decode(bytes).map_err(|line| {
-        Error::config("the file's encoding is neither UTF-8 nor UTF-16")
-            .hint("save it as UTF-8")
-            .at(format!("{name}:{line}"))
+        let error = Error::config("the file's encoding is neither UTF-8 nor UTF-16");
+        error.hint("save it as UTF-8").at(format!("{name}:{line}"))
     })?;
     let sources = Sources::default();
     sources.add(path, Look::Content);

@@ -41,10 +41,6 @@ impl Member {
     pub fn new(folder: RelPath, language: &'static str, package: String) -> Self {
         Self { package, language, folder, ..Self::default() }
     }
-
-    fn every_dependency(&self) -> impl Iterator<Item = usize> {
-        self.dependencies.iter().chain(&self.loose_dependencies).copied()
-    }
 }
 
 impl Members {
@@ -98,12 +94,12 @@ impl Members {
             .hint("remove one of these dependencies from its manifest"))
     }
 
-    /// The members that `member` depends on, directly or not, and itself.
-    fn reached_from(&self, member: usize) -> BTreeSet<usize> {
-        let (mut reached, mut pending) = (BTreeSet::new(), vec![member]);
+    /// `members`, and all that they depend on, directly or not.
+    pub fn reached_from(&self, members: impl IntoIterator<Item = usize>) -> BTreeSet<usize> {
+        let (mut reached, mut pending) = (BTreeSet::new(), Vec::from_iter(members));
         while let Some(next) = pending.pop() {
             if reached.insert(next) {
-                pending.extend(self.all[next].every_dependency());
+                pending.extend(self.all[next].dependencies.iter().chain(&self.all[next].loose_dependencies));
             }
         }
         reached
@@ -114,7 +110,8 @@ impl Members {
     pub(super) fn nearest_dependencies(&self, member: usize, is_wanted: impl Fn(usize) -> bool) -> Vec<usize> {
         let (mut seen, mut found, mut pending) = (BTreeSet::from([member]), Vec::new(), vec![member]);
         while let Some(from) = pending.pop() {
-            let loose = self.all[from].loose_dependencies.iter().filter(|&&to| !self.reached_from(to).contains(&from));
+            let loose =
+                self.all[from].loose_dependencies.iter().filter(|&&to| !self.reached_from([to]).contains(&from));
             for &next in self.all[from].dependencies.iter().chain(loose).filter(|&&next| seen.insert(next)) {
                 if is_wanted(next) {
                     found.push(next);
@@ -131,7 +128,7 @@ impl Members {
     pub(super) fn default_inputs(&self, member: usize) -> PatternSet {
         let build = || {
             let mut patterns = PatternSet::top_files();
-            for position in self.reached_from(member) {
+            for position in self.reached_from([member]) {
                 patterns.add_path(self.all[position].folder.clone(), false);
             }
             patterns

@@ -202,10 +202,8 @@ impl PatternSet {
     pub fn feed(&self, hasher: &mut FieldHasher) {
         hasher.number(self.0.len() as u64);
         for pattern in self.0.iter() {
-            hasher
-                .field([pattern.excludes, pattern.or_below, pattern.prunes].map(u8::from))
-                .field(pattern.base.as_bytes());
-            hasher.field(pattern.glob.as_deref().unwrap_or_default());
+            hasher.field([pattern.excludes, pattern.or_below, pattern.prunes].map(u8::from));
+            hasher.field(pattern.base.as_bytes()).field(pattern.glob.as_deref().unwrap_or_default());
         }
     }
 }

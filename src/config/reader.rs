@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::other_words;
+use super::schema::Keys;
 use crate::base::{Error, Result, text};
 
 /// A config's name and text, to place errors in.
@@ -62,12 +62,13 @@ impl<'a> Table<'a> {
         self.get(key).map(read).transpose()
     }
 
-    pub fn allow_only(self, known: &[&str]) -> Result<Self> {
-        let Some(unknown) = self.values().find(|value| !known.contains(&value.key)) else { return Ok(self) };
+    pub fn allow_only(self, keys: Keys) -> Result<Self> {
+        let known = || keys.iter().map(|(key, ..)| *key);
+        let Some(unknown) = self.values().find(|value| known().all(|key| key != value.key)) else { return Ok(self) };
         let error = Error::config(format!("unknown key `{}`", unknown.key));
-        Err(unknown.place(match other_words::hint(unknown.key, known) {
+        Err(unknown.place(match other_words::hint(unknown.key, keys) {
             Some(hint) => error.hint(hint),
-            None => error.suggest(unknown.key, known.iter().copied()),
+            None => error.suggest(unknown.key, known()),
         }))
     }
 }
@@ -86,14 +87,16 @@ impl<'a> Value<'a> {
         self.place(Error::config(message).hint(advice))
     }
 
+    /// A mistake whose message is the key, and then `what`.
+    pub fn fault(self, what: &str, advice: impl Into<String>) -> Error {
+        self.mistake(format!("`{}` {what}", self.key), advice)
+    }
+
     /// `example` is a right value for this key.
     pub fn wrong_type(self, expected: &str, example: &str) -> Error {
         let found = self.raw.type_str();
         let article = if found.starts_with(['a', 'i']) { "an" } else { "a" };
-        self.mistake(
-            format!("`{}` must be {expected}, not {article} {found}", self.key),
-            format!("write {} = {example}", self.key),
-        )
+        self.fault(&format!("must be {expected}, not {article} {found}"), format!("write {} = {example}", self.key))
     }
 
     pub fn table(self) -> Result<Table<'a>> {
@@ -103,9 +106,7 @@ impl<'a> Value<'a> {
 
     pub fn string(self) -> Result<&'a str> {
         match self.raw.as_str() {
-            Some(text) if text.contains('\0') => {
-                Err(self.mistake(format!("`{}` holds a NUL character", self.key), "remove it"))
-            }
+            Some(text) if text.contains('\0') => Err(self.fault("holds a NUL character", "remove it")),
             Some(text) => Ok(text),
             None => Err(self.wrong_type("a string", "\"...\"")),
         }
@@ -121,12 +122,10 @@ impl<'a> Value<'a> {
 
     pub fn whole_number(self, range: RangeInclusive<u64>) -> Result<u64> {
         let integer = self.raw.as_integer().ok_or_else(|| self.wrong_type("a whole number", "4"))?;
-        u64::from_str_radix(integer.as_str(), integer.radix()).ok().filter(|it| range.contains(it)).ok_or_else(|| {
+        let number = u64::from_str_radix(integer.as_str(), integer.radix()).ok();
+        number.filter(|number| range.contains(number)).ok_or_else(|| {
             let end = if *range.end() == u64::MAX { "up".into() } else { format!("to {}", range.end()) };
-            self.mistake(
-                format!("`{}` is out of range", self.key),
-                format!("write a number from {} {end}", range.start()),
-            )
+            self.fault("is out of range", format!("write a number from {} {end}", range.start()))
         })
     }
 
@@ -136,13 +135,8 @@ impl<'a> Value<'a> {
             let example = format!("[{:?}]", self.raw.as_str().unwrap_or("..."));
             return Err(self.wrong_type("an array", &example));
         };
-        let value = |item: &'a Spanned<DeValue<'a>>| Value {
-            offset: item.span().start,
-            end: item.span().end,
-            raw: item.get_ref(),
-            ..self
-        };
-        items.iter().map(|item| read(value(item))).collect()
+        let items = items.iter().map(|item| (item.span(), item.get_ref()));
+        items.map(|(span, raw)| read(Value { offset: span.start, end: span.end, raw, ..self })).collect()
     }
 
     /// An item of an array of strings.
@@ -150,10 +144,8 @@ impl<'a> Value<'a> {
         if self.raw.is_str() {
             return self.string();
         }
-        Err(self.mistake(
-            format!("each item of `{}` must be a string, found {}", self.key, self.raw.type_str()),
-            "put it in quotes",
-        ))
+        let message = format!("each item of `{}` must be a string, found {}", self.key, self.raw.type_str());
+        Err(self.mistake(message, "put it in quotes"))
     }
 
     pub fn strings(self) -> Result<Vec<String>> {
@@ -168,23 +160,18 @@ impl<'a> Value<'a> {
             _ => return Err(self.wrong_type("a duration", "\"90s\"")),
         };
         // The cap of a thousand years keeps every later sum of times from overflowing.
-        seconds.filter(|&it| it > 0.0 && it < 3.2e10).map(Duration::from_secs_f64).ok_or_else(|| {
-            self.mistake(
-                format!("`{}` is not a duration above zero", self.key),
-                "write a number and a unit (ms, s, m, h, d, w), such as \"90s\" or \"1h30m\"",
-            )
-        })
+        let seconds = seconds.filter(|&seconds| seconds > 0.0 && seconds < 3.2e10);
+        let advice = "write a number and a unit (ms, s, m, h, d, w), such as \"90s\" or \"1h30m\"";
+        seconds.map(Duration::from_secs_f64).ok_or_else(|| self.fault("is not a duration above zero", advice))
     }
 
     pub fn size(self) -> Result<u64> {
+        let advice = "write a number and a unit, such as \"500MB\" or \"1GiB\"";
         match self.raw {
             DeValue::Integer(_) => self.positive(),
             DeValue::String(text) => match text.parse::<bytesize::ByteSize>() {
                 Ok(size) if size.0 > 0 => Ok(size.0),
-                _ => Err(self.mistake(
-                    format!("`{}` is not a size above zero", self.key),
-                    "write a number and a unit, such as \"500MB\" or \"1GiB\"",
-                )),
+                _ => Err(self.fault("is not a size above zero", advice)),
             },
             _ => Err(self.wrong_type("a size", "\"1GiB\"")),
         }

@@ -1,13 +1,11 @@
 //! `[cache.remote]`.
 
-use std::net::IpAddr;
-
 use ureq::http::Uri;
 
 use super::reader::Value;
+use super::schema;
 use crate::base::{Error, Result};
 
-pub const REMOTE_CACHE_KEYS: &[&str] = &["url", "protocol", "team", "write"];
 pub const PROTOCOLS: &[&str] = &["bazel-http", "turborepo"];
 
 /// A cache that several machines share.
@@ -31,7 +29,7 @@ pub enum Protocol {
 
 impl RemoteCache {
     pub(super) fn read(value: Value) -> Result<Self> {
-        let table = value.table()?.allow_only(REMOTE_CACHE_KEYS)?;
+        let table = value.table()?.allow_only(schema::REMOTE_CACHE)?;
         Ok(Self {
             url: table.read("url", |url| base_url("`url`", url.string()?).map_err(|error| url.place(error)))?,
             protocol: protocol(table.get("protocol"), table.get("team"))?,
@@ -78,11 +76,8 @@ pub fn base_url(what: &str, text: &str) -> Result<Uri> {
             && !after_scheme.starts_with('/')
             && after_scheme.split('/').all(|name| is_plain(name) && name != "." && name != "..");
         let advice = "write it as \"s3://bucket/prefix\", in letters, digits, `-`, `_` and `.`";
-        return text
-            .parse()
-            .ok()
-            .filter(|_| is_valid)
-            .ok_or_else(|| refuse("does not name a bucket and a prefix", advice));
+        let url = text.parse().ok().filter(|_| is_valid);
+        return url.ok_or_else(|| refuse("does not name a bucket and a prefix", advice));
     }
     let advice = "write it as \"https://cache.example.com\" or \"s3://bucket/prefix\"";
     http_url(text).ok_or_else(|| refuse("is not an http or https URL", advice))
@@ -96,12 +91,6 @@ pub fn http_url(text: &str) -> Option<Uri> {
     (matches!(url.scheme_str()?, "http" | "https") && url.authority()?.as_str() == authority).then_some(url)
 }
 
-/// The host of a URL, if it is written as an address.
-pub fn host_address(host: &str) -> Option<IpAddr> {
-    host.trim_matches(['[', ']']).parse::<IpAddr>().ok().map(|address| address.to_canonical())
-}
-
-/// Whether `host`, in lower case, is this machine: the one place that a token may go in clear text.
 pub fn is_loopback(host: &str) -> bool {
-    host == "localhost" || host_address(host).is_some_and(|address| address.is_loopback())
+    super::Origin::new("http", host, None).is_loopback()
 }

@@ -11,12 +11,8 @@ use super::reader::{Source, Table, Value};
 use super::remote_cache::RemoteCache;
 use super::task::SharedKeys;
 use super::task_names::{self, Planned, TaskNames};
-use super::{CacheLimits, Config, MAX_NESTING, ReadMembers, Settings, Sources, Task, TaskIndex, cycle};
-use crate::base::{Error, Result};
-
-pub const SECTIONS: &[&str] = &["settings", "cache", "tasks", "hooks", "receipts", "execution"];
-pub const SETTINGS_KEYS: &[&str] = &["jobs", "path", "default", "env", "key_env", "inputs", "observe"];
-pub const CACHE_KEYS: &[&str] = &["max_size", "max_entries", "max_age", "remote"];
+use super::{CacheLimits, Config, MAX_NESTING, ReadMembers, Settings, Sources, Task, TaskIndex, cycle, schema};
+use crate::base::{Error, Result, text};
 
 /// `None` for a `pyproject.toml` without `[tool.firsttry]`.
 pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: ReadMembers) -> Result<Option<Config>> {
@@ -29,7 +25,7 @@ pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: Read
             None => return Ok(None),
         }
     }
-    top.allow_only(SECTIONS)?;
+    top.allow_only(schema::TOP)?;
 
     let table = top.read("tasks", Value::table)?.filter(|tasks| tasks.values().len() > 0);
     let table = table.ok_or_else(|| {
@@ -61,16 +57,15 @@ pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: Read
 fn syntax_error(source: &Source, error: &toml::de::Error) -> Error {
     let offset = error.span().map_or(0, |span| span.start);
     let message = error.message().trim_end();
+    let invalid = Error::config(format!("not valid TOML: {message}"));
     let error = if message.contains("recurs") {
         Error::config(format!("the config is nested too deeply (the nesting limit is {MAX_NESTING})"))
     } else if message.contains("escape") || message.contains("unicode") {
-        Error::config(format!("not valid TOML: {message}"))
-            .hint("write paths with `/`, not Windows separators; other backslashes go in 'single quotes'")
+        invalid.hint("write paths with `/`, not Windows separators; other backslashes go in 'single quotes'")
     } else {
-        let line = source.text.lines().nth(crate::base::text::line_at(source.text.as_bytes(), offset) - 1);
+        let line = source.text.lines().nth(text::line_at(source.text.as_bytes(), offset) - 1);
         let line: String = line.unwrap_or_default().chars().take(120).collect();
-        Error::config(format!("not valid TOML: {message}"))
-            .hint(format!("the line reads: {}", crate::base::text::one_line(&line)))
+        invalid.hint(format!("the line reads: {}", text::one_line(&line)))
     };
     source.place(error, offset)
 }
@@ -84,7 +79,7 @@ fn cycle_error(cycle: &[TaskIndex], tasks: &[Task], first: &Planned) -> Error {
 }
 
 fn settings(value: Value, names: &TaskNames) -> Result<Settings> {
-    let table = value.table()?.allow_only(SETTINGS_KEYS)?;
+    let table = value.table()?.allow_only(schema::SETTINGS)?;
     let folder = |item: Value| match item.item()? {
         folder if folder.contains('\\') => Err(item.place(super::pattern::windows_separators(folder))),
         folder if folder.contains(':') => Err(item.mistake("a folder in `path` holds `:`", "give one folder per item")),
@@ -102,7 +97,7 @@ fn settings(value: Value, names: &TaskNames) -> Result<Settings> {
 }
 
 fn cache_limits(value: Value) -> Result<CacheLimits> {
-    let table = value.table()?.allow_only(CACHE_KEYS)?;
+    let table = value.table()?.allow_only(schema::CACHE)?;
     let default = CacheLimits::default();
     Ok(CacheLimits {
         max_size: table.read("max_size", Value::size)?.unwrap_or(default.max_size),

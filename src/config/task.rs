@@ -10,19 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use super::reader::{Table, Value};
 use super::task_names::{Planned, TaskNames};
-use super::{Command, Inputs, Members, PatternSet, TaskIndex, pattern};
+use super::{Command, Inputs, Members, PatternSet, TaskIndex, pattern, schema};
 use crate::base::{Digest, RelPath, Result};
-
-#[rustfmt::skip]
-pub const TASK_KEYS: &[&str] = &[
-    "cmd", "description", "inputs", "deps", "after", "outputs", "cwd", "env", "key_env", "tools", "version", "probes",
-    "max_age", "each", "timeout", "resources", "allow_fail", "cache", "fix", "remote", "packages", "pip",
-    "observe", "interactive", "retries",
-];
 
 /// The keys that mean something on a task without `cmd`.
 const GROUP_KEYS: &[&str] = &["description", "deps", "after", "packages"];
-const MAX_RETRIES: u64 = 100;
+pub const MAX_RETRIES: u64 = 100;
 
 /// A task's name.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -134,7 +127,7 @@ impl Task {
             let advice = format!("for a task id with a dot, write [tasks.\"{id}.{}\"]", inner.key);
             return Err(inner.mistake(format!("unknown key `{}`", inner.key), advice));
         }
-        table.allow_only(TASK_KEYS)?;
+        table.allow_only(schema::TASK)?;
         let folder = &planned.member.map(|member| members.all[member].folder.clone()).unwrap_or_default();
         let each = table.read("each", |list| read_patterns(list, folder))?;
         let default_inputs = || planned.member.map_or_else(PatternSet::everything, |it| members.default_inputs(it));
@@ -189,32 +182,29 @@ impl Task {
             ("interactive", "remote", self.interactive && self.remote),
             ("pip", "remote", !self.pip.is_empty() && self.remote),
         ];
+        let refuse = |key, message: &str, advice| Err(at(key).mistake(message, advice));
         if let Some((one, other, _)) = conflicts.iter().find(|(.., is_conflict)| *is_conflict) {
-            return Err(
-                at(one).mistake(format!("a task cannot have both `{one}` and `{other}`"), "remove one of the two")
-            );
+            return refuse(one, &format!("a task cannot have both `{one}` and `{other}`"), "remove one of the two");
         }
         match (&self.each, cmd.placeholder()) {
-            (Some(_), _) if self.remote => Err(at("remote").mistake(
-                "a task with `each` cannot be `remote`",
-                "remove one of the two; `--shard` spreads its files over machines",
-            )),
-            (Some(each), _) if each.is_empty() => {
-                Err(at("each").mistake("`each` has no pattern", "write each = [\"**/*.py\"]"))
+            (Some(_), _) if self.remote => {
+                let advice = "remove one of the two; `--shard` spreads its files over machines";
+                refuse("remote", "a task with `each` cannot be `remote`", advice)
             }
-            (Some(_), None) => Err(at("cmd")
-                .mistake("`each` needs `{files}` or `{file}` in `cmd`", "put `{files}` where the file names go")),
-            // Other programs' own syntax may hold `{file}`, as in a format string.
-            (None, Some(_)) if !cmd.has_bare_placeholder() => Ok(()),
-            (None, Some(placeholder)) => Err(at("cmd").mistake(
-                format!("`{}` in `cmd` needs `each`", placeholder.text()),
-                "add each = [\"**/*.py\"], with the files to check",
-            )),
+            (Some(each), _) if each.is_empty() => refuse("each", "`each` has no pattern", "write each = [\"**/*.py\"]"),
+            (Some(_), None) => {
+                refuse("cmd", "`each` needs `{files}` or `{file}` in `cmd`", "put `{files}` where the file names go")
+            }
             (Some(_), Some(_)) => {
                 cmd.check_placeholders().map_err(|error| at("cmd").place(error))?;
                 self.fix.iter().try_for_each(Command::check_placeholders).map_err(|error| at("fix").place(error))
             }
-            (None, None) => Ok(()),
+            // Other programs' own syntax may hold `{file}`, as in a format string.
+            (None, Some(placeholder)) if cmd.has_bare_placeholder() => {
+                let advice = "add each = [\"**/*.py\"], with the files to check";
+                refuse("cmd", &format!("`{}` in `cmd` needs `each`", placeholder.text()), advice)
+            }
+            (None, _) => Ok(()),
         }
     }
 }

@@ -64,10 +64,9 @@ fn members_for(tasks: Table, root: &Path, sources: &Sources, read: ReadMembers) 
     let members = read(root, sources, &[]).map_err(|error| first.place(error))?;
     let mut others = BTreeSet::new();
     for list in lists.iter().filter(|list| list.raw.is_array()) {
-        others.extend(
-            folders(&list.strings()?, &members, root, sources).into_iter().filter(|it| members.position(it).is_none()),
-        );
+        others.extend(folders(&list.strings()?, &members, root, sources));
     }
+    others.retain(|folder| members.position(folder).is_none());
     if others.is_empty() {
         return Ok(members);
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Node;
 use crate::config::{Members, NotChecked};
 
 /// What detection finds in one folder, for one language.
@@ -48,6 +49,18 @@ pub struct Check {
     pub selection: Selection,
 }
 
+impl Check {
+    pub fn new(name: &str, cmd: impl Into<String>, comment: impl Into<String>) -> Self {
+        Self { name: name.into(), cmd: cmd.into(), comment: comment.into(), ..Self::default() }
+    }
+}
+
+impl From<Vec<Check>> for Findings {
+    fn from(checks: Vec<Check>) -> Self {
+        Self { checks, ..Self::default() }
+    }
+}
+
 /// The project's own commands that a check stands for, by their indexes in [`super::ProjectInvocations`].
 #[derive(Clone, Default)]
 pub struct Claims {
@@ -58,6 +71,10 @@ pub struct Claims {
 }
 
 impl Claims {
+    pub fn add(&mut self, node: &Node, is_exact: bool) {
+        if is_exact { &mut self.exact } else { &mut self.similar }.push(node.index);
+    }
+
     pub fn all(&self) -> impl Iterator<Item = usize> {
         self.exact.iter().chain(&self.similar).copied()
     }

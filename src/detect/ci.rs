@@ -57,8 +57,8 @@ impl Ci {
         }
         let start = Invocation { source: file.into(), origin: Origin::Ci, ..Invocation::default() };
         match Yaml::parse(&text) {
-            Some(document) => add(self, &document, &start, root),
-            None => self.jobs.push(vec![start.with_words(&[file])]),
+            Ok(document) => add(self, &document, &start, root),
+            Err(_) => self.jobs.push(vec![start.with_words(&[file])]),
         }
     }
 
@@ -102,10 +102,8 @@ impl Ci {
     fn add_gitlab(&mut self, pipeline: &Yaml, start: &Invocation, _: &Folder) {
         self.is_complete &= pipeline.get("include").is_missing();
         for (name, job) in pipeline.entries() {
-            if is_not_checking(name)
-                || is_not_checking(job.get("stage").text())
-                || job.get("allow_failure").text() == "true"
-            {
+            let may_fail = job.get("allow_failure").text() == "true";
+            if may_fail || is_not_checking(name) || is_not_checking(job.get("stage").text()) {
                 continue;
             }
             let lines = ["before_script", "script"].iter().flat_map(|key| job.get(key).items()).flat_map(Yaml::texts);

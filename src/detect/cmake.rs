@@ -19,15 +19,10 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
     if !text.contains("project(") || !["enable_testing(", "include(ctest)"].iter().any(|call| text.contains(call)) {
         return Findings::default();
     }
-    let is_own = |words: &[String]| {
-        words.iter().all(|word| !word.contains('$') && !UNWANTED_OPTIONS.iter().any(|it| word.contains(it)))
-    };
+    let is_own = |word: &String| !word.contains('$') && !UNWANTED_OPTIONS.iter().any(|option| word.contains(option));
     let options_of = |words: &[String]| -> Vec<String> {
-        words
-            .iter()
-            .filter(|word| word.starts_with("-D") && word.contains('=') && is_own(std::slice::from_ref(word)))
-            .map(|word| quoted(word))
-            .collect()
+        let options = words.iter().filter(|word| word.starts_with("-D") && word.contains('=') && is_own(word));
+        options.map(|word| quoted(word)).collect()
     };
     let mut configures = invocations.within(folder).filter_map(|node| node.invocation.after("cmake")).map(options_of);
     let options = configures.find(|options| !options.is_empty()).unwrap_or_default();
@@ -37,23 +32,15 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
         // The makefile in a build folder is CMake's.
         let is_in_build = below(&call.folder, &folder.relative).is_some_and(|path| path.contains("build"));
         if call.is_any(&["cmake", "ctest"]) || (is_in_build && call.is_any(&["make", "ninja"])) {
-            let is_same =
-                is_own(call.arguments()) && options_of(call.arguments()).iter().all(|it| options.contains(it));
-            if is_same { &mut claims.exact } else { &mut claims.similar }.push(node.index);
+            let has_no_others = options_of(call.arguments()).iter().all(|option| options.contains(option));
+            claims.add(node, has_no_others && call.arguments().iter().all(is_own));
         }
     }
     let up = "../".repeat(folder.relative.split('/').filter(|name| !name.is_empty()).count());
     let build = quoted(format!("{up}.firsttry/cmake/{}", folder.relative).trim_end_matches('/'));
     let configure = joined(["cmake -S . -B", &build, &options.join(" ")]);
-    let check = Check {
-        name: "ctest".into(),
-        comment: format!("{FILE} enables testing. The task builds in a folder of its own, and leaves yours alone."),
-        cmd: format!(
-            "{configure} && cmake --build {build} && ctest --test-dir {build} --output-on-failure --no-tests=error"
-        ),
-        runs_tests: true,
-        claims,
-        ..Check::default()
-    };
-    Findings { checks: vec![check], ..Findings::default() }
+    let test = format!("ctest --test-dir {build} --output-on-failure --no-tests=error");
+    let cmd = format!("{configure} && cmake --build {build} && {test}");
+    let comment = format!("{FILE} enables testing. The task builds in a folder of its own, and leaves yours alone.");
+    vec![Check { runs_tests: true, claims, ..Check::new("ctest", cmd, comment) }].into()
 }

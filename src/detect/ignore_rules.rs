@@ -1,6 +1,7 @@
 //! The rules of one ignore file, for a few questions.
 //!
-//! Compiling them to a regular expression, as the scan of the tree does, would take longer than a whole zero-run.
+//! Detection runs before every zero-run. For ten questions on real projects' files, this takes 20 to 50 µs. The `ignore`
+//! crate, which the scan uses, takes 180 to 670 µs, and 130 to 380 µs if it is given only the rules that may match.
 
 /// The rules in the order of the file.
 pub struct IgnoreRules(Vec<Rule>);
@@ -26,13 +27,8 @@ impl IgnoreRules {
                 is_anchored: pattern.contains('/'),
             }
         };
-        Self(
-            text.lines()
-                .map(str::trim_end)
-                .filter(|line| !line.is_empty() && !line.starts_with('#'))
-                .map(rule)
-                .collect(),
-        )
+        let lines = text.lines().map(str::trim_end);
+        Self(lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(rule).collect())
     }
 
     /// Whether `path`, or else a folder above it, is ignored. `None` if no rule speaks of either.

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use super::Hook;
+use super::{Expansion, Hook};
 use crate::base::RelPath;
 use crate::shell::arguments::file_name;
-use crate::shell::{self, Piece, Step, Word};
+use crate::shell::{self, Piece, Step, Word, assignment};
 
 /// Stands for text that is known only when the command runs.
 pub const UNKNOWN: &str = "${UNKNOWN}";
@@ -81,9 +81,12 @@ impl Invocation {
         if let Some(program) = words.first_mut() {
             *program = program_name(program).to_owned();
         }
-        let Self { folder, source, variables, hook, pip, .. } = self;
-        let (folder, source, variables) = (folder.clone(), source.clone(), variables.clone());
-        Self { words, folder, source, variables, hook: hook.clone(), pip: pip.clone(), ..*self }
+        Self { words, ..self.clone() }
+    }
+
+    /// What a command comes to if it only starts `program` with `arguments`.
+    pub fn starts(&self, program: &str, arguments: &[String]) -> Expansion {
+        Expansion::Runs(vec![self.with_words(&[&[program.to_owned()], arguments].concat())])
     }
 
     /// Goes to `path`. One that is unknown or outside the root most often leads to the project itself.
@@ -131,25 +134,18 @@ impl Invocation {
         let (settings, command) = words.split_at(words.iter().take_while(|word| assignment(word).is_some()).count());
         let settings = settings.iter().filter_map(|word| assignment(word));
         match command {
-            [] => {
-                for (name, value) in settings {
-                    // Branches are flattened, so of two values neither is sure.
-                    self.set_variable(name, if assigned.insert(name.to_owned()) { value } else { UNKNOWN });
-                }
-                None
-            }
-            [cd, path] if cd == "cd" || cd == "pushd" => {
-                self.change_folder(path);
-                None
-            }
+            // Branches are flattened, so of two values neither is sure.
+            [] => settings.for_each(|(name, value)| {
+                self.set_variable(name, if assigned.insert(name.to_owned()) { value } else { UNKNOWN })
+            }),
+            [cd, path] if cd == "cd" || cd == "pushd" => self.change_folder(path),
             _ => {
                 let mut command = self.with_words(command);
-                for (name, value) in settings {
-                    command.set_variable(name, value);
-                }
-                Some(command)
+                settings.for_each(|(name, value)| command.set_variable(name, value));
+                return Some(command);
             }
         }
+        None
     }
 
     fn expand(&self, word: &Word, arguments: &[String]) -> Vec<String> {
@@ -169,11 +165,6 @@ impl Invocation {
             pieces => vec![pieces.iter().map(piece).collect()],
         }
     }
-}
-
-fn assignment(word: &str) -> Option<(&str, &str)> {
-    let is_name = |name: &str| !name.is_empty() && name.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'_');
-    word.split_once('=').filter(|(name, _)| is_name(name))
 }
 
 /// `.venv/bin/ruff` and `${PREFIX}ruff` are both `ruff`. A script of the project keeps its path.

@@ -35,18 +35,10 @@ pub struct Node {
     pub parent: Option<usize>,
     /// The index after the last command that it starts.
     end: usize,
-    kind: Kind,
+    /// Without the commands that it starts, which are nodes of their own.
+    expansion: Expansion,
     /// Whether it is a program that looks like a check, or that one starts.
     pub looks_like_check: bool,
-}
-
-/// What is left of an [`Expansion`] once its commands are nodes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
-    Runner,
-    Setup,
-    Program,
-    Unreadable,
 }
 
 impl Node {
@@ -57,7 +49,7 @@ impl Node {
 
     /// Whether it does work of its own, as opposed to setting up or starting other commands.
     pub fn is_program(&self) -> bool {
-        matches!(self.kind, Kind::Program | Kind::Unreadable)
+        matches!(self.expansion, Expansion::Program | Expansion::Unreadable)
     }
 }
 
@@ -111,18 +103,13 @@ impl ProjectInvocations {
             return;
         }
         let is_over_limit = self.chain(parent).count() >= MAX_DEPTH || self.nodes.len() >= MAX_COMMANDS;
-        let expansion = match root.at(&invocation.folder).filter(|_| !is_over_limit) {
+        let mut expansion = match root.at(&invocation.folder).filter(|_| !is_over_limit) {
             Some(folder) => commands::expand(&invocation, &folder),
             None => Expansion::Unreadable,
         };
-        let (kind, started) = match expansion {
-            Expansion::Runs(started) => (Kind::Runner, started),
-            Expansion::Setup => (Kind::Setup, Vec::new()),
-            Expansion::Program => (Kind::Program, Vec::new()),
-            Expansion::Unreadable => (Kind::Unreadable, Vec::new()),
-        };
+        let started = if let Expansion::Runs(started) = &mut expansion { std::mem::take(started) } else { Vec::new() };
         let index = self.nodes.len();
-        self.nodes.push(Node { invocation, index, parent, end: index + 1, kind, looks_like_check: false });
+        self.nodes.push(Node { invocation, index, parent, end: index + 1, expansion, looks_like_check: false });
         self.nodes[index].looks_like_check = self.nodes[index].is_program()
             && self.chain(Some(index)).any(|node| commands::looks_like_check(&node.invocation));
         for command in started {
@@ -154,6 +141,7 @@ impl ProjectInvocations {
     /// Whether all that CI checks is known, so that a tool which it does not name is one that it never runs.
     pub fn is_ci_understood(&self) -> bool {
         let checks = || self.nodes.iter().filter(|node| node.invocation.origin == Origin::Ci && node.looks_like_check);
-        !self.has_unread_ci && checks().next().is_some() && checks().all(|node| node.kind != Kind::Unreadable)
+        let is_unreadable = |node: &Node| matches!(node.expansion, Expansion::Unreadable);
+        !self.has_unread_ci && checks().next().is_some() && !checks().any(is_unreadable)
     }
 }

@@ -98,21 +98,15 @@ impl Detected {
             prefixes.reserve(&member.name, member.folder.to_string());
         }
         let (mut tasks, mut not_checked) = select(&search, &mut prefixes);
-        let aliases = members
-            .as_ref()
-            .map(|members| folder_aliases(&tasks, members, start.strip_prefix(root).unwrap_or(root), &mut prefixes));
-        tasks.extend(aliases.iter().flatten().map(|check| Task {
-            check,
-            folder: &top,
-            prefix: String::new(),
-            is_default: false,
-        }));
+        let here = start.strip_prefix(root).unwrap_or(root);
+        let aliases = folder_aliases(&tasks, &members.clone().unwrap_or_default(), here, &mut prefixes);
+        let alias = |check| Task { check, folder: &top, prefix: String::new(), is_default: false };
+        tasks.extend(aliases.iter().map(alias));
 
         let findings = || search.projects.iter().map(|project| &project.findings);
         let checks: Vec<&Check> = tasks.iter().map(|task| task.check).collect();
         let explained: Vec<usize> = findings().flat_map(|findings| findings.explained.clone()).collect();
-        not_checked
-            .extend(findings().flat_map(|findings| findings.not_checked.clone()).chain(search.not_checked.clone()));
+        not_checked.extend(findings().flat_map(|findings| &findings.not_checked).chain(&search.not_checked).cloned());
         not_checked.extend(coverage::unclaimed(&search.invocations, &checks, &explained));
 
         let with_checks = search.projects.iter().filter(|project| !project.findings.checks.is_empty());
@@ -137,12 +131,7 @@ impl Detected {
         };
         let config = Config::from_text("the detected checks", &self.text, &self.root, &self.sources, &read_members)
             .map_err(|error| error.hint("`firsttry init` saves them as a file in which you can fix this"))?;
-        Ok(Config {
-            root: self.root.clone(),
-            not_checked: self.not_checked.clone(),
-            sources: self.sources.clone(),
-            ..config
-        })
+        Ok(Config { not_checked: self.not_checked.clone(), ..config })
     }
 
     fn nothing_found(&self) -> Error {
@@ -164,12 +153,8 @@ fn select<'a>(search: &'a Search, prefixes: &mut Prefixes) -> (Vec<Task<'a>>, Ve
         for check in &project.findings.checks {
             let reason = coverage::why_not_selected(check, &search.invocations, is_ci_understood);
             let is_default = reason.is_none() && check.selection != Selection::Implied;
-            tasks.push(Task {
-                check,
-                folder: &project.folder,
-                prefix: prefixes.of(&project.folder.relative),
-                is_default,
-            });
+            let prefix = prefixes.of(&project.folder.relative);
+            tasks.push(Task { check, folder: &project.folder, prefix, is_default });
             reasons.push(reason);
         }
     }

@@ -1,4 +1,6 @@
 //! The regular expressions with which pre-commit selects paths, written as patterns.
+//!
+//! A regex engine would not do: the result goes into a config's `each`, which takes patterns.
 
 use std::iter::Peekable;
 

@@ -79,12 +79,8 @@ struct Hooks(Vec<(Rc<Hook>, Vec<String>)>);
 pub fn hooks(runner: &Invocation, folder: &Folder) -> Vec<Invocation> {
     let command = |(hook, arguments): &(Rc<Hook>, Vec<String>)| {
         let words: Vec<String> = [format!("{HOOK_PREFIX}{}", hook.id)].into_iter().chain(arguments.clone()).collect();
-        Invocation {
-            hook: Some(hook.clone()),
-            pip: None,
-            source: folder.locate(FILE).into(),
-            ..runner.with_words(&words)
-        }
+        let source = folder.locate(FILE).into();
+        Invocation { hook: Some(hook.clone()), pip: None, source, ..runner.with_words(&words) }
     };
     folder.parsed(FILE, parse).0.iter().map(command).collect()
 }
@@ -113,15 +109,12 @@ pub fn expand_hook(invocation: &Invocation) -> Expansion {
 
 fn parse(text: &str) -> Hooks {
     let config = Yaml::parse(text).unwrap_or_default();
-    // The first form of this file was the bare list.
-    let repositories = if config.get("repos").is_missing() { &config } else { config.get("repos") };
     let mut hooks = Vec::new();
-    for repository in repositories.items() {
-        let listed = if repository.get("hooks").is_missing() { repository } else { repository.get("hooks") };
-        for hook in listed.items() {
+    // The first form of this file was the bare list.
+    for repository in config.get("repos").or(&config).items() {
+        for hook in repository.get("hooks").or(repository).items() {
             let (id, entry) = (hook.get("id").text(), hook.get("entry").text());
-            let stages =
-                if hook.get("stages").is_missing() { config.get("default_stages") } else { hook.get("stages") };
+            let stages = hook.get("stages").or(config.get("default_stages"));
             let is_checking = stages.is_missing() || stages.texts().any(|stage| CHECKING_STAGES.contains(&stage));
             if id.is_empty() || !is_checking || NOT_CHECKS.contains(&id) || id.starts_with(OWN_NAME) {
                 continue;
@@ -152,8 +145,6 @@ fn version(rev: &str, config: &str) -> Option<String> {
     let frozen = || config.lines().filter(|line| line.contains(rev)).find_map(|line| line.split_once('#'));
     let tag = if rev.len() == 40 { frozen()?.1.split_whitespace().last()? } else { rev };
     let version = tag.trim_start_matches('v');
-    let is_version = version.starts_with(|it: char| it.is_ascii_digit())
-        && version.contains('.')
-        && version.chars().all(|it| it.is_ascii_alphanumeric() || it == '.');
-    is_version.then(|| version.to_owned())
+    let is_plain = version.chars().all(|character| character.is_ascii_alphanumeric() || character == '.');
+    (is_plain && version.starts_with(char::is_numeric) && version.contains('.')).then(|| version.to_owned())
 }

@@ -84,10 +84,8 @@ fn settings(tasks: &[Task], projects: &[(&Folder, &Findings)]) -> String {
     let mut lines = Vec::new();
     if tasks.iter().any(|task| !task.is_default) {
         let ids: Vec<String> = tasks.iter().filter(|task| task.is_default).map(Task::id).collect();
-        lines.push(format!(
-            "# What a bare `run` selects. The other tasks run when they are named.\ndefault = {}",
-            array(&ids)
-        ));
+        lines.push("# What a bare `run` selects. The other tasks run when they are named.".to_owned());
+        lines.push(format!("default = {}", array(&ids)));
     }
     let at_root = || projects.iter().filter(|(folder, _)| folder.is_root()).map(|(_, findings)| findings);
     let added: Vec<String> = at_root().flat_map(|findings| &findings.path).map(ToString::to_string).collect();
@@ -134,9 +132,8 @@ fn table(task: &Task, repository: &[String]) -> String {
         ("after", &after),
         ("resources", &check.resources),
     ];
-    lines.extend(
-        lists.iter().filter(|(_, items)| !items.is_empty()).map(|(key, items)| format!("{key} = {}", array(items))),
-    );
+    let given = lists.iter().filter(|(_, items)| !items.is_empty());
+    lines.extend(given.map(|(key, items)| format!("{key} = {}", array(items))));
     if !check.env.is_empty() {
         let variables: Vec<String> =
             check.env.iter().map(|(name, value)| format!("{name} = {}", string(value))).collect();

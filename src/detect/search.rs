@@ -8,6 +8,7 @@ use super::{Check, Findings, Folder, LANGUAGES, Language, Origin, ProjectInvocat
 use crate::base::Result;
 use crate::config::NotChecked;
 use crate::config::locate::is_git_top;
+use crate::shell::arguments::file_name;
 
 const MAX_DEPTH: usize = 3;
 /// Below the top level, no more folders than this are opened: a zero-run has to stay instant.
@@ -48,6 +49,13 @@ pub struct Project {
     pub folder: Folder,
     language: &'static Language,
     pub findings: Findings,
+}
+
+impl Project {
+    /// Whether it has checks, and `folder` is its own or lies below that.
+    fn has_checks_around(&self, folder: &Folder) -> bool {
+        !self.findings.checks.is_empty() && below(&folder.relative, &self.folder.relative).is_some()
+    }
 }
 
 /// All that detection found below a root.
@@ -94,10 +102,8 @@ impl Search {
         let outermost = with_checks.find(|project| on_the_way.contains(&project.folder.relative));
         let Some(focus) = outermost.map(|project| project.folder.relative.clone()) else { return };
         let others = self.projects.iter_mut().filter(|project| below(&project.folder.relative, &focus).is_none());
-        for check in others
-            .flat_map(|project| &mut project.findings.checks)
-            .filter(|check| check.selection != Selection::Implied)
-        {
+        let checks = others.flat_map(|project| &mut project.findings.checks);
+        for check in checks.filter(|check| check.selection != Selection::Implied) {
             check.selection = Selection::Never(format!("the run started in {focus}"));
         }
     }
@@ -113,15 +119,12 @@ impl Search {
         }
         let (mut found, mut pending, mut budget) = (BTreeSet::new(), VecDeque::from([(top.clone(), 0)]), MAX_FOLDERS);
         while let Some((parent, depth)) = pending.pop_front() {
-            let is_container = CONTAINERS.contains(&last_name(&parent));
+            let is_container = CONTAINERS.contains(&file_name(&parent.relative));
             for folder in parent.subfolders() {
-                let name = last_name(&folder);
+                let name = file_name(&folder.relative);
                 let is_free = depth == 0 || is_container;
-                if name.starts_with('.')
-                    || NOT_PROJECTS.contains(&name)
-                    || self.visited.contains(&folder.relative)
-                    || (budget == 0 && !is_free)
-                {
+                let is_skipped = name.starts_with('.') || NOT_PROJECTS.contains(&name);
+                if is_skipped || self.visited.contains(&folder.relative) || (budget == 0 && !is_free) {
                     continue;
                 }
                 budget -= usize::from(!is_free);
@@ -141,10 +144,8 @@ impl Search {
     /// A broken manifest is an error only where the user works: elsewhere it may be a template.
     fn add_each(&mut self, root: &Folder, paths: &BTreeSet<String>, on_the_way: &BTreeSet<String>) -> Result<()> {
         for folder in paths.iter().filter_map(|path| root.at(path)) {
-            if self.visited.contains(&folder.relative)
-                || !project_files().any(|name| folder.lists(name))
-                || folder.ignores("")
-            {
+            let is_project = || project_files().any(|name| folder.lists(name)) && !folder.ignores("");
+            if self.visited.contains(&folder.relative) || !is_project() {
                 continue;
             }
             match self.add(&folder) {
@@ -170,25 +171,17 @@ impl Search {
                 self.projects.push(Project { folder: folder.clone(), language, findings });
             }
         }
-        let is_nested = self.projects[..first].iter().any(|outer| {
-            !outer.findings.checks.is_empty() && below(&folder.relative, &outer.folder.relative).is_some()
-        });
+        let is_nested = self.projects[..first].iter().any(|outer| outer.has_checks_around(folder));
         for language in LANGUAGES.iter().filter(|_| !is_nested) {
             let found: Vec<&Check> =
                 self.projects[first..].iter().flat_map(|project| &project.findings.checks).collect();
             let checks = (language.fallback_checks)(folder, &self.invocations, &found);
-            self.projects.push(Project {
-                folder: folder.clone(),
-                language,
-                findings: Findings { checks, ..Findings::default() },
-            });
+            self.projects.push(Project { folder: folder.clone(), language, findings: checks.into() });
         }
         let is_named = |file: &str| self.not_checked.iter().any(|outer| outer.name.rsplit('/').next() == Some(file));
         if let Some(file) = folder.first_of(OTHER_MANIFESTS).filter(|file| !is_named(file)) {
-            self.not_checked.push(NotChecked {
-                name: folder.locate(file),
-                reason: "detection knows no checks for this kind of project".into(),
-            });
+            let reason = "detection knows no checks for this kind of project".into();
+            self.not_checked.push(NotChecked { name: folder.locate(file), reason });
         }
         Ok(())
     }
@@ -201,11 +194,7 @@ impl Search {
 
     /// Drops the checks that a project around `folder` already makes there, and holds back those of lesser projects.
     fn defer_to_outer_projects(&self, language: &Language, folder: &Folder, findings: &mut Findings) {
-        let is_outer = |outer: &&Project| {
-            outer.language.name == language.name
-                && !outer.findings.checks.is_empty()
-                && below(&folder.relative, &outer.folder.relative).is_some()
-        };
+        let is_outer = |outer: &&Project| outer.language.name == language.name && outer.has_checks_around(folder);
         let mut reason = None;
         for outer in self.projects.iter().filter(is_outer) {
             let is_made = |check: &Check| {
@@ -231,8 +220,4 @@ fn project_files() -> impl Iterator<Item = &'static str> {
 
 fn is_accompanying(folder: &Folder) -> bool {
     folder.relative.split('/').any(|name| ACCOMPANYING.contains(&name))
-}
-
-fn last_name(folder: &Folder) -> &str {
-    folder.relative.rsplit('/').next().unwrap_or_default()
 }

@@ -85,7 +85,7 @@ impl<'a> Usage<'a> {
         let mut claims = Claims::default();
         for call in &self.calls {
             let is_exact = call.arguments.as_ref().is_some_and(|it| is_covered(&call.node.invocation, it));
-            if is_exact { &mut claims.exact } else { &mut claims.similar }.push(call.node.index);
+            claims.add(call.node, is_exact);
         }
         claims
     }

@@ -1,4 +1,4 @@
-//! The YAML of CI files and hook configs.
+//! The YAML of CI files, hook configs and workspaces.
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -18,22 +18,25 @@ pub enum Yaml {
 }
 
 impl Yaml {
-    /// The first document of `text`; `None` if it is not valid.
-    pub fn parse(text: &str) -> Option<Self> {
+    /// The first document of `text`; the error says why it is not valid.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let too_deep = || format!("it is nested more than {MAX_NESTING} levels deep");
         let mut anchors: HashMap<usize, Self> = HashMap::new();
         // The anchor and the items of each collection that has begun.
         let mut open: Vec<(usize, Vec<Self>)> = Vec::new();
         for event in Parser::new_from_str(text) {
-            let (anchor, value) = match event.ok()?.0 {
-                Event::SequenceStart(..) | Event::MappingStart(..) if open.len() == MAX_NESTING => return None,
+            let (anchor, value) = match event.map_err(|error| error.to_string())?.0 {
+                Event::SequenceStart(..) | Event::MappingStart(..) if open.len() == MAX_NESTING => {
+                    return Err(too_deep());
+                }
                 Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) => {
                     open.push((anchor, Vec::new()));
                     continue;
                 }
                 Event::Scalar(text, _, anchor, _) => (anchor, Self::Text(text.as_ref().into())),
-                Event::Alias(anchor) => (0, anchors.get(&anchor)?.clone()),
-                Event::SequenceEnd => open.pop().map(|(anchor, items)| (anchor, Self::List(items.into())))?,
-                Event::MappingEnd => open.pop().map(|(anchor, items)| (anchor, Self::map(&items)))?,
+                Event::Alias(anchor) => (0, anchors.get(&anchor).ok_or("an alias is inside its own anchor")?.clone()),
+                Event::SequenceEnd if let Some((anchor, items)) = open.pop() => (anchor, Self::List(items.into())),
+                Event::MappingEnd if let Some((anchor, items)) = open.pop() => (anchor, Self::map(&items)),
                 _ => continue,
             };
             if anchor > 0 {
@@ -41,10 +44,10 @@ impl Yaml {
             }
             match open.last_mut() {
                 Some((_, items)) => items.push(value),
-                None => return Some(value),
+                None => return Ok(value),
             }
         }
-        Some(Self::Missing)
+        Ok(Self::Missing)
     }
 
     /// The map of alternating keys and values. Entries merged in with `<<` come last, so its own win.
@@ -66,6 +69,10 @@ impl Yaml {
 
     pub fn is_missing(&self) -> bool {
         matches!(self, Self::Missing)
+    }
+
+    pub fn or<'a>(&'a self, other: &'a Self) -> &'a Self {
+        if self.is_missing() { other } else { self }
     }
 
     /// Empty unless this is a scalar.

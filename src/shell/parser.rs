@@ -1,6 +1,6 @@
 //! Shell text to steps.
 
-use super::{Piece, Step, Word, is_shell};
+use super::{Piece, Step, Word, is_in_name, is_shell};
 
 const MAX_DEPTH: usize = 64;
 
@@ -275,8 +275,7 @@ impl<'a> Parser<'a> {
 
     /// Reads what follows a `$`.
     fn expansion(&mut self, quoted: bool) -> Option<Piece> {
-        let name_end =
-            |text: &str| text.find(|it: char| !it.is_ascii_alphanumeric() && it != '_').unwrap_or(text.len());
+        let name_end = |text: &str| text.len() - text.trim_start_matches(is_in_name).len();
         let variable = |name: &str, fallback: Option<&str>| {
             Some(Piece::Variable { name: name.to_owned(), fallback: fallback.map(String::from), quoted })
         };

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::{Piece, Word};
+use super::{Piece, Word, assignment};
 use crate::base::{Environment, join, normalize};
 
 /// Stands in an expanded word for text that is known only at run time. No real word holds it.
@@ -240,9 +240,4 @@ impl ShellState {
         let set = || self.environment.get(name).map(|value| value.to_string_lossy().into_owned());
         self.unknown.get(name).cloned().or_else(set)
     }
-}
-
-fn assignment(word: &str) -> Option<(&str, &str)> {
-    let is_name = |name: &str| !name.is_empty() && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
-    word.split_once('=').filter(|(name, _)| is_name(name))
 }

@@ -64,42 +64,31 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
     let usage = |commands, flags| Usage::of(commands, flags, folder, invocations);
     let (vet, test) = (usage(&["go vet", "go build"], &VET_FLAGS), usage(&["go test"], &TEST_FLAGS));
     // Tags may need services, so only the race detector is taken from a call that is not the plainest.
-    let plainest = test
-        .authoritative()
-        .map(|(_, given)| given.flags.clone())
-        .min_by_key(|flags| flags.iter().filter(|it| *it != "-race").count());
+    let given = test.authoritative().map(|(_, given)| given.flags.clone());
+    let plainest = given.min_by_key(|flags| flags.iter().filter(|flag| *flag != "-race").count());
     let mut flags = plainest.unwrap_or_default();
     if !flags.contains(&"-race".into()) && test.authoritative().any(|(_, given)| given.flags == ["-race"]) {
         flags.push("-race".into());
     }
-    let checks = vec![
-        Check {
-            name: "gofmt".into(),
-            claims: usage(&["gofmt", "go fmt"], &GOFMT_FLAGS).claims(|_, given| given.flags.is_empty()),
-            comment: "gofmt exits 0 whatever it finds, so any output counts as a failure.".into(),
-            cmd: GOFMT.into(),
-            fix: Some("gofmt -w {files}".into()),
-            reads: Reads::Each(vec![folder.locate("**/*.go"), "!**/{vendor,testdata}".into()]),
-            ..Check::default()
-        },
-        Check {
-            name: "go-vet".into(),
-            claims: vet.claims(|_, given| given.flags.is_empty()),
-            comment: "The -mod flag keeps go.mod and go.sum as they are.".into(),
-            cmd: joined(["go vet", modules, &packages]),
-            reads: Reads::files("**/{*.go,*.s,*.c,*.h,go.mod,go.sum,modules.txt}"),
-            ..Check::default()
-        },
-        Check {
-            name: "go-test".into(),
-            claims: test.claims(|_, given| given.flags.iter().all(|flag| flags.contains(flag) || flag == "-short")),
-            runs_tests: true,
-            comment: "A test may read any file. -count=1 keeps go from answering from its own cache.".into(),
-            cmd: joined(["go test", modules, "-count=1", &flags.join(" "), &packages]),
-            ..Check::default()
-        },
-    ];
-    Findings { checks, ..Findings::default() }
+    let gofmt = Check {
+        claims: usage(&["gofmt", "go fmt"], &GOFMT_FLAGS).claims(|_, given| given.flags.is_empty()),
+        fix: Some("gofmt -w {files}".into()),
+        reads: Reads::Each(vec![folder.locate("**/*.go"), "!**/{vendor,testdata}".into()]),
+        ..Check::new("gofmt", GOFMT, "gofmt exits 0 whatever it finds, so any output counts as a failure.")
+    };
+    let vet = Check {
+        claims: vet.claims(|_, given| given.flags.is_empty()),
+        reads: Reads::files("**/{*.go,*.s,*.c,*.h,go.mod,go.sum,modules.txt}"),
+        ..Check::new(
+            "go-vet",
+            joined(["go vet", modules, &packages]),
+            "The -mod flag keeps go.mod and go.sum as they are.",
+        )
+    };
+    let claims = test.claims(|_, given| given.flags.iter().all(|flag| flags.contains(flag) || flag == "-short"));
+    let cmd = joined(["go test", modules, "-count=1", &flags.join(" "), &packages]);
+    let comment = "A test may read any file. -count=1 keeps go from answering from its own cache.";
+    vec![gofmt, vet, Check { claims, runs_tests: true, ..Check::new("go-test", cmd, comment) }].into()
 }
 
 /// `./...` stops at the edge of a module, so each module that `go.work` uses is named.

@@ -23,7 +23,7 @@ const WRITING_WORDS: &[&str] =
 fn rules(runner: &str, folder: &Folder) -> Option<(&'static str, Rc<Rules>)> {
     let (_, files) = RUNNERS.iter().find(|(name, _)| *name == runner)?;
     let file = folder.first_of(files).filter(|file| !folder.ignores(file))?;
-    Some((file, folder.parsed(file, if runner == "make" { Rules::of_makefile } else { Rules::of_justfile })))
+    Some((file, folder.parsed(file, |text| Rules::parse(text, runner == "just"))))
 }
 
 /// The recipes that `words` name, each with the words after it that its parameters take.
@@ -83,11 +83,8 @@ fn entry_points(folder: &Folder) -> Vec<Invocation> {
 fn fallback_checks(folder: &Folder, invocations: &ProjectInvocations, found: &[&Check]) -> Vec<Check> {
     let mut checks: Vec<Check> = Vec::new();
     // Where no language gives a check, CI's own targets are all there is to go by.
-    let in_ci = invocations
-        .nodes()
-        .iter()
-        .map(|node| &node.invocation)
-        .filter(|call| found.is_empty() && call.origin == Origin::Ci);
+    let calls = invocations.nodes().iter().map(|node| &node.invocation);
+    let in_ci = calls.filter(|call| found.is_empty() && call.origin == Origin::Ci);
     let of_ci = in_ci.filter_map(|call| call.arguments().first()).map(String::as_str);
     let of_ci = of_ci.filter(|name| is_check_name(name) && !is_formatter_name(name) && TaskId::new(name).is_some());
     let targets: Vec<&str> = TARGETS.into_iter().chain(of_ci).collect();
@@ -101,21 +98,16 @@ fn fallback_checks(folder: &Folder, invocations: &ProjectInvocations, found: &[&
         let overlaps = others().any(|check| check.claims.all().any(|index| first.subtree().contains(&index)));
         let runs_tests = *target != "lint";
         let has_rival = others().any(|check| check.runs_tests == runs_tests) && first.invocation.origin != Origin::Ci;
-        let changes_things = invocations.nodes()[first.subtree()]
-            .iter()
-            .any(|node| node.invocation.words.iter().any(|word| WRITING_WORDS.contains(&word.as_str())));
+        let mut words = invocations.nodes()[first.subtree()].iter().flat_map(|node| &node.invocation.words);
+        let changes_things = words.any(|word| WRITING_WORDS.contains(&word.as_str()));
         if overlaps || changes_things || first.subtree().len() == 1 || (has_rival && !found.is_empty()) {
             continue;
         }
         let is_taken = others().any(|check| check.name == *target);
-        checks.push(Check {
-            name: if is_taken { format!("{runner}-{target}") } else { (*target).to_owned() },
-            comment: format!("The `{target}` target of {file}."),
-            cmd: format!("{runner} {target}"),
-            runs_tests,
-            claims: Claims { exact: calls.iter().map(|call| call.index).collect(), similar: Vec::new() },
-            ..Check::default()
-        });
+        let name = if is_taken { format!("{runner}-{target}") } else { (*target).to_owned() };
+        let check = Check::new(&name, format!("{runner} {target}"), format!("The `{target}` target of {file}."));
+        let claims = Claims { exact: calls.iter().map(|call| call.index).collect(), similar: Vec::new() };
+        checks.push(Check { runs_tests, claims, ..check });
     }
     checks
 }

@@ -5,6 +5,8 @@
 use std::collections::HashMap;
 
 use crate::detect::UNKNOWN;
+use crate::shell::is_name;
+use crate::shell::makefile::split_outside_brackets;
 
 /// A variable that refers to itself, or to ever more text, is not followed beyond these.
 const MAX_DEPTH: usize = 8;
@@ -36,15 +38,9 @@ struct Parameter {
 }
 
 impl Rules {
-    pub fn of_makefile(text: &str) -> Self {
-        let mut rules = Self::default();
-        rules.variables.insert("MAKE".into(), "make".into());
-        rules.read(text);
-        rules
-    }
-
-    pub fn of_justfile(text: &str) -> Self {
-        let mut rules = Self { is_just: true, ..Self::default() };
+    pub fn parse(text: &str, is_just: bool) -> Self {
+        let mut rules = Self { is_just, ..Self::default() };
+        rules.variables.extend((!is_just).then(|| ("MAKE".into(), "make".into())));
         rules.read(text);
         rules
     }
@@ -83,13 +79,8 @@ impl Rules {
 
     fn assign(&mut self, name_and_operator: &str, value: &str) {
         let is_literal = value.starts_with(['"', '\'']) && !value.contains(" + ") && !value.contains(" / ");
-        let value = if !self.is_just {
-            value
-        } else if is_literal {
-            value.trim_matches(['"', '\''])
-        } else {
-            UNKNOWN
-        };
+        let of_just = if is_literal { value.trim_matches(['"', '\'']) } else { UNKNOWN };
+        let value = if self.is_just { of_just } else { value };
         let name = name_and_operator.trim_end_matches([':', '?', '+', ' ']).to_owned();
         let known = self.variables.entry(name).or_default();
         if name_and_operator.ends_with('+') {
@@ -145,6 +136,7 @@ impl Rules {
     }
 
     fn expand(&self, text: &str, given: &[(&str, String)], depth: usize) -> String {
+        let is_for_arguments = |name: &str| is_name(name) && name.to_lowercase().contains("arg");
         let (mut result, mut rest) = (String::new(), text);
         while let Some((before, after)) = rest.split_once(if self.is_just { "{{" } else { "$" }) {
             result += before;
@@ -158,10 +150,7 @@ impl Rules {
                 }
                 ("CURDIR" | "PWD" | "justfile_directory()", _) => result += ".",
                 // One that nothing sets is there for arguments from the command line.
-                (name, None)
-                    if name.len() > 1
-                        && name.chars().all(|it| it.is_alphanumeric() || it == '_')
-                        && name.to_lowercase().contains("arg") => {}
+                (name, None) if is_for_arguments(name) => {}
                 _ => result += UNKNOWN,
             }
             rest = remainder;
@@ -189,26 +178,17 @@ fn parameters(header: &str) -> Vec<Parameter> {
             _ => UNKNOWN,
         };
         let is_variadic = name.starts_with(['*', '+']);
-        Parameter {
-            name: name.trim_start_matches(['*', '+', '$']).to_owned(),
-            is_variadic,
-            default: default.to_owned(),
-        }
+        let name = name.trim_start_matches(['*', '+', '$']).to_owned();
+        Parameter { name, is_variadic, default: default.to_owned() }
     };
     words.filter(|word| !word.is_empty()).skip(1).map(parameter).collect()
 }
 
 /// What a `$` in a makefile refers to, and the text after that.
 fn reference(text: &str) -> (&str, &str) {
-    if !text.starts_with(['(', '{']) {
-        return text.split_at(text.chars().next().map_or(0, char::len_utf8));
+    match text.strip_prefix(['(', '{']).map(|inside| split_outside_brackets(inside, ")}")) {
+        Some((name, Some(rest))) => (name, rest),
+        Some((_, None)) => (text, ""),
+        None => text.split_at(text.chars().next().map_or(0, char::len_utf8)),
     }
-    let mut depth = 0;
-    for (position, character) in text.char_indices() {
-        depth += i32::from("({".contains(character)) - i32::from(")}".contains(character));
-        if depth == 0 {
-            return (&text[1..position], &text[position + 1..]);
-        }
-    }
-    (text, "")
 }

@@ -85,10 +85,8 @@ impl FanOut {
             }
             let (path, folder) = (pattern.trim_start_matches("./").trim_end_matches('/'), member.folder.as_bytes());
             let short_name = member.package.rsplit('/').next().unwrap_or_default();
-            if wildcard_matches(pattern, member.package.as_bytes())
-                || wildcard_matches(path, folder)
-                || pattern == short_name
-            {
+            let is_named = pattern == short_name || wildcard_matches(pattern, member.package.as_bytes());
+            if is_named || wildcard_matches(path, folder) {
                 if filter.starts_with('!') {
                     return Some(false);
                 }

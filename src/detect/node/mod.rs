@@ -13,7 +13,7 @@ use self::script::Call;
 use self::workspace::Workspace;
 use crate::base::Result;
 use crate::config::NotChecked;
-use crate::detect::{Check, Findings, Folder, Language, Origin, ProjectInvocations, Reads, Selection};
+use crate::detect::{Check, Findings, Folder, Language, Node, Origin, ProjectInvocations, Reads, Selection};
 use crate::ecosystem::Tool;
 use crate::ecosystem::node::tools::is_manager;
 
@@ -52,9 +52,9 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings>
         let is_replaced = workspace.as_mut().is_some_and(|workspace| workspace.add(kind, script));
         match script.filter(|_| !is_replaced).map(|script| package.check(kind, script)) {
             Some(Ok(check)) => own.push(check),
-            Some(Err((why, claims))) => {
+            Some(Err((why, commands))) => {
                 not_checked.push(why);
-                explained.extend(claims.exact);
+                explained.extend(commands);
             }
             None => {}
         }
@@ -104,12 +104,8 @@ fn imply_repeats(checks: &mut [ScriptCheck], tables: &mut [Check], invocations: 
     }
     let running = || checks.iter().filter(|own| own.check.selection == Selection::Usually);
     for table in tables {
-        let is_inside = |index: &usize| {
-            invocations
-                .chain(Some(*index))
-                .skip(1)
-                .any(|outer| running().any(|own| own.check.claims.exact.contains(&outer.index)))
-        };
+        let is_run = |outer: &Node| running().any(|own| own.check.claims.exact.contains(&outer.index));
+        let is_inside = |index: &usize| invocations.chain(Some(*index)).skip(1).any(is_run);
         if table.claims.exact.iter().any(is_inside) {
             (table.selection, table.description) = (Selection::Implied, Some(INCLUDED));
         }
@@ -120,10 +116,8 @@ fn imply_repeats(checks: &mut [ScriptCheck], tables: &mut [Check], invocations: 
 fn order_after_build(checks: &mut [Check], has_own_order: bool, invocations: &ProjectInvocations) {
     let in_ci = |check: &Check| -> Vec<(usize, usize)> {
         let nodes = check.claims.all().map(|index| &invocations.nodes()[index]);
-        nodes
-            .filter(|node| node.invocation.origin == Origin::Ci)
-            .map(|node| (node.invocation.job, node.index))
-            .collect()
+        let nodes = nodes.filter(|node| node.invocation.origin == Origin::Ci);
+        nodes.map(|node| (node.invocation.job, node.index)).collect()
     };
     let Some(build) = checks.iter().find(|check| check.name == "build" && check.selection == Selection::Usually) else {
         return;

@@ -80,8 +80,9 @@ pub fn flaw(scripts: &Scripts, name: &str) -> Option<Flaw> {
     script::calls(scripts, name).iter().find_map(Call::flaw)
 }
 
-pub fn test_variables() -> Vec<(&'static str, String)> {
-    vec![("CI", "true".into())]
+pub fn script_check(name: &str, cmd: String, comment: String, runs_tests: bool) -> Check {
+    let env = Vec::from_iter(runs_tests.then(|| ("CI", "true".into())));
+    Check { env, runs_tests, ..Check::new(name, cmd, comment) }
 }
 
 /// The `outputs` for a build that writes to `folders`.
@@ -111,14 +112,9 @@ impl<'a> Package<'a> {
         let entries = |key: &str| manifest[key].as_object().into_iter().flatten();
         let dependencies = entries("devDependencies").chain(entries("dependencies")).map(|(name, _)| name);
         let mut for_eslint = dependencies.filter(|name| name.contains("eslint"));
-        Self {
-            folder,
-            invocations,
-            manager: manager(folder),
-            scripts: scripts_of(manifest),
-            eslint_reads_only_code: for_eslint
-                .all(|name| ESLINT_FOR_CODE.iter().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()))),
-        }
+        let eslint_reads_only_code = for_eslint
+            .all(|name| ESLINT_FOR_CODE.iter().any(|pattern| text::wildcard_matches(pattern, name.as_bytes())));
+        Self { folder, invocations, manager: manager(folder), scripts: scripts_of(manifest), eslint_reads_only_code }
     }
 
     /// The script that stands for `kind`: the first sound one, or else the first.
@@ -140,16 +136,12 @@ impl<'a> Package<'a> {
         })
     }
 
-    /// The check for `script`, or why it cannot be one.
-    pub fn check(&self, kind: &CheckKind, script: &str) -> Result<ScriptCheck, (NotChecked, Claims)> {
+    /// The check for `script`; or why it cannot be one, and the indexes of the commands that run it.
+    pub fn check(&self, kind: &CheckKind, script: &str) -> Result<ScriptCheck, (NotChecked, Vec<usize>)> {
         let (name, mut calls) = (kind.names[0], script::calls(&self.scripts, script));
         let left_out = |reason: String| {
-            let claims =
-                Claims { exact: self.runs_of(script).map(|(node, _)| node.index).collect(), similar: Vec::new() };
-            (
-                NotChecked { name: format!("the `{script}` script of {}", self.folder.locate("package.json")), reason },
-                claims,
-            )
+            let name = format!("the `{script}` script of {}", self.folder.locate("package.json"));
+            (NotChecked { name, reason }, self.runs_of(script).map(|(node, _)| node.index).collect())
         };
         let (cmd, mut comment) = match flaw(&self.scripts, script) {
             None => {
@@ -181,21 +173,14 @@ impl<'a> Package<'a> {
         let fix = kind.fixes.iter().copied().find(|name| has_script(&self.scripts, name)).or(writer);
         let mut claims = self.claims(&calls);
         for (node, arguments) in self.runs_of(script) {
-            if arguments.is_empty() { &mut claims.exact } else { &mut claims.similar }.push(node.index);
+            claims.add(node, arguments.is_empty());
         }
-        let check = Check {
-            name: name.into(),
-            comment,
-            cmd,
-            fix: fix.map(|script| self.run(script)),
-            reads: if runs_tests || is_build { Reads::Repository } else { self.reads(&calls) },
-            env: if runs_tests { test_variables() } else { Vec::new() },
-            outputs,
-            runs_tests,
-            claims,
-            ..Check::default()
-        };
-        Ok(ScriptCheck { check, calls })
+        let reads = if runs_tests || is_build { Reads::Repository } else { self.reads(&calls) };
+        let fix = fix.map(|script| self.run(script));
+        Ok(ScriptCheck {
+            check: Check { fix, reads, outputs, claims, ..script_check(name, cmd, comment, runs_tests) },
+            calls,
+        })
     }
 
     /// The project's commands that start the same programs as `calls`.
@@ -215,19 +200,14 @@ impl<'a> Package<'a> {
     /// A check for `node`, a command of CI, if it only starts well-known programs that no check in `found` does.
     pub fn check_from_ci(&self, node: &Node, found: &[&Check]) -> Option<ScriptCheck> {
         let programs: Vec<&Node> = self.invocations.programs_of(node).collect();
-        let is_claimed = |program: &&Node| {
-            self.invocations
-                .chain(Some(program.index))
-                .any(|it| found.iter().any(|check| check.claims.exact.contains(&it.index)))
+        let is_claimed = |node: &Node| found.iter().any(|check| check.claims.exact.contains(&node.index));
+        let is_literal = |word: &String| !word.contains(['$', '\0']) && !word.contains("{file");
+        let is_usable = |program: &&Node| {
+            program.invocation.folder == self.folder.relative
+                && program.invocation.words.iter().all(is_literal)
+                && !self.invocations.chain(Some(program.index)).any(is_claimed)
         };
-        let is_elsewhere = |program: &&Node| program.invocation.folder != self.folder.relative;
-        let is_literal = |node: &Node| {
-            !node.invocation.words.iter().any(|word| word.contains(['$', '\0']) || word.contains("{file"))
-        };
-        if node.invocation.origin != Origin::Ci
-            || node.invocation.hook.is_some()
-            || programs.iter().any(|it| is_claimed(it) || is_elsewhere(it) || !is_literal(it))
-        {
+        if node.invocation.origin != Origin::Ci || node.invocation.hook.is_some() || !programs.iter().all(is_usable) {
             return None;
         }
         let calls: Vec<Call> =
@@ -252,17 +232,8 @@ impl<'a> Package<'a> {
             return None;
         }
         let runs_tests = calls.iter().any(|call| TEST_RUNNERS.contains(&call.program.as_str()));
-        let check = Check {
-            name: name.into(),
-            comment: format!("{} runs it.", node.invocation.source),
-            cmd,
-            reads: self.reads(&calls),
-            env: if runs_tests { test_variables() } else { Vec::new() },
-            runs_tests,
-            claims: self.claims(&calls),
-            ..Check::default()
-        };
-        Some(ScriptCheck { check, calls })
+        let check = script_check(name, cmd, format!("{} runs it.", node.invocation.source), runs_tests);
+        Some(ScriptCheck { check: Check { reads: self.reads(&calls), claims: self.claims(&calls), ..check }, calls })
     }
 
     pub fn run(&self, script: &str) -> String {
@@ -292,11 +263,8 @@ impl<'a> Package<'a> {
             CODE_READERS.contains(&call.program.as_str())
                 || (call.program == "eslint" && self.eslint_reads_only_code && !call.has(&["--ext"]))
         };
-        if !calls.is_empty() && calls.iter().all(reads_only_code) {
-            Reads::files(CODE_FILES)
-        } else {
-            Reads::Repository
-        }
+        let is_only_code = !calls.is_empty() && calls.iter().all(reads_only_code);
+        if is_only_code { Reads::files(CODE_FILES) } else { Reads::Repository }
     }
 }
 

@@ -61,10 +61,8 @@ pub fn script_called(invocation: &Invocation) -> Option<(&str, Vec<String>)> {
         words => words.split_first().filter(|(name, _)| !SETUP_SUBCOMMANDS.contains(&name.as_str()))?,
     };
     // npm keeps the flags before `--` for itself.
-    let own_count = arguments
-        .iter()
-        .take_while(|word| invocation.program() == "npm" && word.starts_with('-') && *word != "--")
-        .count();
+    let is_npms = |word: &&String| invocation.program() == "npm" && word.starts_with('-') && *word != "--";
+    let own_count = arguments.iter().take_while(is_npms).count();
     let arguments = arguments[own_count..].iter().filter(|word| *word != "--").cloned().collect();
     Some((if name == "t" { "test" } else { name }, arguments))
 }
@@ -109,11 +107,8 @@ fn manager(invocation: &Invocation, folder: &Folder) -> Expansion {
     if let Some(fan_out) = FanOut::of(&invocation.words) {
         // `pnpm turbo build --filter x` gives its filter to turbo, and `bun run build --filter x` to the script.
         let first_filter = arguments.iter().position(|word| word.starts_with('-')).unwrap_or_default();
-        let is_passed_on = invocation.program() != "npm"
-            && arguments[..first_filter]
-                .iter()
-                .find(|word| *word != "run")
-                .is_some_and(|word| !word.starts_with("workspace"));
+        let first = arguments[..first_filter].iter().find(|word| *word != "run");
+        let is_passed_on = invocation.program() != "npm" && first.is_some_and(|word| !word.starts_with("workspace"));
         if SETUP_SUBCOMMANDS.contains(&fan_out.scripts[0].as_str()) {
             return Expansion::Setup;
         } else if !is_passed_on {
@@ -149,14 +144,13 @@ fn run(invocation: &Invocation, name: &str, arguments: &[String], folder: &Folde
             _ if name == "audit" || name == "dedupe" => Expansion::Program,
             "npm" => Expansion::Unreadable,
             // The other managers run the installed program of that name.
-            _ => Expansion::Runs(vec![invocation.with_words(&[&[name.to_owned()], arguments].concat())]),
+            _ => invocation.starts(name, arguments),
         };
     };
     let mut start = invocation.clone();
     start.set_variable(SCRIPT_VARIABLE, name);
     let around =
         |when: &str| scripts.get(&format!("{when}{name}")).map(|text| start.script(text, &[])).unwrap_or_default();
-    Expansion::Runs(
-        [around("pre"), start.script(&format!("{} \"$@\"", text.trim()), arguments), around("post")].concat(),
-    )
+    let own = start.script(&format!("{} \"$@\"", text.trim()), arguments);
+    Expansion::Runs([around("pre"), own, around("post")].concat())
 }

@@ -47,11 +47,7 @@ impl Turbo {
 
     pub fn outputs(&self, script: &str) -> Vec<String> {
         let mut outputs = self.list(script, "outputs");
-        outputs.retain(|it| {
-            !it.starts_with(['*', '$'])
-                && it != "."
-                && PatternSet::default().add_in(&RelPath::default(), it, false).is_ok()
-        });
+        outputs.retain(|pattern| !pattern.starts_with(['*', '$']) && pattern != "." && is_valid(pattern));
         outputs.sort_by_key(|pattern| pattern.starts_with('!'));
         if outputs.first().is_some_and(|pattern| pattern.starts_with('!')) { Vec::new() } else { outputs }
     }
@@ -67,10 +63,13 @@ impl Turbo {
 
     /// The files below the top that every task depends on.
     pub fn global_inputs(&self) -> Vec<String> {
-        let patterns =
-            strings(&self.0["globalDependencies"]).filter(|it| it.contains('/') && !it.starts_with(['!', '$']));
-        patterns.filter(|pattern| PatternSet::default().add_in(&RelPath::default(), pattern, false).is_ok()).collect()
+        let patterns = strings(&self.0["globalDependencies"]).filter(|pattern| !pattern.starts_with(['!', '$']));
+        patterns.filter(|pattern| pattern.contains('/') && is_valid(pattern)).collect()
     }
+}
+
+fn is_valid(pattern: &str) -> bool {
+    PatternSet::default().add_in(&RelPath::default(), pattern, false).is_ok()
 }
 
 fn strings(list: &Value) -> impl Iterator<Item = String> {

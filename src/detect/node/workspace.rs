@@ -82,24 +82,19 @@ impl<'a> Workspace<'a> {
             let builds =
                 self.package.runs_of("build").map(|(node, _)| node).filter(|node| node.parent == Some(run.index));
             let build = builds.map(Node::subtree).next().unwrap_or_default();
-            let mut inside = self
-                .fan_outs
-                .iter()
-                .filter(|(node, _)| run.subtree().contains(&node.index) && !build.contains(&node.index));
-            if let Some((node, fan_out)) = inside.next() {
+            let is_inside = |node: &Node| run.subtree().contains(&node.index) && !build.contains(&node.index);
+            if let Some((node, fan_out)) = self.fan_outs.iter().find(|(node, _)| is_inside(node)) {
                 // Each command of the script only starts the next, as far as this one.
                 let leading =
                     self.package.invocations.chain(Some(node.index)).filter(|it| it.index >= run.index).count();
                 let is_all = leading + build.len() == run.subtree().len();
-                let is_regular = |script: &&String| {
-                    is_all
-                        && fan_out.is_plain
-                        && fan_out.scripts.len() == 1
-                        && self.turbo.as_ref().is_none_or(|turbo| !turbo.is_irregular(script))
+                let is_irregular = |script| self.turbo.as_ref().is_some_and(|turbo| turbo.is_irregular(script));
+                let script = match fan_out.scripts.as_slice() {
+                    [script] if is_all && fan_out.is_plain && !is_irregular(script) => script.clone(),
+                    _ => return false,
                 };
-                let Some(script) = fan_out.scripts.first().filter(is_regular).cloned() else { return false };
                 let chosen = self.chosen_by(fan_out, &script).unwrap_or_default();
-                return self.add_table(name, &script, kind.fixes, chosen, Selection::Usually);
+                return self.add_table(name, &script, kind, chosen, Selection::Usually);
             }
         }
         let mut covered = BTreeSet::new();
@@ -116,15 +111,10 @@ impl<'a> Workspace<'a> {
             let is_taken = |name: &str| self.tables.iter().any(|table| table.name == name);
             if own_script.is_some() {
                 let why = format!("the top has a `{name}` script of its own, which may not check the members");
-                self.add_table(&format!("{script}-packages"), script, kind.fixes, chosen, Selection::IfInCi(why));
+                self.add_table(&format!("{script}-packages"), script, kind, chosen, Selection::IfInCi(why));
             } else {
-                self.add_table(
-                    if is_taken(name) { script } else { name },
-                    script,
-                    kind.fixes,
-                    chosen,
-                    Selection::Usually,
-                );
+                let name = if is_taken(name) { script } else { name };
+                self.add_table(name, script, kind, chosen, Selection::Usually);
             }
         }
         false
@@ -134,7 +124,7 @@ impl<'a> Workspace<'a> {
         &mut self,
         name: &str,
         script: &str,
-        fixes: &'static [&'static str],
+        kind: &CheckKind,
         mut members: BTreeSet<usize>,
         selection: Selection,
     ) -> bool {
@@ -144,11 +134,8 @@ impl<'a> Workspace<'a> {
         members.retain(|&position| {
             let member = &self.members.all[position];
             let text = &member.scripts[script];
-            let stands_alone = member
-                .scripts
-                .keys()
-                .all(|other| other == script || !(text.contains(other.as_str()) || other.ends_with(script)))
-                && !text.contains('*');
+            let is_involved = |other: &String| other != script && (text.contains(other) || other.ends_with(script));
+            let stands_alone = !text.contains('*') && !member.scripts.keys().any(is_involved);
             if (stands_alone && sound.contains(text)) || package::flaw(&member.scripts, script).is_none() {
                 sound.insert(text);
                 return true;
@@ -158,7 +145,7 @@ impl<'a> Workspace<'a> {
             false
         });
         if !members.is_empty() {
-            self.tables.push(Table { name: name.into(), script: script.into(), fixes, members, selection });
+            self.tables.push(Table { name: name.into(), script: script.into(), fixes: kind.fixes, members, selection });
         }
         has_members
     }
@@ -176,13 +163,8 @@ impl<'a> Workspace<'a> {
 
     /// Adds the scripts that checks need first, in the members where they are needed.
     fn add_prerequisites(&mut self) {
-        let mut needed: BTreeSet<usize> = self.tables.iter().flat_map(|it| it.members.clone()).collect();
-        let mut pending = Vec::from_iter(needed.clone());
-        while let Some(position) = pending.pop() {
-            let member = self.member(position);
-            pending
-                .extend(member.dependencies.iter().chain(&member.loose_dependencies).filter(|&&it| needed.insert(it)));
-        }
+        let checked: BTreeSet<usize> = self.tables.iter().flat_map(|table| table.members.clone()).collect();
+        let needed = self.members.reached_from(checked);
         let mut scripts: Vec<String> = self.tables.iter().flat_map(|table| self.prerequisites(&table.script)).collect();
         let mut seen = BTreeSet::new();
         while let Some(script) = scripts.pop() {
@@ -227,22 +209,18 @@ impl<'a> Workspace<'a> {
         let mut claims = Claims::default();
         let is_covered = |fan_out: &FanOut, script: &String| {
             let chosen = self.chosen_by(fan_out, script).unwrap_or_else(|| self.having(script).collect());
-            chosen
-                .iter()
-                .all(|position| self.tables.iter().any(|it| it.script == *script && it.members.contains(position)))
+            let tables = || self.tables.iter().filter(|table| table.script == *script);
+            chosen.iter().all(|position| tables().any(|table| table.members.contains(position)))
         };
         for (node, fan_out) in self.fan_outs.iter().filter(|(_, fan_out)| fan_out.scripts.contains(&table.script)) {
             let is_exact = fan_out.is_plain && fan_out.scripts.iter().all(|script| is_covered(fan_out, script));
-            if is_exact { &mut claims.exact } else { &mut claims.similar }.push(node.index);
+            claims.add(node, is_exact);
         }
         for node in self.package.invocations.nodes().iter().filter(|node| !node.invocation.folder.is_empty()) {
-            let is_in_member = || {
-                table.members.iter().any(|&it| self.member(it).folder.as_bytes() == node.invocation.folder.as_bytes())
-            };
-            if script_called(&node.invocation)
-                .is_some_and(|(name, arguments)| name == table.script && arguments.is_empty())
-                && is_in_member()
-            {
+            let is_here =
+                |&position: &usize| self.member(position).folder.as_bytes() == node.invocation.folder.as_bytes();
+            let is_bare_run = script_called(&node.invocation) == Some((&table.script, Vec::new()));
+            if is_bare_run && table.members.iter().any(is_here) {
                 claims.exact.push(node.index);
             }
         }
@@ -260,22 +238,22 @@ impl<'a> Workspace<'a> {
         let folders =
             table.members.iter().filter(|_| !is_whole).map(|&position| self.member(position).folder.to_string());
         let all_have = |script: &&str| table.members.iter().all(|&it| self.member(it).scripts.contains_key(*script));
-        let runs_tests = table.script.starts_with("test");
+        let comment = format!("The `{}` script, as a task of its own in each member.", table.script);
         Check {
-            name: table.name.clone(),
-            comment: format!("The `{}` script, as a task of its own in each member.", table.script),
-            cmd: self.package.run(&table.script),
             fix: table.fixes.iter().copied().find(all_have).map(|script| self.package.run(script)),
             reads: Reads::Members(folders.collect()),
             outputs: self.outputs(table),
-            env: if runs_tests { package::test_variables() } else { Vec::new() },
             key_env: self.turbo.as_ref().map(|turbo| turbo.variables(&table.script)).unwrap_or_default(),
             deps: self.prerequisites(&table.script).iter().filter_map(dependency).collect(),
             is_uncached: self.turbo.as_ref().is_some_and(|turbo| turbo.is_uncached(&table.script)),
-            runs_tests,
             claims: self.claims(table),
             selection: table.selection.clone(),
-            ..Check::default()
+            ..package::script_check(
+                &table.name,
+                self.package.run(&table.script),
+                comment,
+                table.script.starts_with("test"),
+            )
         }
     }
 
@@ -291,12 +269,6 @@ impl<'a> Workspace<'a> {
             check.selection = Selection::Never("git ignores no folder that it may write to".into());
         }
         let shared_inputs = self.turbo.as_ref().map(Turbo::global_inputs).unwrap_or_default();
-        Findings {
-            checks,
-            shared_inputs,
-            members: Some(self.members),
-            not_checked: self.not_checked,
-            ..Findings::default()
-        }
+        Findings { shared_inputs, members: Some(self.members), not_checked: self.not_checked, ..checks.into() }
     }
 }

@@ -8,6 +8,7 @@ use super::requirements::{self, List, package_name};
 use crate::base::text::wildcard_matches;
 use crate::config::Sources;
 use crate::detect::{Check, Folder, Invocation, Origin, Usage, joined, quoted, with_path};
+use crate::ecosystem::Tool;
 use crate::ecosystem::manifest::{strings_at, value_at};
 use crate::shell::arguments::{flag_values, has_any};
 
@@ -28,6 +29,7 @@ const OPTIONAL: [(&str, &str, &str); 2] =
 const SELF_CONTAINED: &[&str] = &["ruff", "black", "isort", "codespell"];
 /// Without build hooks, these compile nothing, and their editable install only points at the source.
 const PURE_BACKENDS: &[&str] = &["hatchling.build", "flit_core.buildapi", "uv_build"];
+const BUILD_HOOKS: &[&str] = &["tool.hatch.build.hooks", "tool.hatch.build.targets.wheel.hooks"];
 
 /// A setting that has uv install packages again on every `uv run`.
 #[derive(PartialEq, Eq)]
@@ -43,10 +45,8 @@ fn reinstall(folder: &Folder) -> Option<Reinstall> {
     let packages: Vec<&str> = [&own, &top].iter().flat_map(|it| strings_at(it, "tool.uv.reinstall-package")).collect();
     let is_for_all = [&own, &top].iter().any(|it| value_at(it, "tool.uv.reinstall") == Some(&true.into()));
     let text_at = |path| value_at(&own, path).and_then(|value| value.as_str()).unwrap_or_default();
-    let is_pure = PURE_BACKENDS.contains(&text_at("build-system.build-backend"))
-        && ["tool.hatch.build.hooks", "tool.hatch.build.targets.wheel.hooks"]
-            .iter()
-            .all(|it| value_at(&own, it).is_none());
+    let has_hooks = BUILD_HOOKS.iter().any(|path| value_at(&own, path).is_some());
+    let is_pure = PURE_BACKENDS.contains(&text_at("build-system.build-backend")) && !has_hooks;
     let is_only_itself = packages.iter().all(|name| package_name(name) == package_name(text_at("project.name")));
     match (is_for_all, packages.is_empty()) {
         (false, true) => None,
@@ -127,12 +127,10 @@ pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     for cmd in [&mut check.cmd].into_iter().chain(&mut check.fix) {
         *cmd = match &launcher {
             Some(launcher) => format!("{launcher} {cmd}"),
-            None => match &hatch_environment {
-                Some(environment) => hatch::command(environment, cmd),
-                None if folder.is_root() => continue,
-                None if folder.has("venv/pyvenv.cfg") && !folder.has(".venv") => with_path("venv/bin", cmd),
-                None => with_path(".venv/bin", cmd),
-            },
+            None if let Some(environment) = &hatch_environment => hatch::command(environment, cmd),
+            None if folder.is_root() => continue,
+            None if folder.has("venv/pyvenv.cfg") && !folder.has(".venv") => with_path("venv/bin", cmd),
+            None => with_path(".venv/bin", cmd),
         };
     }
 }
@@ -212,6 +210,5 @@ pub fn install_hint(program: &str, folder: &Path) -> Option<String> {
 }
 
 fn is_package(program: &str) -> bool {
-    crate::ecosystem::Tool::named(program)
-        .is_some_and(|tool| tool.install.strip_prefix("pip install ") == Some(program))
+    Tool::named(program).is_some_and(|tool| tool.install.strip_prefix("pip install ") == Some(program))
 }

@@ -52,20 +52,16 @@ pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
 
 pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     let mut start = invocation.clone();
-    if invocation.is_any(&["hatch test"]) {
-        // Its own flags choose interpreters and coverage.
-        start.set_variable(ACTIVE, TESTING);
-        return Expansion::Runs(vec![start.with_words(&["pytest"])]);
-    }
-    let Some(words) = invocation.after("hatch run") else {
-        let checks = invocation.is_any(&["hatch fmt", "hatch build", "hatch check"]);
-        return if checks {
-            Expansion::Program
-        } else if invocation.is_any(&["hatch env", "hatch publish"]) {
-            Expansion::Setup
-        } else {
-            Expansion::Unreadable
-        };
+    let words = match invocation.arguments().split_first().map(|(first, rest)| (first.as_str(), rest)) {
+        Some(("run", words)) => words,
+        Some(("test", _)) => {
+            // Its own flags choose interpreters and coverage.
+            start.set_variable(ACTIVE, TESTING);
+            return start.starts("pytest", &[]);
+        }
+        Some(("fmt" | "build" | "check", _)) => return Expansion::Program,
+        Some(("env" | "publish", _)) => return Expansion::Setup,
+        _ => return Expansion::Unreadable,
     };
     let words = &words[words.iter().take_while(|word| word.starts_with(['+', '-'])).count()..];
     let Some((first, arguments)) = words.split_first() else { return Expansion::Setup };
@@ -76,7 +72,7 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     let all = environments(folder);
     let script_in = |wanted: &str| all.iter().find(|(name, _)| name == wanted)?.1.get("scripts")?.get(name);
     let Some(script) = script_in(environment).or_else(|| script_in(DEFAULT)) else {
-        return Expansion::Runs(vec![start.with_words(&[&[name.to_owned()], arguments].concat())]);
+        return start.starts(name, arguments);
     };
     let lines = script.as_array().into_iter().flatten().chain([script]).filter_map(Value::as_str);
     let commands =

@@ -75,12 +75,8 @@ impl<'a> Linter<'a> {
         // ruff takes each file's settings from the folders above it, so a call in a subfolder finds nothing more.
         if self.tool == "ruff" && arguments.text() == "." {
             let is_plain = |word: &String| !word.starts_with('-') || word == "--check" || word == "--diff";
-            let inner = self
-                .usage
-                .calls
-                .iter()
-                .map(|call| call.node)
-                .filter(|node| node.invocation.folder != self.project.folder.relative);
+            let nodes = self.usage.calls.iter().map(|call| call.node);
+            let inner = nodes.filter(|node| node.invocation.folder != self.project.folder.relative);
             claims.exact.extend(inner.filter(|node| node.invocation.words.iter().all(is_plain)).map(|node| node.index));
         }
         let selection = if hook.is_some() && each.is_none() && self.pinned_call.is_some() {
@@ -111,9 +107,9 @@ impl<'a> Linter<'a> {
         Targets { text, each: None, claims, selection: Selection::Usually }
     }
 
-    /// `check`, on `targets` and in the environment that the tool belongs in.
-    fn finish(&self, name: &str, targets: Targets, check: Check) -> Check {
-        let mut check = Check { name: name.into(), claims: targets.claims, selection: targets.selection, ..check };
+    /// `check` with its `fix` and what it `reads`, on `targets` and in the environment that the tool belongs in.
+    fn finish(&self, check: Check, fix: Option<String>, reads: Reads, targets: Targets) -> Check {
+        let mut check = Check { fix, reads, claims: targets.claims, selection: targets.selection, ..check };
         if let Some(patterns) = targets.each {
             check.reads = Reads::Each(patterns);
         } else if targets.text.split(' ').any(|word| is_script(word, self.project.folder)) {
@@ -124,9 +120,8 @@ impl<'a> Linter<'a> {
             && self.project.required(self.tool).is_some_and(|why| check.comment.starts_with(&why))
             && self.project.calls_linters()
         {
-            check.selection = Selection::Never(
-                "it is installed, but neither configured nor among the linters that the project runs".into(),
-            );
+            let why = "it is installed, but neither configured nor among the linters that the project runs";
+            check.selection = Selection::Never(why.into());
         }
         match self.pinned_call {
             Some(call) => environment::pin(&mut check, self.tool, call),
@@ -163,12 +158,11 @@ fn ruff_settings(project: &Project) -> Option<toml::Value> {
 
 /// `pattern`, and the config file that the project's own extends.
 fn ruff_inputs(pattern: &str, settings: Option<&toml::Value>, folder: &Folder) -> Reads {
-    if settings
-        .is_some_and(|settings| ["include", "extend-include", "extension"].iter().any(|it| settings.get(it).is_some()))
-    {
+    let setting = |key| settings?.get(key);
+    if ["include", "extend-include", "extension"].into_iter().any(|key| setting(key).is_some()) {
         return Reads::Repository;
     }
-    let extended = settings.and_then(|settings| settings.get("extend")?.as_str()).filter(|it| quoted(it) == *it);
+    let extended = setting("extend").and_then(toml::Value::as_str).filter(|it| quoted(it) == *it);
     let extended = extended.filter(|it| !it.starts_with('/')).and_then(|it| RelPath::parse(folder.locate(it)));
     Reads::Files([pattern.to_owned()].into_iter().chain(extended.map(|it| it.to_string())).collect())
 }
@@ -206,14 +200,10 @@ fn ruff(project: &Project) -> Option<Check> {
     let (targets, settings) = (ruff.files(WITH_NOTEBOOKS), ruff_settings(project));
     let arguments = ruff_arguments(&ruff, &targets);
     let may_only_fix = settings.as_ref().is_some_and(|it| it.get("fix-only").or(it.get("extend")).is_some());
-    let check = Check {
-        comment: format!("{why} With --no-fix it changes no file, whatever its config says."),
-        cmd: joined(["ruff check --no-fix", if may_only_fix { "--no-fix-only" } else { "" }, &arguments]),
-        fix: Some(format!("ruff check --fix {arguments}")),
-        reads: ruff_inputs("**/{*.py,*.pyi,*.ipynb,pyproject.toml}", settings.as_ref(), project.folder),
-        ..Check::default()
-    };
-    Some(ruff.finish("ruff", targets, check))
+    let cmd = joined(["ruff check --no-fix", if may_only_fix { "--no-fix-only" } else { "" }, &arguments]);
+    let check = Check::new("ruff", cmd, format!("{why} With --no-fix it changes no file, whatever its config says."));
+    let reads = ruff_inputs("**/{*.py,*.pyi,*.ipynb,pyproject.toml}", settings.as_ref(), project.folder);
+    Some(ruff.finish(check, Some(format!("ruff check --fix {arguments}")), reads, targets))
 }
 
 fn ruff_format(project: &Project) -> Option<Check> {
@@ -226,15 +216,10 @@ fn ruff_format(project: &Project) -> Option<Check> {
     let comment = is_configured.then(|| "The project configures ruff's formatter.".into()).or_else(|| ruff.called())?;
     let targets = ruff.files(WITH_NOTEBOOKS);
     let arguments = ruff_arguments(&ruff, &targets);
-    let check = Check {
-        comment,
-        cmd: format!("ruff format --check {arguments}"),
-        fix: Some(format!("ruff format {arguments}")),
-        // It formats the code blocks in Markdown, too.
-        reads: ruff_inputs("**/*.{py,pyi,ipynb,md}", settings.as_ref(), project.folder),
-        ..Check::default()
-    };
-    Some(ruff.finish("ruff-format", targets, check))
+    let check = Check::new("ruff-format", format!("ruff format --check {arguments}"), comment);
+    // It formats the code blocks in Markdown, too.
+    let reads = ruff_inputs("**/*.{py,pyi,ipynb,md}", settings.as_ref(), project.folder);
+    Some(ruff.finish(check, Some(format!("ruff format {arguments}")), reads, targets))
 }
 
 fn black(project: &Project) -> Option<Check> {
@@ -247,14 +232,9 @@ fn black(project: &Project) -> Option<Check> {
     let black = Linter::new(project, "black", &FLAGS);
     let comment = project.configured("black", &[], &[]).or_else(|| black.used())?;
     let targets = black.files(SOURCES);
-    let check = Check {
-        comment,
-        cmd: format!("black --check --diff {}", targets.text),
-        fix: Some(format!("black {}", targets.text)),
-        reads: usual_files_unless(project.setting("tool.black.include").is_some(), "**/*.{py,pyi,ipynb}"),
-        ..Check::default()
-    };
-    Some(black.finish("black", targets, check))
+    let check = Check::new("black", format!("black --check --diff {}", targets.text), comment);
+    let reads = usual_files_unless(project.setting("tool.black.include").is_some(), "**/*.{py,pyi,ipynb}");
+    Some(black.finish(check, Some(format!("black {}", targets.text)), reads, targets))
 }
 
 fn isort(project: &Project) -> Option<Check> {
@@ -271,14 +251,8 @@ fn isort(project: &Project) -> Option<Check> {
     let comment = project.configured("isort", &[".isort.cfg"], &sections).unwrap_or(used);
     let targets = isort.files(SOURCES);
     let arguments = with_exclusions("--filter-files", &targets);
-    let check = Check {
-        comment,
-        cmd: format!("isort --check-only --diff {arguments}"),
-        fix: Some(format!("isort {arguments}")),
-        reads: Reads::files("**/*.{py,pyi,pyx,pxd}"),
-        ..Check::default()
-    };
-    Some(isort.finish("isort", targets, check))
+    let check = Check::new("isort", format!("isort --check-only --diff {arguments}"), comment);
+    Some(isort.finish(check, Some(format!("isort {arguments}")), Reads::files("**/*.{py,pyi,pyx,pxd}"), targets))
 }
 
 fn flake8(project: &Project) -> Option<Check> {
@@ -296,13 +270,9 @@ fn flake8(project: &Project) -> Option<Check> {
     let mut excluded = setting("extend-exclude").unwrap_or_default();
     excluded.extend([".venv", "venv", "node_modules"].map(String::from));
     let targets = flake8.files(&[".py"]);
-    let check = Check {
-        comment: format!("{why} Unless told not to, it checks the installed packages too."),
-        cmd: joined(["flake8", &quoted(&format!("--extend-exclude={}", excluded.join(","))), &targets.text]),
-        reads: usual_files_unless(setting("filename").is_some(), "**/*.{py,pyi}"),
-        ..Check::default()
-    };
-    Some(flake8.finish("flake8", targets, check))
+    let cmd = joined(["flake8", &quoted(&format!("--extend-exclude={}", excluded.join(","))), &targets.text]);
+    let check = Check::new("flake8", cmd, format!("{why} Unless told not to, it checks the installed packages too."));
+    Some(flake8.finish(check, None, usual_files_unless(setting("filename").is_some(), "**/*.{py,pyi}"), targets))
 }
 
 fn mypy(project: &Project) -> Option<Check> {
@@ -329,14 +299,9 @@ fn mypy(project: &Project) -> Option<Check> {
     let as_hook = mypy.pinned_call.filter(|call| takes_files(call)).and_then(|call| mypy_as_hook(&mypy, call));
     let targets =
         as_hook.unwrap_or_else(|| mypy.program(&if names_targets { String::new() } else { project.source_folder() }));
-    let check = Check {
-        comment,
-        cmd: joined(["mypy", &targets.text]),
-        reads: usual_files_unless(setting("files").unwrap_or_default().iter().any(is_other), TYPED_FILES),
-        env: project.bytecode_variables(),
-        ..Check::default()
-    };
-    Some(mypy.finish("mypy", targets, check))
+    let check = Check::new("mypy", joined(["mypy", &targets.text]), comment);
+    let reads = usual_files_unless(setting("files").unwrap_or_default().iter().any(is_other), TYPED_FILES);
+    Some(mypy.finish(Check { env: project.bytecode_variables(), ..check }, None, reads, targets))
 }
 
 /// pre-commit names every Python file that the hook selects. mypy finds the same in their folders.
@@ -397,13 +362,8 @@ fn pyright(project: &Project) -> Option<Check> {
         targets.text.clear();
         targets.claims = pyright.usage.claims(|_, given| is_plain(given));
     }
-    let check = Check {
-        comment,
-        cmd: joined([pyright.tool, &targets.text]),
-        reads: Reads::files(TYPED_FILES),
-        ..Check::default()
-    };
-    Some(pyright.finish(pyright.tool, targets, check))
+    let check = Check::new(pyright.tool, joined([pyright.tool, &targets.text]), comment);
+    Some(pyright.finish(check, None, Reads::files(TYPED_FILES), targets))
 }
 
 fn ty(project: &Project) -> Option<Check> {
@@ -435,12 +395,6 @@ fn pylint(project: &Project) -> Option<Check> {
 fn only_as_called(linter: &Linter) -> Option<Check> {
     let comment = linter.usage.understood().next().and(linter.called())?;
     let (targets, env) = (linter.program(""), linter.project.bytecode_variables());
-    let check = Check {
-        comment,
-        cmd: joined([linter.command, &targets.text]),
-        reads: Reads::files(TYPED_FILES),
-        env,
-        ..Check::default()
-    };
-    Some(linter.finish(linter.tool, targets, check))
+    let check = Check { env, ..Check::new(linter.tool, joined([linter.command, &targets.text]), comment) };
+    Some(linter.finish(check, None, Reads::files(TYPED_FILES), targets))
 }

@@ -129,11 +129,8 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     let Some(session) = sessions.iter().find(is_asked).filter(|session| !session.runs.is_empty()) else {
         return Expansion::Unreadable;
     };
-    let start = Invocation {
-        pip: packages(session, folder).map(Into::into),
-        source: folder.locate(FILE).into(),
-        ..invocation.clone()
-    };
+    let (pip, source) = (packages(session, folder).map(Into::into), folder.locate(FILE).into());
+    let start = Invocation { pip, source, ..invocation.clone() };
     Expansion::Runs(session.runs.iter().map(|words| start.with_words(words)).collect())
 }
 

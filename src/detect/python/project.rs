@@ -85,9 +85,8 @@ impl<'a> Project<'a> {
     /// Whether the project's CI or hooks run a linter, and so show which ones it has chosen.
     pub fn calls_linters(&self) -> bool {
         let calls = self.invocations.within(self.folder).map(|node| &node.invocation);
-        calls
-            .filter(|call| call.origin != Origin::ByHand)
-            .any(|call| call.is_any(&["ruff", "black", "flake8", "pylint"]))
+        let mut enforced = calls.filter(|call| call.origin != Origin::ByHand);
+        enforced.any(|call| call.is_any(&["ruff", "black", "flake8", "pylint"]))
     }
 
     /// Whether there are files that pytest would collect.
@@ -112,11 +111,8 @@ impl<'a> Project<'a> {
 
     /// A `__pycache__` that git does not ignore would be a new file in the repository, so there it is not written.
     pub fn bytecode_variables(&self) -> Vec<(&'static str, String)> {
-        if self.folder.ignores("package/__pycache__/module.pyc") {
-            Vec::new()
-        } else {
-            vec![("PYTHONDONTWRITEBYTECODE", "1".into())]
-        }
+        let is_ignored = self.folder.ignores("package/__pycache__/module.pyc");
+        if is_ignored { Vec::new() } else { vec![("PYTHONDONTWRITEBYTECODE", "1".into())] }
     }
 }
 

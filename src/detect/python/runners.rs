@@ -53,7 +53,6 @@ pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
 
 pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
     let (program, arguments) = (invocation.program(), invocation.arguments());
-    let runs = |words: &[String]| Expansion::Runs(vec![invocation.with_words(words)]);
     if let Some(expansion) = known_hook(invocation).or_else(|| script(invocation, folder)) {
         return Some(expansion);
     }
@@ -82,18 +81,18 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
         ("coverage", None) if has_any(arguments, &["--fail-under"]) => Expansion::Program,
         ("uv" | "poetry" | "pipenv" | "pdm" | "rye", None) if has_any(arguments, MANAGER_CHECKS) => Expansion::Program,
         ("uv" | "poetry" | "pipenv" | "pdm" | "rye" | "coverage" | "pipx", None) => Expansion::Setup,
-        ("py.test", _) => runs(&[&["pytest".to_owned()], arguments].concat()),
+        ("py.test", _) => invocation.starts("pytest", arguments),
         // Before it had subcommands, ruff only checked.
         ("ruff", _) if !invocation.is_any(&["ruff check", "ruff format"]) => {
-            runs(&[&["ruff".to_owned(), "check".to_owned()], arguments].concat())
+            invocation.starts("ruff", &[&["check".to_owned()], arguments].concat())
         }
-        ("./manage.py", _) => runs(&[&["manage.py".to_owned()], arguments].concat()),
+        ("./manage.py", _) => invocation.starts("manage.py", arguments),
         _ if program.ends_with("manage.py") => manage(invocation),
         _ if program.ends_with(".py") => Expansion::Unreadable,
         _ if Python.usual_name(program).is_some() => match split_flags(arguments) {
             (flags, _) if flags.iter().any(|flag| flag.ends_with('c') && !flag.starts_with("--")) => Expansion::Setup,
             (_, []) => Expansion::Unreadable,
-            (_, command) => runs(command),
+            (_, [script, arguments @ ..]) => invocation.starts(script, arguments),
         },
         _ => return None,
     })
@@ -117,9 +116,8 @@ fn isolated(invocation: &Invocation, words: &[String]) -> Expansion {
     let packages = [source].into_iter().chain(flag_values(own_flags, &["--with"]));
     let packages =
         packages.map(|text| text.trim_end_matches("@latest").replace('@', "==")).filter(|it| !it.contains(['$', '/']));
-    let program = tool.split(['@', '=', '[']).next().unwrap_or_default().to_owned();
-    let launched = invocation.with_words(&[&[program], arguments].concat());
-    Expansion::Runs(vec![Invocation { pip: Some(packages.collect()), ..launched }])
+    let program = tool.split(['@', '=', '[']).next().unwrap_or_default();
+    Invocation { pip: Some(packages.collect()), ..invocation.clone() }.starts(program, arguments)
 }
 
 fn manage(invocation: &Invocation) -> Expansion {

@@ -2,9 +2,8 @@
 
 use super::environment;
 use super::project::{Project, list_at, pyproject};
-use crate::detect::{Arguments, Check, Flags, Folder, Origin, Usage, below, joined, quoted};
+use crate::detect::{Arguments, Check, Flags, Folder, Invocation, Origin, Usage, below, joined, quoted};
 use crate::ecosystem::python::ini;
-use crate::shell::arguments::has_any;
 
 const SETTINGS_VARIABLE: &str = "DJANGO_SETTINGS_MODULE";
 const PYTEST_FILES: &[&str] = &["pytest.ini", ".pytest.ini", "pytest.toml", ".pytest.toml"];
@@ -45,27 +44,22 @@ fn finish(name: &str, cmd: String, why: &str, usage: &Usage, project: &Project) 
         usage.invocations().find_map(|call| call.variables.get(SETTINGS_VARIABLE).filter(|it| !it.contains('$')));
     env.extend(settings.map(|module| (SETTINGS_VARIABLE, module.clone())));
     let comment = format!("{why} A test may read any file.");
-    let mut check = Check { name: name.into(), comment, cmd, env, runs_tests: true, ..Check::default() };
+    let mut check = Check { env, runs_tests: true, ..Check::new(name, cmd, comment) };
     environment::enter(&mut check, name, usage, project);
     check
 }
 
 fn django(project: &Project, usage: &Usage) -> Check {
-    as_called("django-test", "python3 manage.py test", usage, project).unwrap_or_else(|| {
-        let check = finish(
-            "django-test",
-            "python3 manage.py test".into(),
-            "manage.py makes this a Django project.",
-            usage,
-            project,
-        );
+    let (name, cmd) = ("django-test", "python3 manage.py test");
+    as_called(name, cmd, usage, project).unwrap_or_else(|| {
+        let check = finish(name, cmd.into(), "manage.py makes this a Django project.", usage, project);
         Check { claims: usage.claims(|_, _| false), ..check }
     })
 }
 
 /// No argument of these runners makes them write a file, so the project's first call is taken whole.
 fn as_called(name: &str, cmd: &str, usage: &Usage, project: &Project) -> Option<Check> {
-    let arguments = |call: &crate::detect::Invocation| {
+    let arguments = |call: &Invocation| {
         let words = call.after("manage.py test").unwrap_or(call.arguments());
         let is_usable = call.folder == project.folder.relative && !words.iter().any(|it| it.contains(['$', '{', '\0']));
         let words = words.iter().filter(|word| !["-v", "--verbose"].contains(&word.as_str()) || name != "unittest");
@@ -76,7 +70,7 @@ fn as_called(name: &str, cmd: &str, usage: &Usage, project: &Project) -> Option<
         finish(name, joined([cmd, &own]), &format!("{} runs the tests this way.", call.source), usage, project);
     for call in &usage.calls {
         let is_same = arguments(&call.node.invocation).as_ref() == Some(&own);
-        if is_same { &mut check.claims.exact } else { &mut check.claims.similar }.push(call.node.index);
+        check.claims.add(call.node, is_same);
     }
     Some(check)
 }
@@ -90,11 +84,8 @@ fn pytest(project: &Project, usage: &Usage, has_other_runner: bool) -> Option<Ch
         .or_else(|| project.required("pytest").or_else(|| project.required("pytest-django")))
         .or_else(called)
         .or_else(|| (!has_other_runner && project.has_test_files()).then(|| "The project has test files.".into()))?;
-    let is_run_as_module =
-        usage.calls.iter().filter_map(|call| project.invocations.chain(call.node.parent).next()).any(|launcher| {
-            let words = &launcher.invocation.words;
-            words.windows(2).any(|pair| pair == ["-m", "pytest"])
-        });
+    let mut launchers = usage.calls.iter().filter_map(|call| project.invocations.chain(call.node.parent).next());
+    let is_run_as_module = launchers.any(|node| node.invocation.words.windows(2).any(|pair| pair == ["-m", "pytest"]));
     // Code that is never installed has to be found some other way.
     let is_installable = project.setting("build-system").is_some() || project.folder.has("setup.py");
     let runner = if is_run_as_module {
@@ -123,11 +114,8 @@ fn pytest(project: &Project, usage: &Usage, has_other_runner: bool) -> Option<Ch
 /// The flags of the call that runs the most tests. Paths are taken only from CI, and only if all its calls name some
 /// that a bare `pytest` would not choose: one job of several may run a part of the tests.
 fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> Arguments {
-    let is_narrowed = |given: &Arguments| {
-        let names: Vec<String> =
-            given.flags.iter().filter_map(|flag| flag.split(' ').next()).map(String::from).collect();
-        has_any(&names, NARROWING_FLAGS)
-    };
+    let narrows = |flag: &String| NARROWING_FLAGS.contains(&flag.split([' ', '=']).next().unwrap_or_default());
+    let is_narrowed = |given: &Arguments| given.flags.iter().any(narrows);
     let calls = || usage.authoritative().filter(|(call, given)| call.origin == Origin::Ci || !is_narrowed(given));
     let widest = calls().map(|(_, given)| given).min_by_key(|given| (is_narrowed(given), given.flags.is_empty()));
     let flags = widest.map(|given| given.flags.clone()).unwrap_or_default();
@@ -152,13 +140,7 @@ fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> A
 /// The `testpaths` of the project in `folder`.
 pub fn test_paths(folder: &Folder) -> Vec<String> {
     let in_ini = PYTEST_SECTIONS.iter().find_map(|(file, section)| ini::list(&folder.text(file), section, "testpaths"));
-    let in_pyproject = |path| list_at(&pyproject(folder), path);
-    let paths = in_ini
-        .or_else(|| in_pyproject("tool.pytest.ini_options.testpaths"))
-        .or_else(|| in_pyproject("tool.pytest.testpaths"));
-    paths
-        .unwrap_or_default()
-        .iter()
-        .map(|path| path.trim_start_matches("./").trim_end_matches('/').to_owned())
-        .collect()
+    let in_table = |table| list_at(&pyproject(folder), &format!("{table}.testpaths"));
+    let paths = in_ini.or_else(|| ["tool.pytest.ini_options", "tool.pytest"].into_iter().find_map(in_table));
+    paths.iter().flatten().map(|path| path.trim_start_matches("./").trim_end_matches('/').to_owned()).collect()
 }

@@ -62,11 +62,8 @@ impl Settings {
                 own.or_else(|| table.get("env_run_base")?.get(key)).map(toml_lines).unwrap_or_default().join("\n")
             }
             Self::Ini(text) => {
-                let is_own = |section: &&str| {
-                    section
-                        .strip_prefix("testenv:")
-                        .is_some_and(|names| expand_names(names).iter().any(|it| it == name))
-                };
+                let is_among = |names: &str| expand_names(names).iter().any(|own| own == name);
+                let is_own = |section: &&str| section.strip_prefix("testenv:").is_some_and(is_among);
                 let mut sections = ini::sections(text).filter(is_own).chain(["testenv"]);
                 let lines = sections.find_map(|section| ini::lines(text, section, key)).unwrap_or_default();
                 substitute(&lines.join("\n"), |field| match field.strip_prefix('[').and_then(|it| it.split_once(']')) {
@@ -148,11 +145,8 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     }
     let Some((file, settings)) = Settings::of(folder) else { return Expansion::Unreadable };
     let asked: Vec<&str> = flag_values(arguments, &["-e"]).collect();
-    let asked = if asked.is_empty() {
-        invocation.variables.get("TOXENV").cloned().unwrap_or_default()
-    } else {
-        asked.join(",")
-    };
+    let from_variable = || invocation.variables.get("TOXENV").cloned().unwrap_or_default();
+    let asked = if asked.is_empty() { from_variable() } else { asked.join(",") };
     let names = match asked.split_once('$') {
         None if !asked.is_empty() => expand_names(&asked),
         Some((start, _)) if start.starts_with("py") => vec!["py".into()],

@@ -1,6 +1,6 @@
 //! The members of a Cargo workspace.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use toml::Value;
 
@@ -33,15 +33,8 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
                 pending.push((other.clone(), is_in_workspace && !excluded.iter().any(|it| other.starts_with(it))));
             }
         }
-        let name = Some(name.to_owned());
-        packages.push(Package {
-            folder,
-            name,
-            is_in_workspace,
-            dependencies,
-            loose_dependencies,
-            ..Package::default()
-        });
+        let (name, scripts) = (Some(name.to_owned()), BTreeMap::new());
+        packages.push(Package { folder, name, is_in_workspace, dependencies, loose_dependencies, scripts });
     }
     Ok(packages)
 }

@@ -12,6 +12,8 @@ const LOCK_FILE: &str = "Cargo.lock";
 const LOCK_TASK: &str = "cargo-lock";
 const GENERATE: &str = "cargo generate-lockfile";
 const SOURCES: &str = "**/{*.rs,Cargo.toml}";
+/// The subcommands that may start any check.
+const RUNNERS: &[&str] = &["run", "xtask", "make", "ci", "hack"];
 const DENIALS: &[&str] = &["-D warnings", "-Dwarnings", "--deny warnings", "--deny=warnings"];
 const SETUP: &[&str] = &[
     "rustup",
@@ -49,18 +51,13 @@ fn is_workspace(folder: &Folder) -> bool {
 }
 
 fn expand(invocation: &Invocation, _: &Folder) -> Option<Expansion> {
-    let without = |count: usize| {
-        Expansion::Runs(vec![invocation.with_words(&[&invocation.words[..1], &invocation.words[count + 1..]].concat())])
-    };
     match invocation.after("cargo").unwrap_or_default() {
         _ if invocation.is_any(SETUP) => Some(Expansion::Setup),
         // Another toolchain may judge otherwise, so only the usual one is the same check.
-        [toolchain, ..] if toolchain == "+stable" || toolchain.starts_with("+$") => Some(without(1)),
-        [name, ..]
-            if ["run", "xtask", "make", "ci", "hack"].contains(&name.as_str()) || name.starts_with(['+', '$']) =>
-        {
-            Some(Expansion::Unreadable)
+        [toolchain, rest @ ..] if toolchain == "+stable" || toolchain.starts_with("+$") => {
+            Some(invocation.starts("cargo", rest))
         }
+        [name, ..] if RUNNERS.contains(&name.as_str()) || name.starts_with(['+', '$']) => Some(Expansion::Unreadable),
         _ => None,
     }
 }
@@ -95,50 +92,35 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
         DENIALS.iter().any(|denial| texts.iter().any(|text| text.contains(denial)))
     });
     // The tests compile the code, so they find what a plain build would.
-    let mut test_claims = test_usage.claims(|_, given| is_covered(given, &test_flags));
-    test_claims
-        .exact
-        .extend(usage(&["cargo build", "cargo check"]).claims(|_, given| is_covered(given, &test_flags)).exact);
-    let checks = [
-        Check {
-            name: "cargo-fmt".into(),
-            claims: usage(&["cargo fmt"]).claims(|_, _| true),
-            comment: "Cargo.toml makes this a Rust project.".into(),
-            cmd: joined(["cargo fmt", all, "--check"]),
-            fix: Some(joined(["cargo fmt", all])),
-            reads: Reads::files(SOURCES),
-            // The lock file is in the key of every cargo command, so an ignored one is made first.
-            after: if is_lock_ignored { after.clone() } else { Vec::new() },
-            ..Check::default()
-        },
-        Check {
-            name: "cargo-clippy".into(),
-            claims: clippy_usage.claims(|_, given| is_covered(given, &clippy_flags)),
-            comment: if denies {
-                "Warnings fail it, as they do where the project itself runs clippy.".into()
-            } else {
-                "To make warnings fail it, end the command with `-- -D warnings`.".into()
-            },
-            cmd: joined([clippy.as_str(), locked, if denies { "-- -D warnings" } else { "" }]),
-            fix: Some(format!("{clippy} --fix --allow-dirty --allow-staged --allow-no-vcs")),
-            // A build script may make code out of any file.
-            reads: if folder.has("build.rs") { Reads::Repository } else { Reads::files(SOURCES) },
-            after: after.clone(),
-            ..Check::default()
-        },
-        Check {
-            name: "cargo-test".into(),
-            claims: test_claims,
-            runs_tests: true,
-            comment: "A test may read any file.".into(),
-            cmd: joined(["cargo test", workspace, &test_flags.join(" "), locked]),
-            after,
-            ..Check::default()
-        },
-    ];
+    let covered_by_tests = |usage: &Usage| usage.claims(|_, given| is_covered(given, &test_flags));
+    let mut claims = covered_by_tests(&test_usage);
+    claims.exact.extend(covered_by_tests(&usage(&["cargo build", "cargo check"])).exact);
+    let fmt = Check {
+        claims: usage(&["cargo fmt"]).claims(|_, _| true),
+        fix: Some(joined(["cargo fmt", all])),
+        reads: Reads::files(SOURCES),
+        // The lock file is in the key of every cargo command, so an ignored one is made first.
+        after: if is_lock_ignored { after.clone() } else { Vec::new() },
+        ..Check::new("cargo-fmt", joined(["cargo fmt", all, "--check"]), "Cargo.toml makes this a Rust project.")
+    };
+    let (denial, comment) = if denies {
+        ("-- -D warnings", "Warnings fail it, as they do where the project itself runs clippy.")
+    } else {
+        ("", "To make warnings fail it, end the command with `-- -D warnings`.")
+    };
+    let clippy = Check {
+        claims: clippy_usage.claims(|_, given| is_covered(given, &clippy_flags)),
+        fix: Some(format!("{clippy} --fix --allow-dirty --allow-staged --allow-no-vcs")),
+        // A build script may make code out of any file.
+        reads: if folder.has("build.rs") { Reads::Repository } else { Reads::files(SOURCES) },
+        after: after.clone(),
+        ..Check::new("cargo-clippy", joined([clippy.as_str(), locked, denial]), comment)
+    };
+    let cmd = joined(["cargo test", workspace, &test_flags.join(" "), locked]);
+    let test = Check { claims, runs_tests: true, after, ..Check::new("cargo-test", cmd, "A test may read any file.") };
     let build_folder = build_folder_that_git_sees(folder);
-    let checks = lock.into_iter().chain(checks).map(|check| Check { build_folder, ..check });
-    Findings { checks: checks.collect(), ..Findings::default() }
+    let checks = lock.into_iter().chain([fmt, clippy, test]).map(|check| Check { build_folder, ..check });
+    Vec::from_iter(checks).into()
 }
 
 /// `target`, unless git ignores it. A folder of that name that cargo did not make may hold sources.
@@ -153,11 +135,8 @@ fn own_flags(usage: &Usage, flags: &[&str]) -> Vec<String> {
     let first = usage.invocations().next().map(Invocation::arguments).unwrap_or_default();
     let mut own: Vec<String> =
         flags.iter().filter(|flag| first.iter().any(|word| word == *flag)).map(ToString::to_string).collect();
-    let features = usage
-        .authoritative()
-        .take(1)
-        .flat_map(|(_, given)| &given.flags)
-        .filter(|flag| is_feature_flag(flag) && *flag != "--all-features");
+    let given = usage.authoritative().take(1).flat_map(|(_, given)| &given.flags);
+    let features = given.filter(|flag| is_feature_flag(flag) && *flag != "--all-features");
     own.extend(features.filter(|flag| usage.authoritative().all(|(_, given)| given.flags.contains(flag))).cloned());
     own
 }
@@ -175,24 +154,15 @@ fn is_covered(given: &Arguments, flags: &[String]) -> bool {
 
 /// Cargo builds nothing without a lock file. One that would show up in `git status` is the user's to make.
 fn lock(is_ignored: bool) -> Check {
-    let check = Check {
-        name: LOCK_TASK.into(),
-        selection: Selection::Implied,
-        reads: Reads::files("**/Cargo.toml"),
-        ..Check::default()
+    let make = format!("test -f {LOCK_FILE} || {GENERATE}");
+    let check = if is_ignored {
+        let comment = format!("{LOCK_FILE} is ignored and not there yet, so it is made before the checks start.");
+        Check { reads: Reads::files("**/Cargo.toml"), ..Check::new(LOCK_TASK, make, comment) }
+    } else {
+        let comment = format!("Cargo needs a {LOCK_FILE}, and a check adds no file to the repository.");
+        let cmd =
+            format!("test -f {LOCK_FILE} || {{ echo 'There is no {LOCK_FILE}; to make it: {GENERATE}'; exit 1; }}");
+        Check { fix: Some(make), reads: Reads::files("**/Cargo.{toml,lock}"), ..Check::new(LOCK_TASK, cmd, comment) }
     };
-    if is_ignored {
-        return Check {
-            comment: format!("{LOCK_FILE} is ignored and not there yet, so it is made before the checks start."),
-            cmd: format!("test -f {LOCK_FILE} || {GENERATE}"),
-            ..check
-        };
-    }
-    Check {
-        comment: format!("Cargo needs a {LOCK_FILE}, and a check adds no file to the repository."),
-        cmd: format!("test -f {LOCK_FILE} || {{ echo 'There is no {LOCK_FILE}; to make it: {GENERATE}'; exit 1; }}"),
-        fix: Some(format!("test -f {LOCK_FILE} || {GENERATE}")),
-        reads: Reads::files("**/Cargo.{toml,lock}"),
-        ..check
-    }
+    Check { selection: Selection::Implied, ..check }
 }

@@ -8,51 +8,28 @@ use crate::config::MAX_NESTING;
 
 pub fn parse(text: &str) -> Result<Vec<Value>, Unusable> {
     let raw: &RawValue = serde_json::from_str(text).map_err(|_| Unusable::Invalid)?;
-    if depth(text) > MAX_NESTING {
-        return Err(Unusable::TooDeep);
-    }
-    Ok(vec![convert(raw)?])
+    Ok(vec![convert(raw, 1)?])
 }
 
-fn convert(raw: &RawValue) -> Result<Value, Unusable> {
+fn convert(raw: &RawValue, depth: usize) -> Result<Value, Unusable> {
     let text = raw.get();
     let invalid = |_| Unusable::Invalid;
     Ok(match text.as_bytes().first() {
+        Some(b'{' | b'[') if depth > MAX_NESTING => return Err(Unusable::TooDeep),
         Some(b'{') => {
             let entries = serde_json::Deserializer::from_str(text).deserialize_map(Entries).map_err(invalid)?;
-            Value::map(
-                entries
-                    .into_iter()
-                    .map(|(key, raw)| Ok((Scalar::string(key), convert(raw)?)))
-                    .collect::<Result<_, _>>()?,
-            )?
+            let entries = entries.into_iter().map(|(key, raw)| Ok((Scalar::string(key), convert(raw, depth + 1)?)));
+            Value::map(entries.collect::<Result<_, _>>()?)?
         }
         Some(b'[') => {
             let items: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
-            Value::List(items.into_iter().map(convert).collect::<Result<_, _>>()?)
+            Value::List(items.into_iter().map(|raw| convert(raw, depth + 1)).collect::<Result<_, _>>()?)
         }
         Some(b'"') => Value::Scalar(Scalar::string(serde_json::from_str::<String>(text).map_err(invalid)?)),
         Some(b't' | b'f' | b'n') => Value::scalar("word", text),
         _ if text.contains(['.', 'e', 'E']) => Value::Scalar(Scalar::decimal(text)),
         _ => Value::scalar("integer", text),
     })
-}
-
-/// The deepest nesting in valid JSON.
-fn depth(text: &str) -> usize {
-    let (mut depth, mut deepest, mut in_string) = (0usize, 0, false);
-    let mut bytes = text.bytes();
-    while let Some(byte) = bytes.next() {
-        match byte {
-            b'\\' => drop(bytes.next()),
-            b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        deepest = deepest.max(depth);
-    }
-    deepest
 }
 
 /// Reads an object without merging equal keys.

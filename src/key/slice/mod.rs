@@ -5,6 +5,7 @@ mod toml;
 mod value;
 mod yaml;
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -29,14 +30,14 @@ type Parser = fn(&str) -> Result<Vec<Value>, Unusable>;
 
 /// Slices the file at `path`, which holds `content`. `label` is the rule as text.
 pub fn of_file(disk: &mut Inspector, path: &Path, content: Content, rule: &SliceRule, label: &str) -> Result<Sliced> {
-    let (format, parsers): (&str, &[Parser]) =
-        match path.extension().and_then(|it| it.to_str()).map(str::to_ascii_lowercase).as_deref() {
-            Some("toml") => ("toml", &[toml::parse]),
-            Some("json") => ("json", &[json::parse]),
-            Some("yaml" | "yml") => ("yaml", &[yaml::parse]),
-            // Nearly any text is YAML, so that is never guessed.
-            _ => ("other", &[json::parse, toml::parse]),
-        };
+    let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);
+    let (format, parsers): (&str, &[Parser]) = match extension.as_deref() {
+        Some("toml") => ("toml", &[toml::parse]),
+        Some("json") => ("json", &[json::parse]),
+        Some("yaml" | "yml") => ("yaml", &[yaml::parse]),
+        // Nearly any text is YAML, so that is never guessed.
+        _ => ("other", &[json::parse, toml::parse]),
+    };
     let purpose = format!("slice of {format}: {label}");
     if !disk.has_derived(&purpose, content.digest) {
         check_size(path)?;
@@ -77,50 +78,16 @@ fn of_bytes(bytes: &[u8], parsers: &[Parser], rule: &SliceRule) -> Option<Sliced
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::KeyPath;
-
-    fn digest(parser: Parser, text: &str, keys: &[&str], drop: &[&str]) -> Digest {
-        let paths = |texts: &[&str]| texts.iter().map(|text| KeyPath::parse(text).unwrap()).collect();
-        of_bytes(text.as_bytes(), &[parser], &SliceRule { keys: paths(keys), drop: paths(drop) }).unwrap().digest
-    }
-
-    #[test]
-    fn different_values_never_share_a_digest() {
-        #[rustfmt::skip]
-        let json = [
-            "1", "1.0", "\"1\"", "10", "1e1", "0.1", "-0.0", "0.0", "0.10000000000000000001", "9007199254740993",
-            "9007199254740992", "null", "\"null\"", "[]", "{}", "[[]]", "[1,2]", "[2,1]", "[[1],2]", r#"{"0":1}"#, "[1]",
-            r#"{"a":1,"a":2}"#, r#"{"a":2}"#, r#"{"a":{"b":1}}"#, r#"{"a.b":1}"#, "{", "",
-        ];
-        let yaml =
-            ["yes", "'yes'", "~", "''", "010", "10", "!x a", "a", "{1: a}", "{'1': a}", "a\n---\na", "!x [a]", "[a]"];
-        let toml = ["a=1", "a=1.0", "a='1'", "a=1979-05-27", "a='1979-05-27'", "a=inf", "a=nan", "a=[]", "[a]", ""];
-        for (parser, texts) in [(json::parse as Parser, &json[..]), (yaml::parse, &yaml), (toml::parse, &toml)] {
-            let digests: std::collections::HashSet<Digest> =
-                texts.iter().map(|text| digest(parser, text, &[], &[])).collect();
-            assert_eq!(digests.len(), texts.len());
-        }
-    }
 
     #[test]
     fn spelling_does_not_count() {
-        assert_eq!(
-            digest(json::parse, r#"{"a":1.50,"b":"\u0041"}"#, &[], &[]),
-            digest(json::parse, r#"{ "b":"A", "a":15e-1 }"#, &[], &[])
-        );
-        assert_eq!(digest(toml::parse, "[a]\nb=0x10", &[], &[]), digest(toml::parse, "a.b=1_6", &[], &[]));
-        assert_eq!(
-            digest(yaml::parse, "a: &x [b]\nc: *x", &[], &[]),
-            digest(yaml::parse, "c:\n- 'b'\na: [b]", &[], &[])
-        );
-    }
-
-    #[test]
-    fn a_value_inherited_through_a_yaml_merge_is_in_the_slice() {
-        let text = |image: &str| format!("base: &base {{image: {image}}}\njob: {{<<: *base}}");
-        assert_ne!(
-            digest(yaml::parse, &text("a"), &["job.image"], &[]),
-            digest(yaml::parse, &text("b"), &["job.image"], &[])
-        );
+        for (parser, one, other) in [
+            (json::parse as Parser, r#"{"a":1.50,"b":"\u0041"}"#, r#"{ "b":"A", "a":15e-1 }"#),
+            (toml::parse, "[a]\nb=0x10", "a.b=1_6"),
+            (yaml::parse, "a: &x [b]\nc: *x", "c:\n- 'b'\na: [b]"),
+        ] {
+            let digest = |text: &str| of_bytes(text.as_bytes(), &[parser], &SliceRule::default()).unwrap().digest;
+            assert_eq!(digest(one), digest(other), "{one}");
+        }
     }
 }

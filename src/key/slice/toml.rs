@@ -14,9 +14,8 @@ pub fn parse(text: &str) -> Result<Vec<Value>, Unusable> {
 }
 
 fn table(table: &DeTable, depth: usize) -> Result<Value, Unusable> {
-    let entries = table
-        .iter()
-        .map(|(key, value)| Ok((Scalar::string(key.get_ref().as_ref()), convert(value.get_ref(), depth + 1)?)));
+    let entries = table.iter().map(|(key, value)| (key.get_ref().as_ref(), value.get_ref()));
+    let entries = entries.map(|(key, value)| Ok((Scalar::string(key), convert(value, depth + 1)?)));
     Value::map(entries.collect::<Result<_, _>>()?)
 }
 

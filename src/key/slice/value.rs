@@ -40,10 +40,8 @@ impl Scalar {
     pub fn decimal(text: &str) -> Self {
         let canonical = || {
             let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-            let (whole, fraction) = mantissa
-                .trim_start_matches(['+', '-'])
-                .split_once('.')
-                .unwrap_or((mantissa.trim_start_matches(['+', '-']), ""));
+            let mantissa = mantissa.trim_start_matches(['+', '-']);
+            let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
             let digits = format!("{whole}{fraction}");
             let significant = digits.trim_end_matches('0');
             let shift = (digits.len() - significant.len()) as i64 - fraction.len() as i64;

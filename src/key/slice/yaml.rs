@@ -1,4 +1,6 @@
 //! YAML to values, without choosing between the versions of YAML.
+//!
+//! Detection's tree does not serve here: it forgets quotes, tags and repeated keys, all of which a key must tell apart.
 
 use std::collections::HashMap;
 

@@ -125,7 +125,6 @@ impl Expansion<'_> {
 
     fn variable(&mut self, name: &str, parameters: &[String]) {
         let parameter = name.parse().ok().map(|number: usize| parameters.get(number.wrapping_sub(1)));
-        let is_inherited = !name.is_empty() && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
         match (parameter, self.variables.0.get(name)) {
             (Some(value), _) => self.text += value.map_or(UNKNOWN, String::as_str),
             // In `A := $(A) more`, the inner one is an earlier value.
@@ -135,7 +134,7 @@ impl Expansion<'_> {
                 self.add(&values[self.reading as usize], parameters);
                 self.open.pop();
             }
-            _ if !is_inherited => self.text += UNKNOWN,
+            _ if !shell::is_name(name) => self.text += UNKNOWN,
             _ if self.reading == Reading::First => self.text.extend(["${", name, "}"]),
             _ => self.text.extend(["${", name, ":-}"]),
         }

@@ -5,7 +5,8 @@ mod sections;
 
 use super::Step;
 use super::arguments::operands;
-use expand::{Variables, assignment, split_outside_brackets};
+pub use expand::split_outside_brackets;
+use expand::{Variables, assignment};
 
 const VALUED_FLAGS: &[&str] = &["-C", "--directory", "-f", "--file", "--makefile", "-I"];
 const MOST_SHELL_CALLS: usize = 1000;

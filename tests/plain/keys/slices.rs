@@ -157,6 +157,7 @@ fn different_json_values_never_share_a_key() {
     let values = r#"1 1.0 "1" true "true" null "" [] {} [[]] [null] [1,2] [2,1] [12] [[1],2] [[1,2]]
         ["ab","c"] ["a","bc"] {"a":"bc"} {"ab":"c"} ["a","b"] {"a":"b"} {"a":{"b":1}} {"a.b":1}
         {"a":1,"a":2} {"a":2,"a":1} "\ud800" "\ud801" 0.1 0.10000000000000000001 1e400 1e401
+        10 1e1 -0.0 0.0 "null" {"0":1} [1] {"a":2}
         9007199254740992 9007199254740993 18446744073709551616000 18446744073709551616001"#;
     let documents = values.split_whitespace().map(|value| format!(r#"{{"v":{value}}}"#));
     all_differ("a.json", "keys = ['v']", documents);
@@ -188,11 +189,16 @@ fn different_yaml_values_never_share_a_key() {
         "v: |\n  x\n",
         "v: |-\n  x\n",
         "v: 0.1",
+        "v: 010",
+        "v: 10",
+        "v: [x]",
         "v: 0.10000000000000000001",
         "b: &b 2\nv: *b",
         "b: &b 3\nv: *b",
         "b: &b {v: 4}\n<<: *b",
         "b: &b {v: 5}\n<<: *b",
+        "b: &b {c: 1}\nv: {<<: *b}",
+        "b: &b {c: 2}\nv: {<<: *b}",
         "v: 6\n---\nv: 7",
         "v: 6\n---\nv: 8",
     ];

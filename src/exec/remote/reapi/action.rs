@@ -14,6 +14,7 @@ use crate::config::Command;
 use crate::config::execution::Execution;
 use crate::exec::remote::Job;
 use crate::key::PartKind;
+use crate::shell;
 
 /// The root's absolute path on the worker, which only the worker knows.
 const ROOT: &str = "\"$firsttry_root\"";
@@ -89,10 +90,7 @@ fn variables<'j>(job: &'j Job) -> Result<BTreeMap<String, Vec<&'j str>>, Stop> {
         }
     }
     variables.extend(job.task.env.iter().map(|(name, value)| (name.clone(), vec![value.as_str()])));
-    let suits_a_shell = |name: &str| {
-        !name.starts_with(|it: char| it.is_ascii_digit())
-            && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_')
-    };
+    let suits_a_shell = |name: &str| shell::is_name(name) && !name.starts_with(char::is_numeric);
     match variables.keys().find(|name| !suits_a_shell(name)) {
         Some(name) => Err(Stop::task(format!("the worker's shell would drop the variable `{}`", text::one_line(name)))),
         None => Ok(variables),
@@ -104,21 +102,19 @@ fn output_paths(job: &Job, inputs: &Inputs, sent: &SentFiles) -> Result<Vec<Stri
     let mut bases = sent.places();
     bases.extend(job.task.outputs.inclusions().map(|pattern| pattern.base.clone()));
     bases.extend(job.task.inputs.patterns.inclusions().filter_map(|pattern| watched_place(job, &pattern.base)));
-    let is_outermost =
-        |base: &RelPath| std::iter::successors(base.parent(), RelPath::parent).all(|it| !bases.contains(&it));
+    let is_outermost = |base: &RelPath| base.ancestors().skip(1).all(|it| !bases.contains(&it));
     bases.iter().filter(|base| is_outermost(base)).map(|base| inputs::join(&inputs.root, base)).collect()
 }
 
 /// What to ask back in order to see a new input at or below `base`.
 fn watched_place(job: &Job, base: &RelPath) -> Option<RelPath> {
     let root = job.workspace.root();
-    let mut ancestors = std::iter::successors(Some(base.clone()), RelPath::parent);
     // Services do not return what lies behind a link.
-    if ancestors.clone().any(|path| path.under(root).is_symlink()) {
+    if base.ancestors().any(|path| path.under(root).is_symlink()) {
         return None;
     }
     // The worker would create the missing folders above a path that is asked for.
-    ancestors.find(|path| path.parent().is_none_or(|folder| folder.under(root).is_dir()))
+    base.ancestors().find(|path| path.parent().is_none_or(|folder| folder.under(root).is_dir()))
 }
 
 fn quoted(text: &str) -> String {

@@ -19,7 +19,8 @@ use super::proto::digest_function::Value as DigestFunction;
 use super::proto::symlink_absolute_path_strategy::Value as AbsoluteLinks;
 use super::{Stop, blob, proto};
 use crate::base::lock;
-use crate::config::execution::{Address, Execution};
+use crate::config::Origin;
+use crate::config::execution::Execution;
 
 /// How long the service may take to answer a small request.
 pub const DEADLINE: Duration = Duration::from_millis(4500);
@@ -71,10 +72,9 @@ impl Connection {
         credentials.check_server().map_err(Stop::service)?;
         let unusable = |error: &dyn std::error::Error| Stop::service(format!("cannot be reached: {}", cause(error)));
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().map_err(|it| unusable(&it))?;
-        let Address { uses_tls, host, port } = &execution.address;
-        let mut endpoint =
-            Endpoint::from_shared(format!("{}://{host}:{port}", if *uses_tls { "https" } else { "http" }));
-        if *uses_tls {
+        let (Origin { host, port, .. }, is_tls) = (&execution.address, execution.address.is_tls());
+        let mut endpoint = Endpoint::from_shared(format!("{}://{host}:{port}", if is_tls { "https" } else { "http" }));
+        if is_tls {
             let mut tls = ClientTlsConfig::new().with_native_roots().domain_name(host.trim_matches(['[', ']']));
             if let Some(identity) = &credentials.identity {
                 tls = tls.identity(identity.clone());

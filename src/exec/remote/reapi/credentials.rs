@@ -4,7 +4,7 @@ use tonic::metadata::{AsciiMetadataKey, AsciiMetadataValue};
 use tonic::transport::Identity;
 
 use crate::base::{Error, Result, cannot};
-use crate::config::execution::Address;
+use crate::config::Origin;
 use crate::store::remote::token_binding::{self, ChosenBy};
 
 pub const URL_VARIABLE: &str = "FIRSTTRY_EXECUTION_URL";
@@ -24,7 +24,7 @@ pub struct Credentials {
 }
 
 impl Credentials {
-    pub fn from_environment(address: &Address, chosen_by: ChosenBy) -> Result<Self> {
+    pub fn from_environment(address: &Origin, chosen_by: ChosenBy) -> Result<Self> {
         let token = variable(TOKEN_VARIABLE);
         let header = token.as_deref().map(|token| header(token, address)).transpose()?;
         let bind = |token: &str| token_binding::bind(token, &address.host, address.port, chosen_by).err();
@@ -53,7 +53,7 @@ pub fn variable(name: &str) -> Option<String> {
     Some(std::env::var_os(name)?.to_string_lossy().trim().to_owned()).filter(|value| !value.is_empty())
 }
 
-fn header(token: &str, address: &Address) -> Result<(AsciiMetadataKey, AsciiMetadataValue)> {
+fn header(token: &str, address: &Origin) -> Result<(AsciiMetadataKey, AsciiMetadataValue)> {
     if !address.is_private() {
         return Err(Error::environment(format!("{TOKEN_VARIABLE} would go to {address} in clear text"))
             .hint("use a grpcs:// url, or unset the variable"));
@@ -73,11 +73,11 @@ fn header(token: &str, address: &Address) -> Result<(AsciiMetadataKey, AsciiMeta
     Ok((name, value))
 }
 
-fn identity(address: &Address) -> Result<Option<Identity>> {
+fn identity(address: &Origin) -> Result<Option<Identity>> {
     let read = |file: &str| std::fs::read(file).map_err(cannot("read", file.as_ref()));
     match (variable(CERTIFICATE_VARIABLE), variable(KEY_VARIABLE)) {
         (None, None) => Ok(None),
-        (Some(_), Some(_)) if !address.uses_tls => {
+        (Some(_), Some(_)) if !address.is_tls() => {
             Err(Error::environment(format!("{CERTIFICATE_VARIABLE} needs a grpcs:// url, not {address}")))
         }
         // The key itself in place of its path must not be repeated in an error.
@@ -94,7 +94,7 @@ mod tests {
 
     #[test]
     fn a_token_never_leaves_the_machine_in_clear_text() {
-        let header = |url| header("secret", &Address::parse(url).unwrap());
+        let header = |url| header("secret", &crate::config::execution::parse_address(url).unwrap());
         assert!(header("grpc://example.com").unwrap_err().message.contains("in clear text"));
         assert!(header("grpcs://example.com").is_ok());
     }

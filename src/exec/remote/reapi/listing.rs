@@ -75,8 +75,7 @@ pub fn of_result(
         walk.add_tree(path, &RawTree::decode(bytes.as_slice()).map_err(|_| malformed())?)?;
     }
     let listing = walk.listing;
-    let lies_in_a_file =
-        |path: &RelPath| std::iter::successors(path.parent(), RelPath::parent).any(|it| listing.contains_key(&it));
+    let lies_in_a_file = |path: &RelPath| path.ancestors().skip(1).any(|it| listing.contains_key(&it));
     if listing.keys().any(lies_in_a_file) { Err(malformed()) } else { Ok(listing) }
 }
 

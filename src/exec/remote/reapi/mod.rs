@@ -26,7 +26,7 @@ use self::inputs::Inputs;
 use self::listing::SentFiles;
 use super::{Executor, Fallback, Job, RemoteRun};
 use crate::base::{Error, Result, lock, text};
-use crate::config::execution::{Address, Execution};
+use crate::config::execution::{Execution, parse_address};
 use crate::exec::Exit;
 use crate::key::{Key, Part, PartKind};
 use crate::store::remote::token_binding::ChosenBy;
@@ -72,7 +72,7 @@ impl Client {
         let (mut execution, mut chosen_by) = (execution.clone(), ChosenBy::Config);
         if let Some(url) = credentials::variable(URL_VARIABLE) {
             execution.address =
-                Address::parse(&url).map_err(|why| Error::environment(format!("{URL_VARIABLE} {why}")))?;
+                parse_address(&url).map_err(|why| Error::environment(format!("{URL_VARIABLE} {why}")))?;
             chosen_by = ChosenBy::Environment;
         }
         Ok(Self {

@@ -101,7 +101,7 @@ fn remove_leftovers(job: &Job, on_disk: &OnDisk, made: &Listing) -> Option<RelPa
     let (root, mut first) = (job.workspace.root(), None);
     for (path, entry) in leftovers {
         if earlier.contains(&(path.clone(), entry.digest)) && fs::remove_file(path.under(root)).is_ok() {
-            let folders = std::iter::successors(path.parent(), RelPath::parent);
+            let folders = path.ancestors().skip(1);
             let mut ours = folders.take_while(|folder| job.task.outputs.coverage(folder) == Coverage::All);
             // Only an empty folder goes, as it could be in the way of a new file.
             let _ = ours.try_for_each(|folder| fs::remove_dir(folder.under(root)));

@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use ureq::http::{HeaderMap, Response, StatusCode, Uri, header};
 use ureq::{Agent, Body, Error, RequestBuilder, SendBody};
 
-use super::origin::{Origin, redirected};
+use super::Origin;
 use super::pools::ConnectionPools;
+use super::redirect::redirected;
 use crate::store::remote::error::{CacheError, DAMAGED};
 use crate::store::remote::s3::Bucket;
 

@@ -2,9 +2,9 @@
 
 mod budget;
 mod exchange;
-mod origin;
 mod pools;
 mod proxy;
+mod redirect;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -13,7 +13,8 @@ use std::time::{Duration, Instant};
 
 pub use budget::MinimumSpeed;
 pub use exchange::{Authorization, Request};
-pub use origin::Origin;
+
+pub use crate::config::Origin;
 
 use super::error::CacheError;
 use super::settings::Settings;
@@ -39,18 +40,9 @@ pub struct HttpClient {
 
 impl HttpClient {
     pub fn new(settings: &Settings, warn: Warn) -> Self {
-        let endpoint = Endpoint {
-            origin: Origin::of(&settings.url),
-            authorization: settings.authorization(),
-            pools: ConnectionPools::default(),
-        };
-        Self {
-            endpoint: Arc::new(endpoint),
-            budget: LatencyBudget::default(),
-            off: OnceLock::new(),
-            may_write: settings.may_write,
-            warn,
-        }
+        let (origin, authorization) = (Origin::of(&settings.url), settings.authorization());
+        let endpoint = Arc::new(Endpoint { origin, authorization, pools: ConnectionPools::default() });
+        Self { endpoint, budget: LatencyBudget::default(), off: OnceLock::new(), may_write: settings.may_write, warn }
     }
 
     /// The body of the answer; `None` if the server has no such object. A busy server is asked again.
@@ -101,10 +93,7 @@ impl HttpClient {
     /// Fails once no more requests are to be made.
     pub fn check(&self) -> Result<(), CacheError> {
         interrupt::check().map_err(|error| CacheError::Off(error.message))?;
-        match self.off.get() {
-            Some(why) => Err(CacheError::Off(why.clone())),
-            None => Ok(()),
-        }
+        self.off.get().map_or(Ok(()), |why| Err(CacheError::Off(why.clone())))
     }
 
     /// Only the first reason is told: later failures follow from it.

@@ -33,14 +33,10 @@ impl ConnectionPools {
         }
         #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc")]
         let crypto = rustls::crypto::ring::default_provider();
+        let tls = TlsConfig::builder().root_certs(RootCerts::PlatformVerifier);
         let config = Config::builder()
             .proxy(proxy::for_origin(origin, |name| std::env::var(name).ok())?)
-            .tls_config(
-                TlsConfig::builder()
-                    .root_certs(RootCerts::PlatformVerifier)
-                    .unversioned_rustls_crypto_provider(Arc::new(crypto))
-                    .build(),
-            )
+            .tls_config(tls.unversioned_rustls_crypto_provider(Arc::new(crypto)).build())
             .user_agent(concat!("firsttry/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
             .max_redirects(0)

@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use ureq::Proxy;
 
 use super::Origin;
-use crate::config::remote_cache::host_address;
 
 /// The proxy to reach `origin` through, by the variables that `get` reads.
 pub fn for_origin(origin: &Origin, get: impl Fn(&str) -> Option<String>) -> Result<Option<Proxy>, String> {
@@ -19,7 +18,7 @@ pub fn for_origin(origin: &Origin, get: impl Fn(&str) -> Option<String>) -> Resu
         return Ok(None);
     }
     let named =
-        either_case(if origin.is_tls { "https_proxy" } else { "http_proxy" }).or_else(|| either_case("all_proxy"));
+        either_case(if origin.is_tls() { "https_proxy" } else { "http_proxy" }).or_else(|| either_case("all_proxy"));
     named.map(|(name, url)| Proxy::new(url.trim()).map_err(|_| format!("{name} is not the URL of a proxy"))).transpose()
 }
 
@@ -29,7 +28,7 @@ fn is_exempt(origin: &Origin, rule: &str) -> bool {
     if rule == "*" || rule == format!("{}:{}", origin.host, origin.port) {
         return true;
     }
-    if let Some(address) = host_address(&origin.host) {
+    if let Some(address) = origin.address() {
         return is_in_range(address, &rule).unwrap_or(false);
     }
     let domain = rule.trim_start_matches(['*', '.']);
