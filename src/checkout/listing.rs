@@ -84,7 +84,7 @@ impl Listing {
     fn submodule(parent: &Part, entry: &objects::TreeEntry, outermost: &Repository) -> Option<Part> {
         let path = parent.path.join(entry.path);
         let folder = path.under(&outermost.top);
-        let (git_dir, common_dir) = match Repository::around(&folder).filter(|it| it.top == folder) {
+        let (git_dir, common_dir) = match Repository::around(&folder).filter(|found| found.top == folder) {
             Some(repository) => (repository.git_dir, repository.common_dir),
             // The branch that is checked out may lack a submodule that another has.
             None if folder.exists() => return None,

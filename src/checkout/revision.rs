@@ -130,7 +130,8 @@ impl fmt::Display for Revision {
 }
 
 fn named_index(repository: &Repository) -> Result<PathBuf> {
-    let named = |variable| std::env::var_os(variable).filter(|it| !it.is_empty()).map(|it| repository.top.join(it));
+    let named =
+        |variable| std::env::var_os(variable).filter(|value| !value.is_empty()).map(|value| repository.top.join(value));
     if let Some(git_dir) = named("GIT_DIR")
         && git_dir.canonicalize().ok() != repository.git_dir.canonicalize().ok()
     {

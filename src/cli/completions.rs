@@ -43,7 +43,7 @@ pub fn run(arguments: &Arguments, mut command: Command) -> Outcome {
     let mut script = Vec::new();
     clap_complete::generate(arguments.shell, &mut command, "firsttry", &mut script);
     let script = String::from_utf8_lossy(&script).into_owned();
-    let with_tasks: Vec<&Command> = command.get_subcommands().filter(|it| takes_tasks(it)).collect();
+    let with_tasks: Vec<&Command> = command.get_subcommands().filter(|sub| takes_tasks(sub)).collect();
     let names: Vec<&str> = with_tasks.iter().map(|command| command.get_name()).collect();
     report::print(match arguments.shell {
         Shell::Bash => {

@@ -75,7 +75,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
 /// The lines that name what a bare run does not cover.
 pub(super) fn not_checked(all: &[NotChecked]) -> String {
     let heading = if all.is_empty() { "" } else { "\nNot checked:\n" };
-    let lines = all.iter().map(|it| format!("  {}: {}\n", text::one_line(&it.name), text::one_line(&it.reason)));
+    let lines = all.iter().map(|gap| format!("  {}: {}\n", text::one_line(&gap.name), text::one_line(&gap.reason)));
     heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
@@ -103,7 +103,8 @@ fn table(entries: &[Entry]) -> String {
     let line = |entry: &Entry| {
         let group = || format!("runs {}", [&entry.deps[..], &entry.after[..]].concat().join(", "));
         let what = text::one_line(&entry.cmd.clone().unwrap_or_else(group));
-        let description = entry.description.map(|it| format!("  # {}", text::one_line(it))).unwrap_or_default();
+        let description =
+            entry.description.map(|description| format!("  # {}", text::one_line(description))).unwrap_or_default();
         let padding = " ".repeat(column.saturating_sub(entry.id.width()));
         let selected = if entry.default { "" } else { "  (only when named)" };
         format!("{}{padding}  {what}{description}{selected}\n", entry.id)

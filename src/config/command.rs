@@ -89,7 +89,7 @@ impl Command {
     }
 
     pub fn placeholder(&self) -> Option<Placeholder> {
-        Placeholder::ALL.into_iter().find(|it| self.texts().iter().any(|text| it.is_in(text)))
+        Placeholder::ALL.into_iter().find(|placeholder| self.texts().iter().any(|text| placeholder.is_in(text)))
     }
 
     /// How many times each file's name is passed, at most.
@@ -98,13 +98,13 @@ impl Command {
     }
 
     pub(super) fn has_bare_placeholder(&self) -> bool {
-        let is_bare = |word: &String| Placeholder::ALL.iter().any(|it| it.text() == word);
+        let is_bare = |word: &String| Placeholder::ALL.iter().any(|placeholder| placeholder.text() == word);
         self.simple_commands().iter().flatten().any(is_bare)
     }
 
     pub(super) fn check_placeholders(&self) -> Result<()> {
-        let holds = |word: &str| Placeholder::ALL.iter().any(|it| it.is_in(word));
-        if Placeholder::ALL.iter().all(|it| self.texts().iter().any(|text| it.is_in(text))) {
+        let holds = |word: &str| Placeholder::ALL.iter().any(|placeholder| placeholder.is_in(word));
+        if Placeholder::ALL.iter().all(|placeholder| self.texts().iter().any(|text| placeholder.is_in(text))) {
             return Err(Error::config("the command has both `{files}` and `{file}`").hint("keep one of them"));
         }
         for words in self.simple_commands() {
@@ -147,7 +147,7 @@ fn code_arguments(words: &[String]) -> impl Iterator<Item = &str> {
         let takes_code = words[..position].iter().any(|program| {
             let name = program.rsplit('/').next().unwrap_or_default();
             let before_any_script = words[..position].iter().rev().find(|word| !word.starts_with('-')) == Some(program);
-            match name.trim_end_matches(|it: char| it.is_ascii_digit() || it == '.') {
+            match name.trim_end_matches(|character: char| character.is_ascii_digit() || character == '.') {
                 name if shell::is_shell(name) => flag.ends_with('c') && !flag.starts_with('-'),
                 "python" => flag == "c" && before_any_script,
                 "node" | "perl" | "ruby" => (flag.ends_with('e') || flag == "-eval") && before_any_script,
@@ -176,7 +176,7 @@ fn refer_to_arguments(script: &str, count: usize) -> String {
     let mut rest = script;
     while let Some(character) = rest.chars().next() {
         let inside = open.last().copied();
-        let placeholder = Placeholder::ALL.into_iter().find(|it| rest.starts_with(it.text()));
+        let placeholder = Placeholder::ALL.into_iter().find(|placeholder| rest.starts_with(placeholder.text()));
         if let Some(placeholder) = placeholder.filter(|_| !result.ends_with('$')) {
             let (before, after) = match inside {
                 Some('"') => ("", ""),

@@ -58,7 +58,7 @@ pub fn parse_address(url: &str) -> Result<Origin, &'static str> {
         Some((host, port)) => (host, Some(port.parse::<NonZeroU16>().or(Err("has no valid port"))?.get())),
         None => (rest, None),
     };
-    let is_name = !host.is_empty() && host.bytes().all(|it| it.is_ascii_alphanumeric() || b"-._".contains(&it));
+    let is_name = !host.is_empty() && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
     let is_ipv6 = || host.strip_prefix('[')?.strip_suffix(']')?.parse::<Ipv6Addr>().ok();
     if !is_name && is_ipv6().is_none() {
         return Err("has no valid host");

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::pattern::{build_glob, expand_braces};
 use super::{Look, Sources};
-use crate::base::{RelPath, text};
+use crate::base::{FileKind, PathExt, RelPath, text};
 
 /// No wildcard leads into these, which hold other people's packages.
 const INSTALLED: &[&str] = &["node_modules", "bower_components"];
@@ -39,7 +39,7 @@ fn step(root: &Path, sources: &Sources, mut folders: Vec<RelPath>, name: &str) -
         return folders;
     } else if !name.contains(['*', '?', '[']) {
         let named = folders.iter().map(|folder| folder.join(name.as_bytes()));
-        return named.filter(|folder| folder.under(root).is_dir()).collect();
+        return named.filter(|folder| folder.under(root).leads_to_folder()).collect();
     }
     // Compiling a glob takes longer than listing a folder, and most need only `*`.
     let glob = name.contains(['?', '[']).then(|| build_glob(name).ok()).flatten().map(|glob| glob.compile_matcher());
@@ -53,9 +53,10 @@ fn step(root: &Path, sources: &Sources, mut folders: Vec<RelPath>, name: &str) -
 /// Links and hidden folders are left out.
 fn subfolders(root: &Path, sources: &Sources, folder: &RelPath) -> Vec<RelPath> {
     sources.add(&folder.under(root), Look::Listing);
-    let entries = std::fs::read_dir(folder.under(root)).into_iter().flatten().flatten();
-    let names = entries.filter(|it| it.file_type().is_ok_and(|kind| kind.is_dir())).map(|entry| entry.file_name());
-    let names =
-        names.filter(|name| !name.as_encoded_bytes().starts_with(b".") && !INSTALLED.iter().any(|it| name == it));
+    let entries = folder.under(root).listing().into_iter().flatten();
+    let names = entries.filter(|(_, kind)| *kind == FileKind::Folder).map(|(name, _)| name);
+    let names = names.filter(|name| {
+        !name.as_encoded_bytes().starts_with(b".") && !INSTALLED.iter().any(|installed| name == installed)
+    });
     names.map(|name| folder.join(name.as_encoded_bytes())).collect()
 }

@@ -53,8 +53,9 @@ impl KeyPath {
 /// Reads back through [`KeyPath::parse`] as the same path.
 impl fmt::Display for KeyPath {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_bare =
-            |name: &str| !name.is_empty() && name.chars().all(|it| it.is_alphanumeric() || "_-@/:$".contains(it));
+        let is_bare = |name: &str| {
+            !name.is_empty() && name.chars().all(|letter| letter.is_alphanumeric() || "_-@/:$".contains(letter))
+        };
         for (position, step) in self.0.iter().enumerate() {
             formatter.write_str(if position > 0 { "." } else { "" })?;
             match step {

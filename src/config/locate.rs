@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::reader::Source;
 use super::{Config, Look, ReadMembers, Sources, sections};
-use crate::base::{Error, Result, cannot, sealed, text};
+use crate::base::{Error, PathExt, Result, cannot, sealed, text};
 
 const MAX_SIZE: u64 = 4 << 20;
 const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
@@ -32,12 +32,12 @@ pub fn nearest(start: &Path, read_members: ReadMembers) -> Result<Option<Config>
 }
 
 pub fn is_git_top(folder: &Path) -> bool {
-    folder.join(".git").exists()
+    folder.join(".git").is_present()
 }
 
 /// The config in the file that `--config` names.
 pub fn explicit(path: &Path, read_members: ReadMembers) -> Result<Config> {
-    let folder = path.parent().unwrap_or(path).canonicalize().map_err(cannot("read", path))?;
+    let folder = path.parent().unwrap_or(path).real_path().map_err(cannot("read", path))?;
     let path = folder.join(path.file_name().unwrap_or_default());
     parse(&path, &read(&path)?, read_members)?.ok_or_else(|| {
         Error::config(format!("{} has no [tool.firsttry] table", path.display()))
@@ -50,7 +50,7 @@ pub fn in_folder(folder: &Path, read_members: ReadMembers) -> Result<Option<Conf
     let mut found: Vec<Config> = Vec::new();
     for name in OWN_NAMES {
         let path = folder.join(name);
-        if path.symlink_metadata().is_ok() {
+        if path.link_kind().is_some() {
             found.extend(parse(&path, &read(&path)?, read_members)?);
         }
     }

@@ -155,7 +155,8 @@ impl Config {
         }
         // A member's own programs come before the workspace's.
         let starts = task.is_of_member.then_some(&environment.cwd).into_iter().chain([&self.root]);
-        let folders: Vec<_> = starts.flat_map(|start| self.settings.path.iter().map(|it| join(start, it))).collect();
+        let folders: Vec<_> =
+            starts.flat_map(|start| self.settings.path.iter().map(|folder| join(start, folder))).collect();
         environment.put_all_first_on_path(&folders);
         environment
     }

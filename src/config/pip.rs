@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use crate::base::{Digest, Environment};
+use crate::base::{Digest, Environment, PathExt};
 
 /// The virtual environment that holds one list of `pip` packages for one interpreter.
 ///
@@ -19,8 +19,9 @@ pub struct PipEnvironment {
 
 impl PipEnvironment {
     pub fn new(requirements: &[String], task_environment: &Environment) -> Self {
-        let python = task_environment.search_path().map(|folder| folder.join("python3")).find(|path| path.is_file());
-        let python = python.and_then(|path| path.canonicalize().ok());
+        let python =
+            task_environment.search_path().map(|folder| folder.join("python3")).find(|path| path.leads_to_file());
+        let python = python.and_then(|path| path.real_path().ok());
         let mut identity = requirements.join("\n").into_bytes();
         identity.push(0);
         identity.extend(python.iter().flat_map(|path| path.as_os_str().as_bytes()));

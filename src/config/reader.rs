@@ -186,7 +186,7 @@ fn parse_seconds(text: &str) -> Option<f64> {
     }
     let mut seconds = 0.0;
     while !rest.is_empty() {
-        let (number, tail) = rest.split_at(rest.find(|it| !is_numeric(it))?);
+        let (number, tail) = rest.split_at(rest.find(|character| !is_numeric(character))?);
         let (unit, tail) = tail.split_at(tail.find(is_numeric).unwrap_or(tail.len()));
         let scale = match unit.trim() {
             "ms" => 0.001,

@@ -71,7 +71,7 @@ pub fn base_url(what: &str, text: &str) -> Result<Uri> {
         return Err(refuse("holds a query or a fragment", "end it before the `?` or `#`"));
     }
     if text.starts_with("s3://") {
-        let is_plain = |name: &str| name.bytes().all(|it| it.is_ascii_alphanumeric() || b"-._".contains(&it));
+        let is_plain = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
         let is_valid = !after_scheme.is_empty()
             && !after_scheme.starts_with('/')
             && after_scheme.split('/').all(|name| is_plain(name) && name != "." && name != "..");

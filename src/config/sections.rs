@@ -35,7 +35,8 @@ pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: Read
     })?;
     let shared = top.read("settings", |settings| SharedKeys::read(settings.table()?))?.unwrap_or_default();
     let (planned, names, members) = task_names::plan(table, root, sources, read_members)?;
-    let tasks: Vec<Task> = planned.iter().map(|it| Task::read(it, &names, &members, &shared)).collect::<Result<_>>()?;
+    let tasks: Vec<Task> =
+        planned.iter().map(|task| Task::read(task, &names, &members, &shared)).collect::<Result<_>>()?;
     if let Some(cycle) = cycle::find(tasks.len(), 0..tasks.len(), |task| tasks[task].predecessors()) {
         return Err(cycle_error(&cycle, &tasks, &planned[cycle[0]]));
     }

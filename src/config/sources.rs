@@ -36,7 +36,7 @@ impl Sources {
         let is_affected = |(path, look): &(PathBuf, Look)| match look {
             Look::Content | Look::Existence => file.starts_with(path),
             Look::NameBelow => {
-                file.file_name() == path.file_name() && path.parent().is_some_and(|it| file.starts_with(it))
+                file.file_name() == path.file_name() && path.parent().is_some_and(|folder| file.starts_with(folder))
             }
             Look::Listing => file.ancestors().skip(1).take(2).any(|folder| folder == path),
         };

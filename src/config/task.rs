@@ -38,7 +38,7 @@ impl TaskId {
         if self.0.len() <= 64 && self.0.chars().all(plain) {
             return self.0.to_string();
         }
-        let readable = self.0.chars().take(48).map(|it| if it.is_ascii_alphanumeric() { it } else { '_' });
+        let readable = self.0.chars().take(48).map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' });
         format!("{}.{}", readable.collect::<String>(), Digest::of(self.0.as_bytes()).prefix(16))
     }
 }
@@ -123,14 +123,15 @@ impl Task {
             return Err(value.wrong_type("a table", "{ cmd = \"...\" }"));
         }
         let table = value.table()?;
-        if let Some(inner) = table.values().find(|it| it.raw.get("cmd").is_some() && it.key != "env") {
+        if let Some(inner) = table.values().find(|inner| inner.raw.get("cmd").is_some() && inner.key != "env") {
             let advice = format!("for a task id with a dot, write [tasks.\"{id}.{}\"]", inner.key);
             return Err(inner.mistake(format!("unknown key `{}`", inner.key), advice));
         }
         table.allow_only(schema::TASK)?;
         let folder = &planned.member.map(|member| members.all[member].folder.clone()).unwrap_or_default();
         let each = table.read("each", |list| read_patterns(list, folder))?;
-        let default_inputs = || planned.member.map_or_else(PatternSet::everything, |it| members.default_inputs(it));
+        let default_inputs =
+            || planned.member.map_or_else(PatternSet::everything, |member| members.default_inputs(member));
         let mut inputs = Inputs::of_task(table.get("inputs"), each.as_ref(), folder, default_inputs)?;
         inputs.are_member_folders = planned.member.is_some() && inputs.are_inferred;
         inputs.add_shared(&shared.inputs);
@@ -170,7 +171,7 @@ impl Task {
     fn check_keys_agree(&self, value: Value, table: Table) -> Result<()> {
         let at = |key| table.get(key).unwrap_or(value);
         let Some(cmd) = &self.cmd else {
-            let needs_cmd = table.values().any(|it| !GROUP_KEYS.contains(&it.key));
+            let needs_cmd = table.values().any(|value| !GROUP_KEYS.contains(&value.key));
             if needs_cmd || self.predecessors().next().is_none() {
                 let advice = "add cmd = \"...\"; a task without one holds only `deps`, `after` and `description`";
                 return Err(value.mistake(format!("task `{}` has no `cmd`", self.id), advice));

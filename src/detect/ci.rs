@@ -140,7 +140,7 @@ fn runs_on_changes(triggers: &Yaml) -> bool {
     let is_for_changes = |(event, filter): &(std::rc::Rc<str>, Yaml)| {
         let only_tags = !filter.get("tags").is_missing() && filter.get("branches").is_missing();
         let types = filter.get("types");
-        let on_new_commits = types.is_missing() || types.texts().any(|it| it == "synchronize" || it == "opened");
+        let on_new_commits = types.is_missing() || types.texts().any(|kind| kind == "synchronize" || kind == "opened");
         TRIGGERS.contains(&&**event) && !only_tags && on_new_commits
     };
     triggers.is_missing()
@@ -151,7 +151,8 @@ fn runs_on_changes(triggers: &Yaml) -> bool {
 /// Whether a job or step cannot make a commit red: it may fail, or it runs only for a tag or on Windows.
 fn is_advisory(job_or_step: &Yaml) -> bool {
     let condition = job_or_step.get("if").text();
-    let is_narrow = ["refs/tags", "== 'release'", "== 'Windows'", "failure()"].iter().any(|it| condition.contains(it));
+    let is_narrow =
+        ["refs/tags", "== 'release'", "== 'Windows'", "failure()"].iter().any(|sign| condition.contains(sign));
     job_or_step.get("continue-on-error").text() == "true" || (is_narrow && !condition.contains(['!', '|']))
 }
 

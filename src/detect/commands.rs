@@ -59,8 +59,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
         "pre-commit" | "pre_commit" | "prek" => pre_commit::expand_run(invocation, folder),
         _ if program.starts_with(pre_commit::HOOK_PREFIX) => pre_commit::expand_hook(invocation),
         _ if WRAPPERS.contains(&program) => {
-            let is_own =
-                |word: &&String| word.starts_with(|it: char| it == '-' || it.is_ascii_digit()) || word.contains('=');
+            let is_own = |word: &&String| {
+                word.starts_with(|first: char| first == '-' || first.is_ascii_digit()) || word.contains('=')
+            };
             Expansion::Runs(vec![invocation.with_words(&arguments[arguments.iter().take_while(is_own).count()..])])
         }
         _ if is_shell(program) => match (arguments, operands(arguments, &["-o"]).next()) {

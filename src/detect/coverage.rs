@@ -64,7 +64,7 @@ pub fn unclaimed(invocations: &ProjectInvocations, checks: &[&Check], explained:
 /// Joins the calls that begin alike, as those of a CI matrix do, so that the line under a verdict stays short.
 fn grouped(all: Vec<NotChecked>) -> Vec<NotChecked> {
     let command =
-        |it: &NotChecked| it.name.split(' ').take_while(|word| !word.starts_with("--")).collect::<Vec<_>>().join(" ");
+        |gap: &NotChecked| gap.name.split(' ').take_while(|word| !word.starts_with("--")).collect::<Vec<_>>().join(" ");
     let mut groups: Vec<Vec<NotChecked>> = Vec::new();
     for entry in all {
         match groups.iter_mut().find(|group| command(&group[0]) == command(&entry)) {
@@ -76,7 +76,7 @@ fn grouped(all: Vec<NotChecked>) -> Vec<NotChecked> {
         if group.len() < SMALLEST_GROUP {
             return group;
         }
-        let names: Vec<&str> = group.iter().map(|it| it.name.as_str()).collect();
+        let names: Vec<&str> = group.iter().map(|gap| gap.name.as_str()).collect();
         let reason = format!("{}: {}", group[0].reason, names.join("; "));
         vec![NotChecked { name: format!("{} in {} more ways", command(&group[0]), group.len()), reason }]
     };

@@ -3,12 +3,11 @@
 use std::any::{Any, TypeId};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
-use std::fs::FileType;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::ignore_rules::IgnoreRules;
-use crate::base::{Error, RelPath, Result, sealed, text};
+use crate::base::{Error, FileKind, PathExt, RelPath, Result, sealed, text};
 use crate::config::locate::shown;
 use crate::config::{Look, Sources};
 
@@ -28,7 +27,7 @@ struct Tree {
     parsed: RefCell<HashMap<ParsedFile, Rc<dyn Any>>>,
 }
 
-type Listing = BTreeMap<String, FileType>;
+type Listing = BTreeMap<String, FileKind>;
 /// A file's path from the root, and the type that it was read as.
 type ParsedFile = (String, TypeId);
 
@@ -90,8 +89,8 @@ impl Folder {
         if let Some(listing) = self.tree.listings.borrow().get(&self.relative) {
             return listing.clone();
         }
-        let entries = std::fs::read_dir(self.absolute()).into_iter().flatten().flatten();
-        let entries = entries.filter_map(|entry| entry.file_name().into_string().ok().zip(entry.file_type().ok()));
+        let entries = self.absolute().listing().into_iter().flatten();
+        let entries = entries.filter_map(|(name, kind)| Some((name.into_string().ok()?, kind)));
         let listing: Rc<Listing> = Rc::new(entries.collect());
         self.tree.listings.borrow_mut().insert(self.relative.clone(), listing.clone());
         listing
@@ -105,12 +104,12 @@ impl Folder {
 
     pub fn has(&self, name: &str) -> bool {
         let path = self.path(name, Look::Existence);
-        self.may_have(name) && path.exists()
+        self.may_have(name) && path.is_present()
     }
 
     pub fn has_folder(&self, name: &str) -> bool {
         let path = self.path(name, Look::Existence);
-        self.may_have(name) && path.is_dir()
+        self.may_have(name) && path.leads_to_folder()
     }
 
     pub fn first_of<'a>(&self, names: &[&'a str]) -> Option<&'a str> {
@@ -128,7 +127,8 @@ impl Folder {
     /// The folders in this one, without links. The look is not noted: see [`Self::note_search`].
     pub fn subfolders(&self) -> Vec<Self> {
         let listing = self.listing();
-        listing.iter().filter(|(_, kind)| kind.is_dir()).filter_map(|(name, _)| self.at(&self.locate(name))).collect()
+        let folders = listing.iter().filter(|(_, kind)| **kind == FileKind::Folder);
+        folders.filter_map(|(name, _)| self.at(&self.locate(name))).collect()
     }
 
     /// Whether a file is called `name`. The look is not noted: see [`Self::note_search`].
@@ -174,7 +174,7 @@ impl Folder {
             }
             let parsed = match sealed::read(&path) {
                 Ok(bytes) => parse(&decoded(&bytes)),
-                Err(_) if !path.is_file() => return Ok(None),
+                Err(_) if !path.leads_to_file() => return Ok(None),
                 Err(error) => Err(error.to_string()),
             };
             parsed.map(|value| Some(Rc::new(value))).map_err(|why| {

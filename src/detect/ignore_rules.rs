@@ -88,7 +88,7 @@ fn after_one(pattern: &[u8], byte: u8) -> Option<&[u8]> {
         [] => None,
         [b'?', rest @ ..] => Some(rest),
         [b'[', rest @ ..] => {
-            let (class, rest) = rest.split_at(rest.iter().position(|&it| it == b']')?);
+            let (class, rest) = rest.split_at(rest.iter().position(|&end| end == b']')?);
             let members = class.strip_prefix(b"!").or(class.strip_prefix(b"^")).unwrap_or(class);
             let is_in_range = members.windows(3).any(|range| range[1] == b'-' && (range[0]..=range[2]).contains(&byte));
             ((is_in_range || members.contains(&byte)) == (members.len() == class.len())).then(|| &rest[1..])

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Folder, LANGUAGES};
-use crate::base::{Error, RelPath, Result, sealed, text};
+use crate::base::{Error, PathExt, RelPath, Result, sealed, text};
 use crate::config::{Look, Member, Members, Sources, folders_matching};
 
 /// What one manifest says.
@@ -53,22 +53,23 @@ impl Manifests<'_> {
         self.sources.add(&path, Look::Content);
         let parsed = match sealed::read(&path) {
             Ok(bytes) => {
-                text::decode(&bytes).map_err(|line| format!("line {line} is not UTF-8")).and_then(|it| parse(&it))
+                text::decode(&bytes).map_err(|line| format!("line {line} is not UTF-8")).and_then(|text| parse(&text))
             }
-            Err(_) if !path.is_file() => return Ok(None),
+            Err(_) if !path.leads_to_file() => return Ok(None),
             Err(error) => Err(error.to_string()),
         };
         parsed.map(Some).map_err(|why| Error::config(format!("cannot read the workspace's {file}: {why}")))
     }
 
     pub fn toml(&self, folder: &RelPath, name: &str) -> Result<Option<toml::Value>> {
-        self.read(folder, name, |text| text.parse().map(toml::Value::Table).map_err(|it| it.message().to_owned()))
+        self.read(folder, name, |text| text.parse().map(toml::Value::Table).map_err(|error| error.message().to_owned()))
     }
 
     /// The folders that `patterns` match, marked as in the workspace, and then `others`.
     pub fn folders(&self, patterns: &[String], others: &[RelPath]) -> Vec<(RelPath, bool)> {
         let members = folders_matching(self.root, self.sources, patterns);
-        let others: Vec<_> = others.iter().filter(|it| !members.contains(it)).map(|it| (it.clone(), false)).collect();
+        let others: Vec<_> =
+            others.iter().filter(|folder| !members.contains(folder)).map(|folder| (folder.clone(), false)).collect();
         members.into_iter().map(|folder| (folder, true)).chain(others).collect()
     }
 
@@ -87,7 +88,7 @@ pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Me
     let manifests = Manifests { root, sources };
     let mut packages = Vec::new();
     for language in LANGUAGES {
-        packages.extend((language.members)(&manifests, others)?.into_iter().map(|it| (language.name, it)));
+        packages.extend((language.members)(&manifests, others)?.into_iter().map(|package| (language.name, package)));
     }
     let mut folders: BTreeSet<RelPath> = packages.iter().map(|(_, package)| package.folder.clone()).collect();
     for folder in others {
@@ -103,7 +104,8 @@ pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Me
         .collect();
     let named_as_folder =
         |folder: &RelPath| folder.as_path().file_name().unwrap_or("root".as_ref()).display().to_string();
-    let mut members: Vec<Member> = folders.iter().map(|it| Member::new(it.clone(), "", named_as_folder(it))).collect();
+    let mut members: Vec<Member> =
+        folders.iter().map(|folder| Member::new(folder.clone(), "", named_as_folder(folder))).collect();
     for (language, mut package) in packages {
         let Some(own) = position(&package.folder) else { continue };
         let member = &mut members[own];

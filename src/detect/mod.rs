@@ -137,7 +137,7 @@ impl Detected {
     fn nothing_found(&self) -> Error {
         let mut error =
             Error::config(format!("no firsttry.toml for {}, and no checks to detect there", self.start.display()));
-        error.hints = self.not_checked.iter().map(|it| format!("not checked: {}: {}", it.name, it.reason)).collect();
+        error.hints = self.not_checked.iter().map(|gap| format!("not checked: {}: {}", gap.name, gap.reason)).collect();
         let titles: Vec<&str> = LANGUAGES.iter().map(|language| language.name).collect();
         error
             .hint(format!("detection knows these projects: {}", titles.join(", ")))

@@ -51,9 +51,9 @@ impl Hook {
             [only] => globs(only)?,
             _ => return None,
         };
-        let added = OTHER_TYPES.iter().filter(|(name, _)| self.types.iter().any(|it| it == name)).map(|(_, end)| end);
+        let added = OTHER_TYPES.iter().filter(|(name, _)| self.types.iter().any(|own| own == name)).map(|(_, end)| end);
         let (extensions, mut patterns): (Vec<_>, _) = (extensions.iter().chain(added).collect(), Vec::new());
-        for (glob, extension) in selected.iter().flat_map(|glob| extensions.iter().map(move |it| (glob, it))) {
+        for (glob, extension) in selected.iter().flat_map(|glob| extensions.iter().map(move |ending| (glob, ending))) {
             if glob.ends_with("**") {
                 patterns.push(format!("{glob}/*{extension}"));
             } else if glob.ends_with('*') {

@@ -54,7 +54,7 @@ impl Prefixes {
         if folder.is_empty() {
             return String::new();
         }
-        let mut prefix = folder.replace(|it: char| !it.is_alphanumeric() && !"_.".contains(it), "-");
+        let mut prefix = folder.replace(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter), "-");
         // `my app` and `my-app` may both be there.
         while self.0.entry(prefix.clone()).or_insert_with(|| folder.to_owned()) != folder {
             prefix.push('_');
@@ -76,7 +76,7 @@ pub fn config(tasks: &[Task], projects: &[(&Folder, &Findings)], not_checked: &[
 
 pub fn comments(not_checked: &[NotChecked]) -> String {
     let heading = if not_checked.is_empty() { "" } else { "\n# Not checked:\n" };
-    let lines = not_checked.iter().map(|it| format!("# - {}: {}\n", one_line(&it.name), one_line(&it.reason)));
+    let lines = not_checked.iter().map(|gap| format!("# - {}: {}\n", one_line(&gap.name), one_line(&gap.reason)));
     heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
@@ -101,7 +101,7 @@ fn settings(tasks: &[Task], projects: &[(&Folder, &Findings)]) -> String {
 
 fn table(task: &Task, repository: &[String]) -> String {
     let (id, check) = (task.id(), task.check);
-    let is_bare = id.chars().all(|it| it.is_ascii_alphanumeric() || it == '-');
+    let is_bare = id.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '-');
     let mut lines: Vec<String> = check.comment.lines().map(|line| format!("# {}", one_line(line))).collect();
     lines.push(format!("[tasks.{}]", if is_bare { id } else { string(&id) }));
     lines.extend(check.description.map(|text| format!("description = {}", string(text))));

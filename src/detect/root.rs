@@ -13,7 +13,8 @@ const TEST_FOLDERS: &[&str] = &["tests", "test"];
 /// The top of the git work tree; without one, the nearest project or the workspace that it is in.
 pub fn of(start: &Path, sources: &Sources) -> PathBuf {
     let top = start.ancestors().find(|folder| is_git_top(folder));
-    let is_seen_from = |top: &&Path, path: &Path| Folder::new(top, path, sources).is_some_and(|it| !it.ignores(""));
+    let is_seen_from =
+        |top: &&Path, path: &Path| Folder::new(top, path, sources).is_some_and(|folder| !folder.ignores(""));
     let folders = || start.ancestors().take_while(|folder| top.is_none_or(|top| folder.starts_with(top)));
     let holds =
         |path: &Path, test: fn(&Folder) -> bool| Folder::new(path, path, sources).is_some_and(|folder| test(&folder));

@@ -199,7 +199,11 @@ impl Search {
         for outer in self.projects.iter().filter(is_outer) {
             let is_made = |check: &Check| {
                 let is_shared = check.selection == Selection::Implied
-                    || outer.findings.checks.iter().any(|it| it.name == check.name && self.has_ci_calls_of(it, check));
+                    || outer
+                        .findings
+                        .checks
+                        .iter()
+                        .any(|made| made.name == check.name && self.has_ci_calls_of(made, check));
                 is_shared && (language.reaches)(&check.name, &outer.folder, folder)
             };
             findings.checks.retain(|check| !is_made(check));

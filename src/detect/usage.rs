@@ -84,7 +84,7 @@ impl<'a> Usage<'a> {
     pub fn claims(&self, is_covered: impl Fn(&Invocation, &Arguments) -> bool) -> Claims {
         let mut claims = Claims::default();
         for call in &self.calls {
-            let is_exact = call.arguments.as_ref().is_some_and(|it| is_covered(&call.node.invocation, it));
+            let is_exact = call.arguments.as_ref().is_some_and(|given| is_covered(&call.node.invocation, given));
             claims.add(call.node, is_exact);
         }
         claims
@@ -115,7 +115,8 @@ impl Flags {
                 continue;
             }
             let name = word.split('=').next();
-            let flag = self.kept.iter().chain(self.dropped).find(|it| *it == word || it.strip_suffix('=') == name)?;
+            let flag =
+                self.kept.iter().chain(self.dropped).find(|known| *known == word || known.strip_suffix('=') == name)?;
             let takes_next = flag.ends_with('=') && !word.contains('=');
             let value = words.next_if(|next| takes_next && !next.starts_with('-'));
             if self.kept.contains(flag) {

@@ -83,7 +83,7 @@ impl Launcher {
             match flag_before.take() {
                 Some(flag) if self.valued_flags.contains(&flag) => {}
                 _ if word.starts_with('-') => {
-                    flag_before = Some(word.as_str()).filter(|it| *it != "--" && !it.contains('='));
+                    flag_before = Some(word.as_str()).filter(|flag| *flag != "--" && !flag.contains('='));
                 }
                 _ if operands > 0 => operands -= 1,
                 flag => {

@@ -57,8 +57,9 @@ fn appended(text: &str, arguments: &[String]) -> Option<String> {
 
 /// `--`, if a program among `words` would otherwise take the arguments for its own.
 fn separator(words: &[String]) -> Vec<String> {
-    let program =
-        words.iter().rposition(|word| ALL.iter().any(|it| it.facts().need_separator.contains(&file_name(word))));
+    let program = words
+        .iter()
+        .rposition(|word| ALL.iter().any(|ecosystem| ecosystem.facts().need_separator.contains(&file_name(word))));
     let is_needed = program.is_some_and(|position| !words[position..].iter().any(|word| word == "--"));
     if is_needed { vec!["--".into()] } else { Vec::new() }
 }

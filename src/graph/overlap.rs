@@ -16,7 +16,9 @@ pub fn may_share_outputs(first: &Task, second: &Task) -> bool {
 
 /// Whether `other` matches anything in a place where one of `patterns` starts.
 fn reaches(patterns: &PatternSet, other: &PatternSet) -> bool {
-    patterns.inclusions().any(|it| other.matches(&it.base) || other.coverage(&it.base) != Coverage::Nothing)
+    patterns
+        .inclusions()
+        .any(|pattern| other.matches(&pattern.base) || other.coverage(&pattern.base) != Coverage::Nothing)
 }
 
 /// The extensions, if every pattern ends in `*.EXTENSION`.

@@ -46,7 +46,7 @@ impl<'a> Schedule<'a> {
             unfinished: selection.order.len(),
         };
         for &task in selection.order.iter().rev() {
-            let after = selection.successors[task].iter().map(|&it| schedule.chains[it]).max();
+            let after = selection.successors[task].iter().map(|&next| schedule.chains[next]).max();
             schedule.chains[task] = usual_ms(&tasks[task]).max(1).saturating_add(after.unwrap_or(0));
             schedule.wait_for(task, tasks[task].predecessors().count());
         }
@@ -83,8 +83,8 @@ impl<'a> Schedule<'a> {
 
     /// Whether a task that waits for `task` alone is more urgent than any that is ready.
     pub fn holds_up_the_most_urgent(&self, task: TaskIndex) -> bool {
-        let waiting = self.selection.successors[task].iter().filter(|&&it| self.states[it] == State::Waiting(1));
-        waiting.map(|&it| self.chains[it]).max() > self.peek().map(|it| self.chains[it])
+        let waiting = self.selection.successors[task].iter().filter(|&&next| self.states[next] == State::Waiting(1));
+        waiting.map(|&next| self.chains[next]).max() > self.peek().map(|next| self.chains[next])
     }
 
     pub fn start(&mut self) -> Option<TaskIndex> {

@@ -51,7 +51,8 @@ impl Selection {
 
     /// Whether `task` is among the [`Self::keyed_deps`] of any task with a command.
     pub fn is_keyed_dep(tasks: &[Task], task: TaskIndex) -> bool {
-        let mut dependents = tasks.iter().enumerate().filter(|(_, it)| it.cmd.is_some() && !it.deps.is_empty());
+        let mut dependents =
+            tasks.iter().enumerate().filter(|(_, other)| other.cmd.is_some() && !other.deps.is_empty());
         dependents.any(|(other, _)| Self::keyed_deps(tasks, other).contains(&task))
     }
 

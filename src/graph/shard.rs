@@ -30,7 +30,8 @@ impl Shard {
         let selection = Selection::new(tasks, requested);
         let mut is_needed = vec![false; tasks.len()];
         for &task in selection.order.iter().rev() {
-            is_needed[task] = selection.successors[task].iter().any(|&it| tasks[it].cmd.is_some() || is_needed[it]);
+            is_needed[task] =
+                selection.successors[task].iter().any(|&next| tasks[next].cmd.is_some() || is_needed[next]);
         }
         let last = (0..tasks.len()).filter(|task| tasks[*task].cmd.is_some() && !is_needed[*task]);
         let selected: std::collections::HashSet<_> = selection.order.iter().collect();

@@ -92,7 +92,7 @@ fn run_under_old_name(
     let earlier = with_suffix(old_path, EARLIER_SUFFIX);
     let status = earlier.metadata().map_err(cannot("find", &earlier))?;
     let identity = format!("{} {} {}", hook.name(), status.dev(), status.ino());
-    if std::env::var(RUNNING).is_ok_and(|it| it == identity) {
+    if std::env::var(RUNNING).is_ok_and(|running| running == identity) {
         return Ok(true);
     }
     let mut argv = shell_of(&earlier).unwrap_or_default();
@@ -101,7 +101,7 @@ fn run_under_old_name(
         argv.extend(["-c".into(), format!(". \"$0{EARLIER_SUFFIX}\"").into(), old_path.into()]);
     } else {
         former = former_folder(repository, hook, &earlier).ok().flatten();
-        argv.push(former.as_ref().map_or(earlier.clone(), |it| it.path().join(hook.name())).into());
+        argv.push(former.as_ref().map_or(earlier.clone(), |folder| folder.path().join(hook.name())).into());
     }
     argv.extend_from_slice(arguments);
     let output = duct::cmd(&argv[0], &argv[1..]).env(RUNNING, identity).stdin_bytes(input).unchecked().run();

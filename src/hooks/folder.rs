@@ -33,7 +33,10 @@ impl HooksFolder {
         let is_in_git_folder = path.starts_with(normalize(&repository.common_dir));
         let is_global = !is_in_git_folder
             && !path.starts_with(&repository.top)
-            && ["--global", "--system"].iter().filter_map(|scope| setting_in(&[scope])).any(|it| absolute(&it) == path);
+            && ["--global", "--system"]
+                .iter()
+                .filter_map(|scope| setting_in(&[scope]))
+                .any(|named| absolute(&named) == path);
         let husky = if setting.is_none() {
             // A fresh clone: installing its packages will set `core.hooksPath`.
             let scripts = repository.top.join(".husky");

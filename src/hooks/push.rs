@@ -28,7 +28,7 @@ impl Push {
                 return Err(Error::usage(format!("`{line}` is not a line that git gives a pre-push hook")));
             };
             let is_deletion = id.bytes().all(|digit| digit == b'0');
-            if !is_deletion && !NOT_CODE.iter().any(|it| remote_ref.starts_with(it)) {
+            if !is_deletion && !NOT_CODE.iter().any(|start| remote_ref.starts_with(start)) {
                 ids.push(id);
             }
         }

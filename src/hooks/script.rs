@@ -58,7 +58,9 @@ pub fn call_line(hook: Hook, root: &RelPath) -> String {
 /// Whether `file` has a [`call_line`] that is not commented out.
 pub fn calls_firsttry(file: &Path, hook: Hook) -> bool {
     let (bytes, call) = (sealed::read(file).unwrap_or_default(), format!("firsttry hook run {}", hook.name()));
-    String::from_utf8_lossy(&bytes).lines().any(|line| line.split_once(&call).is_some_and(|it| !it.0.contains('#')))
+    String::from_utf8_lossy(&bytes)
+        .lines()
+        .any(|line| line.split_once(&call).is_some_and(|(before, _)| !before.contains('#')))
 }
 
 /// `None` if `file` is not a hook of ours.

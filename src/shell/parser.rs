@@ -245,7 +245,7 @@ impl<'a> Parser<'a> {
             self.next();
             match character {
                 '"' => quoted = !quoted,
-                '\'' if !quoted => self.through("'").chars().for_each(|it| word.push(it)),
+                '\'' if !quoted => self.through("'").chars().for_each(|letter| word.push(letter)),
                 '\\' => match self.next() {
                     None | Some('\n') => {}
                     Some(escaped) if quoted && !"$`\"\\".contains(escaped) => {
@@ -259,7 +259,7 @@ impl<'a> Parser<'a> {
                     word.0.push(Piece::Unknown);
                 }
                 '$' if !quoted && self.eat("'") => {
-                    while let Some(character) = self.next().filter(|it| *it != '\'') {
+                    while let Some(character) = self.next().filter(|next| *next != '\'') {
                         word.push(if character == '\\' { self.next().unwrap_or(character) } else { character });
                     }
                 }

@@ -162,8 +162,13 @@ impl ShellState {
 
     /// Puts `name` in the working folder, and in each folder above it up to `top`, first on PATH.
     pub fn put_first_from_here_up(&mut self, name: &str, top: &Path) {
-        let folders: Vec<PathBuf> =
-            self.environment.cwd.ancestors().take_while(|it| it.starts_with(top)).map(|it| join(it, name)).collect();
+        let folders: Vec<PathBuf> = self
+            .environment
+            .cwd
+            .ancestors()
+            .take_while(|folder| folder.starts_with(top))
+            .map(|folder| join(folder, name))
+            .collect();
         self.environment.put_all_first_on_path(&folders);
     }
 
@@ -218,8 +223,10 @@ impl ShellState {
                 Some(self.environment.cwd.to_string_lossy().into_owned()).filter(|_| !self.cwd_unknown)
             }
             Piece::Variable { name, fallback, .. } => {
-                let value =
-                    supposed.filter(|it| it.0 == name).map(|it| it.1.to_owned()).or_else(|| self.variable(name));
+                let value = supposed
+                    .filter(|(own, _)| own == name)
+                    .map(|(_, value)| value.to_owned())
+                    .or_else(|| self.variable(name));
                 value.filter(|value| !value.is_empty() || fallback.is_none()).or_else(|| fallback.clone())
             }
             Piece::ScriptFolder => self.script_folder.as_ref().map(|folder| folder.to_string_lossy().into_owned()),

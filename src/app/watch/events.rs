@@ -67,7 +67,8 @@ impl Events {
     /// Watches exactly `folders`, each by itself, so that ignored trees cost nothing. Returns whether any is new.
     pub fn watch(&mut self, folders: BTreeSet<PathBuf>) -> Result<bool> {
         let gone: BTreeSet<PathBuf> = std::mem::take(&mut lock(&self.gathered).gone).into_iter().collect();
-        let is_stale = |folder: &PathBuf| !folders.contains(folder) || folder.ancestors().any(|it| gone.contains(it));
+        let is_stale =
+            |folder: &PathBuf| !folders.contains(folder) || folder.ancestors().any(|above| gone.contains(above));
         for folder in self.watched.extract_if(.., is_stale) {
             let _ = self.watcher.unwatch(&folder);
         }

@@ -109,7 +109,11 @@ impl Rules {
     /// How many of `available` words the recipe `name` takes as its arguments.
     pub fn argument_count(&self, name: &str, available: usize) -> usize {
         let parameters = self.parameters(name);
-        if parameters.iter().any(|it| it.is_variadic) { available } else { parameters.len().min(available) }
+        if parameters.iter().any(|parameter| parameter.is_variadic) {
+            available
+        } else {
+            parameters.len().min(available)
+        }
     }
 
     fn parameters(&self, name: &str) -> &[Parameter] {
@@ -124,7 +128,8 @@ impl Rules {
             Some([first, ..]) => first.clone(),
         };
         let parameters = self.parameters(name).iter().enumerate();
-        let given: Vec<_> = parameters.map(|(position, it)| (it.name.as_str(), value(position, it))).collect();
+        let given: Vec<_> =
+            parameters.map(|(position, parameter)| (parameter.name.as_str(), value(position, parameter))).collect();
         let lines = self.all.iter().filter(|rule| rule.name == name).flat_map(|rule| &rule.lines);
         let lines = lines.map(|line| self.expand(line, &given, 0).trim_start_matches(['@', '+', ' ']).to_owned());
         let lines: Vec<String> = lines.filter(|line| !line.is_empty() && !line.starts_with('-')).collect();

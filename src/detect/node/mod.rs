@@ -62,12 +62,12 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings>
     let has_own_order = workspace.as_ref().is_some_and(Workspace::has_own_order);
     let mut findings = workspace.map(Workspace::into_findings).unwrap_or_default();
     for node in package.commands() {
-        let found: Vec<&Check> = own.iter().map(|it: &ScriptCheck| &it.check).chain(&findings.checks).collect();
+        let found: Vec<&Check> = own.iter().map(|script: &ScriptCheck| &script.check).chain(&findings.checks).collect();
         let check = package.check_from_ci(node, &found);
         own.extend(check);
     }
     imply_repeats(&mut own, &mut findings.checks, invocations);
-    findings.checks.splice(0..0, own.into_iter().map(|it| it.check));
+    findings.checks.splice(0..0, own.into_iter().map(|script| script.check));
     order_after_build(&mut findings.checks, has_own_order, invocations);
     findings.not_checked.extend(not_checked);
     findings.explained = explained;

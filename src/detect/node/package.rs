@@ -63,7 +63,7 @@ pub fn scripts(folder: &Folder) -> Scripts {
 pub fn manager(folder: &Folder) -> &'static str {
     let of = |folder: &Folder| {
         let manifest = manifest(folder);
-        let declared = manifest["packageManager"].as_str().and_then(|it| it.split('@').next());
+        let declared = manifest["packageManager"].as_str().and_then(|named| named.split('@').next());
         let declared = MANAGERS.iter().find(|(name, _)| Some(*name) == declared);
         let locked = || MANAGERS.iter().find(|(_, lock_files)| folder.first_of(lock_files).is_some());
         declared.or_else(locked).or_else(|| folder.has("package-lock.json").then_some(&MANAGERS[0]))

@@ -103,7 +103,7 @@ pub fn calls(scripts: &Scripts, name: &str) -> Vec<Call> {
             let named = named_scripts(scripts, &words);
             // `npm run lint -- --fix` and `pnpm -r lint` do more than the script that they name.
             let does_more =
-                named.is_empty() || words.iter().any(|it| it.starts_with('-') || it.starts_with("workspace"));
+                named.is_empty() || words.iter().any(|word| word.starts_with('-') || word.starts_with("workspace"));
             calls.extend(Call::new(&words).filter(|_| does_more));
             pending.extend(named);
         }
@@ -120,7 +120,7 @@ fn simple_commands(text: &str) -> impl Iterator<Item = Vec<String>> {
 
 /// The command, and those that it is given whole, as `sh -c` and `concurrently` are.
 fn with_inner_commands(words: Vec<String>) -> Vec<Vec<String>> {
-    let takes_commands = words.iter().any(|word| TAKE_COMMANDS.iter().chain(SCRIPT_RUNNERS).any(|it| it == word));
+    let takes_commands = words.iter().any(|word| TAKE_COMMANDS.iter().chain(SCRIPT_RUNNERS).any(|taker| taker == word));
     let inner = words.iter().filter(|word| takes_commands && word.contains(' ')).flat_map(|word| simple_commands(word));
     let mut commands: Vec<_> = inner.collect();
     commands.push(words);
@@ -169,7 +169,7 @@ fn command_as_check(text: &str) -> Option<String> {
     }
     let without = |flags: &[&str], added: &str| {
         let words = text.split(' ').filter(|word| !flags.contains(&word.strip_suffix("=true").unwrap_or(word)));
-        words.chain(Some(added).filter(|it| !it.is_empty())).collect::<Vec<_>>().join(" ")
+        words.chain(Some(added).filter(|added| !added.is_empty())).collect::<Vec<_>>().join(" ")
     };
     Some(match call.program.as_str() {
         "eslint" | "oxlint" | "stylelint" | "xo" | "standard" | "tslint" | "next" => without(&["--fix"], ""),

@@ -38,7 +38,7 @@ impl Turbo {
     /// Whether `script` needs more than a table for all members can say: the top's own task, or one member's.
     pub fn is_irregular(&self, script: &str) -> bool {
         self.entries(script).any(|(name, _)| name.starts_with("//#"))
-            || self.dependencies(script).iter().any(|it| it.contains('#'))
+            || self.dependencies(script).iter().any(|task| task.contains('#'))
     }
 
     pub fn dependencies(&self, script: &str) -> Vec<String> {

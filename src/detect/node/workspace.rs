@@ -86,7 +86,7 @@ impl<'a> Workspace<'a> {
             if let Some((node, fan_out)) = self.fan_outs.iter().find(|(node, _)| is_inside(node)) {
                 // Each command of the script only starts the next, as far as this one.
                 let leading =
-                    self.package.invocations.chain(Some(node.index)).filter(|it| it.index >= run.index).count();
+                    self.package.invocations.chain(Some(node.index)).filter(|outer| outer.index >= run.index).count();
                 let is_all = leading + build.len() == run.subtree().len();
                 let is_irregular = |script| self.turbo.as_ref().is_some_and(|turbo| turbo.is_irregular(script));
                 let script = match fan_out.scripts.as_slice() {
@@ -99,8 +99,8 @@ impl<'a> Workspace<'a> {
         }
         let mut covered = BTreeSet::new();
         for script in kind.names {
-            let of_ci = self.fan_outs.iter().filter(|(node, it)| {
-                node.invocation.origin == Origin::Ci && it.scripts.iter().any(|name| name == script)
+            let of_ci = self.fan_outs.iter().filter(|(node, fan_out)| {
+                node.invocation.origin == Origin::Ci && fan_out.scripts.iter().any(|name| name == script)
             });
             let of_ci: Option<Vec<_>> = of_ci.map(|(_, fan_out)| self.chosen_by(fan_out, script)).collect();
             let mut chosen: BTreeSet<usize> = of_ci.into_iter().flatten().flatten().collect();
@@ -194,7 +194,8 @@ impl<'a> Workspace<'a> {
         if !is_build {
             // Two tasks cannot own one file, and only what others need has to be restored.
             let of_build = self.turbo.as_ref().map(|turbo| turbo.outputs("build")).unwrap_or_default();
-            let is_own = table.selection == Selection::Implied && declared.iter().all(|it| !of_build.contains(it));
+            let is_own =
+                table.selection == Selection::Implied && declared.iter().all(|output| !of_build.contains(output));
             return if is_own { declared } else { Vec::new() };
         } else if !declared.is_empty() {
             return declared;
@@ -237,7 +238,8 @@ impl<'a> Workspace<'a> {
         let is_whole = table.members.len() == self.members.all.iter().filter(|member| member.is_in_workspace).count();
         let folders =
             table.members.iter().filter(|_| !is_whole).map(|&position| self.member(position).folder.to_string());
-        let all_have = |script: &&str| table.members.iter().all(|&it| self.member(it).scripts.contains_key(*script));
+        let all_have =
+            |script: &&str| table.members.iter().all(|&position| self.member(position).scripts.contains_key(*script));
         let comment = format!("The `{}` script, as a task of its own in each member.", table.script);
         Check {
             fix: table.fixes.iter().copied().find(all_have).map(|script| self.package.run(script)),

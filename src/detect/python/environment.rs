@@ -42,8 +42,9 @@ enum Reinstall {
 
 fn reinstall(folder: &Folder) -> Option<Reinstall> {
     let (own, top) = (pyproject(folder), pyproject(&folder.top()));
-    let packages: Vec<&str> = [&own, &top].iter().flat_map(|it| strings_at(it, "tool.uv.reinstall-package")).collect();
-    let is_for_all = [&own, &top].iter().any(|it| value_at(it, "tool.uv.reinstall") == Some(&true.into()));
+    let packages: Vec<&str> =
+        [&own, &top].iter().flat_map(|file| strings_at(file, "tool.uv.reinstall-package")).collect();
+    let is_for_all = [&own, &top].iter().any(|file| value_at(file, "tool.uv.reinstall") == Some(&true.into()));
     let text_at = |path| value_at(&own, path).and_then(|value| value.as_str()).unwrap_or_default();
     let has_hooks = BUILD_HOOKS.iter().any(|path| value_at(&own, path).is_some());
     let is_pure = PURE_BACKENDS.contains(&text_at("build-system.build-backend")) && !has_hooks;
@@ -82,7 +83,7 @@ fn manager(folder: &Folder) -> Option<&'static (&'static str, &'static str, &'st
 pub fn pinned_call<'a>(tool: &str, usage: &Usage<'a>, project: &Project) -> Option<&'a Invocation> {
     let brings_tool = |call: &&Invocation| {
         call.folder == project.folder.relative
-            && call.pip.iter().flat_map(|it| it.iter()).any(|it| package_name(it) == tool)
+            && call.pip.iter().flat_map(|packages| packages.iter()).any(|text| package_name(text) == tool)
     };
     let understood = usage.understood().map(|(call, _)| call);
     understood.chain(usage.invocations()).find(brings_tool).filter(|_| !is_installed_by_project(tool, project))
@@ -159,15 +160,17 @@ fn uv_flags(tool: &str, own_flags: &[String], folder: &Folder) -> String {
     // One of two that conflict would replace the one that the user has chosen.
     if value_at(&pyproject, "tool.uv.conflicts").is_none() {
         for (all, one, table) in OPTIONAL {
-            let is_declared = |name: &&str| value_at(&pyproject, table).is_some_and(|it| it.get(name).is_some());
+            let is_declared =
+                |name: &&str| value_at(&pyproject, table).is_some_and(|declared| declared.get(name).is_some());
             flags.extend(has_any(own_flags, &[all]).then(|| all.to_owned()));
-            flags.extend(flag_values(own_flags, &[one]).filter(is_declared).map(|it| joined([one, &quoted(it)])));
+            flags.extend(flag_values(own_flags, &[one]).filter(is_declared).map(|name| joined([one, &quoted(name)])));
         }
     }
     let defaults = list_at(&pyproject, "tool.uv.default-groups").unwrap_or_else(|| vec!["dev".into()]);
-    let has_tool = |group: &String| requirements::of_group(&pyproject, group).iter().any(|it| package_name(it) == tool);
+    let has_tool =
+        |group: &String| requirements::of_group(&pyproject, group).iter().any(|text| package_name(text) == tool);
     if !defaults.iter().any(|group| group == "all" || has_tool(group)) {
-        let listed = requirements::for_development(folder, &pyproject).into_iter().filter(|it| it.name == tool);
+        let listed = requirements::for_development(folder, &pyproject).into_iter().filter(|listed| listed.name == tool);
         let mut ways = listed.filter_map(|requirement| match requirement.list {
             List::Group(group) => Some(joined(["--group", &quoted(&group)])),
             List::Extra(extra) => Some(joined(["--extra", &quoted(&extra)])),

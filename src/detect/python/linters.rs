@@ -88,7 +88,12 @@ impl<'a> Linter<'a> {
             Some(excluded) => format!("!{}", self.project.folder.locate(excluded)),
             None => self.project.folder.locate(&pattern),
         };
-        Targets { text: arguments.text(), each: each.map(|it| it.into_iter().map(locate).collect()), claims, selection }
+        Targets {
+            text: arguments.text(),
+            each: each.map(|each| each.into_iter().map(locate).collect()),
+            claims,
+            selection,
+        }
     }
 
     /// For a tool that judges a whole program, and whose settings say what that is when it is given no path.
@@ -140,7 +145,10 @@ fn takes_files(call: &Invocation) -> bool {
 }
 
 fn is_script(path: &str, folder: &Folder) -> bool {
-    !path.is_empty() && !SOURCES.iter().any(|it| path.ends_with(it)) && folder.has(path) && !folder.has_folder(path)
+    !path.is_empty()
+        && !SOURCES.iter().any(|ending| path.ends_with(ending))
+        && folder.has(path)
+        && !folder.has_folder(path)
 }
 
 /// `pattern`, unless the tool's settings have it check files by other names.
@@ -162,9 +170,9 @@ fn ruff_inputs(pattern: &str, settings: Option<&toml::Value>, folder: &Folder) -
     if ["include", "extend-include", "extension"].into_iter().any(|key| setting(key).is_some()) {
         return Reads::Repository;
     }
-    let extended = setting("extend").and_then(toml::Value::as_str).filter(|it| quoted(it) == *it);
-    let extended = extended.filter(|it| !it.starts_with('/')).and_then(|it| RelPath::parse(folder.locate(it)));
-    Reads::Files([pattern.to_owned()].into_iter().chain(extended.map(|it| it.to_string())).collect())
+    let extended = setting("extend").and_then(toml::Value::as_str).filter(|path| quoted(path) == *path);
+    let extended = extended.filter(|path| !path.starts_with('/')).and_then(|path| RelPath::parse(folder.locate(path)));
+    Reads::Files([pattern.to_owned()].into_iter().chain(extended.map(|path| path.to_string())).collect())
 }
 
 /// Files that are named outright escape the exclusions in a tool's settings, unless it gets `flag`.
@@ -174,7 +182,7 @@ fn with_exclusions(flag: &str, targets: &Targets) -> String {
 
 /// Since 0.15, ruff also finds faults in Markdown and TOML files, which its hooks do not give it.
 fn ruff_arguments(ruff: &Linter, targets: &Targets) -> String {
-    let is_recent = |version: &str| version.split('.').map_while(|it| it.parse::<u32>().ok()).ge([0, 15]);
+    let is_recent = |version: &str| version.split('.').map_while(|part| part.parse::<u32>().ok()).ge([0, 15]);
     let gets_only_sources = |call: &Invocation| {
         let hook = call.hook.as_ref().filter(|hook| hook.takes_files && hook.types.is_empty());
         hook.and_then(|hook| hook.version.as_deref()).is_some_and(is_recent)
@@ -199,7 +207,7 @@ fn ruff(project: &Project) -> Option<Check> {
     let why = project.configured("ruff", RUFF_FILES, &[]).or_else(used)?;
     let (targets, settings) = (ruff.files(WITH_NOTEBOOKS), ruff_settings(project));
     let arguments = ruff_arguments(&ruff, &targets);
-    let may_only_fix = settings.as_ref().is_some_and(|it| it.get("fix-only").or(it.get("extend")).is_some());
+    let may_only_fix = settings.as_ref().is_some_and(|ruff| ruff.get("fix-only").or(ruff.get("extend")).is_some());
     let cmd = joined(["ruff check --no-fix", if may_only_fix { "--no-fix-only" } else { "" }, &arguments]);
     let check = Check::new("ruff", cmd, format!("{why} With --no-fix it changes no file, whatever its config says."));
     let reads = ruff_inputs("**/{*.py,*.pyi,*.ipynb,pyproject.toml}", settings.as_ref(), project.folder);
@@ -321,7 +329,7 @@ fn mypy_as_hook(mypy: &Linter, call: &Invocation) -> Option<Targets> {
         if path.contains('*') {
             return None;
         }
-        paths.extend(Some(if path.is_empty() { "." } else { path }).filter(|it| folder.has(it)).map(quoted));
+        paths.extend(Some(if path.is_empty() { "." } else { path }).filter(|path| folder.has(path)).map(quoted));
     }
     paths.sort();
     paths.dedup();

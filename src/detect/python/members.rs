@@ -40,6 +40,9 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
 
 /// `Black[jupyter]>=24` names `black`. Case does not matter in a name, nor which of `-_.` it has.
 pub fn package_name(requirement: &str) -> String {
-    let name = requirement.trim().split(|it: char| !it.is_ascii_alphanumeric() && !"-_.".contains(it)).next();
+    let name = requirement
+        .trim()
+        .split(|character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character))
+        .next();
     name.unwrap_or_default().replace(['_', '.'], "-").to_ascii_lowercase()
 }

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use crate::base::Environment;
+use crate::base::{Environment, PathExt};
 use crate::config::locate::shown;
 use crate::config::{Config, Sources};
 use crate::detect::Folder;
 
 /// Hatchling reads only the top `.gitignore`, so it does not see that `.firsttry` ignores itself. This is said once.
 pub fn packed_state_folder(config: &Config) -> Option<String> {
-    if config.root.join(".firsttry").exists() {
+    if config.root.join(".firsttry").is_present() {
         return None;
     }
     let root = Folder::root(&config.root, &Sources::default());
@@ -31,10 +31,10 @@ pub fn unused_environment(config: &Config) -> Option<String> {
         let cmd = task.cmd.as_ref()?.to_string();
         (cmd.contains(".venv/bin") || cmd.starts_with("uv run")).then(|| task.cwd.under(&config.root).join(".venv"))
     });
-    let is_environment = |folder: &PathBuf| folder.join("pyvenv.cfg").exists();
+    let is_environment = |folder: &PathBuf| folder.join("pyvenv.cfg").is_present();
     let used: BTreeSet<PathBuf> =
         from_settings.filter(is_environment).take(1).chain(in_subfolders.filter(is_environment)).collect();
-    let real = |folder: &Path| folder.canonicalize().ok();
+    let real = |folder: &Path| folder.real_path().ok();
     if used.is_empty() || used.iter().any(|folder| real(folder) == real(&activated)) {
         return None;
     }

@@ -20,13 +20,14 @@ struct Session {
 
 fn sessions(text: &str) -> Vec<Session> {
     let defaults = assigned(text, "nox.options.sessions");
-    let blocks = text.split("\n@").skip(1).filter(|it| it.starts_with("nox.session") || it.starts_with("session"));
+    let blocks =
+        text.split("\n@").skip(1).filter(|block| block.starts_with("nox.session") || block.starts_with("session"));
     let session = |block: &str| {
         // Another decorator may stand between this one and the function.
         let offset = block.as_ptr().addr() - text.as_ptr().addr();
         let (decorators, function) = text[offset..].split_once("\ndef ")?;
         let ends = |(position, _): &(usize, &str)| {
-            function[position + 1..].starts_with(|it: char| it.is_alphabetic() || it == '@')
+            function[position + 1..].starts_with(|first: char| first.is_alphabetic() || first == '@')
         };
         let body =
             &function[..function.match_indices('\n').find(ends).map_or(function.len(), |(position, _)| position)];
@@ -124,7 +125,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     // `tests-3.12` and `tests(django='5')` are both the session `tests`.
     let is_asked = |session: &&Session| {
         let rest = name.strip_prefix(&session.name);
-        rest.is_some_and(|rest| rest.is_empty() || ["(", "-3", "-$", "-pypy"].iter().any(|it| rest.starts_with(it)))
+        rest.is_some_and(|rest| {
+            rest.is_empty() || ["(", "-3", "-$", "-pypy"].iter().any(|start| rest.starts_with(start))
+        })
     };
     let Some(session) = sessions.iter().find(is_asked).filter(|session| !session.runs.is_empty()) else {
         return Expansion::Unreadable;

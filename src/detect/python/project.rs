@@ -68,7 +68,8 @@ impl<'a> Project<'a> {
     /// Where `tool` is configured: in one of its own `files`, in its table of `pyproject.toml`, or
     /// in one of the `sections` of a shared INI file.
     pub fn configured(&self, tool: &str, files: &[&str], sections: &[(&str, &str)]) -> Option<String> {
-        let has_section = |(file, name): &&(&str, &str)| ini::sections(&self.folder.text(file)).any(|it| it == *name);
+        let has_section =
+            |(file, name): &&(&str, &str)| ini::sections(&self.folder.text(file)).any(|section| section == *name);
         let file =
             self.folder.first_of(files).or_else(|| self.setting(&format!("tool.{tool}")).map(|_| "pyproject.toml"));
         let file = file.or_else(|| sections.iter().find(has_section).map(|(file, _)| *file))?;

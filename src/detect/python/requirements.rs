@@ -53,7 +53,8 @@ pub fn for_development(folder: &Folder, pyproject: &Value) -> Vec<Requirement> {
         .filter(|(name, _)| DEVELOPMENT_EXTRAS.iter().any(|start| name.starts_with(start)))
         .map(|(name, items)| (items, List::Extra(name.clone())));
     let of_managers = tables("tool.pdm.dev-dependencies").map(|(_, items)| items);
-    let of_managers = of_managers.chain(value_at(pyproject, "tool.uv.dev-dependencies")).map(|it| (it, List::Manager));
+    let of_managers =
+        of_managers.chain(value_at(pyproject, "tool.uv.dev-dependencies")).map(|items| (items, List::Manager));
     for (items, list) in of_managers.chain(groups).chain(extras) {
         for text in items.as_array().into_iter().flatten().filter_map(Value::as_str) {
             add(text, list.clone());

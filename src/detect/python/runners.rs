@@ -74,7 +74,7 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
             if program == "uv" {
                 launched.set_variable(environment::UV_RUN_FLAGS, &own_flags.join(" "));
             }
-            let added: Vec<String> = flag_values(own_flags, &["--with"]).map(|it| it.replace('@', "==")).collect();
+            let added: Vec<String> = flag_values(own_flags, &["--with"]).map(|text| text.replace('@', "==")).collect();
             launched.pip = launched.pip.or((!added.is_empty()).then(|| added.into()));
             Expansion::Runs(vec![launched])
         }
@@ -114,8 +114,9 @@ fn isolated(invocation: &Invocation, words: &[String]) -> Expansion {
     let (own_flags, [tool, arguments @ ..]) = split_flags(words) else { return Expansion::Setup };
     let source = flag_values(own_flags, &["--from", "--spec"]).next().unwrap_or(tool);
     let packages = [source].into_iter().chain(flag_values(own_flags, &["--with"]));
-    let packages =
-        packages.map(|text| text.trim_end_matches("@latest").replace('@', "==")).filter(|it| !it.contains(['$', '/']));
+    let packages = packages
+        .map(|text| text.trim_end_matches("@latest").replace('@', "=="))
+        .filter(|text| !text.contains(['$', '/']));
     let program = tool.split(['@', '=', '[']).next().unwrap_or_default();
     Invocation { pip: Some(packages.collect()), ..invocation.clone() }.starts(program, arguments)
 }

@@ -40,8 +40,9 @@ pub fn checks(project: &Project) -> Vec<Check> {
 
 fn finish(name: &str, cmd: String, why: &str, usage: &Usage, project: &Project) -> Check {
     let mut env = project.bytecode_variables();
-    let settings =
-        usage.invocations().find_map(|call| call.variables.get(SETTINGS_VARIABLE).filter(|it| !it.contains('$')));
+    let settings = usage
+        .invocations()
+        .find_map(|call| call.variables.get(SETTINGS_VARIABLE).filter(|module| !module.contains('$')));
     env.extend(settings.map(|module| (SETTINGS_VARIABLE, module.clone())));
     let comment = format!("{why} A test may read any file.");
     let mut check = Check { env, runs_tests: true, ..Check::new(name, cmd, comment) };
@@ -61,7 +62,8 @@ fn django(project: &Project, usage: &Usage) -> Check {
 fn as_called(name: &str, cmd: &str, usage: &Usage, project: &Project) -> Option<Check> {
     let arguments = |call: &Invocation| {
         let words = call.after("manage.py test").unwrap_or(call.arguments());
-        let is_usable = call.folder == project.folder.relative && !words.iter().any(|it| it.contains(['$', '{', '\0']));
+        let is_usable =
+            call.folder == project.folder.relative && !words.iter().any(|word| word.contains(['$', '{', '\0']));
         let words = words.iter().filter(|word| !["-v", "--verbose"].contains(&word.as_str()) || name != "unittest");
         is_usable.then(|| words.map(|word| quoted(word)).collect::<Vec<_>>().join(" "))
     };
@@ -122,10 +124,11 @@ fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> A
     let in_ci: Vec<&Arguments> =
         calls().filter(|(call, _)| call.origin == Origin::Ci).map(|(_, given)| given).collect();
     let mut paths: Vec<String> =
-        in_ci.iter().flat_map(|given| &given.paths).map(|it| it.trim_start_matches("./").into()).collect();
+        in_ci.iter().flat_map(|given| &given.paths).map(|path| path.trim_start_matches("./").into()).collect();
     paths.sort();
     paths.dedup();
-    let has_others = || SIDE_FOLDERS.iter().any(|it| project.folder.has_folder(it) && project.has_test_files_in(it));
+    let has_others =
+        || SIDE_FOLDERS.iter().any(|side| project.folder.has_folder(side) && project.has_test_files_in(side));
     let is_usual = match collected {
         [] if paths.is_empty() || paths.iter().any(|path| path == ".") => true,
         [] => paths.iter().all(|path| path == "tests" || path == "test") && !has_others(),

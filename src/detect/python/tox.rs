@@ -45,11 +45,12 @@ impl Settings {
     /// The environments that have settings of their own.
     fn own_names(&self) -> Vec<String> {
         match self {
-            Self::Ini(text) => {
-                ini::sections(text).filter_map(|it| it.strip_prefix("testenv:")).flat_map(expand_names).collect()
-            }
+            Self::Ini(text) => ini::sections(text)
+                .filter_map(|section| section.strip_prefix("testenv:"))
+                .flat_map(expand_names)
+                .collect(),
             Self::Toml(table) => {
-                table.get("env").and_then(Value::as_table).into_iter().flat_map(|it| it.keys().cloned()).collect()
+                table.get("env").and_then(Value::as_table).into_iter().flat_map(|all| all.keys().cloned()).collect()
             }
         }
     }
@@ -66,9 +67,11 @@ impl Settings {
                 let is_own = |section: &&str| section.strip_prefix("testenv:").is_some_and(is_among);
                 let mut sections = ini::sections(text).filter(is_own).chain(["testenv"]);
                 let lines = sections.find_map(|section| ini::lines(text, section, key)).unwrap_or_default();
-                substitute(&lines.join("\n"), |field| match field.strip_prefix('[').and_then(|it| it.split_once(']')) {
-                    Some((section, key)) => ini::lines(text, section, key).unwrap_or_default().join("\n"),
-                    None => format!("{{{field}}}"),
+                substitute(&lines.join("\n"), |field| {
+                    match field.strip_prefix('[').and_then(|inside| inside.split_once(']')) {
+                        Some((section, key)) => ini::lines(text, section, key).unwrap_or_default().join("\n"),
+                        None => format!("{{{field}}}"),
+                    }
                 })
             }
         };
@@ -103,12 +106,15 @@ fn toml_lines(value: &Value) -> Vec<String> {
 
 /// `line` without its condition, such as `py310,lint: `. `None` if that does not hold for the environment `name`.
 fn for_factors<'a>(line: &'a str, name: &str) -> Option<&'a str> {
-    let is_condition = |text: &str| text.chars().all(|it| it.is_ascii_alphanumeric() || "{},!-_.".contains(it));
+    let is_condition =
+        |text: &str| text.chars().all(|letter| letter.is_ascii_alphanumeric() || "{},!-_.".contains(letter));
     let Some((condition, rest)) = line.split_once(": ").filter(|(condition, _)| is_condition(condition)) else {
         return Some(line);
     };
     let has = |factor: &str| name.split('-').any(|own| own == factor);
-    let holds = |factors: &String| factors.split('-').all(|it| it.strip_prefix('!').map_or(has(it), |not| !has(not)));
+    let holds = |factors: &String| {
+        factors.split('-').all(|factor| factor.strip_prefix('!').map_or(has(factor), |not| !has(not)))
+    };
     expand_names(condition).iter().any(holds).then_some(rest)
 }
 

@@ -30,7 +30,8 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         // What a member depends on by path is a member too, unless it is excluded.
         for dependency in dependencies.iter().chain(&loose_dependencies) {
             if let Dependency::In(other) = dependency {
-                pending.push((other.clone(), is_in_workspace && !excluded.iter().any(|it| other.starts_with(it))));
+                pending
+                    .push((other.clone(), is_in_workspace && !excluded.iter().any(|folder| other.starts_with(folder))));
             }
         }
         let (name, scripts) = (Some(name.to_owned()), BTreeMap::new());

@@ -38,7 +38,7 @@ impl Ecosystem for Node {
 
     fn package_folders(&self, program: &InstalledProgram, disk: &mut Inspector) -> Vec<PathBuf> {
         let folders = program.environment.cwd.ancestors().map(|folder| join(folder, "node_modules"));
-        folders.filter(|folder| disk.statuses.of(folder).is_ok_and(|it| it.kind == FileKind::Folder)).collect()
+        folders.filter(|folder| disk.statuses.of(folder).is_ok_and(|status| status.kind == FileKind::Folder)).collect()
     }
 
     fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {

@@ -15,7 +15,7 @@ pub fn follow(arguments: &[String], finder: &mut ProgramFinder, state: &mut Shel
             "-W" | "-X" | "--rcfile" | "--source" | "--include" | "--omit" => rest = rest.get(1..).unwrap_or_default(),
             long if long.starts_with("--") => {}
             flags if flags.starts_with('-') => {
-                match (flags.trim_start_matches(|it| "-bBdEiIOPqsSuv".contains(it)).split_at_checked(1), rest) {
+                match (flags.trim_start_matches(|letter| "-bBdEiIOPqsSuv".contains(letter)).split_at_checked(1), rest) {
                     (Some(("c", _)), _) | (Some(("m", "")), []) => return,
                     (Some(("m", "")), [name, rest @ ..]) => return module(name, rest, finder, state),
                     (Some(("m", name)), _) => return module(name, rest, finder, state),

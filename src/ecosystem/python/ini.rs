@@ -17,7 +17,10 @@ pub fn lines<'t>(text: &'t str, section: &str, key: &str) -> Option<Vec<&'t str>
     let mut lines = lines.take_while(|line| !line.starts_with('[')).filter(|line| !is_comment(line));
     // `extend_exclude`, `extend-exclude`, `env_list` and `envlist` are all in use.
     let is_key = |name: &str| {
-        name.trim().chars().filter(|it| !"-_".contains(*it)).eq(key.chars().filter(|it| !"-_".contains(*it)))
+        name.trim()
+            .chars()
+            .filter(|letter| !"-_".contains(*letter))
+            .eq(key.chars().filter(|letter| !"-_".contains(*letter)))
     };
     let (_, first) = lines.find_map(|line| line.split_once(['=', ':']).filter(|(name, _)| is_key(name)))?;
     let more = lines.take_while(|line| line.is_empty() || line.starts_with([' ', '\t']));

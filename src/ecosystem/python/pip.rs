@@ -81,7 +81,8 @@ fn steps(pip: &PipEnvironment) -> Result<[Vec<OsString>; 2]> {
         [program.into()].into_iter().chain(words.split(' ').map(OsString::from)).collect()
     };
     let own_python = pip.bin().join("python");
-    let uv: Option<PathBuf> = pip.task_environment.search_path().map(|it| it.join("uv")).find(|path| path.is_file());
+    let uv: Option<PathBuf> =
+        pip.task_environment.search_path().map(|folder| folder.join("uv")).find(|path| path.is_file());
     let (mut create, mut fill) = match (uv, &pip.python) {
         (Some(uv), python) => {
             let mut create = command(&uv, "venv --quiet --no-project");
@@ -106,7 +107,7 @@ fn run(step: &[OsString], pip: &PipEnvironment, lock: &File) -> Result<()> {
     let program = Path::new(&step[0]).display();
     let cannot_run = |error| failure(pip, &format!("cannot run {program}: {error}"));
     let variables =
-        pip.task_environment.variables().filter(|(name, _)| !MISLEADING_VARIABLES.iter().any(|it| name == it));
+        pip.task_environment.variables().filter(|(name, _)| !MISLEADING_VARIABLES.iter().any(|known| name == known));
     // Other projects share the result, so no project's settings may shape it.
     let command = duct::cmd(&step[0], &step[1..]).dir(PipEnvironment::home()).full_env(variables);
     // As its stdin the installer holds the lock too, so nobody starts beside it if this process is killed.

@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::base::{Environment, FieldHasher, sealed};
+use crate::base::{Environment, FieldHasher, PathExt, sealed};
 use crate::ecosystem::{CommandOutput, Inspector, entries};
 
 /// Bundler's own folder comes first. Asking for it reads no Gemfile, and so writes no lock file.
@@ -80,7 +80,7 @@ fn add_code(folder: &Path, code: &mut FieldHasher) {
     for (name, path) in entries(folder) {
         if name.ends_with(".rb") {
             code.field(name).field(sealed::read(&path).unwrap_or_default());
-        } else if !path.is_symlink() {
+        } else if !path.is_link() {
             add_code(&path, code);
         }
     }

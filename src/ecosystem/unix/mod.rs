@@ -23,11 +23,12 @@ impl Ecosystem for Unix {
         match call.name {
             name if shell::is_shell(name) => follow_shell(call, finder, state),
             "find" => {
-                let actions = call.arguments.iter().enumerate().filter(|(_, it)| *it == "-exec" || *it == "-execdir");
+                let actions =
+                    call.arguments.iter().enumerate().filter(|(_, word)| *word == "-exec" || *word == "-execdir");
                 actions.for_each(|(position, _)| finder.program(&call.arguments[position + 1..], state));
             }
             "awk" | "gawk" | "sed" | "jq" => {
-                flag_values(call.arguments, &["-f"]).for_each(|it| finder.script(it, state));
+                flag_values(call.arguments, &["-f"]).for_each(|file| finder.script(file, state));
             }
             _ => return false,
         }

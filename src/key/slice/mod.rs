@@ -10,7 +10,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, Error, FieldHasher, Result, text};
+use crate::base::{Digest, Error, FieldHasher, FileStatus, Result, text};
 use crate::config::{MAX_NESTING, SliceRule};
 use crate::ecosystem::{Content, Inspector};
 use value::{Unusable, Value};
@@ -54,7 +54,7 @@ pub fn of_file(disk: &mut Inspector, path: &Path, content: Content, rule: &Slice
 }
 
 pub fn check_size(path: &Path) -> Result<()> {
-    if path.metadata().is_ok_and(|it| it.len() > MAX_SLICED_SIZE) {
+    if FileStatus::of(path).is_ok_and(|status| status.size > MAX_SLICED_SIZE) {
         return Err(Error::config("a sliced file is over the size limit of 256 MiB")
             .hint("list it in `inputs` as a plain file"));
     }

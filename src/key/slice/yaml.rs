@@ -85,10 +85,11 @@ impl<'text> Builder<'_, 'text> {
 
 /// An unquoted scalar is a string only if no version of YAML reads it as anything else.
 fn scalar(text: &str, style: ScalarStyle) -> Scalar {
-    let is_special =
-        ["y", "n", "yes", "no", "on", "off", "true", "false", "null"].iter().any(|it| it.eq_ignore_ascii_case(text));
-    let is_string =
-        style != ScalarStyle::Plain || (text.starts_with(|it: char| it.is_alphabetic() || it == '/') && !is_special);
+    let is_special = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"]
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(text));
+    let is_string = style != ScalarStyle::Plain
+        || (text.starts_with(|first: char| first.is_alphabetic() || first == '/') && !is_special);
     Scalar { kind: if is_string { "string" } else { "plain" }, text: text.to_owned() }
 }
 

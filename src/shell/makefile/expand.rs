@@ -53,7 +53,7 @@ impl Variables {
 
     /// The commands that `line` may come to.
     pub fn readings(&self, line: &str) -> Vec<Vec<Step>> {
-        let mut readings = [Reading::First, Reading::Last].map(|it| self.as_shell(line, it)).to_vec();
+        let mut readings = [Reading::First, Reading::Last].map(|reading| self.as_shell(line, reading)).to_vec();
         readings.dedup();
         let too_large = || vec![Step::OverLimit("a makefile's line expands too far".into())];
         readings.iter().map(|text| text.as_deref().map_or_else(too_large, shell::parse)).collect()
@@ -175,7 +175,7 @@ mod tests {
 
     fn readings(makefile: &str, line: &str) -> [String; 2] {
         [Reading::First, Reading::Last]
-            .map(|it| Variables::of(makefile, &["GIVEN=given"]).as_shell(line, it).unwrap_or_default())
+            .map(|reading| Variables::of(makefile, &["GIVEN=given"]).as_shell(line, reading).unwrap_or_default())
     }
 
     #[test]
@@ -198,7 +198,7 @@ mod tests {
         let pieces = ["$", "$(", ")", "${", "}", "A", "$A", "$(call A,", "$(if ", ",", " ", "é", "1", "\nA=", "\nA+="];
         for _ in 0..3000 {
             let text: String = (0..random.usize(..30)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            assert!(readings(&text, &text).iter().all(|it| it.len() < 2 * MAX_LINE), "{text}");
+            assert!(readings(&text, &text).iter().all(|reading| reading.len() < 2 * MAX_LINE), "{text}");
         }
     }
 }

@@ -31,10 +31,12 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
     let exports_all =
         |line: &str| line.starts_with(".EXPORT_ALL_VARIABLES") || without_comment(line).trim() == "export";
     let is_open = text.lines().any(|line| included(line).is_some() || exports_all(line))
-        || goals.iter().any(|it| !by_name.contains_key(it));
-    let is_plain_rule = |it: &Section| it.is_rule && it.names.first().is_some_and(|name| !name.starts_with('.'));
+        || goals.iter().any(|goal| !by_name.contains_key(goal));
+    let is_plain_rule =
+        |section: &Section| section.is_rule && section.names.first().is_some_and(|name| !name.starts_with('.'));
     let default = sections.iter().position(is_plain_rule).filter(|_| goals.is_empty());
-    let mut pending: Vec<usize> = (0..sections.len()).filter(|&it| is_open || sections[it].names.is_empty()).collect();
+    let mut pending: Vec<usize> =
+        (0..sections.len()).filter(|&position| is_open || sections[position].names.is_empty()).collect();
     pending.extend(default);
     let mut mentioned = if goals.is_empty() { vec![".DEFAULT_GOAL"] } else { goals.to_vec() };
     loop {
@@ -119,7 +121,7 @@ fn is_special(rest: &str) -> bool {
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
-    line.split(|it: char| !it.is_alphanumeric() && !"_-./".contains(it)).filter(|word| !word.is_empty())
+    line.split(|letter: char| !letter.is_alphanumeric() && !"_-./".contains(letter)).filter(|word| !word.is_empty())
 }
 
 #[cfg(test)]
@@ -129,7 +131,7 @@ mod tests {
     /// The digits that the used sections hold.
     fn used(text: &str, goals: &[&str]) -> String {
         let sections = read(text, goals);
-        let lines = sections.iter().filter(|it| it.is_used).flat_map(|it| &it.lines);
+        let lines = sections.iter().filter(|section| section.is_used).flat_map(|section| &section.lines);
         lines.flat_map(|(line, _)| line.chars()).filter(char::is_ascii_digit).collect()
     }
 

@@ -102,7 +102,7 @@ fn output_paths(job: &Job, inputs: &Inputs, sent: &SentFiles) -> Result<Vec<Stri
     let mut bases = sent.places();
     bases.extend(job.task.outputs.inclusions().map(|pattern| pattern.base.clone()));
     bases.extend(job.task.inputs.patterns.inclusions().filter_map(|pattern| watched_place(job, &pattern.base)));
-    let is_outermost = |base: &RelPath| base.ancestors().skip(1).all(|it| !bases.contains(&it));
+    let is_outermost = |base: &RelPath| base.ancestors().skip(1).all(|above| !bases.contains(&above));
     bases.iter().filter(|base| is_outermost(base)).map(|base| inputs::join(&inputs.root, base)).collect()
 }
 

@@ -25,8 +25,9 @@ impl BlobId {
 
     /// Reads a digest that the service sent.
     pub fn parse(digest: Option<&proto::Digest>) -> Result<Self, Stop> {
-        let parsed = digest
-            .and_then(|it| Some(Self { hash: Digest::from_hex(&it.hash)?, size: it.size_bytes.try_into().ok()? }));
+        let parsed = digest.and_then(|sent| {
+            Some(Self { hash: Digest::from_hex(&sent.hash)?, size: sent.size_bytes.try_into().ok()? })
+        });
         parsed.ok_or_else(|| Stop::service("sent a malformed digest"))
     }
 

@@ -71,7 +71,8 @@ impl Connection {
     pub fn open(execution: &Execution, credentials: &Credentials) -> Result<Self, Stop> {
         credentials.check_server().map_err(Stop::service)?;
         let unusable = |error: &dyn std::error::Error| Stop::service(format!("cannot be reached: {}", cause(error)));
-        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().map_err(|it| unusable(&it))?;
+        let runtime =
+            Builder::new_multi_thread().worker_threads(1).enable_all().build().map_err(|error| unusable(&error))?;
         let (Origin { host, port, .. }, is_tls) = (&execution.address, execution.address.is_tls());
         let mut endpoint = Endpoint::from_shared(format!("{}://{host}:{port}", if is_tls { "https" } else { "http" }));
         if is_tls {
@@ -274,13 +275,15 @@ pub struct Limits {
 impl Limits {
     pub fn query(caller: TaskConnection) -> Result<Self, Stop> {
         let server = caller.request("GetCapabilities", 0, || caller.connection.capabilities())?;
-        let execution = server.execution_capabilities.filter(|it| it.exec_enabled);
+        let execution = server.execution_capabilities.filter(|offer| offer.exec_enabled);
         let execution = execution.ok_or_else(|| Stop::service("does not offer execution"))?;
         let cache = server.cache_capabilities.unwrap_or_default();
 
         // `output_paths` came with 2.1. An older service would ignore it and return no outputs.
         let (low, high) = (server.low_api_version, server.high_api_version);
-        if high.is_some_and(|it| (it.major, it.minor) < (2, 1)) || low.is_some_and(|it| it.major > 2) {
+        if high.is_some_and(|version| (version.major, version.minor) < (2, 1))
+            || low.is_some_and(|version| version.major > 2)
+        {
             return Err(Stop::service("does not speak version 2.1 of the protocol, or a later 2.x"));
         }
         let sha256 = DigestFunction::Sha256 as i32;
@@ -289,7 +292,7 @@ impl Limits {
             let other = execution.digest_function().as_str_name();
             return Err(Stop::service(format!("does not take SHA256 digests (it uses {other})")));
         }
-        let limit = |bytes: i64| u64::try_from(bytes).ok().filter(|&it| it > 0).unwrap_or(u64::MAX);
+        let limit = |bytes: i64| u64::try_from(bytes).ok().filter(|&bytes| bytes > 0).unwrap_or(u64::MAX);
         Ok(Self {
             batch_bytes: limit(cache.max_batch_total_size_bytes).min(MAX_BATCH_SIZE),
             blob_bytes: limit(cache.max_cas_blob_size_bytes),

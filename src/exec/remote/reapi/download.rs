@@ -125,7 +125,7 @@ impl BlobReader<'_> {
         loop {
             match stream.message().await? {
                 Some(message) if message.data.is_empty() => {}
-                message => return Ok(message.map(|it| it.data)),
+                message => return Ok(message.map(|message| message.data)),
             }
         }
     }

@@ -128,7 +128,7 @@ impl InputPlan<'_> {
         self.items.entry(target.clone()).or_insert(item);
 
         let next = normalize(&folder.join(&text));
-        let next_is_sent = self.job.followed.contains(&next) && next.canonicalize().is_ok_and(|it| it == target);
+        let next_is_sent = self.job.followed.contains(&next) && next.canonicalize().is_ok_and(|real| real == target);
         if stays_inside(&start, &text) && (next == target || next_is_sent) {
             return PlannedNode::Link(text);
         }
@@ -141,14 +141,16 @@ impl InputPlan<'_> {
     /// otherwise under the name it is known by.
     fn place_of_folder(&mut self, folder: &Path) -> PathBuf {
         let top = &self.job.workspace.top;
-        let (Some(parent), Some(name)) = (folder.parent().filter(|it| it.starts_with(top)), folder.file_name()) else {
+        let (Some(parent), Some(name)) = (folder.parent().filter(|above| above.starts_with(top)), folder.file_name())
+        else {
             return folder.to_owned();
         };
         if let Some(place) = self.places.get(folder) {
             return place.clone();
         }
         let target = self.job.followed.contains(folder).then(|| folder.canonicalize().ok()).flatten();
-        let place = target.filter(|it| it.starts_with(top)).unwrap_or_else(|| self.place_of_folder(parent).join(name));
+        let place =
+            target.filter(|real| real.starts_with(top)).unwrap_or_else(|| self.place_of_folder(parent).join(name));
         self.places.insert(folder.to_owned(), place.clone());
         place
     }
@@ -188,7 +190,7 @@ impl InputPlan<'_> {
     }
 
     fn leads_out(&self, link: &Path) -> bool {
-        link.canonicalize().is_ok_and(|it| it.is_dir() && !it.starts_with(self.job.workspace.root()))
+        link.canonicalize().is_ok_and(|real| real.is_dir() && !real.starts_with(self.job.workspace.root()))
     }
 }
 

@@ -75,7 +75,7 @@ pub fn of_result(
         walk.add_tree(path, &RawTree::decode(bytes.as_slice()).map_err(|_| malformed())?)?;
     }
     let listing = walk.listing;
-    let lies_in_a_file = |path: &RelPath| path.ancestors().skip(1).any(|it| listing.contains_key(&it));
+    let lies_in_a_file = |path: &RelPath| path.ancestors().skip(1).any(|above| listing.contains_key(&above));
     if listing.keys().any(lies_in_a_file) { Err(malformed()) } else { Ok(listing) }
 }
 
@@ -107,7 +107,7 @@ impl ListingBuilder<'_> {
 
     fn add_tree(&mut self, path: RelPath, tree: &RawTree) -> Result<(), Stop> {
         let children: BTreeMap<BlobId, &[u8]> =
-            tree.children.iter().map(|it| (BlobId::of(it), it.as_slice())).collect();
+            tree.children.iter().map(|bytes| (BlobId::of(bytes), bytes.as_slice())).collect();
         let mut pending = vec![(path, tree.root.as_slice())];
         while let Some((folder, bytes)) = pending.pop() {
             let directory = proto::Directory::decode(bytes).map_err(|_| malformed())?;
@@ -220,7 +220,9 @@ impl SentFiles {
     pub fn first_added(&self, job: &Job) -> Option<&RelPath> {
         let patterns = &job.task.inputs.patterns;
         let takes_if_ignored = |path: &RelPath| {
-            patterns.inclusions().any(|it| it.base == *path || (it.ignored && patterns.only(it).matches(path)))
+            patterns
+                .inclusions()
+                .any(|pattern| pattern.base == *path || (pattern.ignored && patterns.only(pattern).matches(path)))
         };
         // A tool's cache folder ignores itself, with a `.gitignore` that is not here.
         let caches: Vec<RelPath> =

@@ -68,7 +68,7 @@ pub struct Client {
 
 impl Client {
     pub fn new(execution: &Execution, search_path: &[String]) -> Result<Self> {
-        let search_path: Vec<String> = search_path.iter().filter(|it| !it.starts_with('/')).cloned().collect();
+        let search_path: Vec<String> = search_path.iter().filter(|folder| !folder.starts_with('/')).cloned().collect();
         let (mut execution, mut chosen_by) = (execution.clone(), ChosenBy::Config);
         if let Some(url) = credentials::variable(URL_VARIABLE) {
             execution.address =
@@ -93,7 +93,7 @@ impl Client {
         };
         let mut known = lock(&self.service);
         let service = known.take().unwrap_or_else(reach);
-        *known = Some(service.clone()).filter(|it| !matches!(it, Err(Stop::Cancelled)));
+        *known = Some(service.clone()).filter(|service| !matches!(service, Err(Stop::Cancelled)));
         service
     }
 

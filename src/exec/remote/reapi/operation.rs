@@ -130,8 +130,8 @@ impl OperationWatcher<'_> {
         mut update: Operation,
     ) -> Result<Result<proto::ExecuteResponse, Status>, Stop> {
         while !update.done {
-            let metadata = update.metadata.and_then(|it| proto::ExecuteOperationMetadata::decode(&*it.value).ok());
-            let is_queued = metadata.map_or(self.is_queued, |it| it.stage() == Stage::Queued);
+            let metadata = update.metadata.and_then(|any| proto::ExecuteOperationMetadata::decode(&*any.value).ok());
+            let is_queued = metadata.map_or(self.is_queued, |metadata| metadata.stage() == Stage::Queued);
             if is_queued != self.is_queued {
                 (self.is_queued, self.since) = (is_queued, Instant::now());
             }
@@ -213,7 +213,7 @@ pub fn time_taken(result: &proto::ActionResult) -> Option<Duration> {
         Duration::from_secs(seconds.try_into().ok()?).checked_add(Duration::from_nanos(nanos.try_into().ok()?))
     };
     let moment = |time: &Option<protobuf::Timestamp>| {
-        time.as_ref().filter(|it| it.seconds > 0).and_then(|it| span(it.seconds, it.nanos))
+        time.as_ref().filter(|time| time.seconds > 0).and_then(|time| span(time.seconds, time.nanos))
     };
     let took = match &metadata.virtual_execution_duration {
         Some(took) => span(took.seconds, took.nanos),

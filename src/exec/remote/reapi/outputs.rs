@@ -36,8 +36,10 @@ pub fn put_in_place(
     let is_in_place = |path: &RelPath, made: &RemoteOutput| match (made, on_disk.file(path).map(outputs::kind_of)) {
         (&RemoteOutput::File { id, is_executable }, Some(OutputKind::File | OutputKind::Executable)) => {
             let file = path.under(root);
-            file.metadata().is_ok_and(|it| it.len() == id.size)
-                && hashes.of_file(&file, job.workspace, job.is_cancelled).is_ok_and(|it| it == (id, is_executable))
+            file.metadata().is_ok_and(|status| status.len() == id.size)
+                && hashes
+                    .of_file(&file, job.workspace, job.is_cancelled)
+                    .is_ok_and(|found| found == (id, is_executable))
         }
         _ => false,
     };
@@ -96,7 +98,7 @@ fn remove_leftovers(job: &Job, on_disk: &OnDisk, made: &Listing) -> Option<RelPa
     let earlier: HashSet<_> = passes
         .filter(|pass| is_remote(&pass.key))
         .flat_map(|pass| pass.outputs)
-        .map(|it| (it.path, it.blob.digest))
+        .map(|output| (output.path, output.blob.digest))
         .collect();
     let (root, mut first) = (job.workspace.root(), None);
     for (path, entry) in leftovers {

@@ -85,7 +85,7 @@ impl Endpoint {
                 }
                 // The others turn a PUT into a GET, which would store nothing and look like success.
                 (301..=303, false) | (307 | 308, _) => {
-                    let location = head.headers.get(header::LOCATION).and_then(|it| it.to_str().ok());
+                    let location = head.headers.get(header::LOCATION).and_then(|value| value.to_str().ok());
                     let url = redirected(&hop.url, location).map_err(|why| CacheError::Off(why.into()))?;
                     hop = Hop { url, query: None, headers: HeaderMap::new() };
                     read_start(body);
@@ -158,7 +158,8 @@ fn read_start(body: impl Read) -> Vec<u8> {
 
 fn is_hang_up(error: &Error) -> bool {
     use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
-    matches!(error, Error::Io(it) if matches!(it.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof))
+    let Error::Io(error) = error else { return false };
+    matches!(error.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
 }
 
 fn describe(error: Error) -> String {

@@ -50,7 +50,7 @@ mod tests {
     use super::*;
 
     fn proxy_host(url: &str, variables: &[(&str, &str)]) -> Option<String> {
-        let get = |name: &str| variables.iter().find(|(it, _)| *it == name).map(|(_, value)| value.to_string());
+        let get = |name: &str| variables.iter().find(|(known, _)| *known == name).map(|(_, value)| value.to_string());
         for_origin(&Origin::of(&url.parse().unwrap()), get).unwrap().map(|proxy| proxy.host().to_owned())
     }
 
