@@ -49,6 +49,7 @@ impl Context {
     }
 
     pub fn load(&self) -> Result<(Config, Layout)> {
+        let _step = tracing::debug_span!("config").entered();
         let config = detect::load(&self.start, self.config.as_deref())?;
         let layout = Layout::new(&config.root, &self.start);
         Ok((config, layout))

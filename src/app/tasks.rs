@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use super::context::{Context, Outcome};
 use super::signers::Signers;
-use crate::base::{Error, Result, normalize, sealed};
+use crate::base::{Error, Result, looks, normalize, sealed};
 use crate::checkout::{RevisionWorkdir, Unfit};
 use crate::config::{Config, TaskIndex};
-use crate::engine::{Engine, Event, Mode, Options, Run};
+use crate::engine::{Engine, Event, Listener, Mode, Options, Run};
 use crate::graph::{Selection, Shard};
 use crate::report::{self, Display, Style, json};
 use crate::store::LocalCache;
-use crate::tree::Layout;
+use crate::tree::{Layout, Workspace};
 use crate::{detect, exec};
 
 /// How tasks are to be run, and where the reports go.
@@ -55,13 +55,13 @@ impl RunRequest {
         Outcome::green_if(run.is_green() || self.mode == Mode::DryRun)
     }
 
-    fn style(&self, context: &Context) -> Style {
+    pub(super) fn style(&self, context: &Context) -> Style {
         let words = shlex::try_join(self.words.iter().map(String::as_str)).unwrap_or_default();
         let repeat_arguments = if words.is_empty() { words } else { format!(" -- {words}") };
         Style { stdout_is_taken: self.json, repeat_arguments, ..context.style() }
     }
 
-    fn options(&self, config: &Config, display: &dyn Display, base: Options) -> Result<Options> {
+    fn options(&self, config: &Config, listener: &dyn Listener, base: Options) -> Result<Options> {
         Ok(Options {
             mode: self.mode,
             any_toolchain: self.any_toolchain,
@@ -71,7 +71,7 @@ impl RunRequest {
             fail_fast: self.fail_fast,
             shard: self.shard,
             stdout: if self.json { exec::Stdout::ToStderr } else { exec::Stdout::default() },
-            skip: if self.mode == Mode::Run { skipped_tasks(config, display) } else { Vec::new() },
+            skip: if self.mode == Mode::Run { skipped_tasks(config, listener) } else { Vec::new() },
             executor: self.remote.then(|| exec::remote::connect(config)).transpose()?,
             ..base
         })
@@ -83,18 +83,11 @@ pub fn run_in_working_tree(
     context: &Context,
     request: &RunRequest,
     config: &Config,
-    mut layout: Layout,
+    layout: Layout,
     tasks: &[TaskIndex],
     base: Options,
 ) -> Result<Run> {
-    layout.hidden.extend(request.report_files());
-    let style = request.style(context);
-    let base = Options { on_terminal: report::tasks_get_a_terminal(&style), ..base };
-    let display = report::display(style);
-    let (engine, options) = open_engine(request, config, layout, &display, base)?;
-    let run = engine.plan(tasks, &options).run().inspect_err(|_| display.abandon())?;
-    conclude(request, &engine, &*display, &run)?;
-    Ok(run)
+    Ok(Session::new(request, request.style(context), base).run(config, layout, tasks)?.0)
 }
 
 /// Runs `tasks` for a revision. If `workdir` turns out to be unfit, no verdict is shown and no report written.
@@ -107,76 +100,99 @@ pub fn run_in_workdir(
     if !workdir.can_run_tasks() && !request.is_plain() {
         return Ok(Err(Unfit::NeedsFiles));
     }
-    let mut layout = workdir.layout.clone();
-    layout.hidden.extend(request.report_files());
     let mut style = request.style(context);
     style.repeat_command = format!("{} {}", style.repeat_command, workdir.revision().flag());
-    let base = Options { on_terminal: report::tasks_get_a_terminal(&style), ..workdir.options() };
-    let display = report::display(style);
-    let (mut engine, options) = open_engine(request, &workdir.config, layout, &display, base)?;
+    let mut session = Session::new(request, style, workdir.options());
+    let mut engine = session.open_engine(&workdir.config, workdir.layout.clone())?;
     workdir.show_files_to(&mut engine);
-    let judged = workdir.run(engine.plan(tasks, &options));
+    let judged = workdir.run(engine.plan(tasks, &session.options));
     match &judged {
-        Ok(Ok(run)) => conclude(request, &engine, &*display, run)?,
-        _ => display.abandon(),
+        Ok(Ok(run)) => session.conclude(&engine.workspace, run, |why| engine.store.warn_of_failed_write(why))?,
+        _ => session.display.abandon(),
     }
     judged
 }
 
-fn open_engine<'a>(
-    request: &RunRequest,
-    config: &'a Config,
-    layout: Layout,
-    display: &Arc<dyn Display>,
-    base: Options,
-) -> Result<(Engine<'a>, Options)> {
-    let mut options = request.options(config, &**display, base)?;
-    for notice in detect::notices(config) {
-        display.hear(Event::Warning(&notice));
-    }
-    let mut engine = Engine::open(config, layout.clone(), display.clone())?;
-    if request.clear_cache && engine.store.write(LocalCache::clear).is_some() {
-        engine = Engine::open(config, layout, display.clone())?;
-    } else {
-        options.no_cache |= request.clear_cache;
-    }
-    if let Some(signers) = &request.signers {
-        signers.apply(&mut engine).inspect_err(|_| display.abandon())?;
-    }
-    Ok((engine, options))
+/// A request that is being served, and its display.
+pub(super) struct Session<'a> {
+    request: &'a RunRequest,
+    options: Options,
+    display: Arc<dyn Display>,
+    /// The display, or whatever stands before it.
+    pub listener: Arc<dyn Listener>,
+    /// One that is open already. It is used if it is the config's.
+    pub workspace: Option<Workspace>,
 }
 
-/// Shows the verdict, and writes the reports.
-fn conclude(request: &RunRequest, engine: &Engine, display: &dyn Display, run: &Run) -> Result<()> {
-    let layout = &engine.workspace.layout;
-    let report = json::render(run, &layout.home);
-    // A link that came with the checkout could lead anywhere.
-    if request.mode != Mode::DryRun
-        && (engine.store.local.is_some() || !layout.state_dir().is_symlink())
-        && let Err(error) = sealed::write_atomically(&layout.report_file(), &report)
-    {
-        engine.store.warn_of_failed_write(format!("cannot write {}: {error}", layout.report_file().display()));
+impl<'a> Session<'a> {
+    pub fn new(request: &'a RunRequest, style: Style, base: Options) -> Self {
+        let options = Options { on_terminal: report::tasks_get_a_terminal(&style), ..base };
+        let display = report::display(style);
+        Self { request, options, listener: display.clone(), display, workspace: None }
     }
-    display.conclude(run);
-    if request.json {
-        report::print(&report);
+
+    /// Runs `tasks` in the working tree.
+    pub fn run(mut self, config: &Config, layout: Layout, tasks: &[TaskIndex]) -> Result<(Run, Workspace)> {
+        let engine = self.open_engine(config, layout)?;
+        let run = engine.plan(tasks, &self.options).run().inspect_err(|_| self.display.abandon())?;
+        self.conclude(&engine.workspace, &run, |why| engine.store.warn_of_failed_write(why))?;
+        Ok((run, engine.workspace))
     }
-    if let Some(file) = &request.report_file {
-        write_report(file, &report)?;
+
+    fn open_engine<'c>(&mut self, config: &'c Config, mut layout: Layout) -> Result<Engine<'c>> {
+        let (request, listener) = (self.request, &self.listener);
+        layout.hidden.extend(request.report_files());
+        self.options = request.options(config, &**listener, std::mem::take(&mut self.options))?;
+        for notice in detect::notices(config) {
+            listener.hear(Event::Warning(&notice));
+        }
+        let open = || Engine::workspace(layout.clone(), listener.clone());
+        let workspace = self.workspace.take().filter(|workspace| workspace.root() == layout.root);
+        let mut engine = Engine::with(config, workspace.unwrap_or_else(open), listener.clone())?;
+        if request.clear_cache && engine.store.write(LocalCache::clear).is_some() {
+            engine = Engine::with(config, open(), listener.clone())?;
+        } else {
+            self.options.no_cache |= request.clear_cache;
+        }
+        if let Some(signers) = &request.signers {
+            signers.apply(&mut engine).inspect_err(|_| self.display.abandon())?;
+        }
+        Ok(engine)
     }
-    if let Some(file) = &request.junit_file {
-        write_report(file, &report::junit::render(run))?;
+
+    /// Shows the verdict, and writes the reports. `warn` hears why the usual one could not be written.
+    pub fn conclude(&self, workspace: &Workspace, run: &Run, warn: impl FnOnce(String)) -> Result<()> {
+        let (_step, request, layout) = (tracing::debug_span!("report").entered(), self.request, &workspace.layout);
+        let report = json::render(run, &layout.home);
+        // A link that came with the checkout could lead anywhere.
+        if request.mode != Mode::DryRun
+            && (workspace.distrust.is_none() || !layout.state_dir().is_symlink())
+            && let Err(error) = sealed::write_atomically(&layout.report_file(), &report)
+        {
+            looks::give_up("its report could not be written");
+            warn(format!("cannot write {}: {error}", layout.report_file().display()));
+        }
+        self.display.conclude(run);
+        if request.json {
+            report::print(&report);
+        }
+        if let Some(file) = &request.report_file {
+            write_report(file, &report)?;
+        }
+        if let Some(file) = &request.junit_file {
+            write_report(file, &report::junit::render(run))?;
+        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// The tasks that FIRSTTRY_SKIP names.
-fn skipped_tasks(config: &Config, display: &dyn Display) -> Vec<TaskIndex> {
+fn skipped_tasks(config: &Config, listener: &dyn Listener) -> Vec<TaskIndex> {
     let names = std::env::var("FIRSTTRY_SKIP").unwrap_or_default();
     let mut skipped = Vec::new();
     for name in names.split(',').map(str::trim).filter(|name| !name.is_empty()) {
         let tasks = config.names.select(name).unwrap_or_else(|error| {
-            display.hear(Event::Warning(&format!("FIRSTTRY_SKIP: {}", error.message)));
+            listener.hear(Event::Warning(&format!("FIRSTTRY_SKIP: {}", error.message)));
             Vec::new()
         });
         for task in tasks {

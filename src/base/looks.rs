@@ -99,6 +99,14 @@ pub fn note_status(path: &Path, question: Question, status: Result<FileStatus, E
     note(path, question, || answer_from(question, status));
 }
 
+/// As [`note_status`], for a file or folder that is about to be read.
+pub fn note_read(path: &Path, status: Result<FileStatus, Errno>) {
+    if is_recording() && status.is_ok() && ["/proc", "/sys"].iter().any(|folder| path.starts_with(folder)) {
+        give_up("it read a file of the kernel's, which changes without its stamp");
+    }
+    note_status(path, Question::Stamp, status);
+}
+
 /// Two different answers to one question are both kept, and can never hold together.
 pub(super) fn note(path: &Path, question: Question, answer: impl FnOnce() -> u64) {
     with_recording(|recording| {
@@ -163,26 +171,26 @@ impl Looks {
 }
 
 impl Look<'_> {
-    pub fn path(&self) -> &Path {
-        Path::new(OsStr::from_bytes(self.path))
-    }
-
     /// Whether the disk gives the same answers now. One call tells, unless the path is a link.
     pub fn holds(&self) -> bool {
-        let path = self.path();
+        let path = Path::new(OsStr::from_bytes(self.path));
         let of_link = std::cell::LazyCell::new(|| rustix::fs::lstat(path).map(FileStatus::from));
         let followed = std::cell::LazyCell::new(|| match *of_link {
             Ok(status) if status.kind == FileKind::Link => rustix::fs::stat(path).map(FileStatus::from),
             status => status,
         });
-        self.answers.iter().all(|&(question, answer)| {
-            answer
-                == match question {
-                    Question::Stamp | Question::Kind => answer_from(question, *followed),
-                    Question::LinkStamp | Question::LinkKind => answer_from(question, *of_link),
-                    Question::RealPath => answer_from_path(path.canonicalize().ok().as_deref()),
-                    Question::MayStart => rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok().into(),
-                }
-        })
+        let ask = |question| match question {
+            Question::Stamp | Question::Kind => answer_from(question, *followed),
+            Question::LinkStamp | Question::LinkKind => answer_from(question, *of_link),
+            Question::RealPath => answer_from_path(path.canonicalize().ok().as_deref()),
+            Question::MayStart => rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok().into(),
+        };
+        let holds = self.answers.iter().all(|&(question, answer)| ask(question) == answer);
+        if holds {
+            tracing::trace!("{} is unchanged", path.display());
+        } else {
+            tracing::debug!("{} has changed since the remembered zero-run", path.display());
+        }
+        holds
     }
 }

@@ -6,11 +6,9 @@ mod environment;
 mod error;
 mod file_status;
 pub mod interrupt;
-#[allow(dead_code)]
 pub mod looks;
 mod once_map;
 mod path;
-#[allow(dead_code)]
 mod path_ext;
 mod redirect;
 pub mod sealed;

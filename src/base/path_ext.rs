@@ -61,7 +61,7 @@ pub trait PathExt: AsRef<Path> {
     /// The names in a folder, in no order. Links are not followed for their kinds.
     fn listing(&self) -> io::Result<Vec<(OsString, FileKind)>> {
         if looks::is_recording() {
-            FileStatus::of(self.as_ref())?;
+            looks::note_read(self.as_ref(), rustix::fs::stat(self.as_ref()).map(FileStatus::from));
         }
         let entries = self.as_ref().read_dir()?.flatten();
         Ok(entries.filter_map(|entry| Some((entry.file_name(), entry.file_type().ok()?.into()))).collect())

@@ -14,8 +14,7 @@ use serde::de::DeserializeOwned;
 use tempfile::NamedTempFile;
 use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128};
 
-use super::looks::{self, Question};
-use super::{FileKind, FileStatus};
+use super::{FileKind, FileStatus, looks};
 
 /// Starts the name of a file that is still being written.
 pub const TEMPORARY_PREFIX: &str = ".firsttry-tmp";
@@ -95,7 +94,6 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 /// As [`read`], with no note in [`looks`], for a file that only saves work.
-#[allow(dead_code)]
 pub fn read_unnoted(path: &Path) -> io::Result<Vec<u8>> {
     read_whole(regular(open(path)?)?)
 }
@@ -104,12 +102,8 @@ pub fn read_unnoted(path: &Path) -> io::Result<Vec<u8>> {
 pub fn open_regular(path: &Path) -> io::Result<(fs::File, u64)> {
     let opened = open(path);
     match opened {
-        // The kernel's own files change without their stamps.
-        _ if looks::is_recording() && (path.starts_with("/proc") || path.starts_with("/sys")) => {
-            looks::give_up("it read a file of the kernel's");
-        }
-        Ok((_, status)) => looks::note_status(path, Question::Stamp, Ok(status)),
-        Err(error @ (Errno::NOENT | Errno::NOTDIR)) => looks::note_status(path, Question::Stamp, Err(error)),
+        Ok((_, status)) => looks::note_read(path, Ok(status)),
+        Err(error @ (Errno::NOENT | Errno::NOTDIR)) => looks::note_read(path, Err(error)),
         Err(Errno::ACCESS) => drop(FileStatus::of(path)),
         Err(_) => looks::give_up("a file could not be opened"),
     }

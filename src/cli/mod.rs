@@ -12,6 +12,7 @@ mod hook;
 mod init;
 mod list;
 mod log;
+mod logging;
 mod run;
 mod schema;
 mod watch;
@@ -63,6 +64,8 @@ enum Command {
 /// Runs the command that the process's arguments name.
 #[must_use]
 pub fn main() -> ExitCode {
+    logging::start();
+    let _step = tracing::debug_span!("firsttry").entered();
     let cli = Cli::try_parse().unwrap_or_else(|error| foreign_words::explain(error).exit());
     interrupt::install();
     let result = dispatch(cli);

@@ -272,7 +272,7 @@ impl<'a> Inspector<'a> {
             quiet.set(name, value);
         }
         looks::give_up("it asked a program about itself");
-        let started = Instant::now();
+        let (_step, started) = (tracing::debug_span!("ask", ?program, ?arguments).entered(), Instant::now());
         let limit = match self.runner.ask(&argv, &quiet, ANSWER_LIMIT).map(|output| read(&output)) {
             Ok(Some(answer)) => {
                 if let Some(question) = question {

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use tracing::debug_span;
+
 use super::context::Context;
 use super::views::Epoch;
 use crate::base::{Digest, FieldHasher, Result};
@@ -95,6 +97,7 @@ impl<'c, 'a> Keys<'c, 'a> {
 
     pub fn compute(&self, index: TaskIndex, view: &View) -> Result<ComputedKey> {
         let (context, task) = (self.context, self.context.task(index));
+        let _step = debug_span!("key", task = %task.id).entered();
         let (mut deps, mut taint) = (Vec::new(), None);
         for (dep, state) in self.direct_deps(index) {
             let dep = context.task(dep);
@@ -164,6 +167,7 @@ impl<'c, 'a> Keys<'c, 'a> {
         view: &View,
     ) -> Result<(), String> {
         let context = self.context;
+        let _step = debug_span!("facts", task = %context.task(index).id).entered();
         if !observations.is_default() {
             let check = |subject: Subject| observations.check(subject, context.options.any_toolchain);
             context.with_subject(context.task(index), computed, view, check)?;

@@ -13,7 +13,7 @@ use super::options::Mode;
 use super::outcome::{CacheUse, Run, Status, TaskResult};
 use super::queue::OnDrop;
 use super::{hit, record};
-use crate::base::{Result, interrupt};
+use crate::base::{Result, interrupt, looks};
 use crate::config::TaskIndex;
 use crate::graph::Selection;
 use crate::store::{LastGreen, LocalCache};
@@ -76,8 +76,10 @@ fn look_up_while<'a>(
 
 /// The last green run's report, if nothing that it rested on has changed.
 pub fn zero_run(context: &Context) -> Result<Option<Run>> {
-    let Some(last) = last_green(context) else { return Ok(None) };
-    let Some(lookups) = look_up_while(context, threads_for(context), |lookup| is_as_in(&last, lookup))? else {
+    let _step = tracing::debug_span!("zero-run").entered();
+    let look_up = |last| look_up_while(context, threads_for(context), |lookup| is_as_in(&last, lookup));
+    let Some(lookups) = last_green(context).map(look_up).transpose()?.flatten() else {
+        looks::give_up("it is no zero-run");
         return Ok(None);
     };
     let run = Run { is_zero_run: true, ..report(context, lookups) };

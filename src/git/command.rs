@@ -113,6 +113,7 @@ impl Git {
 /// What `command` prints if it succeeds.
 #[expect(clippy::needless_pass_by_value, reason = "callers build the command for this one call")]
 pub fn finish(command: duct::Expression, name: &str) -> Result<Vec<u8>> {
+    let _step = tracing::debug_span!("git", name).entered();
     let output = command.stdout_capture().stderr_capture().unchecked().run();
     let output = output.map_err(|error| Error::git(format!("cannot start `{name}`: {error}")))?;
     if output.status.success() { Ok(output.stdout) } else { Err(failure(name, output.status, &output.stderr)) }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use super::index;
-use crate::base::{Clock, GIT_HOOK_VARIABLES, Stamp, looks, sealed};
+use crate::base::{Clock, FileKind, GIT_HOOK_VARIABLES, PathExt, Stamp, looks, sealed};
 
 /// `git` in `folder`, finding its repository from there even when firsttry runs in a hook.
 pub fn command<A: AsRef<OsStr>>(folder: &Path, arguments: impl IntoIterator<Item = A>) -> duct::Expression {
@@ -18,6 +18,7 @@ pub fn command<A: AsRef<OsStr>>(folder: &Path, arguments: impl IntoIterator<Item
 
 /// What git printed, or `None` if it is missing or failed.
 pub fn query(folder: &Path, arguments: &[&str]) -> Option<Vec<u8>> {
+    let _step = tracing::debug_span!("git", ?arguments).entered();
     let output = command(folder, arguments).stdin_null().stdout_capture().stderr_null().run();
     output.ok().map(|output| output.stdout)
 }
@@ -50,8 +51,8 @@ impl Repository {
     pub fn at(top: &Path, clock: &Clock) -> Option<Self> {
         let dot_git = top.join(".git");
         let git_dir =
-            if dot_git.metadata().ok()?.is_dir() { dot_git } else { top.join(pointer(&dot_git, "gitdir: ")?) };
-        git_dir.join("HEAD").symlink_metadata().ok()?;
+            if dot_git.kind()? == FileKind::Folder { dot_git } else { top.join(pointer(&dot_git, "gitdir: ")?) };
+        git_dir.join("HEAD").link_kind()?;
         let common_dir = pointer(&git_dir.join("commondir"), "").map_or_else(|| git_dir.clone(), |it| git_dir.join(it));
         let index_stamp = clock.stamp_of(&git_dir.join("index"));
         Some(Self { top: top.to_owned(), git_dir, common_dir, index_stamp, tracked: Arc::default() })
@@ -59,10 +60,11 @@ impl Repository {
 
     /// The tops of the repository's other worktrees.
     pub fn other_worktrees(&self) -> Vec<PathBuf> {
-        let linked = std::fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
-        let linked = linked.filter_map(|entry| Some(entry.path().join(pointer(&entry.path().join("gitdir"), "")?)));
+        let folder = self.common_dir.join("worktrees");
+        let linked = folder.listing().into_iter().flatten().map(|(name, _)| folder.join(name));
+        let linked = linked.filter_map(|own| Some(own.join(pointer(&own.join("gitdir"), "")?)));
         let main = Some(self.common_dir.clone()).filter(|common| *common != self.git_dir);
-        let dot_gits = linked.chain(main).filter_map(|path| path.canonicalize().ok());
+        let dot_gits = linked.chain(main).filter_map(|path| path.real_path().ok());
         let tops = dot_gits.filter(|path| path.ends_with(".git")).filter_map(|path| path.parent().map(PathBuf::from));
         tops.filter(|top| *top != self.top).collect()
     }

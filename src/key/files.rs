@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::builder::KeyBuilder;
 use super::{Part, PartKind, slice};
-use crate::base::{Digest, FieldHasher, FileKind, RelPath, Result};
+use crate::base::{Digest, FieldHasher, FileKind, PathExt, RelPath, Result};
 use crate::config::{Coverage, Inputs, PatternSet, Slice};
 use crate::ecosystem::Content;
 use crate::tree::{Entry, EntryKind, Selector, Snapshot};
@@ -78,7 +78,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         for pattern in each.inclusions() {
             let mut folders = std::iter::successors(Some(pattern.base.clone()), RelPath::parent);
             let link = folders.find(|path| snapshot.file(path).is_some_and(|it| it.kind == EntryKind::Link));
-            if let Some(link) = link.filter(|_| pattern.base.under(self.key.root()).is_dir()) {
+            if let Some(link) = link.filter(|_| pattern.base.under(self.key.root()).leads_to_folder()) {
                 self.warnings.push(format!(
                     "`each` takes no files from behind the link {link}; name the folder that it leads to"
                 ));
@@ -141,7 +141,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             snapshot.irregular_entries(&Selector::new(outputs)).into_iter().filter(|it| it.is_link && it.is_selected)
         {
             let path = link.path.under(self.key.root());
-            let target = path.canonicalize().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
+            let target = path.real_path().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
             if target.is_some_and(|target| !outputs.matches(&target)) {
                 self.follow(&link.path, &path);
             }
@@ -230,7 +230,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
 
     fn folder_inside_root(&mut self, path: &Path) -> Option<RelPath> {
         self.key.disk.status(path).filter(|status| status.kind == FileKind::Folder)?;
-        RelPath::inside(self.key.root(), &path.canonicalize().ok()?)
+        RelPath::inside(self.key.root(), &path.real_path().ok()?)
     }
 
     pub fn add_slice(&mut self, slice: &Slice) -> Result<()> {
@@ -244,7 +244,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             files.entry(file.clone()).or_default();
         }
         let names_one_file =
-            slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.key.root()).is_dir());
+            slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.key.root()).leads_to_folder());
         for oddity in snapshot.irregular_entries(&selector) {
             let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
@@ -289,7 +289,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             } else {
                 self.key.view.snapshot.clone()
             };
-            let is_named_file = || pattern.is_literal() && pattern.base.under(self.key.root()).is_file();
+            let is_named_file = || pattern.is_literal() && pattern.base.under(self.key.root()).leads_to_file();
             *matched.entry(&pattern.text).or_default() |=
                 snapshot.has_any(&selector) || !snapshot.irregular_entries(&selector).is_empty() || is_named_file();
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::builder::KeyBuilder;
 use super::{Part, PartKind, View, tags};
-use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, RelPath, sealed};
+use crate::base::{Digest, Environment, FieldHasher, FileKind, FileStatus, PathExt, RelPath, sealed};
 use crate::config::{PatternSet, Task};
 use crate::ecosystem::GitUse;
 use crate::git::{self, Repository};
@@ -154,7 +154,7 @@ fn changes(repository: &Repository, view: &View) -> Option<Part> {
     let listing = git::query(&repository.top, STATUS)?;
     let mut lines: Vec<String> = listing.split(|&byte| byte == 0).filter_map(line).collect();
     // Some checks, such as that for conflict markers, look only during a merge.
-    lines.extend(repository.git_dir.join("MERGE_HEAD").exists().then(|| tags::MERGE_UNDER_WAY.into()));
+    lines.extend(repository.git_dir.join("MERGE_HEAD").is_present().then(|| tags::MERGE_UNDER_WAY.into()));
     let digest = Digest::of(lines.concat().as_bytes());
     Some(Part { detail: listed(&lines), ..Part::new(PartKind::Git, tags::CHANGED_FILES, digest) })
 }

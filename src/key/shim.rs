@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::builder::KeyBuilder;
 use super::{PartKind, search_path, tags};
-use crate::base::{Environment, FieldHasher, text};
+use crate::base::{Environment, FieldHasher, PathExt, text};
 use crate::ecosystem::{ALL, CommandOutput, Shims, VersionManager, XCODE_LAUNCHERS, entries};
 
 /// What a path on PATH really starts.
@@ -35,7 +35,7 @@ pub fn resolve(found: &Path, environment: &Environment, key: &mut KeyBuilder) ->
     }
     let arguments = ["which", &name.to_string_lossy()];
     let real = key.disk.ask(&executable, &arguments, Some(selectors.clone()), environment, CommandOutput::whole_text);
-    let real = real.map(PathBuf::from).filter(|real| real.is_absolute() && real != found && real.is_file());
+    let real = real.map(PathBuf::from).filter(|real| real.is_absolute() && real != found && real.leads_to_file());
     Resolved { real, selectors }
 }
 
@@ -50,7 +50,7 @@ fn through_xcrun(found: &Path, environment: &Environment, key: &mut KeyBuilder) 
     let arguments = ["--find", &found.file_name().unwrap_or_default().to_string_lossy()];
     let xcrun = Path::new("/usr/bin/xcrun");
     let real = key.disk.ask(xcrun, &arguments, Some(selectors.clone()), environment, CommandOutput::whole_text);
-    Resolved { real: real.map(PathBuf::from).filter(|real| real.is_file()), selectors }
+    Resolved { real: real.map(PathBuf::from).filter(|real| real.leads_to_file()), selectors }
 }
 
 /// For a program that cannot be asked its version behind a shim that would not say what it runs:
@@ -96,7 +96,7 @@ fn manager_of(found: &Path, at: &Environment, key: &mut KeyBuilder) -> Option<(&
     })?;
     let home = folder.parent()?;
     let beside = [folder.to_owned(), home.join("bin"), home.join("libexec")].map(|folder| folder.join(manager.name));
-    let executable = beside.into_iter().find(|path| path.is_file());
+    let executable = beside.into_iter().find(|path| path.leads_to_file());
     Some((manager, executable.or_else(|| search_path::which(manager.name, at, key))?))
 }
 

@@ -25,10 +25,9 @@ impl GitSettings {
         let environment = Environment::new(&repository.top);
         let mut question = FieldHasher::new("git settings");
         question.field(repository.git_dir.as_os_str().as_bytes());
-        for (name, value) in environment.variables() {
-            if name == "HOME" || name == "XDG_CONFIG_HOME" || name.as_bytes().starts_with(b"GIT_CONFIG") {
-                question.field(name.as_bytes()).field(value.as_bytes());
-            }
+        let is_read = |name: &[u8]| name == b"HOME" || name == b"XDG_CONFIG_HOME" || name.starts_with(b"GIT_CONFIG");
+        for (name, value) in environment.variables_named(is_read) {
+            question.field(name.as_bytes()).field(value.as_bytes());
         }
         let stamp =
             |settings: &Self| settings.sources.iter().fold(Stamp::default(), |all, it| all.and(clock.stamp_of(it))).0;

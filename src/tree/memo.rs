@@ -1,12 +1,12 @@
 //! Answers kept between runs. A question is the digest of everything that decides its answer, so
 //! an answer never goes stale; it only stops being asked for.
 
+use std::io;
 use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, FastMap, lock};
 
 /// An answer goes once the memo has been saved this many times without it being used.
@@ -20,12 +20,13 @@ pub struct Memo(Mutex<Answers>);
 #[derive(Default)]
 struct Answers {
     by_question: FastMap<Digest, Answer>,
-    changed: bool,
+    /// The checksum of the file that holds the same, if there is one.
+    stored: Option<u64>,
 }
 
 /// One kept result.
 struct Answer {
-    json: Arc<[u8]>,
+    json: Arc<str>,
     idle_saves: u64,
 }
 
@@ -35,14 +36,14 @@ impl Memo {
             answer.idle_saves = 0;
             answer.json.clone()
         })?;
-        serde_json::from_slice(&json).ok()
+        serde_json::from_str(&json).ok()
     }
 
     pub fn set<T: Serialize>(&self, question: Digest, answer: &T) {
-        if let Ok(json) = serde_json::to_vec(answer) {
+        if let Ok(json) = serde_json::to_string(answer) {
             let mut answers = lock(&self.0);
             answers.by_question.insert(question, Answer { json: json.into(), idle_saves: 0 });
-            answers.changed = true;
+            answers.stored = None;
         }
     }
 
@@ -55,29 +56,26 @@ impl Memo {
         self.get(question).map_or_else(|| work().inspect(|answer| self.set(question, answer)), Ok)
     }
 
-    pub(super) fn decode(mut input: Reader) -> Option<Self> {
-        let count = input.length()?;
-        let mut by_question = FastMap::with_capacity_and_hasher(count, foldhash::fast::RandomState::default());
-        for _ in 0..count {
-            let (question, idle_saves) = (input.digest()?, input.count()?.saturating_add(1));
-            by_question.insert(question, Answer { json: input.bytes()?.into(), idle_saves });
-        }
-        Some(Self(Mutex::new(Answers { by_question, changed: false })))
+    pub(super) fn decode((bytes, checksum): (Vec<u8>, u64)) -> Option<Self> {
+        let answers = postcard::from_bytes::<Vec<(Digest, u64, &str)>>(&bytes).ok()?.into_iter();
+        let answer = |(question, idle_saves, json): (_, u64, &str)| {
+            (question, Answer { json: json.into(), idle_saves: idle_saves.saturating_add(1) })
+        };
+        Some(Self(Mutex::new(Answers { by_question: answers.map(answer).collect(), stored: Some(checksum) })))
     }
 
-    /// `None` if there is nothing new to save.
-    pub(super) fn encode(&self) -> Option<Writer> {
+    pub(super) fn stored(&self) -> Option<u64> {
+        lock(&self.0).stored
+    }
+
+    /// Calls `write`, which returns a checksum, if there is something new.
+    pub(super) fn save(&self, write: impl FnOnce(Vec<u8>) -> io::Result<u64>) -> io::Result<()> {
         let mut answers = lock(&self.0);
-        std::mem::take(&mut answers.changed).then(|| {
+        if answers.stored.is_none() {
             answers.by_question.retain(|_, answer| answer.idle_saves <= MAX_IDLE_SAVES);
-            let mut out = Writer::default();
-            out.count(answers.by_question.len() as u64);
-            for (question, answer) in &answers.by_question {
-                out.raw(&question.0);
-                out.count(answer.idle_saves);
-                out.bytes(&answer.json);
-            }
-            out
-        })
+            let all = answers.by_question.iter().map(|(question, answer)| (question, answer.idle_saves, &answer.json));
+            answers.stored = Some(write(postcard::to_stdvec(&Vec::from_iter(all)).map_err(io::Error::other)?)?);
+        }
+        Ok(())
     }
 }

@@ -17,7 +17,7 @@ mod workspace;
 pub use folder::{Entry, EntryKind};
 pub use layout::Layout;
 pub use memo::Memo;
-pub use parallelism::{ScanProgress, try_for_each_in_parallel};
+pub use parallelism::{ScanProgress, all_in_parallel, try_for_each_in_parallel};
 pub use selector::Selector;
 pub use snapshot::Snapshot;
 pub use workspace::Workspace;

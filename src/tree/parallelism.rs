@@ -69,6 +69,15 @@ pub fn try_for_each_in_parallel<T: Sync>(items: &[T], work: impl Fn(&T) -> Resul
     if threads_are_available() { items.par_iter().try_for_each(&work) } else { items.iter().try_for_each(work) }
 }
 
+/// Whether `holds`, which takes about a `stat`, is true of all `items`.
+pub fn all_in_parallel<T: Sync>(items: &[T], holds: impl Fn(&T) -> bool + Sync) -> bool {
+    if items.len() as u64 >= MANY_FILES && threads_are_available() {
+        items.par_iter().with_min_len(64).all(&holds)
+    } else {
+        items.iter().all(holds)
+    }
+}
+
 /// Starts rayon's pool. Where the system refuses threads, scans stay on one.
 fn threads_are_available() -> bool {
     static STARTED: OnceLock<bool> = OnceLock::new();

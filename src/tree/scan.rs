@@ -27,6 +27,8 @@ pub struct Scanner<'a> {
     pub parallelism: Parallelism<'a>,
     /// Whether the file of this name and size, in this folder, is to be left unread.
     pub is_refused: &'a (dyn Fn(&RelPath, &[u8], u64) -> bool + Sync),
+    /// The top, if each look is to be noted in [`crate::base::looks`].
+    pub noted_below: Option<&'a Path>,
 }
 
 type Names = Vec<(Vec<u8>, FileKind)>;
@@ -69,9 +71,15 @@ impl Scanner<'_> {
         old: Option<&Arc<Folder>>,
     ) -> Result<Arc<Folder>, Errno> {
         let descriptor = descriptor.as_fd();
+        let wanted = parent.scope.only_names_in(path);
+        match (&wanted, self.noted_below) {
+            (Some(names), _) => names.iter().for_each(|name| self.note(path, name)),
+            (None, Some(top)) => drop(FileStatus::of_link(&path.under(top))),
+            (None, None) => {}
+        }
         let status = FileStatus::from(rustix::fs::fstat(descriptor)?);
         let same_names = old.filter(|old| old.listing.settled && old.listing.stamp == status.stamp());
-        let (mut listing, mut names) = match (parent.scope.only_names_in(path), same_names) {
+        let (mut listing, mut names) = match (wanted, same_names) {
             (Some(wanted), _) => (ListingStamps::default(), Some(look_up(descriptor, &wanted))),
             (None, Some(old)) => (old.listing, None),
             (None, None) => {
@@ -153,12 +161,20 @@ impl Scanner<'_> {
         assemble(listing, files, folders, old)
     }
 
+    fn note(&self, folder: &RelPath, name: &[u8]) {
+        if let Some(top) = self.noted_below {
+            let _ = FileStatus::of_entry(&folder.join(name).under(top));
+        }
+    }
+
     fn read(&self, open: &OpenFolder, name: &[u8], kind: FileKind) -> Option<Entry> {
+        self.note(open.path, name);
         let is_refused = |size: u64| (self.is_refused)(open.path, name, size);
         read::entry(open.descriptor, name, kind, self.clock, &self.parallelism, &is_refused)
     }
 
     fn file(&self, open: &OpenFolder, name: &[u8], old: &Entry) -> Option<Entry> {
+        self.note(open.path, name);
         match rustix::fs::statat(open.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from) {
             Ok(status) if old.settled && old.stamp == status.stamp() => Some(*old),
             Ok(status) => self.read(open, name, status.kind),

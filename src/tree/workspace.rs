@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
+
+use tracing::debug_span;
 
 use super::folder::Folder;
 use super::parallelism::{Parallelism, ScanProgress};
@@ -12,16 +14,10 @@ use super::scan::Scanner;
 use super::scope::{IgnoreScope, ScanSettings};
 use super::{EntryKind, Layout, Memo, Selector, Snapshot, read};
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Clock, Digest, FieldHasher, FileKind, FileStatus, RelPath, Stamp, interrupt, lock, sealed};
+use crate::base::{Clock, Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, Stamp, interrupt, lock, looks};
 use crate::config::PatternSet;
 use crate::git::Repository;
 
-/// The format of the stamp files, which is another for each build of firsttry. They hold the results of
-/// parsing, and those must not outlive a fix to a parser.
-static FORMAT: LazyLock<u32> = LazyLock::new(|| {
-    let program = std::env::current_exe().ok().and_then(|path| FileStatus::of(&path).ok());
-    program.map_or_else(Stamp::unique, |file| Stamp(file.size).and(Stamp(file.mtime_ns as u64))).0 as u32
-});
 const MEMO_FILE: &str = "memo";
 const REPOSITORY_FILE: &str = "repository";
 
@@ -31,7 +27,7 @@ pub struct Workspace {
     pub memo: Memo,
     /// Why nothing stored may be read or written.
     pub distrust: Option<String>,
-    clock: Clock,
+    pub clock: Clock,
     repository: Mutex<Option<Repository>>,
     /// The top of the git work tree, or without one, the root.
     pub top: PathBuf,
@@ -42,23 +38,26 @@ pub struct Workspace {
     refused: OnceLock<(u64, Vec<PatternSet>)>,
     /// The files to give in place of a scan, and those that are really on disk.
     assumed: Option<(Snapshot, Snapshot)>,
+    /// A scan that was taken ahead, for the first who asks.
+    ahead: Mutex<Option<Snapshot>>,
     progress: Box<dyn Fn(ScanProgress) + Send + Sync>,
 }
 
 /// The latest result of one kind of scan.
+#[derive(Default)]
 struct Scan {
     tree: Option<Arc<Folder>>,
-    unsaved: bool,
+    /// The checksum of the file that holds the same, if there is one.
+    stored: Option<u64>,
 }
 
 impl Workspace {
     pub fn open(layout: Layout, progress: impl Fn(ScanProgress) + Send + Sync + 'static) -> Self {
+        let _step = debug_span!("open").entered();
         let clock = Clock::new(Some(layout.state_dir()));
-        let memo_bytes = sealed::read(&layout.stamps_dir().join(MEMO_FILE)).unwrap_or_default();
-        let memo =
-            sealed::from_binary(*FORMAT, &memo_bytes).and_then(|body| Memo::decode(Reader(body))).unwrap_or_default();
+        let memo = layout.read_stamps(MEMO_FILE).and_then(Memo::decode).unwrap_or_default();
         // A link might lead anywhere, and nothing is written through it before it is trusted.
-        if !layout.state_dir().is_symlink() && !layout.state_dir().exists() {
+        if layout.state_dir().link_kind().is_none() {
             layout.make_state_dir();
         }
         let repository = Repository::around_with(&layout.root, &clock);
@@ -91,6 +90,7 @@ impl Workspace {
             scans: Mutex::default(),
             refused: OnceLock::new(),
             assumed: None,
+            ahead: Mutex::default(),
             progress: Box::new(progress),
         }
     }
@@ -134,6 +134,8 @@ impl Workspace {
     pub fn scan(&self) -> Snapshot {
         if let Some((files, _)) = &self.assumed {
             return files.clone();
+        } else if let Some(files) = lock(&self.ahead).take() {
+            return files;
         }
         let mut repository = lock(&self.repository);
         if let Some(known) = &*repository
@@ -144,15 +146,31 @@ impl Workspace {
         self.scan_as(REPOSITORY_FILE.into(), None, repository.as_ref())
     }
 
+    /// Takes the next [`Self::scan`] now.
+    pub fn scan_ahead(&self) {
+        let files = self.scan();
+        *lock(&self.ahead) = Some(files);
+    }
+
+    /// Checksums that stand for the latest scan, with every stamp, and for the memo. `None` unless both are stored.
+    pub fn stored_state(&self) -> Option<[u64; 2]> {
+        let scan = lock(&self.scans).get(REPOSITORY_FILE)?.clone();
+        let stored = lock(&scan).stored?;
+        Some([stored, self.memo.stored()?]).filter(|_| self.distrust.is_none() && interrupt::received().is_none())
+    }
+
     /// The files that `selector` matches, ignored or not, as they are now.
     pub fn scan_selected(&self, selector: &Selector) -> Snapshot {
         self.scan_as(selector.id().prefix(32), Some(selector), None)
     }
 
     fn scan_as(&self, name: String, selector: Option<&Selector>, repository: Option<&Repository>) -> Snapshot {
-        let load = |name: &String| Arc::new(Mutex::new(Scan { tree: self.load(name), unsaved: false }));
-        let scan = lock(&self.scans).entry(name).or_insert_with_key(load).clone();
+        let _step = debug_span!("scan", of = name).entered();
+        let scan = lock(&self.scans).entry(name.clone()).or_default().clone();
         let mut scan = lock(&scan);
+        if scan.tree.is_none() {
+            *scan = self.load(&name).unwrap_or_default();
+        }
         let (top, root) = (RelPath::default(), RelPath::inside(&self.top, self.root()).unwrap_or_default());
         let settings = ScanSettings {
             top: &self.top,
@@ -169,6 +187,7 @@ impl Workspace {
         };
         let scanner = Scanner {
             is_refused: &is_refused,
+            noted_below: (selector.is_some() && looks::is_recording()).then_some(&self.top),
             clock: &self.clock,
             parallelism: Parallelism::new(known_files, &*self.progress),
         };
@@ -178,21 +197,19 @@ impl Workspace {
         if interrupt::received().is_some() {
             return Snapshot(tree);
         }
-        scan.unsaved |= scan.tree.as_ref().is_none_or(|old| !Arc::ptr_eq(old, &tree));
+        scan.stored = scan.stored.filter(|_| scan.tree.as_ref().is_some_and(|old| Arc::ptr_eq(old, &tree)));
         scan.tree = Some(tree.clone());
         Snapshot(tree)
     }
 
-    fn load(&self, name: &str) -> Option<Arc<Folder>> {
-        if self.distrust.is_some() {
-            return None;
-        }
-        let bytes = sealed::read(&self.layout.stamps_dir().join(name)).ok()?;
-        Folder::decode(&mut Reader(sealed::from_binary(*FORMAT, &bytes)?), 0).map(Arc::new)
+    fn load(&self, name: &str) -> Option<Scan> {
+        let (bytes, checksum) = self.layout.read_stamps(name).filter(|_| self.distrust.is_none())?;
+        Some(Scan { tree: Some(Folder::decode(&mut Reader(&bytes), 0)?.into()), stored: Some(checksum) })
     }
 
     /// The content's digest of the regular file at `path`, anywhere, which `status` describes.
     pub fn digest_of(&self, path: &Path, status: &FileStatus) -> Option<Digest> {
+        looks::note_read(path, Ok(*status));
         let path = path.as_os_str().as_bytes();
         let question = |stamp: Stamp| FieldHasher::new("content").field(path).number(stamp.0).finish();
         self.memo.get(question(status.stamp())).or_else(|| {
@@ -220,21 +237,17 @@ impl Workspace {
         if self.distrust.is_some() {
             return Ok(());
         }
+        let _step = debug_span!("save").entered();
         // It may have been removed during the run.
         self.layout.make_state_dir();
-        let write = |name: &str, body: Writer| {
-            sealed::write_atomically(&self.layout.stamps_dir().join(name), &sealed::to_binary(*FORMAT, body.0))
-        };
         for (name, scan) in &*lock(&self.scans) {
             let mut scan = lock(scan);
-            if std::mem::take(&mut scan.unsaved)
-                && let Some(tree) = &scan.tree
-            {
+            if let (Some(tree), None) = (&scan.tree, scan.stored) {
                 let mut body = Writer(Vec::with_capacity(tree.file_count as usize * 64));
                 tree.encode(&mut body);
-                write(name, body)?;
+                scan.stored = Some(self.layout.write_stamps(name, body.0)?);
             }
         }
-        self.memo.encode().map_or(Ok(()), |body| write(MEMO_FILE, body))
+        self.memo.save(|body| self.layout.write_stamps(MEMO_FILE, body))
     }
 }

@@ -2,4 +2,6 @@
 
 pub mod changes;
 pub mod kinds;
+pub mod logging;
+pub mod remembered;
 pub mod repositories;
