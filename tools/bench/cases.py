@@ -1,5 +1,7 @@
 """The basic runs of the three-task pipeline, which several scenarios measure."""
 
+from pathlib import Path
+
 from bench import targets
 from bench.layout import PIPELINE
 from bench.race import Contender
@@ -20,6 +22,16 @@ def unchanged(repository: Repository) -> Contender:
     return Contender(repository.firsttry_run(), claims.zero_run)
 
 
+def looked_up(command: Command, cache: Path) -> Contender:
+    """The first zero-run after a change, which does the whole lookup and then remembers it."""
+
+    def forget() -> None:
+        for record in cache.glob("stamps/*/zero-run-*"):
+            record.unlink()
+
+    return Contender(command, claims.zero_run, forget)
+
+
 def task_cache(repository: Repository) -> Contender:
     command = repository.firsttry_run("--no-verify-fastpath")
     return Contender(command, claims.tasks(hit=len(PIPELINE)))
@@ -27,6 +39,16 @@ def task_cache(repository: Repository) -> Contender:
 
 def one_edit(repository: Repository) -> Contender:
     return Contender(repository.firsttry_run(), EVERY_TASK_RAN, repository.edit)
+
+
+def edit_after_run(repository: Repository) -> Contender:
+    """A Python file is saved in the second in which a run of the tasks has ended."""
+
+    def run_and_edit() -> None:
+        one_edit(repository).time_ms()
+        repository.edit()
+
+    return one_edit(repository).after(run_and_edit)
 
 
 def all_hits(repository: Repository, variant: str, config: str, tasks: int) -> Contender:

@@ -12,6 +12,7 @@ from bench.scenarios import (
     replay,
     scale,
     shared_cache,
+    tenfold,
     workspace,
 )
 from bench.session import Session
@@ -31,6 +32,7 @@ SCENARIOS: cli.Scenarios[Session] = {
     "memory": scale.memory,
     "big-input": scale.big_input,
     "growth": scale.growth,
+    "tenfold": tenfold.tenfold,
     "features": finer_keys.features,
     "each": finer_keys.each,
     "make": observing.make,

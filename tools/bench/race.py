@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from harness.claims import Claim
-from harness.process import Command, run, run_for_memory
+from harness.process import Command, Outcome, run, run_for_memory
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,17 @@ class Contender:
     def after(self, prepare: Callable[[], object]) -> Self:
         return replace(self, prepare=prepare)
 
-    def time_ms(self) -> float:
+    def outcome(self) -> Outcome:
         self.prepare()
         outcome = run(self.command)
         self.claim(outcome)
-        return outcome.ms
+        return outcome
+
+    def time_ms(self) -> float:
+        return self.outcome().ms
+
+    def cpu_ms(self) -> float:
+        return self.outcome().cpu_ms
 
     def peak_mb(self) -> float:
         self.prepare()
@@ -34,7 +40,11 @@ class Contender:
         return peak
 
 
-def race(contenders: Mapping[str, Contender], rounds: int) -> dict[str, float]:
+def race(
+    contenders: Mapping[str, Contender],
+    rounds: int,
+    measure: Callable[[Contender], float] = Contender.time_ms,
+) -> dict[str, float]:
     """Median ms by name, after one round that is not counted.
 
     The order is shuffled, since a command is slower after one that emptied the CPU's caches.
@@ -43,5 +53,5 @@ def race(contenders: Mapping[str, Contender], rounds: int) -> dict[str, float]:
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(1 + rounds):
         for name in rng.sample(list(contenders), len(contenders)):
-            times[name].append(contenders[name].time_ms())
+            times[name].append(measure(contenders[name]))
     return {name: statistics.median(samples[1:]) for name, samples in times.items()}

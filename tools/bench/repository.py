@@ -47,8 +47,6 @@ class Repository:
 
     def edit(self, path: str | None = None) -> None:
         """Gives a file, by default one in `src`, content that it has not had before."""
-        # firsttry waits out the second if a Python file is saved in the one in which a run ended.
-        time.sleep(1.02 - time.time() % 1)
         with (self.root / (path or self.edited_file)).open("a") as file:
             file.write(f"# edit {next(self._edits)}\n")
         time.sleep(EDIT_PAUSE_S)

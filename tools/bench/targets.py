@@ -1,7 +1,9 @@
 """The speed and memory that firsttry sets out to reach. Mappings are by number of files."""
 
-ZERO_RUN_VS_GIT_STATUS = {1_000: 1.0, 10_000: 0.9, 100_000: 0.7}
+ZERO_RUN_VS_GIT_STATUS = {1_000: 1.0, 10_000: 0.7, 100_000: 0.7}
 ONE_EDIT_VS_GIT_STATUS = {10_000: 2.5}
+REAL_PROJECT_VS_GIT_STATUS = 2.0
+WORKSPACE_VS_GIT_STATUS = 1.5
 EACH_VS_GIT_STATUS = {10_000: 3.0}
 HOOK_VS_GIT_STATUS = {10_000: 2.0}
 WARM_CHECKOUT_MS = {10_000: 1000}

@@ -43,6 +43,8 @@ class Outcome:
     ms: float
     output: str
     """Standard output and standard error together."""
+    cpu_ms: float = 0
+    """User and system time, with that of the processes that it waited for."""
 
     def require(self, holds: bool, claim: str) -> None:
         if not holds:
@@ -88,16 +90,15 @@ def run(command: Command, deadline_s: int = DEADLINE_S) -> Outcome:
             setsigdef=[signal.SIGPIPE],  # Python ignores it, and children would inherit that.
         )
         try:
-            _, status, _ = os.wait4(pid, 0)
+            _, status, usage = os.wait4(pid, 0)
             elapsed = time.perf_counter() - started
         except BaseException:
             end_group(pid)
             raise
         finally:
             signal.alarm(0)
-        return Outcome(
-            command, os.waitstatus_to_exitcode(status), elapsed * 1000, tail(log.fileno())
-        )
+        code, cpu_s = os.waitstatus_to_exitcode(status), usage.ru_utime + usage.ru_stime
+        return Outcome(command, code, elapsed * 1000, tail(log.fileno()), cpu_s * 1000)
 
 
 def end_group(leader: int) -> None:

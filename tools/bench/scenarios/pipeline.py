@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from pathlib import Path
 
 from bench import cases, targets
 from bench.layout import PIPELINE
@@ -32,6 +33,10 @@ def edit(session: Session) -> Iterator[Row]:
         others = {name: other.after(repository.edit) for name, other in others.items()}
         goals = {"git status": targets.ONE_EDIT_VS_GIT_STATUS}
         yield from _compare(session, repository, cases.one_edit(repository), others, goals)
+        ms = session.race({"ours": cases.edit_after_run(repository), "git": others["git status"]})
+        label = f"{repository.label}, saved right after a run"
+        target = targets.ONE_EDIT_VS_GIT_STATUS.get(repository.layout.files)
+        yield compared(label, ms["ours"], "git status", ms["git"], target)
 
 
 def cold(session: Session) -> Iterator[Row]:
@@ -58,7 +63,11 @@ def project(session: Session) -> Iterator[Row]:
         {"ours": Contender(ours, claims.zero_run), "git": Contender(status, succeeded)}
     )
     yield under(f"{label}, zero-run", ms["ours"], targets.REAL_PROJECT_MS, "ms")
-    yield compared(f"{label}, zero-run", ms["ours"], "git status", ms["git"], None)
+    target = targets.REAL_PROJECT_VS_GIT_STATUS
+    yield compared(f"{label}, zero-run", ms["ours"], "git status", ms["git"], target)
+    looked_up = cases.looked_up(ours, Path(ours.env["FIRSTTRY_CACHE_DIR"]))
+    ms = session.race({"ours": looked_up, "git": Contender(status, succeeded)})
+    yield compared(f"{label}, first zero-run", ms["ours"], "git status", ms["git"], None)
 
 
 def _pass_once(session: Session, repository: Repository) -> None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from bench import cases, targets
 from bench.peers import QUIET
 from bench.race import Contender
 from bench.session import Session
@@ -18,7 +19,6 @@ PACKAGES = 200
 FILES_PER_PACKAGE = 48
 SCRIPTS = {"build": "mkdir -p dist && cp src/m0/f0.js dist/", "lint": "true", "test": ":"}
 TASKS = PACKAGES * len(SCRIPTS)
-ZERO_RUN_VS_GIT_STATUS = 1.5
 
 # Starting the real npm 600 times for each runner would take minutes, and no timed run starts it.
 # Like npm it is a Node script: firsttry would ask a shell script for its version on every run.
@@ -55,11 +55,14 @@ def workspace(session: Session) -> Iterator[Row]:
     work.git(root, "update-index", "-q", "--refresh", "--force-write-index")
     Contender(ours, succeeded).time_ms()
 
+    looked_up = cases.looked_up(ours, root / ".firsttry/cache")
     ms = session.race({"firsttry": Contender(ours, claims.zero_run), **others})
     label = f"{PACKAGES} packages, {TASKS} tasks"
     for name in others:
-        target = ZERO_RUN_VS_GIT_STATUS if name == "git status" else None
+        target = targets.WORKSPACE_VS_GIT_STATUS if name == "git status" else None
         yield compared(label, ms["firsttry"], name, ms[name], target)
+    ms = session.race({"ours": looked_up, "git": others["git status"]})
+    yield compared(f"{label}, first zero-run", ms["ours"], "git status", ms["git"], None)
 
 
 def _clean(outcome: Outcome) -> None:
