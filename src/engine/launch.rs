@@ -110,19 +110,15 @@ impl<'l, 'a> Launch<'l, 'a> {
             return process.run_interactively(context.options.stdout, log);
         }
         let given: Vec<RelPath> = given.iter().map(|file| file.path.clone()).collect();
-        self.observer.run(&given, |attempt| {
-            if let Some(why) = attempt.restarted_because {
-                let _ = writeln!(log, "firsttry: {why}; starting again, unobserved");
-            }
-            if attempt.attachment.is_none() {
+        self.observer.run(&given, log, |attachment, log| {
+            let mut environment = environment.clone();
+            if attachment.is_some() {
+                observe::invite_reports(&mut environment, self.computed, context.workspace);
+            } else {
                 self.renew_key_if_unobservable();
             }
-            let mut environment = environment.clone();
-            if attempt.attachment.is_some() {
-                observe::invite_reports(&mut environment, self.computed, context.workspace);
-            }
-            let exit = Process { environment: &environment, ..process }.run_task(log, attempt.attachment);
-            (exit, exit == Exit::Code(0))
+            let exit = Process { environment: &environment, ..process }.run_task(log, attachment);
+            (exit, !matches!(exit, Exit::Code(0) | Exit::Cancelled))
         })
     }
 

@@ -3,8 +3,9 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
@@ -55,6 +56,13 @@ struct Stream<'a> {
     sink: &'a mut dyn Write,
 }
 
+/// A task's first process, whose id is also that of its group.
+enum Leader<'a> {
+    Child(duct::Handle),
+    /// The observer's supervisor has started it.
+    Observed(Pid, &'a Attachment),
+}
+
 /// Where an interactive task's stdout goes.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Stdout {
@@ -72,8 +80,10 @@ impl Process<'_> {
 
     /// As [`Self::run`], for a task: it dies with firsttry, and is observed through `attachment`.
     pub fn run_task(&self, output: &mut dyn Write, attachment: Option<&Attachment>) -> Exit {
-        watchdog::start();
-        self.run_captured(output, None, attachment.cloned())
+        if attachment.is_none_or(|attachment| attachment.joiner().is_some()) {
+            watchdog::start();
+        }
+        self.run_captured(output, None, attachment)
     }
 
     /// Runs it on firsttry's own streams and terminal. `messages` hears only why it could not start.
@@ -84,7 +94,7 @@ impl Process<'_> {
         watchdog::start();
         let mut foreground = Foreground::open();
         let take_terminal = foreground.as_ref().map(Foreground::taker);
-        let command = self.command(self.environment.clone(), None, move || {
+        let command = self.command(&self.full_environment(), move || {
             rustix::process::setpgid(None, None)?;
             if let Some(take_terminal) = &take_terminal {
                 take_terminal();
@@ -92,8 +102,8 @@ impl Process<'_> {
             Ok(())
         });
         let command = if stdout == Stdout::ToStderr { command.stdout_to_stderr() } else { command };
-        let exit = match start(&command) {
-            Ok(handle) => self.supervise(&handle, &mut [], foreground.as_mut()),
+        let exit = match start(|| command.start()) {
+            Ok(handle) => self.supervise(&Leader::Child(handle), &mut [], foreground.as_mut()),
             Err(error) => self.not_started(&error, messages),
         };
         // Ctrl-C reached only the task. If that is what ended it, it ends the run too.
@@ -108,24 +118,26 @@ impl Process<'_> {
         &self,
         output: &mut dyn Write,
         errors: Option<&mut dyn Write>,
-        attachment: Option<Attachment>,
+        attachment: Option<&Attachment>,
     ) -> Exit {
         if self.should_stop() {
             return Exit::Cancelled;
         }
         match (self.start_captured(errors.is_some(), attachment), errors) {
-            (Ok((handle, out, err)), errors) => {
+            (Ok((leader, out, err)), errors) => {
                 let mut streams = vec![Stream { source: Some(out), sink: output }];
                 streams.extend(errors.map(|sink| Stream { source: err, sink }));
-                self.supervise(&handle, &mut streams, None)
+                self.supervise(&leader, &mut streams, None)
             }
+            // The observer will have it started again.
+            (Err(error), _) if attachment.is_some() && error.kind() == ErrorKind::Unsupported => Exit::Code(126),
             (Err(error), Some(errors)) => self.not_started(&error, errors),
             (Err(error), None) => self.not_started(&error, output),
         }
     }
 
     fn not_started(&self, error: &io::Error, messages: &mut dyn Write) -> Exit {
-        let program = self.argv.first().map(|it| it.to_string_lossy()).unwrap_or_default();
+        let program = self.argv.first().map(|program| program.to_string_lossy()).unwrap_or_default();
         let (code, cause) = match error.kind() {
             _ if !self.environment.cwd.is_dir() => {
                 (1, format!("its folder {} does not exist", self.environment.cwd.display()))
@@ -141,73 +153,80 @@ impl Process<'_> {
         interrupt::received().is_some() || (self.is_cancelled)()
     }
 
-    fn start_captured(
+    fn start_captured<'t>(
         &self,
         errors_apart: bool,
-        attachment: Option<Attachment>,
-    ) -> io::Result<(duct::Handle, File, Option<File>)> {
+        attachment: Option<&'t Attachment>,
+    ) -> io::Result<(Leader<'t>, File, Option<File>)> {
         let pipe = || io::pipe().map(|(reader, writer)| (File::from(OwnedFd::from(reader)), OwnedFd::from(writer)));
         let terminal = self.on_terminal.then(super::terminal::open).and_then(Result::ok);
-        let mut environment = self.environment.clone();
+        let mut environment = self.full_environment();
         if terminal.is_some() {
             // Nobody could answer a pager.
             environment.set("PAGER", "cat");
             environment.set("GIT_PAGER", "cat");
         }
         let (out, out_writer) = terminal.map_or_else(pipe, Ok)?;
+        let join = attachment.and_then(Attachment::joiner);
+        if let Some(attachment) = attachment.filter(|_| join.is_none()) {
+            let argv = self.full_argv();
+            let id = start(|| attachment.start(&argv, &environment, out_writer.as_fd()))?;
+            return Ok((Leader::Observed(id, attachment), out, None));
+        }
         let (err, err_writer) = if errors_apart {
             pipe().map(|(reader, writer)| (Some(reader), writer))?
         } else {
             (None, out_writer.try_clone()?)
         };
         // A new session is a new group, and has no terminal to stop it for reading.
-        let command = self.command(environment, attachment, || Ok(rustix::process::setsid().map(drop)?));
-        Ok((start(&command.stdin_null().stdout_file(out_writer).stderr_file(err_writer))?, out, err))
+        let command = self.command(&environment, move || {
+            rustix::process::setsid()?;
+            join.as_ref().map_or(Ok(()), |join| join())
+        });
+        let command = command.stdin_null().stdout_file(out_writer).stderr_file(err_writer);
+        Ok((Leader::Child(start(|| command.start())?), out, err))
+    }
+
+    fn full_environment(&self) -> Environment {
+        let mut environment = self.environment.clone();
+        environment.set("PWD", &self.environment.cwd);
+        environment.set(DEPTH_VARIABLE, nesting_depth().saturating_add(1).to_string());
+        environment
+    }
+
+    /// A relative path to the program would be taken from our own folder, not the task's.
+    fn full_argv(&self) -> Vec<OsString> {
+        let mut argv = self.argv.to_vec();
+        if let Some(program) = argv.first_mut().filter(|program| program.as_encoded_bytes().contains(&b'/')) {
+            *program = self.environment.cwd.join(&program).into();
+        }
+        argv
     }
 
     /// `new_group` runs between fork and exec, and may only make system calls.
     fn command(
         &self,
-        mut environment: Environment,
-        attachment: Option<Attachment>,
+        environment: &Environment,
         new_group: impl Fn() -> io::Result<()> + Clone + Send + Sync + 'static,
     ) -> duct::Expression {
-        let cwd = &self.environment.cwd;
-        let mut program = self.argv.first().cloned().unwrap_or_default();
-        // duct would take a relative path from our own folder, not the task's.
-        if program.as_encoded_bytes().contains(&b'/') {
-            program = cwd.join(program).into();
-        }
-        environment.set("PWD", cwd);
-        environment.set(DEPTH_VARIABLE, nesting_depth().saturating_add(1).to_string());
-        let command = duct::cmd(program, self.argv.iter().skip(1)).dir(cwd).full_env(environment.variables());
-        command.unchecked().before_spawn(move |command| {
+        let mut argv = self.full_argv().into_iter();
+        let command = duct::cmd(argv.next().unwrap_or_default(), argv);
+        command.dir(&environment.cwd).full_env(environment.variables()).unchecked().before_spawn(move |command| {
             // SAFETY: between fork and exec, both functions only make system calls; they take no lock
             // and do not allocate.
             unsafe { command.pre_exec(new_group.clone()).pre_exec(die_with_parent) };
-            if let Some(attachment) = &attachment {
-                attachment.attach(command);
-            }
             Ok(())
         })
     }
 
-    fn supervise(
-        &self,
-        handle: &duct::Handle,
-        streams: &mut [Stream],
-        mut foreground: Option<&mut Foreground>,
-    ) -> Exit {
-        let Some(group) = handle.pids().first().and_then(|&pid| Pid::from_raw(pid as i32)) else {
-            return Exit::Code(126);
-        };
+    fn supervise(&self, leader: &Leader, streams: &mut [Stream], mut foreground: Option<&mut Foreground>) -> Exit {
+        let Some(group) = leader.id() else { return Exit::Code(126) };
         let watched = Watched::new(group);
         let signal = |signal: Signal| _ = rustix::process::kill_process_group(group, signal);
         let mut buffer = vec![0; 64 << 10];
         let mut stopped: Option<(Exit, Instant)> = None;
         let mut pause = Duration::from_micros(30);
-        // The leader is not reaped until the end, so its id cannot come to mean another group.
-        while !has_exited(group) {
+        while !leader.has_exited() {
             match stopped {
                 None if self.should_stop() => {
                     signal(interrupt::received().and_then(Signal::from_named_raw).unwrap_or(Signal::TERM));
@@ -226,7 +245,7 @@ impl Process<'_> {
             if streams.iter().any(|stream| stream.source.is_some()) {
                 forward(streams, &mut buffer, TICK);
             } else {
-                std::thread::sleep(pause);
+                leader.pause(pause);
                 pause = (pause * 2).min(TICK);
             }
         }
@@ -248,21 +267,56 @@ impl Process<'_> {
             None => signal(Signal::TERM),
         }
         drop(watched);
-        let status = handle.wait().map(|output| output.status);
+        let status = leader.wait();
         match stopped {
             Some((exit, _)) => exit,
             None if self.should_stop() => Exit::Cancelled,
-            None => {
-                Exit::Code(status.ok().and_then(|it| it.code().or_else(|| Some(128 + it.signal()?))).unwrap_or(126))
-            }
+            None => Exit::Code(
+                status.and_then(|status| status.code().or_else(|| Some(128 + status.signal()?))).unwrap_or(126),
+            ),
         }
     }
 }
 
-fn start(command: &duct::Expression) -> io::Result<duct::Handle> {
+impl Leader<'_> {
+    fn id(&self) -> Option<Pid> {
+        match self {
+            Self::Child(handle) => Pid::from_raw(*handle.pids().first()? as i32),
+            Self::Observed(id, _) => Some(*id),
+        }
+    }
+
+    /// A child is not reaped until the end, so that its id cannot come to mean another group.
+    fn has_exited(&self) -> bool {
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        match self {
+            Self::Child(_) => self.id().is_none_or(|id| {
+                !matches!(rustix::process::waitid(WaitId::Pid(id), options), Ok(None) | Err(rustix::io::Errno::INTR))
+            }),
+            Self::Observed(_, attachment) => attachment.status(Duration::ZERO).is_some(),
+        }
+    }
+
+    /// Waits for `time`, or for less if its end can be heard.
+    fn pause(&self, time: Duration) {
+        match self {
+            Self::Child(_) => std::thread::sleep(time),
+            Self::Observed(_, attachment) => _ = attachment.status(time),
+        }
+    }
+
+    fn wait(&self) -> Option<ExitStatus> {
+        match self {
+            Self::Child(handle) => handle.wait().ok().map(|output| output.status),
+            Self::Observed(_, attachment) => attachment.status(Duration::ZERO),
+        }
+    }
+}
+
+fn start<T>(attempt: impl Fn() -> io::Result<T>) -> io::Result<T> {
     // A program just restored may still be open for writing in another thread's fresh fork.
     for _ in 0..50 {
-        match command.start() {
+        match attempt() {
             Err(error) if error.kind() == ErrorKind::ExecutableFileBusy => std::thread::sleep(TICK),
             started => return started,
         }
@@ -277,19 +331,16 @@ fn die_with_parent() -> io::Result<()> {
     Ok(())
 }
 
-fn has_exited(process: Pid) -> bool {
-    let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-    !matches!(rustix::process::waitid(WaitId::Pid(process), options), Ok(None) | Err(rustix::io::Errno::INTR))
-}
-
 /// Passes on what is ready within `wait`, and returns how many bytes that was.
 fn forward(streams: &mut [Stream], buffer: &mut [u8], wait: Duration) -> usize {
     let mut polled: Vec<PollFd> =
-        streams.iter().filter_map(|it| Some(PollFd::new(it.source.as_ref()?, PollFlags::IN))).collect();
+        streams.iter().filter_map(|stream| Some(PollFd::new(stream.source.as_ref()?, PollFlags::IN))).collect();
     let _ = rustix::event::poll(&mut polled, Timespec::try_from(wait).ok().as_ref());
-    let ready: Vec<bool> = polled.iter().map(|it| !it.revents().is_empty()).collect();
+    let ready: Vec<bool> = polled.iter().map(|stream| !stream.revents().is_empty()).collect();
     let mut total = 0;
-    for (stream, _) in streams.iter_mut().filter(|it| it.source.is_some()).zip(ready).filter(|(_, ready)| *ready) {
+    for (stream, _) in
+        streams.iter_mut().filter(|stream| stream.source.is_some()).zip(ready).filter(|(_, ready)| *ready)
+    {
         match stream.source.as_ref().map_or(Ok(0), |mut source| source.read(buffer)) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
             // A pseudo-terminal reports its end as an error.

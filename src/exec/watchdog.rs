@@ -37,8 +37,9 @@ pub fn start() {
     }
 }
 
-/// Ends the shell if no task is running.
+/// Ends the shell, and the supervisor that does its work for observed tasks, if no task is running.
 pub fn stop() {
+    crate::trace::release_supervisor();
     let mut watchdog = lock(&WATCHDOG);
     if watchdog.groups.is_empty()
         && let Some(mut shell) = watchdog.shell.take()

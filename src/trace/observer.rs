@@ -1,42 +1,42 @@
 //! Watches the processes of one run of a task, or steps aside if it cannot.
 
 use std::convert::Infallible;
+use std::io::Write;
+use std::path::Path;
 use std::sync::{LazyLock, Mutex, OnceLock};
+
+use serde::{Deserialize, Serialize};
 
 use super::platform::{self, Attachment};
 use super::record::{Coverage, Recording, Trace};
-use crate::base::{Digest, FieldHasher, RelPath, interrupt, lock};
+use crate::base::{Digest, FieldHasher, RelPath, lock};
 use crate::config::Task;
 use crate::tree::{Memo, Workspace};
-
-/// "Text file busy" lasts for as long as another process is between fork and exec.
-const MOST_STARTS: usize = 50;
 
 /// Why no task can be observed here, once one has found that out.
 static REFUSAL: OnceLock<String> = OnceLock::new();
 
 /// How an attempt to watch a process ended.
 pub enum Ending {
-    Recorded(Recording),
+    Recorded(Recording, Option<Obstacle>),
     /// The program was not started, because it cannot be watched here.
     Refused(String),
-    /// The program was not started, and another attempt may work.
-    StartAgain,
-    /// The supervisor was killed, after which the task's calls failed.
+    /// The supervisor was killed, and with it the task, unless that had ended.
     Lost,
 }
 
-/// One try at running a process.
-pub struct Attempt<'a> {
-    /// `None` if the process is not to be observed.
-    pub attachment: Option<&'a Attachment>,
-    /// Set if an earlier try had to be given up after its program had started.
-    pub restarted_because: Option<&'a str>,
+/// Something that a task has tried, and that does not work while it is observed.
+#[derive(Serialize, Deserialize)]
+pub struct Obstacle {
+    pub reason: String,
+    /// The task had changed nothing so far, and was killed in order to be started again.
+    pub has_stopped_task: bool,
 }
 
 /// Gathers what the processes of one run of a task use.
 pub struct Observer<'a> {
     memo: &'a Memo,
+    root: &'a Path,
     obstacle_question: Digest,
     /// Why the task's processes are not observed, or no longer.
     stepped_aside: Mutex<Option<String>>,
@@ -56,6 +56,7 @@ impl<'a> Observer<'a> {
         let (stepped_aside, recordings) = Default::default();
         Self {
             memo: &workspace.memo,
+            root: &workspace.layout.root,
             obstacle_question: obstacle_question(task),
             stepped_aside,
             recordings,
@@ -68,51 +69,46 @@ impl<'a> Observer<'a> {
         (self.stepped_aside, self.recordings) = (earlier.stepped_aside, earlier.recordings);
     }
 
-    /// Has `run` start one process and wait for it. `run` also says whether the process passed. It is called again
-    /// if being observed kept the process from doing what it would have done.
-    pub fn run<T>(&self, given: &[RelPath], mut run: impl FnMut(Attempt) -> (T, bool)) -> T {
-        let mut obstacle = None;
-        for _ in 0..MOST_STARTS {
-            let Some(attachment) = self.attachment() else { break };
-            let (result, has_passed) = run(Attempt { attachment: Some(&attachment), restarted_because: None });
-            match attachment.finish() {
-                Ending::StartAgain => continue,
-                Ending::Refused(reason) => {
-                    self.memo.set(refusal_question(), &Some(&reason));
-                    self.step_aside(REFUSAL.get_or_init(|| reason));
-                }
-                Ending::Recorded(Recording { obstacle: Some(reason), .. }) => {
-                    self.memo.set(self.obstacle_question, &reason);
-                    obstacle = Some(reason);
-                }
-                Ending::Recorded(recording) if recording.was_refused_io_uring && !has_passed => {
-                    return self.run_with_io_uring(result, run);
-                }
-                Ending::Recorded(recording) => {
-                    if self.memo.get::<Option<String>>(refusal_question()).flatten().is_some() {
-                        self.memo.set(refusal_question(), &None::<String>);
-                    }
-                    lock(&self.recordings).push((recording, given.to_vec()));
-                    return result;
-                }
-                Ending::Lost => obstacle = Some("its observer was killed".into()),
+    /// Has `run` start one process, wait for it, and say whether it failed. It is called a second time, with no
+    /// attachment, only if the first process has changed nothing. Reasons go to `log`.
+    pub fn run<T>(
+        &self,
+        given: &[RelPath],
+        log: &mut dyn Write,
+        mut run: impl FnMut(Option<&Attachment>, &mut dyn Write) -> (T, bool),
+    ) -> T {
+        let Some(attachment) = self.attachment() else { return run(None, log).0 };
+        let (result, has_failed) = run(Some(&attachment), log);
+        match attachment.finish() {
+            Ending::Refused(reason) => {
+                self.memo.set(refusal_question(), &Some(&reason));
+                self.step_aside(REFUSAL.get_or_init(|| reason));
+                return run(None, log).0;
             }
-            break;
-        }
-        self.step_aside(obstacle.as_deref().unwrap_or("its program could not be started under the observer"));
-        run(Attempt { attachment: None, restarted_because: obstacle.as_deref() }).0
-    }
-
-    /// Only a pass without the observer shows that the refusal of io_uring was the cause of the failure.
-    fn run_with_io_uring<T>(&self, failure: T, mut run: impl FnMut(Attempt) -> (T, bool)) -> T {
-        const REASON: &str = "it uses io_uring";
-        self.step_aside(REASON);
-        if interrupt::received().is_some() {
-            return failure;
-        }
-        let (result, has_passed) = run(Attempt { attachment: None, restarted_because: Some(REASON) });
-        if has_passed {
-            self.memo.set(self.obstacle_question, &REASON);
+            Ending::Recorded(_, Some(Obstacle { reason, has_stopped_task: true })) => {
+                self.give_up(&reason);
+                let _ = writeln!(log, "firsttry: {reason}; starting again, unobserved");
+                return run(None, log).0;
+            }
+            Ending::Recorded(recording, obstacle) => {
+                if self.memo.get::<Option<String>>(refusal_question()).flatten().is_some() {
+                    self.memo.set(refusal_question(), &None::<String>);
+                }
+                if let Some(Obstacle { reason, .. }) = obstacle.filter(|_| has_failed) {
+                    self.give_up(&reason);
+                    let _ = writeln!(
+                        log,
+                        "firsttry: {reason}, which may fail while it is observed; from now on it runs unobserved"
+                    );
+                }
+                lock(&self.recordings).push((recording, given.to_vec()));
+            }
+            Ending::Lost => {
+                self.step_aside("its observer was killed");
+                if has_failed {
+                    let _ = writeln!(log, "firsttry: its observer was killed, which ended it; run it again");
+                }
+            }
         }
         result
     }
@@ -121,8 +117,14 @@ impl<'a> Observer<'a> {
         if lock(&self.stepped_aside).is_some() {
             return None;
         }
-        let attachment = REFUSAL.get().cloned().map_or_else(Attachment::new, Err);
+        let attachment = REFUSAL.get().cloned().map_or_else(|| Attachment::new(self.root), Err);
         attachment.inspect_err(|reason| self.step_aside(reason)).ok()
+    }
+
+    /// Steps aside in later runs too.
+    fn give_up(&self, reason: &str) {
+        self.memo.set(self.obstacle_question, &reason);
+        self.step_aside(reason);
     }
 
     /// The first reason stands.
@@ -164,7 +166,8 @@ pub fn is_expected(task: &Task, workspace: &Workspace) -> bool {
 
 /// What in its settings or its history keeps `task` from being observed.
 fn reason_not_to(task: &Task, workspace: &Workspace) -> Option<String> {
-    static IS_OFF: LazyLock<bool> = LazyLock::new(|| std::env::var_os("FIRSTTRY_OBSERVE").is_some_and(|it| it == "0"));
+    static IS_OFF: LazyLock<bool> =
+        LazyLock::new(|| std::env::var_os("FIRSTTRY_OBSERVE").is_some_and(|value| value == "0"));
     if *IS_OFF {
         Some("FIRSTTRY_OBSERVE is 0".into())
     } else if !task.observe {

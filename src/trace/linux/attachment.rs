@@ -1,146 +1,182 @@
 //! firsttry's side of watching one process tree.
 
-use std::io::{self, PipeReader, PipeWriter, Read};
-use std::os::fd::{AsFd, FromRawFd, OwnedFd};
+use std::cell::{Cell, RefCell};
+use std::ffi::OsString;
+use std::io::{self, Read};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Duration;
 
+use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::fs::{Mode, OFlags};
-use rustix::process::{PTracer, Pid};
+use rustix::process::Pid;
 
-use super::protocol::{self, Message};
-use super::{SUPERVISOR_ARGUMENT, SUPERVISOR_PATH, filter};
-use crate::base::lock;
+use super::protocol::{self, Message, Start};
+use super::{SUPERVISOR_ARGUMENT, SUPERVISOR_PATH};
+use crate::base::{Environment, lock};
 use crate::trace::observer::Ending;
 use crate::trace::record::Recording;
 
-/// What a process that could not be attached exits with, as a shell does for a program that it cannot start.
-const NOT_STARTED: i32 = 126;
+/// The supervisor of this run's tasks, once one has needed it.
+static SUPERVISOR: Mutex<Option<Arc<Supervisor>>> = Mutex::new(None);
 
-static FILTER: LazyLock<Vec<libc::sock_filter>> = LazyLock::new(filter::program);
+/// The supervising process, and the socket over which it is given tasks.
+struct Supervisor {
+    process: Option<Child>,
+    control: UnixStream,
+}
 
-/// The means to put one new process, and all that it starts, under a supervisor.
-#[derive(Clone)]
-pub struct Attachment(Arc<Connection>);
-
-struct Connection {
-    socket: UnixStream,
-    /// `None` if the supervisor is an outer firsttry's.
-    supervisor: Mutex<Option<Child>>,
-    /// The new process writes here whether it was attached: 0, or an `errno`.
-    outcome: (PipeReader, PipeWriter),
-    is_used: AtomicBool,
-    /// The program was started twice, as after "text file busy", and a supervisor serves only one attempt.
-    is_overused: AtomicBool,
+/// The means to watch one new process, and all that it starts.
+pub struct Attachment {
+    root: PathBuf,
+    /// The number of its session, if the supervisor is an outer firsttry's.
+    nested_session: Option<i32>,
+    /// Keeps the supervisor from being released.
+    supervisor: RefCell<Option<Arc<Supervisor>>>,
+    /// `None` until something is being recorded.
+    socket: RefCell<Option<UnixStream>>,
+    refusal: RefCell<Option<String>>,
+    status: Cell<Option<ExitStatus>>,
 }
 
 impl Attachment {
-    /// Starts a supervisor, or connects to an outer firsttry's.
-    pub fn new() -> Result<Self, String> {
-        Self::connect().map_err(|error| format!("the observer cannot be started: {error}"))
-    }
-
-    fn connect() -> io::Result<Self> {
-        let outcome = io::pipe()?;
-        rustix::io::ioctl_fionbio(&outcome.0, true)?;
-        let (socket, supervisor) = if let Some(socket) = connect_to_outer() {
-            (socket, None)
-        } else {
-            let (ours, theirs) = UnixStream::pair()?;
-            let mut command = Command::new("/proc/self/exe");
-            command.arg0("firsttry").arg(SUPERVISOR_ARGUMENT).current_dir("/").process_group(0);
-            command.stdin(OwnedFd::from(theirs)).stdout(Stdio::null()).stderr(Stdio::null());
-            (ours, Some(command.spawn()?))
+    /// `root` is the project's.
+    pub fn new(root: &Path) -> Result<Self, String> {
+        let socket = is_nested().then(connect_to_outer).flatten();
+        let nested_session = match socket.as_ref().map(|socket| ask(socket, &Message::Begin)) {
+            Some(Some(Message::Begun(session))) => Some(session),
+            Some(_) => return Err("the outer firsttry's observer does not answer".into()),
+            None => None,
         };
-        let (is_used, is_overused) = (AtomicBool::new(false), AtomicBool::new(false));
-        Ok(Self(Arc::new(Connection { socket, supervisor: Mutex::new(supervisor), outcome, is_used, is_overused })))
+        let (supervisor, refusal, status) = Default::default();
+        Ok(Self { root: root.into(), nested_session, supervisor, socket: RefCell::new(socket), refusal, status })
     }
 
-    /// Makes `command` start under the supervisor. If that is refused, its process exits before the program starts.
-    pub fn attach(&self, command: &mut Command) {
-        let (connection, filter) = (self.0.clone(), FILTER.as_slice());
-        let supervisor = lock(&connection.supervisor).as_ref().map(Pid::from_child);
-        let is_overused = connection.is_used.swap(true, Relaxed);
-        connection.is_overused.store(is_overused, Relaxed);
-        let before_exec = move || {
-            let entered = if is_overused { Err(libc::EBUSY) } else { enter(&connection.socket, supervisor, filter) };
-            let _ = rustix::io::write(&connection.outcome.1, &entered.err().unwrap_or(0).to_ne_bytes());
-            if entered.is_err() {
-                // SAFETY: it ends the process without running any of the parent's handlers.
-                unsafe { libc::_exit(NOT_STARTED) }
+    /// In a nested firsttry, what a new process calls before its program starts. It makes only a system call.
+    /// Otherwise `None`, and the process is to be started with [`Self::start`].
+    pub fn joiner(&self) -> Option<impl Fn() -> io::Result<()> + Clone + Send + Sync + use<>> {
+        let session = self.nested_session?;
+        // SAFETY: the call only reads the path, which is a constant.
+        Some(move || match unsafe { libc::syscall(libc::SYS_faccessat, session, SUPERVISOR_PATH.as_ptr(), 0) } {
+            0 => Ok(()),
+            _ => Err(io::Error::last_os_error()),
+        })
+    }
+
+    /// Has the supervisor start a process in a session of its own. If it is `Unsupported` to watch one here, no
+    /// program has started, and [`Self::finish`] tells why.
+    pub fn start(&self, argv: &[OsString], environment: &Environment, output: BorrowedFd) -> io::Result<Pid> {
+        let refuse = |reason: String| {
+            self.refusal.replace(Some(reason));
+            io::Error::from(io::ErrorKind::Unsupported)
+        };
+        let socket =
+            self.connect(output).map_err(|error| refuse(format!("the observer cannot be started: {error}")))?;
+        let temporary = environment.path("TMPDIR").unwrap_or_else(|| "/tmp".into()).canonicalize().ok();
+        let start = Start {
+            argv: argv.to_vec(),
+            variables: environment.variables().map(|(name, value)| (name.clone(), value.clone())).collect(),
+            cwd: environment.cwd.clone().into(),
+            temporary: temporary.filter(|folder| !self.root.starts_with(folder)).map(Into::into),
+        };
+        let started = match ask(&socket, &Message::Start(start)) {
+            Some(Message::Watching) => Message::receive(&socket),
+            Some(Message::Refused(libc::EBUSY)) => {
+                return Err(refuse("another program supervises system calls here".into()));
             }
-            Ok(())
+            Some(Message::Refused(errno)) => return Err(refuse(refused(errno))),
+            None => return Err(refuse(refused(libc::EPERM))),
+            early_failure => early_failure,
         };
-        // SAFETY: between fork and exec, the closure only makes system calls; it takes no lock and does not allocate.
-        unsafe { command.pre_exec(before_exec) };
+        self.socket.replace(Some(socket));
+        match started {
+            Some(Message::Started(Ok(id))) => Pid::from_raw(id).ok_or_else(|| io::ErrorKind::InvalidData.into()),
+            Some(Message::Started(Err(errno))) => Err(io::Error::from_raw_os_error(errno)),
+            _ => Err(io::ErrorKind::BrokenPipe.into()),
+        }
     }
 
-    /// Call it once the first process has been waited for.
+    /// Gives the supervisor a task's socket and output. One is started if there is none, or if it has been killed.
+    fn connect(&self, output: BorrowedFd) -> io::Result<UnixStream> {
+        let (ours, theirs) = UnixStream::pair()?;
+        let give = |supervisor: &Supervisor| protocol::send_descriptors(&supervisor.control, &[theirs.as_fd(), output]);
+        let mut current = lock(&SUPERVISOR);
+        if current.as_ref().is_none_or(|supervisor| give(supervisor).is_err()) {
+            give(current.insert(Arc::new(Supervisor::start()?)))?;
+        }
+        self.supervisor.replace(current.clone());
+        Ok(ours)
+    }
+
+    /// How the process from [`Self::start`] ended, if it does so within `wait`. It dies with its supervisor.
+    pub fn status(&self, wait: Duration) -> Option<ExitStatus> {
+        if self.status.get().is_none()
+            && let Some(socket) = &*self.socket.borrow()
+            && let mut polled = [PollFd::new(socket, PollFlags::IN)]
+            && rustix::event::poll(&mut polled, Timespec::try_from(wait).ok().as_ref()) == Ok(1)
+        {
+            let status =
+                if let Some(Message::Exited(status)) = Message::receive(socket) { status } else { libc::SIGKILL };
+            self.status.set(Some(ExitStatus::from_raw(status)));
+        }
+        self.status.get()
+    }
+
+    /// Call it once the first process has ended.
     pub fn finish(self) -> Ending {
-        let Connection { socket, supervisor, outcome, is_used, is_overused } = &*self.0;
-        let _ = Message::Finish.send(socket, None);
-        let recording = match Message::receive(socket) {
-            Some(Message::Recording(size)) => protocol::receive_recording(socket, size),
-            _ => None,
-        };
-        if let Some(mut supervisor) = lock(supervisor).take() {
-            // It stays for as long as any process that the task left behind.
-            let _ = std::thread::Builder::new().spawn(move || supervisor.wait());
+        if let Some(reason) = self.refusal.take() {
+            return Ending::Refused(reason);
         }
-        let mut errno = [0; 4];
-        let errno = (&outcome.0).read_exact(&mut errno).map_or(libc::EPERM, |()| i32::from_ne_bytes(errno));
-        match recording {
-            _ if is_overused.load(Relaxed) => Ending::StartAgain,
-            _ if !is_used.load(Relaxed) => Ending::Recorded(Recording::default()),
-            Some(recording) => Ending::Recorded(recording),
-            None if errno == 0 => Ending::Lost,
-            None if errno == libc::EBUSY => Ending::Refused("another program supervises system calls here".into()),
-            None => {
-                Ending::Refused(format!("ptrace or seccomp is refused here: {}", io::Error::from_raw_os_error(errno)))
+        match self.socket.take().map(|socket| ask(&socket, &Message::Finish)) {
+            None => Ending::Recorded(Recording::default(), None),
+            Some(Some(Message::Recorded(bytes, obstacle))) => {
+                Recording::decode(&bytes).map_or(Ending::Lost, |recording| Ending::Recorded(recording, obstacle))
             }
+            Some(_) => Ending::Lost,
         }
     }
 }
 
-/// Runs in the new process. The error is an `errno`.
-fn enter(socket: &UnixStream, supervisor: Option<Pid>, filter: &[libc::sock_filter]) -> Result<(), i32> {
-    let errno = |error: io::Error| error.raw_os_error().unwrap_or(libc::EIO);
-    if let Some(supervisor) = supervisor {
-        // Yama lets a process trace only its descendants, and those that ask for it.
-        let _ = rustix::process::set_ptracer(PTracer::ProcessID(supervisor));
-    }
-    Message::Attach(rustix::process::getpid().as_raw_nonzero().get()).send(socket, None).map_err(errno)?;
-    match Message::receive(socket) {
-        Some(Message::Proceed) => Ok(()),
-        Some(Message::InstallFilter) => {
-            let listener = install(filter).map_err(errno)?;
-            Message::Listener.send(socket, Some(listener.as_fd())).map_err(errno)
-        }
-        Some(Message::Refused(errno)) => Err(errno),
-        _ => Err(libc::EPERM),
+impl Supervisor {
+    fn start() -> io::Result<Self> {
+        let (control, theirs) = UnixStream::pair()?;
+        let mut command = Command::new("/proc/self/exe");
+        // What tasks leave running needs it, so `pkill firsttry` must not find it.
+        command.arg0("ft-observer").arg(SUPERVISOR_ARGUMENT).current_dir("/");
+        command.stdin(OwnedFd::from(theirs)).stdout(Stdio::null()).stderr(Stdio::null());
+        Ok(Self { process: Some(command.spawn()?), control })
     }
 }
 
-/// Puts the filter on this process, and returns its listener.
-fn install(filter: &[libc::sock_filter]) -> io::Result<OwnedFd> {
-    rustix::thread::set_no_new_privs(true)?;
-    let program = libc::sock_fprog { len: filter.len() as u16, filter: filter.as_ptr().cast_mut() };
-    // Without SPEC_ALLOW, some kernels slow down every process that has a filter.
-    let flags = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
-    // The first choice, of Linux 5.19, spares signals from interrupting a call that is being noted.
-    for flags in [flags | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV, flags] {
-        // SAFETY: `program` describes `filter`, which the kernel only reads.
-        let listener =
-            unsafe { libc::syscall(libc::SYS_seccomp, libc::SECCOMP_SET_MODE_FILTER, flags, &raw const program) };
-        if listener > 0 {
-            // SAFETY: the call has just opened this descriptor, and nothing else owns it.
-            return Ok(unsafe { OwnedFd::from_raw_fd(listener as i32) });
+/// Waiting for the supervisor makes the tasks' time count as firsttry's, as `time` expects.
+impl Drop for Supervisor {
+    fn drop(&mut self) {
+        let _ = self.control.shutdown(std::net::Shutdown::Write);
+        let is_staying = self.control.read_exact(&mut [0]).is_ok();
+        match self.process.take() {
+            Some(mut process) if is_staying => _ = std::thread::Builder::new().spawn(move || process.wait()),
+            Some(mut process) => _ = process.wait(),
+            None => {}
         }
     }
-    Err(io::Error::last_os_error())
+}
+
+/// Lets the supervisor end, which it does once no process of any task is left.
+pub fn release_supervisor() {
+    lock(&SUPERVISOR).take();
+}
+
+fn refused(errno: i32) -> String {
+    format!("seccomp, or reading a process, is refused here: {}", io::Error::from_raw_os_error(errno))
+}
+
+fn ask(socket: &UnixStream, question: &Message) -> Option<Message> {
+    question.send(socket).ok()?;
+    Message::receive(socket)
 }
 
 /// A socket to the supervisor that this very process runs under, if there is one.
@@ -156,9 +192,8 @@ pub fn is_nested() -> bool {
 
 /// Adds the gap and the variables of `handed` to what the outer firsttry records.
 pub fn hand_over(handed: &Recording) {
-    if let Some(socket) = connect_to_outer()
-        && protocol::send_recording(&socket, handed).is_ok()
-    {
-        Message::receive(&socket);
+    if let Some(socket) = connect_to_outer() {
+        // The socket is closed once they have been added.
+        ask(&socket, &Message::HandOver(handed.gap.clone(), handed.variables.clone()));
     }
 }

@@ -1,7 +1,7 @@
 //! Tells a task's connections to its own servers from those to anything else.
 
 use std::collections::HashSet;
-use std::io::{BufRead, BufReader};
+use std::io::{self, BufRead, BufReader};
 use std::net::{IpAddr, SocketAddr};
 
 use super::tracee::Tracee;
@@ -22,26 +22,31 @@ pub enum Address {
     Path(Vec<u8>),
     /// A Unix socket that has a name but no file.
     Abstract(Vec<u8>),
+    /// One of another family, such as a virtual machine's host.
+    Other,
 }
 
 impl Address {
-    /// `None` for the kinds that lead to the kernel, and not to a server.
-    pub fn read(tracee: Tracee, address: u64, length: u64) -> Option<Self> {
-        let mut bytes = vec![0; (length as u32).min(128) as usize];
-        tracee.read(address, &mut bytes).ok()?;
-        let (family, rest) = bytes.split_first_chunk()?;
-        let port = u16::from_be_bytes(*rest.first_chunk()?);
-        let internet = |host: IpAddr| Some(Self::Internet(SocketAddr::new(host.to_canonical(), port)));
-        match i32::from(u16::from_ne_bytes(*family)) {
-            libc::AF_INET => internet((*rest.get(2..)?.first_chunk::<4>()?).into()),
-            libc::AF_INET6 => internet((*rest.get(6..)?.first_chunk::<16>()?).into()),
-            libc::AF_UNIX if rest[0] == 0 => Some(Self::Abstract(rest[1..].to_vec())),
-            libc::AF_UNIX => {
-                let path = rest.split(|&byte| byte == 0).next()?.to_vec();
-                Some(Self::Path(tracee.make_absolute(libc::AT_FDCWD, path).ok()?))
-            }
-            _ => None,
+    /// `None` if there is none, and for the kinds that lead to the kernel.
+    pub fn read(tracee: Tracee, address: u64, length: u64) -> io::Result<Option<Self>> {
+        let (mut bytes, length) = ([0; 128], (length as u32).min(128) as usize);
+        if address == 0 || length <= 2 {
+            return Ok(None);
         }
+        tracee.read(address, &mut bytes[..length])?;
+        let port = u16::from_be_bytes([bytes[2], bytes[3]]);
+        let internet = |host: IpAddr| Self::Internet(SocketAddr::new(host.to_canonical(), port));
+        Ok(Some(match i32::from(u16::from_ne_bytes([bytes[0], bytes[1]])) {
+            libc::AF_INET => internet(std::array::from_fn::<u8, 4, _>(|position| bytes[4 + position]).into()),
+            libc::AF_INET6 => internet(std::array::from_fn::<u8, 16, _>(|position| bytes[8 + position]).into()),
+            libc::AF_UNIX if bytes[2] == 0 => Self::Abstract(bytes[3..length].to_vec()),
+            libc::AF_UNIX => {
+                let path = bytes[2..].iter().copied().take_while(|&byte| byte != 0).collect();
+                Self::Path(tracee.make_absolute(libc::AT_FDCWD, path, true)?)
+            }
+            libc::AF_UNSPEC | libc::AF_NETLINK | libc::AF_ALG => return Ok(None),
+            _ => Self::Other,
+        }))
     }
 }
 
@@ -51,79 +56,81 @@ pub struct Servers {
     /// Each as `socket:[inode]`.
     sockets: HashSet<Vec<u8>>,
     names: HashSet<Vec<u8>>,
-    ports: HashSet<u16>,
+    /// Each with whether it is one of UDP.
+    ports: HashSet<(bool, u16)>,
     /// Ports of this machine that were tried in vain. The task may be waiting for its own server to start.
     unanswered: HashSet<u16>,
 }
 
 impl Servers {
-    pub fn bind(&mut self, caller: Caller, address: &Address, recorder: &mut Recorder) {
+    /// Notes that a socket is bound to `address`, or listens.
+    pub fn serve(&mut self, caller: Caller, descriptor: i32, address: Option<&Address>, recorder: &mut Recorder) {
         match address {
-            Address::Path(path) => recorder.note_call(caller, Call::MakeNode(path)),
-            Address::Abstract(name) => insert_bounded(&mut self.names, name.clone()),
-            Address::Internet(_) => {}
+            Some(Address::Path(path)) => recorder.note_call(caller, Call::MakeNode(path)),
+            Some(Address::Abstract(name)) => insert_bounded(&mut self.names, name.clone()),
+            _ => insert_bounded(&mut self.sockets, Tracee(caller.thread).path_of(descriptor).unwrap_or_default()),
         }
     }
 
-    pub fn listen(&mut self, tracee: Tracee, descriptor: i32) {
-        insert_bounded(&mut self.sockets, tracee.path_of(descriptor).unwrap_or_default());
-    }
-
-    /// `descriptor` is the socket that is being connected, or `None` if a datagram is being sent.
-    pub fn connect(&mut self, caller: Caller, descriptor: Option<i32>, address: &Address, recorder: &mut Recorder) {
-        let tracee = Tracee(caller.thread);
+    /// Notes that a socket connects to `address`, or `sends` there. If that is a stranger's, it says so.
+    pub fn connect(
+        &mut self,
+        caller: Caller,
+        descriptor: i32,
+        address: &Address,
+        sends: bool,
+        recorder: &mut Recorder,
+    ) -> Option<String> {
         let stranger = match address {
             Address::Path(path) => {
-                let Some(path) = recorder.foreign_socket(caller, path) else { return };
+                let path = recorder.foreign_socket(caller, path)?;
                 if SYSTEM_SERVICES.iter().any(|folder| path.starts_with(folder)) {
-                    return;
+                    return None;
                 }
-                format!(
-                    "the socket {}",
-                    RelPath::default().join(path.file_name().unwrap_or_default().as_encoded_bytes())
-                )
+                let name = path.file_name().unwrap_or_default();
+                format!("the socket {}", RelPath::default().join(name.as_encoded_bytes()))
             }
-            Address::Abstract(name) if self.names.contains(name) => return,
-            Address::Abstract(_) => "a socket".to_owned(),
-            Address::Internet(address)
-                if descriptor.is_some_and(|socket| self.is_harmless(tracee, socket, *address)) =>
-            {
-                return;
+            Address::Abstract(name) if self.names.contains(name) => return None,
+            Address::Abstract(_) | Address::Other => "a socket".to_owned(),
+            Address::Internet(address) if self.is_own(Tracee(caller.thread), descriptor, *address, sends) => {
+                return None;
             }
             Address::Internet(address) => address.to_string(),
         };
-        recorder.note_gap(|| connected_to(&stranger));
+        Some(connected_to(&stranger))
     }
 
-    fn is_harmless(&mut self, tracee: Tracee, descriptor: i32, address: SocketAddr) -> bool {
+    fn is_own(&mut self, tracee: Tracee, descriptor: i32, address: SocketAddr, sends: bool) -> bool {
         let (port, is_local) = (address.port(), address.ip().is_loopback() || address.ip().is_unspecified());
         let mut protocol = [0; 32];
         let _ = rustix::fs::getxattr(tracee.link_to(descriptor), "system.sockprotoname", &mut protocol);
-        if protocol.starts_with(b"UDP") {
-            // `getaddrinfo` connects such a socket to each address that it sorts, and sends nothing.
-            return port == 0 || (is_local && port != DNS_PORT);
-        } else if !is_local {
-            return false;
-        } else if self.ports.contains(&port) {
+        let is_udp = protocol.starts_with(b"UDP");
+        // `getaddrinfo` connects such a socket to each address that it sorts, and sends nothing.
+        let may_be_probe = is_udp && !sends;
+        if !is_local || (is_udp && port == DNS_PORT) {
+            return may_be_probe && port == 0;
+        } else if is_udp {
+            // The answer will come to it.
+            insert_bounded(&mut self.sockets, tracee.path_of(descriptor).unwrap_or_default());
+        }
+        if self.ports.contains(&(is_udp, port)) {
             return true;
         }
-        let listeners = listeners_on(tracee, port);
+        let listeners = listeners_on(tracee, if is_udp { "udp" } else { "tcp" }, port);
         if listeners.is_empty() {
-            self.unanswered.insert(port);
+            self.unanswered.extend((!may_be_probe).then_some(port));
         } else if listeners.iter().all(|socket| self.sockets.contains(socket)) {
             self.unanswered.remove(&port);
-            self.ports.insert(port);
+            self.ports.insert((is_udp, port));
         } else {
             return false;
         }
         true
     }
 
-    /// A server that was not there might be there next time.
-    pub fn finish(self, recorder: &mut Recorder) {
-        if let Some(port) = self.unanswered.iter().min() {
-            recorder.note_gap(|| connected_to(&format!("port {port}")));
-        }
+    /// Names a server that was not there. It might be there next time.
+    pub fn unanswered(&self) -> Option<String> {
+        Some(connected_to(&format!("port {}", self.unanswered.iter().min()?)))
     }
 }
 
@@ -138,14 +145,14 @@ fn insert_bounded(set: &mut HashSet<Vec<u8>>, item: Vec<u8>) {
     set.insert(item);
 }
 
-/// The sockets that listen on a TCP port, each as `socket:[inode]`.
-fn listeners_on(tracee: Tracee, port: u16) -> Vec<Vec<u8>> {
+/// The sockets that listen on a port of `protocol`, each as `socket:[inode]`.
+fn listeners_on(tracee: Tracee, protocol: &str, port: u16) -> Vec<Vec<u8>> {
     let (ending, mut sockets) = (format!(":{port:04X}"), Vec::new());
-    for table in ["tcp", "tcp6"] {
-        let Ok(file) = std::fs::File::open(format!("/proc/{}/net/{table}", tracee.0)) else { continue };
+    for version in ["", "6"] {
+        let Ok(file) = std::fs::File::open(format!("/proc/{}/net/{protocol}{version}", tracee.0)) else { continue };
         for line in BufReader::new(file).lines().map_while(Result::ok).skip(1) {
             match line.split_whitespace().collect::<Vec<_>>()[..] {
-                [_, local, _, LISTENING, _, _, _, _, _, inode, ..] => {
+                [_, local, _, state, _, _, _, _, _, inode, ..] if state == LISTENING || protocol == "udp" => {
                     sockets.extend(local.ends_with(&ending).then(|| format!("socket:[{inode}]").into_bytes()));
                 }
                 // Those that listen come first.

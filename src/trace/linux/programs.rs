@@ -3,6 +3,8 @@
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 
+use rustix::fs::StatVfsMountFlags;
+
 use super::tracee::Tracee;
 use crate::base::sealed;
 
@@ -47,12 +49,13 @@ fn loader_in_elf(head: &[u8]) -> Option<(u64, usize)> {
     Some((word(header, 8)?, word(header, 32)? as usize))
 }
 
-/// Whether starting `program` would give `tracee` rights that it lacks. A seccomp filter withholds them.
+/// Whether starting `program` would give `tracee` rights that it lacks, if it were not observed.
 pub fn grants_privileges(program: &Path, tracee: Tracee) -> bool {
     let Ok(status) = program.metadata() else { return false };
-    let differs = |field: &str, id: u32| tracee.status(field).get(1) != Some(&id.to_string());
+    let differs = |field: &str, id: u32| tracee.field("status", field, 1) != Some(id.to_string());
     let sets_group = libc::S_ISGID | libc::S_IXGRP;
-    (status.mode() & libc::S_ISUID != 0 && differs("Uid", status.uid()))
+    let asks = (status.mode() & libc::S_ISUID != 0 && differs("Uid", status.uid()))
         || (status.mode() & sets_group == sets_group && differs("Gid", status.gid()))
-        || (rustix::fs::getxattr(program, "security.capability", &mut [0; 64]).is_ok() && differs("Uid", 0))
+        || (rustix::fs::getxattr(program, "security.capability", &mut [0; 64]).is_ok() && differs("Uid", 0));
+    asks && rustix::fs::statvfs(program).is_ok_and(|disk| !disk.f_flag.contains(StatVfsMountFlags::NOSUID))
 }

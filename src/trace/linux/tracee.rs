@@ -1,42 +1,34 @@
-//! One thread of a task, as the supervisor can read and steer it.
+//! One thread of a task, as the supervisor can read it.
 
 use std::ffi::c_void;
-use std::io;
-use std::os::unix::ffi::OsStringExt;
+use std::io::{self, Read};
+use std::os::fd::OwnedFd;
+use std::sync::LazyLock;
 
-use libc::c_long;
+use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
 
 use super::calls::PathArgument;
 
 const SMALLEST_PAGE: u64 = 4096;
 const LONGEST_PATH: usize = 4096;
 /// Most paths are shorter, and copying more than is needed costs time on every call.
-const USUAL_PATH: u64 = 256;
-const PTRACE_GETSIGMASK: u32 = 0x420a;
-const PTRACE_SETSIGMASK: u32 = 0x420b;
-const PTRACE_GET_SYSCALL_INFO: u32 = 0x420e;
+const USUAL_PATH: usize = 256;
+
+static PROC: LazyLock<Result<OwnedFd, Errno>> =
+    LazyLock::new(|| rustix::fs::open("/proc", OFlags::PATH | OFlags::CLOEXEC, Mode::empty()));
 
 /// A thread, by its id.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Tracee(pub i32);
 
-/// A system call that is about to be made.
+/// The process that a thread is part of.
 #[derive(Clone, Copy)]
-pub struct Request {
-    pub number: c_long,
-    pub arguments: [u64; 6],
-}
-
-/// The kernel's `ptrace_syscall_info`, as it is at a seccomp stop.
-#[repr(C)]
-#[derive(Default)]
-struct SyscallInfo {
-    operation: u32,
-    architecture: u32,
-    pointers: [u64; 2],
-    number: u64,
-    arguments: [u64; 6],
-    data: u64,
+pub struct Process {
+    pub id: Tracee,
+    pub parent: Tracee,
+    /// When it started, which tells it from an earlier one with its id.
+    pub birth: u64,
 }
 
 impl Tracee {
@@ -45,188 +37,176 @@ impl Tracee {
         let ours = libc::iovec { iov_base: buffer.as_mut_ptr().cast(), iov_len: buffer.len() };
         let theirs = libc::iovec { iov_base: address as *mut c_void, iov_len: buffer.len() };
         // SAFETY: the kernel writes only to `buffer`, and checks the other process's address itself.
-        match unsafe { libc::process_vm_readv(self.0, &raw const ours, 1, &raw const theirs, 1, 0) } {
-            -1 => Err(io::Error::last_os_error()),
-            count if count as usize == buffer.len() => Ok(()),
-            _ => Err(io::Error::from_raw_os_error(libc::EFAULT)),
-        }
+        whole(unsafe { libc::process_vm_readv(self.0, &raw const ours, 1, &raw const theirs, 1, 0) }, buffer.len())
     }
 
-    pub fn read_word(self, address: u64) -> io::Result<u64> {
-        let mut word = [0; 8];
-        self.read(address, &mut word)?;
-        Ok(u64::from_ne_bytes(word))
+    pub fn read_words<const COUNT: usize>(self, address: u64) -> io::Result<[u64; COUNT]> {
+        let mut words = [[0; 8]; COUNT];
+        self.read(address, words.as_flattened_mut())?;
+        Ok(words.map(u64::from_ne_bytes))
     }
 
-    pub fn read_text(self, mut address: u64) -> io::Result<Vec<u8>> {
-        let mut text = Vec::new();
+    pub fn write_words(self, address: u64, words: &[u64]) -> io::Result<()> {
+        let ours = libc::iovec { iov_base: words.as_ptr().cast_mut().cast(), iov_len: size_of_val(words) };
+        let theirs = libc::iovec { iov_base: address as *mut c_void, ..ours };
+        // SAFETY: the kernel only reads `words`, and checks the other process's address itself.
+        whole(unsafe { libc::process_vm_writev(self.0, &raw const ours, 1, &raw const theirs, 1, 0) }, ours.iov_len)
+    }
+
+    fn read_text(self, mut address: u64) -> io::Result<Vec<u8>> {
+        let (mut text, mut buffer) = (Vec::new(), [0; USUAL_PATH]);
         while text.len() < LONGEST_PATH {
             // The next page may not be mapped.
-            let (start, length) = (text.len(), USUAL_PATH.min(SMALLEST_PAGE - address % SMALLEST_PAGE));
-            text.resize(start + length as usize, 0);
-            self.read(address, &mut text[start..])?;
-            if let Some(end) = memchr::memchr(0, &text[start..]) {
-                text.truncate(start + end);
+            let part = &mut buffer[..USUAL_PATH.min((SMALLEST_PAGE - address % SMALLEST_PAGE) as usize)];
+            self.read(address, part)?;
+            let end = memchr::memchr(0, part);
+            text.extend_from_slice(&part[..end.unwrap_or(part.len())]);
+            if end.is_some() {
                 return Ok(text);
             }
-            address = address.wrapping_add(length);
+            address = address.wrapping_add(part.len() as u64);
         }
-        Err(io::Error::from_raw_os_error(libc::ENAMETOOLONG))
+        Err(Errno::FAULT.into())
     }
 
-    /// The first strings of a list such as `argv`.
-    pub fn read_texts(self, address: u64, most: u64) -> Vec<Vec<u8>> {
-        let text = |position: u64| self.read_text(self.read_word(address.wrapping_add(8 * position)).ok()?).ok();
-        (0..most).map_while(text).collect()
-    }
-
-    /// The absolute path that a call names. It is empty if the call names only a descriptor.
-    pub fn read_path(self, argument: PathArgument, arguments: &[u64; 6]) -> io::Result<Vec<u8>> {
+    /// The absolute path that a call names. It is empty if the call names only a descriptor that has been seen.
+    pub fn read_path(self, argument: PathArgument, arguments: &[u64; 6], follows: bool) -> io::Result<Vec<u8>> {
         let text = self.read_text(arguments[argument.text])?;
-        if text.is_empty() { Ok(text) } else { self.make_absolute(argument.folder(arguments), text) }
+        if text.is_empty() { Ok(text) } else { self.make_absolute(argument.folder(arguments), text, follows) }
     }
 
-    pub fn make_absolute(self, folder: i32, path: Vec<u8>) -> io::Result<Vec<u8>> {
+    /// `follows` says whether a link at the end of `path` is followed.
+    pub fn make_absolute(self, folder: i32, mut path: Vec<u8>, follows: bool) -> io::Result<Vec<u8>> {
         if !path.starts_with(b"/") {
-            return Ok([self.path_of(folder)?.as_slice(), b"/", &path].concat());
+            path = [self.path_of(folder)?.as_slice(), b"/", &path].concat();
         }
-        // These lead through the thread's own working folder or descriptors, and not the supervisor's.
-        let own = path.strip_prefix(b"/proc/self/").or_else(|| path.strip_prefix(b"/proc/thread-self/"));
-        if let Some(rest) = own.and_then(|own| own.strip_prefix(b"cwd/")) {
-            return self.make_absolute(libc::AT_FDCWD, [b"./", rest].concat());
-        } else if let Some(rest) = own.and_then(|own| own.strip_prefix(b"root/")) {
-            return Ok([b"/", rest].concat());
-        }
-        let by_descriptor = own.and_then(|own| own.strip_prefix(b"fd/")).or_else(|| path.strip_prefix(b"/dev/fd/"));
-        if let Some(rest) = by_descriptor
-            && let Some(slash) = memchr::memchr(b'/', rest)
-            && let Ok(descriptor) = String::from_utf8_lossy(&rest[..slash]).parse()
+        while let Some((link, rest)) = self.split_at_process_link(&path)
+            && (follows || !rest.is_empty())
+            && let target = read_link(&link)?
+            && target.starts_with(b"/")
+            && !target.ends_with(b" (deleted)")
         {
-            return Ok([&self.path_of(descriptor)?, &rest[slash..]].concat());
+            path = [&target, rest].concat();
         }
         Ok(path)
     }
 
+    /// Splits a path that leads through a process's working folder, root or descriptor, which only `/proc` can follow.
+    fn split_at_process_link<'p>(self, mut path: &'p [u8]) -> Option<(String, &'p [u8])> {
+        let mut next_name = || loop {
+            let rest = path.strip_prefix(b"/")?;
+            let name;
+            (name, path) = rest.split_at(memchr::memchr(b'/', rest).unwrap_or(rest.len()));
+            if !matches!(name, b"" | b".") {
+                return str::from_utf8(name).ok();
+            }
+        };
+        let number = |name: &str| name.parse::<u32>().ok().map(|number| number as i32);
+        let (mut owner, mut name) = match next_name()? {
+            "dev" => (self.0, next_name().filter(|name| matches!(*name, "fd" | "stdin"))?),
+            "proc" => match next_name()? {
+                "self" | "thread-self" => (self.0, next_name()?),
+                id => (number(id)?, next_name()?),
+            },
+            _ => return None,
+        };
+        if name == "task" {
+            (owner, name) = (number(next_name()?)?, next_name()?);
+        }
+        let link = match name {
+            "cwd" | "root" => format!("{owner}/{name}"),
+            "stdin" => format!("{owner}/fd/0"),
+            "fd" => format!("{owner}/fd/{}", number(next_name()?)?),
+            _ => return None,
+        };
+        Some((link, path))
+    }
+
     /// What a descriptor leads to: a path, or text such as `socket:[12]`.
     pub fn path_of(self, descriptor: i32) -> io::Result<Vec<u8>> {
-        Ok(std::fs::read_link(self.link_to(descriptor))?.into_os_string().into_vec())
-    }
-
-    pub fn link_to(self, descriptor: i32) -> String {
         match descriptor {
-            libc::AT_FDCWD => format!("/proc/{}/cwd", self.0),
-            _ => format!("/proc/{}/fd/{descriptor}", self.0),
+            libc::AT_FDCWD => read_link(&format!("{}/cwd", self.0)),
+            _ => read_link(&format!("{}/fd/{descriptor}", self.0)),
         }
     }
 
-    /// The words of one line of the thread's `status` file.
-    pub fn status(self, field: &str) -> Vec<String> {
-        let status = std::fs::read(format!("/proc/{}/status", self.0)).unwrap_or_default();
-        let status = String::from_utf8_lossy(&status);
-        let line = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'));
-        line.unwrap_or_default().split_whitespace().map(String::from).collect()
+    /// The descriptor's link in `/proc`, through which its file can be examined.
+    pub fn link_to(self, descriptor: i32) -> String {
+        format!("/proc/{}/fd/{descriptor}", self.0)
     }
 
-    /// The thread that this one was most likely started by: the first of its process, or its parent.
-    pub fn creator(self) -> Option<Self> {
-        let id = |field| self.status(field).first()?.parse().ok().map(Self);
-        id("Tgid").filter(|first| *first != self).or_else(|| id("PPid"))
+    pub fn executable(self) -> io::Result<Vec<u8>> {
+        read_link(&format!("{}/exe", self.0))
     }
 
-    pub fn signal(self, signal: i32) {
+    /// The start of one of the thread's files in `/proc`: as much as one call gives, up to `most` bytes.
+    pub fn file(self, name: &str, most: usize) -> io::Result<Vec<u8>> {
+        let (path, flags) = (format!("{}/{name}", self.0), OFlags::RDONLY | OFlags::CLOEXEC);
+        let file = rustix::fs::openat(PROC.as_ref().map_err(|errno| *errno)?, path, flags, Mode::empty())?;
+        let mut content = vec![0; most];
+        let size = std::fs::File::from(file).read(&mut content)?;
+        content.truncate(size);
+        Ok(content)
+    }
+
+    /// The word at `position` in the line `field: ...` of such a file.
+    pub fn field(self, file: &str, field: &str, position: usize) -> Option<String> {
+        word_in(&self.file(file, 16 << 10).ok()?, field, position)
+    }
+
+    pub fn process(self) -> io::Result<Process> {
+        let status = self.file("status", 1024)?;
+        let id_in = |field| word_in(&status, field, 0)?.parse().ok().map(Self);
+        let (id, parent) = id_in("Tgid").zip(id_in("PPid")).ok_or(Errno::SRCH)?;
+        let figures = id.file("stat", 1024)?;
+        // The twentieth after the name, which may itself hold any byte.
+        let birth =
+            figures.rsplit(|&byte| byte == b')').next().and_then(|rest| rest.split(|&byte| byte == b' ').nth(20));
+        let birth = birth.and_then(|birth| str::from_utf8(birth).ok()?.parse().ok()).ok_or(Errno::SRCH)?;
+        Ok(Process { id, parent, birth })
+    }
+
+    /// This thread's process, its parent, and so on.
+    pub fn ancestry(self) -> impl Iterator<Item = Process> {
+        std::iter::successors(self.process().ok(), |process| process.parent.process().ok())
+    }
+
+    /// The stack pointer of a thread that waits in the call `number`.
+    pub fn stack_pointer(self, number: libc::c_long) -> io::Result<u64> {
+        loop {
+            let line = self.file("syscall", 256)?;
+            match String::from_utf8_lossy(&line).split_whitespace().collect::<Vec<_>>()[..] {
+                // It has not yet gone to sleep.
+                ["running"] => std::thread::yield_now(),
+                [call, .., stack, _] if call.parse() == Ok(number) => {
+                    return u64::from_str_radix(stack.trim_start_matches("0x"), 16).map_err(io::Error::other);
+                }
+                _ => return Err(Errno::NOENT.into()),
+            }
+        }
+    }
+
+    pub fn kill(self) {
         // SAFETY: no memory is involved.
-        unsafe { libc::kill(self.0, signal) };
+        unsafe { libc::kill(self.0, libc::SIGKILL) };
     }
+}
 
-    /// Starts tracing the thread and all that it will start, without stopping it.
-    pub fn seize(self) -> io::Result<()> {
-        let options = libc::PTRACE_O_TRACEFORK
-            | libc::PTRACE_O_TRACEVFORK
-            | libc::PTRACE_O_TRACECLONE
-            | libc::PTRACE_O_TRACEEXIT
-            | libc::PTRACE_O_TRACESECCOMP
-            | libc::PTRACE_O_TRACESYSGOOD;
-        self.command(libc::PTRACE_SEIZE as _, options as usize)
+fn whole(count: isize, wanted: usize) -> io::Result<()> {
+    match count {
+        -1 => Err(io::Error::last_os_error()),
+        _ if count as usize == wanted => Ok(()),
+        _ => Err(Errno::FAULT.into()),
     }
+}
 
-    /// Lets a stopped thread go on, with `signal` unless that is 0.
-    pub fn resume(self, signal: i32) {
-        let _ = self.command(libc::PTRACE_CONT as _, signal as usize);
-    }
+/// `link` is relative to `/proc`.
+fn read_link(link: &str) -> io::Result<Vec<u8>> {
+    Ok(rustix::fs::readlinkat(PROC.as_ref().map_err(|errno| *errno)?, link, Vec::new())?.into_bytes())
+}
 
-    /// As [`Self::resume`], but it stops again at the start or end of a system call.
-    pub fn resume_until_call(self, signal: i32) {
-        let _ = self.command(libc::PTRACE_SYSCALL as _, signal as usize);
-    }
-
-    pub fn detach(self) {
-        let _ = self.command(libc::PTRACE_DETACH as _, 0);
-    }
-
-    /// Leaves a thread that job control has stopped as it is, until it is continued.
-    pub fn leave_stopped(self) {
-        let _ = self.command(libc::PTRACE_LISTEN as _, 0);
-    }
-
-    /// At a stop for a fork, the new thread.
-    pub fn new_thread(self) -> Option<Self> {
-        let mut id: libc::c_ulong = 0;
-        // SAFETY: the request writes one `c_ulong`.
-        unsafe { self.ptrace(libc::PTRACE_GETEVENTMSG as _, 0, (&raw mut id).cast()) }.ok()?;
-        Some(Self(id as i32))
-    }
-
-    /// At a seccomp stop, the call and its architecture.
-    pub fn request(self) -> Option<(Request, u32)> {
-        let mut info = SyscallInfo::default();
-        // SAFETY: the request writes no more than the size that it is given.
-        unsafe { self.ptrace(PTRACE_GET_SYSCALL_INFO, size_of::<SyscallInfo>(), (&raw mut info).cast()) }.ok()?;
-        Some((Request { number: info.number as c_long, arguments: info.arguments }, info.architecture))
-    }
-
-    /// Sets which signals are blocked, and returns which were.
-    pub fn swap_signal_mask(self, mut mask: u64) -> Option<u64> {
-        let mut earlier = 0u64;
-        // SAFETY: each request reads or writes the eight bytes that it is given.
-        unsafe {
-            self.ptrace(PTRACE_GETSIGMASK, 8, (&raw mut earlier).cast()).ok()?;
-            self.ptrace(PTRACE_SETSIGMASK, 8, (&raw mut mask).cast()).ok()?;
-        }
-        Some(earlier)
-    }
-
-    pub fn registers(self) -> Option<libc::user_regs_struct> {
-        // SAFETY: the registers are plain numbers, for which zero is valid.
-        let mut registers = unsafe { std::mem::zeroed() };
-        self.exchange_registers(libc::PTRACE_GETREGSET as _, &mut registers).then_some(registers)
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    pub fn set_registers(self, mut registers: libc::user_regs_struct) {
-        self.exchange_registers(libc::PTRACE_SETREGSET as _, &mut registers);
-    }
-
-    /// False also for a 32-bit thread, whose registers are fewer.
-    fn exchange_registers(self, request: u32, registers: &mut libc::user_regs_struct) -> bool {
-        let size = size_of_val(registers);
-        let mut vector = libc::iovec { iov_base: std::ptr::from_mut(registers).cast(), iov_len: size };
-        // SAFETY: the request touches only `vector` and the memory that it describes.
-        let done = unsafe { self.ptrace(request, libc::NT_PRSTATUS as usize, (&raw mut vector).cast()) };
-        done.is_ok() && vector.iov_len == size
-    }
-
-    fn command(self, request: u32, number: usize) -> io::Result<()> {
-        // SAFETY: the requests that come this way take a number, and touch no memory.
-        unsafe { self.ptrace(request, 0, number as *mut c_void) }
-    }
-
-    /// # Safety
-    /// `data` must be what `request` expects.
-    unsafe fn ptrace(self, request: u32, address: usize, data: *mut c_void) -> io::Result<()> {
-        // SAFETY: as the caller promises.
-        match unsafe { libc::syscall(libc::SYS_ptrace, c_long::from(request), c_long::from(self.0), address, data) } {
-            -1 => Err(io::Error::last_os_error()),
-            _ => Ok(()),
-        }
-    }
+fn word_in(text: &[u8], field: &str, position: usize) -> Option<String> {
+    let text = String::from_utf8_lossy(text);
+    let line = text.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'))?;
+    line.split_whitespace().nth(position).map(String::from)
 }

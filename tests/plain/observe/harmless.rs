@@ -1,7 +1,12 @@
 //! A task does under the observer what it does without.
 
+use rustix::process::{Pid, Signal, kill_process};
+
 use super::{passes, project};
 use crate::support::{await_exit, wait_until};
+
+/// The supervisor, in a task's own shell.
+const REAL_PARENT: &str = "$(sed -n s/^PPid:.//p /proc/$$/status)";
 
 #[test]
 fn signals_fail_no_call() {
@@ -58,11 +63,85 @@ fn it_needs_no_root() {
 }
 
 #[test]
-fn a_task_whose_observer_is_killed_runs_again_without() {
-    let p = project(
-        "t=$(sed -n \"s/^TracerPid:.//p\" /proc/$$/status); [ $t = 0 ] || { kill -KILL $t; sleep 0.1; }; cat src/a.txt",
+fn a_task_whose_observer_is_killed_fails_and_is_not_started_again() {
+    let p = project(&format!("[ -e ../outside/spare ] || {{ kill -KILL {REAL_PARENT}; sleep 5; }}; true"));
+    p.run("").red().ran(&["check"]).reports("check", "observed", "no").says("its observer was killed");
+    p.write(p.outside("spare"), "").run("").miss().reports("check", "observed", "complete");
+}
+
+#[test]
+fn the_next_task_gets_a_new_observer() {
+    let p = project("true");
+    let first = format!("[tasks.first]\ncmd = 'kill -KILL {REAL_PARENT}; sleep 5'");
+    p.config(&format!("{first}\n[tasks.second]\ncmd = 'true'\nafter = ['first']"));
+    p.run("").red().reports("second", "observed", "complete");
+}
+
+#[test]
+fn no_process_sees_a_tracer() {
+    passes(&project("grep -q ^TracerPid:.0$ /proc/$$/status && grep -q ^TracerPid:.0$ /proc/self/status"));
+}
+
+#[test]
+fn a_task_takes_firsttry_for_its_parent() {
+    let p = project("raise-flag parent $PPID");
+    let mut running = p.firsttry("run").spawn();
+    assert_eq!(running.await_flag("parent"), running.pid().to_string());
+    running.wait().green();
+}
+
+#[test]
+fn a_task_inherits_descriptors_limits_and_signals_as_it_would_unobserved() {
+    let p = project("(cat <&7; ulimit -a; umask; grep ^Sig[BI] /proc/self/status) >../outside/seen-$FIRSTTRY_OBSERVE");
+    for setting in ["0", "1"] {
+        let script = "trap '' USR1 HUP; umask 027; ulimit -n 500; exec firsttry run --no-cache 7<src/a.txt";
+        p.shell(script).env("FIRSTTRY_OBSERVE", setting).output().miss();
+    }
+    assert_eq!(p.read(p.outside("seen-1")), p.read(p.outside("seen-0")));
+}
+
+/// Under Yama, only an ancestor may read a process.
+#[test]
+fn an_orphan_still_descends_from_the_observer() {
+    let start = "sh -c 'sh orphan.sh &'; raise-flag orphaned; await-flag adopter";
+    let p = project(&format!("{start}; [ $(cat $TEST_FLAGS/adopter) = {REAL_PARENT} ]"));
+    p.write("orphan.sh", format!("await-flag orphaned; raise-flag adopter {REAL_PARENT}")).run("").miss();
+}
+
+#[test]
+fn killing_firsttry_ends_the_task_and_spares_what_has_left_its_group() {
+    let p = project("setsid sh left.sh >/dev/null 2>&1 & sh -c 'gate task'; true");
+    // The trap must end the wait for the FIFO, which takes the observer's help.
+    p.write(
+        "left.sh",
+        "mkfifo ../outside/pipe; exec 3<>../outside/pipe; trap : USR1; raise-flag left $$
+        read -r line <&3; trap '' USR1; raise-flag copy \"$(cat src/a.txt)\"",
     );
-    p.run("").green().ran(&["check", "check"]).reports("check", "observed", "no");
+    let mut running = p.firsttry("run").spawn();
+    let (task, left) = (running.await_gate("task"), running.await_flag("left").parse().unwrap());
+    running.signal(Signal::KILL);
+    await_exit(task);
+    wait_until("the copy", || {
+        let _ = kill_process(Pid::from_raw(left).unwrap(), Signal::USR1);
+        p.flag("copy").is_some()
+    });
+    assert_eq!(p.flag("copy").unwrap(), p.read("src/a.txt").trim());
+}
+
+#[test]
+fn paths_through_proc_count() {
+    for path in ["/proc/$$/cwd/mode", "//proc/./self/task/$$/root/$PWD/mode", "/dev/fd/3/mode", "/proc/$$/fd/3/mode"] {
+        let p = project(&format!("exec 3<.; read -r mode <{path}; [ $mode = 0 ]"));
+        passes(p.write(".gitignore", "mode").write("mode", "0\n"));
+        p.write("mode", "1\n").run("").red().because("check", "mode changed");
+    }
+}
+
+#[test]
+fn a_signal_to_a_process_that_it_did_not_start_makes_it_partial() {
+    passes(&project("sleep 9 & kill $!"));
+    let p = project(&format!("kill -CONT {}", std::process::id()));
+    p.run("-v").miss().reports("check", "observed", "partial").says("it signalled a process that it did not start");
 }
 
 #[test]

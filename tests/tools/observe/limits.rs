@@ -1,4 +1,4 @@
-//! Programs that no preloaded library would see, floods of calls and signals, and what lies beyond the limits.
+//! Programs that no preloaded library would see, floods of calls, and what lies beyond the limits.
 
 use super::{compile, project, running};
 
@@ -20,29 +20,6 @@ fn a_shared_library_counts() {
     p.run("").miss();
     compile(&p, "libanswer.so", "-shared", "int answer() { return 1; }");
     p.run("").red().because("check", "libanswer.so changed");
-}
-
-#[test]
-fn a_storm_of_signals_fails_no_call_and_loses_no_signal() {
-    let source = r#"volatile int count; void handle(int _) { count++; }
-        void *work(void *_) { struct stat s; for (int i = 0; i < 3000; i++)
-            if (stat("mode", &s) || close(open("mode", 0))) exit(1); }
-        int main() { sigaction(SIGALRM, &(struct sigaction){ .sa_handler = handle }, 0);
-            setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 300 }, { 0, 300 } }, 0);
-            pthread_t t; pthread_create(&t, 0, work, 0); work(0); pthread_join(t, 0);
-            sigset_t blocked; sigprocmask(0, 0, &blocked); return !count || sigismember(&blocked, SIGALRM); }"#;
-    running("", source).run("").miss().reports("check", "observed", "complete");
-}
-
-#[test]
-#[cfg(target_arch = "x86_64")]
-fn a_signal_that_is_ignored_ends_no_wait() {
-    let source = r#"int main() { int ends[2], poller = epoll_create1(0); struct epoll_event event = { EPOLLIN };
-        pipe(ends); epoll_ctl(poller, EPOLL_CTL_ADD, ends[0], &event);
-        if (!fork()) { usleep(50000); return 0; }
-        if (!fork()) { usleep(200000); return write(ends[1], "", 1); }
-        return epoll_wait(poller, &event, 1, -1) != 1; }"#;
-    running("", source).run("").miss();
 }
 
 #[test]
@@ -72,4 +49,22 @@ fn a_32_bit_call_works_and_makes_it_partial() {
     let by_hand = p.command("checker").output().exit_code == Some(0);
     let run = p.run("").code(i32::from(!by_hand)).ran(&["check"]);
     run.reports("check", "observed", if by_hand { "partial" } else { "complete" });
+}
+
+#[test]
+fn a_process_that_cannot_be_read_works_and_makes_it_partial() {
+    let p = running("", r#"int main() { prctl(PR_SET_DUMPABLE, 0); return fgetc(fopen("mode", "r")) != '0'; }"#);
+    let run = p.firsttry("run -v").unprivileged().output().miss();
+    run.reports("check", "observed", "partial").says("does not let itself be read");
+}
+
+#[test]
+fn a_fork_that_outlives_its_parent_is_seen_with_addresses_that_are_not_random() {
+    let source = r#"int main() { int parent = getpid(); if (fork()) return 0;
+        while (!kill(parent, 0)) usleep(1000);
+        putchar(fgetc(fopen("mode", "r"))); }"#;
+    let p = project("setarch -R sh -c 'checker; checker; true' | grep -q 00");
+    compile(&p, "checker", "-static", source);
+    p.run("").miss().reports("check", "observed", "complete");
+    p.write("mode", "1").run("").red().because("check", "mode changed");
 }

@@ -1,9 +1,11 @@
 //! The observer with programs that `cc` builds, and with real Python tools.
 #![cfg(target_os = "linux")]
 
+mod calls;
 mod limits;
 mod network;
 mod python;
+mod signals;
 mod stepping_aside;
 
 use std::path::PathBuf;
@@ -11,8 +13,8 @@ use std::path::PathBuf;
 use crate::support::Project;
 use crate::support::host::set_up;
 
-const HEADERS: &str = "errno fcntl linux/filter linux/seccomp poll pthread signal stddef stdio stdlib string sys/epoll \
-    sys/prctl sys/ptrace sys/stat sys/syscall sys/time sys/wait unistd";
+const HEADERS: &str = "errno fcntl linux/filter linux/seccomp poll pthread semaphore signal stddef stdio stdlib string sys/epoll \
+    sys/file sys/prctl sys/ptrace sys/socket sys/stat sys/syscall sys/time sys/wait unistd";
 
 /// A project whose task `check` runs `script`, with `src` as its inputs. It is observed whatever the suite's setting.
 fn project(script: &str) -> Project {

@@ -1,9 +1,9 @@
 //! Connections, to servers on this machine that the task or the test has started.
 
-use std::net::TcpListener;
+use std::net::{TcpListener, UdpSocket};
 use std::os::unix::net::UnixListener;
 
-use super::project;
+use super::{project, running};
 use crate::support::Project;
 use crate::support::host::provide;
 
@@ -45,4 +45,23 @@ fn so_does_one_that_did_not_answer() {
         "taken = socket.socket(); taken.bind(('127.0.0.1', 0))\nsocket.socket().connect_ex(taken.getsockname())",
     );
     p.run("").miss().reports("check", "observed", "partial");
+}
+
+#[test]
+fn a_datagram_counts_however_it_is_sent() {
+    let server = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let port = server.local_addr().unwrap().port();
+    for send in ["out.sendto(b'x', to)", "out.sendmsg([b'x'], [], 0, to)", "out.connect(to); out.send(b'x')"] {
+        let start = "own, out = (socket.socket(type=socket.SOCK_DGRAM) for _ in 'ab'); own.bind(('127.0.0.1', 0))";
+        let p = running_python(&format!("{start}\nto = own.getsockname(); {send}; own.sendto(*own.recvfrom(1))"));
+        p.run("").miss().reports("check", "observed", "complete");
+        let p = running_python(&format!("{start}\nto = ('127.0.0.1', {port}); {send}"));
+        p.run("-v").miss().reports("check", "observed", "partial").says(&format!("127.0.0.1:{port}"));
+    }
+    let source = format!(
+        "#include <netinet/in.h>
+        int main() {{ struct sockaddr_in to = {{ AF_INET, htons({port}), htonl(INADDR_LOOPBACK) }};
+            return sendmmsg(socket(AF_INET, SOCK_DGRAM, 0), &(struct mmsghdr){{ {{ &to, sizeof to }} }}, 1, 0) != 1; }}"
+    );
+    running("", &source).run("").miss().reports("check", "observed", "partial");
 }
