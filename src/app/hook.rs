@@ -15,15 +15,20 @@ use crate::git::Repository;
 use crate::hooks::{Hook, Push, run_earlier_hook};
 use crate::report;
 
-/// One call of a hook, by git or by a hook manager.
+/// One call of a hook, by git or by a hook manager, which gives no `script`.
+#[derive(clap::Args)]
 pub struct HookCall {
-    pub hook: Hook,
-    /// The hook's own file, beside which an earlier hook may be kept. A manager gives none.
-    pub script: Option<PathBuf>,
-    /// The folders of the projects to check; with none, the current one.
-    pub roots: Vec<PathBuf>,
-    /// What git gave the hook.
-    pub arguments: Vec<OsString>,
+    /// Which hook
+    hook: Hook,
+    /// The hook's own file, beside which an earlier hook may be kept
+    #[arg(long, value_name = "FILE", hide = true)]
+    script: Option<PathBuf>,
+    /// Check the project in this folder; may be repeated [default: the current folder]
+    #[arg(long, value_name = "DIR")]
+    root: Vec<PathBuf>,
+    /// What git gave the hook
+    #[arg(last = true, value_name = "ARGUMENT")]
+    arguments: Vec<OsString>,
 }
 
 pub fn run(context: &Context, call: &HookCall) -> Result<Outcome> {
@@ -47,7 +52,7 @@ pub fn run(context: &Context, call: &HookCall) -> Result<Outcome> {
     {
         return Ok(Outcome::Red);
     }
-    let mut projects: Vec<Context> = call.roots.iter().map(|root| context.in_folder(root)).collect();
+    let mut projects: Vec<Context> = call.root.iter().map(|root| context.in_folder(root)).collect();
     if projects.is_empty() {
         projects.push(context.clone());
     }

@@ -106,9 +106,7 @@ fn list_differences(differences: &[String]) {
         lines.push(format!("and {} more", differences.len() - DIFFERENCES_SHOWN));
     }
     if !lines.is_empty() {
-        report::print_error(format!(
-            "[git] The private checkout differs from the working tree in:\n[git]   {}\n",
-            lines.join("\n[git]   ")
-        ));
+        let lines = lines.join("\n[git]   ");
+        report::print_error(format!("[git] The private checkout differs from the working tree in:\n[git]   {lines}\n"));
     }
 }

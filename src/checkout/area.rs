@@ -1,5 +1,6 @@
 //! The private folder that holds one working tree's checkout.
 
+use std::collections::BTreeSet;
 use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
@@ -29,9 +30,10 @@ impl Area {
                 Err(why) => refusals.push(format!("{}: {why}", place.display())),
             }
         }
-        Err(Error::environment(format!("there is no place for a private checkout ({})", refusals.join("; "))).hint(
-            "set XDG_CACHE_HOME to a folder outside the repository, with no name in its path that starts with a dot",
-        ))
+        let advice =
+            "set XDG_CACHE_HOME to a folder outside the repository, with no name in its path that starts with a dot";
+        Err(Error::environment(format!("there is no place for a private checkout ({})", refusals.join("; ")))
+            .hint(advice))
     }
 
     fn wait_for(folder: PathBuf, working_tree: &Path, say: &dyn Fn(&str)) -> Result<Self> {
@@ -65,16 +67,13 @@ impl Area {
 /// The checkouts that `working_tree` has, each with its size in bytes.
 pub fn checkouts_of(working_tree: &Path) -> Vec<(PathBuf, u64)> {
     // The first release kept them here.
-    let former = [Environment::new("").path("HOME").map(|home| home.join(".cache/firsttry/checkouts"))];
-    let places = places().into_iter().chain(former.into_iter().flatten());
-    let mut folders: Vec<PathBuf> =
+    let former = Environment::new("").path("HOME").map(|home| home.join(".cache/firsttry/checkouts"));
+    let places = places().into_iter().chain(former);
+    let folders: BTreeSet<PathBuf> =
         places.filter_map(|place| area_in(&place, working_tree).canonicalize().ok()).collect();
-    folders.retain(|folder| {
-        is_ours(folder) && fs::read_link(folder.join(OWNER_LINK)).is_ok_and(|owner| owner == working_tree)
-    });
-    folders.sort();
-    folders.dedup();
-    folders.into_iter().map(|folder| (folder.clone(), size_of(&folder))).collect()
+    let is_its_own = |folder: &PathBuf| fs::read_link(folder.join(OWNER_LINK)).is_ok_and(|owner| owner == working_tree);
+    let own = folders.into_iter().filter(|folder| is_ours(folder) && is_its_own(folder));
+    own.map(|folder| (folder.clone(), size_of(&folder))).collect()
 }
 
 /// Removes `checkout`, one of those of `working_tree`, once no run is using it.
@@ -95,11 +94,10 @@ fn places() -> Vec<PathBuf> {
     let environment = Environment::new("");
     let absolute = |name| environment.path(name).filter(|path| path.is_absolute());
     let own_name = format!("firsttry-{}", rustix::process::geteuid().as_raw());
+    let home_on_macos = absolute("HOME").filter(|_| cfg!(target_os = "macos"));
     let places = [
         absolute("XDG_CACHE_HOME").map(|cache| cache.join("firsttry/checkouts")),
-        absolute("HOME")
-            .filter(|_| cfg!(target_os = "macos"))
-            .map(|home| home.join("Library/Caches/firsttry/checkouts")),
+        home_on_macos.map(|home| home.join("Library/Caches/firsttry/checkouts")),
         Some(Path::new("/var/tmp").join(&own_name)),
         Some(std::env::temp_dir().join(&own_name)).filter(|path| path.is_absolute()),
         absolute("HOME").map(|home| home.join("firsttry-checkouts")),

@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::conversion;
-use super::facts::{Facts, fact};
-use super::listing::{File, Listing, Part};
+use super::listing::{File, RepositoryFiles, TreeListing};
+use super::proofs::{Proofs, fact};
 use crate::base::{Digest, RelPath, Result, cannot};
 use crate::config::PatternSet;
 use crate::git::objects;
@@ -47,25 +47,20 @@ impl Comparison {
     /// `on_disk` is a scan by `workspace`, whose root is the top of the work tree.
     ///
     /// A file is the same as the revision's if it equals its blob, or what git makes of the blob.
-    pub fn new(listing: &Listing, on_disk: Snapshot, workspace: &Workspace) -> Result<Self> {
-        let facts = Facts::load(workspace.distrust.is_none().then(|| workspace.layout.stamps_dir().join("blobs")));
-        let mut rules = facts.holds(HAS_CONVERTED_FILES).then(|| conversion::rules(listing));
-        let mut this = Self {
-            revision: on_disk.clone(),
-            on_disk,
-            differences: BTreeMap::new(),
-            absent: BTreeSet::new(),
-            converted: None,
-        };
+    pub fn new(listing: &TreeListing, on_disk: Snapshot, workspace: &Workspace) -> Result<Self> {
+        let proofs = Proofs::load(workspace.distrust.is_none().then(|| workspace.layout.stamps_dir().join("blobs")));
+        let mut rules = proofs.holds(HAS_CONVERTED_FILES).then(|| conversion::rules(listing));
+        let (differences, absent, converted) = Default::default();
+        let mut this = Self { revision: on_disk.clone(), on_disk, differences, absent, converted };
         let mut replacements = BTreeMap::new();
         for part in &listing.parts {
-            let unequal = this.unequal_files(part, workspace, &facts, rules)?;
+            let unequal = this.unequal_files(part, workspace, &proofs, rules)?;
             if unequal.is_empty() {
                 continue;
             }
             let folder = match &this.converted {
                 Some(folder) => folder,
-                None => this.converted.insert(tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?),
+                None => this.converted.insert(conversion::scratch_folder()?),
             };
             conversion::export(part, &unequal, workspace.root(), folder.path())?;
             for file in unequal {
@@ -73,8 +68,9 @@ impl Comparison {
                 let digest = digest_of(&converted, file.kind).map_err(cannot("check out", file.path.as_path()))?;
                 let difference = match this.on_disk.file(&file.path) {
                     Some(entry) if (entry.digest, entry.kind) == (digest, file.kind) => {
-                        facts.add(converts_to(file, &digest, *rules.get_or_insert_with(|| conversion::rules(listing))));
-                        facts.add(HAS_CONVERTED_FILES);
+                        let rules = rules.get_or_insert_with(|| conversion::rules(listing));
+                        proofs.add(converts_to(file, &digest, *rules));
+                        proofs.add(HAS_CONVERTED_FILES);
                         continue;
                     }
                     Some(_) => Difference::Changed,
@@ -84,13 +80,18 @@ impl Comparison {
                 replacements.insert(file.path.clone(), Some(Entry::assumed(digest, file.kind)));
             }
         }
-        facts.save();
+        proofs.save();
         for path in this.extra_files(listing) {
             this.differences.insert(path.clone(), Difference::Extra);
             replacements.insert(path, None);
         }
         this.revision = this.on_disk.with_files(&replacements);
         Ok(this)
+    }
+
+    /// The paths that only the working tree has.
+    pub fn extra(&self) -> impl Iterator<Item = &RelPath> {
+        self.differences.iter().filter(|(_, kind)| **kind == Difference::Extra).map(|(path, _)| path)
     }
 
     /// Where the revision's version of `path` is, if the working tree does not have it.
@@ -102,17 +103,17 @@ impl Comparison {
     /// The files of `part` that are not known to be the same on disk. Notes the absent ones.
     fn unequal_files<'p>(
         &mut self,
-        part: &'p Part,
+        part: &'p RepositoryFiles,
         workspace: &Workspace,
-        facts: &Facts,
+        proofs: &Proofs,
         rules: Option<Digest>,
     ) -> Result<Vec<&'p File>> {
         let (mut unequal, mut unknown, mut missing) = (Vec::new(), Vec::new(), Vec::new());
         for file in &part.files {
             match self.on_disk.file(&file.path) {
                 Some(entry) if entry.kind != file.kind => unequal.push(file),
-                Some(entry) if facts.holds(has_digest(file, &entry.digest)) => {}
-                Some(entry) if rules.is_some_and(|rules| facts.holds(converts_to(file, &entry.digest, rules))) => {}
+                Some(entry) if proofs.holds(has_digest(file, &entry.digest)) => {}
+                Some(entry) if rules.is_some_and(|rules| proofs.holds(converts_to(file, &entry.digest, rules))) => {}
                 Some(entry) => unknown.push((file, entry.digest)),
                 None if workspace.hides(&file.path) => drop(self.absent.insert(file.path.clone())),
                 None => missing.push(file),
@@ -121,7 +122,7 @@ impl Comparison {
         let blobs: Vec<&str> = unknown.iter().map(|(file, _)| file.blob.as_str()).collect();
         let in_git = objects::read_blobs(&part.git, &blobs, |blob| Ok(Digest::of_stream(blob, io::sink())?.0))?;
         for ((file, on_disk), in_git) in unknown.into_iter().zip(in_git) {
-            if on_disk == in_git { facts.add(has_digest(file, &on_disk)) } else { unequal.push(file) }
+            if on_disk == in_git { proofs.add(has_digest(file, &on_disk)) } else { unequal.push(file) }
         }
         let left_out = if missing.is_empty() { HashSet::new() } else { self.left_out_by_sparse_checkout(part) };
         for file in missing {
@@ -135,7 +136,7 @@ impl Comparison {
     }
 
     /// The files that a sparse checkout leaves out, and the folders of which it has nothing.
-    fn left_out_by_sparse_checkout(&self, part: &Part) -> HashSet<RelPath> {
+    fn left_out_by_sparse_checkout(&self, part: &RepositoryFiles) -> HashSet<RelPath> {
         let is_sparse = part.git_dir.join("info/sparse-checkout").exists()
             && part.git.line(&["config", "--bool", "core.sparseCheckout"]).is_ok_and(|value| value == "true");
         let index = if is_sparse { part.git.output(&["ls-files", "-t", "-z"]).unwrap_or_default() } else { Vec::new() };
@@ -149,7 +150,7 @@ impl Comparison {
     }
 
     /// The files on disk that the tree does not have, and the folders that cannot be read.
-    fn extra_files(&self, listing: &Listing) -> Vec<RelPath> {
+    fn extra_files(&self, listing: &TreeListing) -> Vec<RelPath> {
         let missing = self.differences.values().filter(|kind| **kind == Difference::Missing).count();
         if (listing.files().count() - missing - self.absent.len()) as u64 == self.on_disk.file_count() {
             return Vec::new();

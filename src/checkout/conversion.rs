@@ -3,22 +3,21 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::listing::{File, Listing, Part};
+use super::listing::{File, RepositoryFiles, TreeListing};
 use crate::base::{Digest, Environment, FieldHasher, Result, cannot, sealed};
 use crate::tree::EntryKind;
 
 const ATTRIBUTES: &[u8] = b".gitattributes";
 
 /// A digest that changes whenever the same blob at the same path might come out as another file.
-pub fn rules(listing: &Listing) -> Digest {
+pub fn rules(listing: &TreeListing) -> Digest {
     let mut rules = FieldHasher::new("checkout");
     for file in listing.files().filter(|file| file.path.name() == ATTRIBUTES) {
         rules.field(file.path.as_bytes()).field(&file.blob);
     }
     let content = |file: &Path| sealed::read(file).unwrap_or_default();
-    rules.field(
-        Environment::new("").config_home().map(|home| content(&home.join("git/attributes"))).unwrap_or_default(),
-    );
+    let of_user = Environment::new("").config_home().map(|home| content(&home.join("git/attributes")));
+    rules.field(of_user.unwrap_or_default());
     for part in &listing.parts {
         rules.field(part.path.as_bytes()).field(content(&part.common_dir.join("info/attributes")));
         let names = r"^(core\.(autocrlf|eol|attributesfile)$|filter\.)";
@@ -33,8 +32,8 @@ pub fn rules(listing: &Listing) -> Digest {
 }
 
 /// Has git write `files` of `part` below `folder`. Filters run in the user's repository, where they have their keys.
-pub fn export(part: &Part, files: &[&File], working_tree: &Path, folder: &Path) -> Result<()> {
-    let scratch = tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?;
+pub fn export(part: &RepositoryFiles, files: &[&File], working_tree: &Path, folder: &Path) -> Result<()> {
+    let scratch = scratch_folder()?;
     let git =
         part.git.clone().with_private_index(&scratch.path().join("index")).configured(&["lfs.skipDownloadErrors=true"]);
     // A git older than 2.40 takes the working tree's attributes instead, and those of the index only where it has none.
@@ -61,6 +60,10 @@ pub fn export(part: &Part, files: &[&File], working_tree: &Path, folder: &Path) 
         }
     }
     Ok(())
+}
+
+pub fn scratch_folder() -> Result<tempfile::TempDir> {
+    tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))
 }
 
 fn is_lfs_pointer(file: &Path) -> bool {

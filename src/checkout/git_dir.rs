@@ -7,7 +7,7 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use super::listing::Part;
+use super::listing::RepositoryFiles;
 use super::revision::{Head, MERGE_FILES};
 use crate::base::shape::{Shape, children, remove};
 use crate::base::{FileKind, RelPath, Result, cannot, sealed};
@@ -32,7 +32,7 @@ const GITS_OWN_FOLDERS: &[&str] = &[
 ];
 
 /// Writes the `.git` folder of `part`, whose files are in place below `top`, except for the `absent` ones.
-pub fn attach(part: &Part, top: &Path, head: &Head, absent: &BTreeSet<RelPath>) -> Result<()> {
+pub fn attach(part: &RepositoryFiles, top: &Path, head: &Head, absent: &BTreeSet<RelPath>) -> Result<()> {
     let folder = part.path.under(top);
     let git_dir = folder.join(".git");
     if !git_dir.symlink_metadata().is_ok_and(|status| status.is_dir()) {
@@ -55,15 +55,10 @@ pub fn attach(part: &Part, top: &Path, head: &Head, absent: &BTreeSet<RelPath>) 
         }
     }
     // git finds these through `commondir`. The links are for makefiles and scripts that read them.
-    for (folder, name) in [
-        (&part.git_dir, "logs"),
-        (&part.common_dir, "packed-refs"),
-        (&part.common_dir, "refs"),
-        (&part.common_dir, "config"),
-    ] {
-        if !part.common_dir.join("reftable").is_dir() {
-            Shape::Link(folder.join(name)).apply(&git_dir.join(name))?;
-        }
+    let has_reftable = part.common_dir.join("reftable").is_dir();
+    for name in ["logs", "packed-refs", "refs", "config"].into_iter().filter(|_| !has_reftable) {
+        let holder = if name == "logs" { &part.git_dir } else { &part.common_dir };
+        Shape::Link(holder.join(name)).apply(&git_dir.join(name))?;
     }
     for (name, bytes) in MERGE_FILES.iter().zip(&head.merge) {
         match bytes {
@@ -72,7 +67,7 @@ pub fn attach(part: &Part, top: &Path, head: &Head, absent: &BTreeSet<RelPath>) 
         }
     }
     let is_branch = head.name.starts_with("refs/");
-    if part.common_dir.join("reftable").is_dir() {
+    if has_reftable {
         write("HEAD", b"ref: refs/heads/.invalid\n")?;
         fs::create_dir_all(git_dir.join("reftable")).map_err(cannot("write in", &git_dir))?;
         let set_head: &[&str] = if is_branch { &["symbolic-ref"] } else { &["update-ref", "--no-deref"] };

@@ -3,19 +3,17 @@
 use std::path::PathBuf;
 
 use crate::base::{Error, RelPath, Result};
-use crate::git::Git;
-use crate::git::Repository;
-use crate::git::objects;
+use crate::git::{Git, Repository, objects};
 use crate::tree::EntryKind;
 
 /// The files of a git tree, by the repository that has them.
-pub struct Listing {
+pub struct TreeListing {
     /// The repository itself, then each submodule after the one that holds it.
-    pub parts: Vec<Part>,
+    pub parts: Vec<RepositoryFiles>,
 }
 
 /// The share of one repository. Paths are from the top of the outermost.
-pub struct Part {
+pub struct RepositoryFiles {
     pub path: RelPath,
     pub git_dir: PathBuf,
     /// Where its objects and settings are.
@@ -34,23 +32,17 @@ pub struct File {
     pub blob: String,
 }
 
-impl Listing {
+impl TreeListing {
     pub fn of(repository: &Repository, tree: String) -> Result<Self> {
         let mut listing = Self { parts: Vec::new() };
-        let (git, common_dir) = (Git::at(&repository.top), repository.common_dir.clone());
-        let part = Part {
-            path: RelPath::default(),
-            git_dir: repository.git_dir.clone(),
-            common_dir,
-            git,
-            tree,
-            files: Vec::new(),
-        };
+        let (git_dir, common_dir) = (repository.git_dir.clone(), repository.common_dir.clone());
+        let (path, git) = (RelPath::default(), Git::at(&repository.top));
+        let part = RepositoryFiles { path, git_dir, common_dir, git, tree, files: Vec::new() };
         listing.add(part, repository)?;
         Ok(listing)
     }
 
-    fn add(&mut self, mut part: Part, outermost: &Repository) -> Result<()> {
+    fn add(&mut self, mut part: RepositoryFiles, outermost: &Repository) -> Result<()> {
         let text = objects::list(&part.git, &part.tree).map_err(|error| {
             if part.path.is_root() {
                 return error;
@@ -81,7 +73,11 @@ impl Listing {
     }
 
     /// `None` for one that was never cloned, which is an empty folder as it is in the working tree.
-    fn submodule(parent: &Part, entry: &objects::TreeEntry, outermost: &Repository) -> Option<Part> {
+    fn submodule(
+        parent: &RepositoryFiles,
+        entry: &objects::TreeEntry,
+        outermost: &Repository,
+    ) -> Option<RepositoryFiles> {
         let path = parent.path.join(entry.path);
         let folder = path.under(&outermost.top);
         let (git_dir, common_dir) = match Repository::around(&folder).filter(|found| found.top == folder) {
@@ -95,7 +91,7 @@ impl Listing {
         };
         let work_tree = if folder.is_dir() { &folder } else { &git_dir };
         let git = Git::at(work_tree).with("GIT_DIR", &git_dir).with("GIT_WORK_TREE", work_tree);
-        Some(Part { path, git_dir, common_dir, git, tree: entry.id.to_owned(), files: Vec::new() })
+        Some(RepositoryFiles { path, git_dir, common_dir, git, tree: entry.id.to_owned(), files: Vec::new() })
     }
 
     pub fn files(&self) -> impl Iterator<Item = &File> {
@@ -103,7 +99,7 @@ impl Listing {
     }
 }
 
-impl Part {
+impl RepositoryFiles {
     /// `paths` as git reads them with `-z` in this repository.
     pub fn path_list<'p>(&self, paths: impl IntoIterator<Item = &'p RelPath>) -> Vec<u8> {
         let relative = paths.into_iter().filter_map(|path| path.below(&self.path));

@@ -8,8 +8,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
-use super::facts::{Facts, fact};
-use super::support::{IgnoredItem, IgnoredKind, LANGUAGES, read_text};
+use super::proofs::{Proofs, fact};
+use super::support::{IgnoredItem, IgnoredKind, read_text};
+use super::{node, python, rust};
 use crate::base::shape::{Children, Shape, children, remove};
 use crate::base::{FileKind, FileStatus, Redirect, Result, cannot, interrupt, lock, normalize};
 use crate::tree::{Workspace, try_for_each_in_parallel};
@@ -26,7 +27,7 @@ const LARGEST_SETTINGS: usize = 16 << 10;
 pub struct Mirror<'a> {
     redirect: &'a Redirect,
     /// Holds that a file with one stamp was copied to a file with another.
-    pub facts: &'a Facts,
+    pub proofs: &'a Proofs,
     working_tree: &'a Workspace,
     /// Whether a task makes the file or folder at this path of the checkout, for other tasks.
     is_output: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
@@ -82,14 +83,14 @@ impl<'a> Mirror<'a> {
     /// The copies may take `bytes_left` more than they do now.
     pub fn new(
         redirect: &'a Redirect,
-        facts: &'a Facts,
+        proofs: &'a Proofs,
         working_tree: &'a Workspace,
         is_output: &'a (dyn Fn(&Path, FileKind) -> bool + Sync),
         bytes_left: u64,
     ) -> Self {
         Self {
             redirect,
-            facts,
+            proofs,
             working_tree,
             is_output,
             recipe: fact(&[format!("{redirect:?}").as_bytes()]).to_le_bytes(),
@@ -146,7 +147,7 @@ impl<'a> Mirror<'a> {
     }
 
     fn kind_of(&self, item: &IgnoredItem, pair: &Pair, file_kind: FileKind) -> IgnoredKind {
-        match LANGUAGES.iter().find_map(|language| language.classify(item)) {
+        match python::classify(item).or_else(|| rust::classify(item)).or_else(|| node::classify(item)) {
             Some(kind) => kind,
             None if item.is_installed => IgnoredKind::Ordinary,
             None if BUILD_MARKERS.iter().any(|marker| item.holds(marker)) => IgnoredKind::BuildFolder,
@@ -160,7 +161,7 @@ impl<'a> Mirror<'a> {
         self.newest_mtime_ns.fetch_max(found.mtime_ns, Relaxed);
         let original_stamp = self.working_tree.trusted_stamp(found).0.to_le_bytes();
         let is_copy = |copy: &FileStatus| fact(&[&self.recipe, &original_stamp, &copy.stamp().0.to_le_bytes()]);
-        if pair.existing.is_some_and(|existing| self.facts.holds(is_copy(&existing))) {
+        if pair.existing.is_some_and(|existing| self.proofs.holds(is_copy(&existing))) {
             return Ok(true);
         }
         let growth = found.size as i64 - pair.existing.map_or(0, |existing| existing.size as i64);
@@ -178,7 +179,7 @@ impl<'a> Mirror<'a> {
             _ => Shape::Link(pair.original.clone()).create(&pair.copy),
         };
         match written.and_then(|()| Ok(FileStatus::of_link(&pair.copy)?)) {
-            Ok(copy) => self.facts.add(is_copy(&copy)),
+            Ok(copy) => self.proofs.add(is_copy(&copy)),
             // The fault is the checkout's, and starting afresh fixes it.
             Err(error) if error.kind() == ErrorKind::PermissionDenied && File::open(&pair.original).is_ok() => {
                 return Err(cannot("write", &pair.copy)(error));
@@ -190,16 +191,13 @@ impl<'a> Mirror<'a> {
 
     fn copy_file(&self, pair: &Pair, found: &FileStatus, is_installed: bool) -> io::Result<()> {
         let relocated = if is_installed {
-            LANGUAGES.iter().find_map(|language| language.relocate(&pair.original, self.redirect))
+            python::relocate(&pair.original, self.redirect).or_else(|| node::relocate(&pair.original, self.redirect))
         } else if self.working_tree.root().components().count() > 2 {
-            read_text(&pair.original).and_then(|text| {
-                // A small file may be settings, with a path as the user spells it.
-                if text.len() <= LARGEST_SETTINGS {
-                    self.redirect.text(&text)
-                } else {
-                    self.redirect.literal_text(&text)
-                }
-            })
+            // A small file may be settings, with a path as the user spells it.
+            match read_text(&pair.original) {
+                Some(text) if text.len() <= LARGEST_SETTINGS => self.redirect.text(&text),
+                text => text.and_then(|text| self.redirect.literal_text(&text)),
+            }
         } else {
             // A top such as `/app` cannot be told from the same letters in a URL.
             None

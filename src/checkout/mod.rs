@@ -5,13 +5,13 @@
 mod area;
 mod comparison;
 mod conversion;
-mod facts;
 mod git_dir;
 mod listing;
 mod mirror;
 mod neighbours;
 mod node;
 mod private;
+mod proofs;
 mod python;
 mod revision;
 mod revision_files;

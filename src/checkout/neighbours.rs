@@ -29,11 +29,8 @@ pub fn shape(working_tree: &Path, redirect: &Redirect, hidden: &[PathBuf]) -> Sh
         for (name, status) in children(folder).unwrap_or_default() {
             let neighbour = folder.join(&name);
             let copy = (status.kind == FileKind::Link).then(|| redirect.path(&neighbour)).flatten();
-            if redirect
-                .copies
-                .iter()
-                .any(|(original, copy)| *original == neighbour && copy.parent() == redirect.copies[0].1.parent())
-            {
+            let is_beside_checkout = |copy: &Path| copy.parent() == redirect.copies[0].1.parent();
+            if redirect.copies.iter().any(|(original, copy)| *original == neighbour && is_beside_checkout(copy)) {
                 names.insert(name, Shape::Unmanaged);
             } else if !hidden.contains(&neighbour) {
                 names.insert(name, Shape::Link(copy.unwrap_or(neighbour)));
@@ -49,10 +46,8 @@ pub fn shape(working_tree: &Path, redirect: &Redirect, hidden: &[PathBuf]) -> Sh
 /// Has the folders beside the working tree copied that a command or a script names as a whole, as in
 /// `cp -r ../lib .` or `find ../lib`. Such commands would take a link for the folder itself.
 pub fn copy_those_named_whole(plan: &mut CheckoutPlan, config: Option<&Config>, top: &Path) {
-    let commands = config
-        .iter()
-        .flat_map(|config| &config.tasks)
-        .filter_map(|task| Some(task.cmd.as_ref()?.to_string().into_bytes()));
+    let tasks = config.iter().flat_map(|config| &config.tasks);
+    let commands = tasks.filter_map(|task| Some(task.cmd.as_ref()?.to_string().into_bytes()));
     let scripts = plan.files.named(SCRIPTS, plan.memo).into_iter().filter_map(|file| read_text(&file.under(plan.top)));
     let texts: Vec<Vec<u8>> = commands.chain(scripts).collect();
     for word in texts.iter().flat_map(|text| text.split(u8::is_ascii_whitespace)) {
@@ -60,12 +55,8 @@ pub fn copy_those_named_whole(plan: &mut CheckoutPlan, config: Option<&Config>, 
         let word = word.trim_matches(['"', '\'', ';', ',', ')']);
         let name = word.trim_start_matches("../");
         let neighbour = plan.top.with_file_name(name);
-        if word.starts_with("../")
-            && !name.contains('/')
-            && !name.starts_with('.')
-            && !name.is_empty()
-            && !neighbour.is_symlink()
-        {
+        let is_plain_name = !name.is_empty() && !name.contains('/') && !name.starts_with('.');
+        if word.starts_with("../") && is_plain_name && !neighbour.is_symlink() {
             plan.copy_to(&neighbour, top.with_file_name(name));
         }
     }

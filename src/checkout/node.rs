@@ -3,9 +3,11 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::support::{CheckoutPlan, CheckoutSupport, IgnoredItem, IgnoredKind, read_text};
+use super::support::{CheckoutPlan, IgnoredItem, IgnoredKind, read_text};
 use crate::base::{Redirect, RelPath, normalize};
 
+pub const LOCK_FILES: &[&str] =
+    &["package-lock.json", "npm-shrinkwrap.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "bun.lockb"];
 const MODULES: &str = "node_modules";
 const CACHES: &[&str] = &[".eslintcache", ".stylelintcache", ".turbo", ".parcel-cache", ".nx", ".wireit"];
 /// Yarn's Plug'n'Play tables of where each package is.
@@ -22,50 +24,43 @@ const NESTED_CACHES: &[&str] = &[
     ".angular/cache",
 ];
 
-pub struct Node;
-
-impl CheckoutSupport for Node {
-    fn classify(&self, item: &IgnoredItem) -> Option<IgnoredKind> {
-        let is_nested_cache = || NESTED_CACHES.iter().any(|cache| item.path.ends_with(cache));
-        if item.path.as_os_str().as_bytes().ends_with(b".tsbuildinfo") {
-            Some(IgnoredKind::BuildRecord)
-        } else if item.is_installed {
-            (!item.children.is_empty() && is_nested_cache()).then_some(IgnoredKind::Cache)
-        } else if item.is_named(CACHES) || is_nested_cache() {
-            Some(IgnoredKind::Cache)
-        } else {
-            (item.is_named(&[MODULES]) || item.is_named(PNP_FILES)).then_some(IgnoredKind::Environment)
-        }
+pub fn classify(item: &IgnoredItem) -> Option<IgnoredKind> {
+    let is_nested_cache = || NESTED_CACHES.iter().any(|cache| item.path.ends_with(cache));
+    if item.path.as_os_str().as_bytes().ends_with(b".tsbuildinfo") {
+        Some(IgnoredKind::BuildRecord)
+    } else if item.is_installed {
+        (!item.children.is_empty() && is_nested_cache()).then_some(IgnoredKind::Cache)
+    } else if item.is_named(CACHES) || is_nested_cache() {
+        Some(IgnoredKind::Cache)
+    } else {
+        (item.is_named(&[MODULES]) || item.is_named(PNP_FILES)).then_some(IgnoredKind::Environment)
     }
+}
 
-    /// Launchers, the package manager's records and generated clients spell out where the packages are.
-    /// All have a name that starts with a dot, directly in `node_modules`.
-    fn relocate(&self, file: &Path, redirect: &Redirect) -> Option<Vec<u8>> {
-        if PNP_FILES.iter().any(|name| file.ends_with(name)) {
-            return relocate_pnp(file, redirect);
-        }
-        let mut nearby = file.ancestors().take(3);
-        let is_generated = nearby.any(|path| {
-            path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"."))
-                && path.parent().is_some_and(|folder| folder.ends_with(MODULES))
-        });
-        if is_generated { redirect.literal_text(&read_text(file)?) } else { None }
+/// Launchers, the package manager's records and generated clients spell out where the packages are.
+/// All have a name that starts with a dot, directly in `node_modules`.
+pub fn relocate(file: &Path, redirect: &Redirect) -> Option<Vec<u8>> {
+    if PNP_FILES.iter().any(|name| file.ends_with(name)) {
+        return relocate_pnp(file, redirect);
     }
+    let mut nearby = file.ancestors().take(3);
+    let is_generated = nearby.any(|path| {
+        path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"."))
+            && path.parent().is_some_and(|folder| folder.ends_with(MODULES))
+    });
+    if is_generated { redirect.literal_text(&read_text(file)?) } else { None }
+}
 
-    fn lock_files(&self) -> &'static [&'static str] {
-        &["package-lock.json", "npm-shrinkwrap.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "bun.lockb"]
-    }
+/// What an install from a lock file in `folder` writes to.
+pub fn install_records(folder: &Path) -> Vec<PathBuf> {
+    let in_modules = INSTALL_RECORDS.iter().map(|name| folder.join(MODULES).join(name));
+    in_modules.chain([folder.join(".yarn/install-state.gz")]).collect()
+}
 
-    fn install_records(&self, folder: &Path) -> Vec<PathBuf> {
-        let in_modules = INSTALL_RECORDS.iter().map(|name| folder.join(MODULES).join(name));
-        in_modules.chain([folder.join(".yarn/install-state.gz")]).collect()
-    }
-
-    /// A `node_modules` that is a link to somewhere else is copied too, or a package manager would write to it.
-    fn prepare(&self, plan: &mut CheckoutPlan) {
-        for folder in plan.folders_with(&["package.json"]) {
-            plan.copy(&folder.join(MODULES));
-        }
+/// A `node_modules` that is a link to somewhere else is copied too, or a package manager would write to it.
+pub fn prepare(plan: &mut CheckoutPlan) {
+    for folder in plan.folders_with(&["package.json"]) {
+        plan.copy(&folder.join(MODULES));
     }
 }
 

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::area::Area;
-use super::facts::Facts;
 use super::mirror::{Mirror, Omissions, Pair};
+use super::proofs::Proofs;
 use super::revision::Head;
 use super::revision_files::RevisionFiles;
-use super::support::{CheckoutPlan, LANGUAGES, read_text};
+use super::support::{CheckoutPlan, read_text};
 use super::update::Update;
-use super::{git_dir, neighbours};
+use super::{git_dir, neighbours, node, python, rust};
 use crate::base::shape::{Shape, children, remove};
 use crate::base::{Environment, Error, ErrorKind, FileKind, FileStatus, Redirect, RelPath, Result, cannot, text};
 use crate::config::{Coverage, PatternSet};
@@ -36,38 +36,29 @@ impl<'a> PrivateCheckout<'a> {
         let stand_in_for_root = area.folder.join("tree");
         let top = neighbours::checkout_top(&stand_in_for_root, files.working_tree.root());
         let plan = make_plan(files, &top, &area.folder);
-        let facts_file = area.folder.join("copies");
-        let mut is_new = !facts_file.exists() || !top.exists();
+        let proofs_file = area.folder.join("copies");
+        let mut is_new = !proofs_file.exists() || !top.exists();
         loop {
             if is_new {
-                for folder in [&stand_in_for_root, &plan.folder] {
-                    remove(folder)?;
-                }
+                remove(&stand_in_for_root)?;
+                remove(&plan.folder)?;
             }
             neighbours::shape(plan.top, &plan.redirect, &plan.hidden_neighbours).apply(&stand_in_for_root)?;
-            let facts = Facts::load(Some(facts_file.clone()));
-            let written = write_files(files, &plan, &top, &facts, is_new);
+            let proofs = Proofs::load(Some(proofs_file.clone()));
+            let written = write_files(files, &plan, &top, &proofs, is_new);
             if written.is_err() {
-                facts.keep_all();
+                proofs.keep_all();
             }
-            facts.save();
-            let workspace = Workspace::open(
-                Layout { root: top.clone(), hidden: Vec::new(), ..files.working_tree.layout.clone() },
-                |_| (),
-            );
-            match written.and_then(|omissions| Ok((omissions, verify(&workspace.scan(), &files.comparison.revision)?)))
-            {
+            proofs.save();
+            let layout = Layout { root: top.clone(), hidden: Vec::new(), ..files.working_tree.layout.clone() };
+            let workspace = Workspace::open(layout, |_| ());
+            let verified = |omissions| Ok((omissions, verify(&workspace.scan(), &files.comparison.revision)?));
+            match written.and_then(verified) {
                 Ok((omissions, unignored)) => {
                     let _ = workspace.save();
                     let unignored = unignored.iter().map(|path| path.under(&top)).collect();
-                    return Ok(Self {
-                        plan,
-                        workspace,
-                        unignored,
-                        omissions,
-                        hooks_folder: files.pinned.repository.common_dir.join("hooks"),
-                        _area: area,
-                    });
+                    let hooks_folder = files.pinned.repository.common_dir.join("hooks");
+                    return Ok(Self { plan, workspace, unignored, omissions, hooks_folder, _area: area });
                 }
                 Err(error) if is_new || error.kind == ErrorKind::Interrupted => {
                     return Err(error.at(format!("cannot make the private checkout in {}", top.display())));
@@ -84,13 +75,11 @@ impl<'a> PrivateCheckout<'a> {
 
     /// How a task runs here under other conditions than in a plain run of the same files, if it does.
     pub fn shortcoming(&self) -> Option<String> {
-        let lock_files: Vec<&str> = LANGUAGES.iter().flat_map(|language| language.lock_files()).copied().collect();
+        let lock_files = [python::LOCK_FILES, node::LOCK_FILES].concat();
         let is_lock_file = |path: &&&RelPath| lock_files.iter().any(|name| text::wildcard_matches(name, path.name()));
         if let Some((path, why)) = self.omissions.failed.iter().min() {
-            return Some(format!(
-                "{} could not be copied: {why}",
-                path.strip_prefix(self.plan.top).unwrap_or(path).display()
-            ));
+            let path = path.strip_prefix(self.plan.top).unwrap_or(path).display();
+            return Some(format!("{path} could not be copied: {why}"));
         }
         let lock_file = self.plan.differing.iter().find(is_lock_file)?;
         Some(format!(
@@ -106,9 +95,8 @@ impl Drop for PrivateCheckout<'_> {
         let back = Redirect { copies: copies.map(|(original, copy)| (copy, original)).collect() };
         for (name, status) in children(&self.hooks_folder).unwrap_or_default() {
             let hook = self.hooks_folder.join(name);
-            if let Some(text) =
-                read_text(&hook).filter(|_| status.kind == FileKind::File).and_then(|text| back.literal_text(&text))
-            {
+            let text = read_text(&hook).filter(|_| status.kind == FileKind::File);
+            if let Some(text) = text.and_then(|text| back.literal_text(&text)) {
                 let _ = Shape::File(text, status.mode).apply(&hook);
             }
         }
@@ -132,9 +120,9 @@ fn make_plan<'a>(files: &'a RevisionFiles, top: &Path, area: &Path) -> CheckoutP
         hidden_neighbours: Vec::new(),
         inherited,
     };
-    for language in LANGUAGES {
-        language.prepare(&mut plan);
-    }
+    python::prepare(&mut plan);
+    rust::prepare(&mut plan);
+    node::prepare(&mut plan);
     neighbours::copy_those_named_whole(&mut plan, files.config_on_disk.as_ref(), top);
     plan
 }
@@ -143,7 +131,7 @@ fn write_files(
     files: &RevisionFiles,
     plan: &CheckoutPlan,
     top: &Path,
-    facts: &Facts,
+    proofs: &Proofs,
     is_new: bool,
 ) -> Result<Omissions> {
     let RevisionFiles { listing, comparison, working_tree, .. } = files;
@@ -158,7 +146,7 @@ fn write_files(
     };
     let disk = rustix::fs::statvfs(top.parent().unwrap_or(top));
     let free = disk.map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
-    let mirror = Mirror::new(&plan.redirect, facts, working_tree, &is_output, free.saturating_sub(RESERVED_BYTES) / 2);
+    let mirror = Mirror::new(&plan.redirect, proofs, working_tree, &is_output, free.saturating_sub(RESERVED_BYTES) / 2);
 
     let make_folder_for =
         |path: &Path| std::fs::create_dir_all(path.parent().unwrap_or(path)).map_err(cannot("make", path));

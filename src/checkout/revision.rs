@@ -4,9 +4,9 @@ use std::fmt;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use super::conversion::scratch_folder;
 use crate::base::{Error, FileStatus, Result, Stamp, cannot, sealed};
-use crate::git::Git;
-use crate::git::Repository;
+use crate::git::{Git, Repository};
 
 /// What a hook, `--staged` or `--rev` checks.
 #[derive(Clone, Debug)]
@@ -24,9 +24,8 @@ impl Revision {
         // Peeled in a second step, since a name such as `:/fix` would take the suffix as its own.
         let id = |name: &str| git.line(&["rev-parse", "--verify", "--end-of-options", name]);
         let commit = id(name).and_then(|id_of_name| id(&format!("{id_of_name}^{{commit}}")));
-        commit
-            .map(Self::Commit)
-            .map_err(|error| Error::git(format!("`{name}` does not name a commit")).hint(error.message))
+        let unknown = |error: Error| Error::git(format!("`{name}` does not name a commit")).hint(error.message);
+        commit.map(Self::Commit).map_err(unknown)
     }
 
     /// The flag by which `run` checks the same.
@@ -43,11 +42,8 @@ impl Revision {
         }
         let index = named_index(repository)?;
         let stamp = stamp_of(&index);
-        Ok(PinnedRevision {
-            repository: repository.clone(),
-            tree: staged_tree(repository, &index)?,
-            index: Some((index, stamp)),
-        })
+        let tree = staged_tree(repository, &index)?;
+        Ok(PinnedRevision { repository: repository.clone(), tree, index: Some((index, stamp)) })
     }
 
     /// What HEAD is while this is being checked. A commit is made on the user's branch, perhaps to end a merge.
@@ -135,18 +131,15 @@ fn named_index(repository: &Repository) -> Result<PathBuf> {
     if let Some(git_dir) = named("GIT_DIR")
         && git_dir.canonicalize().ok() != repository.git_dir.canonicalize().ok()
     {
-        return Err(Error::git(format!(
-            "GIT_DIR names {}, which is not the repository at {}",
-            git_dir.display(),
-            repository.top.display()
-        )));
+        let (git_dir, top) = (git_dir.display(), repository.top.display());
+        return Err(Error::git(format!("GIT_DIR names {git_dir}, which is not the repository at {top}")));
     }
     Ok(named("GIT_INDEX_FILE").unwrap_or_else(|| repository.git_dir.join("index")))
 }
 
 /// `git write-tree` writes to its index, so it is given a copy.
 fn staged_tree(repository: &Repository, index: &Path) -> Result<String> {
-    let scratch = tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?;
+    let scratch = scratch_folder()?;
     let copy = scratch.path().join("index");
     match std::fs::copy(index, &copy) {
         // Nothing has ever been staged.

@@ -5,9 +5,9 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use super::comparison::{Comparison, Difference};
-use super::listing::Listing;
+use super::listing::TreeListing;
 use super::revision::{PinnedRevision, Revision};
-use super::support::LANGUAGES;
+use super::{node, python};
 use crate::base::{FileStatus, RelPath, Result, interrupt};
 use crate::config::Config;
 use crate::detect;
@@ -25,7 +25,7 @@ pub struct RevisionFiles<'a> {
     /// A config named on the command line.
     pub(super) named_config: Option<&'a Path>,
     pub(super) pinned: PinnedRevision,
-    pub(super) listing: Listing,
+    pub(super) listing: TreeListing,
     pub(super) comparison: Comparison,
     /// The whole work tree.
     pub(super) working_tree: Workspace,
@@ -63,7 +63,7 @@ impl<'a> RevisionFiles<'a> {
         let (listed, on_disk) = std::thread::scope(|scope| {
             let listing = scope.spawn(|| {
                 let pinned = revision.pin(&repository)?;
-                Listing::of(&repository, pinned.tree.clone()).map(|listing| (pinned, listing))
+                TreeListing::of(&repository, pinned.tree.clone()).map(|listing| (pinned, listing))
             });
             let on_disk = working_tree.scan();
             // The run's own scan starts from these stamps, and is the one to warn of a read-only cache.
@@ -117,24 +117,22 @@ impl<'a> RevisionFiles<'a> {
             let arguments = [&arguments[..], &[file.as_path().as_os_str()]].concat();
             Git::at(top).output(&arguments).is_ok_and(|changed| !changed.is_empty())
         };
-        LANGUAGES.iter().filter(|language| !language.lock_files().is_empty()).find_map(|language| {
-            let lock_files = self.comparison.revision.named(language.lock_files(), &self.working_tree.memo);
+        let uninstalled = |names: &[&str], install_records: fn(&Path) -> Vec<PathBuf>| {
+            let lock_files = self.comparison.revision.named(names, &self.working_tree.memo);
             lock_files.into_iter().filter(|file| !self.comparison.differences.contains_key(file)).find(|file| {
-                let records = language.install_records(&file.parent().unwrap_or_default().under(top));
+                let records = install_records(&file.parent().unwrap_or_default().under(top));
                 let installed = records.iter().filter_map(|record| mtime(record)).max();
                 installed.map(|time| time.saturating_add(SAME_INSTALL_NS)) < mtime(&file.under(top)) && is_changed(file)
             })
-        })
+        };
+        uninstalled(python::LOCK_FILES, python::install_records)
+            .or_else(|| uninstalled(node::LOCK_FILES, node::install_records))
     }
 
     /// The untracked files below `root`, as paths from there.
     pub(super) fn untracked_below(&self, root: &RelPath) -> BTreeSet<RelPath> {
-        let extra = self
-            .comparison
-            .differences
-            .iter()
-            .filter(|(path, kind)| **kind == Difference::Extra && !self.is_tracked(path));
-        extra.filter_map(|(path, _)| RelPath::parse(path.below(root)?)).collect()
+        let untracked = self.comparison.extra().filter(|path| !self.is_tracked(path));
+        untracked.filter_map(|path| RelPath::parse(path.below(root)?)).collect()
     }
 
     fn is_tracked(&self, path: &RelPath) -> bool {

@@ -1,4 +1,4 @@
-//! What the private checkout asks of a language.
+//! What the private checkout and the files for each language tell each other.
 //!
 //! The checkout copies every ignored file of the working tree. A language only names the exceptions:
 //! its caches, the installed files that spell out their own place, and environments that are kept elsewhere.
@@ -15,35 +15,6 @@ use crate::tree::{Memo, Snapshot};
 
 /// Larger files are data, and are copied as they are.
 const LARGEST_REWRITTEN: u64 = 64 << 20;
-
-pub const LANGUAGES: &[&(dyn CheckoutSupport + Sync)] =
-    &[&super::python::Python, &super::rust::Rust, &super::node::Node];
-
-/// A language's share in making the private checkout.
-pub trait CheckoutSupport {
-    /// What `item` is, if this language knows.
-    fn classify(&self, _item: &IgnoredItem) -> Option<IgnoredKind> {
-        None
-    }
-
-    /// The text for the copy of `file`, a file of an installed environment, if it must differ.
-    fn relocate(&self, _file: &Path, _redirect: &Redirect) -> Option<Vec<u8>> {
-        None
-    }
-
-    /// The names of files that say what is to be installed, and that tasks do not install from by themselves.
-    fn lock_files(&self) -> &'static [&'static str] {
-        &[]
-    }
-
-    /// What an install from a lock file in `folder` writes to.
-    fn install_records(&self, _folder: &Path) -> Vec<PathBuf> {
-        Vec::new()
-    }
-
-    /// Adds what tasks need besides the working tree's files.
-    fn prepare(&self, _plan: &mut CheckoutPlan) {}
-}
 
 /// A file or folder that git ignores.
 pub struct IgnoredItem<'a> {
@@ -67,7 +38,7 @@ impl IgnoredItem<'_> {
 /// What an ignored item is to the checkout.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum IgnoredKind {
-    /// Installed packages. They are copied, and only [`CheckoutSupport::relocate`] changes their text.
+    /// Installed packages. They are copied, and only a language's `relocate` changes their text.
     Environment,
     /// A tool's cache. The checkout keeps its own.
     Cache,

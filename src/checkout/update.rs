@@ -8,10 +8,10 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::comparison::{Comparison, Difference};
-use super::facts::fact;
-use super::listing::Listing;
+use super::comparison::Comparison;
+use super::listing::TreeListing;
 use super::mirror::{Mirror, Pair, set_mode, set_mtime};
+use super::proofs::fact;
 use crate::base::shape::{Children, Shape, children, remove};
 use crate::base::{FileKind, FileStatus, RelPath, Result, cannot, interrupt, now_ms};
 use crate::tree::{Entry, EntryKind, Workspace, try_for_each_in_parallel};
@@ -27,7 +27,7 @@ const COMPILED_EXTENSIONS: &[&str] = &["c", "cc", "cpp", "cxx", "s", "S", "f90",
 /// A file of the revision is written from the working tree if it is the same there, and otherwise from
 /// what git made of it. An ignored file is left to the [`Mirror`]. Anything else is removed.
 pub struct Update<'a> {
-    pub listing: &'a Listing,
+    pub listing: &'a TreeListing,
     pub comparison: &'a Comparison,
     pub working_tree: &'a Workspace,
     pub mirror: &'a Mirror<'a>,
@@ -57,18 +57,12 @@ impl Update<'_> {
 
     /// Leaving out a source changes no mtime, so a build that finds its sources by wildcard would not run again.
     fn sources_beside_untracked_ones(&self) -> BTreeSet<RelPath> {
-        let untracked = self.untracked().filter(|path| has_extension(path, COMPILED_EXTENSIONS));
-        let folders: BTreeSet<RelPath> = untracked
-            .filter_map(|path| path.ancestors().find(|above| self.comparison.revision.has_folder(above)))
-            .collect();
-        let files = folders
-            .iter()
-            .flat_map(|folder| self.comparison.revision.names_in(folder).map(|(name, _)| folder.join(name)));
+        let revision = &self.comparison.revision;
+        let untracked = self.comparison.extra().filter(|path| has_extension(path, COMPILED_EXTENSIONS));
+        let folders: BTreeSet<RelPath> =
+            untracked.filter_map(|path| path.ancestors().find(|above| revision.has_folder(above))).collect();
+        let files = folders.iter().flat_map(|folder| revision.names_in(folder).map(|(name, _)| folder.join(name)));
         files.filter(|file| has_extension(file, COMPILED_EXTENSIONS)).collect()
-    }
-
-    fn untracked(&self) -> impl Iterator<Item = &RelPath> {
-        self.comparison.differences.iter().filter(|(_, kind)| **kind == Difference::Extra).map(|(path, _)| path)
     }
 
     /// Returns whether anything belongs in the folder.
@@ -119,7 +113,7 @@ impl Update<'_> {
     /// With such a file in place, make would not miss the source that was never added to git.
     fn is_made_of_untracked_file(&self, path: &RelPath) -> bool {
         let stem = |path: &RelPath| path.as_path().with_extension("");
-        has_extension(path, OBJECT_EXTENSIONS) && self.untracked().any(|source| stem(source) == stem(path))
+        has_extension(path, OBJECT_EXTENSIONS) && self.comparison.extra().any(|source| stem(source) == stem(path))
     }
 
     fn file(&self, path: &RelPath, entry: &Entry, pair: &Pair) -> Result<()> {
@@ -129,7 +123,7 @@ impl Update<'_> {
         let least_mtime =
             pair.found.filter(|found| converted.is_none() && found.kind == FileKind::File).map(|found| found.mtime_ns);
         let mtime = match pair.existing {
-            Some(existing) if self.mirror.facts.holds(has_content(entry, &existing)) => {
+            Some(existing) if self.mirror.proofs.holds(has_content(entry, &existing)) => {
                 if let Some(found) = pair.found.filter(|found| least_mtime.is_some() && found.mode != existing.mode) {
                     set_mode(&pair.copy, found.mode)?;
                     self.remember(entry, &pair.copy);
@@ -159,7 +153,7 @@ impl Update<'_> {
 
     fn remember(&self, entry: &Entry, file: &Path) {
         if let Ok(status) = FileStatus::of_link(file) {
-            self.mirror.facts.add(has_content(entry, &status));
+            self.mirror.proofs.add(has_content(entry, &status));
         }
     }
 }

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
-use super::listing::Listing;
+use super::listing::TreeListing;
 use super::support::CheckoutPlan;
 use crate::base::{Error, Redirect, RelPath, Result, normalize};
 use crate::config::Config;
@@ -48,15 +48,14 @@ fn search_folders(folder: &Path, plan: &CheckoutPlan) -> Vec<PathBuf> {
         return vec![folder.into()];
     };
     // Tools in a build folder, such as target/release, have no copy.
-    let is_in_build_folder = !copy.exists()
-        && folder.is_dir()
-        && RelPath::inside(plan.top, folder)
-            .is_some_and(|place| !plan.differing.iter().any(|file| file.starts_with(&place)));
+    let is_unchanged = |place: RelPath| !plan.differing.iter().any(|file| file.starts_with(&place));
+    let is_in_build_folder =
+        !copy.exists() && folder.is_dir() && RelPath::inside(plan.top, folder).is_some_and(is_unchanged);
     if is_in_build_folder { vec![copy, folder.into()] } else { vec![copy] }
 }
 
 /// Fails if a command or a tracked link spells out a way to the working tree.
-pub fn refuse_ways_back(config: &Config, listing: &Listing, top: &Path, plan: &CheckoutPlan) -> Result<()> {
+pub fn refuse_ways_back(config: &Config, listing: &TreeListing, top: &Path, plan: &CheckoutPlan) -> Result<()> {
     let working_tree = Redirect { copies: vec![(plan.top.to_owned(), top.to_owned())] };
     for link in listing.files().filter(|file| file.kind == EntryKind::Link) {
         let end = link.path.under(top).canonicalize().ok().and_then(|end| RelPath::inside(plan.top, &end));

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::area::Area;
 use super::comparison::Difference;
+use super::mirror::Omissions;
 use super::private::PrivateCheckout;
 use super::revision::Revision;
 use super::revision_files::{RevisionFiles, real_config_path};
@@ -118,9 +119,8 @@ impl<'a> RevisionWorkdir<'a> {
         variables::refuse_ways_back(&config, &files.listing, private_top, &checkout.plan)?;
         variables::redirect(&mut config, &root.under(top), &checkout.plan)?;
 
-        let home = Some(root.under(top))
-            .filter(|home| home.is_dir())
-            .unwrap_or_else(|| files.working_tree.layout.home.clone());
+        let home = Some(root.under(top)).filter(|home| home.is_dir());
+        let home = home.unwrap_or_else(|| files.working_tree.layout.home.clone());
         let mut layout = Layout { root: config.root.clone(), ..Layout::new(&home, files.start) };
         // The keys must leave out the same paths as they do in the working tree.
         let hidden =
@@ -150,12 +150,8 @@ impl<'a> RevisionWorkdir<'a> {
         if let Place::Checkout(checkout) = &self.place {
             options.unkeyed_env.clone_from(&checkout.plan.unkeyed_variables);
             options.no_store = checkout.shortcoming();
-            options.unbuilt_folders = checkout
-                .omissions
-                .build_folders
-                .iter()
-                .filter_map(|folder| checkout.plan.redirect.path(folder))
-                .collect();
+            let folders = checkout.omissions.build_folders.iter();
+            options.unbuilt_folders = folders.filter_map(|folder| checkout.plan.redirect.path(folder)).collect();
         }
         options
     }
@@ -187,10 +183,7 @@ impl<'a> RevisionWorkdir<'a> {
             || (run.tasks.iter().all(|task| task.cmd.is_none() || task.cache == CacheUse::Hit)
                 && self.config.tasks.iter().all(|task| task.outputs.is_empty()));
         let changed = if run.is_green() { self.changed_file(only_looked.then_some(run.fingerprint))? } else { None };
-        Ok(match changed {
-            Some(path) => Err(Unfit::Changed(path)),
-            None => Ok(run),
-        })
+        Ok(changed.map_or(Ok(run), |path| Err(Unfit::Changed(path))))
     }
 
     /// Looks up the tasks of `plan`, unless their keys would not be the revision's.
@@ -204,10 +197,9 @@ impl<'a> RevisionWorkdir<'a> {
         // A later task may read an output that is not what the revision's pass made.
         let has_other_outputs =
             |lookup: &TaskLookup| matches!(&lookup.verdict, Verdict::Hit(hit) if !hit.to_restore.is_empty());
-        let is_misled = !self.can_run_tasks()
-            && (lookups.iter().any(has_other_outputs)
-                || differing
-                    .any(|file| lookups.iter().any(|lookup| lookup.computed.looked_on_disk(&file, &self.config.root))));
+        let is_looked_at =
+            |file: PathBuf| lookups.iter().any(|lookup| lookup.computed.looked_on_disk(&file, &self.config.root));
+        let is_misled = !self.can_run_tasks() && (lookups.iter().any(has_other_outputs) || differing.any(is_looked_at));
         Ok(if is_misled { Err(Unfit::NeedsFiles) } else { Ok(lookups) })
     }
 
@@ -217,12 +209,9 @@ impl<'a> RevisionWorkdir<'a> {
         let pinned = &self.files.pinned;
         let asks_git = |task: &&Task| names_git(task) || plan.asks_git(task);
         let mut tasks = plan.tasks().map(|(_, task)| task);
+        let asks_anything = |task: &Task| !task.probes.is_empty() || task.version.is_some() || asks_git(&task);
         match self.place {
-            Place::Assumed
-                if tasks.any(|task| !task.probes.is_empty() || task.version.is_some() || asks_git(&task)) =>
-            {
-                Err(Unfit::NeedsFiles)
-            }
+            Place::Assumed if tasks.any(asks_anything) => Err(Unfit::NeedsFiles),
             Place::WorkingTree if !pinned.is_ordinary_index() => match tasks.find(asks_git) {
                 Some(task) if !pinned.is_what_git_sees() => Err(Unfit::AsksGit(task.id.clone())),
                 _ => Ok(()),
@@ -236,15 +225,12 @@ impl<'a> RevisionWorkdir<'a> {
     pub fn changed_file(&self, only_seen: Option<Digest>) -> Result<Option<RelPath>> {
         self.files.pinned.confirm()?;
         let comparison = &self.files.comparison;
+        let everything = Selector::new(&PatternSet::everything());
         let changed = match &self.place {
             Place::Assumed => None,
             _ if only_seen == Some(comparison.revision.fingerprint()) => None,
             // The user may be at work here, so even an edit that was undone casts doubt.
-            Place::WorkingTree => self
-                .files
-                .working_tree
-                .scan()
-                .first_change(&comparison.on_disk, &Selector::new(&PatternSet::everything())),
+            Place::WorkingTree => self.files.working_tree.scan().first_change(&comparison.on_disk, &everything),
             // Only tasks write here, and what they add they would add in any clone.
             Place::Checkout(checkout) => {
                 let changes = manifest::changes(&manifest::encode(&comparison.revision), &checkout.workspace.scan());
@@ -257,28 +243,14 @@ impl<'a> RevisionWorkdir<'a> {
     /// How the place where the tasks ran differs from the working tree, for after a failure.
     pub fn differences(&self) -> Vec<String> {
         let Place::Checkout(checkout) = &self.place else { return Vec::new() };
-        let shown = |path: &Path| {
-            path.strip_prefix(checkout.top())
-                .or(path.strip_prefix(checkout.plan.top))
-                .unwrap_or(path)
-                .display()
-                .to_string()
+        let line = |path: &Path, how: &str| {
+            let path = path.strip_prefix(checkout.top()).or(path.strip_prefix(checkout.plan.top)).unwrap_or(path);
+            format!("{} ({how})", path.display())
         };
-        let mut omitted: Vec<String> = checkout
-            .omissions
-            .failed
-            .iter()
-            .map(|(path, why)| format!("{} (not copied: {why})", shown(path)))
-            .collect();
-        omitted.extend(
-            checkout.omissions.build_folders.iter().map(|path| format!("{} (not copied: tasks build it)", shown(path))),
-        );
-        omitted.extend(
-            checkout
-                .unignored
-                .iter()
-                .map(|path| format!("{} (copied, but the commit does not ignore it)", shown(path))),
-        );
+        let Omissions { failed, build_folders } = &checkout.omissions;
+        let mut omitted: Vec<_> = failed.iter().map(|(path, why)| line(path, &format!("not copied: {why}"))).collect();
+        omitted.extend(build_folders.iter().map(|path| line(path, "not copied: tasks build it")));
+        omitted.extend(checkout.unignored.iter().map(|path| line(path, "copied, but the commit does not ignore it")));
         omitted.sort();
         [self.files.differences(), omitted].concat()
     }
@@ -296,10 +268,7 @@ fn names_git(task: &Task) -> bool {
 fn broken_config(start: &Path, top: &Path) -> Option<PathBuf> {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
     let folder = folders.find(|folder| config::locate::in_folder(folder, &detect::read_members).is_err())?;
-    ["firsttry.toml", ".firsttry.toml", "pyproject.toml"]
-        .iter()
-        .map(|name| folder.join(name))
-        .find(|file| file.exists())
+    config::locate::NAMES.iter().map(|name| folder.join(name)).find(|file| file.exists())
 }
 
 fn has_no_config(start: &Path, named: Option<&Path>, top: &Path) -> bool {

@@ -1,6 +1,6 @@
 //! `firsttry cache`.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -22,7 +22,7 @@ use crate::tree::Workspace;
 #[command(after_help = "Examples:\n  firsttry cache stats\n  firsttry cache clear pytest")]
 pub struct Arguments {
     #[command(subcommand)]
-    action: Action,
+    action: CacheAction,
 
     /// Print JSON
     #[arg(long, global = true)]
@@ -30,7 +30,7 @@ pub struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Action {
+enum CacheAction {
     /// Show entries, bytes, hit rate and time saved, per task
     #[command(after_help = "Example:\n  firsttry cache stats --json")]
     Stats {
@@ -76,15 +76,16 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     };
     let top = Repository::around(&config.root).map(|repository| repository.top).unwrap_or_default();
     let changed = match &arguments.action {
-        Action::Stats { task } => {
+        CacheAction::Stats { task } => {
             show_stats(&config, &local, named(task)?.as_ref(), &checkouts_of(&top), arguments.json);
             return Ok(Outcome::Green);
         }
-        Action::Prune => local.prune(config.cache),
-        Action::Clear { task } => named(task)?.map_or_else(|| local.clear(), |task| local.clear_task(&task)),
+        CacheAction::Prune => local.prune(config.cache),
+        CacheAction::Clear { task } => named(task)?.map_or_else(|| local.clear(), |task| local.clear_task(&task)),
     };
     changed.map_err(|error| Error::io(format!("cannot change the cache at {}: {error}", local.folder().display())))?;
-    let checkouts = if let Action::Clear { task: None } = arguments.action { checkouts_of(&top) } else { Vec::new() };
+    let checkouts =
+        if let CacheAction::Clear { task: None } = arguments.action { checkouts_of(&top) } else { Vec::new() };
     for (checkout, _) in &checkouts {
         remove_checkout(checkout, &top, &|text| context.say(text))?;
     }
@@ -103,42 +104,27 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         }))
     } else {
         let also = format!("Removed the private checkout ({})\n", ByteSize(checkout_bytes));
-        format!(
-            "Removed {entries} of {} entries ({}); {} left\n{}",
-            before.entries,
-            ByteSize(bytes),
-            ByteSize(after.bytes),
-            if checkouts.is_empty() { "" } else { &also }
-        )
-        .into_bytes()
+        let (all, size, left) = (before.entries, ByteSize(bytes), ByteSize(after.bytes));
+        let also = if checkouts.is_empty() { "" } else { &also };
+        format!("Removed {entries} of {all} entries ({size}); {left} left\n{also}").into_bytes()
     });
     Ok(Outcome::Green)
 }
 
 fn show_stats(config: &Config, local: &LocalCache, only: Option<&TaskId>, checkouts: &[(PathBuf, u64)], as_json: bool) {
     let (inventory, usage) = (local.inventory(), local.usage());
-    let mut ids: BTreeMap<String, TaskId> = BTreeMap::new();
-    let known =
+    let stored =
         usage.tasks.keys().filter_map(|id| TaskId::new(id)).filter(|id| inventory.tasks.contains_key(&id.file_name()));
-    for id in known.chain(config.tasks.iter().filter(|task| task.cmd.is_some()).map(|task| task.id.clone())) {
-        ids.insert(id.to_string(), id);
-    }
-    let stats = |(name, id): (String, TaskId)| {
+    let configured = config.tasks.iter().filter(|task| task.cmd.is_some()).map(|task| task.id.clone());
+    let ids: BTreeSet<TaskId> = stored.chain(configured).filter(|id| only.is_none_or(|only| only == id)).collect();
+    let stats = |id: TaskId| {
         let (entries, bytes) = inventory.tasks.get(&id.file_name()).copied().unwrap_or_default();
-        let TaskUsage { hits, misses, saved_ms, .. } = usage.tasks.get(&name).copied().unwrap_or_default();
+        let TaskUsage { hits, misses, saved_ms, .. } = usage.tasks.get(id.as_str()).copied().unwrap_or_default();
         let hit_rate = hits as f64 / hits.saturating_add(misses).max(1) as f64;
-        TaskStats {
-            id: name,
-            entries,
-            bytes,
-            hits,
-            misses,
-            hit_rate,
-            saved_s: json::seconds(Duration::from_millis(saved_ms)),
-        }
+        let saved_s = json::seconds(Duration::from_millis(saved_ms));
+        TaskStats { id: id.to_string(), entries, bytes, hits, misses, hit_rate, saved_s }
     };
-    let tasks: Vec<TaskStats> =
-        ids.into_iter().filter(|(_, id)| only.is_none_or(|only| only == id)).map(stats).collect();
+    let tasks: Vec<TaskStats> = ids.into_iter().map(stats).collect();
     if as_json {
         return report::print(json::pretty(&serde_json::json!({
             "schema_version": json::SCHEMA_VERSION,
@@ -153,18 +139,12 @@ fn show_stats(config: &Config, local: &LocalCache, only: Option<&TaskId>, checko
     let mut lines = vec![format!("{:width$}  entries       size    hits  misses  hit rate    saved", "task")];
     for TaskStats { id, entries, bytes, hits, misses, hit_rate, saved_s } in &tasks {
         let (size, saved) = (ByteSize(*bytes).to_string(), text::duration(Duration::from_secs_f64(*saved_s)));
-        lines.push(format!(
-            "{id:width$}  {entries:7}  {size:>9}  {hits:6}  {misses:6}  {:7.0}%  {saved:>7}",
-            hit_rate * 100.0
-        ));
+        let percent = hit_rate * 100.0;
+        lines.push(format!("{id:width$}  {entries:7}  {size:>9}  {hits:6}  {misses:6}  {percent:7.0}%  {saved:>7}"));
     }
     let (size, limit) = (ByteSize(inventory.bytes).to_string(), ByteSize(config.cache.max_size));
-    lines.push(format!(
-        "{:width$}  {:7}  {size:>9}  of {limit} in {}",
-        "total",
-        inventory.entries,
-        local.folder().display()
-    ));
+    let (entries, folder) = (inventory.entries, local.folder().display());
+    lines.push(format!("{:width$}  {entries:7}  {size:>9}  of {limit} in {folder}", "total"));
     for (folder, bytes) in checkouts {
         lines.push(format!("The private checkout takes {} in {}", ByteSize(*bytes), folder.display()));
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use crate::app::{Context, Outcome};
-use crate::base::{Error, Result, sealed, text};
+use crate::base::{Error, Result, cannot, sealed, text};
 use crate::config::locate::{nearest, shown};
 use crate::detect::Detected;
 use crate::report;
@@ -38,14 +38,12 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         return Ok(Outcome::Green);
     }
     let file = asked_for.unwrap_or_else(|| detected.root.join("firsttry.toml"));
-    write_new(&file, &detected.text).map_err(|error| cannot_write(&file, &error))?;
+    write_new(&file, &detected.text).map_err(cannot("write", shown(&file).as_ref()))?;
 
     let command = context.style().repeat_command;
     if detected.is_empty {
-        report::print(format!(
-            "Found no checks, so wrote a starter {}\nPut your commands in it, then: {command}\n",
-            shown(&file)
-        ));
+        report::print(format!("Found no checks, so wrote a starter {}\n", shown(&file)));
+        report::print(format!("Put your commands in it, then: {command}\n"));
     } else {
         let config = detected.config()?;
         let mut ids: Vec<&str> = config.tasks.iter().take(MOST_IDS).map(|task| task.id.as_str()).collect();
@@ -58,7 +56,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
 }
 
 fn real_path(file: &Path) -> Result<PathBuf> {
-    let folder = file.parent().unwrap_or(file).canonicalize().map_err(|error| cannot_write(file, &error))?;
+    let folder = file.parent().unwrap_or(file).canonicalize().map_err(cannot("write", shown(file).as_ref()))?;
     match file.file_name() {
         Some(name) if name != "pyproject.toml" => Ok(folder.join(name)),
         _ => Err(Error::usage(format!("cannot write a config as {}", shown(file))).hint("name a file of its own")),
@@ -84,8 +82,4 @@ fn write_new(path: &Path, text: &str) -> io::Result<()> {
     let mut file = sealed::temporary_in(path.parent().unwrap_or(path), 0o666)?;
     file.write_all(text.as_bytes())?;
     file.persist_noclobber(path).map(drop).map_err(|failure| failure.error)
-}
-
-fn cannot_write(file: &Path, error: &io::Error) -> Error {
-    Error::io(format!("cannot write {}: {error}", shown(file)))
 }

@@ -28,17 +28,17 @@ pub struct Arguments {
 
 /// What `list --json` prints.
 #[derive(Serialize)]
-struct Listing<'a> {
+struct TaskList<'a> {
     schema_version: u32,
     root: String,
     config: Option<String>,
-    tasks: Vec<Entry<'a>>,
+    tasks: Vec<ListedTask<'a>>,
     not_checked: &'a [NotChecked],
 }
 
 /// One task of the listing.
 #[derive(Serialize)]
-struct Entry<'a> {
+struct ListedTask<'a> {
     id: &'a str,
     description: Option<&'a str>,
     cmd: Option<String>,
@@ -53,7 +53,7 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     let (config, _) = context.load()?;
     let entries = entries(&config)?;
     if arguments.json {
-        report::print(json::pretty(&Listing {
+        report::print(json::pretty(&TaskList {
             schema_version: json::SCHEMA_VERSION,
             root: config.root.display().to_string(),
             config: config.file.as_ref().map(|file| file.display().to_string()),
@@ -79,15 +79,15 @@ pub(super) fn not_checked(all: &[NotChecked]) -> String {
     heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
-fn entries(config: &Config) -> Result<Vec<Entry<'_>>> {
+fn entries(config: &Config) -> Result<Vec<ListedTask<'_>>> {
     let mut is_default = vec![false; config.tasks.len()];
     Selection::new(&config.tasks, &config.requested(&[])?).order.into_iter().for_each(|task| is_default[task] = true);
     Ok(config.tasks.iter().zip(is_default).map(|(task, default)| entry(task, default, config)).collect())
 }
 
-fn entry<'a>(task: &'a Task, default: bool, config: &'a Config) -> Entry<'a> {
+fn entry<'a>(task: &'a Task, default: bool, config: &'a Config) -> ListedTask<'a> {
     let ids = |tasks: &[TaskIndex]| tasks.iter().map(|&task| config.tasks[task].id.as_str()).collect();
-    Entry {
+    ListedTask {
         id: task.id.as_str(),
         description: task.description.as_deref(),
         cmd: task.cmd.as_ref().map(ToString::to_string),
@@ -98,9 +98,9 @@ fn entry<'a>(task: &'a Task, default: bool, config: &'a Config) -> Entry<'a> {
     }
 }
 
-fn table(entries: &[Entry]) -> String {
+fn table(entries: &[ListedTask]) -> String {
     let column = entries.iter().map(|entry| entry.id.width()).max().unwrap_or(0).min(WIDEST_ID_COLUMN);
-    let line = |entry: &Entry| {
+    let line = |entry: &ListedTask| {
         let group = || format!("runs {}", [&entry.deps[..], &entry.after[..]].concat().join(", "));
         let what = text::one_line(&entry.cmd.clone().unwrap_or_else(group));
         let description =

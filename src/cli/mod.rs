@@ -1,10 +1,8 @@
-//! Arguments in, exit code out. Each command has a file.
+//! Arguments in, exit code out. A command with more than a few arguments has a file.
 
 mod attest;
-mod audit;
 mod cache;
 mod completions;
-mod fix;
 mod foreign_words;
 mod global;
 mod graph;
@@ -14,15 +12,13 @@ mod list;
 mod log;
 mod logging;
 mod run;
-mod schema;
-mod watch;
 mod why;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::app::Outcome;
+use crate::app::{self, Outcome};
 use crate::base::{ErrorKind, Result, interrupt};
 use crate::report;
 use global::Global;
@@ -52,13 +48,36 @@ enum Command {
     List(list::Arguments),
     Graph(graph::Arguments),
     Log(log::Arguments),
-    Fix(fix::Arguments),
-    Watch(watch::Arguments),
-    Audit(audit::Arguments),
+    /// Run the tasks' `fix` commands, one at a time, and then the checks
+    #[command(after_help = "Examples:\n  firsttry fix\n  firsttry fix ruff")]
+    Fix {
+        /// The tasks to fix and check [default: those that `run` selects]
+        #[arg(value_name = "TASK")]
+        tasks: Vec<String>,
+    },
+    /// Run the checks, and again whenever a change affects one
+    #[command(after_help = "Example:\n  firsttry watch mypy pytest")]
+    Watch {
+        /// The tasks to keep green [default: those that `run` selects]
+        #[arg(value_name = "TASK")]
+        tasks: Vec<String>,
+        /// Tasks at a time
+        #[arg(short, long, value_name = "N")]
+        jobs: Option<std::num::NonZeroUsize>,
+    },
+    /// Run tasks, and list the files they use that their keys do not cover (Linux)
+    #[command(after_help = "Example:\n  firsttry audit pytest")]
+    Audit {
+        /// The tasks to audit [default: those that `run` selects]
+        #[arg(value_name = "TASK")]
+        tasks: Vec<String>,
+    },
     Hook(hook::Arguments),
     Attest(attest::Arguments),
     Completions(completions::Arguments),
-    Schema(schema::Arguments),
+    /// Print the JSON Schema of the config, for an editor to complete and check it
+    #[command(after_help = "Example:\n  firsttry schema > firsttry.schema.json")]
+    Schema,
 }
 
 /// Runs the command that the process's arguments name.
@@ -91,12 +110,21 @@ fn dispatch(Cli { command, global }: Cli) -> Result<Outcome> {
         Command::List(arguments) => list::run(arguments, context),
         Command::Graph(arguments) => graph::run(arguments, context),
         Command::Log(arguments) => log::run(arguments, context),
-        Command::Fix(arguments) => fix::run(arguments, context),
-        Command::Watch(arguments) => watch::run(arguments, context),
-        Command::Audit(arguments) => audit::run(arguments, context),
+        Command::Fix { tasks } => app::fix::run(context, tasks),
+        Command::Watch { tasks, jobs } => app::watch::run(context, *jobs, tasks),
+        #[cfg(target_os = "linux")]
+        Command::Audit { tasks } => app::audit::run(context, tasks),
+        #[cfg(not(target_os = "linux"))]
+        Command::Audit { .. } => {
+            Err(crate::base::Error::usage("`audit` works on Linux only, where tasks can be observed")
+                .hint("run it in a Linux container or CI job; the `inputs` it finds hold on every system"))
+        }
         Command::Hook(arguments) => hook::run(arguments, context),
         Command::Attest(arguments) => attest::run(arguments, context),
         Command::Completions(arguments) => Ok(completions::run(arguments, Cli::command())),
-        Command::Schema(_) => Ok(schema::run()),
+        Command::Schema => {
+            report::print(report::json::pretty(&crate::config::schema::of_config()));
+            Ok(Outcome::Green)
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 /// How far the search has come with one node.
 #[derive(Clone, Copy, PartialEq)]
-enum Progress {
+enum Visit {
     New,
     OnPath,
     Done,
@@ -15,28 +15,28 @@ pub fn find<E: Iterator<Item = usize>>(
     starts: impl Iterator<Item = usize>,
     edges_of: impl Fn(usize) -> E,
 ) -> Option<Vec<usize>> {
-    let mut visits = vec![Progress::New; count];
+    let mut visits = vec![Visit::New; count];
     for start in starts {
-        if visits[start] != Progress::New {
+        if visits[start] != Visit::New {
             continue;
         }
-        visits[start] = Progress::OnPath;
+        visits[start] = Visit::OnPath;
         let mut path = vec![(start, edges_of(start))];
         while let Some((node, edges)) = path.last_mut() {
             match edges.next().map(|next| (next, visits[next])) {
                 None => {
-                    visits[*node] = Progress::Done;
+                    visits[*node] = Visit::Done;
                     path.pop();
                 }
-                Some((next, Progress::New)) => {
-                    visits[next] = Progress::OnPath;
+                Some((next, Visit::New)) => {
+                    visits[next] = Visit::OnPath;
                     path.push((next, edges_of(next)));
                 }
-                Some((next, Progress::OnPath)) => {
+                Some((next, Visit::OnPath)) => {
                     let around = path.iter().map(|(node, _)| *node).skip_while(|&node| node != next);
                     return Some(around.chain([next]).collect());
                 }
-                Some((_, Progress::Done)) => {}
+                Some((_, Visit::Done)) => {}
             }
         }
     }

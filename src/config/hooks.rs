@@ -7,7 +7,7 @@ use crate::base::Result;
 
 /// What the git hooks do.
 #[derive(Debug, Default)]
-pub struct Hooks {
+pub struct HookTasks {
     /// `None` is what a bare `run` selects.
     pub pre_commit: Option<Vec<TaskIndex>>,
     pub pre_push: Option<Vec<TaskIndex>>,
@@ -15,7 +15,7 @@ pub struct Hooks {
     pub push_receipts: bool,
 }
 
-impl Hooks {
+impl HookTasks {
     pub(super) fn read(top: Table, names: &TaskNames) -> Result<Self> {
         let mut hooks = Self::default();
         if let Some(table) = top.read("hooks", |value| value.table()?.allow_only(schema::HOOKS))? {

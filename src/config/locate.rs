@@ -8,13 +8,14 @@ use super::{Config, Look, ReadMembers, Sources, sections};
 use crate::base::{Error, PathExt, Result, cannot, sealed, text};
 
 const MAX_SIZE: u64 = 4 << 20;
-const OWN_NAMES: [&str; 2] = ["firsttry.toml", ".firsttry.toml"];
 pub(super) const PYPROJECT: &str = "pyproject.toml";
+/// The files that may be a config.
+pub const NAMES: [&str; 3] = ["firsttry.toml", ".firsttry.toml", PYPROJECT];
 
 /// Notes each file from `start` up to `root` that could have been the config.
 pub fn add_candidates(start: &Path, root: &Path, sources: &Sources) {
     for folder in start.ancestors().take_while(|folder| folder.starts_with(root)) {
-        for name in OWN_NAMES.iter().chain(&[PYPROJECT]) {
+        for name in NAMES {
             sources.add(&folder.join(name), Look::Content);
         }
     }
@@ -48,7 +49,7 @@ pub fn explicit(path: &Path, read_members: ReadMembers) -> Result<Config> {
 /// The config that `folder` itself holds.
 pub fn in_folder(folder: &Path, read_members: ReadMembers) -> Result<Option<Config>> {
     let mut found: Vec<Config> = Vec::new();
-    for name in OWN_NAMES {
+    for name in NAMES.iter().filter(|name| **name != PYPROJECT) {
         let path = folder.join(name);
         if path.link_kind().is_some() {
             found.extend(parse(&path, &read(&path)?, read_members)?);

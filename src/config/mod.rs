@@ -56,7 +56,7 @@ pub struct Config {
     pub cache: CacheLimits,
     pub remote_cache: Option<remote_cache::RemoteCache>,
     pub execution: Option<execution::Execution>,
-    pub hooks: hooks::Hooks,
+    pub hooks: hooks::HookTasks,
     /// Stand in for inherited variables that name the working tree, when a private checkout is checked.
     pub redirected: Vec<(std::ffi::OsString, std::ffi::OsString)>,
     /// In the order they were written. `deps` and `after` form no cycle.

@@ -5,7 +5,7 @@ use std::path::Path;
 use toml::de::DeTable;
 
 use super::execution::Execution;
-use super::hooks::Hooks;
+use super::hooks::HookTasks;
 use super::locate::PYPROJECT;
 use super::reader::{Source, Table, Value};
 use super::remote_cache::RemoteCache;
@@ -46,7 +46,7 @@ pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: Read
         cache: top.read("cache", cache_limits)?.unwrap_or_default(),
         remote_cache: top.read("cache", |cache| cache.table()?.read("remote", RemoteCache::read))?.flatten(),
         execution: top.read("execution", Execution::read)?,
-        hooks: Hooks::read(top, &names)?,
+        hooks: HookTasks::read(top, &names)?,
         root: root.to_owned(),
         sources: sources.clone(),
         names,

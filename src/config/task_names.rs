@@ -86,12 +86,10 @@ fn chosen_members(packages: Value, members: &Members, root: &Path, sources: &Sou
     let chosen: Vec<usize> = if packages.raw.as_str() == Some("workspace") {
         (0..members.all.len()).filter(|&member| members.all[member].is_in_workspace).collect()
     } else if packages.raw.is_array() {
+        let advice = "name folders below the config's own, such as \"services/*\"";
         packages.list(|item| match item.item()? {
             pattern if pattern.starts_with('!') || !matching(&[pattern.to_owned()]).is_empty() => Ok(()),
-            pattern => Err(item.mistake(
-                format!("the pattern `{pattern}` in `packages` matches no folder"),
-                "name folders below the config's own, such as \"services/*\"",
-            )),
+            pattern => Err(item.mistake(format!("the pattern `{pattern}` in `packages` matches no folder"), advice)),
         })?;
         matching(&packages.strings()?)
     } else {

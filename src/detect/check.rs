@@ -46,7 +46,7 @@ pub struct Check {
     /// Whether it runs the project's tests, as opposed to reading or building its code.
     pub runs_tests: bool,
     pub claims: Claims,
-    pub selection: Selection,
+    pub selection: WhenSelected,
 }
 
 impl Check {
@@ -82,7 +82,7 @@ impl Claims {
 
 /// When a bare `run` selects a check.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub enum Selection {
+pub enum WhenSelected {
     /// Unless the project's CI is understood and never runs it.
     #[default]
     Usually,

@@ -1,6 +1,6 @@
 //! The commands that a repository's CI runs on each push or pull request.
 
-use super::{Folder, Invocation, Origin, UNKNOWN, Yaml, is_check_name};
+use super::{Folder, Invocation, Trigger, UNKNOWN, Yaml, is_check_name};
 use crate::shell::arguments::file_name;
 
 const WORKFLOWS: &str = ".github/workflows";
@@ -55,7 +55,7 @@ impl Ci {
         if text.is_empty() {
             return;
         }
-        let start = Invocation { source: file.into(), origin: Origin::Ci, ..Invocation::default() };
+        let start = Invocation { source: file.into(), trigger: Trigger::Ci, ..Invocation::default() };
         match Yaml::parse(&text) {
             Ok(document) => add(self, &document, &start, root),
             Err(_) => self.jobs.push(vec![start.with_words(&[file])]),
@@ -65,7 +65,7 @@ impl Ci {
     fn add_workflow(&mut self, workflow: &Yaml, start: &Invocation, root: &Folder) {
         if workflow.get("jobs").is_missing() {
             // GitHub would not run this, but it still shows how the project calls its tools.
-            return self.add_unstructured(workflow, &Invocation { origin: Origin::ByHand, ..start.clone() });
+            return self.add_unstructured(workflow, &Invocation { trigger: Trigger::ByHand, ..start.clone() });
         }
         if !runs_on_changes(workflow.get("on")) {
             return;

@@ -39,8 +39,8 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
     let up = "../".repeat(folder.relative.split('/').filter(|name| !name.is_empty()).count());
     let build = quoted(format!("{up}.firsttry/cmake/{}", folder.relative).trim_end_matches('/'));
     let configure = joined(["cmake -S . -B", &build, &options.join(" ")]);
-    let test = format!("ctest --test-dir {build} --output-on-failure --no-tests=error");
-    let cmd = format!("{configure} && cmake --build {build} && {test}");
+    let run_tests = format!("ctest --test-dir {build} --output-on-failure --no-tests=error");
+    let cmd = format!("{configure} && cmake --build {build} && {run_tests}");
     let comment = format!("{FILE} enables testing. The task builds in a folder of its own, and leaves yours alone.");
     vec![Check { runs_tests: true, claims, ..Check::new("ctest", cmd, comment) }].into()
 }

@@ -124,7 +124,7 @@ pub fn is_formatter_name(name: &str) -> bool {
 
 /// A build counts in CI, where its failure makes a commit red.
 pub fn looks_like_check(invocation: &Invocation) -> bool {
-    let is_in_ci = invocation.origin == super::Origin::Ci;
+    let is_in_ci = invocation.trigger == super::Trigger::Ci;
     let is_named = |word: &String| {
         let is_build = is_in_ci && word.matches('/').count() < 2 && parts(word).any(|part| BUILD_NAMES.contains(&part));
         let is_check = is_check_name(word) && (is_in_ci || !is_formatter_name(word));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Check, HOOK_PREFIX, Node, Origin, ProjectInvocations, Selection, UNKNOWN};
+use super::{Check, HOOK_PREFIX, Node, ProjectInvocations, Trigger, UNKNOWN, WhenSelected};
 use crate::base::text::one_line;
 use crate::config::NotChecked;
 
@@ -12,11 +12,11 @@ const SMALLEST_GROUP: usize = 3;
 
 /// Why a bare run leaves `check` out, if it does and something is missed by that.
 pub fn why_not_selected(check: &Check, invocations: &ProjectInvocations, is_ci_understood: bool) -> Option<String> {
-    let is_enforced = check.claims.all().any(|index| invocations.nodes()[index].invocation.origin != Origin::ByHand);
+    let is_enforced = check.claims.all().any(|index| invocations.nodes()[index].invocation.trigger != Trigger::ByHand);
     match &check.selection {
-        Selection::Usually if is_ci_understood && !is_enforced => Some("the project's CI does not run it".into()),
-        Selection::IfInCi(reason) if !is_enforced => Some(reason.clone()),
-        Selection::Never(reason) => Some(reason.clone()),
+        WhenSelected::Usually if is_ci_understood && !is_enforced => Some("the project's CI does not run it".into()),
+        WhenSelected::IfInCi(reason) if !is_enforced => Some(reason.clone()),
+        WhenSelected::Never(reason) => Some(reason.clone()),
         _ => None,
     }
 }
@@ -34,7 +34,7 @@ pub fn unclaimed(invocations: &ProjectInvocations, checks: &[&Check], explained:
         nodes.iter().filter(|node| is_covered[node.index] && node.is_program()).map(identity).collect();
     // What only runs by hand is often another way to call a tool, such as with a coverage report.
     for &index in checks.iter().flat_map(|check| &check.claims.similar) {
-        if nodes[index].invocation.origin != Origin::Ci {
+        if nodes[index].invocation.trigger != Trigger::Ci {
             is_covered[nodes[index].subtree()].fill(true);
         }
     }
@@ -47,7 +47,7 @@ pub fn unclaimed(invocations: &ProjectInvocations, checks: &[&Check], explained:
         } else if seen.insert(identity(node)) {
             let named = outermost_uncovered(node, invocations, &is_covered);
             let (name, source) = (name_of(named), &named.invocation.source);
-            let verb = if node.invocation.origin == Origin::Ci { "runs it" } else { "has it" };
+            let verb = if node.invocation.trigger == Trigger::Ci { "runs it" } else { "has it" };
             if found.iter().all(|other| other.name != name) {
                 found.push(NotChecked { name, reason: format!("{source} {verb}, and no task does the same") });
             }

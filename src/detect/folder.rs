@@ -23,11 +23,11 @@ pub struct Folder {
 struct Tree {
     root: PathBuf,
     sources: Sources,
-    listings: RefCell<HashMap<String, Rc<Listing>>>,
+    listings: RefCell<HashMap<String, Rc<KindsByName>>>,
     parsed: RefCell<HashMap<ParsedFile, Rc<dyn Any>>>,
 }
 
-type Listing = BTreeMap<String, FileKind>;
+type KindsByName = BTreeMap<String, FileKind>;
 /// A file's path from the root, and the type that it was read as.
 type ParsedFile = (String, TypeId);
 
@@ -85,13 +85,13 @@ impl Folder {
         path
     }
 
-    fn listing(&self) -> Rc<Listing> {
+    fn listing(&self) -> Rc<KindsByName> {
         if let Some(listing) = self.tree.listings.borrow().get(&self.relative) {
             return listing.clone();
         }
         let entries = self.absolute().listing().into_iter().flatten();
         let entries = entries.filter_map(|(name, kind)| Some((name.into_string().ok()?, kind)));
-        let listing: Rc<Listing> = Rc::new(entries.collect());
+        let listing: Rc<KindsByName> = Rc::new(entries.collect());
         self.tree.listings.borrow_mut().insert(self.relative.clone(), listing.clone());
         listing
     }

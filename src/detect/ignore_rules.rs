@@ -4,10 +4,10 @@
 //! crate, which the scan uses, takes 180 to 670 µs, and 130 to 380 µs if it is given only the rules that may match.
 
 /// The rules in the order of the file.
-pub struct IgnoreRules(Vec<Rule>);
+pub struct IgnoreRules(Vec<IgnoreRule>);
 
 /// One line of an ignore file.
-struct Rule {
+struct IgnoreRule {
     pattern: String,
     ignores: bool,
     only_folders: bool,
@@ -20,7 +20,7 @@ impl IgnoreRules {
         let rule = |line: &str| {
             let body = line.strip_prefix('!').unwrap_or(line);
             let pattern = body.trim_end_matches('/');
-            Rule {
+            IgnoreRule {
                 pattern: pattern.trim_start_matches('/').to_owned(),
                 ignores: body.len() == line.len(),
                 only_folders: pattern.len() < body.len(),
@@ -43,7 +43,7 @@ impl IgnoreRules {
     }
 }
 
-impl Rule {
+impl IgnoreRule {
     fn matches(&self, names: &[&str]) -> bool {
         if !self.is_anchored {
             return names.last().is_some_and(|name| name_matches(self.pattern.as_bytes(), name.as_bytes()));

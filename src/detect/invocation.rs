@@ -22,7 +22,7 @@ pub struct Invocation {
     pub folder: String,
     /// The CI file, hook config or project file from which it is reached.
     pub source: Rc<str>,
-    pub origin: Origin,
+    pub trigger: Trigger,
     /// Commands with one number run one after another, as the steps of a CI job do.
     pub job: usize,
     pub variables: Rc<BTreeMap<String, String>>,
@@ -34,7 +34,7 @@ pub struct Invocation {
 
 /// What makes a command run.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Origin {
+pub enum Trigger {
     /// Each push or pull request.
     Ci,
     /// Each commit, through a pre-commit hook.
@@ -81,7 +81,9 @@ impl Invocation {
         if let Some(program) = words.first_mut() {
             *program = program_name(program).to_owned();
         }
-        Self { words, ..self.clone() }
+        let Self { folder, source, variables, hook, pip, .. } = self;
+        let (folder, source, variables) = (folder.clone(), source.clone(), variables.clone());
+        Self { words, folder, source, variables, hook: hook.clone(), pip: pip.clone(), ..*self }
     }
 
     /// What a command comes to if it only starts `program` with `arguments`.
@@ -134,10 +136,12 @@ impl Invocation {
         let (settings, command) = words.split_at(words.iter().take_while(|word| assignment(word).is_some()).count());
         let settings = settings.iter().filter_map(|word| assignment(word));
         match command {
-            // Branches are flattened, so of two values neither is sure.
-            [] => settings.for_each(|(name, value)| {
-                self.set_variable(name, if assigned.insert(name.to_owned()) { value } else { UNKNOWN })
-            }),
+            [] => {
+                for (name, value) in settings {
+                    // Branches are flattened, so of two values neither is sure.
+                    self.set_variable(name, if assigned.insert(name.to_owned()) { value } else { UNKNOWN });
+                }
+            }
             [cd, path] if cd == "cd" || cd == "pushd" => self.change_folder(path),
             _ => {
                 let mut command = self.with_words(command);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Folder, Invocation, LANGUAGES, Origin, below, ci, commands, pre_commit};
+use super::{Folder, Invocation, LANGUAGES, Trigger, below, ci, commands, pre_commit};
 
 const MAX_DEPTH: usize = 16;
 const MAX_COMMANDS: usize = 5000;
@@ -87,7 +87,7 @@ impl ProjectInvocations {
     }
 
     fn add_hooks(&mut self, folder: &Folder) {
-        let runner = Invocation { origin: Origin::Hook, ..Invocation::by_hand(folder, pre_commit::FILE, &[]) };
+        let runner = Invocation { trigger: Trigger::Hook, ..Invocation::by_hand(folder, pre_commit::FILE, &[]) };
         for hook in pre_commit::hooks(&runner, folder) {
             let is_known = |node: &Node| node.invocation.hook == hook.hook && node.invocation.folder == hook.folder;
             if !self.nodes.iter().any(is_known) {
@@ -140,7 +140,8 @@ impl ProjectInvocations {
 
     /// Whether all that CI checks is known, so that a tool which it does not name is one that it never runs.
     pub fn is_ci_understood(&self) -> bool {
-        let checks = || self.nodes.iter().filter(|node| node.invocation.origin == Origin::Ci && node.looks_like_check);
+        let checks =
+            || self.nodes.iter().filter(|node| node.invocation.trigger == Trigger::Ci && node.looks_like_check);
         let is_unreadable = |node: &Node| matches!(node.expansion, Expansion::Unreadable);
         !self.has_unread_ci && checks().next().is_some() && !checks().any(is_unreadable)
     }

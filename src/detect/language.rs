@@ -1,6 +1,6 @@
 //! What detection knows of one language.
 
-use super::members::{Manifests, Package};
+use super::members::{DeclaredMember, Manifests};
 use super::{
     Check, Expansion, Findings, Folder, Invocation, ProjectInvocations, cmake, go, make, node, python, ruby, rust,
 };
@@ -21,7 +21,7 @@ pub struct Language {
     /// Whether a folder is the top of several projects.
     pub is_workspace: fn(&Folder) -> bool,
     /// The members of its workspace at the root, if there is one, and its packages among the folders `others`.
-    pub members: fn(&Manifests, others: &[RelPath]) -> Result<Vec<Package>>,
+    pub members: fn(&Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMember>>,
     /// What a command that runs in a folder comes to. `None` if it is not this language's program.
     pub expand: fn(&Invocation, &Folder) -> Option<Expansion>,
     /// The commands that run those scripts or targets in a folder that are named like checks.

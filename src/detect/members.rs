@@ -10,24 +10,24 @@ use crate::config::{Look, Member, Members, Sources, folders_matching};
 
 /// What one manifest says.
 #[derive(Default)]
-pub struct Package {
+pub struct DeclaredMember {
     pub folder: RelPath,
     pub name: Option<String>,
     pub is_in_workspace: bool,
     /// What it needs, members or not.
-    pub dependencies: Vec<Dependency>,
+    pub dependencies: Vec<MemberReference>,
     /// What only its tests or its users need.
-    pub loose_dependencies: Vec<Dependency>,
+    pub loose_dependencies: Vec<MemberReference>,
     pub scripts: BTreeMap<String, String>,
 }
 
 /// How a manifest refers to another package.
-pub enum Dependency {
+pub enum MemberReference {
     Named(String),
     In(RelPath),
 }
 
-impl Dependency {
+impl MemberReference {
     /// The package at `path` from `folder`; `None` if that is outside the root.
     pub fn at(folder: &RelPath, path: &str) -> Option<Self> {
         RelPath::parse(folder.join(path.as_bytes()).as_bytes()).filter(|_| !path.starts_with('/')).map(Self::In)
@@ -98,10 +98,10 @@ pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Me
     }
     let folders = Vec::from_iter(folders);
     let position = |folder: &RelPath| folders.binary_search(folder).ok();
-    let by_name: HashMap<(&str, String), usize> = packages
-        .iter()
-        .filter_map(|(language, package)| Some(((*language, package.name.clone()?), position(&package.folder)?)))
-        .collect();
+    let mut by_name = HashMap::new();
+    for (language, DeclaredMember { name, folder, .. }) in &packages {
+        by_name.extend(name.clone().map(|name| (*language, name)).zip(position(folder)));
+    }
     let named_as_folder =
         |folder: &RelPath| folder.as_path().file_name().unwrap_or("root".as_ref()).display().to_string();
     let mut members: Vec<Member> =
@@ -114,8 +114,8 @@ pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Me
             member.package = package.name.unwrap_or_else(|| named_as_folder(&package.folder));
         }
         let find = |dependency| match dependency {
-            Dependency::Named(name) => by_name.get(&(language, name)).copied().filter(|&other| other != own),
-            Dependency::In(folder) => position(&folder).filter(|&other| other != own),
+            MemberReference::Named(name) => by_name.get(&(language, name)).copied().filter(|&other| other != own),
+            MemberReference::In(folder) => position(&folder).filter(|&other| other != own),
         };
         member.is_in_workspace |= package.is_in_workspace;
         member.dependencies.extend(package.dependencies.into_iter().filter_map(find));

@@ -34,18 +34,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use self::members::read as read_members;
+pub use self::python::notices::notices;
 
-use self::check::{Check, Claims, Findings, Reads, Selection, joined, quoted, with_path};
+use self::check::{Check, Claims, Findings, Reads, WhenSelected, joined, quoted, with_path};
 use self::commands::{is_check_name, is_formatter_name};
 use self::folder::{Folder, below};
-use self::invocation::{Invocation, Origin, UNKNOWN};
+use self::invocation::{Invocation, Trigger, UNKNOWN};
 use self::invocations::{Expansion, Node, ProjectInvocations};
 use self::language::{LANGUAGES, Language};
 use self::node::NODE;
 use self::pre_commit::{HOOK_PREFIX, Hook};
-use self::render::{Prefixes, Task};
-use self::search::Search;
-use self::usage::{Arguments, Flags, Usage};
+use self::render::{DetectedTask, Prefixes};
+use self::search::ProjectSearch;
+use self::usage::{Flags, ToolArguments, Usage};
 use self::yaml::Yaml;
 use crate::base::{Error, RelPath, Result};
 use crate::config::{Config, Members, NotChecked, Sources, locate};
@@ -91,7 +92,7 @@ impl Detected {
 
     fn find(root: &Path, start: &Path, sources: Sources) -> Result<Self> {
         let top = Folder::root(root, &sources);
-        let search = Search::run(&top, start)?;
+        let search = ProjectSearch::run(&top, start)?;
         let members = search.projects.iter().find_map(|project| project.findings.members.clone());
         let mut prefixes = Prefixes::default();
         for member in members.iter().flat_map(|members| &members.all).filter(|member| member.language == NODE.name) {
@@ -100,7 +101,7 @@ impl Detected {
         let (mut tasks, mut not_checked) = select(&search, &mut prefixes);
         let here = start.strip_prefix(root).unwrap_or(root);
         let aliases = folder_aliases(&tasks, &members.clone().unwrap_or_default(), here, &mut prefixes);
-        let alias = |check| Task { check, folder: &top, prefix: String::new(), is_default: false };
+        let alias = |check| DetectedTask { check, folder: &top, prefix: String::new(), is_default: false };
         tasks.extend(aliases.iter().map(alias));
 
         let findings = || search.projects.iter().map(|project| &project.findings);
@@ -146,15 +147,15 @@ impl Detected {
 }
 
 /// Every check as a task, and those that a bare run leaves out.
-fn select<'a>(search: &'a Search, prefixes: &mut Prefixes) -> (Vec<Task<'a>>, Vec<NotChecked>) {
+fn select<'a>(search: &'a ProjectSearch, prefixes: &mut Prefixes) -> (Vec<DetectedTask<'a>>, Vec<NotChecked>) {
     let (mut tasks, mut reasons) = (Vec::new(), Vec::new());
     let is_ci_understood = search.invocations.is_ci_understood();
     for project in &search.projects {
         for check in &project.findings.checks {
             let reason = coverage::why_not_selected(check, &search.invocations, is_ci_understood);
-            let is_default = reason.is_none() && check.selection != Selection::Implied;
+            let is_default = reason.is_none() && check.selection != WhenSelected::Implied;
             let prefix = prefixes.of(&project.folder.relative);
-            tasks.push(Task { check, folder: &project.folder, prefix, is_default });
+            tasks.push(DetectedTask { check, folder: &project.folder, prefix, is_default });
             reasons.push(reason);
         }
     }
@@ -164,8 +165,8 @@ fn select<'a>(search: &'a Search, prefixes: &mut Prefixes) -> (Vec<Task<'a>>, Ve
             task.is_default = reason.take().is_some();
         }
     }
-    let is_needed = |task: &Task| {
-        let needs = |other: &Task| other.prefix == task.prefix && other.check.deps.contains(&task.check.name);
+    let is_needed = |task: &DetectedTask| {
+        let needs = |other: &DetectedTask| other.prefix == task.prefix && other.check.deps.contains(&task.check.name);
         tasks.iter().any(|other| other.is_default && needs(other))
     };
     let left_out = tasks.iter().zip(reasons).filter(|(task, _)| !is_needed(task)).filter_map(|(task, reason)| {
@@ -177,7 +178,7 @@ fn select<'a>(search: &'a Search, prefixes: &mut Prefixes) -> (Vec<Task<'a>>, Ve
 
 /// A member that is directly below the root, or that holds `start`, also answers to the ids that its folder would
 /// have outside a workspace: `apps-web:test` selects `web:test`.
-fn folder_aliases(tasks: &[Task], members: &Members, start: &Path, prefixes: &mut Prefixes) -> Vec<Check> {
+fn folder_aliases(tasks: &[DetectedTask], members: &Members, start: &Path, prefixes: &mut Prefixes) -> Vec<Check> {
     let is_near = |folder: &RelPath| start.starts_with(folder.as_path()) || folder.as_path().parent() == Some(start);
     let mut aliases = Vec::new();
     for member in members.all.iter().filter(|member| member.language == NODE.name && is_near(&member.folder)) {
@@ -196,14 +197,6 @@ fn folder_aliases(tasks: &[Task], members: &Members, start: &Path, prefixes: &mu
 /// Whether `start` has no checks at all, as opposed to some that cannot be read.
 pub fn finds_nothing(start: &Path) -> bool {
     Detected::around(start).is_ok_and(|detected| detected.is_empty)
-}
-
-/// What a run should say about the environment that its tasks get.
-pub fn notices(config: &Config) -> Vec<String> {
-    python::notices::unused_environment(config)
-        .into_iter()
-        .chain(python::notices::packed_state_folder(config))
-        .collect()
 }
 
 /// How to get the missing `program` in a task that also runs `others` in `folder`, if that beats the tool's own advice.

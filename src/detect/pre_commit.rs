@@ -73,7 +73,7 @@ impl Hook {
 }
 
 /// The hooks of one config, each with its `args`.
-struct Hooks(Vec<(Rc<Hook>, Vec<String>)>);
+struct ConfiguredHooks(Vec<(Rc<Hook>, Vec<String>)>);
 
 /// A command for each hook in `folder`, run as `runner` is.
 pub fn hooks(runner: &Invocation, folder: &Folder) -> Vec<Invocation> {
@@ -107,7 +107,7 @@ pub fn expand_hook(invocation: &Invocation) -> Expansion {
     Expansion::Runs(start.script(&format!("{} \"$@\"", hook.entry.trim()), invocation.arguments()))
 }
 
-fn parse(text: &str) -> Hooks {
+fn parse(text: &str) -> ConfiguredHooks {
     let config = Yaml::parse(text).unwrap_or_default();
     let mut hooks = Vec::new();
     // The first form of this file was the bare list.
@@ -137,7 +137,7 @@ fn parse(text: &str) -> Hooks {
             hooks.push((Rc::new(described), hook.get("args").texts().map(String::from).collect()));
         }
     }
-    Hooks(hooks)
+    ConfiguredHooks(hooks)
 }
 
 /// `pre-commit autoupdate --freeze` writes a commit, and the tag in a comment after it.

@@ -26,7 +26,7 @@ cmd = "echo 'Put your test command in firsttry.toml.'; exit 1"
 "#;
 
 /// A check with its place in the config.
-pub struct Task<'a> {
+pub struct DetectedTask<'a> {
     pub check: &'a Check,
     pub folder: &'a Folder,
     /// What the ids of its folder's tasks begin with.
@@ -34,7 +34,7 @@ pub struct Task<'a> {
     pub is_default: bool,
 }
 
-impl Task<'_> {
+impl DetectedTask<'_> {
     pub fn id(&self) -> String {
         format!("{}{}", self.prefix, self.check.name)
     }
@@ -63,7 +63,7 @@ impl Prefixes {
     }
 }
 
-pub fn config(tasks: &[Task], projects: &[(&Folder, &Findings)], not_checked: &[NotChecked]) -> String {
+pub fn config(tasks: &[DetectedTask], projects: &[(&Folder, &Findings)], not_checked: &[NotChecked]) -> String {
     // Without the config itself, so that saving it repeats no check.
     let mut repository = vec!["**".to_owned(), "!firsttry.toml".to_owned()];
     for (folder, findings) in projects {
@@ -80,10 +80,10 @@ pub fn comments(not_checked: &[NotChecked]) -> String {
     heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
-fn settings(tasks: &[Task], projects: &[(&Folder, &Findings)]) -> String {
+fn settings(tasks: &[DetectedTask], projects: &[(&Folder, &Findings)]) -> String {
     let mut lines = Vec::new();
     if tasks.iter().any(|task| !task.is_default) {
-        let ids: Vec<String> = tasks.iter().filter(|task| task.is_default).map(Task::id).collect();
+        let ids: Vec<String> = tasks.iter().filter(|task| task.is_default).map(DetectedTask::id).collect();
         lines.push("# What a bare `run` selects. The other tasks run when they are named.".to_owned());
         lines.push(format!("default = {}", array(&ids)));
     }
@@ -99,7 +99,7 @@ fn settings(tasks: &[Task], projects: &[(&Folder, &Findings)]) -> String {
     if lines.is_empty() { String::new() } else { format!("\n[settings]\n{}\n", lines.join("\n")) }
 }
 
-fn table(task: &Task, repository: &[String]) -> String {
+fn table(task: &DetectedTask, repository: &[String]) -> String {
     let (id, check) = (task.id(), task.check);
     let is_bare = id.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '-');
     let mut lines: Vec<String> = check.comment.lines().map(|line| format!("# {}", one_line(line))).collect();

@@ -30,8 +30,6 @@ pub fn of(start: &Path, sources: &Sources) -> PathBuf {
         return start.parent().filter(|_| is_tests).unwrap_or(start).to_owned();
     };
     let mut above = nearest.ancestors().take_while(|folder| Some(*folder) != top);
-    above
-        .find(|path| holds(path, |folder| LANGUAGES.iter().any(|language| (language.is_workspace)(folder))))
-        .unwrap_or(nearest)
-        .to_owned()
+    let is_workspace = |folder: &Folder| LANGUAGES.iter().any(|language| (language.is_workspace)(folder));
+    above.find(|path| holds(path, is_workspace)).unwrap_or(nearest).to_owned()
 }

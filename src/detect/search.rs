@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::path::Path;
 
 use super::node::NODE;
-use super::{Check, Findings, Folder, LANGUAGES, Language, Origin, ProjectInvocations, Selection, below};
+use super::{Check, Findings, Folder, LANGUAGES, Language, ProjectInvocations, Trigger, WhenSelected, below};
 use crate::base::Result;
 use crate::config::NotChecked;
 use crate::config::locate::is_git_top;
@@ -45,13 +45,13 @@ const OTHER_MANIFESTS: &[&str] = &[
 ];
 
 /// One language's findings in one folder.
-pub struct Project {
+pub struct FoundProject {
     pub folder: Folder,
     language: &'static Language,
     pub findings: Findings,
 }
 
-impl Project {
+impl FoundProject {
     /// Whether it has checks, and `folder` is its own or lies below that.
     fn has_checks_around(&self, folder: &Folder) -> bool {
         !self.findings.checks.is_empty() && below(&folder.relative, &self.folder.relative).is_some()
@@ -59,14 +59,14 @@ impl Project {
 }
 
 /// All that detection found below a root.
-pub struct Search {
-    pub projects: Vec<Project>,
+pub struct ProjectSearch {
+    pub projects: Vec<FoundProject>,
     pub invocations: ProjectInvocations,
     pub not_checked: Vec<NotChecked>,
     visited: BTreeSet<String>,
 }
 
-impl Search {
+impl ProjectSearch {
     /// The projects below `root`, for someone who works in the folder `start`.
     pub fn run(root: &Folder, start: &Path) -> Result<Self> {
         let invocations = ProjectInvocations::of_repository(root);
@@ -103,8 +103,8 @@ impl Search {
         let Some(focus) = outermost.map(|project| project.folder.relative.clone()) else { return };
         let others = self.projects.iter_mut().filter(|project| below(&project.folder.relative, &focus).is_none());
         let checks = others.flat_map(|project| &mut project.findings.checks);
-        for check in checks.filter(|check| check.selection != Selection::Implied) {
-            check.selection = Selection::Never(format!("the run started in {focus}"));
+        for check in checks.filter(|check| check.selection != WhenSelected::Implied) {
+            check.selection = WhenSelected::Never(format!("the run started in {focus}"));
         }
     }
 
@@ -168,7 +168,7 @@ impl Search {
             if folder.is_root() || language.files().any(|name| folder.has(name)) {
                 let mut findings = (language.checks)(folder, &self.invocations)?;
                 self.defer_to_outer_projects(language, folder, &mut findings);
-                self.projects.push(Project { folder: folder.clone(), language, findings });
+                self.projects.push(FoundProject { folder: folder.clone(), language, findings });
             }
         }
         let is_nested = self.projects[..first].iter().any(|outer| outer.has_checks_around(folder));
@@ -176,7 +176,7 @@ impl Search {
             let found: Vec<&Check> =
                 self.projects[first..].iter().flat_map(|project| &project.findings.checks).collect();
             let checks = (language.fallback_checks)(folder, &self.invocations, &found);
-            self.projects.push(Project { folder: folder.clone(), language, findings: checks.into() });
+            self.projects.push(FoundProject { folder: folder.clone(), language, findings: checks.into() });
         }
         let is_named = |file: &str| self.not_checked.iter().any(|outer| outer.name.rsplit('/').next() == Some(file));
         if let Some(file) = folder.first_of(OTHER_MANIFESTS).filter(|file| !is_named(file)) {
@@ -188,31 +188,27 @@ impl Search {
 
     /// Whether `outer` has claimed each call of CI that `inner` stands for.
     fn has_ci_calls_of(&self, outer: &Check, inner: &Check) -> bool {
-        let is_in_ci = |index: &usize| self.invocations.nodes()[*index].invocation.origin == Origin::Ci;
+        let is_in_ci = |index: &usize| self.invocations.nodes()[*index].invocation.trigger == Trigger::Ci;
         inner.claims.all().filter(is_in_ci).all(|index| outer.claims.all().any(|claimed| claimed == index))
     }
 
     /// Drops the checks that a project around `folder` already makes there, and holds back those of lesser projects.
     fn defer_to_outer_projects(&self, language: &Language, folder: &Folder, findings: &mut Findings) {
-        let is_outer = |outer: &&Project| outer.language.name == language.name && outer.has_checks_around(folder);
+        let is_outer = |outer: &&FoundProject| outer.language.name == language.name && outer.has_checks_around(folder);
         let mut reason = None;
         for outer in self.projects.iter().filter(is_outer) {
             let is_made = |check: &Check| {
-                let is_shared = check.selection == Selection::Implied
-                    || outer
-                        .findings
-                        .checks
-                        .iter()
-                        .any(|made| made.name == check.name && self.has_ci_calls_of(made, check));
+                let is_same = |made: &Check| made.name == check.name && self.has_ci_calls_of(made, check);
+                let is_shared = check.selection == WhenSelected::Implied || outer.findings.checks.iter().any(is_same);
                 is_shared && (language.reaches)(&check.name, &outer.folder, folder)
             };
             findings.checks.retain(|check| !is_made(check));
-            reason = Some(Selection::IfInCi("it is inside another project of its language".into()));
+            reason = Some(WhenSelected::IfInCi("it is inside another project of its language".into()));
         }
         if is_accompanying(folder) {
-            reason = Some(Selection::Never("its folder only accompanies the project".into()));
+            reason = Some(WhenSelected::Never("its folder only accompanies the project".into()));
         }
-        for check in findings.checks.iter_mut().filter(|check| check.selection == Selection::Usually) {
+        for check in findings.checks.iter_mut().filter(|check| check.selection == WhenSelected::Usually) {
             check.selection = reason.clone().unwrap_or_default();
         }
     }

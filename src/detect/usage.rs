@@ -2,7 +2,7 @@
 //!
 //! Only paths and known flags are taken, never a whole command: an unknown flag may write files.
 
-use super::{Claims, Folder, Invocation, Node, Origin, ProjectInvocations, joined, quoted};
+use super::{Claims, Folder, Invocation, Node, ProjectInvocations, Trigger, joined, quoted};
 
 /// The flags of a tool that detection understands. One that ends in `=` takes a value.
 pub struct Flags {
@@ -14,7 +14,7 @@ pub struct Flags {
 
 /// What a call gives to a tool, as words of shell.
 #[derive(Clone, Default, PartialEq)]
-pub struct Arguments {
+pub struct ToolArguments {
     /// Each with its value.
     pub flags: Vec<String>,
     /// From the working folder.
@@ -25,7 +25,7 @@ pub struct Arguments {
 pub struct ToolCall<'a> {
     pub node: &'a Node,
     /// `None` if it runs in another folder, or has a word that is not understood.
-    pub arguments: Option<Arguments>,
+    pub arguments: Option<ToolArguments>,
 }
 
 /// The calls of a tool in a project, those of CI first.
@@ -57,31 +57,31 @@ impl<'a> Usage<'a> {
         self.calls.iter().map(|call| &call.node.invocation)
     }
 
-    pub fn understood(&self) -> impl Iterator<Item = (&'a Invocation, &Arguments)> {
+    pub fn understood(&self) -> impl Iterator<Item = (&'a Invocation, &ToolArguments)> {
         self.calls.iter().filter_map(|call| Some((&call.node.invocation, call.arguments.as_ref()?)))
     }
 
     /// The understood calls of CI, or all understood calls if it has none.
-    pub fn authoritative(&self) -> impl Iterator<Item = (&'a Invocation, &Arguments)> {
-        let has_ci = self.understood().any(|(call, _)| call.origin == Origin::Ci);
-        self.understood().filter(move |(call, _)| !has_ci || call.origin == Origin::Ci)
+    pub fn authoritative(&self) -> impl Iterator<Item = (&'a Invocation, &ToolArguments)> {
+        let has_ci = self.understood().any(|(call, _)| call.trigger == Trigger::Ci);
+        self.understood().filter(move |(call, _)| !has_ci || call.trigger == Trigger::Ci)
     }
 
     /// The first call's flags, and every call's paths.
-    pub fn merged(&self) -> Arguments {
+    pub fn merged(&self) -> ToolArguments {
         let given = || self.authoritative().map(|(_, arguments)| arguments);
-        let first = given().find(|arguments| **arguments != Arguments::default());
+        let first = given().find(|arguments| **arguments != ToolArguments::default());
         let mut paths: Vec<String> = self.understood().flat_map(|(_, arguments)| arguments.paths.clone()).collect();
         paths.sort();
         paths.dedup();
         if paths.iter().any(|path| path == ".") {
             paths = vec![".".into()];
         }
-        Arguments { flags: first.map(|first| first.flags.clone()).unwrap_or_default(), paths }
+        ToolArguments { flags: first.map(|first| first.flags.clone()).unwrap_or_default(), paths }
     }
 
     /// The calls that a task stands for, given a test of whether it checks all that a call does.
-    pub fn claims(&self, is_covered: impl Fn(&Invocation, &Arguments) -> bool) -> Claims {
+    pub fn claims(&self, is_covered: impl Fn(&Invocation, &ToolArguments) -> bool) -> Claims {
         let mut claims = Claims::default();
         for call in &self.calls {
             let is_exact = call.arguments.as_ref().is_some_and(|given| is_covered(&call.node.invocation, given));
@@ -91,7 +91,7 @@ impl<'a> Usage<'a> {
     }
 }
 
-impl Arguments {
+impl ToolArguments {
     pub fn has_flags(&self, flags: &[String]) -> bool {
         self.flags.iter().all(|flag| flags.contains(flag)) && flags.iter().all(|flag| self.flags.contains(flag))
     }
@@ -105,9 +105,9 @@ impl Flags {
     pub const NONE: Self = Self { kept: &[], dropped: &[] };
 
     /// `None` unless each word is a known flag, its value, or a path in the project.
-    pub fn understand(&self, words: &[String], folder: &Folder) -> Option<Arguments> {
+    pub fn understand(&self, words: &[String], folder: &Folder) -> Option<ToolArguments> {
         let is_literal = |word: &String| !word.contains(['$', '\0', '\n']) && !word.contains("{file");
-        let mut arguments = Arguments::default();
+        let mut arguments = ToolArguments::default();
         let mut words = words.iter().filter(|word| *word != "--").peekable();
         while let Some(word) = words.next() {
             if !word.starts_with('-') {

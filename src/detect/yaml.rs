@@ -20,14 +20,13 @@ pub enum Yaml {
 impl Yaml {
     /// The first document of `text`; the error says why it is not valid.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let too_deep = || format!("it is nested more than {MAX_NESTING} levels deep");
         let mut anchors: HashMap<usize, Self> = HashMap::new();
         // The anchor and the items of each collection that has begun.
         let mut open: Vec<(usize, Vec<Self>)> = Vec::new();
         for event in Parser::new_from_str(text) {
             let (anchor, value) = match event.map_err(|error| error.to_string())?.0 {
                 Event::SequenceStart(..) | Event::MappingStart(..) if open.len() == MAX_NESTING => {
-                    return Err(too_deep());
+                    return Err(format!("it is nested more than {MAX_NESTING} levels deep"));
                 }
                 Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) => {
                     open.push((anchor, Vec::new()));

@@ -57,9 +57,8 @@ fn appended(text: &str, arguments: &[String]) -> Option<String> {
 
 /// `--`, if a program among `words` would otherwise take the arguments for its own.
 fn separator(words: &[String]) -> Vec<String> {
-    let program = words
-        .iter()
-        .rposition(|word| ALL.iter().any(|ecosystem| ecosystem.facts().need_separator.contains(&file_name(word))));
+    let programs = || ALL.iter().flat_map(|ecosystem| ecosystem.facts().need_separator);
+    let program = words.iter().rposition(|word| programs().any(|name| *name == file_name(word)));
     let is_needed = program.is_some_and(|position| !words[position..].iter().any(|word| word == "--"));
     if is_needed { vec!["--".into()] } else { Vec::new() }
 }

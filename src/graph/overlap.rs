@@ -16,9 +16,8 @@ pub fn may_share_outputs(first: &Task, second: &Task) -> bool {
 
 /// Whether `other` matches anything in a place where one of `patterns` starts.
 fn reaches(patterns: &PatternSet, other: &PatternSet) -> bool {
-    patterns
-        .inclusions()
-        .any(|pattern| other.matches(&pattern.base) || other.coverage(&pattern.base) != Coverage::Nothing)
+    let mut bases = patterns.inclusions().map(|pattern| &pattern.base);
+    bases.any(|base| other.matches(base) || other.coverage(base) != Coverage::Nothing)
 }
 
 /// The extensions, if every pattern ends in `*.EXTENSION`.

@@ -8,7 +8,7 @@ use crate::config::{Task, TaskIndex};
 
 /// Where a task is in a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State {
+enum TaskState {
     /// This many predecessors have yet to pass; at least one.
     Waiting(usize),
     /// Every predecessor has passed.
@@ -23,7 +23,7 @@ enum State {
 pub struct Schedule<'a> {
     tasks: &'a [Task],
     selection: &'a Selection,
-    states: Vec<State>,
+    states: Vec<TaskState>,
     /// By task: the remembered time of the longest chain that begins with it.
     chains: Vec<u64>,
     ready: BTreeSet<(Reverse<u64>, TaskIndex)>,
@@ -38,7 +38,7 @@ impl<'a> Schedule<'a> {
         let mut schedule = Self {
             tasks,
             selection,
-            states: vec![State::Done; tasks.len()],
+            states: vec![TaskState::Done; tasks.len()],
             chains: vec![0; tasks.len()],
             ready: BTreeSet::new(),
             held: HashSet::new(),
@@ -54,7 +54,7 @@ impl<'a> Schedule<'a> {
     }
 
     fn wait_for(&mut self, task: TaskIndex, predecessors: usize) {
-        self.states[task] = if predecessors == 0 { State::Ready } else { State::Waiting(predecessors) };
+        self.states[task] = if predecessors == 0 { TaskState::Ready } else { TaskState::Waiting(predecessors) };
         if predecessors == 0 {
             self.ready.insert((Reverse(self.chains[task]), task));
         }
@@ -83,7 +83,8 @@ impl<'a> Schedule<'a> {
 
     /// Whether a task that waits for `task` alone is more urgent than any that is ready.
     pub fn holds_up_the_most_urgent(&self, task: TaskIndex) -> bool {
-        let waiting = self.selection.successors[task].iter().filter(|&&next| self.states[next] == State::Waiting(1));
+        let waiting =
+            self.selection.successors[task].iter().filter(|&&next| self.states[next] == TaskState::Waiting(1));
         waiting.map(|&next| self.chains[next]).max() > self.peek().map(|next| self.chains[next])
     }
 
@@ -92,25 +93,25 @@ impl<'a> Schedule<'a> {
         self.ready.remove(&(Reverse(self.chains[task]), task));
         self.held.extend(self.tasks[task].resources.iter().map(String::as_str));
         self.started.insert(task);
-        self.states[task] = State::Started;
+        self.states[task] = TaskState::Started;
         Some(task)
     }
 
     /// Ends a started task. Unless it lets its successors go on, returns all that it held up.
     pub fn finish(&mut self, task: TaskIndex, successors_go_on: bool) -> Vec<TaskIndex> {
-        debug_assert_eq!(self.states[task], State::Started);
+        debug_assert_eq!(self.states[task], TaskState::Started);
         for resource in &self.tasks[task].resources {
             self.held.remove(resource.as_str());
         }
         self.started.remove(&task);
-        self.states[task] = State::Done;
+        self.states[task] = TaskState::Done;
         let mut skipped = Vec::new();
         let mut affected = self.selection.successors[task].clone();
         while let Some(successor) = affected.pop() {
             match self.states[successor] {
-                State::Waiting(count) if successors_go_on => self.wait_for(successor, count - 1),
-                State::Waiting(_) => {
-                    self.states[successor] = State::Done;
+                TaskState::Waiting(count) if successors_go_on => self.wait_for(successor, count - 1),
+                TaskState::Waiting(_) => {
+                    self.states[successor] = TaskState::Done;
                     skipped.push(successor);
                     affected.extend(&self.selection.successors[successor]);
                 }

@@ -54,9 +54,8 @@ impl FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let shard = text
-            .split_once('/')
-            .and_then(|(number, count)| Some(Self { number: number.parse().ok()?, count: count.parse().ok()? }));
+        let (number, count) = text.split_once('/').unwrap_or_default();
+        let shard = number.parse().ok().zip(count.parse().ok()).map(|(number, count)| Self { number, count });
         let is_valid = |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= MAX_SHARDS;
         shard.filter(is_valid).ok_or_else(|| format!("write I/N with 1 <= I <= N <= {MAX_SHARDS}, such as 2/4"))
     }

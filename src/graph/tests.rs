@@ -28,6 +28,16 @@ fn a_group_stands_for_its_deps_in_a_key_and_after_does_not_count() {
 }
 
 #[test]
+fn a_failure_frees_the_tasks_resources() {
+    let tasks = tasks("a = { cmd = ':', resources = ['db'] }\nb = { cmd = ':', resources = ['db'] }");
+    let selection = Selection::new(&tasks, &[0, 1]);
+    let mut schedule = Schedule::new(&tasks, &selection, |_| 0);
+    assert_eq!([schedule.start(), schedule.start()], [Some(0), None]);
+    schedule.finish(0, false);
+    assert_eq!(schedule.start(), Some(1));
+}
+
+#[test]
 fn shards_deal_out_last_tasks_and_split_each() {
     let tasks = tasks(&format!("{DIAMOND}\nfiles = {{ cmd = ': {{files}}', each = ['*'] }}"));
     let shares = ["1/2", "2/2"].map(|text| text.parse::<Shard>().unwrap().share(&tasks, &[0, 4, 5]));

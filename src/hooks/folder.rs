@@ -24,19 +24,15 @@ impl HooksFolder {
         let git = Git::at(&repository.top);
         let absolute = |path: &Path| normalize(&repository.top.join(path));
         let setting_in = |scope: &[&str]| {
-            git.line(&[&["config"], scope, &["--includes", "--type=path", "core.hooksPath"]].concat())
-                .ok()
-                .map(PathBuf::from)
+            let arguments = [&["config"], scope, &["--includes", "--type=path", "core.hooksPath"]].concat();
+            git.line(&arguments).ok().map(PathBuf::from)
         };
         let path = absolute(git.line(&["rev-parse", "--git-path", "hooks"])?.as_ref());
         let setting = setting_in(&[]);
         let is_in_git_folder = path.starts_with(normalize(&repository.common_dir));
-        let is_global = !is_in_git_folder
-            && !path.starts_with(&repository.top)
-            && ["--global", "--system"]
-                .iter()
-                .filter_map(|scope| setting_in(&[scope]))
-                .any(|named| absolute(&named) == path);
+        let is_set_in = |scope: &str| setting_in(&[scope]).is_some_and(|named| absolute(&named) == path);
+        let is_outside = !is_in_git_folder && !path.starts_with(&repository.top);
+        let is_global = is_outside && (is_set_in("--global") || is_set_in("--system"));
         let husky = if setting.is_none() {
             // A fresh clone: installing its packages will set `core.hooksPath`.
             let scripts = repository.top.join(".husky");
@@ -66,10 +62,8 @@ impl HooksFolder {
             return None;
         }
         if self.is_in_git_folder {
-            return Some(format!(
-                "linked worktrees will not run it until core.hooksPath is absolute: {}",
-                set_to(&self.path)
-            ));
+            let command = set_to(&self.path);
+            return Some(format!("linked worktrees will not run it until core.hooksPath is absolute: {command}"));
         }
         let status = ["--no-optional-locks", "status", "--porcelain", "--untracked-files=all", "--"].map(OsStr::new);
         let changes = Git::at(&repository.top).output(&[&status[..], &[file.as_os_str()]].concat()).ok()?;
@@ -84,10 +78,8 @@ impl HooksFolder {
                 .hint(format!("give this one its own: {}", set_to(&repository.common_dir.join("hooks")))));
         }
         if self.path.exists() && !self.path.is_dir() {
-            return Err(Error::git(format!(
-                "hooks are turned off: git looks for them in {folder}, which is no folder"
-            ))
-            .hint("see `git config --show-origin core.hooksPath`"));
+            let message = format!("hooks are turned off: git looks for them in {folder}, which is no folder");
+            return Err(Error::git(message).hint("see `git config --show-origin core.hooksPath`"));
         }
         if let Some(scripts) = &self.husky {
             let mut error =

@@ -5,9 +5,10 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::{mentions, prepare, script, with_suffix};
+use crate::base::shape::remove;
 use crate::base::{RelPath, Result, cannot, sealed};
 
 const NAME: &str = "post-index-change";
@@ -32,14 +33,12 @@ pub fn protect(hook: &Path, text: &[u8]) -> Result<()> {
 /// Stops watching `hook`, and removes the guard with the last hook that it watches.
 pub fn release(hook: &Path) -> Result<()> {
     let (spare, guard) = (with_suffix(hook, SPARE_SUFFIX), hook.with_file_name(NAME));
-    if spare.exists() {
-        fs::remove_file(&spare).map_err(cannot("remove", &spare))?;
-    }
+    remove(&spare)?;
     remove_displaced(hook)?;
-    let mut neighbours = fs::read_dir(folder_of(hook)).into_iter().flatten().flatten();
+    let mut neighbours = fs::read_dir(hook.with_file_name("")).into_iter().flatten().flatten();
     let is_needed = neighbours.any(|entry| entry.file_name().as_encoded_bytes().ends_with(SPARE_SUFFIX.as_bytes()));
     if !is_needed && mentions(&guard, MARK) {
-        fs::remove_file(&guard).map_err(cannot("remove", &guard))?;
+        remove(&guard)?;
     }
     Ok(())
 }
@@ -58,15 +57,11 @@ pub fn displaced_roots(hook: &Path) -> BTreeSet<RelPath> {
 fn remove_displaced(hook: &Path) -> Result<()> {
     let displaced = with_suffix(hook, DISPLACED_SUFFIX);
     if script::read(&displaced).is_some_and(|script| script.is_intact) {
-        fs::remove_file(&displaced).map_err(cannot("remove", &displaced))?;
+        remove(&displaced)?;
     }
     Ok(())
 }
 
 fn write(file: &Path, text: &[u8]) -> Result<()> {
-    sealed::put_in_place(prepare(&folder_of(file), text)?, file).map_err(cannot("write", file))
-}
-
-fn folder_of(file: &Path) -> PathBuf {
-    file.with_file_name("")
+    sealed::put_in_place(prepare(&file.with_file_name(""), text)?, file).map_err(cannot("write", file))
 }

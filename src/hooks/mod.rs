@@ -17,7 +17,7 @@ pub use chain::run_earlier_hook;
 use folder::HooksFolder;
 use manager::Manager;
 pub use push::Push;
-use script::Script;
+use script::HookScript;
 
 use crate::base::{Error, RelPath, Result, cannot, sealed};
 use crate::git::Repository;
@@ -48,15 +48,15 @@ impl Hook {
 }
 
 /// What is in the file where firsttry's hook belongs.
-pub enum State {
+pub enum HookState {
     Absent,
     /// Another tool's hook, or the user's.
     Foreign,
-    Ours(Script),
+    Ours(HookScript),
 }
 
 /// What `hook status` says of one hook.
-pub struct Status {
+pub struct HookStatus {
     pub line: String,
     /// The hook is installed, and git will run it.
     pub works: bool,
@@ -89,12 +89,12 @@ impl Hooks {
         (earlier.symlink_metadata().is_ok() && !chain::would_run_twice(&self.file(hook), &earlier)).then_some(earlier)
     }
 
-    pub fn state(&self, hook: Hook) -> State {
+    pub fn state(&self, hook: Hook) -> HookState {
         let file = self.file(hook);
         match script::read(&file) {
-            Some(script) => State::Ours(script),
-            None if file.symlink_metadata().is_ok() => State::Foreign,
-            None => State::Absent,
+            Some(script) => HookState::Ours(script),
+            None if file.symlink_metadata().is_ok() => HookState::Foreign,
+            None => HookState::Absent,
         }
     }
 
@@ -104,15 +104,15 @@ impl Hooks {
         (script::read(&file).is_none() && script::calls_firsttry(&file, hook)).then_some(file)
     }
 
-    pub fn status(&self, hook: Hook) -> Status {
+    pub fn status(&self, hook: Hook) -> HookStatus {
         let (name, file) = (hook.name(), self.file(hook));
         let mut line = match (self.state(hook), self.caller(hook)) {
-            (State::Ours(script), _) => format!("{name}: {}", self.describe(hook, &script)),
+            (HookState::Ours(script), _) => format!("{name}: {}", self.describe(hook, &script)),
             (_, Some(caller)) => format!("{name}: installed as a line in {}", caller.display()),
-            (State::Absent, None) => return Status { line: format!("{name}: not installed"), works: false },
-            (State::Foreign, None) => {
+            (HookState::Absent, None) => return HookStatus { line: format!("{name}: not installed"), works: false },
+            (HookState::Foreign, None) => {
                 let line = format!("{name}: not installed; {} is another hook", file.display());
-                return Status { line, works: false };
+                return HookStatus { line, works: false };
             }
         };
         let fault = self.fault(hook);
@@ -123,10 +123,10 @@ impl Hooks {
         {
             line = format!("{line}; {advice}");
         }
-        Status { line, works: fault.is_none() }
+        HookStatus { line, works: fault.is_none() }
     }
 
-    fn describe(&self, hook: Hook, script: &Script) -> String {
+    fn describe(&self, hook: Hook, script: &HookScript) -> String {
         let mut text = format!("installed at {}", self.file(hook).display());
         if script.roots != BTreeSet::from([RelPath::default()]) {
             let roots: Vec<String> = script.roots.iter().map(|root| format!("./{root}")).collect();
@@ -145,7 +145,7 @@ impl Hooks {
     fn fault(&self, hook: Hook) -> Option<String> {
         let again = "run `firsttry hook install` again";
         let entry_point = self.entry_point(hook);
-        let State::Ours(script) = self.state(hook) else {
+        let HookState::Ours(script) = self.state(hook) else {
             if self.folder.awaits_husky() || !entry_point.exists() {
                 return Some("husky has not set git up to run it; install the project's packages".into());
             }
@@ -165,10 +165,8 @@ impl Hooks {
             ));
         }
         if let Some(worktree) = self.worktree_without(hook) {
-            return Some(format!(
-                "the worktree {} has another hooks folder, which lacks it; install there too",
-                worktree.display()
-            ));
+            let top = worktree.display();
+            return Some(format!("the worktree {top} has another hooks folder, which lacks it; install there too"));
         }
         let lost = script::recorded_program(&self.repository).filter(|program| !is_executable(program))?;
         Some(format!("{} is gone, so it works only where firsttry is on PATH; {again}", lost.display()))
@@ -178,7 +176,7 @@ impl Hooks {
     fn worktree_without(&self, hook: Hook) -> Option<PathBuf> {
         self.repository.other_worktrees().into_iter().find(|top| {
             let other = Repository::around(top).and_then(|repository| Self::of(repository).ok());
-            other.is_some_and(|other| !matches!(other.state(hook), State::Ours(_)) && other.caller(hook).is_none())
+            other.is_some_and(|other| !matches!(other.state(hook), HookState::Ours(_)) && other.caller(hook).is_none())
         })
     }
 
@@ -190,12 +188,14 @@ impl Hooks {
         self.folder.check_lasts(&self.repository, hook, root)?;
         let file = self.file(hook);
         match (self.state(hook), self.earlier(hook)) {
-            (State::Foreign, Some(earlier)) if !manager::supersedes(&file, &earlier) => {
+            (HookState::Foreign, Some(earlier)) if !manager::supersedes(&file, &earlier) => {
                 Err(Error::git(format!("{} is in the way of keeping {}", earlier.display(), file.display())).hint(
                     "another tool has replaced firsttry's hook; remove the one of the two that you no longer need",
                 ))
             }
-            (State::Ours(script), _) if !script.is_intact && !script.roots.contains(root) => Err(self.not_intact(hook)),
+            (HookState::Ours(script), _) if !script.is_intact && !script.roots.contains(root) => {
+                Err(self.not_intact(hook))
+            }
             _ => Ok(()),
         }
     }
@@ -215,9 +215,9 @@ impl Hooks {
         let (entry_point, file) = (self.entry_point(hook), self.file(hook));
         let mut roots = BTreeSet::from([root.clone()]);
         match self.state(hook) {
-            State::Ours(script) if !script.is_intact => return make_executable(&file),
-            State::Ours(script) => roots.extend(script.roots),
-            State::Absent | State::Foreign => roots.extend(guard::displaced_roots(&entry_point)),
+            HookState::Ours(script) if !script.is_intact => return make_executable(&file),
+            HookState::Ours(script) => roots.extend(script.roots),
+            HookState::Absent | HookState::Foreign => roots.extend(guard::displaced_roots(&entry_point)),
         }
         self.write(hook, &roots)?;
         make_executable(&entry_point)
@@ -226,7 +226,7 @@ impl Hooks {
     /// Stops `hook` checking `root`, or if that is not one of its roots, any. Returns the roots that are left.
     pub fn uninstall(&self, hook: Hook, root: Option<&RelPath>) -> Result<BTreeSet<RelPath>> {
         let (entry_point, file) = (self.entry_point(hook), self.file(hook));
-        if let State::Ours(Script { mut roots, is_intact }) = self.state(hook) {
+        if let HookState::Ours(HookScript { mut roots, is_intact }) = self.state(hook) {
             if !is_intact {
                 return Err(self.not_intact(hook));
             }
@@ -234,11 +234,9 @@ impl Hooks {
                 self.write(hook, &roots)?;
                 return Ok(roots);
             }
-            match self.earlier(hook) {
-                Some(earlier) => fs::rename(earlier, &file),
-                None => fs::remove_file(&file),
-            }
-            .map_err(cannot("remove", &file))?;
+            let removed =
+                self.earlier(hook).map_or_else(|| fs::remove_file(&file), |earlier| fs::rename(earlier, &file));
+            removed.map_err(cannot("remove", &file))?;
         }
         guard::release(&entry_point)?;
         guard::release(&default_entry_point(&self.repository, hook))?;
@@ -249,7 +247,7 @@ impl Hooks {
     fn write(&self, hook: Hook, roots: &BTreeSet<RelPath>) -> Result<()> {
         let (entry_point, file, text) = (self.entry_point(hook), self.file(hook), script::text(hook, roots));
         let ours = prepare(&self.folder.path, &text)?;
-        if matches!(self.state(hook), State::Foreign) {
+        if matches!(self.state(hook), HookState::Foreign) {
             fs::rename(&file, with_suffix(&entry_point, EARLIER_SUFFIX)).map_err(cannot("keep", &file))?;
         }
         sealed::put_in_place(ours, &file).map_err(cannot("write", &file))?;
@@ -272,7 +270,7 @@ pub fn lost_hooks(repository: &Repository) -> Option<String> {
         let is_replaced = || entry_point.exists() && script::read(&our_place(&entry_point)).is_none();
         if guard::is_protected(&entry_point) && (is_replaced() || is_moved()) {
             let hooks = Hooks::of(repository.clone()).ok()?;
-            if !matches!(hooks.state(hook), State::Ours(_)) && hooks.caller(hook).is_none() {
+            if !matches!(hooks.state(hook), HookState::Ours(_)) && hooks.caller(hook).is_none() {
                 lost.push(hook.name());
             }
         }

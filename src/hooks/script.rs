@@ -17,7 +17,7 @@ const ROOT_LABEL: &str = "# root: ./";
 const RECORD: &str = "firsttry-hook";
 
 /// What a hook of ours says of itself.
-pub struct Script {
+pub struct HookScript {
     pub roots: BTreeSet<RelPath>,
     /// It is as it was written, in a format that this release knows, so replacing it loses nothing.
     pub is_intact: bool,
@@ -58,18 +58,16 @@ pub fn call_line(hook: Hook, root: &RelPath) -> String {
 /// Whether `file` has a [`call_line`] that is not commented out.
 pub fn calls_firsttry(file: &Path, hook: Hook) -> bool {
     let (bytes, call) = (sealed::read(file).unwrap_or_default(), format!("firsttry hook run {}", hook.name()));
-    String::from_utf8_lossy(&bytes)
-        .lines()
-        .any(|line| line.split_once(&call).is_some_and(|(before, _)| !before.contains('#')))
+    String::from_utf8_lossy(&bytes).lines().any(|line| line.split('#').next().unwrap_or(line).contains(&call))
 }
 
 /// `None` if `file` is not a hook of ours.
-pub fn read(file: &Path) -> Option<Script> {
+pub fn read(file: &Path) -> Option<HookScript> {
     let bytes = sealed::read(file).ok()?;
     let text = String::from_utf8_lossy(&bytes);
     text.lines().find(|line| line.starts_with(MARK))?;
     let body = bytes.splitn(4, |&byte| byte == b'\n').last()?;
-    Some(Script {
+    Some(HookScript {
         roots: text.lines().filter_map(|line| RelPath::unescape(line.strip_prefix(ROOT_LABEL)?)).collect(),
         is_intact: bytes.strip_suffix(body) == Some(head(body).as_bytes()),
     })

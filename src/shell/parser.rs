@@ -3,6 +3,9 @@
 use super::{Piece, Step, Word, is_in_name, is_shell};
 
 const MAX_DEPTH: usize = 64;
+/// A command may follow each of these.
+const KEYWORDS: &[&str] =
+    &["if", "then", "elif", "else", "fi", "while", "until", "do", "done", "coproc", "!", "{", "}"];
 
 pub fn parse(script: &str) -> Vec<Step> {
     let mut parser = Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
@@ -132,10 +135,7 @@ impl<'a> Parser<'a> {
                         }
                         Some("[[") if words.is_empty() => self.substitutions_through("]]"),
                         Some("{") if is_plain(words.first(), "function") => self.define(&mut words),
-                        Some(
-                            "if" | "then" | "elif" | "else" | "fi" | "while" | "until" | "do" | "done" | "coproc" | "!"
-                            | "{" | "}",
-                        ) if words.is_empty() => {}
+                        Some(text) if words.is_empty() && KEYWORDS.contains(&text) => {}
                         _ => words.push(word),
                     }
                 }

@@ -162,13 +162,8 @@ impl ShellState {
 
     /// Puts `name` in the working folder, and in each folder above it up to `top`, first on PATH.
     pub fn put_first_from_here_up(&mut self, name: &str, top: &Path) {
-        let folders: Vec<PathBuf> = self
-            .environment
-            .cwd
-            .ancestors()
-            .take_while(|folder| folder.starts_with(top))
-            .map(|folder| join(folder, name))
-            .collect();
+        let above = self.environment.cwd.ancestors().take_while(|folder| folder.starts_with(top));
+        let folders: Vec<PathBuf> = above.map(|folder| join(folder, name)).collect();
         self.environment.put_all_first_on_path(&folders);
     }
 
@@ -223,10 +218,8 @@ impl ShellState {
                 Some(self.environment.cwd.to_string_lossy().into_owned()).filter(|_| !self.cwd_unknown)
             }
             Piece::Variable { name, fallback, .. } => {
-                let value = supposed
-                    .filter(|(own, _)| own == name)
-                    .map(|(_, value)| value.to_owned())
-                    .or_else(|| self.variable(name));
+                let supposed = supposed.filter(|(own, _)| own == name).map(|(_, value)| value.to_owned());
+                let value = supposed.or_else(|| self.variable(name));
                 value.filter(|value| !value.is_empty() || fallback.is_none()).or_else(|| fallback.clone())
             }
             Piece::ScriptFolder => self.script_folder.as_ref().map(|folder| folder.to_string_lossy().into_owned()),

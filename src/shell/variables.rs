@@ -20,7 +20,6 @@ pub fn is_ambient(name: &str) -> bool {
 /// Each name after a `$` or `${`. Quotes are not heeded, since an inner shell may expand what they protect.
 pub fn expanded_in(text: &str) -> impl Iterator<Item = &str> {
     let starts = text.split('$').skip(1).map(|rest| rest.trim_start_matches(['{', '#', '!']));
-    starts
-        .filter_map(|rest| rest.split(|character| !super::is_in_name(character)).next())
-        .filter(|name| !name.is_empty())
+    let names = starts.filter_map(|rest| rest.split(|character| !super::is_in_name(character)).next());
+    names.filter(|name| !name.is_empty())
 }

@@ -5,20 +5,21 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use notify::event::ModifyKind;
 use notify::{ErrorKind, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
 use crate::base::{Error, Result, interrupt, lock};
 
 /// When one path changed.
 #[derive(Clone, Copy)]
-pub struct Change {
+pub struct PathChange {
     /// How long after the last [`Events::take`] the path first changed.
     pub offset: Duration,
     pub last: Instant,
 }
 
 /// The paths that have changed, each with how.
-pub type Changes = BTreeMap<PathBuf, Change>;
+pub type PathChanges = BTreeMap<PathBuf, PathChange>;
 
 /// A set of watched folders, and the changes in them that have not been taken yet.
 pub struct Events {
@@ -30,7 +31,7 @@ pub struct Events {
 /// What the watcher's thread has reported.
 struct Gathered {
     since: Instant,
-    changes: Changes,
+    changes: PathChanges,
     /// Paths that were removed or renamed. A folder made again under one needs a new watch.
     gone: Vec<PathBuf>,
 }
@@ -38,17 +39,14 @@ struct Gathered {
 impl Events {
     pub fn start() -> Result<Self> {
         let gathered =
-            Arc::new(Mutex::new(Gathered { since: Instant::now(), changes: Changes::new(), gone: Vec::new() }));
+            Arc::new(Mutex::new(Gathered { since: Instant::now(), changes: PathChanges::new(), gone: Vec::new() }));
         let shared = gathered.clone();
         let watcher = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
             let mut gathered = lock(&shared);
             let paths = match event {
                 Ok(event) if matches!(event.kind, EventKind::Access(_)) => return,
                 Ok(event) if !event.need_rescan() => {
-                    if matches!(
-                        event.kind,
-                        EventKind::Remove(_) | EventKind::Modify(notify::event::ModifyKind::Name(_))
-                    ) {
+                    if matches!(event.kind, EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_))) {
                         gathered.gone.extend(event.paths.iter().cloned());
                     }
                     event.paths
@@ -58,7 +56,7 @@ impl Events {
             };
             let (now, offset) = (Instant::now(), gathered.since.elapsed());
             for path in paths.into_iter().filter(|path| !path.ends_with(".git") && !path.ends_with(".firsttry")) {
-                gathered.changes.entry(path).or_insert(Change { offset, last: now }).last = now;
+                gathered.changes.entry(path).or_insert(PathChange { offset, last: now }).last = now;
             }
         });
         Ok(Self { watcher: watcher.map_err(|error| cannot_watch(&error))?, watched: BTreeSet::new(), gathered })
@@ -86,18 +84,18 @@ impl Events {
         Ok(is_any_new)
     }
 
-    pub fn peek(&self) -> Changes {
+    pub fn peek(&self) -> PathChanges {
         lock(&self.gathered).changes.clone()
     }
 
-    pub fn take(&self) -> Changes {
+    pub fn take(&self) -> PathChanges {
         let mut gathered = lock(&self.gathered);
         gathered.since = Instant::now();
         std::mem::take(&mut gathered.changes)
     }
 
     /// Waits for changes, and then for `pause` without one, though not for ever.
-    pub fn wait(&self, pause: Duration) -> Result<Changes> {
+    pub fn wait(&self, pause: Duration) -> Result<PathChanges> {
         let mut first_seen = None;
         loop {
             interrupt::check()?;

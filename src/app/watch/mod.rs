@@ -7,6 +7,7 @@ mod events;
 mod task_written_files;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
@@ -20,7 +21,7 @@ use crate::engine::{Engine, Event, Listener, Mode, Options, Status};
 use crate::key::ComputedKey;
 use crate::report;
 use crate::tree::Layout;
-use events::{Changes, Events};
+use events::{Events, PathChanges};
 use task_written_files::TaskWrittenFiles;
 
 /// An editor's save is several events; they are taken together once they have paused this long.
@@ -41,7 +42,7 @@ struct WatchedKeys {
 /// What came of one run of the checks.
 struct Round {
     /// What changed meanwhile.
-    changes: Changes,
+    changes: PathChanges,
     /// Whether that cancelled a task.
     was_cancelled: bool,
     observed: Vec<PathBuf>,
@@ -55,7 +56,8 @@ impl Listener for Silent {
 }
 
 /// Keeps the tasks that `names` select green, until a signal ends it.
-pub fn run(context: &Context, request: &RunRequest, names: &[String]) -> Result<Outcome> {
+pub fn run(context: &Context, jobs: Option<NonZeroUsize>, names: &[String]) -> Result<Outcome> {
+    let request = &RunRequest { jobs, ..RunRequest::default() };
     let mut events = Events::start()?;
     let mut task_written = TaskWrittenFiles::default();
     let mut state = WatchedKeys::look(context, names, &[], &mut events)?;
@@ -63,12 +65,11 @@ pub fn run(context: &Context, request: &RunRequest, names: &[String]) -> Result<
         let Round { changes, was_cancelled, observed } = run_once(context, request, &state, &events, &task_written)?;
         let stamp = |path: &PathBuf| state.observed.get(path).copied().unwrap_or_else(|| stamp_of(path));
         state.observed = observed.iter().map(|path| (path.clone(), stamp(path))).collect();
-        let edits: Changes = changes.into_iter().filter(|(path, _)| state.is_affected_by(path)).collect();
+        let edits: PathChanges = changes.into_iter().filter(|(path, _)| state.is_affected_by(path)).collect();
         for file in task_written.learn(&edits, was_cancelled) {
             let file = file.strip_prefix(&state.config.root).unwrap_or(&file).display();
-            say(&format!(
-                "{file} is written by the checks themselves, so that starts no new run; ignore it, or list it in `outputs`"
-            ));
+            let advice = "ignore it, or list it in `outputs`";
+            say(&format!("{file} is written by the checks themselves, so that starts no new run; {advice}"));
         }
         let mut is_due = was_cancelled;
         let mut is_news = edits.keys().any(|path| !task_written.contains(path));
@@ -118,10 +119,8 @@ fn run_once(
                 let changes = events.peek();
                 let edits =
                     changes.iter().filter(|(path, _)| state.is_affected_by(path) && !task_written.contains(path));
-                let latest = edits.map(|(_, change)| change.last).max();
-                if let Some(latest) =
-                    latest.filter(|latest| *latest > handled && latest.elapsed() >= SETTLE_BEFORE_CANCEL)
-                {
+                let latest = edits.map(|(_, change)| change.last).max().filter(|latest| *latest > handled);
+                if let Some(latest) = latest.filter(|latest| latest.elapsed() >= SETTLE_BEFORE_CANCEL) {
                     handled = latest;
                     alarm.fetch_add(1, SeqCst);
                 }
@@ -133,20 +132,12 @@ fn run_once(
         run
     });
     interrupt::check()?;
-    let tasks = run.map_or_else(
-        |error| {
-            report::print_error(format!("error: {error}\n"));
-            Vec::new()
-        },
-        |run| run.tasks,
-    );
+    let run = run.inspect_err(|error| report::print_error(format!("error: {error}\n")));
+    let tasks = run.map(|run| run.tasks).unwrap_or_default();
     let was_cancelled = tasks.iter().any(|task| task.status == Status::Cancelled);
     std::thread::sleep(SETTLE);
-    Ok(Round {
-        changes: events.take(),
-        was_cancelled,
-        observed: tasks.into_iter().flat_map(|task| task.observed_paths).collect(),
-    })
+    let observed = tasks.into_iter().flat_map(|task| task.observed_paths).collect();
+    Ok(Round { changes: events.take(), was_cancelled, observed })
 }
 
 impl WatchedKeys {
@@ -164,9 +155,8 @@ impl WatchedKeys {
             folders.extend(keys.iter().flat_map(|key| key.folders_outside_snapshot(&config.root)));
             folders.insert(RelPath::default());
             let mut folders: BTreeSet<PathBuf> = folders.iter().map(|folder| folder.under(&config.root)).collect();
-            folders.extend(
-                observed.iter().filter_map(|path| path.ancestors().find(|folder| folder.is_dir())).map(Path::to_owned),
-            );
+            let nearest = observed.iter().filter_map(|path| path.ancestors().find(|folder| folder.is_dir()));
+            folders.extend(nearest.map(Path::to_owned));
             let observed = observed.iter().map(|path| (path.clone(), stamp_of(path))).collect();
             if !events.watch(folders)? {
                 drop(engine);

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::events::Changes;
+use super::events::PathChanges;
 
 /// The files that changed during recent runs, and which of them the checks write themselves.
 #[derive(Default)]
@@ -26,7 +26,7 @@ impl TaskWrittenFiles {
     }
 
     /// Takes in what changed during a run. Returns the files now first known to be the checks' own.
-    pub fn learn(&mut self, changes: &Changes, was_cancelled: bool) -> Vec<PathBuf> {
+    pub fn learn(&mut self, changes: &PathChanges, was_cancelled: bool) -> Vec<PathBuf> {
         let mut before = std::mem::take(&mut self.0);
         let mut learned = Vec::new();
         for (path, change) in changes {

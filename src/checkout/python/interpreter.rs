@@ -32,7 +32,7 @@ print(json.dumps({
 
 /// An interpreter's own account of its environment.
 #[derive(Deserialize)]
-struct Interpreter {
+struct PythonInstall {
     executable: PathBuf,
     venv: Option<PathBuf>,
     version: String,
@@ -50,7 +50,7 @@ pub fn redirect_first_on_path(plan: &mut CheckoutPlan) -> Option<()> {
     let mut programs = folders.flat_map(|folder| ["python3", "python"].map(|name| folder.join(name)));
     let program = programs.find(|program| program.is_file()).filter(|program| plan.redirect.path(program).is_none())?;
     // One that cannot answer, such as a shim with no version chosen, cannot run a task either.
-    let python = Interpreter::ask(&program, plan.inherited.cwd.ancestors().find(|folder| folder.is_dir())?)?;
+    let python = PythonInstall::ask(&program, plan.inherited.cwd.ancestors().find(|folder| folder.is_dir())?)?;
     let packages = python.packages(&plan.redirect)?;
     let place = match &python.venv {
         Some(venv) if venv.join(VENV_MARKER).is_file() && !shares_system_packages(venv) => plan.copy(venv)?,
@@ -70,7 +70,7 @@ fn shares_system_packages(venv: &Path) -> bool {
     memchr::memmem::find(&settings, b"include-system-site-packages = true").is_some()
 }
 
-impl Interpreter {
+impl PythonInstall {
     /// `folder` decides which version a shim picks.
     fn ask(program: &Path, folder: &Path) -> Option<Self> {
         let command = duct::cmd!(program, "-B", "-c", DESCRIBE).dir(folder).env_remove("PYTHONPATH");
@@ -84,11 +84,8 @@ impl Interpreter {
         for site in self.sites.iter().rev() {
             for name in children(site).unwrap_or_default().into_keys().filter(|name| name != "__pycache__") {
                 let path = site.join(&name);
-                let rewritten =
-                    match std::fs::read_link(&path).ok().and_then(|target| redirect.path(&site.join(target))) {
-                        Some(copy) => Some(Shape::Link(copy)),
-                        None => relocation::installed_file(&path, redirect).map(|text| Shape::File(text, 0o644)),
-                    };
+                let link = path.read_link().ok().and_then(|target| redirect.path(&site.join(target))).map(Shape::Link);
+                let rewritten = link.or_else(|| Some(Shape::File(relocation::relocate(&path, redirect)?, 0o644)));
                 leads_back |= rewritten.is_some();
                 packages.insert(name, rewritten.unwrap_or(Shape::Link(path)));
             }

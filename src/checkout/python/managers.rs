@@ -14,7 +14,7 @@ use crate::base::{Environment, sealed};
 use crate::checkout::support::CheckoutPlan;
 
 /// A tool that keeps environments in a folder of its own.
-struct Manager {
+struct EnvironmentManager {
     /// The variable that names that folder.
     variable: &'static str,
     /// Where the folder may be without it.
@@ -25,15 +25,20 @@ struct Manager {
     ways: &'static [&'static [&'static str]],
 }
 
-const MANAGERS: [Manager; 3] = [
-    Manager { variable: "POETRY_VIRTUALENVS_PATH", default_folders: poetry_folders, hashed_file: "", ways: &[&[]] },
-    Manager {
+const MANAGERS: [EnvironmentManager; 3] = [
+    EnvironmentManager {
+        variable: "POETRY_VIRTUALENVS_PATH",
+        default_folders: poetry_folders,
+        hashed_file: "",
+        ways: &[&[]],
+    },
+    EnvironmentManager {
         variable: "WORKON_HOME",
         default_folders: |environment| data_folders(environment, "virtualenvs"),
         hashed_file: "Pipfile",
         ways: &[&[]],
     },
-    Manager {
+    EnvironmentManager {
         variable: "HATCH_DATA_DIR",
         default_folders: |environment| data_folders(environment, "hatch"),
         hashed_file: "",
@@ -107,11 +112,8 @@ fn poetry_folders(environment: &Environment) -> Vec<PathBuf> {
     let files = environment.path("POETRY_CONFIG_DIR").into_iter().chain(homes).map(|folder| folder.join("config.toml"));
     let mut folders = Vec::new();
     let mut caches: Vec<PathBuf> = environment.path("POETRY_CACHE_DIR").into_iter().collect();
-    for file in [environment.cwd.join("poetry.toml")].into_iter().chain(files) {
-        let Some(settings) = sealed::read(&file).ok().and_then(|bytes| toml::from_slice::<toml::Table>(&bytes).ok())
-        else {
-            continue;
-        };
+    let read = |file: PathBuf| toml::from_slice::<toml::Table>(&sealed::read(&file).ok()?).ok();
+    for settings in [environment.cwd.join("poetry.toml")].into_iter().chain(files).filter_map(read) {
         let path = |value: Option<&toml::Value>| match value?.as_str()?.strip_prefix("~/") {
             Some(rest) => Some(environment.path("HOME")?.join(rest)),
             None => Some(environment.cwd.join(value?.as_str()?)),

@@ -15,12 +15,10 @@ const RECORDS: &[&str] = &["pyvenv.cfg", "direct_url.json", ".project", ".tox-in
 const LONGEST_INTERPRETER: usize = 240;
 
 /// The text for the copy of `file`, if it must differ.
-pub fn installed_file(file: &Path, redirect: &Redirect) -> Option<Vec<u8>> {
+pub fn relocate(file: &Path, redirect: &Redirect) -> Option<Vec<u8>> {
     let (folder, name) = (file.parent()?, file.file_name()?.to_str()?);
-    if folder.ends_with("bin")
-        && folder.with_file_name("lib").is_dir()
-        && !folder.with_file_name("package.json").exists()
-    {
+    let is_in_environment = || folder.with_file_name("lib").is_dir() && !folder.with_file_name("package.json").exists();
+    if folder.ends_with("bin") && is_in_environment() {
         let text = read_text(file)?;
         let copy = interpreter_of(&text).and_then(|python| redirect.path(Path::new(&python)));
         return copy.and_then(|python| script(&text, &python, redirect)).or_else(|| redirect.text(&text));

@@ -76,14 +76,11 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
         reads: Reads::Each(vec![folder.locate("**/*.go"), "!**/{vendor,testdata}".into()]),
         ..Check::new("gofmt", GOFMT, "gofmt exits 0 whatever it finds, so any output counts as a failure.")
     };
+    let cmd = joined(["go vet", modules, &packages]);
     let vet = Check {
         claims: vet.claims(|_, given| given.flags.is_empty()),
         reads: Reads::files("**/{*.go,*.s,*.c,*.h,go.mod,go.sum,modules.txt}"),
-        ..Check::new(
-            "go-vet",
-            joined(["go vet", modules, &packages]),
-            "The -mod flag keeps go.mod and go.sum as they are.",
-        )
+        ..Check::new("go-vet", cmd, "The -mod flag keeps go.mod and go.sum as they are.")
     };
     let claims = test.claims(|_, given| given.flags.iter().all(|flag| flags.contains(flag) || flag == "-short"));
     let cmd = joined(["go test", modules, "-count=1", &flags.join(" "), &packages]);

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use self::rules::Rules;
 use crate::config::TaskId;
 use crate::detect::{
-    Check, Claims, Expansion, Folder, Invocation, Language, Node, Origin, ProjectInvocations, is_check_name,
+    Check, Claims, Expansion, Folder, Invocation, Language, Node, ProjectInvocations, Trigger, is_check_name,
     is_formatter_name,
 };
 use crate::shell::arguments::{flag_values, has_any, operands};
@@ -84,7 +84,7 @@ fn fallback_checks(folder: &Folder, invocations: &ProjectInvocations, found: &[&
     let mut checks: Vec<Check> = Vec::new();
     // Where no language gives a check, CI's own targets are all there is to go by.
     let calls = invocations.nodes().iter().map(|node| &node.invocation);
-    let in_ci = calls.filter(|call| found.is_empty() && call.origin == Origin::Ci);
+    let in_ci = calls.filter(|call| found.is_empty() && call.trigger == Trigger::Ci);
     let of_ci = in_ci.filter_map(|call| call.arguments().first()).map(String::as_str);
     let of_ci = of_ci.filter(|name| is_check_name(name) && !is_formatter_name(name) && TaskId::new(name).is_some());
     let targets: Vec<&str> = TARGETS.into_iter().chain(of_ci).collect();
@@ -97,7 +97,7 @@ fn fallback_checks(folder: &Folder, invocations: &ProjectInvocations, found: &[&
         let others = || found.iter().copied().chain(&checks);
         let overlaps = others().any(|check| check.claims.all().any(|index| first.subtree().contains(&index)));
         let runs_tests = *target != "lint";
-        let has_rival = others().any(|check| check.runs_tests == runs_tests) && first.invocation.origin != Origin::Ci;
+        let has_rival = others().any(|check| check.runs_tests == runs_tests) && first.invocation.trigger != Trigger::Ci;
         let mut words = invocations.nodes()[first.subtree()].iter().flat_map(|node| &node.invocation.words);
         let changes_things = words.any(|word| WRITING_WORDS.contains(&word.as_str()));
         if overlaps || changes_things || first.subtree().len() == 1 || (has_rival && !found.is_empty()) {

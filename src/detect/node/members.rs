@@ -5,10 +5,10 @@ use serde_json::Value;
 use super::package::parse_manifest;
 use crate::base::{RelPath, Result};
 use crate::detect::Yaml;
-use crate::detect::members::{Dependency, Manifests, Package};
+use crate::detect::members::{DeclaredMember, Manifests, MemberReference};
 use crate::ecosystem::node::scripts::scripts_of;
 
-pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMember>> {
     let top = RelPath::default();
     let of_pnpm = manifests.read(&top, "pnpm-workspace.yaml", Yaml::parse)?.unwrap_or_default();
     let mut patterns: Vec<String> = of_pnpm.get("packages").texts().map(String::from).collect();
@@ -25,7 +25,7 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
             let entries = tables.into_iter().filter_map(|table| manifest[table].as_object()).flatten();
             entries.filter_map(|(name, range)| dependency(&folder, name, range.as_str()?)).collect()
         };
-        packages.push(Package {
+        packages.push(DeclaredMember {
             name: manifest["name"].as_str().map(String::from),
             is_in_workspace: is_in_workspace && !folder.is_root(),
             dependencies: dependencies(["dependencies", "optionalDependencies"]),
@@ -37,15 +37,15 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
     Ok(packages)
 }
 
-fn dependency(folder: &RelPath, name: &str, range: &str) -> Option<Dependency> {
+fn dependency(folder: &RelPath, name: &str, range: &str) -> Option<MemberReference> {
     match range.split_once(':') {
-        Some(("file" | "link" | "portal", path)) => Dependency::at(folder, path),
-        Some(("workspace", path)) if path.starts_with('.') => Dependency::at(folder, path),
+        Some(("file" | "link" | "portal", path)) => MemberReference::at(folder, path),
+        Some(("workspace", path)) if path.starts_with('.') => MemberReference::at(folder, path),
         Some(("workspace", alias)) => {
             let real = alias.rsplit_once('@').map(|(real, _)| real).filter(|real| !real.is_empty());
-            Some(Dependency::Named(real.unwrap_or(name).to_owned()))
+            Some(MemberReference::Named(real.unwrap_or(name).to_owned()))
         }
         Some(("npm", _)) => None,
-        _ => Some(Dependency::Named(name.to_owned())),
+        _ => Some(MemberReference::Named(name.to_owned())),
     }
 }

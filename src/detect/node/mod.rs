@@ -9,11 +9,11 @@ mod turbo;
 mod workspace;
 
 use self::package::{KINDS, Package, ScriptCheck};
-use self::script::Call;
-use self::workspace::Workspace;
+use self::script::ProgramCall;
+use self::workspace::NodeWorkspace;
 use crate::base::Result;
 use crate::config::NotChecked;
-use crate::detect::{Check, Findings, Folder, Language, Node, Origin, ProjectInvocations, Reads, Selection};
+use crate::detect::{Check, Findings, Folder, Language, Node, ProjectInvocations, Reads, Trigger, WhenSelected};
 use crate::ecosystem::Tool;
 use crate::ecosystem::node::tools::is_manager;
 
@@ -40,7 +40,7 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings>
     };
     let package = Package::new(folder, &manifest, invocations);
     let (mut own, mut not_checked, mut explained) = (Vec::new(), Vec::new(), Vec::new());
-    let mut workspace = match (folder.is_root() && is_workspace(folder)).then(|| Workspace::of(&package)) {
+    let mut workspace = match (folder.is_root() && is_workspace(folder)).then(|| NodeWorkspace::of(&package)) {
         Some(Err(reason)) => {
             not_checked.push(NotChecked { name: "the scripts of the workspace's members".into(), reason });
             None
@@ -59,8 +59,8 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings>
             None => {}
         }
     }
-    let has_own_order = workspace.as_ref().is_some_and(Workspace::has_own_order);
-    let mut findings = workspace.map(Workspace::into_findings).unwrap_or_default();
+    let has_own_order = workspace.as_ref().is_some_and(NodeWorkspace::has_own_order);
+    let mut findings = workspace.map(NodeWorkspace::into_findings).unwrap_or_default();
     for node in package.commands() {
         let found: Vec<&Check> = own.iter().map(|script: &ScriptCheck| &script.check).chain(&findings.checks).collect();
         let check = package.check_from_ci(node, &found);
@@ -89,25 +89,25 @@ fn imply_repeats(checks: &mut [ScriptCheck], tables: &mut [Check], invocations: 
     for position in (0..checks.len()).rev() {
         let own = &checks[position];
         let is_running =
-            |other: &&ScriptCheck| other.check.selection == Selection::Usually && other.check.name != own.check.name;
-        let is_run = |call: &Call| checks.iter().filter(is_running).any(|other| other.calls.contains(call));
+            |other: &&ScriptCheck| other.check.selection == WhenSelected::Usually && other.check.name != own.check.name;
+        let is_run = |call: &ProgramCall| checks.iter().filter(is_running).any(|other| other.calls.contains(call));
         // The members' tables stand for the commands that run a script in each of them.
-        let is_in_table = |call: &Call| {
+        let is_in_table = |call: &ProgramCall| {
             let mut claimed =
                 tables.iter().flat_map(|table| &table.claims.exact).map(|&index| &invocations.nodes()[index]);
-            claimed.any(|node| Call::new(&node.invocation.words).as_ref() == Some(call))
+            claimed.any(|node| ProgramCall::new(&node.invocation.words).as_ref() == Some(call))
         };
         if !own.calls.is_empty() && own.calls.iter().all(|call| is_run(call) || is_in_table(call)) {
-            checks[position].check.selection = Selection::Implied;
+            checks[position].check.selection = WhenSelected::Implied;
             checks[position].check.description = Some(INCLUDED);
         }
     }
-    let running = || checks.iter().filter(|own| own.check.selection == Selection::Usually);
+    let running = || checks.iter().filter(|own| own.check.selection == WhenSelected::Usually);
     for table in tables {
         let is_run = |outer: &Node| running().any(|own| own.check.claims.exact.contains(&outer.index));
         let is_inside = |index: &usize| invocations.chain(Some(*index)).skip(1).any(is_run);
         if table.claims.exact.iter().any(is_inside) {
-            (table.selection, table.description) = (Selection::Implied, Some(INCLUDED));
+            (table.selection, table.description) = (WhenSelected::Implied, Some(INCLUDED));
         }
     }
 }
@@ -116,10 +116,11 @@ fn imply_repeats(checks: &mut [ScriptCheck], tables: &mut [Check], invocations: 
 fn order_after_build(checks: &mut [Check], has_own_order: bool, invocations: &ProjectInvocations) {
     let in_ci = |check: &Check| -> Vec<(usize, usize)> {
         let nodes = check.claims.all().map(|index| &invocations.nodes()[index]);
-        let nodes = nodes.filter(|node| node.invocation.origin == Origin::Ci);
+        let nodes = nodes.filter(|node| node.invocation.trigger == Trigger::Ci);
         nodes.map(|node| (node.invocation.job, node.index)).collect()
     };
-    let Some(build) = checks.iter().find(|check| check.name == "build" && check.selection == Selection::Usually) else {
+    let Some(build) = checks.iter().find(|check| check.name == "build" && check.selection == WhenSelected::Usually)
+    else {
         return;
     };
     let (builds, is_by_member) = (in_ci(build), matches!(build.reads, Reads::Members(_)));

@@ -5,10 +5,10 @@ use std::rc::Rc;
 use serde_json::Value;
 
 use super::runners::script_called;
-use super::script::{self, Call, Flaw};
+use super::script::{self, Flaw, ProgramCall};
 use crate::base::text;
 use crate::config::{NotChecked, TaskId};
-use crate::detect::{Check, Claims, Folder, Node, Origin, ProjectInvocations, Reads, joined, quoted, with_path};
+use crate::detect::{Check, Claims, Folder, Node, ProjectInvocations, Reads, Trigger, joined, quoted, with_path};
 use crate::ecosystem::node::scripts::{Scripts, scripts_of};
 use crate::ecosystem::node::tools::MANAGERS;
 
@@ -77,7 +77,7 @@ pub fn has_script(scripts: &Scripts, name: &str) -> bool {
 }
 
 pub fn flaw(scripts: &Scripts, name: &str) -> Option<Flaw> {
-    script::calls(scripts, name).iter().find_map(Call::flaw)
+    script::calls(scripts, name).iter().find_map(ProgramCall::flaw)
 }
 
 pub fn script_check(name: &str, cmd: String, comment: String, runs_tests: bool) -> Check {
@@ -104,7 +104,7 @@ pub struct Package<'a> {
 /// A check, with the programs that it starts.
 pub struct ScriptCheck {
     pub check: Check,
-    pub calls: Vec<Call>,
+    pub calls: Vec<ProgramCall>,
 }
 
 impl<'a> Package<'a> {
@@ -184,10 +184,10 @@ impl<'a> Package<'a> {
     }
 
     /// The project's commands that start the same programs as `calls`.
-    fn claims(&self, calls: &[Call]) -> Claims {
+    fn claims(&self, calls: &[ProgramCall]) -> Claims {
         let mut claims = Claims::default();
         for node in self.commands().filter(|node| node.is_program()) {
-            let Some(other) = Call::new(&node.invocation.words) else { continue };
+            let Some(other) = ProgramCall::new(&node.invocation.words) else { continue };
             if calls.iter().any(|call| call.includes(&other)) {
                 claims.exact.push(node.index);
             } else if is_well_known(&other) && calls.iter().any(|call| call.program == other.program) {
@@ -207,12 +207,12 @@ impl<'a> Package<'a> {
                 && program.invocation.words.iter().all(is_literal)
                 && !self.invocations.chain(Some(program.index)).any(is_claimed)
         };
-        if node.invocation.origin != Origin::Ci || node.invocation.hook.is_some() || !programs.iter().all(is_usable) {
+        if node.invocation.trigger != Trigger::Ci || node.invocation.hook.is_some() || !programs.iter().all(is_usable) {
             return None;
         }
-        let calls: Vec<Call> =
-            programs.iter().map(|program| Call::new(&program.invocation.words)).collect::<Option<_>>()?;
-        let emits = |call: &Call| {
+        let calls: Vec<ProgramCall> =
+            programs.iter().map(|program| ProgramCall::new(&program.invocation.words)).collect::<Option<_>>()?;
+        let emits = |call: &ProgramCall| {
             call.program.contains("ts") && CODE_READERS.contains(&call.program.as_str()) && !call.has(&["--noEmit"])
         };
         if calls.is_empty() || !calls.iter().all(|call| is_well_known(call) && call.flaw().is_none() && !emits(call)) {
@@ -241,8 +241,8 @@ impl<'a> Package<'a> {
     }
 
     /// A bare `tsc` writes a `.js` file beside each source, unless its config says otherwise.
-    fn run_without_emitting(&self, script: &str, task: &str, calls: &[Call]) -> String {
-        let is_whole_script = |call: &Call| self.scripts[script].starts_with(&call.program);
+    fn run_without_emitting(&self, script: &str, task: &str, calls: &[ProgramCall]) -> String {
+        let is_whole_script = |call: &ProgramCall| self.scripts[script].starts_with(&call.program);
         let emits = !["test", "build"].contains(&task)
             && matches!(calls, [call] if call.program.ends_with("tsc") && is_whole_script(call)
                 && !call.has(&["--noEmit", "-b", "--build"]));
@@ -258,8 +258,8 @@ impl<'a> Package<'a> {
         if self.folder.is_root() { text.to_owned() } else { with_path("node_modules/.bin", text) }
     }
 
-    fn reads(&self, calls: &[Call]) -> Reads {
-        let reads_only_code = |call: &Call| {
+    fn reads(&self, calls: &[ProgramCall]) -> Reads {
+        let reads_only_code = |call: &ProgramCall| {
             CODE_READERS.contains(&call.program.as_str())
                 || (call.program == "eslint" && self.eslint_reads_only_code && !call.has(&["--ext"]))
         };
@@ -268,6 +268,6 @@ impl<'a> Package<'a> {
     }
 }
 
-fn is_well_known(call: &Call) -> bool {
+fn is_well_known(call: &ProgramCall) -> bool {
     [CODE_READERS, TEST_RUNNERS, LINTERS].iter().any(|programs| programs.contains(&call.program.as_str()))
 }

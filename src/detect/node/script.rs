@@ -37,12 +37,12 @@ pub enum Flaw {
 
 /// One program that a script starts, with its arguments.
 #[derive(PartialEq)]
-pub struct Call {
+pub struct ProgramCall {
     pub program: String,
     arguments: Vec<String>,
 }
 
-impl Call {
+impl ProgramCall {
     pub fn new(words: &[String]) -> Option<Self> {
         let is_prefix = |word: &String| {
             word.contains('=') || word.starts_with('-') || PREFIXES.contains(&word.as_str()) || is_manager(word)
@@ -93,7 +93,7 @@ impl Call {
 }
 
 /// Every program that the script `name` starts, through its `pre` and `post` scripts and those it names.
-pub fn calls(scripts: &Scripts, name: &str) -> Vec<Call> {
+pub fn calls(scripts: &Scripts, name: &str) -> Vec<ProgramCall> {
     let mut calls = Vec::new();
     let (mut seen, mut pending) = (BTreeSet::new(), vec![name.to_owned()]);
     while let Some(name) = pending.pop() {
@@ -104,7 +104,7 @@ pub fn calls(scripts: &Scripts, name: &str) -> Vec<Call> {
             // `npm run lint -- --fix` and `pnpm -r lint` do more than the script that they name.
             let does_more =
                 named.is_empty() || words.iter().any(|word| word.starts_with('-') || word.starts_with("workspace"));
-            calls.extend(Call::new(&words).filter(|_| does_more));
+            calls.extend(ProgramCall::new(&words).filter(|_| does_more));
             pending.extend(named);
         }
     }
@@ -162,7 +162,7 @@ pub fn as_check(scripts: &Scripts, name: &str) -> Option<String> {
 }
 
 fn command_as_check(text: &str) -> Option<String> {
-    let call = Call::new(&simple_commands(text).next()?);
+    let call = ProgramCall::new(&simple_commands(text).next()?);
     let Some(call) = call.filter(|call| call.flaw().is_some()) else { return Some(text.to_owned()) };
     if text.contains(['|', '&', '<', '>']) {
         return None;

@@ -10,13 +10,13 @@ use super::runners::script_called;
 use super::turbo::Turbo;
 use crate::config::{Member, Members, NotChecked, TaskId};
 use crate::detect::members;
-use crate::detect::{Check, Claims, Findings, Node, Origin, Reads, Selection};
+use crate::detect::{Check, Claims, Findings, Node, Reads, Trigger, WhenSelected};
 
 /// How many members are asked whether git ignores a build's folder.
 const SAMPLED_MEMBERS: usize = 8;
 
 /// The workspace around the root's package.
-pub struct Workspace<'a> {
+pub struct NodeWorkspace<'a> {
     package: &'a Package<'a>,
     pub members: Arc<Members>,
     /// The positions of Node's members.
@@ -24,20 +24,20 @@ pub struct Workspace<'a> {
     turbo: Option<Turbo>,
     /// The project's commands that run scripts in the members.
     fan_outs: Vec<(&'a Node, FanOut)>,
-    tables: Vec<Table>,
+    tables: Vec<MemberTasks>,
     not_checked: Vec<NotChecked>,
 }
 
 /// One script, as a task in each of several members.
-struct Table {
+struct MemberTasks {
     name: String,
     script: String,
     fixes: &'static [&'static str],
     members: BTreeSet<usize>,
-    selection: Selection,
+    selection: WhenSelected,
 }
 
-impl<'a> Workspace<'a> {
+impl<'a> NodeWorkspace<'a> {
     /// The error says why its members cannot have tasks of their own.
     pub fn of(package: &'a Package<'a>) -> Result<Self, String> {
         let folder = package.folder;
@@ -94,13 +94,13 @@ impl<'a> Workspace<'a> {
                     _ => return false,
                 };
                 let chosen = self.chosen_by(fan_out, &script).unwrap_or_default();
-                return self.add_table(name, &script, kind, chosen, Selection::Usually);
+                return self.add_table(name, &script, kind, chosen, WhenSelected::Usually);
             }
         }
         let mut covered = BTreeSet::new();
         for script in kind.names {
             let of_ci = self.fan_outs.iter().filter(|(node, fan_out)| {
-                node.invocation.origin == Origin::Ci && fan_out.scripts.iter().any(|name| name == script)
+                node.invocation.trigger == Trigger::Ci && fan_out.scripts.iter().any(|name| name == script)
             });
             let of_ci: Option<Vec<_>> = of_ci.map(|(_, fan_out)| self.chosen_by(fan_out, script)).collect();
             let mut chosen: BTreeSet<usize> = of_ci.into_iter().flatten().flatten().collect();
@@ -111,10 +111,10 @@ impl<'a> Workspace<'a> {
             let is_taken = |name: &str| self.tables.iter().any(|table| table.name == name);
             if own_script.is_some() {
                 let why = format!("the top has a `{name}` script of its own, which may not check the members");
-                self.add_table(&format!("{script}-packages"), script, kind, chosen, Selection::IfInCi(why));
+                self.add_table(&format!("{script}-packages"), script, kind, chosen, WhenSelected::IfInCi(why));
             } else {
                 let name = if is_taken(name) { script } else { name };
-                self.add_table(name, script, kind, chosen, Selection::Usually);
+                self.add_table(name, script, kind, chosen, WhenSelected::Usually);
             }
         }
         false
@@ -126,7 +126,7 @@ impl<'a> Workspace<'a> {
         script: &str,
         kind: &CheckKind,
         mut members: BTreeSet<usize>,
-        selection: Selection,
+        selection: WhenSelected,
     ) -> bool {
         let has_members = !members.is_empty();
         // Most members have the same script, and only one that names others needs the rest.
@@ -145,7 +145,13 @@ impl<'a> Workspace<'a> {
             false
         });
         if !members.is_empty() {
-            self.tables.push(Table { name: name.into(), script: script.into(), fixes: kind.fixes, members, selection });
+            self.tables.push(MemberTasks {
+                name: name.into(),
+                script: script.into(),
+                fixes: kind.fixes,
+                members,
+                selection,
+            });
         }
         has_members
     }
@@ -181,21 +187,27 @@ impl<'a> Workspace<'a> {
                     let is_taken = package::KINDS.iter().any(|kind| kind.names[0] == script);
                     let (name, script) =
                         (format!("{script}{}", if is_taken { "-packages" } else { "" }), script.to_owned());
-                    self.tables.push(Table { name, script, fixes: &[], members, selection: Selection::Implied });
+                    self.tables.push(MemberTasks {
+                        name,
+                        script,
+                        fixes: &[],
+                        members,
+                        selection: WhenSelected::Implied,
+                    });
                 }
                 _ => {}
             }
         }
     }
 
-    fn outputs(&self, table: &Table) -> Vec<String> {
+    fn outputs(&self, table: &MemberTasks) -> Vec<String> {
         let is_build = table.name == "build" || table.script == "build";
         let declared = self.turbo.as_ref().map(|turbo| turbo.outputs(&table.script)).unwrap_or_default();
         if !is_build {
             // Two tasks cannot own one file, and only what others need has to be restored.
             let of_build = self.turbo.as_ref().map(|turbo| turbo.outputs("build")).unwrap_or_default();
             let is_own =
-                table.selection == Selection::Implied && declared.iter().all(|output| !of_build.contains(output));
+                table.selection == WhenSelected::Implied && declared.iter().all(|output| !of_build.contains(output));
             return if is_own { declared } else { Vec::new() };
         } else if !declared.is_empty() {
             return declared;
@@ -206,7 +218,7 @@ impl<'a> Workspace<'a> {
         package::output_patterns(BUILD_FOLDERS.iter().copied().filter(is_ignored), str::to_owned)
     }
 
-    fn claims(&self, table: &Table) -> Claims {
+    fn claims(&self, table: &MemberTasks) -> Claims {
         let mut claims = Claims::default();
         let is_covered = |fan_out: &FanOut, script: &String| {
             let chosen = self.chosen_by(fan_out, script).unwrap_or_else(|| self.having(script).collect());
@@ -228,7 +240,7 @@ impl<'a> Workspace<'a> {
         claims
     }
 
-    fn check(&self, table: &Table) -> Check {
+    fn check(&self, table: &MemberTasks) -> Check {
         let table_of =
             |script: &str| self.tables.iter().find(|table| table.script == script).map(|table| table.name.as_str());
         let dependency = |entry: &String| match entry.strip_prefix('^') {
@@ -240,6 +252,7 @@ impl<'a> Workspace<'a> {
             table.members.iter().filter(|_| !is_whole).map(|&position| self.member(position).folder.to_string());
         let all_have =
             |script: &&str| table.members.iter().all(|&position| self.member(position).scripts.contains_key(*script));
+        let (cmd, runs_tests) = (self.package.run(&table.script), table.script.starts_with("test"));
         let comment = format!("The `{}` script, as a task of its own in each member.", table.script);
         Check {
             fix: table.fixes.iter().copied().find(all_have).map(|script| self.package.run(script)),
@@ -250,12 +263,7 @@ impl<'a> Workspace<'a> {
             is_uncached: self.turbo.as_ref().is_some_and(|turbo| turbo.is_uncached(&table.script)),
             claims: self.claims(table),
             selection: table.selection.clone(),
-            ..package::script_check(
-                &table.name,
-                self.package.run(&table.script),
-                comment,
-                table.script.starts_with("test"),
-            )
+            ..package::script_check(&table.name, cmd, comment, runs_tests)
         }
     }
 
@@ -268,7 +276,7 @@ impl<'a> Workspace<'a> {
         self.add_prerequisites();
         let mut checks: Vec<Check> = self.tables.iter().map(|table| self.check(table)).collect();
         for check in checks.iter_mut().filter(|check| check.name == "build" && check.outputs.is_empty()) {
-            check.selection = Selection::Never("git ignores no folder that it may write to".into());
+            check.selection = WhenSelected::Never("git ignores no folder that it may write to".into());
         }
         let shared_inputs = self.turbo.as_ref().map(Turbo::global_inputs).unwrap_or_default();
         Findings { shared_inputs, members: Some(self.members), not_checked: self.not_checked, ..checks.into() }

@@ -7,7 +7,7 @@ use super::project::{Project, list_at, pyproject};
 use super::requirements::{self, List, package_name};
 use crate::base::text::wildcard_matches;
 use crate::config::Sources;
-use crate::detect::{Check, Folder, Invocation, Origin, Usage, joined, quoted, with_path};
+use crate::detect::{Check, Folder, Invocation, Trigger, Usage, joined, quoted, with_path};
 use crate::ecosystem::Tool;
 use crate::ecosystem::manifest::{strings_at, value_at};
 use crate::shell::arguments::{flag_values, has_any};
@@ -116,7 +116,7 @@ pub fn pin(check: &mut Check, tool: &str, call: &Invocation) {
 /// Has `check` run in the project's environment. `tool` is the package that it needs there.
 pub fn enter(check: &mut Check, tool: &str, usage: &Usage, project: &Project) {
     let folder = project.folder;
-    let mut in_ci = usage.invocations().filter(|call| call.origin == Origin::Ci);
+    let mut in_ci = usage.invocations().filter(|call| call.trigger == Trigger::Ci);
     let ci_environment = in_ci.find_map(|call| call.variables.get(hatch::ACTIVE));
     let is_listed = project.requirements.iter().any(|requirement| requirement.name == tool);
     let hatch_environment =

@@ -4,7 +4,7 @@ use super::environment;
 use super::project::Project;
 use crate::base::RelPath;
 use crate::detect::{
-    Arguments, Check, Claims, Flags, Folder, Hook, Invocation, Origin, Reads, Selection, Usage, joined, quoted,
+    Check, Claims, Flags, Folder, Hook, Invocation, Reads, ToolArguments, Trigger, Usage, WhenSelected, joined, quoted,
 };
 use crate::ecosystem::python::ini;
 
@@ -32,7 +32,7 @@ struct Targets {
     /// The patterns for `each`, if it is given the files of a hook.
     each: Option<Vec<String>>,
     claims: Claims,
-    selection: Selection,
+    selection: WhenSelected,
 }
 
 impl<'a> Linter<'a> {
@@ -59,7 +59,7 @@ impl<'a> Linter<'a> {
             || self.usage.understood().filter(|(_, given)| given.paths.is_empty()).map(|(call, _)| call);
         let (mut whole, mut filtered) =
             (without_paths().filter(|call| filtering_hook(call).is_none()), without_paths().filter_map(filtering_hook));
-        let checks_all = whole.any(|call| call.origin == Origin::Ci || arguments.paths.is_empty());
+        let checks_all = whole.any(|call| call.trigger == Trigger::Ci || arguments.paths.is_empty());
         let hook = filtered.next().filter(|_| arguments.paths.is_empty() && !checks_all);
         let each = hook.and_then(|hook| hook.patterns(extensions));
         if each.is_some() {
@@ -80,9 +80,9 @@ impl<'a> Linter<'a> {
             claims.exact.extend(inner.filter(|node| node.invocation.words.iter().all(is_plain)).map(|node| node.index));
         }
         let selection = if hook.is_some() && each.is_none() && self.pinned_call.is_some() {
-            Selection::Never("its hook selects files with an expression that cannot be written as patterns".into())
+            WhenSelected::Never("its hook selects files with an expression that cannot be written as patterns".into())
         } else {
-            Selection::Usually
+            WhenSelected::Usually
         };
         let locate = |pattern: String| match pattern.strip_prefix('!') {
             Some(excluded) => format!("!{}", self.project.folder.locate(excluded)),
@@ -99,7 +99,7 @@ impl<'a> Linter<'a> {
     /// For a tool that judges a whole program, and whose settings say what that is when it is given no path.
     fn program(&self, default_paths: &str) -> Targets {
         let mut arguments = self.usage.merged();
-        let is_bare = |call: &Invocation, given: &Arguments| given.paths.is_empty() && !takes_files(call);
+        let is_bare = |call: &Invocation, given: &ToolArguments| given.paths.is_empty() && !takes_files(call);
         let has_bare_call = self.usage.authoritative().any(|(call, given)| is_bare(call, given));
         if has_bare_call && default_paths.is_empty() {
             arguments.paths.clear();
@@ -109,7 +109,7 @@ impl<'a> Linter<'a> {
             has_files && given.has_flags(&arguments.flags)
         });
         let text = joined([arguments.text().as_str(), if arguments.paths.is_empty() { default_paths } else { "" }]);
-        Targets { text, each: None, claims, selection: Selection::Usually }
+        Targets { text, each: None, claims, selection: WhenSelected::Usually }
     }
 
     /// `check` with its `fix` and what it `reads`, on `targets` and in the environment that the tool belongs in.
@@ -126,7 +126,7 @@ impl<'a> Linter<'a> {
             && self.project.calls_linters()
         {
             let why = "it is installed, but neither configured nor among the linters that the project runs";
-            check.selection = Selection::Never(why.into());
+            check.selection = WhenSelected::Never(why.into());
         }
         match self.pinned_call {
             Some(call) => environment::pin(&mut check, self.tool, call),
@@ -338,8 +338,8 @@ fn mypy_as_hook(mypy: &Linter, call: &Invocation) -> Option<Targets> {
     let excluded = hook.excludes.iter().cloned().chain(made.map(|names| format!("^({names})/")));
     words.extend(excluded.map(|regex| format!("--exclude {}", quoted(regex.trim()))));
     let claims = mypy.usage.claims(|other, _| other.hook == call.hook);
-    let text = Arguments { flags: words, paths }.text();
-    Some(Targets { text, each: None, claims, selection: Selection::Usually })
+    let text = ToolArguments { flags: words, paths }.text();
+    Some(Targets { text, each: None, claims, selection: WhenSelected::Usually })
 }
 
 fn pyright(project: &Project) -> Option<Check> {
@@ -364,7 +364,7 @@ fn pyright(project: &Project) -> Option<Check> {
         (why(&plain, &["pyrightconfig.json"])?, plain)
     };
     // `--verifytypes` is another check altogether, to be taken only if the project runs no plain one.
-    let is_plain = |given: &Arguments| given.flags.is_empty() && given.paths.iter().all(|path| path == ".");
+    let is_plain = |given: &ToolArguments| given.flags.is_empty() && given.paths.iter().all(|path| path == ".");
     let mut targets = pyright.program("");
     if pyright.usage.understood().any(|(_, given)| is_plain(given)) {
         targets.text.clear();

@@ -3,10 +3,10 @@
 use toml::Value;
 
 use crate::base::{RelPath, Result};
-use crate::detect::members::{Dependency, Manifests, Package};
+use crate::detect::members::{DeclaredMember, Manifests, MemberReference};
 use crate::ecosystem::manifest::{strings_at, value_at};
 
-pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMember>> {
     let mut patterns = Vec::new();
     if let Some(top) = manifests.toml(&RelPath::default(), "pyproject.toml")?
         && let Some(workspace) = value_at(&top, "tool.uv.workspace")
@@ -24,15 +24,15 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         let in_groups = groups.filter_map(|(_, group)| group.as_array()).flatten().filter_map(Value::as_str);
         let loose = in_groups.chain(strings_at(&manifest, "tool.uv.dev-dependencies"));
         let of_poetry = table("tool.poetry.dependencies").map(|(name, _)| name.as_str());
-        let named = |requirement| Dependency::Named(package_name(requirement));
+        let named = |requirement| MemberReference::Named(package_name(requirement));
         let name = value_at(&manifest, "project.name").or_else(|| value_at(&manifest, "tool.poetry.name"));
-        packages.push(Package {
+        packages.push(DeclaredMember {
             folder,
             name: name.and_then(Value::as_str).map(package_name),
             is_in_workspace,
             dependencies: strings_at(&manifest, "project.dependencies").chain(of_poetry).map(named).collect(),
             loose_dependencies: loose.map(named).collect(),
-            ..Package::default()
+            ..DeclaredMember::default()
         });
     }
     Ok(packages)
@@ -40,9 +40,6 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
 
 /// `Black[jupyter]>=24` names `black`. Case does not matter in a name, nor which of `-_.` it has.
 pub fn package_name(requirement: &str) -> String {
-    let name = requirement
-        .trim()
-        .split(|character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character))
-        .next();
-    name.unwrap_or_default().replace(['_', '.'], "-").to_ascii_lowercase()
+    let ends_name = |character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character);
+    requirement.trim().split(ends_name).next().unwrap_or_default().replace(['_', '.'], "-").to_ascii_lowercase()
 }

@@ -8,8 +8,13 @@ use crate::config::locate::shown;
 use crate::config::{Config, Sources};
 use crate::detect::Folder;
 
+/// What a run should say about the environment that its tasks get.
+pub fn notices(config: &Config) -> Vec<String> {
+    unused_environment(config).into_iter().chain(packed_state_folder(config)).collect()
+}
+
 /// Hatchling reads only the top `.gitignore`, so it does not see that `.firsttry` ignores itself. This is said once.
-pub fn packed_state_folder(config: &Config) -> Option<String> {
+fn packed_state_folder(config: &Config) -> Option<String> {
     if config.root.join(".firsttry").is_present() {
         return None;
     }
@@ -19,7 +24,7 @@ pub fn packed_state_folder(config: &Config) -> Option<String> {
 }
 
 /// The notice for an activated environment that the tasks do not use.
-pub fn unused_environment(config: &Config) -> Option<String> {
+fn unused_environment(config: &Config) -> Option<String> {
     let inherited = Environment::new("");
     // Conda's base environment is active in every shell of those who have it, so nobody chose it.
     let has_chosen_conda = inherited.get("CONDA_DEFAULT_ENV").is_some_and(|name| name != "base");

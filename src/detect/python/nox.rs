@@ -10,7 +10,7 @@ const SESSION_FLAGS: &[&str] = &["-s", "-e", "--session", "--sessions"];
 const EXTRA_ARGUMENTS: &[&str] = &["session.posargs", "posargs", "args"];
 
 /// One decorated function.
-struct Session {
+struct NoxSession {
     name: String,
     is_default: bool,
     /// The words of each `session.install`, and of each `session.run`.
@@ -18,7 +18,7 @@ struct Session {
     runs: Vec<Vec<String>>,
 }
 
-fn sessions(text: &str) -> Vec<Session> {
+fn sessions(text: &str) -> Vec<NoxSession> {
     let defaults = assigned(text, "nox.options.sessions");
     let blocks =
         text.split("\n@").skip(1).filter(|block| block.starts_with("nox.session") || block.starts_with("session"));
@@ -35,7 +35,7 @@ fn sessions(text: &str) -> Vec<Session> {
         let name = renamed.or_else(|| body.split('(').next().map(String::from))?;
         let calls = |method| body.split(method).skip(1).map(|rest| words(rest, body, text)).collect();
         let leaves_folder = body.contains(".chdir(") || body.contains(".cd(");
-        Some(Session {
+        Some(NoxSession {
             is_default: defaults.as_ref().map_or(!decorators.contains("default=False"), |names| names.contains(&name)),
             name,
             installs: calls("session.install("),
@@ -123,7 +123,7 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
         _ => return Expansion::Runs(names.iter().map(|name| invocation.with_words(&["nox", "-s", name])).collect()),
     };
     // `tests-3.12` and `tests(django='5')` are both the session `tests`.
-    let is_asked = |session: &&Session| {
+    let is_asked = |session: &&NoxSession| {
         let rest = name.strip_prefix(&session.name);
         rest.is_some_and(|rest| {
             rest.is_empty() || ["(", "-3", "-$", "-pypy"].iter().any(|start| rest.starts_with(start))
@@ -133,12 +133,12 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
         return Expansion::Unreadable;
     };
     let (pip, source) = (packages(session, folder).map(Into::into), folder.locate(FILE).into());
-    let start = Invocation { pip, source, ..invocation.clone() };
+    let start = Invocation { source, pip, ..invocation.clone() };
     Expansion::Runs(session.runs.iter().map(|words| start.with_words(words)).collect())
 }
 
 /// `None` if some are known only when the session runs.
-fn packages(session: &Session, folder: &Folder) -> Option<Vec<String>> {
+fn packages(session: &NoxSession, folder: &Folder) -> Option<Vec<String>> {
     let (mut lines, mut packages) = (Vec::new(), Vec::new());
     let mut words = session.installs.iter().flatten();
     while let Some(word) = words.next() {

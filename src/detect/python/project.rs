@@ -7,7 +7,7 @@ use toml::{Table, Value};
 use super::hatch;
 use super::requirements::{self, Requirement, package_name};
 use crate::base::{Result, text};
-use crate::detect::{Flags, Folder, Origin, ProjectInvocations, Usage};
+use crate::detect::{Flags, Folder, ProjectInvocations, Trigger, Usage};
 use crate::ecosystem::manifest::value_at;
 use crate::ecosystem::python::ini;
 
@@ -86,7 +86,7 @@ impl<'a> Project<'a> {
     /// Whether the project's CI or hooks run a linter, and so show which ones it has chosen.
     pub fn calls_linters(&self) -> bool {
         let calls = self.invocations.within(self.folder).map(|node| &node.invocation);
-        let mut enforced = calls.filter(|call| call.origin != Origin::ByHand);
+        let mut enforced = calls.filter(|call| call.trigger != Trigger::ByHand);
         enforced.any(|call| call.is_any(&["ruff", "black", "flake8", "pylint"]))
     }
 

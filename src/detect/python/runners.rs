@@ -114,9 +114,8 @@ fn isolated(invocation: &Invocation, words: &[String]) -> Expansion {
     let (own_flags, [tool, arguments @ ..]) = split_flags(words) else { return Expansion::Setup };
     let source = flag_values(own_flags, &["--from", "--spec"]).next().unwrap_or(tool);
     let packages = [source].into_iter().chain(flag_values(own_flags, &["--with"]));
-    let packages = packages
-        .map(|text| text.trim_end_matches("@latest").replace('@', "=="))
-        .filter(|text| !text.contains(['$', '/']));
+    let pinned = packages.map(|text| text.trim_end_matches("@latest").replace('@', "=="));
+    let packages = pinned.filter(|text| !text.contains(['$', '/']));
     let program = tool.split(['@', '=', '[']).next().unwrap_or_default();
     Invocation { pip: Some(packages.collect()), ..invocation.clone() }.starts(program, arguments)
 }

@@ -2,7 +2,7 @@
 
 use super::environment;
 use super::project::{Project, list_at, pyproject};
-use crate::detect::{Arguments, Check, Flags, Folder, Invocation, Origin, Usage, below, joined, quoted};
+use crate::detect::{Check, Flags, Folder, Invocation, ToolArguments, Trigger, Usage, below, joined, quoted};
 use crate::ecosystem::python::ini;
 
 const SETTINGS_VARIABLE: &str = "DJANGO_SETTINGS_MODULE";
@@ -31,7 +31,7 @@ pub fn checks(project: &Project) -> Vec<Check> {
     let has_other_runner = has_django || unittest.is_some();
     let mut checks = Vec::from_iter(pytest(project, &pytest_usage, has_other_runner));
     // pytest runs Django's and unittest's tests too, so beside it they are run only if CI does so.
-    let is_needed = |usage: &Usage| checks.is_empty() || usage.invocations().any(|call| call.origin == Origin::Ci);
+    let is_needed = |usage: &Usage| checks.is_empty() || usage.invocations().any(|call| call.trigger == Trigger::Ci);
     let django = (has_django && is_needed(&django_usage)).then(|| django(project, &django_usage));
     let unittest = unittest.filter(|_| is_needed(&usage("unittest", &Flags::NONE)));
     checks.extend(django.into_iter().chain(unittest));
@@ -40,10 +40,8 @@ pub fn checks(project: &Project) -> Vec<Check> {
 
 fn finish(name: &str, cmd: String, why: &str, usage: &Usage, project: &Project) -> Check {
     let mut env = project.bytecode_variables();
-    let settings = usage
-        .invocations()
-        .find_map(|call| call.variables.get(SETTINGS_VARIABLE).filter(|module| !module.contains('$')));
-    env.extend(settings.map(|module| (SETTINGS_VARIABLE, module.clone())));
+    let mut modules = usage.invocations().filter_map(|call| call.variables.get(SETTINGS_VARIABLE));
+    env.extend(modules.find(|module| !module.contains('$')).map(|module| (SETTINGS_VARIABLE, module.clone())));
     let comment = format!("{why} A test may read any file.");
     let mut check = Check { env, runs_tests: true, ..Check::new(name, cmd, comment) };
     environment::enter(&mut check, name, usage, project);
@@ -115,14 +113,14 @@ fn pytest(project: &Project, usage: &Usage, has_other_runner: bool) -> Option<Ch
 
 /// The flags of the call that runs the most tests. Paths are taken only from CI, and only if all its calls name some
 /// that a bare `pytest` would not choose: one job of several may run a part of the tests.
-fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> Arguments {
+fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> ToolArguments {
     let narrows = |flag: &String| NARROWING_FLAGS.contains(&flag.split([' ', '=']).next().unwrap_or_default());
-    let is_narrowed = |given: &Arguments| given.flags.iter().any(narrows);
-    let calls = || usage.authoritative().filter(|(call, given)| call.origin == Origin::Ci || !is_narrowed(given));
+    let is_narrowed = |given: &ToolArguments| given.flags.iter().any(narrows);
+    let calls = || usage.authoritative().filter(|(call, given)| call.trigger == Trigger::Ci || !is_narrowed(given));
     let widest = calls().map(|(_, given)| given).min_by_key(|given| (is_narrowed(given), given.flags.is_empty()));
     let flags = widest.map(|given| given.flags.clone()).unwrap_or_default();
-    let in_ci: Vec<&Arguments> =
-        calls().filter(|(call, _)| call.origin == Origin::Ci).map(|(_, given)| given).collect();
+    let in_ci: Vec<&ToolArguments> =
+        calls().filter(|(call, _)| call.trigger == Trigger::Ci).map(|(_, given)| given).collect();
     let mut paths: Vec<String> =
         in_ci.iter().flat_map(|given| &given.paths).map(|path| path.trim_start_matches("./").into()).collect();
     paths.sort();
@@ -137,7 +135,7 @@ fn pytest_arguments(usage: &Usage, collected: &[String], project: &Project) -> A
     if is_usual || in_ci.iter().any(|given| given.paths.is_empty()) {
         paths.clear();
     }
-    Arguments { flags, paths }
+    ToolArguments { flags, paths }
 }
 
 /// The `testpaths` of the project in `folder`.

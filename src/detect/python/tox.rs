@@ -14,12 +14,12 @@ use crate::shell::arguments::{before_separator, flag_values, has_any};
 const MAX_NAMES: usize = 512;
 
 /// A project's tox settings, in either syntax.
-enum Settings {
+enum ToxSettings {
     Ini(Rc<String>),
     Toml(Value),
 }
 
-impl Settings {
+impl ToxSettings {
     fn of(folder: &Folder) -> Option<(&'static str, Self)> {
         let text = folder.text("tox.ini");
         if ini::sections(&text).any(|name| name == "tox" || name.starts_with("testenv")) {
@@ -45,10 +45,7 @@ impl Settings {
     /// The environments that have settings of their own.
     fn own_names(&self) -> Vec<String> {
         match self {
-            Self::Ini(text) => ini::sections(text)
-                .filter_map(|section| section.strip_prefix("testenv:"))
-                .flat_map(expand_names)
-                .collect(),
+            Self::Ini(text) => ini::sections(text).flat_map(names_in_heading).collect(),
             Self::Toml(table) => {
                 table.get("env").and_then(Value::as_table).into_iter().flat_map(|all| all.keys().cloned()).collect()
             }
@@ -63,8 +60,7 @@ impl Settings {
                 own.or_else(|| table.get("env_run_base")?.get(key)).map(toml_lines).unwrap_or_default().join("\n")
             }
             Self::Ini(text) => {
-                let is_among = |names: &str| expand_names(names).iter().any(|own| own == name);
-                let is_own = |section: &&str| section.strip_prefix("testenv:").is_some_and(is_among);
+                let is_own = |section: &&str| names_in_heading(section).iter().any(|own| own == name);
                 let mut sections = ini::sections(text).filter(is_own).chain(["testenv"]);
                 let lines = sections.find_map(|section| ini::lines(text, section, key)).unwrap_or_default();
                 substitute(&lines.join("\n"), |field| {
@@ -78,6 +74,10 @@ impl Settings {
         let text = text.replace("\\\n", " ");
         text.lines().filter_map(|line| for_factors(line, name)).map(|line| substitute(line, builtin)).collect()
     }
+}
+
+fn names_in_heading(section: &str) -> Vec<String> {
+    section.strip_prefix("testenv:").map(expand_names).unwrap_or_default()
 }
 
 fn builtin(field: &str) -> String {
@@ -139,7 +139,7 @@ fn expand_names(text: &str) -> Vec<String> {
 }
 
 pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
-    let Some((file, settings)) = Settings::of(folder) else { return Vec::new() };
+    let Some((file, settings)) = ToxSettings::of(folder) else { return Vec::new() };
     let names = settings.own_names().into_iter().filter(|name| is_check_name(name)).chain(["py".to_owned()]);
     names.map(|name| Invocation::by_hand(folder, file, &["tox", "-e", &name])).collect()
 }
@@ -149,7 +149,7 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     if has_any(arguments, &["--notest", "-l", "list", "config"]) {
         return Expansion::Setup;
     }
-    let Some((file, settings)) = Settings::of(folder) else { return Expansion::Unreadable };
+    let Some((file, settings)) = ToxSettings::of(folder) else { return Expansion::Unreadable };
     let asked: Vec<&str> = flag_values(arguments, &["-e"]).collect();
     let from_variable = || invocation.variables.get("TOXENV").cloned().unwrap_or_default();
     let asked = if asked.is_empty() { from_variable() } else { asked.join(",") };

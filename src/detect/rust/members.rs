@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use toml::Value;
 
 use crate::base::{RelPath, Result};
-use crate::detect::members::{Dependency, Manifests, Package};
+use crate::detect::members::{DeclaredMember, Manifests, MemberReference};
 use crate::ecosystem::manifest::{strings_at, value_at};
 
-pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
+pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMember>> {
     let top = manifests.toml(&RelPath::default(), "Cargo.toml")?;
     let workspace = top.as_ref().and_then(|top| top.get("workspace"));
     let listed = |key| workspace.into_iter().flat_map(move |workspace| strings_at(workspace, key));
@@ -29,13 +29,13 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<Package>> {
         let loose_dependencies = path_dependencies(&manifest, &["dev-dependencies"], &folder, workspace);
         // What a member depends on by path is a member too, unless it is excluded.
         for dependency in dependencies.iter().chain(&loose_dependencies) {
-            if let Dependency::In(other) = dependency {
+            if let MemberReference::In(other) = dependency {
                 pending
                     .push((other.clone(), is_in_workspace && !excluded.iter().any(|folder| other.starts_with(folder))));
             }
         }
         let (name, scripts) = (Some(name.to_owned()), BTreeMap::new());
-        packages.push(Package { folder, name, is_in_workspace, dependencies, loose_dependencies, scripts });
+        packages.push(DeclaredMember { folder, name, is_in_workspace, dependencies, loose_dependencies, scripts });
     }
     Ok(packages)
 }
@@ -46,15 +46,15 @@ fn path_dependencies(
     tables: &[&str],
     folder: &RelPath,
     workspace: Option<&Value>,
-) -> Vec<Dependency> {
+) -> Vec<MemberReference> {
     let targets = manifest.get("target").and_then(Value::as_table).into_iter().flat_map(toml::Table::values);
     let holders = [manifest].into_iter().chain(targets);
     let entries = holders.flat_map(|holder| tables.iter().filter_map(|table| holder.get(table)?.as_table())).flatten();
     let dependency = |(name, entry): (&String, &Value)| match entry.get("workspace") {
         Some(_) => {
-            Dependency::at(&RelPath::default(), workspace?.get("dependencies")?.get(name)?.get("path")?.as_str()?)
+            MemberReference::at(&RelPath::default(), workspace?.get("dependencies")?.get(name)?.get("path")?.as_str()?)
         }
-        None => Dependency::at(folder, entry.get("path")?.as_str()?),
+        None => MemberReference::at(folder, entry.get("path")?.as_str()?),
     };
     entries.filter_map(dependency).collect()
 }

@@ -3,8 +3,8 @@
 mod members;
 
 use crate::detect::{
-    Arguments, Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Reads, Selection,
-    Usage, below, joined,
+    Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Reads, ToolArguments, Usage,
+    WhenSelected, below, joined,
 };
 use crate::ecosystem::manifest::strings_at;
 
@@ -120,7 +120,7 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
     let test = Check { claims, runs_tests: true, after, ..Check::new("cargo-test", cmd, "A test may read any file.") };
     let build_folder = build_folder_that_git_sees(folder);
     let checks = lock.into_iter().chain([fmt, clippy, test]).map(|check| Check { build_folder, ..check });
-    Vec::from_iter(checks).into()
+    checks.collect::<Vec<_>>().into()
 }
 
 /// `target`, unless git ignores it. A folder of that name that cargo did not make may hold sources.
@@ -146,7 +146,7 @@ fn is_feature_flag(flag: &str) -> bool {
 }
 
 /// Whether a task with `flags` builds the same features as a call that is `given` these, and no fewer targets.
-fn is_covered(given: &Arguments, flags: &[String]) -> bool {
+fn is_covered(given: &ToolArguments, flags: &[String]) -> bool {
     let has_all_targets = flags.iter().any(|flag| flag == "--all-targets");
     given.flags.iter().all(|flag| flags.contains(flag) || (has_all_targets && !is_feature_flag(flag)))
         && flags.iter().all(|flag| given.flags.contains(flag) || !is_feature_flag(flag))
@@ -164,5 +164,5 @@ fn lock(is_ignored: bool) -> Check {
             format!("test -f {LOCK_FILE} || {{ echo 'There is no {LOCK_FILE}; to make it: {GENERATE}'; exit 1; }}");
         Check { fix: Some(make), reads: Reads::files("**/Cargo.{toml,lock}"), ..Check::new(LOCK_TASK, cmd, comment) }
     };
-    Check { selection: Selection::Implied, ..check }
+    Check { selection: WhenSelected::Implied, ..check }
 }

@@ -16,12 +16,8 @@ pub fn lines<'t>(text: &'t str, section: &str, key: &str) -> Option<Vec<&'t str>
     let is_comment = |line: &str| line.trim_start().starts_with(['#', ';']);
     let mut lines = lines.take_while(|line| !line.starts_with('[')).filter(|line| !is_comment(line));
     // `extend_exclude`, `extend-exclude`, `env_list` and `envlist` are all in use.
-    let is_key = |name: &str| {
-        name.trim()
-            .chars()
-            .filter(|letter| !"-_".contains(*letter))
-            .eq(key.chars().filter(|letter| !"-_".contains(*letter)))
-    };
+    let counts = |letter: &char| !"-_".contains(*letter);
+    let is_key = |name: &str| name.trim().chars().filter(counts).eq(key.chars().filter(counts));
     let (_, first) = lines.find_map(|line| line.split_once(['=', ':']).filter(|(name, _)| is_key(name)))?;
     let more = lines.take_while(|line| line.is_empty() || line.starts_with([' ', '\t']));
     Some([first].into_iter().chain(more).map(str::trim).filter(|line| !line.is_empty()).collect())
@@ -30,7 +26,6 @@ pub fn lines<'t>(text: &'t str, section: &str, key: &str) -> Option<Vec<&'t str>
 /// The items of a list, with commas or white space between them.
 pub fn list(text: &str, section: &str, key: &str) -> Option<Vec<String>> {
     let lines = lines(text, section, key)?.into_iter().filter_map(|line| line.split('#').next());
-    Some(
-        lines.flat_map(|line| line.split([',', ' ', '\t'])).filter(|item| !item.is_empty()).map(String::from).collect(),
-    )
+    let items = lines.flat_map(|line| line.split([',', ' ', '\t']));
+    Some(items.filter(|item| !item.is_empty()).map(String::from).collect())
 }

@@ -5,11 +5,10 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File, TryLockError};
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::base::{Error, Result, cannot, interrupt, sealed};
+use crate::base::{Error, Result, cannot, interrupt, sealed, shape};
 use crate::config::PipEnvironment;
 
 const READY_MARK: &str = "firsttry-ready";
@@ -52,27 +51,25 @@ fn lock(pip: &PipEnvironment, on_wait: impl FnOnce()) -> Result<File> {
     fs::create_dir_all(&home).map_err(|error| cannot("make", &home)(error).hint(hint))?;
     let file = File::options().create(true).read(true).append(true).open(&path);
     let file = file.map_err(|error| cannot("write", &path)(error).hint(hint))?;
-    let mut on_wait = Some(on_wait);
-    loop {
-        match file.try_lock() {
-            Ok(()) => return Ok(file),
-            Err(TryLockError::Error(error)) => return Err(cannot("lock", &path)(error)),
-            Err(TryLockError::WouldBlock) => interrupt::check()?,
-        }
-        if let Some(on_wait) = on_wait.take() {
-            on_wait();
-        }
+    let is_held = || match file.try_lock() {
+        Err(TryLockError::Error(error)) => Err(cannot("lock", &path)(error)),
+        locked => Ok(locked.is_err()),
+    };
+    if !is_held()? {
+        return Ok(file);
+    }
+    on_wait();
+    while is_held()? {
+        interrupt::check()?;
         std::thread::sleep(POLL_INTERVAL);
     }
+    Ok(file)
 }
 
 fn remove(folder: &Path) -> Result<()> {
     // The mark goes first, so that a removal that is cut short leaves nothing that looks whole.
     let _ = fs::remove_file(folder.join(READY_MARK));
-    match fs::remove_dir_all(folder) {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(cannot("remove", folder)(error)),
-        _ => Ok(()),
-    }
+    shape::remove(folder)
 }
 
 /// The commands that make the environment and fill it.
@@ -114,13 +111,9 @@ fn run(step: &[OsString], pip: &PipEnvironment, lock: &File) -> Result<()> {
     let command = command.stdin_file(lock.try_clone().map_err(cannot_run)?);
     let installer = command.stderr_to_stdout().stdout_capture().unchecked().start().map_err(cannot_run)?;
     let output = loop {
-        if let Err(interrupted) = interrupt::check() {
-            let _ = installer.kill();
-            return Err(interrupted);
-        }
-        match installer.try_wait().map_err(cannot_run)? {
-            Some(output) => break output,
-            None => std::thread::sleep(POLL_INTERVAL),
+        interrupt::check().inspect_err(|_| drop(installer.kill()))?;
+        if let Some(output) = installer.wait_timeout(POLL_INTERVAL).map_err(cannot_run)? {
+            break output;
         }
     };
     if output.status.success() {

@@ -3,15 +3,15 @@
 use serde::de::{Deserializer as _, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::value::{Scalar, Unusable, Value};
+use super::value::{Parsed, Scalar, Unusable};
 use crate::config::MAX_NESTING;
 
-pub fn parse(text: &str) -> Result<Vec<Value>, Unusable> {
+pub fn parse(text: &str) -> Result<Vec<Parsed>, Unusable> {
     let raw: &RawValue = serde_json::from_str(text).map_err(|_| Unusable::Invalid)?;
     Ok(vec![convert(raw, 1)?])
 }
 
-fn convert(raw: &RawValue, depth: usize) -> Result<Value, Unusable> {
+fn convert(raw: &RawValue, depth: usize) -> Result<Parsed, Unusable> {
     let text = raw.get();
     let invalid = |_| Unusable::Invalid;
     Ok(match text.as_bytes().first() {
@@ -19,16 +19,16 @@ fn convert(raw: &RawValue, depth: usize) -> Result<Value, Unusable> {
         Some(b'{') => {
             let entries = serde_json::Deserializer::from_str(text).deserialize_map(Entries).map_err(invalid)?;
             let entries = entries.into_iter().map(|(key, raw)| Ok((Scalar::string(key), convert(raw, depth + 1)?)));
-            Value::map(entries.collect::<Result<_, _>>()?)?
+            Parsed::map(entries.collect::<Result<_, _>>()?)?
         }
         Some(b'[') => {
             let items: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
-            Value::List(items.into_iter().map(|raw| convert(raw, depth + 1)).collect::<Result<_, _>>()?)
+            Parsed::List(items.into_iter().map(|raw| convert(raw, depth + 1)).collect::<Result<_, _>>()?)
         }
-        Some(b'"') => Value::Scalar(Scalar::string(serde_json::from_str::<String>(text).map_err(invalid)?)),
-        Some(b't' | b'f' | b'n') => Value::scalar("word", text),
-        _ if text.contains(['.', 'e', 'E']) => Value::Scalar(Scalar::decimal(text)),
-        _ => Value::scalar("integer", text),
+        Some(b'"') => Parsed::Scalar(Scalar::string(serde_json::from_str::<String>(text).map_err(invalid)?)),
+        Some(b't' | b'f' | b'n') => Parsed::scalar("word", text),
+        _ if text.contains(['.', 'e', 'E']) => Parsed::Scalar(Scalar::decimal(text)),
+        _ => Parsed::scalar("integer", text),
     })
 }
 

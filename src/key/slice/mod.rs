@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::{Digest, Error, FieldHasher, FileStatus, Result, text};
 use crate::config::{MAX_NESTING, SliceRule};
 use crate::ecosystem::{Content, Inspector};
-use value::{Unusable, Value};
+use value::{Parsed, Unusable};
 
 pub const MAX_SLICED_SIZE: u64 = 256 << 20;
 
@@ -26,7 +26,7 @@ pub struct Sliced {
 }
 
 /// Reads one format into its documents.
-type Parser = fn(&str) -> Result<Vec<Value>, Unusable>;
+type Parser = fn(&str) -> Result<Vec<Parsed>, Unusable>;
 
 /// Slices the file at `path`, which holds `content`. `label` is the rule as text.
 pub fn of_file(disk: &mut Inspector, path: &Path, content: Content, rule: &SliceRule, label: &str) -> Result<Sliced> {

@@ -23,12 +23,12 @@ pub struct Scalar {
 
 /// A parsed value of any format.
 #[derive(Clone)]
-pub enum Value {
+pub enum Parsed {
     Scalar(Scalar),
-    List(Vec<Value>),
-    Map(BTreeMap<Scalar, Value>),
+    List(Vec<Parsed>),
+    Map(BTreeMap<Scalar, Parsed>),
     /// A YAML value with an explicit tag.
-    Tagged(String, Box<Value>),
+    Tagged(String, Box<Parsed>),
 }
 
 impl Scalar {
@@ -53,7 +53,7 @@ impl Scalar {
     }
 }
 
-impl Value {
+impl Parsed {
     pub fn scalar(kind: &'static str, text: impl Display) -> Self {
         Self::Scalar(Scalar { kind, text: text.to_string() })
     }
@@ -69,7 +69,7 @@ impl Value {
 /// The paths of a rule that are still alive at some value: each one's position and remaining steps.
 type Paths<'a> = Vec<(usize, &'a [KeyStep])>;
 
-pub fn slice(documents: &[Value], rule: &SliceRule) -> Sliced {
+pub fn slice(documents: &[Parsed], rule: &SliceRule) -> Sliced {
     fn paths(paths: &[crate::config::KeyPath]) -> Paths<'_> {
         paths.iter().map(|path| path.0.as_slice()).enumerate().collect()
     }
@@ -96,9 +96,9 @@ struct Slicer {
 
 impl Slicer {
     /// Hashes the place and the value of everything that `keys` reach below `value`.
-    fn search(&mut self, value: &Value, keys: &Paths, drop: &Paths) {
+    fn search(&mut self, value: &Parsed, keys: &Paths, drop: &Paths) {
         // What a tag or a merge key puts below itself cannot be told, so all of it counts.
-        let is_opaque = matches!(value, Value::Tagged(..)) || self.place.last().is_some_and(is_merge_key);
+        let is_opaque = matches!(value, Parsed::Tagged(..)) || self.place.last().is_some_and(is_merge_key);
         if is_opaque || ends_here(keys) {
             self.hasher.field("at").number(self.place.len() as u64);
             for key in &self.place {
@@ -118,17 +118,17 @@ impl Slicer {
         }
     }
 
-    fn whole(&mut self, value: &Value, drop: &Paths) {
+    fn whole(&mut self, value: &Parsed, drop: &Paths) {
         match value {
-            Value::Scalar(scalar) => {
+            Parsed::Scalar(scalar) => {
                 self.hasher.field(scalar.kind).field(&scalar.text);
             }
-            Value::Tagged(tag, inner) => {
+            Parsed::Tagged(tag, inner) => {
                 self.hasher.field("tag").field(tag);
                 self.whole(inner, drop);
             }
-            Value::List(_) | Value::Map(_) => {
-                self.hasher.field(if matches!(value, Value::List(_)) { "list" } else { "map" });
+            Parsed::List(_) | Parsed::Map(_) => {
+                self.hasher.field(if matches!(value, Parsed::List(_)) { "list" } else { "map" });
                 for (key, inner) in children(value) {
                     let drop = step_into(drop, &key);
                     if !ends_here(&drop) {
@@ -142,13 +142,13 @@ impl Slicer {
     }
 }
 
-fn children(value: &Value) -> Box<dyn Iterator<Item = (Scalar, &Value)> + '_> {
+fn children(value: &Parsed) -> Box<dyn Iterator<Item = (Scalar, &Parsed)> + '_> {
     match value {
-        Value::Map(entries) => Box::new(entries.iter().map(|(key, inner)| (key.clone(), inner))),
-        Value::List(items) => Box::new(
+        Parsed::Map(entries) => Box::new(entries.iter().map(|(key, inner)| (key.clone(), inner))),
+        Parsed::List(items) => Box::new(
             items.iter().enumerate().map(|(at, inner)| (Scalar { kind: "position", text: at.to_string() }, inner)),
         ),
-        Value::Scalar(_) | Value::Tagged(..) => Box::new(std::iter::empty()),
+        Parsed::Scalar(_) | Parsed::Tagged(..) => Box::new(std::iter::empty()),
     }
 }
 

@@ -6,13 +6,14 @@ use std::collections::HashMap;
 
 use saphyr_parser::{Event, Parser, ScalarStyle, Tag};
 
-use super::value::{Scalar, Unusable, Value};
+use super::value::{Parsed, Scalar, Unusable};
 use crate::config::MAX_NESTING;
 
 /// Roughly the bytes that anchors and aliases may copy; a few lines of them can mean gigabytes.
 const COPY_BUDGET: usize = 64 << 20;
+const SPECIAL_WORDS: &[&str] = &["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
 
-pub fn parse(text: &str) -> Result<Vec<Value>, Unusable> {
+pub fn parse(text: &str) -> Result<Vec<Parsed>, Unusable> {
     let mut events = Parser::new_from_str(text).map(|event| match event {
         Ok((event, _)) => Ok(event),
         Err(error) if error.info().contains("recursion") => Err(Unusable::TooDeep),
@@ -32,7 +33,7 @@ pub fn parse(text: &str) -> Result<Vec<Value>, Unusable> {
 /// Turns the parser's events into values.
 struct Builder<'a, 'text> {
     events: &'a mut dyn Iterator<Item = Result<Event<'text>, Unusable>>,
-    anchors: HashMap<usize, Value>,
+    anchors: HashMap<usize, Parsed>,
     budget: usize,
 }
 
@@ -41,18 +42,18 @@ impl<'text> Builder<'_, 'text> {
         self.events.next().unwrap_or(Err(Unusable::Invalid))
     }
 
-    fn value(&mut self, event: Event<'text>, depth: usize) -> Result<Value, Unusable> {
+    fn value(&mut self, event: Event<'text>, depth: usize) -> Result<Parsed, Unusable> {
         let (value, anchor, tag) = match event {
             Event::SequenceStart(..) | Event::MappingStart(..) if depth > MAX_NESTING => return Err(Unusable::TooDeep),
-            Event::Scalar(text, style, anchor, tag) => (Value::Scalar(scalar(&text, style)), anchor, tag),
-            Event::SequenceStart(anchor, tag) => (Value::List(self.items(depth)?), anchor, tag),
+            Event::Scalar(text, style, anchor, tag) => (Parsed::Scalar(scalar(&text, style)), anchor, tag),
+            Event::SequenceStart(anchor, tag) => (Parsed::List(self.items(depth)?), anchor, tag),
             Event::MappingStart(anchor, tag) => {
                 let mut items = self.items(depth)?.into_iter();
                 let entries = std::iter::from_fn(|| match (items.next()?, items.next()) {
-                    (Value::Scalar(key), Some(value)) => Some(Ok((key, value))),
+                    (Parsed::Scalar(key), Some(value)) => Some(Ok((key, value))),
                     _ => Some(Err(Unusable::Invalid)),
                 });
-                (Value::map(entries.collect::<Result<_, _>>()?)?, anchor, tag)
+                (Parsed::map(entries.collect::<Result<_, _>>()?)?, anchor, tag)
             }
             Event::Alias(anchor) => {
                 let value = self.anchors.get(&anchor).ok_or(Unusable::Invalid)?;
@@ -62,7 +63,7 @@ impl<'text> Builder<'_, 'text> {
             _ => return Err(Unusable::Invalid),
         };
         let value = match tag.as_deref() {
-            Some(Tag { handle, suffix }) => Value::Tagged(format!("{handle} {suffix}"), Box::new(value)),
+            Some(Tag { handle, suffix }) => Parsed::Tagged(format!("{handle} {suffix}"), Box::new(value)),
             None => value,
         };
         if anchor > 0 {
@@ -72,7 +73,7 @@ impl<'text> Builder<'_, 'text> {
         Ok(value)
     }
 
-    fn items(&mut self, depth: usize) -> Result<Vec<Value>, Unusable> {
+    fn items(&mut self, depth: usize) -> Result<Vec<Parsed>, Unusable> {
         let mut items = Vec::new();
         loop {
             match self.next()? {
@@ -85,23 +86,21 @@ impl<'text> Builder<'_, 'text> {
 
 /// An unquoted scalar is a string only if no version of YAML reads it as anything else.
 fn scalar(text: &str, style: ScalarStyle) -> Scalar {
-    let is_special = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"]
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(text));
+    let is_special = SPECIAL_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text));
     let is_string = style != ScalarStyle::Plain
         || (text.starts_with(|first: char| first.is_alphabetic() || first == '/') && !is_special);
     Scalar { kind: if is_string { "string" } else { "plain" }, text: text.to_owned() }
 }
 
 /// Takes the cost of copying `value` to `depth` from `budget`.
-fn charge(value: &Value, depth: usize, budget: &mut usize) -> Result<(), Unusable> {
+fn charge(value: &Parsed, depth: usize, budget: &mut usize) -> Result<(), Unusable> {
     let mut pay = |bytes: usize| budget.checked_sub(64 + bytes).map(|left| *budget = left).ok_or(Unusable::Invalid);
     match value {
-        Value::Scalar(scalar) => pay(scalar.text.len()),
-        Value::Tagged(tag, inner) => pay(tag.len()).and_then(|()| charge(inner, depth, budget)),
+        Parsed::Scalar(scalar) => pay(scalar.text.len()),
+        Parsed::Tagged(tag, inner) => pay(tag.len()).and_then(|()| charge(inner, depth, budget)),
         _ if depth > MAX_NESTING => Err(Unusable::TooDeep),
-        Value::List(items) => pay(0).and_then(|()| items.iter().try_for_each(|item| charge(item, depth + 1, budget))),
-        Value::Map(entries) => pay(entries.keys().map(|key| 64 + key.text.len()).sum())
+        Parsed::List(items) => pay(0).and_then(|()| items.iter().try_for_each(|item| charge(item, depth + 1, budget))),
+        Parsed::Map(entries) => pay(entries.keys().map(|key| 64 + key.text.len()).sum())
             .and_then(|()| entries.values().try_for_each(|inner| charge(inner, depth + 1, budget))),
     }
 }

@@ -62,7 +62,7 @@ impl Variables {
     /// `None` if the expansion is over a limit.
     fn as_shell(&self, line: &str, reading: Reading) -> Option<String> {
         let mut expansion =
-            Expansion { variables: self, reading, text: String::new(), open: Vec::new(), references: 0, depth: 0 };
+            LineExpansion { variables: self, reading, text: String::new(), open: Vec::new(), references: 0, depth: 0 };
         expansion.add(line, &[]);
         let text = expansion.text.trim_start_matches(['@', '-', '+', ' ', '\t']);
         (expansion.references <= MOST_REFERENCES).then(|| text.to_owned())
@@ -88,7 +88,7 @@ pub fn split_outside_brackets<'a>(text: &'a str, ends: &str) -> (&'a str, Option
 }
 
 /// One line being expanded in one reading.
-struct Expansion<'a> {
+struct LineExpansion<'a> {
     variables: &'a Variables,
     reading: Reading,
     text: String,
@@ -98,7 +98,7 @@ struct Expansion<'a> {
     depth: usize,
 }
 
-impl Expansion<'_> {
+impl LineExpansion<'_> {
     /// `parameters` are `$(1)` and on, already expanded.
     fn add(&mut self, mut rest: &str, parameters: &[String]) {
         while let Some((before, after)) = rest.split_once('$') {

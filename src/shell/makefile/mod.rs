@@ -82,9 +82,8 @@ impl<'a> Request<'a> {
 /// `.RECIPEPREFIX` lets recipes begin with something other than a tab.
 fn with_tabs(text: String) -> String {
     let setting = text.lines().filter_map(assignment).find(|(name, ..)| *name == ".RECIPEPREFIX");
-    let prefix = setting
-        .and_then(|(.., value)| value.chars().next())
-        .filter(|prefix| !prefix.is_alphanumeric() && *prefix != '$');
+    let first = setting.and_then(|(.., value)| value.chars().next());
+    let prefix = first.filter(|prefix| !prefix.is_alphanumeric() && *prefix != '$');
     prefix.map(|prefix| text.replace(&format!("\n{prefix}"), "\n\t")).unwrap_or(text)
 }
 

@@ -132,9 +132,8 @@ impl InputPlan<'_> {
         if stays_inside(&start, &text) && (next == target || next_is_sent) {
             return PlannedNode::Link(text);
         }
-        PlannedNode::Link(
-            Some(inside.seen_from(&start)).filter(|way| !way.as_os_str().is_empty()).unwrap_or(".".into()),
-        )
+        let way = inside.seen_from(&start);
+        PlannedNode::Link(if way.as_os_str().is_empty() { ".".into() } else { way })
     }
 
     /// Where `folder` is on the worker: behind each link that is sent and leads there too, and

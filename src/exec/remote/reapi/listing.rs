@@ -177,12 +177,8 @@ impl SentFiles {
             Node::Link(_) | Node::Folder => None,
         };
         let selector = Selector::new(&job.task.inputs.patterns).without([&job.task.outputs]);
-        Self {
-            selector,
-            added: Vec::new(),
-            files: inputs.nodes.iter().filter_map(file).collect(),
-            is_unchanged: HashMap::new(),
-        }
+        let files = inputs.nodes.iter().filter_map(file).collect();
+        Self { files, selector, added: Vec::new(), is_unchanged: HashMap::new() }
     }
 
     /// The files themselves, or if they are too many, their folders. Those are as deep as can be, since
@@ -230,9 +226,8 @@ impl SentFiles {
         let is_in_cache =
             |path: &RelPath| caches.iter().any(|cache| !self.has_a_file_in(cache) && path.starts_with(cache));
         let ignored = ignored_among(&self.added, job.workspace.root());
-        self.added
-            .iter()
-            .find(|path| !(ignored.contains(path.as_bytes()) || is_in_cache(path)) || takes_if_ignored(path))
+        let is_ignored = |path: &RelPath| ignored.contains(path.as_bytes()) || is_in_cache(path);
+        self.added.iter().find(|path| !is_ignored(path) || takes_if_ignored(path))
     }
 
     /// A file that came back with other content, or not at all.

@@ -70,11 +70,8 @@ impl OperationWatcher<'_> {
             match trouble.code() {
                 // These two are about the action, and are judged like the same status in a response.
                 Code::FailedPrecondition | Code::InvalidArgument => {
-                    let status = rpc::Status {
-                        code: trouble.code().into(),
-                        message: trouble.message().into(),
-                        details: Vec::new(),
-                    };
+                    let (code, message) = (trouble.code().into(), trouble.message().into());
+                    let status = rpc::Status { code, message, details: Vec::new() };
                     return Ok(proto::ExecuteResponse { status: Some(status), ..Default::default() });
                 }
                 // The service has forgotten the operation, as after a restart.
@@ -84,9 +81,8 @@ impl OperationWatcher<'_> {
                 _ if connection::is_transient(&trouble) => {}
                 _ => return Err(connection::failure("Execute", &trouble)),
             }
-            if last_attached.elapsed() + RECONNECT_PAUSE > DEADLINE
-                || (self.name.is_none() && self.starts == MAX_STARTS)
-            {
+            let is_out_of_starts = self.name.is_none() && self.starts == MAX_STARTS;
+            if is_out_of_starts || last_attached.elapsed() + RECONNECT_PAUSE > DEADLINE {
                 return Err(connection::failure("Execute", &trouble));
             }
             self.caller.pause(RECONNECT_PAUSE)?;

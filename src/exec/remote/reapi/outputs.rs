@@ -95,11 +95,8 @@ fn remove_leftovers(job: &Job, on_disk: &OnDisk, made: &Listing) -> Option<RelPa
     let leftovers: Vec<_> = on_disk.files().into_iter().filter(|(path, _)| !made.contains_key(path)).collect();
     let cache = job.cache.filter(|_| !leftovers.is_empty());
     let passes = cache.into_iter().flat_map(|cache| cache.recent(&job.task.id, EARLIER_PASSES));
-    let earlier: HashSet<_> = passes
-        .filter(|pass| is_remote(&pass.key))
-        .flat_map(|pass| pass.outputs)
-        .map(|output| (output.path, output.blob.digest))
-        .collect();
+    let outputs = passes.filter(|pass| is_remote(&pass.key)).flat_map(|pass| pass.outputs);
+    let earlier: HashSet<_> = outputs.map(|output| (output.path, output.blob.digest)).collect();
     let (root, mut first) = (job.workspace.root(), None);
     for (path, entry) in leftovers {
         if earlier.contains(&(path.clone(), entry.digest)) && fs::remove_file(path.under(root)).is_ok() {

@@ -11,7 +11,7 @@ const FORMAT: u32 = 1;
 
 /// Facts that are costly to establish, such as that a copy equals its original. Only those that were
 /// asked for or added are stored again. Without the file, each is established anew.
-pub struct Facts {
+pub struct Proofs {
     file: Option<PathBuf>,
     /// Sorted.
     stored: Vec<u128>,
@@ -28,7 +28,7 @@ pub fn fact(fields: &[&[u8]]) -> u128 {
     hasher.digest128()
 }
 
-impl Facts {
+impl Proofs {
     /// With no `file`, nothing is read or stored.
     pub fn load(file: Option<PathBuf>) -> Self {
         let bytes = file.as_deref().and_then(|file| sealed::read(file).ok()).unwrap_or_default();
