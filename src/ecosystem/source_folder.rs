@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::base::PathExt;
+
 /// A folder of code: a linked, editable or path dependency, or a place that modules are imported from.
 #[derive(Clone)]
 pub struct SourceFolder {
@@ -24,6 +26,6 @@ pub struct SourceLayout {
 impl SourceFolder {
     /// `None` if there is no such folder.
     pub fn at(path: &Path, layout: &'static SourceLayout) -> Option<Self> {
-        path.canonicalize().ok().filter(|path| path.is_dir()).map(|path| Self { path, layout })
+        path.real_path().ok().filter(|path| path.leads_to_folder()).map(|path| Self { path, layout })
     }
 }

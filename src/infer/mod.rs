@@ -1,38 +1,150 @@
 //! What a task is likely to have used, told without watching it.
 
+mod answers;
+mod ignored;
+mod mentions;
+mod written;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::{Digest, FieldHasher, RelPath};
 use crate::key::Subject;
+use answers::{Answers, Question, stored_name};
+use mentions::Mentions;
+use written::Written;
+
+const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";
 
 /// The inferred facts of a pass whose task was not observed, or not completely.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Inferred {}
+pub struct Inferred(Arc<BTreeSet<Fact>>);
 
-#[allow(clippy::unused_self, clippy::unnecessary_wraps, reason = "there are no facts of this kind yet")]
+/// A question, and what it found when the task had passed.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Fact {
+    question: Question,
+    /// The start of each digest, by its [`stored_name`].
+    found: BTreeMap<String, String>,
+    /// The digests are keyed with the shared cache's secret.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_keyed: bool,
+}
+
 impl Inferred {
     /// `subject` has the key from before the run, and a view from after it. The error names what changed meanwhile.
-    pub fn after_run(_subject: Subject, _started_at_ms: u64) -> Result<Self, String> {
-        Ok(Self {})
+    pub fn after_run(subject: Subject, started_at_ms: u64) -> Result<Self, String> {
+        let mentions = Mentions::of(subject);
+        let is_new = |file: &RelPath| {
+            let status = subject.view.statuses.of_link(&file.under(subject.view.workspace.root()));
+            status.is_ok_and(|status| written::is_after(&status, started_at_ms))
+        };
+        let tracked = Question::Tracked(mentions.tracked(subject));
+        let changed = tracked.ask(subject, &|_| false).into_keys().filter_map(|name| RelPath::unescape(&name));
+        let changed = changed.filter(|file| subject.view.snapshot.file(file).is_some()).find(is_new);
+        let written = Written::note(subject, &mentions, started_at_ms)?;
+        if let Some(file) = changed.filter(|file| !written.files.contains(file)) {
+            return Err(format!("{file} changed"));
+        }
+        let mut questions = vec![tracked, Question::Named(ignored::named(subject, &mentions, &written))];
+        questions.push(Question::Ignored);
+        questions.extend((!mentions.programs.is_empty()).then_some(Question::Programs(mentions.programs)));
+        questions.extend(mentions.git.into_iter().map(Question::Git));
+        questions.extend((!subject.task.outputs.is_empty()).then_some(Question::BuildState));
+        questions.extend((!subject.key.has_hidden_inputs()).then_some(Question::HiddenInputs));
+        let fact = |question: Question| {
+            let digests = question.ask(subject, &|_| false).into_iter();
+            let found = digests.map(|(name, digest)| (stored_name(&question, &name), short(digest))).collect();
+            Fact { question, found, is_keyed: false }
+        };
+        Ok(Self(Arc::new(questions.into_iter().map(fact).collect())))
     }
 
     pub fn is_empty(&self) -> bool {
-        true
+        self.0.is_empty()
     }
 
     /// All that either rests on.
-    pub fn union(&self, _other: &Self) -> Self {
-        Self {}
+    pub fn union(&self, other: &Self) -> Self {
+        Self(Arc::new(self.0.union(&other.0).cloned().collect()))
+    }
+
+    /// Whether it holds a digest of an ignored file, or of another that is not the repository's.
+    #[allow(dead_code, reason = "for the warning that there is no secret")]
+    pub fn has_local_digests(&self) -> bool {
+        let of_files = |fact: &&Fact| fact.question.is_local() && !matches!(fact.question, Question::Programs(_));
+        self.0.iter().filter(of_files).any(|fact| !fact.found.is_empty())
+    }
+
+    /// The same in a form that may leave the machine: with the shared cache's secret, no digest gives a content away.
+    pub fn for_sharing(&self) -> Self {
+        let disguise = |fact: &Fact| {
+            if fact.is_keyed || !fact.question.is_local() {
+                return None;
+            }
+            let found = fact.found.iter().map(|(name, digest)| Some((name.clone(), keyed(digest)?)));
+            Some(Fact { question: fact.question.clone(), found: found.collect::<Option<_>>()?, is_keyed: true })
+        };
+        let disguise = |fact: &Fact| disguise(fact).filter(|fact| !fact.found.is_empty());
+        Self(Arc::new(self.0.iter().map(|fact| disguise(fact).unwrap_or_else(|| fact.clone())).collect()))
     }
 
     /// The error says what has changed, as the reason of a miss.
-    pub fn check(&self, _subject: Subject, _any_toolchain: bool) -> Result<(), String> {
-        Ok(())
+    pub fn check(&self, subject: Subject, any_toolchain: bool) -> Result<(), String> {
+        let mut facts = self.0.iter().filter(|fact| !(any_toolchain && fact.question.is_local()));
+        facts.try_for_each(|fact| fact.check(subject))
     }
 
     /// The files and folders whose change would end the pass.
-    pub fn watched_paths(&self, _subject: Subject) -> Vec<PathBuf> {
-        Vec::new()
+    pub fn watched_paths(&self, subject: Subject) -> Vec<PathBuf> {
+        let of_files =
+            |fact: &&Fact| matches!(fact.question, Question::Tracked(_) | Question::Named(_) | Question::Ignored);
+        let names = self.0.iter().filter(of_files).flat_map(|fact| fact.ask(subject).into_keys());
+        let paths = names.filter_map(|name| RelPath::unescape(&name));
+        let paths = paths.flat_map(|path| ignored::files_in(subject.view, &path, false).unwrap_or_default().to_vec());
+        paths.map(|path| path.under(subject.view.workspace.root())).collect()
     }
+}
+
+impl Fact {
+    fn ask(&self, subject: Subject) -> Answers {
+        self.question.ask(subject, &|name| self.found.contains_key(&stored_name(&self.question, name)))
+    }
+
+    fn check(&self, subject: Subject) -> Result<(), String> {
+        let Self { question, found, is_keyed } = self;
+        let mut gone: BTreeSet<&String> = found.keys().collect();
+        for (name, digest) in self.ask(subject) {
+            let now = if *is_keyed { keyed(&short(digest)) } else { Some(short(digest)) };
+            let now = now.ok_or_else(|| format!("its pass can be checked only with {SECRET}"))?;
+            let stored = stored_name(question, &name);
+            match found.get(&stored) {
+                None => return Err(question.describe(&name, "appeared")),
+                Some(before) if *before != now => return Err(question.describe(&name, "changed")),
+                Some(_) => gone.remove(&stored),
+            };
+        }
+        // Without its state, a build starts afresh.
+        let Some(&stored) = gone.first().filter(|_| *question != Question::BuildState) else { return Ok(()) };
+        let mut known = Written::load(subject).counted.into_iter().map(|entry| entry.to_string());
+        let name = match question {
+            Question::Ignored => known.find(|name| stored_name(question, name) == *stored).unwrap_or("a file".into()),
+            _ => stored.clone(),
+        };
+        Err(question.describe(&name, "is gone"))
+    }
+}
+
+fn short(digest: Digest) -> String {
+    digest.prefix(32)
+}
+
+/// `None` without a secret.
+fn keyed(digest: &str) -> Option<String> {
+    let secret = std::env::var_os(SECRET).filter(|secret| !secret.is_empty())?;
+    Some(short(FieldHasher::new("shared inference").field(secret.as_bytes()).field(digest).finish()))
 }

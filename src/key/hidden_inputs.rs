@@ -5,13 +5,14 @@
 use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::builder::KeyBuilder;
 use super::compute::digest_without_root;
-use super::{Part, PartKind, source_files};
+use super::{ComputedKey, Part, PartKind, Subject, source_files, toolchain};
 use crate::base::{Digest, Environment, FileStatus, RelPath, text};
 use crate::config::{Command, Coverage, PatternSet, Task};
-use crate::ecosystem::{Ecosystem, Programs, SourceFolder, Tool};
+use crate::ecosystem::{Ecosystem, Programs, SourceFolder, Tool, find_programs};
 use crate::shell::variables;
 use crate::tree::Selector;
 
@@ -35,6 +36,42 @@ impl Declared<'_> {
             || self.task.inputs.slices.iter().any(|slice| slice.files.matches(file))
             || self.outputs.iter().any(|outputs| outputs.matches(file))
     }
+}
+
+impl ComputedKey {
+    /// Whether any is among its parts, which shows that it was made for a task that is not observed.
+    pub fn has_hidden_inputs(&self) -> bool {
+        self.key.parts.iter().any(is_hidden_input)
+    }
+}
+
+impl Subject<'_> {
+    pub fn programs(&self) -> Programs {
+        let outputs: Vec<&PatternSet> = self.key.outputs.iter().collect();
+        find_programs(self.task, self.environment, &outputs, &mut KeyBuilder::new(self.view).disk)
+    }
+
+    /// The parts that its key would have besides, if the task were not observed.
+    pub fn hidden_inputs(&self) -> Vec<Part> {
+        let Self { task, environment, view, .. } = *self;
+        let (programs, mut key) = (self.programs(), KeyBuilder::new(view));
+        // This finds the folders of the installed packages.
+        toolchain::add(task, environment, &programs, task.timeout.unwrap_or(Duration::from_mins(2)), &mut key);
+        let outputs: Vec<&PatternSet> = self.key.outputs.iter().collect();
+        let inputs = self.key.selectors.first().cloned().unwrap_or_default();
+        add(&Declared { task, inputs: &inputs, outputs: &outputs }, environment, &programs, &mut key);
+        key.parts.into_iter().filter(is_hidden_input).collect()
+    }
+
+    /// Where a word of the task's command leads, if that is below the root.
+    pub fn in_root(&self, word: &str) -> Option<RelPath> {
+        let path = self.environment.cwd.join(word);
+        RelPath::inside(self.view.workspace.root(), &path).filter(|_| !word.starts_with(['~', '$']))
+    }
+}
+
+fn is_hidden_input(part: &Part) -> bool {
+    matches!(part.kind, PartKind::LocalFiles | PartKind::LocalVariable)
 }
 
 pub fn add(declared: &Declared, environment: &Environment, programs: &Programs, key: &mut KeyBuilder) {
@@ -144,7 +181,7 @@ fn files_inside(declared: &Declared, source: &SourceFolder, folder: &RelPath, ke
         return Vec::new();
     }
     let mut files: Vec<RelPath> =
-        source_files::untracked(source, key).iter().map(|it| folder.join(it.as_bytes())).collect();
+        source_files::untracked(source, key).iter().map(|file| folder.join(file.as_bytes())).collect();
     if !task.is_of_member && !folder.starts_with(&task.cwd) && !task.cwd.starts_with(folder) {
         let tracked = key.view.snapshot.files(&Selector::new(&PatternSet::of_path(folder.clone())));
         files.extend(

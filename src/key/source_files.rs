@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::View;
 use super::builder::KeyBuilder;
-use crate::base::{FieldHasher, FileStatus, RelPath};
+use crate::base::{FieldHasher, FileKind, FileStatus, PathExt, RelPath};
 use crate::ecosystem::SourceFolder;
 
 /// A search that meets more files and folders than this makes the task uncacheable.
@@ -18,6 +18,18 @@ const MOST_ENTRIES: usize = 200_000;
 struct Search {
     folders: Vec<(RelPath, u64)>,
     files: Vec<RelPath>,
+}
+
+impl View<'_> {
+    /// What `search` finds at `path` for this `purpose`, once for all tasks.
+    pub fn paths(
+        &self,
+        purpose: &'static str,
+        path: &RelPath,
+        search: impl FnOnce() -> Option<Arc<[RelPath]>>,
+    ) -> Option<Arc<[RelPath]>> {
+        self.source_files.get((purpose, path.as_path().into()), search)
+    }
 }
 
 /// The code in `source` that is ignored or outside the root, sorted and relative to `source`.
@@ -65,12 +77,12 @@ fn search(source: &SourceFolder, view: &View) -> Option<Search> {
     let (mut search, mut pending, mut count) = (Search::default(), vec![RelPath::default()], 0);
     while let Some(folder) = pending.pop() {
         search.folders.push((folder.clone(), stamp_of(source, &folder, view)));
-        for entry in std::fs::read_dir(folder.under(&source.path)).into_iter().flatten().flatten() {
-            let path = folder.join(entry.file_name().as_bytes());
-            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+        for (name, kind) in folder.under(&source.path).listing().unwrap_or_default() {
+            let path = folder.join(name.as_bytes());
+            if kind == FileKind::Folder {
                 let is_tracked = in_root(&path).is_some_and(|folder| view.snapshot.has_folder(&folder));
                 if !path.name().starts_with(b".")
-                    && (is_tracked || (source.layout.enters)(&entry.path(), base.is_none()))
+                    && (is_tracked || (source.layout.enters)(&path.under(&source.path), base.is_none()))
                 {
                     count += 1;
                     pending.push(path);

@@ -13,6 +13,7 @@ mod display;
 mod files;
 mod frozen;
 mod hooks;
+mod inference;
 mod keys;
 mod model;
 mod observe;

@@ -14,7 +14,7 @@ pub fn local_modules(cwd: &Path, disk: &mut Inspector) -> Vec<SourceFolder> {
     for (folder, name) in cwd.ancestors().flat_map(|folder| [(folder, "go.work"), (folder, "go.mod")]) {
         let paths = disk.parse("local modules", &folder.join(name), |text| {
             let targets = text.lines().filter_map(|line| line.split_once("=>")?.1.split_whitespace().next());
-            let folders = targets.map(|it| it.trim_matches('"')).filter(|it| it.starts_with(['.', '/']));
+            let folders = targets.map(|word| word.trim_matches('"')).filter(|word| word.starts_with(['.', '/']));
             folders.map(String::from).chain(directive(text, "use")).collect::<Vec<_>>()
         });
         found.extend(paths.into_iter().flatten().filter_map(|path| SourceFolder::at(&folder.join(path), &MODULE)));

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use crate::base::RelPath;
+use crate::base::{PathExt, RelPath};
 use crate::ecosystem::{Inspector, SourceFolder, SourceLayout};
 
 #[rustfmt::skip]
@@ -20,12 +20,14 @@ pub fn linked_from(node_modules: &Path, disk: &mut Inspector) -> Vec<SourceFolde
     let mut found = Vec::new();
     for folder in scopes.iter().map(|scope| node_modules.join(scope)).chain([node_modules.to_owned()]) {
         let leads_out = |name: &str| {
-            let target = std::fs::read_link(folder.join(name)).and_then(|_| folder.join(name).canonicalize());
+            let target = folder.join(name).link_text().and_then(|_| folder.join(name).real_path());
             target.is_ok_and(|target| !super::is_in_node_modules(&target))
         };
         for package in disk.names_in(&folder, "linked packages", leads_out).iter().map(|name| folder.join(name)) {
             let entries = disk.parse("entry folders", &package.join("package.json"), entry_folders);
-            found.extend(entries.into_iter().flatten().filter_map(|it| SourceFolder::at(&package.join(it), &MODULES)));
+            found.extend(
+                entries.into_iter().flatten().filter_map(|entry| SourceFolder::at(&package.join(entry), &MODULES)),
+            );
         }
     }
     found
@@ -35,7 +37,7 @@ pub fn linked_from(node_modules: &Path, disk: &mut Inspector) -> Vec<SourceFolde
 fn entry_folders(manifest: &str) -> Vec<PathBuf> {
     let manifest: Value = serde_json::from_str(manifest).unwrap_or_default();
     let mut pending: Vec<&Value> =
-        ["main", "module", "types", "browser", "bin", "exports"].map(|it| &manifest[it]).into();
+        ["main", "module", "types", "browser", "bin", "exports"].map(|field| &manifest[field]).into();
     let mut folders = Vec::new();
     while let Some(value) = pending.pop() {
         match value {

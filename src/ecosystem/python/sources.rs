@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::base::Environment;
+use crate::base::{Environment, PathExt};
 use crate::ecosystem::{Inspector, SourceFolder, SourceLayout};
 
 static MODULES: SourceLayout =
@@ -36,7 +36,7 @@ pub fn importable(environment: &Environment, sites: &[PathBuf], disk: &mut Inspe
 fn paths_in(name: &str, text: &str) -> Vec<PathBuf> {
     if name.ends_with(".py") {
         let strings = text.split(['\'', '"']).filter(|piece| piece.starts_with('/')).map(Path::new);
-        let folders = strings.filter_map(|path| if path.is_dir() { Some(path) } else { path.parent() });
+        let folders = strings.filter_map(|path| if path.leads_to_folder() { Some(path) } else { path.parent() });
         return folders.filter(|folder| folder.parent().is_some()).map(PathBuf::from).collect();
     }
     let is_path = |line: &&str| !["", "."].contains(line) && !line.starts_with('#') && !line.starts_with("import");
@@ -45,8 +45,8 @@ fn paths_in(name: &str, text: &str) -> Vec<PathBuf> {
 
 fn may_be_package(folder: &Path, is_outside: bool) -> bool {
     let name = folder.file_name().unwrap_or_default().to_string_lossy();
-    let is_importable = name.chars().all(|it| it.is_alphanumeric() || it == '_') && name != "__pycache__";
-    let is_in_package = || folder.ancestors().take(2).any(|folder| folder.join("__init__.py").exists());
-    let may_lack_init = || is_outside && !NOT_PACKAGES.contains(&&*name) && !folder.join("pyvenv.cfg").exists();
+    let is_importable = name.chars().all(|letter| letter.is_alphanumeric() || letter == '_') && name != "__pycache__";
+    let is_in_package = || folder.ancestors().take(2).any(|folder| folder.join("__init__.py").is_present());
+    let may_lack_init = || is_outside && !NOT_PACKAGES.contains(&&*name) && !folder.join("pyvenv.cfg").is_present();
     is_importable && (is_in_package() || may_lack_init())
 }

@@ -27,7 +27,7 @@ pub fn path_dependencies(cwd: &Path, disk: &mut Inspector) -> Vec<SourceFolder> 
             text.parse().map(|table| paths_in(&Value::Table(table), false)).unwrap_or_default()
         });
         let elsewhere =
-            paths.into_iter().flatten().map(|path| folder.join(path)).filter(|it| !normalize(it).starts_with(cwd));
+            paths.into_iter().flatten().map(|path| folder.join(path)).filter(|path| !normalize(path).starts_with(cwd));
         for source in elsewhere.filter_map(|path| SourceFolder::at(&path, &CRATE)) {
             if seen.insert(source.path.clone()) {
                 pending.push(source.path.clone());

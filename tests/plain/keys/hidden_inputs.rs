@@ -11,12 +11,19 @@ fn running(program: &str) -> Project {
     p
 }
 
+/// Writes an ignored `file` that is no hidden input, and so counts only as an inferred fact.
+#[track_caller]
+fn keeps_its_key(p: &Project, file: &str) {
+    let key = p.run("").hit().key("check");
+    p.write(file, "1").run("").miss().because("check", "ignored by git").reports("check", "key", key);
+}
+
 #[test]
 fn env_files_beside_the_task_count_unless_excluded() {
     let p = running("lint");
     p.warm().write(".env.local", "A=1").reruns_for(".env.local");
     p.write(".env.local", "A=2").reruns_for(".env.local changed");
-    p.write("other/.env", "A=1").still_hits();
+    keeps_its_key(&p, "other/.env");
     p.task("cmd = 'lint'\ninputs = ['src', '!.env*']").warm().write(".env.local", "A=3").still_hits();
 }
 
@@ -57,7 +64,8 @@ fn ignored_modules_count_where_python_would_import_them() {
     p.write("src/app/_fast.so", "1").reruns_for("src/app/_fast.so");
     p.write("src/app/_fast.so", "2").reruns_for("src/app/_fast.so changed");
     p.write("src/app/gen/api.py", "1").reruns_for("api.py");
-    p.write("build/lib/app/__init__.py", "").write("src/app/run.log", "").still_hits();
+    p.write("src/app/run.log", "").still_hits();
+    keeps_its_key(&p, "build/lib/app/__init__.py");
 }
 
 #[test]
@@ -82,7 +90,7 @@ fn linked_packages_and_the_managers_record_count() {
     p.write("node_modules/.package-lock.json", r#"{"name":"a","packages":{}}"#).warm();
     p.write(lib.join("index.js"), "2").reruns_for("index.js changed");
     p.write("packages/ui/dist/a.js", "1").reruns_for("packages/ui/dist/a.js");
-    p.write("packages/ui/build/b.js", "1").still_hits();
+    keeps_its_key(&p, "packages/ui/build/b.js");
     p.write("node_modules/.package-lock.json", r#"{"name":"b","packages":{}}"#).still_hits();
     p.write("node_modules/.package-lock.json", r#"{"packages":{"a":1}}"#).reruns_for(".package-lock.json");
 }

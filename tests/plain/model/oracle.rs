@@ -24,6 +24,8 @@ pub struct Oracle {
     remembered: HashSet<String>,
     /// After damage, the outputs stored anew. Any other may be found damaged, once, when needed.
     mended_outputs: Option<HashSet<String>>,
+    /// The ignored files at the last run.
+    ignored: String,
 }
 
 impl Oracle {
@@ -52,6 +54,20 @@ impl Oracle {
             && self.remembered.contains(&check.state)
         {
             mended.extend(check.output.clone());
+        }
+    }
+
+    /// Without observation, any task may have read an ignored file, and so may run again once one has changed.
+    pub fn note_ignored_files(&mut self, p: &Project, visible: &BTreeSet<String>) {
+        if cfg!(target_os = "linux") && std::env::var_os("FIRSTTRY_OBSERVE").is_none_or(|value| value != "0") {
+            return;
+        }
+        let files = files_under(p.root());
+        let files = files.iter().map(|path| path.strip_prefix(p.root()).unwrap().to_str().unwrap());
+        let is_own = |file: &str| [".git/", ".firsttry/", "out/"].iter().any(|folder| file.starts_with(folder));
+        let ignored = describe_all(p, files.filter(|file| !visible.contains(*file) && !is_own(file)));
+        if std::mem::replace(&mut self.ignored, ignored) != self.ignored {
+            self.remembered.clear();
         }
     }
 

@@ -18,6 +18,14 @@ pub struct Tally {
 }
 
 impl Tally {
+    pub fn add(&mut self, other: &Self) {
+        self.runs += other.runs;
+        self.zero_runs += other.zero_runs;
+        self.red_runs += other.red_runs;
+        self.hits += other.hits;
+        self.misses += other.misses;
+    }
+
     pub fn covers_every_outcome(&self) -> bool {
         [self.zero_runs, self.red_runs, self.hits, self.misses].iter().all(|&count| count > 0)
     }
@@ -41,6 +49,7 @@ pub fn run(world: &mut World, oracle: &mut Oracle, tally: &mut Tally) {
 
     let p = &world.project;
     let visible = oracle::files_by_git(p);
+    oracle.note_ignored_files(p, &visible);
     let mut checks = oracle::checks(world, &visible);
     checks.retain(|check| selection.is_empty() || selection.contains(&check.task));
     let outcome = match world.mode {
@@ -92,7 +101,7 @@ fn compare_starts(outcome: &Outcome, checks: &[Check], no_cache: bool, oracle: &
 fn compare_verification(outcome: Outcome, checks: &[Check], oracle: &Oracle) {
     let outcome = outcome.ran_nothing();
     if let Some(check) = checks.iter().find(|check| !oracle.may_hit(check)) {
-        outcome.expect(|it| it.exit_code == Some(1), format_args!("no pass for {}", check.state));
+        outcome.expect(|outcome| outcome.exit_code == Some(1), format_args!("no pass for {}", check.state));
     } else if checks.iter().all(|check| oracle.must_hit(check)) {
         outcome.green();
     }

@@ -9,7 +9,7 @@ use std::fs;
 
 use fastrand::Rng;
 
-use super::{EPISODE_STEPS, number_from};
+use super::{EPISODE_STEPS, costly_steps, number_from};
 use crate::support::Project;
 
 const FILES: [&str; 8] =
@@ -123,7 +123,7 @@ impl Drop for World {
 
 #[test]
 fn no_sequence_of_changes_to_what_no_key_holds_brings_a_stale_pass() {
-    let steps = number_from("FIRSTTRY_MODEL_STEPS", 600);
+    let steps = costly_steps();
     let (mut hits, mut misses, mut reds) = (0, 0, 0);
     for episode in 0..steps.div_ceil(EPISODE_STEPS) {
         let mut world = World::new(number_from("FIRSTTRY_MODEL_SEED", 1) + episode);
@@ -162,5 +162,5 @@ fn no_sequence_of_changes_to_what_no_key_holds_brings_a_stale_pass() {
         }
     }
     println!("{steps} steps: {hits} hits, {misses} misses, {reds} red runs");
-    assert!(steps < 500 || (hits > 0 && misses > 0 && reds > 0), "the steps are too tame");
+    assert!(hits > 0 && misses > 0 && reds > 0, "the steps are too tame");
 }
