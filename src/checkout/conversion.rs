@@ -1,10 +1,13 @@
 //! What git makes of a blob when it checks it out: filters and line-end conversion.
 
+use std::collections::BTreeSet;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::listing::{File, RepositoryFiles, TreeListing};
-use crate::base::{Digest, Environment, FieldHasher, Result, cannot, sealed};
+use crate::base::shape::{Shape, children};
+use crate::base::{Digest, Environment, FieldHasher, RelPath, Result, cannot, sealed};
 use crate::tree::EntryKind;
 
 const ATTRIBUTES: &[u8] = b".gitattributes";
@@ -36,8 +39,14 @@ pub fn export(part: &RepositoryFiles, files: &[&File], working_tree: &Path, fold
     let scratch = scratch_folder()?;
     let git =
         part.git.clone().with_private_index(&scratch.path().join("index")).configured(&["lfs.skipDownloadErrors=true"]);
-    // A git older than 2.40 takes the working tree's attributes instead, and those of the index only where it has none.
-    let git = git.with("GIT_ATTR_SOURCE", &part.tree);
+    let mut git = git.with("GIT_ATTR_SOURCE", &part.tree);
+    // Git 2.39 does not know that variable, and prefers the working tree's attributes to those of the index.
+    let misleading = misleading_attributes(part, files, working_tree);
+    if !misleading.is_empty() {
+        let view = scratch.path().join("tree");
+        links_without(&part.path.under(working_tree), &misleading).apply(&view)?;
+        git = git.with("GIT_DIR", &part.git_dir).with("GIT_WORK_TREE", view);
+    }
     let mut entries = Vec::new();
     for file in files.iter().copied().chain(part.files.iter().filter(|file| file.path.name() == ATTRIBUTES)) {
         let mode = match file.kind {
@@ -50,7 +59,7 @@ pub fn export(part: &RepositoryFiles, files: &[&File], working_tree: &Path, fold
     git.feed(&["update-index", "-z", "--index-info"], entries)?;
 
     let prefix = [b"--prefix=", part.path.under(folder).as_os_str().as_bytes(), b"/"].concat();
-    let arguments = [b"checkout-index", &prefix[..], b"-f", b"-z", b"--stdin"].map(std::ffi::OsStr::from_bytes);
+    let arguments = [b"checkout-index", &prefix[..], b"-f", b"-z", b"--stdin"].map(OsStr::from_bytes);
     // Where the working tree has only a pointer to a large file, the checkout does not download it either.
     let (pointers, others): (Vec<&File>, Vec<&File>) =
         files.iter().partition(|file| is_lfs_pointer(&file.path.under(working_tree)));
@@ -60,6 +69,27 @@ pub fn export(part: &RepositoryFiles, files: &[&File], working_tree: &Path, fold
         }
     }
     Ok(())
+}
+
+/// The attribute files on disk that speak of `files`, all that differ in `part`, and that are not the revision's.
+fn misleading_attributes(part: &RepositoryFiles, files: &[&File], working_tree: &Path) -> Vec<PathBuf> {
+    let folders: BTreeSet<RelPath> = files.iter().flat_map(|file| file.path.ancestors().skip(1)).collect();
+    let paths = folders.iter().filter(|folder| folder.starts_with(&part.path)).map(|folder| folder.join(ATTRIBUTES));
+    let on_disk = paths.filter(|path| path.under(working_tree).is_file());
+    let differs = |path: &RelPath| {
+        files.iter().any(|file| file.path == *path) || part.files.iter().all(|file| file.path != *path)
+    };
+    on_disk.filter(differs).map(|path| path.under(working_tree)).collect()
+}
+
+/// `folder` without the `hidden` files. The rest is linked, since a filter may be a script of the project.
+fn links_without(folder: &Path, hidden: &[PathBuf]) -> Shape {
+    let child = |name: OsString| match folder.join(&name) {
+        path if hidden.contains(&path) => None,
+        path if hidden.iter().any(|file| file.starts_with(&path)) => Some((name, links_without(&path, hidden))),
+        path => Some((name, Shape::Link(path))),
+    };
+    Shape::Folder(children(folder).unwrap_or_default().into_keys().filter_map(child).collect())
 }
 
 pub fn scratch_folder() -> Result<tempfile::TempDir> {

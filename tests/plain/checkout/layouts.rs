@@ -108,6 +108,15 @@ fn the_revisions_attributes_apply_to_a_file_that_the_working_tree_lacks() {
 }
 
 #[test]
+fn untracked_attributes_do_not_apply_and_a_filter_may_be_a_script_of_the_project() {
+    let p = hooked("cmd = 'mark $(cat src/a.txt) $(wc -c <src/a.txt)'\ncache = false");
+    p.stage("upper.sh", "tr a-z A-Z\n").stage("src/a.txt", "abc\n").stage(".gitattributes", "a.txt filter=upper\n");
+    p.command("git").words("config filter.upper.smudge").arg("sh upper.sh").output().green();
+    p.write("src/.gitattributes", "a.txt eol=crlf\n").remove("src/a.txt");
+    p.run("--staged").green().ran(&["4", "ABC"]);
+}
+
+#[test]
 fn linked_worktrees_share_the_hooks_and_each_others_passes() {
     let p = hooked(LINT);
     p.git(&format!("worktree add -q -b side {}", p.outside("side").display()));
