@@ -18,7 +18,7 @@ pub use crate::config::Origin;
 
 use super::error::CacheError;
 use super::settings::Settings;
-use crate::base::interrupt;
+use crate::base::{interrupt, looks};
 use crate::store::Warn;
 use budget::{LatencyBudget, RequestTimer};
 use exchange::Endpoint;
@@ -47,6 +47,7 @@ impl HttpClient {
 
     /// The body of the answer; `None` if the server has no such object. A busy server is asked again.
     pub fn send(&self, request: Request, speed: MinimumSpeed) -> Result<Option<Vec<u8>>, CacheError> {
+        looks::give_up("it asked the shared cache");
         let pauses = if request.upload.is_some() { &RETRY_PAUSES[..] } else { &RETRY_PAUSES[..2] };
         let (request, mut pauses) = (Arc::new(request), pauses.iter());
         // One timer for all attempts, so that a server that is always nearly down cannot cost more than a slow one.
