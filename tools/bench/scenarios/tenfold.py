@@ -12,7 +12,7 @@ from harness.process import succeeded
 from harness.table import Row, compared
 from harness.workspace import Workspace, remove
 
-ROUNDS = 3
+ROUNDS = 5
 READS_ALL = {"check": {"cmd": "! grep -rq BAD data", "inputs": ["data"]}}
 EDITS = itertools.count()
 
@@ -30,17 +30,17 @@ def _extensions(count: int) -> Files:
 
 
 def _tasks(count: int) -> Files:
-    """The tasks form a tree, and each reads a folder and makes an output of its own."""
+    """The tasks form a tree, and each makes an output of its own from one of 100 files."""
     tasks = {
         f"t{n}": {
-            "cmd": f"mkdir -p out/{n} && cp data/{n}/file out/{n}",
-            "inputs": [f"data/{n}"],
+            "cmd": f"mkdir -p out/{n} && cp data/{n % 100}/file out/{n}",
+            "inputs": [f"data/{n % 100}"],
             "outputs": [f"out/{n}"],
             "deps": [f"t{n // 2}"] if n else [],
         }
         for n in range(count)
     }
-    data = {f"data/{n}/file": "ok\n" for n in range(count)}
+    data = {f"data/{n}/file": "ok\n" for n in range(100)}
     return {**data, ".gitignore": "/out\n", "firsttry.toml": config.render(tasks)}
 
 
