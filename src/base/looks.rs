@@ -160,6 +160,13 @@ fn without_needless_absences(mut paths: FastMap<OsString, Answers>) -> FastMap<O
     paths
 }
 
+/// Drops the looks that this process has just taken again, with the same answers.
+pub fn leave_out_noted(looks: &mut Vec<Look>) {
+    with_recording(|recording| {
+        looks.retain(|look| recording.paths.get(OsStr::from_bytes(look.path)) != Some(&look.answers));
+    });
+}
+
 impl Looks {
     /// Sorted, so that the kernel walks the same folders one after another.
     pub fn list(&self) -> Vec<Look<'_>> {

@@ -18,8 +18,8 @@ use crate::base::text::wildcard_matches;
 use crate::base::{Digest, FieldHasher, lock};
 use crate::config::NotChecked;
 use crate::engine::{Engine, Event, Listener, Run};
-use crate::exec;
 use crate::tree::{Layout, Workspace, all_in_parallel};
+use crate::{exec, trace};
 
 /// The variables that firsttry reads for itself, and not through an [`Environment`](crate::base::Environment).
 const READ_DIRECTLY: &[&str] = &["FIRSTTRY_*", "TMPDIR", "AWS_*", "*_PROXY", "*_proxy"];
@@ -50,11 +50,11 @@ impl Memory {
     /// Starts the recording, so nothing must have been looked at yet.
     pub fn new(context: &Context, request: &RunRequest, listener: Arc<dyn Listener>) -> Self {
         // Inside a task, the lookup itself has to be seen by the firsttry outside.
-        if request.is_plain() && exec::nesting_depth() == 0 {
+        if request.is_plain() && exec::nesting_depth() == 0 && !trace::is_nested() {
             looks::record();
         }
         let mut hasher = FieldHasher::new("request");
-        hasher.field(context.start.as_os_str().as_bytes()).field("");
+        hasher.field(context.start.as_os_str().as_bytes()).field(trace::circumstances());
         hasher.field(rustix::system::uname().nodename().to_bytes());
         hasher.number(rustix::process::geteuid().as_raw().into()).number(rustix::process::getegid().as_raw().into());
         let paths = request.report_files().into_iter().chain(std::env::current_dir()).map(Into::into);
@@ -95,7 +95,8 @@ impl Memory {
             debug!("the files or the memo have changed since the remembered zero-run");
             return None;
         }
-        let (looks, rest) = postcard::take_from_bytes::<Vec<Look>>(record).ok()?;
+        let (mut looks, rest) = postcard::take_from_bytes::<Vec<Look>>(record).ok()?;
+        looks::leave_out_noted(&mut looks);
         let _step = debug_span!("looks", paths = looks.len()).entered();
         if !all_in_parallel(&looks, Look::holds) {
             return None;
