@@ -134,7 +134,8 @@ impl RelPath {
 impl fmt::Display for RelPath {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         for chunk in self.0.utf8_chunks() {
-            if chunk.invalid().is_empty() && !chunk.valid().bytes().any(|it| it.is_ascii_control() || it == b'\\') {
+            if chunk.invalid().is_empty() && !chunk.valid().bytes().any(|byte| byte.is_ascii_control() || byte == b'\\')
+            {
                 formatter.write_str(chunk.valid())?;
                 continue;
             }
@@ -223,7 +224,7 @@ mod tests {
 
     #[test]
     fn a_path_is_inside_however_it_is_spelled() {
-        let inside = |path: &str| RelPath::inside(Path::new("/a/b"), Path::new(path)).map(|it| it.to_string());
+        let inside = |path: &str| RelPath::inside(Path::new("/a/b"), Path::new(path)).map(|path| path.to_string());
         for path in ["/a/b/c", "/a/b//c/", "/a/b/./d/../c", "/a/b/../b/c", "/a/./b/c"] {
             assert_eq!(inside(path).as_deref(), Some("c"), "{path}");
         }
@@ -238,8 +239,8 @@ mod tests {
             let path: String =
                 (0..random.usize(1..6)).flat_map(|_| ["/", names[random.usize(..names.len())]]).collect();
             let (root, path) = (Path::new(["/", "/a", "/a/b"][random.usize(..3)]), Path::new(&path));
-            let expected = normalize(path).strip_prefix(root).ok().map(|it| it.as_os_str().as_bytes().to_vec());
-            assert_eq!(RelPath::inside(root, path).map(|it| it.0), expected, "{path:?} in {root:?}");
+            let expected = normalize(path).strip_prefix(root).ok().map(|below| below.as_os_str().as_bytes().to_vec());
+            assert_eq!(RelPath::inside(root, path).map(|below| below.0), expected, "{path:?} in {root:?}");
         }
     }
 

@@ -41,7 +41,7 @@ pub fn wildcard_matches(pattern: &str, name: &[u8]) -> bool {
         return pattern.as_bytes() == name;
     };
     let (middle, suffix) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let between = name.strip_prefix(prefix.as_bytes()).and_then(|it| it.strip_suffix(suffix.as_bytes()));
+    let between = name.strip_prefix(prefix.as_bytes()).and_then(|rest| rest.strip_suffix(suffix.as_bytes()));
     between
         .and_then(|between| {
             middle.split('*').try_fold(between, |left, piece| {

@@ -88,7 +88,7 @@ mod tests {
             git(&["update-index", "--index-version", version]);
             let git_dir = folder.path().join(".git");
             let ours: Vec<u8> =
-                paths(&git_dir, &git_dir).unwrap().iter().flat_map(|it| [it, &[0][..]].concat()).collect();
+                paths(&git_dir, &git_dir).unwrap().iter().flat_map(|path| [path, &[0][..]].concat()).collect();
             assert_eq!(ours, git(&["ls-files", "-z"]));
             git(&["update-index", "--split-index"]);
             assert_eq!(paths(&git_dir, &git_dir), None);

@@ -36,6 +36,7 @@ pub struct Repository {
     pub index_stamp: Stamp,
     /// Sorted. `None` if the index can be read neither by us nor by git.
     tracked: Arc<OnceLock<Option<Paths>>>,
+    in_lower_case: Arc<OnceLock<Paths>>,
 }
 
 impl Repository {
@@ -53,9 +54,17 @@ impl Repository {
         let git_dir =
             if dot_git.kind()? == FileKind::Folder { dot_git } else { top.join(pointer(&dot_git, "gitdir: ")?) };
         git_dir.join("HEAD").link_kind()?;
-        let common_dir = pointer(&git_dir.join("commondir"), "").map_or_else(|| git_dir.clone(), |it| git_dir.join(it));
+        let common_dir =
+            pointer(&git_dir.join("commondir"), "").map_or_else(|| git_dir.clone(), |common| git_dir.join(common));
         let index_stamp = clock.stamp_of(&git_dir.join("index"));
-        Some(Self { top: top.to_owned(), git_dir, common_dir, index_stamp, tracked: Arc::default() })
+        Some(Self {
+            top: top.to_owned(),
+            git_dir,
+            common_dir,
+            index_stamp,
+            tracked: Arc::default(),
+            in_lower_case: Arc::default(),
+        })
     }
 
     /// The tops of the repository's other worktrees.
@@ -85,17 +94,24 @@ impl Repository {
     /// Whether git tracks `path`, or something in it if it is a folder. In doubt, it does.
     pub fn tracks(&self, path: &[u8], is_folder: bool, ignore_case: bool) -> bool {
         let Some(tracked) = self.tracked() else { return true };
-        let first_from = |start: &[u8]| tracked.get(tracked.partition_point(|it| **it < *start));
-        let has = |exact: &[u8]| first_from(exact).is_some_and(|it| **it == *exact);
-        let folder = [path, b"/"].concat();
-        let in_other_case = |it: &[u8]| {
-            it.eq_ignore_ascii_case(path) || it.get(..folder.len()).is_some_and(|it| it.eq_ignore_ascii_case(&folder))
+        let in_lower_case = || {
+            let mut paths: Paths = tracked.iter().map(|path| path.to_ascii_lowercase().into()).collect();
+            paths.sort();
+            paths
         };
-        has(path)
-            || (is_folder && first_from(&folder).is_some_and(|it| it.starts_with(&folder)))
-            || memchr::memchr_iter(b'/', path).any(|slash| has(&path[..=slash]))
-            || (ignore_case && tracked.iter().any(|it| in_other_case(it)))
+        lists(tracked, path, is_folder)
+            || (ignore_case && lists(self.in_lower_case.get_or_init(in_lower_case), &path.to_ascii_lowercase(), true))
     }
+}
+
+/// Whether `sorted` has `path`, something in it if it is a folder, or a folder above it that stands for all below.
+fn lists(sorted: &[Box<[u8]>], path: &[u8], is_folder: bool) -> bool {
+    let first_from = |start: &[u8]| sorted.get(sorted.partition_point(|listed| **listed < *start));
+    let has = |exact: &[u8]| first_from(exact).is_some_and(|listed| **listed == *exact);
+    let folder = [path, b"/"].concat();
+    has(path)
+        || (is_folder && first_from(&folder).is_some_and(|listed| listed.starts_with(&folder)))
+        || memchr::memchr_iter(b'/', path).any(|slash| has(&path[..=slash]))
 }
 
 /// The path that a one-line file such as `commondir` holds after `label`.

@@ -192,7 +192,8 @@ fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
             let snapshot = if stored.is_some() { key.with_ignored(&selector) } else { key.outputs_of(task) };
             InputFiles::new(key, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
             let oddities = snapshot.irregular_entries(&selector);
-            if let Some(odd) = oddities.iter().find(|it| stored.is_none() && (!it.is_link || !it.is_selected)) {
+            if let Some(odd) = oddities.iter().find(|entry| stored.is_none() && (!entry.is_link || !entry.is_selected))
+            {
                 key.disk.mark_uncacheable(format!("the output {} of {} cannot be read", odd.path, task.id));
             }
             let (on_disk, _) = snapshot.digest(&selector, &key.view.workspace.memo);

@@ -44,7 +44,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             .patterns
             .inclusions()
             .filter(|pattern| pattern.ignored)
-            .map(|it| (it, inputs.patterns.only(it)))
+            .map(|pattern| (pattern, inputs.patterns.only(pattern)))
             .collect();
         let elsewhere = || inputs.slices.iter().map(|slice| &slice.files).chain([&named]);
         let selector = self.selector(&inputs.patterns).without(elsewhere().chain(apart.iter().map(|(_, set)| set)));
@@ -77,7 +77,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         self.key.add(PartKind::Each, "", all.finish());
         for pattern in each.inclusions() {
             let mut folders = std::iter::successors(Some(pattern.base.clone()), RelPath::parent);
-            let link = folders.find(|path| snapshot.file(path).is_some_and(|it| it.kind == EntryKind::Link));
+            let link = folders.find(|path| snapshot.file(path).is_some_and(|entry| entry.kind == EntryKind::Link));
             if let Some(link) = link.filter(|_| pattern.base.under(self.key.root()).leads_to_folder()) {
                 self.warnings.push(format!(
                     "`each` takes no files from behind the link {link}; name the folder that it leads to"
@@ -119,9 +119,10 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     /// The items that are not plain files of the repository: links to files, and named files.
     fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<EachFile> {
         let snapshot = &self.key.view.snapshot;
-        let odd = snapshot.irregular_entries(selector).into_iter().filter(|it| it.is_selected).map(|it| it.path);
+        let odd =
+            snapshot.irregular_entries(selector).into_iter().filter(|entry| entry.is_selected).map(|entry| entry.path);
         let (named, all) = (self.named_files(each), self.selector(each));
-        let named = named.inclusions().map(|it| it.base.clone()).filter(|file| all.matches(file));
+        let named = named.inclusions().map(|pattern| pattern.base.clone()).filter(|file| all.matches(file));
         let paths: BTreeSet<RelPath> = odd.chain(named).collect();
         let other = |path: RelPath| {
             let absolute = path.under(self.key.root());
@@ -137,8 +138,10 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     /// Adds what the links among a dependency's `outputs` lead to elsewhere in the root. The digest
     /// of the outputs holds only their text.
     pub fn add_targets_of_links(&mut self, outputs: &PatternSet, snapshot: &Snapshot) {
-        for link in
-            snapshot.irregular_entries(&Selector::new(outputs)).into_iter().filter(|it| it.is_link && it.is_selected)
+        for link in snapshot
+            .irregular_entries(&Selector::new(outputs))
+            .into_iter()
+            .filter(|entry| entry.is_link && entry.is_selected)
         {
             let path = link.path.under(self.key.root());
             let target = path.real_path().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
@@ -173,10 +176,9 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     fn named_files(&self, patterns: &PatternSet) -> PatternSet {
         let is_file = |path: &RelPath| !path.is_root() && !self.key.view.snapshot.has_folder(path);
         let mut named = PatternSet::default();
-        for pattern in patterns
-            .inclusions()
-            .filter(|it| it.is_literal() && !it.ignored && is_file(&it.base) && patterns.matches(&it.base))
-        {
+        for pattern in patterns.inclusions().filter(|pattern| {
+            pattern.is_literal() && !pattern.ignored && is_file(&pattern.base) && patterns.matches(&pattern.base)
+        }) {
             named.add_path(pattern.base.clone(), false);
         }
         named
@@ -239,12 +241,18 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         let snapshot = if takes_ignored { self.key.with_ignored(&selector) } else { self.key.repository(&selector) };
         let mut files: BTreeMap<RelPath, Option<Content>> =
             snapshot.files(&selector).into_iter().map(|(path, entry)| (path, Content::of(&entry))).collect();
-        for file in self.named_files(&slice.files).inclusions().map(|it| &it.base).filter(|file| selector.matches(file))
+        for file in self
+            .named_files(&slice.files)
+            .inclusions()
+            .map(|pattern| &pattern.base)
+            .filter(|file| selector.matches(file))
         {
             files.entry(file.clone()).or_default();
         }
-        let names_one_file =
-            slice.files.inclusions().all(|it| it.is_literal() && !it.base.under(self.key.root()).leads_to_folder());
+        let names_one_file = slice
+            .files
+            .inclusions()
+            .all(|pattern| pattern.is_literal() && !pattern.base.under(self.key.root()).leads_to_folder());
         for oddity in snapshot.irregular_entries(&selector) {
             let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
@@ -265,7 +273,7 @@ impl<'o, 'a> InputFiles<'o, 'a> {
                 .map_err(|error| error.at(&file))?;
             match sliced.unmatched {
                 Some(keys) => {
-                    unmatched.get_or_insert_with(|| keys.iter().copied().collect()).retain(|it| keys.contains(it));
+                    unmatched.get_or_insert_with(|| keys.iter().copied().collect()).retain(|key| keys.contains(key));
                 }
                 None => self.warnings.push(format!("{file} does not parse, so all its bytes count")),
             }
@@ -284,7 +292,8 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         let mut matched: BTreeMap<&str, bool> = BTreeMap::new();
         for pattern in patterns.inclusions().filter(|pattern| !pattern.text.is_empty()) {
             let selector = Selector::new(&patterns.only(pattern));
-            let snapshot = if pattern.ignored || self.outputs.iter().any(|it| points_into(&pattern.base, it)) {
+            let snapshot = if pattern.ignored || self.outputs.iter().any(|outputs| points_into(&pattern.base, outputs))
+            {
                 self.key.with_ignored(&selector)
             } else {
                 self.key.view.snapshot.clone()

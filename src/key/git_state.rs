@@ -85,7 +85,8 @@ fn tracked(repository: &Repository, selectors: &[Selector], view: &View) -> Opti
 
         // The list is long, and how it differs from the files on disk is enough to explain a miss.
         let on_disk = selectors.iter().flat_map(|selector| snapshot.files(selector)).map(|(file, _)| file);
-        let is_ours = |file: &RelPath| file.starts_with(&below) && !submodules.iter().any(|it| file.starts_with(it));
+        let is_ours =
+            |file: &RelPath| file.starts_with(&below) && !submodules.iter().any(|folder| file.starts_with(folder));
         let untracked = on_disk.filter(|file| is_ours(file) && files.binary_search(file).is_err());
         let absent = files.iter().filter(|file| snapshot.file(file).is_none()).map(|file| format!("{file}\tabsent\n"));
         let lines: Vec<String> = untracked.map(|file| format!("{file}\tuntracked\n")).chain(absent).collect();

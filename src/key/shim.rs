@@ -89,7 +89,7 @@ fn manager_of(found: &Path, at: &Environment, key: &mut KeyBuilder) -> Option<(&
     }
     let target = key.disk.link(found).unwrap_or_default();
     let target = Path::new(OsStr::from_bytes(&target));
-    let is_linked = |it: &&VersionManager| matches!(it.shims, Shims::LinksTo(name) if target.ends_with(name) && !found.ends_with(name));
+    let is_linked = |manager: &&VersionManager| matches!(manager.shims, Shims::LinksTo(name) if target.ends_with(name) && !found.ends_with(name));
     let manager = managers().find(is_linked).or_else(|| {
         let name = above_shims(found)?.file_name()?.to_str()?.trim_start_matches('.');
         managers().find(|manager| manager.name == name)
@@ -111,7 +111,8 @@ fn files(manager: &VersionManager, home: Option<&Path>, environment: &Environmen
     let (variable, default) = manager.home;
     let home = home.map(PathBuf::from).or_else(|| environment.path(variable));
     let home = home.or_else(|| Some(environment.path("HOME")?.join(default)));
-    let mut files: Vec<_> = home.iter().flat_map(|home| manager.home_files.iter().map(|it| home.join(it))).collect();
+    let mut files: Vec<_> =
+        home.iter().flat_map(|home| manager.home_files.iter().map(|name| home.join(name))).collect();
     // A version such as `3.12` may come to mean a newer release as soon as one is installed.
     if let Some(installs) = files.iter().find(|path| path.ends_with("installs")) {
         files.extend(entries(installs).into_iter().map(|(_, tool)| tool));

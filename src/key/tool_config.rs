@@ -63,7 +63,8 @@ fn upward(tool: &Tool, cwd: &Path, key: &KeyBuilder) -> BTreeSet<PathBuf> {
         paths.extend(tool.config_names().filter(|name| !name.contains('*')).map(|name| folder.join(name)));
         // Above the root there is no snapshot to search.
         if !folder.starts_with(key.root()) && tool.config_names().any(|name| name.contains('*')) {
-            let is_config = |name: &str| tool.config_names().any(|it| text::wildcard_matches(it, name.as_bytes()));
+            let is_config =
+                |name: &str| tool.config_names().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()));
             paths.extend(entries(folder).into_iter().filter(|(name, _)| is_config(name)).map(|(_, path)| path));
         }
     }
@@ -93,7 +94,7 @@ fn add_config_file(tool: &Tool, path: &Path, key: &mut KeyBuilder) -> Option<Par
     let keys = tool.config.iter().filter_map(|entry| entry.split_once('#')).find(|(file, _)| path.ends_with(file));
     let sliced = keys.and_then(|(_, keys)| {
         let rule =
-            SliceRule { keys: keys.split(',').filter_map(|it| KeyPath::parse(it).ok()).collect(), drop: Vec::new() };
+            SliceRule { keys: keys.split(',').filter_map(|key| KeyPath::parse(key).ok()).collect(), drop: Vec::new() };
         let label = rule.to_string();
         // A file over a limit is the tool's business, not a mistake in the config: it counts whole.
         let sliced = slice::of_file(&mut key.disk, path, content, &rule, &label).ok()?;

@@ -99,7 +99,9 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
 
     // What the program runs on comes first: it is part of what decides the version output.
     let first_part = key.parts.len();
-    if let Some(interpreter) = script.and_then(|it| it.interpreter.program()).filter(|it| !shell::is_shell(it)) {
+    if let Some(interpreter) =
+        script.and_then(|script| script.interpreter.program()).filter(|name| !shell::is_shell(name))
+    {
         identify_started(interpreter, environment, depth + 1, key);
     }
     let runtime = match tool {
@@ -107,7 +109,9 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
         None => ALL.iter().copied().find(|ecosystem| ecosystem.has_installed(&program, &mut key.disk)),
     };
     if let Some(runtime) = runtime {
-        if let Some(interpreter) = runtime.facts().behind_wrappers.filter(|it| program.is_wrapper() && *it != name) {
+        if let Some(interpreter) =
+            runtime.facts().behind_wrappers.filter(|behind| program.is_wrapper() && *behind != name)
+        {
             identify_started(interpreter, environment, depth + 1, key);
         }
         add_packages(runtime, &program, key);
@@ -184,7 +188,9 @@ fn version_text(answer: &CommandOutput, root: &Path) -> String {
     let is_boundary = |character: char| character.is_whitespace() || "'\"()=,".contains(character);
     let text = answer.text.trim().replace(&format!("{}/", root.display()), "/");
     let pieces = text.split_inclusive(is_boundary);
-    let pieces = pieces.map(|it| if it.starts_with('/') { it.trim_start_matches(|it| !is_boundary(it)) } else { it });
+    let pieces = pieces.map(|piece| {
+        if piece.starts_with('/') { piece.trim_start_matches(|letter| !is_boundary(letter)) } else { piece }
+    });
     let text: String = pieces.collect();
     if answer.is_whole { text } else { format!("{text}\n{}", answer.digest) }
 }

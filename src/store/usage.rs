@@ -74,7 +74,7 @@ impl Usage {
             for total in [&mut task.hits, &mut task.misses, &mut task.saved_ms] {
                 *total = total.saturating_add(input.count()?);
             }
-            task.usual_ms = Some(input.count()?).filter(|&it| it > 0).unwrap_or(task.usual_ms);
+            task.usual_ms = Some(input.count()?).filter(|&usual| usual > 0).unwrap_or(task.usual_ms);
         }
         Some(())
     }

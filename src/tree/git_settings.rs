@@ -29,9 +29,10 @@ impl GitSettings {
         for (name, value) in environment.variables_named(is_read) {
             question.field(name.as_bytes()).field(value.as_bytes());
         }
-        let stamp =
-            |settings: &Self| settings.sources.iter().fold(Stamp::default(), |all, it| all.and(clock.stamp_of(it))).0;
-        if let Some(settings) = memo.get::<Self>(question.finish()).filter(|it| it.stamp == stamp(it)) {
+        let stamp = |settings: &Self| {
+            settings.sources.iter().fold(Stamp::default(), |all, file| all.and(clock.stamp_of(file))).0
+        };
+        if let Some(settings) = memo.get::<Self>(question.finish()).filter(|kept| kept.stamp == stamp(kept)) {
             return settings;
         }
         let mut settings = Self::defaults(repository, &environment);
@@ -69,7 +70,8 @@ impl GitSettings {
             if name == b"core.excludesfile" {
                 self.excludes_file = Some(path(&repository.top, value));
             } else if name == b"core.ignorecase" {
-                self.ignore_case = [&b"true"[..], b"yes", b"on", b"1"].iter().any(|it| it.eq_ignore_ascii_case(value));
+                self.ignore_case =
+                    [&b"true"[..], b"yes", b"on", b"1"].iter().any(|yes| yes.eq_ignore_ascii_case(value));
             } else if name.starts_with(b"include") {
                 self.sources.push(path(origin.as_deref().and_then(Path::parent).unwrap_or(&repository.top), value));
                 if name.starts_with(b"includeif.onbranch:") {

@@ -135,7 +135,10 @@ impl Snapshot {
         let search = || {
             let mut found = Vec::new();
             let mut starts = [false; 256];
-            patterns.iter().filter_map(|it| it.bytes().next()).for_each(|byte| starts[usize::from(byte)] = true);
+            patterns
+                .iter()
+                .filter_map(|pattern| pattern.bytes().next())
+                .for_each(|byte| starts[usize::from(byte)] = true);
             let is_wanted = |name: &[u8]| {
                 (starts[usize::from(b'*')] || name.first().is_some_and(|&byte| starts[usize::from(byte)]))
                     && patterns.iter().any(|pattern| text::wildcard_matches(pattern, name))

@@ -13,11 +13,12 @@ pub fn list(node_modules: &Path, disk: &mut Inspector) -> String {
     let mut pending: Vec<PathBuf> = vec![node_modules.to_owned()];
     while let Some(folder) = pending.pop() {
         // Workspace links lead back to folders already seen.
-        if !FileStatus::of(&folder).is_ok_and(|it| it.kind == FileKind::Folder && visited.insert((it.device, it.inode)))
+        if !FileStatus::of(&folder)
+            .is_ok_and(|status| status.kind == FileKind::Folder && visited.insert((status.device, status.inode)))
         {
             continue;
         }
-        let scope = folder.file_name().map(|it| it.to_string_lossy()).filter(|name| name.starts_with('@'));
+        let scope = folder.file_name().map(|name| name.to_string_lossy()).filter(|name| name.starts_with('@'));
         for (name, path) in entries(&folder) {
             if name == ".pnpm" {
                 // pnpm names each stored package's folder for its version.
@@ -44,5 +45,5 @@ fn package(name: &str, folder: &Path) -> String {
     }
     let bytes = sealed::read(&folder.join("package.json")).unwrap_or_default();
     let manifest = serde_json::from_slice::<Manifest>(&bytes);
-    format!("{name} {}", manifest.map_or("-".into(), |it| it.version))
+    format!("{name} {}", manifest.map_or("-".into(), |manifest| manifest.version))
 }

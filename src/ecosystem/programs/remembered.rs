@@ -113,12 +113,15 @@ impl Search {
         let texts: Vec<&String> =
             set.chain(self.installed.iter().map(|(word, ..)| word)).chain(&self.unresolved).collect();
         let inherited = Environment::new("");
-        let values =
-            self.variables_read.iter().filter(|name| !variables::is_ambient(name)).filter_map(|it| inherited.get(it));
+        let values = self
+            .variables_read
+            .iter()
+            .filter(|name| !variables::is_ambient(name))
+            .filter_map(|name| inherited.get(name));
         values.map(|value| value.to_string_lossy()).any(|value| {
             value
                 .split_whitespace()
-                .any(|word| word.len() >= SHORTEST_SECRET && texts.iter().any(|it| it.contains(word)))
+                .any(|word| word.len() >= SHORTEST_SECRET && texts.iter().any(|text| text.contains(word)))
         })
     }
 

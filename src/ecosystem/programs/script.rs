@@ -35,7 +35,7 @@ impl Script {
         let bytes = disk.read(path, content.digest)?;
         let (_, body) = Shebang::split(&bytes);
         let steps =
-            Step::if_too_large(body).map_or_else(|| shell::parse(&String::from_utf8_lossy(body)), |it| vec![it]);
+            Step::if_too_large(body).map_or_else(|| shell::parse(&String::from_utf8_lossy(body)), |step| vec![step]);
         Some(Self { interpreter, steps })
     }
 }

@@ -91,7 +91,12 @@ fn shell_command(words: &[String], finder: &mut ProgramFinder, state: &mut Shell
         "eval" => finder.shell_text(&arguments.join(" "), state),
         "trap" if arguments.len() > 1 => finder.shell_text(operand.unwrap_or_default(), &mut state.indirect()),
         "." | "source" => match operand {
-            Some(file) if ALL.iter().flat_map(|it| it.facts().activation_scripts).any(|end| file.ends_with(end)) => {
+            Some(file)
+                if ALL
+                    .iter()
+                    .flat_map(|ecosystem| ecosystem.facts().activation_scripts)
+                    .any(|end| file.ends_with(end)) =>
+            {
                 let file = finder.installed_in_root(file, state).unwrap_or_else(|| file.to_owned());
                 activate(&file, finder, state);
             }

@@ -36,13 +36,14 @@ pub fn sites_beside(program: &Path) -> impl Iterator<Item = PathBuf> {
     let prefix = program
         .parent()
         .and_then(Path::parent)
-        .filter(|prefix| !["/", "/usr"].iter().any(|it| *prefix == Path::new(it)));
+        .filter(|prefix| !["/", "/usr"].iter().any(|system| *prefix == Path::new(system)));
     let versions = prefix.map(|prefix| entries(&prefix.join("lib"))).unwrap_or_default().into_iter();
     versions.filter(|(name, _)| name.starts_with("python")).map(|(_, folder)| folder.join("site-packages"))
 }
 
 pub fn list(site: &Path, disk: &mut Inspector) -> String {
-    let is_package = |name: &str| [".dist-info", ".egg-info", ".egg-link", ".egg"].iter().any(|it| name.ends_with(it));
+    let is_package =
+        |name: &str| [".dist-info", ".egg-info", ".egg-link", ".egg"].iter().any(|end| name.ends_with(end));
     let packages: Vec<_> = entries(site).into_iter().filter(|(name, _)| is_package(name)).collect();
     let mut question = FieldHasher::new("python packages");
     for (_, folder) in &packages {

@@ -9,7 +9,7 @@ fn a_tracked_file_counts_though_a_rule_matches_it() {
     p.write(".gitignore", "*.log\nbuild/\n").warm();
     p.write("src/kept.log", "2").reruns_for("src/kept.log");
     p.write("src/build/kept", "2").reruns_for("src/build/kept");
-    p.write("src/build/litter", "x").still_hits();
+    p.write("src/build/litter.log", "x").still_hits();
 }
 
 #[test]

@@ -108,19 +108,20 @@ fn git_is_found_however_a_script_or_makefile_comes_to_it() {
         p.write("more.mk", "first:\n\ttrue\ntest:\n\tgit ls-files\n");
         p.tool("make", "true").write("check.sh", "").write("ls.sh", "git ls-files\n").write(file, text).commit();
         p.write("src/new.txt", "new\n").warm().git("add src");
-        p.settle().run("").expect(|it| it.marks == ["check"], format_args!("a miss for {text:?}"));
+        p.settle().run("").expect(|run| run.marks == ["check"], format_args!("a miss for {text:?}"));
     }
 }
 
 #[test]
-fn other_goals_of_a_makefile_and_history_in_a_script_do_not_count() {
+fn other_goals_of_a_makefile_and_history_in_a_script_are_not_in_the_key() {
     let p = Project::with_task("cmd = 'mark check; make test'");
     p.tool("make", "true").write(
         "Makefile",
         "VERSION := $(shell git describe)\nSTAGED := $(shell git diff --cached --name-only)\n.PHONY: test tidy\n\
          test:\n\tgo test -ldflags $(VERSION)\ntidy:\n\tgofmt -w $(STAGED)\n\tgit ls-files\n",
     );
-    p.warm().commit().still_hits();
+    let key = p.run("").key("check");
+    p.commit().run("").green().reports("check", "key", key);
 }
 
 #[test]
@@ -175,7 +176,7 @@ fn another_revision_is_history_however_it_is_spelled() {
         p.git("branch base");
         p.git("branch -q -u base");
         p.run("").green();
-        p.settle().run("").expect(|it| it.marks == ["check"], format_args!("a miss for {cmd}")).says("reads history");
+        p.settle().run("").expect(|run| run.marks == ["check"], format_args!("a miss for {cmd}")).says("reads history");
     }
 }
 

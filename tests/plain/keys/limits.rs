@@ -32,7 +32,7 @@ fn a_program_is_found_in_large_and_deep_text() {
         ("go.sh", format!("{}t=lint\nt=last\n$t", lines(100, |number| format!("t=p{number}")))),
         ("go.sh", "retry() { shift 4; \"$@\"; }; retry 3 5 slow label lint".into()),
         ("Makefile", format!("{padding}all:\n\tlint\n")),
-        ("Makefile", format!("{}V30 = lint\nall:\n\t$(V0)\n", lines(30, |it| format!("V{it} = $(V{})", it + 1)))),
+        ("Makefile", format!("{}V30 = lint\nall:\n\t$(V0)\n", lines(30, |n| format!("V{n} = $(V{})", n + 1)))),
         ("Makefile", format!("A = a\nT = lint\nall:\n\techo {}; $(T)\n", "$(A)".repeat(300))),
         ("Makefile", format!("X := {}$(shell lint)\n", "$(shell true)".repeat(40))),
     ] {
@@ -44,7 +44,7 @@ fn a_program_is_found_in_large_and_deep_text() {
 
 #[test]
 fn text_over_a_limit_makes_the_task_uncacheable_and_says_so() {
-    let doubling = lines(20, |it| format!("V{it} = $(V{0}) $(V{0})", it + 1));
+    let doubling = lines(20, |n| format!("V{n} = $(V{0}) $(V{0})", n + 1));
     for (file, text, cause) in [
         ("go.sh", "#".repeat(17 << 20), "larger than 16 MiB"),
         ("go.sh", format!("{}lint", "( ".repeat(100)), "nests more than"),

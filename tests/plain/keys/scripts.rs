@@ -163,7 +163,7 @@ fn a_makefiles_path_takes_a_variables_last_value() {
 fn a_makefile_that_hands_itself_ever_longer_values_is_still_cached() {
     let p = Project::with_task("cmd = 'make all'\ninputs = ['src']");
     let rules: String = (0..8)
-        .map(|it| format!("goal{it}:\n\t$(MAKE) all TO=/usr A= B=$@ FLAGS=\"$(FLAGS) -{it}\"\n"))
+        .map(|n| format!("goal{n}:\n\t$(MAKE) all TO=/usr A= B=$@ FLAGS=\"$(FLAGS) -{n}\"\n"))
         .collect::<Vec<_>>()
         .concat();
     p.tool("make", "mark check").write("Makefile", format!("-include deps.mk\nall:\n{rules}")).warm();

@@ -42,7 +42,8 @@ fn files_are_listed_as_added_changed_or_removed() {
     let p = Project::over_src();
     p.write("src/gone.txt", "").write("src/same.txt", "").warm();
     p.write("src/a.txt", "edit").remove("src/gone.txt").write("src/new.txt", "");
-    let mut listed: Vec<_> = changes(&p).iter().map(|it| format!("{} {}", it["name"], it["change"])).collect();
+    let mut listed: Vec<_> =
+        changes(&p).iter().map(|change| format!("{} {}", change["name"], change["change"])).collect();
     listed.sort();
     assert_eq!(listed, [r#""src/a.txt" "changed""#, r#""src/gone.txt" "removed""#, r#""src/new.txt" "added""#]);
     let text = p.firsttry("why").output().says("src/a.txt").says("src/gone.txt").says("src/new.txt");
