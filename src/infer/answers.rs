@@ -148,7 +148,7 @@ fn tracked(subject: Subject, patterns: &BTreeSet<String>) -> Answers {
 
 fn named(subject: Subject, paths: &BTreeSet<RelPath>, has_counted: &dyn Fn(&str) -> bool) -> Answers {
     let Subject { view, environment, .. } = subject;
-    let own = std::cell::LazyCell::new(|| Written::load(subject).files);
+    let own = std::cell::LazyCell::new(|| Written::load(view.workspace, subject.task).files);
     let (mut answers, mut paths) = (Answers::new(), paths.clone());
     for word in mentions::command_words(subject) {
         if let Some(path) = subject.in_root(word) {

@@ -18,7 +18,7 @@ use crate::key::{Subject, View};
 use crate::tree::Snapshot;
 
 /// Each file of a folder costs every run a `stat`. A larger one counts only by being there, unless the task names it.
-const MOST_FILES: usize = 1000;
+pub const MOST_FILES: usize = 1000;
 const MOST_FILES_IF_NAMED: usize = 200_000;
 /// A file up to this size may be a setting that holds the root's path, and is hashed without it.
 const LARGEST_TEXT: u64 = 128 << 10;

@@ -17,6 +17,8 @@ use crate::key::Subject;
 use answers::{Answers, Question, stored_name};
 use mentions::Mentions;
 use written::Written;
+#[allow(unused_imports, reason = "the engine is about to call it")]
+pub use written::note_restored;
 
 const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";
 
@@ -39,17 +41,9 @@ impl Inferred {
     /// `subject` has the key from before the run, and a view from after it. The error names what changed meanwhile.
     pub fn after_run(subject: Subject, started_at_ms: u64) -> Result<Self, String> {
         let mentions = Mentions::of(subject);
-        let is_new = |file: &RelPath| {
-            let status = subject.view.statuses.of_link(&file.under(subject.view.workspace.root()));
-            status.is_ok_and(|status| written::is_after(&status, started_at_ms))
-        };
         let tracked = Question::Tracked(mentions.tracked(subject));
-        let changed = tracked.ask(subject, &|_| false).into_keys().filter_map(|name| RelPath::unescape(&name));
-        let changed = changed.filter(|file| subject.view.snapshot.file(file).is_some()).find(is_new);
-        let written = Written::note(subject, &mentions, started_at_ms)?;
-        if let Some(file) = changed.filter(|file| !written.files.contains(file)) {
-            return Err(format!("{file} changed"));
-        }
+        let named = tracked.ask(subject, &|_| false).into_keys().filter_map(|name| RelPath::unescape(&name));
+        let written = Written::note(subject, &mentions, &named.collect::<Vec<_>>(), started_at_ms)?;
         let mut questions = vec![tracked, Question::Named(ignored::named(subject, &mentions, &written))];
         questions.push(Question::Ignored);
         questions.extend((!mentions.programs.is_empty()).then_some(Question::Programs(mentions.programs)));
@@ -130,7 +124,8 @@ impl Fact {
         }
         // Without its state, a build starts afresh.
         let Some(&stored) = gone.first().filter(|_| *question != Question::BuildState) else { return Ok(()) };
-        let mut known = Written::load(subject).counted.into_iter().map(|entry| entry.to_string());
+        let mut known =
+            Written::load(subject.view.workspace, subject.task).counted.into_iter().map(|entry| entry.to_string());
         let name = match question {
             Question::Ignored => known.find(|name| stored_name(question, name) == *stored).unwrap_or("a file".into()),
             _ => stored.clone(),

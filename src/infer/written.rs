@@ -2,16 +2,18 @@
 //!
 //! Such a file is a log or a product. If it counted like any other, each run would end some other task's pass.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use serde::{Deserialize, Serialize};
 
-use super::ignored;
+use super::ignored::{self, MOST_FILES};
 use super::mentions::Mentions;
-use crate::base::{FileStatus, PathExt, RelPath, now_ms, sealed};
+use crate::base::{PathExt, RelPath, now_ms, sealed};
+use crate::config::Task;
 use crate::key::{Subject, View};
+use crate::tree::Workspace;
 
 const FORMAT: u32 = 1;
 /// A file system's clock may be this far behind the system's.
@@ -21,7 +23,7 @@ const CLOCK_LAG_MS: u64 = 10;
 static REVISION: AtomicU64 = AtomicU64::new(0);
 
 /// What one task's runs have shown. It stays on this machine, and the private checkout shares it.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Written {
     /// The files that changed while the task ran. A folder stands for more files than are looked at.
     pub files: BTreeSet<RelPath>,
@@ -31,57 +33,85 @@ pub struct Written {
 }
 
 impl Written {
-    pub fn load(subject: Subject) -> Self {
-        Self::read(&folder(subject.view).join(subject.task.id.file_name())).unwrap_or_default()
+    pub fn load(workspace: &Workspace, task: &Task) -> Self {
+        Self::read(&folder(workspace).join(task.id.file_name())).unwrap_or_default()
     }
 
     fn read(file: &Path) -> Option<Self> {
         sealed::from_json(FORMAT, &sealed::read(file).ok()?)
     }
 
-    /// Notes what the run that began at `started_at_ms` has written. The error names a file that it is more likely to
-    /// have read while someone else wrote to it.
-    pub fn note(subject: Subject, mentions: &Mentions, started_at_ms: u64) -> Result<Self, String> {
-        let (view, last) = (subject.view, Self::load(subject));
-        let mut now = Self { files: mentions.redirected.clone(), ended_at_ms: now_ms(), ..Self::default() };
+    /// Notes what the run that began at `started_at_ms` has written, of the ignored files and of those `named` outside
+    /// its inputs. The error names a file that it is more likely to have read while someone else wrote to it.
+    pub fn note(subject: Subject, mentions: &Mentions, named: &[RelPath], started_at_ms: u64) -> Result<Self, String> {
+        let Subject { task, view, .. } = subject;
+        let last = Self::load(view.workspace, task);
+        let changed_after = |file: &RelPath, time_ms: u64| {
+            let status = view.statuses.of_link(&file.under(view.workspace.root()));
+            status.is_ok_and(|status| status.ctime_ns / 1_000_000 > time_ms as i64)
+        };
+        let mut now = Self { files: mentions.redirected.clone(), ..Self::default() };
         let mut edited = None;
+        // A file that changes in two runs in a row is taken for the task's own.
+        for file in named.iter().filter(|file| changed_after(file, started_at_ms)) {
+            if now.files.insert(file.clone()) && !last.files.contains(file) {
+                edited = Some(file.clone());
+            }
+        }
         for entry in ignored::entries(subject) {
             let files = ignored::files_in(view, &entry, mentions.names(entry.name()));
             for file in files.as_deref().unwrap_or(std::slice::from_ref(&entry)) {
-                let Ok(status) = view.statuses.of_link(&file.under(view.workspace.root())) else { continue };
-                let is_new = is_after(&status, started_at_ms);
-                let is_own = last.files.contains(file)
-                    && (!is_after(&status, last.ended_at_ms)
-                        || is_after(&status, started_at_ms.saturating_sub(CLOCK_LAG_MS)));
+                let is_still_own = last.files.contains(file)
+                    && (!changed_after(file, last.ended_at_ms)
+                        || changed_after(file, started_at_ms.saturating_sub(CLOCK_LAG_MS)));
                 let is_input = || {
-                    (file.name().starts_with(b".env") || (last.counted.contains(file) && files.is_some()))
-                        && !mentions.redirected.contains(file)
+                    let is_dotenv = file.name().starts_with(b".env") && file.parent().as_ref() == Some(&task.cwd);
+                    (is_dotenv || (last.counted.contains(file) && files.is_some()))
+                        && !now.files.contains(file)
                         && !ignored::is_left_out(subject, file)
+                        && !is_made_by_a_task(view, file)
                 };
-                if is_new && !is_own && is_input() && !is_made_by_a_task(view, file) {
-                    edited = Some(file.clone());
-                } else if is_new || is_own {
-                    now.files.insert(file.clone());
+                match (is_still_own, changed_after(file, started_at_ms)) {
+                    (false, false) => {}
+                    (false, true) if is_input() => edited = Some(file.clone()),
+                    _ => drop(now.files.insert(file.clone())),
                 }
             }
             if !now.files.contains(&entry) && edited.as_ref() != Some(&entry) && !ignored::is_by_product(entry.name()) {
                 now.counted.insert(entry);
             }
         }
-        let file = folder(view).join(subject.task.id.file_name());
-        let has_news = [&now, &last].iter().any(|record| !record.files.is_empty()) || now.counted != last.counted;
-        if has_news && view.workspace.distrust.is_none() {
-            // Without the record, a task runs once more.
-            let _ = sealed::to_json(FORMAT, &now).and_then(|bytes| sealed::write_atomically(&file, &bytes));
-            REVISION.fetch_add((now.files != last.files).into(), SeqCst);
-        }
+        now.save(&last, view.workspace, task);
         edited.map_or(Ok(now), |file| Err(format!("{file} changed")))
+    }
+
+    /// A record that cannot be written costs some task another run.
+    fn save(&mut self, last: &Self, workspace: &Workspace, task: &Task) {
+        let mut counts: BTreeMap<RelPath, usize> = BTreeMap::new();
+        for folder in self.files.iter().flat_map(|file| std::iter::successors(file.parent(), RelPath::parent)) {
+            *counts.entry(folder).or_default() += 1;
+        }
+        self.files.extend(counts.into_iter().filter(|(_, count)| *count > MOST_FILES / 2).map(|(folder, _)| folder));
+        self.ended_at_ms = now_ms();
+        let has_news = !self.files.is_empty() || (&self.files, &self.counted) != (&last.files, &last.counted);
+        if has_news && workspace.distrust.is_none() {
+            let file = folder(workspace).join(task.id.file_name());
+            let _ = sealed::to_json(FORMAT, self).and_then(|bytes| sealed::write_atomically(&file, &bytes));
+            REVISION.fetch_add((self.files != last.files).into(), SeqCst);
+        }
     }
 }
 
-/// Whether the file was last changed after `time_ms`.
-pub fn is_after(status: &FileStatus, time_ms: u64) -> bool {
-    status.ctime_ns / 1_000_000 > time_ms as i64
+/// Notes the outputs that a hit has put on disk, which are the task's as much as if it had run.
+#[allow(dead_code, reason = "the engine is about to call it")]
+pub fn note_restored<'a>(workspace: &Workspace, task: &Task, files: impl Iterator<Item = &'a RelPath>) {
+    let mut files = files.peekable();
+    if files.peek().is_some() {
+        let last = Written::load(workspace, task);
+        let mut now = last.clone();
+        now.files.extend(files.cloned());
+        now.save(&last, workspace, task);
+    }
 }
 
 pub fn is_made_by_a_task(view: &View, path: &RelPath) -> bool {
@@ -91,10 +121,13 @@ pub fn is_made_by_a_task(view: &View, path: &RelPath) -> bool {
 }
 
 fn made_by_tasks(view: &View) -> BTreeSet<RelPath> {
-    let records = folder(view).listing().into_iter().flatten();
-    records.filter_map(|(name, _)| Written::read(&folder(view).join(name))).flat_map(|record| record.files).collect()
+    let records = folder(view.workspace).listing().into_iter().flatten();
+    records
+        .filter_map(|(name, _)| Written::read(&folder(view.workspace).join(name)))
+        .flat_map(|record| record.files)
+        .collect()
 }
 
-fn folder(view: &View) -> PathBuf {
-    view.workspace.layout.state_dir().join("written")
+fn folder(workspace: &Workspace) -> PathBuf {
+    workspace.layout.state_dir().join("written")
 }

@@ -137,3 +137,11 @@ fn a_partial_pass_has_all_that_an_unobserved_one_has() {
     reruns(&p, "echo 1 >local.cfg", "local.cfg appeared");
     reruns(&p, "echo 1 >../outside/library/index.js", "library changed");
 }
+
+#[test]
+fn a_large_product_of_another_task_does_not_count() {
+    let p = unobserved("");
+    p.config("[tasks.check]\ncmd = 'mark check'\n[tasks.make]\ncmd = 'sh make.sh'\nafter = ['check']\n");
+    p.write("make.sh", format!("{TICK}; mkdir local; cd local; seq 1100 | xargs touch")).run("").miss();
+    p.run("").zero_run();
+}

@@ -63,3 +63,11 @@ fn a_linter_runs_none_of_the_source() {
     p.write("src/a.py", "subprocess.run(['git', 'log']); open('notes')").write("notes", "").commit().run("").miss();
     hits(&p, "echo 1 >notes; git commit -q -a -m more");
 }
+
+#[test]
+fn a_named_file_that_changes_during_a_run_costs_one_pass_even_if_the_task_writes_it() {
+    let p = unobserved("sleep 0.03; echo $$ | tee result.txt");
+    p.run("").miss().says("result.txt changed while it ran");
+    p.run("").miss();
+    p.run("").zero_run();
+}
