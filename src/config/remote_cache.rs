@@ -91,6 +91,7 @@ pub fn http_url(text: &str) -> Option<Uri> {
     (matches!(url.scheme_str()?, "http" | "https") && url.authority()?.as_str() == authority).then_some(url)
 }
 
+/// Whether `host` is this machine.
 pub fn is_loopback(host: &str) -> bool {
     super::Origin::new("http", host, None).is_loopback()
 }

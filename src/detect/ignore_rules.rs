@@ -1,7 +1,7 @@
 //! The rules of one ignore file, for a few questions.
 //!
-//! Detection runs before every zero-run. For ten questions on real projects' files, this takes 20 to 50 µs. The `ignore`
-//! crate, which the scan uses, takes 180 to 670 µs, and 130 to 380 µs if it is given only the rules that may match.
+//! A hook's zero-run detects twice. For ten questions on real projects' files this takes 20 to 50 µs, where the `ignore`
+//! crate, which the scan uses, takes 180 to 670 µs, or 130 to 380 µs if it is given only the rules that may match.
 
 /// The rules in the order of the file.
 pub struct IgnoreRules(Vec<IgnoreRule>);

@@ -1,7 +1,7 @@
 //! The checks that a project without a config already has.
 //!
 //! They are written as the text that `init` saves and then read like any config, so both give the
-//! same keys. This happens before every zero-run: it reads a few small files and starts no process.
+//! same keys. This may happen before a zero-run: it reads a few small files and starts no process.
 //! What is installed plays no part, so that a clone with no tools detects the same commands.
 
 mod check;
