@@ -14,6 +14,7 @@ use super::written::{Written, is_made_by_a_task};
 use crate::base::text::{split_at_folder, wildcard_matches};
 use crate::base::{Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, sealed};
 use crate::config::Coverage;
+use crate::ecosystem::observation::is_litter;
 use crate::key::{Subject, View};
 use crate::tree::Snapshot;
 
@@ -47,11 +48,6 @@ const MARKERS: &[&str] = &[
 
 fn is_among(patterns: &[&str], name: &[u8]) -> bool {
     patterns.iter().any(|pattern| wildcard_matches(pattern, name))
-}
-
-fn is_litter(name: &[u8]) -> bool {
-    is_among(&[".git", ".hg", ".jj", ".firsttry*", ".DS_Store", ".idea", "*~", ".*.sw*", ".#*", ".gradle"], name)
-        || crate::ecosystem::ALL.iter().any(|ecosystem| is_among(ecosystem.cache_names(), name))
 }
 
 pub fn is_by_product(name: &[u8]) -> bool {

@@ -1,5 +1,6 @@
 //! One thing that a task learnt, as a question and its answer, and the stored form of many.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use base64::Engine;
@@ -11,7 +12,6 @@ use super::git::GitQuestion;
 use super::location::{Anchor, Location};
 use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, RelPath, text};
-use crate::trace::record::{list, write_list};
 
 /// A question about a location, and the answer that the task got.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +41,16 @@ pub enum Question {
     Git(GitQuestion),
     /// What did the task leave there, outside its `outputs`? It holds while that file, or none, is there.
     Leftover,
+    /// What kind of thing is there, and is it empty?
+    Outline,
+    /// Is anything there but an empty file?
+    Blank,
+    /// What kind of thing did the task write there? It holds while such a thing, or none, is there.
+    Room,
+    /// Is anything there for the task to remove?
+    Deleted,
+    /// Which folders are in this one that git neither ignores nor sees, other than these?
+    EmptyFolders(Vec<Vec<u8>>),
 }
 
 /// Which of a folder's names count. That of a folder ends in `/`.
@@ -53,14 +63,22 @@ pub struct NameFilter {
 }
 
 impl NameFilter {
-    pub fn takes(&self, name: &[u8]) -> bool {
-        let bare = name.strip_suffix(b"/").unwrap_or(name);
-        // As in a shell, a hidden folder needs a pattern that begins with a dot.
-        let is_hidden_folder = bare != name && name.starts_with(b".");
-        let matches =
-            |pattern: &String| text::wildcard_matches(pattern, name) && (!is_hidden_folder || pattern.starts_with('.'));
-        (self.only.is_empty() || self.only.iter().any(matches))
-            && self.except.binary_search_by(|own| own.as_slice().cmp(bare)).is_err()
+    /// A test of names. Plain extensions are looked up, since there may be one for every file.
+    pub fn matcher(&self) -> impl Fn(&[u8]) -> bool {
+        let is_plain = |pattern: &&String| pattern.strip_prefix("*.").is_some_and(|end| !end.contains(['*', '.', '/']));
+        let (plain, others): (Vec<&String>, Vec<&String>) = self.only.iter().partition(is_plain);
+        let extensions: HashSet<&[u8]> = plain.into_iter().map(|pattern| &pattern.as_bytes()[1..]).collect();
+        move |name| {
+            let bare = name.strip_suffix(b"/").unwrap_or(name);
+            // As in a shell, a hidden folder needs a pattern that begins with a dot.
+            let is_hidden_folder = bare != name && name.starts_with(b".");
+            let matches = |pattern: &&String| {
+                text::wildcard_matches(pattern, name) && (!is_hidden_folder || pattern.starts_with('.'))
+            };
+            let has_extension = || memchr::memrchr(b'.', name).is_some_and(|dot| extensions.contains(&name[dot..]));
+            (self.only.is_empty() || has_extension() || others.iter().any(matches))
+                && self.except.binary_search_by(|own| own.as_slice().cmp(bare)).is_err()
+        }
     }
 }
 
@@ -164,11 +182,31 @@ impl Facts {
     }
 }
 
+/// The questions that hold nothing more, by their stored numbers.
+const PLAIN_QUESTIONS: [(u64, Question); 17] = [
+    (0, Question::Entry),
+    (3, Question::Packages),
+    (4, Question::Runtime),
+    (5, Question::Program),
+    (6, Question::Inherited),
+    (7, Question::Git(GitQuestion::Branch)),
+    (8, Question::Git(GitQuestion::Commit)),
+    (9, Question::Git(GitQuestion::Tracked)),
+    (10, Question::Git(GitQuestion::Staged)),
+    (11, Question::Git(GitQuestion::References)),
+    (12, Question::Git(GitQuestion::Settings)),
+    (13, Question::Leftover),
+    (14, Question::Outline),
+    (15, Question::Blank),
+    (16, Question::Room),
+    (17, Question::Deleted),
+    (18, Question::Git(GitQuestion::File)),
+];
+
 fn write_question(question: &Question, out: &mut Writer) {
     match question {
-        Question::Entry => out.count(0),
-        Question::AnyOf(names) => {
-            out.count(1);
+        Question::AnyOf(names) | Question::EmptyFolders(names) => {
+            out.count(if matches!(question, Question::AnyOf(_)) { 1 } else { 19 });
             write_list(out, names);
         }
         Question::Names(filter) => {
@@ -176,40 +214,29 @@ fn write_question(question: &Question, out: &mut Writer) {
             write_list(out, &filter.only);
             write_list(out, &filter.except);
         }
-        Question::Packages => out.count(3),
-        Question::Runtime => out.count(4),
-        Question::Program => out.count(5),
-        Question::Inherited => out.count(6),
-        Question::Git(GitQuestion::Branch) => out.count(7),
-        Question::Git(GitQuestion::Commit) => out.count(8),
-        Question::Git(GitQuestion::Tracked) => out.count(9),
-        Question::Git(GitQuestion::Staged) => out.count(10),
-        Question::Git(GitQuestion::References) => out.count(11),
-        Question::Git(GitQuestion::Settings) => out.count(12),
-        Question::Leftover => out.count(13),
+        _ => out.count(PLAIN_QUESTIONS.iter().find(|(_, plain)| plain == question).map_or(u64::MAX, |found| found.0)),
+    }
+}
+
+fn write_list(out: &mut Writer, items: &[impl AsRef<[u8]>]) {
+    out.count(items.len() as u64);
+    for item in items {
+        out.bytes(item.as_ref());
     }
 }
 
 fn read_question(input: &mut Reader) -> Option<Question> {
-    let names = |input: &mut Reader| list(input, |input| Some(input.bytes()?.to_vec()));
+    let list =
+        |input: &mut Reader| (0..input.length()?).map(|_| Some(input.bytes()?.to_vec())).collect::<Option<Vec<_>>>();
     Some(match input.count()? {
         0 => Question::Entry,
-        1 => Question::AnyOf(names(input)?),
+        1 => Question::AnyOf(list(input)?),
         2 => {
-            let only = list(input, |input| String::from_utf8(input.bytes()?.to_vec()).ok())?;
-            Question::Names(NameFilter { only, except: names(input)? })
+            let only =
+                list(input)?.into_iter().map(|pattern| String::from_utf8(pattern).ok()).collect::<Option<_>>()?;
+            Question::Names(NameFilter { only, except: list(input)? })
         }
-        3 => Question::Packages,
-        4 => Question::Runtime,
-        5 => Question::Program,
-        6 => Question::Inherited,
-        7 => Question::Git(GitQuestion::Branch),
-        8 => Question::Git(GitQuestion::Commit),
-        9 => Question::Git(GitQuestion::Tracked),
-        10 => Question::Git(GitQuestion::Staged),
-        11 => Question::Git(GitQuestion::References),
-        12 => Question::Git(GitQuestion::Settings),
-        13 => Question::Leftover,
-        _ => return None,
+        19 => Question::EmptyFolders(list(input)?),
+        number => PLAIN_QUESTIONS.into_iter().find(|(known, _)| *known == number)?.1,
     })
 }

@@ -3,11 +3,41 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 
-use crate::base::{Digest, FieldHasher, RelPath, sealed};
+use GitQuestion::{Branch, Commit, References, Settings, Staged, Tracked};
+
+use super::checker::Scope;
+use super::derive::{Derivation, is_as_found};
+use super::fact::Question;
+use super::location::Location;
+use super::needs::PathNeeds;
+use crate::base::{Digest, FieldHasher, PathExt, RelPath, normalize, sealed, text};
 use crate::git::{self, Repository};
-use crate::trace::record::Uses;
+use crate::key::PartKind;
+use crate::trace::record::{Found, Recording, Uses};
 use crate::tree::Memo;
 
+/// The calls that tell their caller less than git reads for them: a command, the words that it may have before any
+/// `--`, and what it tells. `PATH` is any operand, and `PATTERN` a single one. `References` are the tags.
+#[rustfmt::skip]
+const NARROW_CALLS: &[(&str, &str, &[GitQuestion])] = &[
+    ("rev-parse", "--show-toplevel --show-cdup --show-prefix --git-dir --git-common-dir --absolute-git-dir --is-inside-work-tree --path-format=*", &[]),
+    ("rev-parse", "--verify --short --short=* -q HEAD", &[Commit]),
+    ("rev-parse --abbrev-ref", "HEAD", &[Branch]),
+    ("branch --show-current", "", &[Branch]),
+    ("symbolic-ref", "--short -q --quiet HEAD", &[Branch]),
+    ("log", "-1 -n1 --format=%H --format=%h --format=%ct --format=%cI --format=%s --format=%B --pretty=%B HEAD", &[Commit]),
+    ("rev-list", "--count HEAD", &[Commit]),
+    ("describe", "--tags --always --long --abbrev=* --match=*", &[Commit, References]),
+    ("config", "--get --bool --local PATTERN", &[Settings]),
+    ("remote", "-v", &[Settings]),
+    ("ls-files", "-z -c --cached -o --others -co --exclude-standard --full-name --error-unmatch PATH", &[Tracked]),
+    ("grep", "-q -n -l -L -I -i -w -E -F -P -v -c -z PATTERN", &[Tracked]),
+    ("check-ignore", "-q -z --stdin --no-index PATH", &[Tracked]),
+    ("status", "--porcelain --porcelain=v1 -z -uno -uall --untracked-files=*", &[Staged]),
+    ("diff", "--cached --staged --exit-code --quiet --check --name-only --name-status --stat --diff-filter=* -z HEAD", &[Staged]),
+];
+/// What git's other files say is in the answers about these, or is told by its name alone.
+const UNCOUNTED: &[&str] = &["objects", "objects/*", "commondir", "gitdir", "*.lock", "sharedindex.*", "reftable*"];
 /// git follows no more symbolic references than this.
 const MOST_INDIRECTIONS: usize = 5;
 
@@ -24,33 +54,92 @@ pub enum GitQuestion {
     References,
     /// The repository's own settings, which differ from clone to clone.
     Settings,
+    /// Any other file in git's folder, such as `FETCH_HEAD`.
+    File,
 }
 
-/// What `uses` of `file`, in the repository's git folder, have taught the task.
-pub fn learnt_from(file: &RelPath, uses: Uses, repository: &Repository) -> Vec<(GitQuestion, RelPath)> {
-    let is_read = uses.has_any(Uses::READ);
-    let is_reference = file.as_bytes().starts_with(b"refs/");
-    let is_own_branch = is_reference && branch(repository).is_some_and(|branch| branch == *file);
-    let lessons = [
-        (GitQuestion::Branch, uses.has_any(Uses::GIT_BRANCH) || (is_read && file.as_bytes() == b"HEAD")),
-        (
-            GitQuestion::Commit,
-            uses.has_any(Uses::GIT_COMMIT.and(Uses::GIT_TAGS))
-                || (is_read && (is_own_branch || file.as_bytes() == b"packed-refs")),
-        ),
-        (GitQuestion::Tracked, uses.has_any(Uses::GIT_TRACKED) || (is_read && file.as_bytes() == b"index")),
-        (GitQuestion::Staged, uses.has_any(Uses::GIT_CHANGES)),
-        (GitQuestion::Settings, uses.has_any(Uses::GIT_SETTINGS)),
-    ];
-    let mut learnt: Vec<_> =
-        lessons.into_iter().filter(|(_, is_so)| *is_so).map(|(it, _)| (it, RelPath::default())).collect();
-    if uses.has_any(Uses::GIT_TAGS) {
-        learnt.push((GitQuestion::References, RelPath::default().join(b"refs/tags")));
+/// What a git command tells its caller, if it is one of the [`NARROW_CALLS`].
+fn narrow_call(mut words: &[String]) -> Option<&'static [GitQuestion]> {
+    while let [option, rest @ ..] = words {
+        match option.as_str() {
+            "-C" | "-c" => words = rest.get(1..)?,
+            "--no-pager" | "--no-optional-locks" => words = rest,
+            _ => break,
+        }
     }
-    if is_reference && !is_own_branch && (is_read || uses.has_any(Uses::GIT_COMMIT)) {
-        learnt.push((GitQuestion::References, file.clone()));
+    let words: Vec<&str> = words.iter().map(String::as_str).take_while(|word| *word != "--").collect();
+    let found = NARROW_CALLS.iter().find(|(command, allowed, _)| {
+        let Some(rest) = words.strip_prefix(command.split(' ').collect::<Vec<_>>().as_slice()) else { return false };
+        let is_listed = |word: &str| allowed.split(' ').any(|pattern| text::wildcard_matches(pattern, word.as_bytes()));
+        let others: Vec<&&str> = rest.iter().filter(|word| !is_listed(word)).collect();
+        let most = if is_listed("PATH") { usize::MAX } else { is_listed("PATTERN").into() };
+        others.len() <= most && !others.iter().any(|word| word.starts_with('-'))
+    });
+    found.map(|(_, _, tells)| *tells)
+}
+
+/// If `path` lies in the repository's git folder, adds what the task could have learnt from it, and returns true.
+pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation) -> bool {
+    let (used, subject) = (path.used, derivation.checker.subject);
+    let Some(repository) = derivation.repository.clone() else { return false };
+    let folders = [normalize(&repository.git_dir), normalize(&repository.common_dir), repository.top.join(".git")];
+    let Some(file) = folders.iter().find_map(|folder| RelPath::inside(folder, used.path())) else { return false };
+    let (name, whole) = (file.as_bytes(), RelPath::default());
+    let is_reference = name == b"refs" || name.starts_with(b"refs/");
+    if (is_reference || name == b"HEAD")
+        && used.found != Found::Folder
+        && !name.ends_with(b".lock")
+        && !is_as_found(used)
+    {
+        derivation.note_change(format_args!("git's {file}"));
     }
-    learnt
+    let is_plain = !is_reference
+        && !matches!(name, b"" | b"HEAD" | b"index" | b"config" | b"packed-refs")
+        && !UNCOUNTED.iter().any(|pattern| text::wildcard_matches(pattern, name))
+        && !used.uses.has_any(Uses::CHANGED);
+    let mut learnt: Vec<(GitQuestion, RelPath)> = Vec::new();
+    for program in path.counted.programs.iter().map(|id| &recording.programs[id.0 as usize]) {
+        let is_git = program.name == "git";
+        let narrow = program.arguments.as_deref().filter(|_| is_git).and_then(narrow_call);
+        let is_beyond_key = |question: &&GitQuestion| {
+            let parts = subject.key.key.parts.iter().filter(|part| part.kind == PartKind::Git).count();
+            // The key has a finer account of the tracked files in its first such part, and of changes in another.
+            parts
+                <= match question {
+                    Tracked => 0,
+                    Staged => 1,
+                    _ => usize::MAX,
+                }
+                || repository.top.join(".gitmodules").is_present()
+        };
+        let told: &[GitQuestion] = match (narrow, name) {
+            (Some(tells), b"HEAD") => tells,
+            (Some(_), _) => &[],
+            (None, b"HEAD") if is_git => &[Branch, Commit, Staged],
+            (None, b"HEAD") if branch(&repository).is_some() => &[Branch],
+            (None, b"HEAD") => &[Branch, Commit],
+            (None, b"index") => &[Staged],
+            (None, b"config") => &[Settings],
+            (None, b"packed-refs") if !is_git => &[References],
+            (None, _) => &[],
+        };
+        let references = RelPath::default().join(if narrow.is_some() { b"refs/tags" } else { b"refs" });
+        let told = told.iter().filter(|question| narrow.is_none() || is_beyond_key(question));
+        learnt.extend(told.map(|&asked| (asked, if asked == References { references.clone() } else { whole.clone() })));
+        // Before git turns to the packed references, it looks for each as a file, or lists their folder.
+        if narrow.is_none() && is_reference && (used.found != Found::Folder || used.listing.is_some()) {
+            learnt.push((References, file.clone()));
+        } else if is_plain && (narrow.is_none() || name.starts_with(b"info/e")) {
+            learnt.push((GitQuestion::File, file.clone()));
+        }
+    }
+    for (question, name) in learnt {
+        if derivation.asked_git.insert((question, name.clone())) {
+            let scope = if matches!(question, Settings | GitQuestion::File) { Scope::User } else { Scope::AroundRoot };
+            derivation.ask(scope, Location::in_root(name), Question::Git(question));
+        }
+    }
+    true
 }
 
 impl GitQuestion {
@@ -59,6 +148,13 @@ impl GitQuestion {
         match self {
             Self::Branch => hasher.field(branch(repository).unwrap_or_default().as_bytes()),
             Self::Settings => hasher.field(sealed::read(&repository.common_dir.join("config")).unwrap_or_default()),
+            Self::File => {
+                let found = [&repository.git_dir, &repository.common_dir].map(|folder| name.under(folder));
+                let found = found.iter().find(|path| path.is_present());
+                hasher
+                    .number(found.is_some().into())
+                    .field(found.and_then(|path| sealed::read(path).ok()).unwrap_or_default())
+            }
             Self::Commit => hasher.field(commit(repository)),
             Self::References => {
                 for (name, value) in references(name, repository) {
@@ -73,7 +169,7 @@ impl GitQuestion {
             }
         };
         // References kept in a reftable are not read, so any change to one counts.
-        if !matches!(self, Self::Tracked | Self::Settings) {
+        if !matches!(self, Self::Tracked | Self::Settings | Self::File) {
             hasher.field(sealed::read(&repository.common_dir.join("reftable/tables.list")).unwrap_or_default());
         }
         hasher.finish()
@@ -87,6 +183,7 @@ impl GitQuestion {
             Self::Staged => "git's index or the commit".into(),
             Self::Settings => "the repository's git config".into(),
             Self::References => name.to_string(),
+            Self::File => format!("git's {name}"),
         }
     }
 }
@@ -127,8 +224,8 @@ fn references(name: &RelPath, repository: &Repository) -> BTreeMap<RelPath, Vec<
         let path = name.under(&repository.common_dir);
         if let Ok(value) = sealed::read(&path) {
             found.insert(name, value.trim_ascii_end().to_vec());
-        } else if let Ok(entries) = path.read_dir() {
-            pending.extend(entries.flatten().map(|entry| name.join(entry.file_name().as_encoded_bytes())));
+        } else if let Ok(entries) = path.listing() {
+            pending.extend(entries.iter().map(|(inner, _)| name.join(inner.as_encoded_bytes())));
         }
     }
     if !found.contains_key(name) {

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::base::{Environment, RelPath};
+use crate::base::{Environment, PathExt, RelPath};
 use crate::tree::{Layout, Workspace};
 
 /// Where the system keeps its own files.
@@ -88,7 +88,7 @@ impl<'a> Places<'a> {
 
     /// For paths that a task used, which are free of links.
     pub fn with_real_home(self) -> Self {
-        Self { home_folder: self.home_folder.and_then(|folder| folder.canonicalize().ok()), ..self }
+        Self { home_folder: self.home_folder.and_then(|folder| folder.real_path().ok()), ..self }
     }
 
     /// Where `location` is for the tree being checked.

@@ -136,7 +136,7 @@ impl Project {
     /// Waits until the file system's clock is well past every write so far, so that the next run
     /// may trust the stamps it records.
     pub fn settle(&self) -> &Self {
-        let clock = self.sandbox.base.join("io/clock");
+        let clock = self.sandbox.base.join(".firsttry-io/clock");
         let read_clock = || {
             fs::write(&clock, "tick").unwrap();
             clock.metadata().unwrap().modified().unwrap()

@@ -164,6 +164,6 @@ impl Project {
     }
 
     fn flag_path(&self, name: &str) -> PathBuf {
-        self.sandbox.base.join(".cache/flags").join(name)
+        self.sandbox.base.join(".firsttry-flags").join(name)
     }
 }

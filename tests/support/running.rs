@@ -49,7 +49,7 @@ impl Record {
 
 impl Drop for Record {
     fn drop(&mut self) {
-        for kind in ["stdin", "stdout", "stderr", "marks"] {
+        for kind in ["stdin", "stdout", "stderr", "TEST_MARKS"] {
             let _ = fs::remove_file(self.file(kind));
         }
     }
@@ -145,7 +145,7 @@ impl Running {
         self.drain_terminal();
         let raw_stdout = [self.record.read("stdout"), self.shown.clone()].concat();
         let raw_stderr = self.record.read("stderr");
-        let marks = String::from_utf8_lossy(&self.record.read("marks")).into_owned();
+        let marks = String::from_utf8_lossy(&self.record.read("TEST_MARKS")).into_owned();
         let report = self.record.report();
         let report = report.filter(|now| Some(now) != self.record.earlier_report.as_ref());
         Outcome {

@@ -33,7 +33,8 @@ impl Sandbox {
     pub fn new() -> Self {
         let temp = TempDir::with_prefix("firsttry-test-").unwrap();
         let base = temp.path().canonicalize().unwrap();
-        for folder in ["home", "tools", "outside", ".cache/flags", "io", "tmp"] {
+        // No pass rests on what is in a folder of firsttry's own name.
+        for folder in ["home", "tools", "outside", ".firsttry-flags", ".firsttry-io", "tmp"] {
             fs::create_dir_all(base.join(folder)).unwrap();
         }
         fs::write(base.join("home/.gitconfig"), GIT_CONFIG).unwrap();
@@ -53,7 +54,7 @@ impl Sandbox {
             ("HOME".into(), self.base.join("home").into()),
             ("TMPDIR".into(), self.base.join("tmp").into()),
             ("XDG_CACHE_HOME".into(), self.base.join("cache").into()),
-            ("TEST_FLAGS".into(), self.base.join(".cache/flags").into()),
+            ("TEST_FLAGS".into(), self.base.join(".firsttry-flags").into()),
             ("GIT_CONFIG_NOSYSTEM".into(), "1".into()),
             // The suite is also run with the observer off, as on macOS.
             ("FIRSTTRY_OBSERVE".into(), std::env::var_os("FIRSTTRY_OBSERVE").unwrap_or_else(|| "1".into())),
@@ -63,7 +64,7 @@ impl Sandbox {
     /// A fresh stem for the files that record one invocation.
     pub fn next_record(&self) -> PathBuf {
         let number = self.invocations.fetch_add(1, Ordering::Relaxed);
-        self.base.join(format!("io/{number}"))
+        self.base.join(format!(".firsttry-io/{number}"))
     }
 
     /// Gives everything to an unprivileged user, with a binary that this user can reach.

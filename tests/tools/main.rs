@@ -9,6 +9,7 @@ mod audit;
 mod checkout;
 mod detection;
 mod display;
+mod frozen;
 mod hooks;
 mod keys;
 mod observe;

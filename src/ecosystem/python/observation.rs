@@ -1,50 +1,36 @@
 //! What Python and its tools keep on disk: environments, installed packages and caches.
 
-use std::collections::BTreeSet;
+use std::cell::LazyCell;
+use std::collections::{BTreeSet, HashSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::Python;
-use super::interpreter::Interpreter;
 use crate::base::text::wildcard_matches;
-use crate::base::{Digest, FieldHasher, sealed};
+use crate::base::{Digest, Environment, FieldHasher, PathExt, sealed};
 use crate::ecosystem::entries;
-use crate::ecosystem::observation::{FolderRole, Habits, ObservationSupport, OnlyWalks, Packages, StandIn};
+use crate::ecosystem::observation::{FolderRole, InstalledPath, ObservationSupport, Packages, StandIn};
 
-#[rustfmt::skip]
-const CACHES: &[&str] = &[
-    "__pycache__", ".pytest_cache", "pytest-cache-files-*", "pytest-of-*", ".mypy_cache", ".ruff_cache", ".hypothesis",
-    ".coverage", ".coverage.*", ".pytype", ".pyre", ".dmypy.json", ".benchmarks", ".import_linter_cache",
-];
-const SOUGHT_BY_RUFF: &[&str] = &["*.py", "*.pyi", "*.pyw", "*.ipynb", "*.md", "*.toml", ".*ignore", "*/", ".*/"];
 /// What the interpreter, pytest and mypy look for wherever a module or an environment might be.
 const LANDMARKS: &[&str] =
     &["__init__.*", "py.typed", "*-stubs", "*.pyc", "*._pth", "pyvenv.cfg", "pybuilddir.txt", "conda-meta", "<*>"];
 
 impl ObservationSupport for Python {
-    fn cache_names(&self) -> &'static [&'static str] {
-        CACHES
-    }
-
     fn role_of(&self, folder: &Path) -> Option<FolderRole> {
-        if is_site(folder) {
-            return Some(FolderRole::Packages(Packages {
-                records: vec![folder.to_owned()],
-                unrecorded: |_| Vec::new(),
-                stand_in: in_site,
-            }));
-        } else if folder.ends_with(".ipython/profile_default") {
-            // Every start of IPython adds to the history there.
-            return Some(FolderRole::Cache);
+        let records = if is_site(folder) {
+            vec![folder.to_owned()]
         } else if is_versioned_library(folder) {
-            return Some(folder.join("os.py")).filter(|landmark| landmark.exists()).map(FolderRole::Runtime);
-        }
-        folder.join("pyvenv.cfg").exists().then(|| {
-            let versions = entries(&folder.join("lib")).into_iter();
-            let records = versions.map(|(_, version)| version.join("site-packages")).collect();
-            FolderRole::Packages(Packages { records, unrecorded: |_| Vec::new(), stand_in: in_environment })
-        })
+            return Some(folder.join("os.py")).filter(|landmark| landmark.is_present()).map(FolderRole::Runtime);
+        } else if folder.join("pyvenv.cfg").is_present() {
+            entries(&folder.join("lib")).into_iter().map(|(_, version)| version.join("site-packages")).collect()
+        } else {
+            return None;
+        };
+        let (sites, stand_in) = (records.clone(), if is_site(folder) { in_site } else { in_environment });
+        let recorded = LazyCell::new(move || recorded_files(&sites));
+        let stand_in = Box::new(move |path: &Path, kind| stand_in(path, kind, &|file| recorded.contains(file)));
+        Some(FolderRole::Packages(Packages { records, stand_in }))
     }
 
     fn digest_record(&self, record: &Path) -> Option<Digest> {
@@ -69,19 +55,16 @@ impl ObservationSupport for Python {
             || (path.extension().is_none() && tools.contains(&"ruff"))
     }
 
-    fn habits_of(&self, name: &str, script: &str) -> Option<Box<dyn Habits>> {
-        if name == "ruff" {
-            return Some(Box::new(OnlyWalks(SOUGHT_BY_RUFF)));
-        }
-        (name.starts_with("python") || name.starts_with("pypy")).then(|| Box::new(Interpreter::new(script)) as _)
+    fn invite_reports(&self, environment: &mut Environment, is_named: &dyn Fn(&str) -> bool) {
+        super::interpreter::invite_reports(environment, is_named);
     }
 }
 
-pub(super) fn is_site(folder: &Path) -> bool {
+fn is_site(folder: &Path) -> bool {
     folder.ends_with("site-packages") || folder.ends_with("dist-packages")
 }
 
-pub(super) fn is_versioned_library(folder: &Path) -> bool {
+fn is_versioned_library(folder: &Path) -> bool {
     folder
         .file_name()
         .is_some_and(|name| [b"python3".as_slice(), b"pypy3"].iter().any(|it| name.as_bytes().starts_with(it)))
@@ -97,19 +80,34 @@ fn installed_files(metadata: &Path) -> String {
     record.lines().filter(|line| !holds_a_path(line)).collect::<BTreeSet<_>>().into_iter().collect()
 }
 
-/// Links, and the files that point an editable install at its source, lead out of the package and count by themselves.
-fn in_site(path: &Path, is_link: bool) -> StandIn {
-    let name = path.as_os_str().to_string_lossy();
-    let leads_elsewhere =
-        is_link || name.ends_with(".pth") || name.ends_with(".egg-link") || name.starts_with("__editable__");
-    if leads_elsewhere && !name.contains('/') { StandIn::Itself } else { StandIn::Records }
+/// The files that the packages in `sites` say are theirs.
+fn recorded_files(sites: &[PathBuf]) -> HashSet<Vec<u8>> {
+    let mut files = HashSet::new();
+    for (_, metadata) in sites.iter().flat_map(|site| entries(site)).filter(|(name, _)| name.ends_with(".dist-info")) {
+        let record = sealed::read(&metadata.join("RECORD")).unwrap_or_default();
+        let paths = record.split(|&byte| byte == b'\n').filter_map(|line| line.split(|&byte| byte == b',').next());
+        files.extend(paths.map(<[u8]>::to_vec));
+    }
+    files
 }
 
-fn in_environment(path: &Path, is_link: bool) -> StandIn {
+/// Links, and the files that point an editable install at its source, lead out of the package and count by themselves.
+/// So does a file that no package has recorded.
+fn in_site(path: &Path, kind: InstalledPath, is_recorded: &dyn Fn(&[u8]) -> bool) -> StandIn {
+    let name = path.as_os_str().to_string_lossy();
+    let leads_elsewhere = kind == InstalledPath::Link
+        || name.ends_with(".pth")
+        || name.ends_with(".egg-link")
+        || name.starts_with("__editable__");
+    let is_stray = || matches!(kind, InstalledPath::File { .. }) && !is_recorded(path.as_os_str().as_bytes());
+    if (leads_elsewhere && !name.contains('/')) || is_stray() { StandIn::Itself } else { StandIn::Records }
+}
+
+fn in_environment(path: &Path, kind: InstalledPath, is_recorded: &dyn Fn(&[u8]) -> bool) -> StandIn {
     let names: Vec<_> = path.iter().map(OsStrExt::as_bytes).collect();
     match names[..] {
-        [b"lib", _, b"site-packages", _, ..] => in_site(&path.iter().skip(3).collect::<PathBuf>(), is_link),
-        [b"bin", _] if is_link => StandIn::Itself,
+        [b"lib", _, b"site-packages", _, ..] => in_site(&path.iter().skip(3).collect::<PathBuf>(), kind, is_recorded),
+        [b"bin", _] if kind == InstalledPath::Link => StandIn::Itself,
         [b"bin", b"ruff"] => StandIn::Standalone,
         [b"bin", _] => StandIn::Command,
         [] | [_] | [b"bin" | b"lib" | b"include", ..] => StandIn::Records,

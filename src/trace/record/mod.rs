@@ -1,11 +1,11 @@
-//! Folds a stream of calls into what was done with each path. It knows no operating system.
+//! Folds a stream of calls into what was done with each path. It knows no operating system, and no tool.
 
 mod call;
 pub mod disk;
-mod notes;
+mod path_tree;
 mod recorder;
 mod recording;
 
 pub use call::{Call, Caller, ProgramId};
 pub use recorder::Recorder;
-pub use recording::*;
+pub use recording::{Coverage, FileMarks, Found, Listing, Recording, StartedProgram, Trace, UsedPath, User, Uses};

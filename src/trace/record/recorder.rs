@@ -1,72 +1,55 @@
-//! The paths that a task has used, as a tree. It grows with the number of paths, and not of calls.
+//! What each call adds to a recording.
 
-use std::collections::HashMap;
-use std::ffi::OsStr;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use xxhash_rust::xxh3::xxh3_128_with_seed;
+use super::path_tree::{MOST_PATHS_IN_VAIN, PathTree, Target};
+use super::{Call, Caller, Found, Listing, ProgramId, Recording, StartedProgram, Uses, disk};
+use crate::base::FastMap;
 
-use super::{Caller, Found, Listing, Recording, UsedPath, Uses, disk};
-
-/// Past this many paths, only those that lead somewhere are still taken.
-const MOST_PATHS_IN_VAIN: usize = 100_000;
-const MOST_PATHS: usize = 400_000;
 const MOST_LISTED_NAMES: usize = 1_000_000;
-/// As many as Linux follows.
-const MOST_LINKS: usize = 40;
-const TOP: usize = 0;
+/// Further programs are told apart only by their names.
+const MOST_PROGRAMS: usize = 4096;
+const LONGEST_ARGUMENT: usize = 512;
+/// A process reports on its own calls by asking about a path that starts so. No file can be there.
+const REPORT: &[u8] = b"/dev/null/firsttry/";
 
-/// Gathers a [`Recording`]. Each method is called before the call that it notes is made.
+/// Gathers a [`Recording`]. Each call is noted before it is made, so whether it worked shows only afterwards.
 pub struct Recorder {
-    nodes: Vec<Node>,
-    /// By a hash of the parent and the name.
-    children: HashMap<u128, u32>,
-    link_texts: HashMap<usize, Vec<u8>>,
-    checksums: HashMap<usize, u64>,
-    listings: HashMap<usize, Listing>,
+    tree: PathTree,
+    programs: FastMap<StartedProgram, ProgramId>,
+    /// By folder, the nodes that the task has made or removed there.
+    own_children: FastMap<usize, Vec<usize>>,
     listed_names: usize,
-    /// Until then, there is no link to follow in the folders that the task made.
-    has_made_links: bool,
-    pub(super) programs: Vec<(String, String, Option<Uses>)>,
-    pub(super) habits: HashMap<Caller, Option<Box<dyn crate::ecosystem::observation::Habits>>>,
+    /// The path that a thread only wants the kind of, having found it in a search.
+    glances: FastMap<Caller, Vec<u8>>,
     /// All but the paths.
     pub recording: Recording,
 }
 
-struct Node {
-    name: Box<[u8]>,
-    parent: u32,
-    found: Found,
-    uses: Uses,
-    /// The task has removed or replaced it, so `found` no longer says whether it, or anything in it, is a link.
-    is_unsettled: bool,
-    /// A folder that the task made. Nothing in it is kept.
-    is_own_folder: bool,
-}
-
-/// Where a path has led.
-pub struct Target {
-    /// Free of links and `..`.
-    pub path: PathBuf,
-    /// `None` in a folder of the task's own, and past the limits.
-    node: Option<usize>,
-}
-
 impl Recorder {
     pub fn new() -> Self {
-        Self {
-            nodes: vec![Node::new(b"", TOP, Found::Folder)],
-            children: HashMap::new(),
-            link_texts: HashMap::new(),
-            checksums: HashMap::new(),
-            listings: HashMap::new(),
-            listed_names: 0,
-            has_made_links: false,
-            programs: Vec::new(),
-            habits: HashMap::new(),
-            recording: Recording::default(),
-        }
+        let (programs, own_children, glances, recording) = Default::default();
+        let mut recorder = Self { tree: PathTree::new(), programs, own_children, listed_names: 0, glances, recording };
+        // The default id is for a process of which nothing is known.
+        recorder.number(StartedProgram::default());
+        recorder
+    }
+
+    /// Numbers a program that a process has become. `executable` is the one that really runs, which for a script is
+    /// its interpreter, and `arguments` are those that it really got, its own name first.
+    pub fn start_program(&mut self, _parent: Option<ProgramId>, executable: &Path, arguments: &[Vec<u8>]) -> ProgramId {
+        let name = executable.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let text = |word: &Vec<u8>| String::from_utf8_lossy(&word[..word.len().min(LONGEST_ARGUMENT)]).into_owned();
+        let arguments = (self.programs.len() < MOST_PROGRAMS).then(|| arguments.iter().skip(1).map(text).collect());
+        self.number(StartedProgram { name, arguments })
+    }
+
+    fn number(&mut self, program: StartedProgram) -> ProgramId {
+        *self.programs.entry(program).or_insert_with_key(|program| {
+            self.recording.programs.push(program.clone());
+            ProgramId(self.recording.programs.len() as u32 - 1)
+        })
     }
 
     /// Notes that something may have gone unseen.
@@ -74,275 +57,196 @@ impl Recorder {
         self.recording.gap.get_or_insert_with(reason);
     }
 
-    /// Follows the absolute `path` as the kernel will, and notes the links on the way.
-    pub fn resolve(&mut self, path: &[u8], follows_last: bool) -> Option<Target> {
-        let mut pending = path.strip_prefix(b"/")?.to_vec();
-        let mut real = Vec::with_capacity(path.len());
-        // `depth` counts the names below `node` that have no node of their own.
-        let (mut node, mut depth, mut position, mut links) = (TOP, 0, 0, 0);
-        let mut is_unsettled = false;
-        while position < pending.len() {
-            let end = memchr::memchr(b'/', &pending[position..]).map_or(pending.len(), |slash| position + slash);
-            let name = &pending[position..end];
-            position = end + 1;
-            if matches!(name, b"" | b".") {
-                continue;
+    pub fn note_call(&mut self, caller: Caller, call: Call) {
+        self.try_to_note(caller, call);
+    }
+
+    /// `None` if the call leads nowhere that is recorded.
+    fn try_to_note(&mut self, caller: Caller, call: Call) -> Option<()> {
+        let program = caller.program;
+        let mut resolve = |path, follows| self.tree.resolve(program, path, follows);
+        match call {
+            Call::Examine { path, .. } if path.starts_with(REPORT) => self.take_report(caller, &path[REPORT.len()..]),
+            Call::Examine { path, .. } if self.glances.get(&caller).is_some_and(|known| known == path) => None,
+            Call::Examine { path, follows } => {
+                resolve(path, follows).and_then(|at| self.look(program, &at, Uses::EXAMINED))
             }
-            if name == b".." {
-                // The way back leads through this folder, so it has to be there.
-                if depth == 0 && !self.nodes[node].is_own_folder {
-                    self.nodes[node].uses.add(Uses::EXAMINED);
-                    if self.nodes[node].found != Found::Folder {
-                        return None;
-                    }
-                }
-                self.go_up(&mut real, &mut node, &mut depth);
-                continue;
+            Call::Open { path, flags } => self.open(program, path, flags),
+            Call::Execute(path) => {
+                resolve(path, true).and_then(|at| self.look(program, &at, Uses::READ | Uses::EXECUTED))
             }
-            real.push(b'/');
-            real.extend_from_slice(name);
-            if is_virtual(&real, &pending[end..]) {
+            Call::List(path) => resolve(path, true).and_then(|at| self.list(program, &at, 1)).map(drop),
+            Call::Touch { path, follows } => {
+                let target = resolve(path, follows)?;
+                self.keep_checksum(&target);
+                self.look(program, &target, Uses::EXAMINED)
+            }
+            Call::Truncate(path) => {
+                let target = resolve(path, true)?;
+                self.look(program, &target, Uses::EXAMINED);
+                self.change(program, &target, Uses::WRITTEN)
+            }
+            Call::MakeFolder(path) | Call::MakeNode(path) | Call::MakeLink(path) => {
+                let target = resolve(path, false)?;
+                self.tree.has_made_links |= matches!(call, Call::MakeLink(_));
+                self.create(program, &target)
+            }
+            Call::Remove(path) => resolve(path, false).and_then(|at| self.change(program, &at, Uses::REMOVED)),
+            Call::HardLink { from, to } => {
+                let (from, to) = (resolve(from, false)?, resolve(to, false)?);
+                self.keep_checksum(&from);
+                self.look(program, &from, Uses::READ);
+                self.tree.has_made_links |= matches!(disk::find(&from.path), Found::Link(_));
+                self.create(program, &to)
+            }
+            Call::Rename { from, to } => {
+                let (from, to) = (resolve(from, false)?, resolve(to, false)?);
+                self.rename(program, &from, &to)
+            }
+        }
+    }
+
+    fn open(&mut self, program: ProgramId, path: &[u8], flags: i32) -> Option<()> {
+        let has = |flag: i32| flags & flag == flag;
+        let (is_exclusive, access) = (has(libc::O_CREAT | libc::O_EXCL), flags & libc::O_ACCMODE);
+        let target = self.tree.resolve(program, path, !has(libc::O_NOFOLLOW) && !is_exclusive)?;
+        if has(libc::O_DIRECTORY) {
+            return self.look(program, &target, Uses::EXAMINED);
+        } else if is_exclusive {
+            return self.create(program, &target);
+        } else if !has(libc::O_CREAT) {
+            let is_read = access != libc::O_WRONLY && !has(libc::O_TRUNC);
+            self.look(program, &target, if is_read { Uses::READ } else { Uses::EXAMINED });
+            if access == libc::O_RDONLY || disk::find(&target.path) == Found::Nothing {
                 return None;
             }
-            let may_be_link = if depth > 0 || self.nodes[node].is_own_folder {
-                depth += 1;
-                self.has_made_links
-            } else {
-                node = self.child(node, name, as_path(&real), is_unsettled)?;
-                is_unsettled |= self.nodes[node].is_unsettled;
-                is_unsettled || matches!(self.nodes[node].found, Found::Link(_))
-            };
-            if !may_be_link || (end == pending.len() && !follows_last) {
-                continue;
-            }
-            let known = self.link_texts.get(&node).filter(|_| depth == 0 && !is_unsettled).cloned();
-            let Some(text) = known.or_else(|| link_text(as_path(&real))) else { continue };
-            links += 1;
-            if links > MOST_LINKS {
-                return None;
-            } else if depth == 0 {
-                self.note_read(node);
-            }
-            self.go_up(&mut real, &mut node, &mut depth);
-            if text.starts_with(b"/") {
-                (node, depth) = (TOP, 0);
-                real.clear();
-            }
-            (pending, position) = ([&text, &pending[end..]].concat(), 0);
         }
-        if real.is_empty() {
-            real.push(b'/');
-        }
-        Some(Target { path: std::ffi::OsString::from_vec(real).into(), node: (depth == 0).then_some(node) })
+        self.change(program, &target, if has(libc::O_TRUNC) { Uses::REPLACED } else { Uses::WRITTEN });
+        self.look(program, &target, if access == libc::O_WRONLY { Uses::NONE } else { Uses::READ })
     }
 
-    fn go_up(&self, real: &mut Vec<u8>, node: &mut usize, depth: &mut usize) {
-        real.truncate(memchr::memrchr(b'/', real).unwrap_or(0));
-        match depth {
-            0 => *node = self.nodes[*node].parent as usize,
-            _ => *depth -= 1,
-        }
+    fn look(&mut self, program: ProgramId, target: &Target, uses: Uses) -> Option<()> {
+        let (reads, looks) = &mut self.tree.nodes[target.node?].counts;
+        (*reads, *looks) = (reads.saturating_add(uses.has_any(Uses::READ).into()), looks.saturating_add(1));
+        self.tree.note(program, target.node?, uses);
+        None
     }
 
-    fn child(&mut self, parent: usize, name: &[u8], path: &Path, is_unsettled: bool) -> Option<usize> {
-        let key = xxh3_128_with_seed(name, parent as u64);
-        if let Some(&known) = self.children.get(&key) {
-            return Some(known as usize);
-        }
-        let may_exist = is_unsettled || self.nodes[parent].found == Found::Folder;
-        let found = if may_exist { disk::find(path) } else { Found::Nothing };
-        let node = self.nodes.len();
-        if node >= if found == Found::Nothing { MOST_PATHS_IN_VAIN } else { MOST_PATHS } {
-            self.note_gap(|| format!("it used more than {MOST_PATHS_IN_VAIN} paths"));
-            return None;
-        }
-        if let Found::Link(_) = found {
-            self.link_texts.extend(link_text(path).map(|text| (node, text)));
-        }
-        self.nodes.push(Node::new(name, parent, found));
-        self.children.insert(key, node as u32);
-        Some(node)
-    }
-
-    pub fn note(&mut self, target: &Target, uses: Uses) {
-        if let Some(node) = target.node {
-            self.nodes[node].uses.add(uses);
-        }
-    }
-
-    pub fn examine(&mut self, target: &Target) {
-        self.note(target, Uses::EXAMINED);
-    }
-
-    pub fn read(&mut self, target: &Target) {
-        if let Some(node) = target.node {
-            self.note_read(node);
-        }
-    }
-
-    fn note_read(&mut self, node: usize) {
-        let uses = &mut self.nodes[node].uses;
-        uses.add(if uses.has_any(Uses::REPLACED.and(Uses::REMOVED)) { Uses::READ_BACK } else { Uses::READ });
-    }
-
-    /// Whether the task itself has put what is at `target` there.
-    pub fn is_own(&self, target: &Target) -> bool {
-        target.node.is_none_or(|node| self.nodes[node].uses.has_any(Uses::REPLACED))
-    }
-
-    /// Notes a change to a file's stamp, after which only its content can show that it is the same.
-    pub fn touch(&mut self, target: &Target) {
-        if let Some(node) = target.node
-            && matches!(self.nodes[node].found, Found::File(_))
-            && !self.nodes[node].uses.has_any(Uses::CHANGED)
-            && !self.checksums.contains_key(&node)
-            && disk::find(&target.path) == self.nodes[node].found
+    /// Call it before a file's stamp changes, after which only its content can show that it is the same.
+    fn keep_checksum(&mut self, target: &Target) {
+        if let Some(used) = target.node.map(|node| &mut self.tree.nodes[node])
+            && matches!(used.found, Found::File(_))
+            && used.checksum.is_none()
+            && disk::find(&target.path) == used.found
         {
-            self.checksums.extend(disk::checksum(&target.path).map(|checksum| (node, checksum)));
+            used.checksum = disk::checksum(&target.path);
         }
     }
 
     /// Notes one of [`Uses::CHANGED`].
-    pub fn change(&mut self, target: &Target, how: Uses) {
-        let Some(node) = target.node else { return };
-        if self.nodes[node].uses.has_any(Uses::READ) {
-            self.touch(target);
+    fn change(&mut self, program: ProgramId, target: &Target, how: Uses) -> Option<()> {
+        let (node, used) = (target.node?, &self.tree.nodes[target.node?]);
+        let uses = used.uses;
+        if !uses.has_any(Uses::CHANGED) {
+            self.own_children.entry(used.parent).or_default().push(node);
+            if uses.has_any(Uses::READ) || how == Uses::WRITTEN {
+                self.keep_checksum(target);
+            }
         }
-        self.nodes[node].uses.add(how);
-    }
-
-    /// Notes a call that makes something, and fails if the name is taken. Returns whether it is free.
-    pub fn create(&mut self, target: &Target) -> bool {
-        let is_free = target.node.is_some() && disk::find(&target.path) == Found::Nothing;
-        if is_free {
-            self.change(target, Uses::REPLACED);
+        self.tree.note(program, node, how);
+        if how.has_any(Uses::REPLACED | Uses::WRITTEN) {
+            self.tree.note(program, self.tree.nodes[node].parent, Uses::EXAMINED);
         }
-        is_free
+        None
     }
 
-    pub fn make_folder(&mut self, target: &Target) {
-        if self.create(target)
-            && let Some(node) = target.node
-        {
-            self.nodes[node].is_own_folder = true;
-        }
+    /// Notes a call that makes something, and fails if the name is taken.
+    fn create(&mut self, program: ProgramId, target: &Target) -> Option<()> {
+        self.tree.note(program, target.node?, Uses::CLAIMED);
+        (disk::find(&target.path) == Found::Nothing).then(|| self.change(program, target, Uses::REPLACED))?
     }
 
-    pub fn make_link(&mut self, target: &Target) {
-        self.has_made_links = true;
-        if self.create(target) {
-            self.unsettle(target);
-        }
-    }
-
-    pub fn remove(&mut self, target: &Target) {
-        self.change(target, Uses::REMOVED);
-        self.unsettle(target);
-    }
-
-    pub fn rename(&mut self, from: &Target, to: &Target) {
-        let moved = disk::find(&from.path);
+    fn rename(&mut self, program: ProgramId, from: &Target, to: &Target) -> Option<()> {
+        let (moved, is_own) = (disk::find(&from.path), self.is_own(from));
+        self.look(program, from, Uses::READ);
         if moved == Found::Nothing {
-            return self.examine(from);
+            return None;
         }
-        let is_own = self.is_own(from);
-        self.has_made_links |= !is_own && !matches!(moved, Found::File(_));
-        self.read(from);
-        self.note(from, if is_own { Uses::NONE } else { Uses::MOVED });
-        self.remove(from);
-        self.change(to, Uses::REPLACED);
-        self.unsettle(to);
-        if let Some(node) = to.node {
-            self.nodes[node].is_own_folder = moved == Found::Folder;
+        self.tree.has_made_links |= !is_own && !matches!(moved, Found::File(_));
+        self.change(program, from, if is_own { Uses::REMOVED } else { Uses::REMOVED | Uses::MOVED });
+        if moved != Found::Folder {
+            return self.change(program, to, Uses::REPLACED);
         }
+        // A folder takes the place of nothing but an empty one.
+        self.tree.note(program, to.node?, Uses::CLAIMED);
+        self.change(program, to, Uses::REPLACED | Uses::SCRATCH)
     }
 
-    fn unsettle(&mut self, target: &Target) {
-        if let Some(node) = target.node {
-            self.nodes[node].is_unsettled = true;
-        }
-    }
-
-    /// Notes a listing: a known tool's walk for the names `sought`, or with `None`, one for any name.
-    pub fn list(&mut self, target: &Target, sought: Option<&[&str]>) {
-        let may_count = |node: &Node| !node.is_own_folder && node.found == Found::Folder;
-        let Some(node) = target.node.filter(|&node| may_count(&self.nodes[node])) else { return };
-        if !self.listings.contains_key(&node) {
-            let names = disk::names_in(&target.path).unwrap_or_default();
+    /// Adds `count` to the listings of `folder` that are no searches.
+    fn list(&mut self, program: ProgramId, folder: &Target, count: i32) -> Option<&mut Listing> {
+        let node = folder.node?;
+        if self.tree.nodes[node].listing.is_none() {
+            let names = disk::names_in(&folder.path)?;
             self.listed_names += names.len();
             if self.listed_names > MOST_LISTED_NAMES {
-                return self.note_gap(|| format!("it listed more than {MOST_LISTED_NAMES} names"));
+                self.note_gap(|| format!("it listed more than {MOST_LISTED_NAMES} names"));
+                return None;
             }
-            self.listings.insert(node, Listing { names, ..Listing::default() });
+            let own = self.own_children.get(&node).into_iter().flatten();
+            let own_names = own.map(|&child| self.tree.nodes[child].path.as_bytes().to_vec()).collect();
+            self.tree.nodes[node].listing = Some(Box::new(Listing { names, own_names, sought: Vec::new() }));
         }
-        self.listings.entry(node).or_default().plain_count += 1;
-        if let Some(sought) = sought {
-            self.excuse_listing(target, sought);
-        }
+        let user = self.tree.note(program, node, Uses::LISTED);
+        user.plain_listings = user.plain_listings.saturating_add(count);
+        self.tree.nodes[node].listing.as_deref_mut()
     }
 
-    /// One listing of `target` has turned out to be a known tool's walk for the names `sought`.
-    pub fn excuse_listing(&mut self, target: &Target, sought: &[&str]) {
-        let Some(listing) = target.node.and_then(|node| self.listings.get_mut(&node)) else { return };
-        listing.plain_count = listing.plain_count.saturating_sub(1);
-        for pattern in sought {
-            if !listing.sought.iter().any(|known| known == pattern) {
-                listing.sought.push((*pattern).to_owned());
-            }
+    /// `search/PATTERNS/FOLDER` says that one listing of the folder seeks only those names; spaces part them, and `|`
+    /// stands for `/`. `glance/PATH` says that the thread asks only for that path's kind, until its next report.
+    /// `ensure/PATH` says that the folder is about to be made, and may as well be there.
+    fn take_report(&mut self, caller: Caller, report: &[u8]) -> Option<()> {
+        self.glances.remove(&caller);
+        if let Some(path) = report.strip_prefix(b"glance") {
+            self.glances.insert(caller, path.to_vec());
+        } else if let Some(path) = report.strip_prefix(b"ensure") {
+            let node = self.tree.resolve(caller.program, path, false)?.node?;
+            self.tree.note(caller.program, node, Uses::ENSURED);
         }
+        let search = report.strip_prefix(b"search/")?;
+        let (patterns, folder) = search.split_at(memchr::memchr(b'/', search)?);
+        let folder = self.tree.resolve(caller.program, folder, true)?;
+        let sought = &mut self.list(caller.program, &folder, -1)?.sought;
+        sought.extend(String::from_utf8_lossy(patterns).split(' ').map(|pattern| pattern.replace('|', "/")));
+        sought.sort_unstable();
+        sought.dedup();
+        None
+    }
+
+    /// Whether the task itself has put what is at `target` there.
+    fn is_own(&self, target: &Target) -> bool {
+        target.node.is_none_or(|node| self.tree.nodes[node].uses.has_any(Uses::REPLACED))
+    }
+
+    /// Notes that `caller` connects to the socket at `path`. Returns the real path of one that the task did not make.
+    pub fn foreign_socket(&mut self, caller: Caller, path: &[u8]) -> Option<PathBuf> {
+        let target = self.tree.resolve(caller.program, path, true).filter(|target| !self.is_own(target))?;
+        if disk::find(&target.path) == Found::Nothing {
+            self.look(caller.program, &target, Uses::EXAMINED);
+            return None;
+        }
+        Some(target.path)
     }
 
     /// Whether the task has changed anything outside the `temporary` folders.
     pub fn has_changed_anything(&self, temporary: &[PathBuf]) -> bool {
-        let mut changed = (0..self.nodes.len()).filter(|&node| self.nodes[node].uses.has_any(Uses::CHANGED));
-        changed.any(|node| {
-            let upward = std::iter::successors(Some(node), |&at| Some(self.nodes[at].parent as usize));
-            let upward: Vec<usize> = upward.take_while(|&at| at != TOP).collect();
-            let mut path = PathBuf::from("/");
-            path.extend(upward.iter().rev().map(|&at| OsStr::from_bytes(&self.nodes[at].name)));
-            !temporary.iter().any(|folder| path.starts_with(folder))
-        })
+        let mut changed = self.own_children.values().flatten().map(|&node| self.tree.path_of(node));
+        self.tree.has_overflowed || changed.any(|path| !temporary.iter().any(|folder| path.starts_with(folder)))
     }
 
     pub fn finish(mut self) -> Recording {
-        for (index, node) in self.nodes.iter().enumerate() {
-            let listing = self.listings.remove(&index);
-            if node.uses == Uses::NONE && listing.is_none() {
-                continue;
-            }
-            let upward = std::iter::successors(Some(index), |&at| Some(self.nodes[at].parent as usize));
-            let upward: Vec<&Node> = upward.take_while(|&at| at != TOP).map(|at| &self.nodes[at]).collect();
-            // What it sought in vain in a folder that it then made, it would make again.
-            if node.found == Found::Nothing && upward.iter().skip(1).any(|above| above.is_own_folder) {
-                continue;
-            }
-            let mut path = PathBuf::from("/");
-            path.extend(upward.iter().rev().map(|node| OsStr::from_bytes(&node.name)));
-            let checksum = self.checksums.get(&index).copied();
-            self.recording.paths.push(UsedPath { path, found: node.found, uses: node.uses, checksum, listing });
+        if self.tree.has_overflowed {
+            self.note_gap(|| format!("it used more than {MOST_PATHS_IN_VAIN} paths"));
         }
-        self.recording
+        Recording { paths: self.tree.into_paths(), ..self.recording }
     }
-}
-
-impl Node {
-    fn new(name: &[u8], parent: usize, found: Found) -> Self {
-        let parent = parent as u32;
-        Self { name: name.into(), parent, found, uses: Uses::NONE, is_unsettled: false, is_own_folder: false }
-    }
-}
-
-/// Whether the folder `real`, with `rest` still to follow, holds the kernel's answers and no files.
-fn is_virtual(real: &[u8], rest: &[u8]) -> bool {
-    // Directly in /dev/shm are shared memory and semaphores. Its subfolders hold ordinary files.
-    let is_ordinary = rest.strip_prefix(b"/shm/").is_some_and(|below| below.contains(&b'/'));
-    matches!(real, b"/proc" | b"/sys") || (real == b"/dev" && !is_ordinary)
-}
-
-fn link_text(path: &Path) -> Option<Vec<u8>> {
-    Some(std::fs::read_link(path).ok()?.into_os_string().into_vec())
-}
-
-pub fn as_path(bytes: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(bytes))
 }

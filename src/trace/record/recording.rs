@@ -1,13 +1,13 @@
-//! What the supervisor saw of one process and its descendants, before any of it is judged.
+//! What was seen of one process and its descendants, before any of it is judged.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::ops::{BitOr, BitOrAssign};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::wire::{Reader, Writer};
-use crate::base::{RelPath, Stamp};
+use super::ProgramId;
+use crate::base::RelPath;
 
 /// How much of what a task did was seen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -32,9 +32,11 @@ pub struct Trace<'a> {
 }
 
 /// Everything that a process tree used.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Recording {
-    /// A folder comes before what is in it.
+    /// By [`ProgramId`].
+    pub programs: Vec<StartedProgram>,
+    /// `/` comes first, and each folder before what is in it.
     pub paths: Vec<UsedPath>,
     /// The first reason why something may have gone unseen.
     pub gap: Option<String>,
@@ -46,174 +48,151 @@ pub struct Recording {
     pub variables: Vec<u32>,
 }
 
+impl Recording {
+    pub fn encode(&self) -> Vec<u8> {
+        postcard::to_stdvec(self).unwrap_or_default()
+    }
+
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        postcard::from_bytes(bytes).ok()
+    }
+}
+
+/// A program as a process ran it.
+#[derive(Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct StartedProgram {
+    /// The file name of the executable. For a script, that is its interpreter.
+    pub name: String,
+    /// The first few after its own name. `None` if they are not known.
+    pub arguments: Option<Vec<String>>,
+}
+
 /// One path, free of links and `..`, and all that was done with it.
+#[derive(Default, Serialize, Deserialize)]
 pub struct UsedPath {
-    pub path: PathBuf,
-    /// What was there when the task first looked.
+    pub(super) path: OsString,
+    /// The position of its folder in [`Recording::paths`].
+    pub parent: usize,
+    /// What was there when the task first looked, or if that was nothing, what others have put there since.
     pub found: Found,
+    /// None for a folder that was only on the way.
+    pub users: Vec<User>,
+    /// All that they did.
     pub uses: Uses,
+    /// How often it was opened for reading, and how often it was looked at in any way.
+    pub counts: (u32, u32),
     /// A checksum of a small file's content from before the task first wrote to it.
     pub checksum: Option<u64>,
-    pub listing: Option<Listing>,
+    pub listing: Option<Box<Listing>>,
+}
+
+impl UsedPath {
+    pub fn path(&self) -> &Path {
+        self.path.as_ref()
+    }
+}
+
+/// What one program did with a path.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct User {
+    pub program: ProgramId,
+    pub uses: Uses,
+    /// How often it listed the folder, less the times that it reported as searches.
+    pub plain_listings: i32,
 }
 
 /// What was at a path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Found {
+    #[default]
     Nothing,
     Folder,
-    File(Stamp),
-    Link(Stamp),
+    File(FileMarks),
+    /// With its stamp.
+    Link(u64),
     /// A socket, FIFO or device.
     Special,
 }
 
+/// What tells a file from its later versions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FileMarks {
+    pub stamp: u64,
+    pub size: u64,
+    pub mtime_ns: i64,
+}
+
 /// A set of the things that can be done with a path.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Uses(u16);
 
 impl Uses {
     pub const NONE: Self = Self(0);
-    /// Its kind, size or time was asked for.
+    /// Its kind, size or time was asked for, before the task replaced or removed it.
     pub const EXAMINED: Self = Self(1);
     /// What was there before the task was opened for reading, executed, or followed as a link.
     pub const READ: Self = Self(1 << 1);
-    /// It was read only after the task had replaced it.
-    pub const READ_BACK: Self = Self(1 << 2);
+    /// A call tried to make it, of the kind that fails if the name is taken.
+    pub const CLAIMED: Self = Self(1 << 2);
+    /// It was looked for in vain, and then somebody else made it.
+    pub const MISSED: Self = Self(1 << 3);
+    /// It was absent or empty, and was looked at only after a call that makes it if need be.
+    pub const READ_BLANK: Self = Self(1 << 4);
+    /// It was looked at after the task had replaced or removed it, or had tried to make it.
+    pub const READ_BACK: Self = Self(1 << 5);
+    pub const LISTED: Self = Self(1 << 6);
+    /// More names were sought in this folder than are kept, so any name may be one of them.
+    pub const RANSACKED: Self = Self(1 << 7);
+    pub const EXECUTED: Self = Self(1 << 8);
     /// It was opened for writing, and kept what it held.
-    pub const WRITTEN: Self = Self(1 << 3);
+    pub const WRITTEN: Self = Self(1 << 9);
     /// It was made, emptied, or had something put in its place.
-    pub const REPLACED: Self = Self(1 << 4);
-    pub const REMOVED: Self = Self(1 << 5);
+    pub const REPLACED: Self = Self(1 << 10);
+    pub const REMOVED: Self = Self(1 << 11);
     /// It went by another name afterwards.
-    pub const MOVED: Self = Self(1 << 6);
-    /// It was started as a program.
-    pub const EXECUTED: Self = Self(1 << 7);
-    /// git used it for a command that tells the current branch.
-    pub const GIT_BRANCH: Self = Self(1 << 8);
-    /// git used it for a command that tells of commits.
-    pub const GIT_COMMIT: Self = Self(1 << 9);
-    /// git used it for a command that tells which files are tracked.
-    pub const GIT_TRACKED: Self = Self(1 << 10);
-    /// git used it for a command that tells what has changed.
-    pub const GIT_CHANGES: Self = Self(1 << 11);
-    /// git used it for a command that tells of the tags, and looks at the other references only to pass over them.
-    pub const GIT_TAGS: Self = Self(1 << 12);
-    /// git used it for a command that tells which files are not tracked.
-    pub const GIT_UNTRACKED: Self = Self(1 << 13);
-    /// git used it for a command that tells its settings.
-    pub const GIT_SETTINGS: Self = Self(1 << 14);
+    pub const MOVED: Self = Self(1 << 12);
+    /// It is a folder of the task's own making, in which nothing is recorded.
+    pub const SCRATCH: Self = Self(1 << 13);
 
-    pub const CHANGED: Self = Self::WRITTEN.and(Self::REPLACED).and(Self::REMOVED);
+    /// The program reported that it makes this folder only if it is missing.
+    pub const ENSURED: Self = Self(1 << 14);
+    /// The task removed it, or a folder above it, and then made it. Nothing in it is from before.
+    pub const RENEWED: Self = Self(1 << 15);
 
-    pub const fn and(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-
-    pub fn add(&mut self, other: Self) {
-        self.0 |= other.0;
-    }
+    pub const CHANGED: Self = Self(Self::WRITTEN.0 | Self::REPLACED.0 | Self::REMOVED.0);
+    /// The uses that tell something of what was there before the task.
+    pub const LOOKED: Self = Self(Self::EXAMINED.0 | Self::READ.0 | Self::CLAIMED.0);
 
     pub fn has_any(self, of: Self) -> bool {
         self.0 & of.0 != 0
     }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
 }
 
-/// How a folder was listed.
-#[derive(Clone, Default)]
+impl BitOr for Uses {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for Uses {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+/// A folder at its first listing.
+#[derive(Default, Serialize, Deserialize)]
 pub struct Listing {
-    /// What it held at the first listing. A folder's name ends in `/`.
+    /// A folder's name ends in `/`.
     pub names: Vec<Vec<u8>>,
-    /// How many listings were not a known tool's own walk.
-    pub plain_count: u64,
-    /// The names that those walks look for.
+    /// The names that the task had made or removed there by then, without any `/`.
+    pub own_names: Vec<Vec<u8>>,
+    /// What the listings that were reported as searches look for: patterns with `*`.
     pub sought: Vec<String>,
-}
-
-impl Listing {
-    /// What is sought by a program that asks for a folder's time in place of its names.
-    pub const BY_TIME: [&str; 2] = ["*", ".*"];
-}
-
-impl Recording {
-    pub fn encode(&self) -> Vec<u8> {
-        let mut out = Writer::default();
-        for text in [&self.gap, &self.obstacle] {
-            out.bytes(text.as_deref().unwrap_or_default().as_bytes());
-        }
-        out.count(self.was_refused_io_uring.into());
-        out.count(self.variables.len() as u64);
-        for &variable in &self.variables {
-            out.count(variable.into());
-        }
-        out.count(self.paths.len() as u64);
-        for used in &self.paths {
-            used.encode(&mut out);
-        }
-        out.0
-    }
-
-    pub fn decode(bytes: &[u8]) -> Option<Self> {
-        let input = &mut Reader(bytes);
-        let mut text = || Some(Some(String::from_utf8_lossy(input.bytes()?).into_owned()).filter(|it| !it.is_empty()));
-        let (gap, obstacle) = (text()?, text()?);
-        let was_refused_io_uring = input.count()? != 0;
-        let variables = list(input, |input| input.count()?.try_into().ok())?;
-        Some(Self { paths: list(input, UsedPath::decode)?, gap, obstacle, was_refused_io_uring, variables })
-    }
-}
-
-impl UsedPath {
-    fn encode(&self, out: &mut Writer) {
-        out.bytes(self.path.as_os_str().as_bytes());
-        let (kind, stamp) = match self.found {
-            Found::Nothing => (0, 0),
-            Found::Folder => (1, 0),
-            Found::File(stamp) => (2, stamp.0),
-            Found::Link(stamp) => (3, stamp.0),
-            Found::Special => (4, 0),
-        };
-        for number in [kind, stamp, self.uses.0.into(), self.checksum.unwrap_or(0), self.listing.is_some().into()] {
-            out.count(number);
-        }
-        if let Some(listing) = &self.listing {
-            out.count(listing.plain_count);
-            write_list(out, &listing.names);
-            write_list(out, &listing.sought);
-        }
-    }
-
-    fn decode(input: &mut Reader) -> Option<Self> {
-        let path = OsStr::from_bytes(input.bytes()?).into();
-        let found = match (input.count()?, Stamp(input.count()?)) {
-            (0, _) => Found::Nothing,
-            (1, _) => Found::Folder,
-            (2, stamp) => Found::File(stamp),
-            (3, stamp) => Found::Link(stamp),
-            _ => Found::Special,
-        };
-        let uses = Uses(input.count()?.try_into().ok()?);
-        let checksum = Some(input.count()?).filter(|&checksum| checksum != 0);
-        let mut listing = None;
-        if input.count()? != 0 {
-            let plain_count = input.count()?;
-            let names = list(input, |input| Some(input.bytes()?.to_vec()))?;
-            let sought = list(input, |input| String::from_utf8(input.bytes()?.to_vec()).ok())?;
-            listing = Some(Listing { names, plain_count, sought });
-        }
-        Some(Self { path, found, uses, checksum, listing })
-    }
-}
-
-/// Writes a count, and then each item.
-pub fn write_list(out: &mut Writer, items: &[impl AsRef<[u8]>]) {
-    out.count(items.len() as u64);
-    for item in items {
-        out.bytes(item.as_ref());
-    }
-}
-
-/// Reads a count, and then so many items.
-pub fn list<T>(input: &mut Reader, mut item: impl FnMut(&mut Reader) -> Option<T>) -> Option<Vec<T>> {
-    (0..input.length()?).map(|_| item(input)).collect()
 }

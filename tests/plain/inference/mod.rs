@@ -2,6 +2,7 @@
 
 mod ignored;
 mod named;
+mod sharing;
 
 use crate::support::Project;
 

@@ -126,6 +126,47 @@ fn what_the_files_of_each_share_counts_for_all_of_them() {
 }
 
 #[test]
+fn a_file_of_each_rests_on_another_that_it_reads_in_its_batch() {
+    let p = project_with("", "");
+    p.task("cmd = 'sh check.sh {files}'\neach = ['src/*']").write("src/a.txt", "src/b.txt").write("src/b.txt", "");
+    p.write(
+        "check.sh",
+        "for f; do mark $f; for other in $(cat $f | grep ^src); do ! grep -q bad $other || exit 1; done; done",
+    );
+    p.write("src/c.txt", "").run("").green();
+    p.write("src/c.txt", "edited").run("").green().ran(&["src/c.txt"]);
+    p.write("src/b.txt", "bad").run("").red();
+}
+
+#[test]
+fn an_empty_folder_counts_in_a_listing() {
+    let p = project("test \"$(ls src)\" = a.txt");
+    passes(&p).mkdir("src/empty").run("").red().because("check", "the empty folders in src changed");
+}
+
+#[test]
+fn what_no_installer_put_among_the_packages_counts_by_itself() {
+    let site = ".venv/lib/python3.12/site-packages";
+    let generated = [
+        "node_modules/.pnpm/db@1/node_modules/.db/client.js".to_owned(),
+        "node_modules/by-hand/index.js".into(),
+        format!("{site}/db/client.py"),
+    ];
+    let p = project(&format!("cat {site}/db/__init__.py {}", generated.join(" ")));
+    p.write(".gitignore", "node_modules\n.venv\n")
+        .write(".venv/pyvenv.cfg", "")
+        .write(format!("{site}/db/__init__.py"), "");
+    for file in &generated {
+        p.write(file, "1").set_mtime(file, std::time::UNIX_EPOCH);
+    }
+    p.write(format!("{site}/db-1.dist-info/RECORD"), "db/__init__.py,sha256=x,0\n");
+    passes(p.write("node_modules/.package-lock.json", r#"{"packages": {}}"#));
+    for file in &generated {
+        runs_again(p.write(file, "2"), &format!("{file} changed"));
+    }
+}
+
+#[test]
 fn packages_count_by_their_record_and_the_links_to_them() {
     let p = project("cat node_modules/a/index.js node_modules/linked/index.js");
     let record = |integrity: &str| format!(r#"{{"name": "any", "packages": {{"a": "{integrity}"}}}}"#);
@@ -169,8 +210,8 @@ fn packages_without_a_record_count_file_by_file() {
 }
 
 #[test]
-fn without_the_observer_a_pass_rests_on_its_key() {
-    let p = project("cat data");
+fn without_the_observer_a_pass_rests_on_what_can_be_inferred() {
+    let p = project("cat d?ta");
     p.write("data", "1")
         .firsttry("run")
         .env("FIRSTTRY_OBSERVE", "0")
@@ -178,7 +219,7 @@ fn without_the_observer_a_pass_rests_on_its_key() {
         .miss()
         .reports("check", "observed", "no");
     p.write("data", "2").run("").hit().reports("check", "observed", "no");
-    let p = project_with("cat data", "inputs = ['src']\nobserve = false");
+    let p = project_with("cat d?ta", "inputs = ['src']\nobserve = false");
     p.write("data", "1").run("-v").miss().reports("check", "observed", "no").says("observe = false");
     p.write("data", "2").run("").hit();
 }

@@ -50,7 +50,29 @@ fn the_tracked_files() {
 fn a_program_that_reads_gits_files_itself() {
     let p = project("cat .git/refs/heads/main");
     passes(p.commit()).git("commit -q --allow-empty -m again");
+    runs_again(&p, "refs/heads/main changed");
+}
+
+#[test]
+fn any_other_call_rests_on_all_that_it_could_have_learnt() {
+    let p = asking("grep -q never main; true");
+    p.write("README", "never").commit();
     runs_again(&p, "the commit changed");
+
+    let p = project("sh ../outside/ask");
+    p.write(p.outside("ask"), "git log -1 other FETCH_HEAD").commit().git("branch other");
+    p.git("pack-refs --all");
+    p.git("fetch -q . main");
+    p.git("commit -q --allow-empty -m again");
+    passes(&p).git("branch -f other main");
+    runs_again(&p, "refs changed");
+    p.git("fetch -q . main");
+    runs_again(&p, "git's FETCH_HEAD changed");
+}
+
+#[test]
+fn a_task_that_changes_a_reference_has_no_pass() {
+    project("sh ../outside/ask").write("../outside/ask", "git tag once").commit().run("").miss().says("not stored");
 }
 
 #[test]

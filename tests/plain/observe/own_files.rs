@@ -13,27 +13,69 @@ fn logs_temporary_files_and_locks_never_count() {
 }
 
 #[test]
-fn named_caches_never_count() {
-    let p = project(
-        "for f in .mypy_cache/a pkg/__pycache__/a ~/.cache/tool/a ~/.ipython/profile_default/a; do cat $f; echo $$ >$f; done",
+fn a_cache_is_one_only_to_its_own_tool() {
+    for file in
+        [".mypy_cache/a", "pkg/__pycache__/a.cpython-311.pyc", "node_modules/.cache/a/b", "../home/.cache/tool/a"]
+    {
+        let p = project(&format!("cat {file}; echo x >>$(dirname {file})/stamp"));
+        passes(p.write(".gitignore", "__pycache__\nnode_modules\n").write(file, "1"));
+        runs_again(p.write(file, "2"), "changed (read by the task");
+    }
+    let p = project("../outside/tool -c 'read n <~/.cache/tool/a; echo $$ >~/.cache/tool/a'");
+    passes(
+        p.copy(std::fs::canonicalize("/bin/sh").unwrap(), p.outside("tool"))
+            .write(p.home().join(".cache/tool/a"), "1\n"),
     );
-    p.write(p.home().join(".ipython/profile_default/a"), "");
-    p.write(".gitignore", ".mypy_cache\n__pycache__\n").write(".mypy_cache/a", "").write("pkg/__pycache__/a", "");
-    passes(p.write(p.home().join(".cache/tool/a"), ""));
-    p.remove(".mypy_cache").run("").zero_run();
+    p.remove(p.home().join(".cache/tool")).run("").zero_run();
 }
 
 #[test]
-fn a_build_folder_is_a_cache_only_to_the_task_that_builds_there() {
-    let build = |script| {
-        let p = project(script);
-        passes(p.write(".gitignore", "target").write("target/CACHEDIR.TAG", "").write("target/app", "1"));
-        p.write("target/app", "2");
+fn a_product_is_exempt_only_if_its_builder_looked_at_it() {
+    let building = |looked_at: &str| {
+        let p = project(&format!("../outside/ninja -c 'test -e build/{looked_at}'; cat build/app"));
+        p.copy(std::fs::canonicalize("/bin/sh").unwrap(), p.outside("ninja"))
+            .write(".gitignore", "build")
+            .write("build/.ninja_log", "");
+        passes(p.write("build/app", "1").write("build/other", "")).write("build/app", "2");
         p
     };
-    build("cat target/app; echo $$ >target/app").run("").hit();
-    runs_again(&build("cat target/app"), "target/app changed");
-    runs_again(&build("cat target/app; echo x >target/scratch"), "target/app changed");
+    building("app").run("").hit();
+    runs_again(&building("other"), "build/app changed");
+}
+
+#[test]
+fn a_folder_that_it_made_and_listed_holds_nothing_else() {
+    for ignored in ["", "examples"] {
+        let p = project("mkdir -p examples; test -z \"$(ls examples)\"");
+        passes(p.write(".gitignore", ignored)).remove("examples").run("").hit();
+        p.write("examples/one", "").run("").red().because("check", "examples/one is new");
+    }
+}
+
+#[test]
+fn a_name_that_a_call_needed_to_be_free_counts() {
+    for script in ["mkdir out", "ln -s a out", "set -C; echo x >out", "[ ! -e out ] && echo x >out"] {
+        let p = project(script);
+        p.write(".gitignore", "out").run("").miss();
+        p.run("").red().because("check", "out appeared");
+    }
+}
+
+#[test]
+fn the_ignored_folder_that_it_writes_in_counts() {
+    let p = project("echo x >reports/out");
+    passes(p.write(".gitignore", "reports").mkdir("reports"));
+    p.remove("reports").run("").red().because("check", "reports is gone");
+}
+
+#[test]
+fn a_task_that_cleans_runs_whenever_there_is_something_to_clean() {
+    let p = project("rm -rf dist; rm -rf out; mkdir out; echo x >out/a");
+    passes(p.write(".gitignore", "dist\nout\n"));
+    runs_again(p.write("dist/old", ""), "dist is there");
+    runs_again(p.write("out/old", ""), "out/old is new");
+    assert!(!p.exists("dist") && !p.exists("out/old"));
+    p.run("").zero_run();
 }
 
 #[test]
@@ -74,10 +116,10 @@ fn one_that_is_rewritten_with_what_it_held_keeps_the_pass() {
 }
 
 #[test]
-fn a_file_that_the_task_uses_up_voids_the_pass() {
+fn a_file_that_the_task_uses_up_is_needed_again() {
     let p = project("rm ticket");
-    p.write(".gitignore", "ticket").write("ticket", "").run("").miss().says("ticket changed while it ran");
-    p.run("").red();
+    p.write(".gitignore", "ticket").write("ticket", "").run("").miss();
+    p.run("").red().because("check", "ticket is gone");
 }
 
 #[test]

@@ -45,12 +45,46 @@ fn a_value_in_a_path_is_not_shown() {
 }
 
 #[test]
-fn those_of_every_shell_and_terminal_do_not() {
-    let p = project("cat names");
-    passes(p.write("names", "TERM SHLVL OLDPWD SSH_TTY COLUMNS GIT_AUTHOR_DATE"));
-    for name in p.read("names").split(' ') {
+fn those_of_a_shell_or_a_terminal_count_only_if_the_repository_asks_for_them() {
+    let p = project("cat names ../outside/package");
+    p.write(p.outside("package"), "getenv('TERM') getenv('COLUMNS')");
+    passes(p.write("names", "TERM SHLVL OLDPWD SSH_TTY GIT_AUTHOR_DATE\nos.environ['LINES'] TERM_WIDTH"));
+    for name in ["TERM", "COLUMNS", "SHLVL", "OLDPWD", "SSH_TTY", "GIT_AUTHOR_DATE"] {
         run_with(&p, name, "2").zero_run();
     }
+    run_with(&p, "LINES", "2").miss();
+    run_with(&p, "TERM_WIDTH", "2").miss();
+}
+
+#[test]
+fn a_prefix_names_all_that_begin_with_it() {
+    let p = project("cat code ../outside/package");
+    passes(p.write("code", "startswith('APP_') env_prefix='site_'").write(p.outside("package"), "/^LIB_/"));
+    run_with(&p, "APPLE_MODE", "1").zero_run();
+    for name in ["APP_MODE", "SITE_DB_URL", "LIB_LEVEL"] {
+        run_with(&p, name, "1").miss().because("check", "the variable");
+    }
+}
+
+#[test]
+fn one_that_a_package_a_program_or_the_loader_names_counts() {
+    let p = project("cat node_modules/a/index.js; ls src");
+    p.write(".gitignore", "node_modules").write("node_modules/a/index.js", "process.env.A_LEVEL");
+    passes(p.write("node_modules/.package-lock.json", r#"{"packages": {"node_modules/a": {}}}"#));
+    for name in ["A_LEVEL", "QUOTING_STYLE", "LD_LIBRARY_PATH"] {
+        run_with(&p, name, "literal").miss().because("check", "named by a program or package");
+        run_with(&p, name, "literal").zero_run();
+        run_with(&p, name, "c").miss().because("check", &format!("{name} changed"));
+    }
+}
+
+#[test]
+fn a_single_letter_counts_only_where_it_is_asked_for() {
+    let p = project("cat code");
+    passes(p.write("code", "class A(BaseSettings): pass\nN = env(N) + n + 'N'\necho $M; environ['K']"));
+    run_with(&p, "N", "60").zero_run();
+    run_with(&p, "M", "60").miss();
+    run_with(&p, "K", "60").miss();
 }
 
 #[test]

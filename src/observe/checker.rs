@@ -1,20 +1,24 @@
-//! Answers a fact's question from the files as they are now.
+//! Says whether a fact holds, by asking its question of the files as they are now.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::fact::{Answer, Fact, NameFilter, Question};
 use super::location::{Anchor, Location, Places};
-use super::zones;
-use crate::base::{Digest, FieldHasher, FileKind, FileStatus, RelPath, Stamp, normalize, sealed};
+use crate::base::{Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, Stamp, normalize, sealed};
 use crate::config::PatternSet;
-use crate::ecosystem::{self, observation::FolderRole};
+use crate::ecosystem::{
+    self,
+    observation::{FolderRole, is_litter},
+};
 pub use crate::key::Subject;
-use crate::trace::record::disk;
+use crate::trace::record::{Found, disk};
 use crate::tree::{EntryKind, Snapshot};
 
 /// A file up to this size may be a script or a setting that holds the root's path, and is hashed without it.
 const LARGEST_TEXT: u64 = 128 << 10;
+/// So many of a folder's newest names are tried as the cause of a miss.
+const MOST_NEW_NAMES: usize = 8;
 /// The remark on a change that the key did not show.
 pub const NOT_IN_INPUTS: &str = ", not in its inputs";
 
@@ -31,13 +35,13 @@ pub enum Scope {
     Machine,
 }
 
-/// The files, programs and git state that a subject sees.
-pub struct World<'a> {
+/// Asks questions of the files, programs and git state that a subject sees.
+pub struct Checker<'a> {
     pub subject: Subject<'a>,
     pub places: Places<'a>,
 }
 
-impl<'a> World<'a> {
+impl<'a> Checker<'a> {
     pub fn new(subject: Subject<'a>) -> Self {
         Self { subject, places: Places::new(subject.view.workspace, subject.environment) }
     }
@@ -46,7 +50,7 @@ impl<'a> World<'a> {
     pub fn check(&self, fact: &Fact, scope: Scope) -> Result<(), String> {
         let Fact { location, question, answer: before } = fact;
         let now = self.answer(location, question, scope);
-        if now == *before || (*question == Question::Leftover && now == Answer::Nothing) {
+        if now == *before || (matches!(question, Question::Leftover | Question::Room) && now == Answer::Nothing) {
             return Ok(());
         }
         let change = match (before, now) {
@@ -65,12 +69,19 @@ impl<'a> World<'a> {
             }
             Question::Entry => format!("{location} {change} (read by the task{remark})"),
             Question::Leftover => format!("{location} {change} (made by the task, not in its outputs)"),
-            Question::Names(_) => format!("the names in {location} changed (listed by the task{remark})"),
+            Question::Outline | Question::Blank => format!("{location} {change} (looked at by the task{remark})"),
+            Question::Room => format!("{location} is in the way (written by the task)"),
+            Question::Deleted => format!("{location} is there (removed by the task)"),
+            Question::EmptyFolders(_) => format!("the empty folders in {location} changed (listed by the task)"),
+            Question::Names(filter) => {
+                let new = self.new_name(fact, filter, scope).map(|new| format!("; {new} is new")).unwrap_or_default();
+                format!("the names in {location} changed (listed by the task{remark}){new}")
+            }
             Question::Packages => format!("{location} {change} (the task uses the packages that it records)"),
             Question::Runtime => format!("{location} {change} (part of a toolchain that the task uses)"),
             Question::Program => format!("the program {} {change} (the task looks for it on PATH)", location.path),
             Question::Inherited => {
-                let found = self.inherited(&location.path).find(|path| FileStatus::of_link(path).is_ok());
+                let found = self.inherited(&location.path).find(|path| path.link_kind().is_some());
                 format!("{} appeared (looked for by the task{remark})", self.places.locate(&found.unwrap_or_default()))
             }
             Question::Git(question) => format!("{} changed (the task asks git)", question.subject(&location.path)),
@@ -91,7 +102,7 @@ impl<'a> World<'a> {
                 Some(answer_of(self.subject.view.workspace.digest_of(&path, &status)?, kind))
             }
             FileKind::Link => {
-                Some(answer_of(Digest::of(path.read_link().ok()?.as_os_str().as_bytes()), EntryKind::Link))
+                Some(answer_of(Digest::of(path.link_text().ok()?.as_os_str().as_bytes()), EntryKind::Link))
             }
             FileKind::Folder | FileKind::Special => None,
         });
@@ -108,23 +119,36 @@ impl<'a> World<'a> {
             Question::Entry if scope == Scope::AroundRoot && self.is_revision() => Answer::Something,
             Question::Entry | Question::Leftover => self.on_disk(&self.path(location, scope), location, scope),
             Question::AnyOf(names) => something_if(self.first_present(location, names, scope).is_some()),
-            Question::Names(filter) if scope == Scope::Repository => {
-                let names = self.subject.view.snapshot.names_in(&location.path);
-                let names = names.map(|(name, is_folder)| [name, if is_folder { b"/" } else { b"" }].concat());
-                self.digest_names(location, names.collect(), filter, scope)
+            Question::Names(filter) => self.digest_names(location, self.names_in(location, scope), filter, scope),
+            Question::Outline | Question::Blank | Question::Room | Question::Deleted => {
+                let status = self.subject.view.statuses.of_entry(&self.path(location, scope)).ok();
+                let found =
+                    status.filter(|_| !self.is_only_in_working_tree(location)).map_or(Found::Nothing, Found::from);
+                match (question, found) {
+                    (Question::Blank, Found::File(marks)) if marks.size == 0 => Answer::Nothing,
+                    (Question::Room, Found::File(_)) => Answer::Something,
+                    _ => outline(found),
+                }
             }
-            Question::Names(filter) => {
-                let names = disk::names_in(&self.path(location, scope)).unwrap_or_default();
-                self.digest_names(location, names, filter, scope)
+            Question::EmptyFolders(except) => {
+                let is_ours = |name: &[u8]| {
+                    self.is_left_out(&location.path.join(name)) || self.leads_to_outputs(&location.path.join(name))
+                };
+                let names = self.working_tree().empty_folders_in(&location.path);
+                let names =
+                    names.filter(|name| !is_litter(name) && !except.iter().any(|own| own == name) && !is_ours(name));
+                let is_empty =
+                    |name: &&[u8]| self.path(&location.join(name), scope).listing().is_ok_and(|inner| inner.is_empty());
+                Digest::of(&names.filter(is_empty).collect::<Vec<_>>().join(&0)).into()
             }
             Question::Packages => self.packages(location, scope),
             Question::Runtime => {
-                FileStatus::of(&self.path(location, scope)).map_or(Answer::Nothing, |it| build_of(&it))
+                FileStatus::of(&self.path(location, scope)).map_or(Answer::Nothing, |status| build_of(&status))
             }
             Question::Program => self.program(location, scope),
-            Question::Inherited => {
-                something_if(self.inherited(&location.path).any(|it| FileStatus::of_link(&it).is_ok()))
-            }
+            Question::Inherited => something_if(
+                self.inherited(&location.path).any(|path| self.subject.view.statuses.of_entry(&path).is_ok()),
+            ),
             Question::Git(question) => match workspace.repository() {
                 Some(repository) => question.answer(&location.path, &repository, &workspace.memo).into(),
                 None => Answer::Nothing,
@@ -135,22 +159,28 @@ impl<'a> World<'a> {
     /// A stamp that changes whenever the answer to a question in the user's scope may.
     pub fn stamp(&self, Fact { location, question, .. }: &Fact) -> Stamp {
         let workspace = self.subject.view.workspace;
-        let stamp = |status: Option<FileStatus>| status.map_or(Stamp::default(), |it| workspace.trusted_stamp(&it));
+        let statuses = &self.subject.view.statuses;
+        let stamp =
+            |status: Option<FileStatus>| status.map_or(Stamp::default(), |status| workspace.trusted_stamp(&status));
         match question {
-            Question::Entry => match FileStatus::of_link(&self.places.path(location)).ok() {
-                Some(status) if status.kind == FileKind::Folder => Stamp(1),
-                status => stamp(status),
-            },
+            Question::Entry | Question::Outline | Question::Blank | Question::Room | Question::Deleted => {
+                match statuses.of_entry(&self.places.path(location)).ok() {
+                    Some(status) if status.kind == FileKind::Folder => Stamp(1),
+                    status => stamp(status),
+                }
+            }
             Question::Program => {
                 let found = self.search(&location.path);
                 let place = found.as_ref().map(|(path, _)| Stamp::of_bytes(path.as_os_str().as_bytes()));
                 place.unwrap_or_default().and(stamp(found.map(|(_, status)| status)))
             }
-            Question::Inherited => Stamp((self.answer(location, question, Scope::User) == Answer::Nothing).into()),
-            Question::Git(_) => {
-                stamp(workspace.repository().and_then(|it| FileStatus::of(&it.common_dir.join("config")).ok()))
+            Question::Inherited | Question::Git(_) | Question::EmptyFolders(_) => {
+                match self.answer(location, question, Scope::User) {
+                    Answer::Value(value) => Stamp::of_bytes(&value),
+                    answer => Stamp((answer == Answer::Nothing).into()),
+                }
             }
-            _ => stamp(FileStatus::of(&self.places.path(location)).ok()),
+            _ => stamp(statuses.of(&self.places.path(location)).ok()),
         }
     }
 
@@ -167,6 +197,29 @@ impl<'a> World<'a> {
 
     pub fn path(&self, location: &Location, scope: Scope) -> PathBuf {
         if scope == Scope::Machine { self.places.original_path(location) } else { self.places.path(location) }
+    }
+
+    pub fn locate(&self, path: &Path, scope: Scope) -> Location {
+        if scope == Scope::Machine { self.places.locate_on_machine(path) } else { self.places.locate(path) }
+    }
+
+    /// Whether `folder` is the repository's, or above it.
+    pub fn is_project(&self, folder: &Path) -> bool {
+        let inside = || RelPath::inside(&self.places.layout.root, folder);
+        self.places.is_above_root(folder)
+            || inside().is_some_and(|folder| self.subject.view.snapshot.has_folder(&folder))
+    }
+
+    pub fn is_temporary_folder(&self, path: &Path) -> bool {
+        ["/tmp", "/var/tmp", "/dev/shm"].iter().any(|folder| path == Path::new(folder))
+            || self.subject.environment.get("TMPDIR").is_some_and(|folder| path == folder)
+    }
+
+    /// Whether the user has said that `file` does not count, or only a slice of it.
+    pub fn is_excluded(&self, file: &RelPath) -> bool {
+        let task = self.subject.task;
+        task.each.iter().chain([&task.inputs.patterns]).any(|patterns| patterns.excludes(file))
+            || task.inputs.slices.iter().any(|slice| slice.files.matches(file))
     }
 
     /// Whether the key holds `file` in another way, or the user has said that it does not count.
@@ -187,7 +240,10 @@ impl<'a> World<'a> {
     /// Whether firsttry itself writes `path`.
     pub fn is_ours(&self, path: &Path) -> bool {
         let layout = self.places.layout;
-        path.starts_with(&layout.cache_dir) || layout.hidden.iter().any(|hidden| path.starts_with(hidden))
+        let below = path.strip_prefix(&layout.root).unwrap_or(path);
+        below.iter().any(|name| name == ".firsttry" || name.as_bytes().starts_with(b".firsttry-"))
+            || path.starts_with(&layout.cache_dir)
+            || layout.hidden.iter().any(|hidden| path.starts_with(hidden))
     }
 
     pub fn is_revision(&self) -> bool {
@@ -227,7 +283,7 @@ impl<'a> World<'a> {
     pub fn on_disk(&self, path: &Path, location: &Location, scope: Scope) -> Answer {
         // Most tasks use the same system files.
         let statuses = &self.subject.view.statuses;
-        let status = if scope == Scope::Machine { statuses.of_link(path) } else { FileStatus::of_link(path) };
+        let status = if scope == Scope::Machine { statuses.of_entry(path) } else { FileStatus::of_entry(path) };
         let Ok(status) = status else { return Answer::Nothing };
         match status.kind {
             FileKind::Folder => Answer::Folder,
@@ -238,7 +294,7 @@ impl<'a> World<'a> {
             _ if scope == Scope::Machine => value([status.size, status.mtime_ns as u64, status.ctime_ns as u64]),
             FileKind::File => self.content(path, &status, location),
             FileKind::Link => {
-                let text = path.read_link().unwrap_or_default();
+                let text = path.link_text().unwrap_or_default();
                 let text =
                     if text.is_absolute() { self.places.locate(&normalize(&text)).to_string().into() } else { text };
                 FieldHasher::new("observed link").field(text.as_os_str().as_bytes()).finish().into()
@@ -261,9 +317,31 @@ impl<'a> World<'a> {
     fn first_present(&self, folder: &Location, names: &[Vec<u8>], scope: Scope) -> Option<Location> {
         let is_present = |location: &Location| match scope {
             Scope::Repository => self.in_snapshot(&location.path) != Answer::Nothing,
-            _ => FileStatus::of_link(&self.path(location, scope)).is_ok() && !self.is_only_in_working_tree(location),
+            _ => self.path(location, scope).link_kind().is_some() && !self.is_only_in_working_tree(location),
         };
         names.iter().map(|name| folder.join(name)).find(is_present)
+    }
+
+    fn names_in(&self, folder: &Location, scope: Scope) -> Vec<Vec<u8>> {
+        match scope {
+            Scope::Repository => names_in(&self.subject.view.snapshot, &folder.path).collect(),
+            _ => disk::names_in(&self.path(folder, scope)).unwrap_or_default(),
+        }
+    }
+
+    /// A name that has joined a listing. Only a digest is stored, so this takes out the newest until that matches.
+    fn new_name(&self, Fact { location, answer, .. }: &Fact, filter: &NameFilter, scope: Scope) -> Option<Location> {
+        let (mut names, takes) = (self.names_in(location, scope), filter.matcher());
+        let place = |name: &[u8]| location.join(name.strip_suffix(b"/").unwrap_or(name));
+        names.retain(|name| takes(name));
+        names.sort_by_cached_key(|name| {
+            FileStatus::of_link(&self.path(&place(name), scope)).map_or(0, |status| status.ctime_ns)
+        });
+        (0..names.len()).rev().take(MOST_NEW_NAMES).find_map(|position| {
+            let without_it = [&names[..position], &names[position + 1..]].concat();
+            let matches = |names: Vec<Vec<u8>>| self.digest_names(location, names, filter, scope) == *answer;
+            (matches(without_it) || matches(names[..position].to_vec())).then(|| place(&names[position]))
+        })
     }
 
     /// The names that count of those in `folder`. In the root, the user's scope has only those that git ignores.
@@ -275,8 +353,9 @@ impl<'a> World<'a> {
         scope: Scope,
     ) -> Answer {
         let (working_tree, path) = (self.working_tree(), self.path(folder, scope));
+        let takes = filter.matcher();
         names.retain(|name| {
-            if !filter.takes(name) {
+            if !takes(name) {
                 return false;
             }
             let name = name.strip_suffix(b"/").unwrap_or(name);
@@ -288,7 +367,7 @@ impl<'a> World<'a> {
                 || folder.is_in_root() && (working_tree.file(&file).is_some() || working_tree.has_folder(&file));
             scope == Scope::Repository
                 || !(is_in_repository()
-                    || zones::is_litter(name)
+                    || is_litter(name)
                     || self.is_ours(&path.join(std::ffi::OsStr::from_bytes(name))))
         });
         if names.is_empty() {
@@ -340,6 +419,22 @@ impl<'a> World<'a> {
 
     pub fn inherited(&self, path: &RelPath) -> impl Iterator<Item = PathBuf> {
         self.places.ancestors().map(|folder| path.under(folder))
+    }
+}
+
+/// The names in a folder of `snapshot`. That of a folder ends in `/`.
+pub fn names_in(snapshot: &Snapshot, folder: &RelPath) -> impl Iterator<Item = Vec<u8>> {
+    snapshot.names_in(folder).map(|(name, is_folder)| [name, if is_folder { b"/" } else { b"" }].concat())
+}
+
+/// The answer to [`Question::Outline`].
+pub fn outline(found: Found) -> Answer {
+    match found {
+        Found::Nothing => Answer::Nothing,
+        Found::Folder => Answer::Folder,
+        Found::File(marks) if marks.size > 0 => Answer::Something,
+        Found::File(_) => value([0; 3]),
+        Found::Link(_) | Found::Special => value([1; 3]),
     }
 }
 

@@ -1,0 +1,111 @@
+"""Tells firsttry's observer which calls are the searches of `import` and of pytest, and what they look for.
+
+A report is a question about a path that cannot exist, which the observer sees like any other. Whatever is not
+reported counts in full, so in doubt this says nothing.
+"""
+
+from __future__ import annotations
+
+import atexit
+import os
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Any
+
+MODULES = "*.py *.pyc *.so *|"
+# By module and function: the names that it looks for when it lists a folder. `|` ends the name of a folder.
+SEARCHES = {
+    ("importlib._bootstrap_external", "_fill_cache"): MODULES,
+    ("_frozen_importlib_external", "_fill_cache"): MODULES,
+    ("importlib.metadata", "children"): "*-info *-info| EGG-INFO|",
+    ("importlib_metadata", "children"): "*-info *-info| EGG-INFO|",
+    ("_pytest.config", "_try_load_conftest"): "test*|",
+}
+# pytest walks the tree with these.
+COLLECTORS = {("_pytest.main", "collect"), ("_pytest.python", "collect")}
+# These list folders for their callers.
+HELPERS = ("glob", "pathlib", "_pytest.pathlib")
+# pytest's own plugins, which collect only modules and doctests.
+BUILT_IN = ("_pytest.", "xdist.")
+
+access = os.access
+walks: list[tuple[int, Any, str]] = []
+
+
+def report(kind: str, path: Any = "") -> None:
+    access(f"/dev/null/firsttry/{kind}{os.path.abspath(path) if path else ''}", os.F_OK)
+
+
+def is_extended(config: Any) -> bool:
+    """Whether a plugin or a conftest.py may make tests of other files."""
+    hooks = config.hook.pytest_collect_file.get_hookimpls()
+    return not all(hook.function.__module__.startswith(BUILT_IN) for hook in hooks)
+
+
+def note_walk(config: Any, folder: str) -> None:
+    """Holds a listing back until the end, since a conftest.py that is loaded later may want other names."""
+    if not walks:
+        atexit.register(report_walks)
+        for hook in config.hook.pytest_ignore_collect.get_hookimpls():
+            if hook.function.__module__ == "_pytest.main":
+                hook.function = glancing(hook.function)
+    walks.append((os.getpid(), config, os.path.abspath(folder)))
+
+
+def report_walks() -> None:
+    for process, config, folder in walks:
+        doctests = [os.path.basename(glob) for glob in config.getoption("doctestglob", None) or ["test*.txt"]]
+        if process == os.getpid() and not is_extended(config) and not set("".join(doctests)) & set("?[ |"):
+            report(f"search/*.py *| .*| {' '.join(doctests)}", folder)
+
+
+def glancing(function: Any) -> Any:
+    """Wraps the hook in which pytest asks of each name whether it is a folder."""
+
+    def pytest_ignore_collect(collection_path: Any, config: Any) -> Any:
+        if not is_extended(config):
+            report("glance", collection_path)
+        try:
+            return function(collection_path, config)
+        finally:
+            report("done")
+
+    return pytest_ignore_collect
+
+
+def hear_listing(folder: str, frame: FrameType | None) -> None:
+    while frame and frame.f_globals.get("__name__", "").startswith(HELPERS):
+        frame = frame.f_back
+    if frame:
+        caller = (frame.f_globals.get("__name__", ""), frame.f_code.co_name)
+        if caller in SEARCHES:
+            report(f"search/{SEARCHES[caller]}", folder or ".")
+        elif caller in COLLECTORS:
+            note_walk(frame.f_locals["self"].config, folder)
+
+
+def start(invitation: str) -> None:
+    def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in events:
+            try:
+                frame = sys._getframe(1)
+                module = frame.f_globals.get("__name__", "")
+                if event == "os.mkdir":
+                    if module.startswith(("os", "pathlib")) and frame.f_locals.get("exist_ok"):
+                        report("ensure", arguments[0])
+                elif event != "subprocess.Popen":
+                    hear_listing(os.fspath(arguments[0]), frame)
+                elif frame.f_back and frame.f_back.f_back and "execnet" in frame.f_back.f_back.f_code.co_filename:
+                    # xdist's workers are to report too, and no test runs in the process that starts them.
+                    os.putenv("PYTHONPATH", invitation)
+            except Exception:  # An error here would be the task's.
+                return
+
+    events = frozenset(("os.listdir", "os.scandir", "os.mkdir", "subprocess.Popen"))
+    for folder, finder in sys.path_importer_cache.items():
+        if getattr(finder, "_path_mtime", -1) != -1:
+            report(f"search/{MODULES}", folder)
+    sys.addaudithook(hear)
