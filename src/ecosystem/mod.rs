@@ -33,6 +33,7 @@ pub use tool::Tool;
 pub use unix::XCODE_LAUNCHERS;
 
 use crate::base::Environment;
+use crate::config::Config;
 use crate::shell::{Shebang, ShellState};
 use observation::ObservationSupport;
 
@@ -63,6 +64,11 @@ pub trait Ecosystem: ObservationSupport + Sync {
         state: &ShellState,
         disk: &mut Inspector,
     ) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The entries in its tools' caches that could stand for an earlier content of one of `files`.
+    fn stale_cache_entries(&self, files: &[PathBuf], config: &Config) -> Vec<PathBuf> {
         Vec::new()
     }
 

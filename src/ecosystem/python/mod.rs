@@ -1,6 +1,7 @@
 //! Python.
 
 mod addopts;
+mod caches;
 mod commands;
 pub mod ini;
 mod interpreter;
@@ -14,6 +15,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
 use crate::base::Environment;
+use crate::config::Config;
 use crate::shell::arguments::{after_subcommand, file_name};
 use crate::shell::{Shebang, ShellState};
 
@@ -51,6 +53,10 @@ impl Ecosystem for Python {
         disk: &mut Inspector,
     ) -> Vec<String> {
         if tool.name() == "pytest" { addopts::words(arguments, state, disk) } else { Vec::new() }
+    }
+
+    fn stale_cache_entries(&self, files: &[PathBuf], config: &Config) -> Vec<PathBuf> {
+        caches::stale_entries(files, config)
     }
 
     fn is_stub(&self, _: &Path, shebang: &Shebang, text: &str) -> bool {
