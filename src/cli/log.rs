@@ -73,7 +73,7 @@ fn find(task: &Task, layout: &Layout) -> Option<File> {
 
 fn reported_log(task: &Task, layout: &Layout) -> Option<PathBuf> {
     let report: Report = serde_json::from_slice(&sealed::read(&layout.report_file()).ok()?).ok()?;
-    Some(layout.home.join(report.tasks.into_iter().find(|it| it.id == task.id.as_str())?.log?))
+    Some(layout.home.join(report.tasks.into_iter().find(|reported| reported.id == task.id.as_str())?.log?))
 }
 
 /// A report or a link may have come with the checkout, and must not make this print some other file.

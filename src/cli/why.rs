@@ -82,7 +82,7 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
     let reason = plan.explain(lookup);
     let changes = reason.as_ref().map(|reason| reason.differences().to_vec()).unwrap_or_default();
     let (id, key) = (lookup.task.id.clone(), lookup.computed.key.digest());
-    let carried = if let Verdict::Hit(hit) = &lookup.verdict { hit.carried_because().map(String::from) } else { None };
+    let carried = if let Verdict::Hit(hit) = &lookup.verdict { hit.carried_because() } else { None };
     let observations = if let Verdict::Hit(hit) = &lookup.verdict { Some(&hit.pass.observations) } else { None };
     let (observed, unobserved_because) =
         (observations.map(Observations::coverage), observations.and_then(Observations::reason).map(String::from));

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::context::Context;
-use super::each::progress::FileProgress;
-use super::lookup::{Miss, Verdict};
+use super::lookup::{FileProgress, Miss, Verdict};
 use super::miss_reason::MissReason;
-use crate::key::{ComputedKey, Difference, differences};
+use crate::base::RelPath;
+use crate::key::{ComputedKey, Difference, PartKind, differences};
 use crate::store::Pass;
 use crate::tree::manifest::Change;
 
@@ -17,7 +17,7 @@ const CANDIDATES: usize = 6;
 pub fn explain(context: &Context, computed: &ComputedKey, verdict: &Verdict) -> Option<MissReason> {
     let miss = match verdict {
         Verdict::Hit(_) => return None,
-        Verdict::Off(why) => return Some(MissReason::NotLookedUp(why.clone())),
+        Verdict::Off(why) => return Some(why.clone()),
         Verdict::Miss(miss) => miss,
     };
     let known = known_reason(context, computed, miss);
@@ -32,14 +32,14 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
         return reason.clone();
     }
     let Some(local) = context.store.trusted_local() else { return MissReason::NoTrustedPass };
-    if local.revoked_at(&computed.key).is_some() {
+    if local.had_false_green(&computed.key) {
         return MissReason::Revoked;
     }
-    let mut nearest = Vec::new();
+    let (mut nearest, mut was_carried) = (Vec::new(), false);
     for pass in local.recent(&computed.key.task, CANDIDATES).filter(|pass| pass.shard_count.is_none()) {
         let found = differences_from(context, &pass, computed);
         if !found.is_empty() && (nearest.is_empty() || found.len() < nearest.len()) {
-            nearest = found;
+            (nearest, was_carried) = (found, pass.carried_from.is_some());
         }
         if nearest.len() == 1 {
             break;
@@ -49,9 +49,18 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
         return miss.progress.as_deref().and_then(FileProgress::reason).unwrap_or(MissReason::NoPass);
     }
     let untracked: HashSet<String> = context.options.untracked.iter().map(ToString::to_string).collect();
-    let is_untracked = |it: &&Difference| it.change == Change::Removed && untracked.contains(&it.name);
-    let untracked = nearest.iter().filter(is_untracked).map(|it| it.name.clone()).collect();
-    MissReason::Changed { differences: nearest, untracked }
+    let is_untracked = |file: &&Difference| file.change == Change::Removed && untracked.contains(&file.name);
+    let untracked: HashSet<String> = nearest.iter().filter(is_untracked).map(|file| file.name.clone()).collect();
+    // A carried pass holds files that its task never read, and of many differences only the first is named.
+    let cause = miss.used_change().filter(|_| (was_carried || nearest.len() > 2) && untracked.is_empty());
+    let is_input = |difference: &Difference| {
+        let path = RelPath::unescape(&difference.name).filter(|_| difference.kind == PartKind::File);
+        path.is_some_and(|path| computed.selectors.iter().any(|selector| selector.matches(&path)))
+    };
+    if was_carried && !nearest.iter().all(is_input) {
+        nearest.retain(|difference| !is_input(difference));
+    }
+    MissReason::Changed { differences: nearest, untracked, cause }
 }
 
 fn differences_from(context: &Context, pass: &Pass, computed: &ComputedKey) -> Vec<Difference> {

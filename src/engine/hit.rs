@@ -18,13 +18,15 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
     let Some(local) = &store.local else {
         return if is_in_place { Ok(()) } else { Err("its outputs cannot be restored without a cache".into()) };
     };
+    let _step = tracing::debug_span!("restore", task = %task.id).entered();
     let unrestored = |why: &dyn std::fmt::Display| format!("its outputs could not be restored ({why})");
     let warned = |why: String| {
         store.warn(format!("{}: {why}", task.id));
         why
     };
     if let Origin::Elsewhere(source) = hit.origin {
-        let wanted: Vec<Blob> = hit.pass.log.into_iter().chain(hit.pass.outputs.iter().map(|it| it.blob)).collect();
+        let wanted: Vec<Blob> =
+            hit.pass.log.into_iter().chain(hit.pass.outputs.iter().map(|output| output.blob)).collect();
         match source.supply(&hit.pass, &wanted, &local.blobs) {
             // Every link is checked, also one that is in place: the local cache will be trusted with it.
             Ok(()) if source.is_remote() => outputs::check_links(&hit.pass.outputs, &task.outputs, &local.blobs)
@@ -35,9 +37,10 @@ pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -
             Ok(()) | Err(_) => {}
         }
     }
-    outputs::restore(context.workspace.root(), &hit.to_restore, &local.blobs)
+    outputs::restore_in_layout(context.workspace.root(), &hit.to_restore.files, &hit.pass.layout, &local.blobs)
         .map_err(|error| warned(unrestored(&error)))?;
-    remember_hit(context, task, &hit.pass, &hit.to_restore);
+    crate::infer::note_restored(context.workspace, task, hit.to_restore.files.iter().map(|output| &output.path));
+    remember_hit(context, task, &hit.pass, &hit.to_restore.files);
     keep(context, task, hit, computed);
     Ok(())
 }
@@ -70,7 +73,7 @@ pub fn result(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey)
     let log = log.filter(|(local, blob)| matches!(hit.origin, Origin::Local) || local.blobs.has(*blob));
     let mut result = TaskResult {
         observed_paths: context.watched_paths(task, computed, &pass.observations),
-        reason: hit.carried_because().map(String::from),
+        reason: hit.carried_because(),
         code: Some(0),
         cache: CacheUse::Hit,
         key: Some(pass.key.digest()),

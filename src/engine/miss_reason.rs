@@ -11,18 +11,26 @@ use crate::key::Difference;
 /// The reason for a miss. It is shown as one short phrase.
 #[derive(Clone, Debug)]
 pub enum MissReason {
-    /// The cache was not asked, for this reason.
-    NotLookedUp(String),
+    Audited,
+    Interactive,
+    CacheIsOff,
+    NoCacheFlag,
+    /// No key can be trusted for the task, for this reason.
+    Uncacheable(String),
     NoPass,
     NoTrustedPass,
     /// How the key differs from that of the nearest pass. The files in `untracked` only seem to be removed.
     Changed {
         differences: Vec<Difference>,
         untracked: HashSet<String>,
+        /// A change that the task would notice, if the differences do not show which that is.
+        cause: Option<String>,
     },
     /// Something that the task was seen to use has changed.
     Observed(String),
     Revoked,
+    /// The pass was carried over from a run whose pass has proved false.
+    RunRevoked,
     Expired {
         age: Duration,
         limit: Duration,
@@ -64,10 +72,15 @@ impl MissReason {
 impl fmt::Display for MissReason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotLookedUp(why) | Self::Observed(why) | Self::Outputs(why) => out.write_str(why),
+            Self::Audited => out.write_str("it is being audited"),
+            Self::Interactive => out.write_str("it is interactive"),
+            Self::CacheIsOff => out.write_str("it has `cache = false`"),
+            Self::NoCacheFlag => out.write_str("--no-cache"),
+            Self::Uncacheable(why) | Self::Observed(why) | Self::Outputs(why) => out.write_str(why),
             Self::NoPass => out.write_str("no pass is stored"),
             Self::NoTrustedPass => out.write_str("no trusted pass covers these inputs"),
-            Self::Changed { differences, untracked } => {
+            Self::Changed { cause: Some(cause), .. } => out.write_str(cause),
+            Self::Changed { differences, untracked, .. } => {
                 let shown = if differences.len() == 2 { 2 } else { 1 };
                 for (position, difference) in differences.iter().take(shown).enumerate() {
                     out.write_str(if position == 0 { "" } else { ", " })?;
@@ -80,6 +93,7 @@ impl fmt::Display for MissReason {
                 if differences.len() > shown { write!(out, ", and {} more", differences.len() - shown) } else { Ok(()) }
             }
             Self::Revoked => out.write_str("it has failed with these inputs since it passed"),
+            Self::RunRevoked => out.write_str("its pass was carried over from one that has been revoked"),
             Self::Expired { age, limit } => {
                 write!(out, "its pass expired (it ran {} ago; max_age is {})", duration(*age), duration(*limit))
             }
@@ -101,16 +115,4 @@ impl fmt::Display for MissReason {
             Self::Unanswered { why, known } => write!(out, "{known}; {why}"),
         }
     }
-}
-
-/// Fails if a pass that began at `ran_at_ms` is older than the shortest of `limits`.
-pub fn check_age(ran_at_ms: u64, limits: [Option<Duration>; 2]) -> Result<(), MissReason> {
-    let Some(limit) = limits.into_iter().flatten().min() else { return Ok(()) };
-    let now = crate::base::now_ms();
-    let age = Duration::from_millis(now.abs_diff(ran_at_ms));
-    // Another machine's clock may run a little ahead of ours.
-    if ran_at_ms > now && age > (limit / 100).min(Duration::from_secs(30)) {
-        return Err(MissReason::DatedInTheFuture);
-    }
-    if age > limit { Err(MissReason::Expired { age, limit }) } else { Ok(()) }
 }

@@ -5,7 +5,6 @@
 
 #[cfg(target_os = "linux")]
 pub mod audit;
-mod carry;
 mod context;
 mod each;
 mod events;

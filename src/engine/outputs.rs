@@ -17,18 +17,37 @@ use crate::tree::Entry;
 pub struct RunOutputs {
     pub written: Vec<(RelPath, Entry)>,
     pub unwritten: BTreeMap<RelPath, Digest>,
+    /// Each with whether it holds no file.
+    pub folders: Vec<(RelPath, bool)>,
     /// Of all the files, whoever made them.
     pub digest: Digest,
 }
 
-/// The outputs of `pass` that are missing or differ. The error says why only running the task will do.
-pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Vec<Output>, String> {
+/// What the disk lacks of a pass's outputs.
+#[derive(Default)]
+pub struct Restoration {
+    /// Those that are missing or differ.
+    pub files: Vec<Output>,
+    lacks_layout: bool,
+}
+
+impl Restoration {
+    pub fn is_empty(&self) -> bool {
+        self.files.is_empty() && !self.lacks_layout
+    }
+}
+
+/// The error says why only running the task will do.
+pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Restoration, String> {
+    let root = context.workspace.root();
+    let lacks_layout = !pass.layout.is_in_place(root);
     let on_disk = OnDisk::scan(context.workspace, &task.outputs)?;
     // The same text in a link may lead into another root.
-    if on_disk.digest == pass.outputs_digest && pass.outputs.iter().all(|output| output.kind != OutputKind::Link) {
-        return Ok(Vec::new());
+    let has_links = pass.outputs.iter().any(|output| output.kind == OutputKind::Link);
+    if on_disk.digest == pass.outputs_digest && !has_links && !lacks_layout {
+        return Ok(Restoration::default());
     }
-    outputs::check_paths(&pass.outputs, &task.outputs)?;
+    outputs::check_paths(pass, &task.outputs)?;
     let of_others = files_of_others(context, task, &on_disk);
     let stored: HashSet<&RelPath> = pass.outputs.iter().map(|output| &output.path).collect();
     for (path, entry) in on_disk.files() {
@@ -44,10 +63,9 @@ pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Vec<Out
         return Err(format!("the output {path} is missing, and the stored pass did not write it"));
     }
 
-    let root = context.workspace.root();
-    let to_restore: Vec<Output> = pass.outputs.iter().filter(|output| !on_disk.holds(root, output)).cloned().collect();
+    let files: Vec<Output> = pass.outputs.iter().filter(|output| !on_disk.holds(root, output)).cloned().collect();
     let mut made = None;
-    for Output { path, blob, .. } in &to_restore {
+    for Output { path, blob, .. } in &files {
         let Some(entry) = on_disk.file(path).filter(|entry| entry.digest != blob.digest) else { continue };
         if let Some(other) = of_others.get(path) {
             return Err(format!("the output {path} was last written by {other}"));
@@ -59,7 +77,7 @@ pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Vec<Out
             ));
         }
     }
-    Ok(to_restore)
+    Ok(Restoration { files, lacks_layout })
 }
 
 /// Notes the outputs of `pass` as the task's own, now that they are in place.
@@ -80,7 +98,8 @@ pub fn remember_hit(context: &Context, task: &Task, pass: &Pass, restored: &[Out
 /// The error says why no pass can be stored.
 pub fn after_run(context: &Context, task: &Task, before: Option<&OnDisk>) -> Result<RunOutputs, String> {
     let on_disk = OnDisk::scan(context.workspace, &task.outputs)?;
-    let mut found = RunOutputs { written: Vec::new(), unwritten: BTreeMap::new(), digest: on_disk.digest };
+    let folders = on_disk.folders(&task.outputs);
+    let mut found = RunOutputs { written: Vec::new(), unwritten: BTreeMap::new(), folders, digest: on_disk.digest };
     if task.outputs.is_empty() {
         return Ok(found);
     }

@@ -5,50 +5,57 @@ use std::collections::BTreeMap;
 use super::context::Context;
 use super::events::Event;
 use super::launch::{Ended, Launch};
+use super::lookup::key_to_share;
 use super::outcome::{CacheUse, Status, TaskResult};
 use super::outputs::RunOutputs;
 use crate::base::interrupt;
-use crate::config::Task;
-use crate::graph::MAX_SHARDS;
-use crate::key::{ComputedKey, Key};
+use crate::key::ComputedKey;
 use crate::observe::Coverage;
 use crate::store::outputs;
-use crate::store::{Blob, LastGreen, Pass, Query, TaskUsage};
+use crate::store::{Blob, LastGreen, OutputLayout, Pass, TaskUsage};
 use crate::tree::manifest;
 
-/// A pass keeps no more of its log than this, from the end.
-const STORED_LOG: u64 = 4 << 20;
-
 /// The error says why there is no pass. A cache that cannot be written is none: the store has warned of it.
-pub fn store_pass(launch: &Launch, ended: &Ended, result: &TaskResult, made: RunOutputs) -> Result<(), String> {
-    let (keys, index, computed) = (launch.keys, launch.index, launch.key());
+pub fn store_pass(
+    launch: &Launch,
+    computed: &ComputedKey,
+    ended: &Ended,
+    result: &TaskResult,
+    made: RunOutputs,
+) -> Result<(), String> {
+    let (keys, index) = (launch.keys, launch.index);
     let (context, task) = (keys.context, keys.context.task(index));
+    let _step = tracing::debug_span!("store", task = %task.id).entered();
     let (workspace, store) = (context.workspace, context.store);
     if let Some(why) = context.lacks_build_folder().filter(|_| result.observed != Coverage::Complete) {
         return Err(why);
     } else if let Some(file) = &ended.leftover {
         return Err(format!("it did not make the output {file}; remove it, or leave it out of `outputs`"));
     }
-    let Some((outputs, log)) = store.write(|local| {
-        let log = result.log.as_ref().map(|log| local.blobs.put_bytes(&log.end(STORED_LOG))).transpose()?;
-        Ok((outputs::capture(workspace.root(), &made.written, &local.blobs)?, log))
+    let Some((outputs, layout, log)) = store.write(|local| {
+        let log = result.log.as_ref().map(|log| local.blobs.put_bytes(&log.to_bytes())).transpose()?;
+        let outputs = outputs::capture(workspace.root(), &made.written, &local.blobs)?;
+        let files = outputs.as_deref().unwrap_or_default();
+        let layout = OutputLayout::capture(workspace.root(), files, &made.folders, &local.blobs)?;
+        Ok((outputs, layout, log))
     }) else {
         return Ok(());
     };
     let outputs = outputs.ok_or("its outputs were still changing after it ended")?;
-    if outputs.is_empty() && made.unwritten.is_empty() && !task.outputs.is_empty() {
+    if outputs.is_empty() && made.unwritten.is_empty() && layout.is_empty() && !task.outputs.is_empty() {
         context.emit(Event::Warning(&format!("{}: it made none of its `outputs`", task.id)));
     }
     let pass = Pass {
         log,
         manifest: store_manifest(context, computed),
         outputs,
+        layout,
         unwritten: made.unwritten,
         outputs_digest: made.digest,
         observations: result.observations.clone(),
         lineage: keys.lineage(index),
         dependency_runs: keys.dependency_runs(index),
-        ..context.new_pass(task, &computed.key, ended.ran_at_ms, ended.took.as_millis() as u64)
+        ..context.new_pass(task, &key_to_share(keys, index, computed), ended.ran_at_ms, ended.took.as_millis() as u64)
     };
     if store.save(&pass, &context.process_environment(task)) {
         store.write(|local| local.lift_revocation(&pass.key));
@@ -59,28 +66,6 @@ pub fn store_pass(launch: &Launch, ended: &Ended, result: &TaskResult, made: Run
 pub fn store_manifest(context: &Context, computed: &ComputedKey) -> Option<Blob> {
     let store = || context.store.write(|local| local.blobs.put_bytes(&manifest::encode(&computed.snapshot)));
     context.stored_manifests.get(computed.snapshot.fingerprint(), store)
-}
-
-/// Revokes the pass under `key`, and those of the shards whose files the failed task had.
-/// Another machine would otherwise put a whole pass together from them.
-pub fn revoke(context: &Context, task: &Task, key: &Key) {
-    let store = context.store;
-    if context.options.no_store.is_some() {
-        return;
-    }
-    store.revoke(key, task.each.is_some());
-    let shards = match context.shard_of(task) {
-        Some(shard) => shard.number..=shard.number,
-        None if task.each.is_none() => return,
-        None => {
-            let query = Query { key: &key.for_shard(1), any_toolchain: false };
-            let firsts = store.sources().flat_map(|(source, _)| source.find(query).unwrap_or_default());
-            1..=firsts.filter_map(|pass| pass.shard_count).max().unwrap_or(0).min(MAX_SHARDS)
-        }
-    };
-    for number in shards {
-        store.revoke(&key.for_shard(number), true);
-    }
 }
 
 /// Stores the last green run and the statistics, and evicts if that is due.

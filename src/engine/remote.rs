@@ -32,7 +32,7 @@ pub fn run(keys: &Keys, index: TaskIndex, computed: &ComputedKey, log: &mut dyn 
     let (root, view) = (context.workspace.root(), context.views.latest().view);
     let mut files: BTreeSet<_> = computed.files().into_iter().collect();
     let mut followed: BTreeSet<_> = computed.followed(root).collect();
-    let is_own_output = |path: &PathBuf| RelPath::inside(root, path).is_some_and(|it| task.outputs.matches(&it));
+    let is_own_output = |path: &PathBuf| RelPath::inside(root, path).is_some_and(|file| task.outputs.matches(&file));
     for (dep, of_dep) in keys.deps_by_key(index) {
         files.extend(of_dep.files().into_iter().filter(|file| !task.outputs.matches(file)));
         // The files of `each` count by what they lead to, and a named one may be ignored.

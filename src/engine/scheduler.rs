@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::context::Context;
 use super::events::Event;
 use super::keys::{DependencyState, Keys};
-use super::lookup::{PARALLEL_LOOKUPS, look_up};
+use super::lookup::{PARALLEL_LOOKUPS, check_again, look_up};
 use super::mtimes::Mtimes;
 use super::outcome::{CacheUse, Run, Status, TaskResult};
 use super::queue::{OnDrop, Slot, WhenIdle, Work, WorkQueue};
@@ -119,7 +119,7 @@ fn drop_outdated_hits(context: &Context, finished: &mut BTreeMap<TaskIndex, Fini
             && moment.epoch > 0
             // After an edit to the repository, the run still speaks of the files that it began with.
             && key.snapshot.fingerprint() == moment.view.snapshot.fingerprint()
-            && let Err(change) = context.with_subject(task, key, &moment.view, |it| observations.check_again(it))
+            && let Err(change) = check_again(context, task, key, observations, &moment.view)
         {
             let advice = "if a task makes that, name the task in `deps`";
             context.emit(Event::Warning(&format!("{}: later in this run, {change}; {advice}", task.id)));

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::context::Context;
-use super::each::progress::FileProgress;
 use super::events::Event;
 use super::explain::explain;
 use super::keys::{DependencyState, Keys};
 use super::launch::{Ended, Launch, TaskOutput};
-use super::lookup::{Miss, TaskLookup, Verdict, look_up};
+use super::lookup::{AtStake, FileProgress, Miss, TaskLookup, Verdict, look_up, repeated_run};
 use super::miss_reason::MissReason;
 use super::mtimes::{Mtimes, Refreshed};
 use super::outcome::{CacheUse, Status, TaskResult};
@@ -21,6 +20,7 @@ use crate::base::{Error, Result, interrupt, now_ms};
 use crate::config::{Command, Task, TaskIndex};
 use crate::exec::Exit;
 use crate::key::ComputedKey;
+use crate::observe::Coverage;
 use crate::store::TaskLock;
 use crate::store::outputs::OnDisk;
 
@@ -37,26 +37,6 @@ pub struct TaskRun<'t, 'q, 'a> {
     pub index: TaskIndex,
     /// How long the task took when it last passed.
     pub usual: Option<Duration>,
-}
-
-/// The stored passes that a failure of the task would contradict.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum AtStake {
-    /// The passes under its key were made with something else than it now uses, such as another `.env`.
-    Nothing,
-    ThisKey,
-    /// Also those under other keys, which could be carried over to this one.
-    OtherKeysToo,
-}
-
-impl AtStake {
-    fn of(verdict: &Verdict) -> Self {
-        match verdict {
-            Verdict::Miss(miss) if miss.outdated.is_some() && !miss.has_doubtful_pass => Self::Nothing,
-            Verdict::Miss(miss) if !miss.has_doubtful_pass => Self::ThisKey,
-            _ => Self::OtherKeysToo,
-        }
-    }
 }
 
 impl<'a> TaskRun<'_, '_, 'a> {
@@ -107,17 +87,17 @@ impl<'a> TaskRun<'_, '_, 'a> {
         }
 
         lookup.took = started.elapsed();
-        let at_stake = AtStake::of(&lookup.verdict);
+        let (at_stake, repeated) = (AtStake::new(self.keys, &lookup), repeated_run(self.keys, &lookup));
         let no_store = context.options.no_store.clone().or(mtimes.failure.take());
         let may_store = task.cache && no_store.is_none() && context.options.audited.is_empty();
         let outputs_before = OnDisk::scan(context.workspace, &task.outputs).ok().filter(|_| computed.is_local);
-        let Some((launch, ended, mut result)) = self.execute(cmd, &computed, lookup, may_store)? else {
+        let Some((launch, mut ended, mut result)) = self.execute(cmd, &computed, lookup, may_store)? else {
             // The service would not run it. Here it has another key, and must be looked up afresh.
             drop(lock);
             return self.run(give_up_slot);
         };
-        let computed = launch.key();
-        (state.computed, state.epoch) = (Some(computed.clone()), ended.epoch);
+        let mut computed = launch.key().clone();
+        (state.epoch, ended.ran_at_ms) = (ended.epoch, repeated.unwrap_or(ended.ran_at_ms));
         mtimes.note_end(context);
         result.notes.extend(mtimes.note());
         result.notes.extend(no_store.map(|why| format!("its result is not stored: {why}")));
@@ -125,12 +105,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
             if context.options.fail_fast && !result.is_excused {
                 context.cancel();
             }
-            if at_stake != AtStake::Nothing {
-                record::revoke(context, task, &computed.key);
-            }
-            if at_stake == AtStake::OtherKeysToo && task.cache && context.options.no_store.is_none() {
-                context.store.write(|local| local.stop_carrying(&task.id));
-            }
+            result.notes.extend(at_stake.revoke(self.keys, index, &computed, ended.epoch));
             result.notes.extend(crate::key::install_hints(&computed.key, &task.cwd.under(context.workspace.root())));
             if !computed.is_local {
                 result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
@@ -145,12 +120,12 @@ impl<'a> TaskRun<'_, '_, 'a> {
             }
         }
         let made = outputs::after_run(context, task, outputs_before.as_ref());
-        let change = check_inputs(&launch, &ended, &mut result)?;
+        let change = check_inputs(&launch, &mut computed, &ended, &mut result)?;
         if result.status == Status::Passed && computed.problem.is_none() && may_store && interrupt::received().is_none()
         {
             let stored = match &change {
                 Some(change) => Err(format!("{change} while it ran")),
-                None => made.and_then(|made| record::store_pass(&launch, &ended, &result, made)),
+                None => made.and_then(|made| record::store_pass(&launch, &computed, &ended, &result, made)),
             };
             state.ran_at_ms = stored.is_ok().then_some(ended.ran_at_ms);
             result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
@@ -158,7 +133,8 @@ impl<'a> TaskRun<'_, '_, 'a> {
         if task.outputs.is_empty() {
             state.taint = change.map(|change| format!("{change} while its dependency {} ran", task.id));
         }
-        result.computed = Some(computed.clone());
+        result.key = Some(computed.key.digest());
+        (result.computed, state.computed) = (Some(computed.clone()), Some(computed));
         Ok((result, state))
     }
 
@@ -187,7 +163,11 @@ impl<'a> TaskRun<'_, '_, 'a> {
             return Ok((lookup, None, Refreshed::default()));
         }
         let lock = keys.context.lock(lookup.task);
-        if is_outdated(keys.context, &lookup) || lock.as_ref().is_some_and(|lock| lock.had_to_wait) {
+        let may_store =
+            !matches!(lookup.verdict, Verdict::Hit(_)) && lookup.task.cache && lookup.computed.problem.is_none();
+        let has_waited =
+            may_store && keys.context.options.no_store.is_none() && self.mtimes.wait_for_tick(keys.context);
+        if has_waited || is_outdated(keys.context, &lookup) || lock.as_ref().is_some_and(|lock| lock.had_to_wait) {
             lookup = look_up(keys, index, views.renew())?;
         }
         let mtimes = self.mtimes.refresh(keys.context, &lookup);
@@ -220,6 +200,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
             _ => (CacheUse::Off, None),
         };
 
+        let _step = tracing::debug_span!("run", task = %task.id).entered();
         let mut log = TaskOutput::new(context, index);
         let (started_at_ms, mut duration, mut attempts) = (now_ms(), Duration::ZERO, 0);
         let mut failed: Option<Launch> = None;
@@ -263,7 +244,6 @@ impl<'a> TaskRun<'_, '_, 'a> {
             attempts,
             duration,
             lookup: took,
-            key: Some(launch.key().key.digest()),
             ran_at_ms: Some(started_at_ms),
             log: Some(log.finish()).filter(|log| !task.interactive || log.size > 0),
             ..TaskResult::of_exit(task, ended.exit, reason)
@@ -288,29 +268,45 @@ fn argv(task: &Task, cmd: &Command) -> Vec<OsString> {
 }
 
 /// Gives `result` its observations, and returns the first of the task's inputs that changed while it ran.
-fn check_inputs(launch: &Launch, ended: &Ended, result: &mut TaskResult) -> Result<Option<String>> {
-    let (keys, index, computed) = (launch.keys, launch.index, launch.key());
+/// If it was seen to do no more than install its tools, `computed` becomes the key that holds them.
+fn check_inputs(
+    launch: &Launch,
+    computed: &mut Arc<ComputedKey>,
+    ended: &Ended,
+    result: &mut TaskResult,
+) -> Result<Option<String>> {
+    let (keys, index) = (launch.keys, launch.index);
     let (context, options) = (keys.context, keys.context.options);
     let may_be_relied_on = result.status == Status::Passed && computed.problem.is_none();
     if !may_be_relied_on && options.changes.is_none() && !options.audited.contains(&index) {
         return Ok(None);
     }
     let moment = context.views.since(ended.epoch);
-    let change = match keys.changed_since(index, computed, &moment.view) {
+    let mut change = match keys.changed_since(index, computed, &moment.view) {
         Err(_) if !may_be_relied_on || !launch.may_store || interrupt::received().is_some() => None,
         change => change?,
     };
     let observed_change = launch.observations(&moment).map(|observations| result.set_observations(observations)).err();
+    // Files of `each` that passed earlier did so with the old tools.
+    if change.is_some()
+        && may_be_relied_on
+        && observed_change.is_none()
+        && result.observed != Coverage::No
+        && launch.earlier.is_none()
+    {
+        let later = keys.compute(index, &moment.view)?;
+        if computed.differs_only_in_tools(&later, context.workspace.root())
+            && keys.changed_in_deps(index, &moment.view)?.is_none()
+        {
+            (*computed, change) = (Arc::new(later), None);
+        }
+    }
     result.observed_paths = context.watched_paths(context.task(index), computed, &result.observations);
     Ok(change.or(observed_change).filter(|_| may_be_relied_on))
 }
 
-/// Whether what `lookup` found may no longer hold. It waits for stamps that were too young to trust.
+/// Whether what `lookup` found may no longer hold.
 fn is_outdated(context: &Context, lookup: &TaskLookup) -> bool {
-    if let Some(time) = context.workspace.take_settling_time() {
-        std::thread::sleep(time);
-        return true;
-    }
     // Another run may have stored its pass between our lookup and our taking the lock.
     let is_plain_miss = matches!(lookup.verdict, Verdict::Miss(Miss { rejected: None, .. }));
     lookup.moment.taken.elapsed() > STALE_AFTER + context.views.cost() * 4

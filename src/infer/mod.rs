@@ -17,7 +17,6 @@ use crate::key::Subject;
 use answers::{Answers, Question, stored_name};
 use mentions::Mentions;
 use written::Written;
-#[allow(unused_imports, reason = "the engine is about to call it")]
 pub use written::note_restored;
 
 const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";

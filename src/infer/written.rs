@@ -103,7 +103,6 @@ impl Written {
 }
 
 /// Notes the outputs that a hit has put on disk, which are the task's as much as if it had run.
-#[allow(dead_code, reason = "the engine is about to call it")]
 pub fn note_restored<'a>(workspace: &Workspace, task: &Task, files: impl Iterator<Item = &'a RelPath>) {
     let mut files = files.peekable();
     if files.peek().is_some() {

@@ -52,12 +52,39 @@ impl ComputedKey {
         self.change_in(&self.context_evidence(), later, root, &[], self.key.context() == later.key.context())
     }
 
+    /// Whether `later` differs in nothing but installed programs and packages, as it does when the task has installed
+    /// them. Only the task's observations can tell whether it used any before they changed.
+    pub fn differs_only_in_tools(&self, later: &Self, root: &Path) -> bool {
+        // What the `version` command stands for need not be a file that the task opens.
+        let is_fixed =
+            |part: &&Part| !matches!(part.kind, PartKind::Tool | PartKind::Packages) || part.name == "version";
+        let named: Vec<PathBuf> = self.followed(root).collect();
+        let is_input = |path: &PathBuf| {
+            named.contains(path) || RelPath::inside(root, path).is_some_and(|file| self.snapshot.file(&file).is_some())
+        };
+        let witnesses = self.evidence.all_witnesses().filter(|(path, _)| is_input(path)).cloned().collect();
+        let evidence = Evidence { witnesses: vec![witnesses], selections: self.evidence.selections.clone() };
+        let is_same = self.key.parts.iter().filter(is_fixed).eq(later.key.parts.iter().filter(is_fixed));
+        self.change_in(&evidence, later, root, &[], is_same).is_none()
+    }
+
+    /// Whether the source half, and the toolchain half, holds a digest from which a password might be guessed.
+    pub fn private_halves(&self) -> [bool; 2] {
+        let is_ignored = |name: &str| RelPath::unescape(name).is_none_or(|file| self.snapshot.file(&file).is_none());
+        let has = |kinds: &[PartKind]| self.key.parts.iter().any(|part| kinds.contains(&part.kind));
+        [
+            has(&[PartKind::Variable, PartKind::Probe, PartKind::Ignored, PartKind::Link])
+                || self.names().any(is_ignored),
+            has(&[PartKind::UserConfig, PartKind::LocalFiles, PartKind::LocalVariable]),
+        ]
+    }
+
     /// What every verdict of the task rests on: all but the files of `each`.
     pub(super) fn context_evidence(&self) -> Evidence {
         let each = self.each_selector.as_ref().map(Selector::id);
         let mut context = self.evidence.clone();
         // `inputs` may select the same files as `each`; it comes first, and stays.
-        if let Some(position) = context.selections.iter().rposition(|it| Some(it.selector.id()) == each) {
+        if let Some(position) = context.selections.iter().rposition(|selected| Some(selected.selector.id()) == each) {
             context.selections.remove(position);
         }
         context
@@ -85,8 +112,10 @@ impl ComputedKey {
         if given.is_empty() {
             return self.key.source != later.key.source;
         }
-        let content = |description: &Self, item: &EachFile| description.snapshot.file(&item.path).map(|it| it.digest);
-        self.key.context() != later.key.context() || given.iter().any(|it| content(self, it) != content(later, it))
+        let content =
+            |description: &Self, item: &EachFile| description.snapshot.file(&item.path).map(|entry| entry.digest);
+        self.key.context() != later.key.context()
+            || given.iter().any(|file| content(self, file) != content(later, file))
     }
 
     /// Whether the key would come out the same in any view that has `snapshot`.
@@ -106,8 +135,10 @@ impl ComputedKey {
 
     /// What the user should hear when the task runs.
     pub fn warnings(&self, task: &Task, view: &View) -> Vec<String> {
-        let sets =
-            [&task.inputs.patterns].into_iter().chain(task.inputs.slices.iter().map(|it| &it.files)).chain(&task.each);
+        let sets = [&task.inputs.patterns]
+            .into_iter()
+            .chain(task.inputs.slices.iter().map(|slice| &slice.files))
+            .chain(&task.each);
         let unmatched: Vec<String> = self.with_files(view, |files| sets.flat_map(|set| files.unmatched(set)).collect());
         let unmatched = unmatched.into_iter().map(|pattern| format!("the pattern `{pattern}` matches no file"));
         unmatched.chain(self.warnings.iter().cloned()).collect()
@@ -144,15 +175,24 @@ impl ComputedKey {
 
     /// The folders below `root` that hold ignored files of the key.
     pub fn folders_outside_snapshot(&self, root: &Path) -> Vec<RelPath> {
-        let apart = self.evidence.selections.iter().filter(|it| it.has_ignored).flat_map(|it| it.snapshot.folders());
+        let apart = self
+            .evidence
+            .selections
+            .iter()
+            .filter(|selected| selected.has_ignored)
+            .flat_map(|selected| selected.snapshot.folders());
         let own_witnesses = self.evidence.witnesses.last().into_iter().flat_map(|group| group.iter());
         apart.chain(own_witnesses.filter_map(|(path, _)| RelPath::inside(root, path)?.parent())).collect()
     }
 
     /// Every file below the root that the key holds, sorted.
     pub fn files(&self) -> Vec<RelPath> {
-        let selected =
-            self.evidence.selections.iter().flat_map(|it| it.snapshot.files(&it.selector)).map(|(path, _)| path);
+        let selected = self
+            .evidence
+            .selections
+            .iter()
+            .flat_map(|selected| selected.snapshot.files(&selected.selector))
+            .map(|(path, _)| path);
         let named = self.names().filter_map(RelPath::unescape);
         selected.chain(named).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }

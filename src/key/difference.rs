@@ -42,11 +42,11 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
         let packages = differing(details(&old), details(&new));
         let lists_files = matches!(kind, PartKind::Ignored | PartKind::LocalFiles);
         let is_listed = |parts: &Option<Vec<&Part>>| {
-            parts.as_ref().map_or(lists_files, |it| it.iter().all(|part| part.detail.is_some()))
+            parts.as_ref().map_or(lists_files, |parts| parts.iter().all(|part| part.detail.is_some()))
         };
         if is_listed(&old) && is_listed(&new) && !packages.is_empty() {
             let kind = if lists_files { PartKind::File } else { kind };
-            let joined = |versions: Option<Vec<String>>| versions.map(|it| it.join(", "));
+            let joined = |versions: Option<Vec<String>>| versions.map(|all| all.join(", "));
             found
                 .extend(packages.into_iter().map(|(name, old, new)| difference(kind, &name, joined(old), joined(new))));
         } else if files.is_empty() || !matches!(kind, PartKind::Inputs | PartKind::Each | PartKind::Git) {
@@ -58,7 +58,7 @@ pub fn differences(old: &Key, new: &Key, files: Vec<Difference>) -> Vec<Differen
     }
     // That a file has changed says all that git's record of it does.
     let changed: HashSet<&str> = files.iter().map(|file| file.name.as_str()).collect();
-    found.retain(|it| it.kind != PartKind::Git || !changed.contains(it.name.as_str()));
+    found.retain(|difference| difference.kind != PartKind::Git || !changed.contains(difference.name.as_str()));
     found.extend(files);
     found.sort_by(|a, b| (a.kind, &a.name).cmp(&(b.kind, &b.name)));
     found.dedup_by(|a, b| (a.kind, &a.name) == (b.kind, &b.name));
@@ -86,13 +86,13 @@ fn difference(kind: PartKind, name: &str, old: Option<String>, new: Option<Strin
     // Of several lines, the first that differs says the most.
     let shared = old
         .iter()
-        .flat_map(|it| it.lines())
-        .zip(new.iter().flat_map(|it| it.lines()))
+        .flat_map(|value| value.lines())
+        .zip(new.iter().flat_map(|value| value.lines()))
         .take_while(|(a, b)| a == b)
         .count();
     let is_readable = matches!(kind, PartKind::Tool | PartKind::Packages | PartKind::Platform);
     let shown = |value: Option<String>| {
-        value.filter(|_| is_readable).map(|it| brief(it.lines().nth(shared).unwrap_or_default()))
+        value.filter(|_| is_readable).map(|value| brief(value.lines().nth(shared).unwrap_or_default()))
     };
     Difference { kind, name: name.to_owned(), change, old: shown(old), new: shown(new) }
 }

@@ -109,6 +109,9 @@ pub struct Key {
     pub toolchain: Digest,
     /// Sorted.
     pub parts: Vec<Part>,
+    /// Whether each half holds the digest of a variable or an ignored file. Set only in a key that may be shared.
+    #[serde(skip)]
+    pub private: [bool; 2],
 }
 
 impl Key {
@@ -117,7 +120,16 @@ impl Key {
         parts.dedup();
         let source = hash("source", &task, parts.iter().filter(|part| !part.kind.is_toolchain()));
         let toolchain = hash("toolchain", &task, parts.iter().filter(|part| part.kind.is_toolchain()));
-        Self { task, source, toolchain, parts }
+        Self { task, source, toolchain, parts, private: [false; 2] }
+    }
+
+    /// The source half and the toolchain half.
+    pub fn halves(&self) -> [Digest; 2] {
+        [self.source, self.toolchain]
+    }
+
+    pub fn with_halves(&self, [source, toolchain]: [Digest; 2]) -> Self {
+        Self { source, toolchain, ..self.clone() }
     }
 
     /// Both halves as one digest.
@@ -132,10 +144,8 @@ impl Key {
 
     /// The key of one shard's files of an `each` task.
     pub fn for_shard(&self, number: u32) -> Self {
-        Self::new(
-            self.task.clone(),
-            self.parts.iter().cloned().chain([Part::new(PartKind::Each, "shard", number)]).collect(),
-        )
+        let parts = self.parts.iter().cloned().chain([Part::new(PartKind::Each, "shard", number)]);
+        Self { private: self.private, ..Self::new(self.task.clone(), parts.collect()) }
     }
 
     /// The tools, as `name: identity`.

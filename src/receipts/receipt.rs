@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::{Digest, Error, FieldHasher, RelPath, Result};
 use crate::config::TaskId;
 use crate::key::{Difference, Key, Part, PartKind};
-use crate::observe::Observations;
-use crate::store::{Output, Pass};
+use crate::store::{Pass, PortablePass, Secret};
 use crate::tree::manifest::Change;
 
 const FORMAT: u32 = 1;
@@ -36,6 +35,12 @@ pub struct Receipt {
     /// Those with `unwritten` outputs, kept from releases that would ignore that field. Reading moves them to `passes`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     incremental_passes: Vec<AttestedPass>,
+    /// The same for those with a `sealed` part.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    sealed_passes: Vec<AttestedPass>,
+    /// It holds digests of variables or ignored files, and there was no secret to key them with.
+    #[serde(skip)]
+    pub(super) has_unkeyed_digests: bool,
 }
 
 /// A pass, less all that need not be public: no log, no variable's value, no list of packages.
@@ -44,8 +49,8 @@ pub struct AttestedPass {
     pub task: TaskId,
     pub source: Digest,
     toolchain: Digest,
-    pub ran_at_ms: u64,
-    duration_ms: u64,
+    #[serde(flatten)]
+    pub portable: PortablePass,
     /// The platform, and the first line of each tool's identity.
     tools: Vec<(PartKind, String, String)>,
     /// A short digest of each public kind of part, to say why the claim does not fit.
@@ -54,13 +59,6 @@ pub struct AttestedPass {
     variables: BTreeSet<String>,
     /// The files, and the patterns of ignored files, that the key holds by name and that were there.
     named: BTreeSet<String>,
-    outputs: Vec<Output>,
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    unwritten: BTreeMap<RelPath, Digest>,
-    outputs_digest: Digest,
-    /// What the task was seen to use. A release that ignores this trusts the key alone, as it always has.
-    #[serde(default, skip_serializing_if = "Observations::is_default")]
-    observations: Observations,
 }
 
 /// A receipt's file, of which nothing is to be believed until the signature is verified.
@@ -72,9 +70,13 @@ pub struct SignedReceipt {
 
 impl Receipt {
     pub fn new(commit: &str, manifest: &[u8], passes: &[Pass]) -> Self {
-        let (passes, incremental_passes) =
-            passes.iter().map(AttestedPass::of).partition(|pass| pass.unwritten.is_empty());
-        Self { format: FORMAT, commit: commit.to_owned(), manifest: Digest::of(manifest), passes, incremental_passes }
+        let secret = Secret::read().and_then(Secret::unless_empty);
+        let has_unkeyed_digests = secret.is_none() && passes.iter().any(PortablePass::has_private_digests);
+        let attested = passes.iter().map(|pass| AttestedPass::of(pass, secret.as_ref()));
+        let (sealed_passes, open): (_, Vec<_>) = attested.partition(|pass| pass.portable.is_sealed());
+        let (passes, incremental_passes) = open.into_iter().partition(|pass| pass.portable.unwritten.is_empty());
+        let (commit, manifest) = (commit.to_owned(), Digest::of(manifest));
+        Self { format: FORMAT, commit, manifest, passes, incremental_passes, sealed_passes, has_unkeyed_digests }
     }
 
     /// The text that is signed.
@@ -88,45 +90,44 @@ impl SignedReceipt {
     /// `None` if the file is damaged or of another format.
     pub fn parse(file: &[u8]) -> Option<Self> {
         let (text, signature) = file.split_at(memchr::memchr(b'\n', file)? + 1);
-        let mut receipt = serde_json::from_slice(text).ok().filter(|it: &Receipt| it.format == FORMAT)?;
+        let mut receipt = serde_json::from_slice(text).ok().filter(|receipt: &Receipt| receipt.format == FORMAT)?;
+        let secret = Secret::read();
+        for attested in &mut receipt.sealed_passes {
+            if let Some(halves) = attested.portable.unseal(secret.as_ref()) {
+                [attested.source, attested.toolchain] = halves;
+            }
+        }
         receipt.passes.append(&mut receipt.incremental_passes);
+        receipt.passes.append(&mut receipt.sealed_passes);
         Some(Self { receipt, text: text.to_vec(), signature: signature.to_vec() })
     }
 }
 
 impl AttestedPass {
-    fn of(pass: &Pass) -> Self {
+    fn of(pass: &Pass, secret: Option<&Secret>) -> Self {
         let key = &pass.key;
+        let ([source, toolchain], mut outline) = (Secret::shared_halves(secret, key), outline(key));
+        // It is a digest of their source halves, which may be what is private.
+        outline.retain(|kind, _| *kind != PartKind::Dependency || source == key.source);
         let tools = key.parts.iter().filter(|part| matches!(part.kind, PartKind::Platform | PartKind::Tool));
         let first_line = |part: &Part| part.value.lines().next().unwrap_or_default().chars().take(80).collect();
         Self {
             task: key.task.clone(),
-            source: key.source,
-            toolchain: key.toolchain,
-            ran_at_ms: pass.ran_at_ms,
-            duration_ms: pass.duration_ms,
+            source,
+            toolchain,
+            portable: PortablePass::new(pass, secret),
             tools: tools.map(|part| (part.kind, part.name.clone(), first_line(part))).collect(),
-            outline: outline(key),
+            outline,
             variables: names(key, VARIABLES),
             named: names(key, NAMED),
-            outputs: pass.outputs.clone(),
-            unwritten: pass.unwritten.clone(),
-            outputs_digest: pass.outputs_digest,
-            observations: pass.observations.for_sharing(),
         }
     }
 
     /// Its key has both halves, but only the parts that name tools.
     pub fn pass(&self) -> Pass {
         let parts = self.tools.iter().map(|(kind, name, value)| Part::new(*kind, name, value)).collect();
-        let key = Key { task: self.task.clone(), source: self.source, toolchain: self.toolchain, parts };
-        Pass {
-            outputs: self.outputs.clone(),
-            unwritten: self.unwritten.clone(),
-            outputs_digest: self.outputs_digest,
-            observations: self.observations.clone(),
-            ..Pass::bare(key, self.ran_at_ms, self.duration_ms)
-        }
+        let (task, source, toolchain) = (self.task.clone(), self.source, self.toolchain);
+        self.portable.to_pass(Key { task, source, toolchain, parts, private: [false; 2] })
     }
 
     /// How `key`'s source half differs from the one claimed, as far as a receipt can tell. `files` are
@@ -134,7 +135,9 @@ impl AttestedPass {
     pub fn differences(&self, key: &Key, files: &BTreeMap<RelPath, Change>) -> Vec<String> {
         let now = outline(key);
         let is_told_by_files = |kind: &PartKind| matches!(kind, PartKind::Inputs | PartKind::Each) && !files.is_empty();
-        let kinds = PUBLIC_KINDS.iter().filter(|(kind, _)| self.outline.get(kind) != now.get(kind));
+        let kinds = PUBLIC_KINDS
+            .iter()
+            .filter(|(kind, _)| self.outline.get(kind).is_some_and(|then| Some(then) != now.get(kind)));
         let mut found: Vec<String> =
             kinds.filter(|(kind, _)| !is_told_by_files(kind)).map(|(_, words)| (*words).to_owned()).collect();
         found.extend(files.iter().map(|(path, change)| Difference::of_file(path, *change).to_string()));
@@ -146,7 +149,9 @@ impl AttestedPass {
         let is_news = |name: &&String| RelPath::unescape(name).is_none_or(|path| !files.contains_key(&path));
         found.extend(named.difference(&self.named).filter(is_news).map(|name| format!("{name} is only here")));
         found.extend(self.named.difference(&named).filter(is_news).map(|name| format!("{name} is missing here")));
-        if found.is_empty() {
+        if found.is_empty() && self.portable.is_sealed() && key.private[0] {
+            found.push(format!("its key is sealed with a {} that is not set here", Secret::VARIABLE));
+        } else if found.is_empty() {
             found.push(private_parts(key));
         }
         found

@@ -43,18 +43,18 @@ impl ReceiptRemote {
 
     /// Deletes the refs of the clones that have signed nothing after `seconds` since 1970. Returns how many.
     pub fn prune(&self, seconds: u64) -> Result<usize> {
-        let idle: Vec<FetchedRef> = self.fetch()?.into_iter().filter(|it| it.signed_at <= seconds).collect();
+        let idle: Vec<FetchedRef> = self.fetch()?.into_iter().filter(|fetched| fetched.signed_at <= seconds).collect();
         // The lease spares a ref that was pushed to since the fetch.
         let leases: Vec<String> =
-            idle.iter().map(|it| format!("--force-with-lease={REFS}/{}:{}", it.clone, it.commit)).collect();
-        let deletions: Vec<String> = idle.iter().map(|it| format!(":{REFS}/{}", it.clone)).collect();
+            idle.iter().map(|idle| format!("--force-with-lease={REFS}/{}:{}", idle.clone, idle.commit)).collect();
+        let deletions: Vec<String> = idle.iter().map(|idle| format!(":{REFS}/{}", idle.clone)).collect();
         if idle.is_empty() { Ok(0) } else { self.send(&leases, &deletions).map(|()| idle.len()) }
     }
 
     /// Every receipt that the remote has now.
     pub(super) fn receipts(&self) -> Result<Vec<StoredReceipt>> {
         let fetched = self.fetch()?;
-        StoredReceipt::read_all(&self.git, &fetched.iter().map(|it| it.commit.as_str()).collect::<Vec<_>>())
+        StoredReceipt::read_all(&self.git, &fetched.iter().map(|clone| clone.commit.as_str()).collect::<Vec<_>>())
     }
 
     /// `--no-verify` keeps the pre-push hook from calling itself.
@@ -97,8 +97,10 @@ impl ReceiptRemote {
 
 /// How long one fetch or push of receipts may take.
 fn time_limit() -> Result<Duration> {
-    let Some(value) = std::env::var_os(LIMIT_VARIABLE).filter(|it| !it.is_empty()) else { return Ok(DEFAULT_LIMIT) };
-    let seconds = value.to_str().and_then(|it| it.parse().ok()).filter(|&seconds| seconds > 0);
+    let Some(value) = std::env::var_os(LIMIT_VARIABLE).filter(|value| !value.is_empty()) else {
+        return Ok(DEFAULT_LIMIT);
+    };
+    let seconds = value.to_str().and_then(|text| text.parse().ok()).filter(|&seconds| seconds > 0);
     let wrong = || Error::environment(format!("{LIMIT_VARIABLE} is `{}`, not a number of seconds", value.display()));
     seconds.map(Duration::from_secs).ok_or_else(wrong)
 }

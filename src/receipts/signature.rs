@@ -28,7 +28,7 @@ impl SigningKey {
     /// The key at `named`, or else git's `user.signingkey`.
     pub fn find(repository: &Repository, named: Option<PathBuf>) -> Result<Self> {
         let git = Git::at(&repository.top);
-        let setting = |name: &str| git.line(&["config", "--type=path", name]).ok().filter(|it| !it.is_empty());
+        let setting = |name: &str| git.line(&["config", "--type=path", name]).ok().filter(|value| !value.is_empty());
         if let Some(file) = named {
             if !file.is_file() {
                 return Err(Error::usage(format!("there is no key at {}", file.display())));
@@ -41,7 +41,7 @@ impl SigningKey {
         })?;
         let program = setting("gpg.ssh.program").unwrap_or_else(|| KEYGEN.into());
         let file = repository.top.join(&value);
-        match value.strip_prefix("key::").or(Some(value.as_str()).filter(|it| it.starts_with("ssh-"))) {
+        match value.strip_prefix("key::").or(Some(value.as_str()).filter(|key| key.starts_with("ssh-"))) {
             _ if file.is_file() => Ok(Self { program, file, _literal_key: None }),
             Some(public) => {
                 let file = scratch_file(format!("{public}\n").as_bytes())?;

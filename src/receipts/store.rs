@@ -4,12 +4,14 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 
 use super::receipt::SignedReceipt;
 use super::{REFS, Receipt, SigningKey, signature};
 use crate::base::{Error, FieldHasher, Result, Stamp, cannot, now_ms, sealed};
 use crate::git::{Git, Repository, objects};
-use crate::store::Pass;
+use crate::report;
+use crate::store::{Pass, Secret};
 
 /// Older receipts make way, which bounds what a push sends and CI fetches.
 const MAX_RECEIPTS: usize = 100;
@@ -19,6 +21,8 @@ const MAX_MANIFESTS: usize = 10;
 /// This clone's own receipts. It holds a lock, so that two worktrees do not lose each other's.
 pub struct ReceiptStore {
     git: Git,
+    /// The folder that all worktrees share.
+    place: PathBuf,
     pub(super) reference: String,
     /// Oldest first.
     receipts: Vec<StoredReceipt>,
@@ -31,7 +35,7 @@ impl ReceiptStore {
         let file = repository.common_dir.join("firsttry-clone");
         let lock = File::options().create(true).append(true).open(&file).map_err(cannot("open", &file))?;
         lock.lock().map_err(cannot("lock", &file))?;
-        if lock.metadata().is_ok_and(|it| it.len() == 0) {
+        if lock.metadata().is_ok_and(|status| status.len() == 0) {
             std::fs::write(&file, format!("{:016x}\n", Stamp::unique().0)).map_err(cannot("write", &file))?;
         }
         // With its path, a copy of the whole folder is another clone.
@@ -41,13 +45,18 @@ impl ReceiptStore {
         let (git, reference) = (Git::at(&repository.top), format!("{REFS}/{}", id.prefix(16)));
         let commit = git.line(&["for-each-ref", "--format=%(objectname)", &reference])?;
         let receipts = StoredReceipt::read_all(&git, &commit.lines().collect::<Vec<_>>())?;
-        Ok(Self { git, reference, receipts, has_changed: false, _lock: lock })
+        Ok(Self { git, place, reference, receipts, has_changed: false, _lock: lock })
     }
 
     /// Signs `receipt`, which was made with `manifest`, and returns the key's fingerprint.
     pub fn add(&mut self, receipt: &Receipt, manifest: Vec<u8>, key: &SigningKey) -> Result<String> {
         let text = receipt.line()?;
         let signature = key.sign(&text)?;
+        if receipt.has_unkeyed_digests
+            && let Some(warning) = Secret::warning_of_lack("the receipt", &self.place)
+        {
+            report::print_error(format!("warning: {warning}\n"));
+        }
         let signer =
             signature::fingerprint(&signature).ok_or_else(|| Error::environment("signing gave no SSH signature"))?;
         let subject = FieldHasher::new("receipt").field(&signer).field(&text).finish().prefix(16);
@@ -71,7 +80,7 @@ impl ReceiptStore {
     /// Drops each receipt that vouches for a pass that `has_failed` since. Returns how many.
     pub fn withdraw(&mut self, has_failed: impl Fn(&Pass) -> bool) -> usize {
         self.drop_where(|stored| {
-            stored.signed.iter().flat_map(|signed| &signed.receipt.passes).any(|it| has_failed(&it.pass()))
+            stored.signed.iter().flat_map(|signed| &signed.receipt.passes).any(|claim| has_failed(&claim.pass()))
         })
     }
 
@@ -127,8 +136,9 @@ impl StoredReceipt {
         let mut receipts = Vec::new();
         for commit in commits {
             let listing = objects::list(git, commit)?;
-            let files = objects::entries(&listing).flatten().filter(|it| it.mode == b"100644");
-            let files: Vec<(String, &str)> = files.map(|it| (String::from_utf8_lossy(it.path).into(), it.id)).collect();
+            let files = objects::entries(&listing).flatten().filter(|entry| entry.mode == b"100644");
+            let files: Vec<(String, &str)> =
+                files.map(|entry| (String::from_utf8_lossy(entry.path).into(), entry.id)).collect();
             let manifests: HashMap<&str, &str> =
                 files.iter().filter_map(|(name, blob)| Some((name.strip_suffix(MANIFEST_SUFFIX)?, *blob))).collect();
             // Names with a dot or a folder are left to other kinds of file, in this release and in later ones.

@@ -64,7 +64,9 @@ impl TrustedReceipts {
             }
         }
         for list in passes.values_mut() {
-            list.sort_by_key(|&(receipt, place)| Reverse(receipts[receipt].signed.receipt.passes[place].ran_at_ms));
+            list.sort_by_key(|&(receipt, place)| {
+                Reverse(receipts[receipt].signed.receipt.passes[place].portable.ran_at_ms)
+            });
         }
         let changed_inputs = ChangedInputs::new(remote.git.clone(), config, snapshot);
         Self { signers, unreadable: count - receipts.len(), receipts, passes, changed_inputs, failure }
@@ -131,10 +133,13 @@ fn in_brief(differences: &[String]) -> String {
 impl Source for TrustedReceipts {
     fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
         let (mut passes, mut objection, mut other_tools): (Vec<Pass>, _, _) = (Vec::new(), None, None);
-        for (receipt, attested) in self.passes_for(&query.key.task).filter(|(_, it)| it.source == query.key.source) {
+        for (receipt, attested) in
+            self.passes_for(&query.key.task).filter(|(_, claim)| claim.source == query.key.source)
+        {
             let pass = attested.pass();
             // An unchanged task's pass is in receipt after receipt, and one signature is enough.
-            if passes.iter().any(|it| it.ran_at_ms == pass.ran_at_ms && it.key.toolchain == pass.key.toolchain) {
+            if passes.iter().any(|other| other.ran_at_ms == pass.ran_at_ms && other.key.toolchain == pass.key.toolchain)
+            {
                 continue;
             }
             match self.signer(receipt) {

@@ -34,8 +34,9 @@ fn write_run(xml: &mut Xml, run: &Run) -> io::Result<()> {
     let failed = tasks.iter().filter(|task| task.has_failed()).count();
     let limit = |allowance: Allowance, sharers: usize| allowance.each.min(allowance.all / sharers.max(1) as u64);
     let (for_failure, for_other) = (limit(FOR_FAILURES, failed), limit(FOR_THE_REST, tasks.len() - failed));
-    let count =
-        |tag| tasks.iter().filter(|task| verdict(task, run.mode).is_some_and(|(it, _)| it == tag)).count().to_string();
+    let count = |tag| {
+        tasks.iter().filter(|task| verdict(task, run.mode).is_some_and(|(kind, _)| kind == tag)).count().to_string()
+    };
     let totals = [
         NAME.into(),
         tasks.len().to_string(),

@@ -61,7 +61,7 @@ pub trait Display: Listener {
 
 /// The display that suits where the output is going.
 pub fn display(style: Style) -> Arc<dyn Display> {
-    let can_redraw = || std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|it| it != "dumb");
+    let can_redraw = || std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
     // What a run inside a task prints is only that task's output.
     if nesting_depth() > 0 {
         Arc::new(plain::Plain::new(style))

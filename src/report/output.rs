@@ -42,11 +42,11 @@ impl Filter {
     }
 }
 
-/// The last `limit` bytes of `log` as plain text, after a line that says so if that is not all.
+/// The start and the end of `log` as plain text, `limit` bytes in all.
 pub fn excerpt(log: &Log, limit: u64) -> String {
     let mut bytes = Vec::new();
     let filter = Filter { keeps_color: false, is_for_screen: true };
-    let _ = filter.apply(&mut bytes, |filtered| log.copy_end_to(limit, filtered));
+    let _ = filter.apply(&mut bytes, |filtered| filtered.write_all(&log.shortened(limit as usize)));
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
@@ -268,7 +268,7 @@ mod tests {
         for _ in 0..3000 {
             let bytes: Vec<u8> = (0..24).map(|_| alphabet[random.usize(..alphabet.len())]).collect();
             let shown = String::from_utf8_lossy(&filtered(false, true, &bytes)).into_owned();
-            assert!(shown.chars().all(|it| it == '\n' || !it.is_control()), "{bytes:?}");
+            assert!(shown.chars().all(|sign| sign == '\n' || !sign.is_control()), "{bytes:?}");
             assert!(!filtered(false, false, &bytes).contains(&ESCAPE), "{bytes:?}");
         }
     }

@@ -87,7 +87,8 @@ pub fn abridged(text: &str, columns: usize) -> String {
 /// spaces. A longer word gets a line of its own.
 pub fn wrapped(text: &str, columns: usize) -> Vec<String> {
     let fits = |text: &str| text.trim_end().width() <= columns;
-    let pieces = text.split_inclusive(", ").flat_map(|it| it.split_inclusive(if fits(it) { ", " } else { " " }));
+    let pieces =
+        text.split_inclusive(", ").flat_map(|clause| clause.split_inclusive(if fits(clause) { ", " } else { " " }));
     let mut lines: Vec<String> = Vec::new();
     for piece in pieces {
         match lines.last_mut().filter(|line| fits(&format!("{line}{piece}"))) {

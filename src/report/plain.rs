@@ -61,7 +61,7 @@ impl Plain {
         let outcome = text.map(|text| self.line("[executor]", summary::mark(task).0, &text));
         outcome
             .into_iter()
-            .chain(decision.map(|it| self.line("[cache]", Tone::Faint, &format!("{id}: {it}"))))
+            .chain(decision.map(|decision| self.line("[cache]", Tone::Faint, &format!("{id}: {decision}"))))
             .collect()
     }
 

@@ -8,6 +8,7 @@ use super::paint::Tone;
 use super::{Style, Verbosity};
 use crate::config::TaskId;
 use crate::engine::TaskResult;
+use crate::store::Capped;
 
 /// A line longer than this is shown before it has ended.
 const LONGEST_LINE: usize = 16 << 10;
@@ -23,7 +24,7 @@ pub struct Streams {
 
 /// One task's output that has not been shown yet.
 struct Stream {
-    filtered: Filtered<Vec<u8>>,
+    text: Capped<Filtered<Vec<u8>>>,
     /// What comes before each line. The main task has none.
     label: Option<String>,
 }
@@ -54,11 +55,16 @@ impl Streams {
             return Vec::new();
         }
         let stream = self.by_task.entry(task.clone()).or_insert_with(|| Stream {
-            filtered: Filtered::new(self.filter, Vec::new()),
+            text: Capped::new(Filtered::new(self.filter, Vec::new())),
             label: (!is_main).then(|| Tone::Faint.paint(&format!("{task} | "), self.filter.keeps_color)),
         });
-        let _ = stream.filtered.write_all(bytes);
-        let pending = &mut stream.filtered.out;
+        let was_holding_back = stream.text.is_holding_back();
+        let _ = stream.text.write_all(bytes);
+        if stream.text.is_holding_back() && !was_holding_back {
+            let _ =
+                stream.text.out.write_all(b"\n[firsttry: the output is long; its end follows when the task ends]\n");
+        }
+        let pending = &mut stream.text.out.out;
         let mut end = memchr::memrchr(b'\n', pending).map_or(0, |newline| newline + 1);
         if pending.len() - end > LONGEST_LINE {
             if self.ends_lines || stream.label.is_some() {
@@ -71,14 +77,15 @@ impl Streams {
 
     pub fn finish(&mut self, task: &TaskResult) -> Rest {
         let Some(mut stream) = self.by_task.remove(&task.id) else { return Rest::default() };
-        let _ = stream.filtered.finish();
-        Rest { text: stream.take(stream.filtered.out.len()), is_shown: stream.label.is_none() || !task.has_failed() }
+        let _ = stream.text.finish();
+        let _ = stream.text.out.finish();
+        Rest { text: stream.take(stream.text.out.out.len()), is_shown: stream.label.is_none() || !task.has_failed() }
     }
 }
 
 impl Stream {
     fn take(&mut self, end: usize) -> Vec<u8> {
-        let text: Vec<u8> = self.filtered.out.drain(..end).collect();
+        let text: Vec<u8> = self.text.out.out.drain(..end).collect();
         let Some(label) = &self.label else { return text };
         let mut labelled = Vec::new();
         for line in text.split_inclusive(|&byte| byte == b'\n').filter(|line| *line != RESET) {

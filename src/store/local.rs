@@ -102,7 +102,7 @@ impl LocalCache {
     }
 
     pub(super) fn save_entry(&self, file: PathBuf, bytes: &[u8]) -> io::Result<()> {
-        let replaced = fs::metadata(&file).ok().map(|it| it.len());
+        let replaced = fs::metadata(&file).ok().map(|status| status.len());
         sealed::write_atomically(&file, bytes)?;
         self.added_entries.fetch_add(u64::from(replaced.is_none()), Relaxed);
         self.added_bytes.fetch_add((bytes.len() as u64).saturating_sub(replaced.unwrap_or(0)), Relaxed);
@@ -156,11 +156,24 @@ impl LocalCache {
         removed
     }
 
-    /// When the task last failed under `key` after passing under it.
+    /// When the task last failed under `key`, if a pass under it may be kept somewhere.
     pub fn revoked_at(&self, key: &Key) -> Option<u64> {
         let bytes = sealed::read(&self.revocation_file(key)).ok()?;
         // A damaged note still says that there was a failure.
         Some(sealed::from_json(REVOCATION_FORMAT, &bytes).unwrap_or(u64::MAX))
+    }
+
+    fn false_green_file(&self, key: &Key) -> PathBuf {
+        self.revocation_file(key).with_extension("hit")
+    }
+
+    /// Notes that the task has failed where a pass would have hit. It only explains the next miss.
+    pub(super) fn note_false_green(&self, key: &Key) -> io::Result<()> {
+        sealed::write_atomically(&self.false_green_file(key), b"")
+    }
+
+    pub fn had_false_green(&self, key: &Key) -> bool {
+        self.false_green_file(key).is_present()
     }
 
     /// Notes that the task has failed where a pass may have answered, under this key or by being carried over.
@@ -175,7 +188,7 @@ impl LocalCache {
 
     /// The task has passed under `key` since it failed.
     pub fn lift_revocation(&self, key: &Key) -> io::Result<()> {
-        remove_if_present(&self.revocation_file(key))
+        remove_if_present(&self.revocation_file(key)).and(remove_if_present(&self.false_green_file(key)))
     }
 
     pub(super) fn stamp_folders(&self) -> impl Iterator<Item = PathBuf> {
@@ -242,7 +255,7 @@ pub(super) fn is_temporary(path: &Path) -> bool {
 
 pub(super) fn folders_in(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter(|entry| entry.file_type().is_ok_and(|it| it.is_dir())).map(|entry| entry.path()).collect()
+    entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir())).map(|entry| entry.path()).collect()
 }
 
 fn unless_absent(error: io::Error) -> io::Result<()> {

@@ -3,29 +3,40 @@
 //! Nothing here may fail a check: trouble becomes a warning, and then a miss.
 
 mod blobs;
+mod capped;
 mod evict;
 mod file_passes;
 pub mod history;
+pub mod interim;
 mod last_green;
 mod local;
 mod lock;
+mod output_layout;
 pub mod outputs;
 mod pass;
+mod portable;
 pub mod remote;
+mod secret;
 mod siblings;
 mod usage;
 
+use std::collections::BTreeSet;
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub use blobs::{Blob, Blobs};
+pub use capped::Capped;
 pub use file_passes::FilePasses;
 pub use last_green::LastGreen;
 pub use local::LocalCache;
 use local::Unreadable;
 pub use lock::TaskLock;
+pub use output_layout::OutputLayout;
 pub use pass::{DependencyRuns, Output, OutputKind, Pass};
+pub use portable::PortablePass;
+pub use secret::Secret;
 pub use usage::{TaskUsage, Usage};
 
 use crate::base::{Environment, Result};
@@ -67,6 +78,13 @@ pub trait Source: Send + Sync {
     /// Hears that the task failed under `key`.
     fn revoke(&self, _key: &Key) {}
 
+    /// Hears that no pass which was carried over from `run` stands, under whatever key.
+    fn revoke_run(&self, _run: &Key) {}
+
+    fn has_revoked_run(&self, _run: &Key) -> bool {
+        false
+    }
+
     /// Whether it knows that the task has failed under `key` since it last passed.
     fn has_revoked(&self, _key: &Key) -> bool {
         false
@@ -94,6 +112,7 @@ pub struct Store {
     others: Vec<Box<dyn Source>>,
     /// Only `others` are trusted: what is local is unsigned.
     is_restricted: bool,
+    state_dir: PathBuf,
     warn: Warn,
     has_failed_to_write: AtomicBool,
 }
@@ -106,7 +125,8 @@ impl Store {
         if let Some(why) = &workspace.distrust {
             warn(format!("the cache is not used: {why}"));
         }
-        Ok(Self { local, others, is_restricted: false, warn, has_failed_to_write: AtomicBool::new(false) })
+        let state_dir = workspace.layout.state_dir();
+        Ok(Self { local, others, is_restricted: false, state_dir, warn, has_failed_to_write: AtomicBool::new(false) })
     }
 
     /// From now on, trusts `source` and nothing else.
@@ -162,6 +182,14 @@ impl Store {
             }
             Ok(())
         });
+        if published.is_some()
+            && self.others.iter().any(|source| source.takes_passes())
+            && Secret::read().is_none()
+            && PortablePass::has_private_digests(pass)
+            && let Some(warning) = Secret::warning_of_lack("the shared cache", &self.state_dir)
+        {
+            self.warn(warning);
+        }
         published.is_some()
     }
 
@@ -173,6 +201,21 @@ impl Store {
         }
         let has_copies_elsewhere = has_pieces || self.is_restricted || self.has_remote();
         self.write(|local| local.revoke(key, has_copies_elsewhere).and(local.forget_last_green()));
+    }
+
+    /// The task failed where `pass` would have hit. That voids the pass of its run, and all that were carried from it.
+    pub fn revoke_run(&self, pass: &Pass) {
+        let run = pass.run_key();
+        self.others.iter().for_each(|source| source.revoke_run(&run));
+        self.write(|local| local.revoke(&run, true).and(local.note_false_green(&pass.key)));
+        // Receipts and earlier releases go by the key alone.
+        let copies = self.local.iter().flat_map(|local| local.recent(&pass.key.task, usize::MAX));
+        let copies = copies.filter(|copy| copy.ran_at_ms == pass.ran_at_ms).map(|copy| copy.key.halves());
+        let others: BTreeSet<_> =
+            copies.chain(pass.carried_from).filter(|halves| *halves != pass.key.halves()).collect();
+        for halves in others {
+            self.revoke(&pass.key.with_halves(halves), false);
+        }
     }
 
     pub fn finish(&self) {

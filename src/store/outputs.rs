@@ -5,10 +5,10 @@ use std::ffi::OsStr;
 use std::fs;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::{Blob, Blobs, Output, OutputKind, Pass};
-use crate::base::{Digest, PathExt, RelPath, normalize, sealed};
+use super::{Blob, Blobs, Output, OutputKind, OutputLayout, Pass};
+use crate::base::{Digest, FileKind, PathExt, RelPath, normalize, sealed};
 use crate::config::{Coverage, PatternSet};
 use crate::tree::{Entry, EntryKind, Selector, Snapshot, Workspace};
 
@@ -46,6 +46,12 @@ impl OnDisk {
 
     pub fn file(&self, path: &RelPath) -> Option<&Entry> {
         self.snapshot.file(path)
+    }
+
+    /// The folders among them, each with whether it holds no file.
+    pub fn folders(&self, patterns: &PatternSet) -> Vec<(RelPath, bool)> {
+        let folders = self.snapshot.folders().into_iter().filter(|folder| is_output(folder, patterns));
+        folders.map(|folder| (folder.clone(), !self.snapshot.has_folder(&folder))).collect()
     }
 
     /// Whether `output` is here as its pass left it.
@@ -96,7 +102,8 @@ fn portable_link(root: &Path, link: &RelPath, text: &Path) -> Vec<u8> {
 pub fn check_in_snapshot(pass: &Pass, patterns: &PatternSet, snapshot: &Snapshot) -> Result<(), String> {
     let mut stored: HashSet<_> = pass.outputs.iter().map(|output| (&output.path, output.blob.digest)).collect();
     stored.extend(pass.unwritten.iter().map(|(path, digest)| (path, *digest)));
-    match snapshot.files(&Selector::new(patterns)).iter().find(|(path, it)| !stored.contains(&(path, it.digest))) {
+    match snapshot.files(&Selector::new(patterns)).iter().find(|(path, entry)| !stored.contains(&(path, entry.digest)))
+    {
         Some((path, _)) => Err(format!("the output {path} differs from what the task made")),
         None => Ok(()),
     }
@@ -115,10 +122,17 @@ pub fn kind_of(entry: &Entry) -> OutputKind {
     }
 }
 
-/// Refuses a path among `outputs` that `patterns` do not match.
-pub fn check_paths(outputs: &[Output], patterns: &PatternSet) -> Result<(), String> {
-    match outputs.iter().find(|it| !patterns.matches(&it.path) || is_reserved(&it.path)) {
-        Some(stray) => Err(format!("the stored pass holds {}, which is outside the task's outputs", stray.path)),
+/// Whether the file or folder at `path` is among those that `patterns` match.
+fn is_output(path: &RelPath, patterns: &PatternSet) -> bool {
+    !path.is_root() && !is_reserved(path) && (patterns.matches(path) || patterns.coverage(path) == Coverage::All)
+}
+
+/// Refuses a path in `pass` that `patterns` do not match.
+pub fn check_paths(pass: &Pass, patterns: &PatternSet) -> Result<(), String> {
+    let mut files = pass.outputs.iter().map(|output| &output.path);
+    let stray = files.find(|path| !patterns.matches(path) || is_reserved(path));
+    match stray.or_else(|| pass.layout.paths().find(|path| !is_output(path, patterns))) {
+        Some(stray) => Err(format!("the stored pass holds {stray}, which is outside the task's outputs")),
         None => Ok(()),
     }
 }
@@ -134,30 +148,44 @@ pub fn check_links(outputs: &[Output], patterns: &PatternSet, blobs: &Blobs) -> 
             .any(|name| name == b"..");
         let target = RelPath::parse([b"./", link.path.as_bytes(), b"/../", &text].concat())
             .filter(|_| !text.starts_with(b"/") && !climbs_late);
-        if !target.is_some_and(|target| patterns.matches(&target) || patterns.coverage(&target) == Coverage::All) {
+        if !target.is_some_and(|target| is_output(&target, patterns)) {
             return Err(io::Error::other(format!("the link {} leads outside the task's outputs", link.path)));
         }
     }
     Ok(())
 }
 
-/// Puts each of `outputs` in place, whole or not at all, and never through a symlink.
+/// As [`restore_in_layout`], for outputs that are only files.
+#[cfg(feature = "remote-execution")]
 pub fn restore(root: &Path, outputs: &[Output], blobs: &Blobs) -> io::Result<()> {
-    outputs.iter().try_for_each(|output| {
-        restore_one(root, output, blobs)
-            .map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", output.path)))
-    })
+    restore_in_layout(root, outputs, &OutputLayout::default(), blobs)
 }
 
-fn restore_one(root: &Path, output: &Output, blobs: &Blobs) -> io::Result<()> {
+/// Puts each of `outputs` in place, whole or not at all, and then makes the disk fit `layout`.
+/// It never goes through a symlink.
+pub fn restore_in_layout(root: &Path, outputs: &[Output], layout: &OutputLayout, blobs: &Blobs) -> io::Result<()> {
+    for output in outputs {
+        restore_one(root, output, layout.modes.get(&output.path).copied(), blobs)
+            .map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", output.path)))?;
+    }
+    layout.restore(root)
+}
+
+/// Makes the folder `path` and those on the way to it. A symlink there is an error.
+pub(super) fn make_folder(root: &Path, path: &RelPath) -> io::Result<PathBuf> {
     let mut folder = root.to_owned();
-    for name in output.path.parent().unwrap_or_default().names() {
+    for name in path.names() {
         folder.push(OsStr::from_bytes(name));
         let made = fs::create_dir(&folder);
-        if !fs::symlink_metadata(&folder).is_ok_and(|it| it.is_dir()) {
+        if folder.link_kind() != Some(FileKind::Folder) {
             return made.and(Err(io::Error::other("something other than a folder is in its way")));
         }
     }
+    Ok(folder)
+}
+
+fn restore_one(root: &Path, output: &Output, mode: Option<u32>, blobs: &Blobs) -> io::Result<()> {
+    let folder = make_folder(root, &output.path.parent().unwrap_or_default())?;
     let path = output.path.under(root);
     if output.kind == OutputKind::Link {
         let text = blobs.read(output.blob)?;
@@ -170,7 +198,8 @@ fn restore_one(root: &Path, output: &Output, blobs: &Blobs) -> io::Result<()> {
             builder.prefix(sealed::TEMPORARY_PREFIX).make_in(&folder, |at| std::os::unix::fs::symlink(&target, at))?;
         return link.persist(path).map_err(|failure| failure.error);
     }
-    let mut file = sealed::temporary_in(&folder, if output.kind == OutputKind::Executable { 0o777 } else { 0o666 })?;
+    let usual = if output.kind == OutputKind::Executable { 0o777 } else { 0o666 };
+    let mut file = sealed::temporary_in(&folder, mode.unwrap_or(usual) & 0o777)?;
     blobs.copy_to(output.blob, &mut file)?;
     sealed::put_in_place(file, &path)
 }

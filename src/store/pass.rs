@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Blob;
+use super::interim::Interim;
+use super::{Blob, OutputLayout};
 use crate::base::{Digest, RelPath, sealed};
 use crate::config::TaskId;
-use crate::key::Key;
+use crate::key::{Key, Part, PartKind};
 use crate::observe::{Coverage, Observations};
 
 const FORMAT: u32 = 1;
@@ -32,6 +33,11 @@ pub struct Pass {
     pub unwritten: BTreeMap<RelPath, Digest>,
     /// Of all files that the task's `outputs` matched, as a dependent's key takes them.
     pub outputs_digest: Digest,
+    #[serde(default, skip_serializing_if = "OutputLayout::is_empty")]
+    pub layout: OutputLayout,
+    /// Set if it was carried over: both halves of the key under which its task ran.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub carried_from: Option<[Digest; 2]>,
     /// Set if the pass covers only one shard's files of an `each` task: how many shards there were.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard_count: Option<u32>,
@@ -76,6 +82,8 @@ impl Pass {
             outputs: Vec::new(),
             unwritten: BTreeMap::new(),
             outputs_digest: Digest::default(),
+            layout: OutputLayout::default(),
+            carried_from: None,
             shard_count: None,
             observations: Observations::default(),
             dependency_runs: DependencyRuns::new(),
@@ -83,17 +91,29 @@ impl Pass {
         }
     }
 
+    /// Stands for the run that the pass is of, which all that were carried over from it share. It only ever has
+    /// a revocation.
+    pub fn run_key(&self) -> Key {
+        Key::new(self.key.task.clone(), vec![Part::new(PartKind::Command, "run", self.ran_at_ms)])
+    }
+
+    /// Whether `self` would answer for changes that `other`, under the same key, shows to matter.
+    pub fn knows_less_than(&self, other: &Self) -> bool {
+        let rank = |Self { observations, .. }: &Self| match observations.coverage() {
+            Coverage::No if observations.is_default() => 0,
+            Coverage::No => u8::from(*observations != Observations::unobserved(observations.reason().unwrap_or(""))),
+            // An earlier release observed it, and threw more away.
+            Coverage::Complete if !observations.may_carry_over() => 1,
+            _ => 2,
+        };
+        rank(self) < rank(other)
+    }
+
     /// Whether `older`, which has the same key, can still answer where this pass cannot.
     pub(super) fn leaves_room_for(&self, older: &Self) -> bool {
-        match (self.observations.coverage(), older.observations.coverage()) {
-            (Coverage::No, _) => self.unwritten != older.unwritten,
-            // It would answer whatever has changed.
-            (_, Coverage::No) => false,
-            _ => {
-                (&self.observations, &self.unwritten, &self.dependency_runs)
-                    != (&older.observations, &older.unwritten, &older.dependency_runs)
-            }
-        }
+        !older.knows_less_than(self)
+            && (&self.observations, &self.unwritten, &self.dependency_runs)
+                != (&older.observations, &older.unwritten, &older.dependency_runs)
     }
 
     /// One line of a pass file.

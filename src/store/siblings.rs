@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::{Blob, Blobs, LocalCache, Pass, Query, Source};
-use crate::base::RelPath;
+use crate::base::{PathExt, RelPath};
 use crate::git::Repository;
 use crate::key::Key;
 use crate::tree::Layout;
@@ -50,9 +50,9 @@ impl Siblings {
 impl Sibling {
     /// Another worktree may have a branch checked out that brings its own cache.
     fn is_trusted(&self) -> bool {
-        *self
-            .is_trusted
-            .get_or_init(|| Repository::around(&self.layout.home).is_some_and(|it| self.layout.distrust(&it).is_none()))
+        *self.is_trusted.get_or_init(|| {
+            Repository::around(&self.layout.home).is_some_and(|repository| self.layout.distrust(&repository).is_none())
+        })
     }
 }
 
@@ -74,6 +74,14 @@ impl Source for Siblings {
     fn revoke(&self, key: &Key) {
         for sibling in self.all().iter().filter(|sibling| sibling.cache.has(key) && sibling.is_trusted()) {
             let _ = sibling.cache.revoke(key, false);
+        }
+    }
+
+    fn revoke_run(&self, run: &Key) {
+        for sibling in
+            self.all().iter().filter(|sibling| sibling.cache.folder().leads_to_folder() && sibling.is_trusted())
+        {
+            let _ = sibling.cache.revoke(run, true);
         }
     }
 }

@@ -29,8 +29,9 @@ pub fn repository(remote: &str, tasks: &str) -> Project {
     p
 }
 
-/// `firsttry run WORDS` as trusted CI would start it.
+/// `firsttry run WORDS` as trusted CI would start it, which has been warned before if it has no secret.
 pub fn writer(p: &Project, words: &str) -> Invocation {
+    p.write(".firsttry/firsttry-warned-of-no-secret", "");
     p.firsttry("run").words(words).env("FIRSTTRY_REMOTE_WRITE", "1")
 }
 

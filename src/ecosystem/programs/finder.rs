@@ -180,9 +180,9 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         let snapshot = self.disk.snapshot;
         let is_known = |path: RelPath| snapshot.has_folder(&path) || snapshot.file(&path).is_some();
         let is_path = |word: &str| {
-            let is_made = |path: &RelPath| self.outputs.iter().any(|it| it.matches(path));
+            let is_made = |path: &RelPath| self.outputs.iter().any(|outputs| outputs.matches(path));
             let stands_for_files = word.contains('*') || word.contains("{file") || word == "{}";
-            stands_for_files || self.inside_root(word, state).is_some_and(|it| is_made(&it) || is_known(it))
+            stands_for_files || self.inside_root(word, state).is_some_and(|path| is_made(&path) || is_known(path))
         };
         let git_use = GitUse::of(program, arguments, state.is_direct, is_path);
         if !state.in_unused_rule && git_use > self.found.git_use {
@@ -228,7 +228,7 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         self.found.files.insert(file.clone());
         let path = file.under(self.disk.root());
         // `$INTERPRETER file` with an empty variable starts nothing, and the file may be in any language.
-        let can_run = role == Role::Script || self.disk.content(&path).is_some_and(|it| it.executable);
+        let can_run = role == Role::Script || self.disk.content(&path).is_some_and(|content| content.executable);
         if !can_run || !self.first_visit(file, arguments, state) {
             return None;
         }
@@ -273,7 +273,7 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
             self.mark_unresolved(word);
         }
         let is_output =
-            self.inside_root(word, state).is_some_and(|file| self.outputs.iter().any(|it| it.matches(&file)));
+            self.inside_root(word, state).is_some_and(|file| self.outputs.iter().any(|outputs| outputs.matches(&file)));
         // A script may well build what it then runs; only `cmd` is taken at its word.
         let may_be_built = !state.is_direct && role.tool(word).is_none() && !is_installed(word);
         let is_in_root = word.contains('/') && self.inside_root(word, state).is_some();
@@ -338,7 +338,7 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
 
     pub(super) fn is_executable_in_repository(&self, word: &str, state: &ShellState) -> bool {
         let file = self.in_repository(word, state).filter(|_| word.contains('/'));
-        file.and_then(|file| self.disk.snapshot.file(&file)).is_some_and(|it| it.kind == EntryKind::Executable)
+        file.and_then(|file| self.disk.snapshot.file(&file)).is_some_and(|entry| entry.kind == EntryKind::Executable)
     }
 
     fn on_path_in_repository(&self, name: &str, state: &ShellState) -> Option<RelPath> {
@@ -348,7 +348,8 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
             let is_known = |inside: RelPath| snapshot.has_folder(&inside) || snapshot.has_file_along(&inside);
             RelPath::inside(root, folder).is_some_and(|inside| is_known(inside) || has_parent_name(folder))
         };
-        let mut inside = state.environment.search_path().filter(may_hold_files).filter(|it| it.starts_with(root));
+        let mut inside =
+            state.environment.search_path().filter(may_hold_files).filter(|folder| folder.starts_with(root));
         inside.find_map(|folder| self.repository_file(&folder.join(name)))
     }
 
@@ -357,7 +358,10 @@ impl<'o, 'a> ProgramFinder<'o, 'a> {
         let mut file = RelPath::inside(root, path)?;
         // Of the folders on the way, only a link can be listed as a file.
         let is_behind_link = if has_parent_name(path) {
-            path.ancestors().skip(1).filter_map(|it| RelPath::inside(root, it)).any(|it| snapshot.file(&it).is_some())
+            path.ancestors()
+                .skip(1)
+                .filter_map(|above| RelPath::inside(root, above))
+                .any(|above| snapshot.file(&above).is_some())
         } else {
             file.parent().is_some_and(|folder| snapshot.has_file_along(&folder))
         };

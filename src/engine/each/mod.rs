@@ -1,5 +1,4 @@
 //! Tasks with one pass per file: only the files without a pass are handed to the command.
 
 pub mod batches;
-pub mod progress;
 pub mod run;

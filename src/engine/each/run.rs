@@ -1,20 +1,21 @@
 //! Runs the pending files of an `each` task in batches, and stores their passes as it goes.
 
-use std::io::{Seek, Write};
+use std::io::Write;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use super::batches::{self, Batch};
-use super::progress::{FileProgress, Stage};
 use crate::base::{Result, interrupt, lock, now_ms};
 use crate::config::{Command, Task};
 use crate::engine::launch::{Ended, Launch};
+use crate::engine::lookup::{FileProgress, Stage};
 use crate::engine::queue::WorkQueue;
 use crate::engine::views::Epoch;
 use crate::exec::Exit;
 use crate::key::EachFile;
 use crate::observe::Coverage;
+use crate::store::Capped;
 
 /// In a repository smaller than this, checking that nothing changed is cheap enough for every batch.
 const SMALL_REPOSITORY: u64 = 1000;
@@ -100,7 +101,7 @@ impl<'r> EachRun<'r, '_> {
         let Some(batch) = self.batches.get(self.next_batch.fetch_add(1, SeqCst)) else { return };
         let (context, started, started_at_ms) = (self.launch.keys.context, Instant::now(), now_ms());
         // Where several processes run at once, the output of each stays in one piece.
-        let mut output = tempfile::spooled_tempfile(256 << 10);
+        let mut output = Capped::new(Vec::new());
         let exit = match self.launch.deadline {
             Some(deadline) if started >= deadline => Exit::TimedOut,
             _ if self.lanes == 1 => self.launch.run(&batch.argv(), batch.items, &mut *lock(&self.log)),
@@ -109,7 +110,7 @@ impl<'r> EachRun<'r, '_> {
         if let (Exit::Code(code @ 1..), [file]) = (exit, batch.items) {
             let _ = writeln!(output, "firsttry: {} failed with exit code {code}", file.path);
         }
-        let _ = output.rewind().and_then(|()| std::io::copy(&mut output, &mut *lock(&self.log)));
+        let _ = output.finish().and_then(|()| lock(&self.log).write_all(&output.out));
         let fails_fast = context.options.fail_fast && !self.task.allow_fail;
         if matches!(exit, Exit::Cancelled | Exit::TimedOut) || (fails_fast && exit != Exit::Code(0)) {
             self.next_batch.store(self.batches.len(), SeqCst);

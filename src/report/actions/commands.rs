@@ -29,7 +29,8 @@ pub fn without_commands<T>(out: &mut dyn Write, write: impl FnOnce(&mut dyn Writ
 /// Writes `text`, which under GitHub Actions then cannot be a command.
 pub fn write_as_text(out: &mut dyn Write, text: &[u8]) {
     let mut out = Guarded::new(out);
-    let could_be_command = |line: &str| line.trim_start_matches(|it: char| !it.is_ascii_graphic()).starts_with("::");
+    let could_be_command =
+        |line: &str| line.trim_start_matches(|sign: char| !sign.is_ascii_graphic()).starts_with("::");
     if out.is_on && String::from_utf8_lossy(text).split(['\n', '\r']).any(could_be_command) {
         let line_end: &[u8] = if text.ends_with(b"\n") { b"" } else { b"\n" };
         without_commands(&mut out, |out| _ = out.write_all(&[text, line_end].concat()));

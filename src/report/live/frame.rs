@@ -57,7 +57,7 @@ impl Progress {
         let footer = (self.total > 1 || interrupt::received().is_some()).then(|| self.footer(table.columns));
         let room = rows.saturating_sub(hashing.iter().chain(&footer).count());
         let shown = if self.active.len() > room { room.saturating_sub(1) } else { room };
-        let mut lines: Vec<Line> = self.active.iter().take(shown).map(|it| it.line(table, spinner)).collect();
+        let mut lines: Vec<Line> = self.active.iter().take(shown).map(|task| task.line(table, spinner)).collect();
         if self.active.len() > shown && room > 0 {
             let more = counted(self.active.len() - shown, if shown > 0 { "more task" } else { "task" });
             lines.push(Line::default().with(Tone::Busy, format!(" {spinner} ")).with(Tone::Faint, more + " running"));

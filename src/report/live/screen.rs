@@ -25,7 +25,7 @@ pub struct Size {
 
 impl Size {
     pub fn now() -> Self {
-        let size = rustix::termios::tcgetwinsize(io::stderr()).ok().filter(|it| it.ws_col > 0 && it.ws_row > 0);
+        let size = rustix::termios::tcgetwinsize(io::stderr()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
         let (columns, rows) = size.map_or((80, 24), |size| (size.ws_col, size.ws_row));
         Self { columns: usize::from(columns) - 1, rows: usize::from(rows) }
     }
@@ -52,7 +52,7 @@ impl Screen {
     pub fn show_text(&mut self, lasting: &str, frame: Vec<Line>, size: Size) {
         // In the background, the line under the cursor is the shell's prompt.
         let is_in_front =
-            || rustix::termios::tcgetpgrp(io::stderr()).ok().is_none_or(|it| it == rustix::process::getpgrp());
+            || rustix::termios::tcgetpgrp(io::stderr()).ok().is_none_or(|group| group == rustix::process::getpgrp());
         let is_in_front = (self.has_frame || !frame.is_empty()) && is_in_front();
         let has_frame = is_in_front && !frame.is_empty();
         let mut text = String::new();

@@ -22,7 +22,7 @@ const FIRST_FRAME_AFTER: Duration = Duration::from_millis(200);
 const PREVIEW_LINES: usize = 5;
 const PREVIEW_BYTES: u64 = 4 << 10;
 /// How much of a failure's output is kept for the end when no file holds it.
-const KEPT_BYTES: u64 = 64 << 10;
+const KEPT_BYTES: usize = 64 << 10;
 
 /// The state of the live display.
 pub struct View {
@@ -220,7 +220,7 @@ impl View {
     fn keep_failure(&mut self, task: &TaskResult) {
         let (table, no_log) = (self.table(), Log::default());
         let log = task.log.as_ref().unwrap_or(&no_log);
-        let output = log.path.clone().map(|path| Log::stored(path, log.size)).ok_or_else(|| log.end(KEPT_BYTES));
+        let output = log.path.clone().map(|path| Log::stored(path, log.size)).ok_or_else(|| log.shortened(KEPT_BYTES));
         self.failures.push(Failure { rule: table.rule(task), output, notes: table.after_output(task) });
 
         let end = output::excerpt(log, PREVIEW_BYTES);
@@ -270,7 +270,8 @@ impl View {
         if !self.style.stdout_is_taken && !io::stdout().is_terminal() {
             plain::print_verdict(run, &self.style);
         } else if !summary::is_silent(run, &self.style) {
-            let text: String = self.closing_lines(run).iter().map(|it| it.render(self.style.color) + "\n").collect();
+            let text: String =
+                self.closing_lines(run).iter().map(|line| line.render(self.style.color) + "\n").collect();
             let mut out = self.style.verdict_stream();
             let _ = out.write_all(text.as_bytes()).and_then(|()| out.flush());
         }
@@ -281,7 +282,9 @@ impl View {
         if run.mode != Mode::Run {
             self.progress.total = summary::commands(run).count();
             self.longest_id = Table::longest_of(summary::commands(run).map(|task| &task.id));
-            lines.extend(summary::commands(run).filter(|it| self.lists(it)).flat_map(|it| self.rows(it, run.mode)));
+            lines.extend(
+                summary::commands(run).filter(|task| self.lists(task)).flat_map(|task| self.rows(task, run.mode)),
+            );
         }
         if self.has_printed || !lines.is_empty() {
             lines.push(Line::default());

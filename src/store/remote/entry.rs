@@ -12,14 +12,14 @@ use sha2::{Digest as _, Sha256};
 
 use super::error::{CacheError, DAMAGED};
 use crate::base::{Digest, FieldHasher};
-use crate::key::Key;
-use crate::store::Query;
 
 const MAGIC: &str = "firsttry";
-/// Nearly every entry is written in this format, which every release reads.
+/// An entry is written in the oldest format that can hold it. Every release reads this one.
 pub const FIRST_FORMAT: u32 = 1;
 /// The same, for a record with `unwritten`. A release that ignored that field would restore too little.
-pub const LATEST_FORMAT: u32 = 2;
+pub const WITH_UNWRITTEN: u32 = 2;
+/// The same, for a record with `sealed`. A release that ignored that field would check too little.
+pub const LATEST_FORMAT: u32 = 3;
 const NO_TAG: &str = "-";
 
 /// Neither an entry nor a chunk is larger, so each fits in memory and under servers' limits on a body.
@@ -54,32 +54,25 @@ impl Chunk {
     }
 }
 
-/// Where the entry for `query` is kept. For any toolchain, that is the latest entry with the same source half.
-pub fn name(query: Query) -> Digest {
+/// Where the entry for a key with these halves is kept. For any toolchain, that is the latest with the same source.
+pub fn name([source, toolchain]: [Digest; 2], any_toolchain: bool) -> Digest {
     let mut name = FieldHasher::new("shared pass");
-    name.field(query.key.source);
-    if !query.any_toolchain {
-        name.field(query.key.toolchain);
+    name.field(source);
+    if !any_toolchain {
+        name.field(toolchain);
     }
     name.finish()
 }
 
-/// Both places where a pass under `key` is kept: for its own toolchain, and for any.
-pub fn names(key: &Key) -> [Digest; 2] {
-    [false, true].map(|any_toolchain| name(Query { key, any_toolchain }))
+/// Both places where a pass is kept: for its own toolchain, and for any.
+pub fn names(halves: [Digest; 2]) -> [Digest; 2] {
+    [false, true].map(|any_toolchain| name(halves, any_toolchain))
 }
 
 impl Entry {
     /// Takes the place of a pass, since neither protocol can delete one.
-    pub fn revocation(key: &Key) -> Self {
-        Self {
-            format: FIRST_FORMAT,
-            source: key.source,
-            toolchain: key.toolchain,
-            record_size: None,
-            chunks: Vec::new(),
-            inline: Vec::new(),
-        }
+    pub fn revocation([source, toolchain]: [Digest; 2]) -> Self {
+        Self { format: FIRST_FORMAT, source, toolchain, record_size: None, chunks: Vec::new(), inline: Vec::new() }
     }
 
     pub fn seal(&self, secret: Option<&[u8]>) -> Result<Vec<u8>, CacheError> {
@@ -130,17 +123,13 @@ fn authenticator(secret: &[u8], format: u32, body: &[u8]) -> Option<Hmac<Sha256>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::TaskId;
 
-    fn key() -> Key {
-        let task = TaskId::new("check").unwrap();
-        Key { task, source: Digest([0x11; 32]), toolchain: Digest([0x22; 32]), parts: Vec::new() }
-    }
+    const HALVES: [Digest; 2] = [Digest([0x11; 32]), Digest([0x22; 32])];
 
     #[test]
     fn names_never_change() {
-        assert_eq!(names(&key())[0].to_string(), "db078e9f0872884c30029b50a85eb3157d247a8df5913182eb3f8642f9fa53a9");
-        assert_eq!(names(&key())[1].to_string(), "cb6b0efcb0d379047800f4b0d92e00c3ff5610e247ac4317a8766f5b329dc6a1");
+        assert_eq!(names(HALVES)[0].to_string(), "db078e9f0872884c30029b50a85eb3157d247a8df5913182eb3f8642f9fa53a9");
+        assert_eq!(names(HALVES)[1].to_string(), "cb6b0efcb0d379047800f4b0d92e00c3ff5610e247ac4317a8766f5b329dc6a1");
     }
 
     #[test]
@@ -153,12 +142,12 @@ mod tests {
             r#""record_size":null,"chunks":[]}"#,
             "\n",
         );
-        assert_eq!(Entry::open(sealed.as_bytes(), Some(b"secret")), Ok(Entry::revocation(&key())));
+        assert_eq!(Entry::open(sealed.as_bytes(), Some(b"secret")), Ok(Entry::revocation(HALVES)));
     }
 
     #[test]
     fn no_flipped_bit_and_no_cut_gets_past_a_secret() {
-        let entry = Entry { record_size: Some(2), inline: b"{}".to_vec(), ..Entry::revocation(&key()) };
+        let entry = Entry { record_size: Some(2), inline: b"{}".to_vec(), ..Entry::revocation(HALVES) };
         let secret = Some(&b"secret"[..]);
         let sealed = entry.seal(secret).unwrap();
         assert_eq!(Entry::open(&sealed, secret), Ok(entry));

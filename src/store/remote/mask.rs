@@ -8,12 +8,11 @@ use memchr::memmem;
 
 use crate::base::{Environment, RelPath, text};
 use crate::key::{Key, PartKind};
+use crate::store::capped::CUT_NOTICE;
 
 const MASK: &[u8] = b"***";
 /// A value shorter than this, such as the `1` of `CI=1`, is masked only as a word of its own.
 const SHORT: usize = 4;
-/// Starts the line that stands for the beginning of a log that was too long to keep.
-const CUT_NOTICE: &[u8] = b"[firsttry: the first ";
 
 /// The secret values to replace with `***`.
 pub struct Mask(BTreeSet<Vec<u8>>);
@@ -44,7 +43,7 @@ impl Mask {
         // All are found before any is replaced, so that values that overlap leave nothing of each other.
         let mut is_hidden = vec![false; text.len()];
         for value in &self.0 {
-            for range in occurrences(value, text).chain(remnant(value, text)) {
+            for range in occurrences(value, text).chain(remnants(value, text)) {
                 is_hidden[range].fill(true);
             }
         }
@@ -65,11 +64,18 @@ fn occurrences<'a>(value: &'a [u8], text: &'a [u8]) -> impl Iterator<Item = Rang
     })
 }
 
-/// What is left of `value` where the beginning of a log was cut off in the middle of it.
-fn remnant(value: &[u8], log: &[u8]) -> Option<Range<usize>> {
-    let start = memchr::memchr(b'\n', log.starts_with(CUT_NOTICE).then_some(log)?)? + 1;
-    let left = (1..value.len()).map(|cut| &value[cut..]).find(|left| log[start..].starts_with(left))?;
-    Some(start..start + left.len())
+/// What is left of `value` on either side of a cut that went through it.
+fn remnants<'a>(value: &'a [u8], log: &'a [u8]) -> impl Iterator<Item = Range<usize>> {
+    let before = memmem::find_iter(log, CUT_NOTICE[0]).filter_map(|end| {
+        let length = (1..value.len()).rev().find(|&length| log[..end].ends_with(&value[..length]))?;
+        Some(end - length..end)
+    });
+    let after = memmem::find_iter(log, CUT_NOTICE[1]).filter_map(|notice| {
+        let start = notice + CUT_NOTICE[1].len();
+        let left = (1..value.len()).map(|cut| &value[cut..]).find(|left| log[start..].starts_with(left))?;
+        Some(start..start + left.len())
+    });
+    before.chain(after)
 }
 
 #[cfg(test)]

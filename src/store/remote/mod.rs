@@ -76,6 +76,17 @@ impl Source for SharedCache {
         }
     }
 
+    fn revoke_run(&self, run: &Key) {
+        if self.settings.may_write {
+            let run = run.clone();
+            self.client().in_background(run.task.clone(), move |client| client.revoke_run(&run));
+        }
+    }
+
+    fn has_revoked_run(&self, run: &Key) -> bool {
+        self.client().has_revoked_run(run)
+    }
+
     fn has_revoked(&self, key: &Key) -> bool {
         self.client().has_revoked(key)
     }

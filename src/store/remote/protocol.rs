@@ -48,9 +48,9 @@ impl Server {
             return Ok(Some(file.contents));
         }
         // A server is free to drop inline contents.
-        let chunk = file
-            .digest
-            .and_then(|it| Some(Chunk { sha256: Digest::from_hex(&it.hash)?, size: it.size_bytes.try_into().ok()? }));
+        let chunk = file.digest.and_then(|digest| {
+            Some(Chunk { sha256: Digest::from_hex(&digest.hash)?, size: digest.size_bytes.try_into().ok()? })
+        });
         self.chunk(chunk.ok_or(DAMAGED)?, speed).map(Some)
     }
 
@@ -61,7 +61,7 @@ impl Server {
             Some(Protocol::BazelHttp) => {
                 let stored = OutputFile::new(ENTRY_FILE.into(), self.put_chunk(entry.clone())?);
                 // Naming the chunks lets the server keep them alive, and hide the entry once one is gone.
-                let chunks = chunks.iter().zip(0..).map(|(it, n)| OutputFile::new(format!("firsttry/{n}"), *it));
+                let chunks = chunks.iter().zip(0..).map(|(chunk, n)| OutputFile::new(format!("firsttry/{n}"), *chunk));
                 let output_files = [OutputFile { contents: entry, ..stored }].into_iter().chain(chunks).collect();
                 ActionResult { output_files }.encode_to_vec()
             }

@@ -48,7 +48,7 @@ impl Bucket {
     }
 
     pub fn secrets(&self) -> impl Iterator<Item = &str> {
-        let both = self.credential.iter().flat_map(|it| [Some(&it.secret_access_key), it.session_token.as_ref()]);
+        let both = self.credential.iter().flat_map(|keys| [Some(&keys.secret_access_key), keys.session_token.as_ref()]);
         both.flatten().map(String::as_str)
     }
 

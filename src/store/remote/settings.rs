@@ -1,7 +1,6 @@
 //! `[cache.remote]` with the environment laid over it.
 
 use std::env::{self, VarError};
-use std::os::unix::ffi::OsStringExt;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ureq::http::Uri;
@@ -11,10 +10,11 @@ use super::s3::Bucket;
 use super::token_binding::{self, ChosenBy};
 use crate::base::{Error, Result};
 use crate::config::remote_cache::{Protocol, RemoteCache, base_url};
+use crate::store::Secret;
 
 const URL: &str = "FIRSTTRY_REMOTE_URL";
 const TOKEN: &str = "FIRSTTRY_REMOTE_TOKEN";
-const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";
+const SECRET: &str = Secret::VARIABLE;
 const WRITE: &str = "FIRSTTRY_REMOTE_WRITE";
 
 /// Where the shared cache is, and the credentials for it.
@@ -27,7 +27,7 @@ pub struct Settings {
     token: Option<String>,
     /// The server that the token belongs to, if that is not the one in the config.
     token_is_for: Option<String>,
-    pub secret: Option<Vec<u8>>,
+    pub secret: Option<Secret>,
 }
 
 impl Settings {
@@ -56,7 +56,7 @@ impl Settings {
             return Err(Error::environment(format!("{TOKEN} holds a character that an HTTP header cannot"))
                 .hint("it must be one line of printable ASCII"));
         }
-        let secret = env::var_os(SECRET).map(|secret| secret.into_vec().trim_ascii().to_vec());
+        let secret = Secret::read();
         let origin = Origin::of(&url);
         let sendable = token.as_ref().filter(|_| origin.is_private());
         let token_is_for =
@@ -76,7 +76,7 @@ impl Settings {
             return Some(format!("{TOKEN} would travel in clear text; use an https URL"));
         }
         // CI gives a job an empty value for a secret that it withholds.
-        let is_empty = self.secret.as_ref().is_some_and(Vec::is_empty);
+        let is_empty = self.secret.as_ref().is_some_and(|secret| secret.0.is_empty());
         is_empty.then(|| format!("{SECRET} is set but empty; unset it to accept entries from any writer"))
     }
 
@@ -101,7 +101,7 @@ impl Settings {
             .chain(password)
             .chain(self.bucket.iter().flat_map(Bucket::secrets))
             .map(str::as_bytes)
-            .chain(self.secret.as_deref())
+            .chain(self.secret.as_ref().map(|secret| &*secret.0))
     }
 }
 

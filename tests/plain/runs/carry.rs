@@ -105,3 +105,24 @@ fn nothing_is_carried_past_a_predecessor_that_ran_on_other_files() {
     p.write("src/a.txt", "alpha\n").run("").hit();
     p.run("--staged").red();
 }
+
+#[test]
+fn a_miss_does_not_blame_a_file_that_only_a_carried_pass_had_otherwise() {
+    let p = using("cat src/a.txt", "");
+    // The pass that ran is soon too far back to be compared.
+    for draft in 2..9 {
+        p.write("README.md", draft.to_string()).run("").hit();
+    }
+    p.write("README.md", "1")
+        .write("src/a.txt", "edited")
+        .run("")
+        .miss()
+        .because("check", "src/a.txt")
+        .never_says("README");
+}
+
+#[test]
+fn of_many_changes_a_miss_names_one_that_the_task_would_notice() {
+    let p = using("cat src/a.txt", "");
+    p.write("A", "").write("README.md", "2").write("src/a.txt", "edited").reruns_for("src/a.txt changed");
+}

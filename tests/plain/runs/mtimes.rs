@@ -86,13 +86,63 @@ fn a_backup_that_is_moved_back_after_a_build_by_hand_is_tested() {
     p.rename(p.outside("backup"), "src/a.txt").run("").red();
 }
 
+fn mtime_in_seconds(p: &Project, path: &str) -> [u8; 4] {
+    let since = p.path(path).metadata().unwrap().modified().unwrap().duration_since(SystemTime::UNIX_EPOCH);
+    (since.unwrap().as_secs() as u32).to_le_bytes()
+}
+
+/// Has `entry` written for an earlier content of `pkg/a.py` with the same date, and says whether a run removes it.
+/// `make` gives its content for that date.
+fn is_removed(keys: &str, entry: &str, make: impl Fn([u8; 4]) -> Vec<u8>) -> bool {
+    let p = Project::with_task(&format!("inputs = ['pkg/a.py']\n{keys}"));
+    let folder = p.root().strip_prefix("/").unwrap().display().to_string();
+    let entry = entry.replace("ROOT", &folder);
+    p.write("mypy.ini", "[mypy]\ncache_dir = $MYPY_CONFIG_FILE_DIR/configured\n").write("pkg/a.py", "x = 1");
+    p.write(&entry, make(mtime_in_seconds(&p, "pkg/a.py"))).write_keeping_mtime("pkg/a.py", "x = 2").run("").miss();
+    p.run("").zero_run();
+    !p.exists(entry)
+}
+
+fn bytecode(date: [u8; 4]) -> Vec<u8> {
+    [*b"\xf3\r\r\n", [0; 4], date, [5, 0, 0, 0]].concat()
+}
+
 #[test]
-fn a_python_source_gets_a_second_of_its_own() {
+fn bytecode_that_could_pass_for_new_content_is_removed_even_on_the_first_run() {
+    for (keys, entry) in [
+        ("", "pkg/__pycache__/a.cpython-313.pyc"),
+        ("", "pkg/__pycache__/a.cpython-313-pytest-9.0.1.pyc"),
+        ("env = { PYTHONPYCACHEPREFIX = 'moved' }", "moved/ROOT/pkg/a.cpython-313.opt-1.pyc"),
+        ("cmd = 'PYTHONPYCACHEPREFIX=moved mark check'", "moved/ROOT/pkg/a.cpython-313.pyc"),
+    ] {
+        assert!(is_removed(keys, entry, bytecode), "{entry}");
+    }
+    assert!(!is_removed("", "pkg/__pycache__/a.cpython-313.pyc", |_| bytecode([1; 4])));
+    assert!(!is_removed("", "pkg/__pycache__/ab.cpython-313.pyc", bytecode));
+}
+
+#[test]
+fn so_are_mypys_records_and_a_database_unless_it_shows_another_date() {
+    for (keys, entry) in [
+        ("", ".mypy_cache/3.13/pkg/a.meta.json"),
+        ("", "pkg/.mypy_cache/3.13/a.meta.ff"),
+        ("", "configured/3.13/pkg/a.meta.json"),
+        ("env = { MYPY_CACHE_DIR = 'moved' }", "moved/3.9/cache.db"),
+        ("cmd = 'mark check; : --cache-dir=moved'", "moved/3.13/cache.4.db"),
+    ] {
+        assert!(is_removed(keys, entry, |_| b"in some format".into()), "{entry}");
+    }
+    let record = |date: [u8; 4]| [&b"pkg/a.py\x03\x0f\x24"[..], &date].concat();
+    assert!(is_removed("", ".mypy_cache/3.13/cache.db", record));
+    assert!(!is_removed("", ".mypy_cache/3.13/cache.db", |_| record([1; 4])));
+    assert!(!is_removed("", ".mypy_cache/3.13/pkg/b.meta.json", |_| b"{}".into()));
+}
+
+#[test]
+fn a_saved_python_source_keeps_its_date_and_its_newer_bytecode() {
     let p = Project::with_task("inputs = ['a.py']");
-    let second =
-        || p.path("a.py").metadata().unwrap().modified().unwrap().duration_since(long_ago()).unwrap().as_secs();
     p.write("a.py", "x = 1").run("").miss();
-    let before = second();
-    p.write_keeping_mtime("a.py", "x = 2").run("").miss();
-    assert!(second() > before);
+    let date = mtime_in_seconds(p.settle().write("a.py", "x = 2"), "a.py");
+    p.settle().write("__pycache__/a.cpython-313.pyc", bytecode(date)).run("").miss().never_says("mtime");
+    assert!(mtime_in_seconds(&p, "a.py") == date && p.exists("__pycache__/a.cpython-313.pyc"));
 }

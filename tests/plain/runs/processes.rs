@@ -189,11 +189,11 @@ fn a_gibibyte_of_output_needs_little_memory() {
 }
 
 #[test]
-fn a_huge_failure_is_printed_whole_in_little_memory() {
+fn a_huge_failure_is_printed_in_part_and_in_little_memory() {
     let p = running("'dd if=/dev/zero bs=1048576 count=160; exit 1'");
     let outcome = p.shell(&format!("{LITTLE_MEMORY}; firsttry run -j1 2>&1 | wc -c")).output();
     let printed: usize = outcome.status("check", "failed").stdout.trim().parse().unwrap();
-    assert!(printed >= 160 << 20, "only {printed} bytes were printed");
+    assert!((4 << 20..5 << 20).contains(&printed), "{printed} bytes were printed");
 }
 
 #[test]

@@ -106,7 +106,7 @@ fn an_entry_for_another_key_or_of_a_newer_format() {
     for half in ["source", "toolchain"] {
         assert_refused("another key", |_, entry| entry.header[half] = "0".repeat(64).into());
     }
-    assert_refused("newer firsttry", |_, entry| entry.format = 3);
+    assert_refused("newer firsttry", |_, entry| entry.format = 4);
 }
 
 #[test]
@@ -170,7 +170,7 @@ fn with_a_secret_only_its_holders_are_believed() {
     writer(&p, "--no-cache").env(SECRET, "right").output().miss();
     verify("right").green().warns(0);
     verify("wrong").red().warns(1);
-    p.clone_to("without").run("").hit().warns(0);
+    p.clone_to("without").run("--verify-only --any-toolchain").hit().warns(0);
 
     rewrite_entries(&mock, |entry| entry.record["duration_ms"] = 123_456.into());
     p.remove(p.outside("right"));

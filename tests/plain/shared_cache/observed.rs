@@ -2,6 +2,7 @@
 
 use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
 
+use crate::runs::healing::{CLAIM, FLAKY};
 use crate::shared_cache::forge::{Entry, rewrite_entries};
 use crate::shared_cache::mock::Mock;
 use crate::support::Project;
@@ -58,4 +59,40 @@ fn an_entry_without_observations_counts_as_unobserved_and_a_damaged_one_does_not
     other.run("--verify-only --any-toolchain").red();
     rewrite_entries(&mock, |entry| assert!(entry.record.as_object_mut().unwrap().remove("observations").is_some()));
     other.run("--verify-only --any-toolchain").green().reports("check", "observed", "no");
+}
+
+#[test]
+fn with_a_secret_only_the_repositorys_facts_are_in_clear() {
+    let (mock, p) = published();
+    let run = |p: &Project, words: &str| p.firsttry("run").words(words).env_remove("API_KEY");
+    writer(&p, "--no-cache").env_remove("API_KEY").env("A", "out").env(SECRET, "s3cret").output().miss().warns(0);
+    for object in mock.objects().values() {
+        let entry = Entry::parse(object);
+        assert_eq!(entry.format, 3);
+        assert!(entry.record["sealed"].is_string() && !entry.record["observations"].to_string().contains("\"A\""));
+    }
+    let other = p.clone_to("other");
+    run(other.write("out", "local"), "--verify-only").env("A", "out").env(SECRET, "s3cret").output().green();
+    run(&other, "--verify-only").env(SECRET, "s3cret").output().red();
+    run(&other, "--verify-only").env("A", "out").output().red();
+    run(&other, "--verify-only --any-toolchain").output().green();
+    run(other.write("notes", "two"), "--verify-only --any-toolchain").output().red();
+}
+
+#[test]
+fn a_false_green_on_one_machine_revokes_what_another_has_carried_over() {
+    for failing in ["ran", "carried"] {
+        let mock = Mock::start();
+        let mut p = repository(&turborepo(&mock.url), "[tasks.check]\ncmd = 'flaky'\nkey_env = ['KEY']");
+        p.set_env("FIRSTTRY_OBSERVE", "1").set_env(SECRET, "s3cret").set_env("KEY", "1").tool("flaky", FLAKY);
+        for content in ["ran", "carried", "carried too"] {
+            writer(p.write("README", content), "").output().green();
+        }
+        let (other, reader) = (p.clone_to("other"), p.clone_to("reader"));
+        reader.write("README", "carried too").run("--verify-only").green();
+        writer(other.write("README", failing), "--no-cache").env("NEESNU", "1").output().red().says(CLAIM).warns(0);
+        for content in ["ran", "carried", "carried too"] {
+            reader.write("README", content).run("--verify-only").red();
+        }
+    }
 }

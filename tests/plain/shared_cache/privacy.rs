@@ -1,5 +1,7 @@
 //! What leaves the machine.
 
+use std::collections::BTreeSet;
+
 use crate::shared_cache::forge::Entry;
 use crate::shared_cache::mock::Mock;
 use crate::support::team::*;
@@ -52,11 +54,45 @@ fn the_password_of_the_token_is_masked_on_its_own() {
 #[test]
 fn a_value_that_the_cut_of_a_long_log_splits_is_masked_too() {
     let mock = Mock::start();
-    let cmd = format!("printf %s $KEY; head -c {} /dev/zero", (4 << 20) - "second-half".len());
+    let fill = (2 << 20) - "first-half".len();
+    let cmd = format!("head -c {fill} /dev/zero; printf %s $KEY $KEY; head -c {fill} /dev/zero");
     let p = repository(&bazel(&mock.url), &format!("[tasks.check]\ncmd = '{cmd}'\nkey_env = ['KEY']"));
-    writer(&p, "").env("KEY", "first-half,second-half").output().green().warns(0);
-    let sent = all_sent(&mock);
-    assert!(sent.contains("are left out]\n***\0") && !sent.contains("second-half"));
+    writer(&p, "").env("KEY", "first-half,final-half").env(SECRET, "s3cret").output().green().warns(0);
+    let log = p.clone_to("other").firsttry("run -v").env("KEY", "first-half,final-half").env(SECRET, "s3cret").output();
+    log.says("\0***\n[firsttry: 22 B of output are left out]\n***\0").never_says("-half");
+}
+
+/// The names under which a writer with `secret` looks for and stores the passes of `tasks`, and their keys.
+fn names_and_keys(tasks: &str, secret: &str) -> BTreeSet<String> {
+    let mock = Mock::start();
+    let p = repository(&turborepo(&mock.url), tasks);
+    writer(p.write("out", "hunter2"), "").env("PASSWORD", "hunter2").env(SECRET, secret).output().green().warns(0);
+    let sources: Vec<_> =
+        mock.objects().values().map(|object| Entry::parse(object).header["source"].to_string()).collect();
+    p.remove(".firsttry").firsttry("run").env("PASSWORD", "hunter2").env(SECRET, secret).output().hit();
+    mock.take_requests().iter().map(|request| request.path().to_owned()).chain(sources).collect()
+}
+
+#[test]
+fn a_key_that_holds_a_variable_or_an_ignored_file_travels_only_keyed_with_the_secret() {
+    let dependent = "key_env = ['PASSWORD']\n[tasks.next]\ncmd = 'mark next'\ndeps = ['check']";
+    for keys in ["key_env = ['PASSWORD']", "inputs = ['out']", "inputs = [{ glob = 'o*', ignored = true }]", dependent]
+    {
+        let tasks = format!("[tasks.check]\ncmd = 'mark check'\n{keys}\n");
+        let tasks = if tasks.contains("inputs") { tasks } else { tasks.replace("cmd =", "inputs = ['src']\ncmd =") };
+        assert!(names_and_keys(&tasks, "one").is_disjoint(&names_and_keys(&tasks, "two")), "{keys}");
+    }
+    assert_eq!(names_and_keys(CHECK, "one"), names_and_keys(CHECK, "two"));
+}
+
+#[test]
+fn without_a_secret_there_is_one_warning_ever() {
+    let mock = Mock::start();
+    let p = repository(&bazel(&mock.url), &format!("{CHECK}key_env = ['PASSWORD']"));
+    let run = |write: &str| p.firsttry("run").env("FIRSTTRY_OBSERVE", "0").env("FIRSTTRY_REMOTE_WRITE", write);
+    run("0").env("PASSWORD", "stays here").output().miss().warns(0);
+    run("1").env("PASSWORD", "one").output().miss().warns(1).says("set FIRSTTRY_REMOTE_SECRET");
+    run("1").env("PASSWORD", "two").output().miss().warns(0);
 }
 
 #[test]

@@ -3,6 +3,9 @@
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use serde_json::json;
+
+use crate::runs::output_layout;
 use crate::shared_cache::forge::rewrite_entries;
 use crate::shared_cache::mock::{Mock, Reply};
 use crate::support::team::*;
@@ -217,4 +220,20 @@ fn a_pass_that_rests_on_files_that_it_did_not_write_needs_them_on_arrival() {
     assert!(mock.objects().values().all(|entry| entry.starts_with(b"firsttry 2 ")));
     p.clone_to("bare").run("").green().ran(&["build"]);
     p.clone_to("alike").write("out/kept", "from before").run("").hit();
+}
+
+#[test]
+fn empty_folders_and_modes_travel() {
+    let mock = Mock::start();
+    let p = repository(&turborepo(&mock.url), output_layout::BUILD);
+    writer(&p, "").output().green().warns(0);
+    let other = p.clone_to("other");
+    other.run("").hit().warns(0);
+    assert_eq!(output_layout::layout(&other), output_layout::layout(&p));
+
+    for stray in [json!({ "empty_folders": ["elsewhere"] }), json!({ "modes": { "src/a.txt": 0o777 } })] {
+        rewrite_entries(&mock, |entry| entry.record["layout"] = stray.clone());
+        other.remove(".firsttry").run("").green().ran(&["build"]).says("outside the task's outputs");
+        other.shell("test ! -e elsewhere && test ! -x src/a.txt").output().green();
+    }
 }

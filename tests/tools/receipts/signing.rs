@@ -346,3 +346,43 @@ fn a_receipt_covers_the_files_that_the_task_was_seen_to_read() {
     team.verify_in(&ci).green().reports("check", "observed", "complete");
     team.verify_in(ci.write("notes", "two")).red().because("check", "notes changed");
 }
+
+const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";
+
+#[test]
+fn a_key_with_a_variable_verifies_only_with_the_secret_that_keyed_it() {
+    let mut team = Team::with(&format!("{CONFIG}key_env = ['PASSWORD']\n"));
+    team.developer.set_env("PASSWORD", "hunter2").set_env(SECRET, "s3cret");
+    team.push().miss().warns(0);
+    let ci = team.ci();
+    team.verify_in(&ci).green();
+    let verify = || team.signed_run(&ci, "--verify-only --any-toolchain");
+    verify().env("PASSWORD", "other").output().red().because("check", "variable PASSWORD differs");
+    verify().env_remove(SECRET).output().red().because("check", "its key is sealed");
+    verify().env(SECRET, "another").output().red();
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn sealed_observations_serve_a_reader_without_the_secret_under_any_toolchain() {
+    let mut team = Team::with(&CONFIG.replace("lint --strict", "lint \"$FLAVOUR\" <notes"));
+    team.developer.write("notes", "one").commit();
+    team.developer.set_env("FIRSTTRY_OBSERVE", "1").set_env("FLAVOUR", "hunter2").set_env(SECRET, "s3cret");
+    team.push().miss().warns(0);
+    assert!(team.receipt_text().contains("sealed_passes") && !team.receipt_text().contains("FLAVOUR"));
+    let verify = |clone, words: &str| team.signed_run(clone, &format!("--verify-only {words}"));
+    let ci = team.ci();
+    verify(&team.developer, "").output().green();
+    verify(&team.developer, "").env_remove(SECRET).output().red();
+    verify(&ci, "--any-toolchain").env_remove(SECRET).output().green();
+    verify(ci.write("notes", "two"), "--any-toolchain").env_remove(SECRET).output().red();
+}
+
+#[test]
+fn without_a_secret_the_signer_is_warned_once() {
+    let mut team = Team::with(&format!("{CONFIG}key_env = ['PASSWORD']\n"));
+    team.developer.set_env("PASSWORD", "hunter2");
+    team.push().warns(1).says("set FIRSTTRY_REMOTE_SECRET");
+    team.developer.write("src/a.txt", "edit").commit();
+    team.push().warns(0);
+}

@@ -3,24 +3,43 @@
 //! If two keys differ only in repository files that a completely observed run never used, the task would do the same
 //! again. `lookup` then checks the observations, which is what shows that the files were not used.
 
-use super::keys::Keys;
+use crate::engine::keys::Keys;
+use std::fmt;
+
 use crate::base::RelPath;
 use crate::base::text::counted;
 use crate::config::{Task, TaskIndex};
 use crate::graph::Selection;
 use crate::key::{ComputedKey, Key, Part, PartKind};
-use crate::observe::Coverage;
 use crate::store::Pass;
+use crate::store::interim::Interim;
 
 /// How many of a task's most recently used keys are tried.
 const CANDIDATES: usize = 8;
 
-/// Stored passes, each with the task's present key in place of its own, and with the reason to give.
+/// The changed files that a pass was carried past.
+pub struct Unread {
+    first: RelPath,
+    others: usize,
+}
+
+impl fmt::Display for Unread {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { first, others } = self;
+        match others {
+            0 => write!(out, "{first} changed, but the task does not read it"),
+            _ => write!(out, "{first} and {} changed, but the task does not read them", counted(*others, "other file")),
+        }
+    }
+}
+
+/// Stored passes, each with `key`, the task's present one, in place of its own, and the files that differ.
 pub fn candidates<'k>(
     keys: &'k Keys,
     index: TaskIndex,
     computed: &'k ComputedKey,
-) -> impl Iterator<Item = (Pass, String)> + 'k {
+    key: &'k Key,
+) -> impl Iterator<Item = (Pass, Unread)> + 'k {
     let (context, task) = (keys.context, keys.context.task(index));
     // `--any-toolchain` does not check ignored files, which may be all that leads from a source to the task.
     let may_carry =
@@ -31,7 +50,7 @@ pub fn candidates<'k>(
     let carries_after = local.map_or(0, |local| local.carries_after(&task.id));
     let passes = local.into_iter().flat_map(|local| local.recent(&task.id, CANDIDATES));
     let passes = passes.filter(move |pass| {
-        pass.observations.coverage() == Coverage::Complete
+        pass.observations.may_carry_over()
             && pass.ran_at_ms > carries_after
             && pass.lineage.unwrap_or_default() == lineage.unwrap_or_default()
             && differs_only_in_files(&context.config.tasks, index, &pass.key, &computed.key)
@@ -46,14 +65,9 @@ pub fn candidates<'k>(
             // They are a dependency's inputs.
             files.extend(changes.keys());
         }
-        let reason = match files.as_slice() {
-            [] => return None,
-            [only] => format!("{only} changed, but the task does not read it"),
-            [first, rest @ ..] => {
-                format!("{first} and {} changed, but the task does not read them", counted(rest.len(), "other file"))
-            }
-        };
-        Some((Pass { key: computed.key.clone(), ..pass }, reason))
+        let unread = Unread { first: (*files.first()?).clone(), others: files.len() - 1 };
+        let carried_from = pass.carried_from.or(Some(pass.key.halves()));
+        Some((Pass { key: key.clone(), carried_from, ..pass }, unread))
     })
 }
 
@@ -68,6 +82,6 @@ fn differs_only_in_files(tasks: &[Task], index: TaskIndex, old: &Key, new: &Key)
         _ => true,
     };
     let [before, now] =
-        [old, new].map(|key| key.parts.iter().filter(must_match).map(|it| (it.kind, &it.name, &it.value)));
+        [old, new].map(|key| key.parts.iter().filter(must_match).map(|part| (part.kind, &part.name, &part.value)));
     old.source != new.source && before.eq(now)
 }

@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 
+use super::check_age;
 use crate::base::{Digest, interrupt};
 use crate::config::{Task, TaskIndex};
 use crate::engine::context::Context;
 use crate::engine::keys::Keys;
-use crate::engine::miss_reason::{MissReason, check_age};
+use crate::engine::miss_reason::MissReason;
 use crate::key::{ComputedKey, EachFile, View};
 use crate::observe::Observations;
 use crate::store::FilePasses;
