@@ -104,7 +104,10 @@ impl<'a, S: Surroundings> Judge<'a, S> {
             let above: Vec<usize> = self.upward(node).skip(1).collect();
             self.toward_caches.extend(above.into_iter().map(|folder| (folder, program)));
             return Uses::NONE;
-        } else if matches!(used.found, Found::File(_)) && self.around.is_sliced_for(process, used.path()) {
+        } else if matches!(used.found, Found::File(_))
+            && self.around.is_sliced_for(process, used.path())
+            && !self.may_check(node, program)
+        {
             return Uses::NONE;
         } else if self.toward_caches.contains(&(node, program)) && !uses.has_any(Uses::LISTED | Uses::READ) {
             return Uses::NONE;
@@ -132,6 +135,15 @@ impl<'a, S: Surroundings> Judge<'a, S> {
         } else {
             uses
         }
+    }
+
+    /// Whether a tool may have read its config file as one of the files that it checks, as a spell checker does.
+    fn may_check(&self, node: usize, program: ProgramId) -> bool {
+        let (used, started) = (&self.recording.paths[node], &self.recording.programs[program.0 as usize]);
+        let is_it = |word: &String| std::path::Path::new(word).file_name() == used.path().file_name();
+        let has_listed = |user: &User| user.program == program && user.plain_listings > 0;
+        started.arguments.as_ref().is_none_or(|words| words.iter().any(is_it))
+            || (self.walk(program).is_none() && self.recording.paths[used.parent].users.iter().any(has_listed))
     }
 
     fn add_listing(&mut self, node: usize, user: User, counted: &mut Counted) {

@@ -122,6 +122,8 @@ impl Observations {
         if observations.coverage != Coverage::Complete && !trace.is_audit {
             observations.inferred = Inferred::after_run(subject, started_at_ms)?;
             names.extend(variables::names_in_repository(subject.view));
+            let with_locale = || Machine { locale: variables::locale(&checker), ..Machine::default() };
+            observations.machines.entry(MACHINE.clone()).or_insert_with(with_locale);
         }
         Ok(Self { variables: Variables::new(&names, &checker), ..observations })
     }

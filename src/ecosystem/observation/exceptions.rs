@@ -49,6 +49,7 @@ pub const EXCEPTIONS: &[Exception] = &[
     row(Cache, &["mypy"], &[".mypy_cache/", ".dmypy.json", "+CACHEDIR.TAG"]),
     row(Cache, &["ruff"], &[".ruff_cache/", "+CACHEDIR.TAG"]),
     row(Cache, &["uv"], &[".cache/uv/", "uv-*.lock", "+CACHEDIR.TAG", "@pyvenv.cfg"]),
+    row(Cache, &["hatch"], &["env/.metadata/"]),
     row(Cache, &["hypothesis"], &[".hypothesis/"]),
     row(Cache, &["black"], &[".cache/black/"]),
     row(Cache, &["pytest_benchmark"], &[".benchmarks/"]),
@@ -65,7 +66,7 @@ pub const EXCEPTIONS: &[Exception] = &[
     row(Cache, &["turbo", "nx", "wireit"], &[".turbo/", ".nx/", ".wireit/"]),
     row(Cache, &["next", "@swc", "@parcel"], &[".next/cache/", ".swc/", ".parcel-cache/"]),
     row(Cache, &["cargo"], &["target", ".package-cache*", ".global-cache*", ".git/"]),
-    row(Cache, &["go", "compile", "link", "asm", "cgo", "vet"], &["go-build*/", "go/telemetry/", "@trim.txt"]),
+    row(Cache, &["go", "gofmt", "golangci-lint", "staticcheck", "compile", "link", "asm", "cgo", "cover", "vet"], &["go-build*/", "go/telemetry/", "@trim.txt"]),
     row(Cache, &["rubocop"], &["rubocop_cache/"]),
     row(Cache, &["ruby"], &["bootsnap/"]),
     row(Cache, &["ccache"], &[".ccache/", ".cache/ccache/"]),
@@ -108,4 +109,13 @@ pub fn is_litter(name: &[u8]) -> bool {
         let first = pattern.as_bytes().first();
         (first == Some(&b'*') || first == name.first()) && wildcard_matches(pattern, name)
     })
+}
+
+#[test]
+fn the_docs_show_the_table() {
+    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/changes.md")).unwrap();
+    let cell = |words: &[&str]| words.iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(", ");
+    let rows = EXCEPTIONS.iter().map(|row| format!("| {:?} | {} | {} |", row.excuse, cell(row.tools), cell(row.paths)));
+    let table = format!("|---|---|---|\n{}\n\n", rows.collect::<Vec<_>>().join("\n"));
+    assert!(page.contains(&table), "docs/changes.md should have:\n{table}");
 }

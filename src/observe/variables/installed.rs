@@ -86,7 +86,9 @@ impl InstalledVariables {
             {
                 return false;
             }
-            self.values.contains_key(&shown(name)) || !unknown.borrow_mut().insert(name.to_vec())
+            let is_known = self.values.contains_key(&shown(name));
+            unknown.borrow_mut().extend((!is_known).then(|| name.to_vec()));
+            is_known
         };
         let mut found = values(is_named, checker);
         let unknown = Vec::from_iter(unknown.into_inner());

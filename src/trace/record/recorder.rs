@@ -67,7 +67,7 @@ impl Recorder {
         let mut resolve = |path, follows| self.tree.resolve(program, path, follows);
         match call {
             Call::Examine { path, .. } if path.starts_with(REPORT) => self.take_report(caller, &path[REPORT.len()..]),
-            Call::Examine { path, .. } if self.glances.get(&caller).is_some_and(|known| known == path) => None,
+            Call::Examine { path, .. } if self.glances.get(&caller).is_some_and(|known| is_glance(known, path)) => None,
             Call::Examine { path, follows } => {
                 resolve(path, follows).and_then(|at| self.look(program, &at, Uses::EXAMINED))
             }
@@ -249,4 +249,10 @@ impl Recorder {
         }
         Recording { paths: self.tree.into_paths(), ..self.recording }
     }
+}
+
+/// Whether asking about `path` is part of a glance at `known`: that itself, or a marker that is not in it.
+fn is_glance(known: &[u8], path: &[u8]) -> bool {
+    let is_absent = || disk::find(Path::new(std::ffi::OsStr::from_bytes(path))) == Found::Nothing;
+    path.strip_prefix(known).is_some_and(|rest| rest.is_empty() || (rest.starts_with(b"/") && is_absent()))
 }

@@ -23,11 +23,12 @@ SEARCHES = {
     ("importlib.metadata", "children"): "*-info *-info| EGG-INFO|",
     ("importlib_metadata", "children"): "*-info *-info| EGG-INFO|",
     ("_pytest.config", "_try_load_conftest"): "test*|",
+    ("_pytest.config", "_set_initial_conftests"): "test*|",
 }
 # pytest walks the tree with these.
 COLLECTORS = {("_pytest.main", "collect"), ("_pytest.python", "collect")}
 # These list folders for their callers.
-HELPERS = ("glob", "pathlib", "_pytest.pathlib")
+HELPERS = ("glob", "pathlib", "pathlib._local", "pathlib._abc", "_pytest.pathlib")
 # pytest's own plugins, which collect only modules and doctests.
 BUILT_IN = ("_pytest.", "xdist.")
 
@@ -41,7 +42,7 @@ def report(kind: str, path: Any = "") -> None:
 
 def is_extended(config: Any) -> bool:
     """Whether a plugin or a conftest.py may make tests of other files."""
-    hooks = config.hook.pytest_collect_file.get_hookimpls()
+    hooks = config.pluginmanager.hook.pytest_collect_file.get_hookimpls()
     return not all(hook.function.__module__.startswith(BUILT_IN) for hook in hooks)
 
 
@@ -49,35 +50,48 @@ def note_walk(config: Any, folder: str) -> None:
     """Holds a listing back until the end, since a conftest.py that is loaded later may want other names."""
     if not walks:
         atexit.register(report_walks)
-        for hook in config.hook.pytest_ignore_collect.get_hookimpls():
+        for hook in config.pluginmanager.hook.pytest_ignore_collect.get_hookimpls():
             if hook.function.__module__ == "_pytest.main":
-                hook.function = glancing(hook.function)
+                hook.function = glancing(hook.function, config)
+        # pytest 7 asks once more.
+        session = config.pluginmanager.get_plugin("session")
+        if hasattr(session, "_collectfile"):
+            session._collectfile = glancing(session._collectfile, config)
     walks.append((os.getpid(), config, os.path.abspath(folder)))
 
 
 def report_walks() -> None:
     for process, config, folder in walks:
-        doctests = [os.path.basename(glob) for glob in config.getoption("doctestglob", None) or ["test*.txt"]]
-        if process == os.getpid() and not is_extended(config) and not set("".join(doctests)) & set("?[ |"):
+        doctests = [
+            os.path.basename(glob)
+            for glob in config.getoption("doctestglob", None) or ["test*.txt"]
+        ]
+        if (
+            process == os.getpid()
+            and not is_extended(config)
+            and not set("".join(doctests)) & set("?[ |")
+        ):
             report(f"search/*.py *| .*| {' '.join(doctests)}", folder)
 
 
-def glancing(function: Any) -> Any:
-    """Wraps the hook in which pytest asks of each name whether it is a folder."""
+def glancing(function: Any, config: Any) -> Any:
+    """Wraps a function in which pytest asks of a name that it has listed whether it is a folder."""
 
-    def pytest_ignore_collect(collection_path: Any, config: Any) -> Any:
+    def glance(path: Any, *others: Any, **named: Any) -> Any:
         if not is_extended(config):
-            report("glance", collection_path)
+            report("glance", path)
         try:
-            return function(collection_path, config)
+            return function(path, *others, **named)
         finally:
             report("done")
 
-    return pytest_ignore_collect
+    return glance
 
 
 def hear_listing(folder: str, frame: FrameType | None) -> None:
-    while frame and frame.f_globals.get("__name__", "").startswith(HELPERS):
+    while frame and (
+        frame.f_globals.get("__name__") in HELPERS or frame.f_code.co_name == "<genexpr>"
+    ):
         frame = frame.f_back
     if frame:
         caller = (frame.f_globals.get("__name__", ""), frame.f_code.co_name)
@@ -94,14 +108,18 @@ def start(invitation: str) -> None:
                 frame = sys._getframe(1)
                 module = frame.f_globals.get("__name__", "")
                 if event == "os.mkdir":
-                    if module.startswith(("os", "pathlib")) and frame.f_locals.get("exist_ok"):
+                    if (module == "os" or module in HELPERS) and frame.f_locals.get("exist_ok"):
                         report("ensure", arguments[0])
                 elif event != "subprocess.Popen":
                     hear_listing(os.fspath(arguments[0]), frame)
-                elif frame.f_back and frame.f_back.f_back and "execnet" in frame.f_back.f_back.f_code.co_filename:
+                elif (
+                    frame.f_back
+                    and frame.f_back.f_back
+                    and "execnet" in frame.f_back.f_back.f_code.co_filename
+                ):
                     # xdist's workers are to report too, and no test runs in the process that starts them.
                     os.putenv("PYTHONPATH", invitation)
-            except Exception:  # An error here would be the task's.
+            except Exception:  # noqa: BLE001 (an error here would be the task's)
                 return
 
     events = frozenset(("os.listdir", "os.scandir", "os.mkdir", "subprocess.Popen"))

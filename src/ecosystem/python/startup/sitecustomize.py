@@ -5,7 +5,7 @@ import sys
 
 folder = os.path.dirname(os.path.abspath(__file__))
 invitation = os.environ.get("PYTHONPATH", "")
-if sys.version_info >= (3, 8):
+if sys.version_info >= (3, 8):  # noqa: UP036
     import _firsttry_searches
 
     _firsttry_searches.start(invitation)
