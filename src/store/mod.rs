@@ -7,7 +7,6 @@ mod capped;
 mod evict;
 mod file_passes;
 pub mod history;
-pub mod interim;
 mod last_green;
 mod local;
 mod lock;

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::interim::Interim;
 use super::{Blob, OutputLayout};
 use crate::base::{Digest, RelPath, sealed};
 use crate::config::TaskId;

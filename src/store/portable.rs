@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::interim::Interim;
 use super::{Output, OutputLayout, Pass, Secret};
 use crate::base::{Digest, RelPath};
 use crate::key::Key;

@@ -12,7 +12,6 @@ use crate::config::{Task, TaskIndex};
 use crate::graph::Selection;
 use crate::key::{ComputedKey, Key, Part, PartKind};
 use crate::store::Pass;
-use crate::store::interim::Interim;
 
 /// How many of a task's most recently used keys are tried.
 const CANDIDATES: usize = 8;
