@@ -58,7 +58,7 @@ struct Stream<'a> {
 
 /// A task's first process, whose id is also that of its group.
 enum Leader<'a> {
-    Child(duct::Handle),
+    Child(Box<duct::Handle>),
     /// The observer's supervisor has started it.
     Observed(Pid, &'a Attachment),
 }
@@ -103,7 +103,7 @@ impl Process<'_> {
         });
         let command = if stdout == Stdout::ToStderr { command.stdout_to_stderr() } else { command };
         let exit = match start(|| command.start()) {
-            Ok(handle) => self.supervise(&Leader::Child(handle), &mut [], foreground.as_mut()),
+            Ok(handle) => self.supervise(&Leader::Child(handle.into()), &mut [], foreground.as_mut()),
             Err(error) => self.not_started(&error, messages),
         };
         // Ctrl-C reached only the task. If that is what ended it, it ends the run too.
@@ -184,7 +184,7 @@ impl Process<'_> {
             join.as_ref().map_or(Ok(()), |join| join())
         });
         let command = command.stdin_null().stdout_file(out_writer).stderr_file(err_writer);
-        Ok((Leader::Child(start(|| command.start())?), out, err))
+        Ok((Leader::Child(start(|| command.start())?.into()), out, err))
     }
 
     fn full_environment(&self) -> Environment {

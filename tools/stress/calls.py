@@ -19,7 +19,7 @@ for number in range(int(sys.argv[1])):
     os.access(f"absent-{number % int(sys.argv[2])}", 0)
 def status(process, field):
     return re.search(field + r":\\s*(\\d+)", open(f"/proc/{process}/status").read())[1]
-open(sys.argv[3], "w").write(status(status("self", "TracerPid"), "VmHWM"))
+open(sys.argv[3], "w").write(status(status("self", "PPid"), "VmHWM"))
 """
 
 

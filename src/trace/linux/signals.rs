@@ -25,6 +25,23 @@ const RESTART: u64 = libc::SA_RESTART as u64;
 const WITH_INFO: u64 = libc::SA_SIGINFO as u64;
 /// These come from an instruction, and so never during a call.
 const FAULTS: [i32; 6] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
+/// These wait if their first argument makes them.
+const ON_ONE_DESCRIPTOR: [c_long; 14] = [
+    libc::SYS_read,
+    libc::SYS_readv,
+    libc::SYS_pread64,
+    libc::SYS_preadv,
+    libc::SYS_preadv2,
+    libc::SYS_write,
+    libc::SYS_writev,
+    libc::SYS_pwrite64,
+    libc::SYS_pwritev,
+    libc::SYS_pwritev2,
+    libc::SYS_ioctl,
+    libc::SYS_accept,
+    libc::SYS_accept4,
+    libc::SYS_vmsplice,
+];
 const SYS_FUTEX_WAIT: c_long = 455;
 /// The major number of `/dev/null`, `/dev/zero` and `/dev/urandom`.
 const MEMORY_DEVICES: u32 = 1;
@@ -191,11 +208,7 @@ impl Frame {
         let lacks = |position: usize, flags: i32| arguments[position] as i32 & flags == 0;
         let blocks = |position: usize| self.may_block(arguments[position] as i32);
         match self.words[layout::NUMBER] as c_long {
-            libc::SYS_read | libc::SYS_readv | libc::SYS_pread64 | libc::SYS_preadv | libc::SYS_preadv2 => blocks(0),
-            libc::SYS_write | libc::SYS_writev | libc::SYS_pwrite64 | libc::SYS_pwritev | libc::SYS_pwritev2 => {
-                blocks(0)
-            }
-            libc::SYS_ioctl | libc::SYS_accept | libc::SYS_accept4 | libc::SYS_vmsplice => blocks(0),
+            number if ON_ONE_DESCRIPTOR.contains(&number) => blocks(0),
             libc::SYS_sendfile | libc::SYS_tee => blocks(0) || blocks(1),
             libc::SYS_splice => blocks(0) || blocks(2),
             libc::SYS_recvmsg => blocks(0) && lacks(2, libc::MSG_DONTWAIT),

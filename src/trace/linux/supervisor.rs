@@ -4,7 +4,6 @@
 //! It is the tasks' parent and adopts their orphans, because Yama lets a process read only its descendants.
 
 use std::collections::HashMap;
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
@@ -130,7 +129,7 @@ fn serve_task(socket: &Arc<UnixStream>, output: OwnedFd, heritage: Heritage) -> 
 /// A task's first process. It puts the filter on itself, and sends the listener, or else an `errno`, over `socket`.
 fn command(start: Start, output: OwnedFd, socket: UnixStream, heritage: Heritage) -> io::Result<Command> {
     let (mut argv, program) = (start.argv.into_iter(), filter::program());
-    let mut command = Command::new(argv.next().unwrap_or_else(OsString::new));
+    let mut command = Command::new(argv.next().unwrap_or_default());
     command.args(argv).env_clear().envs(start.variables).current_dir(start.cwd);
     command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
     let before_exec = move || {
@@ -179,7 +178,7 @@ fn answer(listener: &Listener, call: &Notification, watch: &Shared) {
         Ok(Err(error)) if matches!(errno(&error), libc::EFAULT | libc::ENOENT) => Reply::Proceed,
         _ => {
             if listener.is_waiting(call) {
-                lock(watch).note_gap_for_all("one of its processes does not let itself be read");
+                lock(watch).lose_sight("one of its processes does not let itself be read");
             }
             Reply::Proceed
         }

@@ -14,6 +14,7 @@ const SMALLEST_PAGE: u64 = 4096;
 const LONGEST_PATH: usize = 4096;
 /// Most paths are shorter, and copying more than is needed costs time on every call.
 const USUAL_PATH: usize = 256;
+const MOST_PROCESS_LINKS: usize = 40;
 
 static PROC: LazyLock<Result<OwnedFd, Errno>> =
     LazyLock::new(|| rustix::fs::open("/proc", OFlags::PATH | OFlags::CLOEXEC, Mode::empty()));
@@ -80,9 +81,11 @@ impl Tracee {
         if !path.starts_with(b"/") {
             path = [self.path_of(folder)?.as_slice(), b"/", &path].concat();
         }
-        while let Some((link, rest)) = self.split_at_process_link(&path)
+        // A descriptor can lead to a link in `/proc`, even to its own.
+        let mut links = 0..MOST_PROCESS_LINKS;
+        while let Some((link, rest)) = links.next().and_then(|_| self.split_at_process_link(&path))
             && (follows || !rest.is_empty())
-            && let target = read_link(&link)?
+            && let Ok(target) = read_link(&link)
             && target.starts_with(b"/")
             && !target.ends_with(b" (deleted)")
         {
@@ -92,7 +95,7 @@ impl Tracee {
     }
 
     /// Splits a path that leads through a process's working folder, root or descriptor, which only `/proc` can follow.
-    fn split_at_process_link<'p>(self, mut path: &'p [u8]) -> Option<(String, &'p [u8])> {
+    fn split_at_process_link(self, mut path: &[u8]) -> Option<(String, &[u8])> {
         let mut next_name = || loop {
             let rest = path.strip_prefix(b"/")?;
             let name;

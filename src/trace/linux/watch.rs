@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use rustix::process::Pid;
@@ -140,15 +141,16 @@ impl Watch {
 
     /// Adds what a nested firsttry's passes rest on, beyond the paths that it has looked at.
     pub fn hand_over(&mut self, from: Tracee, gap: Option<&str>, variables: &[u32]) {
-        let Ok(origin) = self.origin(from) else { return self.note_gap_for_all("a nested firsttry cannot be read") };
+        let Ok(origin) = self.origin(from) else { return self.lose_sight("a nested firsttry cannot be read") };
         self.for_each_session(origin, |session, _| {
             session.variables.extend(variables);
             gap.inspect(|reason| session.note_gap(reason));
         });
     }
 
-    pub fn note_gap_for_all(&mut self, reason: &str) {
-        self.sessions.values_mut().for_each(|session| session.note_gap(reason));
+    /// Notes a process whose calls cannot be followed. Nor can its handlers, so that a signal may fail a call.
+    pub fn lose_sight(&mut self, reason: &str) {
+        self.sessions.values_mut().for_each(|session| hinder(session, reason));
     }
 
     /// Notes a call that is about to be made.
@@ -160,8 +162,7 @@ impl Watch {
             return Ok(Reply::Fail(libc::EPERM));
         }
         let Some(number) = call.number else {
-            // Its handlers are left as they are, so a signal can fail its calls.
-            self.sessions.values_mut().for_each(|session| hinder(session, "it runs a 32-bit program"));
+            self.lose_sight("it runs a 32-bit program");
             return Ok(Reply::Proceed);
         };
         let origin = self.origin(thread)?;
@@ -204,6 +205,9 @@ impl Watch {
                     self.note_gap(origin, "it opened a path under a root of its own");
                 }
                 let is_opened = flags & libc::O_PATH == 0;
+                if is_opened && flags & (libc::O_DIRECTORY | libc::O_EXCL) == 0 {
+                    self.note_if_fifo(origin, path);
+                }
                 self.record(
                     origin,
                     if is_opened { Call::Open { path, flags } } else { Call::Examine { path, follows } },
@@ -296,6 +300,17 @@ impl Watch {
         Ok(())
     }
 
+    /// At the other end of a FIFO that the task did not make is a process that it did not start.
+    fn note_if_fifo(&mut self, origin: Origin, path: &[u8]) {
+        if as_path(path).metadata().is_ok_and(|file| file.file_type().is_fifo()) {
+            self.for_each_session(origin, |session, caller| {
+                if let Some(fifo) = session.recorder.foreign_socket(caller, path) {
+                    session.note_gap(&format!("it opened the FIFO {}, which it did not make", name_of(&fifo)));
+                }
+            });
+        }
+    }
+
     /// `address` is a pointer and a length.
     fn connect(&mut self, origin: Origin, descriptor: i32, address: [u64; 2], sends: bool) -> io::Result<()> {
         if let Some(address) = Address::read(origin.thread, address[0], address[1])? {
@@ -324,8 +339,7 @@ impl Watch {
             }
         }
         if self.withholds_privileges && programs::grants_privileges(as_path(&program), origin.thread) {
-            let name = RelPath::default().join(as_path(&program).file_name().unwrap_or_default().as_bytes());
-            self.meet_obstacle(origin, &format!("it starts the setuid program {name}"));
+            self.meet_obstacle(origin, &format!("it starts the setuid program {}", name_of(as_path(&program))));
         }
         Ok(())
     }
@@ -415,4 +429,9 @@ fn is_libuv_asking(thread: Tracee, entries: u64) -> bool {
 
 fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
+}
+
+/// The last name of `path`, fit to be shown.
+fn name_of(path: &Path) -> RelPath {
+    RelPath::default().join(path.file_name().unwrap_or_default().as_bytes())
 }

@@ -22,6 +22,13 @@ fn a_signal_still_ends_the_wait_for_a_fifo() {
 }
 
 #[test]
+fn a_fifo_that_it_did_not_make_makes_it_partial() {
+    let p = project("echo hello 1<>../outside/pipe");
+    p.shell("mkfifo ../outside/pipe").output().green();
+    p.run("-v").miss().reports("check", "observed", "partial").says("it opened the FIFO pipe");
+}
+
+#[test]
 fn job_control_stops_and_continues() {
     let p = project("sh go.sh");
     p.write(
@@ -72,9 +79,9 @@ fn a_task_whose_observer_is_killed_fails_and_is_not_started_again() {
 #[test]
 fn the_next_task_gets_a_new_observer() {
     let p = project("true");
-    let first = format!("[tasks.first]\ncmd = 'kill -KILL {REAL_PARENT}; sleep 5'");
-    p.config(&format!("{first}\n[tasks.second]\ncmd = 'true'\nafter = ['first']"));
-    p.run("").red().reports("second", "observed", "complete");
+    let task = |name: &str| format!("[tasks.{name}]\ncmd = 'mark {name}; kill -KILL {REAL_PARENT}; sleep 5'\n");
+    let run = p.config(&(task("a") + &task("b"))).run("-j 1").red().ran(&["a", "b"]);
+    assert_eq!(run.text().matches("its observer was killed").count(), 2);
 }
 
 #[test]
