@@ -203,9 +203,9 @@ const EXEMPT: &[&str] = &[
     "checkout", "tests.rs", "git/command.rs", "git/repository.rs", "ecosystem/inspector.rs", "python/pip.rs", "store/evict.rs",
     "store/remote", "engine/audit", "engine/mtimes.rs", "trace/record/recorder.rs",
 ];
-/// Likewise, functions.
+/// Likewise, functions. `keyed` reads one of firsttry's own variables, which always count.
 const EXEMPT_FUNCTIONS: &[&str] =
-    &["folders_in", "mark_used", "record_usage", "remove_stored_files", "restore_one", "save_entry"];
+    &["folders_in", "keyed", "mark_used", "record_usage", "remove_stored_files", "restore_one", "save_entry"];
 
 #[test]
 fn the_code_of_a_lookup_takes_no_look_without_a_note() {
@@ -218,7 +218,8 @@ fn the_code_of_a_lookup_takes_no_look_without_a_note() {
         for line in text.lines().take_while(|line| *line != "mod tests {").map(str::trim) {
             function = line.split_once("fn ").and_then(|(_, rest)| rest.split(['(', '<']).next()).unwrap_or(function);
             let is_exempt = EXEMPT.iter().any(|part| name.contains(part)) || EXEMPT_FUNCTIONS.contains(&function);
-            if !is_exempt && !line.starts_with("//") && UNNOTED.iter().any(|call| line.contains(call)) {
+            let outside_strings: String = line.split('"').step_by(2).collect();
+            if !is_exempt && !line.starts_with("//") && UNNOTED.iter().any(|call| outside_strings.contains(call)) {
                 faults.push(format!("{name}: {line}"));
             }
         }

@@ -1,5 +1,8 @@
 //! What a zero-run asks of the operating system, seen through strace.
 
+use std::collections::BTreeMap;
+use std::path::Path;
+
 use crate::support::{Outcome, Project, find_program};
 
 fn traced_run(p: &Project) -> (Outcome, String) {
@@ -47,7 +50,7 @@ fn a_zero_run_starts_no_process_and_opens_no_source_file() {
     for count in [24, 3000] {
         let trace = zero_run_starts_no_process(&many_sources(count));
         assert_eq!(opens_of(&trace, "source-"), [""; 0]);
-        assert!(!opens_of(&trace, "last_green_run.json").is_empty(), "{trace}");
+        assert!(trace.contains("last_green_run.json"), "{trace}");
     }
 }
 
@@ -67,4 +70,52 @@ fn an_unchanged_sliced_file_is_not_read_again_on_a_miss() {
     let (outcome, trace) = traced_run(p.write("src/a.txt", "edit").settle());
     outcome.miss();
     assert_eq!(opens_of(&trace, "source-"), [""; 0]);
+}
+
+/// Each absolute path in the calls of `trace`, and whether it was absent.
+fn paths_in(trace: &str) -> BTreeMap<&Path, bool> {
+    let quoted = trace
+        .lines()
+        .filter_map(|line| Some((Path::new(line.split_once('"')?.1.split_once('"')?.0), line.contains("ENOENT"))));
+    quoted.filter(|(path, _)| path.is_absolute()).collect()
+}
+
+#[test]
+fn a_remembered_zero_run_checks_every_path_that_the_lookup_touched() {
+    let detected = Project::new();
+    detected
+        .write("Makefile", "test:\n\tsh src/check.sh\n")
+        .write(".gitignore", "/ignored\n")
+        .write("ignored/a.txt", "");
+    detected
+        .write("src/check.sh", "cat ignored/*.txt ../outside/absent; git rev-parse HEAD; python3 -c 'import json'")
+        .commit();
+    let written =
+        Project::with_task("cmd = 'mkdir -p out; cp src/a.txt out'\ninputs = ['src', '.env']\noutputs = ['out']");
+    written.write(".gitignore", "/out\n.env\n").write(".env", "");
+    let mut unobserved = detected.clone_to("unobserved");
+    unobserved.set_env("FIRSTTRY_OBSERVE", "0");
+
+    for mut p in [detected, written, unobserved] {
+        p.set_env("PATH", format!("{}:{}", p.search_path(), std::env::var("PATH").unwrap()));
+        p.settle().run("").green();
+        p.settle().run("").zero_run();
+        // A new variable has the lookup done again.
+        p.set_env("FIRSTTRY_LOG", "firsttry::app::run=debug").settle();
+        let ((first, looked_up), (second, recalled)) = (traced_run(&p), traced_run(&p));
+        first.zero_run().never_says("zero-run holds");
+        second.zero_run().says("zero-run holds");
+
+        let checked = paths_in(&recalled);
+        let is_own = |path: &str| {
+            ["/stamps/", "/.firsttry-tmp", "/proc/self/", "/sys/fs/cgroup"].iter().any(|own| path.contains(own))
+        };
+        // The lookup ends where the report is written.
+        let mut unchecked = paths_in(looked_up.split_once("/report.json").unwrap().0);
+        unchecked.retain(|path, _| {
+            let is_below_absent = path.ancestors().any(|folder| checked.get(folder) == Some(&true));
+            !(checked.contains_key(path) || is_below_absent || is_own(&path.to_string_lossy()))
+        });
+        assert_eq!(unchecked, BTreeMap::new());
+    }
 }
