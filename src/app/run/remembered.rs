@@ -12,7 +12,8 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use tracing::{debug, debug_span};
 
-use crate::app::{Context, RunRequest};
+use crate::app::context::Context;
+use crate::app::tasks::RunRequest;
 use crate::base::looks::{self, Look};
 use crate::base::text::wildcard_matches;
 use crate::base::{Digest, FieldHasher, lock};

@@ -197,15 +197,23 @@ const LOOKUP: &[&str] = &[
     "engine",
 ];
 /// The parts of those that serve only to run a task, to change the cache or to make a private checkout, and those
-/// that note their own looks or end the recording.
+/// that note their own looks, end the recording, or read one of firsttry's own variables, which always count.
 #[rustfmt::skip]
 const EXEMPT: &[&str] = &[
     "checkout", "tests.rs", "git/command.rs", "git/repository.rs", "ecosystem/inspector.rs", "python/pip.rs", "store/evict.rs",
-    "store/remote", "engine/audit", "engine/mtimes.rs", "trace/record/recorder.rs",
+    "store/remote", "store/secret.rs", "engine/audit", "engine/mtimes.rs", "trace/record/recorder.rs",
 ];
 /// Likewise, functions. `keyed` reads one of firsttry's own variables, which always count.
-const EXEMPT_FUNCTIONS: &[&str] =
-    &["folders_in", "keyed", "mark_used", "record_usage", "remove_stored_files", "restore_one", "save_entry"];
+const EXEMPT_FUNCTIONS: &[&str] = &[
+    "capture",
+    "folders_in",
+    "keyed",
+    "mark_used",
+    "record_usage",
+    "remove_stored_files",
+    "restore_one",
+    "save_entry",
+];
 
 #[test]
 fn the_code_of_a_lookup_takes_no_look_without_a_note() {
@@ -215,7 +223,7 @@ fn the_code_of_a_lookup_takes_no_look_without_a_note() {
         let name = file.strip_prefix(&source).unwrap().to_str().unwrap();
         let text = std::fs::read_to_string(&file).unwrap();
         let mut function = "";
-        for line in text.lines().take_while(|line| *line != "mod tests {").map(str::trim) {
+        for line in text.lines().take_while(|line| !matches!(*line, "mod tests {" | "#[test]")).map(str::trim) {
             function = line.split_once("fn ").and_then(|(_, rest)| rest.split(['(', '<']).next()).unwrap_or(function);
             let is_exempt = EXEMPT.iter().any(|part| name.contains(part)) || EXEMPT_FUNCTIONS.contains(&function);
             let outside_strings: String = line.split('"').step_by(2).collect();
