@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::written::{Written, is_made_by_a_task};
+use super::mentions::Mentions;
+use super::written::{self, Written, is_made_by_a_task};
 use super::{ignored, mentions};
 use crate::base::{Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, normalize, sealed};
 use crate::config::{Coverage, PatternSet};
@@ -15,6 +17,8 @@ use crate::tree::Selector;
 
 /// A pattern that matches more files than this is stored as one digest.
 const MOST_LISTED: usize = 50;
+/// A script that spells out more paths than this is generated.
+const MOST_PATHS: usize = 200;
 
 /// A digest of each thing that a question finds, by its name.
 pub type Answers = BTreeMap<String, Digest>;
@@ -26,8 +30,7 @@ pub enum Question {
     /// The repository's files outside `inputs` that these patterns, or the words of `cmd`, name.
     Tracked(BTreeSet<String>),
     Git(GitQuestion),
-    /// These ignored paths, and the files apart from the repository's that `cmd` names.
-    Named(BTreeSet<RelPath>),
+    Named(Named),
     /// The ignored files and folders that no task or tool has made.
     Ignored,
     /// What PATH gives for these names.
@@ -36,6 +39,18 @@ pub enum Question {
     BuildState,
     /// All that the key would hold if the task had not been observed at all.
     HiddenInputs,
+}
+
+/// The paths apart from the repository's that a task names. The words of `cmd` are among them without being stored.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Named {
+    /// Ignored files and folders.
+    entries: BTreeSet<RelPath>,
+    /// Words that count whenever they lead to a file.
+    files: BTreeSet<String>,
+    /// The words for files outside the root that the task writes.
+    written_outside: BTreeSet<String>,
 }
 
 /// What a task's source may ask git.
@@ -59,7 +74,7 @@ impl Question {
         match self {
             Self::Tracked(patterns) => tracked(subject, patterns),
             Self::Git(question) => question.ask(subject).into_iter().collect(),
-            Self::Named(paths) => named(subject, paths, has_counted),
+            Self::Named(named) => named.ask(subject, has_counted),
             Self::Ignored => {
                 let counts = |entry: &RelPath| {
                     !ignored::is_by_product(entry.name())
@@ -82,7 +97,7 @@ impl Question {
             }
             Self::HiddenInputs => {
                 let parts = subject.hidden_inputs().into_iter();
-                parts.map(|part| (part.name.to_string(), Digest::of(part.value.as_bytes()))).collect()
+                parts.map(|part| (part.name, Digest::of(part.value.as_bytes()))).collect()
             }
         }
     }
@@ -146,36 +161,61 @@ fn tracked(subject: Subject, patterns: &BTreeSet<String>) -> Answers {
     answers
 }
 
-fn named(subject: Subject, paths: &BTreeSet<RelPath>, has_counted: &dyn Fn(&str) -> bool) -> Answers {
-    let Subject { view, environment, .. } = subject;
-    let own = std::cell::LazyCell::new(|| Written::load(view.workspace, subject.task).files);
-    let (mut answers, mut paths) = (Answers::new(), paths.clone());
-    for word in mentions::command_words(subject) {
-        if let Some(path) = subject.in_root(word) {
-            // A word such as `build` or `coverage` is more often a subcommand than the folder that the task makes.
-            let is_made = || ignored::is_by_product(path.name()) || ignored::is_set_apart(view, &path);
-            let counts = ignored::is_ignored(view, &path)
-                && path
-                    .under(view.workspace.root())
-                    .link_kind()
-                    .is_some_and(|kind| kind != FileKind::Folder || !is_made())
-                && (has_counted(&path.to_string()) || !own.contains(&path));
-            paths.extend(counts.then_some(path));
-            continue;
-        }
-        let path = match ["~/", "$HOME/"].iter().find_map(|home| word.strip_prefix(home)) {
-            Some(below) => environment.path("HOME").unwrap_or_default().join(below),
-            None => normalize(&environment.cwd.join(word)),
+impl Named {
+    pub fn new(subject: Subject, mentions: &Mentions, written: &Written, started_at_ms: u64) -> Self {
+        let is_written = |word: &&str| {
+            outside_root(subject, word).is_some_and(|path| written::changed_after(subject.view, &path, started_at_ms))
         };
-        let is_data = |status: FileStatus| status.kind == FileKind::File && !status.is_executable();
-        if !["/proc", "/sys", "/dev"].iter().any(|folder| path.starts_with(folder))
-            && view.statuses.of(&path).is_ok_and(is_data)
-        {
-            answers.extend(ignored::content(view, &path).map(|digest| (word.to_owned(), digest)));
-        }
+        let words = mentions::command_words(subject).chain(mentions.paths.iter().map(String::as_str));
+        let written_outside = words.filter(is_written).map(String::from).collect();
+        let may_count = |word: &&String| match subject.in_root(word) {
+            Some(path) => {
+                !mentions.runs_build_tool
+                    && ignored::is_ignored(subject.view, &path)
+                    && !path.names().any(|name| ignored::is_report(name) || name == b"bin" || name == b".bin")
+                    && !is_made_by_a_task(subject.view, &path)
+            }
+            // Most such strings are imports, which start from their own file's folder.
+            None => !word.starts_with("../") || outside_root(subject, word).is_some_and(|path| path.leads_to_file()),
+        };
+        let files = mentions.paths.iter().filter(may_count).take(MOST_PATHS).cloned().collect();
+        Self { entries: ignored::named(subject, mentions, written), files, written_outside }
     }
-    answers.extend(paths.iter().filter_map(|path| Some((path.to_string(), ignored::digest(subject, path, true)?))));
-    answers
+
+    fn ask(&self, subject: Subject, has_counted: &dyn Fn(&str) -> bool) -> Answers {
+        let view = subject.view;
+        let own = std::cell::LazyCell::new(|| Written::load(view.workspace, subject.task).files);
+        let (mut answers, mut paths) = (Answers::new(), self.entries.clone());
+        let of_command = mentions::command_words(subject).map(|word| (word, true));
+        for (word, is_of_command) in of_command.chain(self.files.iter().map(|word| (word.as_str(), false))) {
+            if let Some(path) = subject.in_root(word).filter(|path| ignored::is_ignored(view, path)) {
+                // A word such as `build` or `coverage` is more often a subcommand than the folder that the task makes.
+                let is_made = || ignored::is_by_product(path.name()) || ignored::is_set_apart(view, &path);
+                let is_data = |kind| kind != FileKind::Folder || (is_of_command && !is_made());
+                let is_written = || if is_of_command { own.contains(&path) } else { is_made_by_a_task(view, &path) };
+                let counts = path.under(view.workspace.root()).link_kind().is_some_and(is_data)
+                    && (has_counted(&path.to_string()) || !is_written());
+                paths.extend(counts.then_some(path));
+            } else if let Some(path) = outside_root(subject, word).filter(|_| !self.written_outside.contains(word))
+                && view.statuses.of(&path).is_ok_and(|status| !status.is_executable())
+            {
+                answers.extend(ignored::content(view, &path).map(|digest| (word.to_owned(), digest)));
+            }
+        }
+        answers.extend(paths.iter().filter_map(|path| Some((path.to_string(), ignored::digest(subject, path, true)?))));
+        answers
+    }
+}
+
+/// Where `word` leads, if that is outside the root and no file that the kernel makes up.
+fn outside_root(subject: Subject, word: &str) -> Option<PathBuf> {
+    let path = match ["~/", "$HOME/"].iter().find_map(|home| word.strip_prefix(home)) {
+        Some(below) => subject.environment.path("HOME")?.join(below),
+        None => normalize(&subject.environment.cwd.join(word)),
+    };
+    let mut left_out =
+        [Path::new("/proc"), Path::new("/sys"), Path::new("/dev"), subject.view.workspace.root()].into_iter();
+    (!left_out.any(|folder| path.starts_with(folder))).then_some(path)
 }
 
 fn program(Subject { view, environment, .. }: Subject, name: &str) -> Option<Digest> {

@@ -26,9 +26,9 @@ const LARGEST_TEXT: u64 = 128 << 10;
 /// A larger file, such as a data set, counts by its size and mtime.
 const LARGEST_READ: u64 = 32 << 20;
 
-/// What tools and editors write for people to read. It counts only if the task names it.
+/// Logs, reports, editors' settings and what compilers leave behind. They count only if the task names them.
 #[rustfmt::skip]
-const BY_PRODUCTS: &[&str] = &[
+const REPORTS: &[&str] = &[
     "*.log", "*.log.*", "log", "logs", "*.pid", "*.tmp", "*.orig", "*.rej", "*.pyc", "*.prof", "*.profraw", "nohup.out",
     "coverage", "coverage.*", "htmlcov", "lcov.info", "*.lcov", "junit*.xml", "test-results", "playwright-report",
     ".vscode", ".zed", ".claude", ".cursor", "tags", "*.o", "*.gcda", "*.gcno", "*.gcov",
@@ -50,8 +50,12 @@ fn is_among(patterns: &[&str], name: &[u8]) -> bool {
     patterns.iter().any(|pattern| wildcard_matches(pattern, name))
 }
 
+pub fn is_report(name: &[u8]) -> bool {
+    is_among(REPORTS, name)
+}
+
 pub fn is_by_product(name: &[u8]) -> bool {
-    is_among(BY_PRODUCTS, name) || is_litter(name)
+    is_report(name) || is_litter(name)
 }
 
 /// Whether `path` is an environment, a cache or a build folder, in which only a file that the task names counts.

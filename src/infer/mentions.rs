@@ -45,7 +45,7 @@ const BUILD_TOOLS: &[(&[&str], &[&str])] = &[
 /// The calls by which source code starts a program.
 #[rustfmt::skip]
 const STARTERS: &[&str] = &[
-    "subprocess.", "Popen(", "popen(", "system(", "check_output(", "check_call(", "which(", "Command::new(", "cmd!(",
+    "subprocess.", "Popen(", "popen(", "system(", "check_output(", "check_call(", "which(", "Command::", "cmd!(",
     "exec.Command", "LookPath(", "exec(", "execSync(", "execFile", "spawn(", "spawnSync(", "execa", "ProcessBuilder(",
     "Open3.", "execvp(", "execlp(",
 ];
@@ -67,6 +67,8 @@ pub struct Mentions {
     names: HashSet<Vec<u8>>,
     /// The words of its scripts, as patterns from the root.
     patterns: BTreeSet<String>,
+    /// The paths that its scripts spell out, and those by which its source leaves the root.
+    pub paths: BTreeSet<String>,
     /// The files that `cmd` sends output to.
     pub redirected: BTreeSet<RelPath>,
     pub programs: BTreeSet<String>,
@@ -149,6 +151,7 @@ impl Mentions {
 
     fn and(mut self, other: Self) -> Self {
         self.names.extend(other.names);
+        self.paths.extend(other.paths);
         self.programs.extend(other.programs);
         self.possible_programs.extend(other.possible_programs);
         self.git.extend(other.git);
@@ -160,6 +163,7 @@ impl Mentions {
         let strings: Vec<&str> = text.lines().flat_map(strings_in).collect();
         for string in strings.iter().filter(|string| !string.contains(' ')) {
             found.add_names(string);
+            found.paths.extend(["~/", "../"].iter().any(|start| string.starts_with(start)).then(|| (*string).into()));
         }
         let first_word = |string: &str| string.split(' ').next().filter(|word| is_program_name(word)).map(String::from);
         let mut starts_programs = false;
@@ -191,6 +195,9 @@ impl Mentions {
                 shell_words(line).filter(|(_, is_written)| !is_written).map(|(word, _)| word).collect();
             for word in &words {
                 self.add_names(word);
+                let is_path =
+                    word.contains('/') && !word.starts_with('/') && !word.trim_start_matches("$HOME/").contains('$');
+                self.paths.extend(is_path.then(|| (*word).into()));
                 let beside = RelPath::parse(format!("{script}/../{word}")).filter(|_| word.contains(['.', '/']));
                 self.patterns.extend(subject.in_root(word).into_iter().chain(beside).map(|path| path.to_string()));
             }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::{Digest, FieldHasher, RelPath};
 use crate::key::Subject;
-use answers::{Answers, Question, stored_name};
+use answers::{Answers, Named, Question, stored_name};
 use mentions::Mentions;
 use written::Written;
 pub use written::note_restored;
@@ -43,7 +43,7 @@ impl Inferred {
         let tracked = Question::Tracked(mentions.tracked(subject));
         let named = tracked.ask(subject, &|_| false).into_keys().filter_map(|name| RelPath::unescape(&name));
         let written = Written::note(subject, &mentions, &named.collect::<Vec<_>>(), started_at_ms)?;
-        let mut questions = vec![tracked, Question::Named(ignored::named(subject, &mentions, &written))];
+        let mut questions = vec![tracked, Question::Named(Named::new(subject, &mentions, &written, started_at_ms))];
         questions.push(Question::Ignored);
         questions.extend((!mentions.programs.is_empty()).then_some(Question::Programs(mentions.programs)));
         questions.extend(mentions.git.into_iter().map(Question::Git));

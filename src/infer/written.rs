@@ -46,10 +46,7 @@ impl Written {
     pub fn note(subject: Subject, mentions: &Mentions, named: &[RelPath], started_at_ms: u64) -> Result<Self, String> {
         let Subject { task, view, .. } = subject;
         let last = Self::load(view.workspace, task);
-        let changed_after = |file: &RelPath, time_ms: u64| {
-            let status = view.statuses.of_link(&file.under(view.workspace.root()));
-            status.is_ok_and(|status| status.ctime_ns / 1_000_000 > time_ms as i64)
-        };
+        let changed_after = |file: &RelPath, time_ms| changed_after(view, &file.under(view.workspace.root()), time_ms);
         let mut now = Self { files: mentions.redirected.clone(), ..Self::default() };
         let mut edited = None;
         // A file that changes in two runs in a row is taken for the task's own.
@@ -111,6 +108,10 @@ pub fn note_restored<'a>(workspace: &Workspace, task: &Task, files: impl Iterato
         now.files.extend(files.cloned());
         now.save(&last, workspace, task);
     }
+}
+
+pub fn changed_after(view: &View, path: &Path, time_ms: u64) -> bool {
+    view.statuses.of_link(path).is_ok_and(|status| status.ctime_ns / 1_000_000 > time_ms as i64)
 }
 
 pub fn is_made_by_a_task(view: &View, path: &RelPath) -> bool {

@@ -71,3 +71,14 @@ fn a_named_file_that_changes_during_a_run_costs_one_pass_even_if_the_task_writes
     p.run("").miss();
     p.run("").zero_run();
 }
+
+#[test]
+fn files_in_caches_and_outside_the_root_that_a_script_or_the_source_spells_out() {
+    let p = unobserved("sh go.sh");
+    p.write("go.sh", ": __pycache__/data ../shared.cfg; sleep 0.03; echo $$ | tee ../run.txt\n");
+    p.write("src/a.py", "expanduser('~/.apprc')").write("../shared.cfg", "1").mkdir("__pycache__").run("").miss();
+    hits(&p, "sh go.sh");
+    for file in ["__pycache__/data", "../shared.cfg", "~/.apprc"] {
+        reruns(&p, &format!("echo 2 >{file}"), file);
+    }
+}

@@ -30,7 +30,7 @@ fn env_files_beside_the_task_count_unless_excluded() {
 #[test]
 fn a_variable_that_cmd_expands_counts_and_is_not_stored() {
     let p = running("lint");
-    p.task(r#"cmd = """lint "${API_URL:-none}" $SHLVL; sh -c 'echo $INNER' >/dev/null""""#).warm();
+    p.task(r#"cmd = """lint "${API_URL:-none}"; sh -c 'echo $INNER' >/dev/null""""#).warm();
     for name in ["API_URL", "INNER"] {
         let outcome = p.firsttry("run").env(name, "hunter2").output().miss().because("check", name);
         assert!(!outcome.report().to_string().contains("hunter2"));
