@@ -46,6 +46,15 @@ mod hits {
         p.write("notes", "two\n").run("--verify-only files").red();
     }
 
+    /// That release threw evidence away, so its passes do not show that a file was not used.
+    #[test]
+    fn no_pass_is_carried_over() {
+        let p = cached();
+        p.run("whole").green().reports("whole", "cache", "hit");
+        p.write("unread", "two").run("whole").green().reports("whole", "cache", "miss");
+        p.write("unread", "three").run("whole").green().because("whole", "does not read");
+    }
+
     #[test]
     fn a_pass_ends_with_an_ignored_file_a_variable_or_an_output_that_it_did_not_write() {
         for (task, file) in [("complete", "local.cfg"), ("unobserved", ".env"), ("build", "out/old")] {
