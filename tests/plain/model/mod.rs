@@ -17,6 +17,8 @@ mod document;
 mod edits;
 mod ignore_rules;
 mod oracle;
+#[cfg(target_os = "linux")]
+mod programs;
 mod runs;
 #[cfg(target_os = "linux")]
 mod undeclared;
