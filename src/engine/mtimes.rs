@@ -131,8 +131,7 @@ impl Refreshed {
         is_source: impl Fn(&RelPath, Change) -> bool,
     ) -> SeenInputs {
         let (root, files) = (context.workspace.root(), all_files(snapshot));
-        let mut stamps: Vec<u64> = files.iter().map(|(_, entry)| entry.stamp.0).collect();
-        stamps.sort_unstable();
+        let stamps: Vec<u64> = files.iter().map(|(_, entry)| entry.stamp.0).collect();
         let (manifest, started_ns) = (manifest::encode(snapshot), now_ns());
         let Some(mut last) = SeenInputs::load(context.workspace, name) else {
             self.replaced.extend(files.iter().map(|(path, _)| path.under(root)));
@@ -236,9 +235,20 @@ fn all_files(snapshot: &Snapshot) -> Vec<(RelPath, Entry)> {
     snapshot.files(&Selector::new(&PatternSet::everything()))
 }
 
-/// Those of `files` whose stamps are not among the sorted `stamps`.
+/// Those of `files` whose stamps are not among `stamps`. Both are in a scan's order, so only the stretch from the first
+/// difference to the last is searched.
 fn unseen(files: Vec<(RelPath, Entry)>, stamps: &[u64]) -> impl Iterator<Item = RelPath> {
-    files.into_iter().filter(|(_, entry)| stamps.binary_search(&entry.stamp.0).is_err()).map(|(path, _)| path)
+    let is_same = |((_, entry), stamp): &(&(RelPath, Entry), &u64)| entry.stamp.0 == **stamp;
+    let start = files.iter().zip(stamps).take_while(is_same).count();
+    let end = files[start..].iter().rev().zip(stamps[start..].iter().rev()).take_while(is_same).count();
+    let known: foldhash::HashSet<u64> = stamps[start..stamps.len() - end].iter().copied().collect();
+    let count = files.len() - start - end;
+    files
+        .into_iter()
+        .skip(start)
+        .take(count)
+        .filter(move |(_, entry)| !known.contains(&entry.stamp.0))
+        .map(|(path, _)| path)
 }
 
 fn is_output(context: &Context, path: &RelPath) -> bool {

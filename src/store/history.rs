@@ -29,7 +29,7 @@ pub struct MadeFile {
 /// One set of input files, as it was when tasks last started on it.
 pub struct SeenInputs {
     pub manifest: Vec<u8>,
-    /// Of all the files, sorted. A file that was replaced by one with the same content has another.
+    /// Of all the files, in a scan's order. A file that was replaced by one with the same content has another.
     pub stamps: Vec<u64>,
     pub started_ns: i64,
     /// When the last of those tasks ended. It is the mtime of the record's own file.
