@@ -1,6 +1,6 @@
 //! `attest`, `[receipts] push` and `--signers`, with real keys.
 
-use crate::receipts::team::{CONFIG, Team};
+use crate::receipts::team::{CONFIG, Team, WARNED};
 use crate::support::commits::Git;
 use crate::support::wait_until;
 
@@ -381,7 +381,7 @@ fn sealed_observations_serve_a_reader_without_the_secret_under_any_toolchain() {
 #[test]
 fn without_a_secret_the_signer_is_warned_once() {
     let mut team = Team::with(&format!("{CONFIG}key_env = ['PASSWORD']\n"));
-    team.developer.set_env("PASSWORD", "hunter2");
+    team.developer.set_env("PASSWORD", "hunter2").remove(WARNED);
     team.push().warns(1).says("set FIRSTTRY_REMOTE_SECRET");
     team.developer.write("src/a.txt", "edit").commit();
     team.push().warns(0);

@@ -8,6 +8,8 @@ use crate::support::host::provide;
 use crate::support::{Invocation, Outcome, Project};
 
 pub const CONFIG: &str = "[receipts]\npush = true\n[tasks.check]\ncmd = 'lint --strict'\ninputs = ['src']\n";
+/// While this file is there, a signer without a secret is not warned.
+pub const WARNED: &str = ".git/firsttry-warned-of-no-secret";
 
 pub struct Team {
     pub developer: Project,
@@ -21,7 +23,7 @@ impl Team {
         let developer = Project::with_config(config);
         provide(&developer, &["ssh-keygen"]);
         developer.tool("lint", "mark check; echo private-log-line; ! grep -r BAD src && test ! -e \"$HOME/flake\"");
-        let origin = developer.commit().install().add_origin();
+        let origin = developer.write(WARNED, "").commit().install().add_origin();
         let team = Self { developer, origin, clones: Cell::new(0) };
         let key = team.new_key("first");
         team.list("first", "").developer.git(&format!("config user.signingkey {}", key.display()));
