@@ -43,7 +43,7 @@ fn examining_listing_and_looking_for_a_file_all_count() {
 #[test]
 fn why_names_the_use_that_stops_it() {
     let p = using("ls src", "");
-    let reason = "the names in src changed (listed by the task)";
+    let reason = "the names in src changed (listed by the task); src/new is new";
     p.write("src/new", "").firsttry("why").output().says(&format!("its pass cannot be carried over: {reason}"));
     p.write("README.md", "2").firsttry("why --json").output().reports("check", "not_carried_because", reason);
 }

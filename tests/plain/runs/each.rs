@@ -74,7 +74,7 @@ fn a_failure_revokes_the_files_passes() {
 fn an_interrupted_or_killed_job_does_only_what_is_left() {
     for signal in [Signal::INT, Signal::KILL] {
         let p = linting("'lint {file}'", "");
-        let second_waits = "trap 'exit 0' INT; mark \"$1\"; mkdir ../outside/first || gate slow";
+        let second_waits = "trap 'exit 0' INT; mark \"$1\"; [ \"$1\" = src/a.py ] || gate slow";
         let mut run = p.tool("lint", second_waits).settle().firsttry("run -j1").spawn();
         run.await_gate("slow");
         run.signal(signal);

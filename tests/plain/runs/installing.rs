@@ -4,12 +4,12 @@
 
 use crate::support::Project;
 
-/// Its task installs `lint` unless that is there, and then runs it.
+/// Its task installs `lint`, and then runs it.
 fn installing(cmd: &str, more: &str) -> Project {
     let mut p = Project::with_task(&format!("cmd = '{cmd}'\ninputs = ['src']\n{more}"));
     let (spare, lint) = (p.outside("lint"), p.tools().join("lint"));
     p.set_env("FIRSTTRY_OBSERVE", "1").script(&spare, "mark check");
-    p.tool("sync-tools", &format!("cp -n {} {} || :", spare.display(), lint.display()));
+    p.tool("sync-tools", &format!("cat {0} >{1}; chmod +x {1}", spare.display(), lint.display()));
     p
 }
 
@@ -18,7 +18,7 @@ fn the_pass_is_stored_under_the_key_that_holds_them() {
     let p = installing("sync-tools; lint", "[tasks.next]\ncmd = 'mark next'\ndeps = ['check']");
     p.run("").green().ran(&["check", "next"]).never_says("not stored");
     p.run("").zero_run();
-    p.tool("lint", "mark check; false").run("").red();
+    p.script(p.outside("lint"), "mark check; false").run("").red();
 }
 
 #[test]

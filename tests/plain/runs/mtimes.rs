@@ -50,7 +50,7 @@ fn the_pass_is_stored_after_a_failed_run_and_a_cleared_cache() {
 
 #[test]
 fn a_hit_in_between_does_not_hide_the_change() {
-    let p = like_make("src/a.txt", "");
+    let p = like_make("src/a.txt", "inputs = ['src', '!copy']");
     p.warm().write("src/a.txt", "BAD").run("").red();
     backdate(&p, "src/a.txt", "good").run("").hit();
     p.run("--no-cache").miss();
