@@ -15,7 +15,7 @@ use std::time::Instant;
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use super::{Clock, FastMap, FileKind, FileStatus, Stamp, clock, lock};
+use super::{Clock, FastMap, FileKind, FileStatus, clock, lock};
 
 static IS_RECORDING: AtomicBool = AtomicBool::new(false);
 static RECORDING: Mutex<Option<Recording>> = Mutex::new(None);
@@ -29,7 +29,6 @@ pub enum Question {
     /// Only the kind of what it leads to.
     Kind,
     LinkKind,
-    RealPath,
     MayStart,
 }
 
@@ -135,10 +134,6 @@ fn answer_from(question: Question, status: Result<FileStatus, Errno>) -> u64 {
     }
 }
 
-pub(super) fn answer_from_path(path: Option<&Path>) -> u64 {
-    path.map_or(0, |path| Stamp::of_bytes(path.as_os_str().as_bytes()).0)
-}
-
 /// One absent folder stands for all the paths that were looked for below it.
 fn without_needless_absences(mut paths: FastMap<OsString, Answers>) -> FastMap<OsString, Answers> {
     let absence = (Question::Kind, answer_from(Question::Kind, Err(Errno::NOENT)));
@@ -189,7 +184,6 @@ impl Look<'_> {
         let ask = |question| match question {
             Question::Stamp | Question::Kind => answer_from(question, *followed),
             Question::LinkStamp | Question::LinkKind => answer_from(question, *of_link),
-            Question::RealPath => answer_from_path(path.canonicalize().ok().as_deref()),
             Question::MayStart => rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok().into(),
         };
         let holds = self.answers.iter().all(|&(question, answer)| ask(question) == answer);

@@ -1,11 +1,15 @@
 //! Asks the disk about a path, and notes the answer in [`looks`].
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use super::looks::{self, Question};
 use super::{FileKind, FileStatus};
+
+/// No system follows more links for one path.
+const MOST_LINKS: usize = 64;
 
 /// What a lookup uses in place of the methods of [`Path`] that ask the disk.
 pub trait PathExt: AsRef<Path> {
@@ -46,9 +50,10 @@ pub trait PathExt: AsRef<Path> {
 
     /// The same without links.
     fn real_path(&self) -> io::Result<PathBuf> {
-        let real = self.as_ref().canonicalize();
-        looks::note(self.as_ref(), Question::RealPath, || looks::answer_from_path(real.as_deref().ok()));
-        real
+        if looks::is_recording() {
+            note_way(self.as_ref());
+        }
+        self.as_ref().canonicalize()
     }
 
     fn link_text(&self) -> io::Result<PathBuf> {
@@ -69,3 +74,19 @@ pub trait PathExt: AsRef<Path> {
 }
 
 impl PathExt for Path {}
+
+/// Notes each folder and link that `path` leads through. Many paths share those, and each is then checked once.
+fn note_way(path: &Path) {
+    let (mut pending, mut links) = (vec![path.to_owned()], BTreeSet::new());
+    for _ in 0..MOST_LINKS {
+        let Some(path) = pending.pop() else { return };
+        let mut step = PathBuf::new();
+        for name in path.components() {
+            step.push(name);
+            if step.is_link() && links.insert(step.clone()) {
+                pending.extend(step.read_link().map(|text| step.with_file_name(text)));
+            }
+        }
+    }
+    looks::give_up("a path leads through too many links");
+}

@@ -96,6 +96,14 @@ fn a_variable_may_differ_unless_the_task_counts_it() {
 }
 
 #[test]
+fn a_link_on_the_way_to_an_input_is_noticed() {
+    let p = logged("inputs = ['src']\nobserve = false");
+    p.write("ignored/one/file", "1").write("ignored/two/file", "2").symlink("one", "ignored/way");
+    remember(p.symlink("../ignored/way/file", "src/link"), "");
+    p.symlink("two", "ignored/way").run("").miss();
+}
+
+#[test]
 fn outputs_that_are_gone_or_changed_are_noticed() {
     let p = logged("cmd = 'mark check; mkdir -p out/deep; cp src/a.txt out/deep'\ninputs = ['src']\noutputs = ['out']");
     for gone in ["out", "out/deep/a.txt"] {
