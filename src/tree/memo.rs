@@ -74,7 +74,7 @@ impl Memo {
         if answers.stored.is_none() {
             answers.by_question.retain(|_, answer| answer.idle_saves <= MAX_IDLE_SAVES);
             let all = answers.by_question.iter().map(|(question, answer)| (question, answer.idle_saves, &answer.json));
-            answers.stored = Some(write(postcard::to_stdvec(&Vec::from_iter(all)).map_err(io::Error::other)?)?);
+            answers.stored = Some(write(postcard::to_stdvec(&all.collect::<Vec<_>>()).map_err(io::Error::other)?)?);
         }
         Ok(())
     }

@@ -77,7 +77,6 @@ impl Snapshot {
     }
 
     /// The names of the folders in `folder` that hold no file.
-    #[allow(dead_code)]
     pub fn empty_folders_in(&self, folder: &RelPath) -> impl Iterator<Item = &[u8]> {
         let folders = self.folder(folder).into_iter().flat_map(|folder| folder.folders.iter());
         folders.filter(|(_, inner)| inner.file_count == 0).map(|(name, _)| name)

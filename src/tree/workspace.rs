@@ -143,7 +143,7 @@ impl Workspace {
         {
             *repository = Repository::at(&known.top, &self.clock);
         }
-        self.scan_as(REPOSITORY_FILE.into(), None, repository.as_ref())
+        self.scan_as(REPOSITORY_FILE, None, repository.as_ref())
     }
 
     /// Takes the next [`Self::scan`] now.
@@ -161,15 +161,15 @@ impl Workspace {
 
     /// The files that `selector` matches, ignored or not, as they are now.
     pub fn scan_selected(&self, selector: &Selector) -> Snapshot {
-        self.scan_as(selector.id().prefix(32), Some(selector), None)
+        self.scan_as(&selector.id().prefix(32), Some(selector), None)
     }
 
-    fn scan_as(&self, name: String, selector: Option<&Selector>, repository: Option<&Repository>) -> Snapshot {
+    fn scan_as(&self, name: &str, selector: Option<&Selector>, repository: Option<&Repository>) -> Snapshot {
         let _step = debug_span!("scan", of = name).entered();
-        let scan = lock(&self.scans).entry(name.clone()).or_default().clone();
+        let scan = lock(&self.scans).entry(name.into()).or_default().clone();
         let mut scan = lock(&scan);
         if scan.tree.is_none() {
-            *scan = self.load(&name).unwrap_or_default();
+            *scan = self.load(name).unwrap_or_default();
         }
         let (top, root) = (RelPath::default(), RelPath::inside(&self.top, self.root()).unwrap_or_default());
         let settings = ScanSettings {
