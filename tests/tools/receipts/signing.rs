@@ -129,7 +129,7 @@ fn attest_signs_head_and_refuses_what_has_not_passed_there() {
 
 #[test]
 fn a_failure_withdraws_the_receipt() {
-    let team = pushed(CONFIG);
+    let team = pushed(&format!("{CONFIG}observe = false\n"));
     let (p, ci) = (&team.developer, team.ci());
     team.verify_in(&ci).green();
     p.write(p.home().join("flake"), "").run("--no-cache").red();
