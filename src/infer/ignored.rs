@@ -18,7 +18,7 @@ use crate::ecosystem::observation::is_litter;
 use crate::key::{Subject, View};
 use crate::tree::Snapshot;
 
-/// Each file of a folder costs every run a `stat`. A larger one counts only by being there, unless the task names it.
+/// Each file of a folder costs every run a `stat`. A larger one counts only by being there, unless the task spells out its path.
 pub const MOST_FILES: usize = 1000;
 const MOST_FILES_IF_NAMED: usize = 200_000;
 /// A file up to this size may be a setting that holds the root's path, and is hashed without it.
@@ -220,11 +220,10 @@ pub fn named(subject: Subject, mentions: &Mentions, own: &Written) -> BTreeSet<R
     let (mut found, mut pending) = (BTreeSet::new(), Vec::new());
     for entry in entries(subject).filter(is_named) {
         if !is_set_apart(view, &entry) {
-            let files = files_in(view, &entry, true).unwrap_or_default();
+            let files = files_in(view, &entry, mentions.names_as_path(entry.name())).unwrap_or_default();
             let made = files.iter().filter(|file| is_made_by_a_task(view, file) && counts(file));
             found.extend(made.take(MOST_FILES).cloned());
-            let is_passed_over =
-                files.len() > MOST_FILES / 2 || files.iter().any(|file| file.names().any(is_by_product));
+            let is_passed_over = files.len() > MOST_FILES || files.iter().any(|file| file.names().any(is_by_product));
             found.extend((is_passed_over && counts(&entry)).then_some(entry));
         } else if !mentions.runs_build_tool && !is_among(ENVIRONMENTS, entry.name()) {
             pending.push(entry);

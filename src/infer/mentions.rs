@@ -65,6 +65,8 @@ const OF_HISTORY: &[&str] = &[
 pub struct Mentions {
     /// The names in its strings and words, taken apart at each `/`.
     names: HashSet<Vec<u8>>,
+    /// Those that are plainly paths: they stand beside a `/`, or in a script.
+    path_names: HashSet<Vec<u8>>,
     /// The words of its scripts, as patterns from the root.
     patterns: BTreeSet<String>,
     /// The paths that its scripts spell out, and those by which its source leaves the root.
@@ -131,6 +133,11 @@ impl Mentions {
         self.names.contains(name)
     }
 
+    /// A lone `"data"` in the source is too little reason to look at every file of a large folder.
+    pub fn names_as_path(&self, name: &[u8]) -> bool {
+        self.path_names.contains(name)
+    }
+
     /// Patterns for the repository's files outside `inputs` that are named. A file of the source may be named in pieces.
     pub fn tracked(&self, subject: Subject) -> BTreeSet<String> {
         let (mut patterns, mut pending) = (self.patterns.clone(), vec![RelPath::default()]);
@@ -151,6 +158,7 @@ impl Mentions {
 
     fn and(mut self, other: Self) -> Self {
         self.names.extend(other.names);
+        self.path_names.extend(other.path_names);
         self.paths.extend(other.paths);
         self.programs.extend(other.programs);
         self.possible_programs.extend(other.possible_programs);
@@ -162,7 +170,7 @@ impl Mentions {
         let mut found = Self::default();
         let strings: Vec<&str> = text.lines().flat_map(strings_in).collect();
         for string in strings.iter().filter(|string| !string.contains(' ')) {
-            found.add_names(string);
+            found.add_names(string, string.contains('/'));
             found.paths.extend(["~/", "../"].iter().any(|start| string.starts_with(start)).then(|| (*string).into()));
         }
         let first_word = |string: &str| string.split(' ').next().filter(|word| is_program_name(word)).map(String::from);
@@ -179,8 +187,11 @@ impl Mentions {
         if starts_programs {
             found.possible_programs.extend(strings.iter().filter_map(|string| first_word(string)));
         }
-        if strings.iter().any(|string| *string == "git" || string.starts_with("git ")) {
-            let words: Vec<&str> = strings.iter().flat_map(|string| string.split(' ')).collect();
+        let is_git = |string: &str| string == "git" || string.starts_with("git ");
+        if strings.iter().any(|string| is_git(string)) {
+            // In a file that starts no program by itself, the arguments must be on the same line.
+            let lines = text.lines().filter(|line| starts_programs || strings_in(line).any(is_git));
+            let words: Vec<&str> = lines.flat_map(strings_in).flat_map(|string| string.split(' ')).collect();
             found.add_git(&words);
             found.git.extend(words.contains(&"ls-files").then_some(GitQuestion::TrackedFiles));
         } else if GIT_LIBRARIES.iter().any(|library| text.contains(library)) {
@@ -194,7 +205,7 @@ impl Mentions {
             let words: Vec<&str> =
                 shell_words(line).filter(|(_, is_written)| !is_written).map(|(word, _)| word).collect();
             for word in &words {
-                self.add_names(word);
+                self.add_names(word, true);
                 let is_path =
                     word.contains('/') && !word.starts_with('/') && !word.trim_start_matches("$HOME/").contains('$');
                 self.paths.extend(is_path.then(|| (*word).into()));
@@ -210,8 +221,10 @@ impl Mentions {
         }
     }
 
-    fn add_names(&mut self, path: &str) {
-        self.names.extend(path.split('/').map(|name| name.as_bytes().to_vec()));
+    fn add_names(&mut self, path: &str, is_path: bool) {
+        let names = path.split('/').map(|name| name.as_bytes().to_vec());
+        self.path_names.extend(names.clone().filter(|_| is_path));
+        self.names.extend(names);
     }
 
     /// `words` stand near `git`.

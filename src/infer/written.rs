@@ -56,7 +56,7 @@ impl Written {
             }
         }
         for entry in ignored::entries(subject) {
-            let files = ignored::files_in(view, &entry, mentions.names(entry.name()));
+            let files = ignored::files_in(view, &entry, mentions.names_as_path(entry.name()));
             for file in files.as_deref().unwrap_or(std::slice::from_ref(&entry)) {
                 let is_still_own = last.files.contains(file)
                     && (!changed_after(file, last.ended_at_ms)

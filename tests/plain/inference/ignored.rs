@@ -96,9 +96,9 @@ fn a_large_folder_counts_by_its_files_only_if_the_source_names_it() {
     for number in 0..1100 {
         p.write(format!("local-data/{number}"), "");
     }
-    p.run("").miss();
+    p.write("src/a.py", "mode = 'local-data'").run("").miss();
     hits(&p, "echo 1 >local-data/7");
-    reruns(&p, "echo 'load(\"local-data\")' >src/a.py", "src/a.py");
+    reruns(&p, "echo 'load(\"local-data/\")' >src/a.py", "src/a.py");
     reruns(&p, "echo 2 >local-data/7", "local-data changed");
 }
 

@@ -46,6 +46,7 @@ fn programs_that_the_source_or_a_build_tool_starts() {
 fn the_branch_the_commit_and_tags_if_the_source_asks_git() {
     for (file, text) in [("src/a.py", "run(['git', 'describe'])"), ("go.sh", "git describe --always")] {
         let p = unobserved("sh go.sh");
+        p.write("src/b.py", "tools = ['git']\nlevels = ['log']");
         p.write("go.sh", "git rev-parse --show-toplevel").commit().run("").miss();
         hits(&p, "git commit -q --allow-empty -m more");
         p.write(file, text).commit().run("").miss();

@@ -65,7 +65,13 @@ impl Oracle {
         let files = files_under(p.root());
         let files = files.iter().map(|path| path.strip_prefix(p.root()).unwrap().to_str().unwrap());
         let is_own = |file: &str| [".git/", ".firsttry/", "out/"].iter().any(|folder| file.starts_with(folder));
-        let ignored = describe_all(p, files.filter(|file| !visible.contains(*file) && !is_own(file)));
+        // They count by the outermost folder that holds nothing else.
+        let describe = |file: &str| {
+            let folders = file.match_indices('/').map(|(end, _)| &file[..=end]);
+            let depth = folders.filter(|folder| visible.iter().any(|other| other.starts_with(folder))).count();
+            format!("{depth} {}", describe(p, file))
+        };
+        let ignored: String = files.filter(|file| !visible.contains(*file) && !is_own(file)).map(describe).collect();
         if std::mem::replace(&mut self.ignored, ignored) != self.ignored {
             self.remembered.clear();
         }
