@@ -6,20 +6,17 @@ mod mentions;
 mod written;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Digest, FieldHasher, RelPath};
+use crate::base::{Digest, RelPath};
 use crate::key::Subject;
 use answers::{Answers, Named, Question, stored_name};
 use mentions::Mentions;
 use written::Written;
 pub use written::note_restored;
-
-const SECRET: &str = "FIRSTTRY_REMOTE_SECRET";
 
 /// The inferred facts of a pass whose task was not observed, or not completely.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,9 +28,6 @@ struct Fact {
     question: Question,
     /// The start of each digest, by its [`stored_name`].
     found: BTreeMap<String, String>,
-    /// The digests are keyed with the shared cache's secret.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    is_keyed: bool,
 }
 
 impl Inferred {
@@ -52,7 +46,7 @@ impl Inferred {
         let fact = |question: Question| {
             let digests = question.ask(subject, &|_| false).into_iter();
             let found = digests.map(|(name, digest)| (stored_name(&question, &name), short(digest))).collect();
-            Fact { question, found, is_keyed: false }
+            Fact { question, found }
         };
         Ok(Self(Arc::new(questions.into_iter().map(fact).collect())))
     }
@@ -66,24 +60,10 @@ impl Inferred {
         Self(Arc::new(self.0.union(&other.0).cloned().collect()))
     }
 
-    /// Whether it holds a digest of an ignored file, or of another that is not the repository's.
-    #[allow(dead_code, reason = "for the warning that there is no secret")]
-    pub fn has_local_digests(&self) -> bool {
-        let of_files = |fact: &&Fact| fact.question.is_local() && !matches!(fact.question, Question::Programs(_));
-        self.0.iter().filter(of_files).any(|fact| !fact.found.is_empty())
-    }
-
-    /// The same in a form that may leave the machine: with the shared cache's secret, no digest gives a content away.
-    pub fn for_sharing(&self) -> Self {
-        let disguise = |fact: &Fact| {
-            if fact.is_keyed || !fact.question.is_local() {
-                return None;
-            }
-            let found = fact.found.iter().map(|(name, digest)| Some((name.clone(), keyed(digest)?)));
-            Some(Fact { question: fact.question.clone(), found: found.collect::<Option<_>>()?, is_keyed: true })
-        };
-        let disguise = |fact: &Fact| disguise(fact).filter(|fact| !fact.found.is_empty());
-        Self(Arc::new(self.0.iter().map(|fact| disguise(fact).unwrap_or_else(|| fact.clone())).collect()))
+    /// The facts that hold no digest of a file outside the repository.
+    pub fn public_part(&self) -> Self {
+        let is_public = |fact: &&Fact| !fact.question.is_local() || fact.found.is_empty();
+        Self(Arc::new(self.0.iter().filter(is_public).cloned().collect()))
     }
 
     /// The error says what has changed, as the reason of a miss.
@@ -109,15 +89,13 @@ impl Fact {
     }
 
     fn check(&self, subject: Subject) -> Result<(), String> {
-        let Self { question, found, is_keyed } = self;
+        let Self { question, found } = self;
         let mut gone: BTreeSet<&String> = found.keys().collect();
         for (name, digest) in self.ask(subject) {
-            let now = if *is_keyed { keyed(&short(digest)) } else { Some(short(digest)) };
-            let now = now.ok_or_else(|| format!("its pass can be checked only with {SECRET}"))?;
             let stored = stored_name(question, &name);
             match found.get(&stored) {
                 None => return Err(question.describe(&name, "appeared")),
-                Some(before) if *before != now => return Err(question.describe(&name, "changed")),
+                Some(before) if *before != short(digest) => return Err(question.describe(&name, "changed")),
                 Some(_) => gone.remove(&stored),
             };
         }
@@ -135,10 +113,4 @@ impl Fact {
 
 fn short(digest: Digest) -> String {
     digest.prefix(32)
-}
-
-/// `None` without a secret.
-fn keyed(digest: &str) -> Option<String> {
-    let secret = std::env::var_os(SECRET).filter(|secret| !secret.is_empty())?;
-    Some(short(FieldHasher::new("shared inference").field(secret.as_bytes()).field(digest).finish()))
 }

@@ -250,7 +250,7 @@ impl Observations {
     /// What may go into a receipt or the shared cache.
     pub fn for_sharing(&self) -> Self {
         let is_redacted = self.is_redacted || !self.private.is_empty();
-        Self { private: Facts::default(), is_redacted, inferred: self.inferred.for_sharing(), ..self.clone() }
+        Self { private: Facts::default(), is_redacted, ..self.clone() }
     }
 
     /// The part of [`Self::for_sharing`] that holds no digest of a variable or an ignored file. It serves only
@@ -259,6 +259,7 @@ impl Observations {
         let whole = self.for_sharing();
         let Self { coverage, keeps_evidence, reason, repository, around_root, exclusions, inferred, .. } =
             whole.clone();
+        let inferred = inferred.public_part();
         let public =
             Self { coverage, keeps_evidence, reason, repository, around_root, exclusions, inferred, ..Self::default() };
         Self { is_redacted: public != whole, ..public }

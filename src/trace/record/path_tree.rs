@@ -26,6 +26,8 @@ pub struct PathTree {
     /// Until then, there is no link to follow in the scratch folders.
     pub has_made_links: bool,
     pub has_overflowed: bool,
+    /// A link has led through `/proc` to a file that cannot be told.
+    pub has_lost_way: bool,
 }
 
 /// Where a path has led.
@@ -40,7 +42,14 @@ impl PathTree {
     pub fn new() -> Self {
         let (children, link_texts) = Default::default();
         let top = UsedPath { path: "/".into(), found: Found::Folder, ..UsedPath::default() };
-        Self { nodes: vec![top], children, link_texts, has_made_links: false, has_overflowed: false }
+        Self {
+            nodes: vec![top],
+            children,
+            link_texts,
+            has_made_links: false,
+            has_overflowed: false,
+            has_lost_way: false,
+        }
     }
 
     /// Adds `uses` to what `program` has done with `node`. A look at the task's own work is noted as such.
@@ -100,6 +109,8 @@ impl PathTree {
             real.push(b'/');
             real.extend_from_slice(name);
             if is_virtual(&real, &pending[end..]) {
+                // The caller has already followed such a way where the call itself spelt it out.
+                self.has_lost_way |= links > 0 && leads_back_to_files(&pending[end..]);
                 return None;
             } else if depth == 0 {
                 node = self.child(program, node, name, as_path(&real))?;
@@ -197,6 +208,12 @@ fn is_virtual(real: &[u8], rest: &[u8]) -> bool {
     // Directly in /dev/shm are shared memory and semaphores. Its subfolders hold ordinary files.
     let is_ordinary = || rest.strip_prefix(b"/shm/").is_some_and(|below| below.contains(&b'/'));
     matches!(real, b"/proc" | b"/sys") || (real == b"/dev" && !is_ordinary())
+}
+
+/// Whether `rest`, below `/proc` or `/dev`, goes on through a process's working folder, root or open folder.
+fn leads_back_to_files(rest: &[u8]) -> bool {
+    let names: Vec<&[u8]> = rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).collect();
+    matches!(names[..], [_, b"cwd" | b"root", ..] | [_, b"fd", _, _, ..] | [b"fd", _, _, ..])
 }
 
 fn link_text(path: &Path) -> Option<Vec<u8>> {

@@ -246,6 +246,8 @@ impl Recorder {
     pub fn finish(mut self) -> Recording {
         if self.tree.has_overflowed {
             self.note_gap(|| format!("it used more than {MOST_PATHS_IN_VAIN} paths"));
+        } else if self.tree.has_lost_way {
+            self.note_gap(|| "it follows a link through /proc".into());
         }
         Recording { paths: self.tree.into_paths(), ..self.recording }
     }

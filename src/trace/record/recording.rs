@@ -40,10 +40,6 @@ pub struct Recording {
     pub paths: Vec<UsedPath>,
     /// The first reason why something may have gone unseen.
     pub gap: Option<String>,
-    /// Why the task had to be stopped: it cannot do its work while it is observed.
-    pub obstacle: Option<String>,
-    /// It asked for io_uring, which was refused, and it may not work without.
-    pub was_refused_io_uring: bool,
     /// Hashes of the names of variables that a nested firsttry's passes rest on.
     pub variables: Vec<u32>,
 }

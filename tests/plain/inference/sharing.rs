@@ -7,18 +7,15 @@ use crate::support::team::{SECRET, turborepo, writer};
 
 #[test]
 fn a_clone_hits_with_the_same_ignored_files_and_the_server_learns_nothing_of_them() {
-    let sent = ["one secret", "another secret"].map(|secret| {
-        let (mock, mut p) = (Mock::start(), unobserved("true"));
-        p.set_env(SECRET, secret).append("firsttry.toml", turborepo(&mock.url)).commit();
-        writer(p.write("local-hunter2", "password"), "").output().miss();
-        let clone = p.clone_to("clone");
-        clone.run("--verify-only").red();
-        clone.run("--verify-only --any-toolchain").green();
-        clone.write("local-hunter2", "other").run("--verify-only").red().because("check", "local-hunter2 changed");
-        clone.write("local-hunter2", "password").run("").hit();
-        let objects = mock.objects();
-        Entry::parse(objects.values().next().unwrap()).record["observations"]["inferred"].to_string()
-    });
-    assert!(!sent[0].contains("hunter2"), "{}", sent[0]);
-    assert_ne!(sent[0], sent[1], "the digests are not keyed");
+    let (mock, mut p) = (Mock::start(), unobserved("true"));
+    p.set_env(SECRET, "secret").append("firsttry.toml", turborepo(&mock.url)).commit();
+    writer(p.write("local-hunter2", "password"), "").output().miss();
+    let clone = p.clone_to("clone");
+    clone.run("--verify-only").red();
+    clone.run("--verify-only --any-toolchain").green();
+    clone.write("local-hunter2", "other").run("--verify-only").red().because("check", "local-hunter2 changed");
+    clone.write("local-hunter2", "password").run("").hit();
+    let objects = mock.objects();
+    let sent = Entry::parse(objects.values().next().unwrap()).record["observations"].to_string();
+    assert!(sent.contains("tracked") && !sent.contains("ignored"), "{sent}");
 }

@@ -67,6 +67,12 @@ fn a_link_that_the_task_makes_is_followed_too() {
 }
 
 #[test]
+fn a_link_through_proc_makes_it_partial() {
+    let p = project("cat here/limits.txt");
+    p.write("limits.txt", "").symlink("/proc/self/cwd", "here").run("-v").reports("check", "observed", "partial");
+}
+
+#[test]
 fn working_folders_and_descriptors_are_followed() {
     let p = project("(cd a/b && cat ../one) & grep -rq never c; cat /proc/self/cwd/three; wait");
     passes(p.write("a/one", "").write("a/b/keep", "").write("c/d/two", "").write("three", ""));
