@@ -19,8 +19,6 @@ use crate::tree::{EntryKind, Snapshot};
 const LARGEST_TEXT: u64 = 128 << 10;
 /// So many of a folder's newest names are tried as the cause of a miss.
 const MOST_NEW_NAMES: usize = 8;
-/// The remark on a change that the key did not show.
-pub const NOT_IN_INPUTS: &str = ", not in its inputs";
 
 /// Whose a path is, which decides when it must hold and how it is looked at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,11 +56,20 @@ impl<'a> Checker<'a> {
             (_, Answer::Nothing) => "is gone",
             _ => "changed",
         };
-        let remark = if scope == Scope::Machine { "" } else { NOT_IN_INPUTS };
+        let remark = |path: &RelPath| match scope {
+            Scope::Machine => "",
+            Scope::Repository if self.subject.key.covers(path, &self.places.layout.root) => "",
+            _ => ", not in its inputs",
+        };
+        let found = match question {
+            Question::AnyOf(names) => self.first_present(location, names, scope),
+            Question::Names(filter) => self.new_name(fact, filter, scope),
+            _ => None,
+        };
+        let remark = remark(&found.as_ref().unwrap_or(location).path);
         Err(match question {
-            Question::AnyOf(names) => {
-                let found = self.first_present(location, names, scope).unwrap_or_else(|| location.clone());
-                format!("{found} appeared (looked for by the task{remark})")
+            Question::AnyOf(_) => {
+                format!("{} appeared (looked for by the task{remark})", found.as_ref().unwrap_or(location))
             }
             Question::Entry if *before == Answer::Nothing => {
                 format!("{location} appeared (looked for by the task{remark})")
@@ -73,8 +80,8 @@ impl<'a> Checker<'a> {
             Question::Room => format!("{location} is in the way (written by the task)"),
             Question::Deleted => format!("{location} is there (removed by the task)"),
             Question::EmptyFolders(_) => format!("the empty folders in {location} changed (listed by the task)"),
-            Question::Names(filter) => {
-                let new = self.new_name(fact, filter, scope).map(|new| format!("; {new} is new")).unwrap_or_default();
+            Question::Names(_) => {
+                let new = found.map(|new| format!("; {new} is new")).unwrap_or_default();
                 format!("the names in {location} changed (listed by the task{remark}){new}")
             }
             Question::Packages => format!("{location} {change} (the task uses the packages that it records)"),

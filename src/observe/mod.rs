@@ -19,7 +19,6 @@ mod searches;
 mod surroundings;
 mod variables;
 
-pub use checker::NOT_IN_INPUTS;
 pub use derive::{How, Use};
 pub use observations::Observations;
 

@@ -109,10 +109,10 @@ fn an_exception_holds_for_one_process_and_one_path() {
         (".cache/tool/a", "tool: read .cache/tool/a", ".cache/tool/a AsFound"),
         ("b/CMakeCache.txt b/t", "make: stat b/t; sh: read b/t", ""),
         ("b/CMakeCache.txt b/t b/u", "make: stat b/u; sh: read b/t", "b/t AsFound"),
-        ("d/a", "python3: report d; python3: list d", "d Search"),
-        ("d/a", "python3: report d; python3: list d; python3: list d", "d Listing"),
-        ("d/a", "python3: report d; python3: list d; ls: list d", "d Listing"),
-        ("d/a", "ruff: list d", "d Walk"),
+        ("d/a", "python3: report d; python3: list d", "d AsFound, d Search"),
+        ("d/a", "python3: report d; python3: list d; python3: list d", "d AsFound, d Listing"),
+        ("d/a", "python3: report d; python3: list d; ls: list d", "d AsFound, d Listing"),
+        ("d/a", "ruff: list d", "d AsFound, d Walk"),
     ] {
         assert_eq!(replay(files, calls), expected, "{calls}");
     }

@@ -20,7 +20,7 @@ use super::views::Moment;
 use crate::base::{Result, now_ms};
 use crate::config::{Task, TaskIndex};
 use crate::key::{ComputedKey, Key, View};
-use crate::observe::{NOT_IN_INPUTS, Observations};
+use crate::observe::Observations;
 use crate::store::outputs;
 use crate::store::{Pass, Query, Source};
 
@@ -351,7 +351,7 @@ impl Miss {
     /// A change that the task would notice, if only files differ from a completely observed pass.
     pub fn used_change(&self) -> Option<String> {
         // The key has shown a change this time.
-        self.uncarried.as_ref().map(|(_, change)| change.replace(NOT_IN_INPUTS, ""))
+        self.uncarried.as_ref().map(|(_, change)| change.clone())
     }
 
     /// The newest pass that would have answered, had its observations held.

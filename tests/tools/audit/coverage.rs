@@ -44,7 +44,7 @@ fn the_tasks_own_files_are_not_inputs() {
 #[test]
 fn a_file_that_is_read_before_it_is_rewritten_or_moved_is_an_input() {
     let p = project("cat data/one.txt; echo x >data/one.txt; mv data/two.txt moved; : <>app.db", "");
-    p.write(".gitignore", "app.db\n").write("app.db", "").settle();
+    p.write(".gitignore", "app.db\n").write("app.db", "rows").settle();
     finds(&p, &["read app.db (ignored by git)", "read data/one.txt", "read data/two.txt"]);
 }
 

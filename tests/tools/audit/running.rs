@@ -87,8 +87,10 @@ fn an_interrupt_ends_the_task_and_gives_no_verdict() {
 
 #[test]
 fn a_task_that_cannot_be_observed_is_an_error() {
-    let p = project("kill -KILL $(sed -n \"s/^TracerPid:.\\([1-9]\\)/\\1/p\" /proc/$$/status); sleep 0.1; true", "");
-    audit(&p).code(2).stderr_has("cannot audit check: its observer was killed").never_says("✓ check");
+    // Root is no one's superior, but `su` is setuid to everyone else.
+    let p = project("su --version", "");
+    let audit = p.firsttry("audit check").unprivileged().output();
+    audit.code(2).stderr_has("cannot audit check: it starts the setuid program su").never_says("✓ check");
 }
 
 #[test]

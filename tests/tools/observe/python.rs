@@ -67,7 +67,7 @@ fn a_walk_takes_the_kinds_of_file_that_the_task_is_told_of() {
 }
 
 #[test]
-fn the_working_folder_on_the_import_path_of_an_editable_install_is_not_listed_by_the_task() {
+fn the_listings_of_a_python_that_does_not_report_count_in_full() {
     let p = project();
     let add_source =
         "import site; open(site.getsitepackages()[0] + '/own.pth', 'w').write(__import__('os').getcwd() + '/src')";
@@ -76,7 +76,8 @@ fn the_working_folder_on_the_import_path_of_an_editable_install_is_not_listed_by
     let starts =
         |code: &str| format!("import subprocess, sys; subprocess.check_call([sys.executable, '-c', {code:?}])");
     passes_with(&p, &starts("import own"));
-    is_run(p.write("notes.md", ""), false);
+    is_run(p.write("README.md", "edited"), false);
+    is_run(p.write("notes.md", ""), true);
     is_run(p.write("own.py", ""), true);
     passes_with(p.remove("own.py"), &starts("import os; os.path.isdir('.') and os.listdir(); import json"));
     is_run(p.write("more.md", ""), true);
@@ -136,6 +137,33 @@ fn three_looks_and_a_listing_are_not_enough_for_an_import() {
         is_run(p.write(format!("{number}.png"), "").write(format!("own/{number}.png"), ""), false);
         is_run(p.write(format!("new{number}.py"), ""), true);
     }
+}
+
+#[test]
+fn a_plugin_that_collects_other_files_makes_every_name_count() {
+    let p = project();
+    let plugin = "def pytest_collect_file(file_path):\n    assert file_path.suffix != '.' + 'case'\n";
+    passes_with(p.write("tests/conftest.py", plugin), "pass");
+    p.write("tests/first.case", "").run("").red();
+}
+
+#[test]
+fn the_reporter_leaves_no_trace_and_loads_the_projects_own_sitecustomize() {
+    let mut p = project();
+    let looks = "import sys, sitecustomize; assert sitecustomize.OWN and os.environ['PYTHON' 'PATH'] == 'site'; \
+        assert not [name for name in sys.path + list(sys.modules) if 'firsttry-python' in name or '_firsttry' in name]";
+    passes_with(p.set_env("PYTHONPATH", "site").write("site/sitecustomize.py", "OWN = True"), looks);
+    is_run(p.write("notes.txt", ""), false);
+}
+
+#[test]
+fn a_folder_that_a_test_makes_if_need_be_costs_no_second_run() {
+    let p = project();
+    passes_with(
+        p.append(".gitignore", "made\n"),
+        "os.makedirs('made/a', exist_ok=True); assert not os.listdir('made/a')",
+    );
+    p.write("made/a/new", "").run("").red();
 }
 
 #[test]
