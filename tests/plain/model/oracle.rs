@@ -59,7 +59,7 @@ impl Oracle {
 
     /// Without observation, any task may have read an ignored file, and so may run again once one has changed.
     pub fn note_ignored_files(&mut self, p: &Project, visible: &BTreeSet<String>) {
-        if cfg!(target_os = "linux") && std::env::var_os("FIRSTTRY_OBSERVE").is_none_or(|value| value != "0") {
+        if is_observed() {
             return;
         }
         let files = files_under(p.root());
@@ -77,10 +77,23 @@ impl Oracle {
         }
     }
 
+    /// firsttry dates one task's backdated input anew. If git ignores it, an unobserved task beside that one sees an edit.
+    pub fn note_lost_passes(&mut self, output: &str, visible: &BTreeSet<String>) {
+        let mut lost =
+            output.lines().filter_map(|line| line.split_once("not stored: ")?.1.strip_suffix(" changed while it ran"));
+        if !is_observed() && lost.any(|file| !visible.contains(file)) {
+            self.remembered.clear();
+        }
+    }
+
     pub fn allow_forgetting(&mut self) {
         self.mended_outputs = Some(HashSet::new());
         self.remembered.clear();
     }
+}
+
+fn is_observed() -> bool {
+    cfg!(target_os = "linux") && std::env::var_os("FIRSTTRY_OBSERVE").is_none_or(|value| value != "0")
 }
 
 /// The files and links that git sees.

@@ -64,6 +64,7 @@ pub fn run(world: &mut World, oracle: &mut Oracle, tally: &mut Tally) {
         "--verify-only" => compare_verification(outcome, &checks, oracle),
         _ => {
             compare_starts(&outcome, &checks, flag == "--no-cache", oracle, tally);
+            oracle.note_lost_passes(&outcome.text(), &visible);
             let green = checks.iter().all(|check| check.passes);
             tally.red_runs += u64::from(!green);
             let outcome = outcome.code(i32::from(!green));
