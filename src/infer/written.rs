@@ -68,7 +68,7 @@ impl Written {
                         && !ignored::is_left_out(subject, file)
                         && !is_made_by_a_task(view, file)
                 };
-                match (is_still_own, changed_after(file, started_at_ms)) {
+                match (is_still_own || task.outputs.matches(file), changed_after(file, started_at_ms)) {
                     (false, false) => {}
                     (false, true) if is_input() => edited = Some(file.clone()),
                     _ => drop(now.files.insert(file.clone())),
