@@ -30,7 +30,7 @@ mod infer;
 
 mod trace;
 
-mod observe;
+mod fact;
 
 mod store;
 

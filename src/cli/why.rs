@@ -9,8 +9,8 @@ use crate::app::{Context, Outcome};
 use crate::base::{Digest, Result, text};
 use crate::config::TaskId;
 use crate::engine::{CacheUse, Engine, Mode, Options, Plan, TaskLookup, Verdict};
+use crate::fact::{Coverage, Observations};
 use crate::key::Difference;
-use crate::observe::{Coverage, Observations};
 use crate::report::{self, Verbosity, json};
 
 /// Without -v, a longer list of differences is cut here.

@@ -9,9 +9,9 @@ use super::context::Context;
 use super::views::Epoch;
 use crate::base::{Digest, FieldHasher, Result};
 use crate::config::{Task, TaskIndex};
+use crate::fact::{Observations, Subject};
 use crate::graph::Selection;
 use crate::key::{self, ComputedKey, Dependency, ToolchainSource, View};
-use crate::observe::{Observations, Subject};
 use crate::store::{DependencyRuns, Query, Source};
 
 /// What a finished task leaves for the keys of its dependents.

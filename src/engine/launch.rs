@@ -14,9 +14,9 @@ use super::views::{Epoch, Moment};
 use crate::base::{RelPath, lock, now_ms};
 use crate::config::TaskIndex;
 use crate::exec::{Exit, Log, LogWriter, Process};
+use crate::fact::{self, Observations};
 use crate::graph::Selection;
 use crate::key::{ComputedKey, EachFile};
-use crate::observe::{self, Observations};
 use crate::trace::{self, Observer};
 
 /// What all the processes of one attempt at a task have in common.
@@ -113,7 +113,7 @@ impl<'l, 'a> Launch<'l, 'a> {
         self.observer.run(&given, log, |attachment, log| {
             let mut environment = environment.clone();
             if attachment.is_some() {
-                observe::invite_reports(&mut environment, self.computed, context.workspace);
+                fact::invite_reports(&mut environment, self.computed, context.workspace);
             } else {
                 self.renew_key_if_unobservable();
             }

@@ -10,8 +10,8 @@ use super::options::Mode;
 use crate::base::Digest;
 use crate::config::{NotChecked, Task, TaskId};
 use crate::exec::{Exit, Log};
+use crate::fact::{Coverage, Observations};
 use crate::key::ComputedKey;
-use crate::observe::{Coverage, Observations};
 
 /// How a task ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -19,8 +19,8 @@ use super::{each, hit, outputs, record, remote};
 use crate::base::{Error, Result, interrupt, now_ms};
 use crate::config::{Command, Task, TaskIndex};
 use crate::exec::Exit;
+use crate::fact::Coverage;
 use crate::key::ComputedKey;
-use crate::observe::Coverage;
 use crate::store::TaskLock;
 use crate::store::outputs::OnDisk;
 

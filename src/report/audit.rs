@@ -11,7 +11,7 @@ use crate::base::text::counted;
 use crate::config::{Config, Task};
 use crate::engine::Status;
 use crate::engine::audit::{self, Audit, Gap};
-use crate::observe::{Coverage, How};
+use crate::fact::{Coverage, How};
 
 /// Without -v, a longer list is cut here.
 const SHOWN: usize = 20;

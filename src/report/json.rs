@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::base::Digest;
 use crate::config::NotChecked;
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
-use crate::observe::Coverage;
+use crate::fact::Coverage;
 
 pub const SCHEMA_VERSION: u32 = 1;
 

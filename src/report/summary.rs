@@ -6,7 +6,7 @@ use super::paint::Tone;
 use super::{Style, Verbosity};
 use crate::base::text::{counted, duration, one_line};
 use crate::engine::{CacheUse, Mode, Run, Status, TaskResult};
-use crate::observe::Coverage;
+use crate::fact::Coverage;
 use crate::tree::ScanProgress;
 
 /// The results that are shown: a task that only groups others has nothing of its own to say.

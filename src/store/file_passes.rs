@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use super::{DependencyRuns, LocalCache};
 use crate::base::wire::{Reader, Writer};
 use crate::base::{Digest, RelPath, sealed};
+use crate::fact::Observations;
 use crate::key::Key;
-use crate::observe::Observations;
 
 const FORMAT: u32 = 1;
 

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::{Blob, OutputLayout};
 use crate::base::{Digest, RelPath, sealed};
 use crate::config::TaskId;
+use crate::fact::{Coverage, Observations};
 use crate::key::{Key, Part, PartKind};
-use crate::observe::{Coverage, Observations};
 
 const FORMAT: u32 = 1;
 

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Output, OutputLayout, Pass, Secret};
 use crate::base::{Digest, RelPath};
+use crate::fact::Observations;
 use crate::key::Key;
-use crate::observe::Observations;
 
 /// A pass without its key and its log.
 #[derive(Default, Serialize, Deserialize)]

@@ -45,8 +45,10 @@ pub struct Packages {
     /// Files or folders whose stamps change with every installation.
     pub records: Vec<PathBuf>,
     /// What counts for a path below the folder.
-    pub stand_in: Box<dyn Fn(&Path, InstalledPath) -> StandIn>,
+    pub stand_in: Box<FindStandIn>,
 }
+
+type FindStandIn = dyn Fn(&Path, InstalledPath) -> StandIn;
 
 impl Packages {
     /// Downloads that never change, of which a lock file says which are used.

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::base::{RelPath, normalize};
 use crate::config::{Command, Task};
+use crate::fact::{How, Use};
 use crate::key::{ComputedKey, KeyCoverage};
-use crate::observe::{How, Use};
 use crate::tree::Workspace;
 use crate::{ecosystem, git};
 

@@ -7,7 +7,7 @@ use toml::Value;
 use super::gaps::Gap;
 use crate::base::{RelPath, sealed, text};
 use crate::config::{Config, Task};
-use crate::observe::How;
+use crate::fact::How;
 
 /// More files than this in one folder are named by their folder.
 const MANY_FILES: usize = 8;

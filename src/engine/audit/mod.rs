@@ -13,9 +13,9 @@ pub use mend::inputs_line;
 use super::outcome::{Status, TaskResult};
 use crate::base::{Error, Result};
 use crate::config::{Config, Task, TaskIndex};
+use crate::fact::Coverage;
 use crate::graph::Selection;
 use crate::key::KeyCoverage;
-use crate::observe::Coverage;
 use crate::tree::Workspace;
 
 /// What came of auditing one task.

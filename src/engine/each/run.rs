@@ -13,8 +13,8 @@ use crate::engine::lookup::{FileProgress, Stage};
 use crate::engine::queue::WorkQueue;
 use crate::engine::views::Epoch;
 use crate::exec::Exit;
+use crate::fact::Coverage;
 use crate::key::EachFile;
-use crate::observe::Coverage;
 use crate::store::Capped;
 
 /// In a repository smaller than this, checking that nothing changed is cheap enough for every batch.

@@ -19,8 +19,8 @@ use super::outputs::Restoration;
 use super::views::Moment;
 use crate::base::{Result, now_ms};
 use crate::config::{Task, TaskIndex};
+use crate::fact::Observations;
 use crate::key::{ComputedKey, Key, View};
-use crate::observe::Observations;
 use crate::store::outputs;
 use crate::store::{Pass, Query, Source};
 
@@ -350,7 +350,6 @@ impl<'a> Search<'_, 'a> {
 impl Miss {
     /// A change that the task would notice, if only files differ from a completely observed pass.
     pub fn used_change(&self) -> Option<String> {
-        // The key has shown a change this time.
         self.uncarried.as_ref().map(|(_, change)| change.clone())
     }
 

@@ -8,8 +8,8 @@ use crate::config::{Task, TaskIndex};
 use crate::engine::context::Context;
 use crate::engine::keys::Keys;
 use crate::engine::miss_reason::MissReason;
+use crate::fact::Observations;
 use crate::key::{ComputedKey, EachFile, View};
-use crate::observe::Observations;
 use crate::store::FilePasses;
 use crate::store::outputs::OnDisk;
 

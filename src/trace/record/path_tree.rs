@@ -55,27 +55,27 @@ impl PathTree {
     /// Adds `uses` to what `program` has done with `node`. A look at the task's own work is noted as such.
     pub fn note(&mut self, program: ProgramId, node: usize, mut uses: Uses) -> &mut User {
         let is_in_renewed_folder = self.nodes[self.nodes[node].parent].uses.has_any(Uses::RENEWED);
-        let used = &mut self.nodes[node];
-        if uses.has_any(Uses::REPLACED) && (is_in_renewed_folder || used.uses.has_any(Uses::REMOVED)) {
+        let entry = &mut self.nodes[node];
+        if uses.has_any(Uses::REPLACED) && (is_in_renewed_folder || entry.uses.has_any(Uses::REMOVED)) {
             uses |= Uses::RENEWED;
         }
         let is_settled = is_in_renewed_folder
-            || used.uses.has_any(Uses::REPLACED | Uses::REMOVED)
-            || (used.found == Found::Folder && used.uses.has_any(Uses::CLAIMED) && uses == Uses::EXAMINED);
-        let is_blank = matches!(used.found, Found::Nothing | Found::File(super::FileMarks { size: 0, .. }));
+            || entry.uses.has_any(Uses::REPLACED | Uses::REMOVED)
+            || (entry.found == Found::Folder && entry.uses.has_any(Uses::CLAIMED) && uses == Uses::EXAMINED);
+        let is_blank = matches!(entry.found, Found::Nothing | Found::File(super::FileMarks { size: 0, .. }));
         if uses.has_any(Uses::LOOKED) && is_settled {
             uses = uses.without(Uses::LOOKED) | Uses::READ_BACK;
-        } else if uses.has_any(Uses::LOOKED) && is_blank && used.uses.has_any(Uses::WRITTEN) {
+        } else if uses.has_any(Uses::LOOKED) && is_blank && entry.uses.has_any(Uses::WRITTEN) {
             uses = uses.without(Uses::LOOKED) | Uses::READ_BLANK;
         }
-        used.uses |= uses;
-        let position = used.users.iter().rposition(|user| user.program == program).unwrap_or_else(|| {
-            used.users.reserve_exact(used.users.is_empty().into());
-            used.users.push(User { program, uses, plain_listings: 0 });
-            used.users.len() - 1
+        entry.uses |= uses;
+        let position = entry.users.iter().rposition(|user| user.program == program).unwrap_or_else(|| {
+            entry.users.reserve_exact(entry.users.is_empty().into());
+            entry.users.push(User { program, uses, plain_listings: 0 });
+            entry.users.len() - 1
         });
-        used.users[position].uses |= uses;
-        &mut used.users[position]
+        entry.users[position].uses |= uses;
+        &mut entry.users[position]
     }
 
     /// Follows the absolute `path`, and notes the links on the way. `None` if it leads to no file, or past a limit.
@@ -92,7 +92,8 @@ impl PathTree {
             position = end + 1;
             if matches!(name, b"" | b".") {
                 continue;
-            } else if name == b".." {
+            }
+            if name == b".." {
                 // The way back leads through this folder, so it has to be there.
                 if depth == 0 {
                     self.note(program, node, Uses::EXAMINED);

@@ -145,17 +145,17 @@ impl Recorder {
 
     /// Notes one of [`Uses::CHANGED`].
     fn change(&mut self, program: ProgramId, target: &Target, how: Uses) -> Option<()> {
-        let (node, used) = (target.node?, &self.tree.nodes[target.node?]);
-        let uses = used.uses;
+        let node = target.node?;
+        let (uses, parent) = (self.tree.nodes[node].uses, self.tree.nodes[node].parent);
         if !uses.has_any(Uses::CHANGED) {
-            self.own_children.entry(used.parent).or_default().push(node);
+            self.own_children.entry(parent).or_default().push(node);
             if uses.has_any(Uses::READ) || how == Uses::WRITTEN {
                 self.keep_checksum(target);
             }
         }
         self.tree.note(program, node, how);
         if how.has_any(Uses::REPLACED | Uses::WRITTEN) {
-            self.tree.note(program, self.tree.nodes[node].parent, Uses::EXAMINED);
+            self.tree.note(program, parent, Uses::EXAMINED);
         }
         None
     }

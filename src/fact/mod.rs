@@ -7,7 +7,6 @@
 mod checker;
 mod derive;
 mod excuses;
-mod fact;
 mod git;
 mod installed;
 mod location;
@@ -16,6 +15,7 @@ mod observations;
 #[cfg(test)]
 mod replay;
 mod searches;
+mod statement;
 mod surroundings;
 mod variables;
 

@@ -7,9 +7,9 @@ use GitQuestion::{Branch, Commit, References, Settings, Staged, Tracked};
 
 use super::checker::Scope;
 use super::derive::{Derivation, is_as_found};
-use super::fact::Question;
 use super::location::Location;
 use super::needs::PathNeeds;
+use super::statement::Question;
 use crate::base::{Digest, FieldHasher, PathExt, RelPath, normalize, sealed, text};
 use crate::git::{self, Repository};
 use crate::key::PartKind;
@@ -114,14 +114,13 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
         };
         let told: &[GitQuestion] = match (narrow, name) {
             (Some(tells), b"HEAD") => tells,
-            (Some(_), _) => &[],
             (None, b"HEAD") if is_git => &[Branch, Commit, Staged],
             (None, b"HEAD") if branch(&repository).is_some() => &[Branch],
             (None, b"HEAD") => &[Branch, Commit],
             (None, b"index") => &[Staged],
             (None, b"config") => &[Settings],
             (None, b"packed-refs") if !is_git => &[References],
-            (None, _) => &[],
+            _ => &[],
         };
         let references = RelPath::default().join(if narrow.is_some() { b"refs/tags" } else { b"refs" });
         let told = told.iter().filter(|question| narrow.is_none() || is_beyond_key(question));

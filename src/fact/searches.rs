@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use super::checker::Scope;
 use super::derive::Derivation;
-use super::fact::{Answer, Question};
 use super::location::Location;
 use super::needs::PathNeeds;
+use super::statement::{Answer, Question};
 use crate::base::{FastMap, PathExt, RelPath, normalize};
 use crate::trace::record::{Found, UsedPath, Uses, disk};
 

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use super::checker::{self, Checker, Scope};
 use super::excuses::identify;
-use super::fact::{Answer, Fact, NameFilter, Question};
 use super::git::{self, GitQuestion};
 use super::installed::Installations;
 use super::location::{Anchor, Location};
 use super::needs::{ListedNames, Need, PathNeeds, Reach, Standing, needs};
 use super::searches;
+use super::statement::{Answer, Fact, NameFilter, Question};
 use crate::base::{FastMap, RelPath, Stamp};
 use crate::ecosystem::observation::{FOLLOW_IMPORTS, FolderRole, InstalledPath, Packages, StandIn};
 use crate::git::Repository;
@@ -73,25 +73,22 @@ pub enum How {
 
 impl<'a> Derivation<'a> {
     pub fn new(checker: &'a Checker<'a>, has_dependents: bool, is_audit: bool) -> Self {
-        let (facts, cleared, sources, programs, installations, records, extensions, asked_git) = Default::default();
-        let (gap, changed, has_excluded, uses) = (None, None, false, is_audit.then(Vec::new));
-        let repository = checker.subject.view.workspace.repository();
         Self {
-            repository,
-            asked_git,
             checker,
-            facts,
-            cleared,
-            sources,
-            programs,
-            gap,
-            has_excluded,
-            changed,
-            uses,
+            facts: Vec::new(),
+            cleared: Vec::new(),
+            sources: BTreeSet::new(),
+            programs: BTreeSet::new(),
+            gap: None,
+            has_excluded: false,
+            changed: None,
+            uses: is_audit.then(Vec::new),
+            repository: checker.subject.view.workspace.repository(),
+            asked_git: BTreeSet::new(),
             has_dependents,
-            installations,
-            records,
-            extensions,
+            installations: Installations::default(),
+            records: HashSet::new(),
+            extensions: FastMap::default(),
         }
     }
 
@@ -373,9 +370,9 @@ impl<'a> Derivation<'a> {
         let answer = checker.digest_names(&folder, listed, &filter, scope);
         let fact = Fact { location: folder, question: Question::Names(filter), answer };
         if reach == Reach::Cleared && scope == Scope::User {
-            self.cleared.push(fact)
+            self.cleared.push(fact);
         } else {
-            self.facts.push((scope, fact))
+            self.facts.push((scope, fact));
         }
     }
 }

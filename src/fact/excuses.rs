@@ -79,13 +79,13 @@ struct Judge<'a, S> {
 
 impl<'a, S: Surroundings> Judge<'a, S> {
     fn count(&mut self, node: usize) -> Counted {
-        let (used, mut counted) = (&self.recording.paths[node], Counted::default());
+        let (path, mut counted) = (&self.recording.paths[node], Counted::default());
         if self.standings[node] == Standing::LeftOut
-            || used.users.iter().any(|user| self.is_excused(node, user.program, Excuse::Products))
+            || path.users.iter().any(|user| self.is_excused(node, user.program, Excuse::Products))
         {
             return counted;
         }
-        for user in &used.users {
+        for user in &path.users {
             let uses = self.uses_left(node, *user, &mut counted);
             if uses != Uses::NONE {
                 counted.programs.push(user.program);
@@ -104,12 +104,10 @@ impl<'a, S: Surroundings> Judge<'a, S> {
             let above: Vec<usize> = self.upward(node).skip(1).collect();
             self.toward_caches.extend(above.into_iter().map(|folder| (folder, program)));
             return Uses::NONE;
-        } else if matches!(used.found, Found::File(_))
-            && self.around.is_sliced_for(process, used.path())
-            && !self.may_check(node, program)
-        {
-            return Uses::NONE;
-        } else if self.toward_caches.contains(&(node, program)) && !uses.has_any(Uses::LISTED | Uses::READ) {
+        }
+        let is_sliced = || matches!(used.found, Found::File(_)) && self.around.is_sliced_for(process, used.path());
+        let is_on_the_way = self.toward_caches.contains(&(node, program)) && !uses.has_any(Uses::LISTED | Uses::READ);
+        if is_on_the_way || (is_sliced() && !self.may_check(node, program)) {
             return Uses::NONE;
         }
         let (looks, is_changed) = (Uses::EXAMINED | Uses::CLAIMED | Uses::MISSED, used.uses.has_any(Uses::CHANGED));
@@ -147,18 +145,18 @@ impl<'a, S: Surroundings> Judge<'a, S> {
     }
 
     fn add_listing(&mut self, node: usize, user: User, counted: &mut Counted) {
-        let (used, standing) = (&self.recording.paths[node], self.standings[node]);
+        let (folder, standing) = (&self.recording.paths[node], self.standings[node]);
         let texts = |patterns: &[&str]| patterns.iter().map(|&pattern| pattern.to_owned()).collect::<Vec<_>>();
         let climb = self.rows(user.program, Excuse::Climb).next().filter(|_| standing == Standing::AboveRoot);
         let (reach, sought) = if !user.uses.has_any(Uses::LISTED) {
-            let is_by_time = used.found == Found::Folder && user.uses.has_any(Uses::EXAMINED);
+            let is_by_time = folder.found == Found::Folder && user.uses.has_any(Uses::EXAMINED);
             let is_inside = matches!(standing, Standing::Repository | Standing::Other);
             if !(is_by_time && is_inside && self.processes[user.program.0 as usize].trusts_folder_times) {
                 return;
             }
             (Reach::Listing, Vec::new())
         } else if user.plain_listings <= 0 {
-            (Reach::Search, used.listing.as_ref().map(|listing| listing.sought.clone()).unwrap_or_default())
+            (Reach::Search, folder.listing.as_ref().map(|listing| listing.sought.clone()).unwrap_or_default())
         } else if let Some(climb) = climb {
             (Reach::Search, texts(climb.paths))
         } else if let Some(walk) = self.walk(user.program) {

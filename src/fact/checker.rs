@@ -3,8 +3,8 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::fact::{Answer, Fact, NameFilter, Question};
 use super::location::{Anchor, Location, Places};
+use super::statement::{Answer, Fact, NameFilter, Question};
 use crate::base::{Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, Stamp, normalize, sealed};
 use crate::config::PatternSet;
 use crate::ecosystem::{

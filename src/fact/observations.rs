@@ -11,8 +11,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::checker::{Checker, Scope};
 use super::derive::{Derivation, Use, group_absences};
-use super::fact::{Answer, Fact, Facts, Question};
 use super::location::Location;
+use super::statement::{Answer, Fact, Facts, Question};
 use super::variables::{self, InstalledVariables, Names, Values, Variables};
 use crate::base::{FieldHasher, FileStatus, Stamp, sealed};
 use crate::infer::Inferred;
@@ -111,8 +111,8 @@ impl Observations {
         let cmd = subject.task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
         variables::add_names(cmd.as_bytes(), true, &mut names);
         let sources = Vec::from_iter(std::mem::take(&mut derivation.sources));
-        let (named, binaries) = variables::names_in_files(&sources);
-        names.extend(named);
+        let (in_sources, binaries) = variables::names_in_files(&sources);
+        names.extend(in_sources);
         derivation.programs.extend(binaries.into_iter().map(|file| (false, checker.places.locate(file))));
 
         let mut observations = match trace.coverage {

@@ -18,9 +18,9 @@ use serde::{Deserialize, Serialize};
 use super::words::is_in_word;
 use super::{Values, compare, hash, is_session_variable, may_count, pack, prefixes, shown, union, unpack, values};
 use crate::base::{FieldHasher, FileStatus, Stamp, sealed};
-use crate::observe::checker::{Checker, Scope};
-use crate::observe::fact::{Answer, Fact, Facts, Question};
-use crate::observe::location::Location;
+use crate::fact::checker::{Checker, Scope};
+use crate::fact::location::Location;
+use crate::fact::statement::{Answer, Fact, Facts, Question};
 
 /// What a larger file names is remembered by itself, since most tasks share it.
 const WORTH_REMEMBERING: u64 = 128 << 10;

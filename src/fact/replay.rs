@@ -43,7 +43,7 @@ fn replay(files: &str, calls: &str) -> String {
         fs::create_dir_all(file.parent().unwrap()).and_then(|()| fs::write(file, "before")).unwrap();
     }
     for (program, call) in calls.split("; ").map(|call| call.split_once(": ").unwrap()) {
-        let words: Vec<Vec<u8>> = program.split(' ').map(|word| word.into()).collect();
+        let words: Vec<Vec<u8>> = program.split(' ').map(Vec::from).collect();
         let program = recorder.start_program(None, program.split(' ').next().unwrap().as_ref(), &words);
         let (verb, file) = call.split_once(' ').unwrap();
         let file = root.0.join(file);

@@ -57,8 +57,8 @@ pub struct Variables {
 
 impl Variables {
     pub fn new(names: &Names, checker: &Checker) -> Self {
-        let named = Self { names: pack(names.iter().copied().collect()), has_prefixes: true, ..Self::default() };
-        Self { values: named.values_now(checker).into(), ..named }
+        let unset = Self { names: pack(names.iter().copied().collect()), has_prefixes: true, ..Self::default() };
+        Self { values: unset.values_now(checker).into(), ..unset }
     }
 
     pub fn is_empty(&self) -> bool {
