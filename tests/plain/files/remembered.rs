@@ -198,10 +198,8 @@ const LOOKUP: &[&str] = &[
     "key",
     "infer",
     "trace/record",
-    "observe",
     "fact",
     "store",
-    "cache",
     "engine",
 ];
 /// The parts of those that serve only to run a task, to change the cache or to make a private checkout, and those
@@ -211,11 +209,10 @@ const EXEMPT: &[&str] = &[
     "checkout", "tests.rs", "git/command.rs", "git/repository.rs", "ecosystem/inspector.rs", "python/pip.rs", "store/evict.rs",
     "store/remote", "store/secret.rs", "engine/audit", "engine/mtimes.rs", "trace/record/recorder.rs",
 ];
-/// Likewise, functions. `keyed` reads one of firsttry's own variables, which always count.
+/// Likewise, functions.
 const EXEMPT_FUNCTIONS: &[&str] = &[
     "capture",
     "folders_in",
-    "keyed",
     "mark_used",
     "record_usage",
     "remove_stored_files",
