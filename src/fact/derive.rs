@@ -290,6 +290,8 @@ impl<'a> Derivation<'a> {
         let answer = match entry {
             Some(entry) => checker::answer_of(entry.digest, entry.kind),
             None if scope == Scope::Repository => return self.note_change(&location),
+            // A private checkout's copy of an environment stands for the original.
+            None if scope == Scope::Machine => checker.answer(&location, &Question::Entry, scope),
             None => checker.on_disk(used.path(), &location, scope),
         };
         let stamp = match used.found {

@@ -50,7 +50,8 @@ pub fn counted_uses(
     for (node, used) in recording.paths.iter().enumerate() {
         for user in used.users.iter().filter(|user| user.uses.has_any(Uses::CHANGED)) {
             let mut at = node;
-            while judge.written.insert((at, user.program)) {
+            // Bytecode that is written in an environment does not make that a tool's cache.
+            while judge.written.insert((at, user.program)) && !is_litter(judge.name(at)) {
                 at = recording.paths[at].parent;
             }
         }
@@ -212,8 +213,11 @@ impl<'a, S: Surroundings> Judge<'a, S> {
     }
 
     fn is_in_litter(&self, node: usize) -> bool {
-        let name = |at: usize| self.recording.paths[at].path().file_name().unwrap_or_default().as_bytes();
-        self.upward(node).any(|at| is_litter(name(at)))
+        self.upward(node).any(|at| is_litter(self.name(at)))
+    }
+
+    fn name(&self, node: usize) -> &[u8] {
+        self.recording.paths[node].path().file_name().unwrap_or_default().as_bytes()
     }
 
     /// `node` and the folders above it, as far as they are no part of the repository and not above it.

@@ -107,6 +107,12 @@ fn an_exception_holds_for_one_process_and_one_path() {
         ("__pycache__/a.txt", "python3: read __pycache__/a.txt", "__pycache__/a.txt AsFound"),
         (".cache/tool/a", "tool: read .cache/tool/a; tool: write .cache/tool/b", ""),
         (".cache/tool/a", "tool: read .cache/tool/a", ".cache/tool/a AsFound"),
+        (
+            "e/CACHEDIR.TAG e/a e/__pycache__/b",
+            "mypy: read e/a; mypy: remove e/__pycache__/b",
+            "e/a AsFound, e/__pycache__/b Outline, e/__pycache__/b Deleted",
+        ),
+        ("e/CACHEDIR.TAG e/a", "mypy: read e/a; mypy: write e/b", ""),
         ("b/CMakeCache.txt b/t", "make: stat b/t; sh: read b/t", ""),
         ("b/CMakeCache.txt b/t b/u", "make: stat b/u; sh: read b/t", "b/t AsFound"),
         ("d/a", "python3: report d; python3: list d", "d AsFound, d Search"),

@@ -203,14 +203,16 @@ impl Recorder {
 
     /// `search/PATTERNS/FOLDER` says that one listing of the folder seeks only those names; spaces part them, and `|`
     /// stands for `/`. `glance/PATH` says that the thread asks only for that path's kind, until its next report.
-    /// `ensure/PATH` says that the folder is about to be made, and may as well be there.
+    /// `ensure/N/PATH` says that the folder is about to be made if it is missing, and that N looks at it were part of that.
     fn take_report(&mut self, caller: Caller, report: &[u8]) -> Option<()> {
         self.glances.remove(&caller);
         if let Some(path) = report.strip_prefix(b"glance") {
             self.glances.insert(caller, path.to_vec());
-        } else if let Some(path) = report.strip_prefix(b"ensure") {
+        } else if let Some([own_looks, path @ ..]) = report.strip_prefix(b"ensure/") {
             let node = self.tree.resolve(caller.program, path, false)?.node?;
-            self.tree.note(caller.program, node, Uses::ENSURED);
+            if self.tree.nodes[node].counts.1 <= own_looks.wrapping_sub(b'0').into() {
+                self.tree.note(caller.program, node, Uses::ENSURED);
+            }
         }
         let search = report.strip_prefix(b"search/")?;
         let (patterns, folder) = search.split_at(memchr::memchr(b'/', search)?);

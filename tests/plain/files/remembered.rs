@@ -210,15 +210,8 @@ const EXEMPT: &[&str] = &[
     "store/remote", "store/secret.rs", "engine/audit", "engine/mtimes.rs", "trace/record/recorder.rs",
 ];
 /// Likewise, functions.
-const EXEMPT_FUNCTIONS: &[&str] = &[
-    "capture",
-    "folders_in",
-    "mark_used",
-    "record_usage",
-    "remove_stored_files",
-    "restore_one",
-    "save_entry",
-];
+const EXEMPT_FUNCTIONS: &[&str] =
+    &["capture", "folders_in", "mark_used", "record_usage", "remove_stored_files", "restore_one", "save_entry"];
 
 #[test]
 fn the_code_of_a_lookup_takes_no_look_without_a_note() {

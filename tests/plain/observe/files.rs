@@ -217,7 +217,7 @@ fn packages_without_a_record_count_file_by_file() {
 
 #[test]
 fn without_the_observer_a_pass_rests_on_what_can_be_inferred() {
-    let p = project("cat d?ta");
+    let p = project("cat $(echo DATA | tr A-Z a-z)");
     p.write("data", "1")
         .firsttry("run")
         .env("FIRSTTRY_OBSERVE", "0")
@@ -225,7 +225,7 @@ fn without_the_observer_a_pass_rests_on_what_can_be_inferred() {
         .miss()
         .reports("check", "observed", "no");
     p.write("data", "2").run("").hit().reports("check", "observed", "no");
-    let p = project_with("cat d?ta", "inputs = ['src']\nobserve = false");
+    let p = project_with("cat $(echo DATA | tr A-Z a-z)", "inputs = ['src']\nobserve = false");
     p.write("data", "1").run("-v").miss().reports("check", "observed", "no").says("observe = false");
     p.write("data", "2").run("").hit();
 }

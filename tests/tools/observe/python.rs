@@ -164,6 +164,10 @@ fn a_folder_that_a_test_makes_if_need_be_costs_no_second_run() {
         "os.makedirs('made/a', exist_ok=True); assert not os.listdir('made/a')",
     );
     p.write("made/a/new", "").run("").red();
+    let looks_first =
+        "import os\ndef test_a():\n    assert not os.path.exists('made')\n    os.makedirs('made', exist_ok=True)\n";
+    is_run(p.remove("made").write("tests/test_a.py", looks_first), true);
+    p.run("").red();
 }
 
 #[test]

@@ -109,7 +109,9 @@ def start(invitation: str) -> None:
                 module = frame.f_globals.get("__name__", "")
                 if event == "os.mkdir":
                     if (module == "os" or module in HELPERS) and frame.f_locals.get("exist_ok"):
-                        report("ensure", arguments[0])
+                        # os.makedirs has asked about each parent that it makes.
+                        is_parent = frame.f_back and frame.f_back.f_code is frame.f_code
+                        report("ensure/1" if is_parent else "ensure/0", arguments[0])
                 elif event != "subprocess.Popen":
                     hear_listing(os.fspath(arguments[0]), frame)
                 elif (
