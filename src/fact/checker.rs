@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::location::{Anchor, Location, Places};
 use super::statement::{Answer, Fact, NameFilter, Question};
+use crate::base::text::wildcard_matches;
 use crate::base::{Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, Stamp, normalize, sealed};
 use crate::config::PatternSet;
 use crate::ecosystem::{
@@ -79,6 +80,9 @@ impl<'a> Checker<'a> {
             Question::Outline | Question::Blank => format!("{location} {change} (looked at by the task{remark})"),
             Question::Room => format!("{location} is in the way (written by the task)"),
             Question::Deleted => format!("{location} is there (removed by the task)"),
+            Question::FoldersWith(_) => {
+                format!("an ignored folder in {location} has come or gone (searched by the task)")
+            }
             Question::EmptyFolders(_) => format!("the empty folders in {location} changed (listed by the task)"),
             Question::Names(_) => {
                 let new = found.map(|new| format!("; {new} is new")).unwrap_or_default();
@@ -137,6 +141,19 @@ impl<'a> Checker<'a> {
                     _ => outline(found),
                 }
             }
+            Question::FoldersWith(patterns) => {
+                let only = patterns.iter().map(|pattern| String::from_utf8_lossy(pattern).into_owned()).collect();
+                let (sought, mut names) = (NameFilter { only, except: Vec::new() }, self.names_in(location, scope));
+                let is_sought = sought.matcher();
+                names.retain(|name| {
+                    let inner = name.strip_suffix(b"/").filter(|name| !name.starts_with(b".") && !is_litter(name));
+                    let inner = inner
+                        .map(|name| location.join(name))
+                        .filter(|inner| !self.working_tree().has_folder(&inner.path));
+                    inner.is_some_and(|inner| self.names_in(&inner, scope).iter().any(|name| is_sought(name)))
+                });
+                self.digest_names(location, names, &NameFilter::default(), scope)
+            }
             Question::EmptyFolders(except) => {
                 let is_ours = |name: &[u8]| {
                     self.is_left_out(&location.path.join(name)) || self.leads_to_outputs(&location.path.join(name))
@@ -181,7 +198,7 @@ impl<'a> Checker<'a> {
                 let place = found.as_ref().map(|(path, _)| Stamp::of_bytes(path.as_os_str().as_bytes()));
                 place.unwrap_or_default().and(stamp(found.map(|(_, status)| status)))
             }
-            Question::Inherited | Question::Git(_) | Question::EmptyFolders(_) => {
+            Question::Inherited | Question::Git(_) | Question::EmptyFolders(_) | Question::FoldersWith(_) => {
                 match self.answer(location, question, Scope::User) {
                     Answer::Value(value) => Stamp::of_bytes(&value),
                     answer => Stamp((answer == Answer::Nothing).into()),
@@ -361,6 +378,7 @@ impl<'a> Checker<'a> {
     ) -> Answer {
         let (working_tree, path) = (self.working_tree(), self.path(folder, scope));
         let takes = filter.matcher();
+        let wanted_litter: Vec<&String> = filter.only.iter().filter(|pattern| is_litter(pattern.as_bytes())).collect();
         names.retain(|name| {
             if !takes(name) {
                 return false;
@@ -374,7 +392,7 @@ impl<'a> Checker<'a> {
                 || folder.is_in_root() && (working_tree.file(&file).is_some() || working_tree.has_folder(&file));
             scope == Scope::Repository
                 || !(is_in_repository()
-                    || is_litter(name)
+                    || (is_litter(name) && !wanted_litter.iter().any(|pattern| wildcard_matches(pattern, name)))
                     || self.is_ours(&path.join(std::ffi::OsStr::from_bytes(name))))
         });
         if names.is_empty() {

@@ -9,9 +9,9 @@ use super::excuses::identify;
 use super::git::{self, GitQuestion};
 use super::installed::Installations;
 use super::location::{Anchor, Location};
-use super::needs::{ListedNames, Need, PathNeeds, Reach, Standing, needs};
-use super::searches;
-use super::statement::{Answer, Fact, NameFilter, Question};
+use super::needs::{Need, PathNeeds, Standing, needs};
+use super::statement::{Answer, Fact, Question};
+use super::{listings, searches};
 use crate::base::{FastMap, RelPath, Stamp};
 use crate::ecosystem::observation::{FOLLOW_IMPORTS, FolderRole, InstalledPath, Packages, StandIn};
 use crate::git::Repository;
@@ -45,7 +45,7 @@ pub struct Derivation<'a> {
     /// The files that stand for packages and runtimes, once they have been added.
     records: HashSet<PathBuf>,
     /// By folder in the root, a pattern for each extension of the files that were used there.
-    extensions: FastMap<RelPath, BTreeSet<String>>,
+    pub extensions: FastMap<RelPath, BTreeSet<String>>,
 }
 
 /// A path in the git work tree that a task used, as `audit` tells of it.
@@ -104,7 +104,7 @@ impl<'a> Derivation<'a> {
         let follows_imports = given.len() > 1 && processes.iter().any(|process| process.is_any_of(FOLLOW_IMPORTS));
         let mut settled = searches::add(&all, self);
         let independent = if follows_imports { HashSet::new() } else { independent_files(&all, given, root) };
-        let mut listings = Vec::new();
+        let mut listed = Vec::new();
         for path in &all {
             if git::add(path, recording, self) {
                 continue;
@@ -116,15 +116,16 @@ impl<'a> Derivation<'a> {
             self.note_source(path, &location, scope, is_installed);
             for need in path.needs.iter().filter(|need| !(is_settled && **need == Need::AsFound)) {
                 match need {
-                    Need::Names(names) => listings.push((path, names, location.clone(), scope)),
+                    Need::Names(names) => listed.push((path, names, location.clone(), scope)),
                     need => self.add_need(path, need, location.clone(), scope),
                 }
             }
             self.uses = self.uses.take().or(audited);
         }
         // They come last, when it is known what was read.
-        for (path, names, folder, scope) in listings {
-            self.add_listing(path, names, folder, scope);
+        let globs = listings::globs(recording, checker.subject.task);
+        for (path, names, folder, scope) in listed {
+            listings::add(path, names, folder, scope, &globs, self);
         }
     }
 
@@ -141,7 +142,7 @@ impl<'a> Derivation<'a> {
         self.changed.get_or_insert_with(|| format!("{subject} changed"));
     }
 
-    fn note_use(&mut self, how: How, location: &Location, scope: Scope) {
+    pub fn note_use(&mut self, how: How, location: &Location, scope: Scope) {
         let is_in_repository = matches!(scope, Scope::Repository | Scope::AroundRoot);
         if let Some(uses) = &mut self.uses
             && let Anchor::Root(levels_up) = location.anchor
@@ -322,59 +323,6 @@ impl<'a> Derivation<'a> {
                 }
                 _ => {}
             }
-        }
-    }
-
-    fn add_listing(&mut self, path: &PathNeeds, names: &ListedNames, folder: Location, scope: Scope) {
-        let (used, checker, reach) = (path.used, self.checker, names.reach);
-        if !folder.is_in_root()
-            && (checker.is_temporary_folder(used.path()) || (used.listing.is_none() && reach < Reach::Every))
-        {
-            return;
-        } else if reach < Reach::Every {
-            let is_search = reach < Reach::Listing || used.listing.is_none();
-            self.note_use(if is_search { How::Searched } else { How::Listed }, &folder, scope);
-        }
-        let read_here = self.extensions.get(&folder.path).filter(|_| folder.is_in_root()).cloned().unwrap_or_default();
-        let filter = |is_choosy: bool, is_wanted: &dyn Fn(&&String) -> bool| {
-            let only = names.sought.iter().filter(is_wanted).chain(&read_here).filter(|_| is_choosy);
-            NameFilter {
-                only: only.cloned().collect::<BTreeSet<_>>().into_iter().collect(),
-                except: names.except.clone(),
-            }
-        };
-        if folder.is_in_root() {
-            let filter = filter(reach == Reach::Search, &|_| true);
-            let before =
-                checker::names_in(&checker.subject.key.snapshot, &folder.path).filter(|_| reach < Reach::Cleared);
-            let answer = checker.digest_names(&folder, before.collect(), &filter, Scope::Repository);
-            let fact = Fact { location: folder.clone(), question: Question::Names(filter), answer };
-            if checker.check(&fact, Scope::Repository).is_err() {
-                self.note_change(format_args!("the names in {folder}"));
-            }
-            self.facts.push((Scope::Repository, fact));
-        }
-        let is_tracked = scope == Scope::Repository;
-        if is_tracked && reach >= Reach::Listing {
-            self.ask(Scope::User, folder.clone(), Question::EmptyFolders(names.except.clone()));
-        }
-        let is_choosy = reach < if is_tracked { Reach::Every } else { Reach::Listing };
-        let filter = filter(is_choosy, &|pattern| !is_tracked || !pattern.ends_with(['/', '*']));
-        if is_choosy && filter.only.is_empty() {
-            return;
-        }
-        let listed = match &used.listing {
-            _ if reach == Reach::Cleared => Vec::new(),
-            Some(listing) => listing.names.clone(),
-            None => disk::names_in(used.path()).unwrap_or_default(),
-        };
-        let scope = if scope == Scope::Machine { scope } else { Scope::User };
-        let answer = checker.digest_names(&folder, listed, &filter, scope);
-        let fact = Fact { location: folder, question: Question::Names(filter), answer };
-        if reach == Reach::Cleared && scope == Scope::User {
-            self.cleared.push(fact);
-        } else {
-            self.facts.push((scope, fact));
         }
     }
 }

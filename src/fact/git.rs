@@ -10,10 +10,10 @@ use super::derive::{Derivation, is_as_found};
 use super::location::Location;
 use super::needs::PathNeeds;
 use super::statement::Question;
-use crate::base::{Digest, FieldHasher, PathExt, RelPath, normalize, sealed, text};
+use crate::base::{Digest, FieldHasher, FileStatus, PathExt, RelPath, normalize, sealed, text};
 use crate::git::{self, Repository};
 use crate::key::PartKind;
-use crate::trace::record::{Found, Recording, Uses};
+use crate::trace::record::{Found, Recording, Uses, disk};
 use crate::tree::Memo;
 
 /// The calls that tell their caller less than git reads for them: a command, the words that it may have before any
@@ -26,17 +26,16 @@ const NARROW_CALLS: &[(&str, &str, &[GitQuestion])] = &[
     ("branch --show-current", "", &[Branch]),
     ("symbolic-ref", "--short -q --quiet HEAD", &[Branch]),
     ("log", "-1 -n1 --format=%H --format=%h --format=%ct --format=%cI --format=%s --format=%B --pretty=%B HEAD", &[Commit]),
-    ("rev-list", "--count HEAD", &[Commit]),
     ("describe", "--tags --always --long --abbrev=* --match=*", &[Commit, References]),
     ("config", "--get --bool --local PATTERN", &[Settings]),
     ("remote", "-v", &[Settings]),
     ("ls-files", "-z -c --cached -o --others -co --exclude-standard --full-name --error-unmatch PATH", &[Tracked]),
-    ("grep", "-q -n -l -L -I -i -w -E -F -P -v -c -z PATTERN", &[Tracked]),
+    ("grep", "-q -n -l -L -I -i -w -E -F -P -v -c -z PATTERN", &[Tracked, Settings]),
     ("check-ignore", "-q -z --stdin --no-index PATH", &[Tracked]),
-    ("status", "--porcelain --porcelain=v1 -z -uno -uall --untracked-files=*", &[Staged]),
-    ("diff", "--cached --staged --exit-code --quiet --check --name-only --name-status --stat --diff-filter=* -z HEAD", &[Staged]),
+    ("status", "--porcelain --porcelain=v1 -z -uno -uall --untracked-files=*", &[Staged, Settings]),
+    ("diff", "--cached --staged --exit-code --quiet --check --name-only --name-status --stat --diff-filter=* -z HEAD", &[Staged, Settings]),
 ];
-/// What git's other files say is in the answers about these, or is told by its name alone.
+/// These tell git itself nothing that the other answers do not hold.
 const UNCOUNTED: &[&str] = &["objects", "objects/*", "commondir", "gitdir", "*.lock", "sharedindex.*", "reftable*"];
 /// git follows no more symbolic references than this.
 const MOST_INDIRECTIONS: usize = 5;
@@ -52,7 +51,7 @@ pub enum GitQuestion {
     Staged,
     /// The references at or below a name.
     References,
-    /// The repository's own settings, which differ from clone to clone.
+    /// The repository's own settings, which differ from clone to clone. With a name, only [`behaviour_in`] them.
     Settings,
     /// Any other file in git's folder, such as `FETCH_HEAD`.
     File,
@@ -78,6 +77,16 @@ fn narrow_call(mut words: &[String]) -> Option<&'static [GitQuestion]> {
     found.map(|(_, _, tells)| *tells)
 }
 
+/// Whether the file `name` in git's folder can make a difference to a program that has looked at it.
+fn is_told_by(is_git: bool, narrow: Option<&[GitQuestion]>, name: &[u8]) -> bool {
+    match narrow {
+        Some(tells) => {
+            matches!(name, b"info/exclude" | b"info/attributes") || (name == b"shallow" && tells.contains(&References))
+        }
+        None => !is_git || !UNCOUNTED.iter().any(|pattern| text::wildcard_matches(pattern, name)),
+    }
+}
+
 /// If `path` lies in the repository's git folder, adds what the task could have learnt from it, and returns true.
 pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation) -> bool {
     let (used, subject) = (path.used, derivation.checker.subject);
@@ -95,7 +104,6 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
     }
     let is_plain = !is_reference
         && !matches!(name, b"" | b"HEAD" | b"index" | b"config" | b"packed-refs")
-        && !UNCOUNTED.iter().any(|pattern| text::wildcard_matches(pattern, name))
         && !used.uses.has_any(Uses::CHANGED);
     let mut learnt: Vec<(GitQuestion, RelPath)> = Vec::new();
     for program in path.counted.programs.iter().map(|id| &recording.programs[id.0 as usize]) {
@@ -124,11 +132,15 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
         };
         let references = RelPath::default().join(if narrow.is_some() { b"refs/tags" } else { b"refs" });
         let told = told.iter().filter(|question| narrow.is_none() || is_beyond_key(question));
-        learnt.extend(told.map(|&asked| (asked, if asked == References { references.clone() } else { whole.clone() })));
+        learnt.extend(told.map(|&asked| match asked {
+            References => (asked, references.clone()),
+            Settings if narrow.is_some_and(|tells| tells.len() > 1) => (asked, whole.join(b"behaviour")),
+            _ => (asked, whole.clone()),
+        }));
         // Before git turns to the packed references, it looks for each as a file, or lists their folder.
         if narrow.is_none() && is_reference && (used.found != Found::Folder || used.listing.is_some()) {
             learnt.push((References, file.clone()));
-        } else if is_plain && (narrow.is_none() || name.starts_with(b"info/e")) {
+        } else if is_plain && is_told_by(is_git, narrow, name) {
             learnt.push((GitQuestion::File, file.clone()));
         }
     }
@@ -146,13 +158,26 @@ impl GitQuestion {
         let mut hasher = FieldHasher::new("git");
         match self {
             Self::Branch => hasher.field(branch(repository).unwrap_or_default().as_bytes()),
-            Self::Settings => hasher.field(sealed::read(&repository.common_dir.join("config")).unwrap_or_default()),
+            Self::Settings => {
+                let text = sealed::read(&repository.common_dir.join("config")).unwrap_or_default();
+                if name.is_root() {
+                    hasher.field(text)
+                } else {
+                    hasher.field(behaviour_in(&String::from_utf8_lossy(&text)))
+                }
+            }
             Self::File => {
                 let found = [&repository.git_dir, &repository.common_dir].map(|folder| name.under(folder));
-                let found = found.iter().find(|path| path.is_present());
-                hasher
-                    .number(found.is_some().into())
-                    .field(found.and_then(|path| sealed::read(path).ok()).unwrap_or_default())
+                let found = found.iter().find_map(|path| Some((path, FileStatus::of(path).ok()?)));
+                if let Some((path, status)) = found {
+                    let mut names = disk::names_in(path).unwrap_or_default();
+                    names.sort_unstable();
+                    hasher
+                        .number(status.is_executable().into())
+                        .field(names.join(&0))
+                        .field(sealed::read(path).unwrap_or_default());
+                }
+                &mut hasher
             }
             Self::Commit => hasher.field(commit(repository)),
             Self::References => {
@@ -185,6 +210,20 @@ impl GitQuestion {
             Self::File => format!("git's {name}"),
         }
     }
+}
+
+/// The lines of a git config that change what `grep`, `status` and `diff` find.
+fn behaviour_in(config: &str) -> String {
+    const SECTIONS: [&str; 4] = ["[grep", "[status", "[diff", "[filter"];
+    const CORE: [&str; 7] = ["whitespace", "filemode", "autocrlf", "eol", "symlinks", "excludesfile", "attributesfile"];
+    let (config, mut is_inside) = (config.to_ascii_lowercase(), false);
+    let lines = config.lines().map(str::trim).filter(|line| {
+        if line.starts_with('[') {
+            is_inside = SECTIONS.iter().any(|section| line.starts_with(section));
+        }
+        is_inside || CORE.iter().any(|key| line.starts_with(key))
+    });
+    lines.collect()
 }
 
 /// A digest of what `commands` print, which only the index and `commit` decide.

@@ -9,6 +9,7 @@ mod derive;
 mod excuses;
 mod git;
 mod installed;
+mod listings;
 mod location;
 mod needs;
 mod observations;

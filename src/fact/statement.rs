@@ -51,6 +51,8 @@ pub enum Question {
     Deleted,
     /// Which folders are in this one that git neither ignores nor sees, other than these?
     EmptyFolders(Vec<Vec<u8>>),
+    /// Which ignored folders in this one hold a name that matches one of these patterns, as a Python package does?
+    FoldersWith(Vec<Vec<u8>>),
 }
 
 /// Which of a folder's names count. That of a folder ends in `/`.
@@ -205,8 +207,12 @@ const PLAIN_QUESTIONS: [(u64, Question); 17] = [
 
 fn write_question(question: &Question, out: &mut Writer) {
     match question {
-        Question::AnyOf(names) | Question::EmptyFolders(names) => {
-            out.count(if matches!(question, Question::AnyOf(_)) { 1 } else { 19 });
+        Question::AnyOf(names) | Question::EmptyFolders(names) | Question::FoldersWith(names) => {
+            out.count(match question {
+                Question::AnyOf(_) => 1,
+                Question::EmptyFolders(_) => 19,
+                _ => 20,
+            });
             write_list(out, names);
         }
         Question::Names(filter) => {
@@ -237,6 +243,7 @@ fn read_question(input: &mut Reader) -> Option<Question> {
             Question::Names(NameFilter { only, except: list(input)? })
         }
         19 => Question::EmptyFolders(list(input)?),
+        20 => Question::FoldersWith(list(input)?),
         number => PLAIN_QUESTIONS.into_iter().find(|(known, _)| *known == number)?.1,
     })
 }

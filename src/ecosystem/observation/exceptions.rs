@@ -79,7 +79,7 @@ pub const EXCEPTIONS: &[Exception] = &[
     row(Report, &["ctest"], &["Testing/"]),
     row(Products, &["cargo", "rustc", "rustdoc", "clippy-driver"], &["@.rustc_info.json", "@.cargo-lock"]),
     row(Products, &["make", "gmake", "ninja"], &["@CMakeCache.txt", "@.ninja_log"]),
-    row(Overwrites, &["mkdir -p", "ln -f", "cp without -niu", "mv without -niu", "install", "touch", "ar", "make", "gmake", "ninja", "cc1", "cc1plus", "*gcc*", "*g++*", "clang*", "*-as", "as", "ld", "ld.*", "*-ld", "*-ld.*", "collect2"], &["*"]),
+    row(Overwrites, &["mkdir -p", "ln -f", "cp without -niu", "mv without -niu", "install", "touch", "ar", "*-ar", "rustc", "make", "gmake", "ninja", "cc1", "cc1plus", "*gcc*", "*g++*", "clang*", "*-as", "as", "ld", "ld.*", "*-ld", "*-ld.*", "collect2"], &["*"]),
     row(Clears, &["rm -f", "rimraf"], &["*"]),
     row(Walk, &["ruff", "mypy", "flake8", "black", "isort", "pylint"], &["*.py", "*.pyi", "*.ipynb", "py.typed"]),
     row(Walk, &["tsc", "eslint"], &["*.*ts", "*.tsx", "*.*js", "*.jsx"]),
@@ -87,7 +87,21 @@ pub const EXCEPTIONS: &[Exception] = &[
 ];
 
 /// These read a file once for all that import it, so the files that one process is given rest on each other.
-pub const FOLLOW_IMPORTS: &[&str] = &["mypy", "pyright", "basedpyright", "pylint", "ty", "tsc", "vue-tsc", "tsgo"];
+pub const FOLLOW_IMPORTS: &[&str] = &[
+    "mypy",
+    "pyright",
+    "basedpyright",
+    "pylint",
+    "ty",
+    "tsc",
+    "vue-tsc",
+    "tsgo",
+    "pytest",
+    "unittest",
+    "jest",
+    "vitest",
+    "mocha",
+];
 
 /// Names that come and go by themselves: caches, records of version control, and editors' files.
 #[rustfmt::skip]

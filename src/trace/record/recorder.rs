@@ -10,6 +10,8 @@ use crate::base::FastMap;
 const MOST_LISTED_NAMES: usize = 1_000_000;
 /// Further programs are told apart only by their names.
 const MOST_PROGRAMS: usize = 4096;
+/// Further patterns are taken to match anything.
+const MOST_GLOBS: usize = 200;
 const LONGEST_ARGUMENT: usize = 512;
 /// A process reports on its own calls by asking about a path that starts so. No file can be there.
 const REPORT: &[u8] = b"/dev/null/firsttry/";
@@ -203,11 +205,19 @@ impl Recorder {
 
     /// `search/PATTERNS/FOLDER` says that one listing of the folder seeks only those names; spaces part them, and `|`
     /// stands for `/`. `glance/PATH` says that the thread asks only for that path's kind, until its next report.
+    /// `glob/PATTERN` says that names are matched against it.
     /// `ensure/N/PATH` says that the folder is about to be made if it is missing, and that N looks at it were part of that.
     fn take_report(&mut self, caller: Caller, report: &[u8]) -> Option<()> {
         self.glances.remove(&caller);
         if let Some(path) = report.strip_prefix(b"glance") {
             self.glances.insert(caller, path.to_vec());
+        } else if let Some(glob) = report.strip_prefix(b"glob/") {
+            let globs = &mut self.recording.globs;
+            globs.insert(if globs.len() < MOST_GLOBS {
+                String::from_utf8_lossy(glob).into_owned()
+            } else {
+                "*".into()
+            });
         } else if let Some([own_looks, path @ ..]) = report.strip_prefix(b"ensure/") {
             let node = self.tree.resolve(caller.program, path, false)?.node?;
             if self.tree.nodes[node].counts.1 <= own_looks.wrapping_sub(b'0').into() {

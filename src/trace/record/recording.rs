@@ -1,5 +1,6 @@
 //! What was seen of one process and its descendants, before any of it is judged.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::ops::{BitOr, BitOrAssign};
 use std::path::Path;
@@ -40,6 +41,8 @@ pub struct Recording {
     pub paths: Vec<UsedPath>,
     /// The first reason why something may have gone unseen.
     pub gap: Option<String>,
+    /// The patterns that processes reported matching names against.
+    pub globs: BTreeSet<String>,
     /// Hashes of the names of variables that a nested firsttry's passes rest on.
     pub variables: Vec<u32>,
 }

@@ -101,6 +101,22 @@ fn in_a_tracked_folder_an_ignored_name_counts_only_if_its_like_was_read() {
 }
 
 #[test]
+fn an_ignored_name_counts_if_the_task_had_a_pattern_for_it() {
+    for (script, new) in [
+        ("ls conf/*.local; true", "conf/first.local"),
+        ("sh clean.sh", "a.o"),
+        ("sh clean.sh", "demo.egg-info/a"),
+        ("find . -name __pycache__ -prune -exec rm -r {} +", "conf/__pycache__/a"),
+    ] {
+        let p = project(script);
+        p.write("clean.sh", "rm -rf *.o *.egg-info").write("conf/a", "");
+        passes(p.write(".gitignore", "*.local\n*.o\n*.egg-info\n__pycache__\n*.log\n"));
+        p.write("a.log", "").write("conf/a.log", "").run("").hit();
+        runs_again(p.write(new, ""), "is new");
+    }
+}
+
+#[test]
 fn an_exclusion_and_a_slice_are_the_users_word() {
     let keys = "inputs = ['src', '!clock', { file = 'a.json', keys = ['x'] }]";
     let p = project_with("cat clock a.json", keys);

@@ -76,6 +76,23 @@ fn a_task_that_changes_a_reference_has_no_pass() {
 }
 
 #[test]
+fn a_narrow_call_rests_on_the_settings_that_change_its_answer() {
+    let p = asking("diff --check");
+    p.git("remote add origin ../elsewhere");
+    p.run("").hit();
+    p.git("config core.whitespace tab-in-indent");
+    runs_again(&p, "git config changed");
+}
+
+#[test]
+fn the_mode_and_the_names_of_gits_other_files() {
+    let p = project("test -x .git/hooks/own; ls .git/hooks");
+    passes(p.write(".git/hooks/own", "").commit());
+    runs_again(p.chmod(".git/hooks/own", 0o755), "git's hooks/own changed");
+    runs_again(p.write(".git/hooks/other", ""), "git's hooks changed");
+}
+
+#[test]
 fn the_settings() {
     let p = asking("remote -v");
     p.git("remote add origin ../elsewhere");

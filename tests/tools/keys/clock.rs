@@ -9,8 +9,11 @@ fn run_at(p: &Project, offset: &str, flags: &str) -> Outcome {
     faketime.words("firsttry run").words(flags).output()
 }
 
+/// An observed task would rest on the library that faketime preloads, and on its variables.
+const UNOBSERVED: &str = "inputs = ['src']\nobserve = false";
+
 fn projects() -> [Project; 2] {
-    ["max_age = '1h'", "[cache]\nmax_age = '1h'"].map(|keys| Project::with_task(&format!("inputs = ['src']\n{keys}")))
+    ["max_age = '1h'", "[cache]\nmax_age = '1h'"].map(|keys| Project::with_task(&format!("{UNOBSERVED}\n{keys}")))
 }
 
 #[test]
@@ -35,7 +38,7 @@ fn a_pass_from_the_future_has_expired() {
 
 #[test]
 fn without_max_age_the_clock_does_not_matter() {
-    let p = Project::with_task("inputs = ['src']");
+    let p = Project::with_task(UNOBSERVED);
     run_at(&p, "+400d", "").miss();
     run_at(&p, "-400d", "").hit();
     p.write_keeping_mtime("src/a.txt", "ALPHA\n");

@@ -3,7 +3,7 @@
 use crate::support::Project;
 use crate::support::host::provide;
 
-const SQLITE: &str = "sqlite3 -cmd '.timeout 60000' ../outside/app.db";
+const SQLITE: &str = "sqlite3 -cmd '.timeout 60000' $DATABASE";
 
 fn sql(p: &Project, statement: &str) {
     p.shell(&format!("{SQLITE} '{statement}'")).output().green();
@@ -17,8 +17,8 @@ fn project(more: &str) -> Project {
         probes = ["{SQLITE} 'select n from t order by n'"]
         {more}"#
     ));
-    // An observed task would rest on the whole database, and leave the probe nothing to decide.
-    p.set_env("FIRSTTRY_OBSERVE", "0");
+    // A task that is observed, or that names the file, would rest on the whole database, and leave the probe nothing to decide.
+    p.set_env("FIRSTTRY_OBSERVE", "0").set_env("DATABASE", "../outside/app.db");
     provide(&p, &["sqlite3"]);
     sql(&p, "create table t (n); create table other (n)");
     p

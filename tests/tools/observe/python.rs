@@ -171,6 +171,23 @@ fn a_folder_that_a_test_makes_if_need_be_costs_no_second_run() {
 }
 
 #[test]
+fn an_ignored_package_and_the_first_ignored_match_of_a_glob_count() {
+    let p = project();
+    p.append(".gitignore", "local*\nhtmlcov\n").write("conf/a.txt", "");
+    passes_with(&p, "assert not list(pathlib.Path('conf').glob('*.yml'))");
+    is_run(p.write("htmlcov/index.html", "").write("conf/local.log", ""), false);
+    is_run(p.write("tests/local_settings/__init__.py", ""), true);
+    p.write("conf/local.yml", "").run("").red();
+}
+
+#[test]
+fn the_reporter_calls_no_mock() {
+    let mocked = "from unittest import mock\n    with mock.patch('os.getcwd') as cwd, mock.patch('os.path.abspath') as path:\n        \
+        os.makedirs('__pycache__', exist_ok=True)\n    assert not cwd.called and not path.called";
+    passes_with(&project(), mocked);
+}
+
+#[test]
 fn a_listing_in_conftest_is_not_taken_for_pytests_own() {
     let p = project();
     let listing = "import pathlib\n[it.is_file() for it in (pathlib.Path(__file__).parent / 'data').iterdir()]\n";

@@ -152,7 +152,7 @@ fn large_inputs_outputs_and_logs_move_in_flat_memory() {
     fs::File::create(farm.path("src/large")).unwrap().set_len(120 << 20).unwrap();
     let outcome = farm.passes();
     assert_eq!(farm.path("out").metadata().unwrap().len(), (120 << 20) + 1);
-    assert_eq!(farm.path(".firsttry/logs/check.log").metadata().unwrap().len(), 120 << 20);
+    assert_eq!(farm.path(".firsttry/logs/check.log").metadata().unwrap().len() >> 10, 4 << 10);
     let peak = crate::remote_execution::farm::log_of(&farm, &outcome, "peak");
     assert!(peak.trim_end_matches("kB\n").trim().parse::<u64>().unwrap() < 100_000, "{peak}");
 }

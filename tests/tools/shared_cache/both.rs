@@ -47,7 +47,7 @@ fn a_signed_and_masked_pass_is_verified_without_tools_and_voided_by_a_failure() 
         let judge = p.remove(p.tools().join("lint")).clone_to("judge");
         let verify = || judge.firsttry("run --verify-only --any-toolchain");
         verify().output().green().says("which ran with lint");
-        verify().env(SECRET, "another").output().red().warns(1);
+        verify().env(SECRET, "another").output().red().because("check", "no pass");
         writer(p.tool("lint", lint), "--no-cache").env("FAIL", "1").output().red().warns(0);
         verify().output().red().warns(0).because("check", "no pass");
     }

@@ -25,6 +25,8 @@ SEARCHES = {
     ("_pytest.config", "_try_load_conftest"): "test*|",
     ("_pytest.config", "_set_initial_conftests"): "test*|",
 }
+EVENTS = {"os.listdir", "os.scandir", "os.mkdir", "subprocess.Popen"}
+EVENTS |= {"glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob"}
 # pytest walks the tree with these.
 COLLECTORS = {("_pytest.main", "collect"), ("_pytest.python", "collect")}
 # These list folders for their callers.
@@ -32,12 +34,18 @@ HELPERS = ("glob", "pathlib", "pathlib._local", "pathlib._abc", "_pytest.pathlib
 # pytest's own plugins, which collect only modules and doctests.
 BUILT_IN = ("_pytest.", "xdist.")
 
-access = os.access
+# A test may put mocks in their places.
+access, fspath, getcwd, getpid = os.access, os.fspath, os.getcwd, os.getpid
 walks: list[tuple[int, Any, str]] = []
 
 
-def report(kind: str, path: Any = "") -> None:
-    access(f"/dev/null/firsttry/{kind}{os.path.abspath(path) if path else ''}", os.F_OK)
+def absolute(path: Any) -> str:
+    text: str = fspath(path)
+    return text if text.startswith("/") else f"{getcwd()}/{text}"
+
+
+def report(kind: str, path: Any = None) -> None:
+    access(f"/dev/null/firsttry/{kind}{'' if path is None else absolute(path)}", 0)
 
 
 def is_extended(config: Any) -> bool:
@@ -57,7 +65,7 @@ def note_walk(config: Any, folder: str) -> None:
         session = config.pluginmanager.get_plugin("session")
         if hasattr(session, "_collectfile"):
             session._collectfile = glancing(session._collectfile, config)
-    walks.append((os.getpid(), config, os.path.abspath(folder)))
+    walks.append((getpid(), config, absolute(folder)))
 
 
 def report_walks() -> None:
@@ -67,7 +75,7 @@ def report_walks() -> None:
             for glob in config.getoption("doctestglob", None) or ["test*.txt"]
         ]
         if (
-            process == os.getpid()
+            process == getpid()
             and not is_extended(config)
             and not set("".join(doctests)) & set("?[ |")
         ):
@@ -96,35 +104,40 @@ def hear_listing(folder: str, frame: FrameType | None) -> None:
     if frame:
         caller = (frame.f_globals.get("__name__", ""), frame.f_code.co_name)
         if caller in SEARCHES:
-            report(f"search/{SEARCHES[caller]}", folder or ".")
+            report(f"search/{SEARCHES[caller]}", folder)
         elif caller in COLLECTORS:
             note_walk(frame.f_locals["self"].config, folder)
 
 
+def hear_call(event: str, arguments: tuple[Any, ...], frame: FrameType, invitation: str) -> None:
+    module, caller = frame.f_globals.get("__name__", ""), frame.f_back
+    if event == "os.mkdir":
+        if (module == "os" or module in HELPERS) and frame.f_locals.get("exist_ok"):
+            # os.makedirs has asked about each parent that it makes.
+            is_parent = caller and caller.f_code is frame.f_code
+            report("ensure/1" if is_parent else "ensure/0", arguments[0])
+    elif event == "glob.glob":
+        report(f"glob/{fspath(arguments[0])}")
+    elif event == "pathlib.Path.glob":
+        report(f"glob/{arguments[0]}/{arguments[1]}")
+    elif event == "pathlib.Path.rglob":
+        report(f"glob/{arguments[1]}")
+    elif event != "subprocess.Popen":
+        hear_listing(fspath(arguments[0]), frame)
+    elif caller and caller.f_back and "execnet" in caller.f_back.f_code.co_filename:
+        # xdist's workers are to report too, and no test runs in the process that starts them.
+        os.putenv("PYTHONPATH", invitation)
+
+
 def start(invitation: str) -> None:
+    # This is called for every `id()` too, so it does as little as it can.
     def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if event in events:
+        if event in EVENTS:
             try:
-                frame = sys._getframe(1)
-                module = frame.f_globals.get("__name__", "")
-                if event == "os.mkdir":
-                    if (module == "os" or module in HELPERS) and frame.f_locals.get("exist_ok"):
-                        # os.makedirs has asked about each parent that it makes.
-                        is_parent = frame.f_back and frame.f_back.f_code is frame.f_code
-                        report("ensure/1" if is_parent else "ensure/0", arguments[0])
-                elif event != "subprocess.Popen":
-                    hear_listing(os.fspath(arguments[0]), frame)
-                elif (
-                    frame.f_back
-                    and frame.f_back.f_back
-                    and "execnet" in frame.f_back.f_back.f_code.co_filename
-                ):
-                    # xdist's workers are to report too, and no test runs in the process that starts them.
-                    os.putenv("PYTHONPATH", invitation)
+                hear_call(event, arguments, sys._getframe(1), invitation)
             except Exception:  # noqa: BLE001 (an error here would be the task's)
                 return
 
-    events = frozenset(("os.listdir", "os.scandir", "os.mkdir", "subprocess.Popen"))
     for folder, finder in sys.path_importer_cache.items():
         if getattr(finder, "_path_mtime", -1) != -1:
             report(f"search/{MODULES}", folder)
