@@ -100,7 +100,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Whether a fact is about a file of the repository that git has since come to ignore, and that is unchanged.
-    pub fn holds_though_ignored(&self, Fact { location, question, answer }: &Fact) -> bool {
+    pub fn is_unchanged_but_ignored(&self, Fact { location, question, answer }: &Fact) -> bool {
         let is_ignored = |snapshot: &Snapshot| snapshot.file(&location.path).is_none();
         if *question != Question::Entry || !is_ignored(&self.subject.view.snapshot) || !is_ignored(self.working_tree())
         {

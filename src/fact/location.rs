@@ -135,8 +135,9 @@ impl<'a> Places<'a> {
 
     /// Whether `path` lies directly in one of the folders that a checkout has above it, to lead to the real ones.
     pub fn is_beside_checkout(&self, path: &Path) -> bool {
-        let is_above =
-            |folder: &Path| self.layout.root.ancestors().skip(self.depth_in_repository + 1).any(|it| it == folder);
+        let is_above = |folder: &Path| {
+            self.layout.root.ancestors().skip(self.depth_in_repository + 1).any(|above| above == folder)
+        };
         path.parent().is_some_and(|folder| is_above(folder) && self.at_home(folder) != folder)
     }
 
@@ -148,7 +149,8 @@ impl<'a> Places<'a> {
     pub fn locate(&self, path: &Path) -> Location {
         let path = self.at_home(path);
         let mut ancestors = self.layout.home.ancestors().enumerate();
-        let Some((up, shared, rest)) = ancestors.find_map(|(up, it)| Some((up, it, RelPath::inside(it, &path)?)))
+        let Some((up, shared, rest)) =
+            ancestors.find_map(|(up, above)| Some((up, above, RelPath::inside(above, &path)?)))
         else {
             return self.locate_on_machine(&path);
         };
@@ -156,7 +158,7 @@ impl<'a> Places<'a> {
             _ if up <= self.depth_in_repository => false,
             Some(_) if self.home_folder.as_deref() == Some(shared) => up > 1 || rest.as_bytes().starts_with(b"."),
             Some(_) => self.in_home_folder(shared).is_none(),
-            None => self.is_system(&path) || (up > 1 && ["/", "/tmp"].iter().any(|it| shared == Path::new(it))),
+            None => self.is_system(&path) || (up > 1 && ["/", "/tmp"].iter().any(|top| shared == Path::new(top))),
         };
         match u8::try_from(up) {
             Ok(up) if !is_too_far => Location { anchor: Anchor::Root(up), path: rest },

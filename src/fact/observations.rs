@@ -407,7 +407,7 @@ fn check_repository(facts: &Facts, checker: &Checker) -> Result<(), String> {
     let check = |fact| {
         checker
             .check(fact, Scope::Repository)
-            .or_else(|change| checker.holds_though_ignored(fact).then_some(()).ok_or(change))
+            .or_else(|change| checker.is_unchanged_but_ignored(fact).then_some(()).ok_or(change))
     };
     facts.unpack().ok_or(UNREADABLE)?.iter().try_for_each(check)
 }

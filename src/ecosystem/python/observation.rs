@@ -67,7 +67,7 @@ fn is_site(folder: &Path) -> bool {
 fn is_versioned_library(folder: &Path) -> bool {
     folder
         .file_name()
-        .is_some_and(|name| [b"python3".as_slice(), b"pypy3"].iter().any(|it| name.as_bytes().starts_with(it)))
+        .is_some_and(|name| [b"python3".as_slice(), b"pypy3"].iter().any(|start| name.as_bytes().starts_with(start)))
 }
 
 /// The lines of a package's `RECORD` that are the same wherever it is installed.
@@ -75,7 +75,8 @@ fn installed_files(metadata: &Path) -> String {
     let record = sealed::read(&metadata.join("RECORD")).unwrap_or_default();
     let record = String::from_utf8_lossy(&record);
     let holds_a_path = |line: &str| {
-        line.starts_with(['.', '/']) || [".dist-info/", "editable", ".pyc,", ".pth,"].iter().any(|it| line.contains(it))
+        line.starts_with(['.', '/'])
+            || [".dist-info/", "editable", ".pyc,", ".pth,"].iter().any(|sign| line.contains(sign))
     };
     record.lines().filter(|line| !holds_a_path(line)).collect::<BTreeSet<_>>().into_iter().collect()
 }

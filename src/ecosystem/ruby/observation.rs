@@ -24,7 +24,7 @@ impl ObservationSupport for Ruby {
             }));
         }
         let landmark =
-            Some(folder.join("rubygems.rb")).filter(|_| folder.parent().is_some_and(|it| it.ends_with("ruby")));
+            Some(folder.join("rubygems.rb")).filter(|_| folder.parent().is_some_and(|parent| parent.ends_with("ruby")));
         landmark.filter(|landmark| landmark.is_present()).map(FolderRole::Runtime)
     }
 

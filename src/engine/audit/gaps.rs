@@ -1,4 +1,4 @@
-//! Sifts what a task used for what could change its verdict without changing its key.
+//! Finds, among what a task used, what could change its verdict without changing its key.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -49,7 +49,7 @@ pub fn find(task: &Task, key: &ComputedKey, coverage: &KeyCoverage, uses: &[Use]
         words.into_iter().map(|word| normalize(&task.cwd.under(root).join(word)))
     };
     let (inside, outside): (Vec<&Use>, Vec<&Use>) = uses.iter().partition(|used| used.levels_up == 0);
-    let sieve = Sieve {
+    let finder = GapFinder {
         root,
         key,
         coverage,
@@ -61,24 +61,25 @@ pub fn find(task: &Task, key: &ComputedKey, coverage: &KeyCoverage, uses: &[Use]
         searched: inside.iter().filter(|used| used.how == How::Searched).map(|used| &used.path).collect(),
         would_be_ignored: ignored_among_missed(&inside, root),
     };
-    let mut inside: Vec<Gap> = inside.iter().filter_map(|used| sieve.gap(used)).collect();
+    let mut inside: Vec<Gap> = inside.iter().filter_map(|used| finder.gap(used)).collect();
     // A listed folder stands for the folders in it.
     let is_listing = |gap: &&Gap| gap.how == How::Listed && !gap.path.is_root();
     let listed: HashSet<_> =
-        inside.iter().filter(is_listing).map(|it| (Some(it.path.clone()), it.is_ignored)).collect();
+        inside.iter().filter(is_listing).map(|gap| (Some(gap.path.clone()), gap.is_ignored)).collect();
     inside.retain(|gap| gap.how != How::Listed || !listed.contains(&(gap.path.parent(), gap.is_ignored)));
     inside.sort();
     inside.dedup();
 
     let read = outside.iter().filter(|used| used.how == How::Read);
-    let mut outside: Vec<PathBuf> = read.map(|it| it.path.under("../".repeat(it.levels_up.into()).as_ref())).collect();
-    outside.retain(|path| !sieve.covers(&normalize(&root.join(path))));
+    let mut outside: Vec<PathBuf> =
+        read.map(|used| used.path.under("../".repeat(used.levels_up.into()).as_ref())).collect();
+    outside.retain(|path| !finder.covers(&normalize(&root.join(path))));
     outside.sort();
     outside.dedup();
     Gaps { inside, outside }
 }
 
-struct Sieve<'a> {
+struct GapFinder<'a> {
     root: &'a Path,
     key: &'a ComputedKey,
     coverage: &'a KeyCoverage,
@@ -93,7 +94,7 @@ struct Sieve<'a> {
     would_be_ignored: HashSet<RelPath>,
 }
 
-impl Sieve<'_> {
+impl GapFinder<'_> {
     fn gap(&self, Use { how, path, is_in_repository, .. }: &Use) -> Option<Gap> {
         // A known tool asks only for the time of a source that it has read before.
         let is_cached_source =
@@ -126,7 +127,8 @@ impl Sieve<'_> {
     }
 
     fn covers(&self, path: &Path) -> bool {
-        let leads_to_named_file = || path.is_symlink() && self.key.followed(self.root).any(|it| it.starts_with(path));
+        let leads_to_named_file =
+            || path.is_symlink() && self.key.followed(self.root).any(|file| file.starts_with(path));
         self.coverage.watches(path)
             || self.followed.contains(path)
             || self.probed.contains(path)

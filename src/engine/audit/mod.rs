@@ -3,12 +3,12 @@
 //! Observations protect a pass on Linux. The key alone protects it elsewhere, and says what a remote task is sent.
 
 mod gaps;
-mod mend;
+mod inputs_line;
 
 use std::collections::BTreeSet;
 
 pub use gaps::{Gap, Gaps};
-pub use mend::inputs_line;
+pub use inputs_line::inputs_line;
 
 use super::outcome::{Status, TaskResult};
 use crate::base::{Error, Result};
@@ -59,7 +59,8 @@ pub fn judge<'a>(
     results: &'a [TaskResult],
     workspace: &Workspace,
 ) -> Result<Vec<Audit<'a>>> {
-    let key_of = |index: TaskIndex| results.iter().find(|it| it.id == config.tasks[index].id)?.computed.as_deref();
+    let key_of =
+        |index: TaskIndex| results.iter().find(|result| result.id == config.tasks[index].id)?.computed.as_deref();
     let mut audits = Vec::new();
     for result in results {
         let Some(&index) = audited.iter().find(|&&index| config.tasks[index].id == result.id) else { continue };

@@ -17,7 +17,7 @@ pub fn inputs_line(config: &Config, task: &Task, gaps: &[&Gap]) -> String {
     let default = || if task.inputs.patterns.starts_from_everything() { vec!["**".into()] } else { Vec::new() };
     let mut inputs = written_inputs(config, task).unwrap_or_else(default);
     // Exclusions alone start from every file, which they would stop doing beside a new pattern.
-    if !inputs.is_empty() && inputs.iter().all(|it| it.as_str().is_some_and(|text| text.starts_with('!'))) {
+    if !inputs.is_empty() && inputs.iter().all(|input| input.as_str().is_some_and(|text| text.starts_with('!'))) {
         inputs.insert(0, "**".into());
     }
     inputs.extend(additions(gaps));
