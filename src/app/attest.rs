@@ -26,7 +26,8 @@ pub fn push(context: &Context, remote: &OsStr) -> Result<()> {
     Ok(())
 }
 
-/// Drops this clone's receipts that are `days` old, and from `remote`, those of every clone that is idle as long.
+/// Drops this clone's receipts that are `days` old, and from `remote`, those of every clone that is
+/// idle as long.
 pub fn prune(context: &Context, days: u32, remote: Option<&OsStr>) -> Result<()> {
     let repository = context.repository()?;
     let limit = (now_ms() / 1000).saturating_sub(u64::from(days) * 86_400);
@@ -37,7 +38,10 @@ pub fn prune(context: &Context, days: u32, remote: Option<&OsStr>) -> Result<()>
     drop(receipts);
     if let Some(remote) = remote {
         let idle = ReceiptRemote::new(&repository, remote).prune(limit)?;
-        report::print(format!("[cli] Deleted the receipts of {} from the remote\n", counted(idle, "idle clone")));
+        report::print(format!(
+            "[cli] Deleted the receipts of {} from the remote\n",
+            counted(idle, "idle clone")
+        ));
     }
     Ok(())
 }

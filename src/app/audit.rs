@@ -6,7 +6,8 @@ use crate::engine::audit::{self, Audit};
 use crate::engine::{Engine, Options};
 use crate::report;
 
-/// Runs the tasks that `names` select, one at a time, and lists what they use and their keys do not cover.
+/// Runs the tasks that `names` select, one at a time, and lists what they use and their keys do not
+/// cover.
 pub fn run(context: &Context, names: &[String]) -> Result<Outcome> {
     let (config, layout) = context.load()?;
     let requested = config.requested(names)?;

@@ -61,9 +61,14 @@ impl Context {
 
     /// The style for a command whose verdict goes to stdout.
     pub fn style(&self) -> Style {
-        let paths = [("-C", &self.given_start), ("--config", &self.config)].into_iter().filter_map(|(flag, path)| {
-            Some(format!(" {flag} {}", shlex::try_quote(&path.as_ref()?.to_string_lossy()).ok()?))
-        });
+        let paths = [("-C", &self.given_start), ("--config", &self.config)].into_iter().filter_map(
+            |(flag, path)| {
+                Some(format!(
+                    " {flag} {}",
+                    shlex::try_quote(&path.as_ref()?.to_string_lossy()).ok()?
+                ))
+            },
+        );
         Style {
             verbosity: self.verbosity,
             color: self.color,

@@ -86,7 +86,8 @@ fn check_commit(project: &Context, repository: &Repository) -> Result<Outcome> {
 /// A commit that moved or dropped the config would turn the hook off for good.
 fn head_has_config(project: &Context, repository: &Repository) -> bool {
     let silent = Context { verbosity: report::Verbosity::Quiet, ..project.clone() };
-    let find = |head| revision::check(&silent, &head, Tasks::named(&[]), &Job::FindConfig)?.into_outcome();
+    let find =
+        |head| revision::check(&silent, &head, Tasks::named(&[]), &Job::FindConfig)?.into_outcome();
     Revision::named(repository, "HEAD").and_then(find).is_ok_and(|found| found == Outcome::Green)
 }
 
@@ -94,16 +95,19 @@ fn check_push(context: &Context, projects: &[Context], push: &Push) -> Result<Ou
     let mut has_signed = false;
     for project in projects {
         for tip in &push.tips {
-            match revision::check(project, tip, Tasks::PrePush, &Job::Run(&RunRequest::default()))? {
+            match revision::check(project, tip, Tasks::PrePush, &Job::Run(&RunRequest::default()))?
+            {
                 // An old branch or a branch of web pages has no checks to fail.
                 Checked::Unconfigured(..) => say_unchecked(project, tip),
                 Checked::Done { outcome: Outcome::Red, .. } => return Ok(Outcome::Red),
                 Checked::Done { wants_receipts: false, .. } => {}
-                Checked::Done { .. } => match revision::check(project, tip, Tasks::PrePushAndDefault, &Job::Sign(None))
-                {
-                    Ok(_) => has_signed = true,
-                    Err(error) => warn("no receipt was made", &error),
-                },
+                Checked::Done { .. } => {
+                    match revision::check(project, tip, Tasks::PrePushAndDefault, &Job::Sign(None))
+                    {
+                        Ok(_) => has_signed = true,
+                        Err(error) => warn("no receipt was made", &error),
+                    }
+                }
             }
         }
     }

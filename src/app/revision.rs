@@ -1,4 +1,5 @@
-//! Does a job for a revision: in the working tree if that will do, and otherwise in the private checkout.
+//! Does a job for a revision: in the working tree if that will do, and otherwise in the private
+//! checkout.
 
 use std::path::{Path, PathBuf};
 
@@ -39,14 +40,17 @@ impl Checked {
         match self {
             Self::Done { outcome, .. } => Ok(outcome),
             Self::Unconfigured(error, None) => Err(error),
-            Self::Unconfigured(error, Some(file)) => Err(error.hint(format!("`git add` {}", file.display()))),
+            Self::Unconfigured(error, Some(file)) => {
+                Err(error.hint(format!("`git add` {}", file.display())))
+            }
         }
     }
 }
 
 pub fn check(context: &Context, revision: &Revision, tasks: Tasks, job: &Job) -> Result<Checked> {
     let reports = if let Job::Run(request) = job { request.report_files() } else { Vec::new() };
-    let mut files = RevisionFiles::compare(revision, &context.start, context.config.as_deref(), reports)?;
+    let mut files =
+        RevisionFiles::compare(revision, &context.start, context.config.as_deref(), reports)?;
 
     if let (Job::Run(_), Some(file)) = (job, files.uninstalled_lock_file()) {
         context.say(&format!("The commit changes {file}, but firsttry could not confirm that its dependencies are installed; tasks use what is installed now"));
@@ -61,9 +65,14 @@ pub fn check(context: &Context, revision: &Revision, tasks: Tasks, job: &Job) ->
     };
     let why = match unfit {
         Unfit::NeedsFiles => {
-            format!("The working tree differs in {}", files.differences().into_iter().next().unwrap_or_default())
+            format!(
+                "The working tree differs in {}",
+                files.differences().into_iter().next().unwrap_or_default()
+            )
         }
-        Unfit::AsksGit(task) => format!("{task} asks git, whose HEAD or index here is not what is checked"),
+        Unfit::AsksGit(task) => {
+            format!("{task} asks git, whose HEAD or index here is not what is checked")
+        }
         Unfit::Changed(path) => format!("{path} changed in the working tree during the run"),
     };
     context.say(&format!("{why}; checking {revision} in a private checkout"));
@@ -81,32 +90,47 @@ pub fn check(context: &Context, revision: &Revision, tasks: Tasks, job: &Job) ->
     }))
 }
 
-fn attempt(context: &Context, prepared: Prepared, tasks: Tasks, job: &Job) -> Result<Result<Checked, Unfit>> {
+fn attempt(
+    context: &Context,
+    prepared: Prepared,
+    tasks: Tasks,
+    job: &Job,
+) -> Result<Result<Checked, Unfit>> {
     let mut workdir = match prepared {
         Prepared::Ready(workdir) => workdir,
         Prepared::Unconfigured(error, file) => return Ok(Ok(Checked::Unconfigured(error, file))),
     };
     let tasks = tasks.select(&mut workdir.config)?;
     let outcome = match job {
-        Job::Run(request) => run_in_workdir(context, request, &workdir, &tasks)?.map(|run| request.outcome(&run)),
+        Job::Run(request) => {
+            run_in_workdir(context, request, &workdir, &tasks)?.map(|run| request.outcome(&run))
+        }
         Job::Sign(key) => signing::sign(context, &workdir, &tasks, *key)?,
         Job::FindConfig => Ok(Outcome::green_if(workdir.config.file.is_some())),
     };
     if matches!((job, &outcome), (Job::Run(_), Ok(Outcome::Red))) {
         list_differences(&workdir.differences());
     }
-    Ok(outcome.map(|outcome| Checked::Done { outcome, wants_receipts: workdir.config.hooks.push_receipts }))
+    Ok(outcome.map(|outcome| Checked::Done {
+        outcome,
+        wants_receipts: workdir.config.hooks.push_receipts,
+    }))
 }
 
 /// A task that is green in the working tree is red in the checkout only for one of these.
 fn list_differences(differences: &[String]) {
-    let mut lines: Vec<String> =
-        differences.iter().take(DIFFERENCES_SHOWN).map(|line| crate::base::text::one_line(line)).collect();
+    let mut lines: Vec<String> = differences
+        .iter()
+        .take(DIFFERENCES_SHOWN)
+        .map(|line| crate::base::text::one_line(line))
+        .collect();
     if differences.len() > DIFFERENCES_SHOWN {
         lines.push(format!("and {} more", differences.len() - DIFFERENCES_SHOWN));
     }
     if !lines.is_empty() {
         let lines = lines.join("\n[git]   ");
-        report::print_error(format!("[git] The private checkout differs from the working tree in:\n[git]   {lines}\n"));
+        report::print_error(format!(
+            "[git] The private checkout differs from the working tree in:\n[git]   {lines}\n"
+        ));
     }
 }

@@ -14,7 +14,8 @@ pub enum Tasks<'a> {
     },
     PreCommit,
     PrePush,
-    /// Those of a push, and the default ones, which CI asks for and which may have passed outside the hook.
+    /// Those of a push, and the default ones, which CI asks for and which may have passed outside
+    /// the hook.
     PrePushAndDefault,
 }
 
@@ -27,7 +28,9 @@ impl<'a> Tasks<'a> {
     pub fn select(self, config: &mut Config) -> Result<Vec<TaskIndex>> {
         let chosen = match self {
             Self::Named { names, words } => return select_named(config, names, words),
-            Self::PrePushAndDefault => return Ok([config.requested(&[])?, Self::PrePush.select(config)?].concat()),
+            Self::PrePushAndDefault => {
+                return Ok([config.requested(&[])?, Self::PrePush.select(config)?].concat());
+            }
             Self::PreCommit => &config.hooks.pre_commit,
             Self::PrePush => &config.hooks.pre_push,
         };
@@ -41,9 +44,10 @@ fn select_named(config: &mut Config, names: &[String], words: &[String]) -> Resu
     } else if names.len() != 1 {
         let error = match config.requested(words) {
             Err(error) if names.is_empty() && !words[0].starts_with('-') => error,
-            _ => {
-                Error::usage(format!("the words after `--` are arguments for one task, but {} are named", names.len()))
-            }
+            _ => Error::usage(format!(
+                "the words after `--` are arguments for one task, but {} are named",
+                names.len()
+            )),
         };
         return Err(error.hint("to give a task arguments: firsttry run TASK -- ARGUMENT..."));
     }

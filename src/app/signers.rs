@@ -19,17 +19,27 @@ pub struct Signers {
 impl Signers {
     /// Makes `engine` believe these receipts and nothing else.
     pub(super) fn apply(&self, engine: &mut Engine) -> Result<()> {
-        sealed::open_regular(&self.file)
-            .map_err(|error| Error::io(format!("cannot read the signers file {}: {error}", self.file.display())))?;
+        sealed::open_regular(&self.file).map_err(|error| {
+            Error::io(format!("cannot read the signers file {}: {error}", self.file.display()))
+        })?;
         let repository = repository_around(&engine.workspace.layout.home)?;
         let warn = |text: &str| engine.listener.hear(Event::Warning(text));
         if let Some(file) = RelPath::inside(&repository.top, &self.file)
-            && repository.tracked().is_some_and(|tracked| tracked.iter().any(|path| **path == *file.as_bytes()))
+            && repository
+                .tracked()
+                .is_some_and(|tracked| tracked.iter().any(|path| **path == *file.as_bytes()))
         {
-            warn(&format!("git tracks the signers file {file}, so a commit can add its own key to it"));
+            warn(&format!(
+                "git tracks the signers file {file}, so a commit can add its own key to it"
+            ));
         }
         let remote = ReceiptRemote::new(&repository, &self.remote);
-        let trusted = TrustedReceipts::fetch(&remote, self.file.clone(), engine.config, engine.workspace.scan());
+        let trusted = TrustedReceipts::fetch(
+            &remote,
+            self.file.clone(),
+            engine.config,
+            engine.workspace.scan(),
+        );
         if let Some(why) = &trusted.failure {
             warn(why);
         }

@@ -23,8 +23,11 @@ pub fn sign(
     key: Option<&Path>,
 ) -> Result<Result<Outcome, Unfit>> {
     let revision = workdir.revision();
-    let Revision::Commit(commit) = revision else { return Err(Error::usage("only a commit can be vouched for")) };
-    let mut engine = Engine::open(&workdir.config, workdir.layout.clone(), report::display(context.style()))?;
+    let Revision::Commit(commit) = revision else {
+        return Err(Error::usage("only a commit can be vouched for"));
+    };
+    let mut engine =
+        Engine::open(&workdir.config, workdir.layout.clone(), report::display(context.style()))?;
     workdir.show_files_to(&mut engine);
     let options = Options { mode: Mode::VerifyOnly, ..workdir.options() };
     let plan = engine.plan(tasks, &options);
@@ -41,22 +44,33 @@ pub fn sign(
     for lookup in lookups {
         if let Some(why) = plan.explain(&lookup) {
             is_complete &= lookup.task.allow_fail || !lookup.task.cache;
-            report::print_error(format!("[cli] Not signed {}: {}\n", lookup.task.id, one_line(&why.to_string())));
+            report::print_error(format!(
+                "[cli] Not signed {}: {}\n",
+                lookup.task.id,
+                one_line(&why.to_string())
+            ));
         } else if let Verdict::Hit(hit) = lookup.verdict {
             passes.push(hit.pass);
         }
     }
     let repository = repository_around(&workdir.layout.home)?;
     let mut receipts = ReceiptStore::open(&repository)?;
-    let failed_at = |pass: &Pass| engine.store.local.as_ref().and_then(|local| local.revoked_at(&pass.key));
-    let withdrawn = receipts.withdraw(|pass| failed_at(pass).is_some_and(|time| pass.ran_at_ms <= time));
+    let failed_at =
+        |pass: &Pass| engine.store.local.as_ref().and_then(|local| local.revoked_at(&pass.key));
+    let withdrawn =
+        receipts.withdraw(|pass| failed_at(pass).is_some_and(|time| pass.ran_at_ms <= time));
     if withdrawn > 0 {
         // At once, since signing may fail.
         receipts.save()?;
-        context.say(&format!("Withdrew {} for a task that has failed since", counted(withdrawn, "receipt")));
+        context.say(&format!(
+            "Withdrew {} for a task that has failed since",
+            counted(withdrawn, "receipt")
+        ));
     }
     if passes.is_empty() {
-        report::print(format!("[cli] ✗ Nothing to sign: no task has a valid pass for {revision}\n"));
+        report::print(format!(
+            "[cli] ✗ Nothing to sign: no task has a valid pass for {revision}\n"
+        ));
         return Ok(Ok(Outcome::Red));
     }
     let key = SigningKey::find(&repository, key.map(|key| context.start.join(key)))?;

@@ -48,7 +48,9 @@ impl RunRequest {
 
     /// Whether stored passes alone may answer it.
     pub fn is_plain(&self) -> bool {
-        self.mode == Mode::Run && !(self.no_cache || self.clear_cache || self.remote) && self.signers.is_none()
+        self.mode == Mode::Run
+            && !(self.no_cache || self.clear_cache || self.remote)
+            && self.signers.is_none()
     }
 
     pub fn outcome(&self, run: &Run) -> Outcome {
@@ -90,7 +92,8 @@ pub fn run_in_working_tree(
     Ok(Session::new(request, request.style(context), base).run(config, layout, tasks)?.0)
 }
 
-/// Runs `tasks` for a revision. If `workdir` turns out to be unfit, no verdict is shown and no report written.
+/// Runs `tasks` for a revision. If `workdir` turns out to be unfit, no verdict is shown and no
+/// report written.
 pub fn run_in_workdir(
     context: &Context,
     request: &RunRequest,
@@ -107,7 +110,8 @@ pub fn run_in_workdir(
     workdir.show_files_to(&mut engine);
     let judged = workdir.run(engine.plan(tasks, &session.options));
     match &judged {
-        Ok(Ok(run)) => session.conclude(&engine.workspace, run, |why| engine.store.warn_of_failed_write(why))?,
+        Ok(Ok(run)) => session
+            .conclude(&engine.workspace, run, |why| engine.store.warn_of_failed_write(why))?,
         _ => session.display.abandon(),
     }
     judged
@@ -132,9 +136,15 @@ impl<'a> Session<'a> {
     }
 
     /// Runs `tasks` in the working tree.
-    pub fn run(mut self, config: &Config, layout: Layout, tasks: &[TaskIndex]) -> Result<(Run, Workspace)> {
+    pub fn run(
+        mut self,
+        config: &Config,
+        layout: Layout,
+        tasks: &[TaskIndex],
+    ) -> Result<(Run, Workspace)> {
         let engine = self.open_engine(config, layout)?;
-        let run = engine.plan(tasks, &self.options).run().inspect_err(|_| self.display.abandon())?;
+        let run =
+            engine.plan(tasks, &self.options).run().inspect_err(|_| self.display.abandon())?;
         self.conclude(&engine.workspace, &run, |why| engine.store.warn_of_failed_write(why))?;
         Ok((run, engine.workspace))
     }
@@ -160,9 +170,16 @@ impl<'a> Session<'a> {
         Ok(engine)
     }
 
-    /// Shows the verdict, and writes the reports. `warn` hears why the usual one could not be written.
-    pub fn conclude(&self, workspace: &Workspace, run: &Run, warn: impl FnOnce(String)) -> Result<()> {
-        let (_step, request, layout) = (tracing::debug_span!("report").entered(), self.request, &workspace.layout);
+    /// Shows the verdict, and writes the reports. `warn` hears why the usual one could not be
+    /// written.
+    pub fn conclude(
+        &self,
+        workspace: &Workspace,
+        run: &Run,
+        warn: impl FnOnce(String),
+    ) -> Result<()> {
+        let (_step, request, layout) =
+            (tracing::debug_span!("report").entered(), self.request, &workspace.layout);
         let report = json::render(run, &layout.home);
         // A link that came with the checkout could lead anywhere.
         if request.mode != Mode::DryRun
@@ -205,7 +222,8 @@ fn skipped_tasks(config: &Config, listener: &dyn Listener) -> Vec<TaskIndex> {
     skipped
 }
 
-/// Where a report asked for at `path` goes. Its folder is made now, so that a mistake shows before the run.
+/// Where a report asked for at `path` goes. Its folder is made now, so that a mistake shows before
+/// the run.
 pub fn report_path(context: &Context, path: &Path) -> Result<PathBuf> {
     let path = normalize(&context.start.join(path));
     let folder = path.parent().unwrap_or(&path);
@@ -221,7 +239,8 @@ pub fn report_path(context: &Context, path: &Path) -> Result<PathBuf> {
 fn write_report(path: &Path, bytes: &[u8]) -> Result<()> {
     // `/dev/stdout`, a FIFO or a link is written to, not replaced.
     let is_plain = path.symlink_metadata().map_or(true, |status| status.is_file());
-    let written = if is_plain { sealed::write_atomically(path, bytes) } else { std::fs::write(path, bytes) };
+    let written =
+        if is_plain { sealed::write_atomically(path, bytes) } else { std::fs::write(path, bytes) };
     written.map_err(|error| cannot_write(path, &error))
 }
 

@@ -42,7 +42,12 @@ pub struct Clock {
 
 impl Clock {
     pub fn new(folder: Option<PathBuf>) -> Self {
-        Self { folder, probe: OnceLock::new(), reached: AtomicI64::new(i64::MIN), settles_at: AtomicI64::new(i64::MIN) }
+        Self {
+            folder,
+            probe: OnceLock::new(),
+            reached: AtomicI64::new(i64::MIN),
+            settles_at: AtomicI64::new(i64::MIN),
+        }
     }
 
     /// Whether `status` is settled, after a short wait if that settles it. Call it before reading.
@@ -52,17 +57,21 @@ impl Clock {
             Some(_) => margin(status, OTHER_DEVICE_MARGIN),
             None => COARSE_MARGIN,
         };
-        if status.ctime_ns.max(status.mtime_ns).saturating_add(margin) < self.reached.load(Relaxed) {
+        if status.ctime_ns.max(status.mtime_ns).saturating_add(margin) < self.reached.load(Relaxed)
+        {
             return true;
         }
         for _ in 0..20 {
             let now = self.now();
             // An mtime far ahead was set on purpose; any write would pull it back.
             let far_ahead = status.mtime_ns > now.saturating_add(COARSE_MARGIN);
-            let changed = if far_ahead { status.ctime_ns } else { status.ctime_ns.max(status.mtime_ns) };
+            let changed =
+                if far_ahead { status.ctime_ns } else { status.ctime_ns.max(status.mtime_ns) };
             match changed.saturating_add(margin).saturating_sub(now) {
                 ..0 => return true,
-                left @ 0..=LONGEST_WAIT => std::thread::sleep(Duration::from_nanos(left.max(MILLISECOND / 2) as u64)),
+                left @ 0..=LONGEST_WAIT => {
+                    std::thread::sleep(Duration::from_nanos(left.max(MILLISECOND / 2) as u64));
+                }
                 left => {
                     if left <= margin && self.probe().is_some() {
                         self.settles_at.fetch_max(now + left, Relaxed);
@@ -89,14 +98,18 @@ impl Clock {
     /// Whether the file system's clock had passed `time` by the `moment`.
     pub(super) fn had_reached(&self, time: i64, moment: Instant) -> bool {
         let then = |now: i64| now.saturating_sub(moment.elapsed().as_nanos() as i64);
-        time < then(system_now()).saturating_sub(PLAINLY_OLD) || (self.probe().is_some() && time < then(self.now()))
+        time < then(system_now()).saturating_sub(PLAINLY_OLD)
+            || (self.probe().is_some() && time < then(self.now()))
     }
 
     /// How long until the stamps that [`Self::settle`] gave up on have settled.
     pub fn take_wait(&self) -> Option<Duration> {
         let settles_at = self.settles_at.swap(i64::MIN, Relaxed);
-        (settles_at > i64::MIN)
-            .then(|| Duration::from_nanos(settles_at.saturating_sub(self.now()).clamp(0, COARSE_MARGIN) as u64))
+        (settles_at > i64::MIN).then(|| {
+            Duration::from_nanos(
+                settles_at.saturating_sub(self.now()).clamp(0, COARSE_MARGIN) as u64
+            )
+        })
     }
 
     fn probe(&self) -> Option<&(File, u64)> {
@@ -111,7 +124,8 @@ impl Clock {
     fn now(&self) -> i64 {
         let touch = |(file, _): &(File, u64)| {
             let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
-            rustix::fs::futimens(file, &Timestamps { last_access: now, last_modification: now }).ok()?;
+            rustix::fs::futimens(file, &Timestamps { last_access: now, last_modification: now })
+                .ok()?;
             Some(FileStatus::from(rustix::fs::fstat(file).ok()?).ctime_ns)
         };
         let now = self.probe().and_then(touch).unwrap_or_else(system_now);
@@ -125,7 +139,8 @@ pub(super) fn settles_at(status: &FileStatus) -> i64 {
     status.ctime_ns.max(status.mtime_ns).saturating_add(margin(status, OTHER_DEVICE_MARGIN))
 }
 
-/// How long the tick of `status` may last. It is `fine` unless the time may have been rounded to seconds.
+/// How long the tick of `status` may last. It is `fine` unless the time may have been rounded to
+/// seconds.
 fn margin(status: &FileStatus, fine: i64) -> i64 {
     match status.ctime_ns.rem_euclid(2000 * MILLISECOND) {
         0 => COARSE_MARGIN,
@@ -146,12 +161,19 @@ mod tests {
     fn a_stamp_in_whole_seconds_is_not_trusted_while_its_second_lasts() {
         let folder = tempfile::tempdir().unwrap();
         let clock = Clock::new(Some(folder.path().to_owned()));
-        let at = |time: i64| FileStatus { ctime_ns: time, mtime_ns: time, ..FileStatus::of(folder.path()).unwrap() };
+        let at = |time: i64| FileStatus {
+            ctime_ns: time,
+            mtime_ns: time,
+            ..FileStatus::of(folder.path()).unwrap()
+        };
         let second = 1000 * MILLISECOND;
         let this_second = clock.now() / second * second;
         assert!(clock.settle(&at(this_second - 3 * second)));
         assert!(!clock.settle(&at(this_second + 3600 * second)));
         assert!(clock.take_wait().is_none(), "a stamp from the future is not waited for");
-        assert!(!clock.settle(&at(clock.now() / second * second)) || clock.now() > this_second + COARSE_MARGIN);
+        assert!(
+            !clock.settle(&at(clock.now() / second * second))
+                || clock.now() > this_second + COARSE_MARGIN
+        );
     }
 }

@@ -82,7 +82,8 @@ impl<'de> Deserialize<'de> for Digest {
         if !deserializer.is_human_readable() {
             return Deserialize::deserialize(deserializer).map(Self);
         }
-        Self::from_hex(&String::deserialize(deserializer)?).ok_or_else(|| serde::de::Error::custom("not a digest"))
+        Self::from_hex(&String::deserialize(deserializer)?)
+            .ok_or_else(|| serde::de::Error::custom("not a digest"))
     }
 }
 

@@ -27,13 +27,20 @@ pub const GIT_HOOK_VARIABLES: &[&str] = &[
 ];
 
 /// Whoever holds these can write passes, so the code being checked does not get them.
-const SECRETS: &[&str] = &["FIRSTTRY_EXECUTION_TOKEN", "FIRSTTRY_REMOTE_SECRET", "FIRSTTRY_REMOTE_TOKEN"];
+const SECRETS: &[&str] =
+    &["FIRSTTRY_EXECUTION_TOKEN", "FIRSTTRY_REMOTE_SECRET", "FIRSTTRY_REMOTE_TOKEN"];
 
 static INHERITED: LazyLock<BTreeMap<OsString, OsString>> = LazyLock::new(|| {
-    let withheld = |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|withheld| name == *withheld);
-    let mut inherited: BTreeMap<_, _> = std::env::vars_os().filter(|(name, _)| !withheld(name)).collect();
-    // Without the shared cache's, a firsttry that a task starts would be refused, or would believe any writer.
-    if SECRETS.iter().any(|name| name.starts_with("FIRSTTRY_REMOTE_") && std::env::var_os(name).is_some()) {
+    let withheld =
+        |name: &OsStr| GIT_HOOK_VARIABLES.iter().chain(SECRETS).any(|withheld| name == *withheld);
+    let mut inherited: BTreeMap<_, _> =
+        std::env::vars_os().filter(|(name, _)| !withheld(name)).collect();
+    // Without the shared cache's, a firsttry that a task starts would be refused, or would believe
+    // any writer.
+    if SECRETS
+        .iter()
+        .any(|name| name.starts_with("FIRSTTRY_REMOTE_") && std::env::var_os(name).is_some())
+    {
         inherited.insert("FIRSTTRY_REMOTE_URL".into(), "off".into());
     }
     inherited
@@ -72,8 +79,14 @@ impl Environment {
     }
 
     /// The variables whose names are wanted.
-    pub fn variables_named(&self, is_wanted: impl Fn(&[u8]) -> bool) -> impl Iterator<Item = (&OsString, &OsString)> {
-        let all = INHERITED.iter().map(|pair| (pair, true)).chain(self.overrides.iter().map(|pair| (pair, false)));
+    pub fn variables_named(
+        &self,
+        is_wanted: impl Fn(&[u8]) -> bool,
+    ) -> impl Iterator<Item = (&OsString, &OsString)> {
+        let all = INHERITED
+            .iter()
+            .map(|pair| (pair, true))
+            .chain(self.overrides.iter().map(|pair| (pair, false)));
         all.filter(move |((name, _), is_inherited)| {
             is_wanted(name.as_bytes()) && !(*is_inherited && self.overrides.contains_key(*name))
         })
@@ -90,18 +103,24 @@ impl Environment {
     pub fn keep_overrides(&mut self, mut is_wanted: impl FnMut(&OsStr) -> bool) {
         if !self.overrides.keys().all(|name| is_wanted(name)) {
             let kept = self.overrides.iter().filter(|(name, _)| is_wanted(name));
-            self.overrides = Arc::new(kept.map(|(name, value)| (name.clone(), value.clone())).collect());
+            self.overrides =
+                Arc::new(kept.map(|(name, value)| (name.clone(), value.clone())).collect());
         }
     }
 
     /// The folders of PATH, in order.
     pub fn search_path(&self) -> impl Iterator<Item = PathBuf> {
-        self.path_entries().map(|folder| if folder.is_absolute() { folder.to_owned() } else { join(&self.cwd, folder) })
+        self.path_entries().map(|folder| {
+            if folder.is_absolute() { folder.to_owned() } else { join(&self.cwd, folder) }
+        })
     }
 
     /// The same as they are written, which may be relative.
     pub fn path_entries(&self) -> impl Iterator<Item = &Path> {
-        self.path_variable().as_bytes().split(|&byte| byte == b':').map(|folder| Path::new(OsStr::from_bytes(folder)))
+        self.path_variable()
+            .as_bytes()
+            .split(|&byte| byte == b':')
+            .map(|folder| Path::new(OsStr::from_bytes(folder)))
     }
 
     /// All that decides [`Self::search_path`]: PATH, and the folder if an entry is relative.
@@ -121,7 +140,8 @@ impl Environment {
     /// The first of `folders` comes first of all.
     pub fn put_all_first_on_path(&mut self, folders: &[impl AsRef<OsStr>]) {
         if !folders.is_empty() {
-            let entries: Vec<&OsStr> = folders.iter().map(AsRef::as_ref).chain([self.path_variable()]).collect();
+            let entries: Vec<&OsStr> =
+                folders.iter().map(AsRef::as_ref).chain([self.path_variable()]).collect();
             self.set("PATH", entries.join(OsStr::new(":")));
         }
     }

@@ -73,7 +73,9 @@ impl Error {
             .filter(|(likeness, _)| *likeness > 0.7);
         match nearest {
             Some((_, name)) => self.hint(format!("did you mean `{name}`?")),
-            None if known.len() > 24 => self.hint(format!("known: {}, ...", known[..24].join(", "))),
+            None if known.len() > 24 => {
+                self.hint(format!("known: {}, ...", known[..24].join(", ")))
+            }
             None => self.hint(format!("known: {}", known.join(", "))),
         }
     }

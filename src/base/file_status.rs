@@ -69,8 +69,8 @@ impl FileStatus {
         status
     }
 
-    /// As [`Self::of_link`], but of a folder it tells only that it is one. What comes and goes in a busy folder, such
-    /// as `/tmp`, then cannot matter.
+    /// As [`Self::of_link`], but of a folder it tells only that it is one. What comes and goes in a
+    /// busy folder, such as `/tmp`, then cannot matter.
     pub fn of_entry(path: &Path) -> rustix::io::Result<Self> {
         Self::as_entry(path, rustix::fs::lstat(path).map(Self::from))
     }
@@ -78,13 +78,31 @@ impl FileStatus {
     /// [`Self::of_entry`], from what `lstat` has said.
     pub fn as_entry(path: &Path, status: rustix::io::Result<Self>) -> rustix::io::Result<Self> {
         let is_folder = status.is_ok_and(|status| status.kind == FileKind::Folder);
-        looks::note_status(path, if is_folder { Question::LinkKind } else { Question::LinkStamp }, status);
-        let folder = Self { kind: FileKind::Folder, size: 0, device: 0, inode: 0, mode: 0, mtime_ns: 0, ctime_ns: 0 };
+        looks::note_status(
+            path,
+            if is_folder { Question::LinkKind } else { Question::LinkStamp },
+            status,
+        );
+        let folder = Self {
+            kind: FileKind::Folder,
+            size: 0,
+            device: 0,
+            inode: 0,
+            mode: 0,
+            mtime_ns: 0,
+            ctime_ns: 0,
+        };
         if is_folder { Ok(folder) } else { status }
     }
 
     pub fn stamp(&self) -> Stamp {
-        Stamp::of([self.size, self.mtime_ns as u64, self.ctime_ns as u64, self.inode, self.mode.into()])
+        Stamp::of([
+            self.size,
+            self.mtime_ns as u64,
+            self.ctime_ns as u64,
+            self.inode,
+            self.mode.into(),
+        ])
     }
 
     /// Leaves out ctime, which is all that renaming a folder changes in it.
@@ -101,7 +119,8 @@ impl FileStatus {
 impl From<Stat> for FileStatus {
     #[allow(clippy::unnecessary_cast, reason = "the field types differ between platforms")]
     fn from(stat: Stat) -> Self {
-        let nanoseconds = |seconds: i64, part: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(part);
+        let nanoseconds =
+            |seconds: i64, part: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(part);
         Self {
             kind: FileType::from_raw_mode(stat.st_mode as _).into(),
             size: stat.st_size as u64,
@@ -127,7 +146,11 @@ impl From<FileType> for FileKind {
 
 impl From<std::fs::FileType> for FileKind {
     fn from(kind: std::fs::FileType) -> Self {
-        let kinds = [(kind.is_file(), Self::File), (kind.is_dir(), Self::Folder), (kind.is_symlink(), Self::Link)];
+        let kinds = [
+            (kind.is_file(), Self::File),
+            (kind.is_dir(), Self::Folder),
+            (kind.is_symlink(), Self::Link),
+        ];
         kinds.into_iter().find(|(is_so, _)| *is_so).map_or(Self::Special, |(_, kind)| kind)
     }
 }

@@ -18,7 +18,8 @@ pub fn install() {
         // Without a handler the signal still ends the process, before anything is stored.
         let _ = signal_hook::flag::register_usize(signal, RECEIVED.clone(), signal as usize);
     }
-    // A write beyond a limit on file size then fails as on a full disk. Unlike ignoring, a handler is not inherited.
+    // A write beyond a limit on file size then fails as on a full disk. Unlike ignoring, a handler
+    // is not inherited.
     if !is_ignored(libc::SIGXFSZ) {
         let _ = signal_hook::flag::register(libc::SIGXFSZ, Arc::default());
     }
@@ -44,6 +45,7 @@ fn is_ignored(signal: i32) -> bool {
     // SAFETY: all zeroes is a valid `sigaction`, and with a null new action the call only fills it.
     unsafe {
         let mut current: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &raw mut current) == 0 && current.sa_sigaction == libc::SIG_IGN
+        libc::sigaction(signal, std::ptr::null(), &raw mut current) == 0
+            && current.sa_sigaction == libc::SIG_IGN
     }
 }

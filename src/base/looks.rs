@@ -1,8 +1,8 @@
-//! A record of all that this process has learnt from outside itself, so that another can tell whether it would learn
-//! the same.
+//! A record of all that this process has learnt from outside itself, so that another can tell
+//! whether it would learn the same.
 //!
-//! [`FileStatus`], [`super::PathExt`], [`super::sealed`] and [`super::Environment`] note each look here. What no stamp
-//! can vouch for, such as the time or a program's output, ends the recording.
+//! [`FileStatus`], [`super::PathExt`], [`super::sealed`] and [`super::Environment`] note each look
+//! here. What no stamp can vouch for, such as the time or a program's output, ends the recording.
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
@@ -57,10 +57,12 @@ pub struct Looks {
     pub variables: BTreeSet<OsString>,
 }
 
-/// Starts to record. Call it before anything is looked at: a result that is kept in a static is looked up only once.
+/// Starts to record. Call it before anything is looked at: a result that is kept in a static is
+/// looked up only once.
 pub fn record() {
     let (paths, variables) = Default::default();
-    *lock(&RECORDING) = Some(Recording { began: Instant::now(), paths, variables, settles_at: i64::MIN });
+    *lock(&RECORDING) =
+        Some(Recording { began: Instant::now(), paths, variables, settles_at: i64::MIN });
     IS_RECORDING.store(true, Relaxed);
 }
 
@@ -71,13 +73,16 @@ pub fn give_up(why: &str) {
     }
 }
 
-/// Ends the recording. `None` if it was given up, or a file could have changed since without its stamp.
+/// Ends the recording. `None` if it was given up, or a file could have changed since without its
+/// stamp.
 pub fn finish(clock: &Clock) -> Option<Looks> {
     let Recording { began, paths, variables, settles_at } = lock(&RECORDING).take()?;
     if IS_RECORDING.load(Relaxed) && !clock.had_reached(settles_at, began) {
         give_up("a file that it looked at is too young for its stamp");
     }
-    IS_RECORDING.swap(false, Relaxed).then(|| Looks { paths: without_needless_absences(paths), variables })
+    IS_RECORDING
+        .swap(false, Relaxed)
+        .then(|| Looks { paths: without_needless_absences(paths), variables })
 }
 
 pub fn is_recording() -> bool {
@@ -90,17 +95,23 @@ fn with_recording(change: impl FnOnce(&mut Recording)) {
     }
 }
 
-/// Notes what `stat` or `lstat` has said. To vouch for content, it must have been called before that was read.
+/// Notes what `stat` or `lstat` has said. To vouch for content, it must have been called before
+/// that was read.
 pub fn note_status(path: &Path, question: Question, status: Result<FileStatus, Errno>) {
     if let (Question::Stamp | Question::LinkStamp, Ok(status)) = (question, &status) {
-        with_recording(|recording| recording.settles_at = recording.settles_at.max(clock::settles_at(status)));
+        with_recording(|recording| {
+            recording.settles_at = recording.settles_at.max(clock::settles_at(status));
+        });
     }
     note(path, question, || answer_from(question, status));
 }
 
 /// As [`note_status`], for a file or folder that is about to be read.
 pub fn note_read(path: &Path, status: Result<FileStatus, Errno>) {
-    if is_recording() && status.is_ok() && ["/proc", "/sys"].iter().any(|folder| path.starts_with(folder)) {
+    if is_recording()
+        && status.is_ok()
+        && ["/proc", "/sys"].iter().any(|folder| path.starts_with(folder))
+    {
         give_up("it read a file of the kernel's, which changes without its stamp");
     }
     note_status(path, Question::Stamp, status);
@@ -158,15 +169,20 @@ fn without_needless_absences(mut paths: FastMap<OsString, Answers>) -> FastMap<O
 /// Drops the looks that this process has just taken again, with the same answers.
 pub fn leave_out_noted(looks: &mut Vec<Look>) {
     with_recording(|recording| {
-        looks.retain(|look| recording.paths.get(OsStr::from_bytes(look.path)) != Some(&look.answers));
+        looks.retain(|look| {
+            recording.paths.get(OsStr::from_bytes(look.path)) != Some(&look.answers)
+        });
     });
 }
 
 impl Looks {
     /// Sorted, so that the kernel walks the same folders one after another.
     pub fn list(&self) -> Vec<Look<'_>> {
-        let mut list: Vec<_> =
-            self.paths.iter().map(|(path, answers)| Look { path: path.as_bytes(), answers: answers.clone() }).collect();
+        let mut list: Vec<_> = self
+            .paths
+            .iter()
+            .map(|(path, answers)| Look { path: path.as_bytes(), answers: answers.clone() })
+            .collect();
         list.sort_unstable_by_key(|look| look.path);
         list
     }
@@ -178,13 +194,17 @@ impl Look<'_> {
         let path = Path::new(OsStr::from_bytes(self.path));
         let of_link = std::cell::LazyCell::new(|| rustix::fs::lstat(path).map(FileStatus::from));
         let followed = std::cell::LazyCell::new(|| match *of_link {
-            Ok(status) if status.kind == FileKind::Link => rustix::fs::stat(path).map(FileStatus::from),
+            Ok(status) if status.kind == FileKind::Link => {
+                rustix::fs::stat(path).map(FileStatus::from)
+            }
             status => status,
         });
         let ask = |question| match question {
             Question::Stamp | Question::Kind => answer_from(question, *followed),
             Question::LinkStamp | Question::LinkKind => answer_from(question, *of_link),
-            Question::MayStart => rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok().into(),
+            Question::MayStart => {
+                rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok().into()
+            }
         };
         let holds = self.answers.iter().all(|&(question, answer)| ask(question) == answer);
         if holds {

@@ -134,7 +134,8 @@ impl RelPath {
 impl fmt::Display for RelPath {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         for chunk in self.0.utf8_chunks() {
-            if chunk.invalid().is_empty() && !chunk.valid().bytes().any(|byte| byte.is_ascii_control() || byte == b'\\')
+            if chunk.invalid().is_empty()
+                && !chunk.valid().bytes().any(|byte| byte.is_ascii_control() || byte == b'\\')
             {
                 formatter.write_str(chunk.valid())?;
                 continue;
@@ -173,8 +174,9 @@ impl<'de> Deserialize<'de> for RelPath {
 
 /// Whether `text` is names joined by `/`, none of them empty, `.` or `..`.
 fn is_plain(text: &[u8]) -> bool {
-    let is_name =
-        |rest: &[u8]| !matches!(rest, [] | [b'/', ..] | b"." | b".." | [b'.', b'/', ..] | [b'.', b'.', b'/', ..]);
+    let is_name = |rest: &[u8]| {
+        !matches!(rest, [] | [b'/', ..] | b"." | b".." | [b'.', b'/', ..] | [b'.', b'.', b'/', ..])
+    };
     let mut rest = text;
     while is_name(rest) {
         match rest.iter().position(|&byte| byte == b'/') {
@@ -185,14 +187,16 @@ fn is_plain(text: &[u8]) -> bool {
     false
 }
 
-/// Whether `..` is among the names of `path`. After a linked folder, it does not lead where it seems to.
+/// Whether `..` is among the names of `path`. After a linked folder, it does not lead where it
+/// seems to.
 pub fn has_parent_name(path: &Path) -> bool {
     path.as_os_str().as_bytes().split(|&byte| byte == b'/').any(|name| name == b"..")
 }
 
 /// As [`Path::join`], which allocates twice.
 pub fn join(folder: &Path, rest: impl AsRef<Path>) -> PathBuf {
-    let mut path = PathBuf::with_capacity(folder.as_os_str().len() + 1 + rest.as_ref().as_os_str().len());
+    let mut path =
+        PathBuf::with_capacity(folder.as_os_str().len() + 1 + rest.as_ref().as_os_str().len());
     path.as_mut_os_string().push(folder);
     path.push(rest);
     path
@@ -224,11 +228,16 @@ mod tests {
 
     #[test]
     fn a_path_is_inside_however_it_is_spelled() {
-        let inside = |path: &str| RelPath::inside(Path::new("/a/b"), Path::new(path)).map(|path| path.to_string());
+        let inside = |path: &str| {
+            RelPath::inside(Path::new("/a/b"), Path::new(path)).map(|path| path.to_string())
+        };
         for path in ["/a/b/c", "/a/b//c/", "/a/b/./d/../c", "/a/b/../b/c", "/a/./b/c"] {
             assert_eq!(inside(path).as_deref(), Some("c"), "{path}");
         }
-        assert_eq!([inside("/a/b"), inside("/a/bc"), inside("/a/b/../c")], [Some(String::new()), None, None]);
+        assert_eq!(
+            [inside("/a/b"), inside("/a/bc"), inside("/a/b/../c")],
+            [Some(String::new()), None, None]
+        );
     }
 
     #[test]
@@ -236,11 +245,20 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let names = ["a", "b", "ab", ".", "..", "", ".a", "..a"];
         for _ in 0..20_000 {
-            let path: String =
-                (0..random.usize(1..6)).flat_map(|_| ["/", names[random.usize(..names.len())]]).collect();
-            let (root, path) = (Path::new(["/", "/a", "/a/b"][random.usize(..3)]), Path::new(&path));
-            let expected = normalize(path).strip_prefix(root).ok().map(|below| below.as_os_str().as_bytes().to_vec());
-            assert_eq!(RelPath::inside(root, path).map(|below| below.0), expected, "{path:?} in {root:?}");
+            let path: String = (0..random.usize(1..6))
+                .flat_map(|_| ["/", names[random.usize(..names.len())]])
+                .collect();
+            let (root, path) =
+                (Path::new(["/", "/a", "/a/b"][random.usize(..3)]), Path::new(&path));
+            let expected = normalize(path)
+                .strip_prefix(root)
+                .ok()
+                .map(|below| below.as_os_str().as_bytes().to_vec());
+            assert_eq!(
+                RelPath::inside(root, path).map(|below| below.0),
+                expected,
+                "{path:?} in {root:?}"
+            );
         }
     }
 

@@ -69,13 +69,16 @@ pub trait PathExt: AsRef<Path> {
             looks::note_read(self.as_ref(), rustix::fs::stat(self.as_ref()).map(FileStatus::from));
         }
         let entries = self.as_ref().read_dir()?.flatten();
-        Ok(entries.filter_map(|entry| Some((entry.file_name(), entry.file_type().ok()?.into()))).collect())
+        Ok(entries
+            .filter_map(|entry| Some((entry.file_name(), entry.file_type().ok()?.into())))
+            .collect())
     }
 }
 
 impl PathExt for Path {}
 
-/// Notes each folder and link that `path` leads through. Many paths share those, and each is then checked once.
+/// Notes each folder and link that `path` leads through. Many paths share those, and each is then
+/// checked once.
 fn note_way(path: &Path) {
     let (mut pending, mut links) = (vec![path.to_owned()], BTreeSet::new());
     for _ in 0..MOST_LINKS {

@@ -34,19 +34,31 @@ impl Redirect {
     }
 
     fn literal_path(&self, path: &Path) -> Option<PathBuf> {
-        self.copies.iter().find_map(|(original, copy)| Some(RelPath::inside(original, path)?.under(copy)))
+        self.copies
+            .iter()
+            .find_map(|(original, copy)| Some(RelPath::inside(original, path)?.under(copy)))
     }
 
-    /// `text` with each such path replaced, also one that starts from the home folder; `None` if it has none.
+    /// `text` with each such path replaced, also one that starts from the home folder; `None` if it
+    /// has none.
     pub fn text(&self, text: &[u8]) -> Option<Vec<u8>> {
         replace_paths(text, |rest| {
             self.literal_start(rest).or_else(|| {
-                let home = HOME_SPELLINGS.iter().find(|home| rest.starts_with(home)).map_or(0, |home| home.len());
-                let length =
-                    rest[home..].iter().position(|byte| DELIMITERS.contains(byte)).map_or(rest.len(), |end| home + end);
+                let home = HOME_SPELLINGS
+                    .iter()
+                    .find(|home| rest.starts_with(home))
+                    .map_or(0, |home| home.len());
+                let length = rest[home..]
+                    .iter()
+                    .position(|byte| DELIMITERS.contains(byte))
+                    .map_or(rest.len(), |end| home + end);
                 let base = if home > 0 { std::env::home_dir()? } else { PathBuf::new() };
                 let path = base.join(OsStr::from_bytes(&rest[home..length]));
-                if path.is_absolute() && !rest.starts_with(b"//") { Some((length, self.path(&path)?)) } else { None }
+                if path.is_absolute() && !rest.starts_with(b"//") {
+                    Some((length, self.path(&path)?))
+                } else {
+                    None
+                }
             })
         })
     }
@@ -60,14 +72,19 @@ impl Redirect {
     fn literal_start(&self, text: &[u8]) -> Option<(usize, PathBuf)> {
         self.copies.iter().find_map(|(original, copy)| {
             let rest = text.strip_prefix(original.as_os_str().as_bytes())?;
-            let ends_name = rest.first().is_none_or(|next| *next == b'/' || DELIMITERS.contains(next));
+            let ends_name =
+                rest.first().is_none_or(|next| *next == b'/' || DELIMITERS.contains(next));
             ends_name.then(|| (text.len() - rest.len(), copy.clone()))
         })
     }
 }
 
-/// Offers `replacement` the text from each place where a path may start. It gives the length to replace, and with what.
-fn replace_paths(text: &[u8], replacement: impl Fn(&[u8]) -> Option<(usize, PathBuf)>) -> Option<Vec<u8>> {
+/// Offers `replacement` the text from each place where a path may start. It gives the length to
+/// replace, and with what.
+fn replace_paths(
+    text: &[u8],
+    replacement: impl Fn(&[u8]) -> Option<(usize, PathBuf)>,
+) -> Option<Vec<u8>> {
     let (mut result, mut copied) = (Vec::new(), 0);
     for start in memchr::memchr3_iter(b'/', b'~', b'$', text) {
         if start >= copied
@@ -101,7 +118,10 @@ mod tests {
     #[test]
     fn every_mention_is_replaced() {
         let text = "/no where/repo/src:/usr/lib:/no where/repo -I/no where/repo/include 'file:///no where/repo'";
-        assert_eq!(redirected(text).unwrap(), "/private/src:/usr/lib:/private -I/private/include 'file:///private'");
+        assert_eq!(
+            redirected(text).unwrap(),
+            "/private/src:/usr/lib:/private -I/private/include 'file:///private'"
+        );
     }
 
     #[test]

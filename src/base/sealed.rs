@@ -111,13 +111,18 @@ pub fn open_regular(path: &Path) -> io::Result<(fs::File, u64)> {
 }
 
 fn open(path: &Path) -> Result<(fs::File, FileStatus), Errno> {
-    let file = rustix::fs::open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?;
+    let file =
+        rustix::fs::open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?;
     let status = rustix::fs::fstat(&file)?.into();
     Ok((file.into(), status))
 }
 
 fn regular((file, status): (fs::File, FileStatus)) -> io::Result<(fs::File, u64)> {
-    if status.kind == FileKind::File { Ok((file, status.size)) } else { Err(io::Error::other("not a regular file")) }
+    if status.kind == FileKind::File {
+        Ok((file, status.size))
+    } else {
+        Err(io::Error::other("not a regular file"))
+    }
 }
 
 fn read_whole((mut file, size): (fs::File, u64)) -> io::Result<Vec<u8>> {
@@ -139,7 +144,9 @@ mod tests {
     fn every_flipped_bit_and_every_cut_is_noticed() {
         let json = to_json(1, &vec!["pass"]).unwrap();
         let binary = to_binary(1, b"pass".to_vec());
-        let opens = |bytes: &[u8]| from_json::<Vec<String>>(1, bytes).is_some() || from_binary(1, bytes).is_some();
+        let opens = |bytes: &[u8]| {
+            from_json::<Vec<String>>(1, bytes).is_some() || from_binary(1, bytes).is_some()
+        };
         for whole in [json, binary] {
             assert!(opens(&whole));
             for bit in 0..whole.len() * 8 {

@@ -33,7 +33,9 @@ impl Shape {
         let is_right = match self {
             Self::Folder(_) => kind() == Some(FileKind::Folder),
             Self::Link(target) => fs::read_link(path).is_ok_and(|old| old == *target),
-            Self::File(bytes, _) => kind() == Some(FileKind::File) && sealed::read(path).is_ok_and(|old| old == *bytes),
+            Self::File(bytes, _) => {
+                kind() == Some(FileKind::File) && sealed::read(path).is_ok_and(|old| old == *bytes)
+            }
             Self::Unmanaged => true,
         };
         if !is_right {
@@ -41,7 +43,11 @@ impl Shape {
             self.create(path).map_err(cannot("write", path))?;
         }
         let Self::Folder(names) = self else { return Ok(()) };
-        for stray in children(path).map_err(cannot("list", path))?.keys().filter(|name| !names.contains_key(*name)) {
+        for stray in children(path)
+            .map_err(cannot("list", path))?
+            .keys()
+            .filter(|name| !names.contains_key(*name))
+        {
             remove(&path.join(stray))?;
         }
         names.iter().try_for_each(|(name, shape)| shape.apply(&path.join(name)))
@@ -52,16 +58,22 @@ impl Shape {
         match self {
             Self::Folder(_) => fs::create_dir(path),
             Self::Link(target) => symlink(target, path),
-            Self::File(bytes, mode) => {
-                File::options().write(true).create_new(true).mode(*mode).open(path)?.write_all(bytes)
-            }
+            Self::File(bytes, mode) => File::options()
+                .write(true)
+                .create_new(true)
+                .mode(*mode)
+                .open(path)?
+                .write_all(bytes),
             Self::Unmanaged => Ok(()),
         }
     }
 
     /// A folder with `self` at the end of `names`.
     pub fn below(self, names: &[&str]) -> Self {
-        names.iter().rev().fold(self, |inner, name| Self::Folder(BTreeMap::from([(name.into(), inner)])))
+        names
+            .iter()
+            .rev()
+            .fold(self, |inner, name| Self::Folder(BTreeMap::from([(name.into(), inner)])))
     }
 }
 
@@ -73,7 +85,8 @@ pub fn children(folder: &Path) -> io::Result<Children> {
     while let Some(entry) = listing.read().transpose()? {
         let name = entry.file_name().to_bytes();
         if !matches!(name, b"." | b"..")
-            && let Ok(status) = rustix::fs::statat(listing.fd()?, entry.file_name(), AtFlags::SYMLINK_NOFOLLOW)
+            && let Ok(status) =
+                rustix::fs::statat(listing.fd()?, entry.file_name(), AtFlags::SYMLINK_NOFOLLOW)
         {
             found.insert(OsStr::from_bytes(name).to_owned(), status.into());
         }

@@ -27,7 +27,11 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, str>, us
     for character in char::decode_utf16(pairs.iter().copied().map(unit)) {
         text.push(character.map_err(|_| line_at(text.as_bytes(), text.len()))?);
     }
-    if odd_byte.is_empty() { Ok(Cow::Owned(text)) } else { Err(line_at(text.as_bytes(), text.len())) }
+    if odd_byte.is_empty() {
+        Ok(Cow::Owned(text))
+    } else {
+        Err(line_at(text.as_bytes(), text.len()))
+    }
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.
@@ -41,7 +45,8 @@ pub fn wildcard_matches(pattern: &str, name: &[u8]) -> bool {
         return pattern.as_bytes() == name;
     };
     let (middle, suffix) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let between = name.strip_prefix(prefix.as_bytes()).and_then(|rest| rest.strip_suffix(suffix.as_bytes()));
+    let between =
+        name.strip_prefix(prefix.as_bytes()).and_then(|rest| rest.strip_suffix(suffix.as_bytes()));
     between
         .and_then(|between| {
             middle.split('*').try_fold(between, |left, piece| {

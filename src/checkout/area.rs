@@ -30,10 +30,12 @@ impl Area {
                 Err(why) => refusals.push(format!("{}: {why}", place.display())),
             }
         }
-        let advice =
-            "set XDG_CACHE_HOME to a folder outside the repository, with no name in its path that starts with a dot";
-        Err(Error::environment(format!("there is no place for a private checkout ({})", refusals.join("; ")))
-            .hint(advice))
+        let advice = "set XDG_CACHE_HOME to a folder outside the repository, with no name in its path that starts with a dot";
+        Err(Error::environment(format!(
+            "there is no place for a private checkout ({})",
+            refusals.join("; ")
+        ))
+        .hint(advice))
     }
 
     fn wait_for(folder: PathBuf, working_tree: &Path, say: &dyn Fn(&str)) -> Result<Self> {
@@ -51,9 +53,13 @@ impl Area {
                 Err(TryLockError::Error(error)) => return Err(cannot("lock", &folder)(error)),
                 // The run that holds it may be the one above, which is waiting for us.
                 Err(TryLockError::WouldBlock) if nesting_depth() > 0 => {
-                    return Err(Error::usage("the private checkout is in use, and a task cannot wait for it"));
+                    return Err(Error::usage(
+                        "the private checkout is in use, and a task cannot wait for it",
+                    ));
                 }
-                Err(TryLockError::WouldBlock) if has_said => std::thread::sleep(Duration::from_millis(25)),
+                Err(TryLockError::WouldBlock) if has_said => {
+                    std::thread::sleep(Duration::from_millis(25));
+                }
                 Err(TryLockError::WouldBlock) => {
                     say("Waiting for the private checkout, which another run is using");
                     has_said = true;
@@ -67,11 +73,14 @@ impl Area {
 /// The checkouts that `working_tree` has, each with its size in bytes.
 pub fn checkouts_of(working_tree: &Path) -> Vec<(PathBuf, u64)> {
     // The first release kept them here.
-    let former = Environment::new("").path("HOME").map(|home| home.join(".cache/firsttry/checkouts"));
+    let former =
+        Environment::new("").path("HOME").map(|home| home.join(".cache/firsttry/checkouts"));
     let places = places().into_iter().chain(former);
     let folders: BTreeSet<PathBuf> =
         places.filter_map(|place| area_in(&place, working_tree).canonicalize().ok()).collect();
-    let is_its_own = |folder: &PathBuf| fs::read_link(folder.join(OWNER_LINK)).is_ok_and(|owner| owner == working_tree);
+    let is_its_own = |folder: &PathBuf| {
+        fs::read_link(folder.join(OWNER_LINK)).is_ok_and(|owner| owner == working_tree)
+    };
     let own = folders.into_iter().filter(|folder| is_ours(folder) && is_its_own(folder));
     own.map(|folder| (folder.clone(), size_of(&folder))).collect()
 }
@@ -82,10 +91,11 @@ pub fn remove_checkout(checkout: &Path, working_tree: &Path, say: &dyn Fn(&str))
 }
 
 fn size_of(folder: &Path) -> u64 {
-    let sizes = children(folder).unwrap_or_default().into_iter().map(|(name, status)| match status.kind {
-        FileKind::Folder => size_of(&folder.join(name)),
-        _ => status.size,
-    });
+    let sizes =
+        children(folder).unwrap_or_default().into_iter().map(|(name, status)| match status.kind {
+            FileKind::Folder => size_of(&folder.join(name)),
+            _ => status.size,
+        });
     sizes.sum()
 }
 
@@ -116,14 +126,19 @@ fn make_area(place: &Path, working_tree: &Path) -> Result<PathBuf, String> {
     let real_place = real.join(place.strip_prefix(spelled).unwrap_or(place));
     if real_place.starts_with(working_tree) {
         return Err("it is inside the working tree".into());
-    } else if real_place.iter().any(|name| name.as_bytes().starts_with(b".") || name.as_bytes().contains(&b':')) {
+    } else if real_place
+        .iter()
+        .any(|name| name.as_bytes().starts_with(b".") || name.as_bytes().contains(&b':'))
+    {
         // Web servers and globs skip such folders, and PATH cannot hold a colon.
         return Err("a name in its path starts with a dot or has a colon".into());
     } else if let Some(planted) = real.ancestors().find_map(planted_config) {
         return Err(format!("tools would read {}, which is another user's", planted.display()));
     }
     #[cfg(target_os = "linux")]
-    if rustix::fs::statvfs(&real).is_ok_and(|disk| disk.f_flag.contains(rustix::fs::StatVfsMountFlags::NOEXEC)) {
+    if rustix::fs::statvfs(&real)
+        .is_ok_and(|disk| disk.f_flag.contains(rustix::fs::StatVfsMountFlags::NOEXEC))
+    {
         return Err("programs cannot run from it".into());
     }
     private_folder(place).map_err(|error| error.to_string())?;
@@ -135,18 +150,23 @@ fn make_area(place: &Path, working_tree: &Path) -> Result<PathBuf, String> {
     Ok(folder)
 }
 
-/// Tools look for settings and packages in every folder above a project, also in one that anyone can write.
+/// Tools look for settings and packages in every folder above a project, also in one that anyone
+/// can write.
 fn planted_config(folder: &Path) -> Option<PathBuf> {
     folder.metadata().ok().filter(|status| status.mode() & 0o002 != 0)?;
     let is_looked_for = |name: &str| {
         [".cargo", "node_modules", "go.work", "conftest.py"].contains(&name)
             || (name.starts_with('.') && (name.contains("rc") || name.contains("config")))
-            || [".toml", ".json", ".yaml", ".ini", ".cfg", "js"].iter().any(|ending| name.ends_with(ending))
+            || [".toml", ".json", ".yaml", ".ini", ".cfg", "js"]
+                .iter()
+                .any(|ending| name.ends_with(ending))
     };
     let entries = fs::read_dir(folder).ok()?.flatten();
-    let mut looked_for = entries.filter(|entry| is_looked_for(&entry.file_name().to_string_lossy()));
-    let planted =
-        looked_for.find(|entry| entry.metadata().is_ok_and(|status| status.uid() != 0) && !is_ours(&entry.path()));
+    let mut looked_for =
+        entries.filter(|entry| is_looked_for(&entry.file_name().to_string_lossy()));
+    let planted = looked_for.find(|entry| {
+        entry.metadata().is_ok_and(|status| status.uid() != 0) && !is_ours(&entry.path())
+    });
     planted.map(|entry| entry.path())
 }
 

@@ -48,7 +48,9 @@ impl Comparison {
     ///
     /// A file is the same as the revision's if it equals its blob, or what git makes of the blob.
     pub fn new(listing: &TreeListing, on_disk: Snapshot, workspace: &Workspace) -> Result<Self> {
-        let proofs = Proofs::load(workspace.distrust.is_none().then(|| workspace.layout.stamps_dir().join("blobs")));
+        let proofs = Proofs::load(
+            workspace.distrust.is_none().then(|| workspace.layout.stamps_dir().join("blobs")),
+        );
         let mut rules = proofs.holds(HAS_CONVERTED_FILES).then(|| conversion::rules(listing));
         let (differences, absent, converted) = Default::default();
         let mut this = Self { revision: on_disk.clone(), on_disk, differences, absent, converted };
@@ -65,7 +67,8 @@ impl Comparison {
             conversion::export(part, &unequal, workspace.root(), folder.path())?;
             for file in unequal {
                 let converted = file.path.under(folder.path());
-                let digest = digest_of(&converted, file.kind).map_err(cannot("check out", file.path.as_path()))?;
+                let digest = digest_of(&converted, file.kind)
+                    .map_err(cannot("check out", file.path.as_path()))?;
                 let difference = match this.on_disk.file(&file.path) {
                     Some(entry) if (entry.digest, entry.kind) == (digest, file.kind) => {
                         let rules = rules.get_or_insert_with(|| conversion::rules(listing));
@@ -91,7 +94,10 @@ impl Comparison {
 
     /// The paths that only the working tree has.
     pub fn extra(&self) -> impl Iterator<Item = &RelPath> {
-        self.differences.iter().filter(|(_, kind)| **kind == Difference::Extra).map(|(path, _)| path)
+        self.differences
+            .iter()
+            .filter(|(_, kind)| **kind == Difference::Extra)
+            .map(|(path, _)| path)
     }
 
     /// Where the revision's version of `path` is, if the working tree does not have it.
@@ -113,18 +119,31 @@ impl Comparison {
             match self.on_disk.file(&file.path) {
                 Some(entry) if entry.kind != file.kind => unequal.push(file),
                 Some(entry) if proofs.holds(has_digest(file, &entry.digest)) => {}
-                Some(entry) if rules.is_some_and(|rules| proofs.holds(converts_to(file, &entry.digest, rules))) => {}
+                Some(entry)
+                    if rules.is_some_and(|rules| {
+                        proofs.holds(converts_to(file, &entry.digest, rules))
+                    }) => {}
                 Some(entry) => unknown.push((file, entry.digest)),
                 None if workspace.hides(&file.path) => drop(self.absent.insert(file.path.clone())),
                 None => missing.push(file),
             }
         }
         let blobs: Vec<&str> = unknown.iter().map(|(file, _)| file.blob.as_str()).collect();
-        let in_git = objects::read_blobs(&part.git, &blobs, |blob| Ok(Digest::of_stream(blob, io::sink())?.0))?;
+        let in_git = objects::read_blobs(&part.git, &blobs, |blob| {
+            Ok(Digest::of_stream(blob, io::sink())?.0)
+        })?;
         for ((file, on_disk), in_git) in unknown.into_iter().zip(in_git) {
-            if on_disk == in_git { proofs.add(has_digest(file, &on_disk)) } else { unequal.push(file) }
+            if on_disk == in_git {
+                proofs.add(has_digest(file, &on_disk));
+            } else {
+                unequal.push(file);
+            }
         }
-        let left_out = if missing.is_empty() { HashSet::new() } else { self.left_out_by_sparse_checkout(part) };
+        let left_out = if missing.is_empty() {
+            HashSet::new()
+        } else {
+            self.left_out_by_sparse_checkout(part)
+        };
         for file in missing {
             if file.path.ancestors().any(|path| left_out.contains(&path)) {
                 self.absent.insert(file.path.clone());
@@ -138,8 +157,15 @@ impl Comparison {
     /// The files that a sparse checkout leaves out, and the folders of which it has nothing.
     fn left_out_by_sparse_checkout(&self, part: &RepositoryFiles) -> HashSet<RelPath> {
         let is_sparse = part.git_dir.join("info/sparse-checkout").exists()
-            && part.git.line(&["config", "--bool", "core.sparseCheckout"]).is_ok_and(|value| value == "true");
-        let index = if is_sparse { part.git.output(&["ls-files", "-t", "-z"]).unwrap_or_default() } else { Vec::new() };
+            && part
+                .git
+                .line(&["config", "--bool", "core.sparseCheckout"])
+                .is_ok_and(|value| value == "true");
+        let index = if is_sparse {
+            part.git.output(&["ls-files", "-t", "-z"]).unwrap_or_default()
+        } else {
+            Vec::new()
+        };
         let (mut left_out, mut wanted) = (HashSet::new(), HashSet::new());
         for line in index.split(|&byte| byte == 0).filter(|line| line.len() > 2) {
             let paths = if line[0] == b'S' { &mut left_out } else { &mut wanted };
@@ -151,14 +177,19 @@ impl Comparison {
 
     /// The files on disk that the tree does not have, and the folders that cannot be read.
     fn extra_files(&self, listing: &TreeListing) -> Vec<RelPath> {
-        let missing = self.differences.values().filter(|kind| **kind == Difference::Missing).count();
-        if (listing.files().count() - missing - self.absent.len()) as u64 == self.on_disk.file_count() {
+        let missing =
+            self.differences.values().filter(|kind| **kind == Difference::Missing).count();
+        if (listing.files().count() - missing - self.absent.len()) as u64
+            == self.on_disk.file_count()
+        {
             return Vec::new();
         }
         let everything = Selector::new(&PatternSet::everything());
         let listed: HashSet<&RelPath> = listing.files().map(|file| &file.path).collect();
-        let unreadable = self.on_disk.irregular_entries(&everything).into_iter().map(|entry| entry.path);
-        let paths = self.on_disk.files(&everything).into_iter().map(|(path, _)| path).chain(unreadable);
+        let unreadable =
+            self.on_disk.irregular_entries(&everything).into_iter().map(|entry| entry.path);
+        let paths =
+            self.on_disk.files(&everything).into_iter().map(|(path, _)| path).chain(unreadable);
         paths.filter(|path| !listed.contains(path)).collect()
     }
 }

@@ -47,15 +47,23 @@ impl TreeListing {
             if part.path.is_root() {
                 return error;
             }
-            Error::git(format!("the submodule {} does not have its commit {:.12}", part.path, part.tree))
-                .hint("fetch it in the submodule, or run `git submodule update`")
+            Error::git(format!(
+                "the submodule {} does not have its commit {:.12}",
+                part.path, part.tree
+            ))
+            .hint("fetch it in the submodule, or run `git submodule update`")
         })?;
         let mut submodules = Vec::new();
         for entry in objects::entries(&text) {
             let entry = entry?;
             let path = part.path.join(entry.path);
-            if path.names().any(|name| matches!(name, b"." | b"..") || name.eq_ignore_ascii_case(b".git")) {
-                return Err(Error::git(format!("the tree holds the path {path}, which git would not check out")));
+            if path
+                .names()
+                .any(|name| matches!(name, b"." | b"..") || name.eq_ignore_ascii_case(b".git"))
+            {
+                return Err(Error::git(format!(
+                    "the tree holds the path {path}, which git would not check out"
+                )));
             }
             let kind = match entry.mode {
                 b"160000" => {
@@ -80,18 +88,27 @@ impl TreeListing {
     ) -> Option<RepositoryFiles> {
         let path = parent.path.join(entry.path);
         let folder = path.under(&outermost.top);
-        let (git_dir, common_dir) = match Repository::around(&folder).filter(|found| found.top == folder) {
-            Some(repository) => (repository.git_dir, repository.common_dir),
-            // The branch that is checked out may lack a submodule that another has.
-            None if folder.exists() => return None,
-            None => {
-                let kept = RelPath::default().join(entry.path).under(&parent.git_dir.join("modules"));
-                kept.join("HEAD").exists().then(|| (kept.clone(), kept))?
-            }
-        };
+        let (git_dir, common_dir) =
+            match Repository::around(&folder).filter(|found| found.top == folder) {
+                Some(repository) => (repository.git_dir, repository.common_dir),
+                // The branch that is checked out may lack a submodule that another has.
+                None if folder.exists() => return None,
+                None => {
+                    let kept =
+                        RelPath::default().join(entry.path).under(&parent.git_dir.join("modules"));
+                    kept.join("HEAD").exists().then(|| (kept.clone(), kept))?
+                }
+            };
         let work_tree = if folder.is_dir() { &folder } else { &git_dir };
         let git = Git::at(work_tree).with("GIT_DIR", &git_dir).with("GIT_WORK_TREE", work_tree);
-        Some(RepositoryFiles { path, git_dir, common_dir, git, tree: entry.id.to_owned(), files: Vec::new() })
+        Some(RepositoryFiles {
+            path,
+            git_dir,
+            common_dir,
+            git,
+            tree: entry.id.to_owned(),
+            files: Vec::new(),
+        })
     }
 
     pub fn files(&self) -> impl Iterator<Item = &File> {

@@ -15,15 +15,16 @@ use crate::base::shape::{Children, Shape, children, remove};
 use crate::base::{FileKind, FileStatus, Redirect, Result, cannot, interrupt, lock, normalize};
 use crate::tree::{Workspace, try_for_each_in_parallel};
 
-/// A folder that holds one of these is a build folder that trusts mtimes, or a cache that may be one, whichever tool made it.
+/// A folder that holds one of these is a build folder that trusts mtimes, or a cache that may be
+/// one, whichever tool made it.
 const BUILD_MARKERS: &[&str] = &["CACHEDIR.TAG", "CMakeCache.txt", "build.ninja", "maven-status"];
 
 const LARGEST_SETTINGS: usize = 16 << 10;
 
 /// One update of the copies.
 ///
-/// A copy is a file of its own, never a hard link, so nothing done to it reaches the original. It has the
-/// original's mtime, so that make and its like judge it as they do in the working tree.
+/// A copy is a file of its own, never a hard link, so nothing done to it reaches the original. It
+/// has the original's mtime, so that make and its like judge it as they do in the working tree.
 pub struct Mirror<'a> {
     redirect: &'a Redirect,
     /// Holds that a file with one stamp was copied to a file with another.
@@ -109,8 +110,8 @@ impl<'a> Mirror<'a> {
         std::mem::take(&mut lock(&self.omissions))
     }
 
-    /// Makes the copy equal to the original, or removes it if there is none. A cache or a build folder is left as it is.
-    /// Returns whether there is a copy.
+    /// Makes the copy equal to the original, or removes it if there is none. A cache or a build
+    /// folder is left as it is. Returns whether there is a copy.
     pub fn update(&self, pair: &Pair, is_installed: bool) -> Result<bool> {
         interrupt::check()?;
         // Without an original, what tasks have left is judged by itself.
@@ -138,8 +139,13 @@ impl<'a> Mirror<'a> {
             None => remove(&pair.copy).map(|()| false),
             Some(found) if found.kind == FileKind::Folder => {
                 let copies = pair.open_copy()?;
-                let names: Vec<_> = held.keys().chain(copies.keys().filter(|name| !held.contains_key(*name))).collect();
-                let update = |name: &&std::ffi::OsString| self.update(&pair.child(name, &held, &copies), is_installed);
+                let names: Vec<_> = held
+                    .keys()
+                    .chain(copies.keys().filter(|name| !held.contains_key(*name)))
+                    .collect();
+                let update = |name: &&std::ffi::OsString| {
+                    self.update(&pair.child(name, &held, &copies), is_installed)
+                };
                 try_for_each_in_parallel(&names, |name| update(name).map(drop)).map(|()| true)
             }
             Some(found) => self.update_file(pair, &found, is_installed),
@@ -147,12 +153,19 @@ impl<'a> Mirror<'a> {
     }
 
     fn kind_of(&self, item: &IgnoredItem, pair: &Pair, file_kind: FileKind) -> IgnoredKind {
-        match python::classify(item).or_else(|| rust::classify(item)).or_else(|| node::classify(item)) {
+        match python::classify(item)
+            .or_else(|| rust::classify(item))
+            .or_else(|| node::classify(item))
+        {
             Some(kind) => kind,
             None if item.is_installed => IgnoredKind::Ordinary,
-            None if BUILD_MARKERS.iter().any(|marker| item.holds(marker)) => IgnoredKind::BuildFolder,
+            None if BUILD_MARKERS.iter().any(|marker| item.holds(marker)) => {
+                IgnoredKind::BuildFolder
+            }
             // Like a record, an output is true only of the files that it was made from.
-            None if is_linked_worktree(item) || (self.is_output)(&pair.copy, file_kind) => IgnoredKind::BuildRecord,
+            None if is_linked_worktree(item) || (self.is_output)(&pair.copy, file_kind) => {
+                IgnoredKind::BuildRecord
+            }
             None => IgnoredKind::Ordinary,
         }
     }
@@ -160,28 +173,36 @@ impl<'a> Mirror<'a> {
     fn update_file(&self, pair: &Pair, found: &FileStatus, is_installed: bool) -> Result<bool> {
         self.newest_mtime_ns.fetch_max(found.mtime_ns, Relaxed);
         let original_stamp = self.working_tree.trusted_stamp(found).0.to_le_bytes();
-        let is_copy = |copy: &FileStatus| fact(&[&self.recipe, &original_stamp, &copy.stamp().0.to_le_bytes()]);
+        let is_copy = |copy: &FileStatus| {
+            fact(&[&self.recipe, &original_stamp, &copy.stamp().0.to_le_bytes()])
+        };
         if pair.existing.is_some_and(|existing| self.proofs.holds(is_copy(&existing))) {
             return Ok(true);
         }
         let growth = found.size as i64 - pair.existing.map_or(0, |existing| existing.size as i64);
         if self.bytes_left.fetch_sub(growth, Relaxed) < growth {
             self.bytes_left.fetch_add(growth, Relaxed);
-            return self.omit(pair, &io::Error::other("it would take too much of the free disk space"));
+            return self
+                .omit(pair, &io::Error::other("it would take too much of the free disk space"));
         }
         if pair.existing.is_some() {
             remove(&pair.copy)?;
         }
         let written = match found.kind {
             FileKind::File => self.copy_file(pair, found, is_installed),
-            FileKind::Link => self.link_target(pair).and_then(|target| Shape::Link(target).create(&pair.copy)),
+            FileKind::Link => {
+                self.link_target(pair).and_then(|target| Shape::Link(target).create(&pair.copy))
+            }
             // A socket stays the way to the server behind it.
             _ => Shape::Link(pair.original.clone()).create(&pair.copy),
         };
         match written.and_then(|()| Ok(FileStatus::of_link(&pair.copy)?)) {
             Ok(copy) => self.proofs.add(is_copy(&copy)),
             // The fault is the checkout's, and starting afresh fixes it.
-            Err(error) if error.kind() == ErrorKind::PermissionDenied && File::open(&pair.original).is_ok() => {
+            Err(error)
+                if error.kind() == ErrorKind::PermissionDenied
+                    && File::open(&pair.original).is_ok() =>
+            {
                 return Err(cannot("write", &pair.copy)(error));
             }
             Err(error) => return self.omit(pair, &error),
@@ -191,7 +212,8 @@ impl<'a> Mirror<'a> {
 
     fn copy_file(&self, pair: &Pair, found: &FileStatus, is_installed: bool) -> io::Result<()> {
         let relocated = if is_installed {
-            python::relocate(&pair.original, self.redirect).or_else(|| node::relocate(&pair.original, self.redirect))
+            python::relocate(&pair.original, self.redirect)
+                .or_else(|| node::relocate(&pair.original, self.redirect))
         } else if self.working_tree.root().components().count() > 2 {
             // A small file may be settings, with a path as the user spells it.
             match read_text(&pair.original) {
@@ -210,7 +232,8 @@ impl<'a> Mirror<'a> {
         set_mtime(&pair.copy, found.mtime_ns)
     }
 
-    /// The text for the copy of a link: to the copy of its target if that has one, and else to the same target.
+    /// The text for the copy of a link: to the copy of its target if that has one, and else to the
+    /// same target.
     fn link_target(&self, pair: &Pair) -> io::Result<PathBuf> {
         let text = fs::read_link(&pair.original)?;
         let end_from = |link: &Path| normalize(&link.parent().unwrap_or(link).join(&text));
@@ -236,13 +259,16 @@ impl<'a> Mirror<'a> {
 
 /// git would take a copy of a linked worktree for the worktree itself, and write to its index.
 fn is_linked_worktree(item: &IgnoredItem) -> bool {
-    item.holds(".git") && read_text(&item.path.join(".git")).is_some_and(|text| text.starts_with(b"gitdir: /"))
+    item.holds(".git")
+        && read_text(&item.path.join(".git")).is_some_and(|text| text.starts_with(b"gitdir: /"))
 }
 
 pub fn set_mode(path: &Path, mode: u32) -> Result<()> {
-    fs::set_permissions(path, PermissionsExt::from_mode(mode & 0o7777)).map_err(cannot("change the mode of", path))
+    fs::set_permissions(path, PermissionsExt::from_mode(mode & 0o7777))
+        .map_err(cannot("change the mode of", path))
 }
 
 pub fn set_mtime(file: &Path, mtime_ns: i64) -> io::Result<()> {
-    File::open(file)?.set_modified(SystemTime::UNIX_EPOCH + Duration::from_nanos(mtime_ns.max(0) as u64))
+    File::open(file)?
+        .set_modified(SystemTime::UNIX_EPOCH + Duration::from_nanos(mtime_ns.max(0) as u64))
 }

@@ -1,4 +1,5 @@
-//! Checking a revision: in the working tree where that holds it, and otherwise in a private checkout.
+//! Checking a revision: in the working tree where that holds it, and otherwise in a private
+//! checkout.
 //!
 //! Nothing here writes to the user's working tree or index.
 

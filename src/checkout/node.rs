@@ -6,14 +6,23 @@ use std::path::{Path, PathBuf};
 use super::support::{CheckoutPlan, IgnoredItem, IgnoredKind, read_text};
 use crate::base::{Redirect, RelPath, normalize};
 
-pub const LOCK_FILES: &[&str] =
-    &["package-lock.json", "npm-shrinkwrap.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "bun.lockb"];
+pub const LOCK_FILES: &[&str] = &[
+    "package-lock.json",
+    "npm-shrinkwrap.json",
+    "pnpm-lock.yaml",
+    "yarn.lock",
+    "bun.lock",
+    "bun.lockb",
+];
 const MODULES: &str = "node_modules";
-const CACHES: &[&str] = &[".eslintcache", ".stylelintcache", ".turbo", ".parcel-cache", ".nx", ".wireit"];
+const CACHES: &[&str] =
+    &[".eslintcache", ".stylelintcache", ".turbo", ".parcel-cache", ".nx", ".wireit"];
 /// Yarn's Plug'n'Play tables of where each package is.
 const PNP_FILES: &[&str] = &[".pnp.cjs", ".pnp.js", ".pnp.data.json"];
-/// In `node_modules`, with the folder itself. npm rewrites its own record even when it installs nothing.
-const INSTALL_RECORDS: &[&str] = &["", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml", ".bin"];
+/// In `node_modules`, with the folder itself. npm rewrites its own record even when it installs
+/// nothing.
+const INSTALL_RECORDS: &[&str] =
+    &["", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml", ".bin"];
 /// Caches by the folder that they are in.
 const NESTED_CACHES: &[&str] = &[
     "node_modules/.cache",
@@ -57,19 +66,21 @@ pub fn install_records(folder: &Path) -> Vec<PathBuf> {
     in_modules.chain([folder.join(".yarn/install-state.gz")]).collect()
 }
 
-/// A `node_modules` that is a link to somewhere else is copied too, or a package manager would write to it.
+/// A `node_modules` that is a link to somewhere else is copied too, or a package manager would
+/// write to it.
 pub fn prepare(plan: &mut CheckoutPlan) {
     for folder in plan.folders_with(&["package.json"]) {
         plan.copy(&folder.join(MODULES));
     }
 }
 
-/// Plug'n'Play knows a package by the relative path to its real place, and for Yarn's global cache that
-/// is another path from the checkout.
+/// Plug'n'Play knows a package by the relative path to its real place, and for Yarn's global cache
+/// that is another path from the checkout.
 fn relocate_pnp(file: &Path, redirect: &Redirect) -> Option<Vec<u8>> {
     const FIELD: &str = "\"packageLocation\": \"";
     let (folder, copy) = (file.parent()?, redirect.path(file.parent()?)?);
-    // The way from `start`, below the copy, to what `steps` lead to from `start` below the original.
+    // The way from `start`, below the copy, to what `steps` lead to from `start` below the
+    // original.
     let rebase = |start: &str, steps: &str| {
         let end = normalize(&folder.join(start).join(steps));
         let from_root = |path: &Path| RelPath::inside("/".as_ref(), path);
@@ -78,7 +89,9 @@ fn relocate_pnp(file: &Path, redirect: &Redirect) -> Option<Vec<u8>> {
     };
     let relocate = |location: &str| {
         // A virtual package's path has a number in place of so many `..`.
-        let Some((base, rest)) = location.split_once("/__virtual__/") else { return rebase("", location) };
+        let Some((base, rest)) = location.split_once("/__virtual__/") else {
+            return rebase("", location);
+        };
         let (name, rest) = rest.split_once('/')?;
         let (depth, rest) = rest.split_once('/')?;
         let way = rebase(base, &("../".repeat(depth.parse::<u8>().ok()?.into()) + rest))?;

@@ -12,7 +12,9 @@ use super::support::{CheckoutPlan, read_text};
 use super::update::Update;
 use super::{git_dir, neighbours, node, python, rust};
 use crate::base::shape::{Shape, children, remove};
-use crate::base::{Environment, Error, ErrorKind, FileKind, FileStatus, Redirect, RelPath, Result, cannot, text};
+use crate::base::{
+    Environment, Error, ErrorKind, FileKind, FileStatus, Redirect, RelPath, Result, cannot, text,
+};
 use crate::config::{Coverage, PatternSet};
 use crate::tree::manifest::{self, Change};
 use crate::tree::{Layout, Snapshot, Workspace};
@@ -43,25 +45,40 @@ impl<'a> PrivateCheckout<'a> {
                 remove(&stand_in_for_root)?;
                 remove(&plan.folder)?;
             }
-            neighbours::shape(plan.top, &plan.redirect, &plan.hidden_neighbours).apply(&stand_in_for_root)?;
+            neighbours::shape(plan.top, &plan.redirect, &plan.hidden_neighbours)
+                .apply(&stand_in_for_root)?;
             let proofs = Proofs::load(Some(proofs_file.clone()));
             let written = write_files(files, &plan, &top, &proofs, is_new);
             if written.is_err() {
                 proofs.keep_all();
             }
             proofs.save();
-            let layout = Layout { root: top.clone(), hidden: Vec::new(), ..files.working_tree.layout.clone() };
+            let layout = Layout {
+                root: top.clone(),
+                hidden: Vec::new(),
+                ..files.working_tree.layout.clone()
+            };
             let workspace = Workspace::open(layout, |_| ());
-            let verified = |omissions| Ok((omissions, verify(&workspace.scan(), &files.comparison.revision)?));
+            let verified =
+                |omissions| Ok((omissions, verify(&workspace.scan(), &files.comparison.revision)?));
             match written.and_then(verified) {
                 Ok((omissions, unignored)) => {
                     let _ = workspace.save();
                     let unignored = unignored.iter().map(|path| path.under(&top)).collect();
                     let hooks_folder = files.pinned.repository.common_dir.join("hooks");
-                    return Ok(Self { plan, workspace, unignored, omissions, hooks_folder, _area: area });
+                    return Ok(Self {
+                        plan,
+                        workspace,
+                        unignored,
+                        omissions,
+                        hooks_folder,
+                        _area: area,
+                    });
                 }
                 Err(error) if is_new || error.kind == ErrorKind::Interrupted => {
-                    return Err(error.at(format!("cannot make the private checkout in {}", top.display())));
+                    return Err(
+                        error.at(format!("cannot make the private checkout in {}", top.display()))
+                    );
                 }
                 // Whatever a task has left here, starting afresh fixes it.
                 Err(_) => is_new = true,
@@ -73,10 +90,13 @@ impl<'a> PrivateCheckout<'a> {
         self.workspace.root()
     }
 
-    /// How a task runs here under other conditions than in a plain run of the same files, if it does.
+    /// How a task runs here under other conditions than in a plain run of the same files, if it
+    /// does.
     pub fn shortcoming(&self) -> Option<String> {
         let lock_files = [python::LOCK_FILES, node::LOCK_FILES].concat();
-        let is_lock_file = |path: &&&RelPath| lock_files.iter().any(|name| text::wildcard_matches(name, path.name()));
+        let is_lock_file = |path: &&&RelPath| {
+            lock_files.iter().any(|name| text::wildcard_matches(name, path.name()))
+        };
         if let Some((path, why)) = self.omissions.failed.iter().min() {
             let path = path.strip_prefix(self.plan.top).unwrap_or(path).display();
             return Some(format!("{path} could not be copied: {why}"));
@@ -89,7 +109,8 @@ impl<'a> PrivateCheckout<'a> {
 }
 
 impl Drop for PrivateCheckout<'_> {
-    /// A task that installs a git hook does so for the user's repository, so the hook must not name the checkout.
+    /// A task that installs a git hook does so for the user's repository, so the hook must not name
+    /// the checkout.
     fn drop(&mut self) {
         let copies = self.plan.redirect.copies.iter().cloned();
         let back = Redirect { copies: copies.map(|(original, copy)| (copy, original)).collect() };
@@ -142,14 +163,22 @@ fn write_files(
             _ => set.matches(path),
         };
         !outputs.is_empty()
-            && RelPath::inside(&root, path).is_some_and(|path| outputs.iter().any(|set| takes(set, &path)))
+            && RelPath::inside(&root, path)
+                .is_some_and(|path| outputs.iter().any(|set| takes(set, &path)))
     };
     let disk = rustix::fs::statvfs(top.parent().unwrap_or(top));
     let free = disk.map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
-    let mirror = Mirror::new(&plan.redirect, proofs, working_tree, &is_output, free.saturating_sub(RESERVED_BYTES) / 2);
+    let mirror = Mirror::new(
+        &plan.redirect,
+        proofs,
+        working_tree,
+        &is_output,
+        free.saturating_sub(RESERVED_BYTES) / 2,
+    );
 
-    let make_folder_for =
-        |path: &Path| std::fs::create_dir_all(path.parent().unwrap_or(path)).map_err(cannot("make", path));
+    let make_folder_for = |path: &Path| {
+        std::fs::create_dir_all(path.parent().unwrap_or(path)).map_err(cannot("make", path))
+    };
     for (original, copy) in plan.redirect.copies.iter().skip(1).cloned() {
         make_folder_for(&copy)?;
         let (found, existing) = (FileStatus::of(&original).ok(), FileStatus::of_link(&copy).ok());
@@ -161,40 +190,73 @@ fn write_files(
     }
     // A repository of dotfiles ignores everything else that the user has.
     let holds_home = plan.inherited.path("HOME").is_some_and(|home| home.starts_with(plan.top));
-    Update { listing, comparison, working_tree, mirror: &mirror, top, is_new, copies_ignored: !holds_home }.run()?;
+    Update {
+        listing,
+        comparison,
+        working_tree,
+        mirror: &mirror,
+        top,
+        is_new,
+        copies_ignored: !holds_home,
+    }
+    .run()?;
 
     let head = files.revision.head(&files.pinned.repository)?;
     for part in &listing.parts {
         let detached = Head::detached(&part.tree);
-        git_dir::attach(part, top, if part.path.is_root() { &head } else { &detached }, &comparison.absent)?;
+        git_dir::attach(
+            part,
+            top,
+            if part.path.is_root() { &head } else { &detached },
+            &comparison.absent,
+        )?;
     }
     let mut omissions = mirror.into_omissions();
     if holds_home {
-        omissions.failed.push((plan.top.join("*"), "the working tree holds your home folder".into()));
+        omissions
+            .failed
+            .push((plan.top.join("*"), "the working tree holds your home folder".into()));
     }
     Ok(omissions)
 }
 
 /// The config's root in the checkout, and the outputs that other tasks are declared to wait for.
 /// Those are made from the revision, or restored from a pass, each time.
-fn outputs_for_dependents<'f>(files: &'f RevisionFiles, top: &Path) -> (PathBuf, Vec<&'f PatternSet>) {
+fn outputs_for_dependents<'f>(
+    files: &'f RevisionFiles,
+    top: &Path,
+) -> (PathBuf, Vec<&'f PatternSet>) {
     let Some(config) = &files.config_on_disk else { return Default::default() };
     let dependents = config.tasks.iter().filter(|task| task.cmd.is_some());
     let needed: BTreeSet<usize> = dependents.flat_map(|task| task.deps.iter().copied()).collect();
-    let outputs = needed.into_iter().map(|task| &config.tasks[task].outputs).filter(|outputs| !outputs.is_empty());
-    (RelPath::inside(files.working_tree.root(), &config.root).unwrap_or_default().under(top), outputs.collect())
+    let outputs = needed
+        .into_iter()
+        .map(|task| &config.tasks[task].outputs)
+        .filter(|outputs| !outputs.is_empty());
+    (
+        RelPath::inside(files.working_tree.root(), &config.root).unwrap_or_default().under(top),
+        outputs.collect(),
+    )
 }
 
-/// Fails unless `found` has every file of `revision`. Returns the outermost paths that hold only other files.
+/// Fails unless `found` has every file of `revision`. Returns the outermost paths that hold only
+/// other files.
 fn verify(found: &Snapshot, revision: &Snapshot) -> Result<BTreeSet<RelPath>> {
     crate::base::interrupt::check()?;
     let mut others = BTreeSet::new();
     if found.fingerprint() != revision.fingerprint() {
-        for (path, change) in manifest::changes(&manifest::encode(revision), found).unwrap_or_default() {
+        for (path, change) in
+            manifest::changes(&manifest::encode(revision), found).unwrap_or_default()
+        {
             if change != Change::Added {
-                return Err(Error::io(format!("{path} changed while it was being copied")).hint("try again"));
+                return Err(Error::io(format!("{path} changed while it was being copied"))
+                    .hint("try again"));
             }
-            others.extend(path.ancestors().take_while(|path| !path.is_root() && !revision.has_folder(path)).last());
+            others.extend(
+                path.ancestors()
+                    .take_while(|path| !path.is_root() && !revision.has_folder(path))
+                    .last(),
+            );
         }
     }
     Ok(others)

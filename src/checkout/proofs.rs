@@ -9,8 +9,8 @@ use crate::base::{lock, sealed};
 
 const FORMAT: u32 = 1;
 
-/// Facts that are costly to establish, such as that a copy equals its original. Only those that were
-/// asked for or added are stored again. Without the file, each is established anew.
+/// Facts that are costly to establish, such as that a copy equals its original. Only those that
+/// were asked for or added are stored again. Without the file, each is established anew.
 pub struct Proofs {
     file: Option<PathBuf>,
     /// Sorted.

@@ -35,7 +35,9 @@ pub struct RevisionFiles<'a> {
 
 /// The repository in which a command with this start and this `--config` works.
 pub fn repository_for(start: &Path, named_config: Option<&Path>) -> Result<Repository> {
-    repository_around(real_config_path(start, named_config).as_deref().and_then(Path::parent).unwrap_or(start))
+    repository_around(
+        real_config_path(start, named_config).as_deref().and_then(Path::parent).unwrap_or(start),
+    )
 }
 
 pub(super) fn real_config_path(start: &Path, named_config: Option<&Path>) -> Option<PathBuf> {
@@ -44,7 +46,8 @@ pub(super) fn real_config_path(start: &Path, named_config: Option<&Path>) -> Opt
 }
 
 impl<'a> RevisionFiles<'a> {
-    /// `reports` are files that the run will write, and that count neither as the revision's nor as untracked.
+    /// `reports` are files that the run will write, and that count neither as the revision's nor as
+    /// untracked.
     pub fn compare(
         revision: &'a Revision,
         start: &'a Path,
@@ -56,9 +59,12 @@ impl<'a> RevisionFiles<'a> {
         let mut above = start.ancestors().take_while(|folder| folder.starts_with(&repository.top));
         let home = match &config_on_disk {
             Some(config) => &config.root,
-            None => above.find(|folder| folder.join(".firsttry").is_dir()).unwrap_or(&repository.top),
+            None => {
+                above.find(|folder| folder.join(".firsttry").is_dir()).unwrap_or(&repository.top)
+            }
         };
-        let layout = Layout { root: repository.top.clone(), hidden: reports, ..Layout::new(home, start) };
+        let layout =
+            Layout { root: repository.top.clone(), hidden: reports, ..Layout::new(home, start) };
         let working_tree = Workspace::open(layout, |_| ());
         let (listed, on_disk) = std::thread::scope(|scope| {
             let listing = scope.spawn(|| {
@@ -66,14 +72,24 @@ impl<'a> RevisionFiles<'a> {
                 TreeListing::of(&repository, pinned.tree.clone()).map(|listing| (pinned, listing))
             });
             let on_disk = working_tree.scan();
-            // The run's own scan starts from these stamps, and is the one to warn of a read-only cache.
+            // The run's own scan starts from these stamps, and is the one to warn of a read-only
+            // cache.
             let _ = working_tree.save();
             (listing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), on_disk)
         });
         let (pinned, listing) = listed?;
         interrupt::check()?;
         let comparison = Comparison::new(&listing, on_disk, &working_tree)?;
-        Ok(Self { revision, start, named_config, pinned, listing, comparison, working_tree, config_on_disk })
+        Ok(Self {
+            revision,
+            start,
+            named_config,
+            pinned,
+            listing,
+            comparison,
+            working_tree,
+            config_on_disk,
+        })
     }
 
     /// Takes in what has changed in the working tree since it was compared.
@@ -92,7 +108,11 @@ impl<'a> RevisionFiles<'a> {
 
     /// Each path in which the working tree differs, with how. Those that git tracks come first.
     pub fn differences(&self) -> Vec<String> {
-        let unstaged = if matches!(self.revision, Revision::Staged) { "not staged" } else { "not in the commit" };
+        let unstaged = if matches!(self.revision, Revision::Staged) {
+            "not staged"
+        } else {
+            "not in the commit"
+        };
         let mut differences: Vec<_> = self.comparison.differences.iter().collect();
         differences.sort_by_key(|(_, kind)| **kind == Difference::Extra);
         let describe = |(path, kind): (&RelPath, &Difference)| match kind {
@@ -113,17 +133,23 @@ impl<'a> RevisionFiles<'a> {
             Revision::Commit(id) => format!("{id}^"),
         };
         let is_changed = |file: &RelPath| {
-            let arguments = ["diff-tree", "-r", "--name-only", &parent, &self.pinned.tree, "--"].map(OsStr::new);
+            let arguments = ["diff-tree", "-r", "--name-only", &parent, &self.pinned.tree, "--"]
+                .map(OsStr::new);
             let arguments = [&arguments[..], &[file.as_path().as_os_str()]].concat();
             Git::at(top).output(&arguments).is_ok_and(|changed| !changed.is_empty())
         };
         let uninstalled = |names: &[&str], install_records: fn(&Path) -> Vec<PathBuf>| {
             let lock_files = self.comparison.revision.named(names, &self.working_tree.memo);
-            lock_files.into_iter().filter(|file| !self.comparison.differences.contains_key(file)).find(|file| {
-                let records = install_records(&file.parent().unwrap_or_default().under(top));
-                let installed = records.iter().filter_map(|record| mtime(record)).max();
-                installed.map(|time| time.saturating_add(SAME_INSTALL_NS)) < mtime(&file.under(top)) && is_changed(file)
-            })
+            lock_files
+                .into_iter()
+                .filter(|file| !self.comparison.differences.contains_key(file))
+                .find(|file| {
+                    let records = install_records(&file.parent().unwrap_or_default().under(top));
+                    let installed = records.iter().filter_map(|record| mtime(record)).max();
+                    installed.map(|time| time.saturating_add(SAME_INSTALL_NS))
+                        < mtime(&file.under(top))
+                        && is_changed(file)
+                })
         };
         uninstalled(python::LOCK_FILES, python::install_records)
             .or_else(|| uninstalled(node::LOCK_FILES, node::install_records))

@@ -1,7 +1,8 @@
 //! What the private checkout and the files for each language tell each other.
 //!
-//! The checkout copies every ignored file of the working tree. A language only names the exceptions:
-//! its caches, the installed files that spell out their own place, and environments that are kept elsewhere.
+//! The checkout copies every ignored file of the working tree. A language only names the
+//! exceptions: its caches, the installed files that spell out their own place, and environments
+//! that are kept elsewhere.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
@@ -42,9 +43,11 @@ pub enum IgnoredKind {
     Environment,
     /// A tool's cache. The checkout keeps its own.
     Cache,
-    /// A build folder that trusts mtimes. The checkout keeps its own, and tasks may miss what is in it.
+    /// A build folder that trusts mtimes. The checkout keeps its own, and tasks may miss what is in
+    /// it.
     BuildFolder,
-    /// A record of what has been built, true only beside the very files it was made with. The checkout has none.
+    /// A record of what has been built, true only beside the very files it was made with. The
+    /// checkout has none.
     BuildRecord,
     /// It is copied, whatever it looks like.
     Ordinary,
@@ -71,7 +74,8 @@ pub struct CheckoutPlan<'a> {
     pub search_path: Vec<PathBuf>,
     /// Variables that keys see as tasks do.
     pub variables: BTreeMap<OsString, OsString>,
-    /// Variables that only make the checkout behave as the working tree does, and so stay out of keys.
+    /// Variables that only make the checkout behave as the working tree does, and so stay out of
+    /// keys.
     pub unkeyed_variables: Vec<(String, OsString)>,
     /// What lies in a folder above the working tree, but must not be found above the checkout.
     pub hidden_neighbours: Vec<PathBuf>,
@@ -81,7 +85,8 @@ impl CheckoutPlan<'_> {
     /// The folders of the working tree in which the revision has a file with one of `names`.
     pub fn folders_with(&self, names: &[&str]) -> Vec<PathBuf> {
         let files = self.files.named(names, self.memo);
-        let mut folders: Vec<PathBuf> = files.iter().filter_map(|file| Some(file.parent()?.under(self.top))).collect();
+        let mut folders: Vec<PathBuf> =
+            files.iter().filter_map(|file| Some(file.parent()?.under(self.top))).collect();
         folders.dedup();
         folders
     }
@@ -96,7 +101,10 @@ impl CheckoutPlan<'_> {
 
     /// As [`Self::copy`], to a place of the caller's choice.
     pub fn copy_to(&mut self, original: &Path, copy: PathBuf) -> Option<PathBuf> {
-        let original = original.canonicalize().ok().filter(|real| real.is_dir() && !self.top.starts_with(real))?;
+        let original = original
+            .canonicalize()
+            .ok()
+            .filter(|real| real.is_dir() && !self.top.starts_with(real))?;
         self.redirect.path(&original).or_else(|| {
             self.redirect.copies.push((original, copy.clone()));
             Some(copy)
@@ -106,11 +114,16 @@ impl CheckoutPlan<'_> {
 
 /// The content of `file`, if it is text.
 pub fn read_text(file: &Path) -> Option<Vec<u8>> {
-    let (mut file, _) = sealed::open_regular(file).ok().filter(|(_, size)| *size <= LARGEST_REWRITTEN)?;
+    let (mut file, _) =
+        sealed::open_regular(file).ok().filter(|(_, size)| *size <= LARGEST_REWRITTEN)?;
     let mut text = Vec::new();
     // Most binary files show what they are at once.
     for length in [4096, LARGEST_REWRITTEN] {
-        file.by_ref().take(length).read_to_end(&mut text).ok().filter(|_| memchr::memchr(0, &text).is_none())?;
+        file.by_ref()
+            .take(length)
+            .read_to_end(&mut text)
+            .ok()
+            .filter(|_| memchr::memchr(0, &text).is_none())?;
     }
     Some(text)
 }

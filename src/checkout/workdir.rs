@@ -1,4 +1,5 @@
-//! A place where a revision can be judged, and the checks that a verdict reached there is the revision's.
+//! A place where a revision can be judged, and the checks that a verdict reached there is the
+//! revision's.
 
 use std::path::{Path, PathBuf};
 
@@ -27,7 +28,8 @@ pub struct RevisionWorkdir<'a> {
 enum Place<'a> {
     /// The working tree, which holds the revision.
     WorkingTree,
-    /// The working tree, with the revision's files assumed in place of its own. Passes can be found, but no task can run.
+    /// The working tree, with the revision's files assumed in place of its own. Passes can be
+    /// found, but no task can run.
     Assumed,
     Checkout(Box<PrivateCheckout<'a>>),
 }
@@ -43,7 +45,8 @@ pub enum Prepared<'a> {
 pub enum Unfit {
     /// A task has to run, or its key needs the revision's files on disk.
     NeedsFiles,
-    /// This task asks git, which would here answer for another revision, as it does under `git commit -a`.
+    /// This task asks git, which would here answer for another revision, as it does under `git
+    /// commit -a`.
     AsksGit(TaskId),
     /// This file changed, so what passed is not what git holds.
     Changed(RelPath),
@@ -64,7 +67,8 @@ impl<'a> RevisionWorkdir<'a> {
             Err(error) => return Err(error),
         };
         let (on_disk, revision) = (&files.comparison.on_disk, &files.comparison.revision);
-        let has_links = || !revision.irregular_entries(&Selector::new(&PatternSet::everything())).is_empty();
+        let has_links =
+            || !revision.irregular_entries(&Selector::new(&PatternSet::everything())).is_empty();
         let is_link = |snapshot: &Snapshot, path: &RelPath| {
             snapshot.file(path).is_some_and(|entry| entry.kind == EntryKind::Link)
         };
@@ -75,7 +79,10 @@ impl<'a> RevisionWorkdir<'a> {
                 Difference::Extra => config.sources.depend_on_existence(&file),
                 Difference::Missing => config.sources.depend_on_existence(&file) || has_links(),
             };
-            decides_config || path.name() == b".gitignore" || is_link(on_disk, path) || is_link(revision, path)
+            decides_config
+                || path.name() == b".gitignore"
+                || is_link(on_disk, path)
+                || is_link(revision, path)
         };
         if files.comparison.differences.iter().any(cannot_be_assumed) {
             return Ok(None);
@@ -93,7 +100,8 @@ impl<'a> RevisionWorkdir<'a> {
         let files = &*files;
         let checkout = PrivateCheckout::open(files, area)?;
         let (top, private_top) = (files.working_tree.root(), checkout.top());
-        let copy_of = |path: &Path| RelPath::inside(top, path).unwrap_or_default().under(private_top);
+        let copy_of =
+            |path: &Path| RelPath::inside(top, path).unwrap_or_default().under(private_top);
         let start = copy_of(files.start);
         let start = start.ancestors().find(|folder| folder.is_dir()).unwrap_or(private_top);
         let named = real_config_path(files.start, files.named_config).map(|file| copy_of(&file));
@@ -109,12 +117,16 @@ impl<'a> RevisionWorkdir<'a> {
                 return Err(error.at(format!("in {}", files.revision)));
             }
             _ => {
-                let error = Error::config(format!("there is no firsttry config in {}", files.revision));
+                let error =
+                    Error::config(format!("there is no firsttry config in {}", files.revision));
                 return Ok(Prepared::Unconfigured(error, file_on_disk));
             }
         };
         let root = RelPath::inside(private_top, &config.root).ok_or_else(|| {
-            Error::config(format!("in {}, a link leads the root out of the repository", files.revision))
+            Error::config(format!(
+                "in {}, a link leads the root out of the repository",
+                files.revision
+            ))
         })?;
         variables::refuse_ways_back(&config, &files.listing, private_top, &checkout.plan)?;
         variables::redirect(&mut config, &root.under(top), &checkout.plan)?;
@@ -123,14 +135,25 @@ impl<'a> RevisionWorkdir<'a> {
         let home = home.unwrap_or_else(|| files.working_tree.layout.home.clone());
         let mut layout = Layout { root: config.root.clone(), ..Layout::new(&home, files.start) };
         // The keys must leave out the same paths as they do in the working tree.
-        let hidden =
-            files.working_tree.layout.hidden.iter().chain([&layout.cache_dir]).filter(|path| path.starts_with(top));
-        layout.hidden = hidden.map(|path| copy_of(path)).chain(checkout.unignored.iter().cloned()).collect();
+        let hidden = files
+            .working_tree
+            .layout
+            .hidden
+            .iter()
+            .chain([&layout.cache_dir])
+            .filter(|path| path.starts_with(top));
+        layout.hidden =
+            hidden.map(|path| copy_of(path)).chain(checkout.unignored.iter().cloned()).collect();
         layout.copies = checkout.plan.redirect.copies[1..].to_vec();
         if let Some(shortcoming) = checkout.shortcoming() {
             say(&format!("No pass will be stored: {shortcoming}"));
         }
-        Ok(Prepared::Ready(Box::new(Self { config, layout, files, place: Place::Checkout(Box::new(checkout)) })))
+        Ok(Prepared::Ready(Box::new(Self {
+            config,
+            layout,
+            files,
+            place: Place::Checkout(Box::new(checkout)),
+        })))
     }
 
     pub fn can_run_tasks(&self) -> bool {
@@ -146,12 +169,14 @@ impl<'a> RevisionWorkdir<'a> {
     }
 
     pub fn options(&self) -> Options {
-        let mut options = Options { untracked: self.files.untracked_below(&self.root()), ..Options::default() };
+        let mut options =
+            Options { untracked: self.files.untracked_below(&self.root()), ..Options::default() };
         if let Place::Checkout(checkout) = &self.place {
             options.unkeyed_env.clone_from(&checkout.plan.unkeyed_variables);
             options.no_store = checkout.shortcoming();
             let folders = checkout.omissions.build_folders.iter();
-            options.unbuilt_folders = folders.filter_map(|folder| checkout.plan.redirect.path(folder)).collect();
+            options.unbuilt_folders =
+                folders.filter_map(|folder| checkout.plan.redirect.path(folder)).collect();
         }
         options
     }
@@ -164,14 +189,20 @@ impl<'a> RevisionWorkdir<'a> {
     pub fn show_files_to(&self, engine: &mut Engine) {
         if let Place::Assumed = self.place {
             let (comparison, root) = (&self.files.comparison, self.root());
-            engine.workspace.assume(comparison.revision.below(&root), comparison.on_disk.below(&root));
+            engine
+                .workspace
+                .assume(comparison.revision.below(&root), comparison.on_disk.below(&root));
         }
     }
 
-    /// Carries out `plan`, unless its verdict would not be the revision's. Red is red, whatever else has happened.
+    /// Carries out `plan`, unless its verdict would not be the revision's. Red is red, whatever
+    /// else has happened.
     pub fn run(&self, plan: Plan) -> Result<Result<Run, Unfit>> {
-        let fitness =
-            if self.can_run_tasks() { self.check_commands(&plan) } else { self.look_up_all(&plan)?.map(drop) };
+        let fitness = if self.can_run_tasks() {
+            self.check_commands(&plan)
+        } else {
+            self.look_up_all(&plan)?.map(drop)
+        };
         let run = match fitness {
             Err(unfit) => return Ok(Err(unfit)),
             Ok(()) if self.can_run_tasks() => Some(plan.run()?),
@@ -182,7 +213,11 @@ impl<'a> RevisionWorkdir<'a> {
             || run.mode != Mode::Run
             || (run.tasks.iter().all(|task| task.cmd.is_none() || task.cache == CacheUse::Hit)
                 && self.config.tasks.iter().all(|task| task.outputs.is_empty()));
-        let changed = if run.is_green() { self.changed_file(only_looked.then_some(run.fingerprint))? } else { None };
+        let changed = if run.is_green() {
+            self.changed_file(only_looked.then_some(run.fingerprint))?
+        } else {
+            None
+        };
         Ok(changed.map_or(Ok(run), |path| Err(Unfit::Changed(path))))
     }
 
@@ -195,21 +230,23 @@ impl<'a> RevisionWorkdir<'a> {
         let top = self.files.working_tree.root();
         let mut differing = self.files.comparison.differences.keys().map(|path| path.under(top));
         // A later task may read an output that is not what the revision's pass made.
-        let has_other_outputs =
-            |lookup: &TaskLookup| matches!(&lookup.verdict, Verdict::Hit(hit) if !hit.to_restore.is_empty());
-        let is_looked_at =
-            |file: PathBuf| lookups.iter().any(|lookup| lookup.computed.looked_on_disk(&file, &self.config.root));
-        let is_misled = !self.can_run_tasks() && (lookups.iter().any(has_other_outputs) || differing.any(is_looked_at));
+        let has_other_outputs = |lookup: &TaskLookup| matches!(&lookup.verdict, Verdict::Hit(hit) if !hit.to_restore.is_empty());
+        let is_looked_at = |file: PathBuf| {
+            lookups.iter().any(|lookup| lookup.computed.looked_on_disk(&file, &self.config.root))
+        };
+        let is_misled = !self.can_run_tasks()
+            && (lookups.iter().any(has_other_outputs) || differing.any(is_looked_at));
         Ok(if is_misled { Err(Unfit::NeedsFiles) } else { Ok(lookups) })
     }
 
-    /// Fails if git, a probe or a `version` command would here tell of the working tree and not of the revision.
-    /// The private checkout has a HEAD and an index of its own.
+    /// Fails if git, a probe or a `version` command would here tell of the working tree and not of
+    /// the revision. The private checkout has a HEAD and an index of its own.
     fn check_commands(&self, plan: &Plan) -> Result<(), Unfit> {
         let pinned = &self.files.pinned;
         let asks_git = |task: &&Task| names_git(task) || plan.asks_git(task);
         let mut tasks = plan.tasks().map(|(_, task)| task);
-        let asks_anything = |task: &Task| !task.probes.is_empty() || task.version.is_some() || asks_git(&task);
+        let asks_anything =
+            |task: &Task| !task.probes.is_empty() || task.version.is_some() || asks_git(&task);
         match self.place {
             Place::Assumed if tasks.any(asks_anything) => Err(Unfit::NeedsFiles),
             Place::WorkingTree if !pinned.is_ordinary_index() => match tasks.find(asks_git) {
@@ -220,8 +257,8 @@ impl<'a> RevisionWorkdir<'a> {
         }
     }
 
-    /// A file that is no longer the revision's. `only_seen` is the fingerprint of the one scan that a
-    /// verdict rests on, if nothing was started or restored after it.
+    /// A file that is no longer the revision's. `only_seen` is the fingerprint of the one scan that
+    /// a verdict rests on, if nothing was started or restored after it.
     pub fn changed_file(&self, only_seen: Option<Digest>) -> Result<Option<RelPath>> {
         self.files.pinned.confirm()?;
         let comparison = &self.files.comparison;
@@ -230,11 +267,20 @@ impl<'a> RevisionWorkdir<'a> {
             Place::Assumed => None,
             _ if only_seen == Some(comparison.revision.fingerprint()) => None,
             // The user may be at work here, so even an edit that was undone casts doubt.
-            Place::WorkingTree => self.files.working_tree.scan().first_change(&comparison.on_disk, &everything),
+            Place::WorkingTree => {
+                self.files.working_tree.scan().first_change(&comparison.on_disk, &everything)
+            }
             // Only tasks write here, and what they add they would add in any clone.
             Place::Checkout(checkout) => {
-                let changes = manifest::changes(&manifest::encode(&comparison.revision), &checkout.workspace.scan());
-                changes.into_iter().flatten().find(|(_, change)| *change != Change::Added).map(|(path, _)| path)
+                let changes = manifest::changes(
+                    &manifest::encode(&comparison.revision),
+                    &checkout.workspace.scan(),
+                );
+                changes
+                    .into_iter()
+                    .flatten()
+                    .find(|(_, change)| *change != Change::Added)
+                    .map(|(path, _)| path)
             }
         };
         interrupt::check().map(|()| changed)
@@ -244,13 +290,22 @@ impl<'a> RevisionWorkdir<'a> {
     pub fn differences(&self) -> Vec<String> {
         let Place::Checkout(checkout) = &self.place else { return Vec::new() };
         let line = |path: &Path, how: &str| {
-            let path = path.strip_prefix(checkout.top()).or(path.strip_prefix(checkout.plan.top)).unwrap_or(path);
+            let path = path
+                .strip_prefix(checkout.top())
+                .or(path.strip_prefix(checkout.plan.top))
+                .unwrap_or(path);
             format!("{} ({how})", path.display())
         };
         let Omissions { failed, build_folders } = &checkout.omissions;
-        let mut omitted: Vec<_> = failed.iter().map(|(path, why)| line(path, &format!("not copied: {why}"))).collect();
+        let mut omitted: Vec<_> =
+            failed.iter().map(|(path, why)| line(path, &format!("not copied: {why}"))).collect();
         omitted.extend(build_folders.iter().map(|path| line(path, "not copied: tasks build it")));
-        omitted.extend(checkout.unignored.iter().map(|path| line(path, "copied, but the commit does not ignore it")));
+        omitted.extend(
+            checkout
+                .unignored
+                .iter()
+                .map(|path| line(path, "copied, but the commit does not ignore it")),
+        );
         omitted.sort();
         [self.files.differences(), omitted].concat()
     }
@@ -267,13 +322,16 @@ fn names_git(task: &Task) -> bool {
 /// The nearest config file, given that it cannot be loaded.
 fn broken_config(start: &Path, top: &Path) -> Option<PathBuf> {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
-    let folder = folders.find(|folder| config::locate::in_folder(folder, &detect::read_members).is_err())?;
+    let folder =
+        folders.find(|folder| config::locate::in_folder(folder, &detect::read_members).is_err())?;
     config::locate::NAMES.iter().map(|name| folder.join(name)).find(|file| file.exists())
 }
 
 fn has_no_config(start: &Path, named: Option<&Path>, top: &Path) -> bool {
     let mut folders = start.ancestors().take_while(|folder| folder.starts_with(top));
     named.is_none()
-        && folders.all(|folder| matches!(config::locate::in_folder(folder, &detect::read_members), Ok(None)))
+        && folders.all(|folder| {
+            matches!(config::locate::in_folder(folder, &detect::read_members), Ok(None))
+        })
         && detect::finds_nothing(start)
 }

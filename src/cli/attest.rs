@@ -10,7 +10,9 @@ use crate::base::Result;
 
 /// Sign the passes that cover HEAD, so that CI can trust them
 #[derive(Args)]
-#[command(after_help = "Examples:\n  firsttry attest --push origin\n  firsttry attest --prune 30 --push origin")]
+#[command(
+    after_help = "Examples:\n  firsttry attest --push origin\n  firsttry attest --prune 30 --push origin"
+)]
 pub struct Arguments {
     /// The tasks to vouch for, with all they need [default: what a bare `run` selects]
     #[arg(value_name = "TASK")]
@@ -24,7 +26,8 @@ pub struct Arguments {
     #[arg(long, value_name = "REMOTE")]
     push: Option<OsString>,
 
-    /// Sign nothing; drop receipts this many days old, and with --push, every clone's that is idle as long
+    /// Sign nothing; drop receipts this many days old, and with --push, every clone's that is idle
+    /// as long
     #[arg(long, value_name = "DAYS", conflicts_with_all = ["tasks", "key"])]
     prune: Option<u32>,
 }

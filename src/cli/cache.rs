@@ -72,7 +72,9 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     let named = |name: &Option<String>| -> Result<Option<TaskId>> {
         let Some(name) = name else { return Ok(None) };
         let stored = TaskId::new(name).filter(|id| before.tasks.contains_key(&id.file_name()));
-        stored.map_or_else(|| config.task_named(name).map(|task| config.tasks[task].id.clone()), Ok).map(Some)
+        stored
+            .map_or_else(|| config.task_named(name).map(|task| config.tasks[task].id.clone()), Ok)
+            .map(Some)
     };
     let top = Repository::around(&config.root).map(|repository| repository.top).unwrap_or_default();
     let changed = match &arguments.action {
@@ -81,17 +83,25 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
             return Ok(Outcome::Green);
         }
         CacheAction::Prune => local.prune(config.cache),
-        CacheAction::Clear { task } => named(task)?.map_or_else(|| local.clear(), |task| local.clear_task(&task)),
+        CacheAction::Clear { task } => {
+            named(task)?.map_or_else(|| local.clear(), |task| local.clear_task(&task))
+        }
     };
-    changed.map_err(|error| Error::io(format!("cannot change the cache at {}: {error}", local.folder().display())))?;
-    let checkouts =
-        if let CacheAction::Clear { task: None } = arguments.action { checkouts_of(&top) } else { Vec::new() };
+    changed.map_err(|error| {
+        Error::io(format!("cannot change the cache at {}: {error}", local.folder().display()))
+    })?;
+    let checkouts = if let CacheAction::Clear { task: None } = arguments.action {
+        checkouts_of(&top)
+    } else {
+        Vec::new()
+    };
     for (checkout, _) in &checkouts {
         remove_checkout(checkout, &top, &|text| context.say(text))?;
     }
     let checkout_bytes: u64 = checkouts.iter().map(|(_, bytes)| bytes).sum();
     let after = local.inventory();
-    let (entries, bytes) = (before.entries.saturating_sub(after.entries), before.bytes.saturating_sub(after.bytes));
+    let (entries, bytes) =
+        (before.entries.saturating_sub(after.entries), before.bytes.saturating_sub(after.bytes));
     report::print(if arguments.json {
         json::pretty(&serde_json::json!({
             "schema_version": json::SCHEMA_VERSION,
@@ -111,15 +121,27 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     Ok(Outcome::Green)
 }
 
-fn show_stats(config: &Config, local: &LocalCache, only: Option<&TaskId>, checkouts: &[(PathBuf, u64)], as_json: bool) {
+fn show_stats(
+    config: &Config,
+    local: &LocalCache,
+    only: Option<&TaskId>,
+    checkouts: &[(PathBuf, u64)],
+    as_json: bool,
+) {
     let (inventory, usage) = (local.inventory(), local.usage());
-    let stored =
-        usage.tasks.keys().filter_map(|id| TaskId::new(id)).filter(|id| inventory.tasks.contains_key(&id.file_name()));
-    let configured = config.tasks.iter().filter(|task| task.cmd.is_some()).map(|task| task.id.clone());
-    let ids: BTreeSet<TaskId> = stored.chain(configured).filter(|id| only.is_none_or(|only| only == id)).collect();
+    let stored = usage
+        .tasks
+        .keys()
+        .filter_map(|id| TaskId::new(id))
+        .filter(|id| inventory.tasks.contains_key(&id.file_name()));
+    let configured =
+        config.tasks.iter().filter(|task| task.cmd.is_some()).map(|task| task.id.clone());
+    let ids: BTreeSet<TaskId> =
+        stored.chain(configured).filter(|id| only.is_none_or(|only| only == id)).collect();
     let stats = |id: TaskId| {
         let (entries, bytes) = inventory.tasks.get(&id.file_name()).copied().unwrap_or_default();
-        let TaskUsage { hits, misses, saved_ms, .. } = usage.tasks.get(id.as_str()).copied().unwrap_or_default();
+        let TaskUsage { hits, misses, saved_ms, .. } =
+            usage.tasks.get(id.as_str()).copied().unwrap_or_default();
         let hit_rate = hits as f64 / hits.saturating_add(misses).max(1) as f64;
         let saved_s = json::seconds(Duration::from_millis(saved_ms));
         TaskStats { id: id.to_string(), entries, bytes, hits, misses, hit_rate, saved_s }
@@ -136,17 +158,25 @@ fn show_stats(config: &Config, local: &LocalCache, only: Option<&TaskId>, checko
         })));
     }
     let width = tasks.iter().map(|task| task.id.chars().count()).max().unwrap_or(0).max(5);
-    let mut lines = vec![format!("{:width$}  entries       size    hits  misses  hit rate    saved", "task")];
+    let mut lines =
+        vec![format!("{:width$}  entries       size    hits  misses  hit rate    saved", "task")];
     for TaskStats { id, entries, bytes, hits, misses, hit_rate, saved_s } in &tasks {
-        let (size, saved) = (ByteSize(*bytes).to_string(), text::duration(Duration::from_secs_f64(*saved_s)));
+        let (size, saved) =
+            (ByteSize(*bytes).to_string(), text::duration(Duration::from_secs_f64(*saved_s)));
         let percent = hit_rate * 100.0;
-        lines.push(format!("{id:width$}  {entries:7}  {size:>9}  {hits:6}  {misses:6}  {percent:7.0}%  {saved:>7}"));
+        lines.push(format!(
+            "{id:width$}  {entries:7}  {size:>9}  {hits:6}  {misses:6}  {percent:7.0}%  {saved:>7}"
+        ));
     }
     let (size, limit) = (ByteSize(inventory.bytes).to_string(), ByteSize(config.cache.max_size));
     let (entries, folder) = (inventory.entries, local.folder().display());
     lines.push(format!("{:width$}  {entries:7}  {size:>9}  of {limit} in {folder}", "total"));
     for (folder, bytes) in checkouts {
-        lines.push(format!("The private checkout takes {} in {}", ByteSize(*bytes), folder.display()));
+        lines.push(format!(
+            "The private checkout takes {} in {}",
+            ByteSize(*bytes),
+            folder.display()
+        ));
     }
     report::print(lines.join("\n") + "\n");
 }

@@ -22,10 +22,10 @@ _firsttry_with_tasks() {
 complete -F _firsttry_with_tasks -o bashdefault -o default firsttry
 "#;
 
-const ZSH_TASKS: &str = "_firsttry_tasks() {\n    compadd -- ${(f)\"$(firsttry list --ids 2>/dev/null)\"}\n}\n\n";
+const ZSH_TASKS: &str =
+    "_firsttry_tasks() {\n    compadd -- ${(f)\"$(firsttry list --ids 2>/dev/null)\"}\n}\n\n";
 
-const FISH_TASKS: &str =
-    "complete -c firsttry -n '__fish_seen_subcommand_from COMMANDS' -f -a '(firsttry list --ids 2>/dev/null)'\n";
+const FISH_TASKS: &str = "complete -c firsttry -n '__fish_seen_subcommand_from COMMANDS' -f -a '(firsttry list --ids 2>/dev/null)'\n";
 
 /// Print a script that completes commands, options and task names
 #[derive(Args)]
@@ -43,12 +43,15 @@ pub fn run(arguments: &Arguments, mut command: Command) -> Outcome {
     let mut script = Vec::new();
     clap_complete::generate(arguments.shell, &mut command, "firsttry", &mut script);
     let script = String::from_utf8_lossy(&script).into_owned();
-    let with_tasks: Vec<&Command> = command.get_subcommands().filter(|sub| takes_tasks(sub)).collect();
+    let with_tasks: Vec<&Command> =
+        command.get_subcommands().filter(|sub| takes_tasks(sub)).collect();
     let names: Vec<&str> = with_tasks.iter().map(|command| command.get_name()).collect();
     report::print(match arguments.shell {
         Shell::Bash => {
             script
-                + &BASH_TASKS.replace("COMMANDS", &names.join("|")).replace("VALUED_FLAGS", &valued_flags(&with_tasks))
+                + &BASH_TASKS
+                    .replace("COMMANDS", &names.join("|"))
+                    .replace("VALUED_FLAGS", &valued_flags(&with_tasks))
         }
         Shell::Fish => script + &FISH_TASKS.replace("COMMANDS", &names.join(" ")),
         Shell::Zsh => zsh_with_tasks(&script),
@@ -58,7 +61,9 @@ pub fn run(arguments: &Arguments, mut command: Command) -> Outcome {
 }
 
 fn takes_tasks(command: &Command) -> bool {
-    command.get_positionals().any(|argument| argument.get_value_names().is_some_and(|names| names == ["TASK"]))
+    command
+        .get_positionals()
+        .any(|argument| argument.get_value_names().is_some_and(|names| names == ["TASK"]))
 }
 
 /// The flags after which a word is a value and not a task, joined by `|`.
@@ -66,7 +71,13 @@ fn valued_flags(commands: &[&Command]) -> String {
     let mut flags = std::collections::BTreeSet::new();
     for option in commands.iter().flat_map(|command| command.get_opts()) {
         flags.extend(option.get_short().map(|letter| format!("-{letter}")));
-        flags.extend(option.get_long_and_visible_aliases().into_iter().flatten().map(|name| format!("--{name}")));
+        flags.extend(
+            option
+                .get_long_and_visible_aliases()
+                .into_iter()
+                .flatten()
+                .map(|name| format!("--{name}")),
+        );
     }
     flags.into_iter().collect::<Vec<_>>().join("|")
 }

@@ -39,7 +39,8 @@ impl Global {
             Some(folder) => folder.join(".").canonicalize(),
             None => std::env::current_dir(),
         };
-        let start = start.map_err(cannot("start in", self.directory.as_deref().unwrap_or(".".as_ref())))?;
+        let start =
+            start.map_err(cannot("start in", self.directory.as_deref().unwrap_or(".".as_ref())))?;
         let color = match self.color {
             ColorChoice::Auto => {
                 std::io::stderr().is_terminal()
@@ -53,7 +54,15 @@ impl Global {
             (_, true) => Verbosity::Verbose,
             _ => Verbosity::Normal,
         };
-        let color_on_stdout = color && (self.color == ColorChoice::Always || std::io::stdout().is_terminal());
-        Ok(Context { start, given_start: self.directory, config: self.config, verbosity, color, color_on_stdout })
+        let color_on_stdout =
+            color && (self.color == ColorChoice::Always || std::io::stdout().is_terminal());
+        Ok(Context {
+            start,
+            given_start: self.directory,
+            config: self.config,
+            verbosity,
+            color,
+            color_on_stdout,
+        })
     }
 }

@@ -16,7 +16,9 @@ const MAX_DEPTH: usize = 16;
 
 /// Show which tasks wait for which
 #[derive(Args)]
-#[command(after_help = "Examples:\n  firsttry graph\n  firsttry graph pytest --format dot | dot -Tsvg > tasks.svg")]
+#[command(
+    after_help = "Examples:\n  firsttry graph\n  firsttry graph pytest --format dot | dot -Tsvg > tasks.svg"
+)]
 pub struct Arguments {
     /// The tasks to show, with all they need [default: every task]
     #[arg(value_name = "TASK")]
@@ -45,8 +47,11 @@ struct Edge {
 pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     let (config, _) = context.load()?;
     let tasks = &config.tasks;
-    let requested =
-        if arguments.tasks.is_empty() { (0..tasks.len()).collect() } else { config.requested(&arguments.tasks)? };
+    let requested = if arguments.tasks.is_empty() {
+        (0..tasks.len()).collect()
+    } else {
+        config.requested(&arguments.tasks)?
+    };
     let selection = Selection::new(tasks, &requested);
     report::print(match arguments.format {
         Format::Text => trees(tasks, &selection),
@@ -65,8 +70,10 @@ fn edges(task: &Task) -> Vec<Edge> {
 
 /// A tree for each task that no other waits for, with what it waits for below it.
 fn trees(tasks: &[Task], selection: &Selection) -> String {
-    let roots = selection.order.iter().copied().filter(|&task| selection.successors[task].is_empty());
-    let mut forest = Forest { tasks, roots: roots.collect(), met: HashSet::new(), text: String::new() };
+    let roots =
+        selection.order.iter().copied().filter(|&task| selection.successors[task].is_empty());
+    let mut forest =
+        Forest { tasks, roots: roots.collect(), met: HashSet::new(), text: String::new() };
     while let Some(root) = forest.roots.pop_front() {
         let _ = writeln!(forest.text, "{}", tasks[root].id);
         forest.branches(root, "", 1);
@@ -87,8 +94,11 @@ impl Forest<'_> {
     fn branches(&mut self, task: TaskIndex, indent: &str, depth: usize) {
         let edges = edges(&self.tasks[task]);
         for (position, edge) in edges.iter().enumerate() {
-            let (branch, below) =
-                if position + 1 == edges.len() { ("└── ", "    ") } else { ("├── ", "│   ") };
+            let (branch, below) = if position + 1 == edges.len() {
+                ("└── ", "    ")
+            } else {
+                ("├── ", "│   ")
+            };
             let from = &self.tasks[edge.from];
             let has_branches = from.predecessors().next().is_some();
             let is_drawn_here = has_branches && depth < MAX_DEPTH && !self.met.contains(&edge.from);
@@ -111,7 +121,12 @@ fn mermaid(tasks: &[Task], selection: &Selection) -> String {
     for &task in &selection.order {
         let _ = writeln!(text, "  t{task}[\"{}\"]", mermaid_label(tasks[task].id.as_str()));
         for edge in edges(&tasks[task]) {
-            let _ = writeln!(text, "  t{} {} t{task}", edge.from, if edge.only_orders { "-.->" } else { "-->" });
+            let _ = writeln!(
+                text,
+                "  t{} {} t{task}",
+                edge.from,
+                if edge.only_orders { "-.->" } else { "-->" }
+            );
         }
     }
     text
@@ -121,9 +136,16 @@ fn mermaid(tasks: &[Task], selection: &Selection) -> String {
 fn mermaid_label(id: &str) -> String {
     let shown = |(position, character): (usize, char)| {
         let (before, after) = (&id[..position], &id[position + character.len_utf8()..]);
-        let is_inside_a_word = before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric);
-        let is_markup = !is_inside_a_word || before.ends_with("www") || (character == ':' && after.starts_with("fa-"));
-        if is_markup && !character.is_alphanumeric() { format!("#{};", character as u32) } else { character.into() }
+        let is_inside_a_word =
+            before.ends_with(char::is_alphanumeric) && after.starts_with(char::is_alphanumeric);
+        let is_markup = !is_inside_a_word
+            || before.ends_with("www")
+            || (character == ':' && after.starts_with("fa-"));
+        if is_markup && !character.is_alphanumeric() {
+            format!("#{};", character as u32)
+        } else {
+            character.into()
+        }
     };
     id.char_indices().map(shown).collect()
 }

@@ -10,7 +10,9 @@ use crate::{detect, report};
 
 /// Install, remove or inspect the git hooks
 #[derive(Args)]
-#[command(after_help = "Examples:\n  firsttry hook install\n  firsttry hook install pre-push\n  firsttry hook status")]
+#[command(
+    after_help = "Examples:\n  firsttry hook install\n  firsttry hook install pre-push\n  firsttry hook status"
+)]
 pub struct Arguments {
     #[command(subcommand)]
     action: HookAction,
@@ -42,14 +44,18 @@ struct ChosenHooks {
 pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     let repository = context.repository()?;
     let top = repository.top.clone();
-    let root =
-        || detect::load(&context.start, None).map(|config| RelPath::inside(&top, &config.root).unwrap_or_default());
+    let root = || {
+        detect::load(&context.start, None)
+            .map(|config| RelPath::inside(&top, &config.root).unwrap_or_default())
+    };
     let mut outcome = Outcome::Green;
     match &arguments.action {
         HookAction::Run(call) => outcome = app::hook::run(context, call)?,
         HookAction::Install(_) if context.config.is_some() => {
-            return Err(Error::usage("a hook finds its config in the tree it checks, so --config cannot be installed")
-                .hint("choose its tasks with [hooks] pre-commit = [...] and pre-push = [...]"));
+            return Err(Error::usage(
+                "a hook finds its config in the tree it checks, so --config cannot be installed",
+            )
+            .hint("choose its tasks with [hooks] pre-commit = [...] and pre-push = [...]"));
         }
         HookAction::Install(ChosenHooks { hooks: chosen }) => {
             let (root, hooks) = (root()?, Hooks::of(repository)?);
@@ -65,7 +71,9 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
                 let was_ours = matches!(hooks.state(hook), HookState::Ours(_));
                 let line = match hooks.uninstall(hook, root.as_ref())? {
                     left if !was_ours || !left.is_empty() => hooks.status(hook).line,
-                    _ if hooks.file(hook).exists() => format!("{}: removed; the earlier hook is back", hook.name()),
+                    _ if hooks.file(hook).exists() => {
+                        format!("{}: removed; the earlier hook is back", hook.name())
+                    }
                     _ => format!("{}: removed", hook.name()),
                 };
                 report::print(line + "\n");

@@ -46,20 +46,30 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         report::print(format!("Put your commands in it, then: {command}\n"));
     } else {
         let config = detected.config()?;
-        let mut ids: Vec<&str> = config.tasks.iter().take(MOST_IDS).map(|task| task.id.as_str()).collect();
+        let mut ids: Vec<&str> =
+            config.tasks.iter().take(MOST_IDS).map(|task| task.id.as_str()).collect();
         ids.extend((config.tasks.len() > MOST_IDS).then_some("..."));
         let count = text::counted(config.tasks.len(), "task");
-        report::print(format!("Wrote {} with {count}: {}\nTo run them: {command}\n", shown(&file), ids.join(", ")));
+        report::print(format!(
+            "Wrote {} with {count}: {}\nTo run them: {command}\n",
+            shown(&file),
+            ids.join(", ")
+        ));
     }
     report::print(super::list::not_checked(&detected.not_checked));
     Ok(Outcome::Green)
 }
 
 fn real_path(file: &Path) -> Result<PathBuf> {
-    let folder = file.parent().unwrap_or(file).canonicalize().map_err(cannot("write", shown(file).as_ref()))?;
+    let folder = file
+        .parent()
+        .unwrap_or(file)
+        .canonicalize()
+        .map_err(cannot("write", shown(file).as_ref()))?;
     match file.file_name() {
         Some(name) if name != "pyproject.toml" => Ok(folder.join(name)),
-        _ => Err(Error::usage(format!("cannot write a config as {}", shown(file))).hint("name a file of its own")),
+        _ => Err(Error::usage(format!("cannot write a config as {}", shown(file)))
+            .hint("name a file of its own")),
     }
 }
 
@@ -68,12 +78,19 @@ fn refuse_if_configured(start: &Path, asked_for: Option<&Path>) -> Result<()> {
     let existing = match asked_for {
         Some(file) => file.symlink_metadata().is_ok().then(|| file.to_owned()),
         None => nearest(start, &crate::detect::read_members)
-            .map_err(|error| error.hint("`init` never overwrites a config that already exists: fix it, or remove it"))?
+            .map_err(|error| {
+                error.hint(
+                    "`init` never overwrites a config that already exists: fix it, or remove it",
+                )
+            })?
             .and_then(|config| config.file),
     };
     existing.map_or(Ok(()), |file| {
-        Err(Error::usage(format!("a config already exists in {}, and `init` never overwrites one", shown(&file)))
-            .hint("to see what would be detected: firsttry init --print"))
+        Err(Error::usage(format!(
+            "a config already exists in {}, and `init` never overwrites one",
+            shown(&file)
+        ))
+        .hint("to see what would be detected: firsttry init --print"))
     })
 }
 

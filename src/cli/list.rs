@@ -66,7 +66,9 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
         report::print(table(&entries));
         report::print(not_checked(&config.not_checked));
         if config.file.is_none() {
-            report::print_error("These checks were detected; `firsttry init` writes them to a firsttry.toml.\n");
+            report::print_error(
+                "These checks were detected; `firsttry init` writes them to a firsttry.toml.\n",
+            );
         }
     }
     Ok(Outcome::Green)
@@ -75,18 +77,29 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
 /// The lines that name what a bare run does not cover.
 pub(super) fn not_checked(all: &[NotChecked]) -> String {
     let heading = if all.is_empty() { "" } else { "\nNot checked:\n" };
-    let lines = all.iter().map(|gap| format!("  {}: {}\n", text::one_line(&gap.name), text::one_line(&gap.reason)));
+    let lines = all
+        .iter()
+        .map(|gap| format!("  {}: {}\n", text::one_line(&gap.name), text::one_line(&gap.reason)));
     heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
 fn entries(config: &Config) -> Result<Vec<ListedTask<'_>>> {
     let mut is_default = vec![false; config.tasks.len()];
-    Selection::new(&config.tasks, &config.requested(&[])?).order.into_iter().for_each(|task| is_default[task] = true);
-    Ok(config.tasks.iter().zip(is_default).map(|(task, default)| entry(task, default, config)).collect())
+    Selection::new(&config.tasks, &config.requested(&[])?)
+        .order
+        .into_iter()
+        .for_each(|task| is_default[task] = true);
+    Ok(config
+        .tasks
+        .iter()
+        .zip(is_default)
+        .map(|(task, default)| entry(task, default, config))
+        .collect())
 }
 
 fn entry<'a>(task: &'a Task, default: bool, config: &'a Config) -> ListedTask<'a> {
-    let ids = |tasks: &[TaskIndex]| tasks.iter().map(|&task| config.tasks[task].id.as_str()).collect();
+    let ids =
+        |tasks: &[TaskIndex]| tasks.iter().map(|&task| config.tasks[task].id.as_str()).collect();
     ListedTask {
         id: task.id.as_str(),
         description: task.description.as_deref(),
@@ -99,12 +112,15 @@ fn entry<'a>(task: &'a Task, default: bool, config: &'a Config) -> ListedTask<'a
 }
 
 fn table(entries: &[ListedTask]) -> String {
-    let column = entries.iter().map(|entry| entry.id.width()).max().unwrap_or(0).min(WIDEST_ID_COLUMN);
+    let column =
+        entries.iter().map(|entry| entry.id.width()).max().unwrap_or(0).min(WIDEST_ID_COLUMN);
     let line = |entry: &ListedTask| {
         let group = || format!("runs {}", [&entry.deps[..], &entry.after[..]].concat().join(", "));
         let what = text::one_line(&entry.cmd.clone().unwrap_or_else(group));
-        let description =
-            entry.description.map(|description| format!("  # {}", text::one_line(description))).unwrap_or_default();
+        let description = entry
+            .description
+            .map(|description| format!("  # {}", text::one_line(description)))
+            .unwrap_or_default();
         let padding = " ".repeat(column.saturating_sub(entry.id.width()));
         let selected = if entry.default { "" } else { "  (only when named)" };
         format!("{}{padding}  {what}{description}{selected}\n", entry.id)

@@ -39,16 +39,17 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     let (config, layout) = context.load()?;
     let task = &config.tasks[config.task_named(&arguments.task)?];
     if task.cmd.is_none() {
-        let members: Vec<&str> = task.predecessors().map(|member| config.tasks[member].id.as_str()).collect();
-        return Err(Error::usage(format!("`{}` only groups other tasks, and has no output", task.id))
-            .hint(format!("ask for one of: {}", members.join(", "))));
-    }
-    let log = find(task, &layout).ok_or_else(|| {
-        Error::usage(format!("there is no log of `{}`: it has not run here", task.id)).hint(format!(
-            "to run it: {} --no-cache {}",
-            context.style().repeat_command,
+        let members: Vec<&str> =
+            task.predecessors().map(|member| config.tasks[member].id.as_str()).collect();
+        return Err(Error::usage(format!(
+            "`{}` only groups other tasks, and has no output",
             task.id
         ))
+        .hint(format!("ask for one of: {}", members.join(", "))));
+    }
+    let log = find(task, &layout).ok_or_else(|| {
+        Error::usage(format!("there is no log of `{}`: it has not run here", task.id))
+            .hint(format!("to run it: {} --no-cache {}", context.style().repeat_command, task.id))
     })?;
     match report::print_output(&context.style(), |stdout| copy(log, stdout)) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
@@ -73,15 +74,21 @@ fn find(task: &Task, layout: &Layout) -> Option<File> {
 
 fn reported_log(task: &Task, layout: &Layout) -> Option<PathBuf> {
     let report: Report = serde_json::from_slice(&sealed::read(&layout.report_file()).ok()?).ok()?;
-    Some(layout.home.join(report.tasks.into_iter().find(|reported| reported.id == task.id.as_str())?.log?))
+    Some(
+        layout
+            .home
+            .join(report.tasks.into_iter().find(|reported| reported.id == task.id.as_str())?.log?),
+    )
 }
 
-/// A report or a link may have come with the checkout, and must not make this print some other file.
+/// A report or a link may have come with the checkout, and must not make this print some other
+/// file.
 fn open(path: &Path, layout: &Layout) -> Option<File> {
     let real = path.canonicalize().ok()?;
     let cache_is_moved = !layout.cache_dir.starts_with(layout.state_dir());
     let is_ours = real.starts_with(layout.state_dir())
-        || (cache_is_moved && layout.cache_dir.canonicalize().is_ok_and(|cache| real.starts_with(cache)));
+        || (cache_is_moved
+            && layout.cache_dir.canonicalize().is_ok_and(|cache| real.starts_with(cache)));
     is_ours.then(|| sealed::open_regular(&real).ok()).flatten().map(|(file, _)| file)
 }
 

@@ -115,10 +115,10 @@ fn dispatch(Cli { command, global }: Cli) -> Result<Outcome> {
         #[cfg(target_os = "linux")]
         Command::Audit { tasks } => app::audit::run(context, tasks),
         #[cfg(not(target_os = "linux"))]
-        Command::Audit { .. } => {
-            Err(crate::base::Error::usage("`audit` works on Linux only, where tasks can be observed")
-                .hint("run it in a Linux container or CI job; the `inputs` it finds hold on every system"))
-        }
+        Command::Audit { .. } => Err(crate::base::Error::usage(
+            "`audit` works on Linux only, where tasks can be observed",
+        )
+        .hint("run it in a Linux container or CI job; the `inputs` it finds hold on every system")),
         Command::Hook(arguments) => hook::run(arguments, context),
         Command::Attest(arguments) => attest::run(arguments, context),
         Command::Completions(arguments) => Ok(completions::run(arguments, Cli::command())),

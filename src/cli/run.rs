@@ -119,7 +119,11 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
             remote: arguments.receipts_from.clone().unwrap_or_else(|| "origin".into()),
         }),
         json: arguments.json,
-        report_file: arguments.report_json.as_ref().map(|path| report_path(context, path)).transpose()?,
+        report_file: arguments
+            .report_json
+            .as_ref()
+            .map(|path| report_path(context, path))
+            .transpose()?,
         junit_file: arguments.junit.as_ref().map(|path| report_path(context, path)).transpose()?,
     };
     app::run::run(

@@ -58,12 +58,17 @@ pub fn run(arguments: &Arguments, context: &Context) -> Result<Outcome> {
     // Asked about one task, the user still needs to hear of what it waits for, if that must run.
     let is_wanted = |lookup: &&TaskLookup| {
         arguments.tasks.is_empty()
-            || requested.iter().any(|&task| task == lookup.index || config.tasks[task].cmd.is_none())
+            || requested
+                .iter()
+                .any(|&task| task == lookup.index || config.tasks[task].cmd.is_none())
             || !matches!(lookup.verdict, Verdict::Hit(_))
     };
-    let answers: Vec<Answer> = lookups?.iter().filter(is_wanted).map(|lookup| answer(&plan, lookup)).collect();
+    let answers: Vec<Answer> =
+        lookups?.iter().filter(is_wanted).map(|lookup| answer(&plan, lookup)).collect();
     if arguments.json {
-        report::print(json::pretty(&serde_json::json!({ "schema_version": json::SCHEMA_VERSION, "tasks": answers })));
+        report::print(json::pretty(
+            &serde_json::json!({ "schema_version": json::SCHEMA_VERSION, "tasks": answers }),
+        ));
     } else {
         let shown = if style.verbosity == Verbosity::Verbose { usize::MAX } else { SHOWN };
         for answer in &answers {
@@ -82,11 +87,16 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
     let reason = plan.explain(lookup);
     let changes = reason.as_ref().map(|reason| reason.differences().to_vec()).unwrap_or_default();
     let (id, key) = (lookup.task.id.clone(), lookup.computed.key.digest());
-    let carried = if let Verdict::Hit(hit) = &lookup.verdict { hit.carried_because() } else { None };
-    let observations = if let Verdict::Hit(hit) = &lookup.verdict { Some(&hit.pass.observations) } else { None };
-    let (observed, unobserved_because) =
-        (observations.map(Observations::coverage), observations.and_then(Observations::reason).map(String::from));
-    let not_carried_because = if let Verdict::Miss(miss) = &lookup.verdict { miss.used_change() } else { None };
+    let carried =
+        if let Verdict::Hit(hit) = &lookup.verdict { hit.carried_because() } else { None };
+    let observations =
+        if let Verdict::Hit(hit) = &lookup.verdict { Some(&hit.pass.observations) } else { None };
+    let (observed, unobserved_because) = (
+        observations.map(Observations::coverage),
+        observations.and_then(Observations::reason).map(String::from),
+    );
+    let not_carried_because =
+        if let Verdict::Miss(miss) = &lookup.verdict { miss.used_change() } else { None };
     Answer {
         id,
         cache,
@@ -103,7 +113,10 @@ fn answer(plan: &Plan, lookup: &TaskLookup) -> Answer {
 fn in_words(answer: &Answer, shown: usize) -> String {
     let (id, reason) = (&answer.id, text::one_line(answer.reason.as_deref().unwrap_or_default()));
     let mut words = match answer.cache {
-        CacheUse::Hit => format!("{id}: hit, passed at {}\n", answer.ran_at.as_deref().unwrap_or("an unknown time")),
+        CacheUse::Hit => format!(
+            "{id}: hit, passed at {}\n",
+            answer.ran_at.as_deref().unwrap_or("an unknown time")
+        ),
         CacheUse::Off => format!("{id}: not cached: {reason}\n"),
         CacheUse::Miss if answer.changes.len() <= 1 => format!("{id}: miss: {reason}\n"),
         CacheUse::Miss => format!("{id}: miss: against its nearest pass,\n"),

@@ -84,12 +84,16 @@ impl Command {
     pub fn steps(&self) -> Vec<Step> {
         match self {
             Self::Shell(text) => shell::parse(text),
-            Self::Argv(words) => vec![Step::Run(words.iter().map(|word| shell::Word::plain(word)).collect())],
+            Self::Argv(words) => {
+                vec![Step::Run(words.iter().map(|word| shell::Word::plain(word)).collect())]
+            }
         }
     }
 
     pub fn placeholder(&self) -> Option<Placeholder> {
-        Placeholder::ALL.into_iter().find(|placeholder| self.texts().iter().any(|text| placeholder.is_in(text)))
+        Placeholder::ALL
+            .into_iter()
+            .find(|placeholder| self.texts().iter().any(|text| placeholder.is_in(text)))
     }
 
     /// How many times each file's name is passed, at most.
@@ -98,20 +102,29 @@ impl Command {
     }
 
     pub(super) fn has_bare_placeholder(&self) -> bool {
-        let is_bare = |word: &String| Placeholder::ALL.iter().any(|placeholder| placeholder.text() == word);
+        let is_bare =
+            |word: &String| Placeholder::ALL.iter().any(|placeholder| placeholder.text() == word);
         self.simple_commands().iter().flatten().any(is_bare)
     }
 
     pub(super) fn check_placeholders(&self) -> Result<()> {
         let holds = |word: &str| Placeholder::ALL.iter().any(|placeholder| placeholder.is_in(word));
-        if Placeholder::ALL.iter().all(|placeholder| self.texts().iter().any(|text| placeholder.is_in(text))) {
-            return Err(Error::config("the command has both `{files}` and `{file}`").hint("keep one of them"));
+        if Placeholder::ALL
+            .iter()
+            .all(|placeholder| self.texts().iter().any(|text| placeholder.is_in(text)))
+        {
+            return Err(Error::config("the command has both `{files}` and `{file}`")
+                .hint("keep one of them"));
         }
         for words in self.simple_commands() {
             let is_eval = words.first().is_some_and(|program| program == "eval");
-            if code_arguments(&words).any(holds) || (is_eval && words.iter().any(|word| holds(word))) {
-                return Err(Error::config("a file name would be run as code by the inner interpreter")
-                    .hint("pass it as an argument: sh -c 'tool \"$@\"' sh {files}"));
+            if code_arguments(&words).any(holds)
+                || (is_eval && words.iter().any(|word| holds(word)))
+            {
+                return Err(Error::config(
+                    "a file name would be run as code by the inner interpreter",
+                )
+                .hint("pass it as an argument: sh -c 'tool \"$@\"' sh {files}"));
             }
             if words.iter().any(|word| Placeholder::Files.is_in(word) && word != "{files}") {
                 return Err(Error::config("`{files}` must be a word of its own")
@@ -135,7 +148,9 @@ impl fmt::Display for Command {
         };
         match self {
             Self::Shell(text) => formatter.write_str(text),
-            Self::Argv(words) => formatter.write_str(&words.iter().map(quoted).collect::<Vec<_>>().join(" ")),
+            Self::Argv(words) => {
+                formatter.write_str(&words.iter().map(quoted).collect::<Vec<_>>().join(" "))
+            }
         }
     }
 }
@@ -146,11 +161,16 @@ fn code_arguments(words: &[String]) -> impl Iterator<Item = &str> {
         let flag = pair[0].strip_prefix('-')?;
         let takes_code = words[..position].iter().any(|program| {
             let name = program.rsplit('/').next().unwrap_or_default();
-            let before_any_script = words[..position].iter().rev().find(|word| !word.starts_with('-')) == Some(program);
-            match name.trim_end_matches(|character: char| character.is_ascii_digit() || character == '.') {
+            let before_any_script =
+                words[..position].iter().rev().find(|word| !word.starts_with('-')) == Some(program);
+            match name
+                .trim_end_matches(|character: char| character.is_ascii_digit() || character == '.')
+            {
                 name if shell::is_shell(name) => flag.ends_with('c') && !flag.starts_with('-'),
                 "python" => flag == "c" && before_any_script,
-                "node" | "perl" | "ruby" => (flag.ends_with('e') || flag == "-eval") && before_any_script,
+                "node" | "perl" | "ruby" => {
+                    (flag.ends_with('e') || flag == "-eval") && before_any_script
+                }
                 _ => false,
             }
         });
@@ -169,14 +189,19 @@ fn fill_word(word: &str, files: &[OsString]) -> Vec<OsString> {
 /// Replaces each placeholder by the script's `count` arguments, quoted as its place needs. They go
 /// through variables, because a function or `set --` would change what `$@` means.
 fn refer_to_arguments(script: &str, count: usize) -> String {
-    let variables = (1..=count).map(|number| format!("${{_ft{number}}}")).collect::<Vec<_>>().join("\" \"");
-    let mut result = (1..=count).map(|number| format!("_ft{number}=${{{number}}}; ")).collect::<Vec<_>>().concat();
+    let variables =
+        (1..=count).map(|number| format!("${{_ft{number}}}")).collect::<Vec<_>>().join("\" \"");
+    let mut result = (1..=count)
+        .map(|number| format!("_ft{number}=${{{number}}}; "))
+        .collect::<Vec<_>>()
+        .concat();
     // The open quotes and command substitutions, innermost last.
     let mut open: Vec<char> = Vec::new();
     let mut rest = script;
     while let Some(character) = rest.chars().next() {
         let inside = open.last().copied();
-        let placeholder = Placeholder::ALL.into_iter().find(|placeholder| rest.starts_with(placeholder.text()));
+        let placeholder =
+            Placeholder::ALL.into_iter().find(|placeholder| rest.starts_with(placeholder.text()));
         if let Some(placeholder) = placeholder.filter(|_| !result.ends_with('$')) {
             let (before, after) = match inside {
                 Some('"') => ("", ""),
@@ -189,7 +214,9 @@ fn refer_to_arguments(script: &str, count: usize) -> String {
         }
         let mut length = character.len_utf8();
         match (inside, character) {
-            (Some('\''), '\'') | (Some('"'), '"') | (Some('`'), '`') | (Some('('), ')') => drop(open.pop()),
+            (Some('\''), '\'') | (Some('"'), '"') | (Some('`'), '`') | (Some('('), ')') => {
+                drop(open.pop());
+            }
             (Some('\''), _) => {}
             (_, '\\') => length += rest[1..].chars().next().map_or(0, char::len_utf8),
             (Some('"'), '(') if result.ends_with('$') => open.push('('),

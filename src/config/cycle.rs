@@ -33,7 +33,8 @@ pub fn find<E: Iterator<Item = usize>>(
                     path.push((next, edges_of(next)));
                 }
                 Some((next, Visit::OnPath)) => {
-                    let around = path.iter().map(|(node, _)| *node).skip_while(|&node| node != next);
+                    let around =
+                        path.iter().map(|(node, _)| *node).skip_while(|&node| node != next);
                     return Some(around.chain([next]).collect());
                 }
                 Some((_, Visit::Done)) => {}

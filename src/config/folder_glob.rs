@@ -10,9 +10,13 @@ use crate::base::{FileKind, PathExt, RelPath, text};
 /// No wildcard leads into these, which hold other people's packages.
 const INSTALLED: &[&str] = &["node_modules", "bower_components"];
 
-/// The folders below `root` that `patterns` match, less those that a `!` pattern does. A pattern that is not valid,
-/// or that leaves the root, matches nothing.
-pub fn folders_matching(root: &Path, sources: &Sources, patterns: &[impl AsRef<str>]) -> BTreeSet<RelPath> {
+/// The folders below `root` that `patterns` match, less those that a `!` pattern does. A pattern
+/// that is not valid, or that leaves the root, matches nothing.
+pub fn folders_matching(
+    root: &Path,
+    sources: &Sources,
+    patterns: &[impl AsRef<str>],
+) -> BTreeSet<RelPath> {
     let (mut found, mut excluded) = (BTreeSet::new(), BTreeSet::new());
     for pattern in patterns.iter().map(AsRef::as_ref) {
         let (body, into) = match pattern.strip_prefix('!') {
@@ -22,7 +26,9 @@ pub fn folders_matching(root: &Path, sources: &Sources, patterns: &[impl AsRef<s
         for path in expand_braces(body).into_iter().flatten().filter_map(RelPath::parse) {
             let names: Vec<_> = path.names().map(String::from_utf8_lossy).collect();
             let start = vec![RelPath::default()];
-            into.extend(names.iter().fold(start, |folders, name| step(root, sources, folders, name)));
+            into.extend(
+                names.iter().fold(start, |folders, name| step(root, sources, folders, name)),
+            );
         }
     }
     &found - &excluded
@@ -42,10 +48,16 @@ fn step(root: &Path, sources: &Sources, mut folders: Vec<RelPath>, name: &str) -
         return named.filter(|folder| folder.under(root).leads_to_folder()).collect();
     }
     // Compiling a glob takes longer than listing a folder, and most need only `*`.
-    let glob = name.contains(['?', '[']).then(|| build_glob(name).ok()).flatten().map(|glob| glob.compile_matcher());
+    let glob = name
+        .contains(['?', '['])
+        .then(|| build_glob(name).ok())
+        .flatten()
+        .map(|glob| glob.compile_matcher());
     let matches = |folder: &RelPath| {
         text::wildcard_matches(name, folder.name())
-            || glob.as_ref().is_some_and(|glob| glob.is_match(folder.as_path().file_name().unwrap_or_default()))
+            || glob
+                .as_ref()
+                .is_some_and(|glob| glob.is_match(folder.as_path().file_name().unwrap_or_default()))
     };
     folders.iter().flat_map(|folder| subfolders(root, sources, folder)).filter(matches).collect()
 }
@@ -56,7 +68,8 @@ fn subfolders(root: &Path, sources: &Sources, folder: &RelPath) -> Vec<RelPath> 
     let entries = folder.under(root).listing().into_iter().flatten();
     let names = entries.filter(|(_, kind)| *kind == FileKind::Folder).map(|(name, _)| name);
     let names = names.filter(|name| {
-        !name.as_encoded_bytes().starts_with(b".") && !INSTALLED.iter().any(|installed| name == installed)
+        !name.as_encoded_bytes().starts_with(b".")
+            && !INSTALLED.iter().any(|installed| name == installed)
     });
     names.map(|name| folder.join(name.as_encoded_bytes())).collect()
 }

@@ -22,7 +22,9 @@ impl HookTasks {
             hooks.pre_commit = table.read("pre-commit", |list| names.resolve(list))?;
             hooks.pre_push = table.read("pre-push", |list| names.resolve(list))?;
         }
-        if let Some(table) = top.read("receipts", |value| value.table()?.allow_only(schema::RECEIPTS))? {
+        if let Some(table) =
+            top.read("receipts", |value| value.table()?.allow_only(schema::RECEIPTS))?
+        {
             hooks.push_receipts = table.read("push", Value::boolean)?.unwrap_or(false);
         }
         Ok(hooks)

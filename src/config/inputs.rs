@@ -39,23 +39,29 @@ pub struct SliceRule {
 /// Keys hold this text, so it is never reworded.
 impl std::fmt::Display for SliceRule {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let joined = |paths: &[KeyPath]| paths.iter().map(KeyPath::to_string).collect::<Vec<_>>().join(", ");
+        let joined =
+            |paths: &[KeyPath]| paths.iter().map(KeyPath::to_string).collect::<Vec<_>>().join(", ");
         match (self.keys.is_empty(), self.drop.is_empty()) {
             (true, true) => formatter.write_str("all values"),
             (true, false) => write!(formatter, "without {}", joined(&self.drop)),
             (false, true) => formatter.write_str(&joined(&self.keys)),
-            (false, false) => write!(formatter, "{} without {}", joined(&self.keys), joined(&self.drop)),
+            (false, false) => {
+                write!(formatter, "{} without {}", joined(&self.keys), joined(&self.drop))
+            }
         }
     }
 }
 
 impl Inputs {
-    /// Whether `file` counts even if the task never reads it: the user named it, or `packages` did by naming the
-    /// member that holds it. A member's prose is not its code.
+    /// Whether `file` counts even if the task never reads it: the user named it, or `packages` did
+    /// by naming the member that holds it. A member's prose is not its code.
     pub fn always_count(&self, file: &RelPath) -> bool {
         let is_member_code = || {
             let is_prose = PROSE.iter().any(|ending| file.name().ends_with(ending.as_bytes()));
-            self.are_member_folders && file.names().count() > 1 && !is_prose && self.patterns.matches(file)
+            self.are_member_folders
+                && file.names().count() > 1
+                && !is_prose
+                && self.patterns.matches(file)
         };
         self.written.iter().any(|patterns| patterns.matches(file)) || is_member_code()
     }
@@ -69,7 +75,9 @@ impl Inputs {
     ) -> Result<Self> {
         let mut inputs = match list {
             Some(list) => Self::read(list, folder)?,
-            None if let Some(each) = each => return Ok(Self { written: vec![each.clone()], ..Self::default() }),
+            None if let Some(each) = each => {
+                return Ok(Self { written: vec![each.clone()], ..Self::default() });
+            }
             None => return Ok(Self { patterns: default(), are_inferred: true, ..Self::default() }),
         };
         // Beside slices alone, exclusions trim the slices; they do not start from every file.
@@ -77,7 +85,8 @@ impl Inputs {
             inputs.patterns = inputs.patterns.finish(default);
         }
         inputs.are_inferred = list.is_some_and(is_as_detected);
-        inputs.written = if inputs.are_inferred { Vec::new() } else { inputs.sets().cloned().collect() };
+        inputs.written =
+            if inputs.are_inferred { Vec::new() } else { inputs.sets().cloned().collect() };
         inputs.written.extend(each.cloned());
         Ok(inputs)
     }
@@ -116,9 +125,12 @@ impl Inputs {
     fn add_table(&mut self, item: Value, folder: &RelPath) -> Result<()> {
         let table = item.table()?.allow_only(schema::INPUT)?;
         let ignored = table.read("ignored", Value::boolean)?.unwrap_or(false);
-        let (keys, drop) = (table.read("keys", read_key_paths)?, table.read("drop", read_key_paths)?);
+        let (keys, drop) =
+            (table.read("keys", read_key_paths)?, table.read("drop", read_key_paths)?);
         if keys.as_ref().is_some_and(Vec::is_empty) {
-            return Err(item.mistake("`keys` names no part of the file", "write keys = [\"tool.mypy\"]"));
+            return Err(
+                item.mistake("`keys` names no part of the file", "write keys = [\"tool.mypy\"]")
+            );
         }
         let is_slice = keys.is_some() || drop.is_some();
         let mut sliced = PatternSet::default();
@@ -126,12 +138,19 @@ impl Inputs {
         match (table.get("file"), table.get("glob")) {
             (Some(file), None) => files.add_path(read_path(file, folder)?, ignored),
             (None, Some(glob)) if glob.string()?.starts_with('!') => {
-                return Err(glob.mistake("`glob` cannot exclude", "put the `!` pattern in `inputs` as a string"));
+                return Err(glob.mistake(
+                    "`glob` cannot exclude",
+                    "put the `!` pattern in `inputs` as a string",
+                ));
             }
-            (None, Some(glob)) => files.add_in(folder, glob.string()?, ignored).map_err(|error| glob.place(error))?,
+            (None, Some(glob)) => {
+                files.add_in(folder, glob.string()?, ignored).map_err(|error| glob.place(error))?;
+            }
             _ => {
                 let advice = "write { file = \"pyproject.toml\", keys = [\"tool.mypy\"] }";
-                return Err(item.mistake("an input table needs exactly one of `file` and `glob`", advice));
+                return Err(
+                    item.mistake("an input table needs exactly one of `file` and `glob`", advice)
+                );
             }
         }
         if is_slice {
@@ -142,7 +161,8 @@ impl Inputs {
     }
 }
 
-/// The comment that detection writes after `inputs`. It holds a checksum, so it lapses when the list is edited.
+/// The comment that detection writes after `inputs`. It holds a checksum, so it lapses when the
+/// list is edited.
 pub fn detected_mark(patterns: &[String]) -> String {
     format!("{DETECTED_MARK}{})", Digest::of(patterns.join("\0").as_bytes()).prefix(6))
 }
@@ -163,7 +183,8 @@ fn is_as_detected(list: Value) -> bool {
 
 /// Sorted, so that their order in the config is not in the key.
 fn read_key_paths(list: Value) -> Result<Vec<KeyPath>> {
-    let mut paths = list.list(|item| KeyPath::parse(item.item()?).map_err(|error| item.place(error)))?;
+    let mut paths =
+        list.list(|item| KeyPath::parse(item.item()?).map_err(|error| item.place(error)))?;
     paths.sort();
     paths.dedup();
     Ok(paths)

@@ -34,13 +34,17 @@ impl KeyPath {
                 }
                 _ => match rest.split_at(rest.find('.').unwrap_or(rest.len())) {
                     ("*", tail) => (KeyStep::Any, tail),
-                    (name, _) if name.is_empty() || name.contains(['"', '[', '*']) => return Err(bad()),
+                    (name, _) if name.is_empty() || name.contains(['"', '[', '*']) => {
+                        return Err(bad());
+                    }
                     (name, tail) => (KeyStep::Name(name.to_owned()), tail),
                 },
             };
             steps.push(step);
             if steps.len() > MAX_NESTING {
-                return Err(Error::config(format!("a path of keys is over the nesting limit of {MAX_NESTING}")));
+                return Err(Error::config(format!(
+                    "a path of keys is over the nesting limit of {MAX_NESTING}"
+                )));
             }
             if tail.is_empty() {
                 return Ok(Self(steps));
@@ -54,7 +58,8 @@ impl KeyPath {
 impl fmt::Display for KeyPath {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let is_bare = |name: &str| {
-            !name.is_empty() && name.chars().all(|letter| letter.is_alphanumeric() || "_-@/:$".contains(letter))
+            !name.is_empty()
+                && name.chars().all(|letter| letter.is_alphanumeric() || "_-@/:$".contains(letter))
         };
         for (position, step) in self.0.iter().enumerate() {
             formatter.write_str(if position > 0 { "." } else { "" })?;

@@ -65,8 +65,12 @@ pub fn in_folder(folder: &Path, read_members: ReadMembers) -> Result<Option<Conf
     }
     if let [first, second, ..] = found.as_slice() {
         let name = |config: &Config| shown(config.file.as_deref().unwrap_or(folder));
-        return Err(Error::config(format!("two configs in one folder: {} and {}", name(first), name(second)))
-            .hint("keep one of them, or choose with --config"));
+        return Err(Error::config(format!(
+            "two configs in one folder: {} and {}",
+            name(first),
+            name(second)
+        ))
+        .hint("keep one of them, or choose with --config"));
     }
     Ok(found.pop())
 }
@@ -92,7 +96,8 @@ fn parse(path: &Path, bytes: &[u8], read_members: ReadMembers) -> Result<Option<
     let sources = Sources::default();
     sources.add(path, Look::Content);
     let root = path.parent().unwrap_or(path);
-    let config = sections::parse(&Source { name: &name, text: &text }, root, &sources, read_members)?;
+    let config =
+        sections::parse(&Source { name: &name, text: &text }, root, &sources, read_members)?;
     Ok(config.map(|config| Config { file: Some(path.to_owned()), ..config }))
 }
 

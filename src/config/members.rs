@@ -7,7 +7,8 @@ use std::sync::{Arc, OnceLock};
 use super::{PatternSet, Sources, cycle};
 use crate::base::{Error, RelPath, Result};
 
-/// Reads the members of the workspaces at a root, and with them some more folders. Detection knows how.
+/// Reads the members of the workspaces at a root, and with them some more folders. Detection knows
+/// how.
 pub type ReadMembers<'a> = &'a dyn Fn(&Path, &Sources, &[RelPath]) -> Result<Arc<Members>>;
 
 /// One package, in a folder of its own.
@@ -44,8 +45,8 @@ impl Member {
 }
 
 impl Members {
-    /// Names each member: by the last part of its package's name, or where that is shared, by all of it, or else by
-    /// its folder.
+    /// Names each member: by the last part of its package's name, or where that is shared, by all
+    /// of it, or else by its folder.
     pub fn new(mut all: Vec<Member>) -> Self {
         let candidates = |member: &Member| {
             let short = member.package.rsplit('/').next().unwrap_or_default();
@@ -57,8 +58,10 @@ impl Members {
             *uses.entry((rank, name)).or_default() += 1;
         }
         for (member, names) in all.iter_mut().zip(&candidates) {
-            let unique =
-                names.iter().enumerate().find(|(rank, name)| !name.is_empty() && uses[&(*rank, name.as_str())] == 1);
+            let unique = names
+                .iter()
+                .enumerate()
+                .find(|(rank, name)| !name.is_empty() && uses[&(*rank, name.as_str())] == 1);
             member.name.clone_from(unique.map_or(&names[0], |(_, name)| name));
         }
         Self { all }
@@ -75,23 +78,35 @@ impl Members {
         self.all.binary_search_by(|member| member.folder.cmp(folder)).ok()
     }
 
-    /// Refuses two of the `chosen` members that have one name, and a cycle that leads from one of them.
+    /// Refuses two of the `chosen` members that have one name, and a cycle that leads from one of
+    /// them.
     pub fn check(&self, chosen: impl Iterator<Item = usize> + Clone) -> Result<()> {
         let mut seen = HashMap::new();
         for member in chosen.clone().map(|position| &self.all[position]) {
             for name in [(member.language, &member.package), ("id", &member.name)] {
                 if let Some(other) = seen.insert(name, &member.folder) {
-                    let message = format!("two members have the name `{}`: {other} and {}", name.1, member.folder);
-                    return Err(Error::config(message).hint("rename one, or leave it out of `packages`"));
+                    let message = format!(
+                        "two members have the name `{}`: {other} and {}",
+                        name.1, member.folder
+                    );
+                    return Err(
+                        Error::config(message).hint("rename one, or leave it out of `packages`")
+                    );
                 }
             }
         }
-        let Some(cycle) = cycle::find(self.all.len(), chosen, |at| self.all[at].dependencies.iter().copied()) else {
+        let Some(cycle) =
+            cycle::find(self.all.len(), chosen, |at| self.all[at].dependencies.iter().copied())
+        else {
             return Ok(());
         };
-        let names: Vec<&str> = cycle.iter().map(|&position| self.all[position].name.as_str()).collect();
-        Err(Error::config(format!("the members depend on each other in a cycle: {}", names.join(" -> ")))
-            .hint("remove one of these dependencies from its manifest"))
+        let names: Vec<&str> =
+            cycle.iter().map(|&position| self.all[position].name.as_str()).collect();
+        Err(Error::config(format!(
+            "the members depend on each other in a cycle: {}",
+            names.join(" -> ")
+        ))
+        .hint("remove one of these dependencies from its manifest"))
     }
 
     /// `members`, and all that they depend on, directly or not.
@@ -99,20 +114,31 @@ impl Members {
         let (mut reached, mut pending) = (BTreeSet::new(), Vec::from_iter(members));
         while let Some(next) = pending.pop() {
             if reached.insert(next) {
-                pending.extend(self.all[next].dependencies.iter().chain(&self.all[next].loose_dependencies));
+                pending.extend(
+                    self.all[next].dependencies.iter().chain(&self.all[next].loose_dependencies),
+                );
             }
         }
         reached
     }
 
-    /// The nearest members that `member` depends on and that `is_wanted`; the search goes on through the others.
-    /// A loose dependency that leads back gives no order, and is left out.
-    pub(super) fn nearest_dependencies(&self, member: usize, is_wanted: impl Fn(usize) -> bool) -> Vec<usize> {
-        let (mut seen, mut found, mut pending) = (BTreeSet::from([member]), Vec::new(), vec![member]);
+    /// The nearest members that `member` depends on and that `is_wanted`; the search goes on
+    /// through the others. A loose dependency that leads back gives no order, and is left out.
+    pub(super) fn nearest_dependencies(
+        &self,
+        member: usize,
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Vec<usize> {
+        let (mut seen, mut found, mut pending) =
+            (BTreeSet::from([member]), Vec::new(), vec![member]);
         while let Some(from) = pending.pop() {
-            let loose =
-                self.all[from].loose_dependencies.iter().filter(|&&to| !self.reached_from([to]).contains(&from));
-            for &next in self.all[from].dependencies.iter().chain(loose).filter(|&&next| seen.insert(next)) {
+            let loose = self.all[from]
+                .loose_dependencies
+                .iter()
+                .filter(|&&to| !self.reached_from([to]).contains(&from));
+            for &next in
+                self.all[from].dependencies.iter().chain(loose).filter(|&&next| seen.insert(next))
+            {
                 if is_wanted(next) {
                     found.push(next);
                 } else {
@@ -139,6 +165,7 @@ impl Members {
 
 /// `text` with only the characters that an id may have before its colon.
 fn as_id(text: &str) -> String {
-    let id = text.replace(|character: char| !character.is_alphanumeric() && !"_.".contains(character), "-");
+    let id = text
+        .replace(|character: char| !character.is_alphanumeric() && !"_.".contains(character), "-");
     id.trim_start_matches('-').to_owned()
 }

@@ -57,7 +57,8 @@ pub struct Config {
     pub remote_cache: Option<remote_cache::RemoteCache>,
     pub execution: Option<execution::Execution>,
     pub hooks: hooks::HookTasks,
-    /// Stand in for inherited variables that name the working tree, when a private checkout is checked.
+    /// Stand in for inherited variables that name the working tree, when a private checkout is
+    /// checked.
     pub redirected: Vec<(std::ffi::OsString, std::ffi::OsString)>,
     /// In the order they were written. `deps` and `after` form no cycle.
     pub tasks: Vec<Task>,
@@ -83,7 +84,11 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { jobs: None, path: vec![".venv/bin".into(), "node_modules/.bin".into()], default: None }
+        Self {
+            jobs: None,
+            path: vec![".venv/bin".into(), "node_modules/.bin".into()],
+            default: None,
+        }
     }
 }
 
@@ -104,8 +109,15 @@ impl Default for CacheLimits {
 
 impl Config {
     /// Reads the text of a `firsttry.toml` in `root`, which errors call `name`.
-    pub fn from_text(name: &str, text: &str, root: &Path, sources: &Sources, members: ReadMembers) -> Result<Self> {
-        Ok(sections::parse(&reader::Source { name, text }, root, sources, members)?.unwrap_or_default())
+    pub fn from_text(
+        name: &str,
+        text: &str,
+        root: &Path,
+        sources: &Sources,
+        members: ReadMembers,
+    ) -> Result<Self> {
+        Ok(sections::parse(&reader::Source { name, text }, root, sources, members)?
+            .unwrap_or_default())
     }
 
     /// The one task that `name` selects.
@@ -113,7 +125,9 @@ impl Config {
         let tasks = self.names.select(name)?;
         if tasks.len() > 1 {
             let error = Error::usage(format!("`{name}` selects {} tasks", tasks.len()));
-            return Err(error.hint(format!("name one of them, such as `{}`", self.tasks[tasks[0]].id)));
+            return Err(
+                error.hint(format!("name one of them, such as `{}`", self.tasks[tasks[0]].id))
+            );
         }
         Ok(tasks[0])
     }
@@ -126,7 +140,11 @@ impl Config {
     /// The tasks that `names` ask for: with none, the default ones.
     pub fn requested(&self, names: &[String]) -> Result<Vec<TaskIndex>> {
         if names.is_empty() {
-            return Ok(self.settings.default.clone().unwrap_or_else(|| (0..self.tasks.len()).collect()));
+            return Ok(self
+                .settings
+                .default
+                .clone()
+                .unwrap_or_else(|| (0..self.tasks.len()).collect()));
         }
         Ok(names.iter().map(|name| self.names.select(name)).collect::<Result<Vec<_>>>()?.concat())
     }
@@ -142,7 +160,8 @@ impl Config {
 
     /// Where the packages in `task`'s `pip` live, if it has any.
     pub fn pip_environment(&self, task: &Task) -> Option<PipEnvironment> {
-        (!task.pip.is_empty()).then(|| PipEnvironment::new(&task.pip, &self.environment_without_pip(task)))
+        (!task.pip.is_empty())
+            .then(|| PipEnvironment::new(&task.pip, &self.environment_without_pip(task)))
     }
 
     fn environment_without_pip(&self, task: &Task) -> Environment {
@@ -155,8 +174,9 @@ impl Config {
         }
         // A member's own programs come before the workspace's.
         let starts = task.is_of_member.then_some(&environment.cwd).into_iter().chain([&self.root]);
-        let folders: Vec<_> =
-            starts.flat_map(|start| self.settings.path.iter().map(|folder| join(start, folder))).collect();
+        let folders: Vec<_> = starts
+            .flat_map(|start| self.settings.path.iter().map(|folder| join(start, folder)))
+            .collect();
         environment.put_all_first_on_path(&folders);
         environment
     }

@@ -32,7 +32,11 @@ impl Origin {
 
     /// The host, if it is written as an address.
     pub fn address(&self) -> Option<IpAddr> {
-        self.host.trim_matches(['[', ']']).parse::<IpAddr>().ok().map(|address| address.to_canonical())
+        self.host
+            .trim_matches(['[', ']'])
+            .parse::<IpAddr>()
+            .ok()
+            .map(|address| address.to_canonical())
     }
 
     pub fn is_loopback(&self) -> bool {
@@ -57,11 +61,15 @@ mod tests {
 
     #[test]
     fn only_tls_and_loopback_are_private() {
-        for host in ["localhost", "LOCALHOST", "127.0.0.1", "127.8.9.1", "[::1]", "[::ffff:127.0.0.1]"] {
+        for host in
+            ["localhost", "LOCALHOST", "127.0.0.1", "127.8.9.1", "[::1]", "[::ffff:127.0.0.1]"]
+        {
             assert!(Origin::new("http", host, None).is_private(), "{host}");
         }
-        for host in ["localhost.example.com", "127.0.0.1.example.com", "192.0.2.1", "[2001:db8::1]"] {
-            let private = ["http", "grpc", "https", "grpcs"].map(|scheme| Origin::new(scheme, host, None).is_private());
+        for host in ["localhost.example.com", "127.0.0.1.example.com", "192.0.2.1", "[2001:db8::1]"]
+        {
+            let private = ["http", "grpc", "https", "grpcs"]
+                .map(|scheme| Origin::new(scheme, host, None).is_private());
             assert_eq!(private, [false, false, true, true], "{host}");
         }
     }

@@ -9,8 +9,8 @@ const TOP: Place = ("settings", "at the top of the config");
 const SETTINGS: Place = ("jobs", "in [settings]");
 const TASK: Place = ("cmd", "in a task");
 
-/// Our key, its place, and its names in Turborepo, Nx, Task, mise, just and GitHub Actions. Those are compared
-/// without case, `-` and `_`.
+/// Our key, its place, and its names in Turborepo, Nx, Task, mise, just and GitHub Actions. Those
+/// are compared without case, `-` and `_`.
 const WORDS: &[(&str, Place, &[&str])] = &[
     ("cmd", TASK, &["command", "commands", "cmds", "run", "script"]),
     ("deps", TASK, &["dependson", "depends", "dependencies", "needs", "requires"]),
@@ -43,7 +43,12 @@ pub fn hint(key: &str, known: Keys) -> Option<String> {
     } else if has(known, "settings") && has(schema::SETTINGS, key) {
         return Some(format!("`{key}` belongs in [settings]"));
     }
-    let (ours, (neighbour, elsewhere), _) = WORDS.iter().find(|(.., theirs)| theirs.contains(&word.as_str()))?;
+    let (ours, (neighbour, elsewhere), _) =
+        WORDS.iter().find(|(.., theirs)| theirs.contains(&word.as_str()))?;
     let is_here = has(known, neighbour);
-    Some(if is_here { format!("did you mean `{ours}`?") } else { format!("firsttry's word is `{ours}`, {elsewhere}") })
+    Some(if is_here {
+        format!("did you mean `{ours}`?")
+    } else {
+        format!("firsttry's word is `{ours}`, {elsewhere}")
+    })
 }

@@ -35,8 +35,8 @@ pub struct Pattern {
     pub excludes: bool,
     /// Takes files that git ignores, too.
     pub ignored: bool,
-    /// A folder is ruled out once its path departs from a plain name in the glob. Not for inputs: their keys hold
-    /// the links in every folder that is not ruled out.
+    /// A folder is ruled out once its path departs from a plain name in the glob. Not for inputs:
+    /// their keys hold the links in every folder that is not ruled out.
     prunes: bool,
     compiled: OnceLock<Arc<GlobSet>>,
 }
@@ -50,11 +50,15 @@ impl PatternSet {
         Self::of_path(RelPath::default())
     }
 
-    /// The files that lie directly in the root. The config is not among them: what it says of a task is in that
-    /// task's key already.
+    /// The files that lie directly in the root. The config is not among them: what it says of a
+    /// task is in that task's key already.
     pub(super) fn top_files() -> Self {
         let files = Pattern { glob: Some("*".into()), ..Pattern::default() };
-        let config = Pattern { base: RelPath::default().join(b"firsttry.toml"), excludes: true, ..Pattern::default() };
+        let config = Pattern {
+            base: RelPath::default().join(b"firsttry.toml"),
+            excludes: true,
+            ..Pattern::default()
+        };
         Self(Arc::new(vec![files, config]))
     }
 
@@ -82,7 +86,8 @@ impl PatternSet {
                 base.pop();
             }
             let path = String::from_utf8_lossy(whole.below(&base).unwrap_or_default());
-            let pattern = Pattern { text: text.to_owned(), base, excludes, ignored, ..Pattern::default() };
+            let pattern =
+                Pattern { text: text.to_owned(), base, excludes, ignored, ..Pattern::default() };
             let folders_only = alternative.ends_with('/');
             // `app/[id]` is as likely the name of a folder as a class of letters.
             if path.contains('[') {
@@ -99,7 +104,12 @@ impl PatternSet {
 
     /// Adds a path in which no character is special.
     pub fn add_path(&mut self, base: RelPath, ignored: bool) {
-        Arc::make_mut(&mut self.0).push(Pattern { text: base.to_string(), base, ignored, ..Pattern::default() });
+        Arc::make_mut(&mut self.0).push(Pattern {
+            text: base.to_string(),
+            base,
+            ignored,
+            ..Pattern::default()
+        });
     }
 
     /// Gives exclusions that come before any inclusion their likely meaning: they trim what
@@ -113,7 +123,8 @@ impl PatternSet {
         self
     }
 
-    /// The same patterns, where `packages/*/dist` does not lead a search into `packages/a/node_modules`.
+    /// The same patterns, where `packages/*/dist` does not lead a search into
+    /// `packages/a/node_modules`.
     pub(super) fn pruning(mut self) -> Self {
         for pattern in Arc::make_mut(&mut self.0) {
             pattern.prunes = true;
@@ -147,11 +158,16 @@ impl PatternSet {
     /// One of the set's inclusions, with the exclusions that follow it.
     pub fn only(&self, pattern: &Pattern) -> Self {
         let later = self.0.iter().skip_while(|other| !std::ptr::eq(*other, pattern));
-        Self(Arc::new(std::iter::once(pattern).chain(later.filter(|other| other.excludes)).cloned().collect()))
+        Self(Arc::new(
+            std::iter::once(pattern).chain(later.filter(|other| other.excludes)).cloned().collect(),
+        ))
     }
 
     pub fn matches(&self, file: &RelPath) -> bool {
-        self.0.iter().rfind(|pattern| pattern.matches(file)).is_some_and(|pattern| !pattern.excludes)
+        self.0
+            .iter()
+            .rfind(|pattern| pattern.matches(file))
+            .is_some_and(|pattern| !pattern.excludes)
     }
 
     /// Whether a `!` pattern has the last word on `file`.
@@ -175,7 +191,9 @@ impl PatternSet {
         let mut names = Vec::new();
         for pattern in self.inclusions() {
             match pattern.base.below(folder) {
-                Some(rest) if !rest.is_empty() => names.extend(rest.split(|&byte| byte == b'/').next()),
+                Some(rest) if !rest.is_empty() => {
+                    names.extend(rest.split(|&byte| byte == b'/').next());
+                }
                 _ if pattern.coverage(folder) == Coverage::Nothing => {}
                 _ => return None,
             }
@@ -195,7 +213,9 @@ impl PatternSet {
             }
         };
         let mut texts: Vec<String> = self.0.iter().map(canonical).collect();
-        texts.chunk_by_mut(|a, b| a.starts_with('!') == b.starts_with('!')).for_each(<[String]>::sort);
+        texts
+            .chunk_by_mut(|a, b| a.starts_with('!') == b.starts_with('!'))
+            .for_each(<[String]>::sort);
         texts
     }
 
@@ -203,7 +223,9 @@ impl PatternSet {
         hasher.number(self.0.len() as u64);
         for pattern in self.0.iter() {
             hasher.field([pattern.excludes, pattern.or_below, pattern.prunes].map(u8::from));
-            hasher.field(pattern.base.as_bytes()).field(pattern.glob.as_deref().unwrap_or_default());
+            hasher
+                .field(pattern.base.as_bytes())
+                .field(pattern.glob.as_deref().unwrap_or_default());
         }
     }
 }
@@ -214,7 +236,8 @@ impl Pattern {
     }
 
     fn split(mut self, path: &str, folders_only: bool, literal_brackets: bool) -> Self {
-        let is_wild = |name: &str| name.contains(['*', '?']) || (!literal_brackets && name.contains('['));
+        let is_wild =
+            |name: &str| name.contains(['*', '?']) || (!literal_brackets && name.contains('['));
         let mut names = path.split('/').peekable();
         while let Some(name) = names.next_if(|name| !is_wild(name)) {
             self.base.push(name.as_bytes());
@@ -238,17 +261,25 @@ impl Pattern {
         if glob == "*" {
             return !rest.is_empty() && !rest.contains(&b'/');
         }
-        !rest.is_empty() && self.compiled.get_or_init(|| compile(glob, self.or_below)).is_match(OsStr::from_bytes(rest))
+        !rest.is_empty()
+            && self
+                .compiled
+                .get_or_init(|| compile(glob, self.or_below))
+                .is_match(OsStr::from_bytes(rest))
     }
 
     pub fn coverage(&self, folder: &RelPath) -> Coverage {
         let depth = |path: &[u8]| memchr::memchr_iter(b'/', path).count();
         match (folder.below(&self.base), &self.glob) {
             (Some(_), None) => Coverage::All,
-            (Some(rest), Some(glob)) if self.prunes && departs_from(glob, rest) => Coverage::Nothing,
+            (Some(rest), Some(glob)) if self.prunes && departs_from(glob, rest) => {
+                Coverage::Nothing
+            }
             (Some(rest), Some(glob)) => {
-                let reaches =
-                    rest.is_empty() || self.or_below || glob.contains("**") || depth(rest) < depth(glob.as_bytes());
+                let reaches = rest.is_empty()
+                    || self.or_below
+                    || glob.contains("**")
+                    || depth(rest) < depth(glob.as_bytes());
                 if reaches { Coverage::Part } else { Coverage::Nothing }
             }
             (None, _) if self.base.starts_with(folder) => Coverage::Part,
@@ -270,11 +301,15 @@ pub(super) fn build_glob(text: &str) -> Result<Glob, globset::Error> {
 
 /// Compiles each distinct glob once, however many tasks use it.
 fn compile(text: &str, or_below: bool) -> Arc<GlobSet> {
-    static COMPILED: LazyLock<Mutex<HashMap<Vec<String>, Arc<GlobSet>>>> = LazyLock::new(Mutex::default);
-    let texts: Vec<String> =
-        [Some(text.to_owned()), or_below.then(|| format!("{text}/**"))].into_iter().flatten().collect();
+    static COMPILED: LazyLock<Mutex<HashMap<Vec<String>, Arc<GlobSet>>>> =
+        LazyLock::new(Mutex::default);
+    let texts: Vec<String> = [Some(text.to_owned()), or_below.then(|| format!("{text}/**"))]
+        .into_iter()
+        .flatten()
+        .collect();
     let build = || {
-        // The syntax was checked when the pattern was added, and its length is within what compiles.
+        // The syntax was checked when the pattern was added, and its length is within what
+        // compiles.
         let globs = texts.iter().filter_map(|text| build_glob(text).ok());
         Arc::new(GlobSet::new(globs).unwrap_or_default())
     };
@@ -294,7 +329,9 @@ pub(super) fn expand_braces(text: &str) -> Result<Vec<String>, &'static str> {
             Some((None, _)) => return Err("a `}` was never opened"),
             Some((Some(open), close)) => {
                 let choices = text[open + 1..close].rsplit(',');
-                pending.extend(choices.map(|choice| [&text[..open], choice, &text[close + 1..]].concat()));
+                pending.extend(
+                    choices.map(|choice| [&text[..open], choice, &text[close + 1..]].concat()),
+                );
             }
         }
         steps += 1;
@@ -330,11 +367,15 @@ mod tests {
         for text in patterns {
             set.add_in(&RelPath::default(), text, false).unwrap();
         }
-        let (set, file) = (set.finish(PatternSet::everything).pruning(), RelPath::parse(file).unwrap());
+        let (set, file) =
+            (set.finish(PatternSet::everything).pruning(), RelPath::parse(file).unwrap());
         let matches = set.matches(&file);
         // What is said of a whole folder must agree with what is said of its files.
         for folder in std::iter::successors(file.parent(), RelPath::parent) {
-            assert_ne!(set.coverage(&folder), if matches { Coverage::Nothing } else { Coverage::All });
+            assert_ne!(
+                set.coverage(&folder),
+                if matches { Coverage::Nothing } else { Coverage::All }
+            );
         }
         matches
     }

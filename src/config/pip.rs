@@ -7,7 +7,8 @@ use crate::base::{Digest, Environment, PathExt};
 
 /// The virtual environment that holds one list of `pip` packages for one interpreter.
 ///
-/// It lies outside the repository, so tasks, clones and private checkouts with the same list share it.
+/// It lies outside the repository, so tasks, clones and private checkouts with the same list share
+/// it.
 pub struct PipEnvironment {
     pub requirements: Vec<String>,
     /// The real path of the task's `python3`, if it has one.
@@ -19,14 +20,21 @@ pub struct PipEnvironment {
 
 impl PipEnvironment {
     pub fn new(requirements: &[String], task_environment: &Environment) -> Self {
-        let python =
-            task_environment.search_path().map(|folder| folder.join("python3")).find(|path| path.leads_to_file());
+        let python = task_environment
+            .search_path()
+            .map(|folder| folder.join("python3"))
+            .find(|path| path.leads_to_file());
         let python = python.and_then(|path| path.real_path().ok());
         let mut identity = requirements.join("\n").into_bytes();
         identity.push(0);
         identity.extend(python.iter().flat_map(|path| path.as_os_str().as_bytes()));
         let folder = Self::home().join(Digest::of(&identity).prefix(24));
-        Self { requirements: requirements.to_vec(), python, folder, task_environment: task_environment.clone() }
+        Self {
+            requirements: requirements.to_vec(),
+            python,
+            folder,
+            task_environment: task_environment.clone(),
+        }
     }
 
     /// The folder that holds all such environments. A task's own `env` does not move it.
@@ -34,7 +42,8 @@ impl PipEnvironment {
         let inherited = Environment::new("");
         let absolute = |name| inherited.path(name).filter(|path| path.is_absolute());
         let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")));
-        // Nobody can make this folder, so installing fails with its name instead of using a place that others can write.
+        // Nobody can make this folder, so installing fails with its name instead of using a place
+        // that others can write.
         cache.unwrap_or_else(|| "/dev/null/HOME-is-unset".into()).join("firsttry/pip")
     }
 

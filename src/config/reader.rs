@@ -58,13 +58,19 @@ impl<'a> Table<'a> {
     }
 
     /// Reads the value under `key`, if there is one.
-    pub fn read<T>(self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
+    pub fn read<T>(
+        self,
+        key: &str,
+        read: impl FnOnce(Value<'a>) -> Result<T>,
+    ) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
     }
 
     pub fn allow_only(self, keys: Keys) -> Result<Self> {
         let known = || keys.iter().map(|(key, ..)| *key);
-        let Some(unknown) = self.values().find(|value| known().all(|key| key != value.key)) else { return Ok(self) };
+        let Some(unknown) = self.values().find(|value| known().all(|key| key != value.key)) else {
+            return Ok(self);
+        };
         let error = Error::config(format!("unknown key `{}`", unknown.key));
         Err(unknown.place(match other_words::hint(unknown.key, keys) {
             Some(hint) => error.hint(hint),
@@ -96,7 +102,10 @@ impl<'a> Value<'a> {
     pub fn wrong_type(self, expected: &str, example: &str) -> Error {
         let found = self.raw.type_str();
         let article = if found.starts_with(['a', 'i']) { "an" } else { "a" };
-        self.fault(&format!("must be {expected}, not {article} {found}"), format!("write {} = {example}", self.key))
+        self.fault(
+            &format!("must be {expected}, not {article} {found}"),
+            format!("write {} = {example}", self.key),
+        )
     }
 
     pub fn table(self) -> Result<Table<'a>> {
@@ -106,7 +115,9 @@ impl<'a> Value<'a> {
 
     pub fn string(self) -> Result<&'a str> {
         match self.raw.as_str() {
-            Some(text) if text.contains('\0') => Err(self.fault("holds a NUL character", "remove it")),
+            Some(text) if text.contains('\0') => {
+                Err(self.fault("holds a NUL character", "remove it"))
+            }
             Some(text) => Ok(text),
             None => Err(self.wrong_type("a string", "\"...\"")),
         }
@@ -121,10 +132,12 @@ impl<'a> Value<'a> {
     }
 
     pub fn whole_number(self, range: RangeInclusive<u64>) -> Result<u64> {
-        let integer = self.raw.as_integer().ok_or_else(|| self.wrong_type("a whole number", "4"))?;
+        let integer =
+            self.raw.as_integer().ok_or_else(|| self.wrong_type("a whole number", "4"))?;
         let number = u64::from_str_radix(integer.as_str(), integer.radix()).ok();
         number.filter(|number| range.contains(number)).ok_or_else(|| {
-            let end = if *range.end() == u64::MAX { "up".into() } else { format!("to {}", range.end()) };
+            let end =
+                if *range.end() == u64::MAX { "up".into() } else { format!("to {}", range.end()) };
             self.fault("is out of range", format!("write a number from {} {end}", range.start()))
         })
     }
@@ -136,7 +149,9 @@ impl<'a> Value<'a> {
             return Err(self.wrong_type("an array", &example));
         };
         let items = items.iter().map(|item| (item.span(), item.get_ref()));
-        items.map(|(span, raw)| read(Value { offset: span.start, end: span.end, raw, ..self })).collect()
+        items
+            .map(|(span, raw)| read(Value { offset: span.start, end: span.end, raw, ..self }))
+            .collect()
     }
 
     /// An item of an array of strings.
@@ -144,7 +159,8 @@ impl<'a> Value<'a> {
         if self.raw.is_str() {
             return self.string();
         }
-        let message = format!("each item of `{}` must be a string, found {}", self.key, self.raw.type_str());
+        let message =
+            format!("each item of `{}` must be a string, found {}", self.key, self.raw.type_str());
         Err(self.mistake(message, "put it in quotes"))
     }
 
@@ -162,7 +178,9 @@ impl<'a> Value<'a> {
         // The cap of a thousand years keeps every later sum of times from overflowing.
         let seconds = seconds.filter(|&seconds| seconds > 0.0 && seconds < 3.2e10);
         let advice = "write a number and a unit (ms, s, m, h, d, w), such as \"90s\" or \"1h30m\"";
-        seconds.map(Duration::from_secs_f64).ok_or_else(|| self.fault("is not a duration above zero", advice))
+        seconds
+            .map(Duration::from_secs_f64)
+            .ok_or_else(|| self.fault("is not a duration above zero", advice))
     }
 
     pub fn size(self) -> Result<u64> {

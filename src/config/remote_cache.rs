@@ -31,7 +31,9 @@ impl RemoteCache {
     pub(super) fn read(value: Value) -> Result<Self> {
         let table = value.table()?.allow_only(schema::REMOTE_CACHE)?;
         Ok(Self {
-            url: table.read("url", |url| base_url("`url`", url.string()?).map_err(|error| url.place(error)))?,
+            url: table.read("url", |url| {
+                base_url("`url`", url.string()?).map_err(|error| url.place(error))
+            })?,
             protocol: protocol(table.get("protocol"), table.get("team"))?,
             write: table.read("write", Value::boolean)?.unwrap_or(false),
         })
@@ -44,8 +46,11 @@ fn protocol(name: Option<Value>, team: Option<Value>) -> Result<Protocol> {
             "bazel-http" => {}
             "turborepo" => {
                 let team = team.map(Value::string).transpose()?.filter(|team| !team.is_empty());
-                let missing = || name.mistake("the turborepo protocol needs a `team`", "add team = \"...\"");
-                return team.map(|team| Protocol::Turborepo { team: team.to_owned() }).ok_or_else(missing);
+                let missing =
+                    || name.mistake("the turborepo protocol needs a `team`", "add team = \"...\"");
+                return team
+                    .map(|team| Protocol::Turborepo { team: team.to_owned() })
+                    .ok_or_else(missing);
             }
             other => {
                 let unknown = Error::config(format!("unknown protocol `{other}`"));
@@ -65,13 +70,18 @@ pub fn base_url(what: &str, text: &str) -> Result<Uri> {
     let refuse = |why: &str, advice: &str| Error::config(format!("{what} {why}")).hint(advice);
     let after_scheme = text.split_once("://").map_or(text, |(_, rest)| rest);
     if after_scheme.split('/').next().is_some_and(|authority| authority.contains('@')) {
-        return Err(refuse("holds a user name or a password", "put USER:PASSWORD in FIRSTTRY_REMOTE_TOKEN instead"));
+        return Err(refuse(
+            "holds a user name or a password",
+            "put USER:PASSWORD in FIRSTTRY_REMOTE_TOKEN instead",
+        ));
     }
     if text.contains(['?', '#']) {
         return Err(refuse("holds a query or a fragment", "end it before the `?` or `#`"));
     }
     if text.starts_with("s3://") {
-        let is_plain = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+        let is_plain = |name: &str| {
+            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+        };
         let is_valid = !after_scheme.is_empty()
             && !after_scheme.starts_with('/')
             && after_scheme.split('/').all(|name| is_plain(name) && name != "." && name != "..");
@@ -88,7 +98,8 @@ pub fn http_url(text: &str) -> Option<Uri> {
     let url: Uri = text.parse().ok()?;
     let host = url.host().filter(|host| !host.is_empty())?;
     let authority = url.port_u16().map_or(host.to_owned(), |port| format!("{host}:{port}"));
-    (matches!(url.scheme_str()?, "http" | "https") && url.authority()?.as_str() == authority).then_some(url)
+    (matches!(url.scheme_str()?, "http" | "https") && url.authority()?.as_str() == authority)
+        .then_some(url)
 }
 
 /// Whether `host` is this machine.

@@ -1,11 +1,13 @@
 //! The keys of each table, which the parser allows and the JSON Schema describes.
 //!
-//! The parser stays the judge: a schema cannot see a cycle or a bad glob. It is not derived with serde, whose errors
-//! can neither suggest a right value nor know the tables of other task runners.
+//! The parser stays the judge: a schema cannot see a cycle or a bad glob. It is not derived with
+//! serde, whose errors can neither suggest a right value nor know the tables of other task runners.
 
 use serde_json::{Value, json};
 
-use Kind::{Boolean, Command, Duration, Inputs, Other, Positive, SomeTexts, Table, Text, TextTable, Texts};
+use Kind::{
+    Boolean, Command, Duration, Inputs, Other, Positive, SomeTexts, Table, Text, TextTable, Texts,
+};
 
 /// A table's keys, each with the kind of its value and its description.
 pub type Keys = &'static [(&'static str, Kind, &'static str)];
@@ -39,12 +41,20 @@ pub const TOP: Keys = &[
 
 pub const SETTINGS: Keys = &[
     ("jobs", Positive, "Tasks at a time; by default, the available cores."),
-    ("path", Other(|| with(of(&Texts), "default", super::Settings::default().path)), "Folders put before PATH."),
+    (
+        "path",
+        Other(|| with(of(&Texts), "default", super::Settings::default().path)),
+        "Folders put before PATH.",
+    ),
     ("default", SomeTexts, "What a bare `run` selects; by default, every task."),
     ("env", TextTable, "Variables to set for every task. A task's own `env` comes first."),
     ("key_env", Texts, "Inherited variables whose values enter every task's key; * is allowed."),
     ("inputs", Inputs, "Patterns and slices that are added to every task's own."),
-    ("observe", Boolean(true), "Whether firsttry watches what tasks really use, unless a task says otherwise."),
+    (
+        "observe",
+        Boolean(true),
+        "Whether firsttry watches what tasks really use, unless a task says otherwise.",
+    ),
 ];
 
 pub const CACHE: Keys = &[
@@ -60,15 +70,26 @@ pub const REMOTE_CACHE: Keys = &[
         Text,
         "Its address, https://HOST or s3://BUCKET/PREFIX; FIRSTTRY_REMOTE_URL overrides it. The token comes from FIRSTTRY_REMOTE_TOKEN.",
     ),
-    ("protocol", Other(|| json!({ "enum": super::remote_cache::PROTOCOLS })), "What the server speaks."),
+    (
+        "protocol",
+        Other(|| json!({ "enum": super::remote_cache::PROTOCOLS })),
+        "What the server speaks.",
+    ),
     ("team", Text, "The team, for the turborepo protocol."),
-    ("write", Boolean(false), "Whether passes are uploaded; FIRSTTRY_REMOTE_WRITE=1 turns it on too."),
+    (
+        "write",
+        Boolean(false),
+        "Whether passes are uploaded; FIRSTTRY_REMOTE_WRITE=1 turns it on too.",
+    ),
 ];
 
-pub const HOOKS: Keys =
-    &[("pre-commit", Texts, "The tasks that check a commit."), ("pre-push", Texts, "The tasks that check a push.")];
+pub const HOOKS: Keys = &[
+    ("pre-commit", Texts, "The tasks that check a commit."),
+    ("pre-push", Texts, "The tasks that check a push."),
+];
 
-pub const RECEIPTS: Keys = &[("push", Boolean(false), "Whether the pre-push hook signs and pushes receipts.")];
+pub const RECEIPTS: Keys =
+    &[("push", Boolean(false), "Whether the pre-push hook signs and pushes receipts.")];
 
 pub const EXECUTION: Keys = &[
     ("url", Text, "Its address, such as grpcs://build.example.com."),
@@ -79,7 +100,11 @@ pub const EXECUTION: Keys = &[
 pub const TASK: Keys = &[
     ("cmd", Command, "The command."),
     ("description", Text, "Shown by `list`. Not in the key."),
-    ("inputs", Inputs, "The files it reads: patterns and slices. By default, every file of the repository."),
+    (
+        "inputs",
+        Inputs,
+        "The files it reads: patterns and slices. By default, every file of the repository.",
+    ),
     (
         "deps",
         Texts,
@@ -106,10 +131,22 @@ pub const TASK: Keys = &[
         Other(packages),
         "Makes a task for each member of the workspace, or for each folder that a pattern names.",
     ),
-    ("pip", Texts, "Python packages to run it with, which firsttry installs into an environment of their own."),
+    (
+        "pip",
+        Texts,
+        "Python packages to run it with, which firsttry installs into an environment of their own.",
+    ),
     ("observe", Boolean(true), "Whether firsttry watches which files and programs it really uses."),
-    ("interactive", Boolean(false), "Whether it gets stdin and the terminal. It then runs alone, and is never cached."),
-    ("retries", Other(retries), "How often it is run again after a failure. A later pass is shown as flaky."),
+    (
+        "interactive",
+        Boolean(false),
+        "Whether it gets stdin and the terminal. It then runs alone, and is never cached.",
+    ),
+    (
+        "retries",
+        Other(retries),
+        "How often it is run again after a failure. A later pass is shown as flaky.",
+    ),
 ];
 
 pub const INPUT: Keys = &[
@@ -122,7 +159,8 @@ pub const INPUT: Keys = &[
 
 /// Draft 7, which is what TOML language servers read.
 pub fn of_config() -> Value {
-    let mut schema = described(&Table(TOP), "The tasks that firsttry runs, and how it caches them.");
+    let mut schema =
+        described(&Table(TOP), "The tasks that firsttry runs, and how it caches them.");
     schema["$schema"] = json!("http://json-schema.org/draft-07/schema#");
     schema["title"] = json!("firsttry.toml");
     with(schema, "required", ["tasks"])
@@ -146,15 +184,22 @@ fn of(kind: &Kind) -> Value {
         Boolean(default) => json!({ "type": "boolean", "default": default }),
         Positive => json!({ "type": "integer", "minimum": 1 }),
         Duration => json!({ "type": ["string", "number"], "exclusiveMinimum": 0 }),
-        Command => json!({ "type": ["string", "array"], "minLength": 1, "minItems": 1, "items": of(&Text) }),
+        Command => {
+            json!({ "type": ["string", "array"], "minLength": 1, "minItems": 1, "items": of(&Text) })
+        }
         Inputs => {
-            let pattern = described(&Text, "A pattern with *, **, {a,b}, or a leading ! to exclude.");
-            let table = described(&Table(INPUT), "Some parts of TOML, JSON or YAML files, or files that git ignores.");
+            let pattern =
+                described(&Text, "A pattern with *, **, {a,b}, or a leading ! to exclude.");
+            let table = described(
+                &Table(INPUT),
+                "Some parts of TOML, JSON or YAML files, or files that git ignores.",
+            );
             let table = with(table, "oneOf", ["file", "glob"].map(required));
             json!({ "type": "array", "items": { "anyOf": [pattern, table] } })
         }
         Table(keys) => {
-            let properties: Value = keys.iter().map(|(key, kind, text)| (*key, described(kind, text))).collect();
+            let properties: Value =
+                keys.iter().map(|(key, kind, text)| (*key, described(kind, text))).collect();
             json!({ "type": "object", "additionalProperties": false, "properties": properties })
         }
         Other(schema) => schema(),
@@ -162,8 +207,10 @@ fn of(kind: &Kind) -> Value {
 }
 
 fn tasks() -> Value {
-    let description = "A command and what its verdict depends on; without `cmd`, a group of other tasks.";
-    let task = with(described(&Table(TASK), description), "anyOf", ["cmd", "deps", "after"].map(required));
+    let description =
+        "A command and what its verdict depends on; without `cmd`, a group of other tasks.";
+    let task =
+        with(described(&Table(TASK), description), "anyOf", ["cmd", "deps", "after"].map(required));
     let id = json!({ "pattern": "^([-A-Za-z0-9_.:]|[^\\x00-\\x7f])+$" });
     json!({ "type": "object", "minProperties": 1, "propertyNames": id, "additionalProperties": task })
 }

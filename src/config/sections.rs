@@ -11,11 +11,19 @@ use super::reader::{Source, Table, Value};
 use super::remote_cache::RemoteCache;
 use super::task::SharedKeys;
 use super::task_names::{self, Planned, TaskNames};
-use super::{CacheLimits, Config, MAX_NESTING, ReadMembers, Settings, Sources, Task, TaskIndex, cycle, schema};
+use super::{
+    CacheLimits, Config, MAX_NESTING, ReadMembers, Settings, Sources, Task, TaskIndex, cycle,
+    schema,
+};
 use crate::base::{Error, Result, text};
 
 /// `None` for a `pyproject.toml` without `[tool.firsttry]`.
-pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: ReadMembers) -> Result<Option<Config>> {
+pub fn parse(
+    source: &Source,
+    root: &Path,
+    sources: &Sources,
+    read_members: ReadMembers,
+) -> Result<Option<Config>> {
     let is_pyproject = Path::new(source.name).ends_with(PYPROJECT);
     let document = DeTable::parse(source.text).map_err(|error| syntax_error(source, &error))?;
     let mut top = Table::new(source, document.get_ref());
@@ -33,18 +41,24 @@ pub fn parse(source: &Source, root: &Path, sources: &Sources, read_members: Read
         let advice = format!("add one: a line [{prefix}tasks.test], then a line cmd = \"...\"");
         source.place(Error::config("the config has no tasks").hint(advice), 0)
     })?;
-    let shared = top.read("settings", |settings| SharedKeys::read(settings.table()?))?.unwrap_or_default();
+    let shared =
+        top.read("settings", |settings| SharedKeys::read(settings.table()?))?.unwrap_or_default();
     let (planned, names, members) = task_names::plan(table, root, sources, read_members)?;
-    let tasks: Vec<Task> =
-        planned.iter().map(|task| Task::read(task, &names, &members, &shared)).collect::<Result<_>>()?;
-    if let Some(cycle) = cycle::find(tasks.len(), 0..tasks.len(), |task| tasks[task].predecessors()) {
+    let tasks: Vec<Task> = planned
+        .iter()
+        .map(|task| Task::read(task, &names, &members, &shared))
+        .collect::<Result<_>>()?;
+    if let Some(cycle) = cycle::find(tasks.len(), 0..tasks.len(), |task| tasks[task].predecessors())
+    {
         return Err(cycle_error(&cycle, &tasks, &planned[cycle[0]]));
     }
 
     Ok(Some(Config {
         settings: top.read("settings", |value| settings(value, &names))?.unwrap_or_default(),
         cache: top.read("cache", cache_limits)?.unwrap_or_default(),
-        remote_cache: top.read("cache", |cache| cache.table()?.read("remote", RemoteCache::read))?.flatten(),
+        remote_cache: top
+            .read("cache", |cache| cache.table()?.read("remote", RemoteCache::read))?
+            .flatten(),
         execution: top.read("execution", Execution::read)?,
         hooks: HookTasks::read(top, &names)?,
         root: root.to_owned(),
@@ -60,9 +74,13 @@ fn syntax_error(source: &Source, error: &toml::de::Error) -> Error {
     let message = error.message().trim_end();
     let invalid = Error::config(format!("not valid TOML: {message}"));
     let error = if message.contains("recurs") {
-        Error::config(format!("the config is nested too deeply (the nesting limit is {MAX_NESTING})"))
+        Error::config(format!(
+            "the config is nested too deeply (the nesting limit is {MAX_NESTING})"
+        ))
     } else if message.contains("escape") || message.contains("unicode") {
-        invalid.hint("write paths with `/`, not Windows separators; other backslashes go in 'single quotes'")
+        invalid.hint(
+            "write paths with `/`, not Windows separators; other backslashes go in 'single quotes'",
+        )
     } else {
         let line = source.text.lines().nth(text::line_at(source.text.as_bytes(), offset) - 1);
         let line: String = line.unwrap_or_default().chars().take(120).collect();
@@ -82,16 +100,24 @@ fn cycle_error(cycle: &[TaskIndex], tasks: &[Task], first: &Planned) -> Error {
 fn settings(value: Value, names: &TaskNames) -> Result<Settings> {
     let table = value.table()?.allow_only(schema::SETTINGS)?;
     let folder = |item: Value| match item.item()? {
-        folder if folder.contains('\\') => Err(item.place(super::pattern::windows_separators(folder))),
-        folder if folder.contains(':') => Err(item.mistake("a folder in `path` holds `:`", "give one folder per item")),
+        folder if folder.contains('\\') => {
+            Err(item.place(super::pattern::windows_separators(folder)))
+        }
+        folder if folder.contains(':') => {
+            Err(item.mistake("a folder in `path` holds `:`", "give one folder per item"))
+        }
         folder => Ok(folder.to_owned()),
     };
     let default = table.read("default", |list| match names.resolve(list)? {
-        tasks if tasks.is_empty() => Err(list.mistake("`default` selects no task", "name one, or remove the key")),
+        tasks if tasks.is_empty() => {
+            Err(list.mistake("`default` selects no task", "name one, or remove the key"))
+        }
         tasks => Ok(tasks),
     })?;
     Ok(Settings {
-        jobs: table.read("jobs", Value::positive)?.map(|jobs| usize::try_from(jobs).unwrap_or(usize::MAX)),
+        jobs: table
+            .read("jobs", Value::positive)?
+            .map(|jobs| usize::try_from(jobs).unwrap_or(usize::MAX)),
         path: table.read("path", |list| list.list(folder))?.unwrap_or(Settings::default().path),
         default,
     })

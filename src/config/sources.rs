@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use crate::base::lock;
 
-/// Every path that loading or detection looked at. It tells whether another tree would give the same config.
-/// Clones share one record.
+/// Every path that loading or detection looked at. It tells whether another tree would give the
+/// same config. Clones share one record.
 #[derive(Clone, Debug, Default)]
 pub struct Sources(Arc<Mutex<BTreeSet<(PathBuf, Look)>>>);
 
@@ -36,7 +36,8 @@ impl Sources {
         let is_affected = |(path, look): &(PathBuf, Look)| match look {
             Look::Content | Look::Existence => file.starts_with(path),
             Look::NameBelow => {
-                file.file_name() == path.file_name() && path.parent().is_some_and(|folder| file.starts_with(folder))
+                file.file_name() == path.file_name()
+                    && path.parent().is_some_and(|folder| file.starts_with(folder))
             }
             Look::Listing => file.ancestors().skip(1).take(2).any(|folder| folder == path),
         };

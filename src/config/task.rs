@@ -38,7 +38,11 @@ impl TaskId {
         if self.0.len() <= 64 && self.0.chars().all(plain) {
             return self.0.to_string();
         }
-        let readable = self.0.chars().take(48).map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' });
+        let readable = self
+            .0
+            .chars()
+            .take(48)
+            .map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' });
         format!("{}.{}", readable.collect::<String>(), Digest::of(self.0.as_bytes()).prefix(16))
     }
 }
@@ -106,7 +110,9 @@ impl SharedKeys {
         Ok(Self {
             env: settings.read("env", read_env)?.unwrap_or_default(),
             key_env: settings.read("key_env", Value::strings)?.unwrap_or_default(),
-            inputs: settings.read("inputs", |list| Inputs::read(list, &RelPath::default()))?.unwrap_or_default(),
+            inputs: settings
+                .read("inputs", |list| Inputs::read(list, &RelPath::default()))?
+                .unwrap_or_default(),
             observe: settings.read("observe", Value::boolean)?,
         })
     }
@@ -117,22 +123,34 @@ impl Task {
         self.deps.iter().chain(&self.after).copied()
     }
 
-    pub(super) fn read(planned: &Planned, names: &TaskNames, members: &Members, shared: &SharedKeys) -> Result<Self> {
+    pub(super) fn read(
+        planned: &Planned,
+        names: &TaskNames,
+        members: &Members,
+        shared: &SharedKeys,
+    ) -> Result<Self> {
         let (id, value) = (planned.id.clone(), planned.table);
         if !value.raw.is_table() {
             return Err(value.wrong_type("a table", "{ cmd = \"...\" }"));
         }
         let table = value.table()?;
-        if let Some(inner) = table.values().find(|inner| inner.raw.get("cmd").is_some() && inner.key != "env") {
+        if let Some(inner) =
+            table.values().find(|inner| inner.raw.get("cmd").is_some() && inner.key != "env")
+        {
             let advice = format!("for a task id with a dot, write [tasks.\"{id}.{}\"]", inner.key);
             return Err(inner.mistake(format!("unknown key `{}`", inner.key), advice));
         }
         table.allow_only(schema::TASK)?;
-        let folder = &planned.member.map(|member| members.all[member].folder.clone()).unwrap_or_default();
+        let folder =
+            &planned.member.map(|member| members.all[member].folder.clone()).unwrap_or_default();
         let each = table.read("each", |list| read_patterns(list, folder))?;
-        let default_inputs =
-            || planned.member.map_or_else(PatternSet::everything, |member| members.default_inputs(member));
-        let mut inputs = Inputs::of_task(table.get("inputs"), each.as_ref(), folder, default_inputs)?;
+        let default_inputs = || {
+            planned
+                .member
+                .map_or_else(PatternSet::everything, |member| members.default_inputs(member))
+        };
+        let mut inputs =
+            Inputs::of_task(table.get("inputs"), each.as_ref(), folder, default_inputs)?;
         inputs.are_member_folders = planned.member.is_some() && inputs.are_inferred;
         inputs.add_shared(&shared.inputs);
         let interactive = table.read("interactive", Value::boolean)?.unwrap_or(false);
@@ -141,12 +159,27 @@ impl Task {
             cmd: table.read("cmd", Command::read)?,
             description: table.read("description", Value::string)?.map(String::from),
             inputs,
-            deps: table.read("deps", |list| names.resolve_for(planned, list, members))?.unwrap_or_default(),
-            after: table.read("after", |list| names.resolve_for(planned, list, members))?.unwrap_or_default(),
+            deps: table
+                .read("deps", |list| names.resolve_for(planned, list, members))?
+                .unwrap_or_default(),
+            after: table
+                .read("after", |list| names.resolve_for(planned, list, members))?
+                .unwrap_or_default(),
             outputs: table.read("outputs", |list| read_outputs(list, folder))?.unwrap_or_default(),
-            cwd: table.read("cwd", |path| read_path(path, folder))?.unwrap_or_else(|| folder.clone()),
-            env: shared.env.clone().into_iter().chain(table.read("env", read_env)?.unwrap_or_default()).collect(),
-            key_env: [shared.key_env.clone(), table.read("key_env", Value::strings)?.unwrap_or_default()].concat(),
+            cwd: table
+                .read("cwd", |path| read_path(path, folder))?
+                .unwrap_or_else(|| folder.clone()),
+            env: shared
+                .env
+                .clone()
+                .into_iter()
+                .chain(table.read("env", read_env)?.unwrap_or_default())
+                .collect(),
+            key_env: [
+                shared.key_env.clone(),
+                table.read("key_env", Value::strings)?.unwrap_or_default(),
+            ]
+            .concat(),
             tools: table.read("tools", Value::strings)?,
             version: table.read("version", Command::read)?,
             probes: table.read("probes", |list| list.list(Command::read))?.unwrap_or_default(),
@@ -162,7 +195,9 @@ impl Task {
             pip: table.read("pip", read_requirements)?.unwrap_or_default(),
             observe: table.read("observe", Value::boolean)?.or(shared.observe).unwrap_or(true),
             interactive,
-            retries: table.read("retries", |count| count.whole_number(0..=MAX_RETRIES))?.unwrap_or(0) as u32,
+            retries: table
+                .read("retries", |count| count.whole_number(0..=MAX_RETRIES))?
+                .unwrap_or(0) as u32,
         };
         task.check_keys_agree(value, table)?;
         Ok(task)
@@ -185,20 +220,31 @@ impl Task {
         ];
         let refuse = |key, message: &str, advice| Err(at(key).mistake(message, advice));
         if let Some((one, other, _)) = conflicts.iter().find(|(.., is_conflict)| *is_conflict) {
-            return refuse(one, &format!("a task cannot have both `{one}` and `{other}`"), "remove one of the two");
+            return refuse(
+                one,
+                &format!("a task cannot have both `{one}` and `{other}`"),
+                "remove one of the two",
+            );
         }
         match (&self.each, cmd.placeholder()) {
             (Some(_), _) if self.remote => {
                 let advice = "remove one of the two; `--shard` spreads its files over machines";
                 refuse("remote", "a task with `each` cannot be `remote`", advice)
             }
-            (Some(each), _) if each.is_empty() => refuse("each", "`each` has no pattern", "write each = [\"**/*.py\"]"),
-            (Some(_), None) => {
-                refuse("cmd", "`each` needs `{files}` or `{file}` in `cmd`", "put `{files}` where the file names go")
+            (Some(each), _) if each.is_empty() => {
+                refuse("each", "`each` has no pattern", "write each = [\"**/*.py\"]")
             }
+            (Some(_), None) => refuse(
+                "cmd",
+                "`each` needs `{files}` or `{file}` in `cmd`",
+                "put `{files}` where the file names go",
+            ),
             (Some(_), Some(_)) => {
                 cmd.check_placeholders().map_err(|error| at("cmd").place(error))?;
-                self.fix.iter().try_for_each(Command::check_placeholders).map_err(|error| at("fix").place(error))
+                self.fix
+                    .iter()
+                    .try_for_each(Command::check_placeholders)
+                    .map_err(|error| at("fix").place(error))
             }
             // Other programs' own syntax may hold `{file}`, as in a format string.
             (None, Some(placeholder)) if cmd.has_bare_placeholder() => {
@@ -212,16 +258,21 @@ impl Task {
 
 fn read_patterns(list: Value, folder: &RelPath) -> Result<PatternSet> {
     let mut patterns = PatternSet::default();
-    list.list(|item| patterns.add_in(folder, item.item()?, false).map_err(|error| item.place(error)))?;
+    list.list(|item| {
+        patterns.add_in(folder, item.item()?, false).map_err(|error| item.place(error))
+    })?;
     Ok(patterns.finish(|| PatternSet::of_path(folder.clone())))
 }
 
 fn read_outputs(list: Value, folder: &RelPath) -> Result<PatternSet> {
     let outputs = read_patterns(list, folder)?;
-    if outputs.inclusions().any(|pattern| pattern.is_literal() && folder.starts_with(&pattern.base)) {
+    if outputs.inclusions().any(|pattern| pattern.is_literal() && folder.starts_with(&pattern.base))
+    {
         let whole = if folder.is_root() { "root" } else { "member" };
-        return Err(list
-            .mistake(format!("`outputs` covers the whole {whole}"), "name the folders or files that the task writes"));
+        return Err(list.mistake(
+            format!("`outputs` covers the whole {whole}"),
+            "name the folders or files that the task writes",
+        ));
     }
     Ok(outputs.pruning())
 }
@@ -234,7 +285,10 @@ pub(super) fn read_path(value: Value, folder: &RelPath) -> Result<RelPath> {
 fn read_requirements(list: Value) -> Result<Vec<String>> {
     let mut requirements = list.list(|item| match item.item()?.trim() {
         text if text.is_empty() || text.starts_with('-') || text.contains(char::is_control) => {
-            Err(item.mistake(format!("{text:?} in `pip` names no package"), "write pip = [\"ruff==0.15.4\"]"))
+            Err(item.mistake(
+                format!("{text:?} in `pip` names no package"),
+                "write pip = [\"ruff==0.15.4\"]",
+            ))
         }
         text => Ok(text.to_owned()),
     })?;
@@ -245,8 +299,7 @@ fn read_requirements(list: Value) -> Result<Vec<String>> {
 
 fn read_env(value: Value) -> Result<BTreeMap<String, String>> {
     if value.raw.is_array() {
-        let advice =
-            "to put inherited variables in the key, list them in `key_env`; to set one: env = { NAME = \"value\" }";
+        let advice = "to put inherited variables in the key, list them in `key_env`; to set one: env = { NAME = \"value\" }";
         return Err(value.mistake("`env` must be a table, not an array", advice));
     }
     let variable = |variable: Value| {

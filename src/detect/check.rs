@@ -13,7 +13,8 @@ pub struct Findings {
     pub caches: Vec<&'static str>,
     /// Folders, besides the usual ones, in which the project's tools may be installed.
     pub path: Vec<&'static str>,
-    /// The workspace's members, if the checks were found with them in view. They are not searched for projects.
+    /// The workspace's members, if the checks were found with them in view. They are not searched
+    /// for projects.
     pub members: Option<Arc<Members>>,
     /// Patterns for files that every task depends on.
     pub shared_inputs: Vec<String>,
@@ -33,7 +34,8 @@ pub struct Check {
     pub cmd: String,
     pub fix: Option<String>,
     pub reads: Reads,
-    /// A folder that its tool keeps up to date, and so is no input. It is one for other tools, which may run what is there.
+    /// A folder that its tool keeps up to date, and so is no input. It is one for other tools,
+    /// which may run what is there.
     pub build_folder: Option<&'static str>,
     pub outputs: Vec<String>,
     pub env: Vec<(&'static str, String)>,
@@ -61,7 +63,8 @@ impl From<Vec<Check>> for Findings {
     }
 }
 
-/// The project's own commands that a check stands for, by their indexes in [`super::ProjectInvocations`].
+/// The project's own commands that a check stands for, by their indexes in
+/// [`super::ProjectInvocations`].
 #[derive(Clone, Default)]
 pub struct Claims {
     /// The check finds all that these, and the commands which they start, would find.
@@ -94,7 +97,8 @@ pub enum WhenSelected {
     Implied,
 }
 
-/// The files that a check reads. Patterns are relative to the root: a project may import from the folders beside it.
+/// The files that a check reads. Patterns are relative to the root: a project may import from the
+/// folders beside it.
 #[derive(Default)]
 pub enum Reads {
     #[default]
@@ -102,7 +106,8 @@ pub enum Reads {
     Files(Vec<String>),
     /// One verdict per file.
     Each(Vec<String>),
-    /// It runs in each of these members of the workspace, or in all if there are none, on what the member reads.
+    /// It runs in each of these members of the workspace, or in all if there are none, on what the
+    /// member reads.
     Members(Vec<String>),
 }
 
@@ -119,8 +124,13 @@ pub fn joined<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
 
 /// `text` as one word of shell.
 pub fn quoted(text: &str) -> String {
-    let is_plain = |character: char| character.is_ascii_alphanumeric() || "_-./=,:".contains(character);
-    if text.chars().all(is_plain) { text.to_owned() } else { shlex::try_quote(text).unwrap_or_default().into_owned() }
+    let is_plain =
+        |character: char| character.is_ascii_alphanumeric() || "_-./=,:".contains(character);
+    if text.chars().all(is_plain) {
+        text.to_owned()
+    } else {
+        shlex::try_quote(text).unwrap_or_default().into_owned()
+    }
 }
 
 /// Runs `cmd` with `folder`, taken from the working folder, first on PATH.

@@ -6,14 +6,22 @@ use crate::shell::arguments::file_name;
 const WORKFLOWS: &str = ".github/workflows";
 const GITLAB: &str = ".gitlab-ci.yml";
 /// Of these only the commands are read, and not the templates and plugins that may run more.
-const OTHER_SERVICES: &[&str] =
-    &[".circleci/config.yml", ".travis.yml", "azure-pipelines.yml", ".woodpecker.yml", "bitbucket-pipelines.yml"];
+const OTHER_SERVICES: &[&str] = &[
+    ".circleci/config.yml",
+    ".travis.yml",
+    "azure-pipelines.yml",
+    ".woodpecker.yml",
+    "bitbucket-pipelines.yml",
+];
 const COMMAND_KEYS: &[&str] = &["run", "script", "command", "commands", "bash"];
 const TRIGGERS: &[&str] = &["push", "pull_request", "merge_group", "workflow_call"];
 /// A workflow or job with such a name ships the project or tends its tracker.
-const NOT_CHECKING: &[&str] =
-    &["release", "publish", "deploy", "label", "autofix", "bench", "perf", "codspeed", "pages", "upload"];
-/// Actions that amount to one command: the action, the command, and the input that holds more arguments.
+const NOT_CHECKING: &[&str] = &[
+    "release", "publish", "deploy", "label", "autofix", "bench", "perf", "codspeed", "pages",
+    "upload",
+];
+/// Actions that amount to one command: the action, the command, and the input that holds more
+/// arguments.
 const ACTIONS: &[(&str, &str, &str)] = &[
     ("pre-commit/action", "pre-commit run", "extra_args"),
     ("j178/prek-action", "pre-commit run", "extra-args"),
@@ -36,7 +44,9 @@ pub struct Ci {
 
 pub fn read(root: &Folder) -> Ci {
     let mut ci = Ci { jobs: Vec::new(), is_complete: !root.has("Jenkinsfile") };
-    for name in root.names_in(WORKFLOWS).filter(|name| name.ends_with(".yml") || name.ends_with(".yaml")) {
+    for name in
+        root.names_in(WORKFLOWS).filter(|name| name.ends_with(".yml") || name.ends_with(".yaml"))
+    {
         let file = format!("{WORKFLOWS}/{name}");
         if !is_not_checking(&name) {
             ci.add_file(root, &file, Ci::add_workflow);
@@ -50,12 +60,18 @@ pub fn read(root: &Folder) -> Ci {
 }
 
 impl Ci {
-    fn add_file(&mut self, root: &Folder, file: &str, add: fn(&mut Self, &Yaml, &Invocation, &Folder)) {
+    fn add_file(
+        &mut self,
+        root: &Folder,
+        file: &str,
+        add: fn(&mut Self, &Yaml, &Invocation, &Folder),
+    ) {
         let text = root.text(file);
         if text.is_empty() {
             return;
         }
-        let start = Invocation { source: file.into(), trigger: Trigger::Ci, ..Invocation::default() };
+        let start =
+            Invocation { source: file.into(), trigger: Trigger::Ci, ..Invocation::default() };
         match Yaml::parse(&text) {
             Ok(document) => add(self, &document, &start, root),
             Err(_) => self.jobs.push(vec![start.with_words(&[file])]),
@@ -65,7 +81,10 @@ impl Ci {
     fn add_workflow(&mut self, workflow: &Yaml, start: &Invocation, root: &Folder) {
         if workflow.get("jobs").is_missing() {
             // GitHub would not run this, but it still shows how the project calls its tools.
-            return self.add_unstructured(workflow, &Invocation { trigger: Trigger::ByHand, ..start.clone() });
+            return self.add_unstructured(
+                workflow,
+                &Invocation { trigger: Trigger::ByHand, ..start.clone() },
+            );
         }
         if !runs_on_changes(workflow.get("on")) {
             return;
@@ -82,8 +101,11 @@ impl Ci {
                 commands.push(start.with_words(&[without_version(called)]));
             }
             // The commands of a job that tests another project say nothing of this one's.
-            let checkouts =
-                job.get("steps").items().iter().filter(|step| step.get("uses").text().starts_with("actions/checkout"));
+            let checkouts = job
+                .get("steps")
+                .items()
+                .iter()
+                .filter(|step| step.get("uses").text().starts_with("actions/checkout"));
             let mut repositories = checkouts.map(|step| step.get("with").get("repository").text());
             if repositories.any(|name| !name.is_empty() && !name.contains('$')) {
                 self.jobs.push(vec![start.with_words(&[file_name(&start.source)])]);
@@ -106,7 +128,10 @@ impl Ci {
             if may_fail || is_not_checking(name) || is_not_checking(job.get("stage").text()) {
                 continue;
             }
-            let lines = ["before_script", "script"].iter().flat_map(|key| job.get(key).items()).flat_map(Yaml::texts);
+            let lines = ["before_script", "script"]
+                .iter()
+                .flat_map(|key| job.get(key).items())
+                .flat_map(Yaml::texts);
             self.jobs.push(start.script(&lines.collect::<Vec<_>>().join("\n"), &[]));
         }
     }
@@ -122,7 +147,8 @@ impl Ci {
                 }
                 Yaml::List(items) => pending.extend(items.iter().rev().map(|item| (key, item))),
                 _ => {
-                    let entries = value.entries().iter().rev().filter(|(key, _)| !is_not_checking(key));
+                    let entries =
+                        value.entries().iter().rev().filter(|(key, _)| !is_not_checking(key));
                     pending.extend(entries.map(|(key, value)| (&**key, value)));
                 }
             }
@@ -140,7 +166,8 @@ fn runs_on_changes(triggers: &Yaml) -> bool {
     let is_for_changes = |(event, filter): &(std::rc::Rc<str>, Yaml)| {
         let only_tags = !filter.get("tags").is_missing() && filter.get("branches").is_missing();
         let types = filter.get("types");
-        let on_new_commits = types.is_missing() || types.texts().any(|kind| kind == "synchronize" || kind == "opened");
+        let on_new_commits = types.is_missing()
+            || types.texts().any(|kind| kind == "synchronize" || kind == "opened");
         TRIGGERS.contains(&&**event) && !only_tags && on_new_commits
     };
     triggers.is_missing()
@@ -148,12 +175,15 @@ fn runs_on_changes(triggers: &Yaml) -> bool {
         || triggers.entries().iter().any(is_for_changes)
 }
 
-/// Whether a job or step cannot make a commit red: it may fail, or it runs only for a tag or on Windows.
+/// Whether a job or step cannot make a commit red: it may fail, or it runs only for a tag or on
+/// Windows.
 fn is_advisory(job_or_step: &Yaml) -> bool {
     let condition = job_or_step.get("if").text();
-    let is_narrow =
-        ["refs/tags", "== 'release'", "== 'Windows'", "failure()"].iter().any(|sign| condition.contains(sign));
-    job_or_step.get("continue-on-error").text() == "true" || (is_narrow && !condition.contains(['!', '|']))
+    let is_narrow = ["refs/tags", "== 'release'", "== 'Windows'", "failure()"]
+        .iter()
+        .any(|sign| condition.contains(sign));
+    job_or_step.get("continue-on-error").text() == "true"
+        || (is_narrow && !condition.contains(['!', '|']))
 }
 
 /// `start` with the variables and the working folder that a workflow, job or step sets.
@@ -179,17 +209,24 @@ fn local_action(step: &Yaml, root: &Folder) -> Yaml {
 }
 
 fn step_commands(step: &Yaml, start: &Invocation) -> Vec<Invocation> {
-    if is_advisory(step) || ["python", "pwsh", "powershell", "cmd"].contains(&step.get("shell").text()) {
+    if is_advisory(step)
+        || ["python", "pwsh", "powershell", "cmd"].contains(&step.get("shell").text())
+    {
         return Vec::new();
     }
     let start = with_settings(start, step);
-    let (action, input) = (without_version(step.get("uses").text()), |name| step.get("with").get(name).text());
+    let (action, input) =
+        (without_version(step.get("uses").text()), |name| step.get("with").get(name).text());
     let script = match action {
         "" => step.get("run").text().to_owned(),
         "actions-rs/cargo" => format!("cargo {} {}", input("command"), input("args")),
         "astral-sh/ruff-action" | "chartboost/ruff-action" => {
             let arguments = if input("args").is_empty() { "check" } else { input("args") };
-            let version = if input("version").starts_with(char::is_numeric) { input("version") } else { "latest" };
+            let version = if input("version").starts_with(char::is_numeric) {
+                input("version")
+            } else {
+                "latest"
+            };
             format!("uvx ruff@{version} {arguments} {}", input("src"))
         }
         _ => match ACTIONS.iter().find(|(name, ..)| *name == action) {
@@ -203,7 +240,9 @@ fn step_commands(step: &Yaml, start: &Invocation) -> Vec<Invocation> {
 
 fn is_check_action(action: &str) -> bool {
     let name = action.split_once('/').map_or("", |(_, name)| name).to_ascii_lowercase();
-    !action.starts_with("./") && is_check_name(&name) && !NOT_CHECK_ACTIONS.iter().any(|word| name.contains(word))
+    !action.starts_with("./")
+        && is_check_name(&name)
+        && !NOT_CHECK_ACTIONS.iter().any(|word| name.contains(word))
 }
 
 fn without_version(action: &str) -> &str {
@@ -214,6 +253,7 @@ fn without_version(action: &str) -> &str {
 fn without_expressions(text: &str) -> String {
     let mut pieces = text.split("${{");
     let first = pieces.next().unwrap_or_default();
-    let rest = pieces.flat_map(|piece| [UNKNOWN, piece.split_once("}}").map_or("", |(_, after)| after)]);
+    let rest =
+        pieces.flat_map(|piece| [UNKNOWN, piece.split_once("}}").map_or("", |(_, after)| after)]);
     [first].into_iter().chain(rest).collect()
 }

@@ -7,12 +7,13 @@ use crate::shell::{BUILTINS, is_shell};
 /// These prepare, print or publish.
 #[rustfmt::skip]
 const SETUP: &[&str] = &[
-    "apk", "apt", "apt-get", "add-apt-repository", "awk", "basename", "brew", "cat", "cd", "chmod", "choco", "chown",
-    "codecov", "command", "conda", "coveralls", "cp", "curl", "cut", "date", "df", "dirname", "dnf", "du", "find", "gh",
-    "grep", "gzip", "head", "jq", "ln", "ls", "mkdir", "mktemp", "mv", "nproc", "printenv", "readlink", "realpath", "rm",
-    "rmdir", "sed", "sleep", "sort", "source", ".", "sudo", "tail", "tar", "tee", "touch", "tr", "tree", "uname", "uniq",
-    "unzip", "wc", "wget", "which", "xargs", "yum", "zip", "docker login", "docker pull", "docker push", "pre-commit install",
-    "install", "strip", "fakeroot", "dpkg", "dpkg-deb",
+    "apk", "apt", "apt-get", "add-apt-repository", "awk", "basename", "brew", "cat", "cd", "chmod",
+    "choco", "chown", "codecov", "command", "conda", "coveralls", "cp", "curl", "cut", "date", "df",
+    "dirname", "dnf", "du", "find", "gh", "grep", "gzip", "head", "jq", "ln", "ls", "mkdir",
+    "mktemp", "mv", "nproc", "printenv", "readlink", "realpath", "rm", "rmdir", "sed", "sleep",
+    "sort", "source", ".", "sudo", "tail", "tar", "tee", "touch", "tr", "tree", "uname", "uniq",
+    "unzip", "wc", "wget", "which", "xargs", "yum", "zip", "docker login", "docker pull",
+    "docker push", "pre-commit install", "install", "strip", "fakeroot", "dpkg", "dpkg-deb",
 ];
 /// These start the command that follows their own flags.
 const WRAPPERS: &[&str] = &["env", "exec", "time", "nice", "xvfb-run", "timeout"];
@@ -34,14 +35,18 @@ const OTHER_RUNNERS: &[&str] = &[
 /// A name is a check's if one of its parts begins like this.
 #[rustfmt::skip]
 const CHECK_STEMS: &[&str] = &[
-    "test", "lint", "check", "typec", "typing", "typo", "spell", "style", "verif", "valid", "audit", "fuzz", "e2e", "fmt", "format", "spec",
+    "test", "lint", "check", "typec", "typing", "typo", "spell", "style", "verif", "valid", "audit",
+    "fuzz", "e2e", "fmt", "format", "spec",
 ];
 /// Or if one ends like this, as `pytest` and `shellcheck` do.
 const CHECK_ENDINGS: &[&str] = &["test", "tests", "lint", "check"];
-const CHECK_NAMES: &[&str] =
-    &["ci", "qa", "type", "types", "vet", "mypy", "pyright", "ruff", "flake8", "black", "isort", "clippy", "tsc"];
+const CHECK_NAMES: &[&str] = &[
+    "ci", "qa", "type", "types", "vet", "mypy", "pyright", "ruff", "flake8", "black", "isort",
+    "clippy", "tsc",
+];
 /// A name with one of these parts is a way to work on a check, and not another check.
-const NOT_CHECK_NAMES: &[&str] = &["fix", "write", "watch", "update", "debug", "dev", "ui", "clean", "install", "open"];
+const NOT_CHECK_NAMES: &[&str] =
+    &["fix", "write", "watch", "update", "debug", "dev", "ui", "clean", "install", "open"];
 const BUILD_NAMES: &[&str] = &["build", "docs", "doc", "compile"];
 
 pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
@@ -50,7 +55,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     if only_asks || BUILTINS.contains(&program) || invocation.is_any(SETUP) {
         return Expansion::Setup;
     }
-    if let Some(expansion) = LANGUAGES.iter().find_map(|language| (language.expand)(invocation, folder)) {
+    if let Some(expansion) =
+        LANGUAGES.iter().find_map(|language| (language.expand)(invocation, folder))
+    {
         return expansion;
     }
     match program {
@@ -60,9 +67,12 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
         _ if program.starts_with(pre_commit::HOOK_PREFIX) => pre_commit::expand_hook(invocation),
         _ if WRAPPERS.contains(&program) => {
             let is_own = |word: &&String| {
-                word.starts_with(|first: char| first == '-' || first.is_ascii_digit()) || word.contains('=')
+                word.starts_with(|first: char| first == '-' || first.is_ascii_digit())
+                    || word.contains('=')
             };
-            Expansion::Runs(vec![invocation.with_words(&arguments[arguments.iter().take_while(is_own).count()..])])
+            Expansion::Runs(vec![
+                invocation.with_words(&arguments[arguments.iter().take_while(is_own).count()..]),
+            ])
         }
         _ if is_shell(program) => match (arguments, operands(arguments, &["-o"]).next()) {
             ([flag, text, ..], _) if flag == "-c" => Expansion::Runs(invocation.script(text, &[])),
@@ -74,7 +84,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
             let is_tracked = folder.resolve(program).is_some() && !folder.ignores(program);
             let text = if is_tracked { folder.text(program) } else { String::new().into() };
             let shebang = text.lines().next().and_then(|line| line.strip_prefix("#!"));
-            if shebang.map_or(program.ends_with(".sh"), |line| line.split_whitespace().any(is_shell)) {
+            if shebang
+                .map_or(program.ends_with(".sh"), |line| line.split_whitespace().any(is_shell))
+            {
                 shell_script(invocation, &text, arguments)
             } else {
                 Expansion::Unreadable
@@ -85,7 +97,11 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
 }
 
 fn shell_script(invocation: &Invocation, text: &str, arguments: &[String]) -> Expansion {
-    if text.is_empty() { Expansion::Unreadable } else { Expansion::Runs(invocation.script(text, arguments)) }
+    if text.is_empty() {
+        Expansion::Unreadable
+    } else {
+        Expansion::Runs(invocation.script(text, arguments))
+    }
 }
 
 /// The scripts in `folder` that are checks by convention.
@@ -113,20 +129,27 @@ pub fn is_check_name(name: &str) -> bool {
             || CHECK_STEMS.iter().any(|stem| part.starts_with(stem))
             || (CHECK_ENDINGS.iter().any(|ending| part.ends_with(ending)) && part != "latest")
     };
-    let makes_files = ["build:", "build-", "gen"].iter().any(|start| name.starts_with(start)) && !name.contains("test");
-    parts(name).any(is_check) && !makes_files && !parts(name).any(|part| NOT_CHECK_NAMES.contains(&part))
+    let makes_files = ["build:", "build-", "gen"].iter().any(|start| name.starts_with(start))
+        && !name.contains("test");
+    parts(name).any(is_check)
+        && !makes_files
+        && !parts(name).any(|part| NOT_CHECK_NAMES.contains(&part))
 }
 
-/// Whether a script or target is named like one that rewrites files, as `format` is and `format:check` is not.
+/// Whether a script or target is named like one that rewrites files, as `format` is and
+/// `format:check` is not.
 pub fn is_formatter_name(name: &str) -> bool {
-    parts(name).any(|part| part == "format" || part == "fmt") && !parts(name).any(|part| part.starts_with("check"))
+    parts(name).any(|part| part == "format" || part == "fmt")
+        && !parts(name).any(|part| part.starts_with("check"))
 }
 
 /// A build counts in CI, where its failure makes a commit red.
 pub fn looks_like_check(invocation: &Invocation) -> bool {
     let is_in_ci = invocation.trigger == super::Trigger::Ci;
     let is_named = |word: &String| {
-        let is_build = is_in_ci && word.matches('/').count() < 2 && parts(word).any(|part| BUILD_NAMES.contains(&part));
+        let is_build = is_in_ci
+            && word.matches('/').count() < 2
+            && parts(word).any(|part| BUILD_NAMES.contains(&part));
         let is_check = is_check_name(word) && (is_in_ci || !is_formatter_name(word));
         word == "--check" || (!word.starts_with('-') && (is_build || is_check))
     };

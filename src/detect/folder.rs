@@ -46,7 +46,8 @@ impl Folder {
     /// The folder at `relative` from the root. `None` if that cannot be written in a pattern.
     pub fn at(&self, relative: &str) -> Option<Self> {
         let is_special = |character: char| character.is_control() || "*?{}\\!".contains(character);
-        (!relative.contains(is_special)).then(|| Self { tree: self.tree.clone(), relative: relative.to_owned() })
+        (!relative.contains(is_special))
+            .then(|| Self { tree: self.tree.clone(), relative: relative.to_owned() })
     }
 
     pub fn top(&self) -> Self {
@@ -96,7 +97,8 @@ impl Folder {
         listing
     }
 
-    /// False if the listing shows that nothing is at `name`, which spares a system call for most names.
+    /// False if the listing shows that nothing is at `name`, which spares a system call for most
+    /// names.
     fn may_have(&self, name: &str) -> bool {
         let first = name.split('/').next().unwrap_or_default();
         matches!(first, "" | "." | "..") || self.listing().contains_key(first)
@@ -119,8 +121,10 @@ impl Folder {
     /// The names in the subfolder `name`, sorted.
     pub fn names_in(&self, name: &str) -> impl Iterator<Item = String> + use<> {
         self.path(name, Look::Listing);
-        let folder = self.resolve(name).filter(|_| self.may_have(name)).and_then(|path| self.at(&path));
-        let names: Vec<String> = folder.map(|folder| folder.listing().keys().cloned().collect()).unwrap_or_default();
+        let folder =
+            self.resolve(name).filter(|_| self.may_have(name)).and_then(|path| self.at(&path));
+        let names: Vec<String> =
+            folder.map(|folder| folder.listing().keys().cloned().collect()).unwrap_or_default();
         names.into_iter()
     }
 
@@ -136,7 +140,8 @@ impl Folder {
         self.listing().contains_key(name)
     }
 
-    /// Notes that a file called `name` was searched for at any depth. Other new files then cannot change the config.
+    /// Notes that a file called `name` was searched for at any depth. Other new files then cannot
+    /// change the config.
     pub fn note_search(&self, name: &str) {
         self.path(name, Look::NameBelow);
     }
@@ -157,7 +162,9 @@ impl Folder {
 
     fn cached<T: 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Rc<T> {
         let key = (self.locate(name), TypeId::of::<T>());
-        if let Some(value) = self.tree.parsed.borrow().get(&key).and_then(|value| value.clone().downcast().ok()) {
+        if let Some(value) =
+            self.tree.parsed.borrow().get(&key).and_then(|value| value.clone().downcast().ok())
+        {
             return value;
         }
         let value = Rc::new(make());
@@ -165,8 +172,13 @@ impl Folder {
         value
     }
 
-    /// A file that says which checks there are. A broken one is an error, since skipping it would skip them.
-    pub fn manifest<T: 'static>(&self, name: &str, parse: fn(&str) -> Result<T, String>) -> Result<Option<Rc<T>>> {
+    /// A file that says which checks there are. A broken one is an error, since skipping it would
+    /// skip them.
+    pub fn manifest<T: 'static>(
+        &self,
+        name: &str,
+        parse: fn(&str) -> Result<T, String>,
+    ) -> Result<Option<Rc<T>>> {
         let read = || {
             let path = self.path(name, Look::Content);
             if !self.may_have(name) {
@@ -185,21 +197,26 @@ impl Folder {
         Result::clone(&self.cached(name, read))
     }
 
-    /// Whether the repository's ignore files match `name`, which is a folder if it is empty or ends in `/`.
+    /// Whether the repository's ignore files match `name`, which is a folder if it is empty or ends
+    /// in `/`.
     pub fn ignores(&self, name: &str) -> bool {
         let (path, top) = (self.locate(name), self.top());
         let path = Path::new(path.trim_end_matches('/'));
         let holders = path.ancestors().skip(1).map(|folder| (folder, ".gitignore"));
         let verdict = |(folder, file): (&Path, &str)| {
             let rules = top.parsed(folder.join(file).to_str()?, IgnoreRules::parse);
-            rules.verdict(path.strip_prefix(folder).ok()?.to_str()?, name.is_empty() || name.ends_with('/'))
+            rules.verdict(
+                path.strip_prefix(folder).ok()?.to_str()?,
+                name.is_empty() || name.ends_with('/'),
+            )
         };
         let mut files = holders.chain([(Path::new(""), ".git/info/exclude")]);
         !path.as_os_str().is_empty() && files.find_map(verdict).unwrap_or(false)
     }
 }
 
-/// `path` as seen from `folder`, if it is that folder or lies below it. Both are taken from one place.
+/// `path` as seen from `folder`, if it is that folder or lies below it. Both are taken from one
+/// place.
 pub fn below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
     match path.strip_prefix(folder)? {
         rest if folder.is_empty() || rest.is_empty() => Some(rest),

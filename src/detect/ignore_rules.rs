@@ -1,7 +1,8 @@
 //! The rules of one ignore file, for a few questions.
 //!
-//! A hook's zero-run detects twice. For ten questions on real projects' files this takes 20 to 50 µs, where the `ignore`
-//! crate, which the scan uses, takes 180 to 670 µs, or 130 to 380 µs if it is given only the rules that may match.
+//! A hook's zero-run detects twice. For ten questions on real projects' files this takes 20 to 50
+//! µs, where the `ignore` crate, which the scan uses, takes 180 to 670 µs, or 130 to 380 µs if it
+//! is given only the rules that may match.
 
 /// The rules in the order of the file.
 pub struct IgnoreRules(Vec<IgnoreRule>);
@@ -36,8 +37,9 @@ impl IgnoreRules {
         let names: Vec<&str> = path.split('/').collect();
         (1..=names.len()).rev().find_map(|length| {
             let is_folder = is_folder || length < names.len();
-            let rule =
-                self.0.iter().rfind(|rule| (is_folder || !rule.only_folders) && rule.matches(&names[..length]))?;
+            let rule = self.0.iter().rfind(|rule| {
+                (is_folder || !rule.only_folders) && rule.matches(&names[..length])
+            })?;
             Some(rule.ignores)
         })
     }
@@ -46,19 +48,25 @@ impl IgnoreRules {
 impl IgnoreRule {
     fn matches(&self, names: &[&str]) -> bool {
         if !self.is_anchored {
-            return names.last().is_some_and(|name| name_matches(self.pattern.as_bytes(), name.as_bytes()));
+            return names
+                .last()
+                .is_some_and(|name| name_matches(self.pattern.as_bytes(), name.as_bytes()));
         }
         // By count of names: whether the parts so far can match that many.
         let mut reached = vec![false; names.len() + 1];
         reached[0] = true;
         let mut parts = self.pattern.split('/').peekable();
         while let Some(part) = parts.next() {
-            let Some(fewest) = reached.iter().position(|&is_reached| is_reached) else { return false };
+            let Some(fewest) = reached.iter().position(|&is_reached| is_reached) else {
+                return false;
+            };
             for count in (0..=names.len()).rev() {
                 reached[count] = if part == "**" {
                     count >= fewest + usize::from(parts.peek().is_none())
                 } else {
-                    count > 0 && reached[count - 1] && name_matches(part.as_bytes(), names[count - 1].as_bytes())
+                    count > 0
+                        && reached[count - 1]
+                        && name_matches(part.as_bytes(), names[count - 1].as_bytes())
                 };
             }
         }
@@ -73,7 +81,9 @@ fn name_matches(mut pattern: &[u8], mut name: &[u8]) -> bool {
         match (pattern, name) {
             ([], []) => return true,
             ([b'*', rest @ ..], _) => (pattern, retry) = (rest, Some((rest, name))),
-            (_, [byte, more @ ..]) if let Some(rest) = after_one(pattern, *byte) => (pattern, name) = (rest, more),
+            (_, [byte, more @ ..]) if let Some(rest) = after_one(pattern, *byte) => {
+                (pattern, name) = (rest, more);
+            }
             _ => {
                 let Some((rest, [_, more @ ..])) = retry else { return false };
                 (pattern, name, retry) = (rest, more, Some((rest, more)));
@@ -90,8 +100,11 @@ fn after_one(pattern: &[u8], byte: u8) -> Option<&[u8]> {
         [b'[', rest @ ..] => {
             let (class, rest) = rest.split_at(rest.iter().position(|&end| end == b']')?);
             let members = class.strip_prefix(b"!").or(class.strip_prefix(b"^")).unwrap_or(class);
-            let is_in_range = members.windows(3).any(|range| range[1] == b'-' && (range[0]..=range[2]).contains(&byte));
-            ((is_in_range || members.contains(&byte)) == (members.len() == class.len())).then(|| &rest[1..])
+            let is_in_range = members
+                .windows(3)
+                .any(|range| range[1] == b'-' && (range[0]..=range[2]).contains(&byte));
+            ((is_in_range || members.contains(&byte)) == (members.len() == class.len()))
+                .then(|| &rest[1..])
         }
         [b'\\', own, rest @ ..] | [own, rest @ ..] => (*own == byte).then_some(rest),
     }
@@ -115,7 +128,11 @@ mod tests {
             ("*.lock \n!Cargo.lock\n# x", "Cargo.lock", Some(false)),
             ("\\#a*b*c", "#abbxc", Some(true)),
         ] {
-            assert_eq!(IgnoreRules::parse(rules).verdict(path, false), expected, "{rules} on {path}");
+            assert_eq!(
+                IgnoreRules::parse(rules).verdict(path, false),
+                expected,
+                "{rules} on {path}"
+            );
         }
     }
 }

@@ -13,7 +13,8 @@ pub const UNKNOWN: &str = "${UNKNOWN}";
 /// A variable that doubles itself on each line is not followed beyond this length.
 const LONGEST_VALUE: usize = 4096;
 
-/// A simple command in a CI file, a hook config, a makefile or a script, with where and how it runs.
+/// A simple command in a CI file, a hook config, a makefile or a script, with where and how it
+/// runs.
 #[derive(Clone, Default)]
 pub struct Invocation {
     /// The program, then its arguments. A `$` marks what is known only at run time.
@@ -91,7 +92,8 @@ impl Invocation {
         Expansion::Runs(vec![self.with_words(&[&[program.to_owned()], arguments].concat())])
     }
 
-    /// Goes to `path`. One that is unknown or outside the root most often leads to the project itself.
+    /// Goes to `path`. One that is unknown or outside the root most often leads to the project
+    /// itself.
     pub fn change_folder(&mut self, path: &str) {
         if path.contains(['$', '~']) || path.starts_with('/') {
             return;
@@ -106,12 +108,15 @@ impl Invocation {
         Rc::make_mut(&mut self.variables).insert(name.to_owned(), value.to_owned());
     }
 
-    /// The commands of the shell text `script`, when it runs as this command does, with `arguments` as `$@`.
+    /// The commands of the shell text `script`, when it runs as this command does, with `arguments`
+    /// as `$@`.
     pub fn script(&self, script: &str, arguments: &[String]) -> Vec<Self> {
         // The parser drops operators, and a command whose failure is ignored is no check.
-        let enforced: Vec<&str> = script.lines().filter(|line| !line.trim_end().ends_with("|| true")).collect();
+        let enforced: Vec<&str> =
+            script.lines().filter(|line| !line.trim_end().ends_with("|| true")).collect();
         let (mut state, mut outer) = (self.with_words(&[""; 0]), Vec::new());
-        let (mut functions, mut assigned, mut commands) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        let (mut functions, mut assigned, mut commands) =
+            (BTreeSet::new(), BTreeSet::new(), Vec::new());
         for step in shell::parse(&enforced.join("\n")) {
             match step {
                 Step::Enter => outer.push(state.clone()),
@@ -128,18 +133,28 @@ impl Invocation {
     }
 
     /// Applies an assignment or a `cd` to this state, and returns any other command.
-    fn step(&mut self, words: &[Word], arguments: &[String], assigned: &mut BTreeSet<String>) -> Option<Self> {
-        let mut words: Vec<String> = words.iter().flat_map(|word| self.expand(word, arguments)).collect();
+    fn step(
+        &mut self,
+        words: &[Word],
+        arguments: &[String],
+        assigned: &mut BTreeSet<String>,
+    ) -> Option<Self> {
+        let mut words: Vec<String> =
+            words.iter().flat_map(|word| self.expand(word, arguments)).collect();
         if words.first().is_some_and(|word| word == "export") {
             words.retain(|word| assignment(word).is_some());
         }
-        let (settings, command) = words.split_at(words.iter().take_while(|word| assignment(word).is_some()).count());
+        let (settings, command) =
+            words.split_at(words.iter().take_while(|word| assignment(word).is_some()).count());
         let settings = settings.iter().filter_map(|word| assignment(word));
         match command {
             [] => {
                 for (name, value) in settings {
                     // Branches are flattened, so of two values neither is sure.
-                    self.set_variable(name, if assigned.insert(name.to_owned()) { value } else { UNKNOWN });
+                    self.set_variable(
+                        name,
+                        if assigned.insert(name.to_owned()) { value } else { UNKNOWN },
+                    );
                 }
             }
             [cd, path] if cd == "cd" || cd == "pushd" => self.change_folder(path),
@@ -156,9 +171,12 @@ impl Invocation {
         let piece = |piece: &Piece| match piece {
             Piece::Text(text) => text.clone(),
             Piece::Variable { name, .. } if name == "PWD" => ".".to_owned(),
-            Piece::Variable { name, fallback, .. } => {
-                self.variables.get(name).or(fallback.as_ref()).map_or(UNKNOWN, String::as_str).to_owned()
-            }
+            Piece::Variable { name, fallback, .. } => self
+                .variables
+                .get(name)
+                .or(fallback.as_ref())
+                .map_or(UNKNOWN, String::as_str)
+                .to_owned(),
             _ => UNKNOWN.to_owned(),
         };
         match word.0.as_slice() {
@@ -175,7 +193,10 @@ impl Invocation {
 fn program_name(word: &str) -> &str {
     match word.rsplit_once(UNKNOWN) {
         Some((_, rest)) if !rest.is_empty() => file_name(rest),
-        _ if word.starts_with('/') || word.trim_start_matches("./").contains("/bin/") || word.contains("/.bin/") => {
+        _ if word.starts_with('/')
+            || word.trim_start_matches("./").contains("/bin/")
+            || word.contains("/.bin/") =>
+        {
             file_name(word)
         }
         _ => word,

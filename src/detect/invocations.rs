@@ -1,4 +1,5 @@
-//! Every command that a project's own files run, followed through launchers, task runners and scripts.
+//! Every command that a project's own files run, followed through launchers, task runners and
+//! scripts.
 
 use std::ops::Range;
 
@@ -87,9 +88,14 @@ impl ProjectInvocations {
     }
 
     fn add_hooks(&mut self, folder: &Folder) {
-        let runner = Invocation { trigger: Trigger::Hook, ..Invocation::by_hand(folder, pre_commit::FILE, &[]) };
+        let runner = Invocation {
+            trigger: Trigger::Hook,
+            ..Invocation::by_hand(folder, pre_commit::FILE, &[])
+        };
         for hook in pre_commit::hooks(&runner, folder) {
-            let is_known = |node: &Node| node.invocation.hook == hook.hook && node.invocation.folder == hook.folder;
+            let is_known = |node: &Node| {
+                node.invocation.hook == hook.hook && node.invocation.folder == hook.folder
+            };
             if !self.nodes.iter().any(is_known) {
                 self.add(Invocation { job: self.nodes.len(), ..hook }, None, folder);
             }
@@ -97,19 +103,32 @@ impl ProjectInvocations {
     }
 
     fn add(&mut self, invocation: Invocation, parent: Option<usize>, root: &Folder) {
-        let is_same =
-            |node: &Node| node.invocation.words == invocation.words && node.invocation.folder == invocation.folder;
+        let is_same = |node: &Node| {
+            node.invocation.words == invocation.words && node.invocation.folder == invocation.folder
+        };
         if invocation.words.is_empty() || self.chain(parent).any(is_same) {
             return;
         }
-        let is_over_limit = self.chain(parent).count() >= MAX_DEPTH || self.nodes.len() >= MAX_COMMANDS;
+        let is_over_limit =
+            self.chain(parent).count() >= MAX_DEPTH || self.nodes.len() >= MAX_COMMANDS;
         let mut expansion = match root.at(&invocation.folder).filter(|_| !is_over_limit) {
             Some(folder) => commands::expand(&invocation, &folder),
             None => Expansion::Unreadable,
         };
-        let started = if let Expansion::Runs(started) = &mut expansion { std::mem::take(started) } else { Vec::new() };
+        let started = if let Expansion::Runs(started) = &mut expansion {
+            std::mem::take(started)
+        } else {
+            Vec::new()
+        };
         let index = self.nodes.len();
-        self.nodes.push(Node { invocation, index, parent, end: index + 1, expansion, looks_like_check: false });
+        self.nodes.push(Node {
+            invocation,
+            index,
+            parent,
+            end: index + 1,
+            expansion,
+            looks_like_check: false,
+        });
         self.nodes[index].looks_like_check = self.nodes[index].is_program()
             && self.chain(Some(index)).any(|node| commands::looks_like_check(&node.invocation));
         for command in started {
@@ -138,10 +157,14 @@ impl ProjectInvocations {
         self.nodes.iter().filter(|node| below(&node.invocation.folder, &folder.relative).is_some())
     }
 
-    /// Whether all that CI checks is known, so that a tool which it does not name is one that it never runs.
+    /// Whether all that CI checks is known, so that a tool which it does not name is one that it
+    /// never runs.
     pub fn is_ci_understood(&self) -> bool {
-        let checks =
-            || self.nodes.iter().filter(|node| node.invocation.trigger == Trigger::Ci && node.looks_like_check);
+        let checks = || {
+            self.nodes
+                .iter()
+                .filter(|node| node.invocation.trigger == Trigger::Ci && node.looks_like_check)
+        };
         let is_unreadable = |node: &Node| matches!(node.expansion, Expansion::Unreadable);
         !self.has_unread_ci && checks().next().is_some() && !checks().any(is_unreadable)
     }

@@ -2,7 +2,8 @@
 
 use super::members::{DeclaredMember, Manifests};
 use super::{
-    Check, Expansion, Findings, Folder, Invocation, ProjectInvocations, cmake, go, make, node, python, ruby, rust,
+    Check, Expansion, Findings, Folder, Invocation, ProjectInvocations, cmake, go, make, node,
+    python, ruby, rust,
 };
 use crate::base::{RelPath, Result};
 
@@ -20,16 +21,19 @@ pub struct Language {
     pub markers: &'static [&'static str],
     /// Whether a folder is the top of several projects.
     pub is_workspace: fn(&Folder) -> bool,
-    /// The members of its workspace at the root, if there is one, and its packages among the folders `others`.
+    /// The members of its workspace at the root, if there is one, and its packages among the
+    /// folders `others`.
     pub members: fn(&Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMember>>,
     /// What a command that runs in a folder comes to. `None` if it is not this language's program.
     pub expand: fn(&Invocation, &Folder) -> Option<Expansion>,
     /// The commands that run those scripts or targets in a folder that are named like checks.
     pub entry_points: fn(&Folder) -> Vec<Invocation>,
     pub checks: fn(&Folder, &ProjectInvocations) -> Result<Findings>,
-    /// Checks to run only where `found`, the checks of all languages in the folder, has nothing more exact.
+    /// Checks to run only where `found`, the checks of all languages in the folder, has nothing
+    /// more exact.
     pub fallback_checks: fn(&Folder, &ProjectInvocations, found: &[&Check]) -> Vec<Check>,
-    /// Whether the check `name` of the project in `outer` also checks the project in `inner`, which lies below it.
+    /// Whether the check `name` of the project in `outer` also checks the project in `inner`, which
+    /// lies below it.
     pub reaches: fn(name: &str, outer: &Folder, inner: &Folder) -> bool,
 }
 

@@ -30,7 +30,9 @@ pub enum MemberReference {
 impl MemberReference {
     /// The package at `path` from `folder`; `None` if that is outside the root.
     pub fn at(folder: &RelPath, path: &str) -> Option<Self> {
-        RelPath::parse(folder.join(path.as_bytes()).as_bytes()).filter(|_| !path.starts_with('/')).map(Self::In)
+        RelPath::parse(folder.join(path.as_bytes()).as_bytes())
+            .filter(|_| !path.starts_with('/'))
+            .map(Self::In)
     }
 }
 
@@ -52,45 +54,60 @@ impl Manifests<'_> {
         let path = file.under(self.root);
         self.sources.add(&path, Look::Content);
         let parsed = match sealed::read(&path) {
-            Ok(bytes) => {
-                text::decode(&bytes).map_err(|line| format!("line {line} is not UTF-8")).and_then(|text| parse(&text))
-            }
+            Ok(bytes) => text::decode(&bytes)
+                .map_err(|line| format!("line {line} is not UTF-8"))
+                .and_then(|text| parse(&text)),
             Err(_) if !path.leads_to_file() => return Ok(None),
             Err(error) => Err(error.to_string()),
         };
-        parsed.map(Some).map_err(|why| Error::config(format!("cannot read the workspace's {file}: {why}")))
+        parsed
+            .map(Some)
+            .map_err(|why| Error::config(format!("cannot read the workspace's {file}: {why}")))
     }
 
     pub fn toml(&self, folder: &RelPath, name: &str) -> Result<Option<toml::Value>> {
-        self.read(folder, name, |text| text.parse().map(toml::Value::Table).map_err(|error| error.message().to_owned()))
+        self.read(folder, name, |text| {
+            text.parse().map(toml::Value::Table).map_err(|error| error.message().to_owned())
+        })
     }
 
     /// The folders that `patterns` match, marked as in the workspace, and then `others`.
     pub fn folders(&self, patterns: &[String], others: &[RelPath]) -> Vec<(RelPath, bool)> {
         let members = folders_matching(self.root, self.sources, patterns);
-        let others: Vec<_> =
-            others.iter().filter(|folder| !members.contains(folder)).map(|folder| (folder.clone(), false)).collect();
+        let others: Vec<_> = others
+            .iter()
+            .filter(|folder| !members.contains(folder))
+            .map(|folder| (folder.clone(), false))
+            .collect();
         members.into_iter().map(|folder| (folder, true)).chain(others).collect()
     }
 
-    /// Whether git sees anything in `folder`. A deleted member often leaves its ignored files behind.
+    /// Whether git sees anything in `folder`. A deleted member often leaves its ignored files
+    /// behind.
     fn is_in_repository(&self, folder: &RelPath) -> bool {
         Folder::new(self.root, &folder.under(self.root), self.sources).is_none_or(|folder| {
-            let is_seen = |name: String| !folder.ignores(&if folder.has_folder(&name) { name + "/" } else { name });
+            let is_seen = |name: String| {
+                !folder.ignores(&if folder.has_folder(&name) { name + "/" } else { name })
+            };
             !folder.ignores("") && folder.names_in("").any(is_seen)
         })
     }
 }
 
-/// The members of the workspaces at `root`, and the folders `others`. A folder with manifests of several
-/// languages is one member.
+/// The members of the workspaces at `root`, and the folders `others`. A folder with manifests of
+/// several languages is one member.
 pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Members>> {
     let manifests = Manifests { root, sources };
     let mut packages = Vec::new();
     for language in LANGUAGES {
-        packages.extend((language.members)(&manifests, others)?.into_iter().map(|package| (language.name, package)));
+        packages.extend(
+            (language.members)(&manifests, others)?
+                .into_iter()
+                .map(|package| (language.name, package)),
+        );
     }
-    let mut folders: BTreeSet<RelPath> = packages.iter().map(|(_, package)| package.folder.clone()).collect();
+    let mut folders: BTreeSet<RelPath> =
+        packages.iter().map(|(_, package)| package.folder.clone()).collect();
     for folder in others {
         if !folders.contains(folder) && manifests.is_in_repository(folder) {
             folders.insert(folder.clone());
@@ -102,10 +119,13 @@ pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Me
     for (language, DeclaredMember { name, folder, .. }) in &packages {
         by_name.extend(name.clone().map(|name| (*language, name)).zip(position(folder)));
     }
-    let named_as_folder =
-        |folder: &RelPath| folder.as_path().file_name().unwrap_or("root".as_ref()).display().to_string();
-    let mut members: Vec<Member> =
-        folders.iter().map(|folder| Member::new(folder.clone(), "", named_as_folder(folder))).collect();
+    let named_as_folder = |folder: &RelPath| {
+        folder.as_path().file_name().unwrap_or("root".as_ref()).display().to_string()
+    };
+    let mut members: Vec<Member> = folders
+        .iter()
+        .map(|folder| Member::new(folder.clone(), "", named_as_folder(folder)))
+        .collect();
     for (language, mut package) in packages {
         let Some(own) = position(&package.folder) else { continue };
         let member = &mut members[own];
@@ -114,7 +134,9 @@ pub fn read(root: &Path, sources: &Sources, others: &[RelPath]) -> Result<Arc<Me
             member.package = package.name.unwrap_or_else(|| named_as_folder(&package.folder));
         }
         let find = |dependency| match dependency {
-            MemberReference::Named(name) => by_name.get(&(language, name)).copied().filter(|&other| other != own),
+            MemberReference::Named(name) => {
+                by_name.get(&(language, name)).copied().filter(|&other| other != own)
+            }
             MemberReference::In(folder) => position(&folder).filter(|&other| other != own),
         };
         member.is_in_workspace |= package.is_in_workspace;

@@ -95,30 +95,52 @@ impl Detected {
         let search = ProjectSearch::run(&top, start)?;
         let members = search.projects.iter().find_map(|project| project.findings.members.clone());
         let mut prefixes = Prefixes::default();
-        for member in members.iter().flat_map(|members| &members.all).filter(|member| member.language == NODE.name) {
+        for member in members
+            .iter()
+            .flat_map(|members| &members.all)
+            .filter(|member| member.language == NODE.name)
+        {
             prefixes.reserve(&member.name, member.folder.to_string());
         }
         let (mut tasks, mut not_checked) = select(&search, &mut prefixes);
         let here = start.strip_prefix(root).unwrap_or(root);
-        let aliases = folder_aliases(&tasks, &members.clone().unwrap_or_default(), here, &mut prefixes);
-        let alias = |check| DetectedTask { check, folder: &top, prefix: String::new(), is_default: false };
+        let aliases =
+            folder_aliases(&tasks, &members.clone().unwrap_or_default(), here, &mut prefixes);
+        let alias =
+            |check| DetectedTask { check, folder: &top, prefix: String::new(), is_default: false };
         tasks.extend(aliases.iter().map(alias));
 
         let findings = || search.projects.iter().map(|project| &project.findings);
         let checks: Vec<&Check> = tasks.iter().map(|task| task.check).collect();
-        let explained: Vec<usize> = findings().flat_map(|findings| findings.explained.clone()).collect();
-        not_checked.extend(findings().flat_map(|findings| &findings.not_checked).chain(&search.not_checked).cloned());
+        let explained: Vec<usize> =
+            findings().flat_map(|findings| findings.explained.clone()).collect();
+        not_checked.extend(
+            findings()
+                .flat_map(|findings| &findings.not_checked)
+                .chain(&search.not_checked)
+                .cloned(),
+        );
         not_checked.extend(coverage::unclaimed(&search.invocations, &checks, &explained));
 
-        let with_checks = search.projects.iter().filter(|project| !project.findings.checks.is_empty());
-        let projects: Vec<_> = with_checks.map(|project| (&project.folder, &project.findings)).collect();
+        let with_checks =
+            search.projects.iter().filter(|project| !project.findings.checks.is_empty());
+        let projects: Vec<_> =
+            with_checks.map(|project| (&project.folder, &project.findings)).collect();
         let is_empty = !tasks.iter().any(|task| task.is_default);
         let text = if is_empty {
             render::STARTER.to_owned() + &render::comments(&not_checked)
         } else {
             render::config(&tasks, &projects, &not_checked)
         };
-        Ok(Self { root: root.to_owned(), text, not_checked, is_empty, start: start.to_owned(), sources, members })
+        Ok(Self {
+            root: root.to_owned(),
+            text,
+            not_checked,
+            is_empty,
+            start: start.to_owned(),
+            sources,
+            members,
+        })
     }
 
     /// Finding nothing is an error.
@@ -126,19 +148,34 @@ impl Detected {
         if self.is_empty {
             return Err(self.nothing_found());
         }
-        let read_members = |root: &Path, sources: &Sources, others: &[RelPath]| match &self.members {
+        let read_members = |root: &Path, sources: &Sources, others: &[RelPath]| match &self.members
+        {
             Some(members) if others.is_empty() => Ok(members.clone()),
             _ => members::read(root, sources, others),
         };
-        let config = Config::from_text("the detected checks", &self.text, &self.root, &self.sources, &read_members)
-            .map_err(|error| error.hint("`firsttry init` saves them as a file in which you can fix this"))?;
+        let config = Config::from_text(
+            "the detected checks",
+            &self.text,
+            &self.root,
+            &self.sources,
+            &read_members,
+        )
+        .map_err(|error| {
+            error.hint("`firsttry init` saves them as a file in which you can fix this")
+        })?;
         Ok(Config { not_checked: self.not_checked.clone(), ..config })
     }
 
     fn nothing_found(&self) -> Error {
-        let mut error =
-            Error::config(format!("no firsttry.toml for {}, and no checks to detect there", self.start.display()));
-        error.hints = self.not_checked.iter().map(|gap| format!("not checked: {}: {}", gap.name, gap.reason)).collect();
+        let mut error = Error::config(format!(
+            "no firsttry.toml for {}, and no checks to detect there",
+            self.start.display()
+        ));
+        error.hints = self
+            .not_checked
+            .iter()
+            .map(|gap| format!("not checked: {}: {}", gap.name, gap.reason))
+            .collect();
         let titles: Vec<&str> = LANGUAGES.iter().map(|language| language.name).collect();
         error
             .hint(format!("detection knows these projects: {}", titles.join(", ")))
@@ -147,7 +184,10 @@ impl Detected {
 }
 
 /// Every check as a task, and those that a bare run leaves out.
-fn select<'a>(search: &'a ProjectSearch, prefixes: &mut Prefixes) -> (Vec<DetectedTask<'a>>, Vec<NotChecked>) {
+fn select<'a>(
+    search: &'a ProjectSearch,
+    prefixes: &mut Prefixes,
+) -> (Vec<DetectedTask<'a>>, Vec<NotChecked>) {
     let (mut tasks, mut reasons) = (Vec::new(), Vec::new());
     let is_ci_understood = search.invocations.is_ci_understood();
     for project in &search.projects {
@@ -166,27 +206,47 @@ fn select<'a>(search: &'a ProjectSearch, prefixes: &mut Prefixes) -> (Vec<Detect
         }
     }
     let is_needed = |task: &DetectedTask| {
-        let needs = |other: &DetectedTask| other.prefix == task.prefix && other.check.deps.contains(&task.check.name);
+        let needs = |other: &DetectedTask| {
+            other.prefix == task.prefix && other.check.deps.contains(&task.check.name)
+        };
         tasks.iter().any(|other| other.is_default && needs(other))
     };
-    let left_out = tasks.iter().zip(reasons).filter(|(task, _)| !is_needed(task)).filter_map(|(task, reason)| {
-        Some(NotChecked { name: task.id(), reason: format!("{}; `firsttry run {}` runs it", reason?, task.id()) })
-    });
+    let left_out = tasks.iter().zip(reasons).filter(|(task, _)| !is_needed(task)).filter_map(
+        |(task, reason)| {
+            Some(NotChecked {
+                name: task.id(),
+                reason: format!("{}; `firsttry run {}` runs it", reason?, task.id()),
+            })
+        },
+    );
     let not_checked = left_out.collect();
     (tasks, not_checked)
 }
 
-/// A member that is directly below the root, or that holds `start`, also answers to the ids that its folder would
-/// have outside a workspace: `apps-web:test` selects `web:test`.
-fn folder_aliases(tasks: &[DetectedTask], members: &Members, start: &Path, prefixes: &mut Prefixes) -> Vec<Check> {
-    let is_near = |folder: &RelPath| start.starts_with(folder.as_path()) || folder.as_path().parent() == Some(start);
+/// A member that is directly below the root, or that holds `start`, also answers to the ids that
+/// its folder would have outside a workspace: `apps-web:test` selects `web:test`.
+fn folder_aliases(
+    tasks: &[DetectedTask],
+    members: &Members,
+    start: &Path,
+    prefixes: &mut Prefixes,
+) -> Vec<Check> {
+    let is_near = |folder: &RelPath| {
+        start.starts_with(folder.as_path()) || folder.as_path().parent() == Some(start)
+    };
     let mut aliases = Vec::new();
-    for member in members.all.iter().filter(|member| member.language == NODE.name && is_near(&member.folder)) {
+    for member in
+        members.all.iter().filter(|member| member.language == NODE.name && is_near(&member.folder))
+    {
         let folder = member.folder.to_string();
         let prefix = prefixes.of(&folder);
         for task in tasks.iter().filter(|_| prefix != format!("{}:", member.name)) {
-            if matches!(&task.check.reads, Reads::Members(folders) if folders.is_empty() || folders.contains(&folder)) {
-                let (name, deps) = (format!("{prefix}{}", task.id()), vec![format!("{}:{}", member.name, task.id())]);
+            if matches!(&task.check.reads, Reads::Members(folders) if folders.is_empty() || folders.contains(&folder))
+            {
+                let (name, deps) = (
+                    format!("{prefix}{}", task.id()),
+                    vec![format!("{}:{}", member.name, task.id())],
+                );
                 aliases.push(Check { name, deps, ..Check::default() });
             }
         }
@@ -199,7 +259,8 @@ pub fn finds_nothing(start: &Path) -> bool {
     Detected::around(start).is_ok_and(|detected| detected.is_empty)
 }
 
-/// How to get the missing `program` in a task that also runs `others` in `folder`, if that beats the tool's own advice.
+/// How to get the missing `program` in a task that also runs `others` in `folder`, if that beats
+/// the tool's own advice.
 pub fn install_hint(program: &str, others: &[&str], folder: &Path) -> Option<String> {
     python::install_hint(program, folder).or_else(|| node::install_hint(program, others))
 }

@@ -10,10 +10,12 @@ pub const FILE: &str = ".pre-commit-config.yaml";
 /// A hook is the command made of this and its id, with its `args`.
 pub const HOOK_PREFIX: &str = "hook:";
 /// The types that projects add to a linter's hook, with the ends of such files' names.
-const OTHER_TYPES: &[(&str, &str)] = &[("markdown", ".md"), ("pyproject", "pyproject.toml"), ("toml", ".toml")];
+const OTHER_TYPES: &[(&str, &str)] =
+    &[("markdown", ".md"), ("pyproject", "pyproject.toml"), ("toml", ".toml")];
 const CHECKING_STAGES: &[&str] = &["commit", "pre-commit", "push", "pre-push"];
 /// These check the act of committing or pre-commit's own config, and not the code.
-const NOT_CHECKS: &[&str] = &["no-commit-to-branch", "check-hooks-apply", "check-useless-excludes", "identity"];
+const NOT_CHECKS: &[&str] =
+    &["no-commit-to-branch", "check-hooks-apply", "check-useless-excludes", "identity"];
 /// Running this one as a task would have firsttry start itself.
 const OWN_NAME: &str = "firsttry";
 
@@ -43,17 +45,23 @@ impl Hook {
         self.takes_files && !(self.files.is_empty() && self.excludes.is_empty())
     }
 
-    /// The patterns, from the hook's folder, of the files that it is given. Usually they have one of `extensions`.
-    /// `None` if its regular expressions cannot be written as patterns.
+    /// The patterns, from the hook's folder, of the files that it is given. Usually they have one
+    /// of `extensions`. `None` if its regular expressions cannot be written as patterns.
     pub fn patterns(&self, extensions: &[&str]) -> Option<Vec<String>> {
         let selected = match self.files.as_slice() {
             [] => vec!["**".to_owned()],
             [only] => globs(only)?,
             _ => return None,
         };
-        let added = OTHER_TYPES.iter().filter(|(name, _)| self.types.iter().any(|own| own == name)).map(|(_, end)| end);
-        let (extensions, mut patterns): (Vec<_>, _) = (extensions.iter().chain(added).collect(), Vec::new());
-        for (glob, extension) in selected.iter().flat_map(|glob| extensions.iter().map(move |ending| (glob, ending))) {
+        let added = OTHER_TYPES
+            .iter()
+            .filter(|(name, _)| self.types.iter().any(|own| own == name))
+            .map(|(_, end)| end);
+        let (extensions, mut patterns): (Vec<_>, _) =
+            (extensions.iter().chain(added).collect(), Vec::new());
+        for (glob, extension) in
+            selected.iter().flat_map(|glob| extensions.iter().map(move |ending| (glob, ending)))
+        {
             if glob.ends_with("**") {
                 patterns.push(format!("{glob}/*{extension}"));
             } else if glob.ends_with('*') {
@@ -78,7 +86,8 @@ struct ConfiguredHooks(Vec<(Rc<Hook>, Vec<String>)>);
 /// A command for each hook in `folder`, run as `runner` is.
 pub fn hooks(runner: &Invocation, folder: &Folder) -> Vec<Invocation> {
     let command = |(hook, arguments): &(Rc<Hook>, Vec<String>)| {
-        let words: Vec<String> = [format!("{HOOK_PREFIX}{}", hook.id)].into_iter().chain(arguments.clone()).collect();
+        let words: Vec<String> =
+            [format!("{HOOK_PREFIX}{}", hook.id)].into_iter().chain(arguments.clone()).collect();
         let source = folder.locate(FILE).into();
         Invocation { hook: Some(hook.clone()), pip: None, source, ..runner.with_words(&words) }
     };
@@ -87,13 +96,18 @@ pub fn hooks(runner: &Invocation, folder: &Folder) -> Vec<Invocation> {
 
 /// `pre-commit run`, which may name one hook.
 pub fn expand_run(invocation: &Invocation, folder: &Folder) -> Expansion {
-    let mut words = operands(invocation.arguments(), &["--hook-stage", "--color", "--from-ref", "--to-ref", "--files"]);
+    let mut words = operands(
+        invocation.arguments(),
+        &["--hook-stage", "--color", "--from-ref", "--to-ref", "--files"],
+    );
     if words.next().is_some_and(|subcommand| subcommand != "run") {
         return Expansion::Setup;
     }
     let asked = words.next().filter(|word| !word.contains('$'));
     let skipped = invocation.variables.get("SKIP").map_or("", String::as_str);
-    let runs = |id: &str| asked.is_none_or(|asked| asked == id) && skipped.split(',').all(|name| name.trim() != id);
+    let runs = |id: &str| {
+        asked.is_none_or(|asked| asked == id) && skipped.split(',').all(|name| name.trim() != id)
+    };
     let mut hooks = hooks(invocation, folder);
     hooks.retain(|command| command.hook.as_ref().is_some_and(|hook| runs(&hook.id)));
     if hooks.is_empty() { Expansion::Unreadable } else { Expansion::Runs(hooks) }
@@ -101,8 +115,11 @@ pub fn expand_run(invocation: &Invocation, folder: &Folder) -> Expansion {
 
 /// A hook that no language knows by its id.
 pub fn expand_hook(invocation: &Invocation) -> Expansion {
-    let Some(hook) = invocation.hook.as_ref().filter(|hook| !hook.entry.is_empty()) else { return Expansion::Program };
-    let pip = (hook.is_python && !hook.dependencies.is_empty()).then(|| hook.dependencies.as_slice().into());
+    let Some(hook) = invocation.hook.as_ref().filter(|hook| !hook.entry.is_empty()) else {
+        return Expansion::Program;
+    };
+    let pip = (hook.is_python && !hook.dependencies.is_empty())
+        .then(|| hook.dependencies.as_slice().into());
     let start = Invocation { pip, ..invocation.clone() };
     Expansion::Runs(start.script(&format!("{} \"$@\"", hook.entry.trim()), invocation.arguments()))
 }
@@ -115,22 +132,35 @@ fn parse(text: &str) -> ConfiguredHooks {
         for hook in repository.get("hooks").or(repository).items() {
             let (id, entry) = (hook.get("id").text(), hook.get("entry").text());
             let stages = hook.get("stages").or(config.get("default_stages"));
-            let is_checking = stages.is_missing() || stages.texts().any(|stage| CHECKING_STAGES.contains(&stage));
-            if id.is_empty() || !is_checking || NOT_CHECKS.contains(&id) || id.starts_with(OWN_NAME) {
+            let is_checking =
+                stages.is_missing() || stages.texts().any(|stage| CHECKING_STAGES.contains(&stage));
+            if id.is_empty() || !is_checking || NOT_CHECKS.contains(&id) || id.starts_with(OWN_NAME)
+            {
                 continue;
             }
             let language = hook.get("language").text();
             let is_command = !["pygrep", "fail", "docker", "docker_image"].contains(&language);
-            let both = |key| config.get(key).texts().chain(hook.get(key).texts()).map(String::from).collect();
+            let both = |key| {
+                config.get(key).texts().chain(hook.get(key).texts()).map(String::from).collect()
+            };
             let described = Hook {
                 id: id.to_owned(),
                 entry: if is_command { entry.to_owned() } else { String::new() },
                 is_python: language == "python",
                 version: version(repository.get("rev").text(), text),
-                dependencies: hook.get("additional_dependencies").texts().map(String::from).collect(),
+                dependencies: hook
+                    .get("additional_dependencies")
+                    .texts()
+                    .map(String::from)
+                    .collect(),
                 has_arguments: !hook.get("args").is_missing(),
                 takes_files: hook.get("pass_filenames").text() != "false",
-                types: hook.get("types").texts().chain(hook.get("types_or").texts()).map(String::from).collect(),
+                types: hook
+                    .get("types")
+                    .texts()
+                    .chain(hook.get("types_or").texts())
+                    .map(String::from)
+                    .collect(),
                 files: both("files"),
                 excludes: both("exclude"),
             };
@@ -142,9 +172,12 @@ fn parse(text: &str) -> ConfiguredHooks {
 
 /// `pre-commit autoupdate --freeze` writes a commit, and the tag in a comment after it.
 fn version(rev: &str, config: &str) -> Option<String> {
-    let frozen = || config.lines().filter(|line| line.contains(rev)).find_map(|line| line.split_once('#'));
+    let frozen =
+        || config.lines().filter(|line| line.contains(rev)).find_map(|line| line.split_once('#'));
     let tag = if rev.len() == 40 { frozen()?.1.split_whitespace().last()? } else { rev };
     let version = tag.trim_start_matches('v');
-    let is_plain = version.chars().all(|character| character.is_ascii_alphanumeric() || character == '.');
-    (is_plain && version.starts_with(char::is_numeric) && version.contains('.')).then(|| version.to_owned())
+    let is_plain =
+        version.chars().all(|character| character.is_ascii_alphanumeric() || character == '.');
+    (is_plain && version.starts_with(char::is_numeric) && version.contains('.'))
+        .then(|| version.to_owned())
 }

@@ -13,7 +13,8 @@ const HEADER: &str = "\
 # installed packages count too, without being listed. `firsttry fix` runs the `fix` commands.
 ";
 
-/// What `init` writes where nothing is detected. Its one task fails, so that no run is green before it is filled in.
+/// What `init` writes where nothing is detected. Its one task fails, so that no run is green before
+/// it is filled in.
 pub const STARTER: &str = r#"# firsttry detected no checks here. Give each of yours a table; `firsttry run` runs them.
 
 [tasks.test]
@@ -54,7 +55,8 @@ impl Prefixes {
         if folder.is_empty() {
             return String::new();
         }
-        let mut prefix = folder.replace(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter), "-");
+        let mut prefix =
+            folder.replace(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter), "-");
         // `my app` and `my-app` may both be there.
         while self.0.entry(prefix.clone()).or_insert_with(|| folder.to_owned()) != folder {
             prefix.push('_');
@@ -63,7 +65,11 @@ impl Prefixes {
     }
 }
 
-pub fn config(tasks: &[DetectedTask], projects: &[(&Folder, &Findings)], not_checked: &[NotChecked]) -> String {
+pub fn config(
+    tasks: &[DetectedTask],
+    projects: &[(&Folder, &Findings)],
+    not_checked: &[NotChecked],
+) -> String {
     // Without the config itself, so that saving it repeats no check.
     let mut repository = vec!["**".to_owned(), "!firsttry.toml".to_owned()];
     for (folder, findings) in projects {
@@ -76,23 +82,31 @@ pub fn config(tasks: &[DetectedTask], projects: &[(&Folder, &Findings)], not_che
 
 pub fn comments(not_checked: &[NotChecked]) -> String {
     let heading = if not_checked.is_empty() { "" } else { "\n# Not checked:\n" };
-    let lines = not_checked.iter().map(|gap| format!("# - {}: {}\n", one_line(&gap.name), one_line(&gap.reason)));
+    let lines = not_checked
+        .iter()
+        .map(|gap| format!("# - {}: {}\n", one_line(&gap.name), one_line(&gap.reason)));
     heading.to_owned() + &lines.collect::<Vec<_>>().concat()
 }
 
 fn settings(tasks: &[DetectedTask], projects: &[(&Folder, &Findings)]) -> String {
     let mut lines = Vec::new();
     if tasks.iter().any(|task| !task.is_default) {
-        let ids: Vec<String> = tasks.iter().filter(|task| task.is_default).map(DetectedTask::id).collect();
-        lines.push("# What a bare `run` selects. The other tasks run when they are named.".to_owned());
+        let ids: Vec<String> =
+            tasks.iter().filter(|task| task.is_default).map(DetectedTask::id).collect();
+        lines.push(
+            "# What a bare `run` selects. The other tasks run when they are named.".to_owned(),
+        );
         lines.push(format!("default = {}", array(&ids)));
     }
-    let at_root = || projects.iter().filter(|(folder, _)| folder.is_root()).map(|(_, findings)| findings);
-    let added: Vec<String> = at_root().flat_map(|findings| &findings.path).map(ToString::to_string).collect();
+    let at_root =
+        || projects.iter().filter(|(folder, _)| folder.is_root()).map(|(_, findings)| findings);
+    let added: Vec<String> =
+        at_root().flat_map(|findings| &findings.path).map(ToString::to_string).collect();
     if !added.is_empty() {
         lines.push(format!("path = {}", array(&[Settings::default().path, added].concat())));
     }
-    let inputs: Vec<String> = at_root().flat_map(|findings| findings.shared_inputs.clone()).collect();
+    let inputs: Vec<String> =
+        at_root().flat_map(|findings| findings.shared_inputs.clone()).collect();
     if !inputs.is_empty() {
         lines.push(format!("inputs = {}", array(&inputs)));
     }
@@ -102,13 +116,16 @@ fn settings(tasks: &[DetectedTask], projects: &[(&Folder, &Findings)]) -> String
 fn table(task: &DetectedTask, repository: &[String]) -> String {
     let (id, check) = (task.id(), task.check);
     let is_bare = id.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '-');
-    let mut lines: Vec<String> = check.comment.lines().map(|line| format!("# {}", one_line(line))).collect();
+    let mut lines: Vec<String> =
+        check.comment.lines().map(|line| format!("# {}", one_line(line))).collect();
     lines.push(format!("[tasks.{}]", if is_bare { id } else { string(&id) }));
     lines.extend(check.description.map(|text| format!("description = {}", string(text))));
     if !check.cmd.is_empty() {
         lines.push(format!("cmd = {}", string(&check.cmd)));
         lines.extend(check.fix.iter().map(|fix| format!("fix = {}", string(fix))));
-        lines.extend((!task.folder.is_root()).then(|| format!("cwd = {}", string(&task.folder.relative))));
+        lines.extend(
+            (!task.folder.is_root()).then(|| format!("cwd = {}", string(&task.folder.relative))),
+        );
         let exclusion = check.build_folder.map(|name| format!("!{}", task.folder.locate(name)));
         let less_build_folder = |patterns: &[String]| [patterns, exclusion.as_slice()].concat();
         lines.push(match &check.reads {
@@ -122,7 +139,9 @@ fn table(task: &DetectedTask, repository: &[String]) -> String {
             Reads::Members(folders) => format!("packages = {}", array(folders)),
         });
     }
-    let ids = |names: &[String]| names.iter().map(|name| format!("{}{name}", task.prefix)).collect::<Vec<_>>();
+    let ids = |names: &[String]| {
+        names.iter().map(|name| format!("{}{name}", task.prefix)).collect::<Vec<_>>()
+    };
     let (deps, after) = (ids(&check.deps), ids(&check.after));
     let lists = [
         ("pip", &check.pip),

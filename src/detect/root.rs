@@ -13,16 +13,23 @@ const TEST_FOLDERS: &[&str] = &["tests", "test"];
 /// The top of the git work tree; without one, the nearest project or the workspace that it is in.
 pub fn of(start: &Path, sources: &Sources) -> PathBuf {
     let top = start.ancestors().find(|folder| is_git_top(folder));
-    let is_seen_from =
-        |top: &&Path, path: &Path| Folder::new(top, path, sources).is_some_and(|folder| !folder.ignores(""));
-    let folders = || start.ancestors().take_while(|folder| top.is_none_or(|top| folder.starts_with(top)));
-    let holds =
-        |path: &Path, test: fn(&Folder) -> bool| Folder::new(path, path, sources).is_some_and(|folder| test(&folder));
+    let is_seen_from = |top: &&Path, path: &Path| {
+        Folder::new(top, path, sources).is_some_and(|folder| !folder.ignores(""))
+    };
+    let folders =
+        || start.ancestors().take_while(|folder| top.is_none_or(|top| folder.starts_with(top)));
+    let holds = |path: &Path, test: fn(&Folder) -> bool| {
+        Folder::new(path, path, sources).is_some_and(|folder| test(&folder))
+    };
     let nearest = folders().find(|path| {
-        holds(path, |folder| LANGUAGES.iter().any(|language| folder.first_of(language.manifests).is_some()))
+        holds(path, |folder| {
+            LANGUAGES.iter().any(|language| folder.first_of(language.manifests).is_some())
+        })
     });
     // A project in an ignored folder is no part of the repository around it.
-    if let Some(top) = top.filter(|top| nearest.is_none_or(|project| project == *top || is_seen_from(top, project))) {
+    if let Some(top) = top
+        .filter(|top| nearest.is_none_or(|project| project == *top || is_seen_from(top, project)))
+    {
         return top.to_owned();
     }
     let Some(nearest) = nearest else {
@@ -30,6 +37,7 @@ pub fn of(start: &Path, sources: &Sources) -> PathBuf {
         return start.parent().filter(|_| is_tests).unwrap_or(start).to_owned();
     };
     let mut above = nearest.ancestors().take_while(|folder| Some(*folder) != top);
-    let is_workspace = |folder: &Folder| LANGUAGES.iter().any(|language| (language.is_workspace)(folder));
+    let is_workspace =
+        |folder: &Folder| LANGUAGES.iter().any(|language| (language.is_workspace)(folder));
     above.find(|path| holds(path, is_workspace)).unwrap_or(nearest).to_owned()
 }

@@ -1,11 +1,19 @@
 //! Ruby's checks: RuboCop, RSpec and minitest.
 
-use super::{Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Usage, joined};
+use super::{
+    Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Usage,
+    joined,
+};
 use crate::shell::arguments::file_name;
 
-const LOAD_TESTS: &str = r#"ruby -Ilib -Itest -e 'Dir["./test/**/{test_*,*_test}.rb"].sort.each { |f| require f }'"#;
-const LOAD_SPECS: &str = r#"ruby -Ilib -Ispec -e 'Dir["./spec/**/*_spec.rb"].sort.each { |f| require f }'"#;
-const FLAGS: Flags = Flags { kept: &[], dropped: &["--parallel", "-P", "--format=", "-f=", "--color", "--backtrace"] };
+const LOAD_TESTS: &str =
+    r#"ruby -Ilib -Itest -e 'Dir["./test/**/{test_*,*_test}.rb"].sort.each { |f| require f }'"#;
+const LOAD_SPECS: &str =
+    r#"ruby -Ilib -Ispec -e 'Dir["./spec/**/*_spec.rb"].sort.each { |f| require f }'"#;
+const FLAGS: Flags = Flags {
+    kept: &[],
+    dropped: &["--parallel", "-P", "--format=", "-f=", "--color", "--backtrace"],
+};
 
 pub const RUBY: Language = Language {
     name: "Ruby",
@@ -37,11 +45,20 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
     }
     let check = |name, command, comment: &str, same: &[&str]| {
         let claims = Usage::of(same, &FLAGS, folder, invocations).claims(|_, _| true);
-        Check { claims, runs_tests: name != "rubocop", ..Check::new(name, joined(["bundle exec", command]), comment) }
+        Check {
+            claims,
+            runs_tests: name != "rubocop",
+            ..Check::new(name, joined(["bundle exec", command]), comment)
+        }
     };
     let mut checks = Vec::new();
     if folder.has(".rubocop.yml") {
-        let rubocop = check("rubocop", "rubocop", ".rubocop.yml configures RuboCop.", &["rubocop", "rake rubocop"]);
+        let rubocop = check(
+            "rubocop",
+            "rubocop",
+            ".rubocop.yml configures RuboCop.",
+            &["rubocop", "rake rubocop"],
+        );
         checks.push(Check { fix: Some("bundle exec rubocop --autocorrect".into()), ..rubocop });
     }
     let is_spec = |name: String| name == "spec_helper.rb" || name.ends_with("_spec.rb");
@@ -51,7 +68,9 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
         let comment = "The project has specs. A spec may read any file.";
         checks.push(check("rspec", "rspec", comment, &["rspec", "rake spec"]));
     }
-    let is_test = |name: String| name.ends_with("_test.rb") || (name.starts_with("test_") && name.ends_with(".rb"));
+    let is_test = |name: String| {
+        name.ends_with("_test.rb") || (name.starts_with("test_") && name.ends_with(".rb"))
+    };
     if folder.names_in("test").any(is_test) || has_minitest_specs {
         let runner = if folder.has("bin/rails") {
             "bin/rails test"

@@ -35,19 +35,36 @@ pub struct Usage<'a> {
 
 impl<'a> Usage<'a> {
     /// `commands` are the ways to call it, such as `ruff check`.
-    pub fn of(commands: &[&str], flags: &Flags, folder: &Folder, invocations: &'a ProjectInvocations) -> Self {
+    pub fn of(
+        commands: &[&str],
+        flags: &Flags,
+        folder: &Folder,
+        invocations: &'a ProjectInvocations,
+    ) -> Self {
         let call = |node: &'a Node| {
             let words = commands.iter().find_map(|command| node.invocation.after(command))?;
             let is_here = node.invocation.folder == folder.relative;
-            Some(ToolCall { node, arguments: if is_here { flags.understand(words, folder) } else { None } })
+            Some(ToolCall {
+                node,
+                arguments: if is_here { flags.understand(words, folder) } else { None },
+            })
         };
-        Self { calls: invocations.within(folder).filter(|node| node.is_program()).filter_map(call).collect() }
+        Self {
+            calls: invocations
+                .within(folder)
+                .filter(|node| node.is_program())
+                .filter_map(call)
+                .collect(),
+        }
     }
 
-    /// Leaves out the calls in those folders below `folder` that hold one of `manifests`: they are other projects'.
+    /// Leaves out the calls in those folders below `folder` that hold one of `manifests`: they are
+    /// other projects'.
     pub fn without_subprojects(mut self, manifests: &[&str], folder: &Folder) -> Self {
         self.calls.retain(|call| {
-            let inner = folder.at(&call.node.invocation.folder).filter(|inner| inner.relative != folder.relative);
+            let inner = folder
+                .at(&call.node.invocation.folder)
+                .filter(|inner| inner.relative != folder.relative);
             inner.is_none_or(|inner| inner.first_of(manifests).is_none())
         });
         self
@@ -71,7 +88,8 @@ impl<'a> Usage<'a> {
     pub fn merged(&self) -> ToolArguments {
         let given = || self.authoritative().map(|(_, arguments)| arguments);
         let first = given().find(|arguments| **arguments != ToolArguments::default());
-        let mut paths: Vec<String> = self.understood().flat_map(|(_, arguments)| arguments.paths.clone()).collect();
+        let mut paths: Vec<String> =
+            self.understood().flat_map(|(_, arguments)| arguments.paths.clone()).collect();
         paths.sort();
         paths.dedup();
         if paths.iter().any(|path| path == ".") {
@@ -84,7 +102,10 @@ impl<'a> Usage<'a> {
     pub fn claims(&self, is_covered: impl Fn(&Invocation, &ToolArguments) -> bool) -> Claims {
         let mut claims = Claims::default();
         for call in &self.calls {
-            let is_exact = call.arguments.as_ref().is_some_and(|given| is_covered(&call.node.invocation, given));
+            let is_exact = call
+                .arguments
+                .as_ref()
+                .is_some_and(|given| is_covered(&call.node.invocation, given));
             claims.add(call.node, is_exact);
         }
         claims
@@ -93,7 +114,8 @@ impl<'a> Usage<'a> {
 
 impl ToolArguments {
     pub fn has_flags(&self, flags: &[String]) -> bool {
-        self.flags.iter().all(|flag| flags.contains(flag)) && flags.iter().all(|flag| self.flags.contains(flag))
+        self.flags.iter().all(|flag| flags.contains(flag))
+            && flags.iter().all(|flag| self.flags.contains(flag))
     }
 
     pub fn text(&self) -> String {
@@ -106,7 +128,8 @@ impl Flags {
 
     /// `None` unless each word is a known flag, its value, or a path in the project.
     pub fn understand(&self, words: &[String], folder: &Folder) -> Option<ToolArguments> {
-        let is_literal = |word: &String| !word.contains(['$', '\0', '\n']) && !word.contains("{file");
+        let is_literal =
+            |word: &String| !word.contains(['$', '\0', '\n']) && !word.contains("{file");
         let mut arguments = ToolArguments::default();
         let mut words = words.iter().filter(|word| *word != "--").peekable();
         while let Some(word) = words.next() {
@@ -115,15 +138,19 @@ impl Flags {
                 continue;
             }
             let name = word.split('=').next();
-            let flag =
-                self.kept.iter().chain(self.dropped).find(|known| *known == word || known.strip_suffix('=') == name)?;
+            let flag = self
+                .kept
+                .iter()
+                .chain(self.dropped)
+                .find(|known| *known == word || known.strip_suffix('=') == name)?;
             let takes_next = flag.ends_with('=') && !word.contains('=');
             let value = words.next_if(|next| takes_next && !next.starts_with('-'));
             if self.kept.contains(flag) {
                 if !is_literal(word) || (takes_next && !value.is_some_and(is_literal)) {
                     return None;
                 }
-                let text: Vec<String> = [word].into_iter().chain(value).map(|word| quoted(word)).collect();
+                let text: Vec<String> =
+                    [word].into_iter().chain(value).map(|word| quoted(word)).collect();
                 arguments.flags.push(text.join(" "));
             }
         }
@@ -131,7 +158,8 @@ impl Flags {
     }
 }
 
-/// `word`, if it is a path that exists in the project, a pattern for the shell to expand there, or Go's `./...`.
+/// `word`, if it is a path that exists in the project, a pattern for the shell to expand there, or
+/// Go's `./...`.
 fn project_path(word: &str, folder: &Folder) -> Option<String> {
     let path = word.trim_end_matches('/');
     let stem = path.strip_suffix("/...").unwrap_or(path);

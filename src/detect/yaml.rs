@@ -7,7 +7,8 @@ use saphyr_parser::{Event, Parser};
 
 use crate::config::MAX_NESTING;
 
-/// A YAML value whose scalars are all text. An alias shares its anchor's value, so aliases cannot fill memory.
+/// A YAML value whose scalars are all text. An alias shares its anchor's value, so aliases cannot
+/// fill memory.
 #[derive(Clone, Default)]
 pub enum Yaml {
     #[default]
@@ -33,9 +34,15 @@ impl Yaml {
                     continue;
                 }
                 Event::Scalar(text, _, anchor, _) => (anchor, Self::Text(text.as_ref().into())),
-                Event::Alias(anchor) => (0, anchors.get(&anchor).ok_or("an alias is inside its own anchor")?.clone()),
-                Event::SequenceEnd if let Some((anchor, items)) = open.pop() => (anchor, Self::List(items.into())),
-                Event::MappingEnd if let Some((anchor, items)) = open.pop() => (anchor, Self::map(&items)),
+                Event::Alias(anchor) => {
+                    (0, anchors.get(&anchor).ok_or("an alias is inside its own anchor")?.clone())
+                }
+                Event::SequenceEnd if let Some((anchor, items)) = open.pop() => {
+                    (anchor, Self::List(items.into()))
+                }
+                Event::MappingEnd if let Some((anchor, items)) = open.pop() => {
+                    (anchor, Self::map(&items))
+                }
                 _ => continue,
             };
             if anchor > 0 {
@@ -49,12 +56,15 @@ impl Yaml {
         Ok(Self::Missing)
     }
 
-    /// The map of alternating keys and values. Entries merged in with `<<` come last, so its own win.
+    /// The map of alternating keys and values. Entries merged in with `<<` come last, so its own
+    /// win.
     fn map(items: &[Self]) -> Self {
         let pairs = items.as_chunks().0.iter();
-        let mut entries: Vec<(Rc<str>, Self)> = pairs.map(|[key, value]| (key.text().into(), value.clone())).collect();
+        let mut entries: Vec<(Rc<str>, Self)> =
+            pairs.map(|[key, value]| (key.text().into(), value.clone())).collect();
         let merged: Vec<_> = entries.extract_if(.., |(key, _)| &**key == "<<").collect();
-        for (key, value) in merged.iter().flat_map(|(_, maps)| maps.items()).flat_map(Self::entries) {
+        for (key, value) in merged.iter().flat_map(|(_, maps)| maps.items()).flat_map(Self::entries)
+        {
             if entries.iter().all(|(own, _)| own != key) {
                 entries.push((key.clone(), value.clone()));
             }
@@ -63,7 +73,10 @@ impl Yaml {
     }
 
     pub fn get(&self, key: &str) -> &Self {
-        self.entries().iter().find(|(name, _)| &**name == key).map_or(&Self::Missing, |(_, value)| value)
+        self.entries()
+            .iter()
+            .find(|(name, _)| &**name == key)
+            .map_or(&Self::Missing, |(_, value)| value)
     }
 
     pub fn is_missing(&self) -> bool {

@@ -27,7 +27,12 @@ pub type Witness = (PathBuf, Stamp);
 /// Runs a command for what it prints.
 pub trait CommandRunner: Sync {
     /// The error says how the command failed.
-    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<CommandOutput, String>;
+    fn ask(
+        &self,
+        argv: &[OsString],
+        environment: &Environment,
+        limit: Duration,
+    ) -> Result<CommandOutput, String>;
 }
 
 /// What a command printed on stdout, or if that is nothing, on stderr.
@@ -57,7 +62,8 @@ pub struct Content {
 impl Content {
     pub fn of(entry: &Entry) -> Option<Self> {
         let executable = entry.kind == EntryKind::Executable;
-        (executable || entry.kind == EntryKind::File).then_some(Self { digest: entry.digest, executable })
+        (executable || entry.kind == EntryKind::File)
+            .then_some(Self { digest: entry.digest, executable })
     }
 }
 
@@ -80,7 +86,9 @@ impl Statuses {
     /// Follows links.
     pub fn of(&self, path: &Path) -> Result<FileStatus, Errno> {
         match self.of_link(path) {
-            Ok(status) if status.kind == FileKind::Link => Self::look_up(&self.behind_links, path, FileStatus::of),
+            Ok(status) if status.kind == FileKind::Link => {
+                Self::look_up(&self.behind_links, path, FileStatus::of)
+            }
             status => status,
         }
     }
@@ -112,7 +120,11 @@ impl Statuses {
             && Self::look_up(&self.executables, path, Path::may_start)
     }
 
-    fn look_up<T: Clone>(known: &Mutex<FastMap<OsString, T>>, path: &Path, stat: fn(&Path) -> T) -> T {
+    fn look_up<T: Clone>(
+        known: &Mutex<FastMap<OsString, T>>,
+        path: &Path,
+        stat: fn(&Path) -> T,
+    ) -> T {
         let answer = lock(known).get(path.as_os_str()).cloned();
         answer.unwrap_or_else(|| {
             let answer = stat(path);
@@ -160,34 +172,42 @@ impl<'a> Inspector<'a> {
     pub fn status(&mut self, path: &Path) -> Option<FileStatus> {
         let status = self.statuses.of(path);
         // A folder's stamp moves with any litter in it, which is no change to a task's inputs.
-        let stamp = status.ok().filter(|status| status.kind == FileKind::File).map(|file| file.stamp());
+        let stamp =
+            status.ok().filter(|status| status.kind == FileKind::File).map(|file| file.stamp());
         self.witnesses.push((path.to_owned(), stamp.unwrap_or_default()));
         status.ok()
     }
 
     /// Notes the link at `path` itself, so that retargeting it is seen. Returns its text.
     pub fn link(&mut self, path: &Path) -> Option<Vec<u8>> {
-        let status = self.statuses.of_entry(path).ok().filter(|status| status.kind == FileKind::Link)?;
+        let status =
+            self.statuses.of_entry(path).ok().filter(|status| status.kind == FileKind::Link)?;
         self.witnesses.push((path.to_owned(), status.stamp()));
         Some(path.link_text().ok()?.as_os_str().as_bytes().to_vec())
     }
 
     /// Adds to `question` a stamp that changes whenever what is at `path` does.
     pub fn stamp_into(&mut self, question: &mut FieldHasher, path: &Path) {
-        let stamp = self.status(path).map_or(Stamp::default(), |status| self.workspace.trusted_stamp(&status));
+        let stamp = self
+            .status(path)
+            .map_or(Stamp::default(), |status| self.workspace.trusted_stamp(&status));
         question.field(path.as_os_str().as_bytes()).number(stamp.0);
     }
 
     /// The regular file that `path` leads to, anywhere; `None` if there is none.
     pub fn content(&mut self, path: &Path) -> Option<Content> {
-        let entry = RelPath::inside(self.root(), path).and_then(|file| self.snapshot.file(&file).copied());
+        let entry =
+            RelPath::inside(self.root(), path).and_then(|file| self.snapshot.file(&file).copied());
         let entry = entry.filter(|_| !has_parent_name(path));
-        if let Some((entry, content)) = entry.and_then(|entry| Some((entry, Content::of(&entry)?))) {
+        if let Some((entry, content)) = entry.and_then(|entry| Some((entry, Content::of(&entry)?)))
+        {
             self.witnesses.push((path.to_owned(), entry.stamp));
             return Some(content);
         }
         let Some(status) = self.status(path) else {
-            if self.statuses.of(path).is_err_and(|error| error == Errno::ACCESS) && path.starts_with(self.root()) {
+            if self.statuses.of(path).is_err_and(|error| error == Errno::ACCESS)
+                && path.starts_with(self.root())
+            {
                 self.mark_unreadable(path);
             }
             return None;
@@ -212,15 +232,22 @@ impl<'a> Inspector<'a> {
         work: impl FnOnce(&[u8]) -> T,
     ) -> Option<T> {
         let memo = &self.workspace.memo;
-        memo.remember(derivation(purpose, content), || self.read(path, content).map(|bytes| work(&bytes)).ok_or(()))
-            .ok()
+        memo.remember(derivation(purpose, content), || {
+            self.read(path, content).map(|bytes| work(&bytes)).ok_or(())
+        })
+        .ok()
     }
 
     /// The bytes of the file at `path`, if they are still those of `content`.
     pub fn read(&mut self, path: &Path, content: Digest) -> Option<Vec<u8>> {
         match sealed::read(path) {
             Ok(bytes) if Digest::of(&bytes) == content => return Some(bytes),
-            Ok(_) => self.mark_uncacheable(format!("{} changed while it was being read", path.display())),
+            Ok(_) => {
+                self.mark_uncacheable(format!(
+                    "{} changed while it was being read",
+                    path.display()
+                ));
+            }
             Err(_) => self.mark_unreadable(path),
         }
         None
@@ -237,12 +264,25 @@ impl<'a> Inspector<'a> {
         self.derive(purpose, path, content.digest, |bytes| work(&String::from_utf8_lossy(bytes)))
     }
 
-    /// The names in `folder` that are wanted for this `purpose`. It is listed only if its stamp is new.
-    pub fn names_in(&mut self, folder: &Path, purpose: &str, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    /// The names in `folder` that are wanted for this `purpose`. It is listed only if its stamp is
+    /// new.
+    pub fn names_in(
+        &mut self,
+        folder: &Path,
+        purpose: &str,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Vec<String> {
         let mut question = FieldHasher::new("names");
         self.stamp_into(question.field(purpose), folder);
-        let list = || entries(folder).into_iter().map(|(name, _)| name).filter(|name| is_wanted(name)).collect();
-        let Ok(names) = self.workspace.memo.remember(question.finish(), || Ok::<_, Infallible>(list()));
+        let list = || {
+            entries(folder)
+                .into_iter()
+                .map(|(name, _)| name)
+                .filter(|name| is_wanted(name))
+                .collect()
+        };
+        let Ok(names) =
+            self.workspace.memo.remember(question.finish(), || Ok::<_, Infallible>(list()));
         names
     }
 
@@ -251,8 +291,9 @@ impl<'a> Inspector<'a> {
         self.workspace.memo.get::<serde::de::IgnoredAny>(derivation(purpose, content)).is_some()
     }
 
-    /// What `read` makes of the program's answer to `arguments`; it gives `None` if it needs more than was kept.
-    /// The result is remembered under `question`, which covers all that decides it. Without one, it is asked each time.
+    /// What `read` makes of the program's answer to `arguments`; it gives `None` if it needs more
+    /// than was kept. The result is remembered under `question`, which covers all that decides it.
+    /// Without one, it is asked each time.
     pub fn ask(
         &mut self,
         program: &Path,
@@ -265,14 +306,18 @@ impl<'a> Inspector<'a> {
         if let Some(answer) = question.and_then(|question| self.workspace.memo.get(question)) {
             return Some(answer);
         }
-        let argv: Vec<OsString> = [program.into()].into_iter().chain(arguments.iter().map(OsString::from)).collect();
+        let argv: Vec<OsString> =
+            [program.into()].into_iter().chain(arguments.iter().map(OsString::from)).collect();
         // Asking must leave no litter, download nothing and not depend on colour settings.
         let mut quiet = environment.clone();
-        for (name, value) in super::ALL.iter().flat_map(|ecosystem| ecosystem.facts().quiet_variables) {
+        for (name, value) in
+            super::ALL.iter().flat_map(|ecosystem| ecosystem.facts().quiet_variables)
+        {
             quiet.set(name, value);
         }
         looks::give_up("it asked a program about itself");
-        let (_step, started) = (tracing::debug_span!("ask", ?program, ?arguments).entered(), Instant::now());
+        let (_step, started) =
+            (tracing::debug_span!("ask", ?program, ?arguments).entered(), Instant::now());
         let limit = match self.runner.ask(&argv, &quiet, ANSWER_LIMIT).map(|output| read(&output)) {
             Ok(Some(answer)) => {
                 if let Some(question) = question {
@@ -281,7 +326,9 @@ impl<'a> Inspector<'a> {
                 return Some(answer);
             }
             Ok(None) => "is longer than firsttry's limit",
-            Err(_) if started.elapsed() >= ANSWER_LIMIT => "took longer than firsttry's limit of a minute",
+            Err(_) if started.elapsed() >= ANSWER_LIMIT => {
+                "took longer than firsttry's limit of a minute"
+            }
             Err(_) => return None,
         };
         self.mark_uncacheable(format!("the answer of {} about itself {limit}", program.display()));
@@ -289,7 +336,11 @@ impl<'a> Inspector<'a> {
     }
 
     /// The lines that `list` gives, sorted and joined, and remembered under `question`.
-    pub fn remember_lines(&self, question: &FieldHasher, list: impl FnOnce() -> Vec<String>) -> String {
+    pub fn remember_lines(
+        &self,
+        question: &FieldHasher,
+        list: impl FnOnce() -> Vec<String>,
+    ) -> String {
         let work = || Ok::<_, Infallible>(Vec::from_iter(BTreeSet::from_iter(list())).join("\n"));
         let Ok(text) = self.workspace.memo.remember(question.finish(), work);
         text
@@ -299,7 +350,8 @@ impl<'a> Inspector<'a> {
 /// A folder's names and paths, sorted; none if it cannot be listed.
 pub fn entries(folder: &Path) -> Vec<(String, PathBuf)> {
     let names = folder.listing().into_iter().flatten();
-    let mut entries: Vec<_> = names.map(|(name, _)| (name.to_string_lossy().into_owned(), folder.join(name))).collect();
+    let mut entries: Vec<_> =
+        names.map(|(name, _)| (name.to_string_lossy().into_owned(), folder.join(name))).collect();
     entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     entries
 }

@@ -19,7 +19,8 @@ pub struct Launcher {
     /// Words to skip before the program, as `timeout` has its duration.
     pub operands: usize,
     pub lookup: Lookup,
-    /// Gives the command that it runs, from its arguments and the position of the command's first word.
+    /// Gives the command that it runs, from its arguments and the position of the command's first
+    /// word.
     pub command: fn(&[String], usize) -> Vec<String>,
 }
 
@@ -27,7 +28,8 @@ pub struct Launcher {
 #[derive(Clone, Copy)]
 pub enum Lookup {
     Nowhere,
-    /// In the folders that this puts on PATH, given the launcher's own flags and the top of the work tree.
+    /// In the folders that this puts on PATH, given the launcher's own flags and the top of the
+    /// work tree.
     Project(fn(&[String], &Path, &mut ShellState)),
     /// In the folders that this finds by asking the installed launcher, which is at the path given.
     Asked(fn(&Path, &Environment, &mut Inspector) -> Vec<PathBuf>),
@@ -42,21 +44,28 @@ impl Launcher {
     };
 
     pub fn named(program: &str) -> Option<&'static Self> {
-        ALL.iter().flat_map(|ecosystem| ecosystem.facts().launchers).find(|launcher| launcher.program == program)
+        ALL.iter()
+            .flat_map(|ecosystem| ecosystem.facts().launchers)
+            .find(|launcher| launcher.program == program)
     }
 
     /// Goes on to the launched program. Returns false if `call` lacks the launcher's subcommand.
     pub fn follow(&self, call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) -> bool {
         let all = call.arguments;
-        let Some(arguments) = self.subcommand.map_or(Some(all), |word| after_subcommand(all, word)) else {
+        let Some(arguments) = self.subcommand.map_or(Some(all), |word| after_subcommand(all, word))
+        else {
             return false;
         };
         let starts = self.command_starts(arguments);
-        let own_flags = &all[..all.len() - arguments.len() + starts.last().unwrap_or(&arguments.len())];
-        flag_values(own_flags, self.folder_flags).for_each(|folder| state.change_folder(Some(folder)));
+        let own_flags =
+            &all[..all.len() - arguments.len() + starts.last().unwrap_or(&arguments.len())];
+        flag_values(own_flags, self.folder_flags)
+            .for_each(|folder| state.change_folder(Some(folder)));
         match self.lookup {
             Lookup::Nowhere => {}
-            Lookup::Project(extend_path) => extend_path(own_flags, &finder.disk.workspace.top, state),
+            Lookup::Project(extend_path) => {
+                extend_path(own_flags, &finder.disk.workspace.top, state);
+            }
             Lookup::Asked(_) => state.asked_launcher = Some(call.word.to_owned()),
         }
         if !matches!(self.lookup, Lookup::Nowhere) {
@@ -83,7 +92,8 @@ impl Launcher {
             match flag_before.take() {
                 Some(flag) if self.valued_flags.contains(&flag) => {}
                 _ if word.starts_with('-') => {
-                    flag_before = Some(word.as_str()).filter(|flag| *flag != "--" && !flag.contains('='));
+                    flag_before =
+                        Some(word.as_str()).filter(|flag| *flag != "--" && !flag.contains('='));
                 }
                 _ if operands > 0 => operands -= 1,
                 flag => {

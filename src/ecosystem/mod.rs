@@ -24,7 +24,8 @@ use std::path::{Path, PathBuf};
 pub use inspector::{CommandOutput, CommandRunner, Content, Inspector, Statuses, Witness, entries};
 pub use launcher::{Launcher, Lookup};
 pub use programs::{
-    Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role, find_programs,
+    Call, GitUse, InstalledProgram, InstalledScript, Program, ProgramFinder, Programs, Role,
+    find_programs,
 };
 pub use python::pip;
 pub use source_folder::{SourceFolder, SourceLayout};
@@ -42,21 +43,27 @@ pub const ALL: &[&dyn Ecosystem] =
     &[&python::Python, &rust::Rust, &node::Node, &go::Go, &ruby::Ruby, &make::Make, &unix::Unix];
 
 /// One language or build system. Only [`Self::facts`] is required.
-#[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
+#[allow(
+    unused_variables,
+    reason = "a default ignores its arguments, whose names are documentation"
+)]
 pub trait Ecosystem: ObservationSupport + Sync {
     fn facts(&self) -> &'static Facts;
 
-    /// The name in its table of tools for a program with a version in its name, such as `python3.12`.
+    /// The name in its table of tools for a program with a version in its name, such as
+    /// `python3.12`.
     fn usual_name(&self, program: &str) -> Option<&'static str> {
         None
     }
 
-    /// Tells `finder` what `call` goes on to start. Returns false if it is not this ecosystem's program.
+    /// Tells `finder` what `call` goes on to start. Returns false if it is not this ecosystem's
+    /// program.
     fn follow(&self, call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) -> bool {
         false
     }
 
-    /// The flags that `tool`, whose runtime this is, takes from its settings when it is given `arguments`.
+    /// The flags that `tool`, whose runtime this is, takes from its settings when it is given
+    /// `arguments`.
     fn configured_flags(
         &self,
         tool: &Tool,
@@ -72,7 +79,8 @@ pub trait Ecosystem: ObservationSupport + Sync {
         Vec::new()
     }
 
-    /// Whether the script at `path`, which has `text` after its `#!` line, only starts an installed package.
+    /// Whether the script at `path`, which has `text` after its `#!` line, only starts an installed
+    /// package.
     fn is_stub(&self, path: &Path, shebang: &Shebang, text: &str) -> bool {
         false
     }
@@ -87,13 +95,14 @@ pub trait Ecosystem: ObservationSupport + Sync {
         Vec::new()
     }
 
-    /// The packages in one of those, one to a line: a name, a space, and text that differs whenever the package does.
+    /// The packages in one of those, one to a line: a name, a space, and text that differs whenever
+    /// the package does.
     fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
         String::new()
     }
 
-    /// The folders of the project's code that its tools can load from `environment`, given the `package_folders` of
-    /// the task's programs. It is asked only for a task that is not observed.
+    /// The folders of the project's code that its tools can load from `environment`, given the
+    /// `package_folders` of the task's programs. It is asked only for a task that is not observed.
     fn source_folders(
         &self,
         environment: &Environment,
@@ -103,7 +112,8 @@ pub trait Ecosystem: ObservationSupport + Sync {
         Vec::new()
     }
 
-    /// The files, besides the program, whose change may change its version. `entry` is its path without links.
+    /// The files, besides the program, whose change may change its version. `entry` is its path
+    /// without links.
     fn version_files(&self, entry: &Path) -> Vec<PathBuf> {
         Vec::new()
     }
@@ -133,7 +143,8 @@ pub struct Facts {
     pub lock_files: &'static [&'static str],
     /// The files in which a package manager says what it installed, from the working folder upward.
     pub install_records: &'static [&'static str],
-    /// In a wrapper that a package manager wrote, the lines that hold one of these differ from clone to clone.
+    /// In a wrapper that a package manager wrote, the lines that hold one of these differ from
+    /// clone to clone.
     pub lines_with_paths: &'static [&'static str],
     /// The programs that hand arguments on to the command that they run only after `--`.
     pub need_separator: &'static [&'static str],
@@ -156,10 +167,12 @@ pub struct Interpreter {
     pub inline_flags: &'static [&'static str],
 }
 
-/// A program that puts shims on PATH, and answers `NAME which PROGRAM` with the real program's path.
+/// A program that puts shims on PATH, and answers `NAME which PROGRAM` with the real program's
+/// path.
 pub struct VersionManager {
     pub name: &'static str,
-    /// Its place when the settings of all managers are hashed together. A new one takes the next number.
+    /// Its place when the settings of all managers are hashed together. A new one takes the next
+    /// number.
     pub rank: u8,
     pub shims: Shims,
     /// The files that choose a version, looked for from the working folder upward.

@@ -5,8 +5,9 @@ use std::sync::LazyLock;
 use super::{ALL, Ecosystem};
 use crate::base::FastMap;
 
-/// The flags with which a program checks only what its own records pick, such as the tests that failed last time.
-/// Those under `*` mean that wherever they stand, so they are also found on their way through a runner such as tox.
+/// The flags with which a program checks only what its own records pick, such as the tests that
+/// failed last time. Those under `*` mean that wherever they stand, so they are also found on their
+/// way through a runner such as tox.
 #[rustfmt::skip]
 const HISTORY_FLAGS: &[(&str, &[&str])] = &[
     ("*", &["--last-failed", "--lf", "--stepwise", "--stepwise-skip", "--sw-skip", "--testmon", "--testmon-forceselect",
@@ -26,8 +27,12 @@ const HISTORY_FLAGS: &[(&str, &[&str])] = &[
 
 /// The first of `words` that has `program` pick what to check from its own records.
 pub fn history_flag<'w>(program: &str, words: impl Iterator<Item = &'w String>) -> Option<&'w str> {
-    let flags = HISTORY_FLAGS.iter().filter(|(name, _)| [program, "*"].contains(name)).flat_map(|(_, flags)| *flags);
-    let options = words.filter(|word| word.starts_with('-')).filter_map(|word| word.split('=').next());
+    let flags = HISTORY_FLAGS
+        .iter()
+        .filter(|(name, _)| [program, "*"].contains(name))
+        .flat_map(|(_, flags)| *flags);
+    let options =
+        words.filter(|word| word.starts_with('-')).filter_map(|word| word.split('=').next());
     options.into_iter().find(|option| flags.clone().any(|flag| flag == option))
 }
 
@@ -55,7 +60,8 @@ pub struct Tool {
     pub runtime: Option<&'static dyn Ecosystem>,
     /// Other programs that it always starts.
     pub starts: &'static [&'static str],
-    /// It runs the project's code or plugins, which may read any part of a file that `config` slices.
+    /// It runs the project's code or plugins, which may read any part of a file that `config`
+    /// slices.
     pub loads_plugins: bool,
     /// Its search for config files goes on above the top of the work tree.
     pub looks_above_repository: bool,
@@ -78,7 +84,9 @@ impl Tool {
             let tools = ALL.iter().flat_map(|ecosystem| ecosystem.facts().tools).rev();
             tools.flat_map(|tool| tool.names.iter().map(move |name| (*name, tool))).collect()
         });
-        BY_NAME.get(ALL.iter().find_map(|ecosystem| ecosystem.usual_name(name)).unwrap_or(name)).copied()
+        BY_NAME
+            .get(ALL.iter().find_map(|ecosystem| ecosystem.usual_name(name)).unwrap_or(name))
+            .copied()
     }
 
     pub fn name(&self) -> &'static str {

@@ -64,15 +64,19 @@ impl<'a> Context<'a> {
         options: &'a Options,
     ) -> Self {
         let share = options.shard.map(|shard| shard.share(&config.tasks, requested));
-        let selection = Selection::new(&config.tasks, share.as_ref().map_or(requested, |share| &share.tasks));
+        let selection =
+            Selection::new(&config.tasks, share.as_ref().map_or(requested, |share| &share.tasks));
         let slices = selection.order.iter().flat_map(|&task| &config.tasks[task].inputs.slices);
-        workspace.refuse_larger_than(key::MAX_SLICED_SIZE, slices.map(|slice| slice.files.clone()).collect());
+        workspace.refuse_larger_than(
+            key::MAX_SLICED_SIZE,
+            slices.map(|slice| slice.files.clone()).collect(),
+        );
         let only_command = |tasks: &[TaskIndex]| {
             let mut commands = tasks.iter().filter(|&&task| config.tasks[task].cmd.is_some());
             commands.next().copied().filter(|_| commands.next().is_none())
         };
-        let main_task =
-            only_command(if requested.len() == 1 { requested } else { &[] }).or_else(|| only_command(&selection.order));
+        let main_task = only_command(if requested.len() == 1 { requested } else { &[] })
+            .or_else(|| only_command(&selection.order));
         Self {
             config,
             workspace,
@@ -139,33 +143,49 @@ impl<'a> Context<'a> {
     }
 
     /// Gives `ask` all that observations of `task` are made and checked against.
-    pub fn with_subject<T>(&self, task: &Task, key: &ComputedKey, view: &View, ask: impl FnOnce(Subject) -> T) -> T {
+    pub fn with_subject<T>(
+        &self,
+        task: &Task,
+        key: &ComputedKey,
+        view: &View,
+        ask: impl FnOnce(Subject) -> T,
+    ) -> T {
         ask(Subject { task, key, environment: &self.config.environment(task), view })
     }
 
     /// Nothing unless the run is part of `watch`.
-    pub fn watched_paths(&self, task: &Task, key: &ComputedKey, observations: &Observations) -> Vec<PathBuf> {
+    pub fn watched_paths(
+        &self,
+        task: &Task,
+        key: &ComputedKey,
+        observations: &Observations,
+    ) -> Vec<PathBuf> {
         if self.options.changes.is_none() {
             return Vec::new();
         }
-        self.with_subject(task, key, &self.views.latest().view, |subject| observations.watched_paths(subject))
+        self.with_subject(task, key, &self.views.latest().view, |subject| {
+            observations.watched_paths(subject)
+        })
     }
 
-    /// The repository files that differ between `pass` and `snapshot`, if the pass's manifest is there to say.
+    /// The repository files that differ between `pass` and `snapshot`, if the pass's manifest is
+    /// there to say.
     pub fn file_changes(&self, pass: &Pass, snapshot: &Snapshot) -> Option<FileChanges> {
         let (local, blob) = (self.store.local.as_ref()?, pass.manifest?);
         let compare = || manifest::changes(&local.blobs.read(blob).ok()?, snapshot).map(Arc::new);
         self.compared_manifests.get((blob.digest, snapshot.fingerprint()), compare)
     }
 
-    /// Why a task that was not completely observed may have passed here and yet fail in the working tree.
+    /// Why a task that was not completely observed may have passed here and yet fail in the working
+    /// tree.
     pub fn lacks_build_folder(&self) -> Option<String> {
         let folder = self.options.unbuilt_folders.iter().find(|folder| !folder.is_present())?;
         let name = folder.strip_prefix(self.workspace.root()).unwrap_or(folder).display();
         Some(format!("the working tree has {name}, which the private checkout lacks"))
     }
 
-    /// Installs the packages in `task`'s `pip`, once for all tasks. They are in any view of the returned epoch.
+    /// Installs the packages in `task`'s `pip`, once for all tasks. They are in any view of the
+    /// returned epoch.
     pub fn install_packages(&self, task: &Task) -> Result<Epoch> {
         let Some(pip) = self.config.pip_environment(task) else { return Ok(0) };
         self.installed.get(pip.folder.clone(), || {
@@ -192,18 +212,26 @@ impl<'a> Context<'a> {
 
     /// This run's shard, if it has only some of `task`'s files.
     pub fn shard_of(&self, task: &Task) -> Option<Shard> {
-        self.options.shard.filter(|_| self.split.iter().any(|&split| self.task(split).id == task.id))
+        self.options
+            .shard
+            .filter(|_| self.split.iter().any(|&split| self.task(split).id == task.id))
     }
 
     /// A pass for the work that this run does on `task`: all of it, or one shard's files.
     pub fn new_pass(&self, task: &Task, key: &Key, ran_at_ms: u64, duration_ms: u64) -> Pass {
         let shard = self.shard_of(task);
         let key = shard.map_or_else(|| key.clone(), |shard| key.for_shard(shard.number));
-        Pass { shard_count: shard.map(|shard| shard.count), ..Pass::bare(key, ran_at_ms, duration_ms) }
+        Pass {
+            shard_count: shard.map(|shard| shard.count),
+            ..Pass::bare(key, ran_at_ms, duration_ms)
+        }
     }
 
     /// The execution service, if the task is to run there.
     pub fn executor_for(&self, index: TaskIndex) -> Option<&'a dyn Executor> {
-        self.options.executor.as_deref().filter(|_| self.task(index).remote && !lock(&self.taken_back).contains(&index))
+        self.options
+            .executor
+            .as_deref()
+            .filter(|_| self.task(index).remote && !lock(&self.taken_back).contains(&index))
     }
 }

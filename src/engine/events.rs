@@ -14,8 +14,8 @@ pub enum Event<'a> {
     Warning(&'a str),
     /// Something that firsttry is doing besides the tasks, such as installing a tool.
     Notice(&'a str),
-    /// The zero-run did not answer; these tasks are about to be looked up or run. Sent again if some get a
-    /// second turn.
+    /// The zero-run did not answer; these tasks are about to be looked up or run. Sent again if
+    /// some get a second turn.
     Scheduled(&'a [&'a Task]),
     /// Another run is doing this task.
     Waiting(&'a Task),

@@ -36,7 +36,9 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
         return MissReason::Revoked;
     }
     let (mut nearest, mut was_carried) = (Vec::new(), false);
-    for pass in local.recent(&computed.key.task, CANDIDATES).filter(|pass| pass.shard_count.is_none()) {
+    for pass in
+        local.recent(&computed.key.task, CANDIDATES).filter(|pass| pass.shard_count.is_none())
+    {
         let found = differences_from(context, &pass, computed);
         if !found.is_empty() && (nearest.is_empty() || found.len() < nearest.len()) {
             (nearest, was_carried) = (found, pass.carried_from.is_some());
@@ -46,15 +48,25 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
         }
     }
     if nearest.is_empty() {
-        return miss.progress.as_deref().and_then(FileProgress::reason).unwrap_or(MissReason::NoPass);
+        return miss
+            .progress
+            .as_deref()
+            .and_then(FileProgress::reason)
+            .unwrap_or(MissReason::NoPass);
     }
-    let untracked: HashSet<String> = context.options.untracked.iter().map(ToString::to_string).collect();
-    let is_untracked = |file: &&Difference| file.change == Change::Removed && untracked.contains(&file.name);
-    let untracked: HashSet<String> = nearest.iter().filter(is_untracked).map(|file| file.name.clone()).collect();
-    // A carried pass holds files that its task never read, and of many differences only the first is named.
-    let cause = miss.used_change().filter(|_| (was_carried || nearest.len() > 2) && untracked.is_empty());
+    let untracked: HashSet<String> =
+        context.options.untracked.iter().map(ToString::to_string).collect();
+    let is_untracked =
+        |file: &&Difference| file.change == Change::Removed && untracked.contains(&file.name);
+    let untracked: HashSet<String> =
+        nearest.iter().filter(is_untracked).map(|file| file.name.clone()).collect();
+    // A carried pass holds files that its task never read, and of many differences only the first
+    // is named.
+    let cause =
+        miss.used_change().filter(|_| (was_carried || nearest.len() > 2) && untracked.is_empty());
     let is_input = |difference: &Difference| {
-        let path = RelPath::unescape(&difference.name).filter(|_| difference.kind == PartKind::File);
+        let path =
+            RelPath::unescape(&difference.name).filter(|_| difference.kind == PartKind::File);
         path.is_some_and(|path| computed.selectors.iter().any(|selector| selector.matches(&path)))
     };
     if was_carried && !nearest.iter().all(is_input) {
@@ -65,7 +77,9 @@ fn known_reason(context: &Context, computed: &ComputedKey, miss: &Miss) -> MissR
 
 fn differences_from(context: &Context, pass: &Pass, computed: &ComputedKey) -> Vec<Difference> {
     let changes = context.file_changes(pass, &computed.snapshot).unwrap_or_default();
-    let selected = changes.iter().filter(|(path, _)| computed.selectors.iter().any(|selector| selector.matches(path)));
+    let selected = changes
+        .iter()
+        .filter(|(path, _)| computed.selectors.iter().any(|selector| selector.matches(path)));
     let files = selected.map(|(path, change)| Difference::of_file(path, *change)).collect();
     let mut found = differences(&pass.key, &computed.key, files);
     found.retain(|difference| !context.options.any_toolchain || !difference.kind.is_toolchain());

@@ -13,33 +13,61 @@ use crate::key::ComputedKey;
 use crate::store::{Blob, Pass, outputs};
 
 /// The error says why the task has to run after all.
-pub fn take(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -> Result<(), String> {
+pub fn take(
+    context: &Context,
+    task: &Task,
+    hit: &Hit,
+    computed: &ComputedKey,
+) -> Result<(), String> {
     let (store, is_in_place) = (context.store, hit.to_restore.is_empty());
     let Some(local) = &store.local else {
-        return if is_in_place { Ok(()) } else { Err("its outputs cannot be restored without a cache".into()) };
+        return if is_in_place {
+            Ok(())
+        } else {
+            Err("its outputs cannot be restored without a cache".into())
+        };
     };
     let _step = tracing::debug_span!("restore", task = %task.id).entered();
-    let unrestored = |why: &dyn std::fmt::Display| format!("its outputs could not be restored ({why})");
+    let unrestored =
+        |why: &dyn std::fmt::Display| format!("its outputs could not be restored ({why})");
     let warned = |why: String| {
         store.warn(format!("{}: {why}", task.id));
         why
     };
     if let Origin::Elsewhere(source) = hit.origin {
-        let wanted: Vec<Blob> =
-            hit.pass.log.into_iter().chain(hit.pass.outputs.iter().map(|output| output.blob)).collect();
+        let wanted: Vec<Blob> = hit
+            .pass
+            .log
+            .into_iter()
+            .chain(hit.pass.outputs.iter().map(|output| output.blob))
+            .collect();
         match source.supply(&hit.pass, &wanted, &local.blobs) {
-            // Every link is checked, also one that is in place: the local cache will be trusted with it.
-            Ok(()) if source.is_remote() => outputs::check_links(&hit.pass.outputs, &task.outputs, &local.blobs)
-                .map_err(|error| warned(unrestored(&error)))?,
+            // Every link is checked, also one that is in place: the local cache will be trusted
+            // with it.
+            Ok(()) if source.is_remote() => {
+                outputs::check_links(&hit.pass.outputs, &task.outputs, &local.blobs)
+                    .map_err(|error| warned(unrestored(&error)))?;
+            }
             // A remote source warns of its own faults. What it could not supply whole is not kept.
-            Err(why) if source.is_remote() => return if is_in_place { Ok(()) } else { Err(unrestored(&why)) },
+            Err(why) if source.is_remote() => {
+                return if is_in_place { Ok(()) } else { Err(unrestored(&why)) };
+            }
             Err(why) if !is_in_place => return Err(warned(unrestored(&why))),
             Ok(()) | Err(_) => {}
         }
     }
-    outputs::restore_in_layout(context.workspace.root(), &hit.to_restore.files, &hit.pass.layout, &local.blobs)
-        .map_err(|error| warned(unrestored(&error)))?;
-    crate::infer::note_restored(context.workspace, task, hit.to_restore.files.iter().map(|output| &output.path));
+    outputs::restore_in_layout(
+        context.workspace.root(),
+        &hit.to_restore.files,
+        &hit.pass.layout,
+        &local.blobs,
+    )
+    .map_err(|error| warned(unrestored(&error)))?;
+    crate::infer::note_restored(
+        context.workspace,
+        task,
+        hit.to_restore.files.iter().map(|output| &output.path),
+    );
     remember_hit(context, task, &hit.pass, &hit.to_restore.files);
     keep(context, task, hit, computed);
     Ok(())
@@ -70,7 +98,8 @@ pub fn keep(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) {
 pub fn result(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey) -> TaskResult {
     let pass = &hit.pass;
     let log = context.store.local.as_ref().zip(pass.log);
-    let log = log.filter(|(local, blob)| matches!(hit.origin, Origin::Local) || local.blobs.has(*blob));
+    let log =
+        log.filter(|(local, blob)| matches!(hit.origin, Origin::Local) || local.blobs.has(*blob));
     let mut result = TaskResult {
         observed_paths: context.watched_paths(task, computed, &pass.observations),
         reason: hit.carried_because(),
@@ -80,7 +109,11 @@ pub fn result(context: &Context, task: &Task, hit: &Hit, computed: &ComputedKey)
         ran_at_ms: Some(pass.ran_at_ms),
         saved: Duration::from_millis(pass.duration_ms),
         log: log.map(|(local, blob)| Log::stored(local.blobs.path(blob), blob.size)),
-        recorded_tools: if context.options.any_toolchain { pass.key.tools().collect() } else { Vec::new() },
+        recorded_tools: if context.options.any_toolchain {
+            pass.key.tools().collect()
+        } else {
+            Vec::new()
+        },
         ..TaskResult::new(task, Status::Passed, None)
     };
     result.set_observations(pass.observations.clone());

@@ -32,7 +32,11 @@ pub struct DependencyState {
 
 impl DependencyState {
     pub fn skipped(task: &Task, epoch: Epoch) -> Self {
-        Self { taint: Some(format!("its dependency {} was skipped", task.id)), epoch, ..Self::default() }
+        Self {
+            taint: Some(format!("its dependency {} was skipped", task.id)),
+            epoch,
+            ..Self::default()
+        }
     }
 }
 
@@ -44,7 +48,8 @@ pub enum OutputsIn {
     Snapshot,
 }
 
-/// Computes keys for one walk through the selection. A task's dependencies must finish before it is asked about.
+/// Computes keys for one walk through the selection. A task's dependencies must finish before it is
+/// asked about.
 pub struct Keys<'c, 'a> {
     pub context: &'c Context<'a>,
     pub outputs_in: OutputsIn,
@@ -64,15 +69,19 @@ impl<'c, 'a> Keys<'c, 'a> {
     /// Only the first call for a task counts.
     pub fn finish(&self, index: TaskIndex, state: DependencyState) {
         // Without a pass of its own, as for a group, nothing asks for its lineage.
-        self.states[index]
-            .get_or_init(|| DependencyState { lineage: state.ran_at_ms.and_then(|_| self.lineage(index)), ..state });
+        self.states[index].get_or_init(|| DependencyState {
+            lineage: state.ran_at_ms.and_then(|_| self.lineage(index)),
+            ..state
+        });
     }
 
-    /// Stands for the runs of all the tasks that come before this one, which may have left files for it. A
-    /// dependency with outputs is left out, as those are in the key. `None` if one of the others has no pass.
+    /// Stands for the runs of all the tasks that come before this one, which may have left files
+    /// for it. A dependency with outputs is left out, as those are in the key. `None` if one of the
+    /// others has no pass.
     pub fn lineage(&self, index: TaskIndex) -> Option<Digest> {
         let tasks = &self.context.config.tasks;
-        let (mut before, deps) = (Selection::commands_before(tasks, index), Selection::keyed_deps(tasks, index));
+        let (mut before, deps) =
+            (Selection::commands_before(tasks, index), Selection::keyed_deps(tasks, index));
         before.retain(|other| tasks[*other].outputs.is_empty() || !deps.contains(other));
         if before.is_empty() {
             return Some(Digest::default());
@@ -91,7 +100,8 @@ impl<'c, 'a> Keys<'c, 'a> {
 
     /// The oldest view that has seen all that the task's predecessors did.
     pub fn epoch_before(&self, index: TaskIndex) -> Epoch {
-        let states = self.context.task(index).predecessors().filter_map(|other| self.states[other].get());
+        let states =
+            self.context.task(index).predecessors().filter_map(|other| self.states[other].get());
         states.map(|state| state.epoch).max().unwrap_or(0)
     }
 
@@ -103,9 +113,16 @@ impl<'c, 'a> Keys<'c, 'a> {
             let dep = context.task(dep);
             taint = taint.or_else(|| state.taint.clone());
             match &state.computed {
-                _ if !dep.outputs.is_empty() => deps.push(Dependency::Outputs(dep, state.stored_outputs)),
-                Some(computed) if computed.problem.is_none() => deps.push(Dependency::Key(&computed.key)),
-                _ => taint = taint.or_else(|| Some(format!("its dependency {} cannot be cached", dep.id))),
+                _ if !dep.outputs.is_empty() => {
+                    deps.push(Dependency::Outputs(dep, state.stored_outputs));
+                }
+                Some(computed) if computed.problem.is_none() => {
+                    deps.push(Dependency::Key(&computed.key));
+                }
+                _ => {
+                    taint = taint
+                        .or_else(|| Some(format!("its dependency {} cannot be cached", dep.id)));
+                }
             }
         }
         let toolchain = match context.executor_for(index) {
@@ -114,7 +131,8 @@ impl<'c, 'a> Keys<'c, 'a> {
             None if !crate::trace::is_expected(task, view.workspace) => ToolchainSource::Unobserved,
             None => ToolchainSource::Local,
         };
-        let mut computed = key::compute_key(task, &context.config.environment(task), &deps, toolchain, view)?;
+        let mut computed =
+            key::compute_key(task, &context.config.environment(task), &deps, toolchain, view)?;
         computed.problem = computed.problem.or(taint);
         Ok(computed)
     }
@@ -132,23 +150,37 @@ impl<'c, 'a> Keys<'c, 'a> {
             .collect()
     }
 
-    /// Fails if something has changed that a dependency was seen to use in one of `runs`. Its key would not say so.
-    fn check_dependency_runs(&self, index: TaskIndex, runs: &DependencyRuns, view: &View) -> Result<(), String> {
+    /// Fails if something has changed that a dependency was seen to use in one of `runs`. Its key
+    /// would not say so.
+    fn check_dependency_runs(
+        &self,
+        index: TaskIndex,
+        runs: &DependencyRuns,
+        view: &View,
+    ) -> Result<(), String> {
         let context = self.context;
-        let Some(local) = context.store.trusted_local().filter(|_| !runs.is_empty()) else { return Ok(()) };
+        let Some(local) = context.store.trusted_local().filter(|_| !runs.is_empty()) else {
+            return Ok(());
+        };
         let (mut seen, mut pending) = (BTreeSet::new(), vec![(index, runs.clone())]);
         while let Some((dependent, runs)) = pending.pop() {
             for (dep, state) in self.direct_deps(dependent) {
                 let (task, any_toolchain) = (context.task(dep), context.options.any_toolchain);
-                let (Some(&ran_at_ms), Some(computed)) = (runs.get(&task.id), &state.computed) else { continue };
+                let (Some(&ran_at_ms), Some(computed)) = (runs.get(&task.id), &state.computed)
+                else {
+                    continue;
+                };
                 // The pass that it has now was checked in its own turn.
                 if state.ran_at_ms == Some(ran_at_ms) || !seen.insert((dep, ran_at_ms)) {
                     continue;
                 }
-                let passes = local.find(Query { key: &computed.key, any_toolchain }).unwrap_or_default();
+                let passes =
+                    local.find(Query { key: &computed.key, any_toolchain }).unwrap_or_default();
                 if let Some(pass) = passes.into_iter().find(|pass| pass.ran_at_ms == ran_at_ms) {
                     context
-                        .with_subject(task, computed, view, |subject| pass.observations.check(subject, any_toolchain))
+                        .with_subject(task, computed, view, |subject| {
+                            pass.observations.check(subject, any_toolchain)
+                        })
                         .map_err(|change| format!("for its dependency {}, {change}", task.id))?;
                     pending.push((dep, pass.dependency_runs));
                 }
@@ -169,7 +201,8 @@ impl<'c, 'a> Keys<'c, 'a> {
         let context = self.context;
         let _step = debug_span!("facts", task = %context.task(index).id).entered();
         if !observations.is_default() {
-            let check = |subject: Subject| observations.check(subject, context.options.any_toolchain);
+            let check =
+                |subject: Subject| observations.check(subject, context.options.any_toolchain);
             context.with_subject(context.task(index), computed, view, check)?;
         }
         self.check_dependency_runs(index, runs, view)
@@ -193,9 +226,15 @@ impl<'c, 'a> Keys<'c, 'a> {
     }
 
     /// The first change since `before` in anything that the task's key rests on.
-    pub fn changed_since(&self, index: TaskIndex, before: &ComputedKey, view: &View) -> Result<Option<String>> {
+    pub fn changed_since(
+        &self,
+        index: TaskIndex,
+        before: &ComputedKey,
+        view: &View,
+    ) -> Result<Option<String>> {
         if !before.rests_only_on(&view.snapshot)
-            && let Some(change) = before.first_change(&self.compute(index, view)?, view.workspace.root(), &[])
+            && let Some(change) =
+                before.first_change(&self.compute(index, view)?, view.workspace.root(), &[])
         {
             return Ok(Some(change));
         }
@@ -207,8 +246,11 @@ impl<'c, 'a> Keys<'c, 'a> {
         let own_outputs = [&self.context.task(index).outputs];
         for (dep, before) in self.deps_by_key(index) {
             if !before.rests_only_on(&view.snapshot)
-                && let Some(change) =
-                    before.first_change(&self.compute(dep, view)?, view.workspace.root(), &own_outputs)
+                && let Some(change) = before.first_change(
+                    &self.compute(dep, view)?,
+                    view.workspace.root(),
+                    &own_outputs,
+                )
             {
                 return Ok(Some(change));
             }

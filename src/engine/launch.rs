@@ -33,7 +33,8 @@ pub struct Launch<'l, 'a> {
     pub earlier: Option<Observations>,
     /// The latest answer of [`Self::observations`], and the epoch of its view.
     observations: Mutex<Option<(Epoch, Result<Observations, String>)>>,
-    /// The key of a task that turned out not to be observable, from before it was started again. It holds more.
+    /// The key of a task that turned out not to be observable, from before it was started again. It
+    /// holds more.
     unobserved_key: OnceLock<Arc<ComputedKey>>,
     was_observable: bool,
     started: Instant,
@@ -62,7 +63,12 @@ pub struct TaskOutput<'o, 'a> {
 
 impl<'l, 'a> Launch<'l, 'a> {
     /// Begins an attempt, and with it the time that `timeout` allows.
-    pub fn new(keys: &'l Keys<'l, 'a>, index: TaskIndex, computed: &'l Arc<ComputedKey>, may_store: bool) -> Self {
+    pub fn new(
+        keys: &'l Keys<'l, 'a>,
+        index: TaskIndex,
+        computed: &'l Arc<ComputedKey>,
+        may_store: bool,
+    ) -> Self {
         let (context, task, started) = (keys.context, keys.context.task(index), Instant::now());
         let observer = if context.options.audited.contains(&index) {
             Observer::for_audit(task, context.workspace)
@@ -86,7 +92,8 @@ impl<'l, 'a> Launch<'l, 'a> {
         }
     }
 
-    /// Runs one process, and cancels it if `watch` finds it outdated. `given` are the files of `each` in `argv`.
+    /// Runs one process, and cancels it if `watch` finds it outdated. `given` are the files of
+    /// `each` in `argv`.
     pub fn run(&self, argv: &[OsString], given: &[EachFile], log: &mut dyn Write) -> Exit {
         let context = self.keys.context;
         let changes = || context.options.changes.as_ref().map_or(0, |changes| changes.load(SeqCst));
@@ -122,7 +129,8 @@ impl<'l, 'a> Launch<'l, 'a> {
         })
     }
 
-    /// Files of `each` that have passed already did so under the first key, so such a task keeps that.
+    /// Files of `each` that have passed already did so under the first key, so such a task keeps
+    /// that.
     fn renew_key_if_unobservable(&self) {
         let (context, task) = (self.keys.context, self.keys.context.task(self.index));
         if self.was_observable
@@ -139,7 +147,8 @@ impl<'l, 'a> Launch<'l, 'a> {
         self.unobserved_key.get().unwrap_or(self.computed)
     }
 
-    /// What the processes that ended before `moment` used. The error names something that changed while they ran.
+    /// What the processes that ended before `moment` used. The error names something that changed
+    /// while they ran.
     pub fn observations(&self, moment: &Moment) -> Result<Observations, String> {
         if !self.computed.is_local {
             return Ok(Observations::unobserved("it ran remotely"));
@@ -150,8 +159,9 @@ impl<'l, 'a> Launch<'l, 'a> {
         let finish = || {
             let has_dependents = Selection::is_keyed_dep(&context.config.tasks, self.index);
             let new = context.with_subject(task, self.computed, &moment.view, |subject| {
-                self.observer
-                    .with_trace(|trace| Observations::of_run(trace, subject, self.started_at_ms, has_dependents))
+                self.observer.with_trace(|trace| {
+                    Observations::of_run(trace, subject, self.started_at_ms, has_dependents)
+                })
             })?;
             Ok(self.earlier.as_ref().map_or_else(|| new.clone(), |earlier| earlier.merge(&new)))
         };
@@ -184,7 +194,8 @@ impl Write for TaskOutput<'_, '_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.is_on_fresh_line = bytes.last().map_or(self.is_on_fresh_line, |&byte| byte == b'\n');
         let written = self.log.write(bytes);
-        let (task, is_main) = (self.context.task(self.index), self.context.main_task == Some(self.index));
+        let (task, is_main) =
+            (self.context.task(self.index), self.context.main_task == Some(self.index));
         self.context.emit(Event::Output { task, bytes, is_main });
         written
     }

@@ -42,7 +42,8 @@ fn look_up_while<'a>(
     accepted: impl Fn(&TaskLookup) -> bool + Sync,
 ) -> Result<Option<Vec<TaskLookup<'a>>>> {
     let (keys, order) = (Keys::new(context), with_commands(context));
-    let lookups: Vec<OnceLock<Result<TaskLookup>>> = order.iter().map(|_| OnceLock::new()).collect();
+    let lookups: Vec<OnceLock<Result<TaskLookup>>> =
+        order.iter().map(|_| OnceLock::new()).collect();
     let (next, has_given_up) = (AtomicUsize::new(0), AtomicBool::new(false));
     let work = || {
         // Tasks are taken in order, so each dependency is done or in another thread's hands.
@@ -55,7 +56,10 @@ fn look_up_while<'a>(
             for dep in Selection::commands_before(&context.config.tasks, index) {
                 keys.states[dep].wait();
             }
-            if lookups[position].get_or_init(|| look_up_next(&keys, index)).as_ref().is_ok_and(|found| !accepted(found))
+            if lookups[position]
+                .get_or_init(|| look_up_next(&keys, index))
+                .as_ref()
+                .is_ok_and(|found| !accepted(found))
             {
                 has_given_up.store(true, Relaxed);
             }
@@ -77,7 +81,8 @@ fn look_up_while<'a>(
 /// The last green run's report, if nothing that it rested on has changed.
 pub fn zero_run(context: &Context) -> Result<Option<Run>> {
     let _step = tracing::debug_span!("zero-run").entered();
-    let look_up = |last| look_up_while(context, threads_for(context), |lookup| is_as_in(&last, lookup));
+    let look_up =
+        |last| look_up_while(context, threads_for(context), |lookup| is_as_in(&last, lookup));
     let Some(lookups) = last_green(context).map(look_up).transpose()?.flatten() else {
         looks::give_up("it is no zero-run");
         return Ok(None);
@@ -87,10 +92,11 @@ pub fn zero_run(context: &Context) -> Result<Option<Run>> {
     Ok(Some(run))
 }
 
-/// A finished run, if every task is a hit or is skipped. The snapshot need not be what is on disk, and no output
-/// is restored. Nothing is emitted for `None`.
+/// A finished run, if every task is a hit or is skipped. The snapshot need not be what is on disk,
+/// and no output is restored. Nothing is emitted for `None`.
 pub fn cached_run(context: &Context) -> Result<Option<Run>> {
-    let (keys, mut lookups) = (Keys { outputs_in: OutputsIn::Snapshot, ..Keys::new(context) }, Vec::new());
+    let (keys, mut lookups) =
+        (Keys { outputs_in: OutputsIn::Snapshot, ..Keys::new(context) }, Vec::new());
     for index in with_commands(context) {
         if context.options.skip.contains(&index) {
             keys.finish(index, DependencyState::skipped(context.task(index), 0));
@@ -110,7 +116,8 @@ pub fn cached_run(context: &Context) -> Result<Option<Run>> {
             hit::keep(context, lookup.task, hit, &lookup.computed);
         }
     }
-    let is_zero_run = last_green(context).is_some_and(|last| lookups.iter().all(|lookup| is_as_in(&last, lookup)));
+    let is_zero_run = last_green(context)
+        .is_some_and(|last| lookups.iter().all(|lookup| is_as_in(&last, lookup)));
     let run = Run { is_zero_run, ..report(context, lookups) };
     if !is_zero_run {
         context.emit(Event::Scheduled(&context.selected_tasks()));
@@ -163,19 +170,28 @@ pub fn verify(context: &Context) -> Result<Run> {
 }
 
 fn with_commands(context: &Context) -> Vec<TaskIndex> {
-    context.selection.order.iter().copied().filter(|&index| context.task(index).cmd.is_some()).collect()
+    context
+        .selection
+        .order
+        .iter()
+        .copied()
+        .filter(|&index| context.task(index).cmd.is_some())
+        .collect()
 }
 
 /// Looks one task up, and leaves for its dependents what a run of it would.
 fn look_up_next<'a>(keys: &Keys<'_, 'a>, index: TaskIndex) -> Result<TaskLookup<'a>> {
     let lookup = look_up(keys, index, keys.context.views.current())?;
     let id = &lookup.task.id;
-    let mut state = DependencyState { computed: Some(lookup.computed.clone()), ..DependencyState::default() };
+    let mut state =
+        DependencyState { computed: Some(lookup.computed.clone()), ..DependencyState::default() };
     match &lookup.verdict {
         Verdict::Hit(hit) => {
-            let may_lack_files = keys.context.options.any_toolchain && !hit.pass.unwritten.is_empty();
+            let may_lack_files =
+                keys.context.options.any_toolchain && !hit.pass.unwritten.is_empty();
             // The disk also holds what other tasks have put beside them.
-            let are_on_disk = keys.outputs_in == OutputsIn::Disk && hit.to_restore.is_empty() && !may_lack_files;
+            let are_on_disk =
+                keys.outputs_in == OutputsIn::Disk && hit.to_restore.is_empty() && !may_lack_files;
             state.ran_at_ms = Some(hit.pass.ran_at_ms);
             state.stored_outputs = (!are_on_disk).then_some(hit.pass.outputs_digest);
         }
@@ -201,7 +217,11 @@ fn report(context: &Context, lookups: Vec<TaskLookup>) -> Run {
         } else if task.cmd.is_some() {
             TaskResult::skipped(task)
         } else if let Some(other) = task.predecessors().find(|&other| !is_acceptable[other]) {
-            TaskResult::new(task, Status::Unverified, Some(format!("{} has no valid pass", context.task(other).id)))
+            TaskResult::new(
+                task,
+                Status::Unverified,
+                Some(format!("{} has no valid pass", context.task(other).id)),
+            )
         } else {
             TaskResult::new(task, Status::Passed, None)
         };
@@ -217,7 +237,8 @@ fn result_of(context: &Context, lookup: &TaskLookup) -> TaskResult {
         Verdict::Miss(_) => CacheUse::Miss,
         Verdict::Off(_) => CacheUse::Off,
     };
-    let reason = explain(context, &lookup.computed, &lookup.verdict).map(|reason| reason.to_string());
+    let reason =
+        explain(context, &lookup.computed, &lookup.verdict).map(|reason| reason.to_string());
     let key = (!context.options.any_toolchain).then(|| lookup.computed.key.digest());
     TaskResult { cache, key, ..TaskResult::new(lookup.task, Status::Unverified, reason) }
 }

@@ -19,7 +19,8 @@ pub enum MissReason {
     Uncacheable(String),
     NoPass,
     NoTrustedPass,
-    /// How the key differs from that of the nearest pass. The files in `untracked` only seem to be removed.
+    /// How the key differs from that of the nearest pass. The files in `untracked` only seem to be
+    /// removed.
     Changed {
         differences: Vec<Difference>,
         untracked: HashSet<String>,

@@ -59,7 +59,8 @@ pub struct Engine<'a> {
     started: Instant,
 }
 
-/// The selected tasks and a scan of the tree. Dropping it saves what the scans learnt, and waits for uploads.
+/// The selected tasks and a scan of the tree. Dropping it saves what the scans learnt, and waits
+/// for uploads.
 pub struct Plan<'a> {
     context: Context<'a>,
     started: Instant,
@@ -74,15 +75,30 @@ impl<'a> Engine<'a> {
         Workspace::open(layout, move |hashed| listener.hear(Event::Hashing(hashed)))
     }
 
-    pub fn with(config: &'a Config, workspace: Workspace, listener: Arc<dyn Listener>) -> Result<Self> {
+    pub fn with(
+        config: &'a Config,
+        workspace: Workspace,
+        listener: Arc<dyn Listener>,
+    ) -> Result<Self> {
         let (started, on_warning) = (Instant::now(), listener.clone());
-        let store = Store::open(config, &workspace, Arc::new(move |text| on_warning.hear(Event::Warning(&text))))?;
+        let store = Store::open(
+            config,
+            &workspace,
+            Arc::new(move |text| on_warning.hear(Event::Warning(&text))),
+        )?;
         Ok(Self { config, workspace, store, listener, started })
     }
 
     /// Selects `requested` and all that they need, and scans the tree.
     pub fn plan<'e>(&'e self, requested: &[TaskIndex], options: &'e Options) -> Plan<'e> {
-        let context = Context::new(self.config, &self.workspace, &self.store, &*self.listener, requested, options);
+        let context = Context::new(
+            self.config,
+            &self.workspace,
+            &self.store,
+            &*self.listener,
+            requested,
+            options,
+        );
         Plan { context, started: self.started }
     }
 }
@@ -95,7 +111,11 @@ impl<'a> Plan<'a> {
 
     /// Whether `task`'s command, or a script that it runs, reads git's records.
     pub fn asks_git(&self, task: &Task) -> bool {
-        crate::key::asks_git(task, &self.context.config.environment(task), &self.context.views.latest().view)
+        crate::key::asks_git(
+            task,
+            &self.context.config.environment(task),
+            &self.context.views.latest().view,
+        )
     }
 
     /// Runs the tasks that have no valid pass, or in another [`Mode`], only reports them.
@@ -105,10 +125,11 @@ impl<'a> Plan<'a> {
         let run = if context.options.mode != Mode::Run {
             look_up_all::verify(context)?
         } else if nesting_depth() >= MAX_NESTED_RUNS {
-            let message = format!("firsttry has been started from its own tasks {MAX_NESTED_RUNS} levels deep");
-            return Err(
-                Error::config(message).hint("a task's command runs the task itself again; name another task in it")
+            let message = format!(
+                "firsttry has been started from its own tasks {MAX_NESTED_RUNS} levels deep"
             );
+            return Err(Error::config(message)
+                .hint("a task's command runs the task itself again; name another task in it"));
         } else if let Some(run) = look_up_all::zero_run(context)? {
             run
         } else {
@@ -119,8 +140,8 @@ impl<'a> Plan<'a> {
         Ok(Run { duration: started.elapsed(), ..run })
     }
 
-    /// As [`Self::run`] if every task is a hit, but it restores no output, so the scan may be of a revision.
-    /// Otherwise `None`, and no event has told of a task.
+    /// As [`Self::run`] if every task is a hit, but it restores no output, so the scan may be of a
+    /// revision. Otherwise `None`, and no event has told of a task.
     pub fn cached_run(self) -> Result<Option<Run>> {
         let (run, started) = (look_up_all::cached_run(&self.context)?, self.started);
         drop(self);

@@ -1,9 +1,10 @@
 //! Makes sure, before a task starts, that its tools will notice what has changed.
 //!
-//! cargo, make, mypy and Python judge a source by its mtime. After `mv` or `cp -p` of an older file they would test
-//! what they built from the old content, and that pass would be stored for the new. So such a file gets the present
-//! time, and a cache entry that even that would not outdate is removed. Tasks share what their tools build, so the
-//! comparison is with the last run of any task in this root.
+//! cargo, make, mypy and Python judge a source by its mtime. After `mv` or `cp -p` of an older file
+//! they would test what they built from the old content, and that pass would be stored for the new.
+//! So such a file gets the present time, and a cache entry that even that would not outdate is
+//! removed. Tasks share what their tools build, so the comparison is with the last run of any task
+//! in this root.
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -55,7 +56,8 @@ pub struct Refreshed {
 }
 
 impl Mtimes {
-    /// Call it before the task starts or has its outputs restored, since both date files that its tools compare with.
+    /// Call it before the task starts or has its outputs restored, since both date files that its
+    /// tools compare with.
     pub fn refresh(&self, context: &Context, lookup: &TaskLookup) -> Refreshed {
         let _step = tracing::debug_span!("mtimes").entered();
         let (root, snapshot) = (context.workspace.root(), &lookup.computed.snapshot);
@@ -64,20 +66,26 @@ impl Mtimes {
         let is_first = shared.is_none();
         let prepared = shared.get_or_insert_with(|| {
             // An output that looks new would not be rebuilt.
-            let seen = refreshed.compare(context, REPOSITORY, snapshot, |path, _| !is_output(context, path));
+            let seen = refreshed
+                .compare(context, REPOSITORY, snapshot, |path, _| !is_output(context, path));
             Prepared { seen, snapshot: snapshot.clone(), epoch: 0 }
         });
         if !std::mem::replace(&mut prepared.snapshot, snapshot.clone()).is_same(snapshot) {
-            refreshed.replaced.extend(unseen(all_files(snapshot), &prepared.seen.stamps).map(|path| path.under(root)));
+            refreshed.replaced.extend(
+                unseen(all_files(snapshot), &prepared.seen.stamps).map(|path| path.under(root)),
+            );
         }
         let miss = if let Verdict::Miss(miss) = &lookup.verdict { Some(miss) } else { None };
-        // All selected tasks' inputs come first: a new mtime on a running task's input would void its pass.
+        // All selected tasks' inputs come first: a new mtime on a running task's input would void
+        // its pass.
         let tasks = if is_first { context.selected_tasks() } else { Vec::new() };
         refreshed.touch(context, &mut prepared.seen, |path| {
             // The file that a task is seen to use need not be among its inputs.
             miss.is_some_and(|miss| miss.outdated.is_some())
                 || lookup.computed.covers(path, root)
-                || tasks.iter().any(|task| input_patterns(task).any(|patterns| patterns.matches(path)))
+                || tasks
+                    .iter()
+                    .any(|task| input_patterns(task).any(|patterns| patterns.matches(path)))
         });
         let is_unsaved = is_first || !refreshed.touched.is_empty();
         if let Some(pass) = miss.and_then(|miss| miss.nearest_pass()) {
@@ -87,9 +95,17 @@ impl Mtimes {
         for patterns in inputs_outside_repository(context, lookup) {
             let selector = Selector::new(&patterns);
             let name = format!("{}-{}", lookup.task.id.file_name(), selector.id().prefix(16));
-            // Installed packages come with old dates, and no tool has built anything from a new one.
-            let is_source = |path: &RelPath, change| change == Change::Changed && !lookup.task.outputs.matches(path);
-            let mut seen = refreshed.compare(context, &name, &context.workspace.scan_selected(&selector), is_source);
+            // Installed packages come with old dates, and no tool has built anything from a new
+            // one.
+            let is_source = |path: &RelPath, change| {
+                change == Change::Changed && !lookup.task.outputs.matches(path)
+            };
+            let mut seen = refreshed.compare(
+                context,
+                &name,
+                &context.workspace.scan_selected(&selector),
+                is_source,
+            );
             refreshed.touch(context, &mut seen, |_| true);
             refreshed.records.push(name.clone());
             outside.push((name, seen));
@@ -106,14 +122,17 @@ impl Mtimes {
             return Refreshed { failure: Some(why), ..refreshed };
         }
         let own = is_unsaved.then_some((REPOSITORY, &prepared.seen));
-        for (name, seen) in own.into_iter().chain(outside.iter().map(|(name, seen)| (name.as_str(), seen))) {
+        for (name, seen) in
+            own.into_iter().chain(outside.iter().map(|(name, seen)| (name.as_str(), seen)))
+        {
             context.store.write(|_| seen.save(context.workspace, name));
         }
         refreshed
     }
 
-    /// On a file system that counts whole seconds, waits out the tick of the youngest file, and says whether it did.
-    /// Until then, an edit that is undone while the task runs would leave no trace.
+    /// On a file system that counts whole seconds, waits out the tick of the youngest file, and
+    /// says whether it did. Until then, an edit that is undone while the task runs would leave no
+    /// trace.
     pub fn wait_for_tick(&self, context: &Context) -> bool {
         // Only one task is told of the wait, and this holds up the others.
         let _waiting = lock(&self.0);
@@ -122,7 +141,8 @@ impl Mtimes {
 }
 
 impl Refreshed {
-    /// A new record of `snapshot`, with the files that differ from the last record and do not look it.
+    /// A new record of `snapshot`, with the files that differ from the last record and do not look
+    /// it.
     fn compare(
         &mut self,
         context: &Context,
@@ -135,21 +155,35 @@ impl Refreshed {
         let (manifest, started_ns) = (manifest::encode(snapshot), now_ns());
         let Some(mut last) = SeenInputs::load(context.workspace, name) else {
             self.replaced.extend(files.iter().map(|(path, _)| path.under(root)));
-            return SeenInputs { manifest, stamps, started_ns, ended_ns: 0, backdated: BTreeMap::new() };
+            return SeenInputs {
+                manifest,
+                stamps,
+                started_ns,
+                ended_ns: 0,
+                backdated: BTreeMap::new(),
+            };
         };
         let status = |path: &RelPath| status_in_root(root, path);
-        last.backdated.retain(|path, mtime_ns| status(path).is_some_and(|status| status.mtime_ns == *mtime_ns));
-        let mut changes: BTreeMap<_, _> = unseen(files, &last.stamps).map(|path| (path, None)).collect();
+        last.backdated.retain(|path, mtime_ns| {
+            status(path).is_some_and(|status| status.mtime_ns == *mtime_ns)
+        });
+        let mut changes: BTreeMap<_, _> =
+            unseen(files, &last.stamps).map(|path| (path, None)).collect();
         let in_content = manifest::changes(&last.manifest, snapshot).into_iter().flatten();
         changes.extend(in_content.map(|(path, change)| (path, Some(change))));
         for (path, change) in changes {
             self.replaced.push(path.under(root));
-            let counts =
-                (change.is_some() || name == REPOSITORY) && is_source(&path, change.unwrap_or(Change::Changed));
-            let Some(FileStatus { mtime_ns, ctime_ns, .. }) = counts.then(|| status(&path)).flatten() else { continue };
+            let counts = (change.is_some() || name == REPOSITORY)
+                && is_source(&path, change.unwrap_or(Change::Changed));
+            let Some(FileStatus { mtime_ns, ctime_ns, .. }) =
+                counts.then(|| status(&path)).flatten()
+            else {
+                continue;
+            };
             let age_on_arrival = ctime_ns.saturating_sub(mtime_ns);
             let is_backdated = match change {
-                // A backup that is moved back has the content of the last run, but a tool run by hand has seen another.
+                // A backup that is moved back has the content of the last run, but a tool run by
+                // hand has seen another.
                 None => ctime_ns > last.ended_ns && age_on_arrival > SECOND / 10,
                 // A new file that is dated during the last run is that run's own work.
                 Some(Change::Added) => mtime_ns < last.started_ns - SECOND / 50,
@@ -163,14 +197,21 @@ impl Refreshed {
         SeenInputs { manifest, stamps, started_ns, ..last }
     }
 
-    fn touch(&mut self, context: &Context, seen: &mut SeenInputs, is_wanted: impl Fn(&RelPath) -> bool) {
+    fn touch(
+        &mut self,
+        context: &Context,
+        seen: &mut SeenInputs,
+        is_wanted: impl Fn(&RelPath) -> bool,
+    ) {
         seen.backdated.retain(|path, _| {
             if !is_wanted(path) {
                 return true;
             }
             let file = path.under(context.workspace.root());
             if let Err(error) = set_mtime_to_now(&file) {
-                self.failure = Some(format!("{path} has new content but an old mtime, which cannot be set ({error})"));
+                self.failure = Some(format!(
+                    "{path} has new content but an old mtime, which cannot be set ({error})"
+                ));
                 return true;
             }
             self.touched.push(path.to_string());
@@ -179,20 +220,34 @@ impl Refreshed {
         });
     }
 
-    /// Dates the ignored and outside files that `pass` used, and that have been moved in since with an old mtime.
-    fn touch_observed(&mut self, context: &Context, lookup: &TaskLookup, pass: &Pass, ended_ns: i64) {
+    /// Dates the ignored and outside files that `pass` used, and that have been moved in since with
+    /// an old mtime.
+    fn touch_observed(
+        &mut self,
+        context: &Context,
+        lookup: &TaskLookup,
+        pass: &Pass,
+        ended_ns: i64,
+    ) {
         let (task, root) = (lookup.task, context.workspace.root());
         let used = context.with_subject(task, &lookup.computed, &lookup.moment.view, |subject| {
             pass.observations.watched_paths(subject)
         });
         for file in used {
-            let Ok(FileStatus { kind: FileKind::File, mtime_ns, ctime_ns, .. }) = FileStatus::of_link(&file) else {
+            let Ok(FileStatus { kind: FileKind::File, mtime_ns, ctime_ns, .. }) =
+                FileStatus::of_link(&file)
+            else {
                 continue;
             };
             let was_moved_in = ctime_ns > ended_ns && mtime_ns <= ended_ns;
-            // Installed programs and packages are no sources, and may be hard links into a shared store.
-            let is_source = || file.metadata().is_ok_and(|status| status.nlink() == 1 && status.mode() & 0o111 == 0);
-            let is_made = || RelPath::inside(root, &file).is_some_and(|path| is_output(context, &path));
+            // Installed programs and packages are no sources, and may be hard links into a shared
+            // store.
+            let is_source = || {
+                file.metadata()
+                    .is_ok_and(|status| status.nlink() == 1 && status.mode() & 0o111 == 0)
+            };
+            let is_made =
+                || RelPath::inside(root, &file).is_some_and(|path| is_output(context, &path));
             if was_moved_in && is_source() && !is_made() && set_mtime_to_now(&file).is_ok() {
                 self.touched.push(file.strip_prefix(root).unwrap_or(&file).display().to_string());
             }
@@ -203,9 +258,12 @@ impl Refreshed {
     /// What the user is told.
     pub fn note(&self) -> Option<String> {
         let (first, others) = self.touched.split_first()?;
-        let others = (!others.is_empty()).then(|| format!(" and {}", text::counted(others.len(), "other file")));
+        let others = (!others.is_empty())
+            .then(|| format!(" and {}", text::counted(others.len(), "other file")));
         let others = others.unwrap_or_default();
-        Some(format!("set the mtime of {first}{others} to now, as tools might not notice that it was replaced"))
+        Some(format!(
+            "set the mtime of {first}{others} to now, as tools might not notice that it was replaced"
+        ))
     }
 
     /// Call it when the task has ended or its outputs are restored.
@@ -218,12 +276,14 @@ impl Refreshed {
 
 /// Returns how many there were.
 fn remove_stale_cache_entries(context: &Context, replaced: &[PathBuf]) -> Result<usize, String> {
-    let stale =
-        crate::ecosystem::ALL.iter().flat_map(|ecosystem| ecosystem.stale_cache_entries(replaced, context.config));
+    let stale = crate::ecosystem::ALL
+        .iter()
+        .flat_map(|ecosystem| ecosystem.stale_cache_entries(replaced, context.config));
     stale.into_iter().try_fold(0, |count, entry| match std::fs::remove_file(&entry) {
-        Err(error) if error.kind() != ErrorKind::NotFound => {
-            Err(format!("{} may stand for an older source, and cannot be removed ({error})", entry.display()))
-        }
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(format!(
+            "{} may stand for an older source, and cannot be removed ({error})",
+            entry.display()
+        )),
         _ => {
             tracing::debug!("removed {}, which may stand for an older source", entry.display());
             Ok(count + 1)
@@ -235,12 +295,13 @@ fn all_files(snapshot: &Snapshot) -> Vec<(RelPath, Entry)> {
     snapshot.files(&Selector::new(&PatternSet::everything()))
 }
 
-/// Those of `files` whose stamps are not among `stamps`. Both are in a scan's order, so only the stretch from the first
-/// difference to the last is searched.
+/// Those of `files` whose stamps are not among `stamps`. Both are in a scan's order, so only the
+/// stretch from the first difference to the last is searched.
 fn unseen(files: Vec<(RelPath, Entry)>, stamps: &[u64]) -> impl Iterator<Item = RelPath> {
     let is_same = |((_, entry), stamp): &(&(RelPath, Entry), &u64)| entry.stamp.0 == **stamp;
     let start = files.iter().zip(stamps).take_while(is_same).count();
-    let end = files[start..].iter().rev().zip(stamps[start..].iter().rev()).take_while(is_same).count();
+    let end =
+        files[start..].iter().rev().zip(stamps[start..].iter().rev()).take_while(is_same).count();
     let known: foldhash::HashSet<u64> = stamps[start..stamps.len() - end].iter().copied().collect();
     let count = files.len() - start - end;
     files
@@ -260,25 +321,33 @@ fn status_in_root(root: &Path, path: &RelPath) -> Option<FileStatus> {
     let file = path.under(root);
     let mut status = FileStatus::of_link(&file).ok()?;
     if status.kind == FileKind::Link {
-        status = FileStatus::of(&file.canonicalize().ok().filter(|target| target.starts_with(root))?).ok()?;
+        status =
+            FileStatus::of(&file.canonicalize().ok().filter(|target| target.starts_with(root))?)
+                .ok()?;
     }
     (status.kind == FileKind::File).then_some(status)
 }
 
 fn input_patterns(task: &Task) -> impl Iterator<Item = &PatternSet> {
-    [&task.inputs.patterns].into_iter().chain(&task.each).chain(task.inputs.slices.iter().map(|slice| &slice.files))
+    [&task.inputs.patterns]
+        .into_iter()
+        .chain(&task.each)
+        .chain(task.inputs.slices.iter().map(|slice| &slice.files))
 }
 
-/// The task's inputs that git may ignore: its dependencies' outputs, `ignored` patterns and named files.
+/// The task's inputs that git may ignore: its dependencies' outputs, `ignored` patterns and named
+/// files.
 fn inputs_outside_repository(context: &Context, lookup: &TaskLookup) -> Vec<PatternSet> {
     let (patterns, snapshot) = (&lookup.task.inputs.patterns, &lookup.computed.snapshot);
-    let is_ignored_file =
-        |path: &RelPath| snapshot.file(path).is_none() && path.under(context.workspace.root()).is_file();
-    let ignored = patterns
-        .inclusions()
-        .filter(|pattern| pattern.ignored || (pattern.is_literal() && is_ignored_file(&pattern.base)));
+    let is_ignored_file = |path: &RelPath| {
+        snapshot.file(path).is_none() && path.under(context.workspace.root()).is_file()
+    };
+    let ignored = patterns.inclusions().filter(|pattern| {
+        pattern.ignored || (pattern.is_literal() && is_ignored_file(&pattern.base))
+    });
     let deps = Selection::keyed_deps(&context.config.tasks, lookup.index).into_iter();
-    let outputs = deps.map(|dep| context.task(dep).outputs.clone()).filter(|outputs| !outputs.is_empty());
+    let outputs =
+        deps.map(|dep| context.task(dep).outputs.clone()).filter(|outputs| !outputs.is_empty());
     ignored.map(|pattern| patterns.only(pattern)).chain(outputs).collect()
 }
 

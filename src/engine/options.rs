@@ -39,15 +39,18 @@ pub struct Options {
     /// Where an interactive task's stdout goes.
     pub stdout: Stdout,
     pub shard: Option<Shard>,
-    /// Tasks to run and observe whatever the cache or their settings say. While there are any, no pass is stored.
+    /// Tasks to run and observe whatever the cache or their settings say. While there are any, no
+    /// pass is stored.
     pub audited: BTreeSet<TaskIndex>,
     /// Tasks to skip, which does not make the run red.
     pub skip: Vec<TaskIndex>,
     /// Set on top of each task's own variables, outside its key.
     pub unkeyed_env: Vec<(String, OsString)>,
-    /// Files of the working tree that the revision being checked lacks, so that a miss does not call them removed.
+    /// Files of the working tree that the revision being checked lacks, so that a miss does not
+    /// call them removed.
     pub untracked: BTreeSet<RelPath>,
-    /// Build folders that the working tree has and the private checkout was not given, as they would be there.
+    /// Build folders that the working tree has and the private checkout was not given, as they
+    /// would be there.
     pub unbuilt_folders: Vec<PathBuf>,
     /// Where tasks marked `remote` run.
     pub executor: Option<Box<dyn Executor>>,

@@ -54,7 +54,8 @@ pub struct TaskResult {
     /// The whole key, if the scheduler looked it up.
     #[serde(skip)]
     pub computed: Option<Arc<ComputedKey>>,
-    /// What its run or its pass was seen to use. After a failure, only `audit` and `watch` get more than the coverage.
+    /// What its run or its pass was seen to use. After a failure, only `audit` and `watch` get more
+    /// than the coverage.
     #[serde(skip)]
     pub observations: Observations,
     pub observed: Coverage,
@@ -69,7 +70,8 @@ pub struct TaskResult {
     pub ran_at_ms: Option<u64>,
     pub saved: Duration,
     pub log: Option<Log>,
-    /// Whatever else the user should know: why a pass was not stored, how to install a missing tool.
+    /// Whatever else the user should know: why a pass was not stored, how to install a missing
+    /// tool.
     pub notes: Vec<String>,
     /// The tools recorded with a pass that was accepted under `--any-toolchain`.
     pub recorded_tools: Vec<String>,
@@ -100,13 +102,17 @@ impl TaskResult {
             log: None,
             notes: Vec::new(),
             recorded_tools: Vec::new(),
-            is_excused: task.allow_fail && matches!(status, Status::Failed | Status::Timeout | Status::Unverified),
+            is_excused: task.allow_fail
+                && matches!(status, Status::Failed | Status::Timeout | Status::Unverified),
         }
     }
 
     /// The result of a task that the user asked to skip.
     pub(super) fn skipped(task: &Task) -> Self {
-        Self { is_excused: true, ..Self::new(task, Status::Skipped, Some("FIRSTTRY_SKIP names it".into())) }
+        Self {
+            is_excused: true,
+            ..Self::new(task, Status::Skipped, Some("FIRSTTRY_SKIP names it".into()))
+        }
     }
 
     /// The result of a task whose processes ended with `exit`.
@@ -121,7 +127,8 @@ impl TaskResult {
     }
 
     pub(super) fn set_observations(&mut self, observations: Observations) {
-        (self.observed, self.unobserved_because) = (observations.coverage(), observations.reason().map(String::from));
+        (self.observed, self.unobserved_because) =
+            (observations.coverage(), observations.reason().map(String::from));
         self.observations = observations;
     }
 

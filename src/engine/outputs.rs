@@ -52,7 +52,9 @@ pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Restora
     let stored: HashSet<&RelPath> = pass.outputs.iter().map(|output| &output.path).collect();
     for (path, entry) in on_disk.files() {
         // It is not ours to delete, and only running the task shows what becomes of it.
-        if !stored.contains(&path) && !of_others.contains_key(&path) && pass.unwritten.get(&path) != Some(&entry.digest)
+        if !stored.contains(&path)
+            && !of_others.contains_key(&path)
+            && pass.unwritten.get(&path) != Some(&entry.digest)
         {
             return Err(format!("the output {path} is not from the stored pass"));
         }
@@ -63,10 +65,13 @@ pub fn to_restore(context: &Context, task: &Task, pass: &Pass) -> Result<Restora
         return Err(format!("the output {path} is missing, and the stored pass did not write it"));
     }
 
-    let files: Vec<Output> = pass.outputs.iter().filter(|output| !on_disk.holds(root, output)).cloned().collect();
+    let files: Vec<Output> =
+        pass.outputs.iter().filter(|output| !on_disk.holds(root, output)).cloned().collect();
     let mut made = None;
     for Output { path, blob, .. } in &files {
-        let Some(entry) = on_disk.file(path).filter(|entry| entry.digest != blob.digest) else { continue };
+        let Some(entry) = on_disk.file(path).filter(|entry| entry.digest != blob.digest) else {
+            continue;
+        };
         if let Some(other) = of_others.get(path) {
             return Err(format!("the output {path} was last written by {other}"));
         }
@@ -87,19 +92,29 @@ pub fn remember_hit(context: &Context, task: &Task, pass: &Pass, restored: &[Out
         let old = made.clone();
         made.retain(|path, _| pass.unwritten.contains_key(path));
         for Output { path, blob, .. } in &pass.outputs {
-            let was_edited = old.get(path).is_some_and(|file| file.was_edited && file.digest == blob.digest);
+            let was_edited =
+                old.get(path).is_some_and(|file| file.was_edited && file.digest == blob.digest);
             made.insert(path.clone(), MadeFile { digest: blob.digest, was_edited });
         }
         history::save_made_files(context.workspace, &task.id, &made);
     }
 }
 
-/// Finds and notes what a run wrote, however it ended. `before` is `None` if all the files are known to be its own.
-/// The error says why no pass can be stored.
-pub fn after_run(context: &Context, task: &Task, before: Option<&OnDisk>) -> Result<RunOutputs, String> {
+/// Finds and notes what a run wrote, however it ended. `before` is `None` if all the files are
+/// known to be its own. The error says why no pass can be stored.
+pub fn after_run(
+    context: &Context,
+    task: &Task,
+    before: Option<&OnDisk>,
+) -> Result<RunOutputs, String> {
     let on_disk = OnDisk::scan(context.workspace, &task.outputs)?;
     let folders = on_disk.folders(&task.outputs);
-    let mut found = RunOutputs { written: Vec::new(), unwritten: BTreeMap::new(), folders, digest: on_disk.digest };
+    let mut found = RunOutputs {
+        written: Vec::new(),
+        unwritten: BTreeMap::new(),
+        folders,
+        digest: on_disk.digest,
+    };
     if task.outputs.is_empty() {
         return Ok(found);
     }
@@ -109,7 +124,8 @@ pub fn after_run(context: &Context, task: &Task, before: Option<&OnDisk>) -> Res
         let then = before.and_then(|before| before.file(&path));
         let has_changed = then.is_none_or(|then| then.digest != now.digest);
         if let Some(other) = of_others.get(&path).filter(|_| has_changed) {
-            conflict = Some(format!("{other} also writes {path}; leave it out of one task's `outputs`"));
+            conflict =
+                Some(format!("{other} also writes {path}; leave it out of one task's `outputs`"));
         }
         if has_changed || then.is_some_and(|then| then.stamp != now.stamp) {
             found.written.push((path, now));
@@ -120,10 +136,14 @@ pub fn after_run(context: &Context, task: &Task, before: Option<&OnDisk>) -> Res
     let mut made = history::made_files(context.workspace, &task.id);
     let mut written = MadeFiles::new();
     for (path, now) in &found.written {
-        let then = before.and_then(|before| before.file(path)).filter(|_| !of_others.contains_key(path));
-        // A change to content that some run has made before shows that the task wrote the whole file.
+        let then =
+            before.and_then(|before| before.file(path)).filter(|_| !of_others.contains_key(path));
+        // A change to content that some run has made before shows that the task wrote the whole
+        // file.
         let is_overwritten = |then: &Entry| then.digest != now.digest && is_stored(context, now);
-        let was_edited = then.is_some_and(|then| !is_made_by_runs(context, &made, path, then) && !is_overwritten(then));
+        let was_edited = then.is_some_and(|then| {
+            !is_made_by_runs(context, &made, path, then) && !is_overwritten(then)
+        });
         written.insert(path.clone(), MadeFile { digest: now.digest, was_edited });
     }
     made.retain(|path, file| found.unwritten.get(path) == Some(&file.digest));
@@ -144,11 +164,17 @@ fn is_stored(context: &Context, entry: &Entry) -> bool {
 }
 
 /// The files of `on_disk` that are as another task made them.
-fn files_of_others<'a>(context: &Context<'a>, task: &Task, on_disk: &OnDisk) -> BTreeMap<RelPath, &'a TaskId> {
+fn files_of_others<'a>(
+    context: &Context<'a>,
+    task: &Task,
+    on_disk: &OnDisk,
+) -> BTreeMap<RelPath, &'a TaskId> {
     let mut files = BTreeMap::new();
     for other in sharing_tasks(context, task) {
         for (path, MadeFile { digest, .. }) in history::made_files(context.workspace, &other.id) {
-            if on_disk.file(&path).is_some_and(|entry| entry.digest == digest) && other.outputs.matches(&path) {
+            if on_disk.file(&path).is_some_and(|entry| entry.digest == digest)
+                && other.outputs.matches(&path)
+            {
                 files.insert(path, &other.id);
             }
         }
@@ -157,5 +183,9 @@ fn files_of_others<'a>(context: &Context<'a>, task: &Task, on_disk: &OnDisk) -> 
 }
 
 fn sharing_tasks<'a>(context: &Context<'a>, task: &Task) -> impl Iterator<Item = &'a Task> {
-    context.config.tasks.iter().filter(move |other| may_share_outputs(task, other) && other.id != task.id)
+    context
+        .config
+        .tasks
+        .iter()
+        .filter(move |other| may_share_outputs(task, other) && other.id != task.id)
 }

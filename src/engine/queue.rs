@@ -46,7 +46,13 @@ pub enum WhenIdle {
 impl<'a> WorkQueue<'a> {
     pub fn new(schedule: Schedule<'a>, jobs: usize, to_look_ahead: HashSet<TaskIndex>) -> Self {
         Self {
-            state: Mutex::new(State { schedule, free_slots: jobs, idle_workers: 0, is_closed: false, to_look_ahead }),
+            state: Mutex::new(State {
+                schedule,
+                free_slots: jobs,
+                idle_workers: 0,
+                is_closed: false,
+                to_look_ahead,
+            }),
             changed: Condvar::new(),
             jobs,
         }
@@ -102,8 +108,11 @@ impl<'a> WorkQueue<'a> {
                 state.free_slots -= 1;
                 return Some(Slot(self));
             }
-            state =
-                self.changed.wait_timeout(state, Duration::from_millis(50)).unwrap_or_else(PoisonError::into_inner).0;
+            state = self
+                .changed
+                .wait_timeout(state, Duration::from_millis(50))
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
         }
         None
     }
@@ -125,7 +134,8 @@ impl<'a> WorkQueue<'a> {
         let mut state = lock(&self.state);
         while state.free_slots < self.jobs || state.schedule.peek().is_some() {
             let Some(left) = until.checked_duration_since(Instant::now()) else { return };
-            state = self.changed.wait_timeout(state, left).unwrap_or_else(PoisonError::into_inner).0;
+            state =
+                self.changed.wait_timeout(state, left).unwrap_or_else(PoisonError::into_inner).0;
         }
     }
 }

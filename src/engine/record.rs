@@ -15,7 +15,8 @@ use crate::store::outputs;
 use crate::store::{Blob, LastGreen, OutputLayout, Pass, TaskUsage};
 use crate::tree::manifest;
 
-/// The error says why there is no pass. A cache that cannot be written is none: the store has warned of it.
+/// The error says why there is no pass. A cache that cannot be written is none: the store has
+/// warned of it.
 pub fn store_pass(
     launch: &Launch,
     computed: &ComputedKey,
@@ -27,13 +28,18 @@ pub fn store_pass(
     let (context, task) = (keys.context, keys.context.task(index));
     let _step = tracing::debug_span!("store", task = %task.id).entered();
     let (workspace, store) = (context.workspace, context.store);
-    if let Some(why) = context.lacks_build_folder().filter(|_| result.observed != Coverage::Complete) {
+    if let Some(why) =
+        context.lacks_build_folder().filter(|_| result.observed != Coverage::Complete)
+    {
         return Err(why);
     } else if let Some(file) = &ended.leftover {
-        return Err(format!("it did not make the output {file}; remove it, or leave it out of `outputs`"));
+        return Err(format!(
+            "it did not make the output {file}; remove it, or leave it out of `outputs`"
+        ));
     }
     let Some((outputs, layout, log)) = store.write(|local| {
-        let log = result.log.as_ref().map(|log| local.blobs.put_bytes(&log.to_bytes())).transpose()?;
+        let log =
+            result.log.as_ref().map(|log| local.blobs.put_bytes(&log.to_bytes())).transpose()?;
         let outputs = outputs::capture(workspace.root(), &made.written, &local.blobs)?;
         let files = outputs.as_deref().unwrap_or_default();
         let layout = OutputLayout::capture(workspace.root(), files, &made.folders, &local.blobs)?;
@@ -42,7 +48,11 @@ pub fn store_pass(
         return Ok(());
     };
     let outputs = outputs.ok_or("its outputs were still changing after it ended")?;
-    if outputs.is_empty() && made.unwritten.is_empty() && layout.is_empty() && !task.outputs.is_empty() {
+    if outputs.is_empty()
+        && made.unwritten.is_empty()
+        && layout.is_empty()
+        && !task.outputs.is_empty()
+    {
         context.emit(Event::Warning(&format!("{}: it made none of its `outputs`", task.id)));
     }
     let pass = Pass {
@@ -55,7 +65,12 @@ pub fn store_pass(
         observations: result.observations.clone(),
         lineage: keys.lineage(index),
         dependency_runs: keys.dependency_runs(index),
-        ..context.new_pass(task, &key_to_share(keys, index, computed), ended.ran_at_ms, ended.took.as_millis() as u64)
+        ..context.new_pass(
+            task,
+            &key_to_share(keys, index, computed),
+            ended.ran_at_ms,
+            ended.took.as_millis() as u64,
+        )
     };
     if store.save(&pass, &context.process_environment(task)) {
         store.write(|local| local.lift_revocation(&pass.key));
@@ -64,7 +79,9 @@ pub fn store_pass(
 }
 
 pub fn store_manifest(context: &Context, computed: &ComputedKey) -> Option<Blob> {
-    let store = || context.store.write(|local| local.blobs.put_bytes(&manifest::encode(&computed.snapshot)));
+    let store = || {
+        context.store.write(|local| local.blobs.put_bytes(&manifest::encode(&computed.snapshot)))
+    };
     context.stored_manifests.get(computed.snapshot.fingerprint(), store)
 }
 
@@ -76,9 +93,12 @@ pub fn store_run(context: &Context, results: &[TaskResult]) {
         && context.options.no_store.is_none()
         && context.options.audited.is_empty()
     {
-        // The zero-run checks each key again, so a pass that was not stored cannot answer through this.
-        let keys = results.iter().filter_map(|result| Some((result.id.clone(), result.key?))).collect();
-        let run = LastGreen { fingerprint: context.views.current().view.snapshot.fingerprint(), keys };
+        // The zero-run checks each key again, so a pass that was not stored cannot answer through
+        // this.
+        let keys =
+            results.iter().filter_map(|result| Some((result.id.clone(), result.key?))).collect();
+        let run =
+            LastGreen { fingerprint: context.views.current().view.snapshot.fingerprint(), keys };
         context.store.write(|local| local.save_last_green(&run));
     }
     context.store.write(|local| {
@@ -97,5 +117,9 @@ pub fn usage(results: &[TaskResult]) -> BTreeMap<String, TaskUsage> {
             usual_ms: if result.status == Status::Passed { took_ms } else { 0 },
         }
     };
-    results.iter().filter(|result| result.key.is_some()).map(|result| (result.id.to_string(), of(result))).collect()
+    results
+        .iter()
+        .filter(|result| result.key.is_some())
+        .map(|result| (result.id.to_string(), of(result)))
+        .collect()
 }

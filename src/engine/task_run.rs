@@ -44,11 +44,14 @@ impl<'a> TaskRun<'_, '_, 'a> {
     pub fn run(&self, give_up_slot: &mut dyn FnMut()) -> Result<(TaskResult, DependencyState)> {
         let (context, index, started) = (self.keys.context, self.index, Instant::now());
         let task = context.task(index);
-        let mut state = DependencyState { epoch: self.keys.epoch_before(index), ..DependencyState::default() };
+        let mut state =
+            DependencyState { epoch: self.keys.epoch_before(index), ..DependencyState::default() };
         if context.is_cancelled() {
             return Ok((TaskResult::new(task, Status::Cancelled, None), state));
         }
-        let Some(cmd) = &task.cmd else { return Ok((TaskResult::new(task, Status::Passed, None), state)) };
+        let Some(cmd) = &task.cmd else {
+            return Ok((TaskResult::new(task, Status::Passed, None), state));
+        };
         if context.options.skip.contains(&index) {
             return Ok((TaskResult::skipped(task), DependencyState::skipped(task, state.epoch)));
         }
@@ -76,22 +79,35 @@ impl<'a> TaskRun<'_, '_, 'a> {
             }
             let Err(why) = taken else {
                 state.ran_at_ms = Some(hit.pass.ran_at_ms);
-                let (result, notes) = (hit::result(context, task, hit, &computed), mtimes.note().into_iter().collect());
+                let (result, notes) = (
+                    hit::result(context, task, hit, &computed),
+                    mtimes.note().into_iter().collect(),
+                );
                 return Ok((
-                    TaskResult { lookup: started.elapsed(), notes, computed: Some(computed), ..result },
+                    TaskResult {
+                        lookup: started.elapsed(),
+                        notes,
+                        computed: Some(computed),
+                        ..result
+                    },
                     state,
                 ));
             };
             let rejected = Some(MissReason::Outputs(why));
-            lookup.verdict = Verdict::Miss(Miss { rejected, has_doubtful_pass: true, ..Miss::default() });
+            lookup.verdict =
+                Verdict::Miss(Miss { rejected, has_doubtful_pass: true, ..Miss::default() });
         }
 
         lookup.took = started.elapsed();
-        let (at_stake, repeated) = (AtStake::new(self.keys, &lookup), repeated_run(self.keys, &lookup));
+        let (at_stake, repeated) =
+            (AtStake::new(self.keys, &lookup), repeated_run(self.keys, &lookup));
         let no_store = context.options.no_store.clone().or(mtimes.failure.take());
         let may_store = task.cache && no_store.is_none() && context.options.audited.is_empty();
-        let outputs_before = OnDisk::scan(context.workspace, &task.outputs).ok().filter(|_| computed.is_local);
-        let Some((launch, mut ended, mut result)) = self.execute(cmd, &computed, lookup, may_store)? else {
+        let outputs_before =
+            OnDisk::scan(context.workspace, &task.outputs).ok().filter(|_| computed.is_local);
+        let Some((launch, mut ended, mut result)) =
+            self.execute(cmd, &computed, lookup, may_store)?
+        else {
             // The service would not run it. Here it has another key, and must be looked up afresh.
             drop(lock);
             return self.run(give_up_slot);
@@ -106,9 +122,14 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 context.cancel();
             }
             result.notes.extend(at_stake.revoke(self.keys, index, &computed, ended.epoch));
-            result.notes.extend(crate::key::install_hints(&computed.key, &task.cwd.under(context.workspace.root())));
+            result.notes.extend(crate::key::install_hints(
+                &computed.key,
+                &task.cwd.under(context.workspace.root()),
+            ));
             if !computed.is_local {
-                result.notes.push("it ran remotely, with only its inputs and the worker's tools".into());
+                result
+                    .notes
+                    .push("it ran remotely, with only its inputs and the worker's tools".into());
             }
         }
 
@@ -121,17 +142,22 @@ impl<'a> TaskRun<'_, '_, 'a> {
         }
         let made = outputs::after_run(context, task, outputs_before.as_ref());
         let change = check_inputs(&launch, &mut computed, &ended, &mut result)?;
-        if result.status == Status::Passed && computed.problem.is_none() && may_store && interrupt::received().is_none()
+        if result.status == Status::Passed
+            && computed.problem.is_none()
+            && may_store
+            && interrupt::received().is_none()
         {
             let stored = match &change {
                 Some(change) => Err(format!("{change} while it ran")),
-                None => made.and_then(|made| record::store_pass(&launch, &computed, &ended, &result, made)),
+                None => made
+                    .and_then(|made| record::store_pass(&launch, &computed, &ended, &result, made)),
             };
             state.ran_at_ms = stored.is_ok().then_some(ended.ran_at_ms);
             result.notes.extend(stored.err().map(|why| format!("its pass is not stored: {why}")));
         }
         if task.outputs.is_empty() {
-            state.taint = change.map(|change| format!("{change} while its dependency {} ran", task.id));
+            state.taint =
+                change.map(|change| format!("{change} while its dependency {} ran", task.id));
         }
         result.key = Some(computed.key.digest());
         (result.computed, state.computed) = (Some(computed.clone()), Some(computed));
@@ -142,19 +168,27 @@ impl<'a> TaskRun<'_, '_, 'a> {
         let (context, task) = (self.keys.context, self.keys.context.task(self.index));
         let mut log = TaskOutput::new(context, self.index);
         log.say(&error.to_string());
-        let result = TaskResult::of_exit(task, Exit::Code(1), "its `pip` packages could not be installed".into());
+        let result = TaskResult::of_exit(
+            task,
+            Exit::Code(1),
+            "its `pip` packages could not be installed".into(),
+        );
         if context.options.fail_fast && !result.is_excused {
             context.cancel();
         }
         TaskResult { log: Some(log.finish()), ..result }
     }
 
-    /// Looks the task up. Unless nothing is left to do, also waits for any other run that is doing it, and
-    /// dates its backdated inputs.
-    fn look_up_and_prepare(&self, epoch: Epoch) -> Result<(TaskLookup<'a>, Option<TaskLock>, Refreshed)> {
+    /// Looks the task up. Unless nothing is left to do, also waits for any other run that is doing
+    /// it, and dates its backdated inputs.
+    fn look_up_and_prepare(
+        &self,
+        epoch: Epoch,
+    ) -> Result<(TaskLookup<'a>, Option<TaskLock>, Refreshed)> {
         let (keys, index, views) = (self.keys, self.index, &self.keys.context.views);
         let mut lookup = look_up(keys, index, views.since(epoch))?;
-        // Running on an old view costs at most a pass; a hit on one could be stale, as could a file's own.
+        // Running on an old view costs at most a pass; a hit on one could be stale, as could a
+        // file's own.
         let reuses_work = matches!(lookup.verdict, Verdict::Hit(_)) || lookup.task.each.is_some();
         if reuses_work && lookup.moment.epoch < views.last_exit() {
             lookup = look_up(keys, index, views.since(views.last_exit()))?;
@@ -163,11 +197,16 @@ impl<'a> TaskRun<'_, '_, 'a> {
             return Ok((lookup, None, Refreshed::default()));
         }
         let lock = keys.context.lock(lookup.task);
-        let may_store =
-            !matches!(lookup.verdict, Verdict::Hit(_)) && lookup.task.cache && lookup.computed.problem.is_none();
-        let has_waited =
-            may_store && keys.context.options.no_store.is_none() && self.mtimes.wait_for_tick(keys.context);
-        if has_waited || is_outdated(keys.context, &lookup) || lock.as_ref().is_some_and(|lock| lock.had_to_wait) {
+        let may_store = !matches!(lookup.verdict, Verdict::Hit(_))
+            && lookup.task.cache
+            && lookup.computed.problem.is_none();
+        let has_waited = may_store
+            && keys.context.options.no_store.is_none()
+            && self.mtimes.wait_for_tick(keys.context);
+        if has_waited
+            || is_outdated(keys.context, &lookup)
+            || lock.as_ref().is_some_and(|lock| lock.had_to_wait)
+        {
             lookup = look_up(keys, index, views.renew())?;
         }
         let mtimes = self.mtimes.refresh(keys.context, &lookup);
@@ -177,7 +216,8 @@ impl<'a> TaskRun<'_, '_, 'a> {
         Ok((lookup, lock, mtimes))
     }
 
-    /// Runs the task here, file by file, or on the execution service. `None` if the service would not.
+    /// Runs the task here, file by file, or on the execution service. `None` if the service would
+    /// not.
     fn execute<'l>(
         &'l self,
         cmd: &Command,
@@ -193,7 +233,9 @@ impl<'a> TaskRun<'_, '_, 'a> {
         for warning in computed.warnings(task, &moment.view) {
             context.emit(Event::Warning(&format!("{}: {warning}", task.id)));
         }
-        let reason = explain(context, computed, &verdict).map(|reason| reason.to_string()).unwrap_or_default();
+        let reason = explain(context, computed, &verdict)
+            .map(|reason| reason.to_string())
+            .unwrap_or_default();
         context.emit(Event::Started { task, reason: &reason, usual: self.usual });
         let (cache, mut progress) = match verdict {
             Verdict::Miss(miss) => (CacheUse::Miss, miss.progress.map(|progress| *progress)),
@@ -224,7 +266,9 @@ impl<'a> TaskRun<'_, '_, 'a> {
                 }
                 launch.ended(launch.run(&argv(task, cmd), &[], &mut log))
             } else {
-                let Some(ran) = remote::run(keys, index, computed, &mut log) else { return Ok(None) };
+                let Some(ran) = remote::run(keys, index, computed, &mut log) else {
+                    return Ok(None);
+                };
                 let ended = launch.ended(ran.exit);
                 Ended { took: ran.took.unwrap_or(ended.took), leftover: ran.leftover, ..ended }
             };
@@ -236,7 +280,10 @@ impl<'a> TaskRun<'_, '_, 'a> {
             {
                 break (launch, ended);
             }
-            log.say(&format!("attempt {attempts} of {} failed; trying again", task.retries.saturating_add(1)));
+            log.say(&format!(
+                "attempt {attempts} of {} failed; trying again",
+                task.retries.saturating_add(1)
+            ));
             failed = Some(launch);
         };
         let mut result = TaskResult {
@@ -256,19 +303,22 @@ impl<'a> TaskRun<'_, '_, 'a> {
     }
 }
 
-/// A shell gets Ctrl-C along with its program, and would die of it afterwards even if the program had handled it. If
-/// more commands follow, that is what stops them.
+/// A shell gets Ctrl-C along with its program, and would die of it afterwards even if the program
+/// had handled it. If more commands follow, that is what stops them.
 fn argv(task: &Task, cmd: &Command) -> Vec<OsString> {
     match cmd {
-        Command::Shell(text) if task.interactive && !text.contains([';', '&', '|', '\n', '(', '`']) => {
+        Command::Shell(text)
+            if task.interactive && !text.contains([';', '&', '|', '\n', '(', '`']) =>
+        {
             Command::Shell(format!("trap : INT; {text}")).argv()
         }
         _ => cmd.argv(),
     }
 }
 
-/// Gives `result` its observations, and returns the first of the task's inputs that changed while it ran.
-/// If it was seen to do no more than install its tools, `computed` becomes the key that holds them.
+/// Gives `result` its observations, and returns the first of the task's inputs that changed while
+/// it ran. If it was seen to do no more than install its tools, `computed` becomes the key that
+/// holds them.
 fn check_inputs(
     launch: &Launch,
     computed: &mut Arc<ComputedKey>,
@@ -286,7 +336,10 @@ fn check_inputs(
         Err(_) if !may_be_relied_on || !launch.may_store || interrupt::received().is_some() => None,
         change => change?,
     };
-    let observed_change = launch.observations(&moment).map(|observations| result.set_observations(observations)).err();
+    let observed_change = launch
+        .observations(&moment)
+        .map(|observations| result.set_observations(observations))
+        .err();
     // Files of `each` that passed earlier did so with the old tools.
     if change.is_some()
         && may_be_relied_on
@@ -301,7 +354,8 @@ fn check_inputs(
             (*computed, change) = (Arc::new(later), None);
         }
     }
-    result.observed_paths = context.watched_paths(context.task(index), computed, &result.observations);
+    result.observed_paths =
+        context.watched_paths(context.task(index), computed, &result.observations);
     Ok(change.or(observed_change).filter(|_| may_be_relied_on))
 }
 
@@ -310,5 +364,6 @@ fn is_outdated(context: &Context, lookup: &TaskLookup) -> bool {
     // Another run may have stored its pass between our lookup and our taking the lock.
     let is_plain_miss = matches!(lookup.verdict, Verdict::Miss(Miss { rejected: None, .. }));
     lookup.moment.taken.elapsed() > STALE_AFTER + context.views.cost() * 4
-        || (is_plain_miss && context.store.local.as_ref().is_some_and(|local| local.has(&lookup.computed.key)))
+        || (is_plain_miss
+            && context.store.local.as_ref().is_some_and(|local| local.has(&lookup.computed.key)))
 }

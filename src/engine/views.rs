@@ -33,10 +33,17 @@ pub struct Views<'a> {
 impl<'a> Views<'a> {
     pub fn new(workspace: &'a Workspace) -> Self {
         let (epoch, last_exit) = (AtomicU64::new(0), AtomicU64::new(0));
-        Self { workspace, latest: Mutex::new(take(workspace, 0)), renewing: Mutex::new(()), epoch, last_exit }
+        Self {
+            workspace,
+            latest: Mutex::new(take(workspace, 0)),
+            renewing: Mutex::new(()),
+            epoch,
+            last_exit,
+        }
     }
 
-    /// Notes that the world may have changed. A view of the returned epoch is taken after this call.
+    /// Notes that the world may have changed. A view of the returned epoch is taken after this
+    /// call.
     pub fn invalidate(&self) -> Epoch {
         self.epoch.fetch_add(1, SeqCst) + 1
     }

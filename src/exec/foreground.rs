@@ -8,7 +8,8 @@ use std::sync::Arc;
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, getpgrp};
 use rustix::termios::{self, OptionalActions, Termios};
 
-/// The controlling terminal while a task has it. Dropping it takes the terminal back, with its settings.
+/// The controlling terminal while a task has it. Dropping it takes the terminal back, with its
+/// settings.
 pub struct Foreground {
     terminal: Arc<File>,
     /// `None` while firsttry is in the background, where the terminal is not ours to lend.
@@ -36,7 +37,8 @@ impl Foreground {
         }
     }
 
-    /// If the task has been stopped, as by Ctrl-Z, stops firsttry too, and continues the task when firsttry continues.
+    /// If the task has been stopped, as by Ctrl-Z, stops firsttry too, and continues the task when
+    /// firsttry continues.
     pub fn follow_stop(&mut self, group: Pid) {
         let options = WaitIdOptions::STOPPED | WaitIdOptions::NOHANG;
         if !matches!(rustix::process::waitid(WaitId::Pid(group), options), Ok(Some(_))) {
@@ -77,7 +79,8 @@ fn settings_if_ours(terminal: &File) -> Option<Termios> {
 
 /// From the background, this would stop the caller unless SIGTTOU were blocked.
 fn give(terminal: &File, group: Pid) {
-    // SAFETY: all zeroes is a valid signal set, both sets outlive the calls, and only this thread's mask changes.
+    // SAFETY: all zeroes is a valid signal set, both sets outlive the calls, and only this thread's
+    // mask changes.
     unsafe {
         let (mut blocked, mut before) = (std::mem::zeroed(), std::mem::zeroed());
         libc::sigemptyset(&raw mut blocked);

@@ -33,7 +33,11 @@ impl LogWriter {
             // A new file, so that another run still writing the old one does not mix with this.
             let _ = fs::remove_file(path);
             let open = || File::options().read(true).write(true).create_new(true).open(path);
-            open().or_else(|_| fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| open())).ok()
+            open()
+                .or_else(|_| {
+                    fs::create_dir_all(path.parent().unwrap_or(path)).and_then(|()| open())
+                })
+                .ok()
         };
         let file = path.as_deref().and_then(create);
         Self(Capped::new(Log { path: path.filter(|_| file.is_some()), file, ..Log::default() }))
@@ -91,8 +95,9 @@ impl Log {
     }
 
     pub fn copy_to(&self, out: &mut dyn Write) -> io::Result<()> {
-        let mut copy =
-            |mut file: &File| file.rewind().and_then(|()| io::copy(&mut file.take(self.size), out)).map(drop);
+        let mut copy = |mut file: &File| {
+            file.rewind().and_then(|()| io::copy(&mut file.take(self.size), out)).map(drop)
+        };
         match (&self.file, &self.path) {
             (Some(file), _) => copy(file),
             (None, Some(path)) if self.size > self.bytes.len() as u64 => copy(&File::open(path)?),
@@ -107,7 +112,8 @@ impl Log {
         bytes
     }
 
-    /// At most `limit` bytes of it, most of them from the end, with a line that says what is left out.
+    /// At most `limit` bytes of it, most of them from the end, with a line that says what is left
+    /// out.
     pub fn shortened(&self, limit: usize) -> Vec<u8> {
         let mut short = Capped::with_limits(Vec::new(), limit / 4, limit - limit / 4);
         let _ = self.copy_to(&mut short);

@@ -86,7 +86,8 @@ impl Process<'_> {
         self.run_captured(output, None, attachment)
     }
 
-    /// Runs it on firsttry's own streams and terminal. `messages` hears only why it could not start.
+    /// Runs it on firsttry's own streams and terminal. `messages` hears only why it could not
+    /// start.
     pub fn run_interactively(&self, stdout: Stdout, messages: &mut dyn Write) -> Exit {
         if self.should_stop() {
             return Exit::Cancelled;
@@ -103,11 +104,15 @@ impl Process<'_> {
         });
         let command = if stdout == Stdout::ToStderr { command.stdout_to_stderr() } else { command };
         let exit = match start(|| command.start()) {
-            Ok(handle) => self.supervise(&Leader::Child(handle.into()), &mut [], foreground.as_mut()),
+            Ok(handle) => {
+                self.supervise(&Leader::Child(handle.into()), &mut [], foreground.as_mut())
+            }
             Err(error) => self.not_started(&error, messages),
         };
         // Ctrl-C reached only the task. If that is what ended it, it ends the run too.
-        if exit == Exit::Code(128 + libc::SIGINT) && foreground.is_some_and(|foreground| foreground.is_lent()) {
+        if exit == Exit::Code(128 + libc::SIGINT)
+            && foreground.is_some_and(|foreground| foreground.is_lent())
+        {
             let _ = signal_hook::low_level::raise(libc::SIGINT);
             return Exit::Cancelled;
         }
@@ -130,14 +135,17 @@ impl Process<'_> {
                 self.supervise(&leader, &mut streams, None)
             }
             // The observer will have it started again.
-            (Err(error), _) if attachment.is_some() && error.kind() == ErrorKind::Unsupported => Exit::Code(126),
+            (Err(error), _) if attachment.is_some() && error.kind() == ErrorKind::Unsupported => {
+                Exit::Code(126)
+            }
             (Err(error), Some(errors)) => self.not_started(&error, errors),
             (Err(error), None) => self.not_started(&error, output),
         }
     }
 
     fn not_started(&self, error: &io::Error, messages: &mut dyn Write) -> Exit {
-        let program = self.argv.first().map(|program| program.to_string_lossy()).unwrap_or_default();
+        let program =
+            self.argv.first().map(|program| program.to_string_lossy()).unwrap_or_default();
         let (code, cause) = match error.kind() {
             _ if !self.environment.cwd.is_dir() => {
                 (1, format!("its folder {} does not exist", self.environment.cwd.display()))
@@ -145,7 +153,8 @@ impl Process<'_> {
             ErrorKind::NotFound => (127, "not found".into()),
             _ => (126, error.to_string()),
         };
-        let _ = messages.write_all(format!("firsttry: cannot start {program}: {cause}\n").as_bytes());
+        let _ =
+            messages.write_all(format!("firsttry: cannot start {program}: {cause}\n").as_bytes());
         Exit::Code(code)
     }
 
@@ -158,7 +167,10 @@ impl Process<'_> {
         errors_apart: bool,
         attachment: Option<&'t Attachment>,
     ) -> io::Result<(Leader<'t>, File, Option<File>)> {
-        let pipe = || io::pipe().map(|(reader, writer)| (File::from(OwnedFd::from(reader)), OwnedFd::from(writer)));
+        let pipe = || {
+            io::pipe()
+                .map(|(reader, writer)| (File::from(OwnedFd::from(reader)), OwnedFd::from(writer)))
+        };
         let terminal = self.on_terminal.then(super::terminal::open).and_then(Result::ok);
         let mut environment = self.full_environment();
         if terminal.is_some() {
@@ -197,7 +209,9 @@ impl Process<'_> {
     /// A relative path to the program would be taken from our own folder, not the task's.
     fn full_argv(&self) -> Vec<OsString> {
         let mut argv = self.argv.to_vec();
-        if let Some(program) = argv.first_mut().filter(|program| program.as_encoded_bytes().contains(&b'/')) {
+        if let Some(program) =
+            argv.first_mut().filter(|program| program.as_encoded_bytes().contains(&b'/'))
+        {
             *program = self.environment.cwd.join(&program).into();
         }
         argv
@@ -211,15 +225,22 @@ impl Process<'_> {
     ) -> duct::Expression {
         let mut argv = self.full_argv().into_iter();
         let command = duct::cmd(argv.next().unwrap_or_default(), argv);
-        command.dir(&environment.cwd).full_env(environment.variables()).unchecked().before_spawn(move |command| {
-            // SAFETY: between fork and exec, both functions only make system calls; they take no lock
-            // and do not allocate.
-            unsafe { command.pre_exec(new_group.clone()).pre_exec(die_with_parent) };
-            Ok(())
-        })
+        command.dir(&environment.cwd).full_env(environment.variables()).unchecked().before_spawn(
+            move |command| {
+                // SAFETY: between fork and exec, both functions only make system calls; they take
+                // no lock and do not allocate.
+                unsafe { command.pre_exec(new_group.clone()).pre_exec(die_with_parent) };
+                Ok(())
+            },
+        )
     }
 
-    fn supervise(&self, leader: &Leader, streams: &mut [Stream], mut foreground: Option<&mut Foreground>) -> Exit {
+    fn supervise(
+        &self,
+        leader: &Leader,
+        streams: &mut [Stream],
+        mut foreground: Option<&mut Foreground>,
+    ) -> Exit {
         let Some(group) = leader.id() else { return Exit::Code(126) };
         let watched = Watched::new(group);
         let signal = |signal: Signal| _ = rustix::process::kill_process_group(group, signal);
@@ -229,7 +250,11 @@ impl Process<'_> {
         while !leader.has_exited() {
             match stopped {
                 None if self.should_stop() => {
-                    signal(interrupt::received().and_then(Signal::from_named_raw).unwrap_or(Signal::TERM));
+                    signal(
+                        interrupt::received()
+                            .and_then(Signal::from_named_raw)
+                            .unwrap_or(Signal::TERM),
+                    );
                     stopped = Some((Exit::Cancelled, Instant::now()));
                 }
                 None if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) => {
@@ -259,7 +284,9 @@ impl Process<'_> {
             // The rest of the group gets the rest of the grace, for as long as it holds the output.
             Some((_, since)) => {
                 signal(Signal::TERM);
-                while since.elapsed() < GRACE && streams.iter().any(|stream| stream.source.is_some()) {
+                while since.elapsed() < GRACE
+                    && streams.iter().any(|stream| stream.source.is_some())
+                {
                     forward(streams, &mut buffer, TICK);
                 }
                 signal(Signal::KILL);
@@ -272,7 +299,9 @@ impl Process<'_> {
             Some((exit, _)) => exit,
             None if self.should_stop() => Exit::Cancelled,
             None => Exit::Code(
-                status.and_then(|status| status.code().or_else(|| Some(128 + status.signal()?))).unwrap_or(126),
+                status
+                    .and_then(|status| status.code().or_else(|| Some(128 + status.signal()?)))
+                    .unwrap_or(126),
             ),
         }
     }
@@ -291,7 +320,10 @@ impl Leader<'_> {
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
         match self {
             Self::Child(_) => self.id().is_none_or(|id| {
-                !matches!(rustix::process::waitid(WaitId::Pid(id), options), Ok(None) | Err(rustix::io::Errno::INTR))
+                !matches!(
+                    rustix::process::waitid(WaitId::Pid(id), options),
+                    Ok(None) | Err(rustix::io::Errno::INTR)
+                )
             }),
             Self::Observed(_, attachment) => attachment.status(Duration::ZERO).is_some(),
         }
@@ -333,13 +365,18 @@ fn die_with_parent() -> io::Result<()> {
 
 /// Passes on what is ready within `wait`, and returns how many bytes that was.
 fn forward(streams: &mut [Stream], buffer: &mut [u8], wait: Duration) -> usize {
-    let mut polled: Vec<PollFd> =
-        streams.iter().filter_map(|stream| Some(PollFd::new(stream.source.as_ref()?, PollFlags::IN))).collect();
+    let mut polled: Vec<PollFd> = streams
+        .iter()
+        .filter_map(|stream| Some(PollFd::new(stream.source.as_ref()?, PollFlags::IN)))
+        .collect();
     let _ = rustix::event::poll(&mut polled, Timespec::try_from(wait).ok().as_ref());
     let ready: Vec<bool> = polled.iter().map(|stream| !stream.revents().is_empty()).collect();
     let mut total = 0;
-    for (stream, _) in
-        streams.iter_mut().filter(|stream| stream.source.is_some()).zip(ready).filter(|(_, ready)| *ready)
+    for (stream, _) in streams
+        .iter_mut()
+        .filter(|stream| stream.source.is_some())
+        .zip(ready)
+        .filter(|(_, ready)| *ready)
     {
         match stream.source.as_ref().map_or(Ok(0), |mut source| source.read(buffer)) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}

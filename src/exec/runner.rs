@@ -16,7 +16,12 @@ const KEPT_TEXT: usize = 4096;
 pub struct ProcessRunner;
 
 impl CommandRunner for ProcessRunner {
-    fn ask(&self, argv: &[OsString], environment: &Environment, limit: Duration) -> Result<CommandOutput, String> {
+    fn ask(
+        &self,
+        argv: &[OsString],
+        environment: &Environment,
+        limit: Duration,
+    ) -> Result<CommandOutput, String> {
         let (mut output, mut errors) = (Capture::default(), Capture::default());
         let process = Process {
             argv,

@@ -14,8 +14,9 @@ pub fn open() -> io::Result<(File, OwnedFd)> {
     #[cfg(target_os = "linux")]
     let ours = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
     #[cfg(not(target_os = "linux"))]
-    let ours = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)
-        .and_then(|ours| rustix::io::fcntl_setfd(&ours, rustix::io::FdFlags::CLOEXEC).map(|()| ours))?;
+    let ours = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).and_then(|ours| {
+        rustix::io::fcntl_setfd(&ours, rustix::io::FdFlags::CLOEXEC).map(|()| ours)
+    })?;
     pty::grantpt(&ours)?;
     pty::unlockpt(&ours)?;
     let theirs = rustix::fs::open(

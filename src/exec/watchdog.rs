@@ -1,7 +1,8 @@
 //! Kills the running tasks if firsttry itself is killed.
 //!
-//! A signal that cannot be caught leaves no time to clean up, so another process does it: a shell that reads the list
-//! of running process groups from a pipe, and kills the last list when the pipe closes.
+//! A signal that cannot be caught leaves no time to clean up, so another process does it: a shell
+//! that reads the list of running process groups from a pipe, and kills the last list when the pipe
+//! closes.
 
 use std::io::Write;
 use std::os::unix::process::CommandExt;
@@ -24,7 +25,8 @@ struct Watchdog {
 
 static WATCHDOG: Mutex<Watchdog> = Mutex::new(Watchdog { shell: None, groups: Vec::new() });
 
-/// A process group that is killed with firsttry. Drop it before its leader is reaped, or the id could be reused.
+/// A process group that is killed with firsttry. Drop it before its leader is reaped, or the id
+/// could be reused.
 pub struct Watched(Pid);
 
 /// Starts the shell unless it is running. Without it, tasks run all the same.
@@ -33,7 +35,8 @@ pub fn start() {
     if watchdog.shell.is_none() {
         let mut shell = Command::new("/bin/sh");
         shell.args(["-c", SCRIPT]).env_clear().current_dir("/").process_group(0);
-        watchdog.shell = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok();
+        watchdog.shell =
+            shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok();
     }
 }
 
@@ -67,7 +70,8 @@ impl Drop for Watched {
 
 impl Watchdog {
     fn send_groups(&mut self) {
-        let groups: Vec<String> = self.groups.iter().map(|group| group.as_raw_nonzero().to_string()).collect();
+        let groups: Vec<String> =
+            self.groups.iter().map(|group| group.as_raw_nonzero().to_string()).collect();
         if let Some(pipe) = self.shell.as_mut().and_then(|shell| shell.stdin.as_mut()) {
             let _ = pipe.write_all((groups.join(" ") + "\n").as_bytes());
         }

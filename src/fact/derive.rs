@@ -1,4 +1,5 @@
-//! Turns what a task needed into facts: each gets a location that means the same in every clone, and its answer.
+//! Turns what a task needed into facts: each gets a location that means the same in every clone,
+//! and its answer.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Display;
@@ -92,24 +93,30 @@ impl<'a> Derivation<'a> {
         }
     }
 
-    /// Adds the facts of one process tree. `given` are its files of `each`, which have verdicts of their own.
+    /// Adds the facts of one process tree. `given` are its files of `each`, which have verdicts of
+    /// their own.
     pub fn add(&mut self, recording: &Recording, given: &[RelPath]) {
         let (checker, processes) = (self.checker, identify(recording));
         let root = &checker.places.layout.root;
-        let in_root = |used: &UsedPath| RelPath::inside(root, used.path()).filter(|_| used.uses != Uses::NONE);
+        let in_root = |used: &UsedPath| {
+            RelPath::inside(root, used.path()).filter(|_| used.uses != Uses::NONE)
+        };
         let is_excluded = |file: RelPath| checker.is_excluded(&file) && !checker.is_output(&file);
         self.has_excluded |= recording.paths.iter().filter_map(in_root).any(is_excluded);
 
         let all = needs(recording, &processes, checker);
-        let follows_imports = given.len() > 1 && processes.iter().any(|process| process.is_any_of(FOLLOW_IMPORTS));
+        let follows_imports =
+            given.len() > 1 && processes.iter().any(|process| process.is_any_of(FOLLOW_IMPORTS));
         let mut settled = searches::add(&all, self);
-        let independent = if follows_imports { HashSet::new() } else { independent_files(&all, given, root) };
+        let independent =
+            if follows_imports { HashSet::new() } else { independent_files(&all, given, root) };
         let mut listed = Vec::new();
         for path in &all {
             if git::add(path, recording, self) {
                 continue;
             }
-            let is_settled = settled.remove(path.used.path()) || independent.contains(path.used.path());
+            let is_settled =
+                settled.remove(path.used.path()) || independent.contains(path.used.path());
             let Some((location, scope, is_installed)) = self.place(path) else { continue };
             // What is installed does not belong in `inputs`.
             let audited = self.uses.take_if(|_| is_installed);
@@ -152,25 +159,35 @@ impl<'a> Derivation<'a> {
         }
     }
 
-    /// Where a path counts, and whether it is among installed packages. `None` if a record stands for it.
+    /// Where a path counts, and whether it is among installed packages. `None` if a record stands
+    /// for it.
     fn place(&mut self, path: &PathNeeds) -> Option<(Location, Scope, bool)> {
         let (checker, used) = (self.checker, path.used);
         let (places, location) = (&checker.places, checker.places.locate(used.path()));
         if path.standing == Standing::Repository {
             return Some((location, Scope::Repository, false));
         }
-        let folder = if used.found == Found::Folder { Some(used.path()) } else { used.path().parent() };
+        let folder =
+            if used.found == Found::Folder { Some(used.path()) } else { used.path().parent() };
         let is_project = |folder: &Path| checker.is_project(folder);
-        let Some(installation) = folder.and_then(|folder| self.installations.around(folder, &is_project)) else {
+        let Some(installation) =
+            folder.and_then(|folder| self.installations.around(folder, &is_project))
+        else {
             let scope = self.scope_of(used.path(), &location);
             return Some((checker.locate(used.path(), scope), scope, false));
         };
-        // What is installed outside the repository lies elsewhere on every machine. The key has its version.
-        let scope = if places.is_in_repository(&places.locate(&installation.0)) { Scope::User } else { Scope::Machine };
+        // What is installed outside the repository lies elsewhere on every machine. The key has its
+        // version.
+        let scope = if places.is_in_repository(&places.locate(&installation.0)) {
+            Scope::User
+        } else {
+            Scope::Machine
+        };
         let location = checker.locate(used.path(), scope);
         match &*installation {
             (_, FolderRole::Runtime(record)) => self.add_record(record, Question::Runtime, scope),
-            (folder, FolderRole::Packages(packages)) if self.add_packages(path, folder, packages, scope) => {}
+            (folder, FolderRole::Packages(packages))
+                if self.add_packages(path, folder, packages, scope) => {}
             _ => return Some((location, scope, true)),
         }
         // The record is read only now, so it may be of a later installation than the task saw.
@@ -187,32 +204,51 @@ impl<'a> Derivation<'a> {
 
     fn scope_of(&self, path: &Path, location: &Location) -> Scope {
         let places = &self.checker.places;
-        let is_personal = |name: &&str| location.anchor == Anchor::Home && location.path.as_path().starts_with(name);
+        let is_personal = |name: &&str| {
+            location.anchor == Anchor::Home && location.path.as_path().starts_with(name)
+        };
         let is_tracked = |repository: &Repository| {
-            RelPath::inside(&repository.top, path).is_some_and(|file| repository.tracks(file.as_bytes(), false, false))
+            RelPath::inside(&repository.top, path)
+                .is_some_and(|file| repository.tracks(file.as_bytes(), false, false))
         };
         match places.is_in_repository(location) {
-            true if !location.is_in_root() && self.repository.as_ref().is_some_and(is_tracked) => Scope::AroundRoot,
-            false if PERSONAL.iter().any(is_personal) || places.is_system(&places.at_home(path)) => Scope::Machine,
+            true if !location.is_in_root() && self.repository.as_ref().is_some_and(is_tracked) => {
+                Scope::AroundRoot
+            }
+            false
+                if PERSONAL.iter().any(is_personal) || places.is_system(&places.at_home(path)) =>
+            {
+                Scope::Machine
+            }
             _ => Scope::User,
         }
     }
 
-    /// Adds what stands for `path` among the packages in `folder`. Returns false if it counts by itself as well.
-    fn add_packages(&mut self, path: &PathNeeds, folder: &Path, packages: &Packages, scope: Scope) -> bool {
-        let (used, below) = (path.used, path.used.path().strip_prefix(folder).unwrap_or(path.used.path()));
+    /// Adds what stands for `path` among the packages in `folder`. Returns false if it counts by
+    /// itself as well.
+    fn add_packages(
+        &mut self,
+        path: &PathNeeds,
+        folder: &Path,
+        packages: &Packages,
+        scope: Scope,
+    ) -> bool {
+        let (used, below) =
+            (path.used, path.used.path().strip_prefix(folder).unwrap_or(path.used.path()));
         // A walk that only passes the folder does not use what is installed there.
         if below.as_os_str().is_empty() && used.listing.is_none() {
             return true;
         }
-        let now = if used.uses.has_any(Uses::CHANGED) { disk::find(used.path()) } else { used.found };
+        let now =
+            if used.uses.has_any(Uses::CHANGED) { disk::find(used.path()) } else { used.found };
         let kind = match now {
             Found::File(marks) => InstalledPath::File { mtime_ns: marks.mtime_ns },
             Found::Link(_) => InstalledPath::Link,
             _ => InstalledPath::Other,
         };
         let stand_in = (packages.stand_in)(below, kind);
-        if matches!((&stand_in, now), (StandIn::Standalone, _) | (StandIn::Command, Found::Nothing)) {
+        if matches!((&stand_in, now), (StandIn::Standalone, _) | (StandIn::Command, Found::Nothing))
+        {
             return false;
         }
         for record in &packages.records {
@@ -232,9 +268,16 @@ impl<'a> Derivation<'a> {
     }
 
     /// Notes a file that may name variables, and that shows which kinds of file the task reads.
-    fn note_source(&mut self, path: &PathNeeds, location: &Location, scope: Scope, is_installed: bool) {
+    fn note_source(
+        &mut self,
+        path: &PathNeeds,
+        location: &Location,
+        scope: Scope,
+        is_installed: bool,
+    ) {
         let used = path.used;
-        let is_file = matches!(used.found, Found::File(_)) || (is_installed && used.uses.has_any(Uses::REPLACED));
+        let is_file = matches!(used.found, Found::File(_))
+            || (is_installed && used.uses.has_any(Uses::REPLACED));
         if !is_file || !path.counted.uses.has_any(Uses::EXAMINED | Uses::READ | Uses::READ_BACK) {
             return;
         } else if is_installed || !self.checker.places.is_in_repository(location) {
@@ -244,7 +287,9 @@ impl<'a> Derivation<'a> {
         self.sources.insert(used.path().to_owned());
         if let Some(extension) = used.path().extension().and_then(|extension| extension.to_str()) {
             let folder = location.path.parent().filter(|_| location.is_in_root());
-            folder.map(|folder| self.extensions.entry(folder).or_default().insert(format!("*.{extension}")));
+            folder.map(|folder| {
+                self.extensions.entry(folder).or_default().insert(format!("*.{extension}"))
+            });
         }
     }
 
@@ -267,16 +312,30 @@ impl<'a> Derivation<'a> {
                 self.push(scope, location, Question::Entry, Answer::Nothing);
             }
             (Need::AsFound, Found::Folder) if location.path.is_root() => {}
-            (Need::AsFound, Found::Folder) => self.push(scope, location, Question::Entry, Answer::Folder),
-            (Need::AsFound, Found::Special) => self.push(scope, location, Question::Entry, Answer::Something),
-            (Need::AsFound, _) => self.add_content(path, location, scope),
-            (Need::Outline, found) => self.push(on_disk, location, Question::Outline, checker::outline(found)),
-            (Need::Blank, _) => self.push(on_disk, location, Question::Blank, Answer::Nothing),
-            (Need::Room, _) if scope != Scope::Machine => self.ask(on_disk, location, Question::Room),
-            (Need::Deleted, _) if scope != Scope::Machine => {
-                self.cleared.push(Fact { location, question: Question::Deleted, answer: Answer::Nothing });
+            (Need::AsFound, Found::Folder) => {
+                self.push(scope, location, Question::Entry, Answer::Folder);
             }
-            (Need::Leftover, _) if self.has_dependents && location.is_in_root() => self.add_leftovers(used, location),
+            (Need::AsFound, Found::Special) => {
+                self.push(scope, location, Question::Entry, Answer::Something);
+            }
+            (Need::AsFound, _) => self.add_content(path, location, scope),
+            (Need::Outline, found) => {
+                self.push(on_disk, location, Question::Outline, checker::outline(found));
+            }
+            (Need::Blank, _) => self.push(on_disk, location, Question::Blank, Answer::Nothing),
+            (Need::Room, _) if scope != Scope::Machine => {
+                self.ask(on_disk, location, Question::Room);
+            }
+            (Need::Deleted, _) if scope != Scope::Machine => {
+                self.cleared.push(Fact {
+                    location,
+                    question: Question::Deleted,
+                    answer: Answer::Nothing,
+                });
+            }
+            (Need::Leftover, _) if self.has_dependents && location.is_in_root() => {
+                self.add_leftovers(used, location);
+            }
             (Need::State, _) if !checker.subject.task.outputs.is_empty() => {
                 self.ask(on_disk, location, Question::Leftover);
             }
@@ -286,8 +345,17 @@ impl<'a> Derivation<'a> {
 
     fn add_content(&mut self, path: &PathNeeds, location: Location, scope: Scope) {
         let (used, checker) = (path.used, self.checker);
-        self.note_use(if path.counted.uses.has_any(Uses::READ) { How::Read } else { How::Checked }, &location, scope);
-        let entry = checker.subject.view.snapshot.file(&location.path).filter(|_| scope == Scope::Repository);
+        self.note_use(
+            if path.counted.uses.has_any(Uses::READ) { How::Read } else { How::Checked },
+            &location,
+            scope,
+        );
+        let entry = checker
+            .subject
+            .view
+            .snapshot
+            .file(&location.path)
+            .filter(|_| scope == Scope::Repository);
         let answer = match entry {
             Some(entry) => checker::answer_of(entry.digest, entry.kind),
             None if scope == Scope::Repository => return self.note_change(&location),
@@ -319,7 +387,11 @@ impl<'a> Derivation<'a> {
                 }
                 Found::Folder if used.uses.has_any(Uses::SCRATCH) => {
                     let names = disk::names_in(&path).unwrap_or_default();
-                    pending.extend(names.iter().map(|name| location.join(name.strip_suffix(b"/").unwrap_or(name))));
+                    pending.extend(
+                        names
+                            .iter()
+                            .map(|name| location.join(name.strip_suffix(b"/").unwrap_or(name))),
+                    );
                 }
                 _ => {}
             }
@@ -327,34 +399,51 @@ impl<'a> Derivation<'a> {
     }
 }
 
-/// Whether a file is as the task first found it, or was only written again by the task with what it held.
+/// Whether a file is as the task first found it, or was only written again by the task with what it
+/// held.
 pub fn is_as_found(used: &UsedPath) -> bool {
-    disk::find(used.path()) == used.found || (used.checksum.is_some() && disk::checksum(used.path()) == used.checksum)
+    disk::find(used.path()) == used.found
+        || (used.checksum.is_some() && disk::checksum(used.path()) == used.checksum)
 }
 
-/// Those of the `given` files that were used no more often than the others, and so only for their own verdicts.
-fn independent_files<'r>(all: &[PathNeeds<'r>], given: &[RelPath], root: &Path) -> HashSet<&'r Path> {
+/// Those of the `given` files that were used no more often than the others, and so only for their
+/// own verdicts.
+fn independent_files<'r>(
+    all: &[PathNeeds<'r>],
+    given: &[RelPath],
+    root: &Path,
+) -> HashSet<&'r Path> {
     let given: HashSet<PathBuf> = given.iter().map(|file| file.under(root)).collect();
-    let given: Vec<&UsedPath> = all.iter().map(|path| path.used).filter(|used| given.contains(used.path())).collect();
-    // A tool with a cache of its own reads only some, so a file is compared with those that were read as often.
+    let given: Vec<&UsedPath> =
+        all.iter().map(|path| path.used).filter(|used| given.contains(used.path())).collect();
+    // A tool with a cache of its own reads only some, so a file is compared with those that were
+    // read as often.
     let mut fewest_looks = BTreeMap::new();
     for &(reads, looks) in given.iter().map(|used| &used.counts) {
-        fewest_looks.entry(reads).and_modify(|fewest: &mut u32| *fewest = looks.min(*fewest)).or_insert(looks);
+        fewest_looks
+            .entry(reads)
+            .and_modify(|fewest: &mut u32| *fewest = looks.min(*fewest))
+            .or_insert(looks);
     }
     let usual_reads = fewest_looks.keys().copied().find(|&reads| reads > 0).unwrap_or_default();
-    let is_usual = |(reads, looks): (u32, u32)| reads <= usual_reads && fewest_looks.get(&reads) == Some(&looks);
+    let is_usual = |(reads, looks): (u32, u32)| {
+        reads <= usual_reads && fewest_looks.get(&reads) == Some(&looks)
+    };
     given.into_iter().filter(|used| is_usual(used.counts)).map(UsedPath::path).collect()
 }
 
-/// Joins the facts about absent paths in one folder of the root into one, which a single stamp vouches for.
+/// Joins the facts about absent paths in one folder of the root into one, which a single stamp
+/// vouches for.
 pub fn group_absences(facts: Vec<Fact>) -> Vec<Fact> {
     let mut absent: BTreeMap<RelPath, BTreeSet<Vec<u8>>> = BTreeMap::new();
     let mut grouped = Vec::new();
     for fact in facts {
-        let is_absence =
-            fact.location.is_in_root() && (&fact.question, fact.answer) == (&Question::Entry, Answer::Nothing);
+        let is_absence = fact.location.is_in_root()
+            && (&fact.question, fact.answer) == (&Question::Entry, Answer::Nothing);
         match fact.location.path.parent().filter(|_| is_absence) {
-            Some(folder) => _ = absent.entry(folder).or_default().insert(fact.location.path.name().to_vec()),
+            Some(folder) => {
+                _ = absent.entry(folder).or_default().insert(fact.location.path.name().to_vec());
+            }
             None => grouped.push(fact),
         }
     }

@@ -16,8 +16,9 @@ use crate::key::PartKind;
 use crate::trace::record::{Found, Recording, Uses, disk};
 use crate::tree::Memo;
 
-/// The calls that tell their caller less than git reads for them: a command, the words that it may have before any
-/// `--`, and what it tells. `PATH` is any operand, and `PATTERN` a single one. `References` are the tags.
+/// The calls that tell their caller less than git reads for them: a command, the words that it may
+/// have before any `--`, and what it tells. `PATH` is any operand, and `PATTERN` a single one.
+/// `References` are the tags.
 #[rustfmt::skip]
 const NARROW_CALLS: &[(&str, &str, &[GitQuestion])] = &[
     ("rev-parse", "--show-toplevel --show-cdup --show-prefix --git-dir --git-common-dir --absolute-git-dir --is-inside-work-tree --path-format=*", &[]),
@@ -36,7 +37,8 @@ const NARROW_CALLS: &[(&str, &str, &[GitQuestion])] = &[
     ("diff", "--cached --staged --exit-code --quiet --check --name-only --name-status --stat --diff-filter=* -z HEAD", &[Staged, Settings]),
 ];
 /// These tell git itself nothing that the other answers do not hold.
-const UNCOUNTED: &[&str] = &["objects", "objects/*", "commondir", "gitdir", "*.lock", "sharedindex.*", "reftable*"];
+const UNCOUNTED: &[&str] =
+    &["objects", "objects/*", "commondir", "gitdir", "*.lock", "sharedindex.*", "reftable*"];
 /// git follows no more symbolic references than this.
 const MOST_INDIRECTIONS: usize = 5;
 
@@ -51,7 +53,8 @@ pub enum GitQuestion {
     Staged,
     /// The references at or below a name.
     References,
-    /// The repository's own settings, which differ from clone to clone. With a name, only [`behaviour_in`] them.
+    /// The repository's own settings, which differ from clone to clone. With a name, only
+    /// [`behaviour_in`] them.
     Settings,
     /// Any other file in git's folder, such as `FETCH_HEAD`.
     File,
@@ -66,10 +69,16 @@ fn narrow_call(mut words: &[String]) -> Option<&'static [GitQuestion]> {
             _ => break,
         }
     }
-    let words: Vec<&str> = words.iter().map(String::as_str).take_while(|word| *word != "--").collect();
+    let words: Vec<&str> =
+        words.iter().map(String::as_str).take_while(|word| *word != "--").collect();
     let found = NARROW_CALLS.iter().find(|(command, allowed, _)| {
-        let Some(rest) = words.strip_prefix(command.split(' ').collect::<Vec<_>>().as_slice()) else { return false };
-        let is_listed = |word: &str| allowed.split(' ').any(|pattern| text::wildcard_matches(pattern, word.as_bytes()));
+        let Some(rest) = words.strip_prefix(command.split(' ').collect::<Vec<_>>().as_slice())
+        else {
+            return false;
+        };
+        let is_listed = |word: &str| {
+            allowed.split(' ').any(|pattern| text::wildcard_matches(pattern, word.as_bytes()))
+        };
         let others: Vec<&&str> = rest.iter().filter(|word| !is_listed(word)).collect();
         let most = if is_listed("PATH") { usize::MAX } else { is_listed("PATTERN").into() };
         others.len() <= most && !others.iter().any(|word| word.starts_with('-'))
@@ -77,22 +86,31 @@ fn narrow_call(mut words: &[String]) -> Option<&'static [GitQuestion]> {
     found.map(|(_, _, tells)| *tells)
 }
 
-/// Whether the file `name` in git's folder can make a difference to a program that has looked at it.
+/// Whether the file `name` in git's folder can make a difference to a program that has looked at
+/// it.
 fn is_told_by(is_git: bool, narrow: Option<&[GitQuestion]>, name: &[u8]) -> bool {
     match narrow {
         Some(tells) => {
-            matches!(name, b"info/exclude" | b"info/attributes") || (name == b"shallow" && tells.contains(&References))
+            matches!(name, b"info/exclude" | b"info/attributes")
+                || (name == b"shallow" && tells.contains(&References))
         }
         None => !is_git || !UNCOUNTED.iter().any(|pattern| text::wildcard_matches(pattern, name)),
     }
 }
 
-/// If `path` lies in the repository's git folder, adds what the task could have learnt from it, and returns true.
+/// If `path` lies in the repository's git folder, adds what the task could have learnt from it, and
+/// returns true.
 pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation) -> bool {
     let (used, subject) = (path.used, derivation.checker.subject);
     let Some(repository) = derivation.repository.clone() else { return false };
-    let folders = [normalize(&repository.git_dir), normalize(&repository.common_dir), repository.top.join(".git")];
-    let Some(file) = folders.iter().find_map(|folder| RelPath::inside(folder, used.path())) else { return false };
+    let folders = [
+        normalize(&repository.git_dir),
+        normalize(&repository.common_dir),
+        repository.top.join(".git"),
+    ];
+    let Some(file) = folders.iter().find_map(|folder| RelPath::inside(folder, used.path())) else {
+        return false;
+    };
     let (name, whole) = (file.as_bytes(), RelPath::default());
     let is_reference = name == b"refs" || name.starts_with(b"refs/");
     if (is_reference || name == b"HEAD")
@@ -110,8 +128,10 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
         let is_git = program.name == "git";
         let narrow = program.arguments.as_deref().filter(|_| is_git).and_then(narrow_call);
         let is_beyond_key = |question: &&GitQuestion| {
-            let parts = subject.key.key.parts.iter().filter(|part| part.kind == PartKind::Git).count();
-            // The key has a finer account of the tracked files in its first such part, and of changes in another.
+            let parts =
+                subject.key.key.parts.iter().filter(|part| part.kind == PartKind::Git).count();
+            // The key has a finer account of the tracked files in its first such part, and of
+            // changes in another.
             parts
                 <= match question {
                     Tracked => 0,
@@ -130,15 +150,22 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
             (None, b"packed-refs") if !is_git => &[References],
             _ => &[],
         };
-        let references = RelPath::default().join(if narrow.is_some() { b"refs/tags" } else { b"refs" });
+        let references =
+            RelPath::default().join(if narrow.is_some() { b"refs/tags" } else { b"refs" });
         let told = told.iter().filter(|question| narrow.is_none() || is_beyond_key(question));
         learnt.extend(told.map(|&asked| match asked {
             References => (asked, references.clone()),
-            Settings if narrow.is_some_and(|tells| tells.len() > 1) => (asked, whole.join(b"behaviour")),
+            Settings if narrow.is_some_and(|tells| tells.len() > 1) => {
+                (asked, whole.join(b"behaviour"))
+            }
             _ => (asked, whole.clone()),
         }));
-        // Before git turns to the packed references, it looks for each as a file, or lists their folder.
-        if narrow.is_none() && is_reference && (used.found != Found::Folder || used.listing.is_some()) {
+        // Before git turns to the packed references, it looks for each as a file, or lists their
+        // folder.
+        if narrow.is_none()
+            && is_reference
+            && (used.found != Found::Folder || used.listing.is_some())
+        {
             learnt.push((References, file.clone()));
         } else if is_plain && is_told_by(is_git, narrow, name) {
             learnt.push((GitQuestion::File, file.clone()));
@@ -146,7 +173,11 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
     }
     for (question, name) in learnt {
         if derivation.asked_git.insert((question, name.clone())) {
-            let scope = if matches!(question, Settings | GitQuestion::File) { Scope::User } else { Scope::AroundRoot };
+            let scope = if matches!(question, Settings | GitQuestion::File) {
+                Scope::User
+            } else {
+                Scope::AroundRoot
+            };
             derivation.ask(scope, Location::in_root(name), Question::Git(question));
         }
     }
@@ -167,7 +198,8 @@ impl GitQuestion {
                 }
             }
             Self::File => {
-                let found = [&repository.git_dir, &repository.common_dir].map(|folder| name.under(folder));
+                let found =
+                    [&repository.git_dir, &repository.common_dir].map(|folder| name.under(folder));
                 let found = found.iter().find_map(|path| Some((path, FileStatus::of(path).ok()?)));
                 if let Some((path, status)) = found {
                     let mut names = disk::names_in(path).unwrap_or_default();
@@ -188,13 +220,17 @@ impl GitQuestion {
             }
             Self::Tracked => hasher.field(ask(&[&["ls-files", "-z"]], b"", repository, memo)),
             Self::Staged => {
-                let commands: &[&[&str]] = &[&["ls-files", "-z", "--stage"], &["rev-parse", "HEAD^{tree}"]];
+                let commands: &[&[&str]] =
+                    &[&["ls-files", "-z", "--stage"], &["rev-parse", "HEAD^{tree}"]];
                 hasher.field(ask(commands, &commit(repository), repository, memo))
             }
         };
         // References kept in a reftable are not read, so any change to one counts.
         if !matches!(self, Self::Tracked | Self::Settings | Self::File) {
-            hasher.field(sealed::read(&repository.common_dir.join("reftable/tables.list")).unwrap_or_default());
+            hasher.field(
+                sealed::read(&repository.common_dir.join("reftable/tables.list"))
+                    .unwrap_or_default(),
+            );
         }
         hasher.finish()
     }
@@ -215,7 +251,8 @@ impl GitQuestion {
 /// The lines of a git config that change what `grep`, `status` and `diff` find.
 fn behaviour_in(config: &str) -> String {
     const SECTIONS: [&str; 4] = ["[grep", "[status", "[diff", "[filter"];
-    const CORE: [&str; 7] = ["whitespace", "filemode", "autocrlf", "eol", "symlinks", "excludesfile", "attributesfile"];
+    const CORE: [&str; 7] =
+        ["whitespace", "filemode", "autocrlf", "eol", "symlinks", "excludesfile", "attributesfile"];
     let (config, mut is_inside) = (config.to_ascii_lowercase(), false);
     let lines = config.lines().map(str::trim).filter(|line| {
         if line.starts_with('[') {
@@ -231,7 +268,8 @@ fn ask(commands: &[&[&str]], commit: &[u8], repository: &Repository, memo: &Memo
     let mut question = FieldHasher::new("what git prints");
     question.number(repository.index_stamp.0).field(commit).field(commands.concat().join(" "));
     let Ok(digest) = memo.remember(question.finish(), || {
-        let printed = commands.iter().map(|command| git::query(&repository.top, command).unwrap_or_default());
+        let printed =
+            commands.iter().map(|command| git::query(&repository.top, command).unwrap_or_default());
         Ok::<_, Infallible>(Digest::of(&printed.collect::<Vec<_>>().concat()))
     });
     digest
@@ -271,7 +309,8 @@ fn references(name: &RelPath, repository: &Repository) -> BTreeMap<RelPath, Vec<
         for line in packed.split(|&byte| byte == b'\n') {
             if let Some(space) = memchr::memchr(b' ', line)
                 && line[space + 1..].starts_with(name.as_bytes())
-                && let Some(packed) = RelPath::parse(&line[space + 1..]).filter(|packed| packed.starts_with(name))
+                && let Some(packed) =
+                    RelPath::parse(&line[space + 1..]).filter(|packed| packed.starts_with(name))
             {
                 found.entry(packed).or_insert_with(|| line[..space].to_vec());
             }

@@ -75,14 +75,16 @@ impl fmt::Display for Location {
 pub struct Places<'a> {
     pub layout: &'a Layout,
     home_folder: Option<PathBuf>,
-    /// How far the root lies below the top of the git work tree. A checkout has its own copy of that much.
+    /// How far the root lies below the top of the git work tree. A checkout has its own copy of
+    /// that much.
     depth_in_repository: usize,
 }
 
 impl<'a> Places<'a> {
     pub fn new(workspace: &'a Workspace, environment: &Environment) -> Self {
         let layout = &workspace.layout;
-        let depth_in_repository = RelPath::inside(&workspace.top, &layout.root).map_or(0, |root| root.names().count());
+        let depth_in_repository =
+            RelPath::inside(&workspace.top, &layout.root).map_or(0, |root| root.names().count());
         Self { layout, home_folder: environment.path("HOME"), depth_in_repository }
     }
 
@@ -94,8 +96,11 @@ impl<'a> Places<'a> {
     /// Where `location` is for the tree being checked.
     pub fn path(&self, location: &Location) -> PathBuf {
         let path = self.original_path(location);
-        let copy =
-            self.layout.copies.iter().find_map(|(original, copy)| Some(RelPath::inside(original, &path)?.under(copy)));
+        let copy = self
+            .layout
+            .copies
+            .iter()
+            .find_map(|(original, copy)| Some(RelPath::inside(original, &path)?.under(copy)));
         copy.unwrap_or(path)
     }
 
@@ -105,7 +110,11 @@ impl<'a> Places<'a> {
         let start = match location.anchor {
             Anchor::Root(up) => {
                 let up = usize::from(up);
-                let root = if up <= self.depth_in_repository { &self.layout.root } else { &self.layout.home };
+                let root = if up <= self.depth_in_repository {
+                    &self.layout.root
+                } else {
+                    &self.layout.home
+                };
                 root.ancestors().nth(up).unwrap_or(top)
             }
             Anchor::Home => self.home_folder.as_deref().unwrap_or(top),
@@ -127,16 +136,23 @@ impl<'a> Places<'a> {
         }
         // Each folder above a checkout stands in for the one as far above the working tree.
         let pairs = copies.iter().map(|(original, copy)| (copy.as_path(), original.as_path()));
-        let mut pairs = pairs.chain(root.ancestors().zip(home.ancestors()).take_while(|(ours, theirs)| ours != theirs));
+        let mut pairs = pairs.chain(
+            root.ancestors().zip(home.ancestors()).take_while(|(ours, theirs)| ours != theirs),
+        );
         pairs
             .find_map(|(ours, theirs)| Some(RelPath::inside(ours, path)?.under(theirs)))
             .unwrap_or_else(|| path.to_owned())
     }
 
-    /// Whether `path` lies directly in one of the folders that a checkout has above it, to lead to the real ones.
+    /// Whether `path` lies directly in one of the folders that a checkout has above it, to lead to
+    /// the real ones.
     pub fn is_beside_checkout(&self, path: &Path) -> bool {
         let is_above = |folder: &Path| {
-            self.layout.root.ancestors().skip(self.depth_in_repository + 1).any(|above| above == folder)
+            self.layout
+                .root
+                .ancestors()
+                .skip(self.depth_in_repository + 1)
+                .any(|above| above == folder)
         };
         path.parent().is_some_and(|folder| is_above(folder) && self.at_home(folder) != folder)
     }
@@ -145,7 +161,8 @@ impl<'a> Places<'a> {
         self.layout.root.starts_with(path) || self.layout.home.starts_with(path)
     }
 
-    /// The location of `path`. A neighbour of the root goes by the way to it, and a user's own setting by HOME.
+    /// The location of `path`. A neighbour of the root goes by the way to it, and a user's own
+    /// setting by HOME.
     pub fn locate(&self, path: &Path) -> Location {
         let path = self.at_home(path);
         let mut ancestors = self.layout.home.ancestors().enumerate();
@@ -156,9 +173,14 @@ impl<'a> Places<'a> {
         };
         let is_too_far = match self.in_home_folder(&path) {
             _ if up <= self.depth_in_repository => false,
-            Some(_) if self.home_folder.as_deref() == Some(shared) => up > 1 || rest.as_bytes().starts_with(b"."),
+            Some(_) if self.home_folder.as_deref() == Some(shared) => {
+                up > 1 || rest.as_bytes().starts_with(b".")
+            }
             Some(_) => self.in_home_folder(shared).is_none(),
-            None => self.is_system(&path) || (up > 1 && ["/", "/tmp"].iter().any(|top| shared == Path::new(top))),
+            None => {
+                self.is_system(&path)
+                    || (up > 1 && ["/", "/tmp"].iter().any(|top| shared == Path::new(top)))
+            }
         };
         match u8::try_from(up) {
             Ok(up) if !is_too_far => Location { anchor: Anchor::Root(up), path: rest },
@@ -171,13 +193,17 @@ impl<'a> Places<'a> {
         let path = self.at_home(path);
         match self.in_home_folder(&path) {
             Some(path) => Location { anchor: Anchor::Home, path },
-            None => Location { anchor: Anchor::Top, path: RelPath::inside(Path::new("/"), &path).unwrap_or_default() },
+            None => Location {
+                anchor: Anchor::Top,
+                path: RelPath::inside(Path::new("/"), &path).unwrap_or_default(),
+            },
         }
     }
 
     /// Whether the absolute `path`, outside the root, is one of the system's files.
     pub fn is_system(&self, path: &Path) -> bool {
-        self.in_home_folder(path).is_none() && SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
+        self.in_home_folder(path).is_none()
+            && SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
     }
 
     pub fn is_in_repository(&self, location: &Location) -> bool {

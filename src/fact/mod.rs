@@ -1,8 +1,9 @@
 //! What a pass rests on beyond its key, and whether all of it still holds.
 //!
-//! A recording of a task's calls becomes facts in three steps. `excuses` takes out what the table of exceptions
-//! allows, `needs` says what the task needed of each path, and `derive` makes each need a question with its answer.
-//! The facts are stored with the pass as [`Observations`], and a `checker` asks the questions again.
+//! A recording of a task's calls becomes facts in three steps. `excuses` takes out what the table
+//! of exceptions allows, `needs` says what the task needed of each path, and `derive` makes each
+//! need a question with its answer. The facts are stored with the pass as [`Observations`], and a
+//! `checker` asks the questions again.
 
 mod checker;
 mod derive;
@@ -35,11 +36,13 @@ pub fn invite_reports(environment: &mut Environment, key: &ComputedKey, workspac
     let parts = |kind: PartKind| key.key.parts.iter().filter(move |part| part.kind == kind);
     let is_named = |name: &str| {
         let names = |text: &[u8]| memchr::memmem::find(text, name.as_bytes()).is_some();
-        let script_names = |file: std::path::PathBuf| sealed::read(&file).is_ok_and(|text| names(&text));
+        let script_names =
+            |file: std::path::PathBuf| sealed::read(&file).is_ok_and(|text| names(&text));
         parts(PartKind::Command).any(|part| names(part.value.as_bytes()))
             || key.followed(workspace.root()).any(script_names)
     };
-    let mut runtimes: Vec<_> = parts(PartKind::Tool).filter_map(|part| Tool::named(&part.name)?.runtime).collect();
+    let mut runtimes: Vec<_> =
+        parts(PartKind::Tool).filter_map(|part| Tool::named(&part.name)?.runtime).collect();
     runtimes.sort_by_key(|runtime| runtime.facts().name);
     runtimes.dedup_by_key(|runtime| runtime.facts().name);
     for runtime in runtimes {

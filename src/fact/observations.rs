@@ -27,16 +27,20 @@ const UNREADABLE: &str = "what it used was recorded by a later release of firstt
 static MACHINE: LazyLock<String> = LazyLock::new(|| {
     let mut hasher = FieldHasher::new("machine");
     hasher.field(sealed::read("/etc/machine-id".as_ref()).unwrap_or_default());
-    hasher.field(rustix::system::uname().nodename().to_bytes()).number(rustix::process::getuid().as_raw().into());
+    hasher
+        .field(rustix::system::uname().nodename().to_bytes())
+        .number(rustix::process::getuid().as_raw().into());
     hasher.finish().prefix(16)
 });
 
-/// What a task was seen to use. The default is for a pass that was not observed, which rests on its key alone.
+/// What a task was seen to use. The default is for a pass that was not observed, which rests on its
+/// key alone.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Observations {
     coverage: Coverage,
-    /// Whether every exception was one of the table's. The release before that threw evidence away by name.
+    /// Whether every exception was one of the table's. The release before that threw evidence away
+    /// by name.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     keeps_evidence: bool,
     /// Why the coverage is not complete.
@@ -51,7 +55,8 @@ pub struct Observations {
     /// Those of the user's facts that say only that the task has nothing to clean.
     #[serde(skip_serializing_if = "Facts::is_empty")]
     cleared: Facts,
-    /// The user's programs. They are kept apart because tasks that differ in PATH can share the other checks.
+    /// The user's programs. They are kept apart because tasks that differ in PATH can share the
+    /// other checks.
     #[serde(skip_serializing_if = "Facts::is_empty")]
     programs: Facts,
     /// Those of the user's facts whose paths hold a secret. They do not leave this machine.
@@ -93,9 +98,15 @@ impl Observations {
         Self { reason: Some(reason.into()), ..Self::default() }
     }
 
-    /// What a run that began at `started_at_ms` rests on. `subject` has the key from before the run, and a view from
-    /// after it. The error names something that changed between the task's first look at it and its end.
-    pub fn of_run(trace: Trace, subject: Subject, started_at_ms: u64, has_dependents: bool) -> Result<Self, String> {
+    /// What a run that began at `started_at_ms` rests on. `subject` has the key from before the
+    /// run, and a view from after it. The error names something that changed between the task's
+    /// first look at it and its end.
+    pub fn of_run(
+        trace: Trace,
+        subject: Subject,
+        started_at_ms: u64,
+        has_dependents: bool,
+    ) -> Result<Self, String> {
         let mut checker = Checker::new(subject);
         checker.places = checker.places.with_real_home();
         let mut derivation = Derivation::new(&checker, has_dependents, trace.is_audit);
@@ -113,7 +124,9 @@ impl Observations {
         let sources = Vec::from_iter(std::mem::take(&mut derivation.sources));
         let (in_sources, binaries) = variables::names_in_files(&sources);
         names.extend(in_sources);
-        derivation.programs.extend(binaries.into_iter().map(|file| (false, checker.places.locate(file))));
+        derivation
+            .programs
+            .extend(binaries.into_iter().map(|file| (false, checker.places.locate(file))));
 
         let mut observations = match trace.coverage {
             Coverage::No => Self::unobserved(trace.gap.unwrap_or_default()),
@@ -122,42 +135,73 @@ impl Observations {
         if observations.coverage != Coverage::Complete && !trace.is_audit {
             observations.inferred = Inferred::after_run(subject, started_at_ms)?;
             names.extend(variables::names_in_repository(subject.view));
-            let with_locale = || Machine { locale: variables::locale(&checker), ..Machine::default() };
+            let with_locale =
+                || Machine { locale: variables::locale(&checker), ..Machine::default() };
             observations.machines.entry(MACHINE.clone()).or_insert_with(with_locale);
         }
         Ok(Self { variables: Variables::new(&names, &checker), ..observations })
     }
 
-    /// Sorts facts by where they must hold. Those whose paths hold one of the `secrets` stay on this machine.
+    /// Sorts facts by where they must hold. Those whose paths hold one of the `secrets` stay on
+    /// this machine.
     fn sort(derivation: Derivation, secrets: &[&[u8]]) -> Self {
-        let Derivation { checker, facts, mut cleared, programs: files, gap, has_excluded, uses, .. } = derivation;
+        let Derivation {
+            checker,
+            facts,
+            mut cleared,
+            programs: files,
+            gap,
+            has_excluded,
+            uses,
+            ..
+        } = derivation;
         let snapshot = &checker.subject.view.snapshot;
-        let holds_secret = |text: &[u8]| secrets.iter().any(|secret| memchr::memmem::find(text, secret).is_some());
-        let is_private = |scope: Scope, Fact { location, question, .. }: &Fact| match (question, scope) {
-            (Question::Names(filter), _) if filter.except.iter().any(|name| holds_secret(name)) => true,
-            (Question::EmptyFolders(except), _) if except.iter().any(|name| holds_secret(name)) => true,
-            (_, Scope::AroundRoot) => false,
-            (_, Scope::Repository)
-                if snapshot.file(&location.path).is_some() || snapshot.has_folder(&location.path) =>
-            {
-                false
-            }
-            _ => holds_secret(location.path.as_bytes()),
-        };
+        let holds_secret =
+            |text: &[u8]| secrets.iter().any(|secret| memchr::memmem::find(text, secret).is_some());
+        let is_private =
+            |scope: Scope, Fact { location, question, .. }: &Fact| match (question, scope) {
+                (Question::Names(filter), _)
+                    if filter.except.iter().any(|name| holds_secret(name)) =>
+                {
+                    true
+                }
+                (Question::EmptyFolders(except), _)
+                    if except.iter().any(|name| holds_secret(name)) =>
+                {
+                    true
+                }
+                (_, Scope::AroundRoot) => false,
+                (_, Scope::Repository)
+                    if snapshot.file(&location.path).is_some()
+                        || snapshot.has_folder(&location.path) =>
+                {
+                    false
+                }
+                _ => holds_secret(location.path.as_bytes()),
+            };
         let (mut private, open): (Vec<_>, Vec<_>) =
             facts.into_iter().partition(|(scope, fact)| is_private(*scope, fact));
-        private.extend(cleared.extract_if(.., |fact| is_private(Scope::User, fact)).map(|fact| (Scope::User, fact)));
+        private.extend(
+            cleared
+                .extract_if(.., |fact| is_private(Scope::User, fact))
+                .map(|fact| (Scope::User, fact)),
+        );
         let (programs, open): (Vec<_>, Vec<_>) =
             open.into_iter().partition(|(_, fact)| fact.question == Question::Program);
         let of = |facts: &[(Scope, Fact)], wanted: Scope| {
-            let facts = facts.iter().filter(|(scope, _)| *scope == wanted).map(|(_, fact)| fact.clone());
+            let facts =
+                facts.iter().filter(|(scope, _)| *scope == wanted).map(|(_, fact)| fact.clone());
             Facts::pack(group_absences(facts.collect()))
         };
         let variables_of = |scope: Scope| {
             let is_wanted = |(of_machine, file): &&(bool, Location)| {
                 *of_machine == (scope == Scope::Machine) && !holds_secret(file.path.as_bytes())
             };
-            InstalledVariables::new(files.iter().filter(is_wanted).map(|(_, file)| file.clone()), scope, checker)
+            InstalledVariables::new(
+                files.iter().filter(is_wanted).map(|(_, file)| file.clone()),
+                scope,
+                checker,
+            )
         };
         let machine = Machine {
             facts: of(&open, Scope::Machine),
@@ -204,7 +248,10 @@ impl Observations {
 
     /// Why the coverage is not complete.
     pub fn reason(&self) -> Option<&str> {
-        self.reason.as_deref().or((self.coverage == Coverage::No).then_some("its pass was stored without observations"))
+        self.reason
+            .as_deref()
+            .or((self.coverage == Coverage::No)
+                .then_some("its pass was stored without observations"))
     }
 
     /// Whether no process was seen at all.
@@ -228,7 +275,11 @@ impl Observations {
             ours.variables = ours.variables.union(&theirs.variables);
         }
         Self {
-            coverage: if self.coverage == other.coverage { self.coverage } else { Coverage::Partial },
+            coverage: if self.coverage == other.coverage {
+                self.coverage
+            } else {
+                Coverage::Partial
+            },
             keeps_evidence: self.keeps_evidence && other.keeps_evidence,
             cleared: self.cleared.union(&other.cleared),
             installed_variables: self.installed_variables.union(&other.installed_variables),
@@ -253,25 +304,46 @@ impl Observations {
         Self { private: Facts::default(), is_redacted, ..self.clone() }
     }
 
-    /// The part of [`Self::for_sharing`] that holds no digest of a variable or an ignored file. It serves only
-    /// `--any-toolchain`, unless it is the whole.
+    /// The part of [`Self::for_sharing`] that holds no digest of a variable or an ignored file. It
+    /// serves only `--any-toolchain`, unless it is the whole.
     pub fn public_part(&self) -> Self {
         let whole = self.for_sharing();
-        let Self { coverage, keeps_evidence, reason, repository, around_root, exclusions, inferred, .. } =
-            whole.clone();
+        let Self {
+            coverage,
+            keeps_evidence,
+            reason,
+            repository,
+            around_root,
+            exclusions,
+            inferred,
+            ..
+        } = whole.clone();
         let inferred = inferred.public_part();
-        let public =
-            Self { coverage, keeps_evidence, reason, repository, around_root, exclusions, inferred, ..Self::default() };
+        let public = Self {
+            coverage,
+            keeps_evidence,
+            reason,
+            repository,
+            around_root,
+            exclusions,
+            inferred,
+            ..Self::default()
+        };
         Self { is_redacted: public != whole, ..public }
     }
 
     /// Whether every fact holds. The error names the first that does not, as the reason of a miss.
     pub fn check(&self, subject: Subject, any_toolchain: bool) -> Result<(), String> {
         self.check_all_but_cleared(subject, any_toolchain)?;
-        if any_toolchain { Ok(()) } else { check_on_disk(&self.cleared, Scope::User, None, &Checker::new(subject)) }
+        if any_toolchain {
+            Ok(())
+        } else {
+            check_on_disk(&self.cleared, Scope::User, None, &Checker::new(subject))
+        }
     }
 
-    /// As [`Self::check`], for a pass of this very run: a later task may fill what this one has cleaned.
+    /// As [`Self::check`], for a pass of this very run: a later task may fill what this one has
+    /// cleaned.
     pub fn check_again(&self, subject: Subject) -> Result<(), String> {
         self.check_all_but_cleared(subject, false)
     }
@@ -285,12 +357,16 @@ impl Observations {
         check_each(&self.around_root, Scope::AroundRoot, checker)?;
         if !any_toolchain {
             if self.is_redacted {
-                return Err("its pass rests on more than was shared, or is sealed with another secret".into());
+                return Err(
+                    "its pass rests on more than was shared, or is sealed with another secret"
+                        .into(),
+                );
             }
             let search_path = subject.environment.search_place();
             check_on_disk(&self.user, Scope::User, None, checker)?;
             check_on_disk(&self.programs, Scope::User, Some(&search_path), checker)?;
-            check_each(&self.private, Scope::User, checker).map_err(|_| "a file with a secret in its path changed")?;
+            check_each(&self.private, Scope::User, checker)
+                .map_err(|_| "a file with a secret in its path changed")?;
             self.variables.check(checker)?;
             self.installed_variables.check(Scope::User, checker)?;
             if let Some(machine) = self.of_this_machine() {
@@ -320,39 +396,58 @@ impl Observations {
             (Scope::User, &self.programs),
             (Scope::User, &self.private),
         ];
-        let here = self.of_this_machine().into_iter().flat_map(|machine| [&machine.facts, &machine.programs]);
+        let here = self
+            .of_this_machine()
+            .into_iter()
+            .flat_map(|machine| [&machine.facts, &machine.programs]);
         let sections = sections.into_iter().chain(here.map(|facts| (Scope::Machine, facts)));
-        sections
-            .flat_map(|(scope, facts)| facts.unpack().unwrap_or_default().into_iter().map(move |fact| (scope, fact)))
+        sections.flat_map(|(scope, facts)| {
+            facts.unpack().unwrap_or_default().into_iter().map(move |fact| (scope, fact))
+        })
     }
 
-    /// The files and listed folders whose change would end the pass, but for the system's and those that the key holds.
+    /// The files and listed folders whose change would end the pass, but for the system's and those
+    /// that the key holds.
     pub fn watched_paths(&self, subject: Subject) -> Vec<PathBuf> {
         let (checker, root) = (Checker::new(subject), subject.view.workspace.root());
-        let is_watched = |(scope, fact): &(Scope, Fact)| match (scope, &fact.question, fact.answer) {
+        let is_watched = |(scope, fact): &(Scope, Fact)| match (scope, &fact.question, fact.answer)
+        {
             (Scope::Machine, ..)
             | (_, Question::Entry, Answer::Folder)
-            | (_, Question::Leftover | Question::Room | Question::Deleted | Question::Blank | Question::Outline, _) => {
-                false
+            | (
+                _,
+                Question::Leftover
+                | Question::Room
+                | Question::Deleted
+                | Question::Blank
+                | Question::Outline,
+                _,
+            ) => false,
+            (Scope::Repository, Question::Entry, _) => {
+                !subject.key.covers(&fact.location.path, root)
             }
-            (Scope::Repository, Question::Entry, _) => !subject.key.covers(&fact.location.path, root),
             _ => true,
         };
-        let mut paths: Vec<PathBuf> =
-            self.facts().filter(is_watched).flat_map(|(scope, fact)| checker.paths_of(&fact, scope)).collect();
+        let mut paths: Vec<PathBuf> = self
+            .facts()
+            .filter(is_watched)
+            .flat_map(|(scope, fact)| checker.paths_of(&fact, scope))
+            .collect();
         paths.extend(self.inferred.watched_paths(subject));
         paths.sort_unstable();
         paths.dedup();
         paths
     }
 
-    /// Inside another firsttry's task, looks at all that the pass rests on, so that the outer pass rests on it too.
+    /// Inside another firsttry's task, looks at all that the pass rests on, so that the outer pass
+    /// rests on it too.
     fn hand_over(&self, checker: &Checker) {
         if !crate::trace::is_nested() {
             return;
         }
         let Subject { task, view, .. } = checker.subject;
-        // The key rests on the repository's names, which a scan does not read while the folders' stamps hold.
+        // The key rests on the repository's names, which a scan does not read while the folders'
+        // stamps hold.
         let _ = view.observed.get(0, || {
             for folder in view.snapshot.folders() {
                 disk::names_in(&folder.under(view.workspace.root()));
@@ -367,19 +462,32 @@ impl Observations {
                 }
             }
         }
-        let of_machine = self.of_this_machine().map(|machine| machine.variables.paths(Scope::Machine, checker));
-        for path in self.installed_variables.paths(Scope::User, checker).iter().chain(of_machine.iter().flatten()) {
+        let of_machine =
+            self.of_this_machine().map(|machine| machine.variables.paths(Scope::Machine, checker));
+        for path in self
+            .installed_variables
+            .paths(Scope::User, checker)
+            .iter()
+            .chain(of_machine.iter().flatten())
+        {
             let _ = FileStatus::of_link(path);
         }
-        let gap = self
-            .reason()
-            .map(|reason| format!("it runs firsttry, whose task {} was not fully observed: {reason}", task.id));
-        crate::trace::hand_over(&Recording { gap, variables: self.variables.names(), ..Recording::default() });
+        let gap = self.reason().map(|reason| {
+            format!("it runs firsttry, whose task {} was not fully observed: {reason}", task.id)
+        });
+        crate::trace::hand_over(&Recording {
+            gap,
+            variables: self.variables.names(),
+            ..Recording::default()
+        });
     }
 }
 
 fn exclusions(subject: Subject) -> String {
-    FieldHasher::new("exclusions").field(subject.task.inputs.patterns.canonical().join("\0")).finish().prefix(16)
+    FieldHasher::new("exclusions")
+        .field(subject.task.inputs.patterns.canonical().join("\0"))
+        .finish()
+        .prefix(16)
 }
 
 /// All that decides which names a listing leaves out.
@@ -399,7 +507,12 @@ fn check_repository(facts: &Facts, checker: &Checker) -> Result<(), String> {
         let mut question = FieldHasher::new("the repository is as observed");
         question.field(facts.id().to_le_bytes()).field(view.snapshot.fingerprint());
         left_out_id(checker.subject, &mut question);
-        if view.workspace.memo.remember(question.finish(), || check_each(facts, Scope::Repository, checker)).is_ok() {
+        if view
+            .workspace
+            .memo
+            .remember(question.finish(), || check_each(facts, Scope::Repository, checker))
+            .is_ok()
+        {
             return Ok(());
         }
     }
@@ -412,15 +525,22 @@ fn check_repository(facts: &Facts, checker: &Checker) -> Result<(), String> {
     facts.unpack().ok_or(UNREADABLE)?.iter().try_for_each(check)
 }
 
-/// Tasks that used the same files share one check. Content is read only if a stamp has changed since it last held.
-/// `search_path` is given for facts about programs.
-fn check_on_disk(facts: &Facts, scope: Scope, search_path: Option<&OsStr>, checker: &Checker) -> Result<(), String> {
+/// Tasks that used the same files share one check. Content is read only if a stamp has changed
+/// since it last held. `search_path` is given for facts about programs.
+fn check_on_disk(
+    facts: &Facts,
+    scope: Scope,
+    search_path: Option<&OsStr>,
+    checker: &Checker,
+) -> Result<(), String> {
     if facts.is_empty() {
         return Ok(());
     }
     let Subject { environment, view, .. } = checker.subject;
     let mut question = FieldHasher::new("the disk is as observed");
-    question.field(facts.id().to_le_bytes()).field(environment.get("HOME").unwrap_or_default().as_bytes());
+    question
+        .field(facts.id().to_le_bytes())
+        .field(environment.get("HOME").unwrap_or_default().as_bytes());
     if scope == Scope::User && search_path.is_none() {
         left_out_id(checker.subject, &mut question);
     }
@@ -432,10 +552,14 @@ fn check_on_disk(facts: &Facts, scope: Scope, search_path: Option<&OsStr>, check
             return check_each(facts, scope, checker);
         }
         let facts = facts.unpack().ok_or(UNREADABLE)?;
-        question.number(facts.iter().fold(Stamp::default(), |all, fact| all.and(checker.stamp(fact))).0);
+        question.number(
+            facts.iter().fold(Stamp::default(), |all, fact| all.and(checker.stamp(fact))).0,
+        );
         if checker.is_revision() {
             question.field(view.snapshot.fingerprint()).field(checker.working_tree().fingerprint());
         }
-        view.workspace.memo.remember(question.finish(), || facts.iter().try_for_each(|fact| checker.check(fact, scope)))
+        view.workspace.memo.remember(question.finish(), || {
+            facts.iter().try_for_each(|fact| checker.check(fact, scope))
+        })
     })
 }

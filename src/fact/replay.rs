@@ -35,16 +35,20 @@ impl Surroundings for Root {
     }
 }
 
-/// `files` are there at the start. Each of `calls` is `PROGRAM: CALL PATH`, and is noted and then made.
+/// `files` are there at the start. Each of `calls` is `PROGRAM: CALL PATH`, and is noted and then
+/// made.
 fn replay(files: &str, calls: &str) -> String {
     let scratch = tempfile::tempdir().unwrap();
     let (root, mut recorder) = (Root(scratch.path().real_path().unwrap()), Recorder::new());
     for file in files.split_whitespace().map(|file| root.0.join(file)) {
-        fs::create_dir_all(file.parent().unwrap()).and_then(|()| fs::write(file, "before")).unwrap();
+        fs::create_dir_all(file.parent().unwrap())
+            .and_then(|()| fs::write(file, "before"))
+            .unwrap();
     }
     for (program, call) in calls.split("; ").map(|call| call.split_once(": ").unwrap()) {
         let words: Vec<Vec<u8>> = program.split(' ').map(Vec::from).collect();
-        let program = recorder.start_program(None, program.split(' ').next().unwrap().as_ref(), &words);
+        let program =
+            recorder.start_program(None, program.split(' ').next().unwrap().as_ref(), &words);
         let (verb, file) = call.split_once(' ').unwrap();
         let file = root.0.join(file);
         let (path, follows) = (file.as_os_str().as_bytes(), true);
@@ -54,12 +58,17 @@ fn replay(files: &str, calls: &str) -> String {
             "read" => (Call::Open { path, flags: libc::O_RDONLY }, |_| Ok(())),
             "list" => (Call::List(path), |_| Ok(())),
             "report" => (Call::Examine { path: &report, follows }, |_| Ok(())),
-            "write" => (Call::Open { path, flags: libc::O_WRONLY | libc::O_CREAT | libc::O_TRUNC }, |file| {
-                fs::write(file, "after!!")
+            "write" => (
+                Call::Open { path, flags: libc::O_WRONLY | libc::O_CREAT | libc::O_TRUNC },
+                |file| fs::write(file, "after!!"),
+            ),
+            "lock" => (Call::Open { path, flags: libc::O_RDWR | libc::O_CREAT }, |file| {
+                fs::write(file, "")
             }),
-            "lock" => (Call::Open { path, flags: libc::O_RDWR | libc::O_CREAT }, |file| fs::write(file, "")),
             "mkdir" => (Call::MakeFolder(path), |folder| fs::create_dir(folder)),
-            _ => (Call::Remove(path), |path| fs::remove_file(path).or_else(|_| fs::remove_dir(path))),
+            _ => {
+                (Call::Remove(path), |path| fs::remove_file(path).or_else(|_| fs::remove_dir(path)))
+            }
         };
         recorder.note_call(Caller { program, thread: 1 }, call);
         let _ = make(&file);
@@ -69,7 +78,11 @@ fn replay(files: &str, calls: &str) -> String {
     let lines = all.iter().flat_map(|path| {
         path.needs.iter().map(|need| {
             let name = path.used.path().strip_prefix(&root.0).unwrap().display();
-            if let Need::Names(names) = need { format!("{name} {:?}", names.reach) } else { format!("{name} {need:?}") }
+            if let Need::Names(names) = need {
+                format!("{name} {:?}", names.reach)
+            } else {
+                format!("{name} {need:?}")
+            }
         })
     });
     lines.filter(|line| !line.ends_with("Leftover")).collect::<Vec<_>>().join(", ")
@@ -92,7 +105,11 @@ fn what_a_task_finds_makes_and_removes() {
         ("", "sh: write a; rm: remove a", "a Absent"),
         ("a", "rm -f: stat a; rm -f: remove a", "a Deleted"),
         ("a", "rm: remove a", "a Outline, a Deleted"),
-        ("d/a", "rm -rf: list d; rm -rf: remove d/a; rm -rf: remove d; mkdir: mkdir d; cat: read d/b", "d Cleared"),
+        (
+            "d/a",
+            "rm -rf: list d; rm -rf: remove d/a; rm -rf: remove d; mkdir: mkdir d; cat: read d/b",
+            "d Cleared",
+        ),
         ("d/a", "rmdir: remove d", "d AsFound, d Every"),
     ] {
         assert_eq!(replay(files, calls), expected, "{calls}");
@@ -103,7 +120,11 @@ fn what_a_task_finds_makes_and_removes() {
 fn an_exception_holds_for_one_process_and_one_path() {
     for (files, calls, expected) in [
         (".mypy_cache/a", "python3 -m mypy: read .mypy_cache/a", ""),
-        (".mypy_cache/a", "python3 -m mypy: read .mypy_cache/a; cat: read .mypy_cache/a", ".mypy_cache/a AsFound"),
+        (
+            ".mypy_cache/a",
+            "python3 -m mypy: read .mypy_cache/a; cat: read .mypy_cache/a",
+            ".mypy_cache/a AsFound",
+        ),
         ("__pycache__/a.txt", "python3: read __pycache__/a.txt", "__pycache__/a.txt AsFound"),
         (".cache/tool/a", "tool: read .cache/tool/a; tool: write .cache/tool/b", ""),
         (".cache/tool/a", "tool: read .cache/tool/a", ".cache/tool/a AsFound"),

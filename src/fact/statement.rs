@@ -36,10 +36,12 @@ pub enum Question {
     Runtime,
     /// What does PATH give for the location's name?
     Program,
-    /// Is the location's path in any folder above the repository? Clones differ in how many of those they have.
+    /// Is the location's path in any folder above the repository? Clones differ in how many of
+    /// those they have.
     Inherited,
     Git(GitQuestion),
-    /// What did the task leave there, outside its `outputs`? It holds while that file, or none, is there.
+    /// What did the task leave there, outside its `outputs`? It holds while that file, or none, is
+    /// there.
     Leftover,
     /// What kind of thing is there, and is it empty?
     Outline,
@@ -51,7 +53,8 @@ pub enum Question {
     Deleted,
     /// Which folders are in this one that git neither ignores nor sees, other than these?
     EmptyFolders(Vec<Vec<u8>>),
-    /// Which ignored folders in this one hold a name that matches one of these patterns, as a Python package does?
+    /// Which ignored folders in this one hold a name that matches one of these patterns, as a
+    /// Python package does?
     FoldersWith(Vec<Vec<u8>>),
 }
 
@@ -67,17 +70,22 @@ pub struct NameFilter {
 impl NameFilter {
     /// A test of names. Plain extensions are looked up, since there may be one for every file.
     pub fn matcher(&self) -> impl Fn(&[u8]) -> bool {
-        let is_plain = |pattern: &&String| pattern.strip_prefix("*.").is_some_and(|end| !end.contains(['*', '.', '/']));
+        let is_plain = |pattern: &&String| {
+            pattern.strip_prefix("*.").is_some_and(|end| !end.contains(['*', '.', '/']))
+        };
         let (plain, others): (Vec<&String>, Vec<&String>) = self.only.iter().partition(is_plain);
-        let extensions: HashSet<&[u8]> = plain.into_iter().map(|pattern| &pattern.as_bytes()[1..]).collect();
+        let extensions: HashSet<&[u8]> =
+            plain.into_iter().map(|pattern| &pattern.as_bytes()[1..]).collect();
         move |name| {
             let bare = name.strip_suffix(b"/").unwrap_or(name);
             // As in a shell, a hidden folder needs a pattern that begins with a dot.
             let is_hidden_folder = bare != name && name.starts_with(b".");
             let matches = |pattern: &&String| {
-                text::wildcard_matches(pattern, name) && (!is_hidden_folder || pattern.starts_with('.'))
+                text::wildcard_matches(pattern, name)
+                    && (!is_hidden_folder || pattern.starts_with('.'))
             };
-            let has_extension = || memchr::memrchr(b'.', name).is_some_and(|dot| extensions.contains(&name[dot..]));
+            let has_extension =
+                || memchr::memrchr(b'.', name).is_some_and(|dot| extensions.contains(&name[dot..]));
             (self.only.is_empty() || has_extension() || others.iter().any(matches))
                 && self.except.binary_search_by(|own| own.as_slice().cmp(bare)).is_err()
         }
@@ -101,7 +109,8 @@ impl From<Digest> for Answer {
     }
 }
 
-/// Facts as they are stored: sorted, packed, and in Base64. They are unpacked only if they have to be checked.
+/// Facts as they are stored: sorted, packed, and in Base64. They are unpacked only if they have to
+/// be checked.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Facts(Arc<str>);
@@ -148,7 +157,8 @@ impl Facts {
             };
             path.truncate(input.count()?.try_into().ok()?);
             path.extend_from_slice(input.bytes()?);
-            let (location, question) = (Location { anchor, path: RelPath::parse(&path)? }, read_question(&mut input)?);
+            let (location, question) =
+                (Location { anchor, path: RelPath::parse(&path)? }, read_question(&mut input)?);
             let answer = match input.count()? {
                 0 => Answer::Nothing,
                 1 => Answer::Folder,
@@ -220,7 +230,12 @@ fn write_question(question: &Question, out: &mut Writer) {
             write_list(out, &filter.only);
             write_list(out, &filter.except);
         }
-        _ => out.count(PLAIN_QUESTIONS.iter().find(|(_, plain)| plain == question).map_or(u64::MAX, |found| found.0)),
+        _ => out.count(
+            PLAIN_QUESTIONS
+                .iter()
+                .find(|(_, plain)| plain == question)
+                .map_or(u64::MAX, |found| found.0),
+        ),
     }
 }
 
@@ -232,14 +247,17 @@ fn write_list(out: &mut Writer, items: &[impl AsRef<[u8]>]) {
 }
 
 fn read_question(input: &mut Reader) -> Option<Question> {
-    let list =
-        |input: &mut Reader| (0..input.length()?).map(|_| Some(input.bytes()?.to_vec())).collect::<Option<Vec<_>>>();
+    let list = |input: &mut Reader| {
+        (0..input.length()?).map(|_| Some(input.bytes()?.to_vec())).collect::<Option<Vec<_>>>()
+    };
     Some(match input.count()? {
         0 => Question::Entry,
         1 => Question::AnyOf(list(input)?),
         2 => {
-            let only =
-                list(input)?.into_iter().map(|pattern| String::from_utf8(pattern).ok()).collect::<Option<_>>()?;
+            let only = list(input)?
+                .into_iter()
+                .map(|pattern| String::from_utf8(pattern).ok())
+                .collect::<Option<_>>()?;
             Question::Names(NameFilter { only, except: list(input)? })
         }
         19 => Question::EmptyFolders(list(input)?),

@@ -58,7 +58,8 @@ impl Git {
 
     pub fn expression(&self, arguments: &[impl AsRef<OsStr>]) -> duct::Expression {
         let settings = self.settings.iter().flat_map(|setting| ["-c", setting]).map(OsStr::new);
-        let command = git::command(&self.folder, settings.chain(arguments.iter().map(AsRef::as_ref)));
+        let command =
+            git::command(&self.folder, settings.chain(arguments.iter().map(AsRef::as_ref)));
         // The innermost setting wins in duct, and `git::command` removes these very variables.
         let variables = self.variables.clone();
         command.before_spawn(move |command| {
@@ -77,8 +78,13 @@ impl Git {
     }
 
     /// As [`Self::line`], with `input` on stdin.
-    pub fn feed(&self, arguments: &[impl AsRef<OsStr>], input: impl Into<Vec<u8>>) -> Result<String> {
-        finish(self.expression(arguments).stdin_bytes(input), &name(arguments)).map(|output| trimmed(&output))
+    pub fn feed(
+        &self,
+        arguments: &[impl AsRef<OsStr>],
+        input: impl Into<Vec<u8>>,
+    ) -> Result<String> {
+        finish(self.expression(arguments).stdin_bytes(input), &name(arguments))
+            .map(|output| trimmed(&output))
     }
 
     /// Runs a command that talks to a remote; false if it had to be stopped after `limit`.
@@ -88,13 +94,18 @@ impl Git {
         let failed = |error| Error::git(format!("cannot run `{name}`: {error}"));
         // Not a pipe, which an `ssh` that outlives git would hold open.
         let errors = tempfile::NamedTempFile::new().map_err(failed)?;
-        let command = self.expression(arguments).stdin_null().stdout_null().stderr_path(errors.path());
+        let command =
+            self.expression(arguments).stdin_null().stdout_null().stderr_path(errors.path());
         let git = command.unchecked().start().map_err(failed)?;
         while began.elapsed() < limit && interrupt::received().is_none() {
             match git.wait_timeout(TICK).map_err(failed)? {
                 Some(output) if output.status.success() => return Ok(true),
                 Some(output) => {
-                    return Err(failure(&name, output.status, &sealed::read(errors.path()).unwrap_or_default()));
+                    return Err(failure(
+                        &name,
+                        output.status,
+                        &sealed::read(errors.path()).unwrap_or_default(),
+                    ));
                 }
                 None => {}
             }
@@ -116,12 +127,17 @@ pub fn finish(command: duct::Expression, name: &str) -> Result<Vec<u8>> {
     let _step = tracing::debug_span!("git", name).entered();
     let output = command.stdout_capture().stderr_capture().unchecked().run();
     let output = output.map_err(|error| Error::git(format!("cannot start `{name}`: {error}")))?;
-    if output.status.success() { Ok(output.stdout) } else { Err(failure(name, output.status, &output.stderr)) }
+    if output.status.success() {
+        Ok(output.stdout)
+    } else {
+        Err(failure(name, output.status, &output.stderr))
+    }
 }
 
 fn failure(name: &str, status: ExitStatus, stderr: &[u8]) -> Error {
     let said = String::from_utf8_lossy(stderr);
-    let said: Vec<&str> = said.lines().map(str::trim).filter(|line| !line.is_empty()).take(4).collect();
+    let said: Vec<&str> =
+        said.lines().map(str::trim).filter(|line| !line.is_empty()).take(4).collect();
     let why = if said.is_empty() { status.to_string() } else { text::one_line(&said.join("; ")) };
     Error::git(format!("`{name}` failed: {why}"))
 }

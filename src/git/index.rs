@@ -19,14 +19,16 @@ pub fn paths(git_dir: &Path, common_dir: &Path) -> Option<Vec<Box<[u8]>>> {
         other => other.ok()?,
     };
     let config = sealed::read(&common_dir.join("config")).ok()?.to_ascii_lowercase();
-    let is_sha256 =
-        |line: &[u8]| line.trim_ascii().starts_with(b"objectformat") && line.trim_ascii().ends_with(b"sha256");
+    let is_sha256 = |line: &[u8]| {
+        line.trim_ascii().starts_with(b"objectformat") && line.trim_ascii().ends_with(b"sha256")
+    };
     parse(&bytes, if config.split(|&byte| byte == b'\n').any(is_sha256) { 32 } else { 20 })
 }
 
 fn parse(bytes: &[u8], hash_length: usize) -> Option<Vec<Box<[u8]>>> {
     let mut input = Reader(bytes.strip_prefix(b"DIRC")?);
-    let version = input.array().map(u32::from_be_bytes).filter(|version| (2..=4).contains(version))?;
+    let version =
+        input.array().map(u32::from_be_bytes).filter(|version| (2..=4).contains(version))?;
     let count = input.array().map(u32::from_be_bytes)?;
     let mut paths = Vec::new();
     let mut path = Vec::new();
@@ -38,7 +40,11 @@ fn parse(bytes: &[u8], hash_length: usize) -> Option<Vec<Box<[u8]>>> {
             input.raw(2)?;
         }
         // Version 4 gives each path as so many bytes off the one before, and a new ending.
-        path.truncate(if version == 4 { path.len().checked_sub(offset_number(&mut input)?)? } else { 0 });
+        path.truncate(if version == 4 {
+            path.len().checked_sub(offset_number(&mut input)?)?
+        } else {
+            0
+        });
         path.extend_from_slice(input.raw(memchr::memchr(0, input.0)?)?);
         input.raw(if version == 4 { 1 } else { 8 - (left_before - input.0.len()) % 8 })?;
         if usize::from(flags & NAME_LENGTH) != path.len().min(NAME_LENGTH.into()) {
@@ -47,7 +53,8 @@ fn parse(bytes: &[u8], hash_length: usize) -> Option<Vec<Box<[u8]>>> {
         paths.push(path.as_slice().into());
     }
     while input.0.len() > hash_length {
-        let (name, length): ([u8; 4], u32) = (input.array()?, input.array().map(u32::from_be_bytes)?);
+        let (name, length): ([u8; 4], u32) =
+            (input.array()?, input.array().map(u32::from_be_bytes)?);
         // An extension named in lower case changes what the entries mean.
         if !name[0].is_ascii_uppercase() && name != *b"sdir" {
             return None;
@@ -87,8 +94,11 @@ mod tests {
             git(&["add", "-f", "a*", "b*"]);
             git(&["update-index", "--index-version", version]);
             let git_dir = folder.path().join(".git");
-            let ours: Vec<u8> =
-                paths(&git_dir, &git_dir).unwrap().iter().flat_map(|path| [path, &[0][..]].concat()).collect();
+            let ours: Vec<u8> = paths(&git_dir, &git_dir)
+                .unwrap()
+                .iter()
+                .flat_map(|path| [path, &[0][..]].concat())
+                .collect();
             assert_eq!(ours, git(&["ls-files", "-z"]));
             git(&["update-index", "--split-index"]);
             assert_eq!(paths(&git_dir, &git_dir), None);

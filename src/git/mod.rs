@@ -14,6 +14,7 @@ use crate::base::{Error, Result};
 
 /// The repository whose work tree holds `folder`.
 pub fn repository_around(folder: &Path) -> Result<Repository> {
-    Repository::around(folder)
-        .ok_or_else(|| Error::git(format!("{} is not in the work tree of a git repository", folder.display())))
+    Repository::around(folder).ok_or_else(|| {
+        Error::git(format!("{} is not in the work tree of a git repository", folder.display()))
+    })
 }

@@ -32,18 +32,26 @@ fn entry(line: &[u8]) -> Option<TreeEntry<'_>> {
 }
 
 /// What `read` makes of each of the blobs `ids`, which are streamed through one process.
-pub fn read_blobs<T>(git: &Git, ids: &[&str], mut read: impl FnMut(&mut dyn Read) -> io::Result<T>) -> Result<Vec<T>> {
+pub fn read_blobs<T>(
+    git: &Git,
+    ids: &[&str],
+    mut read: impl FnMut(&mut dyn Read) -> io::Result<T>,
+) -> Result<Vec<T>> {
     if ids.is_empty() {
         return Ok(Vec::new());
     }
     let failed = |error: io::Error| Error::git(format!("cannot read git's objects: {error}"));
-    let command = git.expression(&["cat-file", "--batch", "--buffer"]).stdin_bytes(ids.join("\n") + "\n");
-    let mut output = BufReader::with_capacity(64 << 10, command.stderr_null().reader().map_err(failed)?);
+    let command =
+        git.expression(&["cat-file", "--batch", "--buffer"]).stdin_bytes(ids.join("\n") + "\n");
+    let mut output =
+        BufReader::with_capacity(64 << 10, command.stderr_null().reader().map_err(failed)?);
     let mut next = || {
         let mut header = String::new();
         output.read_line(&mut header)?;
         let size = header.trim_end().split_once(" blob ").and_then(|(_, size)| size.parse().ok());
-        let mut content = output.by_ref().take(size.ok_or_else(|| io::Error::other(header.trim_end().to_owned()))?);
+        let mut content = output
+            .by_ref()
+            .take(size.ok_or_else(|| io::Error::other(header.trim_end().to_owned()))?);
         let value = read(&mut content)?;
         io::copy(&mut content, &mut io::sink())?;
         output.read_exact(&mut [0]).map(|()| value)

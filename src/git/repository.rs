@@ -9,7 +9,10 @@ use super::index;
 use crate::base::{Clock, FileKind, GIT_HOOK_VARIABLES, PathExt, Stamp, looks, sealed};
 
 /// `git` in `folder`, finding its repository from there even when firsttry runs in a hook.
-pub fn command<A: AsRef<OsStr>>(folder: &Path, arguments: impl IntoIterator<Item = A>) -> duct::Expression {
+pub fn command<A: AsRef<OsStr>>(
+    folder: &Path,
+    arguments: impl IntoIterator<Item = A>,
+) -> duct::Expression {
     looks::give_up("it asked git");
     let arguments = arguments.into_iter().map(|argument| argument.as_ref().to_owned());
     let command = duct::cmd("git", arguments).dir(folder);
@@ -51,11 +54,14 @@ impl Repository {
 
     pub fn at(top: &Path, clock: &Clock) -> Option<Self> {
         let dot_git = top.join(".git");
-        let git_dir =
-            if dot_git.kind()? == FileKind::Folder { dot_git } else { top.join(pointer(&dot_git, "gitdir: ")?) };
+        let git_dir = if dot_git.kind()? == FileKind::Folder {
+            dot_git
+        } else {
+            top.join(pointer(&dot_git, "gitdir: ")?)
+        };
         git_dir.join("HEAD").link_kind()?;
-        let common_dir =
-            pointer(&git_dir.join("commondir"), "").map_or_else(|| git_dir.clone(), |common| git_dir.join(common));
+        let common_dir = pointer(&git_dir.join("commondir"), "")
+            .map_or_else(|| git_dir.clone(), |common| git_dir.join(common));
         let index_stamp = clock.stamp_of(&git_dir.join("index"));
         Some(Self {
             top: top.to_owned(),
@@ -74,7 +80,9 @@ impl Repository {
         let linked = linked.filter_map(|own| Some(own.join(pointer(&own.join("gitdir"), "")?)));
         let main = Some(self.common_dir.clone()).filter(|common| *common != self.git_dir);
         let dot_gits = linked.chain(main).filter_map(|path| path.real_path().ok());
-        let tops = dot_gits.filter(|path| path.ends_with(".git")).filter_map(|path| path.parent().map(PathBuf::from));
+        let tops = dot_gits
+            .filter(|path| path.ends_with(".git"))
+            .filter_map(|path| path.parent().map(PathBuf::from));
         tops.filter(|top| *top != self.top).collect()
     }
 
@@ -83,7 +91,13 @@ impl Repository {
         let read = || {
             let mut paths = index::paths(&self.git_dir, &self.common_dir).or_else(|| {
                 let listing = query(&self.top, &["ls-files", "-z"])?;
-                Some(listing.split(|&byte| byte == 0).filter(|path| !path.is_empty()).map(Box::from).collect())
+                Some(
+                    listing
+                        .split(|&byte| byte == 0)
+                        .filter(|path| !path.is_empty())
+                        .map(Box::from)
+                        .collect(),
+                )
             })?;
             paths.sort();
             Some(paths)
@@ -95,16 +109,23 @@ impl Repository {
     pub fn tracks(&self, path: &[u8], is_folder: bool, ignore_case: bool) -> bool {
         let Some(tracked) = self.tracked() else { return true };
         let in_lower_case = || {
-            let mut paths: Paths = tracked.iter().map(|path| path.to_ascii_lowercase().into()).collect();
+            let mut paths: Paths =
+                tracked.iter().map(|path| path.to_ascii_lowercase().into()).collect();
             paths.sort();
             paths
         };
         lists(tracked, path, is_folder)
-            || (ignore_case && lists(self.in_lower_case.get_or_init(in_lower_case), &path.to_ascii_lowercase(), true))
+            || (ignore_case
+                && lists(
+                    self.in_lower_case.get_or_init(in_lower_case),
+                    &path.to_ascii_lowercase(),
+                    true,
+                ))
     }
 }
 
-/// Whether `sorted` has `path`, something in it if it is a folder, or a folder above it that stands for all below.
+/// Whether `sorted` has `path`, something in it if it is a folder, or a folder above it that stands
+/// for all below.
 fn lists(sorted: &[Box<[u8]>], path: &[u8], is_folder: bool) -> bool {
     let first_from = |start: &[u8]| sorted.get(sorted.partition_point(|listed| **listed < *start));
     let has = |exact: &[u8]| first_from(exact).is_some_and(|listed| **listed == *exact);

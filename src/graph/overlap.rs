@@ -23,5 +23,7 @@ fn reaches(patterns: &PatternSet, other: &PatternSet) -> bool {
 /// The extensions, if every pattern ends in `*.EXTENSION`.
 fn extensions(patterns: &PatternSet) -> Option<Vec<&str>> {
     let endings = patterns.inclusions().map(|pattern| Some(pattern.text.rsplit_once("*.")?.1));
-    endings.map(|ending| ending.filter(|ending| ending.chars().all(char::is_alphanumeric))).collect()
+    endings
+        .map(|ending| ending.filter(|ending| ending.chars().all(char::is_alphanumeric)))
+        .collect()
 }

@@ -34,7 +34,11 @@ pub struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     /// `usual_ms` is how long a task took when it last ran.
-    pub fn new(tasks: &'a [Task], selection: &'a Selection, usual_ms: impl Fn(&Task) -> u64) -> Self {
+    pub fn new(
+        tasks: &'a [Task],
+        selection: &'a Selection,
+        usual_ms: impl Fn(&Task) -> u64,
+    ) -> Self {
         let mut schedule = Self {
             tasks,
             selection,
@@ -47,14 +51,16 @@ impl<'a> Schedule<'a> {
         };
         for &task in selection.order.iter().rev() {
             let after = selection.successors[task].iter().map(|&next| schedule.chains[next]).max();
-            schedule.chains[task] = usual_ms(&tasks[task]).max(1).saturating_add(after.unwrap_or(0));
+            schedule.chains[task] =
+                usual_ms(&tasks[task]).max(1).saturating_add(after.unwrap_or(0));
             schedule.wait_for(task, tasks[task].predecessors().count());
         }
         schedule
     }
 
     fn wait_for(&mut self, task: TaskIndex, predecessors: usize) {
-        self.states[task] = if predecessors == 0 { TaskState::Ready } else { TaskState::Waiting(predecessors) };
+        self.states[task] =
+            if predecessors == 0 { TaskState::Ready } else { TaskState::Waiting(predecessors) };
         if predecessors == 0 {
             self.ready.insert((Reverse(self.chains[task]), task));
         }
@@ -65,8 +71,8 @@ impl<'a> Schedule<'a> {
         self.ready.iter().map(|&(_, task)| task)
     }
 
-    /// The most urgent ready task that can run beside those that have started. An interactive task runs alone, and
-    /// since it may never end, only when no other can start.
+    /// The most urgent ready task that can run beside those that have started. An interactive task
+    /// runs alone, and since it may never end, only when no other can start.
     pub fn peek(&self) -> Option<TaskIndex> {
         let started = || self.started.iter().map(|&index| &self.tasks[index]);
         if started().any(|task| task.interactive) {
@@ -77,14 +83,17 @@ impl<'a> Schedule<'a> {
             !task.resources.iter().any(|resource| self.held.contains(resource.as_str()))
                 && !started().any(|other| may_share_outputs(task, other))
         };
-        let beside_others = self.ready().find(|&index| !self.tasks[index].interactive && is_free(&self.tasks[index]));
+        let beside_others = self
+            .ready()
+            .find(|&index| !self.tasks[index].interactive && is_free(&self.tasks[index]));
         beside_others.or_else(|| self.ready().next().filter(|_| self.started.is_empty()))
     }
 
     /// Whether a task that waits for `task` alone is more urgent than any that is ready.
     pub fn holds_up_the_most_urgent(&self, task: TaskIndex) -> bool {
-        let waiting =
-            self.selection.successors[task].iter().filter(|&&next| self.states[next] == TaskState::Waiting(1));
+        let waiting = self.selection.successors[task]
+            .iter()
+            .filter(|&&next| self.states[next] == TaskState::Waiting(1));
         waiting.map(|&next| self.chains[next]).max() > self.peek().map(|next| self.chains[next])
     }
 
@@ -109,7 +118,9 @@ impl<'a> Schedule<'a> {
         let mut affected = self.selection.successors[task].clone();
         while let Some(successor) = affected.pop() {
             match self.states[successor] {
-                TaskState::Waiting(count) if successors_go_on => self.wait_for(successor, count - 1),
+                TaskState::Waiting(count) if successors_go_on => {
+                    self.wait_for(successor, count - 1);
+                }
                 TaskState::Waiting(_) => {
                     self.states[successor] = TaskState::Done;
                     skipped.push(successor);

@@ -29,8 +29,10 @@ impl Selection {
                 }
             }
         }
-        let mut ready: BinaryHeap<_> =
-            (0..tasks.len()).filter(|&task| selected[task] && waiting_for[task] == 0).map(Reverse).collect();
+        let mut ready: BinaryHeap<_> = (0..tasks.len())
+            .filter(|&task| selected[task] && waiting_for[task] == 0)
+            .map(Reverse)
+            .collect();
         let mut order = Vec::new();
         while let Some(Reverse(task)) = ready.pop() {
             order.push(task);
@@ -51,8 +53,10 @@ impl Selection {
 
     /// Whether `task` is among the [`Self::keyed_deps`] of any task with a command.
     pub fn is_keyed_dep(tasks: &[Task], task: TaskIndex) -> bool {
-        let mut dependents =
-            tasks.iter().enumerate().filter(|(_, other)| other.cmd.is_some() && !other.deps.is_empty());
+        let mut dependents = tasks
+            .iter()
+            .enumerate()
+            .filter(|(_, other)| other.cmd.is_some() && !other.deps.is_empty());
         dependents.any(|(other, _)| Self::keyed_deps(tasks, other).contains(&task))
     }
 

@@ -30,8 +30,9 @@ impl Shard {
         let selection = Selection::new(tasks, requested);
         let mut is_needed = vec![false; tasks.len()];
         for &task in selection.order.iter().rev() {
-            is_needed[task] =
-                selection.successors[task].iter().any(|&next| tasks[next].cmd.is_some() || is_needed[next]);
+            is_needed[task] = selection.successors[task]
+                .iter()
+                .any(|&next| tasks[next].cmd.is_some() || is_needed[next]);
         }
         let last = (0..tasks.len()).filter(|task| tasks[*task].cmd.is_some() && !is_needed[*task]);
         let selected: std::collections::HashSet<_> = selection.order.iter().collect();
@@ -55,8 +56,15 @@ impl FromStr for Shard {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (number, count) = text.split_once('/').unwrap_or_default();
-        let shard = number.parse().ok().zip(count.parse().ok()).map(|(number, count)| Self { number, count });
-        let is_valid = |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= MAX_SHARDS;
-        shard.filter(is_valid).ok_or_else(|| format!("write I/N with 1 <= I <= N <= {MAX_SHARDS}, such as 2/4"))
+        let shard = number
+            .parse()
+            .ok()
+            .zip(count.parse().ok())
+            .map(|(number, count)| Self { number, count });
+        let is_valid =
+            |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= MAX_SHARDS;
+        shard
+            .filter(is_valid)
+            .ok_or_else(|| format!("write I/N with 1 <= I <= N <= {MAX_SHARDS}, such as 2/4"))
     }
 }

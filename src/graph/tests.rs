@@ -4,9 +4,15 @@ use crate::config::{Config, Members, Sources, Task, TaskIndex};
 
 /// Tasks from lines of `id = { keys }`.
 fn tasks(lines: &str) -> Vec<Task> {
-    Config::from_text("", &format!("[tasks]\n{lines}"), "/".as_ref(), &Sources::default(), &Members::none)
-        .unwrap()
-        .tasks
+    Config::from_text(
+        "",
+        &format!("[tasks]\n{lines}"),
+        "/".as_ref(),
+        &Sources::default(),
+        &Members::none,
+    )
+    .unwrap()
+    .tasks
 }
 
 fn ids(tasks: &[Task], indexes: impl IntoIterator<Item = TaskIndex>) -> String {
@@ -29,7 +35,8 @@ fn a_group_stands_for_its_deps_in_a_key_and_after_does_not_count() {
 
 #[test]
 fn a_failure_frees_the_tasks_resources() {
-    let tasks = tasks("a = { cmd = ':', resources = ['db'] }\nb = { cmd = ':', resources = ['db'] }");
+    let tasks =
+        tasks("a = { cmd = ':', resources = ['db'] }\nb = { cmd = ':', resources = ['db'] }");
     let selection = Selection::new(&tasks, &[0, 1]);
     let mut schedule = Schedule::new(&tasks, &selection, |_| 0);
     assert_eq!([schedule.start(), schedule.start()], [Some(0), None]);
@@ -40,7 +47,8 @@ fn a_failure_frees_the_tasks_resources() {
 #[test]
 fn shards_deal_out_last_tasks_and_split_each() {
     let tasks = tasks(&format!("{DIAMOND}\nfiles = {{ cmd = ': {{files}}', each = ['*'] }}"));
-    let shares = ["1/2", "2/2"].map(|text| text.parse::<Shard>().unwrap().share(&tasks, &[0, 4, 5]));
+    let shares =
+        ["1/2", "2/2"].map(|text| text.parse::<Shard>().unwrap().share(&tasks, &[0, 4, 5]));
     assert_eq!(
         shares.map(|share| (ids(&tasks, share.tasks), share.split)),
         [("top files".into(), vec![5]), ("apart files".into(), vec![5])]
@@ -66,10 +74,15 @@ fn tasks_take_turns_only_if_their_outputs_may_overlap() {
         ("'dist', '!dist/css'", "'dist/css'", false),
         ("'dist'", "", false),
     ] {
-        let tasks =
-            tasks(&format!("a = {{ cmd = ':', outputs = [{first}] }}\nb = {{ cmd = ':', outputs = [{second}] }}"));
+        let tasks = tasks(&format!(
+            "a = {{ cmd = ':', outputs = [{first}] }}\nb = {{ cmd = ':', outputs = [{second}] }}"
+        ));
         let selection = Selection::new(&tasks, &[0, 1]);
         let mut schedule = Schedule::new(&tasks, &selection, |_| 0);
-        assert_eq!([schedule.start(), schedule.start()], [Some(0), (!may_overlap).then_some(1)], "{first} {second}");
+        assert_eq!(
+            [schedule.start(), schedule.start()],
+            [Some(0), (!may_overlap).then_some(1)],
+            "{first} {second}"
+        );
     }
 }

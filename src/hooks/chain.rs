@@ -11,7 +11,9 @@ use std::{fs, io};
 
 use tempfile::TempDir;
 
-use super::{EARLIER_SUFFIX, Hook, LEGACY_SUFFIX, Manager, guard, is_executable, mentions, with_suffix};
+use super::{
+    EARLIER_SUFFIX, Hook, LEGACY_SUFFIX, Manager, guard, is_executable, mentions, with_suffix,
+};
 use crate::base::{Result, cannot, sealed};
 use crate::git::{Git, Repository};
 use crate::shell::Shebang;
@@ -22,7 +24,8 @@ const SELF_REFERENCES: &[&str] = &["BASH_SOURCE", "readlink", "realpath", "husky
 /// Names the earlier hook while it runs, since it may in turn call ours.
 const RUNNING: &str = "FIRSTTRY_EARLIER_HOOK";
 
-/// Runs what git would have run without our hook `script`, with git's arguments and input. True if that passes.
+/// Runs what git would have run without our hook `script`, with git's arguments and input. True if
+/// that passes.
 pub fn run_earlier_hook(
     repository: &Repository,
     hook: Hook,
@@ -37,14 +40,16 @@ pub fn run_earlier_hook(
     if runs && !run_under_old_name(repository, hook, &old_path, arguments, input)? {
         return Ok(false);
     }
-    let has_pushed_lfs = runs && matches!(Manager::of(&earlier), Some(Manager::Lfs | Manager::Lefthook));
+    let has_pushed_lfs =
+        runs && matches!(Manager::of(&earlier), Some(Manager::Lfs | Manager::Lefthook));
     if hook == Hook::PrePush && !has_pushed_lfs {
         return push_lfs_objects(repository, arguments, input);
     }
     Ok(true)
 }
 
-/// Whether `earlier` is an old copy of the pre-commit or prek that is now running `script`. They refuse to be nested.
+/// Whether `earlier` is an old copy of the pre-commit or prek that is now running `script`. They
+/// refuse to be nested.
 pub fn would_run_twice(script: &Path, earlier: &Path) -> bool {
     script.as_os_str().as_bytes().ends_with(LEGACY_SUFFIX.as_bytes())
         && Manager::of(earlier) == Some(Manager::PreCommit)
@@ -53,8 +58,8 @@ pub fn would_run_twice(script: &Path, earlier: &Path) -> bool {
 /// Does the work of Git LFS's own hook, which LFS does not install where it finds ours.
 fn push_lfs_objects(repository: &Repository, arguments: &[OsString], input: &[u8]) -> Result<bool> {
     // LFS makes this folder on first use, unless `lfs.storage` names another.
-    let may_use_lfs =
-        repository.common_dir.join("lfs").is_dir() || mentions(&repository.common_dir.join("config"), "[lfs");
+    let may_use_lfs = repository.common_dir.join("lfs").is_dir()
+        || mentions(&repository.common_dir.join("config"), "[lfs");
     let git = Git::at(&repository.top);
     if input.is_empty() || !may_use_lfs || git.output(&["lfs", "version"]).is_err() {
         return Ok(true);
@@ -71,15 +76,19 @@ fn push_lfs_objects(repository: &Repository, arguments: &[OsString], input: &[u8
 fn add_other_lfs_hooks(repository: &Repository) -> io::Result<()> {
     let folder = repository.common_dir.join("hooks");
     let names = ["post-checkout", "post-commit", "post-merge"];
-    let missing: Vec<&str> = names.into_iter().filter(|name| folder.join(name).symlink_metadata().is_err()).collect();
+    let missing: Vec<&str> =
+        names.into_iter().filter(|name| folder.join(name).symlink_metadata().is_err()).collect();
     if missing.is_empty() || !guard::is_protected(&folder.join(Hook::PrePush.name())) {
         return Ok(());
     }
-    let scratch = tempfile::Builder::new().prefix("firsttry-hooks-").tempdir_in(&repository.common_dir)?;
+    let scratch =
+        tempfile::Builder::new().prefix("firsttry-hooks-").tempdir_in(&repository.common_dir)?;
     let mut setting = OsString::from("core.hooksPath=");
     setting.push(scratch.path());
     let _ = Git::at(&repository.top).output(&["-c".into(), setting, "lfs".into(), "update".into()]);
-    missing.into_iter().try_for_each(|name| fs::rename(scratch.path().join(name), folder.join(name)))
+    missing
+        .into_iter()
+        .try_for_each(|name| fs::rename(scratch.path().join(name), folder.join(name)))
 }
 
 fn run_under_old_name(
@@ -101,16 +110,26 @@ fn run_under_old_name(
         argv.extend(["-c".into(), format!(". \"$0{EARLIER_SUFFIX}\"").into(), old_path.into()]);
     } else {
         former = former_folder(repository, hook, &earlier).ok().flatten();
-        argv.push(former.as_ref().map_or(earlier.clone(), |folder| folder.path().join(hook.name())).into());
+        argv.push(
+            former
+                .as_ref()
+                .map_or(earlier.clone(), |folder| folder.path().join(hook.name()))
+                .into(),
+        );
     }
     argv.extend_from_slice(arguments);
-    let output = duct::cmd(&argv[0], &argv[1..]).env(RUNNING, identity).stdin_bytes(input).unchecked().run();
+    let output =
+        duct::cmd(&argv[0], &argv[1..]).env(RUNNING, identity).stdin_bytes(input).unchecked().run();
     Ok(output.map_err(cannot("run", &earlier))?.status.success())
 }
 
-/// A likeness of the hooks folder as it was before ours came, beside it so that `..` means the same.
-/// `None` unless that is in git's own folder: nothing may be written in the working tree.
-fn former_folder(repository: &Repository, hook: Hook, earlier: &Path) -> io::Result<Option<TempDir>> {
+/// A likeness of the hooks folder as it was before ours came, beside it so that `..` means the
+/// same. `None` unless that is in git's own folder: nothing may be written in the working tree.
+fn former_folder(
+    repository: &Repository,
+    hook: Hook,
+    earlier: &Path,
+) -> io::Result<Option<TempDir>> {
     let git_dir = repository.common_dir.canonicalize()?;
     let hooks = earlier.parent().unwrap_or(earlier).canonicalize()?;
     if hooks.parent() != Some(&git_dir) {

@@ -24,21 +24,25 @@ impl HooksFolder {
         let git = Git::at(&repository.top);
         let absolute = |path: &Path| normalize(&repository.top.join(path));
         let setting_in = |scope: &[&str]| {
-            let arguments = [&["config"], scope, &["--includes", "--type=path", "core.hooksPath"]].concat();
+            let arguments =
+                [&["config"], scope, &["--includes", "--type=path", "core.hooksPath"]].concat();
             git.line(&arguments).ok().map(PathBuf::from)
         };
         let path = absolute(git.line(&["rev-parse", "--git-path", "hooks"])?.as_ref());
         let setting = setting_in(&[]);
         let is_in_git_folder = path.starts_with(normalize(&repository.common_dir));
-        let is_set_in = |scope: &str| setting_in(&[scope]).is_some_and(|named| absolute(&named) == path);
+        let is_set_in =
+            |scope: &str| setting_in(&[scope]).is_some_and(|named| absolute(&named) == path);
         let is_outside = !is_in_git_folder && !path.starts_with(&repository.top);
         let is_global = is_outside && (is_set_in("--global") || is_set_in("--system"));
         let husky = if setting.is_none() {
             // A fresh clone: installing its packages will set `core.hooksPath`.
             let scripts = repository.top.join(".husky");
-            (scripts.is_dir() && mentions(&repository.top.join("package.json"), "\"husky\"")).then_some(scripts)
+            (scripts.is_dir() && mentions(&repository.top.join("package.json"), "\"husky\""))
+                .then_some(scripts)
         } else if path.ends_with("_") {
-            // Since version 9, husky generates the hooks in `_`, and each runs the script of its name one level up.
+            // Since version 9, husky generates the hooks in `_`, and each runs the script of its
+            // name one level up.
             path.parent().map(PathBuf::from)
         } else {
             (path.ends_with(".husky") || path.join("_/husky.sh").exists()).then(|| path.clone())
@@ -63,27 +67,42 @@ impl HooksFolder {
         }
         if self.is_in_git_folder {
             let command = set_to(&self.path);
-            return Some(format!("linked worktrees will not run it until core.hooksPath is absolute: {command}"));
+            return Some(format!(
+                "linked worktrees will not run it until core.hooksPath is absolute: {command}"
+            ));
         }
-        let status = ["--no-optional-locks", "status", "--porcelain", "--untracked-files=all", "--"].map(OsStr::new);
-        let changes = Git::at(&repository.top).output(&[&status[..], &[file.as_os_str()]].concat()).ok()?;
-        (!changes.is_empty()).then(|| "commit it, or other worktrees and clones will not run it".into())
+        let status =
+            ["--no-optional-locks", "status", "--porcelain", "--untracked-files=all", "--"]
+                .map(OsStr::new);
+        let changes =
+            Git::at(&repository.top).output(&[&status[..], &[file.as_os_str()]].concat()).ok()?;
+        (!changes.is_empty())
+            .then(|| "commit it, or other worktrees and clones will not run it".into())
     }
 
-    /// Fails, and says what to do instead, if a hook written here would be removed or would run in the wrong places.
+    /// Fails, and says what to do instead, if a hook written here would be removed or would run in
+    /// the wrong places.
     pub fn check_lasts(&self, repository: &Repository, hook: Hook, root: &RelPath) -> Result<()> {
-        let (folder, file, line) = (self.path.display(), self.path.join(hook.name()), script::call_line(hook, root));
+        let (folder, file, line) =
+            (self.path.display(), self.path.join(hook.name()), script::call_line(hook, root));
         if self.is_global {
-            return Err(Error::git(format!("core.hooksPath makes all your repositories share the hooks in {folder}"))
-                .hint(format!("give this one its own: {}", set_to(&repository.common_dir.join("hooks")))));
+            return Err(Error::git(format!(
+                "core.hooksPath makes all your repositories share the hooks in {folder}"
+            ))
+            .hint(format!(
+                "give this one its own: {}",
+                set_to(&repository.common_dir.join("hooks"))
+            )));
         }
         if self.path.exists() && !self.path.is_dir() {
-            let message = format!("hooks are turned off: git looks for them in {folder}, which is no folder");
+            let message =
+                format!("hooks are turned off: git looks for them in {folder}, which is no folder");
             return Err(Error::git(message).hint("see `git config --show-origin core.hooksPath`"));
         }
         if let Some(scripts) = &self.husky {
-            let mut error =
-                Error::git("husky manages this repository's hooks, and firsttry's would not last beside them");
+            let mut error = Error::git(
+                "husky manages this repository's hooks, and firsttry's would not last beside them",
+            );
             // The user is shown both usual lines at once, since the first refusal ends the command.
             let hooks = if hook == Hook::PreCommit { &[hook, Hook::PrePush][..] } else { &[hook] };
             for &hook in hooks {
@@ -95,10 +114,13 @@ impl HooksFolder {
             return Err(error);
         }
         if Manager::of(&file) == Some(Manager::SimpleGitHooks) {
-            return Err(Error::git("simple-git-hooks manages this repository's hooks, and would remove firsttry's")
-                .hint(format!("add this to its `{}` command: {line}", hook.name())));
+            return Err(Error::git(
+                "simple-git-hooks manages this repository's hooks, and would remove firsttry's",
+            )
+            .hint(format!("add this to its `{}` command: {line}", hook.name())));
         }
-        let check_ignore = [OsStr::new("check-ignore"), "--quiet".as_ref(), "--".as_ref(), file.as_os_str()];
+        let check_ignore =
+            [OsStr::new("check-ignore"), "--quiet".as_ref(), "--".as_ref(), file.as_os_str()];
         if !self.is_in_git_folder && Git::at(&repository.top).output(&check_ignore).is_ok() {
             return Err(Error::git(format!(
                 "git ignores the hooks folder {folder}, so a tool may generate it again, and other worktrees lack it"

@@ -1,7 +1,8 @@
 //! The guard: a small extra hook that puts ours back after another tool has replaced it.
 //!
-//! lefthook renames any hook that it finds and never runs it, and no setting outside the working tree changes that.
-//! Git runs the guard whenever it writes the index, which it does before each commit's hooks.
+//! lefthook renames any hook that it finds and never runs it, and no setting outside the working
+//! tree changes that. Git runs the guard whenever it writes the index, which it does before each
+//! commit's hooks.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -19,7 +20,8 @@ const SPARE_SUFFIX: &str = ".firsttry";
 /// What lefthook adds to the name of a hook that it replaces.
 const DISPLACED_SUFFIX: &str = ".old";
 
-/// Has the guard watch `hook`, whose text is `text`. Someone else's hook in the guard's place is left alone.
+/// Has the guard watch `hook`, whose text is `text`. Someone else's hook in the guard's place is
+/// left alone.
 pub fn protect(hook: &Path, text: &[u8]) -> Result<()> {
     write(&with_suffix(hook, SPARE_SUFFIX), text)?;
     remove_displaced(hook)?;
@@ -36,7 +38,8 @@ pub fn release(hook: &Path) -> Result<()> {
     remove(&spare)?;
     remove_displaced(hook)?;
     let mut neighbours = fs::read_dir(hook.with_file_name("")).into_iter().flatten().flatten();
-    let is_needed = neighbours.any(|entry| entry.file_name().as_encoded_bytes().ends_with(SPARE_SUFFIX.as_bytes()));
+    let is_needed = neighbours
+        .any(|entry| entry.file_name().as_encoded_bytes().ends_with(SPARE_SUFFIX.as_bytes()));
     if !is_needed && mentions(&guard, MARK) {
         remove(&guard)?;
     }
@@ -50,7 +53,9 @@ pub fn is_protected(hook: &Path) -> bool {
 
 /// The roots that `hook` checked before lefthook replaced it.
 pub fn displaced_roots(hook: &Path) -> BTreeSet<RelPath> {
-    script::read(&with_suffix(hook, DISPLACED_SUFFIX)).map(|script| script.roots).unwrap_or_default()
+    script::read(&with_suffix(hook, DISPLACED_SUFFIX))
+        .map(|script| script.roots)
+        .unwrap_or_default()
 }
 
 /// lefthook fails to install while the name that it moves hooks to is taken.
@@ -63,5 +68,6 @@ fn remove_displaced(hook: &Path) -> Result<()> {
 }
 
 fn write(file: &Path, text: &[u8]) -> Result<()> {
-    sealed::put_in_place(prepare(&file.with_file_name(""), text)?, file).map_err(cannot("write", file))
+    sealed::put_in_place(prepare(&file.with_file_name(""), text)?, file)
+        .map_err(cannot("write", file))
 }

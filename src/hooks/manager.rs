@@ -27,12 +27,16 @@ const SIGNATURES: [(Manager, &str); 5] = [
 impl Manager {
     /// The tool that wrote `hook`.
     pub fn of(hook: &Path) -> Option<Self> {
-        SIGNATURES.iter().find(|(_, signature)| mentions(hook, signature)).map(|&(manager, _)| manager)
+        SIGNATURES
+            .iter()
+            .find(|(_, signature)| mentions(hook, signature))
+            .map(|&(manager, _)| manager)
     }
 }
 
 /// Whether `new` is a copy of the hook `old`, or the same tool's later version of it.
 pub fn supersedes(new: &Path, old: &Path) -> bool {
     let manager = Manager::of(new);
-    (manager.is_some() && manager == Manager::of(old)) || sealed::read(new).ok() == sealed::read(old).ok()
+    (manager.is_some() && manager == Manager::of(old))
+        || sealed::read(new).ok() == sealed::read(old).ok()
 }

@@ -86,7 +86,8 @@ impl Hooks {
     /// The hook that was there before ours, if it still runs.
     fn earlier(&self, hook: Hook) -> Option<PathBuf> {
         let earlier = with_suffix(&self.entry_point(hook), EARLIER_SUFFIX);
-        (earlier.symlink_metadata().is_ok() && !chain::would_run_twice(&self.file(hook), &earlier)).then_some(earlier)
+        (earlier.symlink_metadata().is_ok() && !chain::would_run_twice(&self.file(hook), &earlier))
+            .then_some(earlier)
     }
 
     pub fn state(&self, hook: Hook) -> HookState {
@@ -109,7 +110,9 @@ impl Hooks {
         let mut line = match (self.state(hook), self.caller(hook)) {
             (HookState::Ours(script), _) => format!("{name}: {}", self.describe(hook, &script)),
             (_, Some(caller)) => format!("{name}: installed as a line in {}", caller.display()),
-            (HookState::Absent, None) => return HookStatus { line: format!("{name}: not installed"), works: false },
+            (HookState::Absent, None) => {
+                return HookStatus { line: format!("{name}: not installed"), works: false };
+            }
             (HookState::Foreign, None) => {
                 let line = format!("{name}: not installed; {} is another hook", file.display());
                 return HookStatus { line, works: false };
@@ -133,7 +136,8 @@ impl Hooks {
             text = format!("{text} for {}", roots.join(", "));
         }
         if let Some(earlier) = self.earlier(hook) {
-            text = format!("{text}; {} runs first", earlier.file_name().unwrap_or_default().display());
+            text =
+                format!("{text}; {} runs first", earlier.file_name().unwrap_or_default().display());
         }
         if !script.is_intact {
             text += "; it was edited, or is from a newer firsttry";
@@ -147,9 +151,12 @@ impl Hooks {
         let entry_point = self.entry_point(hook);
         let HookState::Ours(script) = self.state(hook) else {
             if self.folder.awaits_husky() || !entry_point.exists() {
-                return Some("husky has not set git up to run it; install the project's packages".into());
+                return Some(
+                    "husky has not set git up to run it; install the project's packages".into(),
+                );
             }
-            let skipped = [entry_point, self.file(hook)].into_iter().find(|file| !is_executable(file))?;
+            let skipped =
+                [entry_point, self.file(hook)].into_iter().find(|file| !is_executable(file))?;
             return Some(format!("{} is not executable, so git skips it", skipped.display()));
         };
         if !is_executable(&self.file(hook)) || !is_executable(&entry_point) {
@@ -158,7 +165,9 @@ impl Hooks {
         if let Err(error) = self.folder.check_lasts(&self.repository, hook, &RelPath::default()) {
             return Some(error.to_string());
         }
-        if let Some(gone) = script.roots.iter().find(|root| !root.under(&self.repository.top).is_dir()) {
+        if let Some(gone) =
+            script.roots.iter().find(|root| !root.under(&self.repository.top).is_dir())
+        {
             return Some(format!(
                 "./{gone} is not in the working tree; if the project has moved, run `firsttry hook uninstall` and \
                  install from its new folder"
@@ -166,17 +175,25 @@ impl Hooks {
         }
         if let Some(worktree) = self.worktree_without(hook) {
             let top = worktree.display();
-            return Some(format!("the worktree {top} has another hooks folder, which lacks it; install there too"));
+            return Some(format!(
+                "the worktree {top} has another hooks folder, which lacks it; install there too"
+            ));
         }
-        let lost = script::recorded_program(&self.repository).filter(|program| !is_executable(program))?;
-        Some(format!("{} is gone, so it works only where firsttry is on PATH; {again}", lost.display()))
+        let lost =
+            script::recorded_program(&self.repository).filter(|program| !is_executable(program))?;
+        Some(format!(
+            "{} is gone, so it works only where firsttry is on PATH; {again}",
+            lost.display()
+        ))
     }
 
     /// Another worktree in which git would not run firsttry for `hook`.
     fn worktree_without(&self, hook: Hook) -> Option<PathBuf> {
         self.repository.other_worktrees().into_iter().find(|top| {
             let other = Repository::around(top).and_then(|repository| Self::of(repository).ok());
-            other.is_some_and(|other| !matches!(other.state(hook), HookState::Ours(_)) && other.caller(hook).is_none())
+            other.is_some_and(|other| {
+                !matches!(other.state(hook), HookState::Ours(_)) && other.caller(hook).is_none()
+            })
         })
     }
 
@@ -202,8 +219,11 @@ impl Hooks {
 
     fn not_intact(&self, hook: Hook) -> Error {
         let file = self.file(hook);
-        Error::git(format!("{} was edited, or is from a newer firsttry, so it is left as it is", file.display()))
-            .hint("change or delete it by hand")
+        Error::git(format!(
+            "{} was edited, or is from a newer firsttry, so it is left as it is",
+            file.display()
+        ))
+        .hint("change or delete it by hand")
     }
 
     /// Makes `hook` check `root`, besides the roots that it checks already.
@@ -217,13 +237,16 @@ impl Hooks {
         match self.state(hook) {
             HookState::Ours(script) if !script.is_intact => return make_executable(&file),
             HookState::Ours(script) => roots.extend(script.roots),
-            HookState::Absent | HookState::Foreign => roots.extend(guard::displaced_roots(&entry_point)),
+            HookState::Absent | HookState::Foreign => {
+                roots.extend(guard::displaced_roots(&entry_point));
+            }
         }
         self.write(hook, &roots)?;
         make_executable(&entry_point)
     }
 
-    /// Stops `hook` checking `root`, or if that is not one of its roots, any. Returns the roots that are left.
+    /// Stops `hook` checking `root`, or if that is not one of its roots, any. Returns the roots
+    /// that are left.
     pub fn uninstall(&self, hook: Hook, root: Option<&RelPath>) -> Result<BTreeSet<RelPath>> {
         let (entry_point, file) = (self.entry_point(hook), self.file(hook));
         if let HookState::Ours(HookScript { mut roots, is_intact }) = self.state(hook) {
@@ -234,8 +257,9 @@ impl Hooks {
                 self.write(hook, &roots)?;
                 return Ok(roots);
             }
-            let removed =
-                self.earlier(hook).map_or_else(|| fs::remove_file(&file), |earlier| fs::rename(earlier, &file));
+            let removed = self
+                .earlier(hook)
+                .map_or_else(|| fs::remove_file(&file), |earlier| fs::rename(earlier, &file));
             removed.map_err(cannot("remove", &file))?;
         }
         guard::release(&entry_point)?;
@@ -245,10 +269,12 @@ impl Hooks {
 
     /// Writes firsttry's hook, and keeps any other that is in its place.
     fn write(&self, hook: Hook, roots: &BTreeSet<RelPath>) -> Result<()> {
-        let (entry_point, file, text) = (self.entry_point(hook), self.file(hook), script::text(hook, roots));
+        let (entry_point, file, text) =
+            (self.entry_point(hook), self.file(hook), script::text(hook, roots));
         let ours = prepare(&self.folder.path, &text)?;
         if matches!(self.state(hook), HookState::Foreign) {
-            fs::rename(&file, with_suffix(&entry_point, EARLIER_SUFFIX)).map_err(cannot("keep", &file))?;
+            fs::rename(&file, with_suffix(&entry_point, EARLIER_SUFFIX))
+                .map_err(cannot("keep", &file))?;
         }
         sealed::put_in_place(ours, &file).map_err(cannot("write", &file))?;
         if self.folder.is_in_git_folder {
@@ -258,16 +284,20 @@ impl Hooks {
     }
 }
 
-/// A warning if another tool has taken the place of hooks that were installed. While all is well it starts no process.
+/// A warning if another tool has taken the place of hooks that were installed. While all is well it
+/// starts no process.
 pub fn lost_hooks(repository: &Repository) -> Option<String> {
     let is_moved = || {
-        let config = sealed::read(&repository.common_dir.join("config")).unwrap_or_default().to_ascii_lowercase();
+        let config = sealed::read(&repository.common_dir.join("config"))
+            .unwrap_or_default()
+            .to_ascii_lowercase();
         memchr::memmem::find(&config, b"hookspath").is_some()
     };
     let mut lost = Vec::new();
     for &hook in <Hook as clap::ValueEnum>::value_variants() {
         let entry_point = default_entry_point(repository, hook);
-        let is_replaced = || entry_point.exists() && script::read(&our_place(&entry_point)).is_none();
+        let is_replaced =
+            || entry_point.exists() && script::read(&our_place(&entry_point)).is_none();
         if guard::is_protected(&entry_point) && (is_replaced() || is_moved()) {
             let hooks = Hooks::of(repository.clone()).ok()?;
             if !matches!(hooks.state(hook), HookState::Ours(_)) && hooks.caller(hook).is_none() {
@@ -289,7 +319,8 @@ fn default_entry_point(repository: &Repository, hook: Hook) -> PathBuf {
     repository.common_dir.join("hooks").join(hook.name())
 }
 
-/// Where firsttry's hook belongs. pre-commit and prek take git's file back at each install, and run a legacy hook.
+/// Where firsttry's hook belongs. pre-commit and prek take git's file back at each install, and run
+/// a legacy hook.
 fn our_place(entry_point: &Path) -> PathBuf {
     match Manager::of(entry_point) {
         Some(Manager::PreCommit) => with_suffix(entry_point, LEGACY_SUFFIX),
@@ -320,5 +351,6 @@ fn is_executable(file: &Path) -> bool {
 
 fn make_executable(file: &Path) -> Result<()> {
     let mode = file.metadata().map_err(cannot("find", file))?.permissions().mode();
-    fs::set_permissions(file, fs::Permissions::from_mode(mode | 0o100)).map_err(cannot("change the mode of", file))
+    fs::set_permissions(file, fs::Permissions::from_mode(mode | 0o100))
+        .map_err(cannot("change the mode of", file))
 }

@@ -35,7 +35,8 @@ fn head(body: &[u8]) -> String {
 }
 
 fn body(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
-    let labels = roots.iter().map(|root| format!("{ROOT_LABEL}{root}\n")).collect::<Vec<_>>().concat();
+    let labels =
+        roots.iter().map(|root| format!("{ROOT_LABEL}{root}\n")).collect::<Vec<_>>().concat();
     let mut text = format!("{labels}{}", include_str!("find-firsttry.sh")).into_bytes();
     text.extend(format!("exec \"$firsttry\" hook run {} --script \"$0\"", hook.name()).bytes());
     text.extend(roots.iter().flat_map(root_option));
@@ -45,7 +46,8 @@ fn body(hook: Hook, roots: &BTreeSet<RelPath>) -> Vec<u8> {
 
 fn root_option(root: &RelPath) -> Vec<u8> {
     // A path holds no NUL, which is all that cannot be quoted.
-    [b" --root ", &*shlex::bytes::try_quote(&[b"./", root.as_bytes()].concat()).unwrap_or_default()].concat()
+    [b" --root ", &*shlex::bytes::try_quote(&[b"./", root.as_bytes()].concat()).unwrap_or_default()]
+        .concat()
 }
 
 /// The line by which another tool's script calls firsttry for `hook`.
@@ -57,8 +59,11 @@ pub fn call_line(hook: Hook, root: &RelPath) -> String {
 
 /// Whether `file` has a [`call_line`] that is not commented out.
 pub fn calls_firsttry(file: &Path, hook: Hook) -> bool {
-    let (bytes, call) = (sealed::read(file).unwrap_or_default(), format!("firsttry hook run {}", hook.name()));
-    String::from_utf8_lossy(&bytes).lines().any(|line| line.split('#').next().unwrap_or(line).contains(&call))
+    let (bytes, call) =
+        (sealed::read(file).unwrap_or_default(), format!("firsttry hook run {}", hook.name()));
+    String::from_utf8_lossy(&bytes)
+        .lines()
+        .any(|line| line.split('#').next().unwrap_or(line).contains(&call))
 }
 
 /// `None` if `file` is not a hook of ours.
@@ -68,22 +73,28 @@ pub fn read(file: &Path) -> Option<HookScript> {
     text.lines().find(|line| line.starts_with(MARK))?;
     let body = bytes.splitn(4, |&byte| byte == b'\n').last()?;
     Some(HookScript {
-        roots: text.lines().filter_map(|line| RelPath::unescape(line.strip_prefix(ROOT_LABEL)?)).collect(),
+        roots: text
+            .lines()
+            .filter_map(|line| RelPath::unescape(line.strip_prefix(ROOT_LABEL)?))
+            .collect(),
         is_intact: bytes.strip_suffix(body) == Some(head(body).as_bytes()),
     })
 }
 
-/// Notes where firsttry and the user's tools are, for a git client that was not started from a shell.
+/// Notes where firsttry and the user's tools are, for a git client that was not started from a
+/// shell.
 pub fn record_program(repository: &Repository) -> Result<()> {
-    let program =
-        std::env::current_exe().map_err(|error| Error::environment(format!("cannot find firsttry itself: {error}")))?;
-    // A folder of this working tree would serve the other worktrees too; `settings.path` is for those.
+    let program = std::env::current_exe()
+        .map_err(|error| Error::environment(format!("cannot find firsttry itself: {error}")))?;
+    // A folder of this working tree would serve the other worktrees too; `settings.path` is for
+    // those.
     let is_lasting = |folder: &PathBuf| {
         folder.is_absolute()
             && !folder.canonicalize().is_ok_and(|real| real.starts_with(&repository.top))
             && !folder.as_os_str().as_bytes().contains(&b'\n')
     };
-    let path = std::env::join_paths(Environment::new("").search_path().filter(is_lasting)).unwrap_or_default();
+    let path = std::env::join_paths(Environment::new("").search_path().filter(is_lasting))
+        .unwrap_or_default();
     let file = repository.common_dir.join(RECORD);
     let lines = [program.as_os_str().as_bytes(), b"\n", path.as_bytes(), b"\n"].concat();
     sealed::write_atomically(&file, &lines).map_err(cannot("write", &file))

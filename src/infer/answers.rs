@@ -41,7 +41,8 @@ pub enum Question {
     HiddenInputs,
 }
 
-/// The paths apart from the repository's that a task names. The words of `cmd` are among them without being stored.
+/// The paths apart from the repository's that a task names. The words of `cmd` are among them
+/// without being stored.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Named {
@@ -69,7 +70,8 @@ impl Question {
         !matches!(self, Self::Tracked(_) | Self::Git(_))
     }
 
-    /// `has_counted` says whether the pass rests on a name. Such a one goes on counting once a task has written to it.
+    /// `has_counted` says whether the pass rests on a name. Such a one goes on counting once a task
+    /// has written to it.
     pub fn ask(&self, subject: Subject, has_counted: &dyn Fn(&str) -> bool) -> Answers {
         match self {
             Self::Tracked(patterns) => tracked(subject, patterns),
@@ -78,14 +80,18 @@ impl Question {
             Self::Ignored => {
                 let counts = |entry: &RelPath| {
                     !ignored::is_by_product(entry.name())
-                        && (has_counted(&entry.to_string()) || !is_made_by_a_task(subject.view, entry))
+                        && (has_counted(&entry.to_string())
+                            || !is_made_by_a_task(subject.view, entry))
                 };
-                let answer = |entry: RelPath| Some((entry.to_string(), ignored::digest(subject, &entry, false)?));
+                let answer = |entry: RelPath| {
+                    Some((entry.to_string(), ignored::digest(subject, &entry, false)?))
+                };
                 ignored::entries(subject).filter(counts).filter_map(answer).collect()
             }
-            Self::Programs(names) => {
-                names.iter().filter_map(|name| Some((name.clone(), program(subject, name)?))).collect()
-            }
+            Self::Programs(names) => names
+                .iter()
+                .filter_map(|name| Some((name.clone(), program(subject, name)?)))
+                .collect(),
             Self::BuildState => {
                 let answer = |file: RelPath| {
                     Some((
@@ -105,19 +111,28 @@ impl Question {
     /// The reason for a miss.
     pub fn describe(&self, name: &str, change: &str) -> String {
         match self {
-            Self::Tracked(_) | Self::Named(_) => format!("{name} {change} (named by the task, not in its inputs)"),
+            Self::Tracked(_) | Self::Named(_) => {
+                format!("{name} {change} (named by the task, not in its inputs)")
+            }
             Self::Git(_) => format!("{name} changed (the task's source asks git)"),
             Self::Ignored => format!("{name} {change} (ignored by git, but the task may read it)"),
             Self::Programs(_) => format!("the program {name} {change} (the task may start it)"),
-            Self::BuildState => format!("{name} {change} (the state of its build, not in its outputs)"),
+            Self::BuildState => {
+                format!("{name} {change} (the state of its build, not in its outputs)")
+            }
             Self::HiddenInputs => format!("{name} {change} (the task may use it)"),
         }
     }
 }
 
-/// A name as a pass holds it. Passes are shared, and the name of an ignored file that no source mentions is private.
+/// A name as a pass holds it. Passes are shared, and the name of an ignored file that no source
+/// mentions is private.
 pub fn stored_name(question: &Question, name: &str) -> String {
-    if *question == Question::Ignored { Digest::of(name.as_bytes()).prefix(16) } else { name.to_owned() }
+    if *question == Question::Ignored {
+        Digest::of(name.as_bytes()).prefix(16)
+    } else {
+        name.to_owned()
+    }
 }
 
 /// The repository's files that `pattern` names, and that no selector of the key takes.
@@ -125,17 +140,23 @@ pub fn files_outside_inputs(subject: Subject, pattern: &str) -> Vec<RelPath> {
     let (key, snapshot) = (subject.key, &subject.view.snapshot);
     let Some(path) = RelPath::parse(pattern) else { return Vec::new() };
     // `inputs` that take part of a folder say which part the task needs.
-    let is_chosen_from = || key.selectors.iter().any(|selector| selector.coverage(&path) != Coverage::Nothing);
+    let is_chosen_from =
+        || key.selectors.iter().any(|selector| selector.coverage(&path) != Coverage::Nothing);
     let mut patterns = PatternSet::default();
     if !pattern.contains(['*', '?']) && snapshot.file(&path).is_none() {
         if !snapshot.has_folder(&path) || subject.task.cwd.starts_with(&path) || is_chosen_from() {
             return Vec::new();
         }
         patterns.add_path(path, false);
-    } else if snapshot.file(&path).is_some() || patterns.add_in(&RelPath::default(), pattern, false).is_err() {
+    } else if snapshot.file(&path).is_some()
+        || patterns.add_in(&RelPath::default(), pattern, false).is_err()
+    {
         patterns.add_path(path, false);
     }
-    let files = snapshot.files(&Selector::new(&patterns).without(&key.outputs)).into_iter().map(|(file, _)| file);
+    let files = snapshot
+        .files(&Selector::new(&patterns).without(&key.outputs))
+        .into_iter()
+        .map(|(file, _)| file);
     files.filter(|file| !key.selectors.iter().any(|selector| selector.matches(file))).collect()
 }
 
@@ -144,10 +165,15 @@ fn tracked(subject: Subject, patterns: &BTreeSet<String>) -> Answers {
     let of_command = mentions::command_words(subject).filter_map(|word| subject.in_root(word));
     for pattern in of_command.map(|path| path.to_string()).chain(patterns.iter().cloned()) {
         let answer = |file: RelPath| {
-            let entry = subject.view.snapshot.file(&file).filter(|_| !subject.key.is_excused(&file))?;
-            Some((file.to_string(), FieldHasher::new("file").field(entry.digest).number(entry.kind as u64).finish()))
+            let entry =
+                subject.view.snapshot.file(&file).filter(|_| !subject.key.is_excused(&file))?;
+            Some((
+                file.to_string(),
+                FieldHasher::new("file").field(entry.digest).number(entry.kind as u64).finish(),
+            ))
         };
-        let files: Answers = files_outside_inputs(subject, &pattern).into_iter().filter_map(answer).collect();
+        let files: Answers =
+            files_outside_inputs(subject, &pattern).into_iter().filter_map(answer).collect();
         if files.len() > MOST_LISTED {
             let mut hasher = FieldHasher::new("files");
             for (name, digest) in files {
@@ -162,21 +188,33 @@ fn tracked(subject: Subject, patterns: &BTreeSet<String>) -> Answers {
 }
 
 impl Named {
-    pub fn new(subject: Subject, mentions: &Mentions, written: &Written, started_at_ms: u64) -> Self {
+    pub fn new(
+        subject: Subject,
+        mentions: &Mentions,
+        written: &Written,
+        started_at_ms: u64,
+    ) -> Self {
         let is_written = |word: &&str| {
-            outside_root(subject, word).is_some_and(|path| written::changed_after(subject.view, &path, started_at_ms))
+            outside_root(subject, word)
+                .is_some_and(|path| written::changed_after(subject.view, &path, started_at_ms))
         };
-        let words = mentions::command_words(subject).chain(mentions.paths.iter().map(String::as_str));
+        let words =
+            mentions::command_words(subject).chain(mentions.paths.iter().map(String::as_str));
         let written_outside = words.filter(is_written).map(String::from).collect();
         let may_count = |word: &&String| match subject.in_root(word) {
             Some(path) => {
                 !mentions.runs_build_tool
                     && ignored::is_ignored(subject.view, &path)
-                    && !path.names().any(|name| ignored::is_report(name) || name == b"bin" || name == b".bin")
+                    && !path
+                        .names()
+                        .any(|name| ignored::is_report(name) || name == b"bin" || name == b".bin")
                     && !is_made_by_a_task(subject.view, &path)
             }
             // Most such strings are imports, which start from their own file's folder.
-            None => !word.starts_with("../") || outside_root(subject, word).is_some_and(|path| path.leads_to_file()),
+            None => {
+                !word.starts_with("../")
+                    || outside_root(subject, word).is_some_and(|path| path.leads_to_file())
+            }
         };
         let files = mentions.paths.iter().filter(may_count).take(MOST_PATHS).cloned().collect();
         Self { entries: ignored::named(subject, mentions, written), files, written_outside }
@@ -187,22 +225,35 @@ impl Named {
         let own = std::cell::LazyCell::new(|| Written::load(view.workspace, subject.task).files);
         let (mut answers, mut paths) = (Answers::new(), self.entries.clone());
         let of_command = mentions::command_words(subject).map(|word| (word, true));
-        for (word, is_of_command) in of_command.chain(self.files.iter().map(|word| (word.as_str(), false))) {
-            if let Some(path) = subject.in_root(word).filter(|path| ignored::is_ignored(view, path)) {
-                // A word such as `build` or `coverage` is more often a subcommand than the folder that the task makes.
-                let is_made = || ignored::is_by_product(path.name()) || ignored::is_set_apart(view, &path);
+        for (word, is_of_command) in
+            of_command.chain(self.files.iter().map(|word| (word.as_str(), false)))
+        {
+            if let Some(path) = subject.in_root(word).filter(|path| ignored::is_ignored(view, path))
+            {
+                // A word such as `build` or `coverage` is more often a subcommand than the folder
+                // that the task makes.
+                let is_made =
+                    || ignored::is_by_product(path.name()) || ignored::is_set_apart(view, &path);
                 let is_data = |kind| kind != FileKind::Folder || (is_of_command && !is_made());
-                let is_written = || if is_of_command { own.contains(&path) } else { is_made_by_a_task(view, &path) };
+                let is_written = || {
+                    if is_of_command { own.contains(&path) } else { is_made_by_a_task(view, &path) }
+                };
                 let counts = path.under(view.workspace.root()).link_kind().is_some_and(is_data)
                     && (has_counted(&path.to_string()) || !is_written());
                 paths.extend(counts.then_some(path));
-            } else if let Some(path) = outside_root(subject, word).filter(|_| !self.written_outside.contains(word))
+            } else if let Some(path) =
+                outside_root(subject, word).filter(|_| !self.written_outside.contains(word))
                 && view.statuses.of(&path).is_ok_and(|status| !status.is_executable())
             {
-                answers.extend(ignored::content(view, &path).map(|digest| (word.to_owned(), digest)));
+                answers
+                    .extend(ignored::content(view, &path).map(|digest| (word.to_owned(), digest)));
             }
         }
-        answers.extend(paths.iter().filter_map(|path| Some((path.to_string(), ignored::digest(subject, path, true)?))));
+        answers.extend(
+            paths
+                .iter()
+                .filter_map(|path| Some((path.to_string(), ignored::digest(subject, path, true)?))),
+        );
         answers
     }
 }
@@ -214,12 +265,16 @@ fn outside_root(subject: Subject, word: &str) -> Option<PathBuf> {
         None => normalize(&subject.environment.cwd.join(word)),
     };
     let mut left_out =
-        [Path::new("/proc"), Path::new("/sys"), Path::new("/dev"), subject.view.workspace.root()].into_iter();
+        [Path::new("/proc"), Path::new("/sys"), Path::new("/dev"), subject.view.workspace.root()]
+            .into_iter();
     (!left_out.any(|folder| path.starts_with(folder))).then_some(path)
 }
 
 fn program(Subject { view, environment, .. }: Subject, name: &str) -> Option<Digest> {
-    let path = environment.search_path().map(|folder| folder.join(name)).find(|path| view.statuses.is_program(path))?;
+    let path = environment
+        .search_path()
+        .map(|folder| folder.join(name))
+        .find(|path| view.statuses.is_program(path))?;
     // Its package is in the key, and the script that starts it holds the environment's path.
     let is_installed = path.parent()?.ends_with("node_modules/.bin")
         || path.ancestors().nth(2).is_some_and(|folder| folder.join("pyvenv.cfg").is_present());
@@ -237,22 +292,32 @@ impl GitQuestion {
             Self::TrackedFiles => ("the list of tracked files", &["ls-files", "-z"]),
         };
         // A revision that is not checked out has no `HEAD` to ask.
-        let repository = workspace.repository().filter(|_| workspace.files_behind_assumed().is_none())?;
-        let head = String::from_utf8_lossy(&sealed::read(&repository.git_dir.join("HEAD")).ok()?).into_owned();
+        let repository =
+            workspace.repository().filter(|_| workspace.files_behind_assumed().is_none())?;
+        let head = String::from_utf8_lossy(&sealed::read(&repository.git_dir.join("HEAD")).ok()?)
+            .into_owned();
         let mut question = FieldHasher::new("inferred git");
         question.field(name).field(&head).number(repository.index_stamp.0);
-        let mut pending: Vec<_> = [head.trim().trim_start_matches("ref: "), "packed-refs", "reftable/tables.list"]
-            .iter()
-            .chain((self == Self::Tags).then_some(&"refs/tags"))
-            .map(|name| repository.common_dir.join(name))
-            .chain([repository.git_dir.join("reftable/tables.list")])
-            .collect();
+        let mut pending: Vec<_> =
+            [head.trim().trim_start_matches("ref: "), "packed-refs", "reftable/tables.list"]
+                .iter()
+                .chain((self == Self::Tags).then_some(&"refs/tags"))
+                .map(|name| repository.common_dir.join(name))
+                .chain([repository.git_dir.join("reftable/tables.list")])
+                .collect();
         while let Some(path) = pending.pop() {
-            question.number(FileStatus::of(&path).map_or(0, |status| workspace.trusted_stamp(&status).0));
-            let folders = path.listing().into_iter().flatten().filter(|(_, kind)| *kind == FileKind::Folder);
+            question.number(
+                FileStatus::of(&path).map_or(0, |status| workspace.trusted_stamp(&status).0),
+            );
+            let folders =
+                path.listing().into_iter().flatten().filter(|(_, kind)| *kind == FileKind::Folder);
             pending.extend(folders.map(|(name, _)| path.join(name)));
         }
-        let ask = || Ok::<_, Infallible>(Digest::of(&git::query(&repository.top, arguments).unwrap_or_default()));
+        let ask = || {
+            Ok::<_, Infallible>(Digest::of(
+                &git::query(&repository.top, arguments).unwrap_or_default(),
+            ))
+        };
         let Ok(digest) = workspace.memo.remember(question.finish(), ask);
         Some((name.into(), digest))
     }

@@ -20,20 +20,21 @@ const ARGUMENT_DISTANCE: usize = 40;
 
 #[rustfmt::skip]
 const SOURCE_ENDINGS: &[&str] = &[
-    "py", "js", "mjs", "cjs", "jsx", "ts", "mts", "cts", "tsx", "vue", "svelte", "rs", "go", "rb", "c", "cc", "cpp", "h",
-    "hpp", "m", "java", "kt", "scala", "cs", "php", "pl", "lua", "swift", "ex", "exs", "cmake", "gradle", "kts",
+    "py", "js", "mjs", "cjs", "jsx", "ts", "mts", "cts", "tsx", "vue", "svelte", "rs", "go", "rb",
+    "c", "cc", "cpp", "h", "hpp", "m", "java", "kt", "scala", "cs", "php", "pl", "lua", "swift",
+    "ex", "exs", "cmake", "gradle", "kts",
 ];
 /// These tools read the project's code, and run none of it.
 #[rustfmt::skip]
 const CHECKERS: &[&str] = &[
-    "ruff", "black", "isort", "flake8", "pylint", "mypy", "pyright", "ty", "bandit", "codespell", "eslint", "prettier",
-    "tsc", "biome", "stylelint", "cargo-fmt", "rustfmt", "gofmt", "golangci-lint", "staticcheck", "rubocop", "standardrb",
-    "shellcheck", "shfmt",
+    "ruff", "black", "isort", "flake8", "pylint", "mypy", "pyright", "ty", "bandit", "codespell",
+    "eslint", "prettier", "tsc", "biome", "stylelint", "cargo-fmt", "rustfmt", "gofmt",
+    "golangci-lint", "staticcheck", "rubocop", "standardrb", "shellcheck", "shfmt",
 ];
 /// Beside a checker, these are there to start it.
 const LAUNCHERS: &[&str] = &[
-    "uv", "poetry", "pdm", "hatch", "pipenv", "python", "npm", "pnpm", "yarn", "bun", "node", "cargo", "rustc",
-    "bundle", "ruby",
+    "uv", "poetry", "pdm", "hatch", "pipenv", "python", "npm", "pnpm", "yarn", "bun", "node",
+    "cargo", "rustc", "bundle", "ruby",
 ];
 /// Build tools, with the programs that they start without being told to.
 #[rustfmt::skip]
@@ -45,19 +46,19 @@ const BUILD_TOOLS: &[(&[&str], &[&str])] = &[
 /// The calls by which source code starts a program.
 #[rustfmt::skip]
 const STARTERS: &[&str] = &[
-    "subprocess.", "Popen(", "popen(", "system(", "check_output(", "check_call(", "which(", "Command::", "cmd!(",
-    "exec.Command", "LookPath(", "exec(", "execSync(", "execFile", "spawn(", "spawnSync(", "execa", "ProcessBuilder(",
-    "Open3.", "execvp(", "execlp(",
+    "subprocess.", "Popen(", "popen(", "system(", "check_output(", "check_call(", "which(",
+    "Command::", "cmd!(", "exec.Command", "LookPath(", "exec(", "execSync(", "execFile", "spawn(",
+    "spawnSync(", "execa", "ProcessBuilder(", "Open3.", "execvp(", "execlp(",
 ];
 #[rustfmt::skip]
 const GIT_LIBRARIES: &[&str] = &[
-    ".git/HEAD", "import git\n", "from git import", "pygit2", "dulwich", "git2::", "gix::", "vergen", "simple-git",
-    "isomorphic-git", "go-git/", "Rugged::",
+    ".git/HEAD", "import git\n", "from git import", "pygit2", "dulwich", "git2::", "gix::",
+    "vergen", "simple-git", "isomorphic-git", "go-git/", "Rugged::",
 ];
 #[rustfmt::skip]
 const OF_HISTORY: &[&str] = &[
-    "HEAD", "branch", "symbolic-ref", "log", "show", "rev-list", "describe", "tag", "blame", "merge-base", "name-rev",
-    "shortlog",
+    "HEAD", "branch", "symbolic-ref", "log", "show", "rev-list", "describe", "tag", "blame",
+    "merge-base", "name-rev", "shortlog",
 ];
 
 /// What the text of one task names.
@@ -86,19 +87,32 @@ impl Mentions {
         let programs = subject.programs();
         let read = |file: &RelPath| {
             let path = file.under(view.workspace.root());
-            let is_small = view.statuses.of(&path).is_ok_and(|status| status.size <= LARGEST_SOURCE);
+            let is_small =
+                view.statuses.of(&path).is_ok_and(|status| status.size <= LARGEST_SOURCE);
             let text = if is_small { sealed::read(&path).unwrap_or_default() } else { Vec::new() };
-            if text.contains(&0) { String::new() } else { String::from_utf8_lossy(&text).into_owned() }
+            if text.contains(&0) {
+                String::new()
+            } else {
+                String::from_utf8_lossy(&text).into_owned()
+            }
         };
-        let mut scripts: BTreeSet<RelPath> = programs.files.iter().filter(|file| !is_source(file)).cloned().collect();
+        let mut scripts: BTreeSet<RelPath> =
+            programs.files.iter().filter(|file| !is_source(file)).cloned().collect();
         let mut found = Self::default();
         if !only_checks(&programs) {
-            // The files of `each` have their own verdicts, which must not rest on each other's text.
-            let inputs = key.selectors.first().map(|inputs| view.snapshot.files(inputs)).unwrap_or_default();
-            let inputs: BTreeSet<&RelPath> = inputs.iter().map(|(file, _)| file).chain(&programs.files).collect();
-            let sources = inputs.par_iter().filter(|file| is_source(file)).map(|file| Self::in_source(&read(file)));
+            // The files of `each` have their own verdicts, which must not rest on each other's
+            // text.
+            let inputs =
+                key.selectors.first().map(|inputs| view.snapshot.files(inputs)).unwrap_or_default();
+            let inputs: BTreeSet<&RelPath> =
+                inputs.iter().map(|(file, _)| file).chain(&programs.files).collect();
+            let sources = inputs
+                .par_iter()
+                .filter(|file| is_source(file))
+                .map(|file| Self::in_source(&read(file)));
             found = sources.reduce(Self::default, Self::and);
-            let is_started = |file: &&RelPath| file.name().ends_with(b".sh") && found.names(file.name());
+            let is_started =
+                |file: &&RelPath| file.name().ends_with(b".sh") && found.names(file.name());
             scripts.extend(inputs.into_iter().filter(is_started).cloned());
         }
         for script in scripts.iter().filter(|script| !key.is_excused(script)) {
@@ -109,20 +123,28 @@ impl Mentions {
         }
         let started = programs.installed.iter().map(|program| program.word.clone());
         for word in started.chain(programs.files.iter().map(RelPath::to_string)) {
-            if let Some((_, own)) = BUILD_TOOLS.iter().find(|(names, _)| names.contains(&file_name(&word))) {
-                let chosen = ["CC", "CXX"].iter().filter_map(|name| environment.get(name)?.to_str());
+            if let Some((_, own)) =
+                BUILD_TOOLS.iter().find(|(names, _)| names.contains(&file_name(&word)))
+            {
+                let chosen =
+                    ["CC", "CXX"].iter().filter_map(|name| environment.get(name)?.to_str());
                 let own = own.iter().copied().chain(chosen.filter(|word| is_program_name(word)));
                 found.programs.extend(own.filter(|_| !only_checks(&programs)).map(String::from));
                 found.runs_build_tool = true;
             }
         }
-        let is_on_path =
-            |name: &String| environment.search_path().any(|folder| view.statuses.is_program(&folder.join(name)));
-        found.programs.extend(std::mem::take(&mut found.possible_programs).into_iter().filter(is_on_path));
-        // The key has those that the command starts, and `version` is the user's word for all of them.
+        let is_on_path = |name: &String| {
+            environment.search_path().any(|folder| view.statuses.is_program(&folder.join(name)))
+        };
         found
             .programs
-            .retain(|name| task.version.is_none() && !programs.installed.iter().any(|program| program.word == *name));
+            .extend(std::mem::take(&mut found.possible_programs).into_iter().filter(is_on_path));
+        // The key has those that the command starts, and `version` is the user's word for all of
+        // them.
+        found.programs.retain(|name| {
+            task.version.is_none()
+                && !programs.installed.iter().any(|program| program.word == *name)
+        });
         if task.probes.iter().any(|probe| probe.to_string().contains("git ")) {
             found.git.clear();
         }
@@ -138,7 +160,8 @@ impl Mentions {
         self.path_names.contains(name)
     }
 
-    /// Patterns for the repository's files outside `inputs` that are named. A file of the source may be named in pieces.
+    /// Patterns for the repository's files outside `inputs` that are named. A file of the source
+    /// may be named in pieces.
     pub fn tracked(&self, subject: Subject) -> BTreeSet<String> {
         let (mut patterns, mut pending) = (self.patterns.clone(), vec![RelPath::default()]);
         while let Some(folder) = pending.pop().filter(|_| !self.names.is_empty()) {
@@ -147,7 +170,9 @@ impl Mentions {
                 let coverage = || subject.task.inputs.patterns.coverage(&path());
                 if !is_folder {
                     patterns.extend(self.names(name).then(|| path().to_string()));
-                } else if coverage() == Coverage::Part || (coverage() == Coverage::Nothing && self.names(name)) {
+                } else if coverage() == Coverage::Part
+                    || (coverage() == Coverage::Nothing && self.names(name))
+                {
                     pending.push(path());
                 }
             }
@@ -171,13 +196,20 @@ impl Mentions {
         let strings: Vec<&str> = text.lines().flat_map(strings_in).collect();
         for string in strings.iter().filter(|string| !string.contains(' ')) {
             found.add_names(string, string.contains('/'));
-            found.paths.extend(["~/", "../"].iter().any(|start| string.starts_with(start)).then(|| (*string).into()));
+            found.paths.extend(
+                ["~/", "../"]
+                    .iter()
+                    .any(|start| string.starts_with(start))
+                    .then(|| (*string).into()),
+            );
         }
-        let first_word = |string: &str| string.split(' ').next().filter(|word| is_program_name(word)).map(String::from);
+        let first_word = |string: &str| {
+            string.split(' ').next().filter(|word| is_program_name(word)).map(String::from)
+        };
         let mut starts_programs = false;
-        for end in
-            STARTERS.iter().flat_map(|call| memmem::find_iter(text.as_bytes(), call).map(|start| start + call.len()))
-        {
+        for end in STARTERS.iter().flat_map(|call| {
+            memmem::find_iter(text.as_bytes(), call).map(|start| start + call.len())
+        }) {
             let (before, string) = text[end..].split_once(is_quote).unwrap_or_default();
             if before.len() <= ARGUMENT_DISTANCE {
                 found.programs.extend(string.split(is_quote).next().and_then(first_word));
@@ -191,7 +223,8 @@ impl Mentions {
         if strings.iter().any(|string| is_git(string)) {
             // In a file that starts no program by itself, the arguments must be on the same line.
             let lines = text.lines().filter(|line| starts_programs || strings_in(line).any(is_git));
-            let words: Vec<&str> = lines.flat_map(strings_in).flat_map(|string| string.split(' ')).collect();
+            let words: Vec<&str> =
+                lines.flat_map(strings_in).flat_map(|string| string.split(' ')).collect();
             found.add_git(&words);
             found.git.extend(words.contains(&"ls-files").then_some(GitQuestion::TrackedFiles));
         } else if GIT_LIBRARIES.iter().any(|library| text.contains(library)) {
@@ -202,19 +235,27 @@ impl Mentions {
 
     fn add_script(&mut self, subject: Subject, script: &RelPath, text: &str) {
         for line in text.lines().filter(|line| !line.trim_start().starts_with('#')) {
-            let words: Vec<&str> =
-                shell_words(line).filter(|(_, is_written)| !is_written).map(|(word, _)| word).collect();
+            let words: Vec<&str> = shell_words(line)
+                .filter(|(_, is_written)| !is_written)
+                .map(|(word, _)| word)
+                .collect();
             for word in &words {
                 self.add_names(word, true);
-                let is_path =
-                    word.contains('/') && !word.starts_with('/') && !word.trim_start_matches("$HOME/").contains('$');
+                let is_path = word.contains('/')
+                    && !word.starts_with('/')
+                    && !word.trim_start_matches("$HOME/").contains('$');
                 self.paths.extend(is_path.then(|| (*word).into()));
-                let beside = RelPath::parse(format!("{script}/../{word}")).filter(|_| word.contains(['.', '/']));
-                self.patterns.extend(subject.in_root(word).into_iter().chain(beside).map(|path| path.to_string()));
+                let beside = RelPath::parse(format!("{script}/../{word}"))
+                    .filter(|_| word.contains(['.', '/']));
+                self.patterns.extend(
+                    subject.in_root(word).into_iter().chain(beside).map(|path| path.to_string()),
+                );
             }
             // The key has what a script asks of the index, and with it what `HEAD` holds.
             let is_keyed = subject.key.asks_git
-                && ["diff", "diff-index", "ls-tree", "grep"].iter().any(|word| words.contains(word));
+                && ["diff", "diff-index", "ls-tree", "grep"]
+                    .iter()
+                    .any(|word| words.contains(word));
             if words.contains(&"git") && !is_keyed {
                 self.add_git(&words);
             }
@@ -232,7 +273,12 @@ impl Mentions {
         if words.iter().any(|word| OF_HISTORY.contains(word)) {
             self.git.extend([GitQuestion::Branch, GitQuestion::Commit]);
         }
-        self.git.extend(words.iter().any(|word| ["describe", "tag"].contains(word)).then_some(GitQuestion::Tags));
+        self.git.extend(
+            words
+                .iter()
+                .any(|word| ["describe", "tag"].contains(word))
+                .then_some(GitQuestion::Tags),
+        );
     }
 }
 
@@ -250,14 +296,17 @@ fn command_texts(subject: Subject<'_>) -> impl Iterator<Item = &str> {
 
 /// The words of shell text that could be paths, each with whether output is sent to it.
 fn shell_words(text: &str) -> impl Iterator<Item = (&str, bool)> {
-    let is_separator =
-        |character: char| character.is_whitespace() || is_quote(character) || ";&|<>()=,:".contains(character);
+    let is_separator = |character: char| {
+        character.is_whitespace() || is_quote(character) || ";&|<>()=,:".contains(character)
+    };
     let mut is_written = false;
     text.split_inclusive(is_separator).filter_map(move |piece| {
         let word = piece.trim_end_matches(is_separator);
         let was_written = is_written;
         is_written = piece.ends_with('>') || (is_written && word.is_empty());
-        (word.contains(char::is_alphanumeric) && !word.starts_with(['-', '!']) && word.len() <= LONGEST_STRING)
+        (word.contains(char::is_alphanumeric)
+            && !word.starts_with(['-', '!'])
+            && word.len() <= LONGEST_STRING)
             .then_some((word, was_written))
     })
 }
@@ -265,7 +314,10 @@ fn shell_words(text: &str) -> impl Iterator<Item = (&str, bool)> {
 /// Each piece of `line` that has a quote at both ends.
 fn strings_in(line: &str) -> impl Iterator<Item = &str> {
     let inside = line.split_once(is_quote).and_then(|(_, rest)| rest.rsplit_once(is_quote));
-    inside.into_iter().flat_map(|(inside, _)| inside.split(is_quote)).filter(|string| string.len() <= LONGEST_STRING)
+    inside
+        .into_iter()
+        .flat_map(|(inside, _)| inside.split(is_quote))
+        .filter(|string| string.len() <= LONGEST_STRING)
 }
 
 fn is_quote(character: char) -> bool {
@@ -274,14 +326,19 @@ fn is_quote(character: char) -> bool {
 
 fn is_program_name(word: &str) -> bool {
     word.starts_with(|character: char| character.is_ascii_alphabetic())
-        && word.chars().all(|character| character.is_ascii_alphanumeric() || "-_.+".contains(character))
+        && word
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || "-_.+".contains(character))
 }
 
 fn is_source(file: &RelPath) -> bool {
-    file.as_path().extension().is_some_and(|ending| SOURCE_ENDINGS.iter().any(|known| ending == *known))
+    file.as_path()
+        .extension()
+        .is_some_and(|ending| SOURCE_ENDINGS.iter().any(|known| ending == *known))
 }
 
-/// Whether the task starts checkers and nothing else, so that what its source would do is beside the point.
+/// Whether the task starts checkers and nothing else, so that what its source would do is beside
+/// the point.
 fn only_checks(programs: &Programs) -> bool {
     let mut names = programs.installed.iter().map(|program| program.tool().map_or("", Tool::name));
     !programs.files.iter().any(is_source)

@@ -31,21 +31,30 @@ struct Fact {
 }
 
 impl Inferred {
-    /// `subject` has the key from before the run, and a view from after it. The error names what changed meanwhile.
+    /// `subject` has the key from before the run, and a view from after it. The error names what
+    /// changed meanwhile.
     pub fn after_run(subject: Subject, started_at_ms: u64) -> Result<Self, String> {
         let mentions = Mentions::of(subject);
         let tracked = Question::Tracked(mentions.tracked(subject));
-        let named = tracked.ask(subject, &|_| false).into_keys().filter_map(|name| RelPath::unescape(&name));
+        let named = tracked
+            .ask(subject, &|_| false)
+            .into_keys()
+            .filter_map(|name| RelPath::unescape(&name));
         let written = Written::note(subject, &mentions, &named.collect::<Vec<_>>(), started_at_ms)?;
-        let mut questions = vec![tracked, Question::Named(Named::new(subject, &mentions, &written, started_at_ms))];
+        let mut questions =
+            vec![tracked, Question::Named(Named::new(subject, &mentions, &written, started_at_ms))];
         questions.push(Question::Ignored);
-        questions.extend((!mentions.programs.is_empty()).then_some(Question::Programs(mentions.programs)));
+        questions.extend(
+            (!mentions.programs.is_empty()).then_some(Question::Programs(mentions.programs)),
+        );
         questions.extend(mentions.git.into_iter().map(Question::Git));
         questions.extend((!subject.task.outputs.is_empty()).then_some(Question::BuildState));
         questions.extend((!subject.key.has_hidden_inputs()).then_some(Question::HiddenInputs));
         let fact = |question: Question| {
             let digests = question.ask(subject, &|_| false).into_iter();
-            let found = digests.map(|(name, digest)| (stored_name(&question, &name), short(digest))).collect();
+            let found = digests
+                .map(|(name, digest)| (stored_name(&question, &name), short(digest)))
+                .collect();
             Fact { question, found }
         };
         Ok(Self(Arc::new(questions.into_iter().map(fact).collect())))
@@ -74,18 +83,22 @@ impl Inferred {
 
     /// The files and folders whose change would end the pass.
     pub fn watched_paths(&self, subject: Subject) -> Vec<PathBuf> {
-        let of_files =
-            |fact: &&Fact| matches!(fact.question, Question::Tracked(_) | Question::Named(_) | Question::Ignored);
+        let of_files = |fact: &&Fact| {
+            matches!(fact.question, Question::Tracked(_) | Question::Named(_) | Question::Ignored)
+        };
         let names = self.0.iter().filter(of_files).flat_map(|fact| fact.ask(subject).into_keys());
         let paths = names.filter_map(|name| RelPath::unescape(&name));
-        let paths = paths.flat_map(|path| ignored::files_in(subject.view, &path, false).unwrap_or_default().to_vec());
+        let paths = paths.flat_map(|path| {
+            ignored::files_in(subject.view, &path, false).unwrap_or_default().to_vec()
+        });
         paths.map(|path| path.under(subject.view.workspace.root())).collect()
     }
 }
 
 impl Fact {
     fn ask(&self, subject: Subject) -> Answers {
-        self.question.ask(subject, &|name| self.found.contains_key(&stored_name(&self.question, name)))
+        self.question
+            .ask(subject, &|name| self.found.contains_key(&stored_name(&self.question, name)))
     }
 
     fn check(&self, subject: Subject) -> Result<(), String> {
@@ -95,16 +108,24 @@ impl Fact {
             let stored = stored_name(question, &name);
             match found.get(&stored) {
                 None => return Err(question.describe(&name, "appeared")),
-                Some(before) if *before != short(digest) => return Err(question.describe(&name, "changed")),
+                Some(before) if *before != short(digest) => {
+                    return Err(question.describe(&name, "changed"));
+                }
                 Some(_) => gone.remove(&stored),
             };
         }
         // Without its state, a build starts afresh.
-        let Some(&stored) = gone.first().filter(|_| *question != Question::BuildState) else { return Ok(()) };
-        let mut known =
-            Written::load(subject.view.workspace, subject.task).counted.into_iter().map(|entry| entry.to_string());
+        let Some(&stored) = gone.first().filter(|_| *question != Question::BuildState) else {
+            return Ok(());
+        };
+        let mut known = Written::load(subject.view.workspace, subject.task)
+            .counted
+            .into_iter()
+            .map(|entry| entry.to_string());
         let name = match question {
-            Question::Ignored => known.find(|name| stored_name(question, name) == *stored).unwrap_or("a file".into()),
+            Question::Ignored => {
+                known.find(|name| stored_name(question, name) == *stored).unwrap_or("a file".into())
+            }
             _ => stored.clone(),
         };
         Err(question.describe(&name, "is gone"))

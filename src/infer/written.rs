@@ -1,6 +1,7 @@
 //! Which ignored files the tasks of this working tree write, as their times show.
 //!
-//! Such a file is a log or a product. If it counted like any other, each run would end some other task's pass.
+//! Such a file is a log or a product. If it counted like any other, each run would end some other
+//! task's pass.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -19,13 +20,15 @@ const FORMAT: u32 = 1;
 /// A file system's clock may be this far behind the system's.
 const CLOCK_LAG_MS: u64 = 10;
 
-/// Goes up when a record names other files than before. Tasks that end together share a view, and each adds its own.
+/// Goes up when a record names other files than before. Tasks that end together share a view, and
+/// each adds its own.
 static REVISION: AtomicU64 = AtomicU64::new(0);
 
 /// What one task's runs have shown. It stays on this machine, and the private checkout shares it.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Written {
-    /// The files that changed while the task ran. A folder stands for more files than are looked at.
+    /// The files that changed while the task ran. A folder stands for more files than are looked
+    /// at.
     pub files: BTreeSet<RelPath>,
     /// The entries that its last run left alone.
     pub counted: BTreeSet<RelPath>,
@@ -41,12 +44,20 @@ impl Written {
         sealed::from_json(FORMAT, &sealed::read(file).ok()?)
     }
 
-    /// Notes what the run that began at `started_at_ms` has written, of the ignored files and of those `named` outside
-    /// its inputs. The error names a file that it is more likely to have read while someone else wrote to it.
-    pub fn note(subject: Subject, mentions: &Mentions, named: &[RelPath], started_at_ms: u64) -> Result<Self, String> {
+    /// Notes what the run that began at `started_at_ms` has written, of the ignored files and of
+    /// those `named` outside its inputs. The error names a file that it is more likely to have read
+    /// while someone else wrote to it.
+    pub fn note(
+        subject: Subject,
+        mentions: &Mentions,
+        named: &[RelPath],
+        started_at_ms: u64,
+    ) -> Result<Self, String> {
         let Subject { task, view, .. } = subject;
         let last = Self::load(view.workspace, task);
-        let changed_after = |file: &RelPath, time_ms| changed_after(view, &file.under(view.workspace.root()), time_ms);
+        let changed_after = |file: &RelPath, time_ms| {
+            changed_after(view, &file.under(view.workspace.root()), time_ms)
+        };
         let mut now = Self { files: mentions.redirected.clone(), ..Self::default() };
         let mut edited = None;
         // A file that changes in two runs in a row is taken for the task's own.
@@ -62,19 +73,26 @@ impl Written {
                     && (!changed_after(file, last.ended_at_ms)
                         || changed_after(file, started_at_ms.saturating_sub(CLOCK_LAG_MS)));
                 let is_input = || {
-                    let is_dotenv = file.name().starts_with(b".env") && file.parent().as_ref() == Some(&task.cwd);
+                    let is_dotenv = file.name().starts_with(b".env")
+                        && file.parent().as_ref() == Some(&task.cwd);
                     (is_dotenv || (last.counted.contains(file) && files.is_some()))
                         && !now.files.contains(file)
                         && !ignored::is_left_out(subject, file)
                         && !is_made_by_a_task(view, file)
                 };
-                match (is_still_own || task.outputs.matches(file), changed_after(file, started_at_ms)) {
+                match (
+                    is_still_own || task.outputs.matches(file),
+                    changed_after(file, started_at_ms),
+                ) {
                     (false, false) => {}
                     (false, true) if is_input() => edited = Some(file.clone()),
                     _ => drop(now.files.insert(file.clone())),
                 }
             }
-            if !now.files.contains(&entry) && edited.as_ref() != Some(&entry) && !ignored::is_by_product(entry.name()) {
+            if !now.files.contains(&entry)
+                && edited.as_ref() != Some(&entry)
+                && !ignored::is_by_product(entry.name())
+            {
                 now.counted.insert(entry);
             }
         }
@@ -85,22 +103,35 @@ impl Written {
     /// A record that cannot be written costs some task another run.
     fn save(&mut self, last: &Self, workspace: &Workspace, task: &Task) {
         let mut counts: BTreeMap<RelPath, usize> = BTreeMap::new();
-        for folder in self.files.iter().flat_map(|file| std::iter::successors(file.parent(), RelPath::parent)) {
+        for folder in
+            self.files.iter().flat_map(|file| std::iter::successors(file.parent(), RelPath::parent))
+        {
             *counts.entry(folder).or_default() += 1;
         }
-        self.files.extend(counts.into_iter().filter(|(_, count)| *count > MOST_FILES / 2).map(|(folder, _)| folder));
+        self.files.extend(
+            counts
+                .into_iter()
+                .filter(|(_, count)| *count > MOST_FILES / 2)
+                .map(|(folder, _)| folder),
+        );
         self.ended_at_ms = now_ms();
-        let has_news = !self.files.is_empty() || (&self.files, &self.counted) != (&last.files, &last.counted);
+        let has_news =
+            !self.files.is_empty() || (&self.files, &self.counted) != (&last.files, &last.counted);
         if has_news && workspace.distrust.is_none() {
             let file = folder(workspace).join(task.id.file_name());
-            let _ = sealed::to_json(FORMAT, self).and_then(|bytes| sealed::write_atomically(&file, &bytes));
+            let _ = sealed::to_json(FORMAT, self)
+                .and_then(|bytes| sealed::write_atomically(&file, &bytes));
             REVISION.fetch_add((self.files != last.files).into(), SeqCst);
         }
     }
 }
 
 /// Notes the outputs that a hit has put on disk, which are the task's as much as if it had run.
-pub fn note_restored<'a>(workspace: &Workspace, task: &Task, files: impl Iterator<Item = &'a RelPath>) {
+pub fn note_restored<'a>(
+    workspace: &Workspace,
+    task: &Task,
+    files: impl Iterator<Item = &'a RelPath>,
+) {
     let mut files = files.peekable();
     if files.peek().is_some() {
         let last = Written::load(workspace, task);
@@ -116,7 +147,8 @@ pub fn changed_after(view: &View, path: &Path, time_ms: u64) -> bool {
 
 pub fn is_made_by_a_task(view: &View, path: &RelPath) -> bool {
     let revision = RelPath::default().join(REVISION.load(SeqCst).to_string().as_bytes());
-    let all = view.paths("written by tasks", &revision, || Some(made_by_tasks(view).into_iter().collect()));
+    let all = view
+        .paths("written by tasks", &revision, || Some(made_by_tasks(view).into_iter().collect()));
     all.is_some_and(|all| all.binary_search(path).is_ok())
 }
 

@@ -35,7 +35,13 @@ pub struct SharedParts {
 impl<'a> KeyBuilder<'a> {
     pub fn new(view: &'a View<'a>) -> Self {
         let disk = Inspector::new(view.workspace, &view.snapshot, view.runner, &view.statuses);
-        Self { view, disk, parts: Vec::new(), package_folders: BTreeSet::new(), evidence: Evidence::default() }
+        Self {
+            view,
+            disk,
+            parts: Vec::new(),
+            package_folders: BTreeSet::new(),
+            evidence: Evidence::default(),
+        }
     }
 
     pub fn root(&self) -> &'a Path {
@@ -61,7 +67,8 @@ impl<'a> KeyBuilder<'a> {
     /// The same for the outputs of a task that has finished, which all of its dependents ask for.
     pub fn outputs_of(&mut self, task: &Task) -> Snapshot {
         let selector = Selector::new(&task.outputs);
-        let snapshot = self.view.outputs.get(task.id.clone(), || self.view.workspace.scan_selected(&selector));
+        let snapshot =
+            self.view.outputs.get(task.id.clone(), || self.view.workspace.scan_selected(&selector));
         self.select(Selected { selector, snapshot, has_ignored: true })
     }
 
@@ -69,8 +76,14 @@ impl<'a> KeyBuilder<'a> {
         self.evidence.selections.push_mut(selected).snapshot.clone()
     }
 
-    /// Adds what `build` finds, which runs once for all tasks that ask `shared` for `id`. It must select no files.
-    pub fn add_shared<K: Eq + Hash>(&mut self, shared: &OnceMap<K, SharedParts>, id: K, build: impl FnOnce(&mut Self)) {
+    /// Adds what `build` finds, which runs once for all tasks that ask `shared` for `id`. It must
+    /// select no files.
+    pub fn add_shared<K: Eq + Hash>(
+        &mut self,
+        shared: &OnceMap<K, SharedParts>,
+        id: K,
+        build: impl FnOnce(&mut Self),
+    ) {
         let found = shared.get(id, || {
             let mut builder = Self::new(self.view);
             build(&mut builder);

@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use super::builder::KeyBuilder;
 use super::files::{EachFile, InputFiles};
-use super::{ComputedKey, Key, Part, PartKind, View, git_state, hidden_inputs, tags, tool_config, toolchain};
+use super::{
+    ComputedKey, Key, Part, PartKind, View, git_state, hidden_inputs, tags, tool_config, toolchain,
+};
 use crate::base::{Digest, Environment, FieldHasher, RelPath, Result, text};
 use crate::config::{Command, PatternSet, Task};
 use crate::ecosystem::{GitUse, Programs, find_programs};
@@ -57,7 +59,8 @@ pub fn compute_key(
 
     let mut files = InputFiles::new(&mut key, &outputs);
     let inputs_selector = files.add_inputs(&task.inputs)?;
-    let reads_files = !task.inputs.patterns.is_empty() || !task.inputs.slices.is_empty() || task.each.is_some();
+    let reads_files =
+        !task.inputs.patterns.is_empty() || !task.inputs.slices.is_empty() || task.each.is_some();
     let found_inputs = files.found_any;
     programs.files.iter().for_each(|file| files.add_file(file));
     let mut warnings = files.warnings;
@@ -68,14 +71,19 @@ pub fn compute_key(
     if reads_files && !found_inputs && !each.found_any && outputs.len() == 1 {
         key.disk.mark_uncacheable("none of its inputs exist".into());
     }
-    if let Some(word) = programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none()) {
-        key.disk
-            .mark_uncacheable(format!("the program `{word}` is known only at run time; name what it runs in `tools`"));
+    if let Some(word) =
+        programs.unresolved.as_ref().filter(|_| task.tools.is_none() && task.version.is_none())
+    {
+        key.disk.mark_uncacheable(format!(
+            "the program `{word}` is known only at run time; name what it runs in `tools`"
+        ));
     }
-    // Generated scripts such as `configure` reach this limit. An observer sees what they start all the same.
-    if programs.has_dropped_values && !matches!(toolchain, ToolchainSource::Local | ToolchainSource::Given([])) {
-        let limit =
-            "a shell variable has too many or too long values, which is over firsttry's limit for finding what it runs";
+    // Generated scripts such as `configure` reach this limit. An observer sees what they start all
+    // the same.
+    if programs.has_dropped_values
+        && !matches!(toolchain, ToolchainSource::Local | ToolchainSource::Given([]))
+    {
+        let limit = "a shell variable has too many or too long values, which is over firsttry's limit for finding what it runs";
         key.disk.mark_uncacheable(limit.into());
     }
     let sliced_by_tools = tool_config::add_config_files(task, &programs, &outputs, &mut key);
@@ -116,7 +124,13 @@ pub fn compute_key(
         warnings,
         lacks_outputs,
         exclusions: [&task.inputs.patterns].into_iter().chain(&task.each).cloned().collect(),
-        sliced: task.inputs.slices.iter().map(|slice| slice.files.clone()).chain([sliced_by_tools]).collect(),
+        sliced: task
+            .inputs
+            .slices
+            .iter()
+            .map(|slice| slice.files.clone())
+            .chain([sliced_by_tools])
+            .collect(),
         outputs: outputs.into_iter().filter(|set| !set.is_empty()).cloned().collect(),
         #[cfg(target_os = "linux")]
         tools: programs.known().map(|(tool, _)| tool).collect(),
@@ -125,7 +139,8 @@ pub fn compute_key(
 
 /// Whether the task's key would hold something that git says.
 pub fn asks_git(task: &Task, environment: &Environment, view: &View) -> bool {
-    find_programs(task, environment, &[&task.outputs], &mut KeyBuilder::new(view).disk).git_use != GitUse::Nothing
+    find_programs(task, environment, &[&task.outputs], &mut KeyBuilder::new(view).disk).git_use
+        != GitUse::Nothing
 }
 
 /// Refuses a sliced file that is over a limit, which is best done before any task has run.
@@ -137,39 +152,59 @@ pub fn check_slices(task: &Task, view: &View) -> Result<()> {
 
 /// The files of `task`'s `each`, less its own outputs.
 pub fn each_files(task: &Task, outputs_of_deps: &[PatternSet], view: &View) -> Vec<EachFile> {
-    let items = |each| InputFiles::new(&mut KeyBuilder::new(view), &[&task.outputs]).items(each, outputs_of_deps);
+    let items = |each| {
+        InputFiles::new(&mut KeyBuilder::new(view), &[&task.outputs]).items(each, outputs_of_deps)
+    };
     task.each.as_ref().map(items).unwrap_or_default()
 }
 
 fn add_table(task: &Task, parts: &mut Vec<Part>) {
     parts.extend(task.cmd.as_ref().map(|cmd| match cmd {
         Command::Shell(text) => Part::new(PartKind::Command, "", format!("sh {text}")),
-        Command::Argv(words) => {
-            Part::new(PartKind::Command, "", format!("argv {}", serde_json::Value::from(words.clone())))
-        }
+        Command::Argv(words) => Part::new(
+            PartKind::Command,
+            "",
+            format!("argv {}", serde_json::Value::from(words.clone())),
+        ),
     }));
     if !task.pip.is_empty() {
-        parts.push(Part::new(PartKind::Command, tags::PIP, serde_json::Value::from(task.pip.clone())));
+        parts.push(Part::new(
+            PartKind::Command,
+            tags::PIP,
+            serde_json::Value::from(task.pip.clone()),
+        ));
     }
     parts.push(Part::new(PartKind::Cwd, "", &task.cwd));
-    parts.extend(task.env.iter().map(|(name, value)| Part::new(PartKind::Env, name, Digest::of(value.as_bytes()))));
+    parts.extend(
+        task.env
+            .iter()
+            .map(|(name, value)| Part::new(PartKind::Env, name, Digest::of(value.as_bytes()))),
+    );
     if !task.outputs.is_empty() {
-        parts.push(Part::new(PartKind::Outputs, "", serde_json::Value::from(task.outputs.canonical())));
+        parts.push(Part::new(
+            PartKind::Outputs,
+            "",
+            serde_json::Value::from(task.outputs.canonical()),
+        ));
     }
 }
 
-/// The repository's lock files, for the runtimes that the task's tools load packages from. They stand for those
-/// packages where none is installed, as under `--any-toolchain`.
+/// The repository's lock files, for the runtimes that the task's tools load packages from. They
+/// stand for those packages where none is installed, as under `--any-toolchain`.
 fn add_lock_files(declared: &hidden_inputs::Declared, programs: &Programs, key: &mut KeyBuilder) {
     let (view, mut seen) = (key.view, BTreeSet::new());
-    for (facts, environment) in programs.known().filter_map(|(tool, at)| Some((tool.runtime?.facts(), at))) {
+    for (facts, environment) in
+        programs.known().filter_map(|(tool, at)| Some((tool.runtime?.facts(), at)))
+    {
         if facts.lock_files.is_empty() || !seen.insert((facts.name, &environment.cwd)) {
             continue;
         }
         let cwd = RelPath::inside(key.root(), &environment.cwd).unwrap_or_default();
-        let files =
-            view.lock_files.get(facts.name, || view.snapshot.named(facts.lock_files, &view.workspace.memo).into());
-        for file in files.iter().filter(|file| cwd.starts_with(&file.parent().unwrap_or_default())) {
+        let files = view
+            .lock_files
+            .get(facts.name, || view.snapshot.named(facts.lock_files, &view.workspace.memo).into());
+        for file in files.iter().filter(|file| cwd.starts_with(&file.parent().unwrap_or_default()))
+        {
             if !declared.settles(file, key)
                 && let Some(content) = key.disk.content(&file.under(key.root()))
             {
@@ -189,12 +224,18 @@ fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
         }
         Dependency::Outputs(task, stored) => {
             let selector = Selector::new(&task.outputs);
-            let snapshot = if stored.is_some() { key.with_ignored(&selector) } else { key.outputs_of(task) };
+            let snapshot =
+                if stored.is_some() { key.with_ignored(&selector) } else { key.outputs_of(task) };
             InputFiles::new(key, &[&task.outputs]).add_targets_of_links(&task.outputs, &snapshot);
             let oddities = snapshot.irregular_entries(&selector);
-            if let Some(odd) = oddities.iter().find(|entry| stored.is_none() && (!entry.is_link || !entry.is_selected))
+            if let Some(odd) = oddities
+                .iter()
+                .find(|entry| stored.is_none() && (!entry.is_link || !entry.is_selected))
             {
-                key.disk.mark_uncacheable(format!("the output {} of {} cannot be read", odd.path, task.id));
+                key.disk.mark_uncacheable(format!(
+                    "the output {} of {} cannot be read",
+                    odd.path, task.id
+                ));
             }
             let (on_disk, _) = snapshot.digest(&selector, &key.view.workspace.memo);
             let digest = stored.unwrap_or(on_disk);
@@ -205,7 +246,11 @@ fn add_dependency(dep: &Dependency, key: &mut KeyBuilder) -> bool {
 }
 
 /// An unset variable has no part, which is how it differs from an empty one.
-fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Environment, key: &mut KeyBuilder) {
+fn add_variables<'a>(
+    patterns: impl Iterator<Item = &'a str>,
+    environment: &Environment,
+    key: &mut KeyBuilder,
+) {
     let root = key.root();
     let mut add = |name: &OsStr, value: &OsStr| {
         let name = RelPath::default().join(name.as_bytes());
@@ -213,7 +258,8 @@ fn add_variables<'a>(patterns: impl Iterator<Item = &'a str>, environment: &Envi
     };
     for pattern in patterns {
         if pattern.contains('*') {
-            let matching = environment.variables_named(|name| text::wildcard_matches(pattern, name));
+            let matching =
+                environment.variables_named(|name| text::wildcard_matches(pattern, name));
             matching.for_each(|(name, value)| add(name, value));
         } else if let Some(value) = environment.get(pattern) {
             add(pattern.as_ref(), value);

@@ -18,7 +18,8 @@ pub struct ComputedKey {
     pub problem: Option<String>,
     /// The repository as the key saw it.
     pub snapshot: Snapshot,
-    /// What selects the repository files that are in the key as one digest: `inputs`, then any `each`.
+    /// What selects the repository files that are in the key as one digest: `inputs`, then any
+    /// `each`.
     pub selectors: Vec<Selector>,
     pub(super) each_selector: Option<Selector>,
     /// Whether the toolchain half is this machine's.
@@ -43,34 +44,56 @@ pub struct ComputedKey {
 impl ComputedKey {
     /// What has changed between `self` and a `later` description of the same task, counting files
     /// that were written to and put back. Files in `except` count only if their content differs.
-    pub fn first_change(&self, later: &Self, root: &Path, except: &[&PatternSet]) -> Option<String> {
+    pub fn first_change(
+        &self,
+        later: &Self,
+        root: &Path,
+        except: &[&PatternSet],
+    ) -> Option<String> {
         self.change_in(&self.evidence, later, root, except, self.key == later.key)
     }
 
-    /// As [`Self::first_change`], but leaving out the files of `each`, which have their own verdicts.
+    /// As [`Self::first_change`], but leaving out the files of `each`, which have their own
+    /// verdicts.
     pub fn first_change_in_context(&self, later: &Self, root: &Path) -> Option<String> {
-        self.change_in(&self.context_evidence(), later, root, &[], self.key.context() == later.key.context())
+        self.change_in(
+            &self.context_evidence(),
+            later,
+            root,
+            &[],
+            self.key.context() == later.key.context(),
+        )
     }
 
-    /// Whether `later` differs in nothing but installed programs and packages, as it does when the task has installed
-    /// them. Only the task's observations can tell whether it used any before they changed.
+    /// Whether `later` differs in nothing but installed programs and packages, as it does when the
+    /// task has installed them. Only the task's observations can tell whether it used any before
+    /// they changed.
     pub fn differs_only_in_tools(&self, later: &Self, root: &Path) -> bool {
         // What the `version` command stands for need not be a file that the task opens.
-        let is_fixed =
-            |part: &&Part| !matches!(part.kind, PartKind::Tool | PartKind::Packages) || part.name == "version";
+        let is_fixed = |part: &&Part| {
+            !matches!(part.kind, PartKind::Tool | PartKind::Packages) || part.name == "version"
+        };
         let named: Vec<PathBuf> = self.followed(root).collect();
         let is_input = |path: &PathBuf| {
-            named.contains(path) || RelPath::inside(root, path).is_some_and(|file| self.snapshot.file(&file).is_some())
+            named.contains(path)
+                || RelPath::inside(root, path)
+                    .is_some_and(|file| self.snapshot.file(&file).is_some())
         };
-        let witnesses = self.evidence.all_witnesses().filter(|(path, _)| is_input(path)).cloned().collect();
-        let evidence = Evidence { witnesses: vec![witnesses], selections: self.evidence.selections.clone() };
-        let is_same = self.key.parts.iter().filter(is_fixed).eq(later.key.parts.iter().filter(is_fixed));
+        let witnesses =
+            self.evidence.all_witnesses().filter(|(path, _)| is_input(path)).cloned().collect();
+        let evidence =
+            Evidence { witnesses: vec![witnesses], selections: self.evidence.selections.clone() };
+        let is_same =
+            self.key.parts.iter().filter(is_fixed).eq(later.key.parts.iter().filter(is_fixed));
         self.change_in(&evidence, later, root, &[], is_same).is_none()
     }
 
-    /// Whether the source half, and the toolchain half, holds a digest from which a password might be guessed.
+    /// Whether the source half, and the toolchain half, holds a digest from which a password might
+    /// be guessed.
     pub fn private_halves(&self) -> [bool; 2] {
-        let is_ignored = |name: &str| RelPath::unescape(name).is_none_or(|file| self.snapshot.file(&file).is_none());
+        let is_ignored = |name: &str| {
+            RelPath::unescape(name).is_none_or(|file| self.snapshot.file(&file).is_none())
+        };
         let has = |kinds: &[PartKind]| self.key.parts.iter().any(|part| kinds.contains(&part.kind));
         [
             has(&[PartKind::Variable, PartKind::Probe, PartKind::Ignored, PartKind::Link])
@@ -84,7 +107,9 @@ impl ComputedKey {
         let each = self.each_selector.as_ref().map(Selector::id);
         let mut context = self.evidence.clone();
         // `inputs` may select the same files as `each`; it comes first, and stays.
-        if let Some(position) = context.selections.iter().rposition(|selected| Some(selected.selector.id()) == each) {
+        if let Some(position) =
+            context.selections.iter().rposition(|selected| Some(selected.selector.id()) == each)
+        {
             context.selections.remove(position);
         }
         context
@@ -102,25 +127,31 @@ impl ComputedKey {
             return Some(format!("{file} changed"));
         }
         let differs = || {
-            differences(&self.key, &later.key, Vec::new()).first().map_or("its key changed".into(), ToString::to_string)
+            differences(&self.key, &later.key, Vec::new())
+                .first()
+                .map_or("its key changed".into(), ToString::to_string)
         };
         later.problem.clone().or_else(|| (!same_key).then(differs))
     }
 
-    /// Whether a process has become pointless by `later`. `given` are its files, if the task has `each`.
+    /// Whether a process has become pointless by `later`. `given` are its files, if the task has
+    /// `each`.
     pub fn is_outdated_by(&self, later: &Self, given: &[EachFile]) -> bool {
         if given.is_empty() {
             return self.key.source != later.key.source;
         }
-        let content =
-            |description: &Self, item: &EachFile| description.snapshot.file(&item.path).map(|entry| entry.digest);
+        let content = |description: &Self, item: &EachFile| {
+            description.snapshot.file(&item.path).map(|entry| entry.digest)
+        };
         self.key.context() != later.key.context()
             || given.iter().any(|file| content(self, file) != content(later, file))
     }
 
     /// Whether the key would come out the same in any view that has `snapshot`.
     pub fn rests_only_on(&self, snapshot: &Snapshot) -> bool {
-        let is_fixed = |part: &Part| !matches!(part.kind, PartKind::Probe | PartKind::Tool | PartKind::LocalFiles);
+        let is_fixed = |part: &Part| {
+            !matches!(part.kind, PartKind::Probe | PartKind::Tool | PartKind::LocalFiles)
+        };
         self.snapshot.is_same(snapshot)
             && !self.asks_git
             && self.evidence.witnesses.is_empty()
@@ -128,7 +159,8 @@ impl ComputedKey {
             && self.key.parts.iter().all(is_fixed)
     }
 
-    /// The files of `each`; none while a dependency's outputs, which may be among them, are missing.
+    /// The files of `each`; none while a dependency's outputs, which may be among them, are
+    /// missing.
     pub fn each_files(&self, task: &Task, view: &View) -> Vec<EachFile> {
         if self.lacks_outputs { Vec::new() } else { each_files(task, &self.outputs, view) }
     }
@@ -139,8 +171,10 @@ impl ComputedKey {
             .into_iter()
             .chain(task.inputs.slices.iter().map(|slice| &slice.files))
             .chain(&task.each);
-        let unmatched: Vec<String> = self.with_files(view, |files| sets.flat_map(|set| files.unmatched(set)).collect());
-        let unmatched = unmatched.into_iter().map(|pattern| format!("the pattern `{pattern}` matches no file"));
+        let unmatched: Vec<String> =
+            self.with_files(view, |files| sets.flat_map(|set| files.unmatched(set)).collect());
+        let unmatched =
+            unmatched.into_iter().map(|pattern| format!("the pattern `{pattern}` matches no file"));
         unmatched.chain(self.warnings.iter().cloned()).collect()
     }
 
@@ -149,9 +183,11 @@ impl ComputedKey {
         work(&mut InputFiles::new(&mut KeyBuilder::new(view), &outputs))
     }
 
-    /// Whether a change to `file` is left to the key, even though the task reads it: it is excluded or sliced.
+    /// Whether a change to `file` is left to the key, even though the task reads it: it is excluded
+    /// or sliced.
     pub fn is_excused(&self, file: &RelPath) -> bool {
-        self.exclusions.iter().any(|set| set.excludes(file)) || self.sliced.iter().any(|set| set.matches(file))
+        self.exclusions.iter().any(|set| set.excludes(file))
+            || self.sliced.iter().any(|set| set.matches(file))
     }
 
     /// Whether the key depends on what is, or is not, at `file`.
@@ -161,8 +197,8 @@ impl ComputedKey {
             || self.evidence.all_witnesses().any(|(witness, _)| *witness == path)
     }
 
-    /// Whether computing the key looked at the absolute `path` on disk, or at a place below it, and not only
-    /// at the snapshot.
+    /// Whether computing the key looked at the absolute `path` on disk, or at a place below it, and
+    /// not only at the snapshot.
     pub fn looked_on_disk(&self, path: &Path, root: &Path) -> bool {
         let mut apart = self.evidence.selections.iter().filter(|selected| selected.has_ignored);
         // A link elsewhere may have led to it.
@@ -170,7 +206,8 @@ impl ComputedKey {
         self.evidence
             .all_witnesses()
             .any(|(witness, seen)| Some(*seen) == stamp || normalize(witness).starts_with(path))
-            || RelPath::inside(root, path).is_some_and(|file| apart.any(|selected| selected.selector.matches(&file)))
+            || RelPath::inside(root, path)
+                .is_some_and(|file| apart.any(|selected| selected.selector.matches(&file)))
     }
 
     /// The folders below `root` that hold ignored files of the key.
@@ -181,8 +218,11 @@ impl ComputedKey {
             .iter()
             .filter(|selected| selected.has_ignored)
             .flat_map(|selected| selected.snapshot.folders());
-        let own_witnesses = self.evidence.witnesses.last().into_iter().flat_map(|group| group.iter());
-        apart.chain(own_witnesses.filter_map(|(path, _)| RelPath::inside(root, path)?.parent())).collect()
+        let own_witnesses =
+            self.evidence.witnesses.last().into_iter().flat_map(|group| group.iter());
+        apart
+            .chain(own_witnesses.filter_map(|(path, _)| RelPath::inside(root, path)?.parent()))
+            .collect()
     }
 
     /// Every file below the root that the key holds, sorted.
@@ -197,11 +237,15 @@ impl ComputedKey {
         selected.chain(named).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
 
-    /// The paths that the key holds by what they lead to. A tool's config file may lie above the root.
+    /// The paths that the key holds by what they lead to. A tool's config file may lie above the
+    /// root.
     pub fn followed(&self, root: &Path) -> impl Iterator<Item = PathBuf> {
         self.names().filter_map(move |name| {
             let below = name.trim_start_matches("../");
-            Some(RelPath::unescape(below)?.under(root.ancestors().nth((name.len() - below.len()) / "../".len())?))
+            Some(
+                RelPath::unescape(below)?
+                    .under(root.ancestors().nth((name.len() - below.len()) / "../".len())?),
+            )
         })
     }
 

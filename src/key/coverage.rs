@@ -44,7 +44,10 @@ impl KeyCoverage {
     /// Whether a pattern has taken `file`, or it is an output of the task or of its `deps`.
     pub fn holds(&self, file: &RelPath) -> bool {
         self.outputs.iter().any(|outputs| outputs.matches(file))
-            || self.selections.iter().any(|taken| taken.selector.matches(file) && taken.snapshot.file(file).is_some())
+            || self
+                .selections
+                .iter()
+                .any(|taken| taken.selector.matches(file) && taken.snapshot.file(file).is_some())
     }
 
     /// Whether a file that came to be at `file` would count.
@@ -56,13 +59,17 @@ impl KeyCoverage {
 
     /// Whether a pattern is open to new names in `folder`, as opposed to naming some of its files.
     pub fn is_open_to(&self, folder: &RelPath, is_ignored: bool) -> bool {
-        let is_open =
-            |selector: &Selector| selector.coverage(folder) != Coverage::Nothing && selector.names_in(folder).is_none();
+        let is_open = |selector: &Selector| {
+            selector.coverage(folder) != Coverage::Nothing && selector.names_in(folder).is_none()
+        };
         self.selectors(is_ignored).any(is_open)
             || self.outputs.iter().any(|outputs| outputs.coverage(folder) == Coverage::All)
     }
 
     fn selectors(&self, must_take_ignored: bool) -> impl Iterator<Item = &Selector> {
-        self.selections.iter().filter(move |taken| taken.has_ignored || !must_take_ignored).map(|taken| &taken.selector)
+        self.selections
+            .iter()
+            .filter(move |taken| taken.has_ignored || !must_take_ignored)
+            .map(|taken| &taken.selector)
     }
 }

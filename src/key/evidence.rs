@@ -27,7 +27,8 @@ pub struct Selected {
 }
 
 impl Evidence {
-    /// A file that has been written to between `self` and `later`, which saw `repository`, leaving out `except`.
+    /// A file that has been written to between `self` and `later`, which saw `repository`, leaving
+    /// out `except`.
     pub fn first_change(
         &self,
         later: &Self,
@@ -36,7 +37,9 @@ impl Evidence {
         except: &[&PatternSet],
     ) -> Option<String> {
         for before in &self.selections {
-            let same = |after: &&Selected| after.has_ignored && after.selector.id() == before.selector.id();
+            let same = |after: &&Selected| {
+                after.has_ignored && after.selector.id() == before.selector.id()
+            };
             let after = if before.has_ignored {
                 later.selections.iter().find(same).map(|selected| &selected.snapshot)
             } else {
@@ -52,9 +55,9 @@ impl Evidence {
         // A link is witnessed twice under one path: as itself and as what it leads to.
         let mut now: HashMap<&Path, Vec<Stamp>> = HashMap::new();
         later.all_witnesses().for_each(|(path, stamp)| now.entry(path).or_default().push(*stamp));
-        let moved = self
-            .all_witnesses()
-            .filter(|(path, stamp)| now.get(path.as_path()).is_some_and(|stamps| !stamps.contains(stamp)));
+        let moved = self.all_witnesses().filter(|(path, stamp)| {
+            now.get(path.as_path()).is_some_and(|stamps| !stamps.contains(stamp))
+        });
         moved.into_iter().find_map(|(path, _)| match RelPath::inside(root, path) {
             Some(file) if except.iter().any(|set| set.matches(&file)) => None,
             Some(file) => Some(file.to_string()),

@@ -47,7 +47,9 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             .map(|pattern| (pattern, inputs.patterns.only(pattern)))
             .collect();
         let elsewhere = || inputs.slices.iter().map(|slice| &slice.files).chain([&named]);
-        let selector = self.selector(&inputs.patterns).without(elsewhere().chain(apart.iter().map(|(_, set)| set)));
+        let selector = self
+            .selector(&inputs.patterns)
+            .without(elsewhere().chain(apart.iter().map(|(_, set)| set)));
         if inputs.patterns.includes_something() {
             let snapshot = self.key.repository(&selector);
             self.add_selection(PartKind::Inputs, "", &snapshot, &selector);
@@ -77,8 +79,12 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         self.key.add(PartKind::Each, "", all.finish());
         for pattern in each.inclusions() {
             let mut folders = std::iter::successors(Some(pattern.base.clone()), RelPath::parent);
-            let link = folders.find(|path| snapshot.file(path).is_some_and(|entry| entry.kind == EntryKind::Link));
-            if let Some(link) = link.filter(|_| pattern.base.under(self.key.root()).leads_to_folder()) {
+            let link = folders.find(|path| {
+                snapshot.file(path).is_some_and(|entry| entry.kind == EntryKind::Link)
+            });
+            if let Some(link) =
+                link.filter(|_| pattern.base.under(self.key.root()).leads_to_folder())
+            {
                 self.warnings.push(format!(
                     "`each` takes no files from behind the link {link}; name the folder that it leads to"
                 ));
@@ -87,7 +93,8 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         selector
     }
 
-    /// The files of `each`, sorted by path. Among them are the ignored outputs of `deps` that it points into.
+    /// The files of `each`, sorted by path. Among them are the ignored outputs of `deps` that it
+    /// points into.
     pub fn items(&mut self, each: &PatternSet, outputs_of_deps: &[PatternSet]) -> Vec<EachFile> {
         let selector = self.selector(each).without([&self.named_files(each)]);
         let files = self.key.view.snapshot.files(&selector).into_iter();
@@ -119,10 +126,14 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     /// The items that are not plain files of the repository: links to files, and named files.
     fn other_items(&mut self, each: &PatternSet, selector: &Selector) -> Vec<EachFile> {
         let snapshot = &self.key.view.snapshot;
-        let odd =
-            snapshot.irregular_entries(selector).into_iter().filter(|entry| entry.is_selected).map(|entry| entry.path);
+        let odd = snapshot
+            .irregular_entries(selector)
+            .into_iter()
+            .filter(|entry| entry.is_selected)
+            .map(|entry| entry.path);
         let (named, all) = (self.named_files(each), self.selector(each));
-        let named = named.inclusions().map(|pattern| pattern.base.clone()).filter(|file| all.matches(file));
+        let named =
+            named.inclusions().map(|pattern| pattern.base.clone()).filter(|file| all.matches(file));
         let paths: BTreeSet<RelPath> = odd.chain(named).collect();
         let other = |path: RelPath| {
             let absolute = path.under(self.key.root());
@@ -144,7 +155,8 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             .filter(|entry| entry.is_link && entry.is_selected)
         {
             let path = link.path.under(self.key.root());
-            let target = path.real_path().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
+            let target =
+                path.real_path().ok().and_then(|target| RelPath::inside(self.key.root(), &target));
             if target.is_some_and(|target| !outputs.matches(&target)) {
                 self.follow(&link.path, &path);
             }
@@ -157,7 +169,8 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             return;
         }
         let path = file.under(self.key.root());
-        let is_plain = self.key.view.snapshot.file(file).is_some_and(|entry| entry.kind != EntryKind::Link);
+        let is_plain =
+            self.key.view.snapshot.file(file).is_some_and(|entry| entry.kind != EntryKind::Link);
         if let Some(text) = (!is_plain).then(|| self.key.disk.link(&path)).flatten() {
             self.key.add(PartKind::File, file, format!("link {}", Digest::of(&text)));
             self.found_any = true;
@@ -177,21 +190,32 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         let is_file = |path: &RelPath| !path.is_root() && !self.key.view.snapshot.has_folder(path);
         let mut named = PatternSet::default();
         for pattern in patterns.inclusions().filter(|pattern| {
-            pattern.is_literal() && !pattern.ignored && is_file(&pattern.base) && patterns.matches(&pattern.base)
+            pattern.is_literal()
+                && !pattern.ignored
+                && is_file(&pattern.base)
+                && patterns.matches(&pattern.base)
         }) {
             named.add_path(pattern.base.clone(), false);
         }
         named
     }
 
-    fn add_selection(&mut self, kind: PartKind, name: &str, snapshot: &Snapshot, selector: &Selector) {
+    fn add_selection(
+        &mut self,
+        kind: PartKind,
+        name: &str,
+        snapshot: &Snapshot,
+        selector: &Selector,
+    ) {
         let (digest, count) = snapshot.digest(selector, &self.key.view.workspace.memo);
         if count > 0 {
-            let line =
-                |(path, entry): (RelPath, Entry)| format!("{path}\t{}{}\n", entry.digest.prefix(8), entry.kind as u8);
+            let line = |(path, entry): (RelPath, Entry)| {
+                format!("{path}\t{}{}\n", entry.digest.prefix(8), entry.kind as u8)
+            };
             // A pass's manifest lists the repository's files only.
             let is_listed = kind == PartKind::Ignored && count <= Part::MOST_LISTED;
-            let detail = is_listed.then(|| snapshot.files(selector).into_iter().map(line).collect::<String>().into());
+            let detail = is_listed
+                .then(|| snapshot.files(selector).into_iter().map(line).collect::<String>().into());
             self.key.parts.push(Part { detail, ..Part::new(kind, name, digest) });
             self.found_any = true;
         }
@@ -202,10 +226,13 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             } else if oddity.is_selected {
                 // A folder that the selector takes whole is in the digest already.
                 let target = self.folder_inside_root(&path);
-                let is_taken =
-                    |folder: &RelPath| snapshot.has_folder(folder) && selector.coverage(folder) == Coverage::All;
+                let is_taken = |folder: &RelPath| {
+                    snapshot.has_folder(folder) && selector.coverage(folder) == Coverage::All
+                };
                 match target.filter(is_taken) {
-                    Some(folder) => self.key.add(PartKind::Link, &oddity.path, format!("folder {folder}")),
+                    Some(folder) => {
+                        self.key.add(PartKind::Link, &oddity.path, format!("folder {folder}"));
+                    }
                     None => self.follow(&oddity.path, &path),
                 }
             } else if self.folder_inside_root(&path).is_some() {
@@ -223,8 +250,11 @@ impl<'o, 'a> InputFiles<'o, 'a> {
             if self.followed.insert(folder.clone()) {
                 let is_seen_by_git = self.key.view.snapshot.has_folder(&folder);
                 let selector = self.selector(&PatternSet::of_path(folder));
-                let snapshot =
-                    if is_seen_by_git { self.key.repository(&selector) } else { self.key.with_ignored(&selector) };
+                let snapshot = if is_seen_by_git {
+                    self.key.repository(&selector)
+                } else {
+                    self.key.with_ignored(&selector)
+                };
                 self.add_selection(PartKind::Link, &link.to_string(), &snapshot, &selector);
             }
         }
@@ -238,9 +268,16 @@ impl<'o, 'a> InputFiles<'o, 'a> {
     pub fn add_slice(&mut self, slice: &Slice) -> Result<()> {
         let selector = self.selector(&slice.files);
         let takes_ignored = slice.files.inclusions().any(|pattern| pattern.ignored);
-        let snapshot = if takes_ignored { self.key.with_ignored(&selector) } else { self.key.repository(&selector) };
-        let mut files: BTreeMap<RelPath, Option<Content>> =
-            snapshot.files(&selector).into_iter().map(|(path, entry)| (path, Content::of(&entry))).collect();
+        let snapshot = if takes_ignored {
+            self.key.with_ignored(&selector)
+        } else {
+            self.key.repository(&selector)
+        };
+        let mut files: BTreeMap<RelPath, Option<Content>> = snapshot
+            .files(&selector)
+            .into_iter()
+            .map(|(path, entry)| (path, Content::of(&entry)))
+            .collect();
         for file in self
             .named_files(&slice.files)
             .inclusions()
@@ -249,10 +286,9 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         {
             files.entry(file.clone()).or_default();
         }
-        let names_one_file = slice
-            .files
-            .inclusions()
-            .all(|pattern| pattern.is_literal() && !pattern.base.under(self.key.root()).leads_to_folder());
+        let names_one_file = slice.files.inclusions().all(|pattern| {
+            pattern.is_literal() && !pattern.base.under(self.key.root()).leads_to_folder()
+        });
         for oddity in snapshot.irregular_entries(&selector) {
             let path = oddity.path.under(self.key.root());
             if !oddity.is_link {
@@ -273,17 +309,23 @@ impl<'o, 'a> InputFiles<'o, 'a> {
                 .map_err(|error| error.at(&file))?;
             match sliced.unmatched {
                 Some(keys) => {
-                    unmatched.get_or_insert_with(|| keys.iter().copied().collect()).retain(|key| keys.contains(key));
+                    unmatched
+                        .get_or_insert_with(|| keys.iter().copied().collect())
+                        .retain(|key| keys.contains(key));
                 }
-                None => self.warnings.push(format!("{file} does not parse, so all its bytes count")),
+                None => {
+                    self.warnings.push(format!("{file} does not parse, so all its bytes count"));
+                }
             }
             let value = Content { digest: sliced.digest, ..content };
             self.key.add(PartKind::Slice, format!("{file} [{rule}]"), value);
             self.found_any = true;
         }
         let files = slice.files.inclusions().next().map_or("", |pattern| &pattern.text);
-        let unmatched = unmatched.into_iter().flatten().filter_map(|position| slice.rule.keys.get(position));
-        self.warnings.extend(unmatched.map(|key| format!("the key `{key}` matches nothing in {files}")));
+        let unmatched =
+            unmatched.into_iter().flatten().filter_map(|position| slice.rule.keys.get(position));
+        self.warnings
+            .extend(unmatched.map(|key| format!("the key `{key}` matches nothing in {files}")));
         Ok(())
     }
 
@@ -292,27 +334,38 @@ impl<'o, 'a> InputFiles<'o, 'a> {
         let mut matched: BTreeMap<&str, bool> = BTreeMap::new();
         for pattern in patterns.inclusions().filter(|pattern| !pattern.text.is_empty()) {
             let selector = Selector::new(&patterns.only(pattern));
-            let snapshot = if pattern.ignored || self.outputs.iter().any(|outputs| points_into(&pattern.base, outputs))
+            let snapshot = if pattern.ignored
+                || self.outputs.iter().any(|outputs| points_into(&pattern.base, outputs))
             {
                 self.key.with_ignored(&selector)
             } else {
                 self.key.view.snapshot.clone()
             };
-            let is_named_file = || pattern.is_literal() && pattern.base.under(self.key.root()).leads_to_file();
-            *matched.entry(&pattern.text).or_default() |=
-                snapshot.has_any(&selector) || !snapshot.irregular_entries(&selector).is_empty() || is_named_file();
+            let is_named_file =
+                || pattern.is_literal() && pattern.base.under(self.key.root()).leads_to_file();
+            *matched.entry(&pattern.text).or_default() |= snapshot.has_any(&selector)
+                || !snapshot.irregular_entries(&selector).is_empty()
+                || is_named_file();
         }
-        matched.into_iter().filter(|(_, matched)| !matched).map(|(text, _)| text.to_owned()).collect()
+        matched
+            .into_iter()
+            .filter(|(_, matched)| !matched)
+            .map(|(text, _)| text.to_owned())
+            .collect()
     }
 }
 
-/// Whether a pattern that begins at `base` is aimed at `outputs`, as `gen/*.py` is at `gen` and `**/*.py` is not.
+/// Whether a pattern that begins at `base` is aimed at `outputs`, as `gen/*.py` is at `gen` and
+/// `**/*.py` is not.
 fn points_into(base: &RelPath, outputs: &PatternSet) -> bool {
     outputs.inclusions().any(|output| !output.base.is_root() && base.starts_with(&output.base))
 }
 
 fn item(path: RelPath, content: Content, link_text: &[u8]) -> EachFile {
     let mut id = FieldHasher::new("item");
-    id.field(path.as_bytes()).field(content.digest).field([u8::from(content.executable)]).field(link_text);
+    id.field(path.as_bytes())
+        .field(content.digest)
+        .field([u8::from(content.executable)])
+        .field(link_text);
     EachFile { path, id: id.finish() }
 }

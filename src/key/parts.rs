@@ -109,7 +109,8 @@ pub struct Key {
     pub toolchain: Digest,
     /// Sorted.
     pub parts: Vec<Part>,
-    /// Whether each half holds the digest of a variable or an ignored file. Set only in a key that may be shared.
+    /// Whether each half holds the digest of a variable or an ignored file. Set only in a key that
+    /// may be shared.
     #[serde(skip)]
     pub private: [bool; 2],
 }
@@ -119,7 +120,8 @@ impl Key {
         parts.sort();
         parts.dedup();
         let source = hash("source", &task, parts.iter().filter(|part| !part.kind.is_toolchain()));
-        let toolchain = hash("toolchain", &task, parts.iter().filter(|part| part.kind.is_toolchain()));
+        let toolchain =
+            hash("toolchain", &task, parts.iter().filter(|part| part.kind.is_toolchain()));
         Self { task, source, toolchain, parts, private: [false; 2] }
     }
 
@@ -137,7 +139,8 @@ impl Key {
         FieldHasher::new("key").field(self.source).field(self.toolchain).finish()
     }
 
-    /// All of the key but the files of `each`: what a single file's verdict depends on besides the file.
+    /// All of the key but the files of `each`: what a single file's verdict depends on besides the
+    /// file.
     pub fn context(&self) -> Digest {
         hash("context", &self.task, self.parts.iter().filter(|part| part.kind != PartKind::Each))
     }

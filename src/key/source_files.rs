@@ -35,7 +35,9 @@ impl View<'_> {
 /// The code in `source` that is ignored or outside the root, sorted and relative to `source`.
 pub fn untracked(source: &SourceFolder, key: &mut KeyBuilder) -> Arc<[RelPath]> {
     let view = key.view;
-    let found = view.source_files.get((source.layout.name, source.path.clone()), || remembered(source, view));
+    let found = view
+        .source_files
+        .get((source.layout.name, source.path.clone()), || remembered(source, view));
     found.unwrap_or_else(|| {
         let folder = source.path.display();
         key.disk.mark_uncacheable(format!(
@@ -47,7 +49,8 @@ pub fn untracked(source: &SourceFolder, key: &mut KeyBuilder) -> Arc<[RelPath]> 
 
 pub fn is_code(source: &SourceFolder, name: &[u8]) -> bool {
     let endings = source.layout.endings;
-    !name.starts_with(b".") && (endings.is_empty() || endings.iter().any(|ending| name.ends_with(ending.as_bytes())))
+    !name.starts_with(b".")
+        && (endings.is_empty() || endings.iter().any(|ending| name.ends_with(ending.as_bytes())))
 }
 
 fn remembered(source: &SourceFolder, view: &View) -> Option<Arc<[RelPath]>> {
@@ -57,7 +60,9 @@ fn remembered(source: &SourceFolder, view: &View) -> Option<Arc<[RelPath]>> {
         // A change to the ignore rules moves files into the repository, or out of it.
         question.field(view.snapshot.fingerprint());
     }
-    let holds = |search: &Search| search.folders.iter().all(|(folder, stamp)| stamp_of(source, folder, view) == *stamp);
+    let holds = |search: &Search| {
+        search.folders.iter().all(|(folder, stamp)| stamp_of(source, folder, view) == *stamp)
+    };
     if let Some(search) = view.workspace.memo.get(question.finish()).filter(holds) {
         return Some(search.files.into());
     }
@@ -67,7 +72,8 @@ fn remembered(source: &SourceFolder, view: &View) -> Option<Arc<[RelPath]>> {
 }
 
 fn stamp_of(source: &SourceFolder, folder: &RelPath, view: &View) -> u64 {
-    FileStatus::of(&folder.under(&source.path)).map_or(0, |status| view.workspace.trusted_stamp(&status).0)
+    FileStatus::of(&folder.under(&source.path))
+        .map_or(0, |status| view.workspace.trusted_stamp(&status).0)
 }
 
 /// Hidden and linked folders are not entered. `None` if it is over the limit.
@@ -80,9 +86,11 @@ fn search(source: &SourceFolder, view: &View) -> Option<Search> {
         for (name, kind) in folder.under(&source.path).listing().unwrap_or_default() {
             let path = folder.join(name.as_bytes());
             if kind == FileKind::Folder {
-                let is_tracked = in_root(&path).is_some_and(|folder| view.snapshot.has_folder(&folder));
+                let is_tracked =
+                    in_root(&path).is_some_and(|folder| view.snapshot.has_folder(&folder));
                 if !path.name().starts_with(b".")
-                    && (is_tracked || (source.layout.enters)(&path.under(&source.path), base.is_none()))
+                    && (is_tracked
+                        || (source.layout.enters)(&path.under(&source.path), base.is_none()))
                 {
                     count += 1;
                     pending.push(path);

@@ -1,4 +1,5 @@
-//! The fixed texts that keys hold. They read like messages, but rewording one would drop every stored pass.
+//! The fixed texts that keys hold. They read like messages, but rewording one would drop every
+//! stored pass.
 
 pub const NOT_INSTALLED: &str = "not installed";
 pub const CHOSEN_BY: &str = "chosen by ";

@@ -11,14 +11,21 @@ use crate::ecosystem::{Programs, Tool, entries};
 
 /// A tool looks in its working folder and upward, and beside and above each file that it checks.
 /// Returns the files whose slice is all that the task can be reading of them.
-pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet], key: &mut KeyBuilder) -> PatternSet {
+pub fn add_config_files(
+    task: &Task,
+    programs: &Programs,
+    outputs: &[&PatternSet],
+    key: &mut KeyBuilder,
+) -> PatternSet {
     let sets = [&task.inputs.patterns].into_iter().chain(&task.each);
     let patterns: Vec<_> = sets.flat_map(PatternSet::inclusions).collect();
     // A member takes the files at the top, which must not bring in every other member's config.
     // A member's default inputs hold whole folders, with any config in them.
     let takes_folders = task.is_of_member && task.inputs.are_inferred;
     let is_taken = |file: &RelPath, key: &KeyBuilder| {
-        takes_folders && key.view.snapshot.file(file).is_some() && task.inputs.patterns.matches(file)
+        takes_folders
+            && key.view.snapshot.file(file).is_some()
+            && task.inputs.patterns.matches(file)
     };
     let is_near_inputs = |folder: &RelPath| {
         !takes_folders
@@ -28,7 +35,8 @@ pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet
                         && (!task.is_of_member || pattern.coverage(folder) != Coverage::Nothing))
             })
     };
-    let runs_own_code = !programs.files.is_empty() || programs.known().any(|(tool, _)| tool.loads_plugins);
+    let runs_own_code =
+        !programs.files.is_empty() || programs.known().any(|(tool, _)| tool.loads_plugins);
     let mut sliced = PatternSet::default();
     let mut seen = BTreeSet::new();
     for (tool, environment) in programs.known().filter(|(tool, _)| !tool.config.is_empty()) {
@@ -44,7 +52,9 @@ pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet
         }
         for path in paths {
             let file = RelPath::inside(key.root(), &path);
-            if file.as_ref().is_some_and(|file| is_taken(file, key) || outputs.iter().any(|set| set.matches(file))) {
+            if file.as_ref().is_some_and(|file| {
+                is_taken(file, key) || outputs.iter().any(|set| set.matches(file))
+            }) {
                 continue;
             }
             let kind = add_config_file(tool, &path, key);
@@ -56,16 +66,25 @@ pub fn add_config_files(task: &Task, programs: &Programs, outputs: &[&PatternSet
     sliced
 }
 
-/// The places from `cwd` up to the top of the work tree, where a config counts even if it is ignored.
+/// The places from `cwd` up to the top of the work tree, where a config counts even if it is
+/// ignored.
 fn upward(tool: &Tool, cwd: &Path, key: &KeyBuilder) -> BTreeSet<PathBuf> {
     let mut paths = BTreeSet::new();
     for folder in cwd.ancestors().take_while(|folder| folder.starts_with(&key.view.workspace.top)) {
-        paths.extend(tool.config_names().filter(|name| !name.contains('*')).map(|name| folder.join(name)));
+        paths.extend(
+            tool.config_names().filter(|name| !name.contains('*')).map(|name| folder.join(name)),
+        );
         // Above the root there is no snapshot to search.
         if !folder.starts_with(key.root()) && tool.config_names().any(|name| name.contains('*')) {
-            let is_config =
-                |name: &str| tool.config_names().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()));
-            paths.extend(entries(folder).into_iter().filter(|(name, _)| is_config(name)).map(|(_, path)| path));
+            let is_config = |name: &str| {
+                tool.config_names().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()))
+            };
+            paths.extend(
+                entries(folder)
+                    .into_iter()
+                    .filter(|(name, _)| is_config(name))
+                    .map(|(_, path)| path),
+            );
         }
     }
     paths
@@ -84,23 +103,33 @@ fn in_repository(tool: &'static Tool, key: &KeyBuilder) -> std::sync::Arc<[(RelP
 fn add_config_file(tool: &Tool, path: &Path, key: &mut KeyBuilder) -> Option<PartKind> {
     let content = key.disk.content(path)?;
     // Where names ignore case, `makefile` is found too if there is a `Makefile`.
-    if RelPath::inside(key.root(), path).is_none_or(|file| key.view.snapshot.file(&file).is_none()) {
+    if RelPath::inside(key.root(), path).is_none_or(|file| key.view.snapshot.file(&file).is_none())
+    {
         let name = path.file_name()?.to_string_lossy();
         key.disk.names_in(path.parent()?, &name, |listed| listed == name).first()?;
     }
     let top = &key.view.workspace.top;
     let from_top = |path: &Path| RelPath::inside(top, path).unwrap_or_default();
-    let name = RelPath::default().join(from_top(path).seen_from(&from_top(key.root())).as_os_str().as_encoded_bytes());
-    let keys = tool.config.iter().filter_map(|entry| entry.split_once('#')).find(|(file, _)| path.ends_with(file));
+    let name = RelPath::default()
+        .join(from_top(path).seen_from(&from_top(key.root())).as_os_str().as_encoded_bytes());
+    let keys = tool
+        .config
+        .iter()
+        .filter_map(|entry| entry.split_once('#'))
+        .find(|(file, _)| path.ends_with(file));
     let sliced = keys.and_then(|(_, keys)| {
-        let rule =
-            SliceRule { keys: keys.split(',').filter_map(|key| KeyPath::parse(key).ok()).collect(), drop: Vec::new() };
+        let rule = SliceRule {
+            keys: keys.split(',').filter_map(|key| KeyPath::parse(key).ok()).collect(),
+            drop: Vec::new(),
+        };
         let label = rule.to_string();
         // A file over a limit is the tool's business, not a mistake in the config: it counts whole.
         let sliced = slice::of_file(&mut key.disk, path, content, &rule, &label).ok()?;
         Some(Part::new(PartKind::Slice, format!("{name} [{label}]"), sliced.digest))
     });
-    Some(key.parts.push_mut(sliced.unwrap_or_else(|| Part::new(PartKind::File, name, content))).kind)
+    Some(
+        key.parts.push_mut(sliced.unwrap_or_else(|| Part::new(PartKind::File, name, content))).kind,
+    )
 }
 
 /// The user's own settings for `tool`. They belong to the machine, so to the toolchain half.
@@ -114,7 +143,11 @@ pub fn add_user_config(tool: &Tool, environment: &Environment, key: &mut KeyBuil
         };
         let path = base.map(|base| if rest.is_empty() { base } else { base.join(rest) });
         if let Some(content) = path.and_then(|path| key.disk.content(&path)) {
-            key.add(PartKind::UserConfig, [tags::USER_CONFIG_OF, tool.name()].concat(), content.digest);
+            key.add(
+                PartKind::UserConfig,
+                [tags::USER_CONFIG_OF, tool.name()].concat(),
+                content.digest,
+            );
         }
     }
 }

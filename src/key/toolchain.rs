@@ -10,14 +10,22 @@ use super::search_path::which;
 use super::{Key, Part, PartKind, shim, tags, tool_config};
 use crate::base::{Digest, Environment};
 use crate::config::Task;
-use crate::ecosystem::{ALL, CommandOutput, Ecosystem, Inspector, InstalledProgram, InstalledScript};
+use crate::ecosystem::{
+    ALL, CommandOutput, Ecosystem, Inspector, InstalledProgram, InstalledScript,
+};
 use crate::ecosystem::{Launcher, Lookup, Program, Programs, Role, Tool};
 use crate::shell::{self, arguments::file_name};
 
 /// A script's interpreter may be a script, and so on.
 const MAX_INTERPRETERS: usize = 16;
 
-pub fn add(task: &Task, environment: &Environment, programs: &Programs, limit: Duration, key: &mut KeyBuilder) {
+pub fn add(
+    task: &Task,
+    environment: &Environment,
+    programs: &Programs,
+    limit: Duration,
+    key: &mut KeyBuilder,
+) {
     let view = key.view;
     key.add(PartKind::Platform, "", format!("{} {}", std::env::consts::OS, std::env::consts::ARCH));
     if let Some(command) = &task.version {
@@ -40,7 +48,8 @@ pub fn install_hints(key: &Key, folder: &Path) -> Vec<String> {
         let others: Vec<&str> = tools().map(|part| part.name.as_str()).collect();
         let install = crate::detect::install_hint(&missing.name, &others, folder);
         let install = install.or_else(|| Some(Tool::named(&missing.name)?.install.to_owned()))?;
-        (!install.is_empty()).then(|| format!("{} is not installed; to get it: {install}", missing.name))
+        (!install.is_empty())
+            .then(|| format!("{} is not installed; to get it: {install}", missing.name))
     };
     // A word that ends in a slash, such as the pattern in `pnpm run /^test:/`, has no name.
     let missing = tools().filter(|part| part.value == tags::NOT_INSTALLED && !part.name.is_empty());
@@ -51,7 +60,8 @@ pub fn install_hints(key: &Key, folder: &Path) -> Vec<String> {
 fn identify(program: &Program, key: &mut KeyBuilder) {
     let mut environment = program.environment.clone();
     if let Some(word) = &program.asked_launcher
-        && let Some(Lookup::Asked(ask)) = Launcher::named(file_name(word)).map(|launcher| launcher.lookup)
+        && let Some(Lookup::Asked(ask)) =
+            Launcher::named(file_name(word)).map(|launcher| launcher.lookup)
         && let Some(launcher) = which(word, &environment, key)
     {
         environment.put_all_first_on_path(&ask(&launcher, &program.environment, &mut key.disk));
@@ -65,7 +75,11 @@ fn identify(program: &Program, key: &mut KeyBuilder) {
         Role::Started | Role::Guessed => identify_started(&program.word, &environment, 0, key),
         Role::Script => {
             if let Some(content) = key.disk.content(&environment.cwd.join(&program.word)) {
-                key.add(PartKind::Tool, label(&program.word), format!("content {}", content.digest));
+                key.add(
+                    PartKind::Tool,
+                    label(&program.word),
+                    format!("content {}", content.digest),
+                );
             }
         }
     }
@@ -79,7 +93,8 @@ fn label(word: &str) -> &str {
 
 fn identify_started(word: &str, environment: &Environment, depth: usize, key: &mut KeyBuilder) {
     if depth > MAX_INTERPRETERS {
-        let limit = format!("`{word}` is over firsttry's limit of {MAX_INTERPRETERS} nested interpreters");
+        let limit =
+            format!("`{word}` is over firsttry's limit of {MAX_INTERPRETERS} nested interpreters");
         return key.disk.mark_uncacheable(limit);
     }
     let (name, tool) = (label(word), Tool::named(file_name(word)));
@@ -90,7 +105,8 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
     let real = resolved.real.as_deref().unwrap_or(found);
     let script = InstalledScript::read(&mut key.disk, real);
     let script = script.as_ref();
-    let is_stable = resolved.real.is_some() && script.is_none_or(|script| script.is_stub || !script.is_wrapper);
+    let is_stable =
+        resolved.real.is_some() && script.is_none_or(|script| script.is_stub || !script.is_wrapper);
     let mut question = is_stable.then_some(resolved.selectors);
     if let Some(question) = &mut question {
         key.disk.stamp_into(question, real);
@@ -106,7 +122,9 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
     }
     let runtime = match tool {
         Some(tool) => tool.runtime,
-        None => ALL.iter().copied().find(|ecosystem| ecosystem.has_installed(&program, &mut key.disk)),
+        None => {
+            ALL.iter().copied().find(|ecosystem| ecosystem.has_installed(&program, &mut key.disk))
+        }
     };
     if let Some(runtime) = runtime {
         if let Some(interpreter) =
@@ -122,7 +140,9 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
         }
     }
 
-    let version = tool.filter(|tool| !tool.version.is_empty()).and_then(|tool| version(tool, program, &mut key.disk));
+    let version = tool
+        .filter(|tool| !tool.version.is_empty())
+        .and_then(|tool| version(tool, program, &mut key.disk));
     let content = match script {
         // Installers write these differently, and the version and packages say it all.
         Some(script) if version.is_some() && (script.is_stub || resolved.real.is_none()) => None,
@@ -133,7 +153,8 @@ fn identify_started(word: &str, environment: &Environment, depth: usize, key: &m
     if version.is_none() && resolved.real.is_none() {
         shim::add_selectors(name, environment, key);
     }
-    let identity: Vec<String> = version.into_iter().chain(content.map(|digest| format!("content {digest}"))).collect();
+    let identity: Vec<String> =
+        version.into_iter().chain(content.map(|digest| format!("content {digest}"))).collect();
     key.add(PartKind::Tool, name, identity.join("\n"));
 }
 
@@ -145,7 +166,10 @@ fn add_packages(runtime: &dyn Ecosystem, program: &InstalledProgram, key: &mut K
         for folder in &folders {
             key.add_shared(&key.view.package_lists, (name, folder.clone()), |key| {
                 let lines = runtime.list_packages(folder, &mut key.disk);
-                key.parts.push(Part { detail: Some(lines.into()), ..Part::new(PartKind::Packages, "", "") });
+                key.parts.push(Part {
+                    detail: Some(lines.into()),
+                    ..Part::new(PartKind::Packages, "", "")
+                });
             });
         }
         let lists = std::mem::take(&mut key.parts);
@@ -155,7 +179,11 @@ fn add_packages(runtime: &dyn Ecosystem, program: &InstalledProgram, key: &mut K
         lines.dedup();
         let lines = lines.join("\n");
         if !lines.is_empty() {
-            let part = Part::new(PartKind::Packages, [tags::PACKAGES_OF, name].concat(), Digest::of(lines.as_bytes()));
+            let part = Part::new(
+                PartKind::Packages,
+                [tags::PACKAGES_OF, name].concat(),
+                Digest::of(lines.as_bytes()),
+            );
             key.parts.push(Part { detail: Some(lines.into()), ..part });
         }
     });
@@ -165,8 +193,13 @@ fn version(tool: &Tool, program: InstalledProgram, disk: &mut Inspector) -> Opti
     let InstalledProgram { found, real, environment, mut question, .. } = program;
     if let Some(question) = &mut question {
         let entry = disk.statuses.real_path(real).unwrap_or_default();
-        let upward = environment.cwd.ancestors().flat_map(|at| tool.version_files.iter().map(|name| at.join(name)));
-        for path in upward.chain(tool.runtime.iter().flat_map(|runtime| runtime.version_files(&entry))) {
+        let upward = environment
+            .cwd
+            .ancestors()
+            .flat_map(|at| tool.version_files.iter().map(|name| at.join(name)));
+        for path in
+            upward.chain(tool.runtime.iter().flat_map(|runtime| runtime.version_files(&entry)))
+        {
             disk.stamp_into(question, &path);
         }
         for name in tool.variables.iter().filter(|_| !tool.version_files.is_empty()) {
@@ -174,10 +207,14 @@ fn version(tool: &Tool, program: InstalledProgram, disk: &mut Inspector) -> Opti
         }
     }
     let root = disk.root();
-    let mut ask =
-        |question| disk.ask(found, tool.version, question, environment, |output| Some(version_text(output, root)));
+    let mut ask = |question| {
+        disk.ask(found, tool.version, question, environment, |output| {
+            Some(version_text(output, root))
+        })
+    };
     let first = ask(question.clone())?;
-    // A tool that sets itself up on first use, as pyright does, reports that too. Other machines would never match it.
+    // A tool that sets itself up on first use, as pyright does, reports that too. Other machines
+    // would never match it.
     let Some(mut again) = question.filter(|_| first.contains('\n')) else { return Some(first) };
     again.field("once it is set up");
     ask(Some(again))
@@ -189,7 +226,11 @@ fn version_text(answer: &CommandOutput, root: &Path) -> String {
     let text = answer.text.trim().replace(&format!("{}/", root.display()), "/");
     let pieces = text.split_inclusive(is_boundary);
     let pieces = pieces.map(|piece| {
-        if piece.starts_with('/') { piece.trim_start_matches(|letter| !is_boundary(letter)) } else { piece }
+        if piece.starts_with('/') {
+            piece.trim_start_matches(|letter| !is_boundary(letter))
+        } else {
+            piece
+        }
     });
     let text: String = pieces.collect();
     if answer.is_whole { text } else { format!("{text}\n{}", answer.digest) }

@@ -32,7 +32,8 @@ pub struct Receipt {
     /// The digest of the manifest of that commit's files, by which a miss names those that differ.
     pub(super) manifest: Digest,
     pub passes: Vec<AttestedPass>,
-    /// Those with `unwritten` outputs, kept from releases that would ignore that field. Reading moves them to `passes`.
+    /// Those with `unwritten` outputs, kept from releases that would ignore that field. Reading
+    /// moves them to `passes`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     incremental_passes: Vec<AttestedPass>,
     /// The same for those with a `sealed` part.
@@ -57,7 +58,8 @@ pub struct AttestedPass {
     outline: BTreeMap<PartKind, String>,
     /// The names of the keyed variables that were set.
     variables: BTreeSet<String>,
-    /// The files, and the patterns of ignored files, that the key holds by name and that were there.
+    /// The files, and the patterns of ignored files, that the key holds by name and that were
+    /// there.
     named: BTreeSet<String>,
 }
 
@@ -71,17 +73,29 @@ pub struct SignedReceipt {
 impl Receipt {
     pub fn new(commit: &str, manifest: &[u8], passes: &[Pass]) -> Self {
         let secret = Secret::read().and_then(Secret::unless_empty);
-        let has_unkeyed_digests = secret.is_none() && passes.iter().any(PortablePass::has_private_digests);
+        let has_unkeyed_digests =
+            secret.is_none() && passes.iter().any(PortablePass::has_private_digests);
         let attested = passes.iter().map(|pass| AttestedPass::of(pass, secret.as_ref()));
-        let (sealed_passes, open): (_, Vec<_>) = attested.partition(|pass| pass.portable.is_sealed());
-        let (passes, incremental_passes) = open.into_iter().partition(|pass| pass.portable.unwritten.is_empty());
+        let (sealed_passes, open): (_, Vec<_>) =
+            attested.partition(|pass| pass.portable.is_sealed());
+        let (passes, incremental_passes) =
+            open.into_iter().partition(|pass| pass.portable.unwritten.is_empty());
         let (commit, manifest) = (commit.to_owned(), Digest::of(manifest));
-        Self { format: FORMAT, commit, manifest, passes, incremental_passes, sealed_passes, has_unkeyed_digests }
+        Self {
+            format: FORMAT,
+            commit,
+            manifest,
+            passes,
+            incremental_passes,
+            sealed_passes,
+            has_unkeyed_digests,
+        }
     }
 
     /// The text that is signed.
     pub(super) fn line(&self) -> Result<Vec<u8>> {
-        let json = serde_json::to_vec(self).map_err(|error| Error::io(format!("cannot write a receipt: {error}")))?;
+        let json = serde_json::to_vec(self)
+            .map_err(|error| Error::io(format!("cannot write a receipt: {error}")))?;
         Ok([&json[..], b"\n"].concat())
     }
 }
@@ -90,7 +104,9 @@ impl SignedReceipt {
     /// `None` if the file is damaged or of another format.
     pub fn parse(file: &[u8]) -> Option<Self> {
         let (text, signature) = file.split_at(memchr::memchr(b'\n', file)? + 1);
-        let mut receipt = serde_json::from_slice(text).ok().filter(|receipt: &Receipt| receipt.format == FORMAT)?;
+        let mut receipt = serde_json::from_slice(text)
+            .ok()
+            .filter(|receipt: &Receipt| receipt.format == FORMAT)?;
         let secret = Secret::read();
         for attested in &mut receipt.sealed_passes {
             if let Some(halves) = attested.portable.unseal(secret.as_ref()) {
@@ -109,8 +125,12 @@ impl AttestedPass {
         let ([source, toolchain], mut outline) = (Secret::shared_halves(secret, key), outline(key));
         // It is a digest of their source halves, which may be what is private.
         outline.retain(|kind, _| *kind != PartKind::Dependency || source == key.source);
-        let tools = key.parts.iter().filter(|part| matches!(part.kind, PartKind::Platform | PartKind::Tool));
-        let first_line = |part: &Part| part.value.lines().next().unwrap_or_default().chars().take(80).collect();
+        let tools = key
+            .parts
+            .iter()
+            .filter(|part| matches!(part.kind, PartKind::Platform | PartKind::Tool));
+        let first_line =
+            |part: &Part| part.value.lines().next().unwrap_or_default().chars().take(80).collect();
         Self {
             task: key.task.clone(),
             source,
@@ -125,32 +145,61 @@ impl AttestedPass {
 
     /// Its key has both halves, but only the parts that name tools.
     pub fn pass(&self) -> Pass {
-        let parts = self.tools.iter().map(|(kind, name, value)| Part::new(*kind, name, value)).collect();
+        let parts =
+            self.tools.iter().map(|(kind, name, value)| Part::new(*kind, name, value)).collect();
         let (task, source, toolchain) = (self.task.clone(), self.source, self.toolchain);
         self.portable.to_pass(Key { task, source, toolchain, parts, private: [false; 2] })
     }
 
-    /// How `key`'s source half differs from the one claimed, as far as a receipt can tell. `files` are
-    /// the task's inputs that are known to differ.
+    /// How `key`'s source half differs from the one claimed, as far as a receipt can tell. `files`
+    /// are the task's inputs that are known to differ.
     pub fn differences(&self, key: &Key, files: &BTreeMap<RelPath, Change>) -> Vec<String> {
         let now = outline(key);
-        let is_told_by_files = |kind: &PartKind| matches!(kind, PartKind::Inputs | PartKind::Each) && !files.is_empty();
-        let kinds = PUBLIC_KINDS
-            .iter()
-            .filter(|(kind, _)| self.outline.get(kind).is_some_and(|then| Some(then) != now.get(kind)));
-        let mut found: Vec<String> =
-            kinds.filter(|(kind, _)| !is_told_by_files(kind)).map(|(_, words)| (*words).to_owned()).collect();
-        found.extend(files.iter().map(|(path, change)| Difference::of_file(path, *change).to_string()));
+        let is_told_by_files = |kind: &PartKind| {
+            matches!(kind, PartKind::Inputs | PartKind::Each) && !files.is_empty()
+        };
+        let kinds = PUBLIC_KINDS.iter().filter(|(kind, _)| {
+            self.outline.get(kind).is_some_and(|then| Some(then) != now.get(kind))
+        });
+        let mut found: Vec<String> = kinds
+            .filter(|(kind, _)| !is_told_by_files(kind))
+            .map(|(_, words)| (*words).to_owned())
+            .collect();
+        found.extend(
+            files.iter().map(|(path, change)| Difference::of_file(path, *change).to_string()),
+        );
 
         let variables = names(key, VARIABLES);
-        found.extend(variables.difference(&self.variables).map(|name| format!("variable {name} is set only here")));
-        found.extend(self.variables.difference(&variables).map(|name| format!("variable {name} is not set here")));
+        found.extend(
+            variables
+                .difference(&self.variables)
+                .map(|name| format!("variable {name} is set only here")),
+        );
+        found.extend(
+            self.variables
+                .difference(&variables)
+                .map(|name| format!("variable {name} is not set here")),
+        );
         let named = names(key, NAMED);
-        let is_news = |name: &&String| RelPath::unescape(name).is_none_or(|path| !files.contains_key(&path));
-        found.extend(named.difference(&self.named).filter(is_news).map(|name| format!("{name} is only here")));
-        found.extend(self.named.difference(&named).filter(is_news).map(|name| format!("{name} is missing here")));
+        let is_news =
+            |name: &&String| RelPath::unescape(name).is_none_or(|path| !files.contains_key(&path));
+        found.extend(
+            named
+                .difference(&self.named)
+                .filter(is_news)
+                .map(|name| format!("{name} is only here")),
+        );
+        found.extend(
+            self.named
+                .difference(&named)
+                .filter(is_news)
+                .map(|name| format!("{name} is missing here")),
+        );
         if found.is_empty() && self.portable.is_sealed() && key.private[0] {
-            found.push(format!("its key is sealed with a {} that is not set here", Secret::VARIABLE));
+            found.push(format!(
+                "its key is sealed with a {} that is not set here",
+                Secret::VARIABLE
+            ));
         } else if found.is_empty() {
             found.push(private_parts(key));
         }
@@ -164,7 +213,9 @@ fn private_parts(key: &Key) -> String {
         PartKind::Env | PartKind::Variable => Some(format!("variable {}", part.name)),
         PartKind::Probe => Some(format!("probe `{}`", part.name)),
         PartKind::Git => Some(format!("git's record of {}", part.name)),
-        PartKind::File | PartKind::Ignored | PartKind::Link | PartKind::Slice => Some(part.name.clone()),
+        PartKind::File | PartKind::Ignored | PartKind::Link | PartKind::Slice => {
+            Some(part.name.clone())
+        }
         _ => None,
     };
     match key.parts.iter().filter_map(subject).collect::<Vec<_>>().as_slice() {
@@ -186,5 +237,9 @@ fn outline(key: &Key) -> BTreeMap<PartKind, String> {
 }
 
 fn names(key: &Key, kinds: &[PartKind]) -> BTreeSet<String> {
-    key.parts.iter().filter(|part| kinds.contains(&part.kind)).map(|part| part.name.clone()).collect()
+    key.parts
+        .iter()
+        .filter(|part| kinds.contains(&part.kind))
+        .map(|part| part.name.clone())
+        .collect()
 }

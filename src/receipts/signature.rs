@@ -28,7 +28,9 @@ impl SigningKey {
     /// The key at `named`, or else git's `user.signingkey`.
     pub fn find(repository: &Repository, named: Option<PathBuf>) -> Result<Self> {
         let git = Git::at(&repository.top);
-        let setting = |name: &str| git.line(&["config", "--type=path", name]).ok().filter(|value| !value.is_empty());
+        let setting = |name: &str| {
+            git.line(&["config", "--type=path", name]).ok().filter(|value| !value.is_empty())
+        };
         if let Some(file) = named {
             if !file.is_file() {
                 return Err(Error::usage(format!("there is no key at {}", file.display())));
@@ -37,26 +39,37 @@ impl SigningKey {
         }
         let hint = "pass --key PATH, or set it: git config user.signingkey ~/.ssh/id_ed25519.pub";
         let value = setting("user.signingkey").ok_or_else(|| {
-            Error::environment("there is no key to sign with: git's user.signingkey is unset").hint(hint)
+            Error::environment("there is no key to sign with: git's user.signingkey is unset")
+                .hint(hint)
         })?;
         let program = setting("gpg.ssh.program").unwrap_or_else(|| KEYGEN.into());
         let file = repository.top.join(&value);
-        match value.strip_prefix("key::").or(Some(value.as_str()).filter(|key| key.starts_with("ssh-"))) {
+        match value
+            .strip_prefix("key::")
+            .or(Some(value.as_str()).filter(|key| key.starts_with("ssh-")))
+        {
             _ if file.is_file() => Ok(Self { program, file, _literal_key: None }),
             Some(public) => {
                 let file = scratch_file(format!("{public}\n").as_bytes())?;
                 Ok(Self { program, file: file.path().to_owned(), _literal_key: Some(file) })
             }
-            None => Err(Error::environment(format!("git's user.signingkey, `{value}`, is not an SSH key")).hint(hint)),
+            None => Err(Error::environment(format!(
+                "git's user.signingkey, `{value}`, is not an SSH key"
+            ))
+            .hint(hint)),
         }
     }
 
     pub(super) fn sign(&self, text: &[u8]) -> Result<Vec<u8>> {
         // Through a file, as git does it: stdin stays free, and other signing programs expect one.
         let folder = tempfile::tempdir().map_err(cannot("write in", &std::env::temp_dir()))?;
-        let (message, signature) = (folder.path().join("receipt"), folder.path().join("receipt.sig"));
+        let (message, signature) =
+            (folder.path().join("receipt"), folder.path().join("receipt.sig"));
         std::fs::write(&message, text).map_err(cannot("write", &message))?;
-        finish(duct::cmd!(&self.program, "-Y", "sign", "-n", NAMESPACE, "-f", &self.file, &message), &self.program)?;
+        finish(
+            duct::cmd!(&self.program, "-Y", "sign", "-n", NAMESPACE, "-f", &self.file, &message),
+            &self.program,
+        )?;
         std::fs::read(&signature).map_err(cannot("read", &signature))
     }
 }
@@ -74,12 +87,26 @@ pub fn verify(text: &[u8], signature: &[u8], signers: &Path) -> Result<Verificat
     let signature = scratch_file(signature)?;
     let find = duct::cmd!(KEYGEN, "-Y", "find-principals", "-f", signers, "-s", signature.path());
     let found = find.stdin_null().stdout_capture().stderr_null().unchecked().run();
-    let found =
-        found.map_err(|error| Error::environment(format!("cannot start `{KEYGEN}` to verify receipts: {error}")))?;
+    let found = found.map_err(|error| {
+        Error::environment(format!("cannot start `{KEYGEN}` to verify receipts: {error}"))
+    })?;
     let mut trust = Verification::Unlisted;
-    for principal in String::from_utf8_lossy(&found.stdout).lines().filter(|_| found.status.success()) {
-        let check =
-            duct::cmd!(KEYGEN, "-Y", "verify", "-f", signers, "-I", principal, "-n", NAMESPACE, "-s", signature.path());
+    for principal in
+        String::from_utf8_lossy(&found.stdout).lines().filter(|_| found.status.success())
+    {
+        let check = duct::cmd!(
+            KEYGEN,
+            "-Y",
+            "verify",
+            "-f",
+            signers,
+            "-I",
+            principal,
+            "-n",
+            NAMESPACE,
+            "-s",
+            signature.path()
+        );
         match finish(check.stdin_bytes(text), KEYGEN) {
             Ok(_) => return Ok(Verification::Valid(principal.to_owned())),
             Err(error) => trust = Verification::Refused(error.message),

@@ -33,13 +33,16 @@ pub struct ReceiptStore {
 impl ReceiptStore {
     pub fn open(repository: &Repository) -> Result<Self> {
         let file = repository.common_dir.join("firsttry-clone");
-        let lock = File::options().create(true).append(true).open(&file).map_err(cannot("open", &file))?;
+        let lock =
+            File::options().create(true).append(true).open(&file).map_err(cannot("open", &file))?;
         lock.lock().map_err(cannot("lock", &file))?;
         if lock.metadata().is_ok_and(|status| status.len() == 0) {
-            std::fs::write(&file, format!("{:016x}\n", Stamp::unique().0)).map_err(cannot("write", &file))?;
+            std::fs::write(&file, format!("{:016x}\n", Stamp::unique().0))
+                .map_err(cannot("write", &file))?;
         }
         // With its path, a copy of the whole folder is another clone.
-        let place = repository.common_dir.canonicalize().map_err(cannot("find", &repository.common_dir))?;
+        let place =
+            repository.common_dir.canonicalize().map_err(cannot("find", &repository.common_dir))?;
         let seed = sealed::read(&file).map_err(cannot("read", &file))?;
         let id = FieldHasher::new("clone").field(seed).field(place.as_os_str().as_bytes()).finish();
         let (git, reference) = (Git::at(&repository.top), format!("{REFS}/{}", id.prefix(16)));
@@ -49,7 +52,12 @@ impl ReceiptStore {
     }
 
     /// Signs `receipt`, which was made with `manifest`, and returns the key's fingerprint.
-    pub fn add(&mut self, receipt: &Receipt, manifest: Vec<u8>, key: &SigningKey) -> Result<String> {
+    pub fn add(
+        &mut self,
+        receipt: &Receipt,
+        manifest: Vec<u8>,
+        key: &SigningKey,
+    ) -> Result<String> {
         let text = receipt.line()?;
         let signature = key.sign(&text)?;
         if receipt.has_unkeyed_digests
@@ -57,8 +65,8 @@ impl ReceiptStore {
         {
             report::print_error(format!("warning: {warning}\n"));
         }
-        let signer =
-            signature::fingerprint(&signature).ok_or_else(|| Error::environment("signing gave no SSH signature"))?;
+        let signer = signature::fingerprint(&signature)
+            .ok_or_else(|| Error::environment("signing gave no SSH signature"))?;
         let subject = FieldHasher::new("receipt").field(&signer).field(&text).finish().prefix(16);
         let blob = self.git.feed(&["hash-object", "-w", "--stdin"], [text, signature].concat())?;
         let manifest = Some(self.git.feed(&["hash-object", "-w", "--stdin"], manifest)?);
@@ -80,7 +88,11 @@ impl ReceiptStore {
     /// Drops each receipt that vouches for a pass that `has_failed` since. Returns how many.
     pub fn withdraw(&mut self, has_failed: impl Fn(&Pass) -> bool) -> usize {
         self.drop_where(|stored| {
-            stored.signed.iter().flat_map(|signed| &signed.receipt.passes).any(|claim| has_failed(&claim.pass()))
+            stored
+                .signed
+                .iter()
+                .flat_map(|signed| &signed.receipt.passes)
+                .any(|claim| has_failed(&claim.pass()))
         })
     }
 
@@ -108,7 +120,8 @@ impl ReceiptStore {
         };
         let lines: String = self.receipts.iter().map(StoredReceipt::tree_entries).collect();
         let tree = self.git.feed(&["mktree", "-z"], lines)?;
-        // The signatures say who vouches; the commit only carries them, and the date that pruning goes by.
+        // The signatures say who vouches; the commit only carries them, and the date that pruning
+        // goes by.
         let nobody = format!("firsttry <firsttry@invalid> {newest} +0000");
         let commit = format!("tree {tree}\nauthor {nobody}\ncommitter {nobody}\n\nReceipts\n");
         let commit = self.git.feed(&["hash-object", "-t", "commit", "-w", "--stdin"], commit)?;
@@ -136,20 +149,35 @@ impl StoredReceipt {
         let mut receipts = Vec::new();
         for commit in commits {
             let listing = objects::list(git, commit)?;
-            let files = objects::entries(&listing).flatten().filter(|entry| entry.mode == b"100644");
+            let files =
+                objects::entries(&listing).flatten().filter(|entry| entry.mode == b"100644");
             let files: Vec<(String, &str)> =
                 files.map(|entry| (String::from_utf8_lossy(entry.path).into(), entry.id)).collect();
-            let manifests: HashMap<&str, &str> =
-                files.iter().filter_map(|(name, blob)| Some((name.strip_suffix(MANIFEST_SUFFIX)?, *blob))).collect();
-            // Names with a dot or a folder are left to other kinds of file, in this release and in later ones.
+            let manifests: HashMap<&str, &str> = files
+                .iter()
+                .filter_map(|(name, blob)| Some((name.strip_suffix(MANIFEST_SUFFIX)?, *blob)))
+                .collect();
+            // Names with a dot or a folder are left to other kinds of file, in this release and in
+            // later ones.
             for (name, blob) in files.iter().filter(|(name, _)| !name.contains(['.', '/'])) {
                 let manifest = manifests.get(name.as_str()).map(ToString::to_string);
-                receipts.push(Self { name: name.clone(), blob: (*blob).to_owned(), manifest, signed: None });
+                receipts.push(Self {
+                    name: name.clone(),
+                    blob: (*blob).to_owned(),
+                    manifest,
+                    signed: None,
+                });
             }
         }
         let blobs: Vec<&str> = receipts.iter().map(|stored| stored.blob.as_str()).collect();
-        let contents = objects::read_blobs(git, &blobs, |blob| Ok(SignedReceipt::parse(&read_bounded(blob)?)))?;
-        Ok(receipts.into_iter().zip(contents).map(|(stored, signed)| Self { signed, ..stored }).collect())
+        let contents = objects::read_blobs(git, &blobs, |blob| {
+            Ok(SignedReceipt::parse(&read_bounded(blob)?))
+        })?;
+        Ok(receipts
+            .into_iter()
+            .zip(contents)
+            .map(|(stored, signed)| Self { signed, ..stored })
+            .collect())
     }
 
     pub fn signed_at(&self) -> u64 {
@@ -158,7 +186,8 @@ impl StoredReceipt {
 
     /// Its files, as `git mktree -z` takes them.
     pub fn tree_entries(&self) -> String {
-        let entry = |blob: &str, suffix: &str| format!("100644 blob {blob}\t{}{suffix}\0", self.name);
+        let entry =
+            |blob: &str, suffix: &str| format!("100644 blob {blob}\t{}{suffix}\0", self.name);
         let manifest = self.manifest.as_ref().map(|blob| entry(blob, MANIFEST_SUFFIX));
         entry(&self.blob, "") + &manifest.unwrap_or_default()
     }

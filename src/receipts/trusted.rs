@@ -44,16 +44,27 @@ struct FetchedReceipt {
 }
 
 impl TrustedReceipts {
-    /// Nothing fetched earlier stands in for a remote that does not answer: it may have been withdrawn.
-    /// `config` and `snapshot` serve only to say why a receipt does not fit.
-    pub fn fetch(remote: &ReceiptRemote, signers: PathBuf, config: &Config, snapshot: Snapshot) -> Self {
+    /// Nothing fetched earlier stands in for a remote that does not answer: it may have been
+    /// withdrawn. `config` and `snapshot` serve only to say why a receipt does not fit.
+    pub fn fetch(
+        remote: &ReceiptRemote,
+        signers: PathBuf,
+        config: &Config,
+        snapshot: Snapshot,
+    ) -> Self {
         let (stored, failure) = match remote.receipts() {
             Ok(receipts) => (receipts, None),
-            Err(error) => (Vec::new(), Some(format!("receipts cannot be fetched: {}", error.message))),
+            Err(error) => {
+                (Vec::new(), Some(format!("receipts cannot be fetched: {}", error.message)))
+            }
         };
         let count = stored.len();
         let readable = |stored: StoredReceipt| {
-            Some(FetchedReceipt { signed: stored.signed?, manifest: stored.manifest, trust: OnceLock::new() })
+            Some(FetchedReceipt {
+                signed: stored.signed?,
+                manifest: stored.manifest,
+                trust: OnceLock::new(),
+            })
         };
         let receipts: Vec<FetchedReceipt> = stored.into_iter().filter_map(readable).collect();
         let mut passes: HashMap<TaskId, Vec<(usize, usize)>> = HashMap::new();
@@ -69,7 +80,14 @@ impl TrustedReceipts {
             });
         }
         let changed_inputs = ChangedInputs::new(remote.git.clone(), config, snapshot);
-        Self { signers, unreadable: count - receipts.len(), receipts, passes, changed_inputs, failure }
+        Self {
+            signers,
+            unreadable: count - receipts.len(),
+            receipts,
+            passes,
+            changed_inputs,
+            failure,
+        }
     }
 
     fn passes_for(&self, task: &TaskId) -> impl Iterator<Item = (&FetchedReceipt, &AttestedPass)> {
@@ -80,15 +98,20 @@ impl TrustedReceipts {
     }
 
     /// Who vouches for a receipt; the error says why nobody does.
-    fn signer<'r>(&self, FetchedReceipt { signed, trust, .. }: &'r FetchedReceipt) -> Result<&'r str, String> {
-        let trust = trust.get_or_init(|| signature::verify(&signed.text, &signed.signature, &self.signers));
+    fn signer<'r>(
+        &self,
+        FetchedReceipt { signed, trust, .. }: &'r FetchedReceipt,
+    ) -> Result<&'r str, String> {
+        let trust =
+            trust.get_or_init(|| signature::verify(&signed.text, &signed.signature, &self.signers));
         match (trust, signature::fingerprint(&signed.signature)) {
             (Ok(Verification::Valid(principal)), _) => Ok(principal),
             (Err(error), _) => Err(error.message.clone()),
             (_, None) => Err("its receipt has no readable signature".into()),
-            (Ok(Verification::Unlisted), Some(key)) => {
-                Err(format!("its receipt is signed by the key {key}, which {} does not list", self.signers.display()))
-            }
+            (Ok(Verification::Unlisted), Some(key)) => Err(format!(
+                "its receipt is signed by the key {key}, which {} does not list",
+                self.signers.display()
+            )),
             (Ok(Verification::Refused(why)), _) => Err(format!(
                 "its receipt's signature does not verify: the receipt was altered, or its key is not allowed \
                  in the namespace \"{NAMESPACE}\" ({why})"
@@ -100,46 +123,69 @@ impl TrustedReceipts {
     fn why_none(&self, query: Query) -> String {
         let key = query.key;
         let mut others: Vec<_> = self.passes_for(&key.task).collect();
-        others.sort_by_cached_key(|(_, attested)| attested.differences(key, &BTreeMap::new()).len());
+        others
+            .sort_by_cached_key(|(_, attested)| attested.differences(key, &BTreeMap::new()).len());
         let compared = others.into_iter().take(MAX_COMPARED).filter_map(|(fetched, attested)| {
             let signer = self.signer(fetched).ok()?;
             let manifest = self.changed_inputs.manifest_of(fetched);
-            let files =
-                manifest.as_ref().map(|manifest| self.changed_inputs.of(&key.task, manifest)).unwrap_or_default();
-            Some((manifest, attested.differences(key, &files), files, signer, &fetched.signed.receipt.commit))
+            let files = manifest
+                .as_ref()
+                .map(|manifest| self.changed_inputs.of(&key.task, manifest))
+                .unwrap_or_default();
+            Some((
+                manifest,
+                attested.differences(key, &files),
+                files,
+                signer,
+                &fetched.signed.receipt.commit,
+            ))
         });
-        let nearest = compared.min_by_key(|(manifest, differences, ..)| (manifest.is_none(), differences.len()));
+        let nearest = compared
+            .min_by_key(|(manifest, differences, ..)| (manifest.is_none(), differences.len()));
         let nearest = nearest.map(|(manifest, differences, files, signer, commit)| {
-            let line_ends = manifest.and_then(|manifest| self.changed_inputs.explain_line_ends(&manifest, &files));
+            let line_ends = manifest
+                .and_then(|manifest| self.changed_inputs.explain_line_ends(&manifest, &files));
             format!(
                 "; against the one by {signer} for commit {commit:.12}, {}{}",
                 in_brief(&differences),
                 line_ends.unwrap_or_default()
             )
         });
-        let unreadable = (self.unreadable > 0)
-            .then(|| format!("; skipped as damaged or of a newer format: {}", counted(self.unreadable, "receipt")));
-        format!("no receipt covers it{}{}", nearest.unwrap_or_default(), unreadable.unwrap_or_default())
+        let unreadable = (self.unreadable > 0).then(|| {
+            format!(
+                "; skipped as damaged or of a newer format: {}",
+                counted(self.unreadable, "receipt")
+            )
+        });
+        format!(
+            "no receipt covers it{}{}",
+            nearest.unwrap_or_default(),
+            unreadable.unwrap_or_default()
+        )
     }
 }
 
 fn in_brief(differences: &[String]) -> String {
     match differences.split_at_checked(MAX_NAMED) {
-        Some((first, rest)) if !rest.is_empty() => format!("{}, and {} more", first.join(", "), rest.len()),
+        Some((first, rest)) if !rest.is_empty() => {
+            format!("{}, and {} more", first.join(", "), rest.len())
+        }
         _ => differences.join(", "),
     }
 }
 
 impl Source for TrustedReceipts {
     fn find(&self, query: Query) -> Result<Vec<Pass>, String> {
-        let (mut passes, mut objection, mut other_tools): (Vec<Pass>, _, _) = (Vec::new(), None, None);
+        let (mut passes, mut objection, mut other_tools): (Vec<Pass>, _, _) =
+            (Vec::new(), None, None);
         for (receipt, attested) in
             self.passes_for(&query.key.task).filter(|(_, claim)| claim.source == query.key.source)
         {
             let pass = attested.pass();
             // An unchanged task's pass is in receipt after receipt, and one signature is enough.
-            if passes.iter().any(|other| other.ran_at_ms == pass.ran_at_ms && other.key.toolchain == pass.key.toolchain)
-            {
+            if passes.iter().any(|other| {
+                other.ran_at_ms == pass.ran_at_ms && other.key.toolchain == pass.key.toolchain
+            }) {
                 continue;
             }
             match self.signer(receipt) {
@@ -155,11 +201,22 @@ impl Source for TrustedReceipts {
             let tools = pass.key.tools().collect::<Vec<_>>().join("; ");
             format!("its receipt is for another platform or other tools ({tools}); --any-toolchain accepts that")
         });
-        Err(one_line(&self.failure.clone().or(other_tools).or(objection).unwrap_or_else(|| self.why_none(query))))
+        Err(one_line(
+            &self
+                .failure
+                .clone()
+                .or(other_tools)
+                .or(objection)
+                .unwrap_or_else(|| self.why_none(query)),
+        ))
     }
 
     fn supply(&self, _: &Pass, wanted: &[Blob], blobs: &Blobs) -> Result<(), String> {
-        if wanted.iter().all(|&blob| blobs.has(blob)) { Ok(()) } else { Err("a receipt carries no files".into()) }
+        if wanted.iter().all(|&blob| blobs.has(blob)) {
+            Ok(())
+        } else {
+            Err("a receipt carries no files".into())
+        }
     }
 
     fn is_remote(&self) -> bool {
@@ -191,35 +248,46 @@ impl ChangedInputs {
         Self { git, root: config.root.clone(), snapshot, inputs, compared: OnceMap::default() }
     }
 
-    /// `None` if the manifest is no longer kept, cannot be read, or does not have the signed digest.
+    /// `None` if the manifest is no longer kept, cannot be read, or does not have the signed
+    /// digest.
     fn manifest_of(&self, fetched: &FetchedReceipt) -> Option<Arc<ComparedManifest>> {
         let (blob, digest) = (fetched.manifest.as_deref()?, fetched.signed.receipt.manifest);
         self.compared.get((blob.to_owned(), digest), || {
             let bytes = objects::read_blobs(&self.git, &[blob], read_bounded).ok()?.pop();
             let bytes = bytes.filter(|bytes| Digest::of(bytes) == digest)?;
-            Some(Arc::new(ComparedManifest { changes: manifest::changes(&bytes, &self.snapshot)?, bytes }))
+            Some(Arc::new(ComparedManifest {
+                changes: manifest::changes(&bytes, &self.snapshot)?,
+                bytes,
+            }))
         })
     }
 
     fn of(&self, task: &TaskId, manifest: &ComparedManifest) -> Changes {
         let selectors = self.inputs.get(task).map_or(&[][..], Vec::as_slice);
-        let selected =
-            manifest.changes.iter().filter(|(path, _)| selectors.iter().any(|selector| selector.matches(path)));
+        let selected = manifest
+            .changes
+            .iter()
+            .filter(|(path, _)| selectors.iter().any(|selector| selector.matches(path)));
         selected.map(|(path, change)| (path.clone(), *change)).collect()
     }
 
-    /// Names one of `files` that the signer had with other line ends, as git's `core.autocrlf` writes them.
+    /// Names one of `files` that the signer had with other line ends, as git's `core.autocrlf`
+    /// writes them.
     fn explain_line_ends(&self, manifest: &ComparedManifest, files: &Changes) -> Option<String> {
         let changed = files.iter().filter(|(_, change)| **change == Change::Changed);
         changed.take(MAX_COMPARED).find_map(|(path, _)| {
-            let content = read_bounded(&mut sealed::open_regular(&path.under(&self.root)).ok()?.0).ok()?;
-            let lines: Vec<&[u8]> =
-                content.split(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line)).collect();
+            let content =
+                read_bounded(&mut sealed::open_regular(&path.under(&self.root)).ok()?.0).ok()?;
+            let lines: Vec<&[u8]> = content
+                .split(|&byte| byte == b'\n')
+                .map(|line| line.strip_suffix(b"\r").unwrap_or(line))
+                .collect();
             let mut entry = *self.snapshot.file(path)?;
-            let (name, _) = [("CRLF", "\r\n"), ("LF", "\n")].into_iter().find(|(_, line_end)| {
-                entry.digest = Digest::of(&lines.join(line_end.as_bytes()));
-                manifest::holds(&manifest.bytes, path, &entry)
-            })?;
+            let (name, _) =
+                [("CRLF", "\r\n"), ("LF", "\n")].into_iter().find(|(_, line_end)| {
+                    entry.digest = Digest::of(&lines.join(line_end.as_bytes()));
+                    manifest::holds(&manifest.bytes, path, &entry)
+                })?;
             Some(format!(
                 "; {path} differs only in its line ends, which were {name} for the signer \
                  (`* text=auto eol=lf` in .gitattributes gives every clone the same)"

@@ -18,7 +18,8 @@ const SHOWN: usize = 20;
 
 pub fn print(audits: &[Audit], config: &Config, style: &Style) {
     let is_told = |audit: &&Audit| style.verbosity > Verbosity::Quiet || !audit.is_clean();
-    let text: String = audits.iter().filter(is_told).map(|audit| in_words(audit, config, style)).collect();
+    let text: String =
+        audits.iter().filter(is_told).map(|audit| in_words(audit, config, style)).collect();
     let mut stdout = std::io::stdout().lock();
     actions::write_as_text(&mut stdout, text.as_bytes());
     let _ = stdout.flush();
@@ -31,7 +32,10 @@ fn in_words(audit: &Audit, config: &Config, style: &Style) -> String {
     let verdict = match result.status {
         _ if audit.had_no_files() => "not audited: `each` matches no file".into(),
         Status::Passed if result.observed != Coverage::Complete => {
-            format!("the audit is incomplete: {}", result.unobserved_because.as_deref().unwrap_or_default())
+            format!(
+                "the audit is incomplete: {}",
+                result.unobserved_because.as_deref().unwrap_or_default()
+            )
         }
         Status::Passed if gaps.is_empty() => {
             return paint(Tone::Good, &format!("✓ {id}: its key covers all it used")) + "\n";
@@ -56,35 +60,54 @@ fn in_words(audit: &Audit, config: &Config, style: &Style) -> String {
         };
         (verb, path, remark)
     });
-    let shown_path = |path: &std::path::Path| RelPath::default().join(path.as_os_str().as_encoded_bytes()).to_string();
-    let outside = gaps.outside.iter().map(|path| ("read", shown_path(path), " (outside the root)".to_owned()));
+    let shown_path = |path: &std::path::Path| {
+        RelPath::default().join(path.as_os_str().as_encoded_bytes()).to_string()
+    };
+    let outside = gaps
+        .outside
+        .iter()
+        .map(|path| ("read", shown_path(path), " (outside the root)".to_owned()));
 
     let mut words = paint(Tone::Bad, &format!("✗ {id}: {verdict}")) + "\n";
     let shown = if style.verbosity == Verbosity::Verbose { usize::MAX } else { SHOWN };
     for (verb, path, remark) in inside.chain(outside).take(shown) {
-        let _ =
-            writeln!(words, "    {} {path}{}", paint(Tone::Faint, &format!("{verb:<11}")), paint(Tone::Faint, &remark));
+        let _ = writeln!(
+            words,
+            "    {} {path}{}",
+            paint(Tone::Faint, &format!("{verb:<11}")),
+            paint(Tone::Faint, &remark)
+        );
     }
     if gaps.len() > shown {
         let _ = writeln!(words, "    and {} more; -v lists them all", gaps.len() - shown);
     }
-    let makers: BTreeSet<&str> = gaps.inside.iter().filter_map(|gap| Some(maker(gap, config)?.id.as_str())).collect();
-    words.extend(
-        makers.iter().map(|maker| format!("  Add {} to its `deps`.\n", paint(Tone::Strong, &format!("\"{maker}\"")))),
-    );
+    let makers: BTreeSet<&str> =
+        gaps.inside.iter().filter_map(|gap| Some(maker(gap, config)?.id.as_str())).collect();
+    words.extend(makers.iter().map(|maker| {
+        format!("  Add {} to its `deps`.\n", paint(Tone::Strong, &format!("\"{maker}\"")))
+    }));
     let unmade: Vec<&Gap> = gaps.inside.iter().filter(|gap| maker(gap, config).is_none()).collect();
     if !unmade.is_empty() {
         let _ = match config.file {
             Some(_) => writeln!(words, "  Write this in the table of {id}:"),
-            None => writeln!(words, "  Run `firsttry init`, and add these to the `inputs` of {id}:"),
+            None => {
+                writeln!(words, "  Run `firsttry init`, and add these to the `inputs` of {id}:")
+            }
         };
-        let _ = writeln!(words, "    {}", paint(Tone::Strong, &audit::inputs_line(config, task, &unmade)));
+        let _ = writeln!(
+            words,
+            "    {}",
+            paint(Tone::Strong, &audit::inputs_line(config, task, &unmade))
+        );
     }
     if let Some(path) = gaps.outside.first() {
         let path = shown_path(&RelPath::default().seen_from(&task.cwd).join(path));
-        let probe = toml::Value::from(format!("cksum {}", shlex::try_quote(&path).unwrap_or_default()));
-        let _ =
-            writeln!(words, "  `inputs` cannot leave the root. Name such files in a probe:\n    probes = [{probe}]");
+        let probe =
+            toml::Value::from(format!("cksum {}", shlex::try_quote(&path).unwrap_or_default()));
+        let _ = writeln!(
+            words,
+            "  `inputs` cannot leave the root. Name such files in a probe:\n    probes = [{probe}]"
+        );
     }
     words
 }

@@ -59,7 +59,8 @@ pub fn render(run: &Run, root: &Path) -> Vec<u8> {
 /// Any of our `--json` outputs: indented, and ended by a newline.
 pub fn pretty(value: &impl Serialize) -> Vec<u8> {
     let mut text = serde_json::to_string_pretty(value).unwrap_or_default();
-    // GitHub Actions obeys `##[` anywhere in a line. It can occur only in a string, where an escape means the same.
+    // GitHub Actions obeys `##[` anywhere in a line. It can occur only in a string, where an escape
+    // means the same.
     if memchr::memmem::find(text.as_bytes(), b"#[").is_some() {
         text = text.replace("#[", "#\\u005b");
     }

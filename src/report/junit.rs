@@ -32,10 +32,17 @@ pub fn render(run: &Run) -> Vec<u8> {
 fn write_run(xml: &mut Xml, run: &Run) -> io::Result<()> {
     let tasks: Vec<&TaskResult> = summary::commands(run).collect();
     let failed = tasks.iter().filter(|task| task.has_failed()).count();
-    let limit = |allowance: Allowance, sharers: usize| allowance.each.min(allowance.all / sharers.max(1) as u64);
-    let (for_failure, for_other) = (limit(FOR_FAILURES, failed), limit(FOR_THE_REST, tasks.len() - failed));
+    let limit = |allowance: Allowance, sharers: usize| {
+        allowance.each.min(allowance.all / sharers.max(1) as u64)
+    };
+    let (for_failure, for_other) =
+        (limit(FOR_FAILURES, failed), limit(FOR_THE_REST, tasks.len() - failed));
     let count = |tag| {
-        tasks.iter().filter(|task| verdict(task, run.mode).is_some_and(|(kind, _)| kind == tag)).count().to_string()
+        tasks
+            .iter()
+            .filter(|task| verdict(task, run.mode).is_some_and(|(kind, _)| kind == tag))
+            .count()
+            .to_string()
     };
     let totals = [
         NAME.into(),
@@ -46,7 +53,9 @@ fn write_run(xml: &mut Xml, run: &Run) -> io::Result<()> {
         seconds(run.duration),
     ];
     let totals = || {
-        ["name", "tests", "skipped", "failures", "errors", "time"].into_iter().zip(totals.iter().map(String::as_str))
+        ["name", "tests", "skipped", "failures", "errors", "time"]
+            .into_iter()
+            .zip(totals.iter().map(String::as_str))
     };
     let write_suite = |xml: &mut Xml| {
         write_properties(xml, &[("fingerprint", run.fingerprint.to_string())])?;
@@ -56,13 +65,17 @@ fn write_run(xml: &mut Xml, run: &Run) -> io::Result<()> {
     };
     xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
     xml.create_element("testsuites").with_attributes(totals()).write_inner_content(|xml| {
-        xml.create_element("testsuite").with_attributes(totals()).write_inner_content(write_suite).map(drop)
+        xml.create_element("testsuite")
+            .with_attributes(totals())
+            .write_inner_content(write_suite)
+            .map(drop)
     })?;
     Ok(())
 }
 
 fn write_case(xml: &mut Xml, task: &TaskResult, mode: Mode, output_limit: u64) -> io::Result<()> {
-    let mut output = task.log.as_ref().map(|log| output::excerpt(log, output_limit)).unwrap_or_default();
+    let mut output =
+        task.log.as_ref().map(|log| output::excerpt(log, output_limit)).unwrap_or_default();
     output.extend(task.notes.iter().map(|note| format!("firsttry: {}\n", one_line(note))));
     let output = xml_text(&output);
     let message = xml_text(&match task.status {
@@ -74,16 +87,24 @@ fn write_case(xml: &mut Xml, task: &TaskResult, mode: Mode, output_limit: u64) -
         CacheUse::Miss => "miss",
         CacheUse::Off => "off",
     };
-    let attributes = [("name", task.id.as_str()), ("classname", NAME), ("time", &seconds(task.duration))];
+    let attributes =
+        [("name", task.id.as_str()), ("classname", NAME), ("time", &seconds(task.duration))];
     xml.create_element("testcase").with_attributes(attributes).write_inner_content(|xml| {
         write_properties(
             xml,
-            &[("cmd", summary::command(task)), ("cache", cache.into()), ("reason", summary::reason(task))],
+            &[
+                ("cmd", summary::command(task)),
+                ("cache", cache.into()),
+                ("reason", summary::reason(task)),
+            ],
         )?;
         if let Some((tag, kind)) = verdict(task, mode) {
             let element = xml.create_element(tag).with_attribute(("message", message.as_str()));
             if tag != "skipped" {
-                return element.with_attribute(("type", kind)).write_text_content(BytesText::new(&output)).map(drop);
+                return element
+                    .with_attribute(("type", kind))
+                    .write_text_content(BytesText::new(&output))
+                    .map(drop);
             }
             element.write_empty()?;
         }
@@ -107,7 +128,8 @@ fn write_properties(xml: &mut Xml, properties: &[(&str, String)]) -> io::Result<
     Ok(())
 }
 
-/// The element, and its `type`, for a task that did not pass. There is a failure or an error exactly when the exit code is not 0.
+/// The element, and its `type`, for a task that did not pass. There is a failure or an error
+/// exactly when the exit code is not 0.
 fn verdict(task: &TaskResult, mode: Mode) -> Option<(&'static str, &'static str)> {
     Some(match task.status {
         Status::Passed => return None,

@@ -47,7 +47,11 @@ pub struct Style {
 
 impl Style {
     fn verdict_stream(&self) -> Box<dyn Write> {
-        if self.stdout_is_taken { Box::new(std::io::stderr().lock()) } else { Box::new(std::io::stdout().lock()) }
+        if self.stdout_is_taken {
+            Box::new(std::io::stderr().lock())
+        } else {
+            Box::new(std::io::stdout().lock())
+        }
     }
 }
 
@@ -61,7 +65,10 @@ pub trait Display: Listener {
 
 /// The display that suits where the output is going.
 pub fn display(style: Style) -> Arc<dyn Display> {
-    let can_redraw = || std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+    let can_redraw = || {
+        std::io::stderr().is_terminal()
+            && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    };
     // What a run inside a task prints is only that task's output.
     if nesting_depth() > 0 {
         Arc::new(plain::Plain::new(style))
@@ -93,12 +100,14 @@ pub fn print_error(text: impl AsRef<[u8]>) {
 /// Lets `write` pass a task's output to stdout, with no more of its escape sequences than suit it.
 pub fn print_output<T>(style: &Style, write: impl FnOnce(&mut dyn Write) -> T) -> T {
     let mut stdout = std::io::stdout().lock();
-    Filter { keeps_color: style.color_on_stdout, is_for_screen: stdout.is_terminal() }.apply(&mut stdout, write)
+    Filter { keeps_color: style.color_on_stdout, is_for_screen: stdout.is_terminal() }
+        .apply(&mut stdout, write)
 }
 
 /// As [`print_output`], to stderr, where under GitHub Actions it also stays text.
 pub fn relay_output<T>(style: &Style, write: impl FnOnce(&mut dyn Write) -> T) -> T {
-    let filter = Filter { keeps_color: style.color, is_for_screen: std::io::stderr().is_terminal() };
+    let filter =
+        Filter { keeps_color: style.color, is_for_screen: std::io::stderr().is_terminal() };
     let mut stderr = actions::Guarded::new(std::io::stderr());
     if actions::is_host() {
         actions::without_commands(&mut stderr, |out| filter.apply(out, write))

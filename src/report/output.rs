@@ -118,7 +118,8 @@ impl<W: Write> Filtered<W> {
             _ if byte.is_ascii_control() && byte != b'\t' => {}
             _ => {
                 self.erase_if_rewound();
-                self.pending.extend((self.last == 0xc2 && (0xa0..0xc0).contains(&byte)).then_some(0xc2));
+                self.pending
+                    .extend((self.last == 0xc2 && (0xa0..0xc0).contains(&byte)).then_some(0xc2));
                 self.pending.extend((byte != 0xc2).then_some(byte));
                 self.last = byte;
             }
@@ -148,7 +149,9 @@ impl<W: Write> Filtered<W> {
             (State::String, ESCAPE) => (State::Text, false),
             (State::String, _) => (State::String, true),
             (State::Escape, b'[') if self.sequence.is_empty() => (State::Control, true),
-            (State::Escape, b']' | b'P' | b'X' | b'^' | b'_') if self.sequence.is_empty() => (State::String, true),
+            (State::Escape, b']' | b'P' | b'X' | b'^' | b'_') if self.sequence.is_empty() => {
+                (State::String, true)
+            }
             (State::Escape, 0x20..0x30) | (State::Control, 0x20..0x40) => (self.state, true),
             (_, 0x30..0x7f) => (State::Text, true),
             _ => (State::Text, false),
@@ -164,7 +167,9 @@ impl<W: Write> Filtered<W> {
     fn obey_control(&mut self) {
         let is_parameter = |byte: &u8| byte.is_ascii_digit() || b";:".contains(byte);
         match self.sequence.as_slice() {
-            [b'[', parameters @ .., b'm'] if self.filter.keeps_color && parameters.iter().all(is_parameter) => {
+            [b'[', parameters @ .., b'm']
+                if self.filter.keeps_color && parameters.iter().all(is_parameter) =>
+            {
                 self.pending.push(ESCAPE);
                 self.pending.extend_from_slice(&self.sequence);
                 self.has_colored = true;
@@ -184,7 +189,9 @@ impl<W: Write> Filtered<W> {
         self.pending.extend_from_slice(if self.has_colored { RESET } else { b"" });
         self.pending.extend((self.last != b'\n').then_some(b'\n'));
         if self.since_interrupt > AFTER_INTERRUPT {
-            self.pending.extend_from_slice(b"[firsttry: interrupted; the rest of the output is left out]\n");
+            self.pending.extend_from_slice(
+                b"[firsttry: interrupted; the rest of the output is left out]\n",
+            );
         }
         self.out.write_all(&self.pending)
     }
@@ -231,7 +238,9 @@ mod tests {
         let [whole, bytewise] = [usize::MAX, 1].map(|size| {
             let mut out = Vec::new();
             Filter { keeps_color, is_for_screen }
-                .apply(&mut out, |filtered| bytes.chunks(size).try_for_each(|chunk| filtered.write_all(chunk)))
+                .apply(&mut out, |filtered| {
+                    bytes.chunks(size).try_for_each(|chunk| filtered.write_all(chunk))
+                })
                 .unwrap();
             out
         });
@@ -252,13 +261,20 @@ mod tests {
             ("a\x07\x0e\0\u{9b}2J\tb ©é", "a2J\tb ©é\n"),
             ("\x1b]never ended\nnext\n", "\nnext\n"),
         ] {
-            assert_eq!(String::from_utf8(filtered(true, true, written.as_bytes())).unwrap(), shown, "{written:?}");
+            assert_eq!(
+                String::from_utf8(filtered(true, true, written.as_bytes())).unwrap(),
+                shown,
+                "{written:?}"
+            );
         }
     }
 
     #[test]
     fn a_file_gets_every_byte_but_the_sequences() {
-        assert_eq!(filtered(false, false, b"\x1b[1;31ma\x1b[0m\r\0\xff\xc2\x1b\xfe"), b"a\r\0\xff\xc2\xfe\n");
+        assert_eq!(
+            filtered(false, false, b"\x1b[1;31ma\x1b[0m\r\0\xff\xc2\x1b\xfe"),
+            b"a\r\0\xff\xc2\xfe\n"
+        );
     }
 
     #[test]
@@ -266,7 +282,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(7);
         let alphabet = b"\x1b\x1b[[]0;2mKHG\r\n\x07\\\xc2\x9ba";
         for _ in 0..3000 {
-            let bytes: Vec<u8> = (0..24).map(|_| alphabet[random.usize(..alphabet.len())]).collect();
+            let bytes: Vec<u8> =
+                (0..24).map(|_| alphabet[random.usize(..alphabet.len())]).collect();
             let shown = String::from_utf8_lossy(&filtered(false, true, &bytes)).into_owned();
             assert!(shown.chars().all(|sign| sign == '\n' || !sign.is_control()), "{bytes:?}");
             assert!(!filtered(false, false, &bytes).contains(&ESCAPE), "{bytes:?}");

@@ -79,7 +79,8 @@ pub fn abridged(text: &str, columns: usize) -> String {
     }
     let start = start_of(text, columns.saturating_sub(1) / 2);
     let reversed: String = text.chars().rev().collect();
-    let end: String = start_of(&reversed, columns.saturating_sub(start.width() + 1)).chars().rev().collect();
+    let end: String =
+        start_of(&reversed, columns.saturating_sub(start.width() + 1)).chars().rev().collect();
     format!("{start}…{end}")
 }
 
@@ -87,8 +88,9 @@ pub fn abridged(text: &str, columns: usize) -> String {
 /// spaces. A longer word gets a line of its own.
 pub fn wrapped(text: &str, columns: usize) -> Vec<String> {
     let fits = |text: &str| text.trim_end().width() <= columns;
-    let pieces =
-        text.split_inclusive(", ").flat_map(|clause| clause.split_inclusive(if fits(clause) { ", " } else { " " }));
+    let pieces = text
+        .split_inclusive(", ")
+        .flat_map(|clause| clause.split_inclusive(if fits(clause) { ", " } else { " " }));
     let mut lines: Vec<String> = Vec::new();
     for piece in pieces {
         match lines.last_mut().filter(|line| fits(&format!("{line}{piece}"))) {
@@ -116,7 +118,8 @@ mod tests {
     #[test]
     fn wide_characters_are_never_cut_in_half() {
         let line = Line::default().with(Tone::Plain, "a").with(Tone::Plain, "検査する");
-        let cuts: Vec<String> = [0, 1, 3, 4, 9].map(|columns| line.clone().cut_to(columns).render(false)).into();
+        let cuts: Vec<String> =
+            [0, 1, 3, 4, 9].map(|columns| line.clone().cut_to(columns).render(false)).into();
         assert_eq!(cuts, ["", "…", "a…", "a検…", "a検査する"]);
     }
 

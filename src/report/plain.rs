@@ -48,26 +48,39 @@ impl Plain {
         let (id, took) = (&task.id, duration(task.duration));
         let text = match task.status {
             Status::Passed if task.cache == CacheUse::Hit => {
-                let reason = task.reason.as_ref().map(|_| format!(" ({})", summary::reason(task))).unwrap_or_default();
+                let reason = task
+                    .reason
+                    .as_ref()
+                    .map(|_| format!(" ({})", summary::reason(task)))
+                    .unwrap_or_default();
                 Some(format!("Cache hit {id}: {}{reason}", summary::command(task)))
             }
             Status::Passed => Some(format!("Passed {id} in {took}")),
-            Status::Failed | Status::Timeout => Some(format!("Failed {id} in {took} ({})", summary::failure(task))),
+            Status::Failed | Status::Timeout => {
+                Some(format!("Failed {id} in {took} ({})", summary::failure(task)))
+            }
             Status::Skipped => Some(format!("Skipped {id}: {}", summary::reason(task))),
             Status::Cancelled => Some(format!("Cancelled {id}")),
             Status::Unverified => None,
         };
-        let decision = summary::decision(task).filter(|_| self.style.verbosity == Verbosity::Verbose);
+        let decision =
+            summary::decision(task).filter(|_| self.style.verbosity == Verbosity::Verbose);
         let outcome = text.map(|text| self.line("[executor]", summary::mark(task).0, &text));
         outcome
             .into_iter()
-            .chain(decision.map(|decision| self.line("[cache]", Tone::Faint, &format!("{id}: {decision}"))))
+            .chain(
+                decision.map(|decision| {
+                    self.line("[cache]", Tone::Faint, &format!("{id}: {decision}"))
+                }),
+            )
             .collect()
     }
 
     /// The lines that come after it.
     pub(super) fn notes(&self, task: &TaskResult) -> String {
-        let line = |note: &String| self.line("[executor]", Tone::Caution, &format!("{}: {}", task.id, one_line(note)));
+        let line = |note: &String| {
+            self.line("[executor]", Tone::Caution, &format!("{}: {}", task.id, one_line(note)))
+        };
         task.notes.iter().map(line).collect()
     }
 
@@ -80,9 +93,11 @@ impl Plain {
         let mut stderr = std::io::stderr().lock();
         let _ = stderr.write_all(&rest.text);
         let _ = stderr.write_all(self.heading(task).as_bytes());
-        let is_wanted = !rest.is_shown && (self.style.verbosity == Verbosity::Verbose || task.has_failed());
+        let is_wanted =
+            !rest.is_shown && (self.style.verbosity == Verbosity::Verbose || task.has_failed());
         if let Some(log) = task.log.as_ref().filter(|_| is_wanted) {
-            Filter { keeps_color: self.style.color, is_for_screen: stderr.is_terminal() }.copy(log, &mut stderr);
+            Filter { keeps_color: self.style.color, is_for_screen: stderr.is_terminal() }
+                .copy(log, &mut stderr);
         }
         let _ = stderr.write_all(self.notes(task).as_bytes());
     }
@@ -101,11 +116,19 @@ impl Listener for Plain {
                 let mut last = lock(&self.last_progress);
                 if last.elapsed() >= PROGRESS_EVERY {
                     *last = Instant::now();
-                    self.say(&self.line("[cache]", Tone::Faint, &format!("Hashed {} so far", summary::hashed(hashed))));
+                    self.say(&self.line(
+                        "[cache]",
+                        Tone::Faint,
+                        &format!("Hashed {} so far", summary::hashed(hashed)),
+                    ));
                 }
             }
             Event::Warning(text) => {
-                self.say(&format!("{} {}\n", Tone::Caution.paint("warning:", self.style.color), one_line(text)));
+                self.say(&format!(
+                    "{} {}\n",
+                    Tone::Caution.paint("warning:", self.style.color),
+                    one_line(text)
+                ));
             }
             Event::Notice(text) => self.say(&self.line("[executor]", Tone::Plain, &one_line(text))),
             Event::Output { task, bytes, is_main } => {
@@ -119,9 +142,18 @@ impl Listener for Plain {
             }
             Event::Started { task, reason, .. } => {
                 let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
-                let miss = self.line("[cache]", Tone::Plain, &format!("Miss {}: {}", task.id, one_line(reason)));
+                let miss = self.line(
+                    "[cache]",
+                    Tone::Plain,
+                    &format!("Miss {}: {}", task.id, one_line(reason)),
+                );
                 self.say(
-                    &(miss + &self.line("[executor]", Tone::Busy, &format!("Running {}: {}", task.id, one_line(&cmd)))),
+                    &(miss
+                        + &self.line(
+                            "[executor]",
+                            Tone::Busy,
+                            &format!("Running {}: {}", task.id, one_line(&cmd)),
+                        )),
                 );
             }
             Event::Finished(task) => self.finished(task),
@@ -142,7 +174,9 @@ pub fn print_verdict(run: &Run, style: &Style) {
         return;
     }
     let color = if style.stdout_is_taken { style.color } else { style.color_on_stdout };
-    let lines = summary::details(run, style).into_iter().chain([(summary::verdict_tone(run), summary::verdict(run))]);
+    let lines = summary::details(run, style)
+        .into_iter()
+        .chain([(summary::verdict_tone(run), summary::verdict(run))]);
     let lines = lines.chain(summary::not_checked(run).map(|text| (Tone::Caution, text)));
     let text: String = lines.map(|(tone, text)| line("[cli]", tone, &text, color)).collect();
     let mut out = Guarded::new(style.verdict_stream());

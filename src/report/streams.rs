@@ -1,4 +1,5 @@
-//! Tasks' output as it is written: all tasks' under `-v`, and otherwise that of a task that was asked for alone.
+//! Tasks' output as it is written: all tasks' under `-v`, and otherwise that of a task that was
+//! asked for alone.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -39,8 +40,10 @@ pub struct Rest {
 
 impl Streams {
     pub fn new(style: &Style, is_for_screen: bool) -> Self {
-        let (filter, ends_lines) =
-            (Filter { keeps_color: style.color, is_for_screen }, is_for_screen || super::actions::is_host());
+        let (filter, ends_lines) = (
+            Filter { keeps_color: style.color, is_for_screen },
+            is_for_screen || super::actions::is_host(),
+        );
         Self { verbosity: style.verbosity, filter, ends_lines, by_task: HashMap::new() }
     }
 
@@ -56,13 +59,15 @@ impl Streams {
         }
         let stream = self.by_task.entry(task.clone()).or_insert_with(|| Stream {
             text: Capped::new(Filtered::new(self.filter, Vec::new())),
-            label: (!is_main).then(|| Tone::Faint.paint(&format!("{task} | "), self.filter.keeps_color)),
+            label: (!is_main)
+                .then(|| Tone::Faint.paint(&format!("{task} | "), self.filter.keeps_color)),
         });
         let was_holding_back = stream.text.is_holding_back();
         let _ = stream.text.write_all(bytes);
         if stream.text.is_holding_back() && !was_holding_back {
-            let _ =
-                stream.text.out.write_all(b"\n[firsttry: the output is long; its end follows when the task ends]\n");
+            let _ = stream.text.out.write_all(
+                b"\n[firsttry: the output is long; its end follows when the task ends]\n",
+            );
         }
         let pending = &mut stream.text.out.out;
         let mut end = memchr::memrchr(b'\n', pending).map_or(0, |newline| newline + 1);
@@ -79,7 +84,10 @@ impl Streams {
         let Some(mut stream) = self.by_task.remove(&task.id) else { return Rest::default() };
         let _ = stream.text.finish();
         let _ = stream.text.out.finish();
-        Rest { text: stream.take(stream.text.out.out.len()), is_shown: stream.label.is_none() || !task.has_failed() }
+        Rest {
+            text: stream.take(stream.text.out.out.len()),
+            is_shown: stream.label.is_none() || !task.has_failed(),
+        }
     }
 }
 

@@ -36,7 +36,10 @@ pub fn details(run: &Run, style: &Style) -> Vec<(Tone, String)> {
             }
             (_, Status::Skipped) if task.is_excused => format!("Skipped {id}: {reason}"),
             _ if task.has_failed() && !task.is_excused => {
-                return Some((Tone::Strong, format!("To repeat {id}: {}", repeat_command(task, style))));
+                return Some((
+                    Tone::Strong,
+                    format!("To repeat {id}: {}", repeat_command(task, style)),
+                ));
             }
             _ => return None,
         };
@@ -46,30 +49,54 @@ pub fn details(run: &Run, style: &Style) -> Vec<(Tone, String)> {
 }
 
 pub fn verdict(run: &Run) -> String {
-    let count = |is_counted: &dyn Fn(&TaskResult) -> bool| commands(run).filter(|task| is_counted(task)).count();
-    let (total, passed) = (counted(commands(run).count(), "task"), count(&|task| task.status == Status::Passed));
+    let count = |is_counted: &dyn Fn(&TaskResult) -> bool| {
+        commands(run).filter(|task| is_counted(task)).count()
+    };
+    let (total, passed) =
+        (counted(commands(run).count(), "task"), count(&|task| task.status == Status::Passed));
     let mark = if run.is_green() { '✓' } else { '✗' };
     match run.mode {
-        _ if run.is_zero_run => format!("✓ Zero-run cache hit (fingerprint={}...)", run.fingerprint.prefix(8)),
+        _ if run.is_zero_run => {
+            format!("✓ Zero-run cache hit (fingerprint={}...)", run.fingerprint.prefix(8))
+        }
         Mode::DryRun => format!("{} of {total} would run", commands(run).count() - passed),
         Mode::VerifyOnly => {
-            format!("{mark} {passed} of {total} verified (fingerprint={}...)", run.fingerprint.prefix(8))
+            format!(
+                "{mark} {passed} of {total} verified (fingerprint={}...)",
+                run.fingerprint.prefix(8)
+            )
         }
         Mode::Run => {
-            let kinds =
-                [(count(&|task| task.cache == CacheUse::Hit), "cached"), (count(&TaskResult::is_flaky), "flaky")];
-            let kinds: Vec<String> =
-                kinds.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")).collect();
+            let kinds = [
+                (count(&|task| task.cache == CacheUse::Hit), "cached"),
+                (count(&TaskResult::is_flaky), "flaky"),
+            ];
+            let kinds: Vec<String> = kinds
+                .iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, what)| format!("{count} {what}"))
+                .collect();
             let counts = [
                 (count(&|task| task.has_failed() && !task.is_excused), "failed".to_owned()),
-                (passed, if kinds.is_empty() { "passed".into() } else { format!("passed ({})", kinds.join(", ")) }),
+                (
+                    passed,
+                    if kinds.is_empty() {
+                        "passed".into()
+                    } else {
+                        format!("passed ({})", kinds.join(", "))
+                    },
+                ),
                 (count(&|task| task.has_failed() && task.is_excused), "allowed to fail".into()),
                 (count(&|task| task.status == Status::Skipped), "skipped".into()),
                 (count(&|task| task.status == Status::Cancelled), "cancelled".into()),
             ];
-            let counts: Vec<String> =
-                counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")).collect();
-            let counts = if counts.is_empty() { "nothing to run".into() } else { counts.join(", ") };
+            let counts: Vec<String> = counts
+                .iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, what)| format!("{count} {what}"))
+                .collect();
+            let counts =
+                if counts.is_empty() { "nothing to run".into() } else { counts.join(", ") };
             format!("{mark} {counts} in {}{}", duration(run.duration), saving(run))
         }
     }

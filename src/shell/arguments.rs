@@ -1,19 +1,31 @@
 //! A program's arguments, told apart into flags, their values and operands.
 
-/// The values that `arguments` give to any of `flags`, as `--flag value`, `--flag=value` or `-fvalue`.
-pub fn flag_values<'a>(arguments: &'a [String], flags: &'a [&str]) -> impl Iterator<Item = &'a str> {
+/// The values that `arguments` give to any of `flags`, as `--flag value`, `--flag=value` or
+/// `-fvalue`.
+pub fn flag_values<'a>(
+    arguments: &'a [String],
+    flags: &'a [&str],
+) -> impl Iterator<Item = &'a str> {
     arguments.iter().enumerate().filter_map(move |(position, word)| match word.split_once('=') {
         Some((flag, value)) => flags.contains(&flag).then_some(value),
         None if flags.contains(&word.as_str()) => arguments.get(position + 1).map(String::as_str),
-        None => flags.iter().filter(|flag| flag.len() == 2).find_map(|flag| word.strip_prefix(flag)),
+        None => {
+            flags.iter().filter(|flag| flag.len() == 2).find_map(|flag| word.strip_prefix(flag))
+        }
     })
 }
 
 /// The words that are neither a flag nor the value of one of `valued_flags`.
-pub fn operands<'a>(arguments: &'a [String], valued_flags: &'a [&str]) -> impl Iterator<Item = &'a str> {
-    let is_value = |position: usize| position > 0 && valued_flags.contains(&arguments[position - 1].as_str());
+pub fn operands<'a>(
+    arguments: &'a [String],
+    valued_flags: &'a [&str],
+) -> impl Iterator<Item = &'a str> {
+    let is_value =
+        |position: usize| position > 0 && valued_flags.contains(&arguments[position - 1].as_str());
     let words = arguments.iter().map(String::as_str).enumerate();
-    words.filter(move |&(position, word)| !word.starts_with('-') && !is_value(position)).map(|(_, word)| word)
+    words
+        .filter(move |&(position, word)| !word.starts_with('-') && !is_value(position))
+        .map(|(_, word)| word)
 }
 
 /// Whether one of `flags` is given, bare or as `--flag=value`.

@@ -19,12 +19,14 @@ const MAX_SIZE: usize = 16 << 20;
 /// What a shell does itself, without starting a program.
 #[rustfmt::skip]
 pub const BUILTINS: &[&str] = &[
-    ":", "[", "alias", "break", "case", "continue", "declare", "echo", "exit", "false", "getopts", "hash", "kill", "let",
-    "local", "mapfile", "popd", "printf", "pwd", "read", "readonly", "return", "set", "shift", "shopt", "test", "trap",
-    "true", "type", "ulimit", "umask", "unset", "wait",
+    ":", "[", "alias", "break", "case", "continue", "declare", "echo", "exit", "false", "getopts",
+    "hash", "kill", "let", "local", "mapfile", "popd", "printf", "pwd", "read", "readonly",
+    "return", "set", "shift", "shopt", "test", "trap", "true", "type", "ulimit", "umask", "unset",
+    "wait",
 ];
 
-/// One thing that shell text does, in the order written. Branches are flattened: all of them appear.
+/// One thing that shell text does, in the order written. Branches are flattened: all of them
+/// appear.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Step {
     /// A simple command, with its leading assignments and without its redirections.
@@ -45,7 +47,8 @@ pub enum Step {
 impl Step {
     /// The step that stands for all of `text`, if that is too large to parse.
     pub fn if_too_large(text: &[u8]) -> Option<Self> {
-        (text.len() > MAX_SIZE).then(|| Self::OverLimit("a script or makefile is larger than 16 MiB".into()))
+        (text.len() > MAX_SIZE)
+            .then(|| Self::OverLimit("a script or makefile is larger than 16 MiB".into()))
     }
 
     /// The words of a simple command.
@@ -107,7 +110,9 @@ impl fmt::Display for Word {
             Piece::Text(text) => formatter.write_str(text),
             Piece::Variable { name, .. } => write!(formatter, "${name}"),
             Piece::Arguments => formatter.write_str("$@"),
-            Piece::ScriptFolder | Piece::Folder(_) | Piece::Unknown => formatter.write_str("$(...)"),
+            Piece::ScriptFolder | Piece::Folder(_) | Piece::Unknown => {
+                formatter.write_str("$(...)")
+            }
         })
     }
 }

@@ -8,7 +8,8 @@ const KEYWORDS: &[&str] =
     &["if", "then", "elif", "else", "fi", "while", "until", "do", "done", "coproc", "!", "{", "}"];
 
 pub fn parse(script: &str) -> Vec<Step> {
-    let mut parser = Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
+    let mut parser =
+        Parser { rest: script, steps: Vec::new(), here_documents: Vec::new(), depth: 0 };
     parser.commands(None);
     parser.steps
 }
@@ -52,7 +53,9 @@ impl<'a> Parser<'a> {
 
     fn nested(&mut self, read: impl FnOnce(&mut Self)) {
         if self.depth == MAX_DEPTH {
-            self.steps.push(Step::OverLimit(format!("shell text nests more than {MAX_DEPTH} levels deep")));
+            self.steps.push(Step::OverLimit(format!(
+                "shell text nests more than {MAX_DEPTH} levels deep"
+            )));
             self.rest = "";
             return;
         }
@@ -69,7 +72,8 @@ impl<'a> Parser<'a> {
         });
     }
 
-    /// Passes over text that is no command, and `end` with it, but not over the commands substituted into it.
+    /// Passes over text that is no command, and `end` with it, but not over the commands
+    /// substituted into it.
     fn substitutions_through(&mut self, end: &str) {
         self.nested(|parser| {
             let mut quoted = false;
@@ -116,7 +120,8 @@ impl<'a> Parser<'a> {
                 ';' | '&' | '|' | '\n' | ')' => {
                     self.next();
                     in_pattern |= character == ';' && self.eat(";");
-                    let piped = (character == '|' && is_plain(words.first(), "cat")).then(|| words[1..].to_vec());
+                    let piped = (character == '|' && is_plain(words.first(), "cat"))
+                        .then(|| words[1..].to_vec());
                     self.finish(&mut words);
                     self.steps.extend(piped.map(Step::Stdin));
                     if character == '\n' {
@@ -125,10 +130,12 @@ impl<'a> Parser<'a> {
                 }
                 _ => {
                     let word = self.word(closer);
-                    let is_descriptor = word.as_plain().is_some_and(|text| text.parse::<u8>().is_ok());
+                    let is_descriptor =
+                        word.as_plain().is_some_and(|text| text.parse::<u8>().is_ok());
                     match word.as_plain() {
                         Some("esac") if words.is_empty() => in_pattern = false,
-                        _ if in_pattern || (is_descriptor && self.rest.starts_with(['<', '>'])) => {}
+                        _ if in_pattern || (is_descriptor && self.rest.starts_with(['<', '>'])) => {
+                        }
                         Some("in") if is_plain(words.first(), "case") => {
                             words.clear();
                             in_pattern = true;
@@ -164,7 +171,9 @@ impl<'a> Parser<'a> {
     fn parenthesis(&mut self, words: &mut Vec<Word>) {
         if self.eat("((") {
             self.substitutions_through("))");
-        } else if let Some(assignment) = words.last_mut().filter(|word| word.to_string().ends_with('=')) {
+        } else if let Some(assignment) =
+            words.last_mut().filter(|word| word.to_string().ends_with('='))
+        {
             self.array(assignment);
         } else if words.is_empty() || words[0].as_plain() == Some("time") {
             self.next();
@@ -179,13 +188,17 @@ impl<'a> Parser<'a> {
         if self.eat("<(") || self.eat(">(") {
             return self.subshell(')');
         }
-        let reads_file = self.rest.starts_with('<') && !self.rest.starts_with("<<") && !self.rest.starts_with("<&");
+        let reads_file = self.rest.starts_with('<')
+            && !self.rest.starts_with("<<")
+            && !self.rest.starts_with("<&");
         let is_here_document = !self.eat("<<<") && (self.eat("<<-") || self.eat("<<"));
-        self.rest = self.rest.trim_start_matches(['<', '>', '&', '|']).trim_start_matches([' ', '\t']);
+        self.rest =
+            self.rest.trim_start_matches(['<', '>', '&', '|']).trim_start_matches([' ', '\t']);
         let before = self.rest;
         let target = self.word(closer);
         if is_here_document {
-            let (end, program) = (target.to_string(), words.first().map(Word::to_string).unwrap_or_default());
+            let (end, program) =
+                (target.to_string(), words.first().map(Word::to_string).unwrap_or_default());
             let expands = before[..before.len() - self.rest.len()] == end;
             self.here_documents.push(HereDocument { end, expands, is_script: is_shell(&program) });
         } else if reads_file {
@@ -260,7 +273,11 @@ impl<'a> Parser<'a> {
                 }
                 '$' if !quoted && self.eat("'") => {
                     while let Some(character) = self.next().filter(|next| *next != '\'') {
-                        word.push(if character == '\\' { self.next().unwrap_or(character) } else { character });
+                        word.push(if character == '\\' {
+                            self.next().unwrap_or(character)
+                        } else {
+                            character
+                        });
                     }
                 }
                 '$' => match self.expansion(quoted) {
@@ -277,7 +294,11 @@ impl<'a> Parser<'a> {
     fn expansion(&mut self, quoted: bool) -> Option<Piece> {
         let name_end = |text: &str| text.len() - text.trim_start_matches(is_in_name).len();
         let variable = |name: &str, fallback: Option<&str>| {
-            Some(Piece::Variable { name: name.to_owned(), fallback: fallback.map(String::from), quoted })
+            Some(Piece::Variable {
+                name: name.to_owned(),
+                fallback: fallback.map(String::from),
+                quoted,
+            })
         };
         if self.eat("((") {
             self.substitutions_through("))");
@@ -295,13 +316,18 @@ impl<'a> Parser<'a> {
             let inner = &before[..before.len() - self.rest.len()];
             let inner = inner.strip_suffix('}').unwrap_or(inner);
             let (name, operation) = inner.split_at(name_end(inner));
-            let fallback = [":-", ":=", "-"].iter().find_map(|operator| operation.strip_prefix(operator));
+            let fallback =
+                [":-", ":=", "-"].iter().find_map(|operator| operation.strip_prefix(operator));
             let fallback = fallback.filter(|text| !text.contains(['$', '`', '"', '\'']));
             if let Some(value) = fallback.filter(|_| operation.starts_with(":=")) {
                 self.steps.push(Step::Run(vec![default_for(name, value)]));
             }
             if operation == "[@]" || operation == "[*]" {
-                return Some(Piece::Variable { name: name.to_owned(), fallback: None, quoted: false });
+                return Some(Piece::Variable {
+                    name: name.to_owned(),
+                    fallback: None,
+                    quoted: false,
+                });
             } else if operation.is_empty() || fallback.is_some() {
                 return variable(name, fallback);
             }
@@ -320,23 +346,34 @@ impl<'a> Parser<'a> {
 
 /// `name=${name:-value}`.
 fn default_for(name: &str, value: &str) -> Word {
-    let variable = Piece::Variable { name: name.to_owned(), fallback: Some(value.to_owned()), quoted: true };
+    let variable =
+        Piece::Variable { name: name.to_owned(), fallback: Some(value.to_owned()), quoted: true };
     Word(vec![Piece::Text(format!("{name}=")), variable])
 }
 
-/// What a command substitution yields, for the usual ways in which a script finds its folders and programs.
+/// What a command substitution yields, for the usual ways in which a script finds its folders and
+/// programs.
 fn printed_by(steps: &[Step]) -> Piece {
     let commands: Vec<&[Word]> = steps.iter().filter_map(Step::words).collect();
     let is = |words: &[Word], program| words.first().and_then(Word::as_plain) == Some(program);
-    let program = |name: &Word| name.as_plain().map_or(Piece::Unknown, |name| Piece::Text(name.to_owned()));
+    let program =
+        |name: &Word| name.as_plain().map_or(Piece::Unknown, |name| Piece::Text(name.to_owned()));
     match commands.as_slice() {
-        [only] if is(only, "pwd") => Piece::Variable { name: "PWD".into(), fallback: None, quoted: true },
-        [[command, flag, name]] if command.as_plain() == Some("command") && flag.as_plain() == Some("-v") => {
+        [only] if is(only, "pwd") => {
+            Piece::Variable { name: "PWD".into(), fallback: None, quoted: true }
+        }
+        [[command, flag, name]]
+            if command.as_plain() == Some("command") && flag.as_plain() == Some("-v") =>
+        {
             program(name)
         }
         [only @ [_, name]] if is(only, "which") => program(name),
-        [only @ [.., path]] if is(only, "dirname") && path.to_string() == "$0" => Piece::ScriptFolder,
-        [.., change @ [_, .., folder], last] if is(change, "cd") && is(last, "pwd") => Piece::Folder(folder.clone()),
+        [only @ [.., path]] if is(only, "dirname") && path.to_string() == "$0" => {
+            Piece::ScriptFolder
+        }
+        [.., change @ [_, .., folder], last] if is(change, "cd") && is(last, "pwd") => {
+            Piece::Folder(folder.clone())
+        }
         _ => Piece::Unknown,
     }
 }
@@ -378,7 +415,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let alphabet: Vec<char> = "ab=$(){}[]<>&|;'\"`\\\n #~/é-".chars().collect();
         for _ in 0..20_000 {
-            let script: String = (0..random.usize(..24)).map(|_| alphabet[random.usize(..alphabet.len())]).collect();
+            let script: String =
+                (0..random.usize(..24)).map(|_| alphabet[random.usize(..alphabet.len())]).collect();
             assert!(parse(&script).len() <= 2 * script.len() + 1, "{script}");
         }
     }

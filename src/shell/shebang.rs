@@ -2,11 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The interpreter that a script names, with its arguments. It is empty for a file without a `#!` line.
+/// The interpreter that a script names, with its arguments. It is empty for a file without a `#!`
+/// line.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Shebang {
     pub words: Vec<String>,
-    /// It is the three lines that are both shell and Python, which pip and uv write where `#!` cannot hold a path.
+    /// It is the three lines that are both shell and Python, which pip and uv write where `#!`
+    /// cannot hold a path.
     pub is_relayed: bool,
 }
 

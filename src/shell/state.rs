@@ -11,7 +11,8 @@ use crate::base::{Environment, join, normalize};
 /// Stands in an expanded word for text that is known only at run time. No real word holds it.
 pub const UNKNOWN: char = '\0';
 
-/// Stands for a value that was dropped for a limit. Unlike other unknown text, it could have been told.
+/// Stands for a value that was dropped for a limit. Unlike other unknown text, it could have been
+/// told.
 pub const DROPPED: &str = "\u{1}\0";
 
 /// A value that grows past this is dropped, so that `a=$a$a` cannot exhaust memory.
@@ -45,7 +46,8 @@ pub struct ShellState {
     pub asked_launcher: Option<String>,
     /// In `cmd` itself, not in a script that it starts.
     pub is_direct: bool,
-    /// In a part of a makefile that the goals do not use. Its programs count, but not what it asks git.
+    /// In a part of a makefile that the goals do not use. Its programs count, but not what it asks
+    /// git.
     pub in_unused_rule: bool,
     /// After a `cd` to an unknown place.
     pub cwd_unknown: bool,
@@ -92,8 +94,15 @@ impl ShellState {
 
     /// Takes on what a file that was read with `.` has left behind.
     pub fn resume_after(&mut self, sourced: Self) {
-        let (arguments, script_folder) = (std::mem::take(&mut self.arguments), self.script_folder.take());
-        *self = Self { arguments, script_folder, is_direct: self.is_direct, depth: self.depth, ..sourced };
+        let (arguments, script_folder) =
+            (std::mem::take(&mut self.arguments), self.script_folder.take());
+        *self = Self {
+            arguments,
+            script_folder,
+            is_direct: self.is_direct,
+            depth: self.depth,
+            ..sourced
+        };
     }
 
     /// The leading `NAME=value` words, and the rest.
@@ -110,7 +119,9 @@ impl ShellState {
     /// As [`Self::assign_all`], for assignments that outlast their command and may lie in a branch.
     pub fn reassign_all(&mut self, words: &[String]) {
         for (name, value) in words.iter().filter_map(|word| assignment(word)) {
-            if let Some(former) = self.variable(name).filter(|former| former != value && name != "PATH") {
+            if let Some(former) =
+                self.variable(name).filter(|former| former != value && name != "PATH")
+            {
                 self.keep_former_value(name, former);
             }
             self.assign(name, value);
@@ -131,14 +142,16 @@ impl ShellState {
 
     pub fn allow_value(&mut self, name: &str, value: String) {
         if !self.other_values.get(name).is_some_and(|values| values.contains(&value)) {
-            Rc::make_mut(Rc::make_mut(&mut self.other_values).entry(name.to_owned()).or_default()).push(value);
+            Rc::make_mut(Rc::make_mut(&mut self.other_values).entry(name.to_owned()).or_default())
+                .push(value);
         }
     }
 
     pub fn assign(&mut self, name: &str, value: &str) {
         if name == "PATH" {
             self.has_unknown_path |= value.contains(UNKNOWN);
-            let known: Vec<&str> = value.split(':').filter(|folder| !folder.contains(UNKNOWN)).collect();
+            let known: Vec<&str> =
+                value.split(':').filter(|folder| !folder.contains(UNKNOWN)).collect();
             self.environment.set(name, known.join(":"));
         } else if value.contains(UNKNOWN) {
             self.unknown.insert(name.to_owned(), value.to_owned());
@@ -149,7 +162,8 @@ impl ShellState {
     }
 
     pub fn change_folder(&mut self, folder: Option<&str>) {
-        match folder.filter(|folder| !folder.contains([UNKNOWN, '*']) && !folder.contains("{file")) {
+        match folder.filter(|folder| !folder.contains([UNKNOWN, '*']) && !folder.contains("{file"))
+        {
             Some(folder) => self.move_to(normalize(&self.environment.cwd.join(folder))),
             None => self.cwd_unknown = true,
         }
@@ -196,11 +210,15 @@ impl ShellState {
         let mut expanded = Vec::new();
         for word in words {
             let text: String = word.0.iter().map(|piece| self.value_of(piece, supposed)).collect();
-            let splits = word.0.iter().any(|piece| matches!(piece, Piece::Variable { quoted: false, .. }));
+            let splits =
+                word.0.iter().any(|piece| matches!(piece, Piece::Variable { quoted: false, .. }));
             match word.0.as_slice() {
                 [Piece::Arguments] => expanded.extend_from_slice(&self.arguments),
                 _ if text.len() > MAX_VALUE => {
-                    expanded.push(assignment(&text).map_or(DROPPED.into(), |(name, _)| format!("{name}={DROPPED}")));
+                    expanded.push(
+                        assignment(&text)
+                            .map_or(DROPPED.into(), |(name, _)| format!("{name}={DROPPED}")),
+                    );
                 }
                 _ if splits && assignment(&text).is_none() => {
                     expanded.extend(text.split_whitespace().map(String::from));
@@ -215,18 +233,28 @@ impl ShellState {
         let value = match piece {
             Piece::Text(text) => Some(text.clone()),
             Piece::Variable { name, .. } if name == "PWD" => {
-                Some(self.environment.cwd.to_string_lossy().into_owned()).filter(|_| !self.cwd_unknown)
+                Some(self.environment.cwd.to_string_lossy().into_owned())
+                    .filter(|_| !self.cwd_unknown)
             }
             Piece::Variable { name, fallback, .. } => {
-                let supposed = supposed.filter(|(own, _)| own == name).map(|(_, value)| value.to_owned());
+                let supposed =
+                    supposed.filter(|(own, _)| own == name).map(|(_, value)| value.to_owned());
                 let value = supposed.or_else(|| self.variable(name));
-                value.filter(|value| !value.is_empty() || fallback.is_none()).or_else(|| fallback.clone())
+                value
+                    .filter(|value| !value.is_empty() || fallback.is_none())
+                    .or_else(|| fallback.clone())
             }
-            Piece::ScriptFolder => self.script_folder.as_ref().map(|folder| folder.to_string_lossy().into_owned()),
+            Piece::ScriptFolder => {
+                self.script_folder.as_ref().map(|folder| folder.to_string_lossy().into_owned())
+            }
             Piece::Folder(word) => {
-                let folder: String = word.0.iter().map(|piece| self.value_of(piece, supposed)).collect();
-                let is_known = !folder.contains(UNKNOWN) && (!self.cwd_unknown || folder.starts_with('/'));
-                is_known.then(|| normalize(&self.environment.cwd.join(folder)).to_string_lossy().into_owned())
+                let folder: String =
+                    word.0.iter().map(|piece| self.value_of(piece, supposed)).collect();
+                let is_known =
+                    !folder.contains(UNKNOWN) && (!self.cwd_unknown || folder.starts_with('/'));
+                is_known.then(|| {
+                    normalize(&self.environment.cwd.join(folder)).to_string_lossy().into_owned()
+                })
             }
             Piece::Arguments | Piece::Unknown => None,
         };

@@ -39,7 +39,8 @@ impl Blobs {
 
     /// Judged by size alone; reading it is what verifies it.
     pub fn has(&self, blob: Blob) -> bool {
-        FileStatus::of(&self.path(blob)).is_ok_and(|status| status.kind == FileKind::File && status.size == blob.size)
+        FileStatus::of(&self.path(blob))
+            .is_ok_and(|status| status.kind == FileKind::File && status.size == blob.size)
     }
 
     /// Whether some run has stored a file with this content.
@@ -77,7 +78,8 @@ impl Blobs {
         Ok(blob)
     }
 
-    /// Copies the blob to `out`. A damaged one is an error, and is removed so that it can be stored anew.
+    /// Copies the blob to `out`. A damaged one is an error, and is removed so that it can be stored
+    /// anew.
     pub fn copy_to(&self, blob: Blob, out: impl Write) -> io::Result<()> {
         let path = self.path(blob);
         if Digest::of_stream(sealed::open_regular(&path)?.0, out)? == (blob.digest, blob.size) {

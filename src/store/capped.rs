@@ -34,7 +34,13 @@ impl<W: Write> Capped<W> {
     /// Writes the end, after a line that says how much is missing before it.
     pub fn finish(&mut self) -> io::Result<()> {
         if self.left_out > 0 {
-            write!(self.out, "{}{}{}", CUT_NOTICE[0], bytesize::ByteSize(self.left_out), CUT_NOTICE[1])?;
+            write!(
+                self.out,
+                "{}{}{}",
+                CUT_NOTICE[0],
+                bytesize::ByteSize(self.left_out),
+                CUT_NOTICE[1]
+            )?;
         }
         self.out.write_all(&Vec::from(std::mem::take(&mut self.end)))
     }

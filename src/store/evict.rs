@@ -6,7 +6,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::local::{folders_in, is_ours, is_pass_file, is_temporary, remove_if_present, remove_stored_files};
+use super::local::{
+    folders_in, is_ours, is_pass_file, is_temporary, remove_if_present, remove_stored_files,
+};
 use super::{LocalCache, Pass};
 use crate::base::{lock, now_ms, sealed};
 use crate::config::{CacheLimits, TaskId};
@@ -23,7 +25,8 @@ const FORGET_AFTER: Duration = Duration::from_hours(60 * 24);
 pub struct Inventory {
     pub entries: u64,
     pub bytes: u64,
-    /// Entries and bytes by the name of the task's folder. A blob counts for each task that holds it.
+    /// Entries and bytes by the name of the task's folder. A blob counts for each task that holds
+    /// it.
     pub tasks: BTreeMap<String, (u64, u64)>,
 }
 
@@ -52,12 +55,16 @@ struct Contents {
 }
 
 impl LocalCache {
-    /// Evicts if the journal says that a limit has been passed. Otherwise the cache is not even listed.
+    /// Evicts if the journal says that a limit has been passed. Otherwise the cache is not even
+    /// listed.
     pub fn evict_if_due(&self, limits: CacheLimits) -> io::Result<()> {
         let usage = self.usage();
         let since_count = Duration::from_millis(now_ms().abs_diff(usage.counted_at_ms));
         let recount_after = limits.max_age.map_or(RECOUNT_AFTER, |age| age.min(RECOUNT_AFTER));
-        if usage.entries > limits.max_entries || usage.bytes > limits.max_size || since_count > recount_after {
+        if usage.entries > limits.max_entries
+            || usage.bytes > limits.max_size
+            || since_count > recount_after
+        {
             self.evict(limits, ORPHAN_GRACE)?;
         }
         Ok(())
@@ -75,8 +82,11 @@ impl LocalCache {
 
     pub fn inventory(&self) -> Inventory {
         let contents = self.contents();
-        let mut inventory =
-            Inventory { entries: contents.entries.len() as u64, bytes: contents.bytes(), ..Inventory::default() };
+        let mut inventory = Inventory {
+            entries: contents.entries.len() as u64,
+            bytes: contents.bytes(),
+            ..Inventory::default()
+        };
         let mut counted = HashSet::new();
         for entry in &contents.entries {
             let task = entry.file.path.parent().and_then(Path::file_name).unwrap_or_default();
@@ -85,7 +95,8 @@ impl LocalCache {
                 .iter()
                 .filter(|&blob| counted.insert((task, blob)))
                 .filter_map(|blob| contents.blobs.get(blob));
-            let (entries, bytes) = inventory.tasks.entry(task.to_string_lossy().into_owned()).or_default();
+            let (entries, bytes) =
+                inventory.tasks.entry(task.to_string_lossy().into_owned()).or_default();
             *entries += 1;
             *bytes += entry.file.size + blobs.map(|(blob, _)| blob.size).sum::<u64>();
         }
@@ -103,8 +114,10 @@ impl LocalCache {
             }
         }
         // Going a tenth below a limit that was passed spares the next runs this work.
-        let target = |amount: u64, limit: u64| if amount > limit { limit - limit / 10 } else { limit };
-        let (entry_target, byte_target) = (target(entries, limits.max_entries), target(bytes, limits.max_size));
+        let target =
+            |amount: u64, limit: u64| if amount > limit { limit - limit / 10 } else { limit };
+        let (entry_target, byte_target) =
+            (target(entries, limits.max_entries), target(bytes, limits.max_size));
         let used = lock(&self.used).clone();
         let is_expired = |entry: &Entry| limits.max_age.is_some_and(|limit| entry.age > limit);
         contents.entries.sort_by_key(|entry| !is_expired(entry));
@@ -142,9 +155,9 @@ impl LocalCache {
             let _ = fs::remove_file(note.path);
         }
         for (folder, keep_for) in lasting.chain(passing) {
-            for file in files_in(&folder)
-                .filter(|file| file.idle > if is_temporary(&file.path) { ORPHAN_GRACE } else { keep_for })
-            {
+            for file in files_in(&folder).filter(|file| {
+                file.idle > if is_temporary(&file.path) { ORPHAN_GRACE } else { keep_for }
+            }) {
                 let _ = fs::remove_file(file.path);
             }
         }
@@ -157,7 +170,9 @@ impl LocalCache {
             .collect();
         let mut entries = Vec::new();
         for folder in folders_in(&self.folder().join("tasks")) {
-            for file in files_in(&folder).filter(|file| is_ours(&file.path) && !is_temporary(&file.path)) {
+            for file in
+                files_in(&folder).filter(|file| is_ours(&file.path) && !is_temporary(&file.path))
+            {
                 let read = || Pass::decode_all(&sealed::read(&file.path).ok()?);
                 let passes = is_pass_file(&file.path).then(read).flatten().unwrap_or_default();
                 let held: HashSet<PathBuf> =
@@ -165,9 +180,9 @@ impl LocalCache {
                 for path in &held {
                     blobs.entry(path.clone()).and_modify(|(_, holders)| *holders += 1);
                 }
-                let age = passes
-                    .first()
-                    .map_or(file.idle, |pass| Duration::from_millis(now_ms().saturating_sub(pass.ran_at_ms)));
+                let age = passes.first().map_or(file.idle, |pass| {
+                    Duration::from_millis(now_ms().saturating_sub(pass.ran_at_ms))
+                });
                 entries.push(Entry { file, age, blobs: held });
             }
         }

@@ -17,7 +17,8 @@ const FORMAT: u32 = 1;
 pub struct FilePasses {
     /// When each item that passed was started, by its id.
     pub passed: HashMap<Digest, u64>,
-    /// The task's outputs when this was written, with their digests unless the task was still at work.
+    /// The task's outputs when this was written, with their digests unless the task was still at
+    /// work.
     pub outputs: BTreeMap<RelPath, Option<Digest>>,
     /// What the processes of all these passes used, besides their own files.
     pub observations: Observations,
@@ -34,16 +35,21 @@ impl LocalCache {
             let mut input = Reader(sealed::from_binary(FORMAT, bytes)?);
             input.digest().filter(|context| *context == key.context())?;
             let count = input.length()?;
-            let mut passes = FilePasses { passed: HashMap::with_capacity(count), ..FilePasses::default() };
+            let mut passes =
+                FilePasses { passed: HashMap::with_capacity(count), ..FilePasses::default() };
             for _ in 0..count {
                 passes.passed.insert(input.digest()?, input.word()?);
             }
             for _ in 0..input.length()? {
-                passes.outputs.insert(RelPath::parse(input.bytes()?)?, input.bytes()?.try_into().ok().map(Digest));
+                passes.outputs.insert(
+                    RelPath::parse(input.bytes()?)?,
+                    input.bytes()?.try_into().ok().map(Digest),
+                );
             }
             // The first release ended here.
             if !input.0.is_empty() {
-                (passes.observations, passes.dependency_runs) = serde_json::from_slice(input.0).ok()?;
+                (passes.observations, passes.dependency_runs) =
+                    serde_json::from_slice(input.0).ok()?;
             }
             Some(passes)
         };

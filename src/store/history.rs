@@ -1,6 +1,8 @@
-//! What the last runs did in one root: the outputs that each task made, and the inputs that tools last saw.
+//! What the last runs did in one root: the outputs that each task made, and the inputs that tools
+//! last saw.
 //!
-//! Losing these files loses no pass. Nothing is read from or written to a state folder that is not trusted.
+//! Losing these files loses no pass. Nothing is read from or written to a state folder that is not
+//! trusted.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -29,7 +31,8 @@ pub struct MadeFile {
 /// One set of input files, as it was when tasks last started on it.
 pub struct SeenInputs {
     pub manifest: Vec<u8>,
-    /// Of all the files, in a scan's order. A file that was replaced by one with the same content has another.
+    /// Of all the files, in a scan's order. A file that was replaced by one with the same content
+    /// has another.
     pub stamps: Vec<u64>,
     pub started_ns: i64,
     /// When the last of those tasks ended. It is the mtime of the record's own file.
@@ -39,17 +42,24 @@ pub struct SeenInputs {
 }
 
 fn file(workspace: &Workspace, name: &str, extension: &str) -> Option<PathBuf> {
-    workspace.distrust.is_none().then(|| workspace.layout.history_dir().join(format!("{name}.{extension}")))
+    workspace
+        .distrust
+        .is_none()
+        .then(|| workspace.layout.history_dir().join(format!("{name}.{extension}")))
 }
 
 pub fn made_files(workspace: &Workspace, task: &TaskId) -> MadeFiles {
-    let load = || sealed::from_json(FORMAT, &sealed::read(&file(workspace, &task.file_name(), "made")?).ok()?);
+    let load = || {
+        sealed::from_json(FORMAT, &sealed::read(&file(workspace, &task.file_name(), "made")?).ok()?)
+    };
     load().unwrap_or_default()
 }
 
 /// A failure costs at most a hit.
 pub fn save_made_files(workspace: &Workspace, task: &TaskId, files: &MadeFiles) {
-    if let (Some(file), Ok(bytes)) = (file(workspace, &task.file_name(), "made"), sealed::to_json(FORMAT, files)) {
+    if let (Some(file), Ok(bytes)) =
+        (file(workspace, &task.file_name(), "made"), sealed::to_json(FORMAT, files))
+    {
         let _ = sealed::write_atomically(&file, &bytes);
     }
 }
@@ -65,7 +75,13 @@ impl SeenInputs {
         while !input.0.is_empty() {
             backdated.insert(RelPath::parse(input.bytes()?)?, input.word()? as i64);
         }
-        Some(Self { manifest, stamps, started_ns, ended_ns: FileStatus::of(&file).ok()?.mtime_ns, backdated })
+        Some(Self {
+            manifest,
+            stamps,
+            started_ns,
+            ended_ns: FileStatus::of(&file).ok()?.mtime_ns,
+            backdated,
+        })
     }
 
     pub fn save(&self, workspace: &Workspace, name: &str) -> std::io::Result<()> {
@@ -95,5 +111,10 @@ impl SeenInputs {
 /// Unlike a time of our own choosing, this needs only the right to write the file.
 pub fn set_mtime_to_now(file: &Path) -> std::io::Result<()> {
     let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
-    Ok(rustix::fs::utimensat(CWD, file, &Timestamps { last_access: now, last_modification: now }, AtFlags::empty())?)
+    Ok(rustix::fs::utimensat(
+        CWD,
+        file,
+        &Timestamps { last_access: now, last_modification: now },
+        AtFlags::empty(),
+    )?)
 }

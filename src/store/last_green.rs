@@ -28,7 +28,8 @@ impl LocalCache {
 
     pub fn last_green(&self) -> Option<LastGreen> {
         self.load(&self.last_green_file(), |bytes| {
-            let mut compact: Vec<u8> = bytes.iter().copied().filter(|byte| !b" \n".contains(byte)).collect();
+            let mut compact: Vec<u8> =
+                bytes.iter().copied().filter(|byte| !b" \n".contains(byte)).collect();
             compact.extend(bytes.last().filter(|&&byte| byte == b'\n'));
             sealed::from_json(FORMAT, &compact)
         })
@@ -43,8 +44,8 @@ impl LocalCache {
     }
 }
 
-/// Lays the file out as Prettier would, which takes it when given `--config`. The checksum is of the compact form.
-/// No string in it holds a space, a comma, a brace or a quote.
+/// Lays the file out as Prettier would, which takes it when given `--config`. The checksum is of
+/// the compact form. No string in it holds a space, a comma, a brace or a quote.
 fn indented(compact: &[u8]) -> Vec<u8> {
     let (mut text, mut depth, mut previous) = (Vec::with_capacity(compact.len() * 2), 0, 0);
     let mut is_in_string = false;

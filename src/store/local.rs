@@ -1,7 +1,7 @@
 //! The cache folder on this machine.
 //!
-//! `tasks/TASK/SOURCE-TOOLCHAIN.pass` holds a key's passes, one a line and newest first. Its mtime is when one
-//! was last used. The first release named it `.json`, which formatters take for theirs.
+//! `tasks/TASK/SOURCE-TOOLCHAIN.pass` holds a key's passes, one a line and newest first. Its mtime
+//! is when one was last used. The first release named it `.json`, which formatters take for theirs.
 
 use std::collections::HashSet;
 use std::fs;
@@ -61,7 +61,8 @@ impl LocalCache {
 
     /// The file of `key`'s passes, and the name that the first release gave it.
     fn pass_file_names(&self, key: &Key) -> [PathBuf; 2] {
-        let stem = format!("{}-{}", key.source.prefix(NAME_DIGITS), key.toolchain.prefix(NAME_DIGITS));
+        let stem =
+            format!("{}-{}", key.source.prefix(NAME_DIGITS), key.toolchain.prefix(NAME_DIGITS));
         let folder = self.task_folder(&key.task);
         ["pass", "json"].map(|extension| folder.join(format!("{stem}.{extension}")))
     }
@@ -75,10 +76,18 @@ impl LocalCache {
     }
 
     /// Reads a stored file through `decode`, noting it if it is there but damaged.
-    pub(super) fn load<T>(&self, file: &Path, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
+    pub(super) fn load<T>(
+        &self,
+        file: &Path,
+        decode: impl FnOnce(&[u8]) -> Option<T>,
+    ) -> Option<T> {
         let unreadable = match sealed::read(file).map(|bytes| decode(&bytes)) {
             Ok(Some(value)) => return Some(value),
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => return None,
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                return None;
+            }
             Err(error) => Unreadable::Refused(file.to_owned(), error),
             Ok(None) => Unreadable::Damaged(file.to_owned()),
         };
@@ -92,9 +101,12 @@ impl LocalCache {
 
     pub fn save(&self, pass: &Pass) -> io::Result<()> {
         let [file, old_name] = self.pass_file_names(&pass.key);
-        let older = sealed::read(&file).ok().and_then(|bytes| Pass::decode_all(&bytes)).unwrap_or_default();
+        let older =
+            sealed::read(&file).ok().and_then(|bytes| Pass::decode_all(&bytes)).unwrap_or_default();
         let mut bytes = pass.encode()?;
-        for older in older.iter().filter(|older| pass.leaves_room_for(older)).take(PASSES_PER_KEY - 1) {
+        for older in
+            older.iter().filter(|older| pass.leaves_room_for(older)).take(PASSES_PER_KEY - 1)
+        {
             bytes.extend(older.encode()?);
         }
         self.save_entry(file, &bytes)?;
@@ -105,7 +117,8 @@ impl LocalCache {
         let replaced = fs::metadata(&file).ok().map(|status| status.len());
         sealed::write_atomically(&file, bytes)?;
         self.added_entries.fetch_add(u64::from(replaced.is_none()), Relaxed);
-        self.added_bytes.fetch_add((bytes.len() as u64).saturating_sub(replaced.unwrap_or(0)), Relaxed);
+        self.added_bytes
+            .fetch_add((bytes.len() as u64).saturating_sub(replaced.unwrap_or(0)), Relaxed);
         self.mark_used(file);
         Ok(())
     }
@@ -132,16 +145,23 @@ impl LocalCache {
 
     /// The passes of `task` under up to `count` keys, most recently used first.
     pub fn recent(&self, task: &TaskId, count: usize) -> impl Iterator<Item = Pass> {
-        let mut files: Vec<_> =
-            self.pass_files(task, "").filter_map(|file| Some((FileStatus::of(&file).ok()?.mtime_ns, file))).collect();
+        let mut files: Vec<_> = self
+            .pass_files(task, "")
+            .filter_map(|file| Some((FileStatus::of(&file).ok()?.mtime_ns, file)))
+            .collect();
         files.sort_unstable_by_key(|(used, _)| std::cmp::Reverse(*used));
-        files.into_iter().take(count).filter_map(|(_, file)| Pass::decode_all(&sealed::read(&file).ok()?)).flatten()
+        files
+            .into_iter()
+            .take(count)
+            .filter_map(|(_, file)| Pass::decode_all(&sealed::read(&file).ok()?))
+            .flatten()
     }
 
     fn pass_files(&self, task: &TaskId, prefix: &str) -> impl Iterator<Item = PathBuf> {
         let folder = self.task_folder(task);
         let names = folder.listing().into_iter().flatten().map(|(name, _)| name);
-        let names = names.filter(move |name| name.as_encoded_bytes().starts_with(prefix.as_bytes()));
+        let names =
+            names.filter(move |name| name.as_encoded_bytes().starts_with(prefix.as_bytes()));
         names.map(move |name| folder.join(name)).filter(|file| is_pass_file(file))
     }
 
@@ -151,7 +171,10 @@ impl LocalCache {
         let existed = self.has(key);
         let removed = self.pass_file_names(key).iter().try_for_each(|file| remove_if_present(file));
         if existed || always {
-            sealed::write_atomically(&self.revocation_file(key), &sealed::to_json(REVOCATION_FORMAT, &now_ms())?)?;
+            sealed::write_atomically(
+                &self.revocation_file(key),
+                &sealed::to_json(REVOCATION_FORMAT, &now_ms())?,
+            )?;
         }
         removed
     }
@@ -176,7 +199,8 @@ impl LocalCache {
         self.false_green_file(key).is_present()
     }
 
-    /// Notes that the task has failed where a pass may have answered, under this key or by being carried over.
+    /// Notes that the task has failed where a pass may have answered, under this key or by being
+    /// carried over.
     pub fn stop_carrying(&self, task: &TaskId) -> io::Result<()> {
         self.revoke(&Key::new(task.clone(), Vec::new()), true)
     }
@@ -188,7 +212,8 @@ impl LocalCache {
 
     /// The task has passed under `key` since it failed.
     pub fn lift_revocation(&self, key: &Key) -> io::Result<()> {
-        remove_if_present(&self.revocation_file(key)).and(remove_if_present(&self.false_green_file(key)))
+        remove_if_present(&self.revocation_file(key))
+            .and(remove_if_present(&self.false_green_file(key)))
     }
 
     pub(super) fn stamp_folders(&self) -> impl Iterator<Item = PathBuf> {
@@ -198,7 +223,9 @@ impl LocalCache {
     /// Removes only what firsttry itself puts here, since the folder may be the user's own.
     pub fn clear(&self) -> io::Result<()> {
         let of_tasks = folders_in(&self.folder.join("tasks"));
-        for folder in of_tasks.iter().chain(&[self.blobs.folder().to_owned(), self.folder.join("revoked")]) {
+        for folder in
+            of_tasks.iter().chain(&[self.blobs.folder().to_owned(), self.folder.join("revoked")])
+        {
             remove_stored_files(folder)?;
         }
         for folder in self.stamp_folders() {
@@ -213,7 +240,10 @@ impl Source for LocalCache {
         let load = |file: &Path| self.load(file, Pass::decode_all);
         let mut passes: Vec<Pass> = if query.any_toolchain {
             let start = query.key.source.prefix(NAME_DIGITS);
-            self.pass_files(&query.key.task, &start).filter_map(|file| load(&file)).flatten().collect()
+            self.pass_files(&query.key.task, &start)
+                .filter_map(|file| load(&file))
+                .flatten()
+                .collect()
         } else {
             self.pass_file_names(query.key).iter().find_map(|file| load(file)).unwrap_or_default()
         };
@@ -222,8 +252,14 @@ impl Source for LocalCache {
     }
 
     fn supply(&self, _: &Pass, wanted: &[Blob], blobs: &Blobs) -> Result<(), String> {
-        let copy = |&blob: &Blob| blobs.put_expected(blob, sealed::open_regular(&self.blobs.path(blob))?.0);
-        wanted.iter().filter(|&&blob| !blobs.has(blob)).try_for_each(copy).map_err(|error| error.to_string())
+        let copy = |&blob: &Blob| {
+            blobs.put_expected(blob, sealed::open_regular(&self.blobs.path(blob))?.0)
+        };
+        wanted
+            .iter()
+            .filter(|&&blob| !blobs.has(blob))
+            .try_for_each(copy)
+            .map_err(|error| error.to_string())
     }
 }
 
@@ -250,12 +286,17 @@ pub(super) fn is_pass_file(path: &Path) -> bool {
 }
 
 pub(super) fn is_temporary(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(sealed::TEMPORARY_PREFIX.as_bytes()))
+    path.file_name().is_some_and(|name| {
+        name.as_encoded_bytes().starts_with(sealed::TEMPORARY_PREFIX.as_bytes())
+    })
 }
 
 pub(super) fn folders_in(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir())).map(|entry| entry.path()).collect()
+    entries
+        .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
+        .map(|entry| entry.path())
+        .collect()
 }
 
 fn unless_absent(error: io::Error) -> io::Result<()> {

@@ -118,14 +118,23 @@ pub struct Store {
 
 impl Store {
     pub fn open(config: &Config, workspace: &Workspace, warn: Warn) -> Result<Self> {
-        let local = workspace.distrust.is_none().then(|| LocalCache::new(&workspace.layout.cache_dir));
-        let mut others: Vec<Box<dyn Source>> = vec![Box::new(siblings::Siblings::new(&workspace.layout))];
+        let local =
+            workspace.distrust.is_none().then(|| LocalCache::new(&workspace.layout.cache_dir));
+        let mut others: Vec<Box<dyn Source>> =
+            vec![Box::new(siblings::Siblings::new(&workspace.layout))];
         others.extend(remote::connect(config, warn.clone())?);
         if let Some(why) = &workspace.distrust {
             warn(format!("the cache is not used: {why}"));
         }
         let state_dir = workspace.layout.state_dir();
-        Ok(Self { local, others, is_restricted: false, state_dir, warn, has_failed_to_write: AtomicBool::new(false) })
+        Ok(Self {
+            local,
+            others,
+            is_restricted: false,
+            state_dir,
+            warn,
+            has_failed_to_write: AtomicBool::new(false),
+        })
     }
 
     /// From now on, trusts `source` and nothing else.
@@ -202,14 +211,16 @@ impl Store {
         self.write(|local| local.revoke(key, has_copies_elsewhere).and(local.forget_last_green()));
     }
 
-    /// The task failed where `pass` would have hit. That voids the pass of its run, and all that were carried from it.
+    /// The task failed where `pass` would have hit. That voids the pass of its run, and all that
+    /// were carried from it.
     pub fn revoke_run(&self, pass: &Pass) {
         let run = pass.run_key();
         self.others.iter().for_each(|source| source.revoke_run(&run));
         self.write(|local| local.revoke(&run, true).and(local.note_false_green(&pass.key)));
         // Receipts and earlier releases go by the key alone.
         let copies = self.local.iter().flat_map(|local| local.recent(&pass.key.task, usize::MAX));
-        let copies = copies.filter(|copy| copy.ran_at_ms == pass.ran_at_ms).map(|copy| copy.key.halves());
+        let copies =
+            copies.filter(|copy| copy.ran_at_ms == pass.ran_at_ms).map(|copy| copy.key.halves());
         let others: BTreeSet<_> =
             copies.chain(pass.carried_from).filter(|halves| *halves != pass.key.halves()).collect();
         for halves in others {
@@ -223,7 +234,10 @@ impl Store {
         }
         match self.local.as_ref().and_then(LocalCache::take_unreadable) {
             Some(Unreadable::Damaged(file)) => {
-                self.warn(format!("{} is damaged or from a newer firsttry, and counts as a miss", file.display()));
+                self.warn(format!(
+                    "{} is damaged or from a newer firsttry, and counts as a miss",
+                    file.display()
+                ));
             }
             Some(Unreadable::Refused(file, error)) => {
                 self.warn_of_failed_write(format!("cannot read {}: {error}", file.display()));

@@ -1,4 +1,5 @@
-//! What a task's outputs consist of besides their files' contents: empty folders, and unusual modes.
+//! What a task's outputs consist of besides their files' contents: empty folders, and unusual
+//! modes.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, Permissions};
@@ -25,18 +26,38 @@ pub struct OutputLayout {
 
 impl OutputLayout {
     /// `folders` are those among the outputs, each with whether it holds no file.
-    pub fn capture(root: &Path, files: &[Output], folders: &[(RelPath, bool)], blobs: &Blobs) -> io::Result<Self> {
+    pub fn capture(
+        root: &Path,
+        files: &[Output],
+        folders: &[(RelPath, bool)],
+        blobs: &Blobs,
+    ) -> io::Result<Self> {
         if files.is_empty() && folders.is_empty() {
             return Ok(Self::default());
         }
         // The umask cannot be read without setting it, which other threads would feel.
-        let usual = sealed::temporary_in(blobs.folder(), PERMISSIONS)?.as_file().metadata()?.permissions().mode();
+        let usual = sealed::temporary_in(blobs.folder(), PERMISSIONS)?
+            .as_file()
+            .metadata()?
+            .permissions()
+            .mode();
         let files = files.iter().filter(|file| file.kind != OutputKind::Link);
-        let files = files.map(|file| (&file.path, if file.kind == OutputKind::File { usual & 0o666 } else { usual }));
-        let modes = files.chain(folders.iter().map(|(path, _)| (path, usual))).filter_map(|(path, usual)| {
-            Some((path.clone(), mode_at(root, path).filter(|&mode| mode != usual & PERMISSIONS)?))
+        let files = files.map(|file| {
+            (&file.path, if file.kind == OutputKind::File { usual & 0o666 } else { usual })
         });
-        let empty_folders = folders.iter().filter(|(_, is_empty)| *is_empty).map(|(path, _)| path.clone()).collect();
+        let modes = files.chain(folders.iter().map(|(path, _)| (path, usual))).filter_map(
+            |(path, usual)| {
+                Some((
+                    path.clone(),
+                    mode_at(root, path).filter(|&mode| mode != usual & PERMISSIONS)?,
+                ))
+            },
+        );
+        let empty_folders = folders
+            .iter()
+            .filter(|(_, is_empty)| *is_empty)
+            .map(|(path, _)| path.clone())
+            .collect();
         Ok(Self { empty_folders, modes: modes.collect() })
     }
 
@@ -49,7 +70,9 @@ impl OutputLayout {
     }
 
     pub fn is_in_place(&self, root: &Path) -> bool {
-        self.empty_folders.iter().all(|folder| folder.under(root).link_kind() == Some(FileKind::Folder))
+        self.empty_folders
+            .iter()
+            .all(|folder| folder.under(root).link_kind() == Some(FileKind::Folder))
             && self.modes.iter().all(|(path, mode)| mode_at(root, path) == Some(mode & PERMISSIONS))
     }
 

@@ -26,8 +26,9 @@ pub struct Pass {
     /// The repository's files at the time, to explain later misses.
     pub manifest: Option<Blob>,
     pub outputs: Vec<Output>,
-    /// Files that the task's `outputs` match, and that were there already. They may be leftovers, or work that an
-    /// incremental build did not repeat. So they are never restored, and the pass holds only while they are there.
+    /// Files that the task's `outputs` match, and that were there already. They may be leftovers,
+    /// or work that an incremental build did not repeat. So they are never restored, and the pass
+    /// holds only while they are there.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub unwritten: BTreeMap<RelPath, Digest>,
     /// Of all files that the task's `outputs` matched, as a dependent's key takes them.
@@ -46,7 +47,8 @@ pub struct Pass {
     /// The runs of the dependencies whose keys are in its own. It stays on this machine.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub dependency_runs: DependencyRuns,
-    /// A digest of the runs that came before it. Only a task with the same may have it carried over. It stays on this machine.
+    /// A digest of the runs that came before it. Only a task with the same may have it carried
+    /// over. It stays on this machine.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lineage: Option<Digest>,
 }
@@ -90,8 +92,8 @@ impl Pass {
         }
     }
 
-    /// Stands for the run that the pass is of, which all that were carried over from it share. It only ever has
-    /// a revocation.
+    /// Stands for the run that the pass is of, which all that were carried over from it share. It
+    /// only ever has a revocation.
     pub fn run_key(&self) -> Key {
         Key::new(self.key.task.clone(), vec![Part::new(PartKind::Command, "run", self.ran_at_ms)])
     }
@@ -100,7 +102,9 @@ impl Pass {
     pub fn knows_less_than(&self, other: &Self) -> bool {
         let rank = |Self { observations, .. }: &Self| match observations.coverage() {
             Coverage::No if observations.is_default() => 0,
-            Coverage::No => u8::from(*observations != Observations::unobserved(observations.reason().unwrap_or(""))),
+            Coverage::No => u8::from(
+                *observations != Observations::unobserved(observations.reason().unwrap_or("")),
+            ),
             // An earlier release observed it, and threw more away.
             Coverage::Complete if !observations.may_carry_over() => 1,
             _ => 2,
@@ -123,10 +127,16 @@ impl Pass {
     /// The passes in a pass file. `None` if the bytes are damaged or of a newer format.
     pub(super) fn decode_all(bytes: &[u8]) -> Option<Vec<Self>> {
         let lines = bytes.split_inclusive(|&byte| byte == b'\n');
-        lines.map(|line| sealed::from_json(FORMAT, line)).collect::<Option<_>>().filter(|_| !bytes.is_empty())
+        lines
+            .map(|line| sealed::from_json(FORMAT, line))
+            .collect::<Option<_>>()
+            .filter(|_| !bytes.is_empty())
     }
 
     pub fn blobs(&self) -> impl Iterator<Item = Blob> {
-        self.log.into_iter().chain(self.manifest).chain(self.outputs.iter().map(|output| output.blob))
+        self.log
+            .into_iter()
+            .chain(self.manifest)
+            .chain(self.outputs.iter().map(|output| output.blob))
     }
 }

@@ -1,6 +1,7 @@
 //! As much of a pass as leaves the machine, in a shared cache's entry or in a receipt.
 //!
-//! A reader has the key already, so its parts stay at home: commands, package lists, and the digests of variables.
+//! A reader has the key already, so its parts stay at home: commands, package lists, and the
+//! digests of variables.
 
 use std::collections::BTreeMap;
 
@@ -27,7 +28,8 @@ pub struct PortablePass {
     observations: Observations,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     carried_from: Option<[Digest; 2]>,
-    /// A [`Private`], for holders of the secret. The fields above then say only what anyone may know.
+    /// A [`Private`], for holders of the secret. The fields above then say only what anyone may
+    /// know.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     sealed: Option<String>,
 }
@@ -46,8 +48,14 @@ impl PortablePass {
             (pass.observations.for_sharing(), pass.carried_from, None);
         if let Some(secret) = secret.filter(|_| Self::has_private_digests(pass)) {
             let private = Private { halves: pass.key.halves(), observations, carried_from };
-            sealed = Some(serde_json::to_vec(&private).ok().and_then(|bytes| secret.seal(bytes)).unwrap_or_default());
-            (observations, carried_from) = (pass.observations.public_part(), carried_from.map(|_| Default::default()));
+            sealed = Some(
+                serde_json::to_vec(&private)
+                    .ok()
+                    .and_then(|bytes| secret.seal(bytes))
+                    .unwrap_or_default(),
+            );
+            (observations, carried_from) =
+                (pass.observations.public_part(), carried_from.map(|_| Default::default()));
         }
         Self {
             ran_at_ms: pass.ran_at_ms,
@@ -63,17 +71,21 @@ impl PortablePass {
     }
 
     pub fn has_private_digests(pass: &Pass) -> bool {
-        pass.key.private.contains(&true) || pass.observations.public_part() != pass.observations.for_sharing()
+        pass.key.private.contains(&true)
+            || pass.observations.public_part() != pass.observations.for_sharing()
     }
 
     pub fn is_sealed(&self) -> bool {
         self.sealed.is_some()
     }
 
-    /// Takes out what is sealed, if `secret` opens it, and returns the halves of the pass's key from there.
+    /// Takes out what is sealed, if `secret` opens it, and returns the halves of the pass's key
+    /// from there.
     pub fn unseal(&mut self, secret: Option<&Secret>) -> Option<[Digest; 2]> {
-        let private: Private = serde_json::from_slice(&secret?.open(self.sealed.as_ref()?)?).ok()?;
-        (self.observations, self.carried_from, self.sealed) = (private.observations, private.carried_from, None);
+        let private: Private =
+            serde_json::from_slice(&secret?.open(self.sealed.as_ref()?)?).ok()?;
+        (self.observations, self.carried_from, self.sealed) =
+            (private.observations, private.carried_from, None);
         Some(private.halves)
     }
 

@@ -1,4 +1,5 @@
-//! The shared cache's secret, as it keeps digests of variables and ignored files from those who lack it.
+//! The shared cache's secret, as it keeps digests of variables and ignored files from those who
+//! lack it.
 
 use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
@@ -26,7 +27,8 @@ impl Secret {
         (!self.0.is_empty()).then_some(self)
     }
 
-    /// What to say when `destination` gets such digests unkeyed, unless a file in `folder` shows that it was said.
+    /// What to say when `destination` gets such digests unkeyed, unless a file in `folder` shows
+    /// that it was said.
     pub fn warning_of_lack(destination: &str, folder: &Path) -> Option<String> {
         std::fs::File::create_new(folder.join("firsttry-warned-of-no-secret")).ok()?;
         Some(format!(
@@ -38,13 +40,17 @@ impl Secret {
 
     /// The halves of `key` as other machines see them: those that are private, keyed with `secret`.
     pub fn shared_halves(secret: Option<&Self>, key: &Key) -> [Digest; 2] {
-        let shared =
-            |half: Digest, is_private| secret.filter(|_| is_private).map_or(half, |own| own.keyed("half", &half.0));
+        let shared = |half: Digest, is_private| {
+            secret.filter(|_| is_private).map_or(half, |own| own.keyed("half", &half.0))
+        };
         [shared(key.source, key.private[0]), shared(key.toolchain, key.private[1])]
     }
 
     fn keyed(&self, purpose: &str, bytes: &[u8]) -> Digest {
-        let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, &self.0), &[purpose.as_bytes(), b"\0", bytes].concat());
+        let tag = hmac::sign(
+            &hmac::Key::new(hmac::HMAC_SHA256, &self.0),
+            &[purpose.as_bytes(), b"\0", bytes].concat(),
+        );
         Digest(tag.as_ref().try_into().unwrap_or_default())
     }
 
@@ -52,10 +58,13 @@ impl Secret {
         UnboundKey::new(&CHACHA20_POLY1305, &self.keyed("cipher", b"").0).ok().map(LessSafeKey::new)
     }
 
-    /// The nonce is a keyed digest of `bytes`, so the same pass always gives the same text, and no other shares it.
+    /// The nonce is a keyed digest of `bytes`, so the same pass always gives the same text, and no
+    /// other shares it.
     pub(super) fn seal(&self, mut bytes: Vec<u8>) -> Option<String> {
         let nonce: [u8; NONCE_LEN] = *self.keyed("nonce", &bytes).0.first_chunk()?;
-        self.cipher()?.seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut bytes).ok()?;
+        self.cipher()?
+            .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut bytes)
+            .ok()?;
         Some(BASE64_STANDARD.encode([&nonce[..], &bytes].concat()))
     }
 
@@ -63,6 +72,11 @@ impl Secret {
     pub(super) fn open(&self, text: &str) -> Option<Vec<u8>> {
         let mut bytes = BASE64_STANDARD.decode(text).ok()?;
         let (nonce, rest) = bytes.split_first_chunk_mut()?;
-        Some(self.cipher()?.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), rest).ok()?.to_vec())
+        Some(
+            self.cipher()?
+                .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), rest)
+                .ok()?
+                .to_vec(),
+        )
     }
 }

@@ -30,8 +30,10 @@ impl Siblings {
         let find = || {
             let repository = Repository::around(&self.layout.home)?;
             let root = RelPath::inside(&repository.top, &self.layout.home)?;
-            let layouts =
-                repository.other_worktrees().into_iter().map(|top| Layout::new(&root.under(&top), &self.layout.home));
+            let layouts = repository
+                .other_worktrees()
+                .into_iter()
+                .map(|top| Layout::new(&root.under(&top), &self.layout.home));
             // With the cache moved by FIRSTTRY_CACHE_DIR, there is only the one.
             let own = layouts.filter(|layout| layout.cache_dir.starts_with(layout.state_dir()));
             Some(
@@ -51,7 +53,8 @@ impl Sibling {
     /// Another worktree may have a branch checked out that brings its own cache.
     fn is_trusted(&self) -> bool {
         *self.is_trusted.get_or_init(|| {
-            Repository::around(&self.layout.home).is_some_and(|repository| self.layout.distrust(&repository).is_none())
+            Repository::around(&self.layout.home)
+                .is_some_and(|repository| self.layout.distrust(&repository).is_none())
         })
     }
 }
@@ -67,19 +70,24 @@ impl Source for Siblings {
     }
 
     fn supply(&self, pass: &Pass, wanted: &[Blob], blobs: &Blobs) -> Result<(), String> {
-        let supplied = self.all().iter().any(|sibling| sibling.cache.supply(pass, wanted, blobs).is_ok());
+        let supplied =
+            self.all().iter().any(|sibling| sibling.cache.supply(pass, wanted, blobs).is_ok());
         supplied.then_some(()).ok_or_else(|| "the other worktree no longer has them".into())
     }
 
     fn revoke(&self, key: &Key) {
-        for sibling in self.all().iter().filter(|sibling| sibling.cache.has(key) && sibling.is_trusted()) {
+        for sibling in
+            self.all().iter().filter(|sibling| sibling.cache.has(key) && sibling.is_trusted())
+        {
             let _ = sibling.cache.revoke(key, false);
         }
     }
 
     fn revoke_run(&self, run: &Key) {
-        for sibling in
-            self.all().iter().filter(|sibling| sibling.cache.folder().leads_to_folder() && sibling.is_trusted())
+        for sibling in self
+            .all()
+            .iter()
+            .filter(|sibling| sibling.cache.folder().leads_to_folder() && sibling.is_trusted())
         {
             let _ = sibling.cache.revoke(run, true);
         }

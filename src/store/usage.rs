@@ -74,7 +74,8 @@ impl Usage {
             for total in [&mut task.hits, &mut task.misses, &mut task.saved_ms] {
                 *total = total.saturating_add(input.count()?);
             }
-            task.usual_ms = Some(input.count()?).filter(|&usual| usual > 0).unwrap_or(task.usual_ms);
+            task.usual_ms =
+                Some(input.count()?).filter(|&usual| usual > 0).unwrap_or(task.usual_ms);
         }
         Some(())
     }
@@ -101,12 +102,25 @@ impl LocalCache {
     pub fn record_usage(&self, tasks: BTreeMap<String, TaskUsage>) -> io::Result<()> {
         use std::os::unix::fs::OpenOptionsExt;
         use std::sync::atomic::Ordering::Relaxed;
-        let (entries, bytes) =
-            (self.added_entries.swap(0, Relaxed), self.added_bytes.swap(0, Relaxed) + self.blobs.take_added_bytes());
-        let open = || File::options().create(true).append(true).custom_flags(libc::O_NONBLOCK).open(self.usage_file());
-        let mut file = open().or_else(|_| std::fs::create_dir_all(self.folder()).and_then(|()| open()))?;
+        let (entries, bytes) = (
+            self.added_entries.swap(0, Relaxed),
+            self.added_bytes.swap(0, Relaxed) + self.blobs.take_added_bytes(),
+        );
+        let open = || {
+            File::options()
+                .create(true)
+                .append(true)
+                .custom_flags(libc::O_NONBLOCK)
+                .open(self.usage_file())
+        };
+        let mut file =
+            open().or_else(|_| std::fs::create_dir_all(self.folder()).and_then(|()| open()))?;
         file.write_all(&Usage { tasks, entries, bytes, counted_at_ms: 0 }.encode())?;
-        if file.metadata()?.len() > FOLD_AT_BYTES { self.replace_usage(&self.usage()) } else { Ok(()) }
+        if file.metadata()?.len() > FOLD_AT_BYTES {
+            self.replace_usage(&self.usage())
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn replace_usage(&self, usage: &Usage) -> io::Result<()> {

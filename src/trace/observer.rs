@@ -47,8 +47,13 @@ pub struct Observer<'a> {
 
 impl<'a> Observer<'a> {
     pub fn new(task: &Task, workspace: &'a Workspace) -> Self {
-        let reason = reason_not_to(task, workspace).or_else(|| (!task.cache).then(|| "it is never cached".into()));
-        Self { is_audit: false, stepped_aside: Mutex::new(reason), ..Self::for_audit(task, workspace) }
+        let reason = reason_not_to(task, workspace)
+            .or_else(|| (!task.cache).then(|| "it is never cached".into()));
+        Self {
+            is_audit: false,
+            stepped_aside: Mutex::new(reason),
+            ..Self::for_audit(task, workspace)
+        }
     }
 
     /// One that tries to observe the task whatever its settings, and whatever happened before.
@@ -69,8 +74,9 @@ impl<'a> Observer<'a> {
         (self.stepped_aside, self.recordings) = (earlier.stepped_aside, earlier.recordings);
     }
 
-    /// Has `run` start one process, wait for it, and say whether it failed. It is called a second time, with no
-    /// attachment, only if the first process has changed nothing. Reasons go to `log`.
+    /// Has `run` start one process, wait for it, and say whether it failed. It is called a second
+    /// time, with no attachment, only if the first process has changed nothing. Reasons go to
+    /// `log`.
     pub fn run<T>(
         &self,
         given: &[RelPath],
@@ -106,7 +112,10 @@ impl<'a> Observer<'a> {
             Ending::Lost => {
                 self.step_aside("its observer was killed");
                 if has_failed {
-                    let _ = writeln!(log, "firsttry: its observer was killed, which ended it; run it again");
+                    let _ = writeln!(
+                        log,
+                        "firsttry: its observer was killed, which ended it; run it again"
+                    );
                 }
             }
         }
@@ -134,22 +143,30 @@ impl<'a> Observer<'a> {
 
     /// How much has been seen so far, and if not all, why.
     pub fn coverage(&self) -> (Coverage, Option<String>) {
-        let (stepped_aside, recordings) = (lock(&self.stepped_aside).clone(), lock(&self.recordings));
+        let (stepped_aside, recordings) =
+            (lock(&self.stepped_aside).clone(), lock(&self.recordings));
         if stepped_aside.is_some() && recordings.is_empty() {
             return (Coverage::No, stepped_aside);
         }
-        let gap = stepped_aside.or_else(|| recordings.iter().find_map(|(recording, _)| recording.gap.clone()));
+        let gap = stepped_aside
+            .or_else(|| recordings.iter().find_map(|(recording, _)| recording.gap.clone()));
         (if gap.is_some() { Coverage::Partial } else { Coverage::Complete }, gap)
     }
 
     /// Gives `judge` all that has been seen so far.
     pub fn with_trace<T>(&self, judge: impl FnOnce(Trace) -> T) -> T {
         let (coverage, gap) = self.coverage();
-        judge(Trace { recordings: &lock(&self.recordings), coverage, gap: gap.as_deref(), is_audit: self.is_audit })
+        judge(Trace {
+            recordings: &lock(&self.recordings),
+            coverage,
+            gap: gap.as_deref(),
+            is_audit: self.is_audit,
+        })
     }
 }
 
-/// Whether `task` would be observed if it ran now. If not, its key has to hold the common hidden inputs.
+/// Whether `task` would be observed if it ran now. If not, its key has to hold the common hidden
+/// inputs.
 pub fn is_expected(task: &Task, workspace: &Workspace) -> bool {
     static IS_POSSIBLE: OnceLock<bool> = OnceLock::new();
     let is_possible = || {
@@ -180,10 +197,15 @@ fn reason_not_to(task: &Task, workspace: &Workspace) -> Option<String> {
 /// Under this, the memo keeps why the task cannot be observed.
 fn obstacle_question(task: &Task) -> Digest {
     let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
-    FieldHasher::new("what keeps a task from being observed").field(task.id.as_str()).field(cmd).finish()
+    FieldHasher::new("what keeps a task from being observed")
+        .field(task.id.as_str())
+        .field(cmd)
+        .finish()
 }
 
 /// Under this, it keeps why no task can be in a sandbox like this one, or that they can.
 fn refusal_question() -> Digest {
-    FieldHasher::new("what keeps any task from being observed").field(platform::circumstances()).finish()
+    FieldHasher::new("what keeps any task from being observed")
+        .field(platform::circumstances())
+        .finish()
 }

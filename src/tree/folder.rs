@@ -110,9 +110,15 @@ impl<T> NameMap<T> {
     }
 
     /// Those of `names` that are here; with `None`, all.
-    pub fn among<'a>(&'a self, names: Option<&'a [&'a [u8]]>) -> impl Iterator<Item = (&'a [u8], &'a T)> {
-        let all = (0..if names.is_none() { self.len() } else { 0 }).map(|position| self.at(position));
-        all.chain(names.unwrap_or_default().iter().filter_map(|&name| Some((name, self.get(name)?))))
+    pub fn among<'a>(
+        &'a self,
+        names: Option<&'a [&'a [u8]]>,
+    ) -> impl Iterator<Item = (&'a [u8], &'a T)> {
+        let all =
+            (0..if names.is_none() { self.len() } else { 0 }).map(|position| self.at(position));
+        all.chain(
+            names.unwrap_or_default().iter().filter_map(|&name| Some((name, self.get(name)?))),
+        )
     }
 }
 
@@ -170,10 +176,19 @@ impl Folder {
         Self::with_digest(listing, files, folders, hasher.finish())
     }
 
-    fn with_digest(listing: ListingStamps, files: NameMap<Entry>, folders: NameMap<Arc<Self>>, digest: Digest) -> Self {
+    fn with_digest(
+        listing: ListingStamps,
+        files: NameMap<Entry>,
+        folders: NameMap<Arc<Self>>,
+        digest: Digest,
+    ) -> Self {
         let unreadable = u64::from(listing.unreadable);
-        let is_irregular = |(_, entry): &&(u32, Entry)| matches!(entry.kind, EntryKind::Link | EntryKind::Unreadable);
-        let below = |count: fn(&Self) -> u64| folders.values.iter().map(|(_, folder)| count(folder)).sum::<u64>();
+        let is_irregular = |(_, entry): &&(u32, Entry)| {
+            matches!(entry.kind, EntryKind::Link | EntryKind::Unreadable)
+        };
+        let below = |count: fn(&Self) -> u64| {
+            folders.values.iter().map(|(_, folder)| count(folder)).sum::<u64>()
+        };
         Self {
             file_count: unreadable + files.len() as u64 + below(|folder| folder.file_count),
             irregular_count: unreadable
@@ -188,8 +203,13 @@ impl Folder {
 
     pub fn encode(&self, out: &mut Writer) {
         let listing = &self.listing;
-        let flags =
-            [listing.settled, listing.has_ignore_file, listing.has_git, listing.asked_git_index, listing.unreadable];
+        let flags = [
+            listing.settled,
+            listing.has_ignore_file,
+            listing.has_git,
+            listing.asked_git_index,
+            listing.unreadable,
+        ];
         out.raw(&[flags.iter().rev().fold(0, |bits, &flag| bits << 1 | u8::from(flag))]);
         for stamp in [listing.stamp, listing.content_stamp, listing.rules] {
             out.word(stamp.0);
@@ -219,9 +239,15 @@ impl Folder {
         let digest = input.digest()?;
         let files = decode_named(input, |input| {
             let [bits] = input.array()?;
-            let kinds = [EntryKind::File, EntryKind::Executable, EntryKind::Link, EntryKind::Unreadable];
+            let kinds =
+                [EntryKind::File, EntryKind::Executable, EntryKind::Link, EntryKind::Unreadable];
             let (stamp, digest) = (Stamp(input.word()?), input.digest()?);
-            Some(Entry { kind: kinds[usize::from(bits & 3)], settled: bits & 4 != 0, stamp, digest })
+            Some(Entry {
+                kind: kinds[usize::from(bits & 3)],
+                settled: bits & 4 != 0,
+                stamp,
+                digest,
+            })
         })?;
         let folders = decode_named(input, |input| Self::decode(input, depth + 1).map(Arc::new))?;
         Some(Self::with_digest(listing, files, folders, digest))
@@ -237,7 +263,10 @@ fn encode_named<T>(named: &NameMap<T>, out: &mut Writer, encode: impl Fn(&T, &mu
     }
 }
 
-fn decode_named<T>(input: &mut Reader, decode: impl Fn(&mut Reader) -> Option<T>) -> Option<NameMap<T>> {
+fn decode_named<T>(
+    input: &mut Reader,
+    decode: impl Fn(&mut Reader) -> Option<T>,
+) -> Option<NameMap<T>> {
     let names = input.bytes()?.to_vec();
     let count = input.length()?;
     let mut values = Vec::with_capacity(count);

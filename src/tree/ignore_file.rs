@@ -39,9 +39,15 @@ impl IgnoreFile {
         let bytes = sealed::read(&self.file).unwrap_or_default();
         let mut builder = GitignoreBuilder::new(".");
         let _ = builder.case_insensitive(self.ignore_case);
-        for line in bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&byte| byte == b'\n') {
+        for line in
+            bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&byte| byte == b'\n')
+        {
             let line = String::from_utf8_lossy(line.strip_suffix(b"\r").unwrap_or(line));
-            let line = if line.starts_with('!') { line.replace('\u{fffd}', "*") } else { line.into_owned() };
+            let line = if line.starts_with('!') {
+                line.replace('\u{fffd}', "*")
+            } else {
+                line.into_owned()
+            };
             if let Some(rule) = translate(&line) {
                 let _ = builder.add_line(None, &rule);
             }
@@ -95,7 +101,8 @@ fn translate_class(text: &str) -> Option<(String, &str)> {
     while *bytes.get(position)? != b']' || position == start {
         let rest = &bytes[position..];
         let class_end = rest.iter().position(|&byte| byte == b']');
-        let class_name = rest[..class_end?].strip_prefix(b"[:").and_then(|name| name.strip_suffix(b":"));
+        let class_name =
+            rest[..class_end?].strip_prefix(b"[:").and_then(|name| name.strip_suffix(b":"));
         if let Some(name) = class_name {
             let is_member = named_class(name)?;
             (0..128u8).filter(is_member).for_each(|byte| members[usize::from(byte)] = true);
@@ -118,11 +125,14 @@ fn translate_class(text: &str) -> Option<(String, &str)> {
 
 /// A class never matches `/`, and must not hold one, which would anchor the rule.
 fn spell_class(members: &[bool; 256], negated: bool) -> Option<String> {
-    let is_listed = |byte: u8| byte == b'/' && negated || byte != b'/' && members[usize::from(byte)];
+    let is_listed =
+        |byte: u8| byte == b'/' && negated || byte != b'/' && members[usize::from(byte)];
     let mut listed = String::new();
     // `]` is literal only first, and `-` only last; NUL, in no name, keeps `!` from coming first.
     listed.push(if is_listed(b']') { ']' } else { '\0' });
-    listed.extend((1..128u8).filter(|&byte| is_listed(byte) && !b"]-/".contains(&byte)).map(char::from));
+    listed.extend(
+        (1..128u8).filter(|&byte| is_listed(byte) && !b"]-/".contains(&byte)).map(char::from),
+    );
     let wide: Vec<u8> = (128..=255u8).filter(|&byte| is_listed(byte)).collect();
     if negated && !wide.is_empty() {
         return None;
@@ -130,9 +140,13 @@ fn spell_class(members: &[bool; 256], negated: bool) -> Option<String> {
     if !negated {
         return Some(format!("[{listed}{}]", if is_listed(b'-') { "-" } else { "" }));
     }
-    // Ranges can leave `/` out only together with a neighbour, so those are put back as alternatives.
-    let neighbours: String =
-        ['.', '0'].into_iter().filter(|&next| !is_listed(next as u8)).flat_map(|next| [',', next]).collect();
+    // Ranges can leave `/` out only together with a neighbour, so those are put back as
+    // alternatives.
+    let neighbours: String = ['.', '0']
+        .into_iter()
+        .filter(|&next| !is_listed(next as u8))
+        .flat_map(|next| [',', next])
+        .collect();
     Some(format!("{{[!{listed}.-0{}]{neighbours}}}", if is_listed(b'-') { "-" } else { "" }))
 }
 

@@ -8,14 +8,19 @@ use std::sync::LazyLock;
 use crate::base::{Digest, FileStatus, PathExt, RelPath, Stamp, normalize, sealed};
 use crate::git::Repository;
 
-/// The format of the stamp files, which is another for each build of firsttry. They hold the results of
-/// parsing, and those must not outlive a fix to a parser.
+/// The format of the stamp files, which is another for each build of firsttry. They hold the
+/// results of parsing, and those must not outlive a fix to a parser.
 static FORMAT: LazyLock<u32> = LazyLock::new(|| {
-    let program = std::env::current_exe().ok().and_then(|path| rustix::fs::stat(&path).ok()).map(FileStatus::from);
-    program.map_or_else(Stamp::unique, |file| Stamp(file.size).and(Stamp(file.mtime_ns as u64))).0 as u32
+    let program = std::env::current_exe()
+        .ok()
+        .and_then(|path| rustix::fs::stat(&path).ok())
+        .map(FileStatus::from);
+    program.map_or_else(Stamp::unique, |file| Stamp(file.size).and(Stamp(file.mtime_ns as u64))).0
+        as u32
 });
 
-/// Files that make other tools skip `.firsttry`. Prettier and Biome do not read a `.gitignore` below the top.
+/// Files that make other tools skip `.firsttry`. Prettier and Biome do not read a `.gitignore`
+/// below the top.
 const HIDING_FILES: [(&str, &str); 3] = [
     (".gitignore", "*\n"),
     // Prettier's JSON parser takes every file to have the pragma, and its Markdown parser does not.
@@ -41,7 +46,8 @@ pub struct Layout {
     pub cache_dir: PathBuf,
     /// Files below `root` that are no part of the repository, such as a report being written.
     pub hidden: Vec<PathBuf>,
-    /// Environments outside the repository that a private checkout has copies of: each original, and its copy.
+    /// Environments outside the repository that a private checkout has copies of: each original,
+    /// and its copy.
     pub copies: Vec<(PathBuf, PathBuf)>,
 }
 
@@ -49,8 +55,15 @@ impl Layout {
     /// `FIRSTTRY_CACHE_DIR` is taken from the folder `start`.
     pub fn new(root: &Path, start: &Path) -> Self {
         let moved = std::env::var_os("FIRSTTRY_CACHE_DIR").filter(|path| !path.is_empty());
-        let cache_dir = moved.map_or_else(|| root.join(".firsttry/cache"), |path| normalize(&start.join(path)));
-        Self { root: root.to_owned(), home: root.to_owned(), cache_dir, hidden: Vec::new(), copies: Vec::new() }
+        let cache_dir =
+            moved.map_or_else(|| root.join(".firsttry/cache"), |path| normalize(&start.join(path)));
+        Self {
+            root: root.to_owned(),
+            home: root.to_owned(),
+            cache_dir,
+            hidden: Vec::new(),
+            copies: Vec::new(),
+        }
     }
 
     pub fn state_dir(&self) -> PathBuf {
@@ -90,7 +103,8 @@ impl Layout {
         Ok(bytes.last_chunk().copied().map_or(0, u64::from_le_bytes))
     }
 
-    /// What the last runs did in this root. It is no part of the cache, as it must outlast a clearing of that.
+    /// What the last runs did in this root. It is no part of the cache, as it must outlast a
+    /// clearing of that.
     pub fn history_dir(&self) -> PathBuf {
         self.state_dir().join("runs").join(self.root_id())
     }
@@ -108,14 +122,20 @@ impl Layout {
     /// Why what is stored here cannot be trusted: git put some of it there.
     pub fn distrust(&self, repository: &Repository) -> Option<String> {
         let Some(tracked) = repository.tracked() else {
-            return Some("git's index cannot be read, so the cache may have come with the checkout".into());
+            return Some(
+                "git's index cannot be read, so the cache may have come with the checkout".into(),
+            );
         };
-        let inside =
-            |path: &Path| RelPath::inside(&repository.top, path).map(|path| path.as_bytes().to_ascii_lowercase());
-        let harmless = [self.state_dir().join(".gitignore"), self.report_file()].map(|path| inside(&path));
+        let inside = |path: &Path| {
+            RelPath::inside(&repository.top, path).map(|path| path.as_bytes().to_ascii_lowercase())
+        };
+        let harmless =
+            [self.state_dir().join(".gitignore"), self.report_file()].map(|path| inside(&path));
         let real_cache_dir = self.cache_dir.real_path().unwrap_or_else(|_| self.cache_dir.clone());
-        let guarded: Vec<Vec<u8>> =
-            [&self.state_dir(), &self.cache_dir, &real_cache_dir].into_iter().filter_map(|path| inside(path)).collect();
+        let guarded: Vec<Vec<u8>> = [&self.state_dir(), &self.cache_dir, &real_cache_dir]
+            .into_iter()
+            .filter_map(|path| inside(path))
+            .collect();
         // A tracked path above the folder is a link or a submodule that the folder lies in.
         let overlap = |a: &[u8], b: &[u8]| {
             let shared = a.len().min(b.len());
@@ -123,7 +143,8 @@ impl Layout {
                 && a.get(shared).or(b.get(shared)).is_none_or(|&byte| byte == b'/')
         };
         let planted = tracked.iter().find(|path| {
-            guarded.iter().any(|folder| overlap(path, folder)) && !harmless.contains(&Some(path.to_ascii_lowercase()))
+            guarded.iter().any(|folder| overlap(path, folder))
+                && !harmless.contains(&Some(path.to_ascii_lowercase()))
         })?;
         Some(format!(
             "git tracks {}, and a cache that comes with a commit is not trusted; remove it with `git rm -r`",

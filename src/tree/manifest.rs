@@ -36,7 +36,8 @@ pub fn changes(manifest: &[u8], snapshot: &Snapshot) -> Option<BTreeMap<RelPath,
 
 /// Whether `manifest` recorded `entry` at `path`.
 pub fn holds(manifest: &[u8], path: &RelPath, entry: &Entry) -> bool {
-    sealed::from_binary(FORMAT, manifest).and_then(|recorded| mark_at(recorded, path)) == Some(mark(entry))
+    sealed::from_binary(FORMAT, manifest).and_then(|recorded| mark_at(recorded, path))
+        == Some(mark(entry))
 }
 
 fn mark_at(mut recorded: &[u8], path: &RelPath) -> Option<u64> {
@@ -94,9 +95,16 @@ fn encode_folder(folder: &Folder, out: &mut Writer) {
     }
 }
 
-fn compare(recorded: Option<&[u8]>, now: &Folder, path: &RelPath, found: &mut BTreeMap<RelPath, Change>) -> Option<()> {
+fn compare(
+    recorded: Option<&[u8]>,
+    now: &Folder,
+    path: &RelPath,
+    found: &mut BTreeMap<RelPath, Change>,
+) -> Option<()> {
     let RecordedFolder { mut files, mut folders } = match recorded {
-        Some(bytes) if Reader(bytes).word()? == short(&now.digest) || path.names().count() > MAX_DEPTH => {
+        Some(bytes)
+            if Reader(bytes).word()? == short(&now.digest) || path.names().count() > MAX_DEPTH =>
+        {
             return Some(());
         }
         Some(bytes) => RecordedFolder::decode(bytes)?,
@@ -113,5 +121,7 @@ fn compare(recorded: Option<&[u8]>, now: &Folder, path: &RelPath, found: &mut BT
     for (name, inner) in now.folders.iter() {
         compare(folders.remove(name), inner, &path.join(name), found)?;
     }
-    folders.into_iter().try_for_each(|(name, gone)| compare(Some(gone), &Folder::default(), &path.join(name), found))
+    folders.into_iter().try_for_each(|(name, gone)| {
+        compare(Some(gone), &Folder::default(), &path.join(name), found)
+    })
 }

@@ -61,7 +61,10 @@ impl Memo {
         let answer = |(question, idle_saves, json): (_, u64, &str)| {
             (question, Answer { json: json.into(), idle_saves: idle_saves.saturating_add(1) })
         };
-        Some(Self(Mutex::new(Answers { by_question: answers.map(answer).collect(), stored: Some(checksum) })))
+        Some(Self(Mutex::new(Answers {
+            by_question: answers.map(answer).collect(),
+            stored: Some(checksum),
+        })))
     }
 
     pub(super) fn stored(&self) -> Option<u64> {
@@ -73,8 +76,13 @@ impl Memo {
         let mut answers = lock(&self.0);
         if answers.stored.is_none() {
             answers.by_question.retain(|_, answer| answer.idle_saves <= MAX_IDLE_SAVES);
-            let all = answers.by_question.iter().map(|(question, answer)| (question, answer.idle_saves, &answer.json));
-            answers.stored = Some(write(postcard::to_stdvec(&all.collect::<Vec<_>>()).map_err(io::Error::other)?)?);
+            let all = answers
+                .by_question
+                .iter()
+                .map(|(question, answer)| (question, answer.idle_saves, &answer.json));
+            answers.stored = Some(write(
+                postcard::to_stdvec(&all.collect::<Vec<_>>()).map_err(io::Error::other)?,
+            )?);
         }
         Ok(())
     }

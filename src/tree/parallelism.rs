@@ -52,21 +52,36 @@ impl<'a> Parallelism<'a> {
     }
 
     /// `work` for each of `0..count`, in order. No thread gets fewer than `grain` at a time.
-    pub fn map<T: Send>(&self, count: usize, grain: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    pub fn map<T: Send>(
+        &self,
+        count: usize,
+        grain: usize,
+        work: impl Fn(usize) -> T + Sync,
+    ) -> Vec<T> {
         let mut results = Vec::with_capacity(count);
-        while results.len() < count && (count - results.len() < 2 * grain || !self.parallel.load(Relaxed)) {
+        while results.len() < count
+            && (count - results.len() < 2 * grain || !self.parallel.load(Relaxed))
+        {
             results.push(work(results.len()));
         }
         if results.len() < count {
-            results.par_extend((results.len()..count).into_par_iter().with_min_len(grain).map(&work));
+            results
+                .par_extend((results.len()..count).into_par_iter().with_min_len(grain).map(&work));
         }
         results
     }
 }
 
 /// Calls `work` for each of `items`, on several threads where there are any, until one call fails.
-pub fn try_for_each_in_parallel<T: Sync>(items: &[T], work: impl Fn(&T) -> Result<()> + Sync) -> Result<()> {
-    if threads_are_available() { items.par_iter().try_for_each(&work) } else { items.iter().try_for_each(work) }
+pub fn try_for_each_in_parallel<T: Sync>(
+    items: &[T],
+    work: impl Fn(&T) -> Result<()> + Sync,
+) -> Result<()> {
+    if threads_are_available() {
+        items.par_iter().try_for_each(&work)
+    } else {
+        items.iter().try_for_each(work)
+    }
 }
 
 /// Whether `holds`, which takes about a `stat`, is true of all `items`.
@@ -84,6 +99,11 @@ fn threads_are_available() -> bool {
     *STARTED.get_or_init(|| {
         // Beyond this, starting threads costs more than they save on `stat`.
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(12));
-        threads > 1 && rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).build_global().is_ok()
+        threads > 1
+            && rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .stack_size(8 << 20)
+                .build_global()
+                .is_ok()
     })
 }

@@ -36,8 +36,12 @@ pub fn entry(
 
 /// The entry for a file that could not be looked at.
 pub fn failure(error: Option<Errno>) -> Option<Entry> {
-    let unreadable =
-        Entry { digest: Digest::default(), stamp: Stamp::default(), kind: EntryKind::Unreadable, settled: false };
+    let unreadable = Entry {
+        digest: Digest::default(),
+        stamp: Stamp::default(),
+        kind: EntryKind::Unreadable,
+        settled: false,
+    };
     (error != Some(Errno::NOENT)).then_some(unreadable)
 }
 
@@ -64,14 +68,16 @@ fn file(
         if count < buffer.len() && count as u64 == status.size {
             return Ok(Digest::of(&buffer[..count]));
         }
-        Digest::of_stream(buffer[..count].chain(&mut file), Progress(parallelism)).map(|(digest, _)| digest)
+        Digest::of_stream(buffer[..count].chain(&mut file), Progress(parallelism))
+            .map(|(digest, _)| digest)
     })?;
     let kind = if status.is_executable() { EntryKind::Executable } else { EntryKind::File };
     Ok(Some(Entry { digest, stamp: status.stamp(), kind, settled }))
 }
 
 fn link(folder: BorrowedFd, name: &[u8], clock: &Clock) -> io::Result<Option<Entry>> {
-    let status = FileStatus::from(rustix::fs::statat(folder, name, rustix::fs::AtFlags::SYMLINK_NOFOLLOW)?);
+    let status =
+        FileStatus::from(rustix::fs::statat(folder, name, rustix::fs::AtFlags::SYMLINK_NOFOLLOW)?);
     let settled = clock.settle(&status);
     let digest = Digest::of(rustix::fs::readlinkat(folder, name, Vec::new())?.as_bytes());
     Ok(Some(Entry { digest, stamp: status.stamp(), kind: EntryKind::Link, settled }))

@@ -43,13 +43,26 @@ struct OpenFolder<'a> {
 
 impl Scanner<'_> {
     /// Scans `root`, which `scope` knows as `path`.
-    pub fn scan(&self, root: &Path, path: &RelPath, scope: &IgnoreScope, old: Option<&Arc<Folder>>) -> Arc<Folder> {
+    pub fn scan(
+        &self,
+        root: &Path,
+        path: &RelPath,
+        scope: &IgnoreScope,
+        old: Option<&Arc<Folder>>,
+    ) -> Arc<Folder> {
         let outside = OpenFolder { descriptor: rustix::fs::CWD, path, scope, depth: 0 };
-        self.open(&outside, root.as_os_str().as_bytes(), path, old).unwrap_or_else(|| unreadable(old))
+        self.open(&outside, root.as_os_str().as_bytes(), path, old)
+            .unwrap_or_else(|| unreadable(old))
     }
 
     /// `None` if the folder is gone.
-    fn open(&self, parent: &OpenFolder, name: &[u8], path: &RelPath, old: Option<&Arc<Folder>>) -> Option<Arc<Folder>> {
+    fn open(
+        &self,
+        parent: &OpenFolder,
+        name: &[u8],
+        path: &RelPath,
+        old: Option<&Arc<Folder>>,
+    ) -> Option<Arc<Folder>> {
         if parent.depth >= MAX_DEPTH || interrupt::received().is_some() {
             return Some(unreadable(old));
         }
@@ -78,7 +91,8 @@ impl Scanner<'_> {
             (None, None) => {}
         }
         let status = FileStatus::from(rustix::fs::fstat(descriptor)?);
-        let same_names = old.filter(|old| old.listing.settled && old.listing.stamp == status.stamp());
+        let same_names =
+            old.filter(|old| old.listing.settled && old.listing.stamp == status.stamp());
         let (mut listing, mut names) = match (wanted, same_names) {
             (Some(wanted), _) => (ListingStamps::default(), Some(look_up(descriptor, &wanted))),
             (None, Some(old)) => (old.listing, None),
@@ -126,8 +140,13 @@ impl Scanner<'_> {
             let (name, folder) = old.folders.at(position);
             self.open(open, name, &open.path.join(name), Some(folder))
         });
-        let same_files = files.iter().zip(old.files.iter()).all(|(new, (_, old))| new.as_ref() == Some(old));
-        if same_files && folders.iter().zip(old.folders.iter()).all(|(new, (_, old))| is_same_folder(new.as_ref(), old))
+        let same_files =
+            files.iter().zip(old.files.iter()).all(|(new, (_, old))| new.as_ref() == Some(old));
+        if same_files
+            && folders
+                .iter()
+                .zip(old.folders.iter())
+                .all(|(new, (_, old))| is_same_folder(new.as_ref(), old))
         {
             return old.clone();
         }
@@ -175,7 +194,9 @@ impl Scanner<'_> {
 
     fn file(&self, open: &OpenFolder, name: &[u8], old: &Entry) -> Option<Entry> {
         self.note(open.path, name);
-        match rustix::fs::statat(open.descriptor, name, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from) {
+        match rustix::fs::statat(open.descriptor, name, AtFlags::SYMLINK_NOFOLLOW)
+            .map(FileStatus::from)
+        {
             Ok(status) if old.settled && old.stamp == status.stamp() => Some(*old),
             Ok(status) => self.read(open, name, status.kind),
             Err(error) => read::failure(Some(error)),
@@ -192,7 +213,8 @@ fn assemble<'a>(
 ) -> Arc<Folder> {
     let (files, folders): (Vec<_>, Vec<_>) = (files.collect(), folders.collect());
     let is_same = |old: &&Arc<Folder>| {
-        let same_folder = |(name, new): &(&[u8], &Option<Arc<Folder>>), (old_name, old): (&[u8], &Arc<Folder>)| {
+        let same_folder = |(name, new): &(&[u8], &Option<Arc<Folder>>),
+                           (old_name, old): (&[u8], &Arc<Folder>)| {
             *name == old_name && is_same_folder(new.as_ref(), old)
         };
         old.listing == listing

@@ -18,9 +18,10 @@ use crate::git::Repository;
 
 pub const IGNORE_FILE: &[u8] = b".gitignore";
 
-/// Folders that tools make first, and give an ignore file of their own only later. They are ignored from the start,
-/// or a scan in between would take their files for the repository's.
-const SELF_IGNORING: [&str; 5] = [".hypothesis", ".mypy_cache", ".pytest_cache", ".ruff_cache", "pytest-cache-files-*"];
+/// Folders that tools make first, and give an ignore file of their own only later. They are ignored
+/// from the start, or a scan in between would take their files for the repository's.
+const SELF_IGNORING: [&str; 5] =
+    [".hypothesis", ".mypy_cache", ".pytest_cache", ".ruff_cache", "pytest-cache-files-*"];
 
 /// What is the same throughout a scan.
 pub struct ScanSettings<'a> {
@@ -52,11 +53,16 @@ pub struct IgnoreScope<'a> {
 
 impl<'a> IgnoreScope<'a> {
     /// The scope that the root is entered from: all that applies from above it.
-    pub fn above_root(settings: &'a ScanSettings<'a>, top: &'a RelPath, repository: Option<&Repository>) -> Self {
+    pub fn above_root(
+        settings: &'a ScanSettings<'a>,
+        top: &'a RelPath,
+        repository: Option<&Repository>,
+    ) -> Self {
         let mut scope = Self::bare(settings, None, top);
         if let Some(repository) = repository.filter(|_| settings.selector.is_none()) {
             scope.begin_repository(repository.clone());
-            let mut above: Vec<RelPath> = std::iter::successors(settings.root.parent(), RelPath::parent).collect();
+            let mut above: Vec<RelPath> =
+                std::iter::successors(settings.root.parent(), RelPath::parent).collect();
             while let Some(folder) = above.pop() {
                 let file = folder.join(IGNORE_FILE).under(settings.top);
                 scope.add_ignore_file(folder, &file, FileStatus::of_link(&file).ok());
@@ -97,8 +103,13 @@ impl<'a> IgnoreScope<'a> {
             scope.begin_repository(repository);
         }
         if listing.has_ignore_file {
-            let status = rustix::fs::statat(descriptor, IGNORE_FILE, AtFlags::SYMLINK_NOFOLLOW).map(FileStatus::from);
-            scope.add_ignore_file(folder.clone(), &folder.join(IGNORE_FILE).under(settings.top), status.ok());
+            let status = rustix::fs::statat(descriptor, IGNORE_FILE, AtFlags::SYMLINK_NOFOLLOW)
+                .map(FileStatus::from);
+            scope.add_ignore_file(
+                folder.clone(),
+                &folder.join(IGNORE_FILE).under(settings.top),
+                status.ok(),
+            );
         }
         scope
     }
@@ -108,7 +119,9 @@ impl<'a> IgnoreScope<'a> {
         self.ignore_case = settings.ignore_case;
         self.rules = self.rules.and(Stamp(1 + u64::from(settings.ignore_case)));
         self.indexes = self.indexes.and(repository.index_stamp);
-        for file in settings.excludes_file.into_iter().chain([repository.common_dir.join("info/exclude")]) {
+        for file in
+            settings.excludes_file.into_iter().chain([repository.common_dir.join("info/exclude")])
+        {
             self.add_ignore_file(self.folder.clone(), &file, FileStatus::of(&file).ok());
         }
         self.repository = Some(Box::new(repository));
@@ -135,18 +148,21 @@ impl<'a> IgnoreScope<'a> {
     /// Drops the names that the scan does not take. Returns whether git's index had a say.
     pub fn keep_visible(&self, folder: &RelPath, names: &mut Vec<(Vec<u8>, FileKind)>) -> bool {
         let mut asked_git_index = false;
-        let hidden: Vec<&[u8]> = self.hidden_in(folder).chain([&b".git"[..], b".firsttry"]).collect();
+        let hidden: Vec<&[u8]> =
+            self.hidden_in(folder).chain([&b".git"[..], b".firsttry"]).collect();
         names.retain(|(name, kind)| {
             if hidden.contains(&name.as_slice()) {
                 return false;
             }
             if let Some(selector) = self.settings.selector {
                 let path = self.below_root(folder).join(name);
-                let may_hold = *kind != FileKind::File && selector.coverage(&path) != Coverage::Nothing;
+                let may_hold =
+                    *kind != FileKind::File && selector.coverage(&path) != Coverage::Nothing;
                 return may_hold || (*kind != FileKind::Folder && selector.matches(&path));
             }
             let path = folder.join(name);
-            let ignored = self.is_ignored() || self.a_rule_ignores(&path, *kind == FileKind::Folder);
+            let ignored =
+                self.is_ignored() || self.a_rule_ignores(&path, *kind == FileKind::Folder);
             asked_git_index |= ignored;
             !ignored || self.is_tracked(&path, *kind == FileKind::Folder)
         });
@@ -158,7 +174,11 @@ impl<'a> IgnoreScope<'a> {
     }
 
     fn hidden_in(&self, folder: &RelPath) -> impl Iterator<Item = &'a [u8]> {
-        self.settings.hidden.iter().filter(move |path| path.below(folder) == Some(path.name())).map(RelPath::name)
+        self.settings
+            .hidden
+            .iter()
+            .filter(move |path| path.below(folder) == Some(path.name()))
+            .map(RelPath::name)
     }
 
     fn chain(&self) -> impl Iterator<Item = &Self> {
@@ -187,7 +207,8 @@ impl<'a> IgnoreScope<'a> {
                 None => {}
             }
         }
-        is_folder && SELF_IGNORING.iter().any(|pattern| text::wildcard_matches(pattern, path.name()))
+        is_folder
+            && SELF_IGNORING.iter().any(|pattern| text::wildcard_matches(pattern, path.name()))
     }
 
     fn own_verdict(&self, path: &RelPath, is_folder: bool) -> Option<bool> {
@@ -197,7 +218,9 @@ impl<'a> IgnoreScope<'a> {
     fn is_tracked(&self, path: &RelPath, is_folder: bool) -> bool {
         self.chain().any(|scope| {
             let inside = scope.repository.as_ref().zip(path.below(scope.folder));
-            inside.is_some_and(|(repository, path)| repository.tracks(path, is_folder, scope.ignore_case))
+            inside.is_some_and(|(repository, path)| {
+                repository.tracks(path, is_folder, scope.ignore_case)
+            })
         })
     }
 }

@@ -25,10 +25,12 @@ impl Selector {
     }
 
     pub fn coverage(&self, folder: &RelPath) -> Coverage {
-        self.minus.iter().fold(self.include.coverage(folder), |so_far, set| match (so_far, set.coverage(folder)) {
-            (Coverage::Nothing, _) | (_, Coverage::All) => Coverage::Nothing,
-            (_, Coverage::Part) => Coverage::Part,
-            (_, Coverage::Nothing) => so_far,
+        self.minus.iter().fold(self.include.coverage(folder), |so_far, set| {
+            match (so_far, set.coverage(folder)) {
+                (Coverage::Nothing, _) | (_, Coverage::All) => Coverage::Nothing,
+                (_, Coverage::Part) => Coverage::Part,
+                (_, Coverage::Nothing) => so_far,
+            }
         })
     }
 

@@ -44,7 +44,10 @@ impl Snapshot {
     pub fn file(&self, path: &RelPath) -> Option<&Entry> {
         let mut names = path.names();
         let name = names.next_back()?;
-        names.try_fold(&*self.0, |folder, name| folder.folders.get(name).map(Arc::as_ref))?.files.get(name)
+        names
+            .try_fold(&*self.0, |folder, name| folder.folders.get(name).map(Arc::as_ref))?
+            .files
+            .get(name)
     }
 
     /// Whether `path`, or a folder on the way to it, is listed as a file. Such a folder is a link.
@@ -72,7 +75,11 @@ impl Snapshot {
     pub fn names_in(&self, folder: &RelPath) -> impl Iterator<Item = (&[u8], bool)> {
         self.folder(folder).into_iter().flat_map(|folder| {
             let folders = folder.folders.iter().filter(|(_, inner)| inner.file_count > 0);
-            folder.files.iter().map(|(name, _)| (name, false)).chain(folders.map(|(name, _)| (name, true)))
+            folder
+                .files
+                .iter()
+                .map(|(name, _)| (name, false))
+                .chain(folders.map(|(name, _)| (name, true)))
         })
     }
 
@@ -84,13 +91,24 @@ impl Snapshot {
 
     /// The files below `folder`, as a scan of that folder would find them.
     pub fn below(&self, folder: &RelPath) -> Self {
-        Self(folder.names().try_fold(&self.0, |folder, name| folder.folders.get(name)).cloned().unwrap_or_default())
+        Self(
+            folder
+                .names()
+                .try_fold(&self.0, |folder, name| folder.folders.get(name))
+                .cloned()
+                .unwrap_or_default(),
+        )
     }
 
     /// These files with some replaced, added or, for `None`, removed.
     pub fn with_files(&self, replacements: &BTreeMap<RelPath, Option<Entry>>) -> Self {
-        let replacements: Vec<_> = replacements.iter().map(|(path, entry)| (path.as_bytes(), *entry)).collect();
-        if replacements.is_empty() { self.clone() } else { Self(replace_files(&self.0, &replacements)) }
+        let replacements: Vec<_> =
+            replacements.iter().map(|(path, entry)| (path.as_bytes(), *entry)).collect();
+        if replacements.is_empty() {
+            self.clone()
+        } else {
+            Self(replace_files(&self.0, &replacements))
+        }
     }
 
     /// Every folder, the root and the empty ones too.
@@ -98,7 +116,9 @@ impl Snapshot {
         let mut found = vec![(RelPath::default(), &*self.0)];
         let mut next = 0;
         while let Some((path, folder)) = found.get(next).cloned() {
-            found.extend(folder.folders.iter().map(|(name, inner)| (path.join(name), inner.as_ref())));
+            found.extend(
+                folder.folders.iter().map(|(name, inner)| (path.join(name), inner.as_ref())),
+            );
             next += 1;
         }
         found.into_iter().map(|(path, _)| path).collect()
@@ -107,18 +127,21 @@ impl Snapshot {
     /// The selected files: each folder's own by name, then its subfolders'.
     pub fn files(&self, selector: &Selector) -> Vec<(RelPath, Entry)> {
         let mut files = Vec::new();
-        let _ = visit::<Infallible>(&self.0, &mut RelPath::default(), selector, &mut |path, entry| {
-            files.push((path.clone(), *entry));
-            ControlFlow::Continue(())
-        });
+        let _ =
+            visit::<Infallible>(&self.0, &mut RelPath::default(), selector, &mut |path, entry| {
+                files.push((path.clone(), *entry));
+                ControlFlow::Continue(())
+            });
         files
     }
 
     pub fn has_any(&self, selector: &Selector) -> bool {
-        visit(&self.0, &mut RelPath::default(), selector, &mut |_, _| ControlFlow::Break(())).is_break()
+        visit(&self.0, &mut RelPath::default(), selector, &mut |_, _| ControlFlow::Break(()))
+            .is_break()
     }
 
-    /// A digest of the selected files, and their number. It does not depend on how they were selected.
+    /// A digest of the selected files, and their number. It does not depend on how they were
+    /// selected.
     pub fn digest(&self, selector: &Selector, memo: &Memo) -> (Digest, u64) {
         digest(&self.0, &mut RelPath::default(), selector, memo, u64::MAX)
     }
@@ -139,7 +162,8 @@ impl Snapshot {
                 .filter_map(|pattern| pattern.bytes().next())
                 .for_each(|byte| starts[usize::from(byte)] = true);
             let is_wanted = |name: &[u8]| {
-                (starts[usize::from(b'*')] || name.first().is_some_and(|&byte| starts[usize::from(byte)]))
+                (starts[usize::from(b'*')]
+                    || name.first().is_some_and(|&byte| starts[usize::from(byte)]))
                     && patterns.iter().any(|pattern| text::wildcard_matches(pattern, name))
             };
             named(&self.0, &mut RelPath::default(), &is_wanted, &mut found);
@@ -147,8 +171,11 @@ impl Snapshot {
         };
         let mut question = FieldHasher::new("files by name");
         question.field(self.fingerprint()).field(patterns.join("/"));
-        let Ok(found) =
-            if self.0.file_count < WORTH_REMEMBERING { search() } else { memo.remember(question.finish(), search) };
+        let Ok(found) = if self.0.file_count < WORTH_REMEMBERING {
+            search()
+        } else {
+            memo.remember(question.finish(), search)
+        };
         found
     }
 
@@ -159,13 +186,16 @@ impl Snapshot {
 }
 
 fn replace_files(folder: &Folder, replacements: &[(&[u8], Option<Entry>)]) -> Arc<Folder> {
-    let mut files: BTreeMap<&[u8], Entry> = folder.files.iter().map(|(name, entry)| (name, *entry)).collect();
+    let mut files: BTreeMap<&[u8], Entry> =
+        folder.files.iter().map(|(name, entry)| (name, *entry)).collect();
     let mut folders: BTreeMap<&[u8], Arc<Folder>> =
         folder.folders.iter().map(|(name, inner)| (name, inner.clone())).collect();
     let mut deeper: BTreeMap<&[u8], Vec<_>> = BTreeMap::new();
     for &(path, entry) in replacements {
         match (memchr::memchr(b'/', path), entry) {
-            (Some(slash), _) => deeper.entry(&path[..slash]).or_default().push((&path[slash + 1..], entry)),
+            (Some(slash), _) => {
+                deeper.entry(&path[..slash]).or_default().push((&path[slash + 1..], entry));
+            }
             (None, Some(entry)) => drop(files.insert(path, entry)),
             // An unreadable folder counts as a file.
             (None, None) if files.remove(path).is_none() => drop(folders.remove(path)),
@@ -178,7 +208,11 @@ fn replace_files(folder: &Folder, replacements: &[(&[u8], Option<Entry>)]) -> Ar
             folders.insert(name, inner);
         }
     }
-    Arc::new(Folder::new(ListingStamps::default(), NameMap::from_sorted(files), NameMap::from_sorted(folders)))
+    Arc::new(Folder::new(
+        ListingStamps::default(),
+        NameMap::from_sorted(files),
+        NameMap::from_sorted(folders),
+    ))
 }
 
 /// Calls `work` with `name` appended to `path`.
@@ -215,15 +249,27 @@ fn visit<B>(
 
 /// `kept_above` is the size of the nearest folder above whose answer is remembered. Keeping only
 /// much smaller ones below it lets an edit cost its own corner without flooding the memo.
-fn digest(folder: &Folder, path: &mut RelPath, selector: &Selector, memo: &Memo, kept_above: u64) -> (Digest, u64) {
+fn digest(
+    folder: &Folder,
+    path: &mut RelPath,
+    selector: &Selector,
+    memo: &Memo,
+    kept_above: u64,
+) -> (Digest, u64) {
     let names = match selector.coverage(path) {
         Coverage::All => return (folder.digest, folder.file_count),
         Coverage::Nothing => return (Digest::default(), 0),
         Coverage::Part => selector.names_in(path),
     };
-    let keep = names.is_none() && folder.file_count >= WORTH_REMEMBERING && folder.file_count <= kept_above / 8;
+    let keep = names.is_none()
+        && folder.file_count >= WORTH_REMEMBERING
+        && folder.file_count <= kept_above / 8;
     let question = keep.then(|| {
-        FieldHasher::new("selection").field(selector.id()).field(path.as_bytes()).field(folder.digest).finish()
+        FieldHasher::new("selection")
+            .field(selector.id())
+            .field(path.as_bytes())
+            .field(folder.digest)
+            .finish()
     });
     let mut work = || {
         let mut hasher = FolderHasher::new();
@@ -234,7 +280,8 @@ fn digest(folder: &Folder, path: &mut RelPath, selector: &Selector, memo: &Memo,
         }
         let kept_above = if keep { folder.file_count } else { kept_above };
         for (name, inner) in folder.folders.among(names.as_deref()) {
-            let (digest, count) = at(path, name, |path| digest(inner, path, selector, memo, kept_above));
+            let (digest, count) =
+                at(path, name, |path| digest(inner, path, selector, memo, kept_above));
             hasher.folder(name, digest, count);
         }
         Ok::<_, Infallible>(if hasher.file_count == 0 {
@@ -250,7 +297,12 @@ fn digest(folder: &Folder, path: &mut RelPath, selector: &Selector, memo: &Memo,
     answer
 }
 
-fn irregular_entries(folder: &Folder, path: &mut RelPath, selector: &Selector, found: &mut Vec<IrregularEntry>) {
+fn irregular_entries(
+    folder: &Folder,
+    path: &mut RelPath,
+    selector: &Selector,
+    found: &mut Vec<IrregularEntry>,
+) {
     if folder.irregular_count == 0 || selector.coverage(path) == Coverage::Nothing {
         return;
     }
@@ -273,26 +325,47 @@ fn irregular_entries(folder: &Folder, path: &mut RelPath, selector: &Selector, f
     }
 }
 
-fn named(folder: &Folder, path: &mut RelPath, is_wanted: &impl Fn(&[u8]) -> bool, found: &mut Vec<RelPath>) {
-    found.extend(folder.files.iter().filter(|(name, _)| is_wanted(name)).map(|(name, _)| path.join(name)));
-    folder.folders.iter().for_each(|(name, inner)| at(path, name, |path| named(inner, path, is_wanted, found)));
+fn named(
+    folder: &Folder,
+    path: &mut RelPath,
+    is_wanted: &impl Fn(&[u8]) -> bool,
+    found: &mut Vec<RelPath>,
+) {
+    found.extend(
+        folder.files.iter().filter(|(name, _)| is_wanted(name)).map(|(name, _)| path.join(name)),
+    );
+    folder
+        .folders
+        .iter()
+        .for_each(|(name, inner)| at(path, name, |path| named(inner, path, is_wanted, found)));
 }
 
-fn first_change(old: &Arc<Folder>, new: &Arc<Folder>, path: &mut RelPath, selector: &Selector) -> ControlFlow<RelPath> {
+fn first_change(
+    old: &Arc<Folder>,
+    new: &Arc<Folder>,
+    path: &mut RelPath,
+    selector: &Selector,
+) -> ControlFlow<RelPath> {
     if Arc::ptr_eq(old, new) || selector.coverage(path) == Coverage::Nothing {
         return ControlFlow::Continue(());
     }
     let mut first = |path: &RelPath, _: &Entry| ControlFlow::Break(path.clone());
-    let was_renamed = old.listing.stamp != new.listing.stamp && old.listing.content_stamp == new.listing.content_stamp;
+    let was_renamed = old.listing.stamp != new.listing.stamp
+        && old.listing.content_stamp == new.listing.content_stamp;
     if was_renamed && !path.is_root() {
         visit(new, path, selector, &mut first)?;
     }
     let names = selector.names_in(path);
     let facts = |entry: &Entry| (entry.stamp, entry.digest, entry.kind);
-    let written =
-        new.files.among(names.as_deref()).filter(|(name, entry)| old.files.get(name).map(facts) != Some(facts(entry)));
-    let removed = old.files.among(names.as_deref()).filter(|(name, _)| new.files.get(name).is_none());
-    if let Some(file) = written.chain(removed).map(|(name, _)| path.join(name)).find(|file| selector.matches(file)) {
+    let written = new
+        .files
+        .among(names.as_deref())
+        .filter(|(name, entry)| old.files.get(name).map(facts) != Some(facts(entry)));
+    let removed =
+        old.files.among(names.as_deref()).filter(|(name, _)| new.files.get(name).is_none());
+    if let Some(file) =
+        written.chain(removed).map(|(name, _)| path.join(name)).find(|file| selector.matches(file))
+    {
         return ControlFlow::Break(file);
     }
     for (name, inner) in new.folders.among(names.as_deref()) {
@@ -301,6 +374,9 @@ fn first_change(old: &Arc<Folder>, new: &Arc<Folder>, path: &mut RelPath, select
             None => visit(inner, path, selector, &mut first),
         })?;
     }
-    let mut gone = old.folders.among(names.as_deref()).filter(|(name, _)| new.folders.get(name).is_none());
-    gone.try_for_each(|(name, inner)| at(path, name, |path| visit(inner, path, selector, &mut first)))
+    let mut gone =
+        old.folders.among(names.as_deref()).filter(|(name, _)| new.folders.get(name).is_none());
+    gone.try_for_each(|(name, inner)| {
+        at(path, name, |path| visit(inner, path, selector, &mut first))
+    })
 }

@@ -14,7 +14,10 @@ use super::scan::Scanner;
 use super::scope::{IgnoreScope, ScanSettings};
 use super::{EntryKind, Layout, Memo, Selector, Snapshot, read};
 use crate::base::wire::{Reader, Writer};
-use crate::base::{Clock, Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, Stamp, interrupt, lock, looks};
+use crate::base::{
+    Clock, Digest, FieldHasher, FileKind, FileStatus, PathExt, RelPath, Stamp, interrupt, lock,
+    looks,
+};
 use crate::config::PatternSet;
 use crate::git::Repository;
 
@@ -61,11 +64,16 @@ impl Workspace {
             layout.make_state_dir();
         }
         let repository = Repository::around_with(&layout.root, &clock);
-        let at_home =
-            if layout.home == layout.root { repository.clone() } else { Repository::around_with(&layout.home, &clock) };
+        let at_home = if layout.home == layout.root {
+            repository.clone()
+        } else {
+            Repository::around_with(&layout.home, &clock)
+        };
         // A planted memo cannot answer this question: it would have to know the index's stamp.
         let distrust = at_home.and_then(|repository| {
-            let question = FieldHasher::new("no cache file is tracked").number(repository.index_stamp.0).finish();
+            let question = FieldHasher::new("no cache file is tracked")
+                .number(repository.index_stamp.0)
+                .finish();
             memo.remember(question, || layout.distrust(&repository).map_or(Ok(()), Err)).err()
         });
         let distrust = distrust.or_else(|| {
@@ -77,8 +85,12 @@ impl Workspace {
             layout.make_state_dir();
         }
         let top = repository.as_ref().map_or(&layout.root, |repository| &repository.top).clone();
-        let hidden =
-            layout.hidden.iter().chain([&layout.cache_dir]).filter_map(|path| RelPath::inside(&top, path)).collect();
+        let hidden = layout
+            .hidden
+            .iter()
+            .chain([&layout.cache_dir])
+            .filter_map(|path| RelPath::inside(&top, path))
+            .collect();
         Self {
             memo: if distrust.is_none() { memo } else { Memo::default() },
             layout,
@@ -114,8 +126,8 @@ impl Workspace {
         let _ = self.refused.set((size, patterns));
     }
 
-    /// From now on a scan gives `files`, so that keys can be made for a revision that is not checked out.
-    /// `on_disk` is what a real scan found. No task may be run on the strength of it.
+    /// From now on a scan gives `files`, so that keys can be made for a revision that is not
+    /// checked out. `on_disk` is what a real scan found. No task may be run on the strength of it.
     pub fn assume(&mut self, files: Snapshot, on_disk: Snapshot) {
         self.assumed = Some((files, on_disk));
     }
@@ -127,7 +139,8 @@ impl Workspace {
 
     /// Whether a scan leaves out `path`, given from the top, whatever git thinks of it.
     pub fn hides(&self, path: &RelPath) -> bool {
-        path.names().any(|name| name == b".firsttry") || self.hidden.iter().any(|hidden| path.starts_with(hidden))
+        path.names().any(|name| name == b".firsttry")
+            || self.hidden.iter().any(|hidden| path.starts_with(hidden))
     }
 
     /// The files that git would see, as they are now.
@@ -152,11 +165,13 @@ impl Workspace {
         *lock(&self.ahead) = Some(files);
     }
 
-    /// Checksums that stand for the latest scan, with every stamp, and for the memo. `None` unless both are stored.
+    /// Checksums that stand for the latest scan, with every stamp, and for the memo. `None` unless
+    /// both are stored.
     pub fn stored_state(&self) -> Option<[u64; 2]> {
         let scan = lock(&self.scans).get(REPOSITORY_FILE)?.clone();
         let stored = lock(&scan).stored?;
-        Some([stored, self.memo.stored()?]).filter(|_| self.distrust.is_none() && interrupt::received().is_none())
+        Some([stored, self.memo.stored()?])
+            .filter(|_| self.distrust.is_none() && interrupt::received().is_none())
     }
 
     /// The files that `selector` matches, ignored or not, as they are now.
@@ -164,14 +179,20 @@ impl Workspace {
         self.scan_as(&selector.id().prefix(32), Some(selector), None)
     }
 
-    fn scan_as(&self, name: &str, selector: Option<&Selector>, repository: Option<&Repository>) -> Snapshot {
+    fn scan_as(
+        &self,
+        name: &str,
+        selector: Option<&Selector>,
+        repository: Option<&Repository>,
+    ) -> Snapshot {
         let _step = debug_span!("scan", of = name).entered();
         let scan = lock(&self.scans).entry(name.into()).or_default().clone();
         let mut scan = lock(&scan);
         if scan.tree.is_none() {
             *scan = self.load(name).unwrap_or_default();
         }
-        let (top, root) = (RelPath::default(), RelPath::inside(&self.top, self.root()).unwrap_or_default());
+        let (top, root) =
+            (RelPath::default(), RelPath::inside(&self.top, self.root()).unwrap_or_default());
         let settings = ScanSettings {
             top: &self.top,
             root: &root,
@@ -182,8 +203,11 @@ impl Workspace {
         };
         let known_files = scan.tree.as_ref().map_or(0, |tree| tree.file_count);
         let is_refused = |folder: &RelPath, name: &[u8], size: u64| {
-            let file = || RelPath::default().join(folder.below(&root).unwrap_or_default()).join(name);
-            self.refused.get().is_some_and(|(limit, sets)| size > *limit && sets.iter().any(|set| set.matches(&file())))
+            let file =
+                || RelPath::default().join(folder.below(&root).unwrap_or_default()).join(name);
+            self.refused.get().is_some_and(|(limit, sets)| {
+                size > *limit && sets.iter().any(|set| set.matches(&file()))
+            })
         };
         let scanner = Scanner {
             is_refused: &is_refused,
@@ -191,30 +215,47 @@ impl Workspace {
             clock: &self.clock,
             parallelism: Parallelism::new(known_files, &*self.progress),
         };
-        let tree =
-            scanner.scan(self.root(), &root, &IgnoreScope::above_root(&settings, &top, repository), scan.tree.as_ref());
+        let tree = scanner.scan(
+            self.root(),
+            &root,
+            &IgnoreScope::above_root(&settings, &top, repository),
+            scan.tree.as_ref(),
+        );
         // An interrupted scan calls the folders it did not reach unreadable: not worth keeping.
         if interrupt::received().is_some() {
             return Snapshot(tree);
         }
-        scan.stored = scan.stored.filter(|_| scan.tree.as_ref().is_some_and(|old| Arc::ptr_eq(old, &tree)));
+        scan.stored =
+            scan.stored.filter(|_| scan.tree.as_ref().is_some_and(|old| Arc::ptr_eq(old, &tree)));
         scan.tree = Some(tree.clone());
         Snapshot(tree)
     }
 
     fn load(&self, name: &str) -> Option<Scan> {
-        let (bytes, checksum) = self.layout.read_stamps(name).filter(|_| self.distrust.is_none())?;
-        Some(Scan { tree: Some(Folder::decode(&mut Reader(&bytes), 0)?.into()), stored: Some(checksum) })
+        let (bytes, checksum) =
+            self.layout.read_stamps(name).filter(|_| self.distrust.is_none())?;
+        Some(Scan {
+            tree: Some(Folder::decode(&mut Reader(&bytes), 0)?.into()),
+            stored: Some(checksum),
+        })
     }
 
     /// The content's digest of the regular file at `path`, anywhere, which `status` describes.
     pub fn digest_of(&self, path: &Path, status: &FileStatus) -> Option<Digest> {
         looks::note_read(path, Ok(*status));
         let path = path.as_os_str().as_bytes();
-        let question = |stamp: Stamp| FieldHasher::new("content").field(path).number(stamp.0).finish();
+        let question =
+            |stamp: Stamp| FieldHasher::new("content").field(path).number(stamp.0).finish();
         self.memo.get(question(status.stamp())).or_else(|| {
             let parallelism = Parallelism::new(0, &*self.progress);
-            let entry = read::entry(rustix::fs::CWD, path, FileKind::File, &self.clock, &parallelism, &|_| false)?;
+            let entry = read::entry(
+                rustix::fs::CWD,
+                path,
+                FileKind::File,
+                &self.clock,
+                &parallelism,
+                &|_| false,
+            )?;
             if entry.settled {
                 self.memo.set(question(entry.stamp), &entry.digest);
             }
@@ -222,7 +263,8 @@ impl Workspace {
         })
     }
 
-    /// The stamp of `status` if it can stand for the content, and otherwise one that matches nothing.
+    /// The stamp of `status` if it can stand for the content, and otherwise one that matches
+    /// nothing.
     pub fn trusted_stamp(&self, status: &FileStatus) -> Stamp {
         self.clock.trusted_stamp(status)
     }

@@ -1,4 +1,5 @@
-//! The tests that need only git and POSIX tools, a folder for each feature. All go through the real binary.
+//! The tests that need only git and POSIX tools, a folder for each feature. All go through the real
+//! binary.
 
 #[path = "../support/mod.rs"]
 mod support;

@@ -79,7 +79,8 @@ impl Git for Project {
 
     fn private_checkout(&self) -> PathBuf {
         let only = |folder: PathBuf| {
-            let entries: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+            let entries: Vec<_> =
+                folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
             assert_eq!(entries.len(), 1, "{entries:?}");
             entries[0].clone()
         };

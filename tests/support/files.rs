@@ -173,13 +173,18 @@ pub fn files_under(folder: impl AsRef<Path>) -> Vec<PathBuf> {
 /// A descriptor open for writing here would leak into any child that another test forks at that
 /// moment, and running the script would then fail with "text file busy".
 fn write_from_child(path: &Path, content: &[u8]) {
-    let mut child =
-        Command::new("/bin/sh").args(["-c", "exec cat >\"$0\""]).arg(path).stdin(Stdio::piped()).spawn().unwrap();
+    let mut child = Command::new("/bin/sh")
+        .args(["-c", "exec cat >\"$0\""])
+        .arg(path)
+        .stdin(Stdio::piped())
+        .spawn()
+        .unwrap();
     child.stdin.take().unwrap().write_all(content).unwrap();
     assert!(child.wait().unwrap().success(), "cannot write {}", path.display());
 }
 
-/// The mode, and a hash of the bytes or of a link's text, of everything below `folder` but `.git` and `.firsttry`.
+/// The mode, and a hash of the bytes or of a link's text, of everything below `folder` but `.git`
+/// and `.firsttry`.
 pub fn contents_under(folder: impl AsRef<Path>) -> std::collections::BTreeMap<PathBuf, (u32, u64)> {
     let mut contents = std::collections::BTreeMap::new();
     for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {

@@ -26,7 +26,11 @@ pub fn set_up(p: &Project, program: impl AsRef<Path>, words: &str) -> String {
 pub fn provide_from_pypi(p: &Project, program: &str) {
     let venv = p.outside("tool");
     set_up(p, "python3", &format!("-m venv --without-pip {}", venv.display()));
-    set_up(p, "python3", &format!("-m pip --python {}/bin/python install -q {program}", venv.display()));
+    set_up(
+        p,
+        "python3",
+        &format!("-m pip --python {}/bin/python install -q {program}", venv.display()),
+    );
     p.symlink(venv.join("bin").join(program), p.tools().join(program));
 }
 

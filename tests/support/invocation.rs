@@ -28,13 +28,15 @@ impl Invocation {
             .env_clear()
             .envs(project.env.iter().cloned())
             .env("TEST_MARKS", {
-                let (new, latest) = (record.file("link"), project.sandbox.base.join(".firsttry-io/marks"));
+                let (new, latest) =
+                    (record.file("link"), project.sandbox.base.join(".firsttry-io/marks"));
                 std::os::unix::fs::symlink(record.file("TEST_MARKS"), &new)
                     .and_then(|()| std::fs::rename(new, &latest))
                     .unwrap();
                 latest
             })
-            // Runs that overlap need a file each, and a variable that only identifies a run does not count.
+            // Runs that overlap need a file each, and a variable that only identifies a run does
+            // not count.
             .env("INVOCATION_ID", record.file("TEST_MARKS"))
             .stdin(Stdio::null())
             .stdout(File::create(record.file("stdout")).unwrap())

@@ -53,7 +53,8 @@ impl Project {
     /// Configures one task, `check`. Unless `keys` has a `cmd`, it runs `mark check`.
     pub fn task(&self, keys: &str) -> &Self {
         let lines = keys.lines().map(str::trim_start);
-        let has_cmd = lines.take_while(|line| !line.starts_with('[')).any(|line| line.starts_with("cmd ="));
+        let has_cmd =
+            lines.take_while(|line| !line.starts_with('[')).any(|line| line.starts_with("cmd ="));
         let cmd = if has_cmd { "" } else { "cmd = 'mark check'\n" };
         self.config(&format!("[tasks.check]\n{cmd}{keys}\n"))
     }

@@ -65,7 +65,12 @@ pub struct Running {
 }
 
 impl Running {
-    pub(super) fn new(child: Child, label: String, record: Record, terminal: Option<Terminal>) -> Self {
+    pub(super) fn new(
+        child: Child,
+        label: String,
+        record: Record,
+        terminal: Option<Terminal>,
+    ) -> Self {
         Self { child, label, record, terminal, shown: Vec::new() }
     }
 

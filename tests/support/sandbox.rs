@@ -57,7 +57,10 @@ impl Sandbox {
             ("TEST_FLAGS".into(), self.base.join(".firsttry-flags").into()),
             ("GIT_CONFIG_NOSYSTEM".into(), "1".into()),
             // The suite is also run with the observer off, as on macOS.
-            ("FIRSTTRY_OBSERVE".into(), std::env::var_os("FIRSTTRY_OBSERVE").unwrap_or_else(|| "1".into())),
+            (
+                "FIRSTTRY_OBSERVE".into(),
+                std::env::var_os("FIRSTTRY_OBSERVE").unwrap_or_else(|| "1".into()),
+            ),
         ]
     }
 

@@ -29,7 +29,8 @@ pub fn repository(remote: &str, tasks: &str) -> Project {
     p
 }
 
-/// `firsttry run WORDS` as trusted CI would start it, which has been warned before if it has no secret.
+/// `firsttry run WORDS` as trusted CI would start it, which has been warned before if it has no
+/// secret.
 pub fn writer(p: &Project, words: &str) -> Invocation {
     p.write(".firsttry/firsttry-warned-of-no-secret", "");
     p.firsttry("run").words(words).env("FIRSTTRY_REMOTE_WRITE", "1")
@@ -37,8 +38,9 @@ pub fn writer(p: &Project, words: &str) -> Invocation {
 
 /// `count` independent tasks, `t0` and so on.
 pub fn many_tasks(count: usize) -> String {
-    let tables: Vec<String> =
-        (0..count).map(|n| format!("[tasks.t{n}]\ncmd = 'mark t{n}'\ninputs = ['src']\n")).collect();
+    let tables: Vec<String> = (0..count)
+        .map(|n| format!("[tasks.t{n}]\ncmd = 'mark t{n}'\ninputs = ['src']\n"))
+        .collect();
     tables.concat()
 }
 
@@ -46,11 +48,17 @@ pub fn many_tasks(count: usize) -> String {
 #[track_caller]
 pub fn assert_built(p: &Project) {
     p.shell("test -x out/bin/b && test ! -x out/a && test -f out/empty").output().code(0);
-    assert_eq!([p.read("out/a"), p.read("out/bin/b"), p.read("out/empty")], ["alpha\n", "alpha\n", ""]);
+    assert_eq!(
+        [p.read("out/a"), p.read("out/bin/b"), p.read("out/empty")],
+        ["alpha\n", "alpha\n", ""]
+    );
     assert_eq!(std::fs::read_link(p.path("out/bin/link")).unwrap().to_str(), Some("../a"));
 }
 
 #[track_caller]
 pub fn assert_same_file(a: &Project, b: &Project, path: &str) {
-    assert!(std::fs::read(a.path(path)).unwrap() == std::fs::read(b.path(path)).unwrap(), "{path} differs");
+    assert!(
+        std::fs::read(a.path(path)).unwrap() == std::fs::read(b.path(path)).unwrap(),
+        "{path} differs"
+    );
 }

@@ -27,7 +27,8 @@ pub fn wait_until(what: &str, done: impl FnMut() -> bool) {
 
 /// A zombie counts as gone: in a container nobody may be there to reap it.
 pub fn is_alive(pid: i32) -> bool {
-    let zombie = std::fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| stat.contains(") Z "));
+    let zombie = std::fs::read_to_string(format!("/proc/{pid}/stat"))
+        .is_ok_and(|stat| stat.contains(") Z "));
     !zombie && test_kill_process(Pid::from_raw(pid).unwrap()).is_ok()
 }
 

@@ -17,7 +17,12 @@ use crate::{hooks, report};
 use remembered::Memory;
 
 /// Runs `tasks`, in the working tree or else for `revision`.
-pub fn run(context: &Context, request: &RunRequest, tasks: Tasks, revision: Option<&Revision>) -> Result<Outcome> {
+pub fn run(
+    context: &Context,
+    request: &RunRequest,
+    tasks: Tasks,
+    revision: Option<&Revision>,
+) -> Result<Outcome> {
     if let Some(revision) = revision {
         return revision::check(context, revision, tasks, &Job::Run(request))?.into_outcome();
     }
@@ -27,7 +32,8 @@ pub fn run(context: &Context, request: &RunRequest, tasks: Tasks, revision: Opti
     match memory.recall(context, request) {
         Some((workspace, Some(run))) => {
             count_hits(Some(&LocalCache::new(&workspace.layout.cache_dir)), &run);
-            session.conclude(&workspace, &run, |why| session.listener.hear(Event::Warning(&why)))?;
+            session
+                .conclude(&workspace, &run, |why| session.listener.hear(Event::Warning(&why)))?;
             return Ok(request.outcome(&run));
         }
         recalled => session.workspace = recalled.map(|(workspace, _)| workspace),

@@ -1,7 +1,8 @@
 //! The last zero-run, with all that it looked at.
 //!
-//! A lookup is decided by the binary, the request, the variables, the scan, the memo and its [`looks`]. While all of
-//! those are the same it would end the same, so it is not done again, and neither is the config read.
+//! A lookup is decided by the binary, the request, the variables, the scan, the memo and its
+//! [`looks`]. While all of those are the same it would end the same, so it is not done again, and
+//! neither is the config read.
 
 use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
@@ -22,7 +23,8 @@ use crate::engine::{Engine, Event, Listener, Run};
 use crate::tree::{Layout, Workspace, all_in_parallel};
 use crate::{exec, trace};
 
-/// The variables that firsttry reads for itself, and not through an [`Environment`](crate::base::Environment).
+/// The variables that firsttry reads for itself, and not through an
+/// [`Environment`](crate::base::Environment).
 const READ_DIRECTLY: &[&str] = &["FIRSTTRY_*", "TMPDIR", "AWS_*", "*_PROXY", "*_proxy"];
 
 /// The start of a record: all that it rests on, other than the looks.
@@ -57,8 +59,11 @@ impl Memory {
         let mut hasher = FieldHasher::new("request");
         hasher.field(context.start.as_os_str().as_bytes()).field(trace::circumstances());
         hasher.field(rustix::system::uname().nodename().to_bytes());
-        hasher.number(rustix::process::geteuid().as_raw().into()).number(rustix::process::getegid().as_raw().into());
-        let paths = request.report_files().into_iter().chain(std::env::current_dir()).map(Into::into);
+        hasher
+            .number(rustix::process::geteuid().as_raw().into())
+            .number(rustix::process::getegid().as_raw().into());
+        let paths =
+            request.report_files().into_iter().chain(std::env::current_dir()).map(Into::into);
         for word in std::env::args_os().skip(1).chain(paths) {
             hasher.field(word.as_bytes());
         }
@@ -71,17 +76,31 @@ impl Memory {
     }
 
     /// The workspace of the root that has a record, and the run if that still holds.
-    pub fn recall(&self, context: &Context, request: &RunRequest) -> Option<(Workspace, Option<Run>)> {
+    pub fn recall(
+        &self,
+        context: &Context,
+        request: &RunRequest,
+    ) -> Option<(Workspace, Option<Run>)> {
         let (_step, started) = (debug_span!("recall").entered(), Instant::now());
-        let config = context.config.as_ref().and_then(|file| context.start.join(file).parent()?.canonicalize().ok());
-        let roots = config.as_deref().unwrap_or(&context.start).ancestors().filter(|_| looks::is_recording());
+        let config = context
+            .config
+            .as_ref()
+            .and_then(|file| context.start.join(file).parent()?.canonicalize().ok());
+        let roots = config
+            .as_deref()
+            .unwrap_or(&context.start)
+            .ancestors()
+            .filter(|_| looks::is_recording());
         let read = |root: &Path| {
-            let layout = Layout { hidden: request.report_files(), ..Layout::new(root, &context.start) };
+            let layout =
+                Layout { hidden: request.report_files(), ..Layout::new(root, &context.start) };
             Some((layout.read_stamps(&self.file_name())?.0, layout))
         };
         let (record, layout) = roots.into_iter().find_map(read)?;
         let (conditions, rest) = postcard::take_from_bytes::<Conditions>(&record).ok()?;
-        if conditions.request != self.request || conditions.variables != variables(&conditions.free_variables) {
+        if conditions.request != self.request
+            || conditions.variables != variables(&conditions.free_variables)
+        {
             debug!("the arguments or the variables are not those of the remembered zero-run");
             return None;
         }
@@ -118,13 +137,24 @@ impl Memory {
         let names = std::env::vars_os().filter(|(name, _)| !looks.variables.contains(name));
         let names = names.filter_map(|(name, _)| name.into_string().ok());
         let free_variables = names
-            .filter(|name| !READ_DIRECTLY.iter().any(|pattern| wildcard_matches(pattern, name.as_bytes())))
+            .filter(|name| {
+                !READ_DIRECTLY.iter().any(|pattern| wildcard_matches(pattern, name.as_bytes()))
+            })
             .collect();
-        let conditions =
-            Conditions { request: self.request, state, variables: variables(&free_variables), free_variables };
-        let not_checked: Vec<_> = run.not_checked.iter().map(|check| (&check.name, &check.reason)).collect();
+        let conditions = Conditions {
+            request: self.request,
+            state,
+            variables: variables(&free_variables),
+            free_variables,
+        };
+        let not_checked: Vec<_> =
+            run.not_checked.iter().map(|check| (&check.name, &check.reason)).collect();
         let record = (conditions, looks.list(), (run, not_checked, &*lock(&self.warnings)));
-        workspace.layout.write_stamps(&self.file_name(), postcard::to_stdvec(&record).ok()?).ok().map(drop)
+        workspace
+            .layout
+            .write_stamps(&self.file_name(), postcard::to_stdvec(&record).ok()?)
+            .ok()
+            .map(drop)
     }
 }
 

@@ -62,14 +62,19 @@ pub fn run(context: &Context, jobs: Option<NonZeroUsize>, names: &[String]) -> R
     let mut task_written = TaskWrittenFiles::default();
     let mut state = WatchedKeys::look(context, names, &[], &mut events)?;
     loop {
-        let Round { changes, was_cancelled, observed } = run_once(context, request, &state, &events, &task_written)?;
-        let stamp = |path: &PathBuf| state.observed.get(path).copied().unwrap_or_else(|| stamp_of(path));
+        let Round { changes, was_cancelled, observed } =
+            run_once(context, request, &state, &events, &task_written)?;
+        let stamp =
+            |path: &PathBuf| state.observed.get(path).copied().unwrap_or_else(|| stamp_of(path));
         state.observed = observed.iter().map(|path| (path.clone(), stamp(path))).collect();
-        let edits: PathChanges = changes.into_iter().filter(|(path, _)| state.is_affected_by(path)).collect();
+        let edits: PathChanges =
+            changes.into_iter().filter(|(path, _)| state.is_affected_by(path)).collect();
         for file in task_written.learn(&edits, was_cancelled) {
             let file = file.strip_prefix(&state.config.root).unwrap_or(&file).display();
             let advice = "ignore it, or list it in `outputs`";
-            say(&format!("{file} is written by the checks themselves, so that starts no new run; {advice}"));
+            say(&format!(
+                "{file} is written by the checks themselves, so that starts no new run; {advice}"
+            ));
         }
         let mut is_due = was_cancelled;
         let mut is_news = edits.keys().any(|path| !task_written.contains(path));
@@ -77,7 +82,9 @@ pub fn run(context: &Context, jobs: Option<NonZeroUsize>, names: &[String]) -> R
         loop {
             match WatchedKeys::look(context, names, &observed, &mut events) {
                 Ok(next) => {
-                    is_due |= is_news && (next.signature() != state.signature() || next.observed != state.observed);
+                    is_due |= is_news
+                        && (next.signature() != state.signature()
+                            || next.observed != state.observed);
                     state = next;
                 }
                 Err(error) => {
@@ -88,15 +95,20 @@ pub fn run(context: &Context, jobs: Option<NonZeroUsize>, names: &[String]) -> R
                     continue;
                 }
             }
-            // What changed between the run's end and this look would otherwise pass for the run's own doing.
-            is_due |=
-                !is_news && events.peek().keys().any(|path| state.is_affected_by(path) && !task_written.contains(path));
+            // What changed between the run's end and this look would otherwise pass for the run's
+            // own doing.
+            is_due |= !is_news
+                && events
+                    .peek()
+                    .keys()
+                    .any(|path| state.is_affected_by(path) && !task_written.contains(path));
             if is_due {
                 break;
             } else if !std::mem::replace(&mut has_said, true) {
                 say("Waiting for changes; Ctrl-C ends");
             }
-            is_due = events.wait(SETTLE)?.keys().any(|path| Some(path) == state.config.file.as_ref());
+            is_due =
+                events.wait(SETTLE)?.keys().any(|path| Some(path) == state.config.file.as_ref());
             is_news = true;
         }
     }
@@ -117,17 +129,28 @@ fn run_once(
             while !is_over.load(SeqCst) {
                 std::thread::sleep(SETTLE / 3);
                 let changes = events.peek();
-                let edits =
-                    changes.iter().filter(|(path, _)| state.is_affected_by(path) && !task_written.contains(path));
-                let latest = edits.map(|(_, change)| change.last).max().filter(|latest| *latest > handled);
-                if let Some(latest) = latest.filter(|latest| latest.elapsed() >= SETTLE_BEFORE_CANCEL) {
+                let edits = changes
+                    .iter()
+                    .filter(|(path, _)| state.is_affected_by(path) && !task_written.contains(path));
+                let latest =
+                    edits.map(|(_, change)| change.last).max().filter(|latest| *latest > handled);
+                if let Some(latest) =
+                    latest.filter(|latest| latest.elapsed() >= SETTLE_BEFORE_CANCEL)
+                {
                     handled = latest;
                     alarm.fetch_add(1, SeqCst);
                 }
             }
         });
         let options = Options { changes: Some(alarm.clone()), ..Options::default() };
-        let run = run_in_working_tree(context, request, &state.config, state.layout.clone(), &state.requested, options);
+        let run = run_in_working_tree(
+            context,
+            request,
+            &state.config,
+            state.layout.clone(),
+            &state.requested,
+            options,
+        );
         is_over.store(true, SeqCst);
         run
     });
@@ -142,20 +165,35 @@ fn run_once(
 
 impl WatchedKeys {
     /// Looks until every folder found is watched, so that no change falls between the two.
-    fn look(context: &Context, names: &[String], observed: &[PathBuf], events: &mut Events) -> Result<Self> {
+    fn look(
+        context: &Context,
+        names: &[String],
+        observed: &[PathBuf],
+        events: &mut Events,
+    ) -> Result<Self> {
         loop {
             let (config, layout) = context.load()?;
             let requested = config.requested(names)?;
             let engine = Engine::open(&config, layout.clone(), Arc::new(Silent))?;
             let options = Options { mode: Mode::DryRun, no_cache: true, ..Options::default() };
-            let keys: Vec<Arc<ComputedKey>> =
-                engine.plan(&requested, &options).look_up_all()?.into_iter().map(|lookup| lookup.computed).collect();
-            let mut folders: BTreeSet<RelPath> =
-                keys.first().map(|key| key.snapshot.folders()).unwrap_or_default().into_iter().collect();
+            let keys: Vec<Arc<ComputedKey>> = engine
+                .plan(&requested, &options)
+                .look_up_all()?
+                .into_iter()
+                .map(|lookup| lookup.computed)
+                .collect();
+            let mut folders: BTreeSet<RelPath> = keys
+                .first()
+                .map(|key| key.snapshot.folders())
+                .unwrap_or_default()
+                .into_iter()
+                .collect();
             folders.extend(keys.iter().flat_map(|key| key.folders_outside_snapshot(&config.root)));
             folders.insert(RelPath::default());
-            let mut folders: BTreeSet<PathBuf> = folders.iter().map(|folder| folder.under(&config.root)).collect();
-            let nearest = observed.iter().filter_map(|path| path.ancestors().find(|folder| folder.is_dir()));
+            let mut folders: BTreeSet<PathBuf> =
+                folders.iter().map(|folder| folder.under(&config.root)).collect();
+            let nearest =
+                observed.iter().filter_map(|path| path.ancestors().find(|folder| folder.is_dir()));
             folders.extend(nearest.map(Path::to_owned));
             let observed = observed.iter().map(|path| (path.clone(), stamp_of(path))).collect();
             if !events.watch(folders)? {
@@ -177,7 +215,8 @@ impl WatchedKeys {
             || RelPath::inside(root, path).is_some_and(|file| {
                 let is_output = self.config.tasks.iter().any(|task| task.outputs.matches(&file));
                 let is_covered = || self.keys.iter().any(|key| key.covers(&file, root));
-                !is_output && (Some(path) == self.config.file.as_deref() || is_covered() || path.is_dir())
+                !is_output
+                    && (Some(path) == self.config.file.as_deref() || is_covered() || path.is_dir())
             })
     }
 }

@@ -35,12 +35,18 @@ impl TaskWrittenFiles {
             let is_alike = |last: &ChangeHistory| {
                 last.offset.abs_diff(change.offset) <= last.offset / 10 + Duration::from_millis(150)
             };
-            let runs_in_a_row = 1 + earlier.filter(is_alike).map_or(0, |history| history.runs_in_a_row);
+            let runs_in_a_row =
+                1 + earlier.filter(is_alike).map_or(0, |history| history.runs_in_a_row);
             // In a long run a person has time to save twice, so that takes one more to be sure.
             let is_quick = !was_cancelled && change.offset < Duration::from_secs(1);
             let is_task_written = was_task_written || runs_in_a_row >= if is_quick { 2 } else { 3 };
-            learned.extend((is_task_written && !was_task_written && path.is_file()).then(|| path.clone()));
-            self.0.insert(path.clone(), ChangeHistory { offset: change.offset, runs_in_a_row, is_task_written });
+            learned.extend(
+                (is_task_written && !was_task_written && path.is_file()).then(|| path.clone()),
+            );
+            self.0.insert(
+                path.clone(),
+                ChangeHistory { offset: change.offset, runs_in_a_row, is_task_written },
+            );
         }
         learned
     }

@@ -5,7 +5,9 @@ use crate::detect::members::{DeclaredMember, Manifests, MemberReference};
 use crate::ecosystem::manifest::directive;
 
 pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMember>> {
-    let used = manifests.read(&RelPath::default(), "go.work", |text| Ok(directive(text, "use")))?.unwrap_or_default();
+    let used = manifests
+        .read(&RelPath::default(), "go.work", |text| Ok(directive(text, "use")))?
+        .unwrap_or_default();
     let mut packages = Vec::new();
     for (folder, is_in_workspace) in manifests.folders(&used, others) {
         let read = |text: &str| Ok((directive(text, "module"), directive(text, "require")));
@@ -15,7 +17,10 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMem
             name: module.first().map(|path| with_version_joined(path)),
             is_in_workspace,
             // Modules may require each other; only their packages may not.
-            loose_dependencies: required.iter().map(|path| MemberReference::Named(with_version_joined(path))).collect(),
+            loose_dependencies: required
+                .iter()
+                .map(|path| MemberReference::Named(with_version_joined(path)))
+                .collect(),
             ..DeclaredMember::default()
         });
     }

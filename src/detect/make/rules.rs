@@ -1,6 +1,8 @@
-//! The targets of a makefile and the recipes of a justfile, as far as their text shows what they run.
+//! The targets of a makefile and the recipes of a justfile, as far as their text shows what they
+//! run.
 //!
-//! Unlike the reader behind keys, which finds all that make may start, this one gives the likely commands.
+//! Unlike the reader behind keys, which finds all that make may start, this one gives the likely
+//! commands.
 
 use std::collections::HashMap;
 
@@ -55,15 +57,22 @@ impl Rules {
                 }
                 continue;
             }
-            let line = line.split('#').next().unwrap_or_default().trim().trim_start_matches("export ");
-            let is_operator = |name: &str| !name.trim_end_matches([':', '?', '+', ' ']).contains([':', ' ']);
-            if let Some((name, value)) = line.split_once('=').filter(|(name, _)| is_operator(name)) {
+            let line =
+                line.split('#').next().unwrap_or_default().trim().trim_start_matches("export ");
+            let is_operator =
+                |name: &str| !name.trim_end_matches([':', '?', '+', ' ']).contains([':', ' ']);
+            if let Some((name, value)) = line.split_once('=').filter(|(name, _)| is_operator(name))
+            {
                 self.assign(name, value.trim());
                 current = 0..0;
-            } else if let Some((names, rest)) = line.split_once(':').filter(|(_, rest)| !rest.contains('=')) {
+            } else if let Some((names, rest)) =
+                line.split_once(':').filter(|(_, rest)| !rest.contains('='))
+            {
                 let header = if self.is_just { names } else { "" };
-                let names =
-                    names.trim_start_matches('@').split_whitespace().take(if self.is_just { 1 } else { usize::MAX });
+                let names = names
+                    .trim_start_matches('@')
+                    .split_whitespace()
+                    .take(if self.is_just { 1 } else { usize::MAX });
                 let (prerequisites, recipe) = rest.split_once(';').unwrap_or((rest, ""));
                 let start = self.all.len();
                 self.all.extend(names.filter(|name| !name.starts_with('.')).map(|name| Rule {
@@ -78,7 +87,8 @@ impl Rules {
     }
 
     fn assign(&mut self, name_and_operator: &str, value: &str) {
-        let is_literal = value.starts_with(['"', '\'']) && !value.contains(" + ") && !value.contains(" / ");
+        let is_literal =
+            value.starts_with(['"', '\'']) && !value.contains(" + ") && !value.contains(" / ");
         let of_just = if is_literal { value.trim_matches(['"', '\'']) } else { UNKNOWN };
         let value = if self.is_just { of_just } else { value };
         let name = name_and_operator.trim_end_matches([':', '?', '+', ' ']).to_owned();
@@ -91,7 +101,10 @@ impl Rules {
     }
 
     pub fn default_name(&self) -> Option<&str> {
-        self.variables.get(".DEFAULT_GOAL").or(self.all.first().map(|rule| &rule.name)).map(String::as_str)
+        self.variables
+            .get(".DEFAULT_GOAL")
+            .or(self.all.first().map(|rule| &rule.name))
+            .map(String::as_str)
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -100,8 +113,11 @@ impl Rules {
 
     /// The rules that run before `name`.
     pub fn prerequisites(&self, name: &str) -> Vec<String> {
-        let lists =
-            self.all.iter().filter(|rule| rule.name == name).map(|rule| self.expand(&rule.prerequisites, &[], 0));
+        let lists = self
+            .all
+            .iter()
+            .filter(|rule| rule.name == name)
+            .map(|rule| self.expand(&rule.prerequisites, &[], 0));
         let words = lists.collect::<Vec<_>>().join(" ");
         words.split([' ', '\t', '(', ')']).filter(|word| self.has(word)).map(String::from).collect()
     }
@@ -120,7 +136,8 @@ impl Rules {
         self.all.iter().find(|rule| rule.name == name).map_or(&[], |rule| &rule.parameters)
     }
 
-    /// The shell texts of `name`, each of which starts in the file's folder. Lines that may fail are left out.
+    /// The shell texts of `name`, each of which starts in the file's folder. Lines that may fail
+    /// are left out.
     pub fn scripts(&self, name: &str, arguments: &[String]) -> Vec<String> {
         let value = |position: usize, parameter: &Parameter| match arguments.get(position..) {
             None | Some([]) => parameter.default.clone(),
@@ -128,11 +145,15 @@ impl Rules {
             Some([first, ..]) => first.clone(),
         };
         let parameters = self.parameters(name).iter().enumerate();
-        let given: Vec<_> =
-            parameters.map(|(position, parameter)| (parameter.name.as_str(), value(position, parameter))).collect();
+        let given: Vec<_> = parameters
+            .map(|(position, parameter)| (parameter.name.as_str(), value(position, parameter)))
+            .collect();
         let lines = self.all.iter().filter(|rule| rule.name == name).flat_map(|rule| &rule.lines);
-        let lines = lines.map(|line| self.expand(line, &given, 0).trim_start_matches(['@', '+', ' ']).to_owned());
-        let lines: Vec<String> = lines.filter(|line| !line.is_empty() && !line.starts_with('-')).collect();
+        let lines = lines.map(|line| {
+            self.expand(line, &given, 0).trim_start_matches(['@', '+', ' ']).to_owned()
+        });
+        let lines: Vec<String> =
+            lines.filter(|line| !line.is_empty() && !line.starts_with('-')).collect();
         match lines.first().filter(|line| line.starts_with("#!")) {
             Some(shebang) if shebang.contains("sh") => vec![lines.join("\n")],
             Some(_) => vec![UNKNOWN.into()],
@@ -145,9 +166,15 @@ impl Rules {
         let (mut result, mut rest) = (String::new(), text);
         while let Some((before, after)) = rest.split_once(if self.is_just { "{{" } else { "$" }) {
             result += before;
-            let (name, remainder) =
-                if self.is_just { after.split_once("}}").unwrap_or((after, "")) } else { reference(after) };
-            let argument = given.iter().find(|(parameter, _)| *parameter == name.trim()).map(|(_, value)| value);
+            let (name, remainder) = if self.is_just {
+                after.split_once("}}").unwrap_or((after, ""))
+            } else {
+                reference(after)
+            };
+            let argument = given
+                .iter()
+                .find(|(parameter, _)| *parameter == name.trim())
+                .map(|(_, value)| value);
             match (name.trim(), argument.or(self.variables.get(name.trim()))) {
                 ("$", _) => result += "$",
                 (_, Some(value)) if depth < MAX_DEPTH && result.len() < MAX_LENGTH => {
@@ -176,7 +203,8 @@ fn parameters(header: &str) -> Vec<Parameter> {
         quote.is_none() && character.is_whitespace()
     });
     let parameter = |word: &str| {
-        let (name, default) = word.split_once('=').map_or((word, None), |(name, default)| (name, Some(default)));
+        let (name, default) =
+            word.split_once('=').map_or((word, None), |(name, default)| (name, Some(default)));
         let default = match default {
             Some(text) if text.starts_with(['"', '\'']) => text.trim_matches(['"', '\'']),
             None if name.starts_with('*') => "",

@@ -14,15 +14,19 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMem
     let mut patterns: Vec<String> = of_pnpm.get("packages").texts().map(String::from).collect();
     if patterns.is_empty() {
         let manifest = manifests.read(&top, "package.json", parse_manifest)?.unwrap_or_default();
-        let list = manifest["workspaces"].as_array().or(manifest["workspaces"]["packages"].as_array());
+        let list =
+            manifest["workspaces"].as_array().or(manifest["workspaces"]["packages"].as_array());
         patterns = list.into_iter().flatten().filter_map(Value::as_str).map(String::from).collect();
     }
     let mut packages = Vec::new();
     // The top's own scripts usually run those of the members, so it is not one of them.
     for (folder, is_in_workspace) in manifests.folders(&patterns, others) {
-        let Some(manifest) = manifests.read(&folder, "package.json", parse_manifest)? else { continue };
+        let Some(manifest) = manifests.read(&folder, "package.json", parse_manifest)? else {
+            continue;
+        };
         let dependencies = |tables: [&str; 2]| {
-            let entries = tables.into_iter().filter_map(|table| manifest[table].as_object()).flatten();
+            let entries =
+                tables.into_iter().filter_map(|table| manifest[table].as_object()).flatten();
             entries.filter_map(|(name, range)| dependency(&folder, name, range.as_str()?)).collect()
         };
         packages.push(DeclaredMember {

@@ -20,7 +20,8 @@ impl Turbo {
 
     /// The entries for `script`: its own, and those for single members.
     fn entries(&self, script: &str) -> impl Iterator<Item = (&String, &Value)> {
-        let tasks = self.0["tasks"].as_object().or(self.0["pipeline"].as_object()).into_iter().flatten();
+        let tasks =
+            self.0["tasks"].as_object().or(self.0["pipeline"].as_object()).into_iter().flatten();
         tasks.filter(move |(name, _)| name.rsplit('#').next() == Some(script))
     }
 
@@ -35,7 +36,8 @@ impl Turbo {
         all
     }
 
-    /// Whether `script` needs more than a table for all members can say: the top's own task, or one member's.
+    /// Whether `script` needs more than a table for all members can say: the top's own task, or one
+    /// member's.
     pub fn is_irregular(&self, script: &str) -> bool {
         self.entries(script).any(|(name, _)| name.starts_with("//#"))
             || self.dependencies(script).iter().any(|task| task.contains('#'))
@@ -47,9 +49,15 @@ impl Turbo {
 
     pub fn outputs(&self, script: &str) -> Vec<String> {
         let mut outputs = self.list(script, "outputs");
-        outputs.retain(|pattern| !pattern.starts_with(['*', '$']) && pattern != "." && is_valid(pattern));
+        outputs.retain(|pattern| {
+            !pattern.starts_with(['*', '$']) && pattern != "." && is_valid(pattern)
+        });
         outputs.sort_by_key(|pattern| pattern.starts_with('!'));
-        if outputs.first().is_some_and(|pattern| pattern.starts_with('!')) { Vec::new() } else { outputs }
+        if outputs.first().is_some_and(|pattern| pattern.starts_with('!')) {
+            Vec::new()
+        } else {
+            outputs
+        }
     }
 
     pub fn variables(&self, script: &str) -> Vec<String> {
@@ -63,7 +71,8 @@ impl Turbo {
 
     /// The files below the top that every task depends on.
     pub fn global_inputs(&self) -> Vec<String> {
-        let patterns = strings(&self.0["globalDependencies"]).filter(|pattern| !pattern.starts_with(['!', '$']));
+        let patterns = strings(&self.0["globalDependencies"])
+            .filter(|pattern| !pattern.starts_with(['!', '$']));
         patterns.filter(|pattern| pattern.contains('/') && is_valid(pattern)).collect()
     }
 }
@@ -89,7 +98,9 @@ fn plain_json(text: &str) -> String {
                 rest = rest.split_once(end).map_or("", |(_, after)| after);
                 continue;
             }
-            ']' | '}' if !is_in_string => plain.truncate(plain.trim_end().trim_end_matches(',').len()),
+            ']' | '}' if !is_in_string => {
+                plain.truncate(plain.trim_end().trim_end_matches(',').len());
+            }
             _ => {}
         }
         plain += &rest[..length];

@@ -25,7 +25,8 @@ fn environments(folder: &Folder) -> Vec<(String, Value)> {
 /// The name of an environment that has `tool`.
 pub fn environment_with(tool: &str, folder: &Folder) -> Option<String> {
     let has_tool = |(name, table): &(String, Value)| {
-        let mut packages = strings_at(table, "dependencies").chain(strings_at(table, "extra-dependencies"));
+        let mut packages =
+            strings_at(table, "dependencies").chain(strings_at(table, "extra-dependencies"));
         (name == TESTING && tool == "pytest") || packages.any(|text| package_name(text) == tool)
     };
     environments(folder).into_iter().find(has_tool).map(|(name, _)| name)
@@ -44,39 +45,49 @@ pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
     let mut found = Vec::new();
     for (environment, table) in environments(folder) {
         let scripts = table.get("scripts").and_then(Value::as_table).into_iter().flatten();
-        let names = scripts.map(|(script, _)| format!("{environment}:{script}")).filter(|name| is_check_name(name));
-        found.extend(names.map(|name| Invocation::by_hand(folder, "pyproject.toml", &["hatch", "run", &name])));
+        let names = scripts
+            .map(|(script, _)| format!("{environment}:{script}"))
+            .filter(|name| is_check_name(name));
+        found.extend(
+            names.map(|name| {
+                Invocation::by_hand(folder, "pyproject.toml", &["hatch", "run", &name])
+            }),
+        );
     }
     found
 }
 
 pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
     let mut start = invocation.clone();
-    let words = match invocation.arguments().split_first().map(|(first, rest)| (first.as_str(), rest)) {
-        Some(("run", words)) => words,
-        Some(("test", _)) => {
-            // Its own flags choose interpreters and coverage.
-            start.set_variable(ACTIVE, TESTING);
-            return start.starts("pytest", &[]);
-        }
-        Some(("fmt" | "build" | "check", _)) => return Expansion::Program,
-        Some(("env" | "publish", _)) => return Expansion::Setup,
-        _ => return Expansion::Unreadable,
-    };
+    let words =
+        match invocation.arguments().split_first().map(|(first, rest)| (first.as_str(), rest)) {
+            Some(("run", words)) => words,
+            Some(("test", _)) => {
+                // Its own flags choose interpreters and coverage.
+                start.set_variable(ACTIVE, TESTING);
+                return start.starts("pytest", &[]);
+            }
+            Some(("fmt" | "build" | "check", _)) => return Expansion::Program,
+            Some(("env" | "publish", _)) => return Expansion::Setup,
+            _ => return Expansion::Unreadable,
+        };
     let words = &words[words.iter().take_while(|word| word.starts_with(['+', '-'])).count()..];
     let Some((first, arguments)) = words.split_first() else { return Expansion::Setup };
     let (environment, name) = first.split_once(':').unwrap_or((DEFAULT, first));
     // `test.py3.12` is one cell of the matrix of `test`.
-    let environment = environment.split('.').next().filter(|name| !name.contains('$')).unwrap_or(DEFAULT);
+    let environment =
+        environment.split('.').next().filter(|name| !name.contains('$')).unwrap_or(DEFAULT);
     start.set_variable(ACTIVE, environment);
     let all = environments(folder);
-    let script_in = |wanted: &str| all.iter().find(|(name, _)| name == wanted)?.1.get("scripts")?.get(name);
+    let script_in =
+        |wanted: &str| all.iter().find(|(name, _)| name == wanted)?.1.get("scripts")?.get(name);
     let Some(script) = script_in(environment).or_else(|| script_in(DEFAULT)) else {
         return start.starts(name, arguments);
     };
     let lines = script.as_array().into_iter().flatten().chain([script]).filter_map(Value::as_str);
-    let commands =
-        lines.filter(|line| !line.starts_with("- ")).flat_map(|line| start.script(&filled(line, arguments), arguments));
+    let commands = lines
+        .filter(|line| !line.starts_with("- "))
+        .flat_map(|line| start.script(&filled(line, arguments), arguments));
     // A script's commands may be other scripts.
     let again = |command: Invocation| {
         if command.program() == name || !script_in_any(&all, command.program()) {
@@ -89,7 +100,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
 }
 
 fn script_in_any(environments: &[(String, Value)], name: &str) -> bool {
-    environments.iter().any(|(_, table)| table.get("scripts").is_some_and(|scripts| scripts.get(name).is_some()))
+    environments
+        .iter()
+        .any(|(_, table)| table.get("scripts").is_some_and(|scripts| scripts.get(name).is_some()))
 }
 
 /// `line` with its `{args}` and `{args:default}` filled in, as Hatch and PDM do.

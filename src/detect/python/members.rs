@@ -19,18 +19,24 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMem
     let mut packages = Vec::new();
     for (folder, is_in_workspace) in manifests.folders(&patterns, others) {
         let Some(manifest) = manifests.toml(&folder, "pyproject.toml")? else { continue };
-        let table = |path| value_at(&manifest, path).and_then(Value::as_table).into_iter().flatten();
+        let table =
+            |path| value_at(&manifest, path).and_then(Value::as_table).into_iter().flatten();
         let groups = table("dependency-groups").chain(table("project.optional-dependencies"));
-        let in_groups = groups.filter_map(|(_, group)| group.as_array()).flatten().filter_map(Value::as_str);
+        let in_groups =
+            groups.filter_map(|(_, group)| group.as_array()).flatten().filter_map(Value::as_str);
         let loose = in_groups.chain(strings_at(&manifest, "tool.uv.dev-dependencies"));
         let of_poetry = table("tool.poetry.dependencies").map(|(name, _)| name.as_str());
         let named = |requirement| MemberReference::Named(package_name(requirement));
-        let name = value_at(&manifest, "project.name").or_else(|| value_at(&manifest, "tool.poetry.name"));
+        let name =
+            value_at(&manifest, "project.name").or_else(|| value_at(&manifest, "tool.poetry.name"));
         packages.push(DeclaredMember {
             folder,
             name: name.and_then(Value::as_str).map(package_name),
             is_in_workspace,
-            dependencies: strings_at(&manifest, "project.dependencies").chain(of_poetry).map(named).collect(),
+            dependencies: strings_at(&manifest, "project.dependencies")
+                .chain(of_poetry)
+                .map(named)
+                .collect(),
             loose_dependencies: loose.map(named).collect(),
             ..DeclaredMember::default()
         });
@@ -40,6 +46,13 @@ pub fn read(manifests: &Manifests, others: &[RelPath]) -> Result<Vec<DeclaredMem
 
 /// `Black[jupyter]>=24` names `black`. Case does not matter in a name, nor which of `-_.` it has.
 pub fn package_name(requirement: &str) -> String {
-    let ends_name = |character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character);
-    requirement.trim().split(ends_name).next().unwrap_or_default().replace(['_', '.'], "-").to_ascii_lowercase()
+    let ends_name =
+        |character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character);
+    requirement
+        .trim()
+        .split(ends_name)
+        .next()
+        .unwrap_or_default()
+        .replace(['_', '.'], "-")
+        .to_ascii_lowercase()
 }

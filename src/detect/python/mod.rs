@@ -18,8 +18,10 @@ use self::project::Project;
 use crate::base::Result;
 use crate::detect::{Check, Findings, Folder, Language, ProjectInvocations, below};
 
-/// What each tool leaves in the folder. Some come to ignore themselves, but a task beside the tool may look first.
-const CACHES: [(&str, &str); 3] = [("ruff", ".ruff_cache"), ("mypy", ".mypy_cache"), ("pytest", ".coverage")];
+/// What each tool leaves in the folder. Some come to ignore themselves, but a task beside the tool
+/// may look first.
+const CACHES: [(&str, &str); 3] =
+    [("ruff", ".ruff_cache"), ("mypy", ".mypy_cache"), ("pytest", ".coverage")];
 
 pub const PYTHON: Language = Language {
     name: "Python",
@@ -48,11 +50,13 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Result<Findings>
 fn reaches(name: &str, outer: &Folder, inner: &Folder) -> bool {
     let inner = below(&inner.relative, &outer.relative).unwrap_or_default();
     let collected = if name == "pytest" { test_runners::test_paths(outer) } else { Vec::new() };
-    let overlaps = |path: &String| below(path, inner).or(below(inner, path)).is_some() || path.contains('*');
+    let overlaps =
+        |path: &String| below(path, inner).or(below(inner, path)).is_some() || path.contains('*');
     name != "django-test" && (collected.is_empty() || collected.iter().any(overlaps))
 }
 
-/// `text` with each outermost `{field}` replaced, as tox, Hatch and PDM do. `${name}` is left to the shell.
+/// `text` with each outermost `{field}` replaced, as tox, Hatch and PDM do. `${name}` is left to
+/// the shell.
 fn substitute(text: &str, value_of: impl Fn(&str) -> String) -> String {
     let (mut result, mut start, mut depth) = (String::new(), 0, 0_usize);
     for (position, character) in text.char_indices() {

@@ -20,23 +20,32 @@ struct NoxSession {
 
 fn sessions(text: &str) -> Vec<NoxSession> {
     let defaults = assigned(text, "nox.options.sessions");
-    let blocks =
-        text.split("\n@").skip(1).filter(|block| block.starts_with("nox.session") || block.starts_with("session"));
+    let blocks = text
+        .split("\n@")
+        .skip(1)
+        .filter(|block| block.starts_with("nox.session") || block.starts_with("session"));
     let session = |block: &str| {
         // Another decorator may stand between this one and the function.
         let offset = block.as_ptr().addr() - text.as_ptr().addr();
         let (decorators, function) = text[offset..].split_once("\ndef ")?;
         let ends = |(position, _): &(usize, &str)| {
-            function[position + 1..].starts_with(|first: char| first.is_alphabetic() || first == '@')
+            function[position + 1..]
+                .starts_with(|first: char| first.is_alphabetic() || first == '@')
         };
-        let body =
-            &function[..function.match_indices('\n').find(ends).map_or(function.len(), |(position, _)| position)];
-        let renamed = decorators.split_once("name=").and_then(|(_, rest)| literal(items(rest).first()?));
+        let body = &function[..function
+            .match_indices('\n')
+            .find(ends)
+            .map_or(function.len(), |(position, _)| position)];
+        let renamed =
+            decorators.split_once("name=").and_then(|(_, rest)| literal(items(rest).first()?));
         let name = renamed.or_else(|| body.split('(').next().map(String::from))?;
-        let calls = |method| body.split(method).skip(1).map(|rest| words(rest, body, text)).collect();
+        let calls =
+            |method| body.split(method).skip(1).map(|rest| words(rest, body, text)).collect();
         let leaves_folder = body.contains(".chdir(") || body.contains(".cd(");
         Some(NoxSession {
-            is_default: defaults.as_ref().map_or(!decorators.contains("default=False"), |names| names.contains(&name)),
+            is_default: defaults
+                .as_ref()
+                .map_or(!decorators.contains("default=False"), |names| names.contains(&name)),
             name,
             installs: calls("session.install("),
             runs: if leaves_folder { Vec::new() } else { calls("session.run(") },
@@ -52,8 +61,11 @@ fn items(text: &str) -> Vec<&str> {
         match (quote, character) {
             (Some(end), _) if character == end => {
                 quote = None;
-                start =
-                    if end == '\n' && text[start..position].trim_start().starts_with('#') { position } else { start };
+                start = if end == '\n' && text[start..position].trim_start().starts_with('#') {
+                    position
+                } else {
+                    start
+                };
             }
             (None, '"' | '\'') => quote = Some(character),
             (None, '#') => quote = Some('\n'),
@@ -81,7 +93,8 @@ fn literal(item: &str) -> Option<String> {
 /// The strings of `name = "..."` or `name = [...]`.
 fn assigned(text: &str, name: &str) -> Option<Vec<String>> {
     let opening = format!("{name} = ");
-    let is_statement = |(start, _): &(usize, &str)| *start == 0 || text[..*start].ends_with([' ', '\n']);
+    let is_statement =
+        |(start, _): &(usize, &str)| *start == 0 || text[..*start].ends_with([' ', '\n']);
     let value = &text[text.match_indices(&opening).find(is_statement)?.0 + opening.len()..];
     match value.strip_prefix(['[', '(']) {
         Some(list) => items(list).into_iter().map(literal).collect(),
@@ -91,12 +104,17 @@ fn assigned(text: &str, name: &str) -> Option<Vec<String>> {
 
 /// The positional arguments of a call in the function `body`.
 fn words(call: &str, body: &str, file: &str) -> Vec<String> {
-    let is_keyword = |item: &str| item.split_once('=').is_some_and(|(name, _)| !name.contains(['"', '\'']));
+    let is_keyword =
+        |item: &str| item.split_once('=').is_some_and(|(name, _)| !name.contains(['"', '\'']));
     let word = |item: &str| {
         let name = item.trim_start_matches('*');
-        let known =
-            literal(item).map(|text| vec![text]).or_else(|| assigned(body, name)).or_else(|| assigned(file, name));
-        known.unwrap_or_else(|| if EXTRA_ARGUMENTS.contains(&name) { Vec::new() } else { vec![UNKNOWN.into()] })
+        let known = literal(item)
+            .map(|text| vec![text])
+            .or_else(|| assigned(body, name))
+            .or_else(|| assigned(file, name));
+        known.unwrap_or_else(|| {
+            if EXTRA_ARGUMENTS.contains(&name) { Vec::new() } else { vec![UNKNOWN.into()] }
+        })
     };
     items(call).into_iter().filter(|item| !is_keyword(item)).flat_map(word).collect()
 }
@@ -108,28 +126,41 @@ pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
 }
 
 pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
-    let (arguments, sessions) = (before_separator(invocation.arguments()), folder.parsed(FILE, sessions));
+    let (arguments, sessions) =
+        (before_separator(invocation.arguments()), folder.parsed(FILE, sessions));
     if has_any(arguments, &["--install-only", "-l", "--list"]) {
         return Expansion::Setup;
     }
-    let after_flag = arguments.iter().skip_while(|word| !SESSION_FLAGS.contains(&word.as_str())).skip(1);
-    let mut names: Vec<&str> = after_flag.take_while(|word| !word.starts_with('-')).map(String::as_str).collect();
+    let after_flag =
+        arguments.iter().skip_while(|word| !SESSION_FLAGS.contains(&word.as_str())).skip(1);
+    let mut names: Vec<&str> =
+        after_flag.take_while(|word| !word.starts_with('-')).map(String::as_str).collect();
     if names.is_empty() {
-        names = sessions.iter().filter(|session| session.is_default).map(|session| session.name.as_str()).collect();
+        names = sessions
+            .iter()
+            .filter(|session| session.is_default)
+            .map(|session| session.name.as_str())
+            .collect();
     }
     let name = match names.as_slice() {
         [] => return Expansion::Unreadable,
         [name] => name,
-        _ => return Expansion::Runs(names.iter().map(|name| invocation.with_words(&["nox", "-s", name])).collect()),
+        _ => {
+            return Expansion::Runs(
+                names.iter().map(|name| invocation.with_words(&["nox", "-s", name])).collect(),
+            );
+        }
     };
     // `tests-3.12` and `tests(django='5')` are both the session `tests`.
     let is_asked = |session: &&NoxSession| {
         let rest = name.strip_prefix(&session.name);
         rest.is_some_and(|rest| {
-            rest.is_empty() || ["(", "-3", "-$", "-pypy"].iter().any(|start| rest.starts_with(start))
+            rest.is_empty()
+                || ["(", "-3", "-$", "-pypy"].iter().any(|start| rest.starts_with(start))
         })
     };
-    let Some(session) = sessions.iter().find(is_asked).filter(|session| !session.runs.is_empty()) else {
+    let Some(session) = sessions.iter().find(is_asked).filter(|session| !session.runs.is_empty())
+    else {
         return Expansion::Unreadable;
     };
     let (pip, source) = (packages(session, folder).map(Into::into), folder.locate(FILE).into());

@@ -32,7 +32,11 @@ fn parse_toml(source: &str) -> Result<Value, String> {
 
 /// The values of a TOML file; none if it is missing or broken.
 pub fn toml_file(folder: &Folder, name: &str) -> Rc<Value> {
-    folder.manifest(name, parse_toml).ok().flatten().unwrap_or_else(|| Rc::new(Value::Table(Table::new())))
+    folder
+        .manifest(name, parse_toml)
+        .ok()
+        .flatten()
+        .unwrap_or_else(|| Rc::new(Value::Table(Table::new())))
 }
 
 pub fn pyproject(folder: &Folder) -> Rc<Value> {
@@ -49,10 +53,12 @@ impl<'a> Project<'a> {
         Ok(Self { folder, invocations, pyproject, is_declared, requirements })
     }
 
-    /// The calls of `command`. ruff alone finds the settings of the projects below, so only its calls there count here.
+    /// The calls of `command`. ruff alone finds the settings of the projects below, so only its
+    /// calls there count here.
     pub fn usage(&self, command: &str, flags: &Flags) -> Usage<'a> {
         let manifests = if command.starts_with("ruff") { &[] } else { super::PYTHON.manifests };
-        Usage::of(&[command], flags, self.folder, self.invocations).without_subprojects(manifests, self.folder)
+        Usage::of(&[command], flags, self.folder, self.invocations)
+            .without_subprojects(manifests, self.folder)
     }
 
     /// The value in `pyproject.toml` at a dotted path.
@@ -67,11 +73,19 @@ impl<'a> Project<'a> {
 
     /// Where `tool` is configured: in one of its own `files`, in its table of `pyproject.toml`, or
     /// in one of the `sections` of a shared INI file.
-    pub fn configured(&self, tool: &str, files: &[&str], sections: &[(&str, &str)]) -> Option<String> {
-        let has_section =
-            |(file, name): &&(&str, &str)| ini::sections(&self.folder.text(file)).any(|section| section == *name);
-        let file =
-            self.folder.first_of(files).or_else(|| self.setting(&format!("tool.{tool}")).map(|_| "pyproject.toml"));
+    pub fn configured(
+        &self,
+        tool: &str,
+        files: &[&str],
+        sections: &[(&str, &str)],
+    ) -> Option<String> {
+        let has_section = |(file, name): &&(&str, &str)| {
+            ini::sections(&self.folder.text(file)).any(|section| section == *name)
+        };
+        let file = self
+            .folder
+            .first_of(files)
+            .or_else(|| self.setting(&format!("tool.{tool}")).map(|_| "pyproject.toml"));
         let file = file.or_else(|| sections.iter().find(has_section).map(|(file, _)| *file))?;
         Some(format!("{file} configures {tool}."))
     }
@@ -97,20 +111,28 @@ impl<'a> Project<'a> {
     }
 
     pub fn has_test_files_in(&self, folder: &str) -> bool {
-        let is_test = |name: String| text::wildcard_matches("test_*.py", name.as_bytes()) || name.ends_with("_test.py");
+        let is_test = |name: String| {
+            text::wildcard_matches("test_*.py", name.as_bytes()) || name.ends_with("_test.py")
+        };
         self.folder.names_in(folder).any(is_test)
     }
 
     /// The folder that holds the project's own code, as far as its layout shows.
     pub fn source_folder(&self) -> String {
-        let name = self.setting("project.name").or_else(|| self.setting("tool.poetry.name")).and_then(Value::as_str);
+        let name = self
+            .setting("project.name")
+            .or_else(|| self.setting("tool.poetry.name"))
+            .and_then(Value::as_str);
         let package = name.map(|name| package_name(name).replace(['-', '.'], "_"));
-        let package = package.filter(|name| !name.is_empty() && self.folder.has(&format!("{name}/__init__.py")));
-        let has_src = self.folder.has_folder("src") && self.folder.first_of(OTHER_LANGUAGES).is_none();
+        let package = package
+            .filter(|name| !name.is_empty() && self.folder.has(&format!("{name}/__init__.py")));
+        let has_src =
+            self.folder.has_folder("src") && self.folder.first_of(OTHER_LANGUAGES).is_none();
         package.unwrap_or_else(|| if has_src { "src" } else { "." }.into())
     }
 
-    /// A `__pycache__` that git does not ignore would be a new file in the repository, so there it is not written.
+    /// A `__pycache__` that git does not ignore would be a new file in the repository, so there it
+    /// is not written.
     pub fn bytecode_variables(&self) -> Vec<(&'static str, String)> {
         let is_ignored = self.folder.ignores("package/__pycache__/module.pyc");
         if is_ignored { Vec::new() } else { vec![("PYTHONDONTWRITEBYTECODE", "1".into())] }

@@ -12,18 +12,20 @@ use crate::shell::arguments::{after_subcommand, flag_values, has_any};
 
 #[rustfmt::skip]
 const SETUP: &[&str] = &[
-    "pip", "pip3", "pip-compile", "pip-sync", "ensurepip", "venv", "virtualenv", "pyenv", "twine upload", "pyclean",
-    "maturin develop", "uv sync", "uv pip install",
+    "pip", "pip3", "pip-compile", "pip-sync", "ensurepip", "venv", "virtualenv", "pyenv",
+    "twine upload", "pyclean", "maturin develop", "uv sync", "uv pip install",
 ];
 /// The managers' other subcommands install or publish.
 const MANAGER_CHECKS: &[&str] = &["check", "build", "--check"];
 #[rustfmt::skip]
 const VALUED_FLAGS: &[&str] = &[
-    "--with", "-w", "--with-editable", "--with-requirements", "--from", "--spec", "--python", "-p", "--group", "--only-group",
-    "--no-group", "--extra", "--package", "--project", "--directory", "--env-file", "--index", "--resolution", "-W", "-X",
-    "--source", "--rcfile", "--include", "--omit", "--context", "--data-file", "--concurrency",
+    "--with", "-w", "--with-editable", "--with-requirements", "--from", "--spec", "--python", "-p",
+    "--group", "--only-group", "--no-group", "--extra", "--package", "--project", "--directory",
+    "--env-file", "--index", "--resolution", "-W", "-X", "--source", "--rcfile", "--include",
+    "--omit", "--context", "--data-file", "--concurrency",
 ];
-/// The ids of hooks whose tool is a package on PyPI with the hook's version: the id, the package and the command.
+/// The ids of hooks whose tool is a package on PyPI with the hook's version: the id, the package
+/// and the command.
 #[rustfmt::skip]
 const HOOKS: &[(&str, &str, &str)] = &[
     ("ruff", "ruff", "ruff check"), ("ruff-check", "ruff", "ruff check"), ("ruff-format", "ruff", "ruff format"),
@@ -39,7 +41,9 @@ const SCRIPT_TABLES: &[(&str, &str)] = &[
 ];
 
 pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
-    let mut found = [tox::entry_points(folder), nox::entry_points(folder), hatch::entry_points(folder)].concat();
+    let mut found =
+        [tox::entry_points(folder), nox::entry_points(folder), hatch::entry_points(folder)]
+            .concat();
     let pyproject = pyproject(folder);
     for (runner, path) in SCRIPT_TABLES {
         let scripts = value_at(&pyproject, path).and_then(Value::as_table).into_iter().flatten();
@@ -74,13 +78,20 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
             if program == "uv" {
                 launched.set_variable(environment::UV_RUN_FLAGS, &own_flags.join(" "));
             }
-            let added: Vec<String> = flag_values(own_flags, &["--with"]).map(|text| text.replace('@', "==")).collect();
+            let added: Vec<String> =
+                flag_values(own_flags, &["--with"]).map(|text| text.replace('@', "==")).collect();
             launched.pip = launched.pip.or((!added.is_empty()).then(|| added.into()));
             Expansion::Runs(vec![launched])
         }
         ("coverage", None) if has_any(arguments, &["--fail-under"]) => Expansion::Program,
-        ("uv" | "poetry" | "pipenv" | "pdm" | "rye", None) if has_any(arguments, MANAGER_CHECKS) => Expansion::Program,
-        ("uv" | "poetry" | "pipenv" | "pdm" | "rye" | "coverage" | "pipx", None) => Expansion::Setup,
+        ("uv" | "poetry" | "pipenv" | "pdm" | "rye", None)
+            if has_any(arguments, MANAGER_CHECKS) =>
+        {
+            Expansion::Program
+        }
+        ("uv" | "poetry" | "pipenv" | "pdm" | "rye" | "coverage" | "pipx", None) => {
+            Expansion::Setup
+        }
         ("py.test", _) => invocation.starts("pytest", arguments),
         // Before it had subcommands, ruff only checked.
         ("ruff", _) if !invocation.is_any(&["ruff check", "ruff format"]) => {
@@ -90,7 +101,11 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
         _ if program.ends_with("manage.py") => manage(invocation),
         _ if program.ends_with(".py") => Expansion::Unreadable,
         _ if Python.usual_name(program).is_some() => match split_flags(arguments) {
-            (flags, _) if flags.iter().any(|flag| flag.ends_with('c') && !flag.starts_with("--")) => Expansion::Setup,
+            (flags, _)
+                if flags.iter().any(|flag| flag.ends_with('c') && !flag.starts_with("--")) =>
+            {
+                Expansion::Setup
+            }
             (_, []) => Expansion::Unreadable,
             (_, [script, arguments @ ..]) => invocation.starts(script, arguments),
         },
@@ -102,7 +117,9 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
 fn split_flags(words: &[String]) -> (&[String], &[String]) {
     let mut start = 0;
     // A variable before the command holds flags.
-    let is_own = |start: usize| words[start].starts_with('-') || (words[start] == UNKNOWN && start + 1 < words.len());
+    let is_own = |start: usize| {
+        words[start].starts_with('-') || (words[start] == UNKNOWN && start + 1 < words.len())
+    };
     while let Some(flag) = words.get(start).filter(|_| is_own(start)) {
         start += if VALUED_FLAGS.contains(&flag.as_str()) { 2 } else { 1 };
     }
@@ -124,7 +141,8 @@ fn manage(invocation: &Invocation) -> Expansion {
     match invocation.program().rsplit_once('/') {
         _ if !has_any(invocation.arguments(), &["test", "check", "--check"]) => Expansion::Setup,
         Some((holder, _)) => {
-            let mut inside = invocation.with_words(&[&["manage.py".to_owned()], invocation.arguments()].concat());
+            let mut inside = invocation
+                .with_words(&[&["manage.py".to_owned()], invocation.arguments()].concat());
             inside.change_folder(holder);
             Expansion::Runs(vec![inside])
         }
@@ -136,22 +154,31 @@ fn known_hook(invocation: &Invocation) -> Option<Expansion> {
     let id = invocation.program().strip_prefix(HOOK_PREFIX)?;
     let hook = invocation.hook.as_ref().filter(|hook| hook.entry.is_empty())?;
     let (_, package, command) = HOOKS.iter().find(|(name, ..)| *name == id)?;
-    let pinned = hook.version.as_ref().map_or_else(|| (*package).to_owned(), |version| format!("{package}=={version}"));
-    let words: Vec<&str> = command.split(' ').chain(invocation.arguments().iter().map(String::as_str)).collect();
+    let pinned = hook
+        .version
+        .as_ref()
+        .map_or_else(|| (*package).to_owned(), |version| format!("{package}=={version}"));
+    let words: Vec<&str> =
+        command.split(' ').chain(invocation.arguments().iter().map(String::as_str)).collect();
     let pip = Some([pinned].into_iter().chain(hook.dependencies.iter().cloned()).collect());
     Some(Expansion::Runs(vec![Invocation { pip, ..invocation.with_words(&words) }]))
 }
 
-/// A script of Poe the Poet, PDM, taskipy or Rye. A workspace's member may take its scripts from the top.
+/// A script of Poe the Poet, PDM, taskipy or Rye. A workspace's member may take its scripts from
+/// the top.
 fn script(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
-    let (runner, path, words) =
-        SCRIPT_TABLES.iter().find_map(|(runner, path)| Some((runner, path, invocation.after(runner)?)))?;
+    let (runner, path, words) = SCRIPT_TABLES
+        .iter()
+        .find_map(|(runner, path)| Some((runner, path, invocation.after(runner)?)))?;
     let (name, arguments) = split_flags(words).1.split_first()?;
     let find = |folder: &Folder| value_at(&pyproject(folder), path)?.get(name).cloned();
     let script = find(folder).or_else(|| find(&folder.top()))?;
     let command = |text: &str| {
-        let text =
-            if text.contains("{args") { hatch::filled(text, arguments) } else { format!("{} \"$@\"", text.trim()) };
+        let text = if text.contains("{args") {
+            hatch::filled(text, arguments)
+        } else {
+            format!("{} \"$@\"", text.trim())
+        };
         invocation.script(&text, arguments)
     };
     // In a sequence a string names another script, unless it is a command of PDM's.
@@ -159,7 +186,11 @@ fn script(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
         Some(text) => invocation.script(&format!("{runner} {text}"), &[]),
         None => text_of(step).map(|text| command(&text)).unwrap_or_default(),
     };
-    let steps = ["sequence", "composite", "chain"].iter().find_map(|key| script.get(key)).unwrap_or(&script).as_array();
+    let steps = ["sequence", "composite", "chain"]
+        .iter()
+        .find_map(|key| script.get(key))
+        .unwrap_or(&script)
+        .as_array();
     Some(match (steps, text_of(&script)) {
         (Some(steps), _) => Expansion::Runs(steps.iter().flat_map(step).collect()),
         (None, Some(text)) => Expansion::Runs(command(&text)),
@@ -169,6 +200,7 @@ fn script(invocation: &Invocation, folder: &Folder) -> Option<Expansion> {
 
 fn text_of(script: &Value) -> Option<String> {
     let text = script.get("cmd").or(script.get("shell")).unwrap_or(script);
-    let words = || Some(text.as_array()?.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" "));
+    let words =
+        || Some(text.as_array()?.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" "));
     text.as_str().map(String::from).or_else(words)
 }

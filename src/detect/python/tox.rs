@@ -29,14 +29,19 @@ impl ToxSettings {
             return Some(("tox.toml", Self::Toml(Value::clone(&toml_file(folder, "tox.toml")))));
         }
         let table = value_at(&pyproject(folder), "tool.tox")?.clone();
-        let legacy = table.get("legacy_tox_ini").and_then(Value::as_str).map(|text| Self::Ini(Rc::new(text.into())));
+        let legacy = table
+            .get("legacy_tox_ini")
+            .and_then(Value::as_str)
+            .map(|text| Self::Ini(Rc::new(text.into())));
         Some(("pyproject.toml", legacy.unwrap_or(Self::Toml(table))))
     }
 
     /// The environments that a bare `tox` runs.
     fn default_names(&self) -> Vec<String> {
         let names = match self {
-            Self::Ini(text) => expand_names(&ini::lines(text, "tox", "envlist").unwrap_or_default().join(",")),
+            Self::Ini(text) => {
+                expand_names(&ini::lines(text, "tox", "envlist").unwrap_or_default().join(","))
+            }
             Self::Toml(table) => table.get("env_list").map(toml_lines).unwrap_or_default(),
         };
         if names.is_empty() { vec!["py".into()] } else { names }
@@ -46,9 +51,12 @@ impl ToxSettings {
     fn own_names(&self) -> Vec<String> {
         match self {
             Self::Ini(text) => ini::sections(text).flat_map(names_in_heading).collect(),
-            Self::Toml(table) => {
-                table.get("env").and_then(Value::as_table).into_iter().flat_map(|all| all.keys().cloned()).collect()
-            }
+            Self::Toml(table) => table
+                .get("env")
+                .and_then(Value::as_table)
+                .into_iter()
+                .flat_map(|all| all.keys().cloned())
+                .collect(),
         }
     }
 
@@ -57,22 +65,32 @@ impl ToxSettings {
         let text = match self {
             Self::Toml(table) => {
                 let own = table.get("env").and_then(|all| all.get(name)?.get(key));
-                own.or_else(|| table.get("env_run_base")?.get(key)).map(toml_lines).unwrap_or_default().join("\n")
+                own.or_else(|| table.get("env_run_base")?.get(key))
+                    .map(toml_lines)
+                    .unwrap_or_default()
+                    .join("\n")
             }
             Self::Ini(text) => {
-                let is_own = |section: &&str| names_in_heading(section).iter().any(|own| own == name);
+                let is_own =
+                    |section: &&str| names_in_heading(section).iter().any(|own| own == name);
                 let mut sections = ini::sections(text).filter(is_own).chain(["testenv"]);
-                let lines = sections.find_map(|section| ini::lines(text, section, key)).unwrap_or_default();
+                let lines =
+                    sections.find_map(|section| ini::lines(text, section, key)).unwrap_or_default();
                 substitute(&lines.join("\n"), |field| {
                     match field.strip_prefix('[').and_then(|inside| inside.split_once(']')) {
-                        Some((section, key)) => ini::lines(text, section, key).unwrap_or_default().join("\n"),
+                        Some((section, key)) => {
+                            ini::lines(text, section, key).unwrap_or_default().join("\n")
+                        }
                         None => format!("{{{field}}}"),
                     }
                 })
             }
         };
         let text = text.replace("\\\n", " ");
-        text.lines().filter_map(|line| for_factors(line, name)).map(|line| substitute(line, builtin)).collect()
+        text.lines()
+            .filter_map(|line| for_factors(line, name))
+            .map(|line| substitute(line, builtin))
+            .collect()
     }
 }
 
@@ -101,19 +119,30 @@ fn toml_lines(value: &Value) -> Vec<String> {
         Value::Boolean(value) => Some(value.to_string()),
         _ => item.as_str().map(String::from),
     };
-    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().filter_map(line).collect()
+    value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice)
+        .iter()
+        .filter_map(line)
+        .collect()
 }
 
-/// `line` without its condition, such as `py310,lint: `. `None` if that does not hold for the environment `name`.
+/// `line` without its condition, such as `py310,lint: `. `None` if that does not hold for the
+/// environment `name`.
 fn for_factors<'a>(line: &'a str, name: &str) -> Option<&'a str> {
-    let is_condition =
-        |text: &str| text.chars().all(|letter| letter.is_ascii_alphanumeric() || "{},!-_.".contains(letter));
-    let Some((condition, rest)) = line.split_once(": ").filter(|(condition, _)| is_condition(condition)) else {
+    let is_condition = |text: &str| {
+        text.chars().all(|letter| letter.is_ascii_alphanumeric() || "{},!-_.".contains(letter))
+    };
+    let Some((condition, rest)) =
+        line.split_once(": ").filter(|(condition, _)| is_condition(condition))
+    else {
         return Some(line);
     };
     let has = |factor: &str| name.split('-').any(|own| own == factor);
     let holds = |factors: &String| {
-        factors.split('-').all(|factor| factor.strip_prefix('!').map_or(has(factor), |not| !has(not)))
+        factors
+            .split('-')
+            .all(|factor| factor.strip_prefix('!').map_or(has(factor), |not| !has(not)))
     };
     expand_names(condition).iter().any(holds).then_some(rest)
 }
@@ -122,16 +151,19 @@ fn for_factors<'a>(line: &'a str, name: &str) -> Option<&'a str> {
 fn expand_names(text: &str) -> Vec<String> {
     let (mut names, mut current, mut rest) = (Vec::new(), vec![String::new()], text);
     while let Some(character) = rest.chars().next() {
-        let (choices, after) = match rest.strip_prefix('{').and_then(|inside| inside.split_once('}')) {
-            Some((inside, after)) => (inside.split(',').map(str::trim).collect(), after),
-            None => (vec![&rest[..character.len_utf8()]], &rest[character.len_utf8()..]),
-        };
+        let (choices, after) =
+            match rest.strip_prefix('{').and_then(|inside| inside.split_once('}')) {
+                Some((inside, after)) => (inside.split(',').map(str::trim).collect(), after),
+                None => (vec![&rest[..character.len_utf8()]], &rest[character.len_utf8()..]),
+            };
         rest = after;
         if character == ',' || character.is_whitespace() {
             names.append(&mut current);
             current.push(String::new());
         } else {
-            let longer = current.iter().flat_map(|start| choices.iter().map(move |choice| format!("{start}{choice}")));
+            let longer = current
+                .iter()
+                .flat_map(|start| choices.iter().map(move |choice| format!("{start}{choice}")));
             current = longer.take(MAX_NAMES).collect();
         }
     }
@@ -140,7 +172,11 @@ fn expand_names(text: &str) -> Vec<String> {
 
 pub fn entry_points(folder: &Folder) -> Vec<Invocation> {
     let Some((file, settings)) = ToxSettings::of(folder) else { return Vec::new() };
-    let names = settings.own_names().into_iter().filter(|name| is_check_name(name)).chain(["py".to_owned()]);
+    let names = settings
+        .own_names()
+        .into_iter()
+        .filter(|name| is_check_name(name))
+        .chain(["py".to_owned()]);
     names.map(|name| Invocation::by_hand(folder, file, &["tox", "-e", &name])).collect()
 }
 
@@ -162,23 +198,32 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
         // Environments that differ only in their interpreter or packages run the same checks.
         let (own, mut seen) = (settings.own_names(), Vec::new());
         let mut is_new = |name: &String| {
-            let commands = (own.contains(name) && !name.starts_with("py"), settings.lines(name, "commands"));
+            let commands =
+                (own.contains(name) && !name.starts_with("py"), settings.lines(name, "commands"));
             let is_new = commands.0 || !seen.contains(&commands);
             seen.push(commands);
             is_new
         };
         let names = names.iter().filter(|name| !name.contains(',') && is_new(name));
-        return Expansion::Runs(names.map(|name| invocation.with_words(&["tox", "-e", name])).collect());
+        return Expansion::Runs(
+            names.map(|name| invocation.with_words(&["tox", "-e", name])).collect(),
+        );
     };
     let mut packages = requirements::of_lines(settings.lines(name, "deps"), folder);
     for group in settings.lines(name, "dependency_groups") {
         packages.extend(requirements::of_group(&pyproject(folder), &group));
     }
-    if !settings.lines(name, "skip_install").iter().any(|value| value.eq_ignore_ascii_case("true")) {
-        let extras: Vec<String> = settings.lines(name, "extras").iter().flat_map(|line| expand_names(line)).collect();
+    if !settings.lines(name, "skip_install").iter().any(|value| value.eq_ignore_ascii_case("true"))
+    {
+        let extras: Vec<String> =
+            settings.lines(name, "extras").iter().flat_map(|line| expand_names(line)).collect();
         packages.extend(requirements::of_project(folder, &extras));
     }
-    let mut start = Invocation { pip: Some(packages.into()), source: folder.locate(file).into(), ..invocation.clone() };
+    let mut start = Invocation {
+        pip: Some(packages.into()),
+        source: folder.locate(file).into(),
+        ..invocation.clone()
+    };
     for path in settings.lines(name, "change_dir") {
         start.change_folder(&path);
     }
@@ -188,6 +233,7 @@ pub fn expand(invocation: &Invocation, folder: &Folder) -> Expansion {
         }
     }
     // tox ignores the failure of a command that begins with `-`.
-    let commands = settings.lines(name, "commands").into_iter().filter(|line| !line.starts_with('-'));
+    let commands =
+        settings.lines(name, "commands").into_iter().filter(|line| !line.starts_with('-'));
     Expansion::Runs(commands.flat_map(|line| start.script(&line, &[])).collect())
 }

@@ -3,8 +3,8 @@
 mod members;
 
 use crate::detect::{
-    Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Reads, ToolArguments, Usage,
-    WhenSelected, below, joined,
+    Check, Expansion, Findings, Flags, Folder, Invocation, Language, ProjectInvocations, Reads,
+    ToolArguments, Usage, WhenSelected, below, joined,
 };
 use crate::ecosystem::manifest::strings_at;
 
@@ -57,16 +57,19 @@ fn expand(invocation: &Invocation, _: &Folder) -> Option<Expansion> {
         [toolchain, rest @ ..] if toolchain == "+stable" || toolchain.starts_with("+$") => {
             Some(invocation.starts("cargo", rest))
         }
-        [name, ..] if RUNNERS.contains(&name.as_str()) || name.starts_with(['+', '$']) => Some(Expansion::Unreadable),
+        [name, ..] if RUNNERS.contains(&name.as_str()) || name.starts_with(['+', '$']) => {
+            Some(Expansion::Unreadable)
+        }
         _ => None,
     }
 }
 
 fn reaches(_: &str, outer: &Folder, inner: &Folder) -> bool {
-    let manifest: toml::Value = toml::Value::Table(outer.text("Cargo.toml").parse().unwrap_or_default());
+    let manifest: toml::Value =
+        toml::Value::Table(outer.text("Cargo.toml").parse().unwrap_or_default());
     let inner_path = below(&inner.relative, &outer.relative).unwrap_or_default();
-    let is_excluded =
-        strings_at(&manifest, "workspace.exclude").any(|path| below(inner_path, path.trim_end_matches('/')).is_some());
+    let is_excluded = strings_at(&manifest, "workspace.exclude")
+        .any(|path| below(inner_path, path.trim_end_matches('/')).is_some());
     is_workspace(outer) && !is_workspace(inner) && !is_excluded
 }
 
@@ -88,7 +91,8 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
 
     let clippy = joined(["cargo clippy", workspace, &clippy_flags.join(" ")]);
     let denies = clippy_usage.invocations().any(|call| {
-        let texts = [call.words.join(" "), call.variables.get("RUSTFLAGS").cloned().unwrap_or_default()];
+        let texts =
+            [call.words.join(" "), call.variables.get("RUSTFLAGS").cloned().unwrap_or_default()];
         DENIALS.iter().any(|denial| texts.iter().any(|text| text.contains(denial)))
     });
     // The tests compile the code, so they find what a plain build would.
@@ -101,7 +105,11 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
         reads: Reads::files(SOURCES),
         // The lock file is in the key of every cargo command, so an ignored one is made first.
         after: if is_lock_ignored { after.clone() } else { Vec::new() },
-        ..Check::new("cargo-fmt", joined(["cargo fmt", all, "--check"]), "Cargo.toml makes this a Rust project.")
+        ..Check::new(
+            "cargo-fmt",
+            joined(["cargo fmt", all, "--check"]),
+            "Cargo.toml makes this a Rust project.",
+        )
     };
     let (denial, comment) = if denies {
         ("-- -D warnings", "Warnings fail it, as they do where the project itself runs clippy.")
@@ -117,9 +125,15 @@ fn checks(folder: &Folder, invocations: &ProjectInvocations) -> Findings {
         ..Check::new("cargo-clippy", joined([clippy.as_str(), locked, denial]), comment)
     };
     let cmd = joined(["cargo test", workspace, &test_flags.join(" "), locked]);
-    let test = Check { claims, runs_tests: true, after, ..Check::new("cargo-test", cmd, "A test may read any file.") };
+    let test = Check {
+        claims,
+        runs_tests: true,
+        after,
+        ..Check::new("cargo-test", cmd, "A test may read any file.")
+    };
     let build_folder = build_folder_that_git_sees(folder);
-    let checks = lock.into_iter().chain([fmt, clippy, test]).map(|check| Check { build_folder, ..check });
+    let checks =
+        lock.into_iter().chain([fmt, clippy, test]).map(|check| Check { build_folder, ..check });
     checks.collect::<Vec<_>>().into()
 }
 
@@ -129,15 +143,22 @@ fn build_folder_that_git_sees(folder: &Folder) -> Option<&'static str> {
     (!folder.ignores("target/") && is_cargos()).then_some("target")
 }
 
-/// Those of `flags` that the project's first call has, and the features that all its calls ask for. None is safe
-/// to assume: benchmarks and features may need a nightly compiler.
+/// Those of `flags` that the project's first call has, and the features that all its calls ask for.
+/// None is safe to assume: benchmarks and features may need a nightly compiler.
 fn own_flags(usage: &Usage, flags: &[&str]) -> Vec<String> {
     let first = usage.invocations().next().map(Invocation::arguments).unwrap_or_default();
-    let mut own: Vec<String> =
-        flags.iter().filter(|flag| first.iter().any(|word| word == *flag)).map(ToString::to_string).collect();
+    let mut own: Vec<String> = flags
+        .iter()
+        .filter(|flag| first.iter().any(|word| word == *flag))
+        .map(ToString::to_string)
+        .collect();
     let given = usage.authoritative().take(1).flat_map(|(_, given)| &given.flags);
     let features = given.filter(|flag| is_feature_flag(flag) && *flag != "--all-features");
-    own.extend(features.filter(|flag| usage.authoritative().all(|(_, given)| given.flags.contains(flag))).cloned());
+    own.extend(
+        features
+            .filter(|flag| usage.authoritative().all(|(_, given)| given.flags.contains(flag)))
+            .cloned(),
+    );
     own
 }
 
@@ -145,24 +166,37 @@ fn is_feature_flag(flag: &str) -> bool {
     flag.contains("features") || flag.starts_with("-F")
 }
 
-/// Whether a task with `flags` builds the same features as a call that is `given` these, and no fewer targets.
+/// Whether a task with `flags` builds the same features as a call that is `given` these, and no
+/// fewer targets.
 fn is_covered(given: &ToolArguments, flags: &[String]) -> bool {
     let has_all_targets = flags.iter().any(|flag| flag == "--all-targets");
-    given.flags.iter().all(|flag| flags.contains(flag) || (has_all_targets && !is_feature_flag(flag)))
+    given
+        .flags
+        .iter()
+        .all(|flag| flags.contains(flag) || (has_all_targets && !is_feature_flag(flag)))
         && flags.iter().all(|flag| given.flags.contains(flag) || !is_feature_flag(flag))
 }
 
-/// Cargo builds nothing without a lock file. One that would show up in `git status` is the user's to make.
+/// Cargo builds nothing without a lock file. One that would show up in `git status` is the user's
+/// to make.
 fn lock(is_ignored: bool) -> Check {
     let make = format!("test -f {LOCK_FILE} || {GENERATE}");
     let check = if is_ignored {
-        let comment = format!("{LOCK_FILE} is ignored and not there yet, so it is made before the checks start.");
+        let comment = format!(
+            "{LOCK_FILE} is ignored and not there yet, so it is made before the checks start."
+        );
         Check { reads: Reads::files("**/Cargo.toml"), ..Check::new(LOCK_TASK, make, comment) }
     } else {
-        let comment = format!("Cargo needs a {LOCK_FILE}, and a check adds no file to the repository.");
-        let cmd =
-            format!("test -f {LOCK_FILE} || {{ echo 'There is no {LOCK_FILE}; to make it: {GENERATE}'; exit 1; }}");
-        Check { fix: Some(make), reads: Reads::files("**/Cargo.{toml,lock}"), ..Check::new(LOCK_TASK, cmd, comment) }
+        let comment =
+            format!("Cargo needs a {LOCK_FILE}, and a check adds no file to the repository.");
+        let cmd = format!(
+            "test -f {LOCK_FILE} || {{ echo 'There is no {LOCK_FILE}; to make it: {GENERATE}'; exit 1; }}"
+        );
+        Check {
+            fix: Some(make),
+            reads: Reads::files("**/Cargo.{toml,lock}"),
+            ..Check::new(LOCK_TASK, cmd, comment)
+        }
     };
     Check { selection: WhenSelected::Implied, ..check }
 }

@@ -16,7 +16,12 @@ impl Ecosystem for Go {
         &Facts { name: "go", tools: TOOLS, ..Facts::BASE }
     }
 
-    fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+    fn source_folders(
+        &self,
+        environment: &Environment,
+        _: &[PathBuf],
+        disk: &mut Inspector,
+    ) -> Vec<SourceFolder> {
         sources::local_modules(&environment.cwd, disk)
     }
 }

@@ -13,7 +13,8 @@ impl ObservationSupport for Go {
         }
         // A distribution may split the toolchain, with links from one part to the other.
         let runtime = folder.join("src/runtime/runtime.go");
-        let is_named_for_go = folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"go"));
+        let is_named_for_go =
+            folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"go"));
         ((is_named_for_go || folder.join("VERSION").is_present()) && runtime.is_present())
             .then_some(FolderRole::Runtime(runtime))
     }

@@ -21,7 +21,8 @@ impl Ecosystem for Make {
         if !matches!(call.name, "make" | "gmake") {
             return false;
         }
-        flag_values(call.arguments, &["-C", "--directory"]).for_each(|folder| state.change_folder(Some(folder)));
+        flag_values(call.arguments, &["-C", "--directory"])
+            .for_each(|folder| state.change_folder(Some(folder)));
         finder.needs_its_folder("make", state);
         let named = flag_values(call.arguments, &["-f", "--file", "--makefile"]);
         for name in named.chain(["GNUmakefile", "makefile", "Makefile"]) {
@@ -33,17 +34,28 @@ impl Ecosystem for Make {
     }
 }
 
-fn follow_makefile(file: RelPath, request: &Request, finder: &mut ProgramFinder, state: &ShellState) {
+fn follow_makefile(
+    file: RelPath,
+    request: &Request,
+    finder: &mut ProgramFinder,
+    state: &ShellState,
+) {
     // No goal has `=` in its name, so these two marks cannot be taken for one.
     let (read, read_whole) = ("=read", "=whole");
     let visit = |goal: &str| (state.environment.cwd.clone(), format!("{file}: {goal}"));
     let has = |goal: &str| finder.visited.contains(&visit(goal));
-    if !state.is_direct && has(read) && (state.in_unused_rule || has(read_whole) || request.goals().all(has)) {
+    if !state.is_direct
+        && has(read)
+        && (state.in_unused_rule || has(read_whole) || request.goals().all(has))
+    {
         // Reading it again for each set of values would not end for `$(MAKE) A="$(A) more"`.
-        return request.values().for_each(|value| command_among(&[value.to_owned()], finder, state));
+        return request
+            .values()
+            .for_each(|value| command_among(&[value.to_owned()], finder, state));
     }
     let path = file.under(finder.disk.root());
-    let text = finder.disk.content(&path).and_then(|content| finder.disk.read(&path, content.digest));
+    let text =
+        finder.disk.content(&path).and_then(|content| finder.disk.read(&path, content.digest));
     let commands = request.commands(&text.unwrap_or_default());
     let is_new = finder.visited.insert(visit(read));
     if !state.in_unused_rule {

@@ -21,7 +21,8 @@ impl Ecosystem for Node {
     }
 
     fn follow(&self, call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) -> bool {
-        let runs_scripts = tools::is_manager(call.name) || tools::SCRIPT_RUNNERS.contains(&call.name);
+        let runs_scripts =
+            tools::is_manager(call.name) || tools::SCRIPT_RUNNERS.contains(&call.name);
         if runs_scripts {
             scripts::follow(call, finder, state);
         }
@@ -37,8 +38,13 @@ impl Ecosystem for Node {
     }
 
     fn package_folders(&self, program: &InstalledProgram, disk: &mut Inspector) -> Vec<PathBuf> {
-        let folders = program.environment.cwd.ancestors().map(|folder| join(folder, "node_modules"));
-        folders.filter(|folder| disk.statuses.of(folder).is_ok_and(|status| status.kind == FileKind::Folder)).collect()
+        let folders =
+            program.environment.cwd.ancestors().map(|folder| join(folder, "node_modules"));
+        folders
+            .filter(|folder| {
+                disk.statuses.of(folder).is_ok_and(|status| status.kind == FileKind::Folder)
+            })
+            .collect()
     }
 
     fn list_packages(&self, folder: &Path, disk: &mut Inspector) -> String {
@@ -47,11 +53,17 @@ impl Ecosystem for Node {
 
     /// A tool's entry file may stay as it is while the package around it is upgraded.
     fn version_files(&self, entry: &Path) -> Vec<PathBuf> {
-        let folders = entry.ancestors().skip(1).take_while(|folder| !folder.ends_with("node_modules"));
+        let folders =
+            entry.ancestors().skip(1).take_while(|folder| !folder.ends_with("node_modules"));
         folders.map(|folder| folder.join("package.json")).collect()
     }
 
-    fn source_folders(&self, _: &Environment, folders: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+    fn source_folders(
+        &self,
+        _: &Environment,
+        folders: &[PathBuf],
+        disk: &mut Inspector,
+    ) -> Vec<SourceFolder> {
         folders.iter().flat_map(|folder| sources::linked_from(folder, disk)).collect()
     }
 }

@@ -25,14 +25,16 @@ pub fn scripts_of(manifest: &serde_json::Value) -> Scripts {
     scripts.filter_map(|(name, text)| Some((name.clone(), text.as_str()?.to_owned()))).collect()
 }
 
-/// The scripts that one argument of a script runner asks for, as a pattern. `npm:lint:*(!fix)` is concurrently's
-/// short form, and in npm-run-all's `lint -- --quiet`, arguments follow the name.
+/// The scripts that one argument of a script runner asks for, as a pattern. `npm:lint:*(!fix)` is
+/// concurrently's short form, and in npm-run-all's `lint -- --quiet`, arguments follow the name.
 pub fn script_pattern(word: &str) -> &str {
     without_manager(word).unwrap_or(word).split([' ', '(']).next().unwrap_or_default()
 }
 
 fn without_manager(word: &str) -> Option<&str> {
-    word.split_once(':').filter(|(manager, _)| is_manager(manager) || *manager == "node").map(|(_, script)| script)
+    word.split_once(':')
+        .filter(|(manager, _)| is_manager(manager) || *manager == "node")
+        .map(|(_, script)| script)
 }
 
 /// `call` is of a package manager or a script runner.
@@ -46,7 +48,8 @@ pub fn follow(call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) {
         // Which members are meant is for the manager to say, so all of them count.
         for manifest in finder.disk.snapshot.named(&["package.json"], &finder.disk.workspace.memo) {
             let mut member = state.indirect();
-            member.environment.cwd = manifest.parent().unwrap_or_default().under(finder.disk.root());
+            member.environment.cwd =
+                manifest.parent().unwrap_or_default().under(finder.disk.root());
             follow_nearest(call, finder, &mut member);
         }
     }
@@ -60,7 +63,11 @@ fn concurrently(call: &Call, finder: &mut ProgramFinder, state: &ShellState) {
             Some((manager, _)) => {
                 let arguments = &[script_pattern(command).to_owned()];
                 finder.program(&[manager.to_owned()], state);
-                follow_nearest(&Call { word: manager, name: manager, arguments }, finder, &mut state.clone());
+                follow_nearest(
+                    &Call { word: manager, name: manager, arguments },
+                    finder,
+                    &mut state.clone(),
+                );
             }
             None => finder.shell_text(command, &mut state.clone()),
         }
@@ -70,8 +77,11 @@ fn concurrently(call: &Call, finder: &mut ProgramFinder, state: &ShellState) {
 fn follow_nearest(call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) {
     let top = &finder.disk.workspace.top;
     state.put_first_from_here_up("node_modules/.bin", top);
-    let mut folders = state.environment.cwd.ancestors().take_while(|folder| folder.starts_with(top));
-    let nearest = |folder: &Path| Some((read(finder.disk, &folder.join("package.json"))?, PathBuf::from(folder)));
+    let mut folders =
+        state.environment.cwd.ancestors().take_while(|folder| folder.starts_with(top));
+    let nearest = |folder: &Path| {
+        Some((read(finder.disk, &folder.join("package.json"))?, PathBuf::from(folder)))
+    };
     let Some((scripts, folder)) = folders.find_map(nearest) else { return };
     finder.found.files.extend(RelPath::inside(finder.disk.root(), &folder.join("package.json")));
     let mut patterns = Vec::new();
@@ -80,9 +90,12 @@ fn follow_nearest(call: &Call, finder: &mut ProgramFinder, state: &mut ShellStat
         patterns.push(if word == "t" { "test" } else { word });
         patterns.extend((!is_manager(call.name)).then(|| script_pattern(word)));
     }
-    let is_asked = |name: &str| patterns.iter().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()));
+    let is_asked = |name: &str| {
+        patterns.iter().any(|pattern| text::wildcard_matches(pattern, name.as_bytes()))
+    };
     for (name, text) in &scripts {
-        let is_hook = ["pre", "post"].iter().any(|when| name.strip_prefix(when).is_some_and(is_asked));
+        let is_hook =
+            ["pre", "post"].iter().any(|when| name.strip_prefix(when).is_some_and(is_asked));
         let visit = || (folder.clone(), format!("{name} {}", state.in_unused_rule));
         if (is_asked(name) || is_hook) && finder.visited.insert(visit()) {
             let mut inner = state.indirect();
@@ -91,7 +104,8 @@ fn follow_nearest(call: &Call, finder: &mut ProgramFinder, state: &mut ShellStat
         }
     }
     // Without such a script, the managers other than npm run the installed program of that name.
-    if let Some(position) = call.arguments.iter().position(|word| !word.starts_with('-') && word != "run")
+    if let Some(position) =
+        call.arguments.iter().position(|word| !word.starts_with('-') && word != "run")
         && call.name != "npm"
         && !scripts.keys().any(|name| is_asked(name))
     {
@@ -103,6 +117,11 @@ fn follow_nearest(call: &Call, finder: &mut ProgramFinder, state: &mut ShellStat
 fn read(disk: &mut Inspector, manifest: &Path) -> Option<Scripts> {
     let content = disk.content(manifest)?;
     disk.derive("package scripts", manifest, content.digest, |bytes| {
-        scripts_of(&text::decode(bytes).ok().and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default())
+        scripts_of(
+            &text::decode(bytes)
+                .ok()
+                .and_then(|text| serde_json::from_str(&text).ok())
+                .unwrap_or_default(),
+        )
     })
 }

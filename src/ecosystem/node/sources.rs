@@ -1,4 +1,5 @@
-//! The packages that are linked into `node_modules`: workspace members, `file:` dependencies and `npm link`.
+//! The packages that are linked into `node_modules`: workspace members, `file:` dependencies and
+//! `npm link`.
 
 use std::path::{Path, PathBuf};
 
@@ -18,15 +19,24 @@ static MODULES: SourceLayout = SourceLayout {
 pub fn linked_from(node_modules: &Path, disk: &mut Inspector) -> Vec<SourceFolder> {
     let scopes = disk.names_in(node_modules, "scopes", |name| name.starts_with('@'));
     let mut found = Vec::new();
-    for folder in scopes.iter().map(|scope| node_modules.join(scope)).chain([node_modules.to_owned()]) {
+    for folder in
+        scopes.iter().map(|scope| node_modules.join(scope)).chain([node_modules.to_owned()])
+    {
         let leads_out = |name: &str| {
             let target = folder.join(name).link_text().and_then(|_| folder.join(name).real_path());
             target.is_ok_and(|target| !super::is_in_node_modules(&target))
         };
-        for package in disk.names_in(&folder, "linked packages", leads_out).iter().map(|name| folder.join(name)) {
+        for package in disk
+            .names_in(&folder, "linked packages", leads_out)
+            .iter()
+            .map(|name| folder.join(name))
+        {
             let entries = disk.parse("entry folders", &package.join("package.json"), entry_folders);
             found.extend(
-                entries.into_iter().flatten().filter_map(|entry| SourceFolder::at(&package.join(entry), &MODULES)),
+                entries
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|entry| SourceFolder::at(&package.join(entry), &MODULES)),
             );
         }
     }
@@ -36,8 +46,9 @@ pub fn linked_from(node_modules: &Path, disk: &mut Inspector) -> Vec<SourceFolde
 /// The first folder of each path that a `package.json` exports, as `dist` is of `./dist/index.js`.
 fn entry_folders(manifest: &str) -> Vec<PathBuf> {
     let manifest: Value = serde_json::from_str(manifest).unwrap_or_default();
-    let mut pending: Vec<&Value> =
-        ["main", "module", "types", "browser", "bin", "exports"].map(|field| &manifest[field]).into();
+    let mut pending: Vec<&Value> = ["main", "module", "types", "browser", "bin", "exports"]
+        .map(|field| &manifest[field])
+        .into();
     let mut folders = Vec::new();
     while let Some(value) = pending.pop() {
         match value {

@@ -26,18 +26,25 @@ pub static FACTS: Facts = Facts {
     ..Facts::BASE
 };
 
-/// The package managers, each with the lock files that show a project to use it. npm is the default.
-pub const MANAGERS: &[(&str, &[&str])] =
-    &[("npm", &[]), ("pnpm", &["pnpm-lock.yaml"]), ("yarn", &["yarn.lock"]), ("bun", &["bun.lock", "bun.lockb"])];
+/// The package managers, each with the lock files that show a project to use it. npm is the
+/// default.
+pub const MANAGERS: &[(&str, &[&str])] = &[
+    ("npm", &[]),
+    ("pnpm", &["pnpm-lock.yaml"]),
+    ("yarn", &["yarn.lock"]),
+    ("bun", &["bun.lock", "bun.lockb"]),
+];
 /// The programs that run the package scripts named in their arguments.
-pub const SCRIPT_RUNNERS: &[&str] = &["npm-run-all", "npm-run-all2", "run-s", "run-p", "concurrently", "conc"];
+pub const SCRIPT_RUNNERS: &[&str] =
+    &["npm-run-all", "npm-run-all2", "run-s", "run-p", "concurrently", "conc"];
 
 pub fn is_manager(program: &str) -> bool {
     MANAGERS.iter().any(|(name, _)| *name == program)
 }
 
 const NODE: Tool = Tool { runtime: Some(&Node), config_flags: &["--config", "-c"], ..Tool::BASE };
-const PACKAGE_MANAGER: Tool = Tool { version_files: &["package.json"], starts: &["node"], config_flags: &[], ..NODE };
+const PACKAGE_MANAGER: Tool =
+    Tool { version_files: &["package.json"], starts: &["node"], config_flags: &[], ..NODE };
 const TSCONFIG: &str = "tsconfig*.json";
 
 // The order of keys matters in `exports` and `moduleNameMapper`, so no slice can stand for them.

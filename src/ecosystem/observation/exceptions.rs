@@ -1,4 +1,5 @@
-//! The one table of what a known tool does that does not count. `docs/changes.md` shows it, and a test compares the two.
+//! The one table of what a known tool does that does not count. `docs/changes.md` shows it, and a
+//! test compares the two.
 
 use Excuse::{Cache, Clears, Climb, Overwrites, Products, Report, State, Walk};
 
@@ -6,11 +7,12 @@ use crate::base::text::wildcard_matches;
 
 /// Says of some processes that their use of some paths tells the task nothing.
 ///
-/// A tool is a program, a script that an interpreter was started for, or a package that it has loaded. It may be
-/// followed by a flag that it must have, or must be without.
+/// A tool is a program, a script that an interpreter was started for, or a package that it has
+/// loaded. It may be followed by a flag that it must have, or must be without.
 ///
-/// A path is a run of names with `*` at the end of a path. With a final `/`, all below it is meant too. `@NAME` is
-/// any folder that holds that file, and `+NAME` one in which the process has also written.
+/// A path is a run of names with `*` at the end of a path. With a final `/`, all below it is meant
+/// too. `@NAME` is any folder that holds that file, and `+NAME` one in which the process has also
+/// written.
 pub struct Exception {
     pub excuse: Excuse,
     pub tools: &'static [&'static str],
@@ -22,7 +24,8 @@ pub struct Exception {
 pub enum Excuse {
     /// All that the tool does there.
     Cache,
-    /// The same, but a task with `outputs` hits only while the file is as that run left it, or gone.
+    /// The same, but a task with `outputs` hits only while the file is as that run left it, or
+    /// gone.
     State,
     /// All but reading what was there before.
     Report,
@@ -32,13 +35,18 @@ pub enum Excuse {
     Overwrites,
     /// The tool's looks at what it removes, whether that is there or not.
     Clears,
-    /// Of the ignored names that it lists, all but the `paths` and the kinds of file that it reads there.
+    /// Of the ignored names that it lists, all but the `paths` and the kinds of file that it reads
+    /// there.
     Walk,
     /// In the folders above the root, all names but the `paths`.
     Climb,
 }
 
-const fn row(excuse: Excuse, tools: &'static [&'static str], paths: &'static [&'static str]) -> Exception {
+const fn row(
+    excuse: Excuse,
+    tools: &'static [&'static str],
+    paths: &'static [&'static str],
+) -> Exception {
     Exception { excuse, tools, paths }
 }
 
@@ -86,7 +94,8 @@ pub const EXCEPTIONS: &[Exception] = &[
     row(Climb, &["esbuild", "bun"], &["package.json", "tsconfig.json", "jsconfig.json", "node_modules/", ".pnp.*"]),
 ];
 
-/// These read a file once for all that import it, so the files that one process is given rest on each other.
+/// These read a file once for all that import it, so the files that one process is given rest on
+/// each other.
 pub const FOLLOW_IMPORTS: &[&str] = &[
     "mypy",
     "pyright",
@@ -106,17 +115,19 @@ pub const FOLLOW_IMPORTS: &[&str] = &[
 /// Names that come and go by themselves: caches, records of version control, and editors' files.
 #[rustfmt::skip]
 const LITTER: &[&str] = &[
-    ".git", ".hg", ".svn", ".jj", ".firsttry", ".firsttry-tmp*", ".DS_Store", "Thumbs.db", ".idea", "*~", ".*.swp",
-    ".*.swo", ".#*", "#*#", "ld.so.cache", ".ccache", ".gradle", "__pycache__", ".pytest_cache", "pytest-cache-files-*",
-    "pytest-of-*", ".mypy_cache", ".ruff_cache", ".hypothesis", ".coverage", ".coverage.*", ".pytype", ".pyre",
-    ".dmypy.json", ".benchmarks", ".import_linter_cache", ".eslintcache", ".stylelintcache", "*.tsbuildinfo", ".turbo",
-    ".nx", ".parcel-cache", ".swc", ".vite", ".vite-temp", ".vitest", ".nyc_output", ".wireit", "_cacache", "_logs",
-    "_update-notifier-last-checked", "node-compile-cache", "v8-compile-cache*", "pnpm-state.json", ".pnpm-store",
-    ".pnpm-workspace-state*", ".modules.yaml", ".package-cache", ".package-cache-mutate", ".global-cache",
-    ".global-cache-*", "rubocop_cache", "bootsnap",
+    ".git", ".hg", ".svn", ".jj", ".firsttry", ".firsttry-tmp*", ".DS_Store", "Thumbs.db", ".idea",
+    "*~", ".*.swp", ".*.swo", ".#*", "#*#", "ld.so.cache", ".ccache", ".gradle", "__pycache__",
+    ".pytest_cache", "pytest-cache-files-*", "pytest-of-*", ".mypy_cache", ".ruff_cache",
+    ".hypothesis", ".coverage", ".coverage.*", ".pytype", ".pyre", ".dmypy.json", ".benchmarks",
+    ".import_linter_cache", ".eslintcache", ".stylelintcache", "*.tsbuildinfo", ".turbo", ".nx",
+    ".parcel-cache", ".swc", ".vite", ".vite-temp", ".vitest", ".nyc_output", ".wireit", "_cacache",
+    "_logs", "_update-notifier-last-checked", "node-compile-cache", "v8-compile-cache*",
+    "pnpm-state.json", ".pnpm-store", ".pnpm-workspace-state*", ".modules.yaml", ".package-cache",
+    ".package-cache-mutate", ".global-cache", ".global-cache-*", "rubocop_cache", "bootsnap",
 ];
 
-/// Whether an ignored file or folder of this name is left out of listings. Whoever opens it still rests on it.
+/// Whether an ignored file or folder of this name is left out of listings. Whoever opens it still
+/// rests on it.
 pub fn is_litter(name: &[u8]) -> bool {
     let name = name.strip_suffix(b"/").unwrap_or(name);
     LITTER.iter().any(|pattern| {
@@ -127,9 +138,14 @@ pub fn is_litter(name: &[u8]) -> bool {
 
 #[test]
 fn the_docs_show_the_table() {
-    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/changes.md")).unwrap();
-    let cell = |words: &[&str]| words.iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(", ");
-    let rows = EXCEPTIONS.iter().map(|row| format!("| {:?} | {} | {} |", row.excuse, cell(row.tools), cell(row.paths)));
+    let page =
+        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/changes.md")).unwrap();
+    let cell = |words: &[&str]| {
+        words.iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(", ")
+    };
+    let rows = EXCEPTIONS
+        .iter()
+        .map(|row| format!("| {:?} | {} | {} |", row.excuse, cell(row.tools), cell(row.paths)));
     let table = format!("|---|---|---|\n{}\n\n", rows.collect::<Vec<_>>().join("\n"));
     assert!(page.contains(&table), "docs/changes.md should have:\n{table}");
 }

@@ -1,4 +1,5 @@
-//! What observing a task asks of an ecosystem: where its packages are, and what its tools do that is no input.
+//! What observing a task asks of an ecosystem: where its packages are, and what its tools do that
+//! is no input.
 
 mod exceptions;
 mod identity;
@@ -11,25 +12,31 @@ pub use identity::Identity;
 use crate::base::{Digest, Environment};
 
 /// An ecosystem's knowledge of what its tools do on disk. Without any, every file counts by itself.
-#[allow(unused_variables, reason = "a default ignores its arguments, whose names are documentation")]
+#[allow(
+    unused_variables,
+    reason = "a default ignores its arguments, whose names are documentation"
+)]
 pub trait ObservationSupport {
     /// What `folder`, which is no part of the repository, is to its tools.
     fn role_of(&self, folder: &Path) -> Option<FolderRole> {
         None
     }
 
-    /// If `record` is one of its [`Packages::records`] and holds more than what is installed, a digest of just that.
+    /// If `record` is one of its [`Packages::records`] and holds more than what is installed, a
+    /// digest of just that.
     fn digest_record(&self, record: &Path) -> Option<Digest> {
         None
     }
 
-    /// Whether looking in vain for `path` is only one of its `tools`' many tries, which `audit` need not list.
+    /// Whether looking in vain for `path` is only one of its `tools`' many tries, which `audit`
+    /// need not list.
     fn is_one_of_many_tries(&self, path: &Path, tools: &[&str]) -> bool {
         false
     }
 
-    /// Changes `environment` so that its runtime reports which calls are its own searches. `is_named` says whether
-    /// the task's command or scripts mention a variable, and so might notice.
+    /// Changes `environment` so that its runtime reports which calls are its own searches.
+    /// `is_named` says whether the task's command or scripts mention a variable, and so might
+    /// notice.
     fn invite_reports(&self, environment: &mut Environment, is_named: &dyn Fn(&str) -> bool) {}
 }
 
@@ -53,7 +60,10 @@ type FindStandIn = dyn Fn(&Path, InstalledPath) -> StandIn;
 impl Packages {
     /// Downloads that never change, of which a lock file says which are used.
     pub fn downloads() -> FolderRole {
-        FolderRole::Packages(Self { records: Vec::new(), stand_in: Box::new(|_, _| StandIn::Records) })
+        FolderRole::Packages(Self {
+            records: Vec::new(),
+            stand_in: Box::new(|_, _| StandIn::Records),
+        })
     }
 }
 

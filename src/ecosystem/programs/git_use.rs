@@ -4,7 +4,9 @@ use crate::shell::UNKNOWN;
 use crate::shell::arguments::{before_separator, flag_values, has_any, operands};
 
 /// How much of git's records a task reads. Each takes in those before it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub enum GitUse {
     #[default]
     Nothing,
@@ -16,40 +18,69 @@ pub enum GitUse {
     History(String),
 }
 
-const BEFORE_SUBCOMMAND: &[&str] = &["-C", "-c", "--git-dir", "--work-tree", "--namespace", "--config-env"];
-const VALUED_FLAGS: &[&str] =
-    &["--diff-filter", "-G", "-S", "-I", "-O", "-o", "--output", "--format", "--prefix", "--git-path"];
-const VALUED_IN_GREP: &[&str] = &["-e", "-f", "-A", "-B", "-C", "-m", "--max-count", "--max-depth", "--threads"];
+const BEFORE_SUBCOMMAND: &[&str] =
+    &["-C", "-c", "--git-dir", "--work-tree", "--namespace", "--config-env"];
+const VALUED_FLAGS: &[&str] = &[
+    "--diff-filter",
+    "-G",
+    "-S",
+    "-I",
+    "-O",
+    "-o",
+    "--output",
+    "--format",
+    "--prefix",
+    "--git-path",
+];
+const VALUED_IN_GREP: &[&str] =
+    &["-e", "-f", "-A", "-B", "-C", "-m", "--max-count", "--max-depth", "--threads"];
 /// With these, `ls-files` tells more of a file than that it is tracked.
-const LONG_WITH_STATE: &[&str] = &["--modified", "--deleted", "--stage", "--unmerged", "--eol", "--format"];
+const LONG_WITH_STATE: &[&str] =
+    &["--modified", "--deleted", "--stage", "--unmerged", "--eol", "--format"];
 const SHORT_WITH_STATE: &[char] = &['m', 'd', 's', 'u', 't', 'v'];
 /// These read the files of the revisions that they are given.
-const OF_TREES: &[&str] = &["diff", "diff-index", "diff-files", "ls-tree", "archive", "clang-format", "grep"];
+const OF_TREES: &[&str] =
+    &["diff", "diff-index", "diff-files", "ls-tree", "archive", "clang-format", "grep"];
 #[rustfmt::skip]
 const OF_HISTORY: &[&str] = &[
-    "blame", "branch", "cherry", "describe", "diff-tree", "for-each-ref", "log", "merge-base", "name-rev", "rev-list",
-    "shortlog", "show-ref", "symbolic-ref", "tag", "verify-commit",
+    "blame", "branch", "cherry", "describe", "diff-tree", "for-each-ref", "log", "merge-base",
+    "name-rev", "rev-list", "shortlog", "show-ref", "symbolic-ref", "tag", "verify-commit",
 ];
 const HOOK_MANAGERS: &[&str] = &["pre-commit", "prek", "lefthook"];
-const OF_STAGED_FILES: &[&str] = &["lint-staged", "nano-staged", "pretty-quick", "git-clang-format"];
+const OF_STAGED_FILES: &[&str] =
+    &["lint-staged", "nano-staged", "pretty-quick", "git-clang-format"];
 /// By which those two kinds of program are given a range of commits.
-const RANGE_FLAGS: &[&str] = &["--from-ref", "--source", "--last-commit", "--diff", "--branch", "--since"];
+const RANGE_FLAGS: &[&str] =
+    &["--from-ref", "--source", "--last-commit", "--diff", "--branch", "--since"];
 
 impl GitUse {
-    /// `is_direct` says that `cmd` itself has the command. In a script, history mostly names a release or
-    /// stamps a build, and a task that could never be cached for that would be of little use.
-    pub fn of(program: &str, arguments: &[String], is_direct: bool, is_path: impl Fn(&str) -> bool) -> Self {
+    /// `is_direct` says that `cmd` itself has the command. In a script, history mostly names a
+    /// release or stamps a build, and a task that could never be cached for that would be of little
+    /// use.
+    pub fn of(
+        program: &str,
+        arguments: &[String],
+        is_direct: bool,
+        is_path: impl Fn(&str) -> bool,
+    ) -> Self {
         let has = |flags: &[&str]| has_any(arguments, flags);
-        let picks_files = OF_STAGED_FILES.contains(&program) || (HOOK_MANAGERS.contains(&program) && has(&["run"]));
+        let picks_files = OF_STAGED_FILES.contains(&program)
+            || (HOOK_MANAGERS.contains(&program) && has(&["run"]));
         let (git_use, reads_files) = match subcommand(arguments).filter(|_| program == "git") {
             Some((name, rest)) => {
                 let own_flags = &arguments[..arguments.len() - rest.len()];
-                let folder: String = flag_values(own_flags, &["-C"]).flat_map(|folder| [folder, "/"]).collect();
-                (of_git(name, rest, |word| is_path(&format!("{folder}{word}"))), OF_TREES.contains(&name))
+                let folder: String =
+                    flag_values(own_flags, &["-C"]).flat_map(|folder| [folder, "/"]).collect();
+                (
+                    of_git(name, rest, |word| is_path(&format!("{folder}{word}"))),
+                    OF_TREES.contains(&name),
+                )
             }
             None if picks_files && has(RANGE_FLAGS) => (Self::History(program.to_owned()), true),
             None if picks_files && has(&["--all-files", "-a"]) => (Self::Tracked, true),
-            None if picks_files || (has(&["--staged"]) && program != "firsttry") => (Self::Changes, true),
+            None if picks_files || (has(&["--staged"]) && program != "firsttry") => {
+                (Self::Changes, true)
+            }
             None => (Self::Nothing, false),
         };
         match git_use {
@@ -63,7 +94,9 @@ impl GitUse {
 fn subcommand(mut arguments: &[String]) -> Option<(&str, &[String])> {
     loop {
         match arguments.split_first()? {
-            (flag, rest) if BEFORE_SUBCOMMAND.contains(&flag.as_str()) => arguments = rest.get(1..)?,
+            (flag, rest) if BEFORE_SUBCOMMAND.contains(&flag.as_str()) => {
+                arguments = rest.get(1..)?;
+            }
             (flag, rest) if flag.starts_with('-') => arguments = rest,
             (name, rest) => return Some((name, rest)),
         }
@@ -82,18 +115,23 @@ fn of_git(name: &str, arguments: &[String], is_path: impl Fn(&str) -> bool) -> G
     };
     let is_blob = |word: &&str| word.starts_with(':') || word.starts_with("HEAD:");
     let is_at_hand = |word: &&str| *word == "HEAD" || is_blob(word) || is_path(word);
-    let tells_state =
-        |word: &String| word.starts_with('-') && !word.starts_with("--") && word.contains(SHORT_WITH_STATE);
+    let tells_state = |word: &String| {
+        word.starts_with('-') && !word.starts_with("--") && word.contains(SHORT_WITH_STATE)
+    };
     let history = || GitUse::History(format!("git {name}"));
     match name {
         "ls-files" if has(LONG_WITH_STATE) || words.iter().any(tells_state) => GitUse::Changes,
         "grep" if !operands.iter().all(is_at_hand) => history(),
-        "grep" if has(&["--cached"]) || !operands.iter().all(|word| is_path(word)) => GitUse::Changes,
+        "grep" if has(&["--cached"]) || !operands.iter().all(|word| is_path(word)) => {
+            GitUse::Changes
+        }
         "ls-files" | "grep" => GitUse::Tracked,
         "status" | "stash" | "checkout-index" | "write-tree" => GitUse::Changes,
         _ if has(&["--no-index"]) => GitUse::Nothing,
         _ if OF_TREES.contains(&name) && operands.iter().all(is_at_hand) => GitUse::Changes,
-        "show" | "cat-file" if !operands.is_empty() && operands.iter().all(is_blob) => GitUse::Changes,
+        "show" | "cat-file" if !operands.is_empty() && operands.iter().all(is_blob) => {
+            GitUse::Changes
+        }
         // Without an operand it only says where the repository is.
         "rev-parse" if operands.is_empty() => GitUse::Nothing,
         "show" | "cat-file" | "rev-parse" => history(),
@@ -144,7 +182,8 @@ mod tests {
             ("black --diff", Nothing, Nothing),
         ] {
             let words: Vec<String> = command.split(' ').map(String::from).collect();
-            let found = [true, false].map(|direct| GitUse::of(&words[0], &words[1..], direct, |word| word == "src/a"));
+            let found = [true, false]
+                .map(|direct| GitUse::of(&words[0], &words[1..], direct, |word| word == "src/a"));
             assert_eq!(found, [in_cmd, in_script], "{command}");
         }
     }

@@ -76,7 +76,11 @@ pub enum Role {
 
 impl Role {
     fn tool(self, word: &str) -> Option<&'static Tool> {
-        if matches!(self, Self::Started | Self::Module) { Tool::named(file_name(word)) } else { None }
+        if matches!(self, Self::Started | Self::Module) {
+            Tool::named(file_name(word))
+        } else {
+            None
+        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! Keeps the result of a long search for programs, so that makefiles and scripts are not read on every run.
+//! Keeps the result of a long search for programs, so that makefiles and scripts are not read on
+//! every run.
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;
@@ -46,7 +47,11 @@ pub fn find_programs(
     disk: &mut Inspector,
 ) -> Programs {
     let question = question(task, environment, outputs);
-    let kept = disk.workspace.memo.get::<Search>(question).filter(|search| search.holds(environment, disk));
+    let kept = disk
+        .workspace
+        .memo
+        .get::<Search>(question)
+        .filter(|search| search.holds(environment, disk));
     if let Some(programs) = kept.and_then(Search::into_programs) {
         return programs;
     }
@@ -65,7 +70,9 @@ fn question(task: &Task, environment: &Environment, outputs: &[&PatternSet]) -> 
     let mut question = FieldHasher::new("programs");
     question.field(task.id.as_str()).field([u8::from(matches!(task.cmd, Some(Command::Argv(_))))]);
     question.field(task.cmd.as_ref().map_or(&[][..], Command::texts).join("\0"));
-    question.field(task.tools.as_deref().unwrap_or_default().join("\0")).field(environment.cwd.as_os_str().as_bytes());
+    question
+        .field(task.tools.as_deref().unwrap_or_default().join("\0"))
+        .field(environment.cwd.as_os_str().as_bytes());
     for (name, value) in environment.overrides() {
         question.field(name.as_bytes()).field(value.as_bytes());
     }
@@ -76,20 +83,30 @@ fn question(task: &Task, environment: &Environment, outputs: &[&PatternSet]) -> 
 }
 
 impl Search {
-    /// `None` if it cannot be kept: it is not UTF-8, or it holds the value of an inherited variable.
-    fn new(programs: &Programs, start: &ShellState, first_witness: usize, disk: &mut Inspector) -> Option<Self> {
+    /// `None` if it cannot be kept: it is not UTF-8, or it holds the value of an inherited
+    /// variable.
+    fn new(
+        programs: &Programs,
+        start: &ShellState,
+        first_witness: usize,
+        disk: &mut Inspector,
+    ) -> Option<Self> {
         let mut variables_read = start.names_read.take();
         variables_read.insert("PATH".into());
-        let paths: BTreeSet<PathBuf> = disk.witnesses[first_witness..].iter().map(|(path, _)| path.clone()).collect();
+        let paths: BTreeSet<PathBuf> =
+            disk.witnesses[first_witness..].iter().map(|(path, _)| path.clone()).collect();
         let (mut known, mut installed): (Vec<&Environment>, _) = (Vec::new(), Vec::new());
-        for Program { word, role, environment, asked_launcher, is_declared } in &programs.installed {
-            let position = known.iter().position(|other| *other == environment).unwrap_or(known.len());
+        for Program { word, role, environment, asked_launcher, is_declared } in &programs.installed
+        {
+            let position =
+                known.iter().position(|other| *other == environment).unwrap_or(known.len());
             known.extend((position == known.len()).then_some(environment));
             installed.push((word.clone(), *role, position, asked_launcher.clone(), *is_declared));
         }
         let as_text = |environment: &Environment| {
-            let variables =
-                environment.overrides().map(|(name, value)| Some((name.to_str()?.into(), value.to_str()?.into())));
+            let variables = environment
+                .overrides()
+                .map(|(name, value)| Some((name.to_str()?.into(), value.to_str()?.into())));
             Some((environment.cwd.clone(), variables.collect::<Option<_>>()?))
         };
         let search = Self {
@@ -109,9 +126,12 @@ impl Search {
 
     /// Such a value may be a secret, and is never stored.
     fn holds_inherited_value(&self) -> bool {
-        let set = self.environments.iter().flat_map(|(_, variables)| variables).map(|(_, value)| value);
-        let texts: Vec<&String> =
-            set.chain(self.installed.iter().map(|(word, ..)| word)).chain(&self.unresolved).collect();
+        let set =
+            self.environments.iter().flat_map(|(_, variables)| variables).map(|(_, value)| value);
+        let texts: Vec<&String> = set
+            .chain(self.installed.iter().map(|(word, ..)| word))
+            .chain(&self.unresolved)
+            .collect();
         let inherited = Environment::new("");
         let values = self
             .variables_read
@@ -119,9 +139,9 @@ impl Search {
             .filter(|name| !variables::is_ambient(name))
             .filter_map(|name| inherited.get(name));
         values.map(|value| value.to_string_lossy()).any(|value| {
-            value
-                .split_whitespace()
-                .any(|word| word.len() >= SHORTEST_SECRET && texts.iter().any(|text| text.contains(word)))
+            value.split_whitespace().any(|word| {
+                word.len() >= SHORTEST_SECRET && texts.iter().any(|text| text.contains(word))
+            })
         })
     }
 
@@ -139,9 +159,16 @@ impl Search {
             }
             environment
         };
-        let environments: Vec<Environment> = self.environments.into_iter().map(environment).collect();
+        let environments: Vec<Environment> =
+            self.environments.into_iter().map(environment).collect();
         let program = |(word, role, position, asked_launcher, is_declared): (_, _, usize, _, _)| {
-            Some(Program { word, role, environment: environments.get(position)?.clone(), asked_launcher, is_declared })
+            Some(Program {
+                word,
+                role,
+                environment: environments.get(position)?.clone(),
+                asked_launcher,
+                is_declared,
+            })
         };
         let installed = self.installed.into_iter().map(program).collect::<Option<_>>()?;
         Some(Programs {
@@ -162,7 +189,8 @@ fn values_digest(names: &BTreeSet<String>, environment: &Environment) -> Digest 
     hasher.finish()
 }
 
-/// Covers which files the repository has, their kinds and where its links lead, but not what the files hold.
+/// Covers which files the repository has, their kinds and where its links lead, but not what the
+/// files hold.
 fn names_digest(disk: &Inspector) -> Digest {
     let work = || {
         let mut hasher = FieldHasher::new("names");
@@ -174,7 +202,8 @@ fn names_digest(disk: &Inspector) -> Digest {
         }
         Ok::<_, Infallible>(hasher.finish())
     };
-    let question = FieldHasher::new("the repository's names").field(disk.snapshot.fingerprint()).finish();
+    let question =
+        FieldHasher::new("the repository's names").field(disk.snapshot.fingerprint()).finish();
     let Ok(digest) = disk.workspace.memo.remember(question, work);
     digest
 }

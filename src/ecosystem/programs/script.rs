@@ -22,20 +22,27 @@ pub struct Script {
 impl Script {
     pub fn read(disk: &mut Inspector, path: &Path) -> Option<Self> {
         let content = disk.content(path)?;
-        // Keyed by content, so that the same script elsewhere is not read again; binaries never are.
+        // Keyed by content, so that the same script elsewhere is not read again; binaries never
+        // are.
         let memo = &disk.workspace.memo;
-        let shebang = memo.remember(FieldHasher::new("shebang of text").field(content.digest).finish(), || {
-            let head = head(path, SNIFFED).ok_or(())?;
-            Ok::<_, ()>((head.starts_with(b"#!") || !head.contains(&0)).then(|| Shebang::split(&head).0))
-        });
+        let shebang = memo.remember(
+            FieldHasher::new("shebang of text").field(content.digest).finish(),
+            || {
+                let head = head(path, SNIFFED).ok_or(())?;
+                Ok::<_, ()>(
+                    (head.starts_with(b"#!") || !head.contains(&0))
+                        .then(|| Shebang::split(&head).0),
+                )
+            },
+        );
         let interpreter = shebang.ok()??;
         if !interpreter.program().is_none_or(shell::is_shell) {
             return Some(Self { interpreter, steps: Vec::new() });
         }
         let bytes = disk.read(path, content.digest)?;
         let (_, body) = Shebang::split(&bytes);
-        let steps =
-            Step::if_too_large(body).map_or_else(|| shell::parse(&String::from_utf8_lossy(body)), |step| vec![step]);
+        let steps = Step::if_too_large(body)
+            .map_or_else(|| shell::parse(&String::from_utf8_lossy(body)), |step| vec![step]);
         Some(Self { interpreter, steps })
     }
 }
@@ -50,7 +57,8 @@ pub struct InstalledProgram<'a> {
     pub real: &'a Path,
     pub script: Option<&'a InstalledScript>,
     pub environment: &'a Environment,
-    /// Covers the files that decide what it does, to remember its answers by. `None` if they cannot be told.
+    /// Covers the files that decide what it does, to remember its answers by. `None` if they cannot
+    /// be told.
     pub question: Option<FieldHasher>,
 }
 
@@ -66,7 +74,8 @@ pub struct InstalledScript {
     pub interpreter: Shebang,
     /// Of all but the line that names the interpreter, which differs from place to place.
     pub body: Digest,
-    /// A package manager put it there to start a package, whose version says all that its text would.
+    /// A package manager put it there to start a package, whose version says all that its text
+    /// would.
     pub is_stub: bool,
     /// A shell script that starts other programs: what it does is not settled by its own text.
     pub is_wrapper: bool,
@@ -86,7 +95,8 @@ impl InstalledScript {
             let text = String::from_utf8_lossy(body);
             let starts_a_program = |step: &Step| match step {
                 Step::Run(words) => {
-                    let program = words.iter().map(ToString::to_string).find(|word| !word.contains('='));
+                    let program =
+                        words.iter().map(ToString::to_string).find(|word| !word.contains('='));
                     program.is_some_and(|program| !BUILTINS.contains(&program.as_str()))
                 }
                 other => matches!(other, Step::OverLimit(_)),
@@ -103,7 +113,8 @@ impl InstalledScript {
 
 fn without_paths(wrapper: &str) -> Digest {
     let marks = || ALL.iter().flat_map(|ecosystem| ecosystem.facts().lines_with_paths);
-    let lines = wrapper.split_inclusive('\n').filter(|line| !marks().any(|mark| line.contains(mark)));
+    let lines =
+        wrapper.split_inclusive('\n').filter(|line| !marks().any(|mark| line.contains(mark)));
     Digest::of(lines.collect::<String>().as_bytes())
 }
 

@@ -8,7 +8,8 @@ use crate::ecosystem::{ALL, Tool};
 use crate::shell::{BUILTINS, Piece, ShellState, Step, UNKNOWN, Word};
 
 const DECLARATIONS: &[&str] = &["export", "local", "readonly", "declare", "typeset"];
-/// Past this many arguments of a function that runs them, a word must look like a program to count as one.
+/// Past this many arguments of a function that runs them, a word must look like a program to count
+/// as one.
 const USUAL_LABELS: usize = 3;
 const PRINTS_OR_TESTS: &[&str] = &["echo", "printf", "test", "["];
 
@@ -45,12 +46,14 @@ fn every_reading(words: &[Word], finder: &mut ProgramFinder, state: &mut ShellSt
     state.runs_arguments |= runs_an_argument(words);
     let likeliest = state.expand(words);
     finder.found.has_dropped_values |= state.skips_other_values && state.has_other_values(words);
-    let others = if state.skips_other_values { BTreeSet::new() } else { state.other_expansions(words) };
+    let others =
+        if state.skips_other_values { BTreeSet::new() } else { state.other_expansions(words) };
     for other in others {
         let program = ShellState::split_assignments(&other).1.first();
         // These start nothing, and an assignment leaves its value among the variable's others.
-        if program.is_none_or(|word| DECLARATIONS.contains(&word.as_str()) || PRINTS_OR_TESTS.contains(&word.as_str()))
-        {
+        if program.is_none_or(|word| {
+            DECLARATIONS.contains(&word.as_str()) || PRINTS_OR_TESTS.contains(&word.as_str())
+        }) {
             shell_command(&other, finder, state);
         } else {
             shell_command(&other, finder, &mut state.indirect());
@@ -89,7 +92,9 @@ fn shell_command(words: &[String], finder: &mut ProgramFinder, state: &mut Shell
             }
         }
         "eval" => finder.shell_text(&arguments.join(" "), state),
-        "trap" if arguments.len() > 1 => finder.shell_text(operand.unwrap_or_default(), &mut state.indirect()),
+        "trap" if arguments.len() > 1 => {
+            finder.shell_text(operand.unwrap_or_default(), &mut state.indirect());
+        }
         "." | "source" => match operand {
             Some(file)
                 if ALL
@@ -124,8 +129,10 @@ fn activate(file: &str, finder: &mut ProgramFinder, state: &mut ShellState) {
 /// `arguments` go to something that runs them, perhaps after labels of its own.
 pub fn command_among(arguments: &[String], finder: &mut ProgramFinder, state: &ShellState) {
     let mut has_tool = false;
-    for (position, word) in arguments.iter().enumerate().filter(|(_, word)| !word.starts_with('-')) {
-        let is_tool = word.split_whitespace().next().is_some_and(|first| Tool::named(first).is_some());
+    for (position, word) in arguments.iter().enumerate().filter(|(_, word)| !word.starts_with('-'))
+    {
+        let is_tool =
+            word.split_whitespace().next().is_some_and(|first| Tool::named(first).is_some());
         let is_early = position < USUAL_LABELS;
         if has_tool && !is_early {
             return;

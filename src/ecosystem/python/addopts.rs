@@ -19,24 +19,39 @@ const FILES: &[(&str, &str)] = &[
     (".pytest.toml", "pytest"),
 ];
 
-/// The words of `PYTEST_ADDOPTS`, and of `addopts` in `arguments`, in a config file that they name, and in each one
-/// from the working folder up to the root.
+/// The words of `PYTEST_ADDOPTS`, and of `addopts` in `arguments`, in a config file that they name,
+/// and in each one from the working folder up to the root.
 pub fn words(arguments: &[String], state: &ShellState, disk: &mut Inspector) -> Vec<String> {
     let (root, cwd) = (disk.root(), &state.environment.cwd);
     let mut texts = Vec::from_iter(state.variable("PYTEST_ADDOPTS"));
-    texts.extend(arguments.iter().filter_map(|word| Some(word.split_once("addopts=")?.1.to_owned())));
+    texts.extend(
+        arguments.iter().filter_map(|word| Some(word.split_once("addopts=")?.1.to_owned())),
+    );
     let folders = cwd.ancestors().take_while(|folder| folder.starts_with(root));
     let usual = folders.flat_map(|folder| FILES.iter().map(|(name, _)| folder.join(name)));
-    for path in usual.chain(flag_values(arguments, &["-c", "--config-file"]).map(|file| cwd.join(file))) {
+    for path in
+        usual.chain(flag_values(arguments, &["-c", "--config-file"]).map(|file| cwd.join(file)))
+    {
         // pytest reads a file of any other name by its extension.
         let is_alike = |(name, _): &&(&str, &str)| Path::new(name).extension() == path.extension();
-        let known = FILES.iter().find(|(name, _)| path.ends_with(name)).or_else(|| FILES.iter().find(is_alike));
+        let known = FILES
+            .iter()
+            .find(|(name, _)| path.ends_with(name))
+            .or_else(|| FILES.iter().find(is_alike));
         let Some((name, section)) = known else { continue };
         let is_toml = path.extension().is_some_and(|extension| extension == "toml");
-        let read = |text: &str| if is_toml { in_toml(text, section) } else { ini::list(text, section, "addopts") };
-        texts.extend(disk.parse(&format!("addopts in {name}"), &path, read).flatten().unwrap_or_default());
+        let read = |text: &str| {
+            if is_toml { in_toml(text, section) } else { ini::list(text, section, "addopts") }
+        };
+        texts.extend(
+            disk.parse(&format!("addopts in {name}"), &path, read).flatten().unwrap_or_default(),
+        );
     }
-    texts.iter().flat_map(|text| text.split_whitespace()).map(|word| word.trim_matches(['"', '\'']).into()).collect()
+    texts
+        .iter()
+        .flat_map(|text| text.split_whitespace())
+        .map(|word| word.trim_matches(['"', '\'']).into())
+        .collect()
 }
 
 fn in_toml(text: &str, table: &str) -> Option<Vec<String>> {

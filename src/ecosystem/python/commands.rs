@@ -12,12 +12,21 @@ pub fn follow(arguments: &[String], finder: &mut ProgramFinder, state: &mut Shel
     while let Some((word, after)) = rest.split_first() {
         rest = after;
         match word.as_str() {
-            "-W" | "-X" | "--rcfile" | "--source" | "--include" | "--omit" => rest = rest.get(1..).unwrap_or_default(),
+            "-W" | "-X" | "--rcfile" | "--source" | "--include" | "--omit" => {
+                rest = rest.get(1..).unwrap_or_default();
+            }
             long if long.starts_with("--") => {}
             flags if flags.starts_with('-') => {
-                match (flags.trim_start_matches(|letter| "-bBdEiIOPqsSuv".contains(letter)).split_at_checked(1), rest) {
+                match (
+                    flags
+                        .trim_start_matches(|letter| "-bBdEiIOPqsSuv".contains(letter))
+                        .split_at_checked(1),
+                    rest,
+                ) {
                     (Some(("c", _)), _) | (Some(("m", "")), []) => return,
-                    (Some(("m", "")), [name, rest @ ..]) => return module(name, rest, finder, state),
+                    (Some(("m", "")), [name, rest @ ..]) => {
+                        return module(name, rest, finder, state);
+                    }
                     (Some(("m", name)), _) => return module(name, rest, finder, state),
                     _ => {}
                 }
@@ -30,7 +39,10 @@ pub fn follow(arguments: &[String], finder: &mut ProgramFinder, state: &mut Shel
 fn module(name: &str, arguments: &[String], finder: &mut ProgramFinder, state: &ShellState) {
     finder.note_git_use(&name.replace('_', "-"), arguments, state);
     let stem = name.replace('.', "/");
-    for file in ["", "src/"].iter().flat_map(|at| [format!("{at}{stem}.py"), format!("{at}{stem}/__main__.py")]) {
+    for file in ["", "src/"]
+        .iter()
+        .flat_map(|at| [format!("{at}{stem}.py"), format!("{at}{stem}/__main__.py")])
+    {
         finder.found.files.extend(finder.in_repository(&file, state));
     }
     finder.module(&Call { word: name, name, arguments }, state);
@@ -58,7 +70,9 @@ pub fn in_venv(arguments: &[String], start: usize) -> Vec<String> {
 /// `hatch run lint:ruff` runs `ruff` in the environment `lint`.
 pub fn in_hatch(arguments: &[String], start: usize) -> Vec<String> {
     match arguments[start].split_once(':') {
-        Some((name, program)) => [&[format!("HATCH_ENV={name}"), program.to_owned()], &arguments[start + 1..]].concat(),
+        Some((name, program)) => {
+            [&[format!("HATCH_ENV={name}"), program.to_owned()], &arguments[start + 1..]].concat()
+        }
         None => arguments[start..].to_vec(),
     }
 }

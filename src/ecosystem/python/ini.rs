@@ -14,11 +14,13 @@ pub fn lines<'t>(text: &'t str, section: &str, key: &str) -> Option<Vec<&'t str>
     let mut lines = text.lines();
     lines.find(|line| heading(line) == Some(section))?;
     let is_comment = |line: &str| line.trim_start().starts_with(['#', ';']);
-    let mut lines = lines.take_while(|line| !line.starts_with('[')).filter(|line| !is_comment(line));
+    let mut lines =
+        lines.take_while(|line| !line.starts_with('[')).filter(|line| !is_comment(line));
     // `extend_exclude`, `extend-exclude`, `env_list` and `envlist` are all in use.
     let counts = |letter: &char| !"-_".contains(*letter);
     let is_key = |name: &str| name.trim().chars().filter(counts).eq(key.chars().filter(counts));
-    let (_, first) = lines.find_map(|line| line.split_once(['=', ':']).filter(|(name, _)| is_key(name)))?;
+    let (_, first) =
+        lines.find_map(|line| line.split_once(['=', ':']).filter(|(name, _)| is_key(name)))?;
     let more = lines.take_while(|line| line.is_empty() || line.starts_with([' ', '\t']));
     Some([first].into_iter().chain(more).map(str::trim).filter(|line| !line.is_empty()).collect())
 }

@@ -1,4 +1,5 @@
-//! Has the Python interpreter report which of its listings are the searches of `import` and of pytest.
+//! Has the Python interpreter report which of its listings are the searches of `import` and of
+//! pytest.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -25,7 +26,9 @@ pub(super) fn invite_reports(environment: &mut Environment, is_named: &dyn Fn(&s
 
 /// They go outside the project, where its linters would find them.
 fn write_modules(environment: &Environment) -> Option<PathBuf> {
-    let cache = environment.path("XDG_CACHE_HOME").or_else(|| Some(environment.path("HOME")?.join(".cache")))?;
+    let cache = environment
+        .path("XDG_CACHE_HOME")
+        .or_else(|| Some(environment.path("HOME")?.join(".cache")))?;
     let version = Digest::of(MODULES.map(|(_, text)| text).concat().as_bytes()).prefix(16);
     let folder = cache.join("firsttry").join(format!(".firsttry-python-{version}"));
     for (name, text) in MODULES {

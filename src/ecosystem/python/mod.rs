@@ -13,7 +13,9 @@ mod tools;
 
 use std::path::{Path, PathBuf};
 
-use super::{Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool};
+use super::{
+    Call, Ecosystem, Facts, Inspector, InstalledProgram, ProgramFinder, SourceFolder, Tool,
+};
 use crate::base::Environment;
 use crate::config::Config;
 use crate::shell::arguments::{after_subcommand, file_name};
@@ -37,8 +39,12 @@ impl Ecosystem for Python {
         let is_told_stdin = call.arguments.first().is_some_and(|word| word == "-" || word == "-s");
         let names_module = !is_told_stdin && call.arguments.iter().any(|word| word.contains('m'));
         match after_subcommand(call.arguments, "run") {
-            Some(arguments) if call.name == "coverage" => commands::follow(arguments, finder, state),
-            _ if is_python && call.has_no_script() && !names_module => finder.scripts_on_stdin(state),
+            Some(arguments) if call.name == "coverage" => {
+                commands::follow(arguments, finder, state);
+            }
+            _ if is_python && call.has_no_script() && !names_module => {
+                finder.scripts_on_stdin(state);
+            }
             _ if is_python => commands::follow(call.arguments, finder, state),
             _ => return false,
         }
@@ -60,14 +66,16 @@ impl Ecosystem for Python {
     }
 
     fn is_stub(&self, _: &Path, shebang: &Shebang, text: &str) -> bool {
-        let is_python = shebang.program().is_some_and(|program| file_name(program).starts_with("py"));
+        let is_python =
+            shebang.program().is_some_and(|program| file_name(program).starts_with("py"));
         is_python && text.lines().count() <= 12 && text.contains("sys.argv[0]")
     }
 
     /// In a relocatable environment, an entry point finds its Python through the shell.
     fn has_installed(&self, program: &InstalledProgram, disk: &mut Inspector) -> bool {
         let prefix = program.real.ancestors().nth(2);
-        program.is_wrapper() && prefix.is_some_and(|prefix| disk.status(&prefix.join("pyvenv.cfg")).is_some())
+        program.is_wrapper()
+            && prefix.is_some_and(|prefix| disk.status(&prefix.join("pyvenv.cfg")).is_some())
     }
 
     fn package_folders(&self, program: &InstalledProgram, disk: &mut Inspector) -> Vec<PathBuf> {
@@ -84,7 +92,12 @@ impl Ecosystem for Python {
         packages::list(folder, disk)
     }
 
-    fn source_folders(&self, environment: &Environment, sites: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+    fn source_folders(
+        &self,
+        environment: &Environment,
+        sites: &[PathBuf],
+        disk: &mut Inspector,
+    ) -> Vec<SourceFolder> {
         sources::importable(environment, sites, disk)
     }
 }

@@ -23,9 +23,13 @@ pub fn sites_of_interpreter(python: &InstalledProgram, disk: &mut Inspector) -> 
     }
     let mut sites: BTreeSet<PathBuf> = sites_beside(python.real).collect();
     let arguments = ["-c", PRINT_SITE_FOLDERS];
-    if let Some(listing) = disk.ask(python.found, &arguments, question, environment, CommandOutput::whole_text) {
+    if let Some(listing) =
+        disk.ask(python.found, &arguments, question, environment, CommandOutput::whole_text)
+    {
         let extra = std::env::split_paths(environment.get("PYTHONPATH").unwrap_or_default());
-        sites.extend(extra.filter(|folder| folder.is_absolute() && !folder.starts_with(disk.root())));
+        sites.extend(
+            extra.filter(|folder| folder.is_absolute() && !folder.starts_with(disk.root())),
+        );
         sites.extend(listing.lines().map(PathBuf::from));
     }
     sites.into_iter().collect()
@@ -37,19 +41,25 @@ pub fn sites_beside(program: &Path) -> impl Iterator<Item = PathBuf> {
         .parent()
         .and_then(Path::parent)
         .filter(|prefix| !["/", "/usr"].iter().any(|system| *prefix == Path::new(system)));
-    let versions = prefix.map(|prefix| entries(&prefix.join("lib"))).unwrap_or_default().into_iter();
-    versions.filter(|(name, _)| name.starts_with("python")).map(|(_, folder)| folder.join("site-packages"))
+    let versions =
+        prefix.map(|prefix| entries(&prefix.join("lib"))).unwrap_or_default().into_iter();
+    versions
+        .filter(|(name, _)| name.starts_with("python"))
+        .map(|(_, folder)| folder.join("site-packages"))
 }
 
 pub fn list(site: &Path, disk: &mut Inspector) -> String {
-    let is_package =
-        |name: &str| [".dist-info", ".egg-info", ".egg-link", ".egg"].iter().any(|end| name.ends_with(end));
+    let is_package = |name: &str| {
+        [".dist-info", ".egg-info", ".egg-link", ".egg"].iter().any(|end| name.ends_with(end))
+    };
     let packages: Vec<_> = entries(site).into_iter().filter(|(name, _)| is_package(name)).collect();
     let mut question = FieldHasher::new("python packages");
     for (_, folder) in &packages {
         disk.stamp_into(&mut question, &folder.join("RECORD"));
     }
-    disk.remember_lines(&question, || packages.iter().map(|(name, folder)| package(name, folder)).collect())
+    disk.remember_lines(&question, || {
+        packages.iter().map(|(name, folder)| package(name, folder)).collect()
+    })
 }
 
 /// Its name and version, and a digest of its files that tells two builds of one version apart.
@@ -83,19 +93,27 @@ pub fn asked_venv(
     const AT_HOME: [&str; 7] = [".cache/pypoetry/virtualenvs", ".cache/pypoetry/virtualenvs/envs.toml",
         ".config/pypoetry/config.toml", ".local/share/virtualenvs", "Library/Caches/pypoetry/virtualenvs",
         "Library/Caches/pypoetry/virtualenvs/envs.toml", "Library/Application Support/pypoetry/config.toml"];
-    const IN_PROJECT: [&str; 6] =
-        [".venv/pyvenv.cfg", "poetry.toml", "hatch.toml", "pyproject.toml", "Pipfile", ".python-version"];
+    const IN_PROJECT: [&str; 6] = [
+        ".venv/pyvenv.cfg",
+        "poetry.toml",
+        "hatch.toml",
+        "pyproject.toml",
+        "Pipfile",
+        ".python-version",
+    ];
     let mut question = FieldHasher::new("virtual environment");
     question.field(environment.cwd.as_os_str().as_bytes());
     for name in ["PATH", "VIRTUAL_ENV", "CONDA_PREFIX", "WORKON_HOME", "POETRY_VIRTUALENVS_PATH"] {
         question.field(environment.get(name).unwrap_or_default().as_bytes());
     }
     let home = environment.path("HOME").unwrap_or_default();
-    let in_project = environment.cwd.ancestors().flat_map(|folder| IN_PROJECT.map(|name| folder.join(name)));
+    let in_project =
+        environment.cwd.ancestors().flat_map(|folder| IN_PROJECT.map(|name| folder.join(name)));
     for path in in_project.chain(AT_HOME.map(|name| home.join(name))).chain([launcher.to_owned()]) {
         disk.stamp_into(&mut question, &path);
     }
-    let venv = disk.ask(launcher, arguments, Some(question), environment, CommandOutput::whole_text);
+    let venv =
+        disk.ask(launcher, arguments, Some(question), environment, CommandOutput::whole_text);
     venv.unwrap_or_default().lines().map(|venv| Path::new(venv).join("bin")).collect()
 }
 

@@ -1,7 +1,7 @@
 //! Builds the environment for a task's `pip` packages.
 //!
-//! A virtual environment cannot be moved, so it is built in place, under a lock, and marked as ready last.
-//! One without the mark is never used: the next run removes it and starts again.
+//! A virtual environment cannot be moved, so it is built in place, under a lock, and marked as
+//! ready last. One without the mark is never used: the next run removes it and starts again.
 
 use std::ffi::OsString;
 use std::fs::{self, File, TryLockError};
@@ -16,7 +16,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// How many of the installer's last lines an error shows.
 const SHOWN_LINES: usize = 15;
 /// These would make the installer count other packages as installed, or put the new ones elsewhere.
-const MISLEADING_VARIABLES: &[&str] = &["PYTHONPATH", "PYTHONHOME", "PIP_TARGET", "PIP_PREFIX", "PIP_USER", "PIP_ROOT"];
+const MISLEADING_VARIABLES: &[&str] =
+    &["PYTHONPATH", "PYTHONHOME", "PIP_TARGET", "PIP_PREFIX", "PIP_USER", "PIP_ROOT"];
 
 /// Makes sure that `pip` is there and whole. `notice` is told before anything that takes time.
 pub fn install(pip: &PipEnvironment, notice: &dyn Fn(&str)) -> Result<()> {
@@ -78,8 +79,11 @@ fn steps(pip: &PipEnvironment) -> Result<[Vec<OsString>; 2]> {
         [program.into()].into_iter().chain(words.split(' ').map(OsString::from)).collect()
     };
     let own_python = pip.bin().join("python");
-    let uv: Option<PathBuf> =
-        pip.task_environment.search_path().map(|folder| folder.join("uv")).find(|path| path.is_file());
+    let uv: Option<PathBuf> = pip
+        .task_environment
+        .search_path()
+        .map(|folder| folder.join("uv"))
+        .find(|path| path.is_file());
     let (mut create, mut fill) = match (uv, &pip.python) {
         (Some(uv), python) => {
             let mut create = command(&uv, "venv --quiet --no-project");
@@ -93,7 +97,11 @@ fn steps(pip: &PipEnvironment) -> Result<[Vec<OsString>; 2]> {
             command(python, "-m venv"),
             command(&own_python, "-m pip install --quiet --no-input --disable-pip-version-check"),
         ),
-        (None, None) => return Err(failure(pip, "neither uv nor python3 is on PATH").hint("install one of them")),
+        (None, None) => {
+            return Err(
+                failure(pip, "neither uv nor python3 is on PATH").hint("install one of them")
+            );
+        }
     };
     create.push(pip.folder.clone().into());
     fill.extend(pip.requirements.iter().map(OsString::from));
@@ -103,13 +111,17 @@ fn steps(pip: &PipEnvironment) -> Result<[Vec<OsString>; 2]> {
 fn run(step: &[OsString], pip: &PipEnvironment, lock: &File) -> Result<()> {
     let program = Path::new(&step[0]).display();
     let cannot_run = |error| failure(pip, &format!("cannot run {program}: {error}"));
-    let variables =
-        pip.task_environment.variables().filter(|(name, _)| !MISLEADING_VARIABLES.iter().any(|known| name == known));
+    let variables = pip
+        .task_environment
+        .variables()
+        .filter(|(name, _)| !MISLEADING_VARIABLES.iter().any(|known| name == known));
     // Other projects share the result, so no project's settings may shape it.
     let command = duct::cmd(&step[0], &step[1..]).dir(PipEnvironment::home()).full_env(variables);
-    // As its stdin the installer holds the lock too, so nobody starts beside it if this process is killed.
+    // As its stdin the installer holds the lock too, so nobody starts beside it if this process is
+    // killed.
     let command = command.stdin_file(lock.try_clone().map_err(cannot_run)?);
-    let installer = command.stderr_to_stdout().stdout_capture().unchecked().start().map_err(cannot_run)?;
+    let installer =
+        command.stderr_to_stdout().stdout_capture().unchecked().start().map_err(cannot_run)?;
     let output = loop {
         interrupt::check().inspect_err(|_| drop(installer.kill()))?;
         if let Some(output) = installer.wait_timeout(POLL_INTERVAL).map_err(cannot_run)? {
@@ -122,8 +134,9 @@ fn run(step: &[OsString], pip: &PipEnvironment, lock: &File) -> Result<()> {
     let text = String::from_utf8_lossy(&output.stdout);
     let lines: Vec<&str> = text.lines().collect();
     let said = lines[lines.len().saturating_sub(SHOWN_LINES)..].join("\n");
-    Err(failure(pip, &format!("{program} failed:\n{said}"))
-        .hint("the first run needs the package index; nothing was kept, and the next run tries again"))
+    Err(failure(pip, &format!("{program} failed:\n{said}")).hint(
+        "the first run needs the package index; nothing was kept, and the next run tries again",
+    ))
 }
 
 fn failure(pip: &PipEnvironment, cause: &str) -> Error {

@@ -79,7 +79,8 @@ const TOOLS: &[Tool] = &[
 ];
 
 const RUN: Launcher = Launcher { subcommand: Some("run"), ..Launcher::BASE };
-const IN_VENV: Launcher = Launcher { lookup: Lookup::Project(commands::use_venv), command: commands::in_venv, ..RUN };
+const IN_VENV: Launcher =
+    Launcher { lookup: Lookup::Project(commands::use_venv), command: commands::in_venv, ..RUN };
 #[rustfmt::skip]
 const UV_FLAGS: &[&str] = &["--with", "--with-editable", "--with-requirements", "--from", "--python", "-p", "--group",
     "--only-group", "--no-group", "--extra", "--package", "--project", "--directory", "--env-file", "--index"];

@@ -6,7 +6,10 @@ mod sources;
 
 use std::path::{Path, PathBuf};
 
-use super::{Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, SourceFolder, Tool};
+use super::{
+    Ecosystem, Facts, Inspector, InstalledProgram, Interpreter, Launcher, Lookup, SourceFolder,
+    Tool,
+};
 use super::{Shims, VersionManager};
 use crate::base::Environment;
 
@@ -19,7 +22,8 @@ impl Ecosystem for Ruby {
     }
 
     fn usual_name(&self, program: &str) -> Option<&'static str> {
-        let stem = program.trim_end_matches(|character: char| character.is_ascii_digit() || character == '.');
+        let stem = program
+            .trim_end_matches(|character: char| character.is_ascii_digit() || character == '.');
         ["ruby", "bundle", "bundler"].into_iter().find(|name| *name == stem)
     }
 
@@ -35,7 +39,12 @@ impl Ecosystem for Ruby {
         gems::list(folder, disk)
     }
 
-    fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+    fn source_folders(
+        &self,
+        environment: &Environment,
+        _: &[PathBuf],
+        disk: &mut Inspector,
+    ) -> Vec<SourceFolder> {
         sources::path_gems(&environment.cwd, disk)
     }
 }
@@ -60,9 +69,10 @@ static FACTS: Facts = Facts {
 const EXEC: Launcher = Launcher { subcommand: Some("exec"), valued_flags: &["--gemfile"],
     lookup: Lookup::Asked(gems::program_folders), ..Launcher::BASE };
 
-/// A gem's program is not asked its version: outside `bundle exec` another one may answer, and Bundler may
-/// install itself. The list of gems holds the version.
-const GEM: Tool = Tool { runtime: Some(&Ruby), version: &[], install: "bundle install", ..Tool::BASE };
+/// A gem's program is not asked its version: outside `bundle exec` another one may answer, and
+/// Bundler may install itself. The list of gems holds the version.
+const GEM: Tool =
+    Tool { runtime: Some(&Ruby), version: &[], install: "bundle install", ..Tool::BASE };
 
 #[rustfmt::skip]
 const TOOLS: &[Tool] = &[

@@ -5,7 +5,9 @@ use std::path::Path;
 use super::Ruby;
 use crate::base::{Digest, PathExt};
 use crate::ecosystem::entries;
-use crate::ecosystem::observation::{FolderRole, InstalledPath, ObservationSupport, Packages, StandIn};
+use crate::ecosystem::observation::{
+    FolderRole, InstalledPath, ObservationSupport, Packages, StandIn,
+};
 
 /// The folder of a gem home that has one file for each installed gem.
 const RECORD: &str = "specifications";
@@ -18,18 +20,19 @@ impl ObservationSupport for Ruby {
         } else if folder.join(RECORD).leads_to_folder() {
             return Some(FolderRole::Packages(Packages {
                 records: vec![folder.join(RECORD)],
-                stand_in: Box::new(
-                    |_, kind| if kind == InstalledPath::Link { StandIn::Itself } else { StandIn::Records },
-                ),
+                stand_in: Box::new(|_, kind| {
+                    if kind == InstalledPath::Link { StandIn::Itself } else { StandIn::Records }
+                }),
             }));
         }
-        let landmark =
-            Some(folder.join("rubygems.rb")).filter(|_| folder.parent().is_some_and(|parent| parent.ends_with("ruby")));
+        let landmark = Some(folder.join("rubygems.rb"))
+            .filter(|_| folder.parent().is_some_and(|parent| parent.ends_with("ruby")));
         landmark.filter(|landmark| landmark.is_present()).map(FolderRole::Runtime)
     }
 
     fn digest_record(&self, record: &Path) -> Option<Digest> {
-        let names = || entries(record).into_iter().map(|(name, _)| name).collect::<Vec<_>>().join("/");
+        let names =
+            || entries(record).into_iter().map(|(name, _)| name).collect::<Vec<_>>().join("/");
         record.ends_with(RECORD).then(|| Digest::of(names().as_bytes()))
     }
 }

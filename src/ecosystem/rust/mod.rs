@@ -5,7 +5,9 @@ mod sources;
 
 use std::path::PathBuf;
 
-use super::{Call, Ecosystem, Facts, Inspector, ProgramFinder, Shims, SourceFolder, Tool, VersionManager};
+use super::{
+    Call, Ecosystem, Facts, Inspector, ProgramFinder, Shims, SourceFolder, Tool, VersionManager,
+};
 use crate::base::Environment;
 use crate::shell::ShellState;
 
@@ -14,19 +16,32 @@ pub struct Rust;
 
 impl Ecosystem for Rust {
     fn facts(&self) -> &'static Facts {
-        &Facts { name: "rust", tools: TOOLS, version_managers: &[RUSTUP], quiet_variables: NO_INSTALL, ..Facts::BASE }
+        &Facts {
+            name: "rust",
+            tools: TOOLS,
+            version_managers: &[RUSTUP],
+            quiet_variables: NO_INSTALL,
+            ..Facts::BASE
+        }
     }
 
     /// A subcommand that is not cargo's own is a program called `cargo-NAME`.
     fn follow(&self, call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) -> bool {
         let subcommand = call.arguments.iter().find(|word| !word.starts_with(['-', '+']));
-        if let Some(name) = subcommand.filter(|name| call.name == "cargo" && !BUILT_IN.contains(&name.as_str())) {
+        if let Some(name) =
+            subcommand.filter(|name| call.name == "cargo" && !BUILT_IN.contains(&name.as_str()))
+        {
             finder.program(&[&[format!("cargo-{name}")], call.arguments].concat(), state);
         }
         call.name == "cargo"
     }
 
-    fn source_folders(&self, environment: &Environment, _: &[PathBuf], disk: &mut Inspector) -> Vec<SourceFolder> {
+    fn source_folders(
+        &self,
+        environment: &Environment,
+        _: &[PathBuf],
+        disk: &mut Inspector,
+    ) -> Vec<SourceFolder> {
         sources::path_dependencies(&environment.cwd, disk)
     }
 }

@@ -9,7 +9,9 @@ use crate::ecosystem::observation::{FolderRole, ObservationSupport, Packages};
 impl ObservationSupport for Rust {
     fn role_of(&self, folder: &Path) -> Option<FolderRole> {
         let parent = folder.parent()?;
-        if (folder.ends_with("registry") || folder.ends_with("git")) && parent.join(".package-cache").is_present() {
+        if (folder.ends_with("registry") || folder.ends_with("git"))
+            && parent.join(".package-cache").is_present()
+        {
             return Some(Packages::downloads());
         }
         let compiler = Some(folder.join("bin/rustc")).filter(|_| parent.ends_with("toolchains"));

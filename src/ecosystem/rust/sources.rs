@@ -15,10 +15,12 @@ static CRATE: SourceLayout = SourceLayout {
     enters: |folder, is_outside| is_outside && !folder.ends_with("target"),
 };
 
-/// The path dependencies, however indirect, of the manifests in, above and below `cwd`, that lie outside `cwd`.
+/// The path dependencies, however indirect, of the manifests in, above and below `cwd`, that lie
+/// outside `cwd`.
 pub fn path_dependencies(cwd: &Path, disk: &mut Inspector) -> Vec<SourceFolder> {
     let manifests = disk.snapshot.named(&["Cargo.toml"], &disk.workspace.memo);
-    let folders = manifests.iter().filter_map(RelPath::parent).map(|folder| folder.under(disk.root()));
+    let folders =
+        manifests.iter().filter_map(RelPath::parent).map(|folder| folder.under(disk.root()));
     let mut pending: Vec<PathBuf> =
         folders.filter(|folder| folder.starts_with(cwd) || cwd.starts_with(folder)).collect();
     let (mut found, mut seen) = (Vec::new(), BTreeSet::new());
@@ -26,8 +28,11 @@ pub fn path_dependencies(cwd: &Path, disk: &mut Inspector) -> Vec<SourceFolder> 
         let paths = disk.parse("path dependencies", &folder.join("Cargo.toml"), |text| {
             text.parse().map(|table| paths_in(&Value::Table(table), false)).unwrap_or_default()
         });
-        let elsewhere =
-            paths.into_iter().flatten().map(|path| folder.join(path)).filter(|path| !normalize(path).starts_with(cwd));
+        let elsewhere = paths
+            .into_iter()
+            .flatten()
+            .map(|path| folder.join(path))
+            .filter(|path| !normalize(path).starts_with(cwd));
         for source in elsewhere.filter_map(|path| SourceFolder::at(&path, &CRATE)) {
             if seen.insert(source.path.clone()) {
                 pending.push(source.path.clone());
@@ -42,7 +47,10 @@ pub fn path_dependencies(cwd: &Path, disk: &mut Inspector) -> Vec<SourceFolder> 
 fn paths_in(value: &Value, is_dependency: bool) -> Vec<String> {
     let inside = |(key, value): (&String, &Value)| match value.as_str() {
         Some(path) if is_dependency && key == "path" => vec![path.to_owned()],
-        _ => paths_in(value, is_dependency || key.ends_with("dependencies") || key == "patch" || key == "replace"),
+        _ => paths_in(
+            value,
+            is_dependency || key.ends_with("dependencies") || key == "patch" || key == "replace",
+        ),
     };
     value.as_table().into_iter().flatten().flat_map(inside).collect()
 }

@@ -23,9 +23,14 @@ impl Ecosystem for Unix {
         match call.name {
             name if shell::is_shell(name) => follow_shell(call, finder, state),
             "find" => {
-                let actions =
-                    call.arguments.iter().enumerate().filter(|(_, word)| *word == "-exec" || *word == "-execdir");
-                actions.for_each(|(position, _)| finder.program(&call.arguments[position + 1..], state));
+                let actions = call
+                    .arguments
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, word)| *word == "-exec" || *word == "-execdir");
+                actions.for_each(|(position, _)| {
+                    finder.program(&call.arguments[position + 1..], state);
+                });
             }
             "awk" | "gawk" | "sed" | "jq" => {
                 flag_values(call.arguments, &["-f"]).for_each(|file| finder.script(file, state));
@@ -38,7 +43,9 @@ impl Ecosystem for Unix {
 
 fn follow_shell(call: &Call, finder: &mut ProgramFinder, state: &mut ShellState) {
     if call.has_no_script() {
-        return std::mem::take(&mut state.stdin).iter().for_each(|file| finder.shell_script(file, &[], state));
+        return std::mem::take(&mut state.stdin)
+            .iter()
+            .for_each(|file| finder.shell_script(file, &[], state));
     }
     let mut is_inline = false;
     let mut words = call.arguments.iter().enumerate();

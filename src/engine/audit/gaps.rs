@@ -28,7 +28,8 @@ pub struct Gap {
 #[derive(Default)]
 pub struct Gaps {
     pub inside: Vec<Gap>,
-    /// Tracked files outside the root that were read, as seen from the root. `inputs` cannot name them.
+    /// Tracked files outside the root that were read, as seen from the root. `inputs` cannot name
+    /// them.
     pub outside: Vec<PathBuf>,
 }
 
@@ -42,13 +43,20 @@ impl Gaps {
     }
 }
 
-pub fn find(task: &Task, key: &ComputedKey, coverage: &KeyCoverage, uses: &[Use], workspace: &Workspace) -> Gaps {
+pub fn find(
+    task: &Task,
+    key: &ComputedKey,
+    coverage: &KeyCoverage,
+    uses: &[Use],
+    workspace: &Workspace,
+) -> Gaps {
     let root = workspace.root();
     let paths_in = |command: &Command| {
         let words = shlex::split(&command.to_string()).unwrap_or_default();
         words.into_iter().map(|word| normalize(&task.cwd.under(root).join(word)))
     };
-    let (inside, outside): (Vec<&Use>, Vec<&Use>) = uses.iter().partition(|used| used.levels_up == 0);
+    let (inside, outside): (Vec<&Use>, Vec<&Use>) =
+        uses.iter().partition(|used| used.levels_up == 0);
     let finder = GapFinder {
         root,
         key,
@@ -57,16 +65,29 @@ pub fn find(task: &Task, key: &ComputedKey, coverage: &KeyCoverage, uses: &[Use]
         probed: task.probes.iter().flat_map(paths_in).collect(),
         arguments: task.cmd.iter().flat_map(paths_in).collect(),
         used: inside.iter().map(|used| &used.path).collect(),
-        listed: inside.iter().filter(|used| used.how >= How::Listed).map(|used| &used.path).collect(),
-        searched: inside.iter().filter(|used| used.how == How::Searched).map(|used| &used.path).collect(),
+        listed: inside
+            .iter()
+            .filter(|used| used.how >= How::Listed)
+            .map(|used| &used.path)
+            .collect(),
+        searched: inside
+            .iter()
+            .filter(|used| used.how == How::Searched)
+            .map(|used| &used.path)
+            .collect(),
         would_be_ignored: ignored_among_missed(&inside, root),
     };
     let mut inside: Vec<Gap> = inside.iter().filter_map(|used| finder.gap(used)).collect();
     // A listed folder stands for the folders in it.
     let is_listing = |gap: &&Gap| gap.how == How::Listed && !gap.path.is_root();
-    let listed: HashSet<_> =
-        inside.iter().filter(is_listing).map(|gap| (Some(gap.path.clone()), gap.is_ignored)).collect();
-    inside.retain(|gap| gap.how != How::Listed || !listed.contains(&(gap.path.parent(), gap.is_ignored)));
+    let listed: HashSet<_> = inside
+        .iter()
+        .filter(is_listing)
+        .map(|gap| (Some(gap.path.clone()), gap.is_ignored))
+        .collect();
+    inside.retain(|gap| {
+        gap.how != How::Listed || !listed.contains(&(gap.path.parent(), gap.is_ignored))
+    });
     inside.sort();
     inside.dedup();
 
@@ -97,18 +118,22 @@ struct GapFinder<'a> {
 impl GapFinder<'_> {
     fn gap(&self, Use { how, path, is_in_repository, .. }: &Use) -> Option<Gap> {
         // A known tool asks only for the time of a source that it has read before.
-        let is_cached_source =
-            *how == How::Checked && path.parent().is_some_and(|folder| self.searched.contains(&folder));
+        let is_cached_source = *how == How::Checked
+            && path.parent().is_some_and(|folder| self.searched.contains(&folder));
         let how = if is_cached_source { How::Read } else { *how };
         let is_ignored = match how {
             _ if !is_in_repository && self.is_installed_or_built(path) => return None,
             // A tool lists many folders on its way to those that it is given.
-            How::Searched if !self.arguments.iter().any(|given| path.under(self.root).starts_with(given)) => {
+            How::Searched
+                if !self.arguments.iter().any(|given| path.under(self.root).starts_with(given)) =>
+            {
                 return None;
             }
             How::Listed | How::Searched => self.uncovered_listing(path, *is_in_repository)?,
             _ if self.covers(&path.under(self.root)) => return None,
-            How::Checked if path.parent().is_some_and(|folder| self.was_walked(&folder)) => return None,
+            How::Checked if path.parent().is_some_and(|folder| self.was_walked(&folder)) => {
+                return None;
+            }
             How::Read | How::Checked => !is_in_repository,
             How::Missed => {
                 let is_ignored = self.would_be_ignored.contains(path);
@@ -121,7 +146,9 @@ impl GapFinder<'_> {
 
     /// Such files do not belong in `inputs`: the key has their versions or their sources.
     fn is_installed_or_built(&self, path: &RelPath) -> bool {
-        let is_marked = |folder: RelPath| !folder.is_root() && folder.under(self.root).join("CACHEDIR.TAG").exists();
+        let is_marked = |folder: RelPath| {
+            !folder.is_root() && folder.under(self.root).join("CACHEDIR.TAG").exists()
+        };
         path.names().any(|name| name == b"node_modules")
             || std::iter::successors(path.parent(), RelPath::parent).any(is_marked)
     }
@@ -136,20 +163,27 @@ impl GapFinder<'_> {
             || leads_to_named_file()
     }
 
-    /// If a new name in the listed `folder` would go unnoticed, whether that is because git ignores it.
+    /// If a new name in the listed `folder` would go unnoticed, whether that is because git ignores
+    /// it.
     fn uncovered_listing(&self, folder: &RelPath, is_in_repository: bool) -> Option<bool> {
-        let has_entries = || folder.under(self.root).read_dir().is_ok_and(|mut entries| entries.next().is_some());
+        let has_entries =
+            || folder.under(self.root).read_dir().is_ok_and(|mut entries| entries.next().is_some());
         let is_ignored = !is_in_repository && has_entries();
-        // A tool that walks the whole tree strays into ignored folders; what it reads there is reported.
-        let has_strayed = is_ignored && folder.parent().is_some_and(|parent| self.listed.contains(&parent));
+        // A tool that walks the whole tree strays into ignored folders; what it reads there is
+        // reported.
+        let has_strayed =
+            is_ignored && folder.parent().is_some_and(|parent| self.listed.contains(&parent));
         (!has_strayed && !self.coverage.is_open_to(folder, is_ignored)).then_some(is_ignored)
     }
 
-    /// Whether the task listed `folder` and looked at every file there, as a walk does. Looking at only some is a
-    /// choice, and is how a tool with a cache of its own avoids reading them.
+    /// Whether the task listed `folder` and looked at every file there, as a walk does. Looking at
+    /// only some is a choice, and is how a tool with a cache of its own avoids reading them.
     fn was_walked(&self, folder: &RelPath) -> bool {
-        let files =
-            self.key.snapshot.names_in(folder).filter(|(name, is_folder)| !is_folder && !name.starts_with(b"."));
+        let files = self
+            .key
+            .snapshot
+            .names_in(folder)
+            .filter(|(name, is_folder)| !is_folder && !name.starts_with(b"."));
         let mut files = files.map(|(name, _)| folder.join(name));
         self.listed.contains(folder)
             && files.all(|file| self.used.contains(&file) || self.covers(&file.under(self.root)))
@@ -160,16 +194,25 @@ impl GapFinder<'_> {
         let tools: Vec<String> = self.key.key.tools().collect();
         let tools: Vec<&str> = tools.iter().filter_map(|tool| tool.split(':').next()).collect();
         path.names().any(|name| SOUGHT_EVERYWHERE.iter().any(|sought| sought.as_bytes() == name))
-            || path.parent().is_some_and(|folder| folder.name() == b"bin" || folder.name() == b".bin")
-            || ecosystem::ALL.iter().any(|ecosystem| ecosystem.is_one_of_many_tries(path.as_path(), &tools))
+            || path
+                .parent()
+                .is_some_and(|folder| folder.name() == b"bin" || folder.name() == b".bin")
+            || ecosystem::ALL
+                .iter()
+                .any(|ecosystem| ecosystem.is_one_of_many_tries(path.as_path(), &tools))
     }
 }
 
 /// Those of the files looked for in vain that git would ignore. Without git, none are known.
 fn ignored_among_missed(uses: &[&Use], root: &Path) -> HashSet<RelPath> {
     let missed = uses.iter().filter(|used| used.how == How::Missed);
-    let question: Vec<u8> = missed.flat_map(|used| [b"./", used.path.as_bytes(), b"\0"].concat()).collect();
+    let question: Vec<u8> =
+        missed.flat_map(|used| [b"./", used.path.as_bytes(), b"\0"].concat()).collect();
     let command = git::command(root, ["check-ignore", "--no-index", "-z", "--stdin"]);
     let answer = command.stdin_bytes(question).stdout_capture().stderr_null().unchecked().run();
-    answer.iter().flat_map(|output| output.stdout.split(|&byte| byte == 0)).filter_map(RelPath::parse).collect()
+    answer
+        .iter()
+        .flat_map(|output| output.stdout.split(|&byte| byte == 0))
+        .filter_map(RelPath::parse)
+        .collect()
 }

@@ -14,10 +14,14 @@ const MANY_FILES: usize = 8;
 
 /// `inputs = [...]`: what the config has now, and then what covers `gaps`.
 pub fn inputs_line(config: &Config, task: &Task, gaps: &[&Gap]) -> String {
-    let default = || if task.inputs.patterns.starts_from_everything() { vec!["**".into()] } else { Vec::new() };
+    let default = || {
+        if task.inputs.patterns.starts_from_everything() { vec!["**".into()] } else { Vec::new() }
+    };
     let mut inputs = written_inputs(config, task).unwrap_or_else(default);
     // Exclusions alone start from every file, which they would stop doing beside a new pattern.
-    if !inputs.is_empty() && inputs.iter().all(|input| input.as_str().is_some_and(|text| text.starts_with('!'))) {
+    if !inputs.is_empty()
+        && inputs.iter().all(|input| input.as_str().is_some_and(|text| text.starts_with('!')))
+    {
         inputs.insert(0, "**".into());
     }
     inputs.extend(additions(gaps));
@@ -37,20 +41,27 @@ fn additions(gaps: &[&Gap]) -> Vec<Value> {
     for gap in gaps {
         match (gap.how, gap.path.parent()) {
             (How::Listed, _) => drop(folders.insert((gap.path.clone(), gap.is_ignored))),
-            (_, parent) => *files_in.entry((parent.unwrap_or_default(), gap.is_ignored)).or_default() += 1,
+            (_, parent) => {
+                *files_in.entry((parent.unwrap_or_default(), gap.is_ignored)).or_default() += 1;
+            }
         }
     }
-    let is_crowded = |((folder, _), count): &((RelPath, bool), usize)| *count > MANY_FILES && !folder.is_root();
+    let is_crowded =
+        |((folder, _), count): &((RelPath, bool), usize)| *count > MANY_FILES && !folder.is_root();
     folders.extend(files_in.into_iter().filter(is_crowded).map(|(folder, _)| folder));
     // The root is taken as `*`, without its subfolders.
     let is_taken = |path: &RelPath, is_ignored: bool, is_folder: bool| {
         let mut above = std::iter::successors(path.parent(), RelPath::parent).enumerate();
         above.any(|(depth, folder)| {
-            (!folder.is_root() || depth == 0 && !is_folder) && folders.contains(&(folder, is_ignored))
+            (!folder.is_root() || depth == 0 && !is_folder)
+                && folders.contains(&(folder, is_ignored))
         })
     };
-    let whole_folders = folders.iter().filter(|(folder, is_ignored)| !is_taken(folder, *is_ignored, true));
-    let files = gaps.iter().filter(|gap| gap.how != How::Listed && !is_taken(&gap.path, gap.is_ignored, false));
+    let whole_folders =
+        folders.iter().filter(|(folder, is_ignored)| !is_taken(folder, *is_ignored, true));
+    let files = gaps
+        .iter()
+        .filter(|gap| gap.how != How::Listed && !is_taken(&gap.path, gap.is_ignored, false));
     let whole_folders = whole_folders.map(|(folder, is_ignored)| folder_input(folder, *is_ignored));
     whole_folders.chain(files.map(|gap| file_input(&gap.path, gap.is_ignored))).collect()
 }
@@ -67,7 +78,9 @@ fn folder_input(folder: &RelPath, is_ignored: bool) -> Value {
 fn file_input(file: &RelPath, is_ignored: bool) -> Value {
     match glob(file) {
         glob if file.as_bytes() == glob.as_bytes() => glob.into(),
-        _ if file.as_bytes() == file.to_string().as_bytes() => table([("file", file.to_string().into())]),
+        _ if file.as_bytes() == file.to_string().as_bytes() => {
+            table([("file", file.to_string().into())])
+        }
         glob if is_ignored => ignored(glob),
         glob => glob.into(),
     }
@@ -77,7 +90,8 @@ fn file_input(file: &RelPath, is_ignored: bool) -> Value {
 fn glob(path: &RelPath) -> String {
     let mut glob = String::new();
     for chunk in path.as_bytes().utf8_chunks() {
-        let is_special = |character: char| character.is_ascii_control() || "*[]{}!\\".contains(character);
+        let is_special =
+            |character: char| character.is_ascii_control() || "*[]{}!\\".contains(character);
         glob += &chunk.valid().replace(is_special, "?");
         glob += &"?".repeat(chunk.invalid().len());
     }

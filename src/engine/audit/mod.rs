@@ -1,6 +1,7 @@
 //! Compares what tasks were seen to use with what their keys cover.
 //!
-//! Observations protect a pass on Linux. The key alone protects it elsewhere, and says what a remote task is sent.
+//! Observations protect a pass on Linux. The key alone protects it elsewhere, and says what a
+//! remote task is sent.
 
 mod gaps;
 mod inputs_line;
@@ -29,7 +30,9 @@ pub struct Audit<'a> {
 impl Audit<'_> {
     /// Whether the task has `each`, and no file to run on.
     pub fn had_no_files(&self) -> bool {
-        self.task.each.is_some() && self.result.status == Status::Passed && self.result.observations.is_blank()
+        self.task.each.is_some()
+            && self.result.status == Status::Passed
+            && self.result.observations.is_blank()
     }
 
     pub fn is_clean(&self) -> bool {
@@ -59,11 +62,15 @@ pub fn judge<'a>(
     results: &'a [TaskResult],
     workspace: &Workspace,
 ) -> Result<Vec<Audit<'a>>> {
-    let key_of =
-        |index: TaskIndex| results.iter().find(|result| result.id == config.tasks[index].id)?.computed.as_deref();
+    let key_of = |index: TaskIndex| {
+        results.iter().find(|result| result.id == config.tasks[index].id)?.computed.as_deref()
+    };
     let mut audits = Vec::new();
     for result in results {
-        let Some(&index) = audited.iter().find(|&&index| config.tasks[index].id == result.id) else { continue };
+        let Some(&index) = audited.iter().find(|&&index| config.tasks[index].id == result.id)
+        else {
+            continue;
+        };
         let (task, observations) = (&config.tasks[index], &result.observations);
         let mut gaps = Gaps::default();
         if let Some(key) = key_of(index).filter(|_| result.log.is_some()) {
@@ -87,7 +94,8 @@ fn deps_by_key(config: &Config, index: TaskIndex) -> BTreeSet<TaskIndex> {
     let (mut found, mut pending) = (BTreeSet::new(), vec![index]);
     while let Some(dependent) = pending.pop() {
         let deps = Selection::keyed_deps(&config.tasks, dependent).into_iter();
-        pending.extend(deps.filter(|&dep| config.tasks[dep].outputs.is_empty() && found.insert(dep)));
+        pending
+            .extend(deps.filter(|&dep| config.tasks[dep].outputs.is_empty() && found.insert(dep)));
     }
     found
 }

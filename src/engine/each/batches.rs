@@ -20,7 +20,9 @@ pub struct Batch<'a> {
 
 impl Batch<'_> {
     pub fn argv(&self) -> Vec<OsString> {
-        self.cmd.argv_with(&self.items.iter().map(|item| argument(&item.path, self.cwd)).collect::<Vec<_>>())
+        self.cmd.argv_with(
+            &self.items.iter().map(|item| argument(&item.path, self.cwd)).collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -35,8 +37,10 @@ pub fn split<'a>(
         Some(Placeholder::File) => 1,
         _ => items.len().div_ceil(jobs).max(SMALLEST_SHARE),
     };
-    let in_environment: usize = environment.variables().map(|(name, value)| name.len() + value.len() + 10).sum();
-    let room = COMMAND_LINE_BYTES.saturating_sub(in_environment).max(16 << 10) / cmd.placeholder_count().max(1);
+    let in_environment: usize =
+        environment.variables().map(|(name, value)| name.len() + value.len() + 10).sum();
+    let room = COMMAND_LINE_BYTES.saturating_sub(in_environment).max(16 << 10)
+        / cmd.placeholder_count().max(1);
     // A name also costs a pointer, a terminator, a shell variable, and perhaps a way up from `cwd`.
     let overhead = 44 + 3 * cwd.names().count();
     let mut batches = Vec::new();
@@ -58,6 +62,7 @@ pub fn split<'a>(
 fn argument(file: &RelPath, cwd: &RelPath) -> OsString {
     let path = file.seen_from(cwd);
     let bytes = path.as_os_str().as_encoded_bytes();
-    let could_mislead = bytes.first().is_some_and(|first| b"-+@".contains(first)) || bytes.contains(&b'=');
+    let could_mislead =
+        bytes.first().is_some_and(|first| b"-+@".contains(first)) || bytes.contains(&b'=');
     if could_mislead { std::path::Path::new(".").join(path).into() } else { path.into() }
 }

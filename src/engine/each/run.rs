@@ -17,9 +17,11 @@ use crate::fact::Coverage;
 use crate::key::EachFile;
 use crate::store::Capped;
 
-/// In a repository smaller than this, checking that nothing changed is cheap enough for every batch.
+/// In a repository smaller than this, checking that nothing changed is cheap enough for every
+/// batch.
 const SMALL_REPOSITORY: u64 = 1000;
-/// An audit deals the files out to at least this many processes, so that one file's need of another shows.
+/// An audit deals the files out to at least this many processes, so that one file's need of another
+/// shows.
 const AUDIT_GROUPS: usize = 8;
 
 /// What the threads that run one task's batches share.
@@ -57,21 +59,39 @@ pub fn run(
     let pending = progress.take_pending();
     let oldest_reused = progress.oldest_reused;
     let groups = if context.options.audited.contains(&launch.index) {
-        (0..AUDIT_GROUPS).map(|first| pending.iter().skip(first).step_by(AUDIT_GROUPS).cloned().collect()).collect()
+        (0..AUDIT_GROUPS)
+            .map(|first| pending.iter().skip(first).step_by(AUDIT_GROUPS).cloned().collect())
+            .collect()
     } else {
         vec![pending]
     };
     let environment = context.process_environment(task);
-    let batches: &Vec<Batch> =
-        &groups.iter().flat_map(|files| batches::split(cmd, &task.cwd, files, &environment, queue.jobs)).collect();
+    let batches: &Vec<Batch> = &groups
+        .iter()
+        .flat_map(|files| batches::split(cmd, &task.cwd, files, &environment, queue.jobs))
+        .collect();
     if !task.outputs.is_empty() {
         // The passes of files that have changed must go before their outputs are overwritten.
         progress.save(context, task, launch.computed, Stage::Running);
     }
     let (exit, recording_cost) = (Exit::Code(0), context.views.cost());
-    let tally = Mutex::new(Tally { progress, exit, unrecorded: Vec::new(), at_risk: Duration::ZERO, recording_cost });
+    let tally = Mutex::new(Tally {
+        progress,
+        exit,
+        unrecorded: Vec::new(),
+        at_risk: Duration::ZERO,
+        recording_cost,
+    });
     let lanes = queue.jobs.min(batches.len());
-    let run = EachRun { launch, task, batches, lanes, next_batch: AtomicUsize::new(0), log: Mutex::new(log), tally };
+    let run = EachRun {
+        launch,
+        task,
+        batches,
+        lanes,
+        next_batch: AtomicUsize::new(0),
+        log: Mutex::new(log),
+        tally,
+    };
     std::thread::scope(|scope| {
         for _ in 1..lanes {
             let _ = std::thread::Builder::new().spawn_scoped(scope, || {
@@ -88,7 +108,11 @@ pub fn run(
     let mut tally = lock(&run.tally);
     let mut ended = launch.ended(tally.exit);
     ended.ran_at_ms = ended.ran_at_ms.min(oldest_reused);
-    run.record(&mut tally, ended.epoch, if ended.exit == Exit::Code(0) { Stage::Passed } else { Stage::Running })?;
+    run.record(
+        &mut tally,
+        ended.epoch,
+        if ended.exit == Exit::Code(0) { Stage::Passed } else { Stage::Running },
+    )?;
     Ok(ended)
 }
 
@@ -99,12 +123,15 @@ impl<'r> EachRun<'r, '_> {
 
     fn run_next(&self) {
         let Some(batch) = self.batches.get(self.next_batch.fetch_add(1, SeqCst)) else { return };
-        let (context, started, started_at_ms) = (self.launch.keys.context, Instant::now(), now_ms());
+        let (context, started, started_at_ms) =
+            (self.launch.keys.context, Instant::now(), now_ms());
         // Where several processes run at once, the output of each stays in one piece.
         let mut output = Capped::new(Vec::new());
         let exit = match self.launch.deadline {
             Some(deadline) if started >= deadline => Exit::TimedOut,
-            _ if self.lanes == 1 => self.launch.run(&batch.argv(), batch.items, &mut *lock(&self.log)),
+            _ if self.lanes == 1 => {
+                self.launch.run(&batch.argv(), batch.items, &mut *lock(&self.log))
+            }
             _ => self.launch.run(&batch.argv(), batch.items, &mut output),
         };
         if let (Exit::Code(code @ 1..), [file]) = (exit, batch.items) {
@@ -112,7 +139,8 @@ impl<'r> EachRun<'r, '_> {
         }
         let _ = output.finish().and_then(|()| lock(&self.log).write_all(&output.out));
         let fails_fast = context.options.fail_fast && !self.task.allow_fail;
-        if matches!(exit, Exit::Cancelled | Exit::TimedOut) || (fails_fast && exit != Exit::Code(0)) {
+        if matches!(exit, Exit::Cancelled | Exit::TimedOut) || (fails_fast && exit != Exit::Code(0))
+        {
             self.next_batch.store(self.batches.len(), SeqCst);
         }
 
@@ -126,8 +154,8 @@ impl<'r> EachRun<'r, '_> {
             tally.exit = exit;
         }
         tally.at_risk += started.elapsed();
-        let is_cheap =
-            self.launch.computed.snapshot.file_count() < SMALL_REPOSITORY || tally.at_risk > tally.recording_cost * 8;
+        let is_cheap = self.launch.computed.snapshot.file_count() < SMALL_REPOSITORY
+            || tally.at_risk > tally.recording_cost * 8;
         if (self.has_work() && is_cheap) || tally.at_risk > Duration::from_secs(1) {
             let started = Instant::now();
             // An error will come up again when the task's end is recorded.
@@ -146,18 +174,23 @@ impl<'r> EachRun<'r, '_> {
         if !passed.is_empty() && interrupt::received().is_none() {
             let moment = keys.context.views.since(epoch);
             let view = &moment.view;
-            if before.first_change_in_context(&keys.compute(index, view)?, view.workspace.root()).is_none()
+            if before
+                .first_change_in_context(&keys.compute(index, view)?, view.workspace.root())
+                .is_none()
                 && keys.changed_in_deps(index, view)?.is_none()
                 && let Ok(observations) = self.launch.observations(&moment)
-                && (observations.coverage() == Coverage::Complete || keys.context.lacks_build_folder().is_none())
+                && (observations.coverage() == Coverage::Complete
+                    || keys.context.lacks_build_folder().is_none())
                 && interrupt::received().is_none()
             {
                 tally.progress.set_observations(observations);
-                let is_unchanged =
-                    |file: &&EachFile| match (before.snapshot.file(&file.path), view.snapshot.file(&file.path)) {
-                        (Some(then), Some(now)) => (then.stamp, then.digest) == (now.stamp, now.digest),
-                        (then, _) => then.is_none(),
-                    };
+                let is_unchanged = |file: &&EachFile| match (
+                    before.snapshot.file(&file.path),
+                    view.snapshot.file(&file.path),
+                ) {
+                    (Some(then), Some(now)) => (then.stamp, then.digest) == (now.stamp, now.digest),
+                    (then, _) => then.is_none(),
+                };
                 for (files, ran_at_ms) in passed {
                     for file in files.iter().filter(is_unchanged) {
                         tally.progress.pass(file, ran_at_ms);

@@ -1,7 +1,8 @@
 //! Finds the passes that may be carried over to a new key.
 //!
-//! If two keys differ only in repository files that a completely observed run never used, the task would do the same
-//! again. `lookup` then checks the observations, which is what shows that the files were not used.
+//! If two keys differ only in repository files that a completely observed run never used, the task
+//! would do the same again. `lookup` then checks the observations, which is what shows that the
+//! files were not used.
 
 use crate::engine::keys::Keys;
 use std::fmt;
@@ -27,12 +28,17 @@ impl fmt::Display for Unread {
         let Self { first, others } = self;
         match others {
             0 => write!(out, "{first} changed, but the task does not read it"),
-            _ => write!(out, "{first} and {} changed, but the task does not read them", counted(*others, "other file")),
+            _ => write!(
+                out,
+                "{first} and {} changed, but the task does not read them",
+                counted(*others, "other file")
+            ),
         }
     }
 }
 
-/// Stored passes, each with `key`, the task's present one, in place of its own, and the files that differ.
+/// Stored passes, each with `key`, the task's present one, in place of its own, and the files that
+/// differ.
 pub fn candidates<'k>(
     keys: &'k Keys,
     index: TaskIndex,
@@ -40,10 +46,13 @@ pub fn candidates<'k>(
     key: &'k Key,
 ) -> impl Iterator<Item = (Pass, Unread)> + 'k {
     let (context, task) = (keys.context, keys.context.task(index));
-    // `--any-toolchain` does not check ignored files, which may be all that leads from a source to the task.
-    let may_carry =
-        task.each.is_none() && (task.inputs.are_inferred || !task.deps.is_empty()) && !context.options.any_toolchain;
-    // A task before this one may have made other files of the changed ones, and they need not be on disk.
+    // `--any-toolchain` does not check ignored files, which may be all that leads from a source to
+    // the task.
+    let may_carry = task.each.is_none()
+        && (task.inputs.are_inferred || !task.deps.is_empty())
+        && !context.options.any_toolchain;
+    // A task before this one may have made other files of the changed ones, and they need not be on
+    // disk.
     let lineage = may_carry.then(|| keys.lineage(index)).flatten();
     let local = context.store.trusted_local().filter(|_| lineage.is_some());
     let carries_after = local.map_or(0, |local| local.carries_after(&task.id));
@@ -56,7 +65,8 @@ pub fn candidates<'k>(
     });
     passes.filter_map(move |pass| {
         let changes = context.file_changes(&pass, &computed.snapshot)?;
-        let is_input = |path: &&RelPath| computed.selectors.iter().any(|selector| selector.matches(path));
+        let is_input =
+            |path: &&RelPath| computed.selectors.iter().any(|selector| selector.matches(path));
         let mut files: Vec<&RelPath> = changes.keys().filter(is_input).collect();
         if files.iter().any(|path| task.inputs.always_count(path)) {
             return None;
@@ -74,13 +84,16 @@ pub fn candidates<'k>(
 fn differs_only_in_files(tasks: &[Task], index: TaskIndex, old: &Key, new: &Key) -> bool {
     // With the same lineage, a dependency that has a new key was itself carried over.
     let deps = Selection::keyed_deps(tasks, index);
-    let is_by_key = |id: &str| deps.iter().any(|&dep| tasks[dep].id.as_str() == id && tasks[dep].outputs.is_empty());
+    let is_by_key = |id: &str| {
+        deps.iter().any(|&dep| tasks[dep].id.as_str() == id && tasks[dep].outputs.is_empty())
+    };
     let must_match = |part: &&Part| match part.kind {
         PartKind::Inputs => !tasks[index].inputs.are_inferred,
         PartKind::Dependency => !is_by_key(&part.name),
         _ => true,
     };
-    let [before, now] =
-        [old, new].map(|key| key.parts.iter().filter(must_match).map(|part| (part.kind, &part.name, &part.value)));
+    let [before, now] = [old, new].map(|key| {
+        key.parts.iter().filter(must_match).map(|part| (part.kind, &part.name, &part.value))
+    });
     old.source != new.source && before.eq(now)
 }

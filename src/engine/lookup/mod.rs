@@ -71,7 +71,8 @@ pub struct Miss {
     pub(super) outdated: Option<Box<Pass>>,
     /// Whether a pass was rejected that might have been made with the present inputs.
     pub(super) has_doubtful_pass: bool,
-    /// The newest pass under another key that could not be carried over, and the change that it would notice.
+    /// The newest pass under another key that could not be carried over, and the change that it
+    /// would notice.
     pub(super) uncarried: Option<(Box<Pass>, String)>,
     /// Why a source could not say whether it has a pass.
     pub(super) unanswered: Option<String>,
@@ -79,14 +80,23 @@ pub struct Miss {
     pub(super) progress: Option<Box<FileProgress>>,
 }
 
-pub fn look_up<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, moment: Moment<'a>) -> Result<TaskLookup<'a>> {
+pub fn look_up<'a>(
+    keys: &Keys<'_, 'a>,
+    index: TaskIndex,
+    moment: Moment<'a>,
+) -> Result<TaskLookup<'a>> {
     let (task, started) = (keys.context.task(index), Instant::now());
     let computed = Arc::new(keys.compute(index, &moment.view)?);
     let verdict = decide(keys, index, &computed, &moment.view);
     Ok(TaskLookup { index, task, computed, verdict, moment, took: started.elapsed() })
 }
 
-pub fn decide<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, computed: &ComputedKey, view: &View) -> Verdict<'a> {
+pub fn decide<'a>(
+    keys: &Keys<'_, 'a>,
+    index: TaskIndex,
+    computed: &ComputedKey,
+    view: &View,
+) -> Verdict<'a> {
     let (context, task) = (keys.context, keys.context.task(index));
     if context.options.audited.contains(&index) {
         return Verdict::Off(MissReason::Audited);
@@ -110,9 +120,17 @@ enum Reach {
 }
 
 /// As [`decide`], whether or not the run would take a pass.
-fn search<'a>(keys: &Keys<'_, 'a>, index: TaskIndex, computed: &ComputedKey, view: &View, reach: Reach) -> Verdict<'a> {
-    let (context, task, key) = (keys.context, keys.context.task(index), &*key_to_share(keys, index, computed));
-    let mut search = Search { keys, context, index, task, computed, key, view, reach, miss: Miss::default() };
+fn search<'a>(
+    keys: &Keys<'_, 'a>,
+    index: TaskIndex,
+    computed: &ComputedKey,
+    view: &View,
+    reach: Reach,
+) -> Verdict<'a> {
+    let (context, task, key) =
+        (keys.context, keys.context.task(index), &*key_to_share(keys, index, computed));
+    let mut search =
+        Search { keys, context, index, task, computed, key, view, reach, miss: Miss::default() };
     let mut hit = search.find(key, None);
     if hit.is_none() && task.each.is_some() {
         hit = match context.shard_of(task) {
@@ -131,19 +149,37 @@ pub fn key_to_share<'k>(keys: &Keys, index: TaskIndex, computed: &'k ComputedKey
         return Cow::Borrowed(&computed.key);
     }
     let of_deps = keys.deps_by_key(index).into_iter().map(|(_, dep)| dep.private_halves());
-    let private = of_deps.fold(computed.private_halves(), |all, dep| [all[0] || dep[0], all[1] || dep[1]]);
+    let private =
+        of_deps.fold(computed.private_halves(), |all, dep| [all[0] || dep[0], all[1] || dep[1]]);
     Cow::Owned(Key { private, ..computed.key.clone() })
 }
 
-/// The date of the task's pass, if the task runs only because there is something to clean again. Its new pass keeps
-/// that date, by which its dependents know that it has done nothing new.
+/// The date of the task's pass, if the task runs only because there is something to clean again.
+/// Its new pass keeps that date, by which its dependents know that it has done nothing new.
 pub fn repeated_run(keys: &Keys, lookup: &TaskLookup) -> Option<u64> {
-    let TaskLookup { index, task, computed, verdict: Verdict::Miss(miss), moment, .. } = lookup else { return None };
-    let has_successors =
-        || keys.context.config.tasks.iter().any(|other| other.predecessors().any(|before| before == *index));
-    let pass = miss.nearest_pass().filter(|_| task.outputs.is_empty() && task.each.is_none() && has_successors())?;
+    let TaskLookup { index, task, computed, verdict: Verdict::Miss(miss), moment, .. } = lookup
+    else {
+        return None;
+    };
+    let has_successors = || {
+        keys.context
+            .config
+            .tasks
+            .iter()
+            .any(|other| other.predecessors().any(|before| before == *index))
+    };
+    let pass = miss
+        .nearest_pass()
+        .filter(|_| task.outputs.is_empty() && task.each.is_none() && has_successors())?;
     check_again(keys.context, task, computed, &pass.observations, &moment.view).ok()?;
-    keys.check_observations(*index, computed, &Observations::default(), &pass.dependency_runs, &moment.view).ok()?;
+    keys.check_observations(
+        *index,
+        computed,
+        &Observations::default(),
+        &pass.dependency_runs,
+        &moment.view,
+    )
+    .ok()?;
     Some(pass.ran_at_ms)
 }
 
@@ -174,14 +210,18 @@ struct Search<'s, 'a> {
 impl<'a> Search<'_, 'a> {
     fn sources(&self) -> impl Iterator<Item = (&'a dyn Source, bool)> + use<'a> {
         let reach = self.reach;
-        self.context.store.sources().filter(move |(source, _)| reach == Reach::Everywhere || !source.is_remote())
+        self.context
+            .store
+            .sources()
+            .filter(move |(source, _)| reach == Reach::Everywhere || !source.is_remote())
     }
 
     /// The first valid pass under `key`; with `shard_count`, of those made in so many shards.
     fn find(&mut self, key: &Key, shard_count: Option<u32>) -> Option<Hit<'a>> {
         let query = Query { key, any_toolchain: self.context.options.any_toolchain };
-        let is_wanted =
-            |pass: &Pass| query.is_answered_by(pass) && (shard_count.is_none() || pass.shard_count == shard_count);
+        let is_wanted = |pass: &Pass| {
+            query.is_answered_by(pass) && (shard_count.is_none() || pass.shard_count == shard_count)
+        };
         for (source, is_local) in self.sources() {
             let passes = source.find(query).unwrap_or_else(|why| {
                 self.miss.unanswered = Some(why);
@@ -189,15 +229,25 @@ impl<'a> Search<'_, 'a> {
             });
             for mut pass in passes.into_iter().filter(is_wanted) {
                 pass.key.private = key.private;
-                // The task is known to use something that has changed, and this pass cannot say what it saw of that.
-                if self.miss.outdated.as_ref().is_some_and(|outdated| pass.knows_less_than(outdated)) {
+                // The task is known to use something that has changed, and this pass cannot say
+                // what it saw of that.
+                if self
+                    .miss
+                    .outdated
+                    .as_ref()
+                    .is_some_and(|outdated| pass.knows_less_than(outdated))
+                {
                     continue;
                 }
-                let accepted =
-                    if source.is_remote() { self.check_remote(&pass, source) } else { self.check_shared(&pass) };
+                let accepted = if source.is_remote() {
+                    self.check_remote(&pass, source)
+                } else {
+                    self.check_shared(&pass)
+                };
                 match accepted.and_then(|()| self.check(&pass)) {
                     Ok(to_restore) => {
-                        let origin = if is_local { Origin::Local } else { Origin::Elsewhere(source) };
+                        let origin =
+                            if is_local { Origin::Local } else { Origin::Elsewhere(source) };
                         return Some(Hit { pass, origin, to_restore });
                     }
                     Err(reason) => {
@@ -231,9 +281,12 @@ impl<'a> Search<'_, 'a> {
         self.keys
             .check_observations(self.index, self.computed, observations, dependency_runs, self.view)
             .map_err(MissReason::Observed)?;
-        let revoked_at = |key: &Key| context.store.local.as_ref().and_then(|local| local.revoked_at(key));
+        let revoked_at =
+            |key: &Key| context.store.local.as_ref().and_then(|local| local.revoked_at(key));
         // A pass from a machine whose clock is ahead only seems to be newer than the failure.
-        if revoked_at(&pass.key).is_some_and(|failed_at| pass.ran_at_ms <= failed_at || pass.ran_at_ms > now_ms()) {
+        if revoked_at(&pass.key)
+            .is_some_and(|failed_at| pass.ran_at_ms <= failed_at || pass.ran_at_ms > now_ms())
+        {
             return Err(MissReason::Revoked);
         } else if pass.carried_from.is_some() && revoked_at(&pass.run_key()).is_some() {
             return Err(MissReason::RunRevoked);
@@ -247,16 +300,21 @@ impl<'a> Search<'_, 'a> {
                 .map(|()| Restoration::default());
         }
         let to_restore = super::outputs::to_restore(self.context, self.task, pass)?;
-        // Verifying restores nothing, so a wrong output that is part of the repository would stay wrong.
+        // Verifying restores nothing, so a wrong output that is part of the repository would stay
+        // wrong.
         if self.context.options.mode == Mode::VerifyOnly
-            && let Some(output) = to_restore.files.iter().find(|output| self.view.snapshot.file(&output.path).is_some())
+            && let Some(output) = to_restore
+                .files
+                .iter()
+                .find(|output| self.view.snapshot.file(&output.path).is_some())
         {
             return Err(format!("the output {} differs from what the task made", output.path));
         }
         Ok(to_restore)
     }
 
-    /// Refuses a pass from another machine that reaches outside the task's outputs, or was carried from a revoked one.
+    /// Refuses a pass from another machine that reaches outside the task's outputs, or was carried
+    /// from a revoked one.
     fn check_remote(&self, pass: &Pass, source: &dyn Source) -> Result<(), MissReason> {
         if pass.carried_from.is_some() && source.has_revoked_run(&pass.run_key()) {
             return Err(MissReason::RunRevoked);
@@ -266,9 +324,9 @@ impl<'a> Search<'_, 'a> {
             .map_err(MissReason::Outputs)
     }
 
-    /// A shard that writes is there to leave passes in the shared cache, so one of this machine counts
-    /// only if its like is there. It is not uploaded: it may be a copy of one that has been revoked,
-    /// purged, or signed with another secret.
+    /// A shard that writes is there to leave passes in the shared cache, so one of this machine
+    /// counts only if its like is there. It is not uploaded: it may be a copy of one that has been
+    /// revoked, purged, or signed with another secret.
     fn check_shared(&self, pass: &Pass) -> Result<(), MissReason> {
         if self.context.options.shard.is_none() || self.context.options.mode == Mode::VerifyOnly {
             return Ok(());
@@ -278,8 +336,10 @@ impl<'a> Search<'_, 'a> {
                 && self.check(shared).is_ok()
         };
         for (source, _) in self.sources().filter(|(source, _)| source.takes_passes()) {
-            let shared = source.find(Query { key: &pass.key, any_toolchain: false }).unwrap_or_default();
-            // The lookup may have turned the source off, and running the task would then gain nothing.
+            let shared =
+                source.find(Query { key: &pass.key, any_toolchain: false }).unwrap_or_default();
+            // The lookup may have turned the source off, and running the task would then gain
+            // nothing.
             if !shared.iter().any(is_alike) && source.takes_passes() {
                 return Err(MissReason::NotInSharedCache);
             }
@@ -290,8 +350,12 @@ impl<'a> Search<'_, 'a> {
     fn carry_over(&mut self) -> Option<Hit<'a>> {
         for (pass, unread) in carry::candidates(self.keys, self.index, self.computed, self.key) {
             match self.check(&pass) {
-                Ok(to_restore) => return Some(Hit { pass, origin: Origin::Carried(unread), to_restore }),
-                Err(MissReason::Observed(change)) => _ = self.miss.uncarried.get_or_insert((Box::new(pass), change)),
+                Ok(to_restore) => {
+                    return Some(Hit { pass, origin: Origin::Carried(unread), to_restore });
+                }
+                Err(MissReason::Observed(change)) => {
+                    _ = self.miss.uncarried.get_or_insert((Box::new(pass), change));
+                }
                 Err(_) => self.miss.has_doubtful_pass = true,
             }
         }
@@ -303,7 +367,8 @@ impl<'a> Search<'_, 'a> {
         let key = self.key;
         let first = self.find(&key.for_shard(1), None)?.pass;
         let count = first.shard_count?;
-        let mut whole = Pass::bare(Key { source: key.source, ..first.key }, first.ran_at_ms, first.duration_ms);
+        let mut whole =
+            Pass::bare(Key { source: key.source, ..first.key }, first.ran_at_ms, first.duration_ms);
         whole.observations = first.observations;
         for number in 2..=count {
             let Some(Hit { pass, .. }) = self.find(&key.for_shard(number), Some(count)) else {
@@ -338,12 +403,21 @@ impl<'a> Search<'_, 'a> {
         }
         let progress = self.miss.progress.insert(Box::new(progress));
         let (ran_at_ms, observations) = (progress.complete_since()?, progress.observations()?);
-        self.assembled(Pass { ran_at_ms, observations, dependency_runs: self.keys.dependency_runs(self.index), ..pass })
+        self.assembled(Pass {
+            ran_at_ms,
+            observations,
+            dependency_runs: self.keys.dependency_runs(self.index),
+            ..pass
+        })
     }
 
     fn assembled(&self, pass: Pass) -> Option<Hit<'a>> {
         let is_valid = self.task.outputs.is_empty() && self.check(&pass).is_ok();
-        is_valid.then(|| Hit { pass, origin: Origin::Assembled, to_restore: Restoration::default() })
+        is_valid.then(|| Hit {
+            pass,
+            origin: Origin::Assembled,
+            to_restore: Restoration::default(),
+        })
     }
 }
 

@@ -39,11 +39,21 @@ impl FileProgress {
     pub fn load(keys: &Keys, index: TaskIndex, computed: &ComputedKey, view: &View) -> Self {
         let (context, task) = (keys.context, keys.context.task(index));
         let mut files = computed.each_files(task, view);
-        let mut stored =
-            context.store.trusted_local().map(|local| local.file_passes(&computed.key)).unwrap_or_default();
+        let mut stored = context
+            .store
+            .trusted_local()
+            .map(|local| local.file_passes(&computed.key))
+            .unwrap_or_default();
         // Which file's process used what is unknown, so any change voids every pass.
-        let voided_by =
-            keys.check_observations(index, computed, &stored.observations, &stored.dependency_runs, view).err();
+        let voided_by = keys
+            .check_observations(
+                index,
+                computed,
+                &stored.observations,
+                &stored.dependency_runs,
+                view,
+            )
+            .err();
         if voided_by.is_some() {
             stored = FilePasses::default();
         } else if task.outputs.is_empty() {
@@ -63,7 +73,9 @@ impl FileProgress {
 
     pub fn reuse_passes(&mut self, context: &Context, task: &Task) {
         self.pending.retain(|file| match self.stored.passed.get(&file.id) {
-            Some(&ran_at_ms) if check_age(ran_at_ms, [task.max_age, context.config.cache.max_age]).is_ok() => {
+            Some(&ran_at_ms)
+                if check_age(ran_at_ms, [task.max_age, context.config.cache.max_age]).is_ok() =>
+            {
                 self.oldest_reused = self.oldest_reused.min(ran_at_ms);
                 false
             }
@@ -78,7 +90,8 @@ impl FileProgress {
 
     /// What is left, if some files have passed.
     pub fn reason(&self) -> Option<MissReason> {
-        let (pending, total, first) = (self.pending.len(), self.file_count, self.pending.first()?.path.clone());
+        let (pending, total, first) =
+            (self.pending.len(), self.file_count, self.pending.first()?.path.clone());
         (pending < total).then_some(MissReason::FilesPending { pending, total, first })
     }
 
@@ -109,8 +122,9 @@ impl FileProgress {
         match OnDisk::scan(context.workspace, &task.outputs) {
             Ok(on_disk) => {
                 let files = on_disk.files().into_iter();
-                self.stored.outputs =
-                    files.map(|(path, entry)| (path, (stage == Stage::Passed).then_some(entry.digest))).collect();
+                self.stored.outputs = files
+                    .map(|(path, entry)| (path, (stage == Stage::Passed).then_some(entry.digest)))
+                    .collect();
             }
             // After a signal nothing can be scanned, and the list from before still holds.
             Err(_) if interrupt::received().is_some() => {}
@@ -134,8 +148,12 @@ fn forget_all_but(stored: &mut FilePasses, files: &[EachFile], spare: usize) {
         return;
     }
     let current: HashSet<Digest> = files.iter().map(|file| file.id).collect();
-    let mut others: Vec<(u64, Digest)> =
-        stored.passed.iter().filter(|(id, _)| !current.contains(id)).map(|(id, at)| (*at, *id)).collect();
+    let mut others: Vec<(u64, Digest)> = stored
+        .passed
+        .iter()
+        .filter(|(id, _)| !current.contains(id))
+        .map(|(id, at)| (*at, *id))
+        .collect();
     others.sort_unstable();
     for (_, id) in others.iter().rev().skip(spare / 2) {
         stored.passed.remove(id);

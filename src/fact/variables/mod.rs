@@ -1,4 +1,5 @@
-//! The variables that a task may have read. No system call shows that, so one counts if a file of the task's names it.
+//! The variables that a task may have read. No system call shows that, so one counts if a file of
+//! the task's names it.
 
 mod installed;
 mod words;
@@ -20,21 +21,26 @@ use super::checker::Checker;
 use crate::base::{Environment, FieldHasher, RelPath};
 use crate::shell::variables::is_ambient;
 
-/// These only identify a terminal, a shell or a CI run. They count only if the repository asks for them.
+/// These only identify a terminal, a shell or a CI run. They count only if the repository asks for
+/// them.
 #[rustfmt::skip]
 const SESSION: &[&str] = &[
-    "HOME", "USER", "LOGNAME", "HOSTNAME", "MAIL", "SHELL", "SHLVL", "OLDPWD", "TMPDIR", "PS1", "PS2", "PROMPT_COMMAND",
-    "HISTFILE", "HISTSIZE", "HISTCONTROL", "TERM", "TERM_PROGRAM", "TERM_PROGRAM_VERSION", "TERM_SESSION_ID", "TERMINFO",
-    "COLORTERM", "COLORFGBG", "COLUMNS", "LINES", "LS_COLORS", "LSCOLORS", "DISPLAY", "WAYLAND_DISPLAY", "WINDOWID",
-    "XAUTHORITY", "DBUS_SESSION_BUS_ADDRESS", "XDG_SESSION_ID", "XDG_SESSION_TYPE", "XDG_SESSION_CLASS", "XDG_RUNTIME_DIR",
-    "SSH_AUTH_SOCK", "SSH_AGENT_PID", "SSH_CLIENT", "SSH_CONNECTION", "SSH_TTY", "GPG_TTY", "STY", "TMUX", "TMUX_PANE",
-    "VTE_VERSION", "KITTY_PID", "KITTY_WINDOW_ID", "ITERM_SESSION_ID", "WT_SESSION", "WSL_INTEROP", "VSCODE_PID",
-    "VSCODE_IPC_HOOK_CLI", "VSCODE_GIT_IPC_HANDLE", "VIRTUAL_ENV", "VIRTUAL_ENV_PROMPT", "INVOCATION_ID", "JOURNAL_STREAM",
-    "GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL", "GIT_AUTHOR_DATE", "GIT_EDITOR", "GIT_EXEC_PATH", "GIT_REFLOG_ACTION",
-    "GITHUB_RUN_ID", "GITHUB_RUN_NUMBER", "GITHUB_RUN_ATTEMPT", "GITHUB_JOB", "GITHUB_ACTION", "GITHUB_SHA", "GITHUB_REF",
-    "GITHUB_REF_NAME", "GITHUB_HEAD_REF", "GITHUB_ACTOR", "GITHUB_ENV", "GITHUB_PATH", "GITHUB_OUTPUT", "GITHUB_STATE",
-    "GITHUB_STEP_SUMMARY", "RUNNER_NAME", "RUNNER_TRACKING_ID", "CI_JOB_ID", "CI_JOB_URL", "CI_JOB_NAME", "CI_JOB_TOKEN",
-    "CI_JOB_STARTED_AT", "CI_PIPELINE_ID", "CI_PIPELINE_IID", "CI_PIPELINE_URL", "CI_RUNNER_ID", "CI_COMMIT_SHA",
+    "HOME", "USER", "LOGNAME", "HOSTNAME", "MAIL", "SHELL", "SHLVL", "OLDPWD", "TMPDIR", "PS1",
+    "PS2", "PROMPT_COMMAND", "HISTFILE", "HISTSIZE", "HISTCONTROL", "TERM", "TERM_PROGRAM",
+    "TERM_PROGRAM_VERSION", "TERM_SESSION_ID", "TERMINFO", "COLORTERM", "COLORFGBG", "COLUMNS",
+    "LINES", "LS_COLORS", "LSCOLORS", "DISPLAY", "WAYLAND_DISPLAY", "WINDOWID", "XAUTHORITY",
+    "DBUS_SESSION_BUS_ADDRESS", "XDG_SESSION_ID", "XDG_SESSION_TYPE", "XDG_SESSION_CLASS",
+    "XDG_RUNTIME_DIR", "SSH_AUTH_SOCK", "SSH_AGENT_PID", "SSH_CLIENT", "SSH_CONNECTION", "SSH_TTY",
+    "GPG_TTY", "STY", "TMUX", "TMUX_PANE", "VTE_VERSION", "KITTY_PID", "KITTY_WINDOW_ID",
+    "ITERM_SESSION_ID", "WT_SESSION", "WSL_INTEROP", "VSCODE_PID", "VSCODE_IPC_HOOK_CLI",
+    "VSCODE_GIT_IPC_HANDLE", "VIRTUAL_ENV", "VIRTUAL_ENV_PROMPT", "INVOCATION_ID", "JOURNAL_STREAM",
+    "GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL", "GIT_AUTHOR_DATE", "GIT_EDITOR", "GIT_EXEC_PATH",
+    "GIT_REFLOG_ACTION", "GITHUB_RUN_ID", "GITHUB_RUN_NUMBER", "GITHUB_RUN_ATTEMPT", "GITHUB_JOB",
+    "GITHUB_ACTION", "GITHUB_SHA", "GITHUB_REF", "GITHUB_REF_NAME", "GITHUB_HEAD_REF",
+    "GITHUB_ACTOR", "GITHUB_ENV", "GITHUB_PATH", "GITHUB_OUTPUT", "GITHUB_STATE",
+    "GITHUB_STEP_SUMMARY", "RUNNER_NAME", "RUNNER_TRACKING_ID", "CI_JOB_ID", "CI_JOB_URL",
+    "CI_JOB_NAME", "CI_JOB_TOKEN", "CI_JOB_STARTED_AT", "CI_PIPELINE_ID", "CI_PIPELINE_IID",
+    "CI_PIPELINE_URL", "CI_RUNNER_ID", "CI_COMMIT_SHA",
 ];
 /// A variable with one of these in its name is taken to hold a secret.
 const SECRET_WORDS: &[&str] = &["TOKEN", "SECRET", "KEY", "PASS", "CREDENTIAL", "AUTH"];
@@ -57,7 +63,11 @@ pub struct Variables {
 
 impl Variables {
     pub fn new(names: &Names, checker: &Checker) -> Self {
-        let unset = Self { names: pack(names.iter().copied().collect()), has_prefixes: true, ..Self::default() };
+        let unset = Self {
+            names: pack(names.iter().copied().collect()),
+            has_prefixes: true,
+            ..Self::default()
+        };
         Self { values: unset.values_now(checker).into(), ..unset }
     }
 
@@ -70,7 +80,10 @@ impl Variables {
     }
 
     pub fn union(&self, other: &Self) -> Self {
-        let (names, values) = (pack([self.names(), other.names()].concat()), union(&self.values, &other.values).into());
+        let (names, values) = (
+            pack([self.names(), other.names()].concat()),
+            union(&self.values, &other.values).into(),
+        );
         Self { names, values, has_prefixes: self.has_prefixes || other.has_prefixes }
     }
 
@@ -88,8 +101,13 @@ impl Variables {
             );
         }
         // That such a variable is not set is something that the lookup has learnt too.
-        SESSION.iter().filter(|name| has(name.as_bytes())).for_each(|name| _ = environment.get(name));
-        let has_prefix = |name: &[u8]| !is_session_variable(name) && prefixes(&name.to_ascii_uppercase()).any(has);
+        SESSION
+            .iter()
+            .filter(|name| has(name.as_bytes()))
+            .for_each(|name| _ = environment.get(name));
+        let has_prefix = |name: &[u8]| {
+            !is_session_variable(name) && prefixes(&name.to_ascii_uppercase()).any(has)
+        };
         values(|name| may_count(name) && (has(name) || has_prefix(name)), checker)
     }
 }
@@ -98,7 +116,8 @@ fn is_session_variable(name: &[u8]) -> bool {
     SESSION.iter().any(|known| known.as_bytes() == name)
 }
 
-/// PATH counts by the programs that it gives, and the folder is in the key. The locale has a fact of its own.
+/// PATH counts by the programs that it gives, and the folder is in the key. The locale has a fact
+/// of its own.
 fn may_count(name: &[u8]) -> bool {
     !matches!(name, b"PATH" | b"PWD" | b"_") && !name.starts_with(b"FIRSTTRY_") && !is_locale(name)
 }
@@ -118,7 +137,9 @@ pub fn locale(checker: &Checker) -> Values {
 }
 
 pub fn compare(before: &Values, now: &Values, why_it_counts: &str) -> Result<(), String> {
-    let Some(name) = before.keys().chain(now.keys()).find(|name| before.get(*name) != now.get(*name)) else {
+    let Some(name) =
+        before.keys().chain(now.keys()).find(|name| before.get(*name) != now.get(*name))
+    else {
         return Ok(());
     };
     let change = match (before.contains_key(name), now.contains_key(name)) {
@@ -133,7 +154,9 @@ pub fn compare(before: &Values, now: &Values, why_it_counts: &str) -> Result<(),
 fn union(ours: &Values, theirs: &Values) -> Values {
     let mut all = ours.clone();
     for (name, value) in theirs {
-        all.entry(name.clone()).and_modify(|own| own.retain(|_| ours[name] == *value)).or_insert_with(|| value.clone());
+        all.entry(name.clone())
+            .and_modify(|own| own.retain(|_| ours[name] == *value))
+            .or_insert_with(|| value.clone());
     }
     all
 }
@@ -145,10 +168,14 @@ pub fn secrets<'a>(names: &Names, environment: &'a Environment) -> Vec<&'a [u8]>
         SECRET_WORDS.iter().any(|word| memchr::memmem::find(&name, word.as_bytes()).is_some())
     };
     let counts = |name: &[u8]| {
-        may_count(name) && !is_session_variable(name) && (names.contains(&hash(name)) || looks_secret(name))
+        may_count(name)
+            && !is_session_variable(name)
+            && (names.contains(&hash(name)) || looks_secret(name))
     };
     let values = environment.variables_named(counts).map(|(_, value)| value.as_bytes());
-    values.filter(|value| value.len() >= SHORTEST_SECRET && !matches!(value[0], b'/' | b'.' | b'~')).collect()
+    values
+        .filter(|value| value.len() >= SHORTEST_SECRET && !matches!(value[0], b'/' | b'.' | b'~'))
+        .collect()
 }
 
 fn hash(name: &[u8]) -> u32 {
@@ -162,7 +189,14 @@ fn pack(mut names: Vec<u32>) -> Arc<str> {
 }
 
 fn unpack(names: &str) -> Vec<u32> {
-    BASE64.decode(names).unwrap_or_default().as_chunks().0.iter().map(|hash| u32::from_le_bytes(*hash)).collect()
+    BASE64
+        .decode(names)
+        .unwrap_or_default()
+        .as_chunks()
+        .0
+        .iter()
+        .map(|hash| u32::from_le_bytes(*hash))
+        .collect()
 }
 
 /// A name as it is stored and shown.

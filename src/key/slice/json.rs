@@ -17,15 +17,23 @@ fn convert(raw: &RawValue, depth: usize) -> Result<Parsed, Unusable> {
     Ok(match text.as_bytes().first() {
         Some(b'{' | b'[') if depth > MAX_NESTING => return Err(Unusable::TooDeep),
         Some(b'{') => {
-            let entries = serde_json::Deserializer::from_str(text).deserialize_map(Entries).map_err(invalid)?;
-            let entries = entries.into_iter().map(|(key, raw)| Ok((Scalar::string(key), convert(raw, depth + 1)?)));
+            let entries = serde_json::Deserializer::from_str(text)
+                .deserialize_map(Entries)
+                .map_err(invalid)?;
+            let entries = entries
+                .into_iter()
+                .map(|(key, raw)| Ok((Scalar::string(key), convert(raw, depth + 1)?)));
             Parsed::map(entries.collect::<Result<_, _>>()?)?
         }
         Some(b'[') => {
             let items: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
-            Parsed::List(items.into_iter().map(|raw| convert(raw, depth + 1)).collect::<Result<_, _>>()?)
+            Parsed::List(
+                items.into_iter().map(|raw| convert(raw, depth + 1)).collect::<Result<_, _>>()?,
+            )
         }
-        Some(b'"') => Parsed::Scalar(Scalar::string(serde_json::from_str::<String>(text).map_err(invalid)?)),
+        Some(b'"') => {
+            Parsed::Scalar(Scalar::string(serde_json::from_str::<String>(text).map_err(invalid)?))
+        }
         Some(b't' | b'f' | b'n') => Parsed::scalar("word", text),
         _ if text.contains(['.', 'e', 'E']) => Parsed::Scalar(Scalar::decimal(text)),
         _ => Parsed::scalar("integer", text),

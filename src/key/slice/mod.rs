@@ -29,7 +29,13 @@ pub struct Sliced {
 type Parser = fn(&str) -> Result<Vec<Parsed>, Unusable>;
 
 /// Slices the file at `path`, which holds `content`. `label` is the rule as text.
-pub fn of_file(disk: &mut Inspector, path: &Path, content: Content, rule: &SliceRule, label: &str) -> Result<Sliced> {
+pub fn of_file(
+    disk: &mut Inspector,
+    path: &Path,
+    content: Content,
+    rule: &SliceRule,
+    label: &str,
+) -> Result<Sliced> {
     let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);
     let (format, parsers): (&str, &[Parser]) = match extension.as_deref() {
         Some("toml") => ("toml", &[toml::parse]),
@@ -44,10 +50,10 @@ pub fn of_file(disk: &mut Inspector, path: &Path, content: Content, rule: &Slice
     }
     match disk.derive(&purpose, path, content.digest, |bytes| of_bytes(bytes, parsers, rule)) {
         Some(Some(sliced)) => Ok(sliced),
-        Some(None) => {
-            Err(Error::config(format!("a sliced file is nested too deeply (the nesting limit is {MAX_NESTING})"))
-                .hint("list it in `inputs` as a plain file"))
-        }
+        Some(None) => Err(Error::config(format!(
+            "a sliced file is nested too deeply (the nesting limit is {MAX_NESTING})"
+        ))
+        .hint("list it in `inputs` as a plain file")),
         // The inspector has noted that the file cannot be read.
         None => Ok(Sliced { digest: content.digest, unmatched: None }),
     }
@@ -86,7 +92,9 @@ mod tests {
             (toml::parse, "[a]\nb=0x10", "a.b=1_6"),
             (yaml::parse, "a: &x [b]\nc: *x", "c:\n- 'b'\na: [b]"),
         ] {
-            let digest = |text: &str| of_bytes(text.as_bytes(), &[parser], &SliceRule::default()).unwrap().digest;
+            let digest = |text: &str| {
+                of_bytes(text.as_bytes(), &[parser], &SliceRule::default()).unwrap().digest
+            };
             assert_eq!(digest(one), digest(other), "{one}");
         }
     }

@@ -23,16 +23,21 @@ fn convert(value: &DeValue, depth: usize) -> Result<Parsed, Unusable> {
     Ok(match value {
         _ if depth > MAX_NESTING => return Err(Unusable::TooDeep),
         DeValue::Table(inner) => table(inner, depth)?,
-        DeValue::Array(items) => {
-            Parsed::List(items.iter().map(|item| convert(item.get_ref(), depth + 1)).collect::<Result<_, _>>()?)
-        }
+        DeValue::Array(items) => Parsed::List(
+            items
+                .iter()
+                .map(|item| convert(item.get_ref(), depth + 1))
+                .collect::<Result<_, _>>()?,
+        ),
         DeValue::String(text) => Parsed::Scalar(Scalar::string(text.as_ref())),
         DeValue::Boolean(flag) => Parsed::scalar("word", flag),
         DeValue::Datetime(time) => Parsed::scalar("time", time),
         DeValue::Float(number) => Parsed::Scalar(Scalar::decimal(number.as_str())),
         DeValue::Integer(number) => match i128::from_str_radix(number.as_str(), number.radix()) {
             Ok(number) => Parsed::scalar("integer", number),
-            Err(_) => Parsed::scalar("integer", format!("{} base {}", number.as_str(), number.radix())),
+            Err(_) => {
+                Parsed::scalar("integer", format!("{} base {}", number.as_str(), number.radix()))
+            }
         },
     })
 }

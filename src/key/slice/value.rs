@@ -46,8 +46,15 @@ impl Scalar {
             let significant = digits.trim_end_matches('0');
             let shift = (digits.len() - significant.len()) as i64 - fraction.len() as i64;
             let significant = significant.trim_start_matches('0');
-            let exponent = if significant.is_empty() { 0 } else { exponent.parse::<i64>().ok()?.checked_add(shift)? };
-            Some(format!("{}{significant}e{exponent}", if text.starts_with('-') { "-" } else { "" }))
+            let exponent = if significant.is_empty() {
+                0
+            } else {
+                exponent.parse::<i64>().ok()?.checked_add(shift)?
+            };
+            Some(format!(
+                "{}{significant}e{exponent}",
+                if text.starts_with('-') { "-" } else { "" }
+            ))
         };
         Self { kind: "decimal", text: canonical().unwrap_or_else(|| format!("={text}")) }
     }
@@ -73,8 +80,11 @@ pub fn slice(documents: &[Parsed], rule: &SliceRule) -> Sliced {
     fn paths(paths: &[crate::config::KeyPath]) -> Paths<'_> {
         paths.iter().map(|path| path.0.as_slice()).enumerate().collect()
     }
-    let mut slicer =
-        Slicer { hasher: FieldHasher::new("slice"), place: Vec::new(), unmatched: (0..rule.keys.len()).collect() };
+    let mut slicer = Slicer {
+        hasher: FieldHasher::new("slice"),
+        place: Vec::new(),
+        unmatched: (0..rule.keys.len()).collect(),
+    };
     for document in documents {
         slicer.hasher.field("document");
         if rule.keys.is_empty() {
@@ -83,7 +93,10 @@ pub fn slice(documents: &[Parsed], rule: &SliceRule) -> Sliced {
             slicer.search(document, &paths(&rule.keys), &paths(&rule.drop));
         }
     }
-    Sliced { digest: slicer.hasher.finish(), unmatched: Some(slicer.unmatched.into_iter().collect()) }
+    Sliced {
+        digest: slicer.hasher.finish(),
+        unmatched: Some(slicer.unmatched.into_iter().collect()),
+    }
 }
 
 /// Hashes the values that one rule selects.
@@ -98,13 +111,15 @@ impl Slicer {
     /// Hashes the place and the value of everything that `keys` reach below `value`.
     fn search(&mut self, value: &Parsed, keys: &Paths, drop: &Paths) {
         // What a tag or a merge key puts below itself cannot be told, so all of it counts.
-        let is_opaque = matches!(value, Parsed::Tagged(..)) || self.place.last().is_some_and(is_merge_key);
+        let is_opaque =
+            matches!(value, Parsed::Tagged(..)) || self.place.last().is_some_and(is_merge_key);
         if is_opaque || ends_here(keys) {
             self.hasher.field("at").number(self.place.len() as u64);
             for key in &self.place {
                 self.hasher.field(key.kind).field(&key.text);
             }
-            self.unmatched.retain(|unmatched| keys.iter().all(|(position, _)| position != unmatched));
+            self.unmatched
+                .retain(|unmatched| keys.iter().all(|(position, _)| position != unmatched));
             return self.whole(value, drop);
         }
         for (key, inner) in children(value) {
@@ -146,7 +161,10 @@ fn children(value: &Parsed) -> Box<dyn Iterator<Item = (Scalar, &Parsed)> + '_> 
     match value {
         Parsed::Map(entries) => Box::new(entries.iter().map(|(key, inner)| (key.clone(), inner))),
         Parsed::List(items) => Box::new(
-            items.iter().enumerate().map(|(at, inner)| (Scalar { kind: "position", text: at.to_string() }, inner)),
+            items
+                .iter()
+                .enumerate()
+                .map(|(at, inner)| (Scalar { kind: "position", text: at.to_string() }, inner)),
         ),
         Parsed::Scalar(_) | Parsed::Tagged(..) => Box::new(std::iter::empty()),
     }

@@ -1,6 +1,7 @@
 //! YAML to values, without choosing between the versions of YAML.
 //!
-//! Detection's tree does not serve here: it forgets quotes, tags and repeated keys, all of which a key must tell apart.
+//! Detection's tree does not serve here: it forgets quotes, tags and repeated keys, all of which a
+//! key must tell apart.
 
 use std::collections::HashMap;
 
@@ -44,8 +45,12 @@ impl<'text> Builder<'_, 'text> {
 
     fn value(&mut self, event: Event<'text>, depth: usize) -> Result<Parsed, Unusable> {
         let (value, anchor, tag) = match event {
-            Event::SequenceStart(..) | Event::MappingStart(..) if depth > MAX_NESTING => return Err(Unusable::TooDeep),
-            Event::Scalar(text, style, anchor, tag) => (Parsed::Scalar(scalar(&text, style)), anchor, tag),
+            Event::SequenceStart(..) | Event::MappingStart(..) if depth > MAX_NESTING => {
+                return Err(Unusable::TooDeep);
+            }
+            Event::Scalar(text, style, anchor, tag) => {
+                (Parsed::Scalar(scalar(&text, style)), anchor, tag)
+            }
             Event::SequenceStart(anchor, tag) => (Parsed::List(self.items(depth)?), anchor, tag),
             Event::MappingStart(anchor, tag) => {
                 let mut items = self.items(depth)?.into_iter();
@@ -63,7 +68,9 @@ impl<'text> Builder<'_, 'text> {
             _ => return Err(Unusable::Invalid),
         };
         let value = match tag.as_deref() {
-            Some(Tag { handle, suffix }) => Parsed::Tagged(format!("{handle} {suffix}"), Box::new(value)),
+            Some(Tag { handle, suffix }) => {
+                Parsed::Tagged(format!("{handle} {suffix}"), Box::new(value))
+            }
             None => value,
         };
         if anchor > 0 {
@@ -94,12 +101,16 @@ fn scalar(text: &str, style: ScalarStyle) -> Scalar {
 
 /// Takes the cost of copying `value` to `depth` from `budget`.
 fn charge(value: &Parsed, depth: usize, budget: &mut usize) -> Result<(), Unusable> {
-    let mut pay = |bytes: usize| budget.checked_sub(64 + bytes).map(|left| *budget = left).ok_or(Unusable::Invalid);
+    let mut pay = |bytes: usize| {
+        budget.checked_sub(64 + bytes).map(|left| *budget = left).ok_or(Unusable::Invalid)
+    };
     match value {
         Parsed::Scalar(scalar) => pay(scalar.text.len()),
         Parsed::Tagged(tag, inner) => pay(tag.len()).and_then(|()| charge(inner, depth, budget)),
         _ if depth > MAX_NESTING => Err(Unusable::TooDeep),
-        Parsed::List(items) => pay(0).and_then(|()| items.iter().try_for_each(|item| charge(item, depth + 1, budget))),
+        Parsed::List(items) => {
+            pay(0).and_then(|()| items.iter().try_for_each(|item| charge(item, depth + 1, budget)))
+        }
         Parsed::Map(entries) => pay(entries.keys().map(|key| 64 + key.text.len()).sum())
             .and_then(|()| entries.values().try_for_each(|inner| charge(inner, depth + 1, budget))),
     }

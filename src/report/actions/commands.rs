@@ -11,7 +11,8 @@ use super::is_host;
 /// `::name title=TITLE::message`, on a line of its own.
 pub fn command(name: &str, title: Option<&str>, message: &str) -> String {
     let data = |text: &str| text.replace('%', "%25").replace('\r', "%0D").replace('\n', "%0A");
-    let title = title.map(|title| format!(" title={}", data(title).replace(':', "%3A").replace(',', "%2C")));
+    let title = title
+        .map(|title| format!(" title={}", data(title).replace(':', "%3A").replace(',', "%2C")));
     format!("::{name}{}::{}\n", title.unwrap_or_default(), data(message))
 }
 
@@ -29,8 +30,9 @@ pub fn without_commands<T>(out: &mut dyn Write, write: impl FnOnce(&mut dyn Writ
 /// Writes `text`, which under GitHub Actions then cannot be a command.
 pub fn write_as_text(out: &mut dyn Write, text: &[u8]) {
     let mut out = Guarded::new(out);
-    let could_be_command =
-        |line: &str| line.trim_start_matches(|sign: char| !sign.is_ascii_graphic()).starts_with("::");
+    let could_be_command = |line: &str| {
+        line.trim_start_matches(|sign: char| !sign.is_ascii_graphic()).starts_with("::")
+    };
     if out.is_on && String::from_utf8_lossy(text).split(['\n', '\r']).any(could_be_command) {
         let line_end: &[u8] = if text.ends_with(b"\n") { b"" } else { b"\n" };
         without_commands(&mut out, |out| _ = out.write_all(&[text, line_end].concat()));

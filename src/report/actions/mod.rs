@@ -63,9 +63,14 @@ impl Actions {
         let mut streams = lock(&self.plain.streams);
         let text = streams.feed(&task.id, bytes, is_main);
         let mut out = Guarded::new(std::io::stderr().lock());
-        if is_main && streams.has(&task.id) && lock(&self.open_group).replace(task.id.clone()).is_none() {
+        if is_main
+            && streams.has(&task.id)
+            && lock(&self.open_group).replace(task.id.clone()).is_none()
+        {
             let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
-            let _ = out.write_all(command("group", None, &format!("{}: {}", task.id, one_line(&cmd))).as_bytes());
+            let _ = out.write_all(
+                command("group", None, &format!("{}: {}", task.id, one_line(&cmd))).as_bytes(),
+            );
         }
         if !text.is_empty() {
             without_commands(&mut out, |out| out.write_all(&text).ok());
@@ -84,11 +89,15 @@ impl Actions {
             let _ = out.write_all(command("endgroup", None, "").as_bytes());
         }
         let _ = out.write_all(self.plain.heading(task).as_bytes());
-        let is_wanted = !rest.is_shown && (task.cache != CacheUse::Hit || style.verbosity == Verbosity::Verbose);
+        let is_wanted = !rest.is_shown
+            && (task.cache != CacheUse::Hit || style.verbosity == Verbosity::Verbose);
         if let Some(log) = task.log.as_ref().filter(|log| is_wanted && log.size > 0) {
-            let title = format!("{} {}: {}", summary::mark(task).1, task.id, summary::command(task));
+            let title =
+                format!("{} {}: {}", summary::mark(task).1, task.id, summary::command(task));
             let _ = out.write_all(command("group", None, &title).as_bytes());
-            without_commands(&mut out, |out| Filter { keeps_color: style.color, is_for_screen: false }.copy(log, out));
+            without_commands(&mut out, |out| {
+                Filter { keeps_color: style.color, is_for_screen: false }.copy(log, out);
+            });
             let _ = out.write_all(command("endgroup", None, "").as_bytes());
         }
         let _ = out.write_all(self.plain.notes(task).as_bytes());
@@ -103,12 +112,18 @@ impl Actions {
             return;
         }
         let title = format!("{} ({})", task.id, summary::outcome(task));
-        let mut message = task.log.as_ref().map(|log| output::excerpt(log, QUOTED_BYTES)).unwrap_or_default();
+        let mut message =
+            task.log.as_ref().map(|log| output::excerpt(log, QUOTED_BYTES)).unwrap_or_default();
         if task.status == Status::Unverified {
             let _ = writeln!(message, "{} has no valid pass: {}", task.id, summary::reason(task));
         }
         message.extend(task.notes.iter().map(|note| one_line(note) + "\n"));
-        let _ = write!(message, "To repeat {}: {}", task.id, summary::repeat_command(task, &self.plain.style));
+        let _ = write!(
+            message,
+            "To repeat {}: {}",
+            task.id,
+            summary::repeat_command(task, &self.plain.style)
+        );
         let message: String = message.chars().take(ANNOTATION_LENGTH).collect();
         let _ = out.write_all(command(level.name, Some(&title), &message).as_bytes());
     }
@@ -141,10 +156,14 @@ impl Display for Actions {
         self.plain.unannounced(run).iter().for_each(|task| self.finished(task));
         if run.mode != Mode::DryRun {
             self.close_annotations(run);
-            if let Some(file) = std::env::var_os("GITHUB_STEP_SUMMARY").filter(|file| !file.is_empty())
+            if let Some(file) =
+                std::env::var_os("GITHUB_STEP_SUMMARY").filter(|file| !file.is_empty())
                 && let Err(error) = step_summary::append(file.as_ref(), run, &self.plain.style)
             {
-                self.hear(Event::Warning(&format!("cannot write the step summary {}: {error}", file.display())));
+                self.hear(Event::Warning(&format!(
+                    "cannot write the step summary {}: {error}",
+                    file.display()
+                )));
             }
         }
         plain::print_verdict(run, &self.plain.style);

@@ -31,7 +31,9 @@ pub fn append(path: &Path, run: &Run, style: &Style) -> io::Result<()> {
 fn render(run: &Run, style: &Style, room: usize) -> String {
     let mut tasks: Vec<&TaskResult> = summary::commands(run).collect();
     // What needs attention comes first, and so is the last to be left out.
-    tasks.sort_by_key(|task| (task.is_acceptable(), !task.has_failed(), task.status == Status::Passed));
+    tasks.sort_by_key(|task| {
+        (task.is_acceptable(), !task.has_failed(), task.status == Status::Passed)
+    });
     let mut markdown = format!("\n### firsttry: {}\n\n", summary::verdict(run));
     if let Some(line) = summary::not_checked(run) {
         let _ = writeln!(markdown, "{}\n", code(&line));
@@ -39,18 +41,29 @@ fn render(run: &Run, style: &Style, room: usize) -> String {
     markdown += "| | Task | Result | Time | Why |\n|---|---|---|---|---|\n";
     let left_out = fill(&mut markdown, &tasks, room / 2, row);
     if left_out > 0 {
-        let _ = writeln!(markdown, "\nThere is no room here for {}.", counted(left_out, "more task"));
+        let _ =
+            writeln!(markdown, "\nThere is no room here for {}.", counted(left_out, "more task"));
     }
     tasks.retain(|task| task.has_failed());
-    let left_out = fill(&mut markdown, &tasks, room.saturating_sub(RESERVE), |task| failure(task, style));
+    let left_out =
+        fill(&mut markdown, &tasks, room.saturating_sub(RESERVE), |task| failure(task, style));
     if left_out > 0 {
-        let _ = writeln!(markdown, "\nThe log has the output of {}.", counted(left_out, "more failure"));
+        let _ = writeln!(
+            markdown,
+            "\nThe log has the output of {}.",
+            counted(left_out, "more failure")
+        );
     }
     markdown + "\n"
 }
 
 /// Adds a piece for each task while `markdown` stays within `limit`. Returns how many got none.
-fn fill(markdown: &mut String, tasks: &[&TaskResult], limit: usize, piece: impl Fn(&TaskResult) -> String) -> usize {
+fn fill(
+    markdown: &mut String,
+    tasks: &[&TaskResult],
+    limit: usize,
+    piece: impl Fn(&TaskResult) -> String,
+) -> usize {
     for (done, task) in tasks.iter().enumerate() {
         let piece = piece(task);
         if markdown.len() + piece.len() > limit {
@@ -67,14 +80,17 @@ fn row(task: &TaskResult) -> String {
         _ if task.duration.is_zero() => String::new(),
         _ => duration(task.duration),
     };
-    let (mark, id, why) = (summary::mark(task).1, code(task.id.as_str()), code(&summary::reason(task)));
+    let (mark, id, why) =
+        (summary::mark(task).1, code(task.id.as_str()), code(&summary::reason(task)));
     format!("| {mark} | {id} | {} | {time} | {why} |\n", summary::outcome(task))
 }
 
 fn failure(task: &TaskResult, style: &Style) -> String {
-    let mut output = task.log.as_ref().map(|log| output::excerpt(log, QUOTED_BYTES)).unwrap_or_default();
+    let mut output =
+        task.log.as_ref().map(|log| output::excerpt(log, QUOTED_BYTES)).unwrap_or_default();
     output.extend(task.notes.iter().map(|note| one_line(note) + "\n"));
-    // A `<pre>` that starts a block lasts until `</pre>`, blank lines or not, and holds no Markdown.
+    // A `<pre>` that starts a block lasts until `</pre>`, blank lines or not, and holds no
+    // Markdown.
     let output = output.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     format!(
         "\n<details open><summary>{} ({}): {}</summary>\n\n<pre>{output}</pre>\n\nTo repeat it: {}\n\n</details>\n",
@@ -91,7 +107,9 @@ fn code(text: &str) -> String {
         return String::new();
     }
     let literal = |character: char| match character {
-        _ if !character.is_ascii_punctuation() || "-,/=".contains(character) => character.to_string(),
+        _ if !character.is_ascii_punctuation() || "-,/=".contains(character) => {
+            character.to_string()
+        }
         _ => format!("&#{};", u32::from(character)),
     };
     let cut = if text.chars().nth(CELL_LENGTH).is_some() { "…" } else { "" };

@@ -49,18 +49,27 @@ impl Progress {
 
     /// At most `rows` lines. What does not fit is the preview first, then the latest tasks.
     pub fn frame(&self, table: Table, rows: usize) -> Vec<Line> {
-        let spinner = SPINNER[(self.since.elapsed().as_millis() / TICK.as_millis()) as usize % SPINNER.len()];
-        let hashing = self.hashing.filter(|(_, at)| at.elapsed() < HASHING_SILENCE).map(|(hashed, _)| {
-            let line = Line::default().with(Tone::Busy, format!(" {spinner} "));
-            line.with(Tone::Plain, "Hashing  ").with(Tone::Faint, summary::hashed(hashed))
-        });
-        let footer = (self.total > 1 || interrupt::received().is_some()).then(|| self.footer(table.columns));
+        let spinner =
+            SPINNER[(self.since.elapsed().as_millis() / TICK.as_millis()) as usize % SPINNER.len()];
+        let hashing =
+            self.hashing.filter(|(_, at)| at.elapsed() < HASHING_SILENCE).map(|(hashed, _)| {
+                let line = Line::default().with(Tone::Busy, format!(" {spinner} "));
+                line.with(Tone::Plain, "Hashing  ").with(Tone::Faint, summary::hashed(hashed))
+            });
+        let footer =
+            (self.total > 1 || interrupt::received().is_some()).then(|| self.footer(table.columns));
         let room = rows.saturating_sub(hashing.iter().chain(&footer).count());
         let shown = if self.active.len() > room { room.saturating_sub(1) } else { room };
-        let mut lines: Vec<Line> = self.active.iter().take(shown).map(|task| task.line(table, spinner)).collect();
+        let mut lines: Vec<Line> =
+            self.active.iter().take(shown).map(|task| task.line(table, spinner)).collect();
         if self.active.len() > shown && room > 0 {
-            let more = counted(self.active.len() - shown, if shown > 0 { "more task" } else { "task" });
-            lines.push(Line::default().with(Tone::Busy, format!(" {spinner} ")).with(Tone::Faint, more + " running"));
+            let more =
+                counted(self.active.len() - shown, if shown > 0 { "more task" } else { "task" });
+            lines.push(
+                Line::default()
+                    .with(Tone::Busy, format!(" {spinner} "))
+                    .with(Tone::Faint, more + " running"),
+            );
         }
         lines.extend(hashing.into_iter().chain(footer));
         if lines.len() + self.preview.len() <= rows {
@@ -73,10 +82,14 @@ impl Progress {
         if interrupt::received().is_some() {
             return Line::default().with(Tone::Caution, "   Stopping…");
         }
-        let count = |count: usize, what: &str| if count > 0 { format!(", {count} {what}") } else { String::new() };
-        let line = Line::default().with(Tone::Faint, format!("   {} of {} done", self.done, self.total));
+        let count = |count: usize, what: &str| {
+            if count > 0 { format!(", {count} {what}") } else { String::new() }
+        };
+        let line =
+            Line::default().with(Tone::Faint, format!("   {} of {} done", self.done, self.total));
         let line = line.with(Tone::Bad, count(self.failed, "failed"));
-        let (cached, time) = (count(self.cached, "cached"), format!(", {}", clock(self.since.elapsed())));
+        let (cached, time) =
+            (count(self.cached, "cached"), format!(", {}", clock(self.since.elapsed())));
         let has_room = line.width() + cached.len() + time.len() <= columns;
         line.with(Tone::Faint, if has_room { cached + &time } else { time })
     }
@@ -90,9 +103,12 @@ impl Active {
                 .with(Tone::Caution, "waiting for another run");
         };
         let elapsed = self.since.elapsed();
-        let is_late = self.usual.is_some_and(|usual| elapsed > usual.mul_f64(1.5) + Duration::from_secs(1));
+        let is_late =
+            self.usual.is_some_and(|usual| elapsed > usual.mul_f64(1.5) + Duration::from_secs(1));
         let tone = if is_late { Tone::Caution } else { Tone::Busy };
-        let mut line = table.short_start((tone, spinner), &self.id).with(Tone::Plain, format!("{:>6}", clock(elapsed)));
+        let mut line = table
+            .short_start((tone, spinner), &self.id)
+            .with(Tone::Plain, format!("{:>6}", clock(elapsed)));
         if let Some(usual) = self.usual {
             line = line.with(Tone::Faint, format!(" / {:<5}", duration(usual)));
             if table.columns >= COLUMNS_FOR_BAR {
@@ -107,5 +123,9 @@ impl Active {
 
 /// Milliseconds would change too fast to read.
 fn clock(elapsed: Duration) -> String {
-    if elapsed.as_secs() == 0 { format!("0.{}s", elapsed.subsec_millis() / 100) } else { duration(elapsed) }
+    if elapsed.as_secs() == 0 {
+        format!("0.{}s", elapsed.subsec_millis() / 100)
+    } else {
+        duration(elapsed)
+    }
 }

@@ -1,4 +1,5 @@
-//! The display for a terminal: a live line for each running task, and a lasting one for each result.
+//! The display for a terminal: a live line for each running task, and a lasting one for each
+//! result.
 
 mod frame;
 mod rows;
@@ -29,7 +30,9 @@ impl Live {
 impl Listener for Live {
     fn hear(&self, event: Event) {
         lock(&self.view).hear(event);
-        if let (Event::Scheduled(_) | Event::Started { .. } | Event::Waiting(_), Some(ticker)) = (event, &self.ticker) {
+        if let (Event::Scheduled(_) | Event::Started { .. } | Event::Waiting(_), Some(ticker)) =
+            (event, &self.ticker)
+        {
             let view = Arc::downgrade(&self.view);
             // Without the thread, the view still moves with each event.
             ticker.call_once(|| drop(std::thread::Builder::new().spawn(move || tick(&view))));

@@ -51,19 +51,32 @@ impl Table {
         let took = time(&duration(task.duration));
         let (row, remark) = match task.status {
             _ if would_run => (row.with(Tone::Busy, "would run"), summary::reason(task)),
-            Status::Passed if task.cache != CacheUse::Hit => (row.with(Tone::Plain, took), summary::reason(task)),
+            Status::Passed if task.cache != CacheUse::Hit => {
+                (row.with(Tone::Plain, took), summary::reason(task))
+            }
             Status::Passed if task.recorded_tools.is_empty() => {
-                let reason = task.reason.as_ref().map(|_| format!("; {}", summary::reason(task))).unwrap_or_default();
-                (row.with(Tone::Good, time("cached")), format!("saved {}{reason}", duration(task.saved)))
+                let reason = task
+                    .reason
+                    .as_ref()
+                    .map(|_| format!("; {}", summary::reason(task)))
+                    .unwrap_or_default();
+                (
+                    row.with(Tone::Good, time("cached")),
+                    format!("saved {}{reason}", duration(task.saved)),
+                )
             }
-            Status::Passed => {
-                (row.with(Tone::Good, time("cached")), format!("ran with {}", summary::recorded_tools(task)))
-            }
-            Status::Failed | Status::Timeout => {
-                (row.with(Tone::Plain, took + "  ").with(mark.0, summary::failure(task)), summary::reason(task))
-            }
+            Status::Passed => (
+                row.with(Tone::Good, time("cached")),
+                format!("ran with {}", summary::recorded_tools(task)),
+            ),
+            Status::Failed | Status::Timeout => (
+                row.with(Tone::Plain, took + "  ").with(mark.0, summary::failure(task)),
+                summary::reason(task),
+            ),
             Status::Cancelled => (row.with(mark.0, summary::outcome(task)), String::new()),
-            Status::Skipped | Status::Unverified => (row.with(mark.0, summary::outcome(task)), summary::reason(task)),
+            Status::Skipped | Status::Unverified => {
+                (row.with(mark.0, summary::outcome(task)), summary::reason(task))
+            }
         };
         self.with_remark(row, &remark)
     }
@@ -77,7 +90,10 @@ impl Table {
             return [row].into_iter().chain(self.indented(Tone::Faint, remark)).collect();
         }
         let starts = std::iter::once(row).chain(std::iter::repeat_with(Line::default));
-        starts.zip(wrapped(remark, room)).map(|(line, text)| line.padded_to(column).with(Tone::Faint, text)).collect()
+        starts
+            .zip(wrapped(remark, room))
+            .map(|(line, text)| line.padded_to(column).with(Tone::Faint, text))
+            .collect()
     }
 
     /// `text` under a row.
@@ -88,7 +104,8 @@ impl Table {
     /// `text` after a mark, its further lines indented.
     pub fn marked(self, (mark_tone, mark): (Tone, &str), tone: Tone, text: &str) -> Vec<Line> {
         let first = Line::default().with(mark_tone, format!(" {mark} "));
-        let starts = std::iter::once(first).chain(std::iter::repeat_with(|| Line::default().padded_to(INDENT)));
+        let starts = std::iter::once(first)
+            .chain(std::iter::repeat_with(|| Line::default().padded_to(INDENT)));
         let lines = wrapped(&one_line(text), self.columns.saturating_sub(INDENT));
         starts.zip(lines).map(|(line, text)| line.with(tone, text)).collect()
     }
@@ -106,8 +123,10 @@ impl Table {
 
     /// The rule above a task's output.
     pub fn rule(self, task: &TaskResult) -> Line {
-        let line = Line::default().with(Tone::Faint, "── ").with(summary::mark(task).0, task.id.as_str());
-        let line = line.with(Tone::Faint, format!(": {} ", summary::command(task))).cut_to(self.columns);
+        let line =
+            Line::default().with(Tone::Faint, "── ").with(summary::mark(task).0, task.id.as_str());
+        let line =
+            line.with(Tone::Faint, format!(": {} ", summary::command(task))).cut_to(self.columns);
         let rest = "─".repeat(self.columns.saturating_sub(line.width()));
         line.with(Tone::Faint, rest)
     }
@@ -126,9 +145,11 @@ impl Table {
     /// As much as fits on one line.
     fn zero_run(self, run: &Run) -> Line {
         let line = Line::default().with(Tone::Good, " ✓ Zero-run cache hit");
-        let (tasks, saving) = (counted(summary::commands(run).count(), "task"), summary::saving(run));
+        let (tasks, saving) =
+            (counted(summary::commands(run).count(), "task"), summary::saving(run));
         let endings = [format!(": {tasks} in {}{saving}", duration(run.duration)), saving];
-        let ending = endings.into_iter().find(|ending| line.width() + ending.width() <= self.columns);
+        let ending =
+            endings.into_iter().find(|ending| line.width() + ending.width() <= self.columns);
         line.with(Tone::Faint, ending.unwrap_or_default())
     }
 }

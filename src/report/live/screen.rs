@@ -1,7 +1,8 @@
 //! The terminal: lines that stay, and below them a frame that is redrawn.
 //!
 //! Between writes the cursor rests on the frame's first line. Erasing from there down needs no
-//! count of lines, so it still works after a resize has rewrapped them, and takes an echoed `^C` too.
+//! count of lines, so it still works after a resize has rewrapped them, and takes an echoed `^C`
+//! too.
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
@@ -25,7 +26,9 @@ pub struct Size {
 
 impl Size {
     pub fn now() -> Self {
-        let size = rustix::termios::tcgetwinsize(io::stderr()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
+        let size = rustix::termios::tcgetwinsize(io::stderr())
+            .ok()
+            .filter(|size| size.ws_col > 0 && size.ws_row > 0);
         let (columns, rows) = size.map_or((80, 24), |size| (size.ws_col, size.ws_row));
         Self { columns: usize::from(columns) - 1, rows: usize::from(rows) }
     }
@@ -51,8 +54,11 @@ impl Screen {
     /// As [`Self::show`], for whole lines of text.
     pub fn show_text(&mut self, lasting: &str, frame: Vec<Line>, size: Size) {
         // In the background, the line under the cursor is the shell's prompt.
-        let is_in_front =
-            || rustix::termios::tcgetpgrp(io::stderr()).ok().is_none_or(|group| group == rustix::process::getpgrp());
+        let is_in_front = || {
+            rustix::termios::tcgetpgrp(io::stderr())
+                .ok()
+                .is_none_or(|group| group == rustix::process::getpgrp())
+        };
         let is_in_front = (self.has_frame || !frame.is_empty()) && is_in_front();
         let has_frame = is_in_front && !frame.is_empty();
         let mut text = String::new();
@@ -61,9 +67,11 @@ impl Screen {
         }
         text += lasting;
         if has_frame {
-            let drawn = |line: Line| line.cut_to(size.columns).render(self.color) + ERASE_REST_OF_LINE;
+            let drawn =
+                |line: Line| line.cut_to(size.columns).render(self.color) + ERASE_REST_OF_LINE;
             let lines: Vec<String> = frame.into_iter().take(size.rows).map(drawn).collect();
-            let up = if lines.len() > 1 { format!("\x1b[{}A", lines.len() - 1) } else { String::new() };
+            let up =
+                if lines.len() > 1 { format!("\x1b[{}A", lines.len() - 1) } else { String::new() };
             let _ = write!(text, "\r{WRAP_OFF}{}{ERASE_BELOW}{WRAP_ON}{up}\r", lines.join("\n"));
         }
         self.has_frame = has_frame;

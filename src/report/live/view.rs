@@ -77,7 +77,11 @@ impl View {
             }
             Event::Warning(_) | Event::Notice(_) if self.style.verbosity == Verbosity::Quiet => {}
             Event::Warning(text) => {
-                let lines = self.table().marked((Tone::Caution, "!"), Tone::Caution, &format!("warning: {text}"));
+                let lines = self.table().marked(
+                    (Tone::Caution, "!"),
+                    Tone::Caution,
+                    &format!("warning: {text}"),
+                );
                 self.show(&lines);
             }
             Event::Notice(text) => self.show(&self.table().indented(Tone::Plain, text)),
@@ -88,7 +92,11 @@ impl View {
             Event::Started { task, .. } if task.interactive => {
                 self.is_lent = true;
                 let cmd = task.cmd.as_ref().map(ToString::to_string).unwrap_or_default();
-                self.print(&self.table().marked((Tone::Busy, "▶"), Tone::Strong, &format!("{}: {cmd}", task.id)));
+                self.print(&self.table().marked(
+                    (Tone::Busy, "▶"),
+                    Tone::Strong,
+                    &format!("{}: {cmd}", task.id),
+                ));
             }
             Event::Scheduled(tasks) => {
                 let ids = || tasks.iter().filter(|task| task.cmd.is_some()).map(|task| &task.id);
@@ -97,7 +105,9 @@ impl View {
                 self.progress.hashing = None;
             }
             Event::Waiting(task) => self.activate(task, None, None),
-            Event::Started { task, reason, usual } => self.activate(task, Some(one_line(reason)), usual),
+            Event::Started { task, reason, usual } => {
+                self.activate(task, Some(one_line(reason)), usual);
+            }
             Event::Finished(task) if task.cmd.is_some() => self.finished(task),
             Event::Finished(_) => {}
         }
@@ -129,7 +139,8 @@ impl View {
     }
 
     fn frame(&mut self, size: Size) -> Vec<Line> {
-        let is_worth_it = self.progress.since.elapsed() >= FIRST_FRAME_AFTER || !self.progress.active.is_empty();
+        let is_worth_it =
+            self.progress.since.elapsed() >= FIRST_FRAME_AFTER || !self.progress.active.is_empty();
         let is_live = !self.is_over && !self.is_lent && self.style.verbosity > Verbosity::Quiet;
         let mut frame = Vec::new();
         if is_live && (is_worth_it || self.last_frame.is_some()) {
@@ -148,7 +159,12 @@ impl View {
     fn activate(&mut self, task: &Task, reason: Option<String>, usual: Option<Duration>) {
         self.longest_id = self.longest_id.max(Table::longest_of([&task.id].into_iter()));
         self.progress.active.retain(|active| active.id != task.id);
-        self.progress.active.push(Active { id: task.id.clone(), since: Instant::now(), reason, usual });
+        self.progress.active.push(Active {
+            id: task.id.clone(),
+            since: Instant::now(),
+            reason,
+            usual,
+        });
         if self.last_frame.is_none_or(|at| at.elapsed() >= TICK) {
             self.refresh();
         }
@@ -181,9 +197,12 @@ impl View {
 
     fn lists(&self, task: &TaskResult) -> bool {
         let has_run = !task.duration.is_zero();
-        let needs_attention = task.is_excused || task.status == Status::Unverified || !task.recorded_tools.is_empty();
+        let needs_attention =
+            task.is_excused || task.status == Status::Unverified || !task.recorded_tools.is_empty();
         match self.style.verbosity {
-            Verbosity::Quiet => task.has_failed() || needs_attention && task.status != Status::Passed,
+            Verbosity::Quiet => {
+                task.has_failed() || needs_attention && task.status != Status::Passed
+            }
             Verbosity::Normal => has_run || needs_attention || self.progress.total <= MANY_TASKS,
             Verbosity::Verbose => true,
         }
@@ -204,7 +223,9 @@ impl View {
     fn rows(&self, task: &TaskResult, mode: Mode) -> Vec<Line> {
         let table = self.table();
         let mut lines = table.result(task, mode);
-        if let Some(decision) = summary::decision(task).filter(|_| self.style.verbosity == Verbosity::Verbose) {
+        if let Some(decision) =
+            summary::decision(task).filter(|_| self.style.verbosity == Verbosity::Verbose)
+        {
             lines.extend(table.indented(Tone::Faint, &decision));
         }
         if !task.has_failed() {
@@ -220,19 +241,34 @@ impl View {
     fn keep_failure(&mut self, task: &TaskResult) {
         let (table, no_log) = (self.table(), Log::default());
         let log = task.log.as_ref().unwrap_or(&no_log);
-        let output = log.path.clone().map(|path| Log::stored(path, log.size)).ok_or_else(|| log.shortened(KEPT_BYTES));
-        self.failures.push(Failure { rule: table.rule(task), output, notes: table.after_output(task) });
+        let output = log
+            .path
+            .clone()
+            .map(|path| Log::stored(path, log.size))
+            .ok_or_else(|| log.shortened(KEPT_BYTES));
+        self.failures.push(Failure {
+            rule: table.rule(task),
+            output,
+            notes: table.after_output(task),
+        });
 
         let end = output::excerpt(log, PREVIEW_BYTES);
         let lines: Vec<&str> = end.lines().filter(|line| !line.trim().is_empty()).collect();
         if !lines.is_empty() && !task.is_excused {
-            let quoted = |text: &&str| Line::default().with(Tone::Plain, text.replace('\t', "    "));
+            let quoted =
+                |text: &&str| Line::default().with(Tone::Plain, text.replace('\t', "    "));
             let last = lines[lines.len().saturating_sub(PREVIEW_LINES)..].iter().map(quoted);
-            self.progress.preview = [Line::default(), table.rule(task)].into_iter().chain(last).collect();
+            self.progress.preview =
+                [Line::default(), table.rule(task)].into_iter().chain(last).collect();
         }
     }
 
-    fn show_failure(&mut self, rule: Line, notes: &[Line], write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+    fn show_failure(
+        &mut self,
+        rule: Line,
+        notes: &[Line],
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) {
         self.print(&[Line::default(), rule]);
         let _ = self.filter().apply(&mut io::stderr().lock(), write);
         self.print(notes);
@@ -255,11 +291,14 @@ impl View {
         let table = self.table();
         // Those that fail the run come last, nearest to the prompt.
         for is_excused in [true, false] {
-            for task in run.tasks.iter().filter(|task| task.has_failed() && task.is_excused == is_excused) {
+            for task in
+                run.tasks.iter().filter(|task| task.has_failed() && task.is_excused == is_excused)
+            {
                 if self.shown_failures.contains(&task.id) {
                     continue;
                 }
-                let write = |out: &mut dyn Write| task.log.as_ref().map_or(Ok(()), |log| log.copy_to(out));
+                let write =
+                    |out: &mut dyn Write| task.log.as_ref().map_or(Ok(()), |log| log.copy_to(out));
                 self.show_failure(table.rule(task), &table.after_output(task), write);
             }
         }
@@ -270,8 +309,11 @@ impl View {
         if !self.style.stdout_is_taken && !io::stdout().is_terminal() {
             plain::print_verdict(run, &self.style);
         } else if !summary::is_silent(run, &self.style) {
-            let text: String =
-                self.closing_lines(run).iter().map(|line| line.render(self.style.color) + "\n").collect();
+            let text: String = self
+                .closing_lines(run)
+                .iter()
+                .map(|line| line.render(self.style.color) + "\n")
+                .collect();
             let mut out = self.style.verdict_stream();
             let _ = out.write_all(text.as_bytes()).and_then(|()| out.flush());
         }
@@ -283,14 +325,19 @@ impl View {
             self.progress.total = summary::commands(run).count();
             self.longest_id = Table::longest_of(summary::commands(run).map(|task| &task.id));
             lines.extend(
-                summary::commands(run).filter(|task| self.lists(task)).flat_map(|task| self.rows(task, run.mode)),
+                summary::commands(run)
+                    .filter(|task| self.lists(task))
+                    .flat_map(|task| self.rows(task, run.mode)),
             );
         }
         if self.has_printed || !lines.is_empty() {
             lines.push(Line::default());
         }
         lines.extend(self.table().verdict(run));
-        lines.extend(summary::not_checked(run).map(|text| Line::default().with(Tone::Caution, format!("   {text}"))));
+        lines.extend(
+            summary::not_checked(run)
+                .map(|text| Line::default().with(Tone::Caution, format!("   {text}"))),
+        );
         for task in run.tasks.iter().filter(|task| task.has_failed() && !task.is_excused) {
             // Never broken up, so that it can be copied.
             let line = Line::default().with(Tone::Faint, "   To repeat: ");

@@ -11,7 +11,8 @@ const UNKNOWN: &str = "$?";
 const MOST_REFERENCES: usize = 10_000;
 const MAX_DEPTH: usize = 100;
 const MAX_LINE: usize = 1 << 20;
-const BUILT_IN: [(&str, &str); 4] = [("MAKE", "make"), ("CC", "cc"), ("CXX", "c++"), ("CURDIR", "$$PWD")];
+const BUILT_IN: [(&str, &str); 4] =
+    [("MAKE", "make"), ("CC", "cc"), ("CXX", "c++"), ("CURDIR", "$$PWD")];
 
 /// No condition is evaluated. A line is read twice, and every choice in it goes one way each time.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,7 +32,8 @@ impl Variables {
     pub fn of<'a>(text: &'a str, overrides: &[&'a str]) -> Self {
         let mut variables = Self::default();
         for (name, adds, value) in text.lines().filter_map(assignment) {
-            let values = variables.0.entry(name.into()).or_insert_with(|| [value.into(), String::new()]);
+            let values =
+                variables.0.entry(name.into()).or_insert_with(|| [value.into(), String::new()]);
             let last = &mut values[1];
             if !adds {
                 last.clear();
@@ -53,7 +55,8 @@ impl Variables {
 
     /// The commands that `line` may come to.
     pub fn readings(&self, line: &str) -> Vec<Vec<Step>> {
-        let mut readings = [Reading::First, Reading::Last].map(|reading| self.as_shell(line, reading)).to_vec();
+        let mut readings =
+            [Reading::First, Reading::Last].map(|reading| self.as_shell(line, reading)).to_vec();
         readings.dedup();
         let too_large = || vec![Step::OverLimit("a makefile's line expands too far".into())];
         readings.iter().map(|text| text.as_deref().map_or_else(too_large, shell::parse)).collect()
@@ -61,8 +64,14 @@ impl Variables {
 
     /// `None` if the expansion is over a limit.
     fn as_shell(&self, line: &str, reading: Reading) -> Option<String> {
-        let mut expansion =
-            LineExpansion { variables: self, reading, text: String::new(), open: Vec::new(), references: 0, depth: 0 };
+        let mut expansion = LineExpansion {
+            variables: self,
+            reading,
+            text: String::new(),
+            open: Vec::new(),
+            references: 0,
+            depth: 0,
+        };
         expansion.add(line, &[]);
         let text = expansion.text.trim_start_matches(['@', '-', '+', ' ', '\t']);
         (expansion.references <= MOST_REFERENCES).then(|| text.to_owned())
@@ -71,8 +80,10 @@ impl Variables {
 
 /// The name, whether the line adds to its value, and that value.
 pub fn assignment(line: &str) -> Option<(&str, bool, &str)> {
-    let (name, value) = without_comment(line).split_once('=').filter(|_| !line.starts_with('\t'))?;
-    let bare = name.trim_end_matches([':', '?', '+', ' ', '\t']).split([' ', '\t', ':']).next_back()?;
+    let (name, value) =
+        without_comment(line).split_once('=').filter(|_| !line.starts_with('\t'))?;
+    let bare =
+        name.trim_end_matches([':', '?', '+', ' ', '\t']).split([' ', '\t', ':']).next_back()?;
     Some((bare, name.ends_with('+'), value.trim()))
 }
 
@@ -105,7 +116,9 @@ impl LineExpansion<'_> {
             self.text += before;
             let (reference, after) = match after.strip_prefix(['(', '{']) {
                 Some(inside) => split_outside_brackets(inside, ")}"),
-                None => after.split_at_checked(1).map_or((after, None), |(name, after)| (name, Some(after))),
+                None => after
+                    .split_at_checked(1)
+                    .map_or((after, None), |(name, after)| (name, Some(after))),
             };
             (self.references, self.depth) = (self.references + 1, self.depth + 1);
             if self.depth > MAX_DEPTH || self.text.len() > MAX_LINE {
@@ -114,7 +127,9 @@ impl LineExpansion<'_> {
             match reference.split_once([' ', '\t']) {
                 _ if self.references > MOST_REFERENCES => {}
                 _ if reference == "$" => self.text.push('$'),
-                Some((function, arguments)) => self.function(function, arguments.trim_start(), parameters),
+                Some((function, arguments)) => {
+                    self.function(function, arguments.trim_start(), parameters);
+                }
                 None => self.variable(reference, parameters),
             }
             self.depth -= 1;
@@ -124,7 +139,8 @@ impl LineExpansion<'_> {
     }
 
     fn variable(&mut self, name: &str, parameters: &[String]) {
-        let parameter = name.parse().ok().map(|number: usize| parameters.get(number.wrapping_sub(1)));
+        let parameter =
+            name.parse().ok().map(|number: usize| parameters.get(number.wrapping_sub(1)));
         match (parameter, self.variables.0.get(name)) {
             (Some(value), _) => self.text += value.map_or(UNKNOWN, String::as_str),
             // In `A := $(A) more`, the inner one is an earlier value.
@@ -141,21 +157,28 @@ impl LineExpansion<'_> {
     }
 
     fn function(&mut self, name: &str, text: &str, parameters: &[String]) {
-        let next = |(_, rest): &(&str, Option<_>)| rest.map(|rest| split_outside_brackets(rest, ","));
+        let next =
+            |(_, rest): &(&str, Option<_>)| rest.map(|rest| split_outside_brackets(rest, ","));
         let arguments = std::iter::successors(Some(split_outside_brackets(text, ",")), next);
         let arguments: Vec<&str> = arguments.map(|(argument, _)| argument).collect();
-        let (is_first, last) = (self.reading == Reading::First, arguments.last().copied().unwrap_or_default());
+        let (is_first, last) =
+            (self.reading == Reading::First, arguments.last().copied().unwrap_or_default());
         match (name, arguments.as_slice()) {
             ("shell", _) => {
                 self.text += "$(";
                 self.add(text, parameters);
                 self.text.push(')');
             }
-            ("if", [_, chosen, ..]) | ("or", [chosen, ..]) if is_first => self.add(chosen, parameters),
+            ("if", [_, chosen, ..]) | ("or", [chosen, ..]) if is_first => {
+                self.add(chosen, parameters);
+            }
             ("if", [_, _]) => {}
-            ("if" | "or" | "and" | "foreach" | "strip" | "abspath" | "realpath", _) => self.add(last, parameters),
+            ("if" | "or" | "and" | "foreach" | "strip" | "abspath" | "realpath", _) => {
+                self.add(last, parameters);
+            }
             ("call", [variable, values @ ..]) => {
-                let values: Vec<String> = values.iter().map(|value| self.apart(value, parameters)).collect();
+                let values: Vec<String> =
+                    values.iter().map(|value| self.apart(value, parameters)).collect();
                 self.variable(variable.trim(), &values);
             }
             _ => self.text += UNKNOWN,
@@ -174,8 +197,9 @@ mod tests {
     use super::*;
 
     fn readings(makefile: &str, line: &str) -> [String; 2] {
-        [Reading::First, Reading::Last]
-            .map(|reading| Variables::of(makefile, &["GIVEN=given"]).as_shell(line, reading).unwrap_or_default())
+        [Reading::First, Reading::Last].map(|reading| {
+            Variables::of(makefile, &["GIVEN=given"]).as_shell(line, reading).unwrap_or_default()
+        })
     }
 
     #[test]
@@ -195,10 +219,30 @@ mod tests {
     #[test]
     fn any_text_comes_to_a_short_end() {
         let mut random = fastrand::Rng::with_seed(1);
-        let pieces = ["$", "$(", ")", "${", "}", "A", "$A", "$(call A,", "$(if ", ",", " ", "é", "1", "\nA=", "\nA+="];
+        let pieces = [
+            "$",
+            "$(",
+            ")",
+            "${",
+            "}",
+            "A",
+            "$A",
+            "$(call A,",
+            "$(if ",
+            ",",
+            " ",
+            "é",
+            "1",
+            "\nA=",
+            "\nA+=",
+        ];
         for _ in 0..3000 {
-            let text: String = (0..random.usize(..30)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            assert!(readings(&text, &text).iter().all(|reading| reading.len() < 2 * MAX_LINE), "{text}");
+            let text: String =
+                (0..random.usize(..30)).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            assert!(
+                readings(&text, &text).iter().all(|reading| reading.len() < 2 * MAX_LINE),
+                "{text}"
+            );
         }
     }
 }

@@ -23,7 +23,8 @@ pub struct Request<'a> {
 pub struct Commands {
     pub for_goals: Vec<Step>,
     pub others: Vec<Step>,
-    /// The goals that `for_goals` holds the commands of. The empty name stands for the default goal.
+    /// The goals that `for_goals` holds the commands of. The empty name stands for the default
+    /// goal.
     pub goals: Vec<String>,
     pub has_unused_rules: bool,
 }
@@ -54,12 +55,16 @@ impl<'a> Request<'a> {
         let text = &sections::with_indented_assignments(&with_tabs(text));
         let variables = Variables::of(text, &self.overrides);
         let paths = text.lines().filter_map(assignment).filter(|(name, ..)| *name == "PATH");
-        let steps: Vec<Step> =
-            paths.flat_map(|(.., value)| variables.readings(&format!("PATH={value}"))).flatten().collect();
+        let steps: Vec<Step> = paths
+            .flat_map(|(.., value)| variables.readings(&format!("PATH={value}")))
+            .flatten()
+            .collect();
         let goals = self.goals().map(String::from).collect();
-        let mut commands = Commands { for_goals: steps.clone(), others: steps, goals, has_unused_rules: false };
+        let mut commands =
+            Commands { for_goals: steps.clone(), others: steps, goals, has_unused_rules: false };
         for section in sections::read(text, &self.goals) {
-            let steps = if section.is_used { &mut commands.for_goals } else { &mut commands.others };
+            let steps =
+                if section.is_used { &mut commands.for_goals } else { &mut commands.others };
             for &(line, is_in_define) in &section.lines {
                 let command = if is_in_define { Some(line.into()) } else { command(line) };
                 let mut calls = shell_calls(line);
@@ -69,11 +74,15 @@ impl<'a> Request<'a> {
                     }
                 }
                 if calls.next().is_some() {
-                    steps.push(Step::OverLimit(format!("a makefile's line has over {MOST_SHELL_CALLS} shell calls")));
+                    steps.push(Step::OverLimit(format!(
+                        "a makefile's line has over {MOST_SHELL_CALLS} shell calls"
+                    )));
                 }
             }
             commands.has_unused_rules |= !section.is_used;
-            commands.goals.extend(section.names.iter().filter(|_| section.is_used).map(ToString::to_string));
+            commands
+                .goals
+                .extend(section.names.iter().filter(|_| section.is_used).map(ToString::to_string));
         }
         commands
     }
@@ -90,8 +99,11 @@ fn with_tabs(text: String) -> String {
 /// The text of each `$(shell ...)` in `line`, however deep in other functions.
 fn shell_calls(line: &str) -> impl Iterator<Item = String> {
     let line = sections::without_comment(line);
-    let starts = ["$(shell ", "${shell "].into_iter().flat_map(move |opening| line.match_indices(opening));
-    let inside = move |(start, opening): (usize, &str)| split_outside_brackets(&line[start + opening.len()..], ")}").0;
+    let starts =
+        ["$(shell ", "${shell "].into_iter().flat_map(move |opening| line.match_indices(opening));
+    let inside = move |(start, opening): (usize, &str)| {
+        split_outside_brackets(&line[start + opening.len()..], ")}").0
+    };
     starts.map(inside).map(String::from)
 }
 
@@ -102,7 +114,9 @@ fn command(line: &str) -> Option<String> {
     }
     if let Some(files) = sections::included(line) {
         // It is read as if by another make, whose goal could be any.
-        return Some(files.split_whitespace().flat_map(|file| ["make -f ", file, " $$?;"]).collect());
+        return Some(
+            files.split_whitespace().flat_map(|file| ["make -f ", file, " $$?;"]).collect(),
+        );
     }
     let line = sections::without_comment(line);
     if let Some((_, command)) = line.split_once('=').filter(|(name, _)| name.ends_with('!')) {

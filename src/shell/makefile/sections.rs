@@ -28,15 +28,18 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
     }
     // A rule in another file may need any of these, as may one that takes a goal by a pattern.
     // Any program may read a variable if all are exported.
-    let exports_all =
-        |line: &str| line.starts_with(".EXPORT_ALL_VARIABLES") || without_comment(line).trim() == "export";
+    let exports_all = |line: &str| {
+        line.starts_with(".EXPORT_ALL_VARIABLES") || without_comment(line).trim() == "export"
+    };
     let is_open = text.lines().any(|line| included(line).is_some() || exports_all(line))
         || goals.iter().any(|goal| !by_name.contains_key(goal));
-    let is_plain_rule =
-        |section: &Section| section.is_rule && section.names.first().is_some_and(|name| !name.starts_with('.'));
+    let is_plain_rule = |section: &Section| {
+        section.is_rule && section.names.first().is_some_and(|name| !name.starts_with('.'))
+    };
     let default = sections.iter().position(is_plain_rule).filter(|_| goals.is_empty());
-    let mut pending: Vec<usize> =
-        (0..sections.len()).filter(|&position| is_open || sections[position].names.is_empty()).collect();
+    let mut pending: Vec<usize> = (0..sections.len())
+        .filter(|&position| is_open || sections[position].names.is_empty())
+        .collect();
     pending.extend(default);
     let mut mentioned = if goals.is_empty() { vec![".DEFAULT_GOAL"] } else { goals.to_vec() };
     loop {
@@ -44,7 +47,8 @@ pub fn read<'a>(text: &'a str, goals: &[&'a str]) -> Vec<Section<'a>> {
         let Some(position) = pending.pop() else { return sections };
         let section = &mut sections[position];
         if !std::mem::replace(&mut section.is_used, true) {
-            mentioned.extend(section.lines.iter().flat_map(|(line, _)| words(without_comment(line))));
+            mentioned
+                .extend(section.lines.iter().flat_map(|(line, _)| words(without_comment(line))));
         }
     }
 }
@@ -57,7 +61,9 @@ pub fn with_indented_assignments(text: &str) -> String {
     for line in text.lines() {
         lines.push(line);
         if line.starts_with('\t') {
-            lines.extend(Some(line.trim_start()).filter(|bare| !is_in_rule && assignment(bare).is_some()));
+            lines.extend(
+                Some(line.trim_start()).filter(|bare| !is_in_rule && assignment(bare).is_some()),
+            );
         } else if let Some(first) = first_word(line) {
             is_in_rule = heading(line, first).is_rule || (is_in_rule && assignment(line).is_none());
         }
@@ -108,20 +114,24 @@ fn heading<'a>(line: &'a str, first: &str) -> Section<'a> {
     let is_rule = rest.starts_with(':') && !rest.trim_start_matches(':').starts_with('=');
     let is_named = first == "define" || (!rest.is_empty() && !first.starts_with("if") || is_rule);
     // Make reads these itself, a program inherits them, or the name is known only at run time.
-    let is_implicit =
-        before.contains(['$', '%']) || first == "export" || first.strip_prefix('.').is_some_and(is_special);
+    let is_implicit = before.contains(['$', '%'])
+        || first == "export"
+        || first.strip_prefix('.').is_some_and(is_special);
     let names = if is_named && !is_implicit { words(before).collect() } else { Vec::new() };
     Section { names, is_rule, ..Section::default() }
 }
 
-/// Whether a name that goes on like this after its dot is make's own, as `.DEFAULT` is, or a suffix rule, as `.c.o` is.
+/// Whether a name that goes on like this after its dot is make's own, as `.DEFAULT` is, or a suffix
+/// rule, as `.c.o` is.
 fn is_special(rest: &str) -> bool {
     let only_names_goals = rest.starts_with("PHONY") || rest.starts_with("DEFAULT_GOAL");
-    (rest.starts_with(char::is_uppercase) && !only_names_goals) || (rest.contains('.') && !rest.contains('/'))
+    (rest.starts_with(char::is_uppercase) && !only_names_goals)
+        || (rest.contains('.') && !rest.contains('/'))
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
-    line.split(|letter: char| !letter.is_alphanumeric() && !"_-./".contains(letter)).filter(|word| !word.is_empty())
+    line.split(|letter: char| !letter.is_alphanumeric() && !"_-./".contains(letter))
+        .filter(|word| !word.is_empty())
 }
 
 #[cfg(test)]
@@ -131,7 +141,8 @@ mod tests {
     /// The digits that the used sections hold.
     fn used(text: &str, goals: &[&str]) -> String {
         let sections = read(text, goals);
-        let lines = sections.iter().filter(|section| section.is_used).flat_map(|section| &section.lines);
+        let lines =
+            sections.iter().filter(|section| section.is_used).flat_map(|section| &section.lines);
         lines.flat_map(|(line, _)| line.chars()).filter(char::is_ascii_digit).collect()
     }
 
@@ -147,7 +158,13 @@ mod tests {
 
     #[test]
     fn what_may_be_used_is() {
-        assert_eq!(used("a:\n%.ok:\n\t1\n$(X):\n\t2\nexport B = 3\nifeq ($(C),)\nendif\nC = 4\nD = 5", &["a"]), "1234");
+        assert_eq!(
+            used(
+                "a:\n%.ok:\n\t1\n$(X):\n\t2\nexport B = 3\nifeq ($(C),)\nendif\nC = 4\nD = 5",
+                &["a"]
+            ),
+            "1234"
+        );
         assert_eq!(used(".DEFAULT_GOAL := b\na:\n\t1\nb:\n\t2\nc:\n\t3", &[]), "12");
         assert_eq!(used(".DEFAULT_GOAL := b\na:\n\t1\nb:\n\t2", &["a"]), "1");
         assert_eq!(used(".c.o:\n\t1\n.setup:\n\t2\na:\n\t3", &[]), "13");

@@ -87,13 +87,16 @@ impl SharedCacheClient {
 
     fn look_up(&self, query: Query) -> Result<Lookup, CacheError> {
         let name = entry::name(self.halves(query.key), query.any_toolchain);
-        self.lookups
-            .get(name, || self.download_pass(name, query).inspect_err(|error| self.report(&query.key.task, error)))
+        self.lookups.get(name, || {
+            self.download_pass(name, query).inspect_err(|error| self.report(&query.key.task, error))
+        })
     }
 
     fn download_pass(&self, name: Digest, query: Query) -> Result<Lookup, CacheError> {
         let _step = tracing::debug_span!("remote", task = %query.key.task).entered();
-        let Some(entry) = self.entry(name, MinimumSpeed::LOOKUP)? else { return Ok(Lookup::Absent) };
+        let Some(entry) = self.entry(name, MinimumSpeed::LOOKUP)? else {
+            return Ok(Lookup::Absent);
+        };
         let [source, toolchain] = self.halves(query.key);
         if entry.source != source || (entry.toolchain != toolchain && !query.any_toolchain) {
             return Err(CacheError::Unusable("was written for another key"));
@@ -106,7 +109,10 @@ impl SharedCacheClient {
         let speed = MinimumSpeed::to_beat(Duration::ZERO, record_size);
         Reader::new(&self.server, &entry, speed).range(0, record_size).read_to_end(&mut bytes)?;
         let mut record = Record::decode(&bytes)?;
-        let toolchain = record.pass.unseal(self.settings.secret.as_ref()).map_or(entry.toolchain, |[_, half]| half);
+        let toolchain = record
+            .pass
+            .unseal(self.settings.secret.as_ref())
+            .map_or(entry.toolchain, |[_, half]| half);
         if entry.chunks.is_empty() {
             self.server.client.budget.credit(Duration::from_millis(record.pass.duration_ms));
         }
@@ -124,15 +130,20 @@ impl SharedCacheClient {
         };
         let SharedPass { entry, record, .. } = &*found;
         let saved = Duration::from_millis(record.pass.duration_ms);
-        let speed = MinimumSpeed::to_beat(saved, entry.chunks.iter().map(|chunk| u64::from(chunk.size)).sum());
-        let (mut payload, wanted) = (Reader::new(&self.server, entry, speed), HashSet::<&Blob>::from_iter(wanted));
+        let speed = MinimumSpeed::to_beat(
+            saved,
+            entry.chunks.iter().map(|chunk| u64::from(chunk.size)).sum(),
+        );
+        let (mut payload, wanted) =
+            (Reader::new(&self.server, entry, speed), HashSet::<&Blob>::from_iter(wanted));
         let mut fetch = |offset: u64, blob: Blob| {
             if !wanted.contains(&blob) || blobs.has(blob) {
                 return Ok(());
             }
             let stored = blobs.put_expected(blob, payload.range(offset, blob.size));
-            let error =
-                |error: io::Error| if error.kind() == io::ErrorKind::InvalidData { DAMAGED } else { error.into() };
+            let error = |error: io::Error| {
+                if error.kind() == io::ErrorKind::InvalidData { DAMAGED } else { error.into() }
+            };
             stored.map_err(error).inspect_err(|error| self.report(&key.task, error))
         };
 
@@ -188,7 +199,14 @@ impl SharedCacheClient {
             pass if !pass.unwritten.is_empty() => entry::WITH_UNWRITTEN,
             _ => entry::FIRST_FORMAT,
         };
-        let entry = Entry { format, source, toolchain, record_size: Some(encoded.len() as u64), chunks, inline };
+        let entry = Entry {
+            format,
+            source,
+            toolchain,
+            record_size: Some(encoded.len() as u64),
+            chunks,
+            inline,
+        };
         self.put(&entry::names(halves), &entry)
     }
 
@@ -218,7 +236,8 @@ impl SharedCacheClient {
 
     fn holds_pass(&self, name: Digest, toolchain: Digest) -> Result<bool, CacheError> {
         match self.entry(name, MinimumSpeed::BACKGROUND_LOOKUP) {
-            Ok(entry) => Ok(entry.is_some_and(|entry| entry.record_size.is_some() && entry.toolchain == toolchain)),
+            Ok(entry) => Ok(entry
+                .is_some_and(|entry| entry.record_size.is_some() && entry.toolchain == toolchain)),
             // A reader with another secret, or a newer one, may still believe it.
             Err(CacheError::Unusable(_)) => Ok(true),
             Err(error) => Err(error),
@@ -234,9 +253,11 @@ impl SharedCacheClient {
         self.background.finish();
     }
 
-    /// Warns of the first entry with each kind of error, and of every pass that stays. The HTTP client warns when the server fails.
+    /// Warns of the first entry with each kind of error, and of every pass that stays. The HTTP
+    /// client warns when the server fails.
     fn report(&self, task: &TaskId, error: &CacheError) {
-        let is_news = || *error == CacheError::NotRevoked || lock(&self.reported).insert(discriminant(error));
+        let is_news =
+            || *error == CacheError::NotRevoked || lock(&self.reported).insert(discriminant(error));
         if !matches!(error, CacheError::Off(_)) && interrupt::received().is_none() && is_news() {
             (self.warn)(format!("{task}: {error}"));
         }

@@ -27,9 +27,13 @@ impl fmt::Display for CacheError {
                 "the shared cache still gives its earlier pass, since the server does not replace entries; \
                  other machines will believe that pass until it is deleted there"
             ),
-            Self::Off(why) | Self::Busy(why) => write!(formatter, "the shared cache could not be asked: {why}"),
+            Self::Off(why) | Self::Busy(why) => {
+                write!(formatter, "the shared cache could not be asked: {why}")
+            }
             Self::Unusable(how) => write!(formatter, "its entry in the shared cache {how}"),
-            Self::Local(why) => write!(formatter, "its pass cannot be copied to or from the shared cache: {why}"),
+            Self::Local(why) => {
+                write!(formatter, "its pass cannot be copied to or from the shared cache: {why}")
+            }
         }
     }
 }

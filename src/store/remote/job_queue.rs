@@ -9,7 +9,8 @@ use crate::base::lock;
 /// Each may hold a chunk in memory.
 const THREADS: usize = 12;
 
-/// Runs jobs in the background. Its threads start with the first job, so a run that uploads nothing has none.
+/// Runs jobs in the background. Its threads start with the first job, so a run that uploads nothing
+/// has none.
 #[derive(Default)]
 pub struct JobQueue {
     pool: OnceLock<Option<ThreadPool>>,
@@ -19,7 +20,8 @@ pub struct JobQueue {
 
 impl JobQueue {
     pub fn push(&self, job: impl FnOnce() + Send + 'static) {
-        let start = || ThreadPoolBuilder::new().num_threads(THREADS).panic_handler(drop).build().ok();
+        let start =
+            || ThreadPoolBuilder::new().num_threads(THREADS).panic_handler(drop).build().ok();
         let Some(pool) = self.pool.get_or_init(start) else { return job() };
         let (running, ended) = mpsc::channel();
         lock(&self.pending).push(ended);

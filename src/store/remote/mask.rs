@@ -29,18 +29,25 @@ pub fn keyed_values<'a>(
         names.contains(RelPath::default().join(name).to_string().as_str())
             || patterns.iter().any(|pattern| text::wildcard_matches(pattern, name))
     };
-    environment.variables().filter(move |(name, _)| is_keyed(name.as_bytes())).map(|(_, value)| value.as_bytes())
+    environment
+        .variables()
+        .filter(move |(name, _)| is_keyed(name.as_bytes()))
+        .map(|(_, value)| value.as_bytes())
 }
 
 impl Mask {
     pub fn new<'a>(values: impl IntoIterator<Item = &'a [u8]>) -> Self {
         // Line by line, since a terminal changes line ends and tools indent what they quote.
-        let lines = values.into_iter().flat_map(|value| value.split(|&byte| byte == b'\n')).map(<[u8]>::trim_ascii);
+        let lines = values
+            .into_iter()
+            .flat_map(|value| value.split(|&byte| byte == b'\n'))
+            .map(<[u8]>::trim_ascii);
         Self(lines.filter(|line| !line.is_empty()).map(<[u8]>::to_vec).collect())
     }
 
     pub fn apply(&self, text: &[u8]) -> Vec<u8> {
-        // All are found before any is replaced, so that values that overlap leave nothing of each other.
+        // All are found before any is replaced, so that values that overlap leave nothing of each
+        // other.
         let mut is_hidden = vec![false; text.len()];
         for value in &self.0 {
             for range in occurrences(value, text).chain(remnants(value, text)) {
@@ -67,12 +74,15 @@ fn occurrences<'a>(value: &'a [u8], text: &'a [u8]) -> impl Iterator<Item = Rang
 /// What is left of `value` on either side of a cut that went through it.
 fn remnants<'a>(value: &'a [u8], log: &'a [u8]) -> impl Iterator<Item = Range<usize>> {
     let before = memmem::find_iter(log, CUT_NOTICE[0]).filter_map(|end| {
-        let length = (1..value.len()).rev().find(|&length| log[..end].ends_with(&value[..length]))?;
+        let length =
+            (1..value.len()).rev().find(|&length| log[..end].ends_with(&value[..length]))?;
         Some(end - length..end)
     });
     let after = memmem::find_iter(log, CUT_NOTICE[1]).filter_map(|notice| {
         let start = notice + CUT_NOTICE[1].len();
-        let left = (1..value.len()).map(|cut| &value[cut..]).find(|left| log[start..].starts_with(left))?;
+        let left = (1..value.len())
+            .map(|cut| &value[cut..])
+            .find(|left| log[start..].starts_with(left))?;
         Some(start..start + left.len())
     });
     before.chain(after)
@@ -83,7 +93,10 @@ mod tests {
     use super::*;
 
     fn masked(values: &[&str], text: &str) -> String {
-        String::from_utf8(Mask::new(values.iter().map(|value| value.as_bytes())).apply(text.as_bytes())).unwrap()
+        String::from_utf8(
+            Mask::new(values.iter().map(|value| value.as_bytes())).apply(text.as_bytes()),
+        )
+        .unwrap()
     }
 
     #[test]

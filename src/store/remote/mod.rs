@@ -31,10 +31,16 @@ use settings::Settings;
 pub fn connect(config: &Config, warn: Warn) -> Result<Option<Box<dyn Source>>> {
     let Some(settings) = Settings::read(config.remote_cache.as_ref())? else { return Ok(None) };
     let key_env = config.tasks.iter().flat_map(|task| &task.key_env).cloned().collect();
-    Ok(Some(Box::new(SharedCache { settings: Arc::new(settings), key_env, warn, client: Mutex::default() })))
+    Ok(Some(Box::new(SharedCache {
+        settings: Arc::new(settings),
+        key_env,
+        warn,
+        client: Mutex::default(),
+    })))
 }
 
-/// The shared cache as a source of passes. Each run of `watch` gets a new client, so a failure is not remembered.
+/// The shared cache as a source of passes. Each run of `watch` gets a new client, so a failure is
+/// not remembered.
 struct SharedCache {
     settings: Arc<Settings>,
     /// Of all tasks, since each inherits the variables that the others name, and may print them.
@@ -65,7 +71,9 @@ impl Source for SharedCache {
             let keyed = mask::keyed_values(&pass.key, &self.key_env, environment);
             let mask = Mask::new(keyed.chain(self.settings.credentials()));
             let (pass, blobs) = (pass.clone(), blobs.clone());
-            self.client().in_background(pass.key.task.clone(), move |client| client.publish(&pass, &blobs, &mask));
+            self.client().in_background(pass.key.task.clone(), move |client| {
+                client.publish(&pass, &blobs, &mask)
+            });
         }
     }
 

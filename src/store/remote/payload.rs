@@ -29,7 +29,11 @@ impl<'a> Writer<'a> {
 
     /// Adds `size` bytes through `write`. If there are many they get chunks of their own, which the
     /// server then keeps once for all the passes that hold them.
-    pub fn add(&mut self, size: u64, write: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<(), CacheError> {
+    pub fn add(
+        &mut self,
+        size: u64,
+        write: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> Result<(), CacheError> {
         if size < MAX_OBJECT as u64 / 4 {
             return Ok(write(self)?);
         }

@@ -39,7 +39,9 @@ impl Server {
     }
 
     pub fn entry(&self, name: Digest, speed: MinimumSpeed) -> Result<Option<Vec<u8>>, CacheError> {
-        let Some(bytes) = self.client.send(self.request("ac", name, None), speed)? else { return Ok(None) };
+        let Some(bytes) = self.client.send(self.request("ac", name, None), speed)? else {
+            return Ok(None);
+        };
         if !matches!(self.protocol, Some(Protocol::BazelHttp)) {
             return Ok(Some(bytes));
         }
@@ -49,20 +51,33 @@ impl Server {
         }
         // A server is free to drop inline contents.
         let chunk = file.digest.and_then(|digest| {
-            Some(Chunk { sha256: Digest::from_hex(&digest.hash)?, size: digest.size_bytes.try_into().ok()? })
+            Some(Chunk {
+                sha256: Digest::from_hex(&digest.hash)?,
+                size: digest.size_bytes.try_into().ok()?,
+            })
         });
         self.chunk(chunk.ok_or(DAMAGED)?, speed).map(Some)
     }
 
     /// Stores `entry`, whose `chunks` are there already, under each of `names`.
-    pub fn put_entry(&self, names: &[Digest], entry: Vec<u8>, chunks: &[Chunk]) -> Result<(), CacheError> {
+    pub fn put_entry(
+        &self,
+        names: &[Digest],
+        entry: Vec<u8>,
+        chunks: &[Chunk],
+    ) -> Result<(), CacheError> {
         let body = match self.protocol {
             None | Some(Protocol::Turborepo { .. }) => entry,
             Some(Protocol::BazelHttp) => {
                 let stored = OutputFile::new(ENTRY_FILE.into(), self.put_chunk(entry.clone())?);
-                // Naming the chunks lets the server keep them alive, and hide the entry once one is gone.
-                let chunks = chunks.iter().zip(0..).map(|(chunk, n)| OutputFile::new(format!("firsttry/{n}"), *chunk));
-                let output_files = [OutputFile { contents: entry, ..stored }].into_iter().chain(chunks).collect();
+                // Naming the chunks lets the server keep them alive, and hide the entry once one is
+                // gone.
+                let chunks = chunks
+                    .iter()
+                    .zip(0..)
+                    .map(|(chunk, n)| OutputFile::new(format!("firsttry/{n}"), *chunk));
+                let output_files =
+                    [OutputFile { contents: entry, ..stored }].into_iter().chain(chunks).collect();
                 ActionResult { output_files }.encode_to_vec()
             }
         };
@@ -75,7 +90,9 @@ impl Server {
     /// The content of `chunk`, verified: not every server checks what it is given.
     pub fn chunk(&self, chunk: Chunk, speed: MinimumSpeed) -> Result<Vec<u8>, CacheError> {
         let limit = MAX_OBJECT.min(chunk.size as usize);
-        let bytes = self.client.send(Request { limit, ..self.request("cas", chunk.sha256, None) }, speed)?;
+        let bytes = self
+            .client
+            .send(Request { limit, ..self.request("cas", chunk.sha256, None) }, speed)?;
         let bytes = bytes.ok_or(CacheError::Unusable("has lost a part of its content"))?;
         if Chunk::of(&bytes) == chunk { Ok(bytes) } else { Err(DAMAGED) }
     }
@@ -87,15 +104,18 @@ impl Server {
     }
 
     fn put(&self, bazel_folder: &str, name: Digest, body: Vec<u8>) -> Result<(), CacheError> {
-        self.client.send(self.request(bazel_folder, name, Some(body)), MinimumSpeed::UPLOAD).map(drop)
+        self.client
+            .send(self.request(bazel_folder, name, Some(body)), MinimumSpeed::UPLOAD)
+            .map(drop)
     }
 
     fn request(&self, bazel_folder: &str, name: Digest, upload: Option<Vec<u8>>) -> Request {
         let (folder, query) = match &self.protocol {
             None | Some(Protocol::BazelHttp) => (bazel_folder, None),
-            Some(Protocol::Turborepo { team }) => {
-                ("v8/artifacts", Some((if team.starts_with("team_") { "teamId" } else { "slug" }, team.clone())))
-            }
+            Some(Protocol::Turborepo { team }) => (
+                "v8/artifacts",
+                Some((if team.starts_with("team_") { "teamId" } else { "slug" }, team.clone())),
+            ),
         };
         Request { url: format!("{}/{folder}/{name}", self.base), query, upload, limit: MAX_OBJECT }
     }
@@ -148,7 +168,8 @@ struct ContentDigest {
 
 impl OutputFile {
     fn new(path: String, chunk: Chunk) -> Self {
-        let digest = ContentDigest { hash: chunk.sha256.to_string(), size_bytes: chunk.size.into() };
+        let digest =
+            ContentDigest { hash: chunk.sha256.to_string(), size_bytes: chunk.size.into() };
         Self { path, digest: Some(digest), contents: Vec::new() }
     }
 }

@@ -43,7 +43,13 @@ impl Record {
         };
         Self {
             pass: PortablePass::new(pass, secret),
-            tools: pass.key.parts.iter().filter(|part| part.kind == PartKind::Tool).map(tool).collect(),
+            tools: pass
+                .key
+                .parts
+                .iter()
+                .filter(|part| part.kind == PartKind::Tool)
+                .map(tool)
+                .collect(),
             log: log.map(|log| Blob { digest: Digest::of(log), size: log.len() as u64 }),
             shard_count: pass.shard_count,
         }
@@ -59,19 +65,29 @@ impl Record {
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self, CacheError> {
-        let parse = || Some(Self { pass: serde_json::from_slice(bytes).ok()?, ..serde_json::from_slice(bytes).ok()? });
-        let record = parse().ok_or(CacheError::Unusable("is damaged, or names a path outside the root"))?;
-        let mut paths: Vec<&RelPath> = record.pass.outputs.iter().map(|output| &output.path).collect();
+        let parse = || {
+            Some(Self {
+                pass: serde_json::from_slice(bytes).ok()?,
+                ..serde_json::from_slice(bytes).ok()?
+            })
+        };
+        let record =
+            parse().ok_or(CacheError::Unusable("is damaged, or names a path outside the root"))?;
+        let mut paths: Vec<&RelPath> =
+            record.pass.outputs.iter().map(|output| &output.path).collect();
         paths.sort_unstable_by(|a, b| a.names().cmp(b.names()));
         // A restore of one path below another would fail half way, and leave its first half behind.
-        if paths.iter().any(|path| path.is_root()) || paths.windows(2).any(|pair| pair[1].starts_with(pair[0])) {
+        if paths.iter().any(|path| path.is_root())
+            || paths.windows(2).any(|pair| pair[1].starts_with(pair[0]))
+        {
             return Err(CacheError::Unusable("holds outputs that cannot all exist at once"));
         }
         // No task takes 500 years, and sums of such times could overflow.
         if record.pass.duration_ms > u64::MAX >> 20 { Err(DAMAGED) } else { Ok(record) }
     }
 
-    /// The contents of the outputs, each once, in the order in which they follow the log in the payload.
+    /// The contents of the outputs, each once, in the order in which they follow the log in the
+    /// payload.
     pub fn contents(&self) -> impl Iterator<Item = Blob> {
         let mut seen = HashSet::new();
         self.pass.outputs.iter().map(|output| output.blob).filter(move |blob| seen.insert(*blob))
@@ -83,7 +99,9 @@ impl Record {
         if query.any_toolchain {
             key.parts.retain(|part| !part.kind.is_toolchain());
             key.parts.extend(
-                self.tools.iter().map(|tool| Part::new(PartKind::Tool, text::one_line(&tool.name), &tool.identity)),
+                self.tools.iter().map(|tool| {
+                    Part::new(PartKind::Tool, text::one_line(&tool.name), &tool.identity)
+                }),
             );
         }
         Pass { log: self.log, shard_count: self.shard_count, ..self.pass.to_pass(key) }

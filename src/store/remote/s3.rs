@@ -1,6 +1,7 @@
 //! An S3 bucket as the shared cache: its address, request signing, and the meaning of its errors.
 //!
-//! Everything comes from the `AWS_*` variables. No profile is read and no metadata service is asked.
+//! Everything comes from the `AWS_*` variables. No profile is read and no metadata service is
+//! asked.
 
 use std::pin::pin;
 use std::task::{Context as TaskContext, Poll, Waker};
@@ -30,36 +31,57 @@ pub struct Bucket {
 impl Bucket {
     /// The bucket that `s3://bucket/prefix` names, and the HTTP address of that prefix.
     pub fn locate(url: &Uri) -> Result<(Self, Uri)> {
-        let region = variable("AWS_REGION")?.or(variable("AWS_DEFAULT_REGION")?).unwrap_or_else(|| "us-east-1".into());
+        let region = variable("AWS_REGION")?
+            .or(variable("AWS_DEFAULT_REGION")?)
+            .unwrap_or_else(|| "us-east-1".into());
         if !region.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)) {
-            return Err(Error::environment("AWS_REGION or AWS_DEFAULT_REGION is not the name of a region"));
+            return Err(Error::environment(
+                "AWS_REGION or AWS_DEFAULT_REGION is not the name of a region",
+            ));
         }
         let endpoint = variable("AWS_ENDPOINT_URL_S3")?.or(variable("AWS_ENDPOINT_URL")?);
-        let address = http_url(&address(url, &region, endpoint.as_deref())).filter(|url| url.query().is_none());
+        let address = http_url(&address(url, &region, endpoint.as_deref()))
+            .filter(|url| url.query().is_none());
         let address = address.ok_or_else(|| {
-            Error::environment("AWS_ENDPOINT_URL or AWS_ENDPOINT_URL_S3 is not an http or https URL")
-                .hint("write it as https://storage.example.com, with no user, password or query")
+            Error::environment(
+                "AWS_ENDPOINT_URL or AWS_ENDPOINT_URL_S3 is not an http or https URL",
+            )
+            .hint("write it as https://storage.example.com, with no user, password or query")
         })?;
         let session_token = variable("AWS_SESSION_TOKEN")?;
-        let credential = variable(KEY_ID)?.zip(variable(SECRET_KEY)?).map(|(access_key_id, secret_access_key)| {
-            Credential { access_key_id, secret_access_key, session_token, expires_in: None }
-        });
+        let credential = variable(KEY_ID)?.zip(variable(SECRET_KEY)?).map(
+            |(access_key_id, secret_access_key)| Credential {
+                access_key_id,
+                secret_access_key,
+                session_token,
+                expires_in: None,
+            },
+        );
         Ok((Self { region, credential }, address))
     }
 
     pub fn secrets(&self) -> impl Iterator<Item = &str> {
-        let both = self.credential.iter().flat_map(|keys| [Some(&keys.secret_access_key), keys.session_token.as_ref()]);
+        let both = self
+            .credential
+            .iter()
+            .flat_map(|keys| [Some(&keys.secret_access_key), keys.session_token.as_ref()]);
         both.flatten().map(String::as_str)
     }
 
-    /// The headers that authorize a PUT of `upload` to `url`, or else a GET. The error says why there are none.
+    /// The headers that authorize a PUT of `upload` to `url`, or else a GET. The error says why
+    /// there are none.
     pub fn sign(&self, url: &Uri, upload: Option<&[u8]>) -> Result<HeaderMap, String> {
         let Some(credential) = &self.credential else { return Ok(HeaderMap::new()) };
         let checksum = Digest(Sha256::digest(upload.unwrap_or_default()).into()).to_string();
         let method = if upload.is_some() { Method::PUT } else { Method::GET };
-        let request = Request::builder().method(method).uri(url).header("x-amz-content-sha256", checksum).body(());
+        let request = Request::builder()
+            .method(method)
+            .uri(url)
+            .header("x-amz-content-sha256", checksum)
+            .body(());
         let (mut request, ()) = request.map_err(|error| error.to_string())?.into_parts();
-        let (signer, context) = (RequestSigner::new("s3", &self.region), Context::new().with_crypto(Sha256Only));
+        let (signer, context) =
+            (RequestSigner::new("s3", &self.region), Context::new().with_crypto(Sha256Only));
         // The signer is async for the sake of others that use the network. This one never waits.
         let outcome = pin!(signer.sign_request(&context, &mut request, Some(credential), None))
             .poll(&mut TaskContext::from_waker(Waker::noop()));
@@ -71,8 +93,8 @@ impl Bucket {
 
     /// Whether an error answer to a GET means only that there is no such object.
     ///
-    /// S3 answers 403 for a missing object to those who may not list the bucket. Without credentials, the bucket is
-    /// far more likely to be private.
+    /// S3 answers 403 for a missing object to those who may not list the bucket. Without
+    /// credentials, the bucket is far more likely to be private.
     pub fn means_absent(&self, status: u16, body: &[u8]) -> bool {
         match (status, error_code(body)) {
             (404, code) => code != Some("NoSuchBucket"),
@@ -86,11 +108,14 @@ impl Bucket {
         let code = error_code(body);
         let hint = match (status, code.unwrap_or_default()) {
             (_, "NoSuchBucket") => "; check the bucket's name".into(),
-            (301 | 307, _) | (_, "AuthorizationHeaderMalformed" | "IllegalLocationConstraintException") => {
+            (301 | 307, _)
+            | (_, "AuthorizationHeaderMalformed" | "IllegalLocationConstraintException") => {
                 format!("; set AWS_REGION if the bucket is not in {}", self.region)
             }
             (_, "RequestTimeTooSkewed") => "; check this machine's clock".into(),
-            (401 | 403, _) if self.credential.is_none() => format!("; set both {KEY_ID} and {SECRET_KEY}"),
+            (401 | 403, _) if self.credential.is_none() => {
+                format!("; set both {KEY_ID} and {SECRET_KEY}")
+            }
             (403, "AccessDenied") => "; check that these credentials have s3:PutObject".into(),
             (400 | 401 | 403, _) => format!("; check {KEY_ID}, {SECRET_KEY} and AWS_SESSION_TOKEN"),
             _ => String::new(),
@@ -110,7 +135,8 @@ fn address(url: &Uri, region: &str, endpoint: Option<&str>) -> String {
     }
 }
 
-/// The `<Code>` of an error. The rest of the body is never shown, as it may repeat the session token.
+/// The `<Code>` of an error. The rest of the body is never shown, as it may repeat the session
+/// token.
 fn error_code(body: &[u8]) -> Option<&str> {
     let (code, _) = str::from_utf8(body).ok()?.split_once("<Code>")?.1.split_once("</Code>")?;
     (code.len() <= 64 && code.bytes().all(|byte| byte.is_ascii_alphabetic())).then_some(code)
@@ -126,7 +152,8 @@ impl CryptoProvider for Sha256Only {
     }
 
     fn hmac_sha256(&self, key: &[u8], input: &[u8]) -> reqsign_core::Result<[u8; 32]> {
-        let mac = Hmac::<Sha256>::new_from_slice(key).map_err(|_| reqsign_core::Error::unexpected("invalid key"))?;
+        let mac = Hmac::<Sha256>::new_from_slice(key)
+            .map_err(|_| reqsign_core::Error::unexpected("invalid key"))?;
         Ok(mac.chain_update(input).finalize().into_bytes().into())
     }
 

@@ -22,7 +22,8 @@ pub struct Settings {
     pub url: Uri,
     pub protocol: Protocol,
     pub may_write: bool,
-    /// Set for an `s3://` URL, which `url` then holds as HTTP. The protocol and the token do not apply.
+    /// Set for an `s3://` URL, which `url` then holds as HTTP. The protocol and the token do not
+    /// apply.
     pub bucket: Option<Bucket>,
     token: Option<String>,
     /// The server that the token belongs to, if that is not the one in the config.
@@ -52,16 +53,30 @@ impl Settings {
             Some(_) => return Err(Error::environment(format!("{WRITE} must be 1 or 0"))),
         };
         let token = variable(TOKEN)?.filter(|_| bucket.is_none());
-        if token.as_ref().is_some_and(|token| !token.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ')) {
-            return Err(Error::environment(format!("{TOKEN} holds a character that an HTTP header cannot"))
-                .hint("it must be one line of printable ASCII"));
+        if token
+            .as_ref()
+            .is_some_and(|token| !token.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' '))
+        {
+            return Err(Error::environment(format!(
+                "{TOKEN} holds a character that an HTTP header cannot"
+            ))
+            .hint("it must be one line of printable ASCII"));
         }
         let secret = Secret::read();
         let origin = Origin::of(&url);
         let sendable = token.as_ref().filter(|_| origin.is_private());
-        let token_is_for =
-            sendable.and_then(|token| token_binding::bind(token, &origin.host, origin.port, chosen_by).err());
-        Ok(Some(Self { url, protocol: config.protocol, may_write, bucket, token, token_is_for, secret }))
+        let token_is_for = sendable.and_then(|token| {
+            token_binding::bind(token, &origin.host, origin.port, chosen_by).err()
+        });
+        Ok(Some(Self {
+            url,
+            protocol: config.protocol,
+            may_write,
+            bucket,
+            token,
+            token_is_for,
+            secret,
+        }))
     }
 
     /// Why it would be unsafe to use the cache at all.
@@ -77,14 +92,18 @@ impl Settings {
         }
         // CI gives a job an empty value for a secret that it withholds.
         let is_empty = self.secret.as_ref().is_some_and(|secret| secret.0.is_empty());
-        is_empty.then(|| format!("{SECRET} is set but empty; unset it to accept entries from any writer"))
+        is_empty.then(|| {
+            format!("{SECRET} is set but empty; unset it to accept entries from any writer")
+        })
     }
 
     pub fn authorization(&self) -> Authorization {
         match (&self.bucket, &self.token) {
             (Some(bucket), _) => Authorization::S3(bucket.clone()),
             // A bearer token holds no colon, and bazel-remote takes only a user and a password.
-            (None, Some(token)) if matches!(self.protocol, Protocol::BazelHttp) && token.contains(':') => {
+            (None, Some(token))
+                if matches!(self.protocol, Protocol::BazelHttp) && token.contains(':') =>
+            {
                 Authorization::Header(format!("Basic {}", BASE64_STANDARD.encode(token)))
             }
             (None, Some(token)) => Authorization::Header(format!("Bearer {token}")),
@@ -92,7 +111,8 @@ impl Settings {
         }
     }
 
-    /// What no log may take along. A job often has the password of `USER:PASSWORD` in a variable of its own.
+    /// What no log may take along. A job often has the password of `USER:PASSWORD` in a variable of
+    /// its own.
     pub fn credentials(&self) -> impl Iterator<Item = &[u8]> {
         let password = self.token.as_deref().and_then(|token| Some(token.split_once(':')?.1));
         self.token
@@ -110,6 +130,8 @@ pub fn variable(name: &str) -> Result<Option<String>> {
     match env::var(name) {
         Ok(value) => Ok(Some(value.trim().to_owned()).filter(|value| !value.is_empty())),
         Err(VarError::NotPresent) => Ok(None),
-        Err(VarError::NotUnicode(_)) => Err(Error::environment(format!("{name} is not valid UTF-8"))),
+        Err(VarError::NotUnicode(_)) => {
+            Err(Error::environment(format!("{name} is not valid UTF-8")))
+        }
     }
 }

@@ -17,10 +17,13 @@ pub enum ChosenBy {
     Environment,
 }
 
-/// Binds `token` to a server, unless the config chose one that it is not bound to. The error names one that it is.
+/// Binds `token` to a server, unless the config chose one that it is not bound to. The error names
+/// one that it is.
 pub fn bind(token: &str, host: &str, port: u16, chosen_by: ChosenBy) -> Result<(), String> {
     let environment = Environment::new("");
-    let state = environment.path("XDG_STATE_HOME").or_else(|| Some(environment.path("HOME")?.join(".local/state")));
+    let state = environment
+        .path("XDG_STATE_HOME")
+        .or_else(|| Some(environment.path("HOME")?.join(".local/state")));
     let Some(state) = state.filter(|folder| folder.is_absolute()) else { return Ok(()) };
     let folder = state.join("firsttry/tokens");
     let file = folder.join(FieldHasher::new("token binding").field(token).finish().prefix(32));
@@ -40,5 +43,9 @@ pub fn bind(token: &str, host: &str, port: u16, chosen_by: ChosenBy) -> Result<(
 fn append(folder: &Path, file: &Path, server: &str) -> std::io::Result<()> {
     // A file's name would let a weak password be guessed.
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    File::options().create(true).append(true).open(file)?.write_all(format!("{server}\n").as_bytes())
+    File::options()
+        .create(true)
+        .append(true)
+        .open(file)?
+        .write_all(format!("{server}\n").as_bytes())
 }

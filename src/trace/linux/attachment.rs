@@ -53,33 +53,54 @@ impl Attachment {
             None => None,
         };
         let (supervisor, refusal, status) = Default::default();
-        Ok(Self { root: root.into(), nested_session, supervisor, socket: RefCell::new(socket), refusal, status })
-    }
-
-    /// In a nested firsttry, what a new process calls before its program starts. It makes only a system call.
-    /// Otherwise `None`, and the process is to be started with [`Self::start`].
-    pub fn joiner(&self) -> Option<impl Fn() -> io::Result<()> + Clone + Send + Sync + use<>> {
-        let session = self.nested_session?;
-        // SAFETY: the call only reads the path, which is a constant.
-        Some(move || match unsafe { libc::syscall(libc::SYS_faccessat, session, SUPERVISOR_PATH.as_ptr(), 0) } {
-            0 => Ok(()),
-            _ => Err(io::Error::last_os_error()),
+        Ok(Self {
+            root: root.into(),
+            nested_session,
+            supervisor,
+            socket: RefCell::new(socket),
+            refusal,
+            status,
         })
     }
 
-    /// Has the supervisor start a process in a session of its own. If it is `Unsupported` to watch one here, no
-    /// program has started, and [`Self::finish`] tells why.
-    pub fn start(&self, argv: &[OsString], environment: &Environment, output: BorrowedFd) -> io::Result<Pid> {
+    /// In a nested firsttry, what a new process calls before its program starts. It makes only a
+    /// system call. Otherwise `None`, and the process is to be started with [`Self::start`].
+    pub fn joiner(&self) -> Option<impl Fn() -> io::Result<()> + Clone + Send + Sync + use<>> {
+        let session = self.nested_session?;
+        // SAFETY: the call only reads the path, which is a constant.
+        Some(move || {
+            match unsafe {
+                libc::syscall(libc::SYS_faccessat, session, SUPERVISOR_PATH.as_ptr(), 0)
+            } {
+                0 => Ok(()),
+                _ => Err(io::Error::last_os_error()),
+            }
+        })
+    }
+
+    /// Has the supervisor start a process in a session of its own. If it is `Unsupported` to watch
+    /// one here, no program has started, and [`Self::finish`] tells why.
+    pub fn start(
+        &self,
+        argv: &[OsString],
+        environment: &Environment,
+        output: BorrowedFd,
+    ) -> io::Result<Pid> {
         let refuse = |reason: String| {
             self.refusal.replace(Some(reason));
             io::Error::from(io::ErrorKind::Unsupported)
         };
-        let socket =
-            self.connect(output).map_err(|error| refuse(format!("the observer cannot be started: {error}")))?;
-        let temporary = environment.path("TMPDIR").unwrap_or_else(|| "/tmp".into()).canonicalize().ok();
+        let socket = self
+            .connect(output)
+            .map_err(|error| refuse(format!("the observer cannot be started: {error}")))?;
+        let temporary =
+            environment.path("TMPDIR").unwrap_or_else(|| "/tmp".into()).canonicalize().ok();
         let start = Start {
             argv: argv.to_vec(),
-            variables: environment.variables().map(|(name, value)| (name.clone(), value.clone())).collect(),
+            variables: environment
+                .variables()
+                .map(|(name, value)| (name.clone(), value.clone()))
+                .collect(),
             cwd: environment.cwd.clone().into(),
             temporary: temporary.filter(|folder| !self.root.starts_with(folder)).map(Into::into),
         };
@@ -94,16 +115,21 @@ impl Attachment {
         };
         self.socket.replace(Some(socket));
         match started {
-            Some(Message::Started(Ok(id))) => Pid::from_raw(id).ok_or_else(|| io::ErrorKind::InvalidData.into()),
+            Some(Message::Started(Ok(id))) => {
+                Pid::from_raw(id).ok_or_else(|| io::ErrorKind::InvalidData.into())
+            }
             Some(Message::Started(Err(errno))) => Err(io::Error::from_raw_os_error(errno)),
             _ => Err(io::ErrorKind::BrokenPipe.into()),
         }
     }
 
-    /// Gives the supervisor a task's socket and output. One is started if there is none, or if it has been killed.
+    /// Gives the supervisor a task's socket and output. One is started if there is none, or if it
+    /// has been killed.
     fn connect(&self, output: BorrowedFd) -> io::Result<UnixStream> {
         let (ours, theirs) = UnixStream::pair()?;
-        let give = |supervisor: &Supervisor| protocol::send_descriptors(&supervisor.control, &[theirs.as_fd(), output]);
+        let give = |supervisor: &Supervisor| {
+            protocol::send_descriptors(&supervisor.control, &[theirs.as_fd(), output])
+        };
         let mut current = lock(&SUPERVISOR);
         if current.as_ref().is_none_or(|supervisor| give(supervisor).is_err()) {
             give(current.insert(Arc::new(Supervisor::start()?)))?;
@@ -112,15 +138,19 @@ impl Attachment {
         Ok(ours)
     }
 
-    /// How the process from [`Self::start`] ended, if it does so within `wait`. It dies with its supervisor.
+    /// How the process from [`Self::start`] ended, if it does so within `wait`. It dies with its
+    /// supervisor.
     pub fn status(&self, wait: Duration) -> Option<ExitStatus> {
         if self.status.get().is_none()
             && let Some(socket) = &*self.socket.borrow()
             && let mut polled = [PollFd::new(socket, PollFlags::IN)]
             && rustix::event::poll(&mut polled, Timespec::try_from(wait).ok().as_ref()) == Ok(1)
         {
-            let status =
-                if let Some(Message::Exited(status)) = Message::receive(socket) { status } else { libc::SIGKILL };
+            let status = if let Some(Message::Exited(status)) = Message::receive(socket) {
+                status
+            } else {
+                libc::SIGKILL
+            };
             self.status.set(Some(ExitStatus::from_raw(status)));
         }
         self.status.get()
@@ -133,9 +163,8 @@ impl Attachment {
         }
         match self.socket.take().map(|socket| ask(&socket, &Message::Finish)) {
             None => Ending::Recorded(Recording::default(), None),
-            Some(Some(Message::Recorded(bytes, obstacle))) => {
-                Recording::decode(&bytes).map_or(Ending::Lost, |recording| Ending::Recorded(recording, obstacle))
-            }
+            Some(Some(Message::Recorded(bytes, obstacle))) => Recording::decode(&bytes)
+                .map_or(Ending::Lost, |recording| Ending::Recorded(recording, obstacle)),
             Some(_) => Ending::Lost,
         }
     }
@@ -158,7 +187,9 @@ impl Drop for Supervisor {
         let _ = self.control.shutdown(std::net::Shutdown::Write);
         let is_staying = self.control.read_exact(&mut [0]).is_ok();
         match self.process.take() {
-            Some(mut process) if is_staying => _ = std::thread::Builder::new().spawn(move || process.wait()),
+            Some(mut process) if is_staying => {
+                _ = std::thread::Builder::new().spawn(move || process.wait());
+            }
             Some(mut process) => _ = process.wait(),
             None => {}
         }
@@ -171,7 +202,10 @@ pub fn release_supervisor() {
 }
 
 fn refused(errno: i32) -> String {
-    format!("seccomp, or reading a process, is refused here: {}", io::Error::from_raw_os_error(errno))
+    format!(
+        "seccomp, or reading a process, is refused here: {}",
+        io::Error::from_raw_os_error(errno)
+    )
 }
 
 fn ask(socket: &UnixStream, question: &Message) -> Option<Message> {
@@ -181,7 +215,11 @@ fn ask(socket: &UnixStream, question: &Message) -> Option<Message> {
 
 /// A socket to the supervisor that this very process runs under, if there is one.
 fn connect_to_outer() -> Option<UnixStream> {
-    Some(rustix::fs::open(SUPERVISOR_PATH, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()).ok()?.into())
+    Some(
+        rustix::fs::open(SUPERVISOR_PATH, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty())
+            .ok()?
+            .into(),
+    )
 }
 
 /// Whether this process is part of a task that an outer firsttry observes.

@@ -7,8 +7,8 @@ use libc::{AT_FDCWD, c_long};
 
 use super::tracee::Tracee;
 
-/// The last call of Linux 6.17. A later one, or one in the hole before those that all architectures share, may
-/// take a path.
+/// The last call of Linux 6.17. A later one, or one in the hole before those that all architectures
+/// share, may take a path.
 pub const LAST_KNOWN: u32 = 469;
 pub const UNASSIGNED: Range<u32> = if cfg!(target_arch = "x86_64") { 337..424 } else { 295..424 };
 
@@ -26,7 +26,8 @@ const MOUNTS: Syscall = Syscall::Opaque("it changed its mounts or its root folde
 const SYSTEM_FILE: Syscall = Syscall::Opaque("it handed the kernel a file to use");
 const QUEUE: Syscall = Syscall::Opaque("it used a message queue");
 
-/// Which arguments name a path: the folder that it starts from, if not the working one, and its text.
+/// Which arguments name a path: the folder that it starts from, if not the working one, and its
+/// text.
 #[derive(Clone, Copy)]
 pub struct PathArgument {
     folder: Option<usize>,
@@ -221,7 +222,10 @@ const SYS_RENAMEAT: c_long = 38;
 #[cfg(target_arch = "x86_64")]
 const OLDER_CALLS: &[(c_long, Syscall)] = &[
     (libc::SYS_open, Syscall::Open(plain(0), OpenFlags::Argument(1))),
-    (libc::SYS_creat, Syscall::Open(plain(0), OpenFlags::Fixed(libc::O_WRONLY | libc::O_CREAT | libc::O_TRUNC))),
+    (
+        libc::SYS_creat,
+        Syscall::Open(plain(0), OpenFlags::Fixed(libc::O_WRONLY | libc::O_CREAT | libc::O_TRUNC)),
+    ),
     (libc::SYS_stat, Syscall::Examine(plain(0), Follows::Yes)),
     (libc::SYS_lstat, Syscall::Examine(plain(0), Follows::No)),
     (libc::SYS_access, Syscall::Examine(plain(0), Follows::Yes)),

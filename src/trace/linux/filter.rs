@@ -14,7 +14,8 @@ use super::calls::{self, LAST_KNOWN, Syscall, UNASSIGNED};
 pub const NATIVE_ARCHITECTURE: u32 = 0xc000_003e;
 #[cfg(target_arch = "aarch64")]
 pub const NATIVE_ARCHITECTURE: u32 = 0xc000_00b7;
-/// As the fourth argument of `sendmsg`, which takes three, it marks the message that carries the listener itself.
+/// As the fourth argument of `sendmsg`, which takes three, it marks the message that carries the
+/// listener itself.
 pub const UNWATCHED_MESSAGE: u32 = 0x6674_7279;
 /// `sigreturn` and `rt_sigreturn` of 32-bit programs, which would crash if a signal cut them short.
 const FOREIGN_RETURNS: [u32; 2] = [119, 173];
@@ -28,8 +29,14 @@ const WATCH: sock_filter = instruction(BPF_RET | BPF_K, SECCOMP_RET_USER_NOTIF);
 const ALLOW: sock_filter = instruction(BPF_RET | BPF_K, SECCOMP_RET_ALLOW);
 
 pub fn program() -> Vec<sock_filter> {
-    let mut program = vec![load(ARCHITECTURE), jump(BPF_JEQ, NATIVE_ARCHITECTURE, 5, 0), load(NUMBER)];
-    program.extend([jump(BPF_JEQ, FOREIGN_RETURNS[0], 2, 0), jump(BPF_JEQ, FOREIGN_RETURNS[1], 1, 0), WATCH, ALLOW]);
+    let mut program =
+        vec![load(ARCHITECTURE), jump(BPF_JEQ, NATIVE_ARCHITECTURE, 5, 0), load(NUMBER)];
+    program.extend([
+        jump(BPF_JEQ, FOREIGN_RETURNS[0], 2, 0),
+        jump(BPF_JEQ, FOREIGN_RETURNS[1], 1, 0),
+        WATCH,
+        ALLOW,
+    ]);
     program.push(load(NUMBER));
     for &(number, call) in calls::all() {
         let verdict = verdict(call);
@@ -46,17 +53,34 @@ fn verdict(call: Syscall) -> Vec<sock_filter> {
     let low_half = |argument: u32| load(ARGUMENTS + 8 * argument);
     let high_half = |argument: u32| load(ARGUMENTS + 8 * argument + 4);
     let unless_null = |argument: u32| {
-        vec![low_half(argument), jump(BPF_JEQ, 0, 0, 3), high_half(argument), jump(BPF_JEQ, 0, 0, 1), ALLOW, WATCH]
+        vec![
+            low_half(argument),
+            jump(BPF_JEQ, 0, 0, 3),
+            high_half(argument),
+            jump(BPF_JEQ, 0, 0, 1),
+            ALLOW,
+            WATCH,
+        ]
     };
     match call {
         // Without an address, it uses a connection that has been seen already.
         Syscall::SendTo => unless_null(4),
         // Without a program, it only asks what the kernel can do.
         Syscall::Seccomp => unless_null(2),
-        Syscall::SendMessage => vec![low_half(3), jump(BPF_JEQ, UNWATCHED_MESSAGE, 0, 1), ALLOW, WATCH],
+        Syscall::SendMessage => {
+            vec![low_half(3), jump(BPF_JEQ, UNWATCHED_MESSAGE, 0, 1), ALLOW, WATCH]
+        }
         Syscall::Ptrace => {
-            let (seize, attach) = (jump(BPF_JEQ, libc::PTRACE_SEIZE as _, 3, 0), libc::PTRACE_ATTACH as _);
-            vec![low_half(0), seize, jump(BPF_JEQ, attach, 2, 0), jump(BPF_JEQ, 0, 1, 0), ALLOW, WATCH]
+            let (seize, attach) =
+                (jump(BPF_JEQ, libc::PTRACE_SEIZE as _, 3, 0), libc::PTRACE_ATTACH as _);
+            vec![
+                low_half(0),
+                seize,
+                jump(BPF_JEQ, attach, 2, 0),
+                jump(BPF_JEQ, 0, 1, 0),
+                ALLOW,
+                WATCH,
+            ]
         }
         _ => vec![WATCH],
     }
@@ -73,8 +97,14 @@ pub fn install(filter: &[sock_filter]) -> io::Result<OwnedFd> {
     // The first choice, of Linux 5.19, spares signals from interrupting a call that is being noted.
     for flags in [flags | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV, flags] {
         // SAFETY: `program` describes `filter`, which the kernel only reads.
-        let listener =
-            unsafe { libc::syscall(libc::SYS_seccomp, libc::SECCOMP_SET_MODE_FILTER, flags, &raw const program) };
+        let listener = unsafe {
+            libc::syscall(
+                libc::SYS_seccomp,
+                libc::SECCOMP_SET_MODE_FILTER,
+                flags,
+                &raw const program,
+            )
+        };
         if listener > 0 {
             // SAFETY: the call has just opened this descriptor, and nothing else owns it.
             return Ok(unsafe { OwnedFd::from_raw_fd(listener as i32) });

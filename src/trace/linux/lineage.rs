@@ -1,7 +1,7 @@
 //! Which start of a program each thread belongs to, without following forks.
 //!
-//! At each `exec`, the kernel gives a process an auxiliary vector and sixteen random bytes. Its threads and forks
-//! keep both, whatever becomes of their parents, and so these identify an image.
+//! At each `exec`, the kernel gives a process an auxiliary vector and sixteen random bytes. Its
+//! threads and forks keep both, whatever becomes of their parents, and so these identify an image.
 
 use std::io;
 use std::time::{Duration, Instant};
@@ -31,7 +31,8 @@ pub struct Lineage {
     count: usize,
     /// By a hash of the vector with the random bytes, and without: Go overwrites them as it starts.
     images: FastMap<(u64, Option<[u64; 2]>), ImageId>,
-    /// The processes that have called `exec` and made no call since, each with its image until then.
+    /// The processes that have called `exec` and made no call since, each with its image until
+    /// then.
     replacing: FastMap<Tracee, ImageId>,
     /// These two hold only what has been learnt since `recent_since`.
     recent_images: FastMap<Tracee, ImageId>,
@@ -63,7 +64,11 @@ impl Lineage {
         self.count += 1;
         self.images.insert((vector, None), id);
         // A static program can start a thread or fork before its first call.
-        let above = || thread.ancestry().find_map(|process| Some((self.replacing.remove(&process.id)?, process.id)));
+        let above = || {
+            thread
+                .ancestry()
+                .find_map(|process| Some((self.replacing.remove(&process.id)?, process.id)))
+        };
         Ok(Image::New(replaced.or_else(above)))
     }
 

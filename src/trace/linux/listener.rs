@@ -48,7 +48,9 @@ pub struct Listener {
 impl Listener {
     pub fn new(descriptor: OwnedFd) -> Self {
         // SAFETY: the request takes a number. An older kernel refuses it, and is only slower.
-        unsafe { libc::ioctl(descriptor.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SET_FLAGS, SYNC_WAKE_UP) };
+        unsafe {
+            libc::ioctl(descriptor.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SET_FLAGS, SYNC_WAKE_UP)
+        };
         Self { descriptor, must_poll: is_kernel_before(WAKES_AT_THE_END), next_id: None }
     }
 
@@ -66,7 +68,14 @@ impl Listener {
             // SAFETY: the notification is plain numbers, and the kernel wants it zeroed.
             let mut call: libc::seccomp_notif = unsafe { std::mem::zeroed() };
             // SAFETY: the request writes one `seccomp_notif`.
-            if unsafe { libc::ioctl(self.descriptor.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_RECV, &raw mut call) } == 0 {
+            if unsafe {
+                libc::ioctl(
+                    self.descriptor.as_raw_fd(),
+                    libc::SECCOMP_IOCTL_NOTIF_RECV,
+                    &raw mut call,
+                )
+            } == 0
+            {
                 let expected = self.next_id.replace(call.id.wrapping_add(1));
                 return Some(Notification {
                     id: call.id,
@@ -86,24 +95,45 @@ impl Listener {
         match reply {
             Reply::Return(result) => response.val = result.into(),
             Reply::Fail(errno) => response.error = -errno,
-            Reply::Proceed | Reply::Connect => response.flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
+            Reply::Proceed | Reply::Connect => {
+                response.flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
+            }
         }
         // SAFETY: the request reads one `seccomp_notif_resp`. It fails only if the caller has gone.
-        unsafe { libc::ioctl(self.descriptor.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_SEND, &raw mut response) };
+        unsafe {
+            libc::ioctl(
+                self.descriptor.as_raw_fd(),
+                libc::SECCOMP_IOCTL_NOTIF_SEND,
+                &raw mut response,
+            )
+        };
     }
 
     /// False if the caller has been killed or interrupted, so that its call is not made.
     pub fn is_waiting(&self, call: &Notification) -> bool {
         // SAFETY: the request reads one number.
-        unsafe { libc::ioctl(self.descriptor.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_ID_VALID, &raw const call.id) == 0 }
+        unsafe {
+            libc::ioctl(
+                self.descriptor.as_raw_fd(),
+                libc::SECCOMP_IOCTL_NOTIF_ID_VALID,
+                &raw const call.id,
+            ) == 0
+        }
     }
 
     /// Copies `descriptor` into the caller, and returns its number there.
     pub fn give(&self, call: &Notification, descriptor: BorrowedFd) -> io::Result<i32> {
         let (srcfd, newfd_flags) = (descriptor.as_raw_fd() as u32, libc::O_CLOEXEC as u32);
-        let mut addition = libc::seccomp_notif_addfd { id: call.id, flags: 0, srcfd, newfd: 0, newfd_flags };
+        let mut addition =
+            libc::seccomp_notif_addfd { id: call.id, flags: 0, srcfd, newfd: 0, newfd_flags };
         // SAFETY: the request reads one `seccomp_notif_addfd`.
-        match unsafe { libc::ioctl(self.descriptor.as_raw_fd(), libc::SECCOMP_IOCTL_NOTIF_ADDFD, &raw mut addition) } {
+        match unsafe {
+            libc::ioctl(
+                self.descriptor.as_raw_fd(),
+                libc::SECCOMP_IOCTL_NOTIF_ADDFD,
+                &raw mut addition,
+            )
+        } {
             -1 => Err(io::Error::last_os_error()),
             number => Ok(number),
         }

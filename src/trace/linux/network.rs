@@ -37,8 +37,12 @@ impl Address {
         let port = u16::from_be_bytes([bytes[2], bytes[3]]);
         let internet = |host: IpAddr| Self::Internet(SocketAddr::new(host.to_canonical(), port));
         Ok(Some(match i32::from(u16::from_ne_bytes([bytes[0], bytes[1]])) {
-            libc::AF_INET => internet(std::array::from_fn::<u8, 4, _>(|position| bytes[4 + position]).into()),
-            libc::AF_INET6 => internet(std::array::from_fn::<u8, 16, _>(|position| bytes[8 + position]).into()),
+            libc::AF_INET => {
+                internet(std::array::from_fn::<u8, 4, _>(|position| bytes[4 + position]).into())
+            }
+            libc::AF_INET6 => {
+                internet(std::array::from_fn::<u8, 16, _>(|position| bytes[8 + position]).into())
+            }
             libc::AF_UNIX if bytes[2] == 0 => Self::Abstract(bytes[3..length].to_vec()),
             libc::AF_UNIX => {
                 let path = bytes[2..].iter().copied().take_while(|&byte| byte != 0).collect();
@@ -58,21 +62,32 @@ pub struct Servers {
     names: HashSet<Vec<u8>>,
     /// Each with whether it is one of UDP.
     ports: HashSet<(bool, u16)>,
-    /// Ports of this machine that were tried in vain. The task may be waiting for its own server to start.
+    /// Ports of this machine that were tried in vain. The task may be waiting for its own server to
+    /// start.
     unanswered: HashSet<u16>,
 }
 
 impl Servers {
     /// Notes that a socket is bound to `address`, or listens.
-    pub fn serve(&mut self, caller: Caller, descriptor: i32, address: Option<&Address>, recorder: &mut Recorder) {
+    pub fn serve(
+        &mut self,
+        caller: Caller,
+        descriptor: i32,
+        address: Option<&Address>,
+        recorder: &mut Recorder,
+    ) {
         match address {
             Some(Address::Path(path)) => recorder.note_call(caller, Call::MakeNode(path)),
             Some(Address::Abstract(name)) => insert_bounded(&mut self.names, name.clone()),
-            _ => insert_bounded(&mut self.sockets, Tracee(caller.thread).path_of(descriptor).unwrap_or_default()),
+            _ => insert_bounded(
+                &mut self.sockets,
+                Tracee(caller.thread).path_of(descriptor).unwrap_or_default(),
+            ),
         }
     }
 
-    /// Notes that a socket connects to `address`, or `sends` there. If that is a stranger's, it says so.
+    /// Notes that a socket connects to `address`, or `sends` there. If that is a stranger's, it
+    /// says so.
     pub fn connect(
         &mut self,
         caller: Caller,
@@ -92,7 +107,9 @@ impl Servers {
             }
             Address::Abstract(name) if self.names.contains(name) => return None,
             Address::Abstract(_) | Address::Other => "a socket".to_owned(),
-            Address::Internet(address) if self.is_own(Tracee(caller.thread), descriptor, *address, sends) => {
+            Address::Internet(address)
+                if self.is_own(Tracee(caller.thread), descriptor, *address, sends) =>
+            {
                 return None;
             }
             Address::Internet(address) => address.to_string(),
@@ -100,10 +117,18 @@ impl Servers {
         Some(connected_to(&stranger))
     }
 
-    fn is_own(&mut self, tracee: Tracee, descriptor: i32, address: SocketAddr, sends: bool) -> bool {
-        let (port, is_local) = (address.port(), address.ip().is_loopback() || address.ip().is_unspecified());
+    fn is_own(
+        &mut self,
+        tracee: Tracee,
+        descriptor: i32,
+        address: SocketAddr,
+        sends: bool,
+    ) -> bool {
+        let (port, is_local) =
+            (address.port(), address.ip().is_loopback() || address.ip().is_unspecified());
         let mut protocol = [0; 32];
-        let _ = rustix::fs::getxattr(tracee.link_to(descriptor), "system.sockprotoname", &mut protocol);
+        let _ =
+            rustix::fs::getxattr(tracee.link_to(descriptor), "system.sockprotoname", &mut protocol);
         let is_udp = protocol.starts_with(b"UDP");
         // `getaddrinfo` connects such a socket to each address that it sorts, and sends nothing.
         let may_be_probe = is_udp && !sends;
@@ -149,11 +174,18 @@ fn insert_bounded(set: &mut HashSet<Vec<u8>>, item: Vec<u8>) {
 fn listeners_on(tracee: Tracee, protocol: &str, port: u16) -> Vec<Vec<u8>> {
     let (ending, mut sockets) = (format!(":{port:04X}"), Vec::new());
     for version in ["", "6"] {
-        let Ok(file) = std::fs::File::open(format!("/proc/{}/net/{protocol}{version}", tracee.0)) else { continue };
+        let Ok(file) = std::fs::File::open(format!("/proc/{}/net/{protocol}{version}", tracee.0))
+        else {
+            continue;
+        };
         for line in BufReader::new(file).lines().map_while(Result::ok).skip(1) {
             match line.split_whitespace().collect::<Vec<_>>()[..] {
-                [_, local, _, state, _, _, _, _, _, inode, ..] if state == LISTENING || protocol == "udp" => {
-                    sockets.extend(local.ends_with(&ending).then(|| format!("socket:[{inode}]").into_bytes()));
+                [_, local, _, state, _, _, _, _, _, inode, ..]
+                    if state == LISTENING || protocol == "udp" =>
+                {
+                    sockets.extend(
+                        local.ends_with(&ending).then(|| format!("socket:[{inode}]").into_bytes()),
+                    );
                 }
                 // Those that listen come first.
                 _ => break,

@@ -1,4 +1,5 @@
-//! What the kernel does by itself when it starts a program: it opens an interpreter, and may grant privileges.
+//! What the kernel does by itself when it starts a program: it opens an interpreter, and may grant
+//! privileges.
 
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -56,6 +57,8 @@ pub fn grants_privileges(program: &Path, tracee: Tracee) -> bool {
     let sets_group = libc::S_ISGID | libc::S_IXGRP;
     let asks = (status.mode() & libc::S_ISUID != 0 && differs("Uid", status.uid()))
         || (status.mode() & sets_group == sets_group && differs("Gid", status.gid()))
-        || (rustix::fs::getxattr(program, "security.capability", &mut [0; 64]).is_ok() && differs("Uid", 0));
-    asks && rustix::fs::statvfs(program).is_ok_and(|disk| !disk.f_flag.contains(StatVfsMountFlags::NOSUID))
+        || (rustix::fs::getxattr(program, "security.capability", &mut [0; 64]).is_ok()
+            && differs("Uid", 0));
+    asks && rustix::fs::statvfs(program)
+        .is_ok_and(|disk| !disk.f_flag.contains(StatVfsMountFlags::NOSUID))
 }

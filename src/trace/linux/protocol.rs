@@ -64,7 +64,8 @@ impl Message {
     }
 }
 
-/// Sends a byte, with one descriptor or two. The filter lets it by, and it is safe between fork and exec.
+/// Sends a byte, with one descriptor or two. The filter lets it by, and it is safe between fork and
+/// exec.
 pub fn send_descriptors(socket: &UnixStream, descriptors: &[BorrowedFd]) -> io::Result<()> {
     #[repr(C)]
     struct Rights(libc::cmsghdr, [i32; 2]);
@@ -75,12 +76,19 @@ pub fn send_descriptors(socket: &UnixStream, descriptors: &[BorrowedFd]) -> io::
     let (mut rights, mut message): (Rights, libc::msghdr) = unsafe { std::mem::zeroed() };
     (rights.0.cmsg_level, rights.0.cmsg_type) = (libc::SOL_SOCKET, libc::SCM_RIGHTS);
     rights.0.cmsg_len = (size_of::<libc::cmsghdr>() + size_of_val(descriptors)) as _;
-    rights.1.iter_mut().zip(descriptors).for_each(|(number, descriptor)| *number = descriptor.as_raw_fd());
+    rights
+        .1
+        .iter_mut()
+        .zip(descriptors)
+        .for_each(|(number, descriptor)| *number = descriptor.as_raw_fd());
     (message.msg_iov, message.msg_iovlen) = (&raw mut data, 1);
-    (message.msg_control, message.msg_controllen) = ((&raw mut rights).cast(), size_of::<Rights>() as _);
+    (message.msg_control, message.msg_controllen) =
+        ((&raw mut rights).cast(), size_of::<Rights>() as _);
     let (socket, flags) = (socket.as_raw_fd(), libc::MSG_NOSIGNAL);
     // SAFETY: the kernel only reads `message` and the locals that it points to.
-    match unsafe { libc::syscall(libc::SYS_sendmsg, socket, &raw const message, flags, UNWATCHED_MESSAGE) } {
+    match unsafe {
+        libc::syscall(libc::SYS_sendmsg, socket, &raw const message, flags, UNWATCHED_MESSAGE)
+    } {
         -1 => Err(io::Error::last_os_error()),
         _ => Ok(()),
     }
@@ -92,9 +100,11 @@ pub fn receive_descriptors(socket: impl AsFd) -> Option<(u8, Vec<OwnedFd>)> {
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(2))];
     let mut control = RecvAncillaryBuffer::new(&mut space);
     let flags = RecvFlags::CMSG_CLOEXEC;
-    rustix::io::retry_on_intr(|| rustix::net::recvmsg(&socket, &mut [IoSliceMut::new(&mut byte)], &mut control, flags))
-        .ok()
-        .filter(|received| received.bytes == 1)?;
+    rustix::io::retry_on_intr(|| {
+        rustix::net::recvmsg(&socket, &mut [IoSliceMut::new(&mut byte)], &mut control, flags)
+    })
+    .ok()
+    .filter(|received| received.bytes == 1)?;
     let descriptors = match control.drain().next() {
         Some(RecvAncillaryMessage::ScmRights(descriptors)) => descriptors.collect(),
         _ => Vec::new(),

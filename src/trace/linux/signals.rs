@@ -1,9 +1,10 @@
 //! Keeps signals from failing calls that they would not have failed.
 //!
-//! A signal can interrupt a thread that waits for the supervisor. Under a handler without `SA_RESTART`, its `stat`
-//! would then fail with `EINTR`, which no program expects. So the supervisor adds `SA_RESTART` to such a handler as it
-//! is installed. When the handler returns to a call that really was waiting, such as a `read` from a pipe, the
-//! supervisor turns the restart back into `EINTR`, in the registers that are saved on the thread's stack.
+//! A signal can interrupt a thread that waits for the supervisor. Under a handler without
+//! `SA_RESTART`, its `stat` would then fail with `EINTR`, which no program expects. So the
+//! supervisor adds `SA_RESTART` to such a handler as it is installed. When the handler returns to a
+//! call that really was waiting, such as a `read` from a pipe, the supervisor turns the restart
+//! back into `EINTR`, in the registers that are saved on the thread's stack.
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
@@ -17,14 +18,15 @@ use super::listener::Reply;
 use super::tracee::{Process, Tracee};
 use crate::base::FastMap;
 
-/// `SA_EXPOSE_TAGBITS`, which means nothing for these signals. It tells our `SA_RESTART` from a program's own, when
-/// one puts back a handler that it has saved.
+/// `SA_EXPOSE_TAGBITS`, which means nothing for these signals. It tells our `SA_RESTART` from a
+/// program's own, when one puts back a handler that it has saved.
 const OURS: u64 = 0x800;
 const RESTART: u64 = libc::SA_RESTART as u64;
 /// With it, the kernel saves the signal's number. A handler that takes only that does not notice.
 const WITH_INFO: u64 = libc::SA_SIGINFO as u64;
 /// These come from an instruction, and so never during a call.
-const FAULTS: [i32; 6] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
+const FAULTS: [i32; 6] =
+    [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
 /// These wait if their first argument makes them.
 const ON_ONE_DESCRIPTOR: [c_long; 14] = [
     libc::SYS_read,
@@ -52,7 +54,8 @@ type Action = [u64; 4];
 /// The handlers of one image's processes that are meant to interrupt calls.
 #[derive(Default)]
 pub struct Handlers {
-    /// Only a process that has installed a handler has a table. Any other has its parent's handlers.
+    /// Only a process that has installed a handler has a table. Any other has its parent's
+    /// handlers.
     tables: FastMap<Tracee, Table>,
     first_to_install: Option<Tracee>,
     /// A bit for each signal that is in any table.
@@ -67,7 +70,12 @@ struct Table {
 
 impl Handlers {
     /// At `rt_sigaction`.
-    pub fn set(&mut self, thread: Tracee, arguments: &[u64; 6], lineage: &mut Lineage) -> io::Result<Reply> {
+    pub fn set(
+        &mut self,
+        thread: Tracee,
+        arguments: &[u64; 6],
+        lineage: &mut Lineage,
+    ) -> io::Result<Reply> {
         let (signal, new, old) = (arguments[0] as i32, arguments[1], arguments[2]);
         if !(1..=64).contains(&signal) || FAULTS.contains(&signal) {
             return Ok(Reply::Proceed);
@@ -93,8 +101,15 @@ impl Handlers {
         Ok(Reply::Proceed)
     }
 
-    /// Answers a question about a handler with the flags that the process gave, on which `siginterrupt` builds.
-    fn tell(&self, thread: Tracee, signal: i32, address: u64, lineage: &mut Lineage) -> io::Result<Reply> {
+    /// Answers a question about a handler with the flags that the process gave, on which
+    /// `siginterrupt` builds.
+    fn tell(
+        &self,
+        thread: Tracee,
+        signal: i32,
+        address: u64,
+        lineage: &mut Lineage,
+    ) -> io::Result<Reply> {
         let caught = || u64::from_str_radix(&thread.field("status", "SigCgt", 0)?, 16).ok();
         if self.signals & bit(signal) != 0
             && let Some(Some(action)) =
@@ -107,8 +122,14 @@ impl Handlers {
         Ok(Reply::Proceed)
     }
 
-    /// At `rt_sigreturn`. `has_lost_call` says that a signal has lately cut short a wait for the supervisor.
-    pub fn finish(&self, thread: Tracee, has_lost_call: bool, lineage: &mut Lineage) -> io::Result<()> {
+    /// At `rt_sigreturn`. `has_lost_call` says that a signal has lately cut short a wait for the
+    /// supervisor.
+    pub fn finish(
+        &self,
+        thread: Tracee,
+        has_lost_call: bool,
+        lineage: &mut Lineage,
+    ) -> io::Result<()> {
         if self.signals != 0
             && let Some(frame) = Frame::of_restart(thread)?
             && frame.was_waiting(has_lost_call)
@@ -134,12 +155,18 @@ impl Handlers {
 
     fn own_table(&mut self, process: Process) -> &mut Table {
         let new = self.table_of(process).is_none().then(|| {
-            let inherited = self.handlers_of(process).into_iter().flat_map(|table| table.actions.keys());
-            Table { birth: process.birth, actions: inherited.map(|signal| (*signal, None)).collect() }
+            let inherited =
+                self.handlers_of(process).into_iter().flat_map(|table| table.actions.keys());
+            Table {
+                birth: process.birth,
+                actions: inherited.map(|signal| (*signal, None)).collect(),
+            }
         });
         self.first_to_install.get_or_insert(process.id);
         self.tables.extend(new.map(|table| (process.id, table)));
-        self.tables.entry(process.id).or_insert_with(|| Table { birth: process.birth, actions: FastMap::default() })
+        self.tables
+            .entry(process.id)
+            .or_insert_with(|| Table { birth: process.birth, actions: FastMap::default() })
     }
 }
 
@@ -181,11 +208,14 @@ struct Frame {
 }
 
 impl Frame {
-    /// The frame that `thread` returns through, if the kernel has stepped back in it to make a call again.
+    /// The frame that `thread` returns through, if the kernel has stepped back in it to make a call
+    /// again.
     fn of_restart(thread: Tracee) -> io::Result<Option<Self>> {
         let address = thread.stack_pointer(libc::SYS_rt_sigreturn)?;
         let frame = Self { thread, address, words: thread.read_words(address)? };
-        if layout::RETURN_ADDRESS.is_some_and(|register| frame.words[register] != frame.after_call()) {
+        if layout::RETURN_ADDRESS
+            .is_some_and(|register| frame.words[register] != frame.after_call())
+        {
             return Ok(None);
         }
         let mut instruction = layout::CALL_INSTRUCTION;
@@ -201,8 +231,9 @@ impl Frame {
         self.words[layout::NEXT_INSTRUCTION].wrapping_add(layout::CALL_INSTRUCTION.len() as u64)
     }
 
-    /// Whether the call is one that waits, and that `SA_RESTART` restarts. A signal that came just before a call
-    /// can leave the same frame, so one that could not have waited must be left to be made.
+    /// Whether the call is one that waits, and that `SA_RESTART` restarts. A signal that came just
+    /// before a call can leave the same frame, so one that could not have waited must be left to be
+    /// made.
     fn was_waiting(&self, has_lost_call: bool) -> bool {
         let arguments = layout::ARGUMENTS.map(|register| self.words[register]);
         let lacks = |position: usize, flags: i32| arguments[position] as i32 & flags == 0;
@@ -216,19 +247,28 @@ impl Frame {
             // These are watched, and so may have waited only for the supervisor.
             libc::SYS_connect => blocks(0) && !has_lost_call,
             libc::SYS_sendmsg => blocks(0) && lacks(2, libc::MSG_DONTWAIT) && !has_lost_call,
-            libc::SYS_sendto | libc::SYS_sendmmsg => blocks(0) && lacks(3, libc::MSG_DONTWAIT) && !has_lost_call,
+            libc::SYS_sendto | libc::SYS_sendmmsg => {
+                blocks(0) && lacks(3, libc::MSG_DONTWAIT) && !has_lost_call
+            }
             libc::SYS_wait4 => lacks(2, libc::WNOHANG),
             libc::SYS_waitid => lacks(3, libc::WNOHANG),
             libc::SYS_flock => lacks(1, libc::LOCK_NB | libc::LOCK_UN),
             libc::SYS_fcntl => matches!(arguments[1] as i32, libc::F_SETLKW | libc::F_OFD_SETLKW),
-            libc::SYS_futex => matches!(arguments[1] as i32 & 0x7f, libc::FUTEX_WAIT | libc::FUTEX_WAIT_BITSET),
-            libc::SYS_futex_waitv | SYS_FUTEX_WAIT | libc::SYS_mq_timedsend | libc::SYS_mq_timedreceive => true,
+            libc::SYS_futex => {
+                matches!(arguments[1] as i32 & 0x7f, libc::FUTEX_WAIT | libc::FUTEX_WAIT_BITSET)
+            }
+            libc::SYS_futex_waitv
+            | SYS_FUTEX_WAIT
+            | libc::SYS_mq_timedsend
+            | libc::SYS_mq_timedreceive => true,
             // Opening a FIFO waits for its other end.
             number => match Syscall::numbered(number) {
                 Some(Syscall::Open(path, flags)) => {
-                    let waits = |flags: i32| flags & (libc::O_NONBLOCK | libc::O_RDWR | libc::O_PATH) == 0;
+                    let waits =
+                        |flags: i32| flags & (libc::O_NONBLOCK | libc::O_RDWR | libc::O_PATH) == 0;
                     let path = self.thread.read_path(path, &arguments, true).unwrap_or_default();
-                    std::fs::metadata(std::ffi::OsStr::from_bytes(&path)).is_ok_and(|file| file.file_type().is_fifo())
+                    std::fs::metadata(std::ffi::OsStr::from_bytes(&path))
+                        .is_ok_and(|file| file.file_type().is_fifo())
                         && flags.given(self.thread, &arguments).is_ok_and(|(flags, _)| waits(flags))
                 }
                 _ => false,
@@ -238,15 +278,22 @@ impl Frame {
 
     fn may_block(&self, descriptor: i32) -> bool {
         let Ok(file) = std::fs::metadata(self.thread.link_to(descriptor)) else { return false };
-        let is_memory = file.file_type().is_char_device() && rustix::fs::major(file.rdev()) == MEMORY_DEVICES;
+        let is_memory =
+            file.file_type().is_char_device() && rustix::fs::major(file.rdev()) == MEMORY_DEVICES;
         // An event counter or a timer can pass for a file, but has no path.
         let has_path = || self.thread.path_of(descriptor).is_ok_and(|path| path.starts_with(b"/"));
-        let flags = || i32::from_str_radix(&self.thread.field(&format!("fdinfo/{descriptor}"), "flags", 0)?, 8).ok();
-        !(is_memory || (file.is_file() && has_path())) && flags().is_some_and(|flags| flags & libc::O_NONBLOCK == 0)
+        let flags = || {
+            i32::from_str_radix(&self.thread.field(&format!("fdinfo/{descriptor}"), "flags", 0)?, 8)
+                .ok()
+        };
+        !(is_memory || (file.is_file() && has_path()))
+            && flags().is_some_and(|flags| flags & libc::O_NONBLOCK == 0)
     }
 
     fn interrupt(&self) -> io::Result<()> {
-        let write = |position: usize, word| self.thread.write_words(self.address + 8 * position as u64, &[word]);
+        let write = |position: usize, word| {
+            self.thread.write_words(self.address + 8 * position as u64, &[word])
+        };
         write(layout::RESULT, -i64::from(libc::EINTR) as u64)?;
         write(layout::NEXT_INSTRUCTION, self.after_call())
     }

@@ -1,7 +1,8 @@
-//! The process that starts a run's tasks and answers their calls. It lives until the last of their processes has
-//! ended, since without it their calls would fail, and so it may outlive firsttry.
+//! The process that starts a run's tasks and answers their calls. It lives until the last of their
+//! processes has ended, since without it their calls would fail, and so it may outlive firsttry.
 //!
-//! It is the tasks' parent and adopts their orphans, because Yama lets a process read only its descendants.
+//! It is the tasks' parent and adopts their orphans, because Yama lets a process read only its
+//! descendants.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -23,7 +24,8 @@ use super::tracee::Tracee;
 use super::watch::{OUTERMOST, Watch};
 use crate::base::lock;
 
-/// The socket of each task whose first process runs. It is locked while one starts, so that none is reaped unknown.
+/// The socket of each task whose first process runs. It is locked while one starts, so that none is
+/// reaped unknown.
 static LEADERS: LazyLock<Mutex<HashMap<Pid, Arc<UnixStream>>>> = LazyLock::new(Mutex::default);
 static HAS_STARTED_ONE: Condvar = Condvar::new();
 
@@ -42,20 +44,25 @@ pub fn supervise() -> io::Result<()> {
     // Tasks inherit these too, such as make's job server. Nobody must wait for them after the run.
     let names = std::fs::read_dir("/proc/self/fd")?.flatten().map(|entry| entry.file_name());
     let inherited: Vec<i32> = names.filter_map(|name| name.to_str()?.parse().ok()).collect();
-    // SAFETY: the request only asks whether a descriptor is open, which that of the listing no longer is.
+    // SAFETY: the request only asks whether a descriptor is open, which that of the listing no
+    // longer is.
     let is_open = |descriptor: &i32| unsafe { libc::fcntl(*descriptor, libc::F_GETFD) } != -1;
-    let inherited: Vec<i32> = inherited.into_iter().filter(|descriptor| *descriptor > 2).filter(is_open).collect();
+    let inherited: Vec<i32> =
+        inherited.into_iter().filter(|descriptor| *descriptor > 2).filter(is_open).collect();
     Builder::new().spawn(reap)?;
     while let Some((_, descriptors)) = protocol::receive_descriptors(io::stdin()) {
         if let Ok([socket, output]) = <[OwnedFd; 2]>::try_from(descriptors) {
-            let _ = Builder::new().spawn(move || serve_task(&Arc::new(socket.into()), output, heritage));
+            let _ = Builder::new()
+                .spawn(move || serve_task(&Arc::new(socket.into()), output, heritage));
         }
     }
     for descriptor in inherited {
         // SAFETY: it was open before this process had made any, so nothing here owns it.
         unsafe { libc::close(descriptor) };
     }
-    if waitid(WaitId::All, WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT).is_ok() {
+    if waitid(WaitId::All, WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT)
+        .is_ok()
+    {
         let _ = rustix::io::write(io::stdin(), b"staying");
         while retry_on_intr(|| rustix::process::wait(WaitOptions::empty())).is_ok() {}
     }
@@ -64,7 +71,8 @@ pub fn supervise() -> io::Result<()> {
 
 /// Sees to it that no signal for firsttry or its terminal ends this process.
 fn detach() -> io::Result<Heritage> {
-    // SAFETY: all zeroes is a valid signal set, both sets outlive the calls, and no other thread runs yet.
+    // SAFETY: all zeroes is a valid signal set, both sets outlive the calls, and no other thread
+    // runs yet.
     let signal_mask = unsafe {
         let (mut blocked, mut before) = std::mem::zeroed();
         for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT] {
@@ -81,7 +89,8 @@ fn detach() -> io::Result<Heritage> {
 
 /// Collects every child that ends, and tells firsttry of those that were a task's first process.
 fn reap() {
-    let await_child = |more| waitid(WaitId::All, WaitIdOptions::EXITED | WaitIdOptions::NOWAIT | more);
+    let await_child =
+        |more| waitid(WaitId::All, WaitIdOptions::EXITED | WaitIdOptions::NOWAIT | more);
     loop {
         let _ = await_child(WaitIdOptions::empty());
         let mut leaders = lock(&LEADERS);
@@ -96,10 +105,14 @@ fn reap() {
     }
 }
 
-/// Starts a task, waits for its end, and sends its recording. If firsttry dies instead, so does the task.
+/// Starts a task, waits for its end, and sends its recording. If firsttry dies instead, so does the
+/// task.
 fn serve_task(socket: &Arc<UnixStream>, output: OwnedFd, heritage: Heritage) -> io::Result<()> {
     let Some(Message::Start(start)) = Message::receive(socket) else { return Ok(()) };
-    let watch = Arc::new(Mutex::new(Watch::new(heritage.firsttry, start.temporary.iter().map(Into::into).collect())));
+    let watch = Arc::new(Mutex::new(Watch::new(
+        heritage.firsttry,
+        start.temporary.iter().map(Into::into).collect(),
+    )));
     let ((ours, theirs), (tell, told)) = (UnixStream::pair()?, mpsc::channel());
     let (for_calls, to_firsttry) = (watch.clone(), socket.clone());
     Builder::new().spawn(move || {
@@ -116,7 +129,8 @@ fn serve_task(socket: &Arc<UnixStream>, output: OwnedFd, heritage: Heritage) -> 
         return Message::Refused(errno).send(socket);
     }
     leaders.extend(leader.map(|leader| (leader, socket.clone())));
-    let _ = Message::Started(started.map(|child| child.id() as i32).map_err(|error| errno(&error))).send(socket);
+    let _ = Message::Started(started.map(|child| child.id() as i32).map_err(|error| errno(&error)))
+        .send(socket);
     drop(leaders);
 
     let is_finished = serve_session(socket, OUTERMOST, &watch);
@@ -126,8 +140,14 @@ fn serve_task(socket: &Arc<UnixStream>, output: OwnedFd, heritage: Heritage) -> 
     Ok(())
 }
 
-/// A task's first process. It puts the filter on itself, and sends the listener, or else an `errno`, over `socket`.
-fn command(start: Start, output: OwnedFd, socket: UnixStream, heritage: Heritage) -> io::Result<Command> {
+/// A task's first process. It puts the filter on itself, and sends the listener, or else an
+/// `errno`, over `socket`.
+fn command(
+    start: Start,
+    output: OwnedFd,
+    socket: UnixStream,
+    heritage: Heritage,
+) -> io::Result<Command> {
     let (mut argv, program) = (start.argv.into_iter(), filter::program());
     let mut command = Command::new(argv.next().unwrap_or_default());
     command.args(argv).env_clear().envs(start.variables).current_dir(start.cwd);
@@ -136,9 +156,15 @@ fn command(start: Start, output: OwnedFd, socket: UnixStream, heritage: Heritage
         rustix::process::setsid()?;
         rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
         // SAFETY: the call only reads the set.
-        unsafe { libc::sigprocmask(libc::SIG_SETMASK, &raw const heritage.signal_mask, std::ptr::null_mut()) };
-        let sent =
-            filter::install(&program).and_then(|listener| protocol::send_descriptors(&socket, &[listener.as_fd()]));
+        unsafe {
+            libc::sigprocmask(
+                libc::SIG_SETMASK,
+                &raw const heritage.signal_mask,
+                std::ptr::null_mut(),
+            )
+        };
+        let sent = filter::install(&program)
+            .and_then(|listener| protocol::send_descriptors(&socket, &[listener.as_fd()]));
         if let Err(error) = sent {
             let _ = (&socket).write(&[errno(&error) as u8]);
             // SAFETY: it ends the process without running any of the parent's handlers.
@@ -146,16 +172,27 @@ fn command(start: Start, output: OwnedFd, socket: UnixStream, heritage: Heritage
         }
         Ok(())
     };
-    // SAFETY: between fork and exec, the closure only makes system calls; it takes no lock and does not allocate.
+    // SAFETY: between fork and exec, the closure only makes system calls; it takes no lock and does
+    // not allocate.
     unsafe { command.pre_exec(before_exec) };
     Ok(command)
 }
 
-/// Takes the new process's listener, and lets its program start only if all that watching needs is allowed.
-#[expect(clippy::needless_pass_by_value, reason = "the sockets must not stay open for as long as calls are answered")]
-fn begin_watching(from_process: UnixStream, to_firsttry: Arc<UnixStream>, watch: &Shared) -> io::Result<Listener> {
-    let (errno, mut descriptors) = protocol::receive_descriptors(from_process).ok_or(Errno::PERM)?;
-    let mut listener = Listener::new(descriptors.pop().ok_or_else(|| io::Error::from_raw_os_error(errno.into()))?);
+/// Takes the new process's listener, and lets its program start only if all that watching needs is
+/// allowed.
+#[expect(
+    clippy::needless_pass_by_value,
+    reason = "the sockets must not stay open for as long as calls are answered"
+)]
+fn begin_watching(
+    from_process: UnixStream,
+    to_firsttry: Arc<UnixStream>,
+    watch: &Shared,
+) -> io::Result<Listener> {
+    let (errno, mut descriptors) =
+        protocol::receive_descriptors(from_process).ok_or(Errno::PERM)?;
+    let mut listener =
+        Listener::new(descriptors.pop().ok_or_else(|| io::Error::from_raw_os_error(errno.into()))?);
     let first = listener.receive().ok_or(Errno::PERM)?;
     let begun = lock(watch).lead(first.caller).and_then(|()| Message::Watching.send(&to_firsttry));
     begun.inspect_err(|_| first.caller.kill())?;
@@ -172,7 +209,9 @@ fn answer_calls(mut listener: Listener, watch: &Shared) {
 fn answer(listener: &Listener, call: &Notification, watch: &Shared) {
     // Whatever goes wrong here, the task's call must be made.
     let reply = match std::panic::catch_unwind(AssertUnwindSafe(|| lock(watch).note(call))) {
-        Ok(Ok(Reply::Connect)) => connect_nested(listener, call, watch).map_or(Reply::Fail(libc::EIO), Reply::Return),
+        Ok(Ok(Reply::Connect)) => {
+            connect_nested(listener, call, watch).map_or(Reply::Fail(libc::EIO), Reply::Return)
+        }
         Ok(Ok(reply)) => reply,
         // For a bad address or descriptor the call itself will fail.
         Ok(Err(error)) if matches!(errno(&error), libc::EFAULT | libc::ENOENT) => Reply::Proceed,
@@ -193,7 +232,8 @@ fn serve_session(socket: &UnixStream, session: i32, watch: &Shared) -> bool {
     is_finished && Message::Recorded(recording.encode(), obstacle).send(socket).is_ok()
 }
 
-/// Gives a firsttry inside the task, which cannot have a supervisor of its own, a socket. Returns its number there.
+/// Gives a firsttry inside the task, which cannot have a supervisor of its own, a socket. Returns
+/// its number there.
 fn connect_nested(listener: &Listener, call: &Notification, watch: &Shared) -> io::Result<i32> {
     let (ours, theirs) = UnixStream::pair()?;
     let (watch, client) = (watch.clone(), call.caller);
@@ -208,7 +248,9 @@ fn serve_nested(socket: &UnixStream, client: Tracee, watch: &Shared) {
             let _ = Message::Begun(session).send(socket);
             serve_session(socket, session, watch);
         }
-        Some(Message::HandOver(gap, variables)) => lock(watch).hand_over(client, gap.as_deref(), &variables),
+        Some(Message::HandOver(gap, variables)) => {
+            lock(watch).hand_over(client, gap.as_deref(), &variables);
+        }
         _ => {}
     }
 }

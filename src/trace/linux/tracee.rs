@@ -37,8 +37,12 @@ impl Tracee {
     pub fn read(self, address: u64, buffer: &mut [u8]) -> io::Result<()> {
         let ours = libc::iovec { iov_base: buffer.as_mut_ptr().cast(), iov_len: buffer.len() };
         let theirs = libc::iovec { iov_base: address as *mut c_void, iov_len: buffer.len() };
-        // SAFETY: the kernel writes only to `buffer`, and checks the other process's address itself.
-        whole(unsafe { libc::process_vm_readv(self.0, &raw const ours, 1, &raw const theirs, 1, 0) }, buffer.len())
+        // SAFETY: the kernel writes only to `buffer`, and checks the other process's address
+        // itself.
+        whole(
+            unsafe { libc::process_vm_readv(self.0, &raw const ours, 1, &raw const theirs, 1, 0) },
+            buffer.len(),
+        )
     }
 
     pub fn read_words<const COUNT: usize>(self, address: u64) -> io::Result<[u64; COUNT]> {
@@ -48,17 +52,22 @@ impl Tracee {
     }
 
     pub fn write_words(self, address: u64, words: &[u64]) -> io::Result<()> {
-        let ours = libc::iovec { iov_base: words.as_ptr().cast_mut().cast(), iov_len: size_of_val(words) };
+        let ours =
+            libc::iovec { iov_base: words.as_ptr().cast_mut().cast(), iov_len: size_of_val(words) };
         let theirs = libc::iovec { iov_base: address as *mut c_void, ..ours };
         // SAFETY: the kernel only reads `words`, and checks the other process's address itself.
-        whole(unsafe { libc::process_vm_writev(self.0, &raw const ours, 1, &raw const theirs, 1, 0) }, ours.iov_len)
+        whole(
+            unsafe { libc::process_vm_writev(self.0, &raw const ours, 1, &raw const theirs, 1, 0) },
+            ours.iov_len,
+        )
     }
 
     fn read_text(self, mut address: u64) -> io::Result<Vec<u8>> {
         let (mut text, mut buffer) = (Vec::new(), [0; USUAL_PATH]);
         while text.len() < LONGEST_PATH {
             // The next page may not be mapped.
-            let part = &mut buffer[..USUAL_PATH.min((SMALLEST_PAGE - address % SMALLEST_PAGE) as usize)];
+            let part =
+                &mut buffer[..USUAL_PATH.min((SMALLEST_PAGE - address % SMALLEST_PAGE) as usize)];
             self.read(address, part)?;
             let end = memchr::memchr(0, part);
             text.extend_from_slice(&part[..end.unwrap_or(part.len())]);
@@ -70,14 +79,29 @@ impl Tracee {
         Err(Errno::FAULT.into())
     }
 
-    /// The absolute path that a call names. It is empty if the call names only a descriptor that has been seen.
-    pub fn read_path(self, argument: PathArgument, arguments: &[u64; 6], follows: bool) -> io::Result<Vec<u8>> {
+    /// The absolute path that a call names. It is empty if the call names only a descriptor that
+    /// has been seen.
+    pub fn read_path(
+        self,
+        argument: PathArgument,
+        arguments: &[u64; 6],
+        follows: bool,
+    ) -> io::Result<Vec<u8>> {
         let text = self.read_text(arguments[argument.text])?;
-        if text.is_empty() { Ok(text) } else { self.make_absolute(argument.folder(arguments), text, follows) }
+        if text.is_empty() {
+            Ok(text)
+        } else {
+            self.make_absolute(argument.folder(arguments), text, follows)
+        }
     }
 
     /// `follows` says whether a link at the end of `path` is followed.
-    pub fn make_absolute(self, folder: i32, mut path: Vec<u8>, follows: bool) -> io::Result<Vec<u8>> {
+    pub fn make_absolute(
+        self,
+        folder: i32,
+        mut path: Vec<u8>,
+        follows: bool,
+    ) -> io::Result<Vec<u8>> {
         if !path.starts_with(b"/") {
             path = [self.path_of(folder)?.as_slice(), b"/", &path].concat();
         }
@@ -94,7 +118,8 @@ impl Tracee {
         Ok(path)
     }
 
-    /// Splits a path that leads through a process's working folder, root or descriptor, which only `/proc` can follow.
+    /// Splits a path that leads through a process's working folder, root or descriptor, which only
+    /// `/proc` can follow.
     fn split_at_process_link(self, mut path: &[u8]) -> Option<(String, &[u8])> {
         let mut next_name = || loop {
             let rest = path.strip_prefix(b"/")?;
@@ -142,10 +167,12 @@ impl Tracee {
         read_link(&format!("{}/exe", self.0))
     }
 
-    /// The start of one of the thread's files in `/proc`: as much as one call gives, up to `most` bytes.
+    /// The start of one of the thread's files in `/proc`: as much as one call gives, up to `most`
+    /// bytes.
     pub fn file(self, name: &str, most: usize) -> io::Result<Vec<u8>> {
         let (path, flags) = (format!("{}/{name}", self.0), OFlags::RDONLY | OFlags::CLOEXEC);
-        let file = rustix::fs::openat(PROC.as_ref().map_err(|errno| *errno)?, path, flags, Mode::empty())?;
+        let file =
+            rustix::fs::openat(PROC.as_ref().map_err(|errno| *errno)?, path, flags, Mode::empty())?;
         let mut content = vec![0; most];
         let size = std::fs::File::from(file).read(&mut content)?;
         content.truncate(size);
@@ -163,9 +190,12 @@ impl Tracee {
         let (id, parent) = id_in("Tgid").zip(id_in("PPid")).ok_or(Errno::SRCH)?;
         let figures = id.file("stat", 1024)?;
         // The twentieth after the name, which may itself hold any byte.
+        let birth = figures
+            .rsplit(|&byte| byte == b')')
+            .next()
+            .and_then(|rest| rest.split(|&byte| byte == b' ').nth(20));
         let birth =
-            figures.rsplit(|&byte| byte == b')').next().and_then(|rest| rest.split(|&byte| byte == b' ').nth(20));
-        let birth = birth.and_then(|birth| str::from_utf8(birth).ok()?.parse().ok()).ok_or(Errno::SRCH)?;
+            birth.and_then(|birth| str::from_utf8(birth).ok()?.parse().ok()).ok_or(Errno::SRCH)?;
         Ok(Process { id, parent, birth })
     }
 
@@ -182,7 +212,8 @@ impl Tracee {
                 // It has not yet gone to sleep.
                 ["running"] => std::thread::yield_now(),
                 [call, .., stack, _] if call.parse() == Ok(number) => {
-                    return u64::from_str_radix(stack.trim_start_matches("0x"), 16).map_err(io::Error::other);
+                    return u64::from_str_radix(stack.trim_start_matches("0x"), 16)
+                        .map_err(io::Error::other);
                 }
                 _ => return Err(Errno::NOENT.into()),
             }
@@ -205,7 +236,8 @@ fn whole(count: isize, wanted: usize) -> io::Result<()> {
 
 /// `link` is relative to `/proc`.
 fn read_link(link: &str) -> io::Result<Vec<u8>> {
-    Ok(rustix::fs::readlinkat(PROC.as_ref().map_err(|errno| *errno)?, link, Vec::new())?.into_bytes())
+    Ok(rustix::fs::readlinkat(PROC.as_ref().map_err(|errno| *errno)?, link, Vec::new())?
+        .into_bytes())
 }
 
 fn word_in(text: &[u8], field: &str, position: usize) -> Option<String> {

@@ -1,7 +1,10 @@
 //! A system call, in terms that no operating system owns.
 
-/// A program with its arguments, as [`super::Recorder::start_program`] numbered it. Threads and forks share it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+/// A program with its arguments, as [`super::Recorder::start_program`] numbered it. Threads and
+/// forks share it.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize,
+)]
 pub struct ProgramId(pub u32);
 
 /// Who makes a call.

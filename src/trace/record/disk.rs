@@ -41,13 +41,18 @@ pub fn names_in(folder: &Path) -> Option<Vec<Vec<u8>>> {
 
 /// A checksum of a small regular file.
 pub fn checksum(path: &Path) -> Option<u64> {
-    FileStatus::of_link(path).ok().filter(|status| status.kind == FileKind::File && status.size <= LARGEST_COMPARED)?;
+    FileStatus::of_link(path)
+        .ok()
+        .filter(|status| status.kind == FileKind::File && status.size <= LARGEST_COMPARED)?;
     Some(xxh3_64(&sealed::read(path).ok()?))
 }
 
-/// Whether `path` looks as if `mkstemp` or `mkdtemp` had made it: only its owner may use it, and not merely because
-/// that holds for everything there.
+/// Whether `path` looks as if `mkstemp` or `mkdtemp` had made it: only its owner may use it, and
+/// not merely because that holds for everything there.
 pub fn is_temporary(path: &Path) -> bool {
-    let is_private = |path: &Path| FileStatus::of_link(path).is_ok_and(|status| status.mode.trailing_zeros() >= 6);
-    is_private(path) && (path.starts_with(std::env::temp_dir()) || !path.parent().is_some_and(is_private))
+    let is_private = |path: &Path| {
+        FileStatus::of_link(path).is_ok_and(|status| status.mode.trailing_zeros() >= 6)
+    };
+    is_private(path)
+        && (path.starts_with(std::env::temp_dir()) || !path.parent().is_some_and(is_private))
 }

@@ -1,4 +1,5 @@
-//! Folds a stream of calls into what was done with each path. It knows no operating system, and no tool.
+//! Folds a stream of calls into what was done with each path. It knows no operating system, and no
+//! tool.
 
 mod call;
 pub mod disk;
@@ -8,4 +9,6 @@ mod recording;
 
 pub use call::{Call, Caller, ProgramId};
 pub use recorder::Recorder;
-pub use recording::{Coverage, FileMarks, Found, Listing, Recording, StartedProgram, Trace, UsedPath, User, Uses};
+pub use recording::{
+    Coverage, FileMarks, Found, Listing, Recording, StartedProgram, Trace, UsedPath, User, Uses,
+};

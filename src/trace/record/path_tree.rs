@@ -52,42 +52,57 @@ impl PathTree {
         }
     }
 
-    /// Adds `uses` to what `program` has done with `node`. A look at the task's own work is noted as such.
+    /// Adds `uses` to what `program` has done with `node`. A look at the task's own work is noted
+    /// as such.
     pub fn note(&mut self, program: ProgramId, node: usize, mut uses: Uses) -> &mut User {
         let is_in_renewed_folder = self.nodes[self.nodes[node].parent].uses.has_any(Uses::RENEWED);
         let entry = &mut self.nodes[node];
-        if uses.has_any(Uses::REPLACED) && (is_in_renewed_folder || entry.uses.has_any(Uses::REMOVED)) {
+        if uses.has_any(Uses::REPLACED)
+            && (is_in_renewed_folder || entry.uses.has_any(Uses::REMOVED))
+        {
             uses |= Uses::RENEWED;
         }
         let is_settled = is_in_renewed_folder
             || entry.uses.has_any(Uses::REPLACED | Uses::REMOVED)
-            || (entry.found == Found::Folder && entry.uses.has_any(Uses::CLAIMED) && uses == Uses::EXAMINED);
-        let is_blank = matches!(entry.found, Found::Nothing | Found::File(super::FileMarks { size: 0, .. }));
+            || (entry.found == Found::Folder
+                && entry.uses.has_any(Uses::CLAIMED)
+                && uses == Uses::EXAMINED);
+        let is_blank =
+            matches!(entry.found, Found::Nothing | Found::File(super::FileMarks { size: 0, .. }));
         if uses.has_any(Uses::LOOKED) && is_settled {
             uses = uses.without(Uses::LOOKED) | Uses::READ_BACK;
         } else if uses.has_any(Uses::LOOKED) && is_blank && entry.uses.has_any(Uses::WRITTEN) {
             uses = uses.without(Uses::LOOKED) | Uses::READ_BLANK;
         }
         entry.uses |= uses;
-        let position = entry.users.iter().rposition(|user| user.program == program).unwrap_or_else(|| {
-            entry.users.reserve_exact(entry.users.is_empty().into());
-            entry.users.push(User { program, uses, plain_listings: 0 });
-            entry.users.len() - 1
-        });
+        let position =
+            entry.users.iter().rposition(|user| user.program == program).unwrap_or_else(|| {
+                entry.users.reserve_exact(entry.users.is_empty().into());
+                entry.users.push(User { program, uses, plain_listings: 0 });
+                entry.users.len() - 1
+            });
         entry.users[position].uses |= uses;
         &mut entry.users[position]
     }
 
-    /// Follows the absolute `path`, and notes the links on the way. `None` if it leads to no file, or past a limit.
-    pub fn resolve(&mut self, program: ProgramId, path: &[u8], follows_last: bool) -> Option<Target> {
+    /// Follows the absolute `path`, and notes the links on the way. `None` if it leads to no file,
+    /// or past a limit.
+    pub fn resolve(
+        &mut self,
+        program: ProgramId,
+        path: &[u8],
+        follows_last: bool,
+    ) -> Option<Target> {
         let mut pending = path.strip_prefix(b"/")?.to_vec();
         let mut real = Vec::with_capacity(path.len());
         // `depth` counts the names below `node` that have no node of their own.
         let (mut node, mut depth, mut position, mut links) = (TOP, 0, 0, 0);
-        // Once the task has changed a path, what was first found no longer says what is there or below.
+        // Once the task has changed a path, what was first found no longer says what is there or
+        // below.
         let mut is_changed = false;
         while position < pending.len() {
-            let end = memchr::memchr(b'/', &pending[position..]).map_or(pending.len(), |slash| position + slash);
+            let end = memchr::memchr(b'/', &pending[position..])
+                .map_or(pending.len(), |slash| position + slash);
             let name = &pending[position..end];
             position = end + 1;
             if matches!(name, b"" | b".") {
@@ -117,7 +132,8 @@ impl PathTree {
                 node = self.child(program, node, name, as_path(&real))?;
                 is_changed |= self.nodes[node].uses.has_any(Uses::REPLACED | Uses::REMOVED);
             }
-            let may_be_link = (is_changed && self.has_made_links) || matches!(self.nodes[node].found, Found::Link(_));
+            let may_be_link = (is_changed && self.has_made_links)
+                || matches!(self.nodes[node].found, Found::Link(_));
             if !may_be_link || (end == pending.len() && !follows_last) {
                 continue;
             }
@@ -142,7 +158,8 @@ impl PathTree {
         Some(Target { path: OsString::from_vec(real).into(), node: (depth == 0).then_some(node) })
     }
 
-    /// Whether `node` is a temporary folder that the task made. Its mode shows that only once it is there.
+    /// Whether `node` is a temporary folder that the task made. Its mode shows that only once it is
+    /// there.
     fn is_scratch(&mut self, node: usize, path: &Path) -> bool {
         let used = &mut self.nodes[node];
         let is_made = used.found == Found::Nothing && used.uses.has_any(Uses::REPLACED);
@@ -160,10 +177,17 @@ impl PathTree {
         }
     }
 
-    fn child(&mut self, program: ProgramId, parent: usize, name: &[u8], path: &Path) -> Option<usize> {
+    fn child(
+        &mut self,
+        program: ProgramId,
+        parent: usize,
+        name: &[u8],
+        path: &Path,
+    ) -> Option<usize> {
         let key = xxh3_128_with_seed(name, parent as u64);
         let known = self.children.get(&key).map(|&known| known as usize);
-        let is_settled = |used: &UsedPath| used.found != Found::Nothing || used.uses.has_any(Uses::CHANGED);
+        let is_settled =
+            |used: &UsedPath| used.found != Found::Nothing || used.uses.has_any(Uses::CHANGED);
         if known.is_some_and(|node| is_settled(&self.nodes[node])) {
             return known;
         }
@@ -175,12 +199,20 @@ impl PathTree {
                 self.note(program, parent, Uses::EXAMINED | Uses::RANSACKED);
                 return None;
             }
-            self.nodes.push(UsedPath { path: OsStr::from_bytes(name).into(), parent, ..UsedPath::default() });
+            self.nodes.push(UsedPath {
+                path: OsStr::from_bytes(name).into(),
+                parent,
+                ..UsedPath::default()
+            });
             self.children.insert(key, node as u32);
         }
         let used = &mut self.nodes[node];
         used.found = found;
-        for user in used.users.iter_mut().filter(|user| found != Found::Nothing && user.uses.has_any(Uses::LOOKED)) {
+        for user in used
+            .users
+            .iter_mut()
+            .filter(|user| found != Found::Nothing && user.uses.has_any(Uses::LOOKED))
+        {
             user.uses = user.uses.without(Uses::LOOKED) | Uses::MISSED;
         }
         if let Found::Link(_) = found {
@@ -190,7 +222,8 @@ impl PathTree {
     }
 
     pub fn path_of(&self, node: usize) -> PathBuf {
-        let upward = std::iter::successors(Some(node), |&at| (at != TOP).then(|| self.nodes[at].parent));
+        let upward =
+            std::iter::successors(Some(node), |&at| (at != TOP).then(|| self.nodes[at].parent));
         upward.map(|at| &self.nodes[at].path).collect::<Vec<_>>().into_iter().rev().collect()
     }
 
@@ -211,9 +244,11 @@ fn is_virtual(real: &[u8], rest: &[u8]) -> bool {
     matches!(real, b"/proc" | b"/sys") || (real == b"/dev" && !is_ordinary())
 }
 
-/// Whether `rest`, below `/proc` or `/dev`, goes on through a process's working folder, root or open folder.
+/// Whether `rest`, below `/proc` or `/dev`, goes on through a process's working folder, root or
+/// open folder.
 fn leads_back_to_files(rest: &[u8]) -> bool {
-    let names: Vec<&[u8]> = rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).collect();
+    let names: Vec<&[u8]> =
+        rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).collect();
     matches!(names[..], [_, b"cwd" | b"root", ..] | [_, b"fd", _, _, ..] | [b"fd", _, _, ..])
 }
 

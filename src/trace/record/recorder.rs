@@ -16,7 +16,8 @@ const LONGEST_ARGUMENT: usize = 512;
 /// A process reports on its own calls by asking about a path that starts so. No file can be there.
 const REPORT: &[u8] = b"/dev/null/firsttry/";
 
-/// Gathers a [`Recording`]. Each call is noted before it is made, so whether it worked shows only afterwards.
+/// Gathers a [`Recording`]. Each call is noted before it is made, so whether it worked shows only
+/// afterwards.
 pub struct Recorder {
     tree: PathTree,
     programs: FastMap<StartedProgram, ProgramId>,
@@ -32,18 +33,34 @@ pub struct Recorder {
 impl Recorder {
     pub fn new() -> Self {
         let (programs, own_children, glances, recording) = Default::default();
-        let mut recorder = Self { tree: PathTree::new(), programs, own_children, listed_names: 0, glances, recording };
+        let mut recorder = Self {
+            tree: PathTree::new(),
+            programs,
+            own_children,
+            listed_names: 0,
+            glances,
+            recording,
+        };
         // The default id is for a process of which nothing is known.
         recorder.number(StartedProgram::default());
         recorder
     }
 
-    /// Numbers a program that a process has become. `executable` is the one that really runs, which for a script is
-    /// its interpreter, and `arguments` are those that it really got, its own name first.
-    pub fn start_program(&mut self, _parent: Option<ProgramId>, executable: &Path, arguments: &[Vec<u8>]) -> ProgramId {
+    /// Numbers a program that a process has become. `executable` is the one that really runs, which
+    /// for a script is its interpreter, and `arguments` are those that it really got, its own name
+    /// first.
+    pub fn start_program(
+        &mut self,
+        _parent: Option<ProgramId>,
+        executable: &Path,
+        arguments: &[Vec<u8>],
+    ) -> ProgramId {
         let name = executable.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let text = |word: &Vec<u8>| String::from_utf8_lossy(&word[..word.len().min(LONGEST_ARGUMENT)]).into_owned();
-        let arguments = (self.programs.len() < MOST_PROGRAMS).then(|| arguments.iter().skip(1).map(text).collect());
+        let text = |word: &Vec<u8>| {
+            String::from_utf8_lossy(&word[..word.len().min(LONGEST_ARGUMENT)]).into_owned()
+        };
+        let arguments = (self.programs.len() < MOST_PROGRAMS)
+            .then(|| arguments.iter().skip(1).map(text).collect());
         self.number(StartedProgram { name, arguments })
     }
 
@@ -68,16 +85,23 @@ impl Recorder {
         let program = caller.program;
         let mut resolve = |path, follows| self.tree.resolve(program, path, follows);
         match call {
-            Call::Examine { path, .. } if path.starts_with(REPORT) => self.take_report(caller, &path[REPORT.len()..]),
-            Call::Examine { path, .. } if self.glances.get(&caller).is_some_and(|known| is_glance(known, path)) => None,
+            Call::Examine { path, .. } if path.starts_with(REPORT) => {
+                self.take_report(caller, &path[REPORT.len()..])
+            }
+            Call::Examine { path, .. }
+                if self.glances.get(&caller).is_some_and(|known| is_glance(known, path)) =>
+            {
+                None
+            }
             Call::Examine { path, follows } => {
                 resolve(path, follows).and_then(|at| self.look(program, &at, Uses::EXAMINED))
             }
             Call::Open { path, flags } => self.open(program, path, flags),
-            Call::Execute(path) => {
-                resolve(path, true).and_then(|at| self.look(program, &at, Uses::READ | Uses::EXECUTED))
+            Call::Execute(path) => resolve(path, true)
+                .and_then(|at| self.look(program, &at, Uses::READ | Uses::EXECUTED)),
+            Call::List(path) => {
+                resolve(path, true).and_then(|at| self.list(program, &at, 1)).map(drop)
             }
-            Call::List(path) => resolve(path, true).and_then(|at| self.list(program, &at, 1)).map(drop),
             Call::Touch { path, follows } => {
                 let target = resolve(path, follows)?;
                 self.keep_checksum(&target);
@@ -93,7 +117,9 @@ impl Recorder {
                 self.tree.has_made_links |= matches!(call, Call::MakeLink(_));
                 self.create(program, &target)
             }
-            Call::Remove(path) => resolve(path, false).and_then(|at| self.change(program, &at, Uses::REMOVED)),
+            Call::Remove(path) => {
+                resolve(path, false).and_then(|at| self.change(program, &at, Uses::REMOVED))
+            }
             Call::HardLink { from, to } => {
                 let (from, to) = (resolve(from, false)?, resolve(to, false)?);
                 self.keep_checksum(&from);
@@ -123,18 +149,24 @@ impl Recorder {
                 return None;
             }
         }
-        self.change(program, &target, if has(libc::O_TRUNC) { Uses::REPLACED } else { Uses::WRITTEN });
+        self.change(
+            program,
+            &target,
+            if has(libc::O_TRUNC) { Uses::REPLACED } else { Uses::WRITTEN },
+        );
         self.look(program, &target, if access == libc::O_WRONLY { Uses::NONE } else { Uses::READ })
     }
 
     fn look(&mut self, program: ProgramId, target: &Target, uses: Uses) -> Option<()> {
         let (reads, looks) = &mut self.tree.nodes[target.node?].counts;
-        (*reads, *looks) = (reads.saturating_add(uses.has_any(Uses::READ).into()), looks.saturating_add(1));
+        (*reads, *looks) =
+            (reads.saturating_add(uses.has_any(Uses::READ).into()), looks.saturating_add(1));
         self.tree.note(program, target.node?, uses);
         None
     }
 
-    /// Call it before a file's stamp changes, after which only its content can show that it is the same.
+    /// Call it before a file's stamp changes, after which only its content can show that it is the
+    /// same.
     fn keep_checksum(&mut self, target: &Target) {
         if let Some(used) = target.node.map(|node| &mut self.tree.nodes[node])
             && matches!(used.found, Found::File(_))
@@ -165,7 +197,8 @@ impl Recorder {
     /// Notes a call that makes something, and fails if the name is taken.
     fn create(&mut self, program: ProgramId, target: &Target) -> Option<()> {
         self.tree.note(program, target.node?, Uses::CLAIMED);
-        (disk::find(&target.path) == Found::Nothing).then(|| self.change(program, target, Uses::REPLACED))?
+        (disk::find(&target.path) == Found::Nothing)
+            .then(|| self.change(program, target, Uses::REPLACED))?
     }
 
     fn rename(&mut self, program: ProgramId, from: &Target, to: &Target) -> Option<()> {
@@ -175,7 +208,11 @@ impl Recorder {
             return None;
         }
         self.tree.has_made_links |= !is_own && !matches!(moved, Found::File(_));
-        self.change(program, from, if is_own { Uses::REMOVED } else { Uses::REMOVED | Uses::MOVED });
+        self.change(
+            program,
+            from,
+            if is_own { Uses::REMOVED } else { Uses::REMOVED | Uses::MOVED },
+        );
         if moved != Found::Folder {
             return self.change(program, to, Uses::REPLACED);
         }
@@ -195,18 +232,21 @@ impl Recorder {
                 return None;
             }
             let own = self.own_children.get(&node).into_iter().flatten();
-            let own_names = own.map(|&child| self.tree.nodes[child].path.as_bytes().to_vec()).collect();
-            self.tree.nodes[node].listing = Some(Box::new(Listing { names, own_names, sought: Vec::new() }));
+            let own_names =
+                own.map(|&child| self.tree.nodes[child].path.as_bytes().to_vec()).collect();
+            self.tree.nodes[node].listing =
+                Some(Box::new(Listing { names, own_names, sought: Vec::new() }));
         }
         let user = self.tree.note(program, node, Uses::LISTED);
         user.plain_listings = user.plain_listings.saturating_add(count);
         self.tree.nodes[node].listing.as_deref_mut()
     }
 
-    /// `search/PATTERNS/FOLDER` says that one listing of the folder seeks only those names; spaces part them, and `|`
-    /// stands for `/`. `glance/PATH` says that the thread asks only for that path's kind, until its next report.
-    /// `glob/PATTERN` says that names are matched against it.
-    /// `ensure/N/PATH` says that the folder is about to be made if it is missing, and that N looks at it were part of that.
+    /// `search/PATTERNS/FOLDER` says that one listing of the folder seeks only those names; spaces
+    /// part them, and `|` stands for `/`. `glance/PATH` says that the thread asks only for that
+    /// path's kind, until its next report. `glob/PATTERN` says that names are matched against it.
+    /// `ensure/N/PATH` says that the folder is about to be made if it is missing, and that N looks
+    /// at it were part of that.
     fn take_report(&mut self, caller: Caller, report: &[u8]) -> Option<()> {
         self.glances.remove(&caller);
         if let Some(path) = report.strip_prefix(b"glance") {
@@ -228,7 +268,9 @@ impl Recorder {
         let (patterns, folder) = search.split_at(memchr::memchr(b'/', search)?);
         let folder = self.tree.resolve(caller.program, folder, true)?;
         let sought = &mut self.list(caller.program, &folder, -1)?.sought;
-        sought.extend(String::from_utf8_lossy(patterns).split(' ').map(|pattern| pattern.replace('|', "/")));
+        sought.extend(
+            String::from_utf8_lossy(patterns).split(' ').map(|pattern| pattern.replace('|', "/")),
+        );
         sought.sort_unstable();
         sought.dedup();
         None
@@ -239,9 +281,11 @@ impl Recorder {
         target.node.is_none_or(|node| self.tree.nodes[node].uses.has_any(Uses::REPLACED))
     }
 
-    /// Notes that `caller` connects to the socket at `path`. Returns the real path of one that the task did not make.
+    /// Notes that `caller` connects to the socket at `path`. Returns the real path of one that the
+    /// task did not make.
     pub fn foreign_socket(&mut self, caller: Caller, path: &[u8]) -> Option<PathBuf> {
-        let target = self.tree.resolve(caller.program, path, true).filter(|target| !self.is_own(target))?;
+        let target =
+            self.tree.resolve(caller.program, path, true).filter(|target| !self.is_own(target))?;
         if disk::find(&target.path) == Found::Nothing {
             self.look(caller.program, &target, Uses::EXAMINED);
             return None;
@@ -252,7 +296,8 @@ impl Recorder {
     /// Whether the task has changed anything outside the `temporary` folders.
     pub fn has_changed_anything(&self, temporary: &[PathBuf]) -> bool {
         let mut changed = self.own_children.values().flatten().map(|&node| self.tree.path_of(node));
-        self.tree.has_overflowed || changed.any(|path| !temporary.iter().any(|folder| path.starts_with(folder)))
+        self.tree.has_overflowed
+            || changed.any(|path| !temporary.iter().any(|folder| path.starts_with(folder)))
     }
 
     pub fn finish(mut self) -> Recording {
@@ -265,8 +310,10 @@ impl Recorder {
     }
 }
 
-/// Whether asking about `path` is part of a glance at `known`: that itself, or a marker that is not in it.
+/// Whether asking about `path` is part of a glance at `known`: that itself, or a marker that is not
+/// in it.
 fn is_glance(known: &[u8], path: &[u8]) -> bool {
     let is_absent = || disk::find(Path::new(std::ffi::OsStr::from_bytes(path))) == Found::Nothing;
-    path.strip_prefix(known).is_some_and(|rest| rest.is_empty() || (rest.starts_with(b"/") && is_absent()))
+    path.strip_prefix(known)
+        .is_some_and(|rest| rest.is_empty() || (rest.starts_with(b"/") && is_absent()))
 }

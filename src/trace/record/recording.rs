@@ -72,7 +72,8 @@ pub struct UsedPath {
     pub(super) path: OsString,
     /// The position of its folder in [`Recording::paths`].
     pub parent: usize,
-    /// What was there when the task first looked, or if that was nothing, what others have put there since.
+    /// What was there when the task first looked, or if that was nothing, what others have put
+    /// there since.
     pub found: Found,
     /// None for a folder that was only on the way.
     pub users: Vec<User>,

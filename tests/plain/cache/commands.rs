@@ -32,7 +32,10 @@ fn stats_count_entries_bytes_hits_and_time_saved() {
     assert_eq!([&other["entries"], &other["hits"], &other["misses"]], [1, 2, 1], "{all:#}");
     assert!((check["hit_rate"].as_f64().unwrap() - 1.0 / 3.0).abs() < 0.01, "{all:#}");
     assert!(check["saved_s"].as_f64().unwrap() >= 0.1, "{all:#}");
-    assert!((1..all["bytes"].as_u64().unwrap()).contains(&check["bytes"].as_u64().unwrap()), "{all:#}");
+    assert!(
+        (1..all["bytes"].as_u64().unwrap()).contains(&check["bytes"].as_u64().unwrap()),
+        "{all:#}"
+    );
     p.firsttry("cache stats").output().hit().stdout_has("check").stdout_has("other");
 }
 

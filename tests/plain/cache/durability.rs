@@ -200,7 +200,9 @@ fn a_cache_that_git_tracks_is_not_trusted() {
 fn a_tracked_link_cannot_bring_a_cache_either() {
     for link in [CACHE, ".firsttry"] {
         let p = project();
-        p.warm().rename(link, "stash").symlink(if link == CACHE { "../stash" } else { "stash" }, link);
+        p.warm()
+            .rename(link, "stash")
+            .symlink(if link == CACHE { "../stash" } else { "stash" }, link);
         p.git(&format!("add -f stash {link}"));
         p.commit().clone_to("clone").run("--verify-only").red();
     }
@@ -240,7 +242,8 @@ fn a_kill_at_any_moment_leaves_the_right_verdict() {
 
 #[test]
 fn a_killed_run_leaves_no_lock_and_no_pass_though_its_task_lives() {
-    let p = Project::with_task("cmd = 'mark check; [ -z \"$HOLD\" ] || gate slow'\ninputs = ['src']");
+    let p =
+        Project::with_task("cmd = 'mark check; [ -z \"$HOLD\" ] || gate slow'\ninputs = ['src']");
     let mut run = p.firsttry("run").env("HOLD", "1").spawn();
     run.await_gate("slow");
     run.signal(Signal::KILL);

@@ -14,16 +14,21 @@ fn cache_bytes(p: &Project) -> u64 {
 #[test]
 fn the_least_recently_used_pass_goes_first() {
     let p = Project::with_task("inputs = ['src']\n[cache]\nmax_entries = 3");
-    assert_eq!(["a", "b", "c", "a", "d"].map(|state| visit(&p, state)), [true, true, true, false, true]);
+    assert_eq!(
+        ["a", "b", "c", "a", "d"].map(|state| visit(&p, state)),
+        [true, true, true, false, true]
+    );
     assert_eq!(["a", "c", "d", "b"].map(|state| visit(&p, state)), [false, false, false, true]);
 }
 
 #[test]
 fn outputs_and_logs_go_with_their_entries() {
-    for cmd in
-        ["cmd = 'mark check; cp ../outside/noise out'\noutputs = ['out']", "cmd = 'mark check; cat ../outside/noise'"]
-    {
-        let p = Project::with_task(&format!("{cmd}\ninputs = ['src']\n[cache]\nmax_size = '250KiB'"));
+    for cmd in [
+        "cmd = 'mark check; cp ../outside/noise out'\noutputs = ['out']",
+        "cmd = 'mark check; cat ../outside/noise'",
+    ] {
+        let p =
+            Project::with_task(&format!("{cmd}\ninputs = ['src']\n[cache]\nmax_size = '250KiB'"));
         let mut random = fastrand::Rng::with_seed(1);
         for state in ["a", "b", "c", "d", "e", "f"] {
             let noise: Vec<_> = (0..100 << 10).map(|_| random.u8(..)).collect();
@@ -59,7 +64,13 @@ fn what_this_run_used_is_spared() {
 fn a_cache_moved_into_a_folder_of_the_users_loses_them_nothing() {
     let mut p = Project::with_task("inputs = ['src']\n[cache]\nmax_entries = 1");
     let folder = p.outside("mine");
-    let theirs = ["tasks/check/todo.json", "tasks/notes", "stamps/2020/rare", "revoked/keys", "blobs/v1/photo"];
+    let theirs = [
+        "tasks/check/todo.json",
+        "tasks/notes",
+        "stamps/2020/rare",
+        "revoked/keys",
+        "blobs/v1/photo",
+    ];
     for file in theirs {
         p.write(folder.join(file), "mine").set_mtime(folder.join(file), std::time::UNIX_EPOCH);
     }

@@ -24,7 +24,8 @@ fn a_young_pass_hits() {
 #[test]
 fn an_old_pass_answers_nowhere() {
     let whole = AGES.map(|keys| aged(keys, "1s"));
-    let per_file = aged("cmd = 'mark check; true {files}'\neach = ['src/*']\nmax_age = 'AGE'", "1s");
+    let per_file =
+        aged("cmd = 'mark check; true {files}'\neach = ['src/*']\nmax_age = 'AGE'", "1s");
     for p in whole.iter().chain([&per_file]) {
         p.run("").miss();
     }

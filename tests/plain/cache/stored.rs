@@ -27,10 +27,14 @@ deps = ["build", "files"]
 fn project() -> Project {
     let mut p = Project::with_config(CONFIG);
     p.set_env("FLAVOUR", "plain");
-    p.write(".gitignore", "out.txt\nlocal\n").write("data.json", r#"{"a": [1.50, "x"], "b": 2}"#).write("local/x", "x");
+    p.write(".gitignore", "out.txt\nlocal\n")
+        .write("data.json", r#"{"a": [1.50, "x"], "b": 2}"#)
+        .write("local/x", "x");
     p.write("src/b.txt", "beta\n").chmod("src/b.txt", 0o755).symlink("a.txt", "src/link");
-    p.mkdir(".firsttry")
-        .copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/plain/cache/first_release"), ".firsttry/cache");
+    p.mkdir(".firsttry").copy(
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/plain/cache/first_release"),
+        ".firsttry/cache",
+    );
     p
 }
 
@@ -45,7 +49,10 @@ fn its_passes_still_verify_and_its_statistics_still_read() {
 #[test]
 fn its_file_list_still_explains_a_miss() {
     let p = project();
-    p.write("src/a.txt", "edited").run("--verify-only --any-toolchain").red().because("build", "src/a.txt changed");
+    p.write("src/a.txt", "edited")
+        .run("--verify-only --any-toolchain")
+        .red()
+        .because("build", "src/a.txt changed");
 }
 
 /// The platform is in the keys, so only where they were made can they be a run's hits.
@@ -54,7 +61,12 @@ fn its_file_list_still_explains_a_miss() {
 fn its_last_run_outputs_logs_and_single_files_still_hit() {
     let p = project();
     p.write("out.txt", "built\n").run("").zero_run().warns(0);
-    p.remove("out.txt").run("-v").green().warns(0).says("building\n").reports("last", "cache", "hit");
+    p.remove("out.txt")
+        .run("-v")
+        .green()
+        .warns(0)
+        .says("building\n")
+        .reports("last", "cache", "hit");
     assert_eq!(p.read("out.txt"), "built\n");
     p.remove("src/b.txt").run("--verify-only files").green();
 }

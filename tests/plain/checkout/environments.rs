@@ -50,7 +50,8 @@ fn a_workspace_link_leads_to_the_staged_package() {
 
 #[test]
 fn caches_in_node_modules_are_not_shared() {
-    let p = hooked("cmd = 'test ! -e node_modules/.cache/theirs && mkdir -p node_modules/.cache/ours'");
+    let p =
+        hooked("cmd = 'test ! -e node_modules/.cache/theirs && mkdir -p node_modules/.cache/ours'");
     p.stage(".gitignore", "node_modules/\n").write("node_modules/.cache/theirs", "");
     p.scribble().run("--staged").green();
     assert!(!p.exists("node_modules/.cache/ours"));
@@ -59,9 +60,15 @@ fn caches_in_node_modules_are_not_shared() {
 #[test]
 fn a_tree_that_starts_to_track_what_was_supplied_gets_its_own() {
     let p = hooked("cmd = 'mark $(cat .env node_modules/dep/x)'\ninputs = ['**', '.env']");
-    p.stage(".gitignore", "node_modules/\n.env\n").write(".env", "mine\n").write("node_modules/dep/x", "installed\n");
+    p.stage(".gitignore", "node_modules/\n.env\n")
+        .write(".env", "mine\n")
+        .write("node_modules/dep/x", "installed\n");
     p.scribble().run("--staged").green().ran(&["mine", "installed"]);
-    p.stage_behind(".env", "shared\n", "mine\n").stage_behind("node_modules/dep/x", "vendored\n", "installed\n");
+    p.stage_behind(".env", "shared\n", "mine\n").stage_behind(
+        "node_modules/dep/x",
+        "vendored\n",
+        "installed\n",
+    );
     p.run("--staged").green().ran(&["shared", "vendored"]);
     assert_eq!(p.read("node_modules/dep/x"), "installed\n");
 }
@@ -82,8 +89,16 @@ fn what_cannot_be_redirected_fails() {
     let p = hooked("");
     p.task(&format!("cmd = 'grep alpha {}'", p.path("src/a.txt").display())).force_commit();
     p.run("--staged").green();
-    p.scribble().run("--staged --no-cache").code(2).says(NOT_ISOLATED).says("the task check names the working tree");
+    p.scribble()
+        .run("--staged --no-cache")
+        .code(2)
+        .says(NOT_ISOLATED)
+        .says("the task check names the working tree");
 
     p.task("cmd = 'grep alpha link'").symlink(p.path("src/a.txt"), "link").force_commit();
-    p.stage_behind("src/a.txt", "BAD\n", "alpha\n").try_commit().red().says(NOT_ISOLATED).says("the link link");
+    p.stage_behind("src/a.txt", "BAD\n", "alpha\n")
+        .try_commit()
+        .red()
+        .says(NOT_ISOLATED)
+        .says("the link link");
 }

@@ -27,7 +27,10 @@ fn a_submodule_is_checked_at_the_commit_that_is_staged() {
     p.git("add src/lib");
     submodule.write("lib.txt", "mended\n").commit();
     p.try_commit().red().says("src/lib/lib.txt:BAD");
-    assert_eq!((submodule.read("lib.txt"), submodule.git("status --porcelain")), ("mended\n".into(), String::new()));
+    assert_eq!(
+        (submodule.read("lib.txt"), submodule.git("status --porcelain")),
+        ("mended\n".into(), String::new())
+    );
 }
 
 #[test]
@@ -56,7 +59,8 @@ fn hooks_work_inside_a_submodule() {
 fn a_root_below_the_top_sees_the_staged_files_above_it() {
     let top = Project::new();
     let p = top.at("apps/my app");
-    p.task("cmd = 'mark check && ! grep -r BAD src ../../shared'\ncache = false").write("src/a.txt", "fine\n");
+    p.task("cmd = 'mark check && ! grep -r BAD src ../../shared'\ncache = false")
+        .write("src/a.txt", "fine\n");
     top.write("shared/s.txt", "fine\n").commit();
     p.install();
     top.try_commit().miss().never_says(PRIVATE);
@@ -86,7 +90,10 @@ fn a_filtered_file_is_checked_as_a_checkout_would_give_it() {
     let p = hooked(LINT);
     p.tool("rot13", "tr A-Za-z N-ZA-Mn-za-m").git("config filter.rot.clean rot13");
     p.git("config filter.rot.smudge rot13");
-    p.stage(".gitattributes", "*.secret filter=rot\n").stage("src/x.secret", "fine\n").run("").miss();
+    p.stage(".gitattributes", "*.secret filter=rot\n")
+        .stage("src/x.secret", "fine\n")
+        .run("")
+        .miss();
     p.try_commit().hit().never_says(PRIVATE);
     p.stage_behind("src/x.secret", "BAD\n", "fine\n").try_commit().red();
     assert_eq!(p.git("show :src/x.secret"), "ONQ");
@@ -96,7 +103,10 @@ fn a_filtered_file_is_checked_as_a_checkout_would_give_it() {
 fn a_line_that_a_clean_filter_drops_is_not_there() {
     let p = hooked("cmd = 'grep needed src/x.conf'");
     p.tool("drop", "sed /needed/d").git("config filter.drop.clean drop");
-    p.stage(".gitattributes", "*.conf filter=drop\n").stage("src/x.conf", "kept\nneeded\n").run("").green();
+    p.stage(".gitattributes", "*.conf filter=drop\n")
+        .stage("src/x.conf", "kept\nneeded\n")
+        .run("")
+        .green();
     p.try_commit().red().says("differs in src/x.conf");
 }
 
@@ -110,7 +120,9 @@ fn the_revisions_attributes_apply_to_a_file_that_the_working_tree_lacks() {
 #[test]
 fn untracked_attributes_do_not_apply_and_a_filter_may_be_a_script_of_the_project() {
     let p = hooked("cmd = 'mark $(cat src/a.txt) $(wc -c <src/a.txt)'\ncache = false");
-    p.stage("upper.sh", "tr a-z A-Z\n").stage("src/a.txt", "abc\n").stage(".gitattributes", "a.txt filter=upper\n");
+    p.stage("upper.sh", "tr a-z A-Z\n")
+        .stage("src/a.txt", "abc\n")
+        .stage(".gitattributes", "a.txt filter=upper\n");
     p.command("git").words("config filter.upper.smudge").arg("sh upper.sh").output().green();
     p.write("src/.gitattributes", "a.txt eol=crlf\n").remove("src/a.txt");
     p.run("--staged").green().ran(&["4", "ABC"]);
@@ -135,7 +147,12 @@ fn a_worktree_of_a_bare_repository_works() {
     p.git(&format!("clone -q --bare . {}", bare.root().display()));
     bare.git("worktree add -q ../linked main");
     let linked = p.at(p.outside("linked"));
-    linked.install().stage_behind("src/a.txt", "BAD\n", "fine\n").try_commit().red().ran(&["check"]);
+    linked
+        .install()
+        .stage_behind("src/a.txt", "BAD\n", "fine\n")
+        .try_commit()
+        .red()
+        .ran(&["check"]);
     linked.stage_behind("src/a.txt", "fine\n", "BAD\n").try_commit().miss();
 }
 
@@ -143,7 +160,11 @@ fn a_worktree_of_a_bare_repository_works() {
 fn other_object_and_ref_formats_work() {
     let p = Project::without_git();
     // A git too old for the variable makes the usual refs.
-    p.command("git").words("init -q --object-format=sha256").env("GIT_DEFAULT_REF_FORMAT", "reftable").output().green();
+    p.command("git")
+        .words("init -q --object-format=sha256")
+        .env("GIT_DEFAULT_REF_FORMAT", "reftable")
+        .output()
+        .green();
     p.task(LINT).write("src/a.txt", "fine\n").install().add_origin();
     p.git("add -A");
     p.scribble().try_commit().miss();

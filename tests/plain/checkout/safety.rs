@@ -9,8 +9,9 @@ use crate::support::{Project, Signal, await_exit, files_under};
 /// Everything in the working tree and in git's folder, but for our own folder and git's objects.
 fn everything(p: &Project) -> Vec<(PathBuf, Vec<u8>, u64, i64, i64)> {
     let files = files_under(p.root()).into_iter();
-    let files =
-        files.filter(|file| !file.starts_with(p.path(".firsttry")) && !file.starts_with(p.path(".git/objects")));
+    let files = files.filter(|file| {
+        !file.starts_with(p.path(".firsttry")) && !file.starts_with(p.path(".git/objects"))
+    });
     let describe = |file: PathBuf| {
         let (status, content) = (file.metadata().unwrap(), std::fs::read(&file).unwrap());
         (file, content, status.ino(), status.ctime(), status.ctime_nsec())
@@ -31,7 +32,8 @@ fn checking_writes_nothing_of_the_users() {
     p.run("--rev HEAD").miss();
     let after = everything(&p);
     // Git renews the date of a shared index whenever it reads one.
-    let is_shared_index = |file: &PathBuf| file.file_name().unwrap().to_string_lossy().starts_with("sharedindex.");
+    let is_shared_index =
+        |file: &PathBuf| file.file_name().unwrap().to_string_lossy().starts_with("sharedindex.");
     let written = after.iter().filter(|it| !before.contains(it) && !is_shared_index(&it.0));
     assert_eq!(written.map(|it| &it.0).collect::<Vec<_>>(), [] as [&PathBuf; 0]);
     assert_eq!(after.len(), before.len());
@@ -44,12 +46,16 @@ fn kill_9_in_the_middle_of_a_hook_loses_nothing() {
     let (index, head) = (p.git("ls-files --stage"), p.git("rev-parse HEAD"));
     let mut commit = p.command("git").words("commit -m change").spawn();
     let task = commit.await_gate("lint");
-    let firsttry = rustix::process::Pid::from_raw(p.flag("firsttry").unwrap().parse().unwrap()).unwrap();
+    let firsttry =
+        rustix::process::Pid::from_raw(p.flag("firsttry").unwrap().parse().unwrap()).unwrap();
     rustix::process::kill_process(firsttry, Signal::KILL).unwrap();
     p.open_gate("lint");
     await_exit(task);
     commit.wait().red();
-    assert_eq!((p.git("ls-files --stage"), p.git("rev-parse HEAD"), p.git("stash list")), (index, head, String::new()));
+    assert_eq!(
+        (p.git("ls-files --stage"), p.git("rev-parse HEAD"), p.git("stash list")),
+        (index, head, String::new())
+    );
     assert_eq!(
         ["src/a.txt", "scribble.txt", "notes.txt"].map(|it| p.read(it)),
         ["on disk\n", "not staged\n", "notes\n"]
@@ -63,7 +69,8 @@ fn kill_9_in_the_middle_of_a_hook_loses_nothing() {
 fn an_update_that_was_killed_is_not_built_on() {
     let p = hooked(LINT);
     p.stage(".gitattributes", "*.slow filter=slow\n").stage("src/z.slow", "one\n").scribble();
-    p.tool("slow", "[ -e \"$TEST_FLAGS/hold\" ] && gate smudge; cat").git("config filter.slow.smudge slow");
+    p.tool("slow", "[ -e \"$TEST_FLAGS/hold\" ] && gate smudge; cat")
+        .git("config filter.slow.smudge slow");
     p.run("--staged").miss();
     p.stage("src/a.txt", "BAD\n").stage_behind("src/z.slow", "two\n", "three\n").open_gate("hold");
     let mut run = p.firsttry("run --staged").spawn();

@@ -14,10 +14,19 @@ fn its_keys_are_those_of_a_plain_run() {
     );
     let library = p.path("src");
     p.set_env("LIBRARY", library);
-    p.write(".gitignore", "*.log\n.env\ngen/\nlocal.json\nnode_modules/\n").write(".git/info/exclude", "*.mine\n");
-    p.write(".env", "A=1\n").write("gen/deep/x", "x").write("local.json", r#"{"a": 1}"#).write("x.mine", "");
-    p.write("node_modules/dep/index.js", "").script("run.sh", "true").symlink("src/a.txt", "link").write("empty", "");
-    p.write(std::ffi::OsStr::from_bytes(b"odd \xff\n\"name"), "odd").stage("tracked.log", "kept\n").commit();
+    p.write(".gitignore", "*.log\n.env\ngen/\nlocal.json\nnode_modules/\n")
+        .write(".git/info/exclude", "*.mine\n");
+    p.write(".env", "A=1\n")
+        .write("gen/deep/x", "x")
+        .write("local.json", r#"{"a": 1}"#)
+        .write("x.mine", "");
+    p.write("node_modules/dep/index.js", "")
+        .script("run.sh", "true")
+        .symlink("src/a.txt", "link")
+        .write("empty", "");
+    p.write(std::ffi::OsStr::from_bytes(b"odd \xff\n\"name"), "odd")
+        .stage("tracked.log", "kept\n")
+        .commit();
     let key = p.run("").miss().key("check");
     assert_eq!(p.scribble().run("--staged").hit().key("check"), key);
     assert_eq!(p.run("--staged --no-cache").says(PRIVATE).key("check"), key);
@@ -34,12 +43,16 @@ fn only_the_files_that_differ_are_written() {
     let top = p.private_checkout();
     assert!(!top.starts_with(p.root()) && top.ends_with("repo"));
     let stamps = || {
-        let files = files_under(&top).into_iter().filter(|file| !file.starts_with(top.join(".git")));
-        files.map(|file| (file.metadata().map(|it| (it.ino(), it.ctime(), it.ctime_nsec())).unwrap(), file))
+        let files =
+            files_under(&top).into_iter().filter(|file| !file.starts_with(top.join(".git")));
+        files.map(|file| {
+            (file.metadata().map(|it| (it.ino(), it.ctime(), it.ctime_nsec())).unwrap(), file)
+        })
     };
     let before: Vec<_> = stamps().collect();
     p.stage("src/7.txt", "different\n").run("--staged").miss();
-    let written: Vec<_> = stamps().filter(|it| !before.contains(it)).map(|(_, file)| file).collect();
+    let written: Vec<_> =
+        stamps().filter(|it| !before.contains(it)).map(|(_, file)| file).collect();
     assert_eq!(written, [top.join("src/7.txt")]);
 }
 
@@ -48,7 +61,10 @@ fn litter_goes_and_ignored_build_folders_stay() {
     let p = hooked(
         "cmd = 'test ! -e litter && touch litter && mkdir -p target && touch target/CACHEDIR.TAG && echo >>target/runs && mark $(wc -l <target/runs)'",
     );
-    p.stage(".gitignore", "target/\n").write("target/runs", "\n\n\n\n").write("target/CACHEDIR.TAG", "").scribble();
+    p.stage(".gitignore", "target/\n")
+        .write("target/runs", "\n\n\n\n")
+        .write("target/CACHEDIR.TAG", "")
+        .scribble();
     p.run("--staged").green().ran(&["1"]);
     p.run("--staged --no-cache").green().ran(&["2"]);
     p.stage(".gitignore", "").run("--staged").green().ran(&["1"]);
@@ -57,8 +73,13 @@ fn litter_goes_and_ignored_build_folders_stay() {
 
 #[test]
 fn a_deleted_package_is_not_kept_alive_by_its_bytecode() {
-    let p = hooked("cmd = 'test -d pkg && mkdir -p pkg/__pycache__ && touch pkg/__pycache__/x.pyc'");
-    p.stage(".gitignore", "__pycache__/\n").stage("pkg/x.py", "").scribble().run("--staged").green();
+    let p =
+        hooked("cmd = 'test -d pkg && mkdir -p pkg/__pycache__ && touch pkg/__pycache__/x.pyc'");
+    p.stage(".gitignore", "__pycache__/\n")
+        .stage("pkg/x.py", "")
+        .scribble()
+        .run("--staged")
+        .green();
     p.git("rm -q --cached pkg/x.py");
     p.run("--staged").red();
 }
@@ -94,9 +115,14 @@ fn files_and_folders_and_links_may_change_places() {
 
 #[test]
 fn tasks_can_ask_git_about_it() {
-    let p = hooked("cmd = 'mark $(git diff --cached --name-only) $(git diff --name-only) $(git describe --tags)'");
+    let p = hooked(
+        "cmd = 'mark $(git diff --cached --name-only) $(git diff --name-only) $(git describe --tags)'",
+    );
     p.git("tag v1");
-    p.stage_behind("src/b.txt", "staged\n", "on disk\n").try_commit().green().ran(&["src/b.txt", "v1"]);
+    p.stage_behind("src/b.txt", "staged\n", "on disk\n")
+        .try_commit()
+        .green()
+        .ran(&["src/b.txt", "v1"]);
     assert_eq!(p.git("worktree list").lines().count(), 1);
 }
 
@@ -104,7 +130,11 @@ fn tasks_can_ask_git_about_it() {
 fn what_is_staged_is_checked_on_its_branch_and_a_commit_on_none() {
     let p = hooked("cmd = 'mark $(git rev-parse --abbrev-ref HEAD)'\ncache = false");
     p.git("checkout -q -b feature");
-    p.write("src/a.txt", "edited\n").try_git("commit -am change").green().says(PRIVATE).ran(&["feature"]);
+    p.write("src/a.txt", "edited\n")
+        .try_git("commit -am change")
+        .green()
+        .says(PRIVATE)
+        .ran(&["feature"]);
     p.run("--rev HEAD~").green().ran(&["HEAD"]);
 }
 
@@ -159,7 +189,10 @@ fn reports_go_where_they_were_asked_for() {
     let p = hooked(LINT);
     p.run("--staged --report-json out.json").miss().never_says(PRIVATE);
     p.run("--staged --report-json out.json").zero_run().never_says(PRIVATE);
-    p.stage_behind("src/a.txt", "BAD\n", "good\n").run("--staged --json").red().status("check", "failed");
+    p.stage_behind("src/a.txt", "BAD\n", "good\n")
+        .run("--staged --json")
+        .red()
+        .status("check", "failed");
     assert!(p.read(".firsttry/logs/check.log").contains("BAD"));
     p.run("--staged --verify-only").red().ran_nothing();
     p.run("--staged --dry-run").hit().says("Would run check");

@@ -16,13 +16,19 @@ fn folder_of_task(p: &Project) -> PathBuf {
 
 #[test]
 fn ignored_files_come_along_and_follow_their_originals() {
-    let p =
-        hooked("cmd = 'mark $(cat .env dist/deep/app.js src/_version.py 2>/dev/null) $(ls -d logs)'\ncache = false");
+    let p = hooked(
+        "cmd = 'mark $(cat .env dist/deep/app.js src/_version.py 2>/dev/null) $(ls -d logs)'\ncache = false",
+    );
     p.stage(".gitignore", ".env\ndist\n_version.py\n").mkdir("logs").scribble();
     p.write(".env", "one\n").write("dist/deep/app.js", "built\n").write("src/_version.py", "v1\n");
     p.run("--staged").green().ran(&["one", "built", "v1", "logs"]);
-    let inode =
-        || p.private_checkout().join("src/_version.py").metadata().map(|it| (it.ino(), it.ctime_nsec())).unwrap();
+    let inode = || {
+        p.private_checkout()
+            .join("src/_version.py")
+            .metadata()
+            .map(|it| (it.ino(), it.ctime_nsec()))
+            .unwrap()
+    };
     let before = inode();
     p.write_keeping_mtime(".env", "two\n").remove("dist");
     p.run("--staged").green().ran(&["two", "v1", "logs"]);
@@ -49,7 +55,9 @@ fn nothing_that_a_task_writes_reaches_the_working_tree_or_the_next_run() {
 #[test]
 fn packages_behind_a_link_are_copied_too() {
     let p = hooked("cmd = 'mark $(cat node_modules/dep/x) && echo ruined >node_modules/dep/x'");
-    p.stage(".gitignore", "node_modules\n").stage("package.json", "{}").write(p.outside("shared/dep/x"), "dep\n");
+    p.stage(".gitignore", "node_modules\n")
+        .stage("package.json", "{}")
+        .write(p.outside("shared/dep/x"), "dep\n");
     p.symlink(p.outside("shared"), "node_modules").scribble().run("--staged").green().ran(&["dep"]);
     assert_eq!(p.read("node_modules/dep/x"), "dep\n");
 }
@@ -57,12 +65,22 @@ fn packages_behind_a_link_are_copied_too() {
 #[test]
 fn caches_and_build_folders_are_the_checkouts_own_and_a_failure_says_so() {
     let p = hooked("cmd = 'ls -d out src/__pycache__ || exit 1'\ninputs = ['**']");
-    p.stage(".gitignore", "out\n__pycache__\n").write("out/CMakeCache.txt", "").write("src/__pycache__/a.pyc", "");
+    p.stage(".gitignore", "out\n__pycache__\n")
+        .write("out/CMakeCache.txt", "")
+        .write("src/__pycache__/a.pyc", "");
     p.run("").green();
-    let outcome =
-        p.stage_behind("src/a.txt", "staged\n", "on disk\n").scribble().remove("notes.txt").try_commit().red();
-    let listed: Vec<&str> =
-        outcome.stderr.lines().skip_while(|line| !line.contains("differs from the working tree in:")).skip(1).collect();
+    let outcome = p
+        .stage_behind("src/a.txt", "staged\n", "on disk\n")
+        .scribble()
+        .remove("notes.txt")
+        .try_commit()
+        .red();
+    let listed: Vec<&str> = outcome
+        .stderr
+        .lines()
+        .skip_while(|line| !line.contains("differs from the working tree in:"))
+        .skip(1)
+        .collect();
     assert_eq!(
         listed,
         [
@@ -98,14 +116,20 @@ fn what_is_up_to_date_in_the_working_tree_is_in_a_new_checkout_too() {
 #[test]
 fn an_object_file_does_not_hide_a_source_that_was_never_added() {
     let p = hooked("cmd = 'test -e kept.o && test -e new.o'");
-    p.stage(".gitignore", "*.o\n").stage("kept.c", "").write("kept.o", "").write("new.c", "").write("new.o", "");
+    p.stage(".gitignore", "*.o\n")
+        .stage("kept.c", "")
+        .write("kept.o", "")
+        .write("new.c", "")
+        .write("new.o", "");
     p.try_commit().red().says("new.c (untracked, not in the commit)");
     p.stage("new.c", "").scribble().try_commit().green();
 }
 
 #[test]
 fn a_path_that_leaves_the_repository_leads_where_it_does_from_the_working_tree() {
-    let p = hooked("cmd = 'mark $(cat ../outside/lib/x ../repo/src/a.txt ../alias/src/a.txt link/x)'\ncache = false");
+    let p = hooked(
+        "cmd = 'mark $(cat ../outside/lib/x ../repo/src/a.txt ../alias/src/a.txt link/x)'\ncache = false",
+    );
     p.write(p.outside("lib/x"), "sibling\n")
         .symlink(p.root(), "../alias")
         .symlink("../outside/lib", "link")
@@ -125,9 +149,8 @@ fn its_path_has_no_dot_folder_and_is_private() {
     let folder = folder_of_task(p.set_env("XDG_CACHE_HOME", cache));
     assert!(!folder.to_str().unwrap().contains("/."), "{folder:?}");
     assert!(
-        folder
-            .ancestors()
-            .any(|above| above.metadata().unwrap().mode() & 0o777 == 0o700 && above.join("owner").exists())
+        folder.ancestors().any(|above| above.metadata().unwrap().mode() & 0o777 == 0o700
+            && above.join("owner").exists())
     );
     p.firsttry("cache clear").output().green();
     assert!(!folder.exists());
@@ -147,11 +170,17 @@ fn a_place_that_will_not_do_gives_way_to_another() {
 #[test]
 fn cache_stats_counts_it_and_cache_clear_removes_it() {
     let p = hooked(LINT);
-    let json = |words| serde_json::from_str::<serde_json::Value>(&p.firsttry(words).output().green().stdout).unwrap();
+    let json = |words| {
+        serde_json::from_str::<serde_json::Value>(&p.firsttry(words).output().green().stdout)
+            .unwrap()
+    };
     assert_eq!(json("cache stats --json")["checkouts"], 0);
     p.stage(".gitignore", "big\n").write("big", vec![0; 1 << 20]).scribble().run("--staged").miss();
     let (stats, top) = (json("cache stats --json"), p.private_checkout());
-    assert_eq!((&stats["checkouts"], stats["checkout_bytes"].as_u64().unwrap() >> 20), (&1.into(), 1));
+    assert_eq!(
+        (&stats["checkouts"], stats["checkout_bytes"].as_u64().unwrap() >> 20),
+        (&1.into(), 1)
+    );
     assert_eq!(json("cache clear check --json")["removed_checkouts"], 0);
     assert_eq!(json("cache clear --json")["removed_checkouts"], 1);
     assert!(!top.exists() && p.exists("big") && p.home().exists());
@@ -161,7 +190,10 @@ fn cache_stats_counts_it_and_cache_clear_removes_it() {
 fn a_pass_made_with_other_dependencies_than_the_commits_is_not_stored() {
     let p = hooked(LINT);
     p.stage_behind("package-lock.json", "{\"new\": 1}", "{}");
-    p.run("--staged").green().ran(&["check"]).says("package-lock.json differs from the working tree's");
+    p.run("--staged")
+        .green()
+        .ran(&["check"])
+        .says("package-lock.json differs from the working tree's");
     p.git("checkout package-lock.json");
     p.run("").miss();
 }
@@ -170,7 +202,12 @@ fn a_pass_made_with_other_dependencies_than_the_commits_is_not_stored() {
 fn a_pass_made_without_a_file_that_could_not_be_copied_is_not_stored() {
     let p = hooked(LINT);
     p.stage(".gitignore", "secret\n").write("secret", "").chmod("secret", 0).scribble();
-    p.firsttry("run --staged").unprivileged().output().green().ran(&["check"]).says("secret could not be copied");
+    p.firsttry("run --staged")
+        .unprivileged()
+        .output()
+        .green()
+        .ran(&["check"])
+        .says("secret could not be copied");
     p.firsttry("run").unprivileged().output().miss();
 }
 
@@ -206,18 +243,27 @@ fn the_working_trees_pass_never_answers_for_a_revision_that_differs_in_what_the_
 fn an_untracked_file_is_not_called_removed() {
     let p = hooked("inputs = ['**']");
     p.scribble().run("").miss();
-    p.run("--staged").miss().says("scribble.txt is untracked, not in the commit").never_says("removed");
+    p.run("--staged")
+        .miss()
+        .says("scribble.txt is untracked, not in the commit")
+        .never_says("removed");
 }
 
 #[test]
 fn a_filter_finds_the_keys_that_it_keeps_in_gits_folder() {
     let p = hooked("cmd = 'git diff --quiet && mark $(cat x.secret)'\ncache = false");
-    p.write(".git/vault/key", "")
-        .tool("vault", "test -e \"$(git rev-parse --git-dir)/vault/key\" && tr A-Za-z N-ZA-Mn-za-m");
+    p.write(".git/vault/key", "").tool(
+        "vault",
+        "test -e \"$(git rev-parse --git-dir)/vault/key\" && tr A-Za-z N-ZA-Mn-za-m",
+    );
     for setting in ["clean vault", "smudge vault", "required true"] {
         p.git(&format!("config filter.vault.{setting}"));
     }
-    p.stage(".gitattributes", "*.secret filter=vault\n").stage_behind("x.secret", "staged\n", "on-disk\n");
+    p.stage(".gitattributes", "*.secret filter=vault\n").stage_behind(
+        "x.secret",
+        "staged\n",
+        "on-disk\n",
+    );
     p.try_commit().green().ran(&["staged"]);
 }
 
@@ -229,19 +275,29 @@ fn a_sparse_partial_clone_needs_no_remote_and_its_pass_does_not_answer_for_a_ful
         .force_commit()
         .git("config uploadpack.allowFilter true");
     let mut p = full.at(full.outside("sparse"));
-    full.git(&format!("clone -q --filter=blob:none --sparse file://{} {}", full.root().display(), p.root().display()));
-    p.set_env("FIRSTTRY_CACHE_DIR", full.path(".firsttry/cache")).git("sparse-checkout set --sparse-index src/near");
+    full.git(&format!(
+        "clone -q --filter=blob:none --sparse file://{} {}",
+        full.root().display(),
+        p.root().display()
+    ));
+    p.set_env("FIRSTTRY_CACHE_DIR", full.path(".firsttry/cache"))
+        .git("sparse-checkout set --sparse-index src/near");
     p.git("remote set-url origin /nowhere");
     p.install().scribble().run("--staged").green().says(PRIVATE);
     assert!(!p.private_checkout().join("src/far").exists());
     full.run("").red();
-    p.stage_behind("src/near/c.txt", "BAD\n", "fine\n").try_commit().red().says("src/near/c.txt:BAD");
+    p.stage_behind("src/near/c.txt", "BAD\n", "fine\n")
+        .try_commit()
+        .red()
+        .says("src/near/c.txt:BAD");
 }
 
 #[test]
 fn a_pass_made_without_a_build_folder_does_not_answer_for_the_working_tree() {
     let p = hooked("cmd = 'test ! -e build/lib.so || ! grep BAD build/lib.so'");
-    p.stage(".gitignore", "build\n").write("build/CMakeCache.txt", "").write("build/lib.so", "BAD\n");
+    p.stage(".gitignore", "build\n")
+        .write("build/CMakeCache.txt", "")
+        .write("build/lib.so", "BAD\n");
     p.scribble().run("--staged").green();
     p.remove("scribble.txt").run("").red();
 }
@@ -269,7 +325,8 @@ fn a_program_built_with_an_untracked_source_counts_as_out_of_date() {
 
 #[test]
 fn a_neighbour_that_is_named_as_a_whole_is_a_real_folder() {
-    let p = hooked("cmd = 'mark $(find ../lib -type f) && cp -r ../lib stage && rm -r stage/tests'");
+    let p =
+        hooked("cmd = 'mark $(find ../lib -type f) && cp -r ../lib stage && rm -r stage/tests'");
     p.write("../lib/tests/x", "").scribble().run("--staged").green().ran(&["../lib/tests/x"]);
     assert!(p.exists("../lib/tests/x"));
 }
@@ -277,14 +334,18 @@ fn a_neighbour_that_is_named_as_a_whole_is_a_real_folder() {
 #[test]
 fn a_way_back_through_the_home_folder_is_redirected() {
     let p = hooked("cmd = '. ./.env && echo ruined >\"$DATABASE\"'");
-    p.stage(".gitignore", ".env\n*.db\n").write(".env", "DATABASE=${HOME}/../repo/a.db\n").write("a.db", "data");
+    p.stage(".gitignore", ".env\n*.db\n")
+        .write(".env", "DATABASE=${HOME}/../repo/a.db\n")
+        .write("a.db", "data");
     p.scribble().run("--staged").green();
     assert_eq!(p.read("a.db"), "data");
 }
 
 #[test]
 fn a_hook_that_a_task_installs_names_the_working_tree() {
-    let p = hooked("cmd = 'echo \"exec $(pwd -P)/tool\" >\"$(git rev-parse --git-common-dir)/hooks/post-rewrite\"'");
+    let p = hooked(
+        "cmd = 'echo \"exec $(pwd -P)/tool\" >\"$(git rev-parse --git-common-dir)/hooks/post-rewrite\"'",
+    );
     p.scribble().run("--staged").green();
     assert_eq!(p.read(".git/hooks/post-rewrite"), format!("exec {}\n", p.path("tool").display()));
 }
@@ -312,13 +373,17 @@ fn a_commit_that_changes_a_lock_file_says_so_until_it_is_installed() {
         .run("--staged")
         .green()
         .says("could not confirm that its dependencies are installed");
-    p.write("node_modules/new/index.js", "").run("--staged").green().never_says("could not confirm");
+    p.write("node_modules/new/index.js", "")
+        .run("--staged")
+        .green()
+        .never_says("could not confirm");
 }
 
 #[test]
 fn an_output_of_the_working_tree_does_not_answer_for_the_revisions() {
-    let p =
-        hooked("cmd = 'grep ok gen'\nafter = ['make']\n[tasks.make]\ncmd = 'cat src/a.txt >gen'\noutputs = ['gen']");
+    let p = hooked(
+        "cmd = 'grep ok gen'\nafter = ['make']\n[tasks.make]\ncmd = 'cat src/a.txt >gen'\noutputs = ['gen']",
+    );
     p.stage(".gitignore", "gen\n").stage("src/a.txt", "no\n").run("").red();
     p.write("src/a.txt", "ok\n").run("").green();
     p.run("--staged").red();

@@ -3,12 +3,17 @@
 use crate::support::Project;
 use crate::support::commits::Git;
 
-const TASKS: &str = "[tasks.a]\ncmd = 'mark a'\n[tasks.b]\ncmd = 'mark b'\n[tasks.all]\ndeps = ['a', 'b']";
+const TASKS: &str =
+    "[tasks.a]\ncmd = 'mark a'\n[tasks.b]\ncmd = 'mark b'\n[tasks.all]\ndeps = ['a', 'b']";
 
 #[test]
 fn they_reach_the_one_named_task_as_arguments_and_enter_its_key() {
     let p = Project::with_config(TASKS);
-    p.firsttry("run a --").args(["-k", "$(mark injected);x"]).output().green().ran(&["a", "-k", "$(mark injected);x"]);
+    p.firsttry("run a --").args(["-k", "$(mark injected);x"]).output().green().ran(&[
+        "a",
+        "-k",
+        "$(mark injected);x",
+    ]);
     p.run("a -- -k").green().ran(&["a", "-k"]);
     p.run("a -- -k").hit();
     p.run("a").green().ran(&["a"]);

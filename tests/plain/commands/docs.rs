@@ -26,7 +26,11 @@ This page is the `--help` of every command. A test keeps it so: after changing a
 /// The help of `firsttry WORDS` and of every command below it.
 fn helps(p: &Project, words: &str) -> Vec<(String, String)> {
     let help = p.firsttry(words).arg("--help").env("COLUMNS", "100").output().green().stdout;
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
+    let listed = help
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .take_while(|line| !line.is_empty());
     let names = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     let names = names.filter(|name| !name.is_empty() && *name != "help");
     let below: Vec<_> = names.flat_map(|name| helps(p, &format!("{words} {name}"))).collect();
@@ -37,9 +41,11 @@ fn helps(p: &Project, words: &str) -> Vec<(String, String)> {
 fn the_command_reference_is_the_binarys_help() {
     let mut page = INTRODUCTION.to_owned();
     for (command, help) in helps(&Project::without_git(), "") {
-        let is_own = |paragraph: &&str| command == "firsttry" || !paragraph.starts_with(GLOBAL_OPTIONS);
+        let is_own =
+            |paragraph: &&str| command == "firsttry" || !paragraph.starts_with(GLOBAL_OPTIONS);
         let help = help.trim_end().split("\n\n").filter(is_own).collect::<Vec<_>>().join("\n\n");
-        let lines: Vec<&str> = help.lines().map(str::trim_end).filter(|line| !line.contains("-h, --help")).collect();
+        let lines: Vec<&str> =
+            help.lines().map(str::trim_end).filter(|line| !line.contains("-h, --help")).collect();
         writeln!(page, "\n## {command}\n\n```text\n{}\n```", lines.join("\n")).unwrap();
     }
     let file = Path::new(REPOSITORY).join("docs/cli.md");
@@ -48,15 +54,21 @@ fn the_command_reference_is_the_binarys_help() {
     }
     let written = fs::read_to_string(&file).unwrap();
     let difference = written.lines().zip(page.lines()).find(|(written, wanted)| written != wanted);
-    assert!(written == page, "docs/cli.md is out of date at {difference:?}; FIRSTTRY_BLESS=1 rewrites it");
+    assert!(
+        written == page,
+        "docs/cli.md is out of date at {difference:?}; FIRSTTRY_BLESS=1 rewrites it"
+    );
 }
 
 #[test]
 fn every_commands_help_has_an_example_of_it() {
     let helps = helps(&Project::without_git(), "");
     assert!(helps.iter().any(|(command, _)| command == "firsttry cache stats"));
-    let has_example = |command: &str, help: &str| help.split_once("\nExample").is_some_and(|it| it.1.contains(command));
-    let without: Vec<&String> = helps.iter().filter(|it| !has_example(&it.0, &it.1)).map(|it| &it.0).collect();
+    let has_example = |command: &str, help: &str| {
+        help.split_once("\nExample").is_some_and(|it| it.1.contains(command))
+    };
+    let without: Vec<&String> =
+        helps.iter().filter(|it| !has_example(&it.0, &it.1)).map(|it| &it.0).collect();
     assert!(without.is_empty(), "no example in the help of {without:?}");
 }
 
@@ -68,8 +80,9 @@ fn a_bare_firsttry_shows_the_commands_and_how_to_begin() {
 /// Each block that is fenced as `toml` and nothing more, with its first line's number.
 fn toml_blocks(page: &str) -> Vec<(usize, String)> {
     let lines: Vec<&str> = page.lines().collect();
-    let block =
-        |start: usize| lines[start..].iter().take_while(|line| line.trim() != "```").map(|it| format!("{it}\n"));
+    let block = |start: usize| {
+        lines[start..].iter().take_while(|line| line.trim() != "```").map(|it| format!("{it}\n"))
+    };
     let starts = (1..=lines.len()).filter(|&number| lines[number - 1].trim() == "```toml");
     starts.map(|start| (start + 1, block(start).collect())).collect()
 }
@@ -80,27 +93,37 @@ fn tasks_to_supply(config: &toml::Table) -> BTreeSet<&str> {
         return BTreeSet::new();
     }
     let lists = [("hooks", "pre-commit"), ("hooks", "pre-push"), ("settings", "default")];
-    let selected = lists.into_iter().filter_map(|(section, key)| config.get(section)?.get(key)?.as_array()).flatten();
+    let selected = lists
+        .into_iter()
+        .filter_map(|(section, key)| config.get(section)?.get(key)?.as_array())
+        .flatten();
     selected.filter_map(toml::Value::as_str).chain(["example"]).collect()
 }
 
 #[test]
 fn every_config_in_the_docs_loads() {
-    let docs = fs::read_dir(Path::new(REPOSITORY).join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = fs::read_dir(Path::new(REPOSITORY).join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let top = fs::read_dir(REPOSITORY).unwrap().map(|entry| entry.unwrap().path());
     let mut loaded = 0;
     for page in docs.chain(top).filter(|path| path.extension().is_some_and(|it| it == "md")) {
         for (line, mut config) in toml_blocks(&fs::read_to_string(&page).unwrap()) {
             let place = format!("the config at {}:{line}", page.display());
-            let table: toml::Table = config.parse().unwrap_or_else(|error| panic!("{place}: {error}"));
+            let table: toml::Table =
+                config.parse().unwrap_or_else(|error| panic!("{place}: {error}"));
             let ours = table.get("tool").and_then(|tool| tool.get("firsttry")?.as_table());
-            let (file, prefix) =
-                if ours.is_some() { ("pyproject.toml", "tool.firsttry.") } else { ("firsttry.toml", "") };
+            let (file, prefix) = if ours.is_some() {
+                ("pyproject.toml", "tool.firsttry.")
+            } else {
+                ("firsttry.toml", "")
+            };
             for id in tasks_to_supply(ours.unwrap_or(&table)) {
                 writeln!(config, "\n[{prefix}tasks.'{id}']\ncmd = 'true'").unwrap();
             }
             let p = Project::without_git();
-            p.write("package.json", r#"{"workspaces": ["apps/*"]}"#).write("apps/web/package.json", "{}");
+            p.write("package.json", r#"{"workspaces": ["apps/*"]}"#)
+                .write("apps/web/package.json", "{}");
             let listed = p.write(file, config).firsttry("list").output();
             listed.expect(|it| it.exit_code == Some(0), format_args!("{place} to load"));
             loaded += 1;
@@ -112,5 +135,8 @@ fn every_config_in_the_docs_loads() {
 #[test]
 fn the_example_config_loads() {
     let example = fs::read_to_string(Path::new(REPOSITORY).join(".firsttry.example.toml")).unwrap();
-    assert_eq!(Project::with_config(&example).firsttry("list --ids").output().green().stdout, "ruff\nmypy\npytest\n");
+    assert_eq!(
+        Project::with_config(&example).firsttry("list --ids").output().green().stdout,
+        "ruff\nmypy\npytest\n"
+    );
 }

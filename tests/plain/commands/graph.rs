@@ -32,7 +32,8 @@ docs
 
 #[test]
 fn mermaid_and_dot_point_from_a_task_to_what_waits_for_it() {
-    let mermaid = "flowchart LR\n  t0[\"gen\"]\n  t1[\"build\"]\n  t0 --> t1\n  t2[\"lint\"]\n  t1 -.-> t2\n";
+    let mermaid =
+        "flowchart LR\n  t0[\"gen\"]\n  t1[\"build\"]\n  t0 --> t1\n  t2[\"lint\"]\n  t1 -.-> t2\n";
     assert_eq!(graph(DIAMOND, "lint --format mermaid"), mermaid);
     let dot = r#"digraph tasks {
   rankdir=LR;
@@ -61,7 +62,10 @@ fn an_id_that_looks_like_syntax_stays_text() {
         ("fa:fa-car", "fa#58;fa-car"),
     ] {
         let config = format!("[tasks.'{id}']\ncmd = 'true'");
-        assert_eq!(graph(&config, "--format mermaid"), format!("flowchart LR\n  t0[\"{label}\"]\n"));
+        assert_eq!(
+            graph(&config, "--format mermaid"),
+            format!("flowchart LR\n  t0[\"{label}\"]\n")
+        );
         assert!(graph(&config, "--format dot").contains(&format!("\n  \"{id}\";\n")));
     }
 }
@@ -69,12 +73,19 @@ fn an_id_that_looks_like_syntax_stays_text() {
 #[test]
 fn the_longest_chain_is_drawn_whole_in_short_lines() {
     let link = |task: usize| format!("t{task} = {{ cmd = 'true', deps = ['t{}'] }}\n", task - 1);
-    let text = graph(&format!("[tasks]\nt0.cmd = 'true'\n{}", (1..20_000).map(link).collect::<String>()), "");
+    let text = graph(
+        &format!("[tasks]\nt0.cmd = 'true'\n{}", (1..20_000).map(link).collect::<String>()),
+        "",
+    );
     assert_eq!(text.matches("└── ").count(), 19_999);
     assert!(text.lines().all(|line| line.chars().count() <= 80));
 }
 
 #[test]
 fn an_unknown_task_gets_the_nearest_name() {
-    Project::with_config(DIAMOND).firsttry("graph biuld").output().code(2).says("did you mean `build`");
+    Project::with_config(DIAMOND)
+        .firsttry("graph biuld")
+        .output()
+        .code(2)
+        .says("did you mean `build`");
 }

@@ -46,7 +46,11 @@ fn an_evicted_log_is_replaced_with_a_warning() {
     p.run("").green();
     p.run("").zero_run();
     p.remove(".firsttry/cache").firsttry("log show").output().green().stdout_has("alpha").warns(1);
-    p.remove(".firsttry/logs").firsttry("log show").output().code(2).says("firsttry run --no-cache show");
+    p.remove(".firsttry/logs")
+        .firsttry("log show")
+        .output()
+        .code(2)
+        .says("firsttry run --no-cache show");
 }
 
 #[test]
@@ -69,7 +73,10 @@ fn no_log_gets_a_reason() {
 fn a_report_or_a_link_from_the_checkout_leads_to_no_other_file() {
     let p = Project::with_config(CONFIG);
     p.write(p.outside("private"), "private text");
-    p.write(".firsttry/report.json", r#"{ "tasks": [{ "id": "show", "log": "../outside/private" }] }"#);
+    p.write(
+        ".firsttry/report.json",
+        r#"{ "tasks": [{ "id": "show", "log": "../outside/private" }] }"#,
+    );
     p.symlink(p.outside("private"), ".firsttry/logs/show.log");
     p.firsttry("log show").output().code(2).never_says("private text");
 }

@@ -131,7 +131,10 @@ fn ids_take_letters_digits_and_four_marks() {
 
 #[test]
 fn the_example_config_loads() {
-    let p = Project::with_config(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/.firsttry.example.toml")));
+    let p = Project::with_config(include_str!(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/.firsttry.example.toml"
+    )));
     p.write("tests/test_a.py", "").write("pyproject.toml", "");
     p.run("--dry-run").green().says("ruff").says("mypy").says("pytest");
 }

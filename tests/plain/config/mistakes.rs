@@ -106,7 +106,10 @@ fn broken_toml_names_its_line() {
 fn a_mistake_in_pyproject_names_that_file_and_its_line() {
     let p = Project::new();
     let padding = "\n".repeat(70);
-    p.write("pyproject.toml", format!("{padding}[tool.firsttry.tasks.a]\ncmd = 'true'\ninptus = []\n"));
+    p.write(
+        "pyproject.toml",
+        format!("{padding}[tool.firsttry.tasks.a]\ncmd = 'true'\ninptus = []\n"),
+    );
     names_number(p.run("").refused(&["pyproject.toml", "inputs"]), 73);
 }
 
@@ -123,7 +126,9 @@ fn a_cycle_is_printed_as_a_path() {
         let path: Vec<_> = names.filter(|word| ["ant", "bee", "cow"].contains(word)).collect();
         path.windows(4).any(|path| path[0] == path[3] && path[0] != path[1] && path[1] != path[2])
     };
-    p.run("sound").refused(&["firsttry.toml"]).expect(|it| it.stderr.lines().any(shows_path), "the cycle as a path");
+    p.run("sound")
+        .refused(&["firsttry.toml"])
+        .expect(|it| it.stderr.lines().any(shows_path), "the cycle as a path");
     p.task("deps = ['check']").run("").refused(&["firsttry.toml", "check"]);
 }
 
@@ -131,7 +136,10 @@ fn a_cycle_is_printed_as_a_path() {
 fn a_bad_glob_is_refused() {
     task_mistake("inputs = ['src/{a,b']", &["src/{a,b"]);
     task_mistake("outputs = ['out/[a']", &["out/[a"]);
-    mistake("[tasks.check]\ncmd = 'true'\ninputs = [\n  'src',\n  'src/[z-a]', # <-\n]", &["[z-a]"]);
+    mistake(
+        "[tasks.check]\ncmd = 'true'\ninputs = [\n  'src',\n  'src/[z-a]', # <-\n]",
+        &["[z-a]"],
+    );
 }
 
 #[test]
@@ -179,14 +187,16 @@ fn a_config_over_4_mib_is_refused() {
 
 #[test]
 fn more_than_20000_tasks_are_refused() {
-    let tasks: String = (0..20_001).map(|n| format!("[tasks.t{n}]\ncmd = ':'\n")).collect::<Vec<_>>().concat();
+    let tasks: String =
+        (0..20_001).map(|n| format!("[tasks.t{n}]\ncmd = ':'\n")).collect::<Vec<_>>().concat();
     names_number(Project::with_config(&tasks).run("t0").refused(&["firsttry.toml"]), 20_000);
 }
 
 #[test]
 fn nesting_over_128_is_refused() {
     for (open, close, depth) in [("[", "]", 129), ("[", "]", 100_000), ("{a=", "}", 100_000)] {
-        let p = Project::with_task(&format!("inputs = {}1{}", open.repeat(depth), close.repeat(depth)));
+        let p =
+            Project::with_task(&format!("inputs = {}1{}", open.repeat(depth), close.repeat(depth)));
         names_number(p.run("").refused(&["firsttry.toml"]), 128);
     }
 }

@@ -5,14 +5,19 @@ use crate::support::{Outcome, Project};
 const MARKS: &str = r#"cmd = 'mark "${PWD##*/}"'"#;
 
 fn member(p: &Project, name: &str, fields: &str) {
-    p.write(format!("packages/{name}/package.json"), format!(r#"{{"name":"@acme/{name}"{fields}}}"#));
+    p.write(
+        format!("packages/{name}/package.json"),
+        format!(r#"{{"name":"@acme/{name}"{fields}}}"#),
+    );
     p.write(format!("packages/{name}/a.js"), "1");
 }
 
 /// `app` needs `ui`, which needs `core`. `other` needs nothing.
 fn workspace(config: &str) -> Project {
     let p = Project::new();
-    p.config(config).write(".gitignore", "dist\n").write("package.json", r#"{"workspaces":["packages/*"]}"#);
+    p.config(config)
+        .write(".gitignore", "dist\n")
+        .write("package.json", r#"{"workspaces":["packages/*"]}"#);
     member(&p, "app", r#","dependencies":{"@acme/ui":"*","left-pad":"1"}"#);
     member(&p, "ui", r#","devDependencies":{"@acme/core":"workspace:^"}"#);
     member(&p, "core", "");
@@ -32,7 +37,10 @@ fn after_editing(p: &Project, file: &str) -> Outcome {
 fn an_edit_runs_its_member_and_those_that_depend_on_it() {
     let mut p = tested_workspace();
     p.set_env("FIRSTTRY_OBSERVE", "0").write("docs/guide.md", "").write("tsconfig.json", "{}");
-    assert_eq!(p.settle().run("").green().task_ids(), ["app:test", "core:test", "other:test", "ui:test"]);
+    assert_eq!(
+        p.settle().run("").green().task_ids(),
+        ["app:test", "core:test", "other:test", "ui:test"]
+    );
     after_editing(&p, "packages/app/a.js").ran(&["app"]);
     after_editing(&p, "packages/core/a.js").ran(&["app", "core", "ui"]);
     after_editing(&p, "tsconfig.json").ran(&["app", "core", "other", "ui"]);
@@ -44,7 +52,10 @@ fn an_edit_runs_its_member_and_those_that_depend_on_it() {
 #[cfg(target_os = "linux")]
 fn a_members_code_always_counts_but_unread_prose_and_top_files_do_not() {
     let mut p = tested_workspace();
-    p.set_env("FIRSTTRY_OBSERVE", "1").write("packages/ui/README.md", "").write("notes.txt", "").warm();
+    p.set_env("FIRSTTRY_OBSERVE", "1")
+        .write("packages/ui/README.md", "")
+        .write("notes.txt", "")
+        .warm();
     after_editing(&p, "packages/ui/a.js").ran(&["app", "ui"]);
     after_editing(&p, "packages/ui/README.md").ran_nothing();
     after_editing(&p, "notes.txt").ran_nothing();
@@ -106,7 +117,8 @@ fn paths_are_relative_to_the_member() {
 #[test]
 fn a_members_own_programs_come_first() {
     let p = workspace("[tasks.test]\npackages = ['packages/{app,core}']\ncmd = 'lint'");
-    p.script("node_modules/.bin/lint", "mark shared").script("packages/app/node_modules/.bin/lint", "mark own");
+    p.script("node_modules/.bin/lint", "mark shared")
+        .script("packages/app/node_modules/.bin/lint", "mark own");
     p.run("").green().ran(&["own", "shared"]);
 }
 
@@ -143,7 +155,13 @@ fn each_kind_of_workspace_gives_its_members_and_their_dependencies() {
             "[package]\nname = 'app'\n[dependencies]\nl.workspace = true\nother = '1'",
             "[package]\nname = 'NAME'",
         ),
-        ("go.work", "use ./m/app\nuse (\n\t./m/lib\n\t\"./m/other\"\n)\n", "go.mod", go_mod, "module example.com/NAME"),
+        (
+            "go.work",
+            "use ./m/app\nuse (\n\t./m/lib\n\t\"./m/other\"\n)\n",
+            "go.mod",
+            go_mod,
+            "module example.com/NAME",
+        ),
     ] {
         println!("{top}");
         let p = Project::new();
@@ -161,7 +179,9 @@ fn each_kind_of_workspace_gives_its_members_and_their_dependencies() {
 #[test]
 fn patterns_take_folders_without_a_manifest_but_not_ignored_leftovers() {
     let p = Project::with_config(&format!("[tasks.test]\npackages = ['services/*']\n{MARKS}"));
-    p.write(".gitignore", "dist\n").write("services/README.md", "").write("services/gone/dist/a", "");
+    p.write(".gitignore", "dist\n")
+        .write("services/README.md", "")
+        .write("services/gone/dist/a", "");
     p.write("services/api/a", "").write("services/my [web]/a", "");
     p.settle().run("").green().ran(&["api", "my [web]"]);
     after_editing(&p, "services/my [web]/a").ran(&["my [web]"]);
@@ -176,7 +196,8 @@ fn members_whose_names_differ_only_in_scope_get_longer_ids() {
 
 #[test]
 fn a_cycle_of_development_dependencies_is_allowed() {
-    let p = workspace(&format!("[tasks.build]\npackages = 'workspace'\n{MARKS}\ndeps = ['^build']"));
+    let p =
+        workspace(&format!("[tasks.build]\npackages = 'workspace'\n{MARKS}\ndeps = ['^build']"));
     member(&p, "core", r#","dependencies":{"@acme/ui":"*"}"#);
     p.settle().run("core:build").green().ran_in_order(&["ui", "core"]);
 }
@@ -184,16 +205,24 @@ fn a_cycle_of_development_dependencies_is_allowed() {
 #[test]
 fn mistakes_are_refused_with_their_cause() {
     let refused = |keys: &str, words: &[&str]| {
-        workspace(&format!("[tasks.plain]\ncmd = 'true'\n[tasks.test]\n{MARKS}\n{keys}")).run("").refused(words);
+        workspace(&format!("[tasks.plain]\ncmd = 'true'\n[tasks.test]\n{MARKS}\n{keys}"))
+            .run("")
+            .refused(words);
     };
-    refused("packages = ['packages/*', 'apps/*']", &["firsttry.toml:5", "`apps/*`", "matches no folder"]);
+    refused(
+        "packages = ['packages/*', 'apps/*']",
+        &["firsttry.toml:5", "`apps/*`", "matches no folder"],
+    );
     refused("packages = ['../*']", &["matches no folder"]);
     refused("packages = 'packages/*'", &["\"workspace\" or an array"]);
     refused("deps = ['^plain']", &["needs `packages` in the task `test`"]);
     refused("packages = 'workspace'\ndeps = ['^plain']", &["needs `packages` in the task `plain`"]);
     refused("packages = 'workspace'\ndeps = ['^biuld']", &["unknown task `biuld`"]);
     refused("packages = 'workspace'\noutputs = ['.']", &["whole member"]);
-    refused("packages = 'workspace'\n[tasks.'ui:test']\ncmd = 'true'", &["two tasks have the id `ui:test`"]);
+    refused(
+        "packages = 'workspace'\n[tasks.'ui:test']\ncmd = 'true'",
+        &["two tasks have the id `ui:test`"],
+    );
 
     let p = tested_workspace();
     member(&p, "ui", r#","dependencies":{"@acme/app":"*"}"#);

@@ -2,7 +2,8 @@
 
 use crate::support::Project;
 
-const UNDER_SRC: [&str; 5] = ["src/.hidden", "src/a.py", "src/a.txt", "src/deep/b.py", "src/deep/c.md"];
+const UNDER_SRC: [&str; 5] =
+    ["src/.hidden", "src/a.py", "src/a.txt", "src/deep/b.py", "src/deep/c.md"];
 
 fn sample() -> Project {
     let p = Project::with_config("");

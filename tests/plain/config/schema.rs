@@ -6,5 +6,8 @@ use crate::support::Project;
 fn it_needs_no_config_and_describes_a_task() {
     let schema = Project::without_git().firsttry("schema").output().green().json();
     assert_eq!(schema["$schema"], "http://json-schema.org/draft-07/schema#");
-    assert_eq!(schema["properties"]["tasks"]["additionalProperties"]["properties"]["allow_fail"]["type"], "boolean");
+    assert_eq!(
+        schema["properties"]["tasks"]["additionalProperties"]["properties"]["allow_fail"]["type"],
+        "boolean"
+    );
 }

@@ -28,13 +28,24 @@ fn arguments_reach_the_command_as_they_were_given() {
     ] {
         let p = Project::with_task(keys);
         p.tool("npm", "[ \"$1\" = --version ] || mark \"$@\"");
-        p.firsttry("run check --").args(awkward).output().green().ran_in_order(&[before, &awkward].concat());
+        p.firsttry("run check --")
+            .args(awkward)
+            .output()
+            .green()
+            .ran_in_order(&[before, &awkward].concat());
     }
 }
 
 #[test]
 fn arguments_that_would_become_shell_text_or_be_lost_are_refused() {
-    for cmd in ["eval mark", "if true; then mark; fi", "(mark)", "mark &", "mark; A=1", "cat <<END\nmark\nEND"] {
+    for cmd in [
+        "eval mark",
+        "if true; then mark; fi",
+        "(mark)",
+        "mark &",
+        "mark; A=1",
+        "cat <<END\nmark\nEND",
+    ] {
         let p = Project::with_task(&format!("cmd = '''{cmd}'''"));
         p.run("check -- -x").refused(&["cannot add arguments", "\"$@\""]);
     }

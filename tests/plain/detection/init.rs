@@ -16,7 +16,10 @@ fn the_written_config_has_the_keys_of_the_detected_one() {
     p.firsttry("init").cwd("src").output().green().says("2 tasks: ruff, pytest").ran_nothing();
     assert!(p.read("firsttry.toml").contains("# pyproject.toml configures ruff."));
     let configured = p.run("").hit();
-    assert_eq!([detected.key("ruff"), detected.key("pytest")], [configured.key("ruff"), configured.key("pytest")]);
+    assert_eq!(
+        [detected.key("ruff"), detected.key("pytest")],
+        [configured.key("ruff"), configured.key("pytest")]
+    );
 }
 
 #[test]
@@ -29,7 +32,13 @@ fn no_config_is_overwritten_or_shadowed() {
         ("pyproject.toml", "[tool.ruff]\n[tool.firsttry.tasks.a]\ncmd = 'true'"),
     ] {
         let p = python();
-        p.write(file, text).firsttry("init").cwd("src").output().code(2).says(file).says("never overwrites");
+        p.write(file, text)
+            .firsttry("init")
+            .cwd("src")
+            .output()
+            .code(2)
+            .says(file)
+            .says("never overwrites");
         assert_eq!(p.read(file), text);
         assert_eq!(p.exists("firsttry.toml"), file == "firsttry.toml");
     }
@@ -55,7 +64,10 @@ fn print_writes_nothing_and_works_beside_a_config() {
 #[test]
 fn config_names_the_file_to_write() {
     let p = python();
-    p.firsttry("init --config .firsttry.toml").output().green().says("firsttry --config .firsttry.toml run");
+    p.firsttry("init --config .firsttry.toml")
+        .output()
+        .green()
+        .says("firsttry --config .firsttry.toml run");
     assert!(p.read(".firsttry.toml").contains("[tasks.ruff]"));
     p.firsttry("init --config .firsttry.toml").output().code(2).says("never overwrites");
     p.firsttry("init --config nowhere/a.toml").output().code(2).says("nowhere/a.toml");
@@ -71,5 +83,10 @@ fn with_nothing_detected_a_starter_is_written_that_cannot_be_green() {
 #[test]
 fn a_read_only_folder_gets_a_message() {
     let p = python();
-    p.chmod("", 0o555).firsttry("init").unprivileged().output().code(2).says("cannot write firsttry.toml");
+    p.chmod("", 0o555)
+        .firsttry("init")
+        .unprivileged()
+        .output()
+        .code(2)
+        .says("cannot write firsttry.toml");
 }

@@ -29,25 +29,36 @@ fn the_four_scripts_are_run_and_no_others() {
 #[test]
 fn the_package_manager_is_the_projects_own() {
     let plain = ("package.json", r#"{ "scripts": { "test": "x" } }"#);
-    for (lock, manager) in
-        [("package-lock.json", "npm"), ("pnpm-lock.yaml", "pnpm"), ("yarn.lock", "yarn"), ("bun.lock", "bun")]
-    {
+    for (lock, manager) in [
+        ("package-lock.json", "npm"),
+        ("pnpm-lock.yaml", "pnpm"),
+        ("yarn.lock", "yarn"),
+        ("bun.lock", "bun"),
+    ] {
         assert_eq!(tasks(&[plain, (lock, "")]), [format!("test: {manager} run test")]);
     }
-    let declared = ("package.json", r#"{ "packageManager": "pnpm@9.0.0", "scripts": { "test": "x" } }"#);
+    let declared =
+        ("package.json", r#"{ "packageManager": "pnpm@9.0.0", "scripts": { "test": "x" } }"#);
     assert_eq!(tasks(&[declared, ("yarn.lock", "")]), ["test: pnpm run test"]);
 }
 
 #[test]
 fn the_placeholder_test_is_no_check() {
-    package(&json!({ "test": "echo \"Error: no test specified\" && exit 1" })).run("").code(2).says("no checks");
+    package(&json!({ "test": "echo \"Error: no test specified\" && exit 1" }))
+        .run("")
+        .code(2)
+        .says("no checks");
 }
 
 #[test]
 fn a_script_that_writes_or_watches_runs_without_doing_so() {
     for (name, script, cmd) in [
         ("lint", "eslint --fix 'src/**/*.ts'", "eslint 'src/**/*.ts'"),
-        ("lint", "tsc --noEmit && prettier -w . && eslint . --fix", "tsc --noEmit && prettier . --check && eslint ."),
+        (
+            "lint",
+            "tsc --noEmit && prettier -w . && eslint . --fix",
+            "tsc --noEmit && prettier . --check && eslint .",
+        ),
         ("lint", "biome check --write --unsafe .", "biome check ."),
         ("lint", "vue-cli-service lint", "vue-cli-service lint --no-fix"),
         ("test", "jest --watchAll=true", "jest"),
@@ -66,8 +77,9 @@ fn a_script_that_writes_or_watches_runs_without_doing_so() {
 
 #[test]
 fn a_sound_sibling_is_preferred_and_the_writing_script_is_the_fix() {
-    let p =
-        package(&json!({ "lint": "eslint --fix", "lint:check": "eslint", "test": "jest --watch", "test:ci": "jest" }));
+    let p = package(
+        &json!({ "lint": "eslint --fix", "lint:check": "eslint", "test": "jest --watch", "test:ci": "jest" }),
+    );
     assert_eq!(tasks_in(&p, ""), ["lint: npm run lint:check", "test: npm run test:ci"]);
     assert_eq!(setting(&p, "lint", "fix").unwrap(), "npm run lint");
 }
@@ -94,7 +106,10 @@ fn a_script_that_cannot_be_made_harmless_is_left_out_aloud() {
 
 #[test]
 fn scripts_that_call_each_other_are_read_once() {
-    assert_eq!(tasks_in(&package(&json!({ "test": "npm run a", "a": "npm test" })), ""), ["test: npm run test"]);
+    assert_eq!(
+        tasks_in(&package(&json!({ "test": "npm run a", "a": "npm test" })), ""),
+        ["test: npm run test"]
+    );
 }
 
 #[test]
@@ -127,8 +142,14 @@ fn a_pattern_of_scripts_is_no_missing_program() {
 
 #[test]
 fn a_manifest_of_any_shape_gets_a_message() {
-    project(&[("package.json", "{\n\"scripts\": }")]).run("").code(2).says("package.json").says("line 2");
-    for text in ["[]", "null", r#"{ "scripts": [] }"#, r#"{ "scripts": { "test": 1, "lint": " " } }"#] {
+    project(&[("package.json", "{\n\"scripts\": }")])
+        .run("")
+        .code(2)
+        .says("package.json")
+        .says("line 2");
+    for text in
+        ["[]", "null", r#"{ "scripts": [] }"#, r#"{ "scripts": { "test": 1, "lint": " " } }"#]
+    {
         project(&[("package.json", text)]).run("").code(2).says("no checks to detect");
     }
 }

@@ -1,4 +1,5 @@
-//! The environment for a task's `pip` packages. The installer is a stand-in here; the tools suite has the real ones.
+//! The environment for a task's `pip` packages. The installer is a stand-in here; the tools suite
+//! has the real ones.
 
 use rustix::process::Signal;
 
@@ -33,9 +34,12 @@ fn packages_are_installed_once_and_outside_the_repository() {
 #[test]
 fn a_failed_install_fails_only_its_task_and_is_tried_again() {
     let p = project();
-    p.append("firsttry.toml", "\n[tasks.other]\ncmd = 'mark other'").write(p.home().join("offline"), "");
+    p.append("firsttry.toml", "\n[tasks.other]\ncmd = 'mark other'")
+        .write(p.home().join("offline"), "");
     let run = p.run("").red().status("check", "failed").status("other", "passed");
-    run.says("cannot install tool==1").says("Failed to fetch the index").ran(&["install tool==1", "other"]);
+    run.says("cannot install tool==1")
+        .says("Failed to fetch the index")
+        .ran(&["install tool==1", "other"]);
     p.remove(p.home().join("offline")).run("check").green().ran(&["install tool==1", "tool==1"]);
 }
 

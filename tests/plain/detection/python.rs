@@ -30,7 +30,10 @@ fn a_tool_is_detected_wherever_it_may_be_configured() {
 #[test]
 fn a_development_requirement_counts_and_a_feature_or_a_pin_does_not() {
     for (file, text) in [
-        ("pyproject.toml", "[dependency-groups]\ndev = ['MyPy[faster-cache]>=1', { include-group = 'x' }]"),
+        (
+            "pyproject.toml",
+            "[dependency-groups]\ndev = ['MyPy[faster-cache]>=1', { include-group = 'x' }]",
+        ),
         ("pyproject.toml", "[project.optional-dependencies]\ntyping = ['mypy']\nblack = ['black']"),
         ("pyproject.toml", "[tool.poetry.group.dev.dependencies]\nmypy = '*'"),
         ("requirements-dev.txt", "mypy==1.0\n# black\npytest-black-ish\n"),
@@ -55,7 +58,11 @@ fn paths_and_known_flags_come_from_the_projects_own_calls() {
     let steps = "- run: pip install black\n- run: uv run --locked ruff check --fix lib/ && mypy --strict lib\n\
                  - run: python -m mypy tools\n- run: python -m pytest -v tools\n";
     let files = [("pyproject.toml", ""), ("lib/a.py", ""), ("tools/b.py", ""), (WORKFLOW, steps)];
-    let expected = ["ruff: ruff check --no-fix lib", "mypy: mypy --strict lib tools", "pytest: python3 -m pytest"];
+    let expected = [
+        "ruff: ruff check --no-fix lib",
+        "mypy: mypy --strict lib tools",
+        "pytest: python3 -m pytest",
+    ];
     assert_eq!(tasks(&files), expected);
 }
 
@@ -72,7 +79,8 @@ fn a_hooks_arguments_are_the_projects_own() {
 -   id: other
     args: [--select=Y]
 ";
-    let expected = ["black: black --check --diff -l 100 .", &FLAKE8.replace(" .", " --ignore=E1,W2 .")];
+    let expected =
+        ["black: black --check --diff -l 100 .", &FLAKE8.replace(" .", " --ignore=E1,W2 .")];
     assert_eq!(tasks(&[("setup.py", ""), (".pre-commit-config.yaml", hooks)]), expected);
 }
 
@@ -89,8 +97,14 @@ fn pyright_verifies_types_where_that_is_all_the_project_does_with_it() {
 
 #[test]
 fn a_call_that_is_not_wholly_understood_gives_nothing() {
-    for call in ["mypy --unheard-of lib", "mypy $(cat lib)", "mypy ${{ matrix.x }} lib", "mypy --junit-xml=out lib"] {
-        let files = [("mypy.ini", ""), ("lib/a.py", ""), ("Makefile", &format!("types:\n\t@{call}\n"))];
+    for call in [
+        "mypy --unheard-of lib",
+        "mypy $(cat lib)",
+        "mypy ${{ matrix.x }} lib",
+        "mypy --junit-xml=out lib",
+    ] {
+        let files =
+            [("mypy.ini", ""), ("lib/a.py", ""), ("Makefile", &format!("types:\n\t@{call}\n"))];
         assert_eq!(tasks(&files), ["mypy: mypy ."], "{call}");
     }
 }
@@ -128,9 +142,17 @@ fn an_environment_outside_the_project_is_entered_through_its_manager() {
 
 #[test]
 fn linters_follow_python_files_and_tests_follow_everything() {
-    let p = project(&[("pyproject.toml", "[tool.ruff]\nextend = 'base.toml'\n[tool.mypy]\n[tool.pytest]\n")]);
+    let p = project(&[(
+        "pyproject.toml",
+        "[tool.ruff]\nextend = 'base.toml'\n[tool.mypy]\n[tool.pytest]\n",
+    )]);
     stand_ins(&p, &["ruff", "mypy", "pytest"]);
-    p.write("a.py", "").write("base.toml", "").run("").green().ran(&["ruff", "mypy", "pytest"]).warns(0);
+    p.write("a.py", "")
+        .write("base.toml", "")
+        .run("")
+        .green()
+        .ran(&["ruff", "mypy", "pytest"])
+        .warns(0);
     p.run("").zero_run();
     p.write("data.csv", "1").run("").green().ran(&["pytest"]);
     p.write("base.toml", "line-length = 9").run("").green().ran(&["ruff", "pytest"]);

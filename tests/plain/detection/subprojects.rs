@@ -26,7 +26,10 @@ fn a_nested_project_that_the_outer_checks_do_not_reach_is_named_or_run_as_in_ci(
     p.write(WORKFLOW, "on: push\njobs:\n  a:\n    steps:\n    - {run: go test ./..., working-directory: plugin}\n");
     assert!(selected(&p).contains(&"plugin:go-test".into()));
 
-    let p = project(&[("pytest.ini", "[pytest]\ntestpaths = tests"), ("api/pyproject.toml", "[tool.pytest]")]);
+    let p = project(&[
+        ("pytest.ini", "[pytest]\ntestpaths = tests"),
+        ("api/pyproject.toml", "[tool.pytest]"),
+    ]);
     assert_eq!(not_checked(&p), ["api:pytest"]);
     assert!(not_checked(p.write("pytest.ini", "")).is_empty());
 
@@ -37,7 +40,8 @@ fn a_nested_project_that_the_outer_checks_do_not_reach_is_named_or_run_as_in_ci(
 
 #[test]
 fn a_python_member_in_which_ci_works_is_checked_there_with_its_own_settings() {
-    let top = "[dependency-groups]\ndev = ['ruff', 'pytest']\n[tool.uv.workspace]\nmembers = ['apps/*']";
+    let top =
+        "[dependency-groups]\ndev = ['ruff', 'pytest']\n[tool.uv.workspace]\nmembers = ['apps/*']";
     let ci = workflow(&["cd apps/api && uv run ruff check && uv run pytest"]);
     let p = project(&[
         ("pyproject.toml", top),
@@ -53,5 +57,8 @@ fn a_python_member_in_which_ci_works_is_checked_there_with_its_own_settings() {
 fn a_job_that_tests_another_repository_is_named_and_gives_no_arguments() {
     let ci = "on: push\njobs:\n  a:\n    steps:\n    - {uses: actions/checkout@v4, with: {repository: a/b}}\n    - run: pytest -m theirs\n";
     let p = project(&[("pytest.ini", ""), (".github/workflows/users.yml", ci)]);
-    assert_eq!((setting(&p, "pytest", "cmd").unwrap(), not_checked(&p)), ("pytest".into(), vec!["users.yml".into()]));
+    assert_eq!(
+        (setting(&p, "pytest", "cmd").unwrap(), not_checked(&p)),
+        ("pytest".into(), vec!["users.yml".into()])
+    );
 }

@@ -8,13 +8,17 @@ use crate::support::Project;
 /// `app` needs `lib`, which has a build; `other` stands alone.
 fn workspace(scripts: &Value) -> Project {
     let p = project(&[(".gitignore", "dist\nnode_modules\n")]);
-    p.write("package.json", json!({ "workspaces": ["packages/*"], "scripts": scripts }).to_string());
+    p.write(
+        "package.json",
+        json!({ "workspaces": ["packages/*"], "scripts": scripts }).to_string(),
+    );
     for (name, needs, scripts) in [
         ("lib", json!({}), json!({ "build": "tsup", "test": "vitest" })),
         ("app", json!({ "@x/lib": "*" }), json!({ "test": "vitest" })),
         ("other", json!({}), json!({ "test": "vitest" })),
     ] {
-        let manifest = json!({ "name": format!("@x/{name}"), "dependencies": needs, "scripts": scripts });
+        let manifest =
+            json!({ "name": format!("@x/{name}"), "dependencies": needs, "scripts": scripts });
         p.write(format!("packages/{name}/package.json"), manifest.to_string())
             .write(format!("packages/{name}/a.js"), "1");
     }
@@ -28,7 +32,10 @@ fn an_edit_runs_its_package_and_the_dependents_after_their_builds() {
     p.tool("npm", "[ \"$1\" = --version ] && exec echo 1\nmark \"${PWD##*/} $2\"\ncat a.js\n[ $2 != build ] || { mkdir -p dist; cp a.js dist; }");
     p.run("").green().ran(&["lib build", "lib test", "app test", "other test"]);
     p.write("packages/app/a.js", "2").run("").green().ran(&["app test"]);
-    p.write("packages/lib/a.js", "2").run("app:test").green().ran_in_order(&["lib build", "app test"]);
+    p.write("packages/lib/a.js", "2")
+        .run("app:test")
+        .green()
+        .ran_in_order(&["lib build", "app test"]);
     p.run("").green().ran(&["lib test"]);
     p.firsttry("init").output().green();
     p.run("").hit();
@@ -53,8 +60,14 @@ fn a_script_that_only_fans_out_keeps_its_id() {
 
 #[test]
 fn any_other_script_at_the_top_is_run_as_it_is() {
-    for script in ["turbo test --filter=...[main]", "turbo test -- --ci", "node setup.js && pnpm -r test"] {
-        assert_eq!(selected(&workspace(&json!({ "test": script }))), ["test", "lib:build"], "{script}");
+    for script in
+        ["turbo test --filter=...[main]", "turbo test -- --ci", "node setup.js && pnpm -r test"]
+    {
+        assert_eq!(
+            selected(&workspace(&json!({ "test": script }))),
+            ["test", "lib:build"],
+            "{script}"
+        );
     }
     let p = workspace(&json!({ "test": "vitest" }));
     assert_eq!(not_checked(&p), ["test-packages"]);
@@ -97,7 +110,9 @@ fn a_member_answers_to_the_id_of_its_folder_too() {
 
 #[test]
 fn a_script_that_builds_first_does_not_build_beside_the_build() {
-    let p = workspace(&json!({ "build": "pnpm -r build", "pretest": "pnpm build", "test": "pnpm -r test" }));
+    let p = workspace(
+        &json!({ "build": "pnpm -r build", "pretest": "pnpm build", "test": "pnpm -r test" }),
+    );
     assert_eq!(setting(&p, "test", "deps").unwrap(), r#"["^build", "build"]"#);
     let p = workspace(&json!({ "build": "pnpm -r build", "test": "pnpm build && vitest" }));
     assert_eq!(selected(&p), ["test"]);

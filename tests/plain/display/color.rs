@@ -17,13 +17,21 @@ fn has_color(text: &str) -> bool {
 
 #[test]
 fn a_pipe_gets_the_documented_lines_and_no_colour() {
-    let p = Project::with_config("[tasks.a]\ncmd = 'echo a'\n[tasks.b]\ncmd = 'echo b'\nafter = ['a']");
+    let p =
+        Project::with_config("[tasks.a]\ncmd = 'echo a'\n[tasks.b]\ncmd = 'echo b'\nafter = ['a']");
     p.run("a").green();
     let start = "[executor] Cache hit a: echo a\n[cache] Miss b: no pass is stored\n[executor] Running b: echo b\n";
-    p.run("").green().stderr_has(start).stdout_has("[cli] ✓ 2 passed (1 cached) in ").never_says("\x1b");
+    p.run("")
+        .green()
+        .stderr_has(start)
+        .stdout_has("[cli] ✓ 2 passed (1 cached) in ")
+        .never_says("\x1b");
     let again = p.run("").zero_run();
     let fingerprint = again.report()["fingerprint"].as_str().unwrap()[..8].to_owned();
-    assert_eq!(again.text(), format!("[cli] ✓ Zero-run cache hit (fingerprint={fingerprint}...)\n"));
+    assert_eq!(
+        again.text(),
+        format!("[cli] ✓ Zero-run cache hit (fingerprint={fingerprint}...)\n")
+    );
 }
 
 #[test]
@@ -37,7 +45,10 @@ fn only_always_colours_a_pipe_beside_a_terminal() {
     let p = project();
     for (flag, is_colored) in [("auto", false), ("always", true)] {
         let file = p.outside("verdict");
-        p.shell(&format!("firsttry run --color {flag} >{}", file.display())).on_terminal(80, 24).output().green();
+        p.shell(&format!("firsttry run --color {flag} >{}", file.display()))
+            .on_terminal(80, 24)
+            .output()
+            .green();
         assert_eq!(has_color(&p.read(&file)), is_colored, "{flag}");
     }
 }
@@ -45,10 +56,16 @@ fn only_always_colours_a_pipe_beside_a_terminal() {
 #[test]
 fn no_color_and_never_turn_off_ours_and_the_tasks() {
     let p = project();
-    for (words, no_color, is_colored) in [("", "", true), ("", "1", false), ("--color never", "", false)] {
+    for (words, no_color, is_colored) in
+        [("", "", true), ("", "1", false), ("--color never", "", false)]
+    {
         let run = p.firsttry("run -v --no-cache").words(words).env("NO_COLOR", no_color);
         let text = run.on_terminal(80, 24).output().green().says("words").text();
-        assert_eq!((has_color(&text), text.contains(PURPLE)), (is_colored, is_colored), "{words} {no_color}");
+        assert_eq!(
+            (has_color(&text), text.contains(PURPLE)),
+            (is_colored, is_colored),
+            "{words} {no_color}"
+        );
     }
 }
 
@@ -60,7 +77,12 @@ fn a_log_stored_in_colour_is_replayed_in_colour_only_where_that_is_on() {
     assert_eq!(p.firsttry("log check").output().stdout, "words\n");
     p.firsttry("log check --color always").output().stdout_has(PURPLE);
     p.run("-v --color always").zero_run().stderr_has(&format!("{PURPLE}words"));
-    p.firsttry("run -v").env("NO_COLOR", "1").on_terminal(80, 24).output().says("words").never_says(PURPLE);
+    p.firsttry("run -v")
+        .env("NO_COLOR", "1")
+        .on_terminal(80, 24)
+        .output()
+        .says("words")
+        .never_says(PURPLE);
 }
 
 #[test]
@@ -74,10 +96,15 @@ fn a_file_name_or_a_command_cannot_colour_a_line() {
 #[cfg(target_os = "linux")]
 #[test]
 fn one_endless_line_takes_flat_memory_in_every_display() {
-    let p = Project::with_task(r#"cmd = "printf '\\033]0;'; head -c 150000000 /dev/zero; echo end; false""#);
+    let p = Project::with_task(
+        r#"cmd = "printf '\\033]0;'; head -c 150000000 /dev/zero; echo end; false""#,
+    );
     let script = "ulimit -d 100000; firsttry run --junit ../outside/junit.xml 2>&1 | tail -c 5000 | tr -d '\\0'";
     for is_hosted in ["true", "false"] {
-        let run = p.shell(script).env("GITHUB_ACTIONS", is_hosted).env("GITHUB_STEP_SUMMARY", p.outside("summary"));
+        let run = p
+            .shell(script)
+            .env("GITHUB_ACTIONS", is_hosted)
+            .env("GITHUB_STEP_SUMMARY", p.outside("summary"));
         run.output().says("end\n").says("[cli] ✗ 1 failed");
     }
     assert!(p.read(p.outside("junit.xml")).len() + p.read(p.outside("summary")).len() < 100_000);

@@ -7,7 +7,10 @@ use crate::support::{Project, Signal};
 const FLAG: &str = "--junit out/junit.xml";
 
 fn element<'a>(parent: Node<'a, 'a>, name: &str) -> Node<'a, 'a> {
-    parent.descendants().find(|node| node.has_tag_name(name)).unwrap_or_else(|| panic!("no <{name}>"))
+    parent
+        .descendants()
+        .find(|node| node.has_tag_name(name))
+        .unwrap_or_else(|| panic!("no <{name}>"))
 }
 
 /// Each test case as `name: kind: message`.
@@ -15,8 +18,11 @@ fn cases(p: &Project) -> Vec<String> {
     let xml = p.read("out/junit.xml");
     let document = Document::parse(&xml).unwrap();
     let case = |case: Node| {
-        let verdict = case.children().find(|it| ["failure", "error", "skipped"].contains(&it.tag_name().name()));
-        let verdict = verdict.map(|it| format!(": {}: {}", it.tag_name().name(), it.attribute("message").unwrap()));
+        let verdict = case
+            .children()
+            .find(|it| ["failure", "error", "skipped"].contains(&it.tag_name().name()));
+        let verdict = verdict
+            .map(|it| format!(": {}: {}", it.tag_name().name(), it.attribute("message").unwrap()));
         format!("{}{}", case.attribute("name").unwrap(), verdict.unwrap_or_default())
     };
     document.descendants().filter(|node| node.has_tag_name("testcase")).map(case).collect()
@@ -43,7 +49,8 @@ fn each_task_is_a_test_case() {
     assert_eq!(cases(&p), expected);
     let xml = p.read("out/junit.xml");
     let document = Document::parse(&xml).unwrap();
-    let counts = ["tests", "failures", "errors"].map(|name| document.root_element().attribute(name).unwrap());
+    let counts = ["tests", "failures", "errors"]
+        .map(|name| document.root_element().attribute(name).unwrap());
     assert_eq!(counts, ["5", "2", "0"]);
     assert_eq!(element(document.root(), "system-out").text(), Some("fine\n"));
     assert_eq!(element(document.root(), "failure").text(), Some("broken\n"));
@@ -74,7 +81,9 @@ fn a_run_that_is_not_green_never_reads_as_green() {
 fn any_bytes_stay_text() {
     let p = Project::with_task(r#"cmd = "cat src/a.txt; false '\"/><x a=\"&\u0001\uFFFF'""#);
     let markup = "]]></failure><x>&lt;\t\x1b[31mred\x1b[0m\u{fffe}\n".as_bytes();
-    p.write("src/a.txt", [(0..=255).collect(), b"\n".to_vec(), markup.to_vec()].concat()).run(FLAG).red();
+    p.write("src/a.txt", [(0..=255).collect(), b"\n".to_vec(), markup.to_vec()].concat())
+        .run(FLAG)
+        .red();
     let xml = p.read("out/junit.xml");
     let document = Document::parse(&xml).unwrap();
     let text = element(document.root(), "failure").text().unwrap();
@@ -88,5 +97,7 @@ fn long_output_keeps_its_end() {
     let p = Project::with_task("cmd = 'seq 200000; false'");
     p.run(FLAG).red();
     let xml = p.read("out/junit.xml");
-    assert!(xml.len() < 70_000 && xml.contains("of output are left out]") && xml.contains("\n200000\n"));
+    assert!(
+        xml.len() < 70_000 && xml.contains("of output are left out]") && xml.contains("\n200000\n")
+    );
 }

@@ -5,7 +5,9 @@ use serde_json::Value;
 use crate::support::{Project, files_under};
 
 fn is_hex(value: &Value) -> bool {
-    value.as_str().is_some_and(|text| text.len() >= 8 && text.bytes().all(|byte| byte.is_ascii_hexdigit()))
+    value
+        .as_str()
+        .is_some_and(|text| text.len() >= 8 && text.bytes().all(|byte| byte.is_ascii_hexdigit()))
 }
 
 #[test]
@@ -42,7 +44,8 @@ fn a_hit_reports_when_it_ran_and_the_time_saved() {
     let p = Project::with_task("cmd = 'sleep 0.2'\ninputs = ['src']");
     let ran = p.run("").green().task("check");
     for flags in ["", "--no-verify-fastpath", "--verify-only"] {
-        let hit = p.run(flags).reports("check", "cache", "hit").reports("check", "reason", Value::Null);
+        let hit =
+            p.run(flags).reports("check", "cache", "hit").reports("check", "reason", Value::Null);
         let hit = hit.reports("check", "ran_at", ran["ran_at"].clone()).reports("check", "code", 0);
         assert!(hit.task("check")["saved_s"].as_f64().unwrap() >= 0.2, "{:#}", hit.report());
     }
@@ -59,7 +62,9 @@ fn a_failed_run_replaces_the_green_report() {
 #[test]
 fn tasks_are_listed_in_one_order_however_they_finish() {
     let task = |id, after| {
-        format!("[tasks.{id}]\ncmd = '[ $LAST = {id} ] && await-flag $LAST-free; raise-flag {after}-free'\n")
+        format!(
+            "[tasks.{id}]\ncmd = '[ $LAST = {id} ] && await-flag $LAST-free; raise-flag {after}-free'\n"
+        )
     };
     let p = Project::with_config(&format!(
         "[tasks.top]\ncmd = 'true'\ndeps = ['a', 'b']\n{}{}",
@@ -98,7 +103,9 @@ fn the_report_being_written_is_not_an_input() {
 
 #[test]
 fn a_report_that_cannot_be_written_is_named() {
-    Project::over_src().run("--report-json src/a.txt/report.json").stderr_has("src/a.txt/report.json");
+    Project::over_src()
+        .run("--report-json src/a.txt/report.json")
+        .stderr_has("src/a.txt/report.json");
 }
 
 #[test]

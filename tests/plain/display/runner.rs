@@ -19,7 +19,8 @@ impl Step {
     pub fn read(output: &str) -> Self {
         let (mut step, mut paused_until) = (Self::default(), None);
         for line in output.split(['\n', '\r']) {
-            let modern = line.trim_start().strip_prefix("::").and_then(|rest| rest.split_once("::"));
+            let modern =
+                line.trim_start().strip_prefix("::").and_then(|rest| rest.split_once("::"));
             let legacy = line.split_once("##[").and_then(|(_, rest)| rest.split_once(']'));
             match modern.or(legacy) {
                 Some((name, _)) if paused_until == Some(name) => paused_until = None,
@@ -30,7 +31,11 @@ impl Step {
                 Some((head, message)) if paused_until.is_none() => {
                     let (name, title) = head.split_once(" title=").unwrap_or((head, ""));
                     let title = unescape(&title.replace("%3A", ":").replace("%2C", ","));
-                    step.commands.push(Command { name: name.into(), title, message: unescape(message) });
+                    step.commands.push(Command {
+                        name: name.into(),
+                        title,
+                        message: unescape(message),
+                    });
                 }
                 _ => step.text.extend([line, "\n"]),
             }

@@ -51,7 +51,8 @@ pub fn lines(outcome: &Outcome, columns: usize, rows: usize) -> Vec<String> {
         cells.resize(cells.len().max(row + 1), Vec::new());
         top = top.max((row + 1).saturating_sub(rows));
     }
-    let mut lines: Vec<String> = cells.iter().map(|line| line.concat().trim_end().to_owned()).collect();
+    let mut lines: Vec<String> =
+        cells.iter().map(|line| line.concat().trim_end().to_owned()).collect();
     while lines.pop_if(|line| line.is_empty()).is_some() {}
     lines
 }
@@ -59,7 +60,9 @@ pub fn lines(outcome: &Outcome, columns: usize, rows: usize) -> Vec<String> {
 /// The lines with each time written as `T`, each spinner as `*`, and single spaces between words.
 pub fn gist(outcome: &Outcome, columns: usize, rows: usize) -> Vec<String> {
     let word = |word: &str| match word.trim_end_matches(',') {
-        time if time.starts_with(|it: char| it.is_ascii_digit()) && time.ends_with('s') => word.replace(time, "T"),
+        time if time.starts_with(|it: char| it.is_ascii_digit()) && time.ends_with('s') => {
+            word.replace(time, "T")
+        }
         mark if mark.starts_with(|it| ('⠀'..='⣿').contains(&it)) => "*".into(),
         bar if bar.starts_with(['━', '─']) => "--".into(),
         _ => word.into(),
@@ -71,5 +74,7 @@ pub fn gist(outcome: &Outcome, columns: usize, rows: usize) -> Vec<String> {
 /// Waits until the gist of the terminal is `expected`.
 #[track_caller]
 pub fn await_gist(running: &mut Running, columns: usize, rows: usize, expected: &[&str]) {
-    running.await_that(&format!("the terminal showed {expected:#?}"), |so_far| gist(so_far, columns, rows) == expected);
+    running.await_that(&format!("the terminal showed {expected:#?}"), |so_far| {
+        gist(so_far, columns, rows) == expected
+    });
 }

@@ -212,14 +212,17 @@ fn what_one_build_remembered_is_not_believed_by_another() {
     p.write("go.sh", "mark check").run("").miss();
     let memo = || {
         let files = crate::support::files_under(p.path(".firsttry/cache/stamps"));
-        let bytes = std::fs::read(files.iter().find(|file| file.ends_with("memo")).unwrap()).unwrap();
+        let bytes =
+            std::fs::read(files.iter().find(|file| file.ends_with("memo")).unwrap()).unwrap();
         bytes[bytes.len() - 12..][..4].to_vec()
     };
     let format = memo();
     p.run("").zero_run();
     assert_eq!(memo(), format);
     let upgraded = p.outside("firsttry");
-    p.shell(&format!("cp {0} {1} && echo >>{1}", crate::support::FIRSTTRY, upgraded.display())).output().green();
+    p.shell(&format!("cp {0} {1} && echo >>{1}", crate::support::FIRSTTRY, upgraded.display()))
+        .output()
+        .green();
     p.command(upgraded).words("run").output().zero_run();
     assert_ne!(memo(), format, "the passes stay, but what was parsed is stored under a new format");
 }

@@ -97,7 +97,10 @@ fn a_dangling_link_that_comes_alive_reruns() {
 fn fifos_sockets_and_devices_are_never_opened() {
     let p = Project::with_task("inputs = ['src', 'named']");
     let _socket = UnixListener::bind(p.path("src/s")).unwrap();
-    p.fifo("src/pipe").fifo("named").symlink("pipe", "src/to-pipe").symlink("/dev/zero", "src/zero");
+    p.fifo("src/pipe")
+        .fifo("named")
+        .symlink("pipe", "src/to-pipe")
+        .symlink("/dev/zero", "src/zero");
     p.warm().write("src/a.txt", "edit").reruns_for("src/a.txt");
 }
 

@@ -29,6 +29,11 @@ fn a_filter_selects_modules_and_levels() {
 #[test]
 fn a_bad_filter_gets_a_warning_and_the_run_goes_on() {
     let p = Project::over_src();
-    run(&p, "verbose").warns(1).says("FIRSTTRY_LOG=verbose is ignored: `verbose` is neither a level nor a module");
-    run(&p, "firsttry=loud").warns(1).says("FIRSTTRY_LOG=firsttry=loud is ignored").says("try `debug`");
+    run(&p, "verbose")
+        .warns(1)
+        .says("FIRSTTRY_LOG=verbose is ignored: `verbose` is neither a level nor a module");
+    run(&p, "firsttry=loud")
+        .warns(1)
+        .says("FIRSTTRY_LOG=firsttry=loud is ignored")
+        .says("try `debug`");
 }

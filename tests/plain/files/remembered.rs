@@ -33,7 +33,8 @@ fn it_gives_the_report_the_logs_and_the_statistics_of_a_lookup() {
     (looked_up["duration_s"], recalled["duration_s"]) = (0.into(), 0.into());
     assert_eq!(looked_up, recalled);
 
-    let hits = || p.firsttry("cache stats --json").output().json()["tasks"][0]["hits"].as_u64().unwrap();
+    let hits =
+        || p.firsttry("cache stats --json").output().json()["tasks"][0]["hits"].as_u64().unwrap();
     remember(&p, "");
     let before = hits();
     p.run("").says(RECALLED);
@@ -42,7 +43,9 @@ fn it_gives_the_report_the_logs_and_the_statistics_of_a_lookup() {
 
 #[test]
 fn every_kind_of_change_to_what_the_key_holds_is_noticed() {
-    let p = logged("cmd = 'mark check; helper'\ninputs = ['src', 'ignored/named']\nkey_env = ['MODE', 'SHLVL']");
+    let p = logged(
+        "cmd = 'mark check; helper'\ninputs = ['src', 'ignored/named']\nkey_env = ['MODE', 'SHLVL']",
+    );
     p.tool("helper", "true").write("ignored/named", "1");
     let changes: [&dyn Fn() -> _; 7] = [
         &|| p.write_keeping_mtime("src/a.txt", "ALPHA\n"),
@@ -66,8 +69,7 @@ fn every_kind_of_change_to_what_the_key_holds_is_noticed() {
 #[cfg(target_os = "linux")]
 #[test]
 fn every_kind_of_change_to_what_the_task_used_is_noticed() {
-    let reads =
-        "cat ignored/file ../outside/file ignored/link ignored/far/away; ls ignored/listed/*.txt; cat .git/HEAD";
+    let reads = "cat ignored/file ../outside/file ignored/link ignored/far/away; ls ignored/listed/*.txt; cat .git/HEAD";
     let p = logged("cmd = 'mark check; sh src/reads.sh; true'\ninputs = ['src']");
     p.write("src/reads.sh", reads).write("ignored/file", "1").write(p.outside("file"), "1");
     p.write("ignored/one", "1").write("ignored/two", "2").symlink("one", "ignored/link");
@@ -105,7 +107,9 @@ fn a_link_on_the_way_to_an_input_is_noticed() {
 
 #[test]
 fn outputs_that_are_gone_or_changed_are_noticed() {
-    let p = logged("cmd = 'mark check; mkdir -p out/deep; cp src/a.txt out/deep'\ninputs = ['src']\noutputs = ['out']");
+    let p = logged(
+        "cmd = 'mark check; mkdir -p out/deep; cp src/a.txt out/deep'\ninputs = ['src']\noutputs = ['out']",
+    );
     for gone in ["out", "out/deep/a.txt"] {
         remember(&p, "");
         p.remove(gone).run("").hit().not_zero_run();
@@ -124,7 +128,10 @@ fn a_pass_that_was_removed_cleared_or_revoked_is_not_recalled() {
     p.firsttry("cache clear").output().green();
     p.run("").miss();
 
-    remember(p.task("cmd = 'mark check; test ! -e ../outside/bad'\ninputs = ['src']\nobserve = false"), "");
+    remember(
+        p.task("cmd = 'mark check; test ! -e ../outside/bad'\ninputs = ['src']\nobserve = false"),
+        "",
+    );
     p.write(p.outside("bad"), "").run("--no-cache").red();
     p.run("").red();
 }
@@ -149,7 +156,9 @@ fn another_config_or_selection_is_looked_up() {
 
 #[test]
 fn what_rests_on_the_time_or_a_process_is_never_remembered() {
-    for (key, why) in [("max_age = '1h'", "it asked for the time"), ("probes = ['true']", "it ran a probe")] {
+    for (key, why) in
+        [("max_age = '1h'", "it asked for the time"), ("probes = ['true']", "it ran a probe")]
+    {
         let p = logged(&format!("inputs = ['src']\n{key}"));
         p.warm().settle().run("").zero_run().says(why);
         p.settle().run("").zero_run().never_says(RECALLED);
@@ -159,8 +168,10 @@ fn what_rests_on_the_time_or_a_process_is_never_remembered() {
 #[test]
 fn a_stamp_that_has_not_settled_is_never_remembered() {
     let p = logged("inputs = ['src', 'ignored/named']");
-    p.write("ignored/named", "")
-        .set_mtime("ignored/named", std::time::SystemTime::now() + std::time::Duration::from_hours(1));
+    p.write("ignored/named", "").set_mtime(
+        "ignored/named",
+        std::time::SystemTime::now() + std::time::Duration::from_hours(1),
+    );
     p.warm().settle().run("").zero_run().says("too young");
     p.run("").zero_run().never_says(RECALLED);
 }
@@ -177,7 +188,11 @@ fn a_damaged_record_costs_only_the_lookup() {
     remember(&p, "");
     let is_record = |file: &&std::path::PathBuf| file.to_string_lossy().contains("/zero-run-");
     let files = files_under(p.path(".firsttry/cache/stamps"));
-    p.write(files.iter().find(is_record).unwrap(), "torn").run("").zero_run().never_says(RECALLED).warns(0);
+    p.write(files.iter().find(is_record).unwrap(), "torn")
+        .run("")
+        .zero_run()
+        .never_says(RECALLED)
+        .warns(0);
 }
 
 /// Ways to look outside the process that leave no note in `base::looks`.
@@ -202,16 +217,24 @@ const LOOKUP: &[&str] = &[
     "store",
     "engine",
 ];
-/// The parts of those that serve only to run a task, to change the cache or to make a private checkout, and those
-/// that note their own looks, end the recording, or read one of firsttry's own variables, which always count.
+/// The parts of those that serve only to run a task, to change the cache or to make a private
+/// checkout, and those that note their own looks, end the recording, or read one of firsttry's own
+/// variables, which always count.
 #[rustfmt::skip]
 const EXEMPT: &[&str] = &[
     "checkout", "tests.rs", "git/command.rs", "git/repository.rs", "ecosystem/inspector.rs", "python/pip.rs", "store/evict.rs",
     "store/remote", "store/secret.rs", "engine/audit", "engine/mtimes.rs", "trace/record/recorder.rs",
 ];
 /// Likewise, functions.
-const EXEMPT_FUNCTIONS: &[&str] =
-    &["capture", "folders_in", "mark_used", "record_usage", "remove_stored_files", "restore_one", "save_entry"];
+const EXEMPT_FUNCTIONS: &[&str] = &[
+    "capture",
+    "folders_in",
+    "mark_used",
+    "record_usage",
+    "remove_stored_files",
+    "restore_one",
+    "save_entry",
+];
 
 #[test]
 fn the_code_of_a_lookup_takes_no_look_without_a_note() {
@@ -221,14 +244,29 @@ fn the_code_of_a_lookup_takes_no_look_without_a_note() {
         let name = file.strip_prefix(&source).unwrap().to_str().unwrap();
         let text = std::fs::read_to_string(&file).unwrap();
         let mut function = "";
-        for line in text.lines().take_while(|line| !matches!(*line, "mod tests {" | "#[test]")).map(str::trim) {
-            function = line.split_once("fn ").and_then(|(_, rest)| rest.split(['(', '<']).next()).unwrap_or(function);
-            let is_exempt = EXEMPT.iter().any(|part| name.contains(part)) || EXEMPT_FUNCTIONS.contains(&function);
+        for line in text
+            .lines()
+            .take_while(|line| !matches!(*line, "mod tests {" | "#[test]"))
+            .map(str::trim)
+        {
+            function = line
+                .split_once("fn ")
+                .and_then(|(_, rest)| rest.split(['(', '<']).next())
+                .unwrap_or(function);
+            let is_exempt = EXEMPT.iter().any(|part| name.contains(part))
+                || EXEMPT_FUNCTIONS.contains(&function);
             let outside_strings: String = line.split('"').step_by(2).collect();
-            if !is_exempt && !line.starts_with("//") && UNNOTED.iter().any(|call| outside_strings.contains(call)) {
+            if !is_exempt
+                && !line.starts_with("//")
+                && UNNOTED.iter().any(|call| outside_strings.contains(call))
+            {
                 faults.push(format!("{name}: {line}"));
             }
         }
     }
-    assert!(faults.is_empty(), "use base::PathExt, FileStatus or sealed::read:\n{}", faults.join("\n"));
+    assert!(
+        faults.is_empty(),
+        "use base::PathExt, FileStatus or sealed::read:\n{}",
+        faults.join("\n")
+    );
 }

@@ -23,7 +23,9 @@ fn the_index_alone_brings_an_ignored_file_in_and_out() {
 
 #[test]
 fn every_source_of_ignore_rules_is_followed() {
-    for rules in [".gitignore", ".git/info/exclude", "../home/.config/git/ignore", "../outside/mine"] {
+    for rules in
+        [".gitignore", ".git/info/exclude", "../home/.config/git/ignore", "../outside/mine"]
+    {
         let p = Project::over_src();
         if rules.ends_with("mine") {
             p.command("git").words("config core.excludesFile").arg(p.path(rules)).output().green();
@@ -179,7 +181,9 @@ fn without_git_installed_it_runs_normally_with_the_same_keys() {
     p.write(".gitignore", "*.log\n").write("src/a.log", "1").commit();
     let key = p.run("").miss().key("check");
 
-    p.remove(".firsttry").remove(p.bin().join("git")).symlink(find_program("sh"), p.bin().join("sh"));
+    p.remove(".firsttry")
+        .remove(p.bin().join("git"))
+        .symlink(find_program("sh"), p.bin().join("sh"));
     p.set_env("PATH", p.bin());
     assert_eq!(p.run("").miss().key("check"), key);
     behaves_normally(&p);

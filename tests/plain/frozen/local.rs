@@ -14,9 +14,12 @@ fn cached() -> Project {
 #[test]
 fn every_pass_verifies_with_the_coverage_that_it_had() {
     let mut outcome = cached().run(VERIFY).green().warns(0);
-    for (task, coverage) in
-        [("complete", "complete"), ("partial", "partial"), ("unobserved", "no"), ("files", "complete")]
-    {
+    for (task, coverage) in [
+        ("complete", "complete"),
+        ("partial", "partial"),
+        ("unobserved", "no"),
+        ("files", "complete"),
+    ] {
         outcome = outcome.reports(task, "observed", coverage);
     }
 }
@@ -40,7 +43,12 @@ mod hits {
     fn the_last_run_outputs_logs_and_single_files_still_hit() {
         let p = cached();
         p.write("out/new", "one\n").run("").zero_run().warns(0);
-        p.remove("out/new").run("-v").green().warns(0).says("building\n").reports("build", "cache", "hit");
+        p.remove("out/new")
+            .run("-v")
+            .green()
+            .warns(0)
+            .says("building\n")
+            .reports("build", "cache", "hit");
         assert_eq!(p.read("out/new"), "one\n");
         p.remove("src/b.txt").run("--verify-only files").green();
         p.write("notes", "two\n").run("--verify-only files").red();
@@ -57,8 +65,15 @@ mod hits {
 
     #[test]
     fn a_pass_ends_with_an_ignored_file_a_variable_or_an_output_that_it_did_not_write() {
-        for (task, file) in [("complete", "local.cfg"), ("unobserved", ".env"), ("build", "out/old")] {
-            cached().write(file, "two\n").run(task).green().reports(task, "cache", "miss").because(task, file);
+        for (task, file) in
+            [("complete", "local.cfg"), ("unobserved", ".env"), ("build", "out/old")]
+        {
+            cached()
+                .write(file, "two\n")
+                .run(task)
+                .green()
+                .reports(task, "cache", "miss")
+                .because(task, file);
         }
         for task in ["complete", "unobserved"] {
             let outcome = cached().firsttry("run").arg(task).env("FLAVOUR", "spicy").output();

@@ -1,5 +1,5 @@
-//! What earlier releases stored must keep opening, and keep hitting. Never regenerate the folders beside this file:
-//! when a format changes, add a migration, and another folder.
+//! What earlier releases stored must keep opening, and keep hitting. Never regenerate the folders
+//! beside this file: when a format changes, add a migration, and another folder.
 //!
 //! | folder | written by |
 //! |---|---|

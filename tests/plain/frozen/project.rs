@@ -12,7 +12,8 @@ pub fn project() -> Project {
     p
 }
 
-/// For each kind of fact that must hold on every machine: a task, a change, and a word of the reason for its miss.
+/// For each kind of fact that must hold on every machine: a task, a change, and a word of the
+/// reason for its miss.
 pub const CHANGES: &[(&str, &str, &str)] = &[
     ("complete", "echo two >notes", "notes"),
     ("complete", "rm notes", "notes"),

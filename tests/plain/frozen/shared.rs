@@ -20,7 +20,10 @@ fn entries_with_observations_verify_until_a_fact_changes() {
     for (task, change, reason) in CHANGES {
         let mut p = project();
         let _mock = serve("observing", &mut p);
-        p.run("--verify-only --any-toolchain").green().warns(0).reports("partial", "observed", "partial");
+        p.run("--verify-only --any-toolchain")
+            .green()
+            .warns(0)
+            .reports("partial", "observed", "partial");
         p.remove(".firsttry").shell(change).output().green();
         p.run(&format!("--verify-only --any-toolchain {task}")).red().because(task, reason);
     }

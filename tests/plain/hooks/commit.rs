@@ -21,7 +21,11 @@ fn a_bad_line_mended_only_on_disk_is_refused() {
     let p = hooked(LINT);
     let head = p.git("rev-parse HEAD");
     p.stage_behind("src/a.txt", "BAD\n", "good\n").run("").miss();
-    p.try_commit().red().ran(&["check"]).says("differs in src/a.txt").says("firsttry run --staged check");
+    p.try_commit()
+        .red()
+        .ran(&["check"])
+        .says("differs in src/a.txt")
+        .says("firsttry run --staged check");
     assert_eq!((p.git("rev-parse HEAD"), p.read("src/a.txt")), (head, "good\n".into()));
 }
 
@@ -29,12 +33,17 @@ fn a_bad_line_mended_only_on_disk_is_refused() {
 fn a_bad_line_only_on_disk_does_not_stop_the_commit() {
     let p = hooked(LINT);
     p.stage_behind("src/a.txt", "good\n", "BAD\n").try_commit().miss();
-    assert_eq!((p.git("show HEAD:src/a.txt"), p.read("src/a.txt")), ("good".into(), "BAD\n".into()));
+    assert_eq!(
+        (p.git("show HEAD:src/a.txt"), p.read("src/a.txt")),
+        ("good".into(), "BAD\n".into())
+    );
 }
 
 #[test]
 fn a_needed_file_left_untracked_is_refused_even_if_inputs_name_it() {
-    let p = hooked(&format!("{IMPORT}\ninputs = ['src', 'src/lib.sh', {{ glob = 'src/*.sh', ignored = true }}]"));
+    let p = hooked(&format!(
+        "{IMPORT}\ninputs = ['src', 'src/lib.sh', {{ glob = 'src/*.sh', ignored = true }}]"
+    ));
     p.stage("src/main.sh", ". src/lib.sh\n").write("src/lib.sh", "true\n").run("").miss();
     p.try_commit().red();
     p.git("add -N src/lib.sh");
@@ -57,7 +66,10 @@ fn deleting_a_module_still_in_use_is_refused() {
 fn commit_a_checks_what_it_adds() {
     let p = hooked(LINT);
     p.stage_behind("src/a.txt", "good\n", "BAD\n").try_git("commit -am change").red();
-    p.stage_behind("src/a.txt", "BAD\n", "good\n").try_git("commit -am change").miss().never_says(PRIVATE);
+    p.stage_behind("src/a.txt", "BAD\n", "good\n")
+        .try_git("commit -am change")
+        .miss()
+        .never_says(PRIVATE);
 }
 
 #[test]
@@ -66,7 +78,10 @@ fn commit_of_a_path_checks_that_path_and_not_the_rest_of_the_index() {
     p.stage("src/b.txt", "BAD\n").write("src/a.txt", "good\n");
     p.try_git("commit -m change src/a.txt").miss();
     assert_eq!(p.git("status --porcelain"), "A  src/b.txt");
-    p.stage("src/b.txt", "good\n").write("src/a.txt", "BAD\n").try_git("commit -m change src/a.txt").red();
+    p.stage("src/b.txt", "good\n")
+        .write("src/a.txt", "BAD\n")
+        .try_git("commit -m change src/a.txt")
+        .red();
 }
 
 #[test]
@@ -103,7 +118,11 @@ fn a_merge_without_conflicts_is_checked_by_its_own_hook() {
     p.firsttry("hook install pre-merge-commit").output().green();
     p.git("switch -qc other");
     p.write("src/b.txt", "BAD\n").force_commit().git("switch -q main");
-    p.write("src/a.txt", "ours\n").force_commit().try_git("merge --no-edit other").red().ran(&["check"]);
+    p.write("src/a.txt", "ours\n")
+        .force_commit()
+        .try_git("merge --no-edit other")
+        .red()
+        .ran(&["check"]);
 }
 
 #[test]
@@ -152,7 +171,12 @@ fn each_hook_has_its_own_tasks_and_a_skip_is_no_pass() {
     );
     p.install().add_origin();
     p.git("add -A");
-    p.command("git").words("commit -m one").env("FIRSTTRY_SKIP", "lint").output().hit().says("Skipped lint");
+    p.command("git")
+        .words("commit -m one")
+        .env("FIRSTTRY_SKIP", "lint")
+        .output()
+        .hit()
+        .says("Skipped lint");
     p.try_commit().green().ran(&["lint"]);
     p.try_git("push origin main").green().ran(&["test"]);
 }
@@ -169,7 +193,9 @@ fn a_formatter_cannot_turn_a_bad_staged_file_green() {
 
 #[test]
 fn a_stale_generated_file_is_refused() {
-    let p = hooked("cmd = 'mark check && cp src/a.txt made.txt'\ninputs = ['src']\noutputs = ['made.txt']");
+    let p = hooked(
+        "cmd = 'mark check && cp src/a.txt made.txt'\ninputs = ['src']\noutputs = ['made.txt']",
+    );
     p.run("").miss();
     p.stage("made.txt", "stale\n").try_commit().red().says("The tasks change made.txt");
     p.stage("made.txt", "alpha\n").try_commit().hit();
@@ -187,7 +213,8 @@ fn a_fix_saved_during_the_hook_does_not_count() {
 #[test]
 fn other_work_saved_during_the_hook_does_not_stop_the_commit() {
     let p = hooked("cmd = 'mark check && gate lint'\ninputs = ['src']");
-    let mut commit = p.stage("src/a.txt", "good\n").command("git").words("commit -m change").spawn();
+    let mut commit =
+        p.stage("src/a.txt", "good\n").command("git").words("commit -m change").spawn();
     commit.await_gate("lint");
     p.write("notes.txt", "more\n").open_gate("lint");
     commit.wait().miss();
@@ -196,7 +223,11 @@ fn other_work_saved_during_the_hook_does_not_stop_the_commit() {
 #[test]
 fn what_is_staged_during_the_hook_does_not_slip_in() {
     let p = hooked("cmd = 'gate lint && ! grep -r BAD src'");
-    let mut commit = p.stage_behind("src/a.txt", "good\n", "BAD\n").command("git").words("commit -m change").spawn();
+    let mut commit = p
+        .stage_behind("src/a.txt", "good\n", "BAD\n")
+        .command("git")
+        .words("commit -m change")
+        .spawn();
     commit.await_gate("lint");
     p.git("add src/a.txt");
     p.open_gate("lint");
@@ -207,7 +238,10 @@ fn what_is_staged_during_the_hook_does_not_slip_in() {
 fn detected_checks_serve_only_where_the_project_has_no_config() {
     let p = Project::new();
     p.tool("npm", "case $1 in --version) echo 1 ;; *) mark npm; ! grep -r BAD src ;; esac");
-    p.write("package.json", r#"{"scripts": {"lint": "lint"}}"#).write("src/a.txt", "good\n").commit().install();
+    p.write("package.json", r#"{"scripts": {"lint": "lint"}}"#)
+        .write("src/a.txt", "good\n")
+        .commit()
+        .install();
     p.stage_behind("src/a.txt", "BAD\n", "good\n").try_commit().red().ran(&["npm"]);
     p.task("").try_commit().red().ran_nothing().says("`git add`");
 }
@@ -219,15 +253,27 @@ fn mistakes_are_named() {
     p.run("--rev HEAD:src").code(2).says("does not name a commit");
     p.run("--staged --rev HEAD").code(2);
     p.run("--staged chek").code(2).says("did you mean `check`");
-    p.firsttry("run --staged").env("GIT_INDEX_FILE", "no-index").output().code(2).says("cannot copy the index");
+    p.firsttry("run --staged")
+        .env("GIT_INDEX_FILE", "no-index")
+        .output()
+        .code(2)
+        .says("cannot copy the index");
     p.firsttry("run --staged").env("GIT_DIR", p.home()).output().code(2).says("GIT_DIR names");
-    Project::without_git().task("").run("--staged").code(2).says("not in the work tree of a git repository");
+    Project::without_git()
+        .task("")
+        .run("--staged")
+        .code(2)
+        .says("not in the work tree of a git repository");
 }
 
 #[test]
 fn a_task_that_asks_git_is_told_of_what_is_being_committed() {
     let p = hooked("cmd = 'mark check && git diff --cached --check'\ncache = false");
-    p.write("src/a.txt", "trailing space \n").try_git("commit -am change").red().says("check asks git").ran(&["check"]);
+    p.write("src/a.txt", "trailing space \n")
+        .try_git("commit -am change")
+        .red()
+        .says("check asks git")
+        .ran(&["check"]);
     p.try_git("commit -m change src/a.txt").red().says("trailing whitespace");
     p.write("src/a.txt", "tidy\n").try_git("commit -am change").green();
     p.stage("src/a.txt", "staged\n").try_commit().green().never_says(PRIVATE);
@@ -235,7 +281,11 @@ fn a_task_that_asks_git_is_told_of_what_is_being_committed() {
 
 #[test]
 fn a_pass_from_before_git_add_does_not_answer_for_files_that_git_lists_since() {
-    for cmd in ["! git ls-files | xargs grep 'B[A]D'", "! git grep 'B[A]D'", "! git diff --cached | grep 'B[A]D'"] {
+    for cmd in [
+        "! git ls-files | xargs grep 'B[A]D'",
+        "! git grep 'B[A]D'",
+        "! git diff --cached | grep 'B[A]D'",
+    ] {
         let p = hooked(&format!("cmd = \"{cmd}\""));
         p.write("src/new.txt", "BAD\n").run("").green();
         p.stage("src/new.txt", "BAD\n").try_commit().red().says("BAD");
@@ -270,7 +320,9 @@ fn a_task_that_asks_git_is_told_of_the_commit_that_is_checked() {
 #[test]
 fn a_commit_cannot_turn_the_hook_off_by_moving_the_config() {
     let p = Project::new();
-    p.write("old/firsttry.toml", format!("[tasks.check]\n{LINT}\n")).write("old/src/a.txt", "alpha\n").commit();
+    p.write("old/firsttry.toml", format!("[tasks.check]\n{LINT}\n"))
+        .write("old/src/a.txt", "alpha\n")
+        .commit();
     p.firsttry("hook install").cwd("old").output().green();
     p.git("mv old new");
     p.stage("new/src/a.txt", "BAD\n").try_commit().red().says("though HEAD has one");

@@ -6,10 +6,19 @@ use crate::support::commits::{Git, LINT, hooked};
 #[test]
 fn a_generated_hooks_folder_is_refused_with_the_line_to_add() {
     let p = Project::with_task(LINT);
-    p.write(".gitignore", "generated\n").script("generated/hooks/pre-commit", "mark theirs").commit();
+    p.write(".gitignore", "generated\n")
+        .script("generated/hooks/pre-commit", "mark theirs")
+        .commit();
     p.git("config core.hooksPath generated/hooks");
-    p.firsttry("hook install").output().code(2).says("git ignores").says(": firsttry hook run pre-commit");
-    assert!(!p.exists("generated/hooks/pre-push") && !p.read("generated/hooks/pre-commit").contains("firsttry"));
+    p.firsttry("hook install")
+        .output()
+        .code(2)
+        .says("git ignores")
+        .says(": firsttry hook run pre-commit");
+    assert!(
+        !p.exists("generated/hooks/pre-push")
+            && !p.read("generated/hooks/pre-commit").contains("firsttry")
+    );
 
     p.script("generated/hooks/pre-commit", "mark theirs # firsttry hook run pre-commit");
     p.firsttry("hook status pre-commit").output().red();
@@ -22,7 +31,8 @@ fn a_generated_hooks_folder_is_refused_with_the_line_to_add() {
 #[test]
 fn the_line_to_add_names_a_project_below_the_top() {
     let p = Project::new();
-    p.write("my app/firsttry.toml", "[tasks.check]\ncmd = 'true'\n").git("config core.hooksPath .husky/_");
+    p.write("my app/firsttry.toml", "[tasks.check]\ncmd = 'true'\n")
+        .git("config core.hooksPath .husky/_");
     let refusal = p.firsttry("hook install").cwd("my app").output().code(2);
     refusal.says(".husky/pre-push: firsttry hook run pre-push --root './my app' -- \"$@\"");
 }
@@ -30,7 +40,8 @@ fn the_line_to_add_names_a_project_below_the_top() {
 #[test]
 fn a_hook_that_an_earlier_release_put_in_a_generated_folder_is_reported_and_can_be_removed() {
     let p = Project::with_task(LINT);
-    p.write(".husky/_/pre-commit", include_str!("format-1.hook")).chmod(".husky/_/pre-commit", 0o755);
+    p.write(".husky/_/pre-commit", include_str!("format-1.hook"))
+        .chmod(".husky/_/pre-commit", 0o755);
     p.write(".husky/_/.gitignore", "*").commit().git("config core.hooksPath .husky/_");
     p.stage("src/a.txt", "BAD\n").try_commit().red().ran(&["check"]);
     p.firsttry("hook status pre-commit").output().red().says("would not last");
@@ -62,7 +73,10 @@ fn uninstall_leaves_the_hooks_folder_as_it_was() {
     p.install().firsttry("hook uninstall").output().green();
     assert_eq!(files(), before);
 
-    p.script(".git/hooks/post-index-change", "mark mine").install().try_git("add -A").ran(&["mine"]);
+    p.script(".git/hooks/post-index-change", "mark mine")
+        .install()
+        .try_git("add -A")
+        .ran(&["mine"]);
     p.firsttry("hook uninstall").output().green();
     assert!(p.read(".git/hooks/post-index-change").contains("mark mine"));
 }
@@ -70,8 +84,16 @@ fn uninstall_leaves_the_hooks_folder_as_it_was() {
 #[test]
 fn a_hook_that_the_user_deletes_or_replaces_stays_so() {
     let p = hooked(LINT);
-    p.remove(".git/hooks/pre-commit").stage("src/a.txt", "BAD\n").try_commit().green().ran_nothing();
-    p.script(".git/hooks/pre-commit", "mark mine").stage("src/a.txt", "BAD too\n").try_commit().green().ran(&["mine"]);
+    p.remove(".git/hooks/pre-commit")
+        .stage("src/a.txt", "BAD\n")
+        .try_commit()
+        .green()
+        .ran_nothing();
+    p.script(".git/hooks/pre-commit", "mark mine")
+        .stage("src/a.txt", "BAD too\n")
+        .try_commit()
+        .green()
+        .ran(&["mine"]);
     p.firsttry("hook status").output().red().says("is another hook");
 }
 

@@ -74,5 +74,9 @@ fn a_manager_that_withholds_gits_input_gets_head_checked() {
     p.write("src/a.txt", "BAD\n").force_commit().git("push -q --no-verify origin main");
     p.try_git("push origin main").hit();
     p.firsttry("hook run pre-push -- origin url").output().red().ran(&["check"]);
-    p.firsttry("hook run pre-push").stdin("nonsense\n").output().code(2).says("`nonsense` is not a line");
+    p.firsttry("hook run pre-push")
+        .stdin("nonsense\n")
+        .output()
+        .code(2)
+        .says("`nonsense` is not a line");
 }

@@ -3,7 +3,8 @@
 use super::{hits, reruns, unobserved};
 use crate::support::commits::{Git, PRIVATE};
 
-/// Outlasts a tick of the file system's clock, so that what follows is dated after the task's start.
+/// Outlasts a tick of the file system's clock, so that what follows is dated after the task's
+/// start.
 const TICK: &str = "sleep 0.03";
 
 #[test]
@@ -45,7 +46,8 @@ fn caches_environments_build_folders_reports_and_exclusions_do_not() {
 #[test]
 fn what_the_task_writes_does_not_count_even_when_it_is_run_by_hand() {
     let p = unobserved("sh tests.sh");
-    p.write("tests.sh", format!("{TICK}; echo $$ >local.out; echo $$ >local/result")).write("local/fixture", "1");
+    p.write("tests.sh", format!("{TICK}; echo $$ >local.out; echo $$ >local/result"))
+        .write("local/fixture", "1");
     p.run("").miss();
     hits(&p, "sh tests.sh");
     hits(&p, "rm local.out");
@@ -54,11 +56,19 @@ fn what_the_task_writes_does_not_count_even_when_it_is_run_by_hand() {
 
 #[test]
 fn tasks_that_each_rewrite_a_file_leave_each_other_alone() {
-    for (name, jobs) in [("a.log", "-j1"), ("local-a", "-j1"), ("local-a", "-j2"), ("local-a.$$", "-j1")] {
+    for (name, jobs) in
+        [("a.log", "-j1"), ("local-a", "-j1"), ("local-a", "-j2"), ("local-a.$$", "-j1")]
+    {
         let p = unobserved("");
         p.config("[tasks.a]\ncmd = 'mark a; sh a.sh'\n[tasks.b]\ncmd = 'mark b; sh b.sh'\n");
         p.write("a.sh", format!("{TICK}; echo $$ | tee {name}; : {}", name.replacen('a', "b", 1)));
-        p.write("b.sh", format!("{TICK}; echo $$ | tee {}; : {name}", name.replace("a.", "b.").replace("-a", "-b")));
+        p.write(
+            "b.sh",
+            format!(
+                "{TICK}; echo $$ | tee {}; : {name}",
+                name.replace("a.", "b.").replace("-a", "-b")
+            ),
+        );
         for round in 0..3 {
             p.write("src/a.txt", round.to_string()).run(jobs).green().ran(&["a", "b"]);
             p.run(jobs).zero_run();
@@ -74,7 +84,11 @@ fn what_another_task_makes_counts_for_a_task_that_names_it() {
          [tasks.check]\ncmd = 'mark check'\ninputs = ['src']\nafter = ['make']\n\
          [tasks.other]\ncmd = 'mark other'\ninputs = ['src/a.txt']\nafter = ['make']\n"
     ));
-    p.write("seed", "1").write("src/use.py", "open('local.gen')").run("").green().ran(&["check", "other"]);
+    p.write("seed", "1")
+        .write("src/use.py", "open('local.gen')")
+        .run("")
+        .green()
+        .ran(&["check", "other"]);
     reruns(&p, "echo 2 >seed", "local.gen changed");
 }
 
@@ -110,7 +124,11 @@ fn a_pass_serves_the_private_checkout_and_the_working_tree_alike() {
     p.run("--staged").miss().says(PRIVATE);
     p.run("--staged").hit();
     p.write("src/a.txt", "staged").run("").hit();
-    p.write("src/a.txt", "on disk").write("local/a", "2").run("--staged").miss().because("check", "local changed");
+    p.write("src/a.txt", "on disk")
+        .write("local/a", "2")
+        .run("--staged")
+        .miss()
+        .because("check", "local changed");
 }
 
 #[test]
@@ -130,7 +148,10 @@ fn a_build_runs_if_its_state_is_that_of_other_outputs() {
 fn a_partial_pass_has_all_that_an_unobserved_one_has() {
     let mut p = unobserved("mv spare moved && mv moved spare && node");
     let library = p.outside("library");
-    p.set_env("FIRSTTRY_OBSERVE", "1").tool("node", "").mkdir("spare").write(library.join("package.json"), "{}");
+    p.set_env("FIRSTTRY_OBSERVE", "1")
+        .tool("node", "")
+        .mkdir("spare")
+        .write(library.join("package.json"), "{}");
     p.append(".gitignore", "node_modules\n").symlink(&library, "node_modules/library");
     p.run("").miss().reports("check", "observed", "partial");
     reruns(&p, "echo A=1 >.env", ".env appeared");
@@ -141,7 +162,11 @@ fn a_partial_pass_has_all_that_an_unobserved_one_has() {
 #[test]
 fn a_large_product_of_another_task_does_not_count() {
     let p = unobserved("");
-    p.config("[tasks.check]\ncmd = 'mark check'\n[tasks.make]\ncmd = 'sh make.sh'\nafter = ['check']\n");
-    p.write("make.sh", format!("{TICK}; mkdir local; cd local; seq 1100 | xargs touch")).run("").miss();
+    p.config(
+        "[tasks.check]\ncmd = 'mark check'\n[tasks.make]\ncmd = 'sh make.sh'\nafter = ['check']\n",
+    );
+    p.write("make.sh", format!("{TICK}; mkdir local; cd local; seq 1100 | xargs touch"))
+        .run("")
+        .miss();
     p.run("").zero_run();
 }

@@ -6,10 +6,12 @@ mod sharing;
 
 use crate::support::Project;
 
-/// An unobserved task over `src`, which runs `then` after its mark. Names that start with `local` are ignored.
+/// An unobserved task over `src`, which runs `then` after its mark. Names that start with `local`
+/// are ignored.
 fn unobserved(then: &str) -> Project {
     let mut p = Project::with_task(&format!("cmd = '''mark check; {then}'''\ninputs = ['src']"));
-    p.set_env("FIRSTTRY_OBSERVE", "0").write(".gitignore", "local*\n*.log\nbuild\ncoverage\n__pycache__\n.env\n");
+    p.set_env("FIRSTTRY_OBSERVE", "0")
+        .write(".gitignore", "local*\n*.log\nbuild\ncoverage\n__pycache__\n.env\n");
     p
 }
 

@@ -13,7 +13,11 @@ fn a_clone_hits_with_the_same_ignored_files_and_the_server_learns_nothing_of_the
     let clone = p.clone_to("clone");
     clone.run("--verify-only").red();
     clone.run("--verify-only --any-toolchain").green();
-    clone.write("local-hunter2", "other").run("--verify-only").red().because("check", "local-hunter2 changed");
+    clone
+        .write("local-hunter2", "other")
+        .run("--verify-only")
+        .red()
+        .because("check", "local-hunter2 changed");
     clone.write("local-hunter2", "password").run("").hit();
     let objects = mock.objects();
     let sent = Entry::parse(objects.values().next().unwrap()).record["observations"].to_string();

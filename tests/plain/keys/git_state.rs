@@ -31,7 +31,11 @@ fn staging_and_committing_tracked_files_is_no_change_to_their_list() {
 fn the_list_of_tracked_files_needs_no_git() {
     let p = committed(LISTS);
     let path = p.search_path();
-    p.warm().firsttry("run --verify-only --any-toolchain").env("PATH", path.split(':').next().unwrap()).output().hit();
+    p.warm()
+        .firsttry("run --verify-only --any-toolchain")
+        .env("PATH", path.split(':').next().unwrap())
+        .output()
+        .hit();
 }
 
 #[test]
@@ -73,7 +77,13 @@ fn staging_while_the_task_runs_stores_nothing() {
 
 #[test]
 fn git_is_found_in_scripts_makefiles_and_hook_managers() {
-    for cmd in ["sh list.sh", "make lint", "npm run lint", "pre-commit run -a", "python3 -m pre_commit run -a"] {
+    for cmd in [
+        "sh list.sh",
+        "make lint",
+        "npm run lint",
+        "pre-commit run -a",
+        "python3 -m pre_commit run -a",
+    ] {
         let p = Project::with_task(&format!("cmd = 'mark check; {cmd}'"));
         for tool in ["make", "npm", "pre-commit", "python3"] {
             p.tool(tool, "true");
@@ -101,14 +111,23 @@ fn git_is_found_however_a_script_or_makefile_comes_to_it() {
         ("Makefile", "include more.mk\n"),
         ("Makefile", ".EXPORT_ALL_VARIABLES:\nF := $(shell git ls-files)\ntest:\n\tlint\n"),
         ("Makefile", "export\nF := $(shell git ls-files)\ntest:\n\tlint\n"),
-        ("Makefile", "a:\nb:\n\ttrue\nX = 1\nifdef X\n\tF := $(shell git ls-files)\nendif\ntest:\n\tlint $(F)\n"),
+        (
+            "Makefile",
+            "a:\nb:\n\ttrue\nX = 1\nifdef X\n\tF := $(shell git ls-files)\nendif\ntest:\n\tlint $(F)\n",
+        ),
         ("Makefile", "first:\n\ttrue\ntest:\n\tsh ls.sh\n"),
     ] {
         let p = Project::with_task("cmd = 'mark check; sh check.sh; make; make -j 2 test'");
         p.write("more.mk", "first:\n\ttrue\ntest:\n\tgit ls-files\n");
-        p.tool("make", "true").write("check.sh", "").write("ls.sh", "git ls-files\n").write(file, text).commit();
+        p.tool("make", "true")
+            .write("check.sh", "")
+            .write("ls.sh", "git ls-files\n")
+            .write(file, text)
+            .commit();
         p.write("src/new.txt", "new\n").warm().git("add src");
-        p.settle().run("").expect(|run| run.marks == ["check"], format_args!("a miss for {text:?}"));
+        p.settle()
+            .run("")
+            .expect(|run| run.marks == ["check"], format_args!("a miss for {text:?}"));
     }
 }
 
@@ -136,7 +155,8 @@ fn a_tracked_file_that_is_not_on_disk_counts() {
 fn it_counts_whether_an_ignored_input_or_a_dependencys_output_is_tracked() {
     for keys in ["inputs = ['made/secret']", "inputs = []\ndeps = ['make']"] {
         let maker = "[tasks.make]\ncmd = 'true'\ninputs = []\noutputs = ['made']";
-        let p = Project::with_task(&format!("cmd = '! git ls-files | grep secret'\n{keys}\n{maker}"));
+        let p =
+            Project::with_task(&format!("cmd = '! git ls-files | grep secret'\n{keys}\n{maker}"));
         p.write(".gitignore", "made\n").write("made/secret", "").commit().warm().git("add -f made");
         p.run("").red();
     }
@@ -157,8 +177,16 @@ fn a_submodules_index_counts() {
 fn a_diff_holds_the_files_of_the_whole_work_tree() {
     let p = Project::new();
     let below = p.write("top.txt", "").write("app/a.txt", "").at("app");
-    below.task("cmd = 'git diff --check'\ninputs = []").commit().write("../top.txt", "tidy\n").warm();
-    below.write("../top.txt", "untidy \n").run("").red().because("check", "git's record of ../top.txt changed");
+    below
+        .task("cmd = 'git diff --check'\ninputs = []")
+        .commit()
+        .write("../top.txt", "tidy\n")
+        .warm();
+    below
+        .write("../top.txt", "untidy \n")
+        .run("")
+        .red()
+        .because("check", "git's record of ../top.txt changed");
 }
 
 #[test]
@@ -176,7 +204,10 @@ fn another_revision_is_history_however_it_is_spelled() {
         p.git("branch base");
         p.git("branch -q -u base");
         p.run("").green();
-        p.settle().run("").expect(|run| run.marks == ["check"], format_args!("a miss for {cmd}")).says("reads history");
+        p.settle()
+            .run("")
+            .expect(|run| run.marks == ["check"], format_args!("a miss for {cmd}"))
+            .says("reads history");
     }
 }
 
@@ -197,7 +228,10 @@ fn a_clean_clone_has_the_same_key() {
 #[test]
 fn a_pass_without_a_repository_does_not_hold_in_one() {
     let p = Project::without_git();
-    p.task("cmd = 'mark check; ! git ls-files | grep a.txt'").write("src/a.txt", "").warm().git("init -q");
+    p.task("cmd = 'mark check; ! git ls-files | grep a.txt'")
+        .write("src/a.txt", "")
+        .warm()
+        .git("init -q");
     p.commit().run("").red();
 }
 
@@ -223,6 +257,9 @@ fn history_is_cached_only_by_a_probe() {
     let cmd = "cmd = 'mark check; git log -1 --format=%s | grep -v WIP'\ninputs = []";
     let p = committed(cmd);
     p.never_cached().because("check", "`git log` reads history");
-    p.task(&format!("{cmd}\nprobes = ['git rev-parse HEAD']")).commit().warm().git("commit -q --allow-empty -m WIP");
+    p.task(&format!("{cmd}\nprobes = ['git rev-parse HEAD']"))
+        .commit()
+        .warm()
+        .git("commit -q --allow-empty -m WIP");
     p.run("").red();
 }

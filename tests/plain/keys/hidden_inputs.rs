@@ -15,7 +15,11 @@ fn running(program: &str) -> Project {
 #[track_caller]
 fn keeps_its_key(p: &Project, file: &str) {
     let key = p.run("").hit().key("check");
-    p.write(file, "1").run("").miss().because("check", "ignored by git").reports("check", "key", key);
+    p.write(file, "1")
+        .run("")
+        .miss()
+        .because("check", "ignored by git")
+        .reports("check", "key", key);
 }
 
 #[test]
@@ -24,7 +28,10 @@ fn env_files_beside_the_task_count_unless_excluded() {
     p.warm().write(".env.local", "A=1").reruns_for(".env.local");
     p.write(".env.local", "A=2").reruns_for(".env.local changed");
     keeps_its_key(&p, "other/.env");
-    p.task("cmd = 'lint'\ninputs = ['src', '!.env*']").warm().write(".env.local", "A=3").still_hits();
+    p.task("cmd = 'lint'\ninputs = ['src', '!.env*']")
+        .warm()
+        .write(".env.local", "A=3")
+        .still_hits();
 }
 
 #[test]
@@ -70,13 +77,20 @@ fn ignored_modules_count_where_python_would_import_them() {
 
 #[test]
 fn an_editable_install_outside_the_root_counts() {
-    for (file, text) in [("_lib.pth", "PATH\n"), ("__editable___lib_finder.py", "MAPPING = {'lib': 'PATH/lib'}")] {
+    for (file, text) in
+        [("_lib.pth", "PATH\n"), ("__editable___lib_finder.py", "MAPPING = {'lib': 'PATH/lib'}")]
+    {
         let p = running("pytest");
         let source = p.outside("source");
         p.script(".venv/bin/pytest", &fake("1.0")).write(source.join("lib/a.py"), "1");
-        p.write(format!(".venv/lib/python3.12/site-packages/{file}"), text.replace("PATH", source.to_str().unwrap()));
+        p.write(
+            format!(".venv/lib/python3.12/site-packages/{file}"),
+            text.replace("PATH", source.to_str().unwrap()),
+        );
         p.warm().write(source.join("lib/a.py"), "2").reruns_for("a.py changed");
-        p.write(source.join("lib/notes.md"), "").write(source.join("lib/__pycache__/a.py"), "").still_hits();
+        p.write(source.join("lib/notes.md"), "")
+            .write(source.join("lib/__pycache__/a.py"), "")
+            .still_hits();
     }
 }
 
@@ -86,13 +100,16 @@ fn linked_packages_and_the_managers_record_count() {
     let lib = p.outside("lib");
     p.write(lib.join("package.json"), "{}").write(lib.join("index.js"), "1");
     p.write("packages/ui/package.json", r#"{"exports":{".":{"import":"./dist/a.js"}}}"#);
-    p.mkdir("node_modules/@x").symlink(&lib, "node_modules/lib").symlink("../../packages/ui", "node_modules/@x/ui");
+    p.mkdir("node_modules/@x")
+        .symlink(&lib, "node_modules/lib")
+        .symlink("../../packages/ui", "node_modules/@x/ui");
     p.write("node_modules/.package-lock.json", r#"{"name":"a","packages":{}}"#).warm();
     p.write(lib.join("index.js"), "2").reruns_for("index.js changed");
     p.write("packages/ui/dist/a.js", "1").reruns_for("packages/ui/dist/a.js");
     keeps_its_key(&p, "packages/ui/build/b.js");
     p.write("node_modules/.package-lock.json", r#"{"name":"b","packages":{}}"#).still_hits();
-    p.write("node_modules/.package-lock.json", r#"{"packages":{"a":1}}"#).reruns_for(".package-lock.json");
+    p.write("node_modules/.package-lock.json", r#"{"packages":{"a":1}}"#)
+        .reruns_for(".package-lock.json");
 }
 
 #[test]
@@ -119,7 +136,9 @@ fn a_tools_config_above_the_repository_counts() {
 #[test]
 fn the_path_in_a_pnpm_wrapper_does_not_count() {
     let p = running("lint");
-    let wrapper = |path: &str, rest: &str| format!("export NODE_PATH=\"{path}/node_modules\"\nmark check {rest}");
+    let wrapper = |path: &str, rest: &str| {
+        format!("export NODE_PATH=\"{path}/node_modules\"\nmark check {rest}")
+    };
     p.script("node_modules/.bin/lint", &wrapper("/one", "")).warm();
     p.script("node_modules/.bin/lint", &wrapper("/two", "")).still_hits();
     p.script("node_modules/.bin/lint", &wrapper("/two", "# new")).reruns_for("lint");

@@ -62,9 +62,12 @@ fn what_a_tool_says_only_on_first_use_does_not_count() {
 
 #[test]
 fn pytest_is_not_cached_when_its_arguments_lead_to_the_last_failures() {
-    for arguments in ["-o addopts=--lf", "--override-ini=addopts=--lf", "-c ci.ini", "--config-file=ci.toml"] {
+    for arguments in
+        ["-o addopts=--lf", "--override-ini=addopts=--lf", "-c ci.ini", "--config-file=ci.toml"]
+    {
         let p = running(&format!("pytest {arguments}"));
-        p.write("ci.ini", "[pytest]\naddopts = -q --lf\n").write("ci.toml", "[tool.pytest]\naddopts = ['--lf']\n");
+        p.write("ci.ini", "[pytest]\naddopts = -q --lf\n")
+            .write("ci.toml", "[tool.pytest]\naddopts = ['--lf']\n");
         p.tool("pytest", &fake("pytest 9.0")).settle().run("").green().ran(&["check"]);
         p.run("").green().ran(&["check"]).because("check", "`--lf`");
     }
@@ -126,7 +129,10 @@ fn a_tools_config_files_are_inputs() {
 #[test]
 fn a_config_file_counts_when_ignored_or_in_the_tasks_folder() {
     let p = with_ruff();
-    p.append(".gitignore", "ruff.toml\n").append("firsttry.toml", "cwd = 'pkg'\n").mkdir("pkg").warm();
+    p.append(".gitignore", "ruff.toml\n")
+        .append("firsttry.toml", "cwd = 'pkg'\n")
+        .mkdir("pkg")
+        .warm();
     p.write("ruff.toml", "line-length = 80\n").reruns_for("ruff.toml");
     p.write("pkg/ruff.toml", "line-length = 90\n").reruns_for("pkg/ruff.toml");
 }
@@ -134,7 +140,10 @@ fn a_config_file_counts_when_ignored_or_in_the_tasks_folder() {
 #[test]
 fn only_a_tools_own_section_of_pyproject_counts() {
     let p = with_ruff();
-    p.write("pyproject.toml", "[project]\ndependencies = ['six==1']\n[tool.ruff]\nline-length = 80\n");
+    p.write(
+        "pyproject.toml",
+        "[project]\ndependencies = ['six==1']\n[tool.ruff]\nline-length = 80\n",
+    );
     p.warm().replace("pyproject.toml", "six==1", "six==2").still_hits();
     p.replace("pyproject.toml", "80", "90").reruns_for("pyproject.toml");
 }
@@ -149,7 +158,9 @@ fn a_tools_section_does_not_narrow_a_file_that_inputs_name() {
 
 #[test]
 fn variables_that_change_a_verdict_are_keyed() {
-    for (tool, variable) in [("pytest", "PYTEST_ADDOPTS"), ("cargo", "RUSTFLAGS"), ("eslint", "NODE_OPTIONS")] {
+    for (tool, variable) in
+        [("pytest", "PYTEST_ADDOPTS"), ("cargo", "RUSTFLAGS"), ("eslint", "NODE_OPTIONS")]
+    {
         let mut p = running(&format!("{tool} test"));
         for tool in [tool, "rustc", "node", "python", "python3"] {
             p.tool(tool, &fake("1.0.0"));
@@ -171,7 +182,8 @@ fn counts_with_node(entry: &str) {
     let p = running("eslint src");
     p.write("node_modules/.bin/eslint", entry).chmod("node_modules/.bin/eslint", 0o755);
     // It answers for itself when the flag comes first, and for eslint otherwise.
-    let node = |version| format!("[ \"$1\" = --version ] && echo {version} && exit\n{}", fake("v9.0.0"));
+    let node =
+        |version| format!("[ \"$1\" = --version ] && echo {version} && exit\n{}", fake("v9.0.0"));
     p.write("node_modules/eslint/bin/eslint.js", "").tool("node", &node("v20.0.0")).warm();
     p.tool("node", &node("v22.0.0")).reruns_for("node");
 }
@@ -250,9 +262,12 @@ fn bytecode_in_the_environment_is_no_change() {
 
 #[test]
 fn launchers_lead_to_the_tools_config() {
-    for cmd in
-        ["python -m ruff check", "uv run ruff check", "uv run --frozen --with six ruff check", "poetry run ruff check"]
-    {
+    for cmd in [
+        "python -m ruff check",
+        "uv run ruff check",
+        "uv run --frozen --with six ruff check",
+        "poetry run ruff check",
+    ] {
         println!("{cmd}");
         with_venv(cmd).warm().write("ruff.toml", "a = 1\n").reruns_for("ruff.toml");
     }
@@ -274,7 +289,10 @@ fn with_node_modules(cmd: &str) -> Project {
     for tool in ["node", "npm", "npx"] {
         p.tool(tool, &fake("20.0.0"));
     }
-    p.write("package.json", r#"{"scripts":{"lint":"eslint src && npm run more","more":"sh ci/go.sh"}}"#);
+    p.write(
+        "package.json",
+        r#"{"scripts":{"lint":"eslint src && npm run more","more":"sh ci/go.sh"}}"#,
+    );
     p.script("node_modules/eslint/bin/eslint.js", &fake("v9.0.0")).script("ci/go.sh", "true");
     p.symlink("../eslint/bin/eslint.js", "node_modules/.bin/eslint");
     for name in ["eslint", "plugin", "@scope/types"] {

@@ -32,7 +32,13 @@ fn a_program_is_found_in_large_and_deep_text() {
         ("go.sh", format!("{}t=lint\nt=last\n$t", lines(100, |number| format!("t=p{number}")))),
         ("go.sh", "retry() { shift 4; \"$@\"; }; retry 3 5 slow label lint".into()),
         ("Makefile", format!("{padding}all:\n\tlint\n")),
-        ("Makefile", format!("{}V30 = lint\nall:\n\t$(V0)\n", lines(30, |n| format!("V{n} = $(V{})", n + 1)))),
+        (
+            "Makefile",
+            format!(
+                "{}V30 = lint\nall:\n\t$(V0)\n",
+                lines(30, |n| format!("V{n} = $(V{})", n + 1))
+            ),
+        ),
         ("Makefile", format!("A = a\nT = lint\nall:\n\techo {}; $(T)\n", "$(A)".repeat(300))),
         ("Makefile", format!("X := {}$(shell lint)\n", "$(shell true)".repeat(40))),
     ] {
@@ -50,7 +56,11 @@ fn text_over_a_limit_makes_the_task_uncacheable_and_says_so() {
         ("go.sh", format!("{}lint", "( ".repeat(100)), "nests more than"),
         ("go.sh", format!("{}lint", "env ".repeat(100)), "nest more than"),
         ("go.sh", "cd down\n".repeat(600), "folders"),
-        ("go.sh", format!("{}$t", lines(600, |number| format!("t=p{number}"))), "too many or too long values"),
+        (
+            "go.sh",
+            format!("{}$t", lines(600, |number| format!("t=p{number}"))),
+            "too many or too long values",
+        ),
         ("go.sh", format!("t={}\n$t", "a".repeat(200_000)), "too many or too long values"),
         ("Makefile", "#".repeat(17 << 20), "larger than 16 MiB"),
         ("Makefile", format!("{doubling}all:\n\t$(V0)\n"), "expands too far"),
@@ -64,7 +74,8 @@ fn text_over_a_limit_makes_the_task_uncacheable_and_says_so() {
 #[test]
 #[cfg(target_os = "linux")]
 fn an_observed_task_is_cached_whatever_values_its_variables_have() {
-    let (mut p, _) = reading("go.sh", &format!("{}t=lint\n$t", lines(600, |number| format!("t=p{number}"))));
+    let (mut p, _) =
+        reading("go.sh", &format!("{}t=lint\n$t", lines(600, |number| format!("t=p{number}"))));
     p.set_env("FIRSTTRY_OBSERVE", "1");
     sees_lint_in(&p, &["sh go.sh"]);
 }

@@ -22,7 +22,9 @@ fn each_keyed_field_reruns() {
 
 #[test]
 fn output_patterns_are_in_the_key() {
-    let p = Project::with_task("cmd = 'mark check; echo >a.out'\ninputs = ['src']\noutputs = ['a.out']");
+    let p = Project::with_task(
+        "cmd = 'mark check; echo >a.out'\ninputs = ['src']\noutputs = ['a.out']",
+    );
     p.warm().replace("firsttry.toml", "['a.out']", "['*.out']").reruns();
 }
 
@@ -84,7 +86,9 @@ fn keys_hold_no_path_time_or_user() {
 
 #[test]
 fn cwd_and_env_reach_the_task() {
-    let p = Project::with_task("cmd = 'mark \"$(pwd -P)\" \"$SET\" \"$PASSED\"'\ncwd = 'src'\nenv = { SET = 'a $b' }");
+    let p = Project::with_task(
+        "cmd = 'mark \"$(pwd -P)\" \"$SET\" \"$PASSED\"'\ncwd = 'src'\nenv = { SET = 'a $b' }",
+    );
     let outcome = p.firsttry("run").env("SET", "outer").env("PASSED", "through").output();
     outcome.green().ran_in_order(&[p.path("src").to_str().unwrap(), "a $b", "through"]);
 }
@@ -119,7 +123,8 @@ fn a_variable_that_is_not_utf8_counts_by_its_bytes() {
 
 #[test]
 fn inherited_values_and_probe_output_are_kept_only_as_digests() {
-    let mut p = Project::with_task("inputs = []\nkey_env = ['TOKEN']\nprobes = ['cat ../outside/state']");
+    let mut p =
+        Project::with_task("inputs = []\nkey_env = ['TOKEN']\nprobes = ['cat ../outside/state']");
     for value in ["hush-one", "hush-two"] {
         p.set_env("TOKEN", value);
         p.write(p.outside("state"), value);

@@ -19,7 +19,8 @@ fn a_probes_output_is_in_the_key() {
 
 #[test]
 fn a_shared_probe_runs_once_when_nothing_else_does() {
-    let task = |id| format!("[tasks.{id}]\ncmd = 'true'\ninputs = ['src']\nprobes = ['mark probe']\n");
+    let task =
+        |id| format!("[tasks.{id}]\ncmd = 'true'\ninputs = ['src']\nprobes = ['mark probe']\n");
     let p = Project::with_config(&["a", "b", "c"].map(task).concat());
     p.settle().run("").green();
     for flags in ["", "--no-verify-fastpath", "--verify-only"] {
@@ -49,7 +50,8 @@ fn a_probe_is_taken_again_after_a_task_that_may_have_changed_it() {
 #[test]
 fn state_that_changes_under_a_task_stores_nothing() {
     let p = with_state("");
-    let mut run = p.task(&format!("cmd = 'mark check; gate slow'\n{PROBED}")).firsttry("run").spawn();
+    let mut run =
+        p.task(&format!("cmd = 'mark check; gate slow'\n{PROBED}")).firsttry("run").spawn();
     run.await_gate("slow");
     p.write(p.outside("db"), "2\n").open_gate("slow");
     run.wait().miss();
@@ -80,7 +82,8 @@ fn a_failing_probe_makes_its_task_uncacheable() {
 
 #[test]
 fn two_probes_cannot_run_into_each_other() {
-    let p = Project::with_task("inputs = []\nprobes = ['printf %s \"$ONE\"', 'printf %s \"$TWO\"']");
+    let p =
+        Project::with_task("inputs = []\nprobes = ['printf %s \"$ONE\"', 'printf %s \"$TWO\"']");
     for (one, two) in [("ab", "c"), ("a", "bc"), ("bc", "a")] {
         p.firsttry("run").env("ONE", one).env("TWO", two).output().miss();
     }

@@ -65,7 +65,14 @@ fn programs_are_found_inside_a_here_document() {
 fn launchers_are_seen_through() {
     sees_lint_in(
         &Project::over_src(),
-        &["env lint", "env -u A B=1 lint", "exec lint", "command lint", "sh -c 'lint src'", "echo a | xargs lint"],
+        &[
+            "env lint",
+            "env -u A B=1 lint",
+            "exec lint",
+            "command lint",
+            "sh -c 'lint src'",
+            "echo a | xargs lint",
+        ],
     );
 }
 
@@ -106,7 +113,8 @@ fn path_matters_only_by_what_it_finds() {
 fn a_linked_tool_counts_by_where_the_link_leads() {
     let p = running("'lint'");
     p.script(p.outside("v1/lint"), "mark check # 1").script(p.outside("v2/lint"), "mark check # 2");
-    p.symlink("v1", p.outside("current")).symlink(p.outside("current/lint"), p.tools().join("lint"));
+    p.symlink("v1", p.outside("current"))
+        .symlink(p.outside("current/lint"), p.tools().join("lint"));
     p.warm().symlink("v2", p.outside("current")).reruns_for("lint");
 }
 
@@ -119,7 +127,11 @@ fn a_removed_tool_is_not_green() {
 
 #[test]
 fn a_tool_is_looked_up_on_the_tasks_own_path() {
-    for keys in ["cmd = 'lint'\nenv = { PATH = 'OTHER' }", "cmd = 'PATH=OTHER lint'", "cmd = 'env PATH=OTHER lint'"] {
+    for keys in [
+        "cmd = 'lint'\nenv = { PATH = 'OTHER' }",
+        "cmd = 'PATH=OTHER lint'",
+        "cmd = 'env PATH=OTHER lint'",
+    ] {
         let p = Project::over_src();
         let path = format!("{}:{}", p.outside("other").display(), p.search_path());
         p.task(&format!("inputs = ['src']\n{}", keys.replace("OTHER", &path)));
@@ -174,7 +186,9 @@ fn the_script_that_the_command_runs_is_an_input() {
 
 #[test]
 fn an_ignored_script_or_one_outside_the_root_counts_too() {
-    for (cmd, script) in [("./go.sh", "go.sh"), ("sh go.sh", "go.sh"), ("sh ../outside/go.sh", "../outside/go.sh")] {
+    for (cmd, script) in
+        [("./go.sh", "go.sh"), ("sh go.sh", "go.sh"), ("sh ../outside/go.sh", "../outside/go.sh")]
+    {
         let p = running(&format!("'{cmd}'"));
         p.write(".gitignore", "go.sh\n").script(script, "mark check").warm();
         p.append(script, "true\n").reruns_for("go.sh");
@@ -201,7 +215,10 @@ fn programs_called_from_repository_scripts_are_followed() {
 fn a_scripts_interpreter_is_a_tool() {
     let p = running("'./ci/go'");
     p.write("ci/go", "#!/usr/bin/env interpret\n").chmod("ci/go", 0o755);
-    p.tool("interpret", "mark check").warm().tool("interpret", "mark check # 2").reruns_for("interpret");
+    p.tool("interpret", "mark check")
+        .warm()
+        .tool("interpret", "mark check # 2")
+        .reruns_for("interpret");
 }
 
 #[test]
@@ -223,7 +240,8 @@ fn a_declared_tool_that_appears_reruns() {
 
 #[test]
 fn version_replaces_the_identity_of_the_commands_programs() {
-    let p = running("'lint'\nversion = 'cat ../outside/release'\ntools = ['helper']\nobserve = false");
+    let p =
+        running("'lint'\nversion = 'cat ../outside/release'\ntools = ['helper']\nobserve = false");
     p.tool("lint", "mark check").tool("helper", "# 1").write(p.outside("release"), "1").warm();
     p.tool("lint", "mark check # rebuilt").still_hits();
     p.write(p.outside("release"), "2").reruns();

@@ -12,7 +12,9 @@ fn sees_lint_from(file: &str, cmd: &str, texts: &[&str]) {
         for program in ["make", "npm", "node"] {
             p.tool(program, "[ \"$1\" = --version ] || mark check");
         }
-        p.script("sub/inner.sh", "lint").write("sub/Makefile", "all:\n\tlint\n").write("package.json", "{}");
+        p.script("sub/inner.sh", "lint")
+            .write("sub/Makefile", "all:\n\tlint\n")
+            .write("package.json", "{}");
         if file.ends_with(".sh") {
             p.script(file, text)
         } else {
@@ -30,7 +32,10 @@ fn sees_lint_in_scripts(texts: &[&str]) {
 #[test]
 fn a_substitution_counts_wherever_it_stands() {
     sees_lint_in(&Project::over_src(), &[": ${UNSET:-$(lint)}", ": $(( $(lint) + 1 ))"]);
-    sees_lint_in_scripts(&["mark check; exit\n[[ -z \"$(lint)\" ]]", "mark check; exit\nfound=($(lint))"]);
+    sees_lint_in_scripts(&[
+        "mark check; exit\n[[ -z \"$(lint)\" ]]",
+        "mark check; exit\nfound=($(lint))",
+    ]);
 }
 
 #[test]
@@ -41,12 +46,18 @@ fn a_trap_and_a_function_named_as_its_program_are_followed() {
 #[test]
 fn every_value_of_a_variable_counts() {
     sees_lint_in(&Project::over_src(), &["if true; then t=lint; else t=cat; fi; $t"]);
-    sees_lint_in_scripts(&["t=lint; false && t=cat; run=\"$t -q\"; $run", "for t in true lint; do $t; done"]);
+    sees_lint_in_scripts(&[
+        "t=lint; false && t=cat; run=\"$t -q\"; $run",
+        "for t in true lint; do $t; done",
+    ]);
 }
 
 #[test]
 fn a_command_handed_to_a_function_counts() {
-    sees_lint_in_scripts(&["run() { \"$@\"; }; run lint", "step() { shift; \"$@\"; }; step 'the linter' lint"]);
+    sees_lint_in_scripts(&[
+        "run() { \"$@\"; }; run lint",
+        "step() { shift; \"$@\"; }; step 'the linter' lint",
+    ]);
     sees_lint_from("ci/go.sh", "ci/go.sh label lint", &["shift; exec \"$@\""]);
 }
 
@@ -68,7 +79,9 @@ fn a_file_that_cannot_be_executed_is_not_read_as_shell() {
 
 #[test]
 fn a_relative_folder_on_path_is_searched_from_each_folder() {
-    let p = Project::with_task("cmd = 'mark check; exit; PATH=own:$PATH; lint; cd src; lint'\ninputs = []");
+    let p = Project::with_task(
+        "cmd = 'mark check; exit; PATH=own:$PATH; lint; cd src; lint'\ninputs = []",
+    );
     p.write(".gitignore", "own\n").script("own/lint", "true").script("src/own/lint", "true").warm();
     p.script("src/own/lint", "false").reruns_for("lint");
 }
@@ -97,7 +110,10 @@ fn an_installed_program_counts_by_its_path_in_a_script() {
         "\"$(git rev-parse --show-toplevel)/.venv/bin/lint\"",
     ] {
         let p = Project::with_task("cmd = 'ci/go.sh'\ninputs = ['src']");
-        p.write(".gitignore", ".venv\n").script("ci/go.sh", text).script(".venv/bin/lint", "mark check").warm();
+        p.write(".gitignore", ".venv\n")
+            .script("ci/go.sh", text)
+            .script(".venv/bin/lint", "mark check")
+            .warm();
         p.script(".venv/bin/lint", "mark check # 2").reruns_for("lint");
     }
 }
@@ -166,20 +182,28 @@ fn a_makefile_that_hands_itself_ever_longer_values_is_still_cached() {
         .map(|n| format!("goal{n}:\n\t$(MAKE) all TO=/usr A= B=$@ FLAGS=\"$(FLAGS) -{n}\"\n"))
         .collect::<Vec<_>>()
         .concat();
-    p.tool("make", "mark check").write("Makefile", format!("-include deps.mk\nall:\n{rules}")).warm();
+    p.tool("make", "mark check")
+        .write("Makefile", format!("-include deps.mk\nall:\n{rules}"))
+        .warm();
 }
 
 #[test]
 fn a_makefile_that_calls_itself_for_many_goals_is_still_cached() {
     let p = Project::with_task("cmd = 'make all'\ninputs = ['src']");
-    let calls: String = (0..300).map(|goal| format!("\t$(MAKE) goal{goal}\n")).collect::<Vec<_>>().concat();
-    let rules: String = (0..300).map(|goal| format!("goal{goal}:\n\techo {goal}\n")).collect::<Vec<_>>().concat();
+    let calls: String =
+        (0..300).map(|goal| format!("\t$(MAKE) goal{goal}\n")).collect::<Vec<_>>().concat();
+    let rules: String =
+        (0..300).map(|goal| format!("goal{goal}:\n\techo {goal}\n")).collect::<Vec<_>>().concat();
     p.tool("make", "mark check").write("Makefile", format!("all:\n{calls}{rules}")).warm();
 }
 
 #[test]
 fn the_scripts_of_workspace_members_are_followed() {
-    sees_lint_from("app/package.json", "npm test --workspaces", &[r#"{"scripts":{"test":"lint"}}"#]);
+    sees_lint_from(
+        "app/package.json",
+        "npm test --workspaces",
+        &[r#"{"scripts":{"test":"lint"}}"#],
+    );
 }
 
 #[test]
@@ -203,7 +227,10 @@ fn a_launcher_finds_the_environment_of_the_project_it_is_given() {
     for cmd in ["uv --directory app run lint", "uv run --project app lint"] {
         let p = Project::with_task(&format!("cmd = '{cmd}'\ninputs = ['src']"));
         p.tool("uv", "[ \"$1\" = --version ] || mark check").write(".gitignore", ".venv\n");
-        p.script("app/.venv/bin/lint", "# 1").warm().script("app/.venv/bin/lint", "# 2").reruns_for("lint");
+        p.script("app/.venv/bin/lint", "# 1")
+            .warm()
+            .script("app/.venv/bin/lint", "# 2")
+            .reruns_for("lint");
     }
 }
 
@@ -224,7 +251,8 @@ fn the_order_of_a_packages_exports_counts() {
     let p = Project::with_task("cmd = 'node'\ninputs = ['src']");
     p.tool("node", "[ \"$1\" = --version ] || mark check");
     p.write("package.json", r#"{"exports":{"node":"./a.js","default":"./b.js"}}"#).warm();
-    p.write("package.json", r#"{"exports":{"default":"./b.js","node":"./a.js"}}"#).reruns_for("package.json");
+    p.write("package.json", r#"{"exports":{"default":"./b.js","node":"./a.js"}}"#)
+        .reruns_for("package.json");
 }
 
 #[test]
@@ -243,8 +271,14 @@ fn a_command_given_to_a_launcher_as_one_word_is_read() {
 fn the_parent_of_a_linked_folder_is_the_real_one() {
     for ignored in ["", "real/go.sh"] {
         let p = Project::with_task("cmd = 'sh ../go.sh'\ncwd = 'link'\ninputs = ['src']");
-        p.write(".gitignore", ignored).write("real/inner/a", "").symlink("real/inner", "link").script("go.sh", "true");
-        p.script("real/go.sh", "mark check").warm().append("real/go.sh", "true\n").reruns_for("go.sh");
+        p.write(".gitignore", ignored)
+            .write("real/inner/a", "")
+            .symlink("real/inner", "link")
+            .script("go.sh", "true");
+        p.script("real/go.sh", "mark check")
+            .warm()
+            .append("real/go.sh", "true\n")
+            .reruns_for("go.sh");
     }
 }
 

@@ -25,7 +25,11 @@ const FORMATS: [(&str, &str, &str); 4] = [
         "tool:\n  lint:\n    width: 80\n    name: é\nother:\n  n: 11\n",
         "# Reflowed.\nother: {n: 11}\ntool: {lint: {name: é, width: 80}}\n",
     ),
-    ("a.yml", "tool:\n  lint: {width: 80}\nother: 11\n", "---\nother: 11\ntool:\n    lint:\n        width: 80\n"),
+    (
+        "a.yml",
+        "tool:\n  lint: {width: 80}\nother: 11\n",
+        "---\nother: 11\ntool:\n    lint:\n        width: 80\n",
+    ),
 ];
 
 #[test]
@@ -54,7 +58,9 @@ fn a_file_saved_on_windows_gives_the_same_slice() {
 
 #[test]
 fn panning_a_workflow_is_no_change_and_editing_a_node_is() {
-    let p = Project::with_task("inputs = [{ glob = 'flows/*.json', drop = ['revision', 'extra.ds', 'nodes.*.pos'] }]");
+    let p = Project::with_task(
+        "inputs = [{ glob = 'flows/*.json', drop = ['revision', 'extra.ds', 'nodes.*.pos'] }]",
+    );
     let flow = |view: u32, seed: u32| {
         format!(
             r#"{{"revision":{view},"extra":{{"ds":[{view}],"kept":1}},"nodes":[{{"pos":[{view},0],"seed":{seed}}}]}}"#
@@ -79,21 +85,30 @@ fn a_slice_overrides_a_broader_pattern_in_either_order() {
     let slice = "{ file = 'src/a.json', keys = ['a'] }";
     for inputs in [format!("'src', {slice}"), format!("{slice}, 'src'")] {
         let p = Project::with_task(&format!("inputs = [{inputs}]"));
-        p.write("src/a.json", r#"{"a":1,"b":2}"#).warm().replace("src/a.json", "2", "3").still_hits();
+        p.write("src/a.json", r#"{"a":1,"b":2}"#)
+            .warm()
+            .replace("src/a.json", "2", "3")
+            .still_hits();
         p.write("src/a.txt", "edit").reruns_for("src/a.txt");
     }
 }
 
 #[test]
 fn two_slices_of_one_file_both_count() {
-    let p = Project::with_task("inputs = [{ file = 'a.json', keys = ['a'] }, { file = 'a.json', keys = ['b'] }]");
+    let p = Project::with_task(
+        "inputs = [{ file = 'a.json', keys = ['a'] }, { file = 'a.json', keys = ['b'] }]",
+    );
     p.write("a.json", r#"{"a":1,"b":2,"c":3}"#).warm().replace("a.json", "3", "4").still_hits();
     p.replace("a.json", "1", "5").reruns().replace("a.json", "2", "6").reruns();
 }
 
 #[test]
 fn tasks_slice_one_file_each_in_their_own_way() {
-    let task = |id| format!("[tasks.{id}]\ncmd = 'mark {id}'\ninputs = [{{ file = 'a.json', keys = ['{id}'] }}]\n");
+    let task = |id| {
+        format!(
+            "[tasks.{id}]\ncmd = 'mark {id}'\ninputs = [{{ file = 'a.json', keys = ['{id}'] }}]\n"
+        )
+    };
     let p = Project::with_config(&["a", "b"].map(task).concat());
     p.write("a.json", r#"{"a":1,"b":2}"#).warm();
     p.write_keeping_mtime("a.json", r#"{"a":1,"b":3}"#).run("").green().ran(&["b"]);
@@ -124,7 +139,9 @@ fn a_sliced_file_counts_when_ignored_absent_or_linked() {
 
 #[test]
 fn a_file_that_does_not_parse_counts_by_its_bytes() {
-    for (file, text) in [("a.json", "{\"a\":1} x"), ("a.toml", "a = 1\nb = "), ("a.yaml", "a: 1\nb: [")] {
+    for (file, text) in
+        [("a.json", "{\"a\":1} x"), ("a.toml", "a = 1\nb = "), ("a.yaml", "a: 1\nb: [")]
+    {
         let p = sliced(file, "keys = ['a']");
         p.write(file, text).warm().append(file, " ").reruns_for(file);
     }
@@ -133,7 +150,8 @@ fn a_file_that_does_not_parse_counts_by_its_bytes() {
 #[test]
 fn a_sliced_file_nested_over_128_is_refused() {
     let deep = format!("{}{}", "[".repeat(50_000), "]".repeat(50_000));
-    for (file, text) in [("a.json", "{\"a\":DEEP}"), ("a.toml", "a = DEEP"), ("a.yaml", "a: DEEP")] {
+    for (file, text) in [("a.json", "{\"a\":DEEP}"), ("a.toml", "a = DEEP"), ("a.yaml", "a: DEEP")]
+    {
         let p = sliced(file, "keys = ['a']");
         p.write(file, text.replace("DEEP", &deep)).run("").refused(&[file, "128"]);
     }
@@ -167,7 +185,11 @@ fn different_json_values_never_share_a_key() {
 fn different_toml_values_never_share_a_key() {
     let values = "1 1.0 '1' true inf -inf nan 0.0 -0.0 9007199254740992 9007199254740993
         0.1 0.10000000000000000001 2020-01-01 '2020-01-01' 2020-01-01T00:00:00 2020-01-01T00:00:00Z [] {}";
-    all_differ("a.toml", "keys = ['v']", values.split_whitespace().map(|value| format!("v = {value}")));
+    all_differ(
+        "a.toml",
+        "keys = ['v']",
+        values.split_whitespace().map(|value| format!("v = {value}")),
+    );
 }
 
 #[test]
@@ -214,8 +236,10 @@ fn a_value_that_moves_between_keys_is_a_change() {
 
 #[test]
 fn yaml_aliases_that_multiply_do_not_exhaust_memory() {
-    let levels: String =
-        (1..40).map(|n| format!("l{n}: &l{n} [*l{0}, *l{0}, *l{0}]\n", n - 1)).collect::<Vec<_>>().concat();
+    let levels: String = (1..40)
+        .map(|n| format!("l{n}: &l{n} [*l{0}, *l{0}, *l{0}]\n", n - 1))
+        .collect::<Vec<_>>()
+        .concat();
     let p = sliced("a.yaml", "keys = ['l39']");
     let run = || p.shell("ulimit -d 524288; RAYON_NUM_THREADS=2 firsttry run -j1").output();
     for seed in ["x", "y"] {
@@ -234,12 +258,19 @@ fn a_sliced_file_over_256_mib_is_refused() {
 #[test]
 fn a_linked_folder_that_a_slice_selects_still_counts() {
     let p = Project::with_task("inputs = [{ glob = 'conf/**', drop = ['x'] }]");
-    p.write("conf/a.json", "{}").write("shared/b.json", "1").symlink("../shared", "conf/shared").warm();
+    p.write("conf/a.json", "{}")
+        .write("shared/b.json", "1")
+        .symlink("../shared", "conf/shared")
+        .warm();
     p.write("shared/b.json", "2").reruns();
 }
 
 #[test]
 fn a_sliced_folder_behind_a_link_still_counts() {
     let p = Project::with_task("inputs = ['src', { glob = 'link/conf', drop = ['x'] }]");
-    p.write("real/conf/a.json", "1").symlink("real", "link").warm().write("real/conf/a.json", "2").reruns();
+    p.write("real/conf/a.json", "1")
+        .symlink("real", "link")
+        .warm()
+        .write("real/conf/a.json", "2")
+        .reruns();
 }

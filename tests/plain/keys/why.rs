@@ -18,7 +18,10 @@ fn changes(p: &Project) -> Vec<Value> {
 fn only_change(p: &Project, name: &str) -> Value {
     p.firsttry("why check").output().hit().stdout_has(name);
     let changes = changes(p);
-    assert!(changes.len() == 1 && changes[0]["name"].as_str().unwrap().contains(name), "{changes:#?}");
+    assert!(
+        changes.len() == 1 && changes[0]["name"].as_str().unwrap().contains(name),
+        "{changes:#?}"
+    );
     changes[0].clone()
 }
 
@@ -27,14 +30,19 @@ fn a_hit_has_its_key_and_no_changes() {
     let p = Project::over_src();
     let key = p.run("").miss().key("check");
     let outcome = why(&p).reports("check", "cache", "hit").reports("check", "key", key);
-    assert_eq!(outcome.reports("check", "changes", Value::Array(vec![])).json()["schema_version"], 1);
+    assert_eq!(
+        outcome.reports("check", "changes", Value::Array(vec![])).json()["schema_version"],
+        1
+    );
     p.firsttry("why").output().hit().stdout_has("check").stdout_has("hit");
 }
 
 #[test]
 fn a_task_that_never_ran_or_is_never_cached_has_a_reason() {
     why(&Project::over_src()).reports("check", "cache", "miss").because("check", "");
-    why(&Project::with_task("cache = false")).reports("check", "cache", "off").because("check", "cache");
+    why(&Project::with_task("cache = false"))
+        .reports("check", "cache", "off")
+        .because("check", "cache");
 }
 
 #[test]
@@ -42,11 +50,17 @@ fn files_are_listed_as_added_changed_or_removed() {
     let p = Project::over_src();
     p.write("src/gone.txt", "").write("src/same.txt", "").warm();
     p.write("src/a.txt", "edit").remove("src/gone.txt").write("src/new.txt", "");
-    let mut listed: Vec<_> =
-        changes(&p).iter().map(|change| format!("{} {}", change["name"], change["change"])).collect();
+    let mut listed: Vec<_> = changes(&p)
+        .iter()
+        .map(|change| format!("{} {}", change["name"], change["change"]))
+        .collect();
     listed.sort();
-    assert_eq!(listed, [r#""src/a.txt" "changed""#, r#""src/gone.txt" "removed""#, r#""src/new.txt" "added""#]);
-    let text = p.firsttry("why").output().says("src/a.txt").says("src/gone.txt").says("src/new.txt");
+    assert_eq!(
+        listed,
+        [r#""src/a.txt" "changed""#, r#""src/gone.txt" "removed""#, r#""src/new.txt" "added""#]
+    );
+    let text =
+        p.firsttry("why").output().says("src/a.txt").says("src/gone.txt").says("src/new.txt");
     text.never_says("src/same.txt");
 }
 
@@ -81,16 +95,23 @@ fn a_slice_a_variable_and_a_probe_are_named() {
 
 #[test]
 fn a_dependency_is_named() {
-    let p = Project::with_task("inputs = []\ndeps = ['base']\n[tasks.base]\ncmd = 'true'\ninputs = ['src']");
+    let p = Project::with_task(
+        "inputs = []\ndeps = ['base']\n[tasks.base]\ncmd = 'true'\ninputs = ['src']",
+    );
     only_change(p.warm().write("src/a.txt", "edit"), "base");
 }
 
 #[test]
 fn a_run_gives_the_same_reason_in_its_output_and_its_report() {
     let p = Project::over_src();
-    let before = why(p.warm().write("src/a.txt", "edit")).because("check", "src/a.txt").task("check");
+    let before =
+        why(p.warm().write("src/a.txt", "edit")).because("check", "src/a.txt").task("check");
     let reason = before["reason"].as_str().unwrap();
-    p.run("").miss().says(reason).reports("check", "reason", reason).reports("check", "key", before["key"].clone());
+    p.run("").miss().says(reason).reports("check", "reason", reason).reports(
+        "check",
+        "key",
+        before["key"].clone(),
+    );
 }
 
 #[test]

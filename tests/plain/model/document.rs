@@ -34,7 +34,9 @@ impl Value {
             2 => Self::List((0..random.u8(..3)).map(|_| Self::random(random, depth - 1)).collect()),
             _ => {
                 let names: Vec<_> = NAMES.into_iter().filter(|_| random.u8(..3) == 0).collect();
-                Self::Table(names.into_iter().map(|name| (name, Self::random(random, depth - 1))).collect())
+                Self::Table(
+                    names.into_iter().map(|name| (name, Self::random(random, depth - 1))).collect(),
+                )
             }
         }
     }
@@ -60,8 +62,9 @@ fn render_fields<'a>(
     assign: &str,
     random: &mut Rng,
 ) -> Vec<String> {
-    let mut fields: Vec<_> =
-        fields.map(|(name, value)| format!("\"{name}\"{assign}{}", value.render(assign, random))).collect();
+    let mut fields: Vec<_> = fields
+        .map(|(name, value)| format!("\"{name}\"{assign}{}", value.render(assign, random)))
+        .collect();
     random.shuffle(&mut fields);
     fields
 }

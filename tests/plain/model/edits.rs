@@ -16,9 +16,11 @@ const FILES: [&str; 20] = [
     "src/sub/x.{txt,log}", "lib/sub/e.log", "docs/-two words.txt", "src/shape", "src/shape/inner.txt",
 ];
 const LINKS: [&str; 2] = ["src/link", "src/other-link"];
-const LINK_TARGETS: [&str; 6] = ["a.txt", "b.log", "../lib/c.txt", "../../outside/target", "link", "nowhere"];
+const LINK_TARGETS: [&str; 6] =
+    ["a.txt", "b.log", "../lib/c.txt", "../../outside/target", "link", "nowhere"];
 /// Mostly of one size; `noN` fails under version N of the tool.
-const CONTENTS: [&str; 10] = ["aaa\n", "aaa\n", "aaa\n", "bbb\n", "bbb\n", "bbb\n", "no0\n", "no1\n", "longer\n", ""];
+const CONTENTS: [&str; 10] =
+    ["aaa\n", "aaa\n", "aaa\n", "bbb\n", "bbb\n", "bbb\n", "no0\n", "no1\n", "longer\n", ""];
 
 pub fn edit(world: &mut World) {
     let step = match world.random.u8(..100) {
@@ -50,7 +52,8 @@ fn any_file(world: &mut World) -> &'static str {
 }
 
 fn existing_file(world: &mut World) -> Option<&'static str> {
-    let files: Vec<_> = FILES.into_iter().filter(|file| world.project.path(file).is_file()).collect();
+    let files: Vec<_> =
+        FILES.into_iter().filter(|file| world.project.path(file).is_file()).collect();
     world.random.choice(files)
 }
 
@@ -105,7 +108,10 @@ fn remove(world: &mut World) -> String {
     if !world.project.exists(path) {
         return write(world);
     }
-    world.undo = fs::read(world.project.path(path)).ok().filter(|_| FILES.contains(&path)).map(|old| (path, old));
+    world.undo = fs::read(world.project.path(path))
+        .ok()
+        .filter(|_| FILES.contains(&path))
+        .map(|old| (path, old));
     world.project.remove(path);
     format!("remove {path}")
 }

@@ -30,7 +30,8 @@ pub fn change(world: &mut World) -> String {
     match random.u8(..8) {
         0 => {
             let scope = ["--local", "--global"][random.usize(..2)];
-            let setting = ["core.excludesFile ~/one", "core.excludesFile ~/two", "--unset core.excludesFile"];
+            let setting =
+                ["core.excludesFile ~/one", "core.excludesFile ~/two", "--unset core.excludesFile"];
             let words = format!("config {scope} {}", setting[random.usize(..3)]);
             p.command("git").words(&words).output();
             format!("git {words}")

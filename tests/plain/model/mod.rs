@@ -41,7 +41,8 @@ fn costly_steps() -> u64 {
     (number_from("FIRSTTRY_MODEL_STEPS", 0) / 50).max(600)
 }
 
-/// Calls `play` with the seed and the length of each episode. A run mostly waits, so each core has two threads.
+/// Calls `play` with the seed and the length of each episode. A run mostly waits, so each core has
+/// two threads.
 fn episodes(steps: u64, length: u64, play: impl Fn(u64, u64) + Sync) {
     let (first_seed, next) = (number_from("FIRSTTRY_MODEL_SEED", 1), AtomicU64::new(0));
     let work = || {
@@ -62,7 +63,8 @@ fn episodes(steps: u64, length: u64, play: impl Fn(u64, u64) + Sync) {
 fn no_sequence_of_changes_brings_a_stale_pass_or_a_needless_run() {
     let (steps, total) = (costly_steps(), Mutex::new(runs::Tally::default()));
     episodes(steps, EPISODE_STEPS, |seed, length| {
-        let (mut world, mut oracle, mut tally) = (World::new(seed), oracle::Oracle::default(), runs::Tally::default());
+        let (mut world, mut oracle, mut tally) =
+            (World::new(seed), oracle::Oracle::default(), runs::Tally::default());
         for _ in 0..length {
             match world.random.u8(..100) {
                 0..33 => runs::run(&mut world, &mut oracle, &mut tally),

@@ -35,7 +35,8 @@ impl Oracle {
 
     pub fn must_hit(&self, check: &Check) -> bool {
         let doubtful = self.mended_outputs.as_ref().zip(check.output.as_ref());
-        self.remembered.contains(&check.state) && doubtful.is_none_or(|(mended, output)| mended.contains(output))
+        self.remembered.contains(&check.state)
+            && doubtful.is_none_or(|(mended, output)| mended.contains(output))
     }
 
     pub fn record(&mut self, check: &Check, passed: bool) {
@@ -57,30 +58,38 @@ impl Oracle {
         }
     }
 
-    /// Without observation, any task may have read an ignored file, and so may run again once one has changed.
+    /// Without observation, any task may have read an ignored file, and so may run again once one
+    /// has changed.
     pub fn note_ignored_files(&mut self, p: &Project, visible: &BTreeSet<String>) {
         if is_observed() {
             return;
         }
         let files = files_under(p.root());
         let files = files.iter().map(|path| path.strip_prefix(p.root()).unwrap().to_str().unwrap());
-        let is_own = |file: &str| [".git/", ".firsttry/", "out/"].iter().any(|folder| file.starts_with(folder));
+        let is_own = |file: &str| {
+            [".git/", ".firsttry/", "out/"].iter().any(|folder| file.starts_with(folder))
+        };
         // They count by the outermost folder that holds nothing else.
         let describe = |file: &str| {
             let folders = file.match_indices('/').map(|(end, _)| &file[..=end]);
-            let depth = folders.filter(|folder| visible.iter().any(|other| other.starts_with(folder))).count();
+            let depth = folders
+                .filter(|folder| visible.iter().any(|other| other.starts_with(folder)))
+                .count();
             format!("{depth} {}", describe(p, file))
         };
-        let ignored: String = files.filter(|file| !visible.contains(*file) && !is_own(file)).map(describe).collect();
+        let ignored: String =
+            files.filter(|file| !visible.contains(*file) && !is_own(file)).map(describe).collect();
         if std::mem::replace(&mut self.ignored, ignored) != self.ignored {
             self.remembered.clear();
         }
     }
 
-    /// firsttry dates one task's backdated input anew. If git ignores it, an unobserved task beside that one sees an edit.
+    /// firsttry dates one task's backdated input anew. If git ignores it, an unobserved task beside
+    /// that one sees an edit.
     pub fn note_lost_passes(&mut self, output: &str, visible: &BTreeSet<String>) {
-        let mut lost =
-            output.lines().filter_map(|line| line.split_once("not stored: ")?.1.strip_suffix(" changed while it ran"));
+        let mut lost = output.lines().filter_map(|line| {
+            line.split_once("not stored: ")?.1.strip_suffix(" changed while it ran")
+        });
         if !is_observed() && lost.any(|file| !visible.contains(file)) {
             self.remembered.clear();
         }
@@ -93,7 +102,8 @@ impl Oracle {
 }
 
 fn is_observed() -> bool {
-    cfg!(target_os = "linux") && std::env::var_os("FIRSTTRY_OBSERVE").is_none_or(|value| value != "0")
+    cfg!(target_os = "linux")
+        && std::env::var_os("FIRSTTRY_OBSERVE").is_none_or(|value| value != "0")
 }
 
 /// The files and links that git sees.
@@ -134,7 +144,11 @@ pub fn checks(world: &World, visible: &BTreeSet<String>) -> Vec<Check> {
 
     let context = format!("{} {}", config.one_file_at_a_time, describe(p, "context.cfg"));
     for file in visible().filter(|path| path.ends_with(".txt")) {
-        let each = check("each", format!("{context} {}", describe(p, file)), accepts(&first_word(p, file)));
+        let each = check(
+            "each",
+            format!("{context} {}", describe(p, file)),
+            accepts(&first_word(p, file)),
+        );
         checks.push(Check { file: Some(file.to_owned()), ..each });
     }
     checks

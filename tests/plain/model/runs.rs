@@ -76,12 +76,20 @@ pub fn run(world: &mut World, oracle: &mut Oracle, tally: &mut Tally) {
     compare_file_set(p, &visible);
 }
 
-fn compare_starts(outcome: &Outcome, checks: &[Check], no_cache: bool, oracle: &mut Oracle, tally: &mut Tally) {
+fn compare_starts(
+    outcome: &Outcome,
+    checks: &[Check],
+    no_cache: bool,
+    oracle: &mut Oracle,
+    tally: &mut Tally,
+) {
     let count = |mark: &str| outcome.marks.iter().filter(|made| *made == mark).count();
     for check in checks {
         let (starts, passed) = match &check.file {
             None => (count(check.task), check.passes),
-            Some(file) => (count(&format!("given each {file}")), count(&format!("passed each {file}")) > 0),
+            Some(file) => {
+                (count(&format!("given each {file}")), count(&format!("passed each {file}")) > 0)
+            }
         };
         let state = &check.state;
         assert!(starts <= 1, "ran twice: {state}\n{outcome}");
@@ -102,7 +110,10 @@ fn compare_starts(outcome: &Outcome, checks: &[Check], no_cache: bool, oracle: &
 fn compare_verification(outcome: Outcome, checks: &[Check], oracle: &Oracle) {
     let outcome = outcome.ran_nothing();
     if let Some(check) = checks.iter().find(|check| !oracle.may_hit(check)) {
-        outcome.expect(|outcome| outcome.exit_code == Some(1), format_args!("no pass for {}", check.state));
+        outcome.expect(
+            |outcome| outcome.exit_code == Some(1),
+            format_args!("no pass for {}", check.state),
+        );
     } else if checks.iter().all(|check| oracle.must_hit(check)) {
         outcome.green();
     }
@@ -120,7 +131,8 @@ fn compare_file_set(p: &Project, visible: &BTreeSet<String>) {
     let plain = |mark: &String| mark.strip_prefix("./").unwrap_or(mark).to_owned();
     let seen: BTreeSet<_> = outcome.marks.iter().map(plain).collect();
     // A link that leads to no file is nothing to hand to a tool; the task `whole` covers those.
-    let visible: BTreeSet<_> = visible.iter().filter(|path| p.path(path).is_file()).cloned().collect();
+    let visible: BTreeSet<_> =
+        visible.iter().filter(|path| p.path(path).is_file()).cloned().collect();
     let missing: Vec<_> = visible.difference(&seen).collect();
     let extra: Vec<_> = seen.difference(&visible).collect();
     assert!(seen == visible, "only git sees {missing:?}; only firsttry sees {extra:?}");

@@ -1,8 +1,9 @@
-//! A second model, of tasks that use what no key holds: undeclared, ignored, absent and outside files, listings,
-//! a program and a variable. Each reads `route` first, which decides what else it uses.
+//! A second model, of tasks that use what no key holds: undeclared, ignored, absent and outside
+//! files, listings, a program and a variable. Each reads `route` first, which decides what else it
+//! uses.
 //!
-//! After every run, the verdict is the one that the files now give, a task that did not start has passed on all
-//! that it would use now, and one that last ran on just that did not start.
+//! After every run, the verdict is the one that the files now give, a task that did not start has
+//! passed on all that it would use now, and one that last ran on just that did not start.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
@@ -12,14 +13,21 @@ use fastrand::Rng;
 use super::{EPISODE_STEPS, costly_steps, number_from};
 use crate::support::Project;
 
-const FILES: [&str; 8] =
-    ["limits", "data/one", ".env", "gen/module", "../outside/lib", "../home/.toolrc", "plugins/a", "README"];
+const FILES: [&str; 8] = [
+    "limits",
+    "data/one",
+    ".env",
+    "gen/module",
+    "../outside/lib",
+    "../home/.toolrc",
+    "plugins/a",
+    "README",
+];
 const FOLDERS: [&str; 3] = ["data", "plugins", "../outside/more"];
 const CONTENTS: [&str; 6] = ["aaa", "aaa", "bbb", "bbb", "ccc", "bad"];
 /// They differ only in their `inputs`, so the pass of `open` can be carried over.
 const TASKS: [&str; 2] = ["narrow", "open"];
-const CONFIG: &str =
-    "[tasks.narrow]\ncmd = 'task=narrow; . ./check'\ninputs = ['src']\n[tasks.open]\ncmd = 'task=open; . ./check'\n";
+const CONFIG: &str = "[tasks.narrow]\ncmd = 'task=narrow; . ./check'\ninputs = ['src']\n[tasks.open]\ncmd = 'task=open; . ./check'\n";
 /// Fails on the word `bad` in a file, as a name in a folder, in the variable or from the program.
 const CHECK: &str = r#"printf '%s\0' "$task" >>"$MARKS"
 while read -r how what; do
@@ -49,9 +57,14 @@ impl World {
         if let Some(binary) = std::env::var_os("FIRSTTRY_MODEL_BINARY") {
             project.symlink(fs::canonicalize(binary).unwrap(), project.bin().join("firsttry"));
         }
-        project.write(".gitignore", ".env\ngen\nplugins\nlink\n").write("data/anchor", "").write("route", "");
+        project
+            .write(".gitignore", ".env\ngen\nplugins\nlink\n")
+            .write("data/anchor", "")
+            .write("route", "");
         // Named in the repository, the variable that differs with every run would count.
-        project.write("check", format!(". ../outside/marks\n{CHECK}")).write("../outside/marks", "MARKS=$TEST_MARKS\n");
+        project
+            .write("check", format!(". ../outside/marks\n{CHECK}"))
+            .write("../outside/marks", "MARKS=$TEST_MARKS\n");
         project.mkdir("plugins").mkdir("../outside/more").commit();
         let history = vec![format!("FIRSTTRY_MODEL_SEED={seed}")];
         Self { project, random: Rng::with_seed(seed), route: Vec::new(), mode: None, history }
@@ -62,7 +75,8 @@ impl World {
     }
 
     fn edit(&mut self) {
-        let (file, folder, content) = (self.pick(&FILES), self.pick(&FOLDERS), self.pick(&CONTENTS));
+        let (file, folder, content) =
+            (self.pick(&FILES), self.pick(&FOLDERS), self.pick(&CONTENTS));
         let (p, kind) = (&self.project, self.random.u8(..20));
         let entry = format!("{folder}/{content}");
         let program = if self.random.bool() { p.tools() } else { p.bin() }.join("oracle");
@@ -82,14 +96,19 @@ impl World {
             17 | 18 => self.change_route(),
             _ => {}
         }
-        self.history.push(format!("edit {kind}: {file} {folder} {content} {:?} {:?}", self.mode, self.route));
+        self.history.push(format!(
+            "edit {kind}: {file} {folder} {content} {:?} {:?}",
+            self.mode, self.route
+        ));
     }
 
     fn change_route(&mut self) {
         let steps = FILES.iter().chain(&["link"]).map(|file| ("read", *file));
-        let steps = steps.chain(FOLDERS.map(|folder| ("list", folder))).chain([("start", "oracle")]);
+        let steps =
+            steps.chain(FOLDERS.map(|folder| ("list", folder))).chain([("start", "oracle")]);
         self.route = steps.filter(|_| self.random.u8(..3) == 0).collect();
-        let lines: Vec<String> = self.route.iter().map(|(how, what)| format!("{how} {what}\n")).collect();
+        let lines: Vec<String> =
+            self.route.iter().map(|(how, what)| format!("{how} {what}\n")).collect();
         self.project.write("route", lines.concat());
     }
 
@@ -101,10 +120,13 @@ impl World {
             let learnt = match how {
                 "read" => format!("{:?} {:?}", p.path(what).read_link().ok(), read(what.into())),
                 "list" => {
-                    let names = fs::read_dir(p.path(what)).unwrap().map(|entry| entry.unwrap().file_name());
+                    let names =
+                        fs::read_dir(p.path(what)).unwrap().map(|entry| entry.unwrap().file_name());
                     format!("{:?}", names.collect::<BTreeSet<_>>())
                 }
-                _ => format!("{:?}", read(p.tools().join(what)).or_else(|| read(p.bin().join(what)))),
+                _ => {
+                    format!("{:?}", read(p.tools().join(what)).or_else(|| read(p.bin().join(what))))
+                }
             };
             state.push_str(&learnt);
         }
@@ -133,14 +155,19 @@ fn no_sequence_of_changes_to_what_no_key_holds_brings_a_stale_pass() {
                 world.edit();
                 continue;
             }
-            let words = world.pick(&["run", "run", "run", "run --no-verify-fastpath", "run --verify-only"]);
+            let words =
+                world.pick(&["run", "run", "run", "run --no-verify-fastpath", "run --verify-only"]);
             world.history.push(words.into());
             let (state, passes) = world.state();
             let run = world.project.firsttry(words);
-            let outcome = if let Some(mode) = world.mode { run.env("MODE", mode) } else { run }.output();
+            let outcome =
+                if let Some(mode) = world.mode { run.env("MODE", mode) } else { run }.output();
             let is_green = outcome.exit_code == Some(0);
             let is_verifying = words.ends_with("--verify-only");
-            assert!(is_green == passes || (is_verifying && !is_green), "a wrong verdict for {state}\n{outcome}");
+            assert!(
+                is_green == passes || (is_verifying && !is_green),
+                "a wrong verdict for {state}\n{outcome}"
+            );
             reds += u64::from(!passes);
             for task in TASKS.into_iter().filter(|_| is_green || !is_verifying) {
                 if outcome.marks.iter().any(|mark| mark == task) {

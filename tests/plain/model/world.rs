@@ -15,7 +15,9 @@ pub const PART_INPUTS: [Inputs; 3] = [
     Inputs { patterns: "'src'", matches: |path| path.starts_with("src/") },
     Inputs {
         patterns: "'src/**/*.{txt,log}'",
-        matches: |path| path.starts_with("src/") && (path.ends_with(".txt") || path.ends_with(".log")),
+        matches: |path| {
+            path.starts_with("src/") && (path.ends_with(".txt") || path.ends_with(".log"))
+        },
     },
     Inputs {
         patterns: "'src/**', '!src/sub'",

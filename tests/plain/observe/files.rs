@@ -22,7 +22,9 @@ fn a_file_that_was_read_counts_wherever_it_lies() {
 #[test]
 fn asking_for_a_size_or_a_time_counts_as_reading() {
     let p = project("test -s data; test done -nt page.md; true");
-    passes(p.write(".gitignore", "data").write("data", "1").write("page.md", "1").write("done", ""));
+    passes(
+        p.write(".gitignore", "data").write("data", "1").write("page.md", "1").write("done", ""),
+    );
     runs_again(p.write("data", "2"), "data changed");
     runs_again(p.write("page.md", "2"), "page.md changed");
     runs_again(p.chmod("data", 0o755), "data changed");
@@ -35,13 +37,18 @@ fn a_path_that_was_looked_for_in_vain_counts() {
         let p = project(&format!("test ! -e {path}"));
         passes(p.write(".gitignore", "local.cfg"));
         p.write("no/such/other", "").write("../outside/other", "").run("").hit();
-        p.write(path, "").run("").red().because("check", &format!("{path} appeared (looked for by the task"));
+        p.write(path, "")
+            .run("")
+            .red()
+            .because("check", &format!("{path} appeared (looked for by the task"));
     }
 }
 
 #[test]
 fn a_search_through_every_folder_above_the_root_counts_in_a_deeper_clone() {
-    let p = project("d=$PWD; while [ -n \"$d\" ]; do d=${d%/*}; [ ! -e \"$d/no-such.toml\" ] || exit 1; done");
+    let p = project(
+        "d=$PWD; while [ -n \"$d\" ]; do d=${d%/*}; [ ! -e \"$d/no-such.toml\" ] || exit 1; done",
+    );
     passes(p.append("firsttry.toml", "\n").commit());
     let clone = p.clone_to("a/b/clone");
     clone.copy(p.path(".firsttry"), ".firsttry").run("").hit();
@@ -61,7 +68,8 @@ fn every_link_on_the_way_counts() {
 
 #[test]
 fn a_link_that_the_task_makes_is_followed_too() {
-    let p = project("d=$(mktemp -d); ln -s \"$PWD/data\" $d/a; mv $d/a $d/b; cat $d/b/file; rm -r $d");
+    let p =
+        project("d=$(mktemp -d); ln -s \"$PWD/data\" $d/a; mv $d/a $d/b; cat $d/b/file; rm -r $d");
     passes(p.write("data/file", "1"));
     runs_again(p.write("data/file", "2"), "data/file changed");
 }
@@ -69,7 +77,10 @@ fn a_link_that_the_task_makes_is_followed_too() {
 #[test]
 fn a_link_through_proc_makes_it_partial() {
     let p = project("cat here/limits.txt");
-    p.write("limits.txt", "").symlink("/proc/self/cwd", "here").run("-v").reports("check", "observed", "partial");
+    p.write("limits.txt", "")
+        .symlink("/proc/self/cwd", "here")
+        .run("-v")
+        .reports("check", "observed", "partial");
 }
 
 #[test]
@@ -86,7 +97,10 @@ fn every_name_counts_in_a_listed_folder_that_is_not_tracked() {
     for folder in ["plugins", "../outside/plugins"] {
         let p = project(&format!("ls {folder}"));
         passes(p.write(".gitignore", "plugins").mkdir(folder));
-        p.write(format!("{folder}/.DS_Store"), "").write(format!("{folder}/a.swp~"), "").run("").hit();
+        p.write(format!("{folder}/.DS_Store"), "")
+            .write(format!("{folder}/a.swp~"), "")
+            .run("")
+            .hit();
         runs_again(p.write(format!("{folder}/new"), ""), &format!("the names in {folder} changed"));
     }
 }
@@ -150,7 +164,9 @@ fn what_the_files_of_each_share_counts_for_all_of_them() {
 #[test]
 fn a_file_of_each_rests_on_another_that_it_reads_in_its_batch() {
     let p = project_with("", "");
-    p.task("cmd = 'sh check.sh {files}'\neach = ['src/*']").write("src/a.txt", "src/b.txt").write("src/b.txt", "");
+    p.task("cmd = 'sh check.sh {files}'\neach = ['src/*']")
+        .write("src/a.txt", "src/b.txt")
+        .write("src/b.txt", "");
     p.write(
         "check.sh",
         "for f; do mark $f; for other in $(cat $f | grep ^src); do ! grep -q bad $other || exit 1; done; done",
@@ -163,7 +179,11 @@ fn a_file_of_each_rests_on_another_that_it_reads_in_its_batch() {
 #[test]
 fn an_empty_folder_counts_in_a_listing() {
     let p = project("test \"$(ls src)\" = a.txt");
-    passes(&p).mkdir("src/empty").run("").red().because("check", "the empty folders in src changed");
+    passes(&p)
+        .mkdir("src/empty")
+        .run("")
+        .red()
+        .because("check", "the empty folders in src changed");
 }
 
 #[test]
@@ -191,19 +211,27 @@ fn what_no_installer_put_among_the_packages_counts_by_itself() {
 #[test]
 fn packages_count_by_their_record_and_the_links_to_them() {
     let p = project("cat node_modules/a/index.js node_modules/linked/index.js");
-    let record = |integrity: &str| format!(r#"{{"name": "any", "packages": {{"a": "{integrity}"}}}}"#);
+    let record =
+        |integrity: &str| format!(r#"{{"name": "any", "packages": {{"a": "{integrity}"}}}}"#);
     p.write(".gitignore", "node_modules").write("node_modules/.package-lock.json", record("1"));
     p.write("node_modules/a/package.json", "{}").write("node_modules/a/index.js", "");
     passes(p.write(p.outside("lib/index.js"), "").symlink(p.outside("lib"), "node_modules/linked"));
     p.replace("node_modules/.package-lock.json", "any", "other").run("").hit();
-    runs_again(p.write("node_modules/.package-lock.json", record("2")), "node_modules/.package-lock.json changed");
+    runs_again(
+        p.write("node_modules/.package-lock.json", record("2")),
+        "node_modules/.package-lock.json changed",
+    );
     runs_again(p.write(p.outside("lib/index.js"), "edited"), "../outside/lib/index.js changed");
     p.remove("node_modules/a").run("").red();
 }
 
 #[test]
 fn a_package_that_is_patched_or_copied_from_a_folder_counts_file_by_file() {
-    let files = ["node_modules/@a/b/index.js", "node_modules/copy/index.js", "node_modules/.pnpm/c@file+c/index.js"];
+    let files = [
+        "node_modules/@a/b/index.js",
+        "node_modules/copy/index.js",
+        "node_modules/.pnpm/c@file+c/index.js",
+    ];
     let p = project(&format!("cat {}", files.join(" ")));
     let record = r#"{"packages": {"node_modules/copy": {"resolved": "file:copy"}}}"#;
     p.write(".gitignore", "node_modules").write("node_modules/.package-lock.json", record);
@@ -220,7 +248,11 @@ fn a_package_that_is_patched_or_copied_from_a_folder_counts_file_by_file() {
 #[test]
 fn a_pass_after_a_retry_rests_on_what_every_attempt_read() {
     let p = project_with("mkdir .pytest_cache || exit 0; cat first; false", "retries = 1");
-    p.write(".gitignore", ".pytest_cache").write("first", "1").run("").green().reports("check", "attempts", 2);
+    p.write(".gitignore", ".pytest_cache")
+        .write("first", "1")
+        .run("")
+        .green()
+        .reports("check", "attempts", 2);
     runs_again(p.write("first", "2"), "first changed");
 }
 
@@ -242,6 +274,10 @@ fn without_the_observer_a_pass_rests_on_what_can_be_inferred() {
         .reports("check", "observed", "no");
     p.write("data", "2").run("").hit().reports("check", "observed", "no");
     let p = project_with("cat $(echo DATA | tr A-Z a-z)", "inputs = ['src']\nobserve = false");
-    p.write("data", "1").run("-v").miss().reports("check", "observed", "no").says("observe = false");
+    p.write("data", "1")
+        .run("-v")
+        .miss()
+        .reports("check", "observed", "no")
+        .says("observe = false");
     p.write("data", "2").run("").hit();
 }

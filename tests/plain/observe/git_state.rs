@@ -72,7 +72,12 @@ fn any_other_call_rests_on_all_that_it_could_have_learnt() {
 
 #[test]
 fn a_task_that_changes_a_reference_has_no_pass() {
-    project("sh ../outside/ask").write("../outside/ask", "git tag once").commit().run("").miss().says("not stored");
+    project("sh ../outside/ask")
+        .write("../outside/ask", "git tag once")
+        .commit()
+        .run("")
+        .miss()
+        .says("not stored");
 }
 
 #[test]
@@ -104,6 +109,8 @@ fn untracked_files_though_git_has_a_cache_of_them() {
     let p = project("sh ../outside/ask");
     p.write(p.outside("ask"), "test -z \"$(git status --porcelain)\"").write("docs/a", "").commit();
     p.git("config core.untrackedCache true");
-    p.set_mtime("docs", std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_000_000_000)).settle().git("status");
+    p.set_mtime("docs", std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_000_000_000))
+        .settle()
+        .git("status");
     passes(&p).write("docs/new", "").run("").red();
 }

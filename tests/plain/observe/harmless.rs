@@ -42,13 +42,16 @@ fn job_control_stops_and_continues() {
 
 #[test]
 fn a_process_that_outlives_firsttry_can_still_open_files() {
-    let p =
-        project("setsid sh -c \"gate left; cat src/a.txt >../outside/copy\" >/dev/null 2>&1 & await-flag left.reached");
+    let p = project(
+        "setsid sh -c \"gate left; cat src/a.txt >../outside/copy\" >/dev/null 2>&1 & await-flag left.reached",
+    );
     p.run("").miss();
     let left = p.flag("left.reached").unwrap().parse().unwrap();
     p.open_gate("left");
     await_exit(left);
-    wait_until("the copy", || p.exists(p.outside("copy")) && p.read(p.outside("copy")) == p.read("src/a.txt"));
+    wait_until("the copy", || {
+        p.exists(p.outside("copy")) && p.read(p.outside("copy")) == p.read("src/a.txt")
+    });
 }
 
 #[test]
@@ -71,22 +74,32 @@ fn it_needs_no_root() {
 
 #[test]
 fn a_task_whose_observer_is_killed_fails_and_is_not_started_again() {
-    let p = project(&format!("[ -e ../outside/spare ] || {{ kill -KILL {REAL_PARENT}; sleep 5; }}; true"));
-    p.run("").red().ran(&["check"]).reports("check", "observed", "no").says("its observer was killed");
+    let p = project(&format!(
+        "[ -e ../outside/spare ] || {{ kill -KILL {REAL_PARENT}; sleep 5; }}; true"
+    ));
+    p.run("")
+        .red()
+        .ran(&["check"])
+        .reports("check", "observed", "no")
+        .says("its observer was killed");
     p.write(p.outside("spare"), "").run("").miss().reports("check", "observed", "complete");
 }
 
 #[test]
 fn the_next_task_gets_a_new_observer() {
     let p = project("true");
-    let task = |name: &str| format!("[tasks.{name}]\ncmd = 'mark {name}; kill -KILL {REAL_PARENT}; sleep 5'\n");
+    let task = |name: &str| {
+        format!("[tasks.{name}]\ncmd = 'mark {name}; kill -KILL {REAL_PARENT}; sleep 5'\n")
+    };
     let run = p.config(&(task("a") + &task("b"))).run("-j 1").red().ran(&["a", "b"]);
     assert_eq!(run.text().matches("its observer was killed").count(), 2);
 }
 
 #[test]
 fn no_process_sees_a_tracer() {
-    passes(&project("grep -q ^TracerPid:.0$ /proc/$$/status && grep -q ^TracerPid:.0$ /proc/self/status"));
+    passes(&project(
+        "grep -q ^TracerPid:.0$ /proc/$$/status && grep -q ^TracerPid:.0$ /proc/self/status",
+    ));
 }
 
 #[test]
@@ -99,9 +112,12 @@ fn a_task_takes_firsttry_for_its_parent() {
 
 #[test]
 fn a_task_inherits_descriptors_limits_and_signals_as_it_would_unobserved() {
-    let p = project("(cat <&7; ulimit -a; umask; grep ^Sig[BI] /proc/self/status) >../outside/seen-$FIRSTTRY_OBSERVE");
+    let p = project(
+        "(cat <&7; ulimit -a; umask; grep ^Sig[BI] /proc/self/status) >../outside/seen-$FIRSTTRY_OBSERVE",
+    );
     for setting in ["0", "1"] {
-        let script = "trap '' USR1 HUP; umask 027; ulimit -n 500; exec firsttry run --no-cache 7<src/a.txt";
+        let script =
+            "trap '' USR1 HUP; umask 027; ulimit -n 500; exec firsttry run --no-cache 7<src/a.txt";
         p.shell(script).env("FIRSTTRY_OBSERVE", setting).output().miss();
     }
     assert_eq!(p.read(p.outside("seen-1")), p.read(p.outside("seen-0")));
@@ -112,7 +128,9 @@ fn a_task_inherits_descriptors_limits_and_signals_as_it_would_unobserved() {
 fn an_orphan_still_descends_from_the_observer() {
     let start = "sh -c 'sh orphan.sh &'; raise-flag orphaned; await-flag adopter";
     let p = project(&format!("{start}; [ $(cat $TEST_FLAGS/adopter) = {REAL_PARENT} ]"));
-    p.write("orphan.sh", format!("await-flag orphaned; raise-flag adopter {REAL_PARENT}")).run("").miss();
+    p.write("orphan.sh", format!("await-flag orphaned; raise-flag adopter {REAL_PARENT}"))
+        .run("")
+        .miss();
 }
 
 #[test]
@@ -137,7 +155,12 @@ fn killing_firsttry_ends_the_task_and_spares_what_has_left_its_group() {
 
 #[test]
 fn paths_through_proc_count() {
-    for path in ["/proc/$$/cwd/mode", "//proc/./self/task/$$/root/$PWD/mode", "/dev/fd/3/mode", "/proc/$$/fd/3/mode"] {
+    for path in [
+        "/proc/$$/cwd/mode",
+        "//proc/./self/task/$$/root/$PWD/mode",
+        "/dev/fd/3/mode",
+        "/proc/$$/fd/3/mode",
+    ] {
         let p = project(&format!("exec 3<.; read -r mode <{path}; [ $mode = 0 ]"));
         passes(p.write(".gitignore", "mode").write("mode", "0\n"));
         p.write("mode", "1\n").run("").red().because("check", "mode changed");
@@ -148,7 +171,10 @@ fn paths_through_proc_count() {
 fn a_signal_to_a_process_that_it_did_not_start_makes_it_partial() {
     passes(&project("sleep 9 & kill $!"));
     let p = project(&format!("kill -CONT {}", std::process::id()));
-    p.run("-v").miss().reports("check", "observed", "partial").says("it signalled a process that it did not start");
+    p.run("-v")
+        .miss()
+        .reports("check", "observed", "partial")
+        .says("it signalled a process that it did not start");
 }
 
 #[test]

@@ -13,7 +13,8 @@ mod variables;
 
 use crate::support::Project;
 
-/// A project whose task `check` runs `script`, with `src` as its inputs. It is observed whatever the suite's setting.
+/// A project whose task `check` runs `script`, with `src` as its inputs. It is observed whatever
+/// the suite's setting.
 pub fn project(script: &str) -> Project {
     project_with(script, "inputs = ['src']")
 }

@@ -6,7 +6,10 @@ use crate::support::Project;
 /// The task runs the checks of the project in `inner`, whose one task runs `script`.
 fn nested(script: &str, keys: &str) -> Project {
     let p = project("firsttry -C inner run");
-    p.write("inner/firsttry.toml", format!("[tasks.inner]\ncmd = '{script}'\ninputs = ['lib']\n{keys}"));
+    p.write(
+        "inner/firsttry.toml",
+        format!("[tasks.inner]\ncmd = '{script}'\ninputs = ['lib']\n{keys}"),
+    );
     p.write(".gitignore", ".env").write("inner/lib/a", "").write("inner/.env", "good");
     p
 }

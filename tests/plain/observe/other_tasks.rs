@@ -4,7 +4,9 @@ use crate::support::Project;
 
 fn project(config: &str) -> Project {
     let mut p = Project::new();
-    p.set_env("FIRSTTRY_OBSERVE", "1").write("firsttry.toml", config).write(".gitignore", "dist\ngenerated\n");
+    p.set_env("FIRSTTRY_OBSERVE", "1")
+        .write("firsttry.toml", config)
+        .write(".gitignore", "dist\ngenerated\n");
     p.write("src/v", "ok");
     p
 }
@@ -16,7 +18,11 @@ fn a_hit_is_taken_back_when_a_later_task_changes_what_it_read() {
          [tasks.build]\ncmd = 'mark build; cp src/v dist'\noutputs = ['dist']\nafter = ['check']\n",
     );
     p.write("dist/v", "ok").run("").green().warns(0);
-    p.write("src/v", "ok too").run("").green().ran(&["build", "check"]).says("later in this run, dist/v changed");
+    p.write("src/v", "ok too")
+        .run("")
+        .green()
+        .ran(&["build", "check"])
+        .says("later in this run, dist/v changed");
     p.run("").zero_run();
     p.write("src/v", "bad").run("").red().status("check", "failed");
 }
@@ -40,7 +46,9 @@ fn a_dependency_runs_again_if_what_it_left_is_from_other_sources() {
 
 #[test]
 fn what_a_task_without_dependents_left_does_not_count() {
-    let p = project("[tasks.build]\ncmd = 'mark build; cat src/v >generated'\n[tasks.all]\ndeps = ['build']\n");
+    let p = project(
+        "[tasks.build]\ncmd = 'mark build; cat src/v >generated'\n[tasks.all]\ndeps = ['build']\n",
+    );
     p.run("").green();
     p.write("generated", "edited").run("").zero_run();
 }

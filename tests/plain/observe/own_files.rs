@@ -9,14 +9,22 @@ fn logs_temporary_files_and_locks_never_count() {
     let p = project(script);
     passes(p.write(".gitignore", "run.log\nout\nlock\ndist\n"));
     p.run("--no-cache").miss().never_says("not stored");
-    p.write("run.log", "edited").write("out", "edited").remove("lock").remove("dist").run("").zero_run();
+    p.write("run.log", "edited")
+        .write("out", "edited")
+        .remove("lock")
+        .remove("dist")
+        .run("")
+        .zero_run();
 }
 
 #[test]
 fn a_cache_is_one_only_to_its_own_tool() {
-    for file in
-        [".mypy_cache/a", "pkg/__pycache__/a.cpython-311.pyc", "node_modules/.cache/a/b", "../home/.cache/tool/a"]
-    {
+    for file in [
+        ".mypy_cache/a",
+        "pkg/__pycache__/a.cpython-311.pyc",
+        "node_modules/.cache/a/b",
+        "../home/.cache/tool/a",
+    ] {
         let p = project(&format!("cat {file}; echo x >>$(dirname {file})/stamp"));
         passes(p.write(".gitignore", "__pycache__\nnode_modules\n").write(file, "1"));
         runs_again(p.write(file, "2"), "changed (read by the task");
@@ -54,7 +62,8 @@ fn a_folder_that_it_made_and_listed_holds_nothing_else() {
 
 #[test]
 fn a_name_that_a_call_needed_to_be_free_counts() {
-    for script in ["mkdir out", "ln -s a out", "set -C; echo x >out", "[ ! -e out ] && echo x >out"] {
+    for script in ["mkdir out", "ln -s a out", "set -C; echo x >out", "[ ! -e out ] && echo x >out"]
+    {
         let p = project(script);
         p.write(".gitignore", "out").run("").miss();
         p.run("").red().because("check", "out appeared");
@@ -110,7 +119,9 @@ fn a_marker_that_the_task_tested_for_and_then_made_counts_from_the_next_run() {
 
 #[test]
 fn one_that_is_rewritten_with_what_it_held_keeps_the_pass() {
-    let p = project("text=$(cat state); echo \"$text\" >state.new; mv state.new state; chmod 644 state");
+    let p = project(
+        "text=$(cat state); echo \"$text\" >state.new; mv state.new state; chmod 644 state",
+    );
     passes(p.write(".gitignore", "state").write("state", "same\n"));
     runs_again(p.write("state", "other\n"), "state changed");
 }

@@ -21,7 +21,9 @@ fn another_path_that_gives_the_same_programs_hits() {
     let p = hidden_checker();
     passes(p.tool("checker", "true"));
     let with_first = |folder: &str| {
-        p.firsttry("run").env("PATH", format!("{}:{}", p.outside(folder).display(), p.search_path())).output()
+        p.firsttry("run")
+            .env("PATH", format!("{}:{}", p.outside(folder).display(), p.search_path()))
+            .output()
     };
     p.script(p.outside("same/checker"), "true").script(p.outside("other/checker"), "false");
     with_first("nothing").zero_run();
@@ -32,7 +34,11 @@ fn another_path_that_gives_the_same_programs_hits() {
 #[test]
 fn a_program_that_was_not_found_counts() {
     let p = project("echo '! command -v checker' | sh");
-    passes(&p).tool("checker", "true").run("").red().because("check", "the program checker appeared");
+    passes(&p)
+        .tool("checker", "true")
+        .run("")
+        .red()
+        .because("check", "the program checker appeared");
 }
 
 #[test]
@@ -41,5 +47,9 @@ fn a_scripts_interpreter_counts() {
     let interpreter = p.outside("interpreter");
     p.copy("/bin/true", &interpreter).tool("checker", "");
     passes(p.write(p.tools().join("checker"), format!("#!{}\n", interpreter.display())));
-    p.remove(&interpreter).copy("/bin/false", &interpreter).run("").red().because("check", "interpreter changed");
+    p.remove(&interpreter)
+        .copy("/bin/false", &interpreter)
+        .run("")
+        .red()
+        .because("check", "interpreter changed");
 }

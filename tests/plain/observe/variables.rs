@@ -10,13 +10,17 @@ fn run_with(p: &Project, name: &str, value: &str) -> Outcome {
 #[test]
 fn one_that_a_file_names_counts_whether_it_was_set_or_not() {
     let p = project("cat settings.py");
-    passes(p.write("settings.py", "url = env('DATABASE_URL') or os.environ.get('no_proxy') or other"));
+    passes(
+        p.write("settings.py", "url = env('DATABASE_URL') or os.environ.get('no_proxy') or other"),
+    );
     run_with(&p, "NOT_NAMED", "1").zero_run();
     run_with(&p, "other", "1").zero_run();
     run_with(&p, "no_proxy", "1").miss();
     run_with(&p, "DATABASE_URL", "first").miss().because("check", "the variable");
     run_with(&p, "DATABASE_URL", "first").zero_run();
-    run_with(&p, "DATABASE_URL", "second").miss().because("check", "the variable DATABASE_URL changed");
+    run_with(&p, "DATABASE_URL", "second")
+        .miss()
+        .because("check", "the variable DATABASE_URL changed");
 }
 
 #[test]
@@ -41,14 +45,19 @@ fn one_that_a_repository_file_above_the_root_names_counts() {
 fn a_value_in_a_path_is_not_shown() {
     let p = project("test ! -e ~/$API_TOKEN");
     run_with(&p, "API_TOKEN", "hunter2hunter2").miss();
-    run_with(p.write(p.home().join("hunter2hunter2"), ""), "API_TOKEN", "hunter2hunter2").red().never_says("hunter2");
+    run_with(p.write(p.home().join("hunter2hunter2"), ""), "API_TOKEN", "hunter2hunter2")
+        .red()
+        .never_says("hunter2");
 }
 
 #[test]
 fn those_of_a_shell_or_a_terminal_count_only_if_the_repository_asks_for_them() {
     let p = project("cat names ../outside/package");
     p.write(p.outside("package"), "getenv('TERM') getenv('COLUMNS')");
-    passes(p.write("names", "TERM SHLVL OLDPWD SSH_TTY GIT_AUTHOR_DATE\nos.environ['LINES'] TERM_WIDTH"));
+    passes(p.write(
+        "names",
+        "TERM SHLVL OLDPWD SSH_TTY GIT_AUTHOR_DATE\nos.environ['LINES'] TERM_WIDTH",
+    ));
     for name in ["TERM", "COLUMNS", "SHLVL", "OLDPWD", "SSH_TTY", "GIT_AUTHOR_DATE"] {
         run_with(&p, name, "2").zero_run();
     }
@@ -59,7 +68,10 @@ fn those_of_a_shell_or_a_terminal_count_only_if_the_repository_asks_for_them() {
 #[test]
 fn a_prefix_names_all_that_begin_with_it() {
     let p = project("cat code ../outside/package");
-    passes(p.write("code", "startswith('APP_') env_prefix='site_'").write(p.outside("package"), "/^LIB_/"));
+    passes(
+        p.write("code", "startswith('APP_') env_prefix='site_'")
+            .write(p.outside("package"), "/^LIB_/"),
+    );
     run_with(&p, "APPLE_MODE", "1").zero_run();
     for name in ["APP_MODE", "SITE_DB_URL", "LIB_LEVEL"] {
         run_with(&p, name, "1").miss().because("check", "the variable");
@@ -81,7 +93,9 @@ fn one_that_a_package_a_program_or_the_loader_names_counts() {
 #[test]
 fn a_single_letter_counts_only_where_it_is_asked_for() {
     let p = project("cat code");
-    passes(p.write("code", "class A(BaseSettings): pass\nN = env(N) + n + 'N'\necho $M; environ['K']"));
+    passes(
+        p.write("code", "class A(BaseSettings): pass\nN = env(N) + n + 'N'\necho $M; environ['K']"),
+    );
     run_with(&p, "N", "60").zero_run();
     run_with(&p, "M", "60").miss();
     run_with(&p, "K", "60").miss();
@@ -100,6 +114,10 @@ fn a_value_is_never_stored_or_shown() {
     run_with(p.write("settings", "API_TOKEN"), "API_TOKEN", "hunter2-first").miss();
     run_with(&p, "API_TOKEN", "hunter2-second").miss().never_says("hunter2");
     for file in files_under(p.path(".firsttry")) {
-        assert!(!String::from_utf8_lossy(&std::fs::read(&file).unwrap()).contains("hunter2"), "{}", file.display());
+        assert!(
+            !String::from_utf8_lossy(&std::fs::read(&file).unwrap()).contains("hunter2"),
+            "{}",
+            file.display()
+        );
     }
 }

@@ -6,7 +6,8 @@ use crate::support::Project;
 
 /// A task without `inputs` that runs `cmd`, and a README.
 fn using(cmd: &str, more: &str) -> Project {
-    let mut p = Project::with_config(&format!("[tasks.check]\ncmd = '''mark check; {cmd}'''\n{more}\n"));
+    let mut p =
+        Project::with_config(&format!("[tasks.check]\ncmd = '''mark check; {cmd}'''\n{more}\n"));
     p.set_env("FIRSTTRY_OBSERVE", "1");
     // Only the repository and `cmd` are searched for the names of variables.
     p.tool("flaky", "[ -z \"$HIDDEN\" ]").write(".gitignore", "out").write("README.md", "1").warm();
@@ -19,7 +20,11 @@ fn an_unread_file_is_a_hit_with_a_reason_and_then_an_ordinary_pass() {
     let reason = "README.md changed, but the task does not read it";
     p.write("README.md", "2").run("").hit().reports("check", "reason", reason).says(reason);
     p.run("").zero_run();
-    p.write("notes.txt", "new").remove("README.md").run("").hit().because("check", "and 1 other file changed");
+    p.write("notes.txt", "new")
+        .remove("README.md")
+        .run("")
+        .hit()
+        .because("check", "and 1 other file changed");
     p.write("src/a.txt", "edited").reruns_for("src/a.txt");
 }
 
@@ -35,7 +40,9 @@ fn looking_predicts_it_and_stores_nothing() {
 
 #[test]
 fn examining_listing_and_looking_for_a_file_all_count() {
-    for (cmd, file) in [("test -s README.md", "README.md"), ("ls src", "src/new"), ("[ ! -e skip ] || :", "skip")] {
+    for (cmd, file) in
+        [("test -s README.md", "README.md"), ("ls src", "src/new"), ("[ ! -e skip ] || :", "skip")]
+    {
         using(cmd, "").write(file, "22").reruns_for(file);
     }
 }
@@ -44,8 +51,15 @@ fn examining_listing_and_looking_for_a_file_all_count() {
 fn why_names_the_use_that_stops_it() {
     let p = using("ls src", "");
     let reason = "the names in src changed (listed by the task); src/new is new";
-    p.write("src/new", "").firsttry("why").output().says(&format!("its pass cannot be carried over: {reason}"));
-    p.write("README.md", "2").firsttry("why --json").output().reports("check", "not_carried_because", reason);
+    p.write("src/new", "")
+        .firsttry("why")
+        .output()
+        .says(&format!("its pass cannot be carried over: {reason}"));
+    p.write("README.md", "2").firsttry("why --json").output().reports(
+        "check",
+        "not_carried_because",
+        reason,
+    );
 }
 
 #[test]
@@ -76,7 +90,8 @@ fn a_failure_with_inputs_that_had_passed_stops_older_passes() {
 
 #[test]
 fn outputs_and_dependents_come_along() {
-    let more = "[tasks.build]\ncmd = 'mark build; cp src/a.txt out'\noutputs = ['out']\ndeps = ['check']";
+    let more =
+        "[tasks.build]\ncmd = 'mark build; cp src/a.txt out'\noutputs = ['out']\ndeps = ['check']";
     let p = using("cat src/b.txt || :", more);
     p.write("README.md", "2").remove("out").run("").hit();
     assert_eq!(p.read("out"), "alpha\n");
@@ -124,5 +139,8 @@ fn a_miss_does_not_blame_a_file_that_only_a_carried_pass_had_otherwise() {
 #[test]
 fn of_many_changes_a_miss_names_one_that_the_task_would_notice() {
     let p = using("cat src/a.txt", "");
-    p.write("A", "").write("README.md", "2").write("src/a.txt", "edited").reruns_for("src/a.txt changed");
+    p.write("A", "")
+        .write("README.md", "2")
+        .write("src/a.txt", "edited")
+        .reruns_for("src/a.txt changed");
 }

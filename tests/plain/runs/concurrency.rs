@@ -55,7 +55,8 @@ fn eight_runs_at_once_start_each_task_once() {
     );
     let eight = || [(); 8].map(|()| p.firsttry("run --json").spawn()).map(Running::wait);
     p.settle();
-    let mut marks: Vec<_> = eight().into_iter().flat_map(|run| run.green().warns(0).marks).collect();
+    let mut marks: Vec<_> =
+        eight().into_iter().flat_map(|run| run.green().warns(0).marks).collect();
     marks.sort();
     assert_eq!(marks, ["build", "lint", "test"]);
     p.run("").hit();
@@ -84,7 +85,10 @@ fn a_task_that_runs_itself_through_firsttry_does_not_deadlock() {
 #[test]
 fn two_tasks_that_run_each_other_through_firsttry_do_not_deadlock() {
     let p = Project::with_config("[tasks.a]\ncmd = 'nested a b'\n[tasks.b]\ncmd = 'nested b a'\n");
-    p.tool("nested", "[ -z \"$INSIDE\" ] || exit 0\nraise-flag $1; await-flag $2; INSIDE=1 firsttry run $2");
+    p.tool(
+        "nested",
+        "[ -z \"$INSIDE\" ] || exit 0\nraise-flag $1; await-flag $2; INSIDE=1 firsttry run $2",
+    );
     p.run("-j2").green();
 }
 

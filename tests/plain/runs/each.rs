@@ -20,10 +20,17 @@ fn only_files_with_no_pass_are_handed_over() {
         let p = linting(cmd, "");
         p.settle().run("").green().checked(&ALL);
         p.run("").zero_run();
-        p.write_keeping_mtime("src/b.py", "edit").run("").green().checked(&["src/b.py"]).because("check", "src/b.py");
+        p.write_keeping_mtime("src/b.py", "edit")
+            .run("")
+            .green()
+            .checked(&["src/b.py"])
+            .because("check", "src/b.py");
         p.write("src/new/d.py", "same").run("").green().checked(&["src/new/d.py"]);
         p.chmod("src/a.py", 0o755).run("").green().checked(&["src/a.py"]);
-        p.write("src/b.py", "same").remove("src/c.py").write("src/a.txt", "no context").still_hits();
+        p.write("src/b.py", "same")
+            .remove("src/c.py")
+            .write("src/a.txt", "no context")
+            .still_hits();
     }
 }
 
@@ -33,7 +40,11 @@ fn a_change_of_context_command_or_tool_rechecks_every_file() {
     p.write("lint.cfg", "1").warm();
     p.write("lint.cfg", "2").run("").green().checked(&ALL).because("check", "lint.cfg");
     p.replace("firsttry.toml", "{files}", "{files}; true").run("").green().checked(&ALL);
-    p.append(p.tools().join("lint"), "# 2\n").run("").green().checked(&ALL).because("check", "lint");
+    p.append(p.tools().join("lint"), "# 2\n")
+        .run("")
+        .green()
+        .checked(&ALL)
+        .because("check", "lint");
     p.run("--no-cache").green().checked(&ALL);
 }
 
@@ -63,7 +74,10 @@ fn one_file_at_a_time_is_another_command_than_all_at_once() {
 
 #[test]
 fn a_failure_revokes_the_files_passes() {
-    for cmd in ["'lint {files} && [ -z \"$(printenv FLAKE)\" ]'", "'lint {file} && [ -z \"$(printenv FLAKE)\" ]'"] {
+    for cmd in [
+        "'lint {files} && [ -z \"$(printenv FLAKE)\" ]'",
+        "'lint {file} && [ -z \"$(printenv FLAKE)\" ]'",
+    ] {
         let p = linting(cmd, "");
         p.warm().firsttry("run --no-cache").env("FLAKE", "1").output().red();
         p.run("").green().checked(&ALL);
@@ -119,7 +133,8 @@ fn with_no_files_the_tool_is_not_started() {
 
 #[test]
 fn a_dependent_follows_the_files() {
-    let p = linting("'true {files}'", "[tasks.next]\ncmd = 'mark next'\ninputs = []\ndeps = ['check']");
+    let p =
+        linting("'true {files}'", "[tasks.next]\ncmd = 'mark next'\ninputs = []\ndeps = ['check']");
     p.warm().write("src/a.py", "edit").run("").green().ran(&["next"]);
     p.remove("src/b.py").run("").green().ran(&["next"]);
 }
@@ -145,12 +160,19 @@ fn odd_names_arrive_whole_as_files() {
         "back\\slash.x",
         "{files}.x",
     ];
-    for cmd in
-        ["'take {files}'", "['take', '{files}']", "'take {file}'", "'true && take \"{file}\"'", "\"take '{file}'\""]
-    {
+    for cmd in [
+        "'take {files}'",
+        "['take', '{files}']",
+        "'take {file}'",
+        "'true && take \"{file}\"'",
+        "\"take '{file}'\"",
+    ] {
         println!("cmd = {cmd}");
         let p = Project::with_task(&format!("cmd = {cmd}\neach = ['*.x']"));
-        p.tool("take", "for f; do case $f in -*) exit 1 ;; esac; [ -f \"$f\" ] || exit 1; done; mark \"$@\"");
+        p.tool(
+            "take",
+            "for f; do case $f in -*) exit 1 ;; esac; [ -f \"$f\" ] || exit 1; done; mark \"$@\"",
+        );
         for name in names {
             p.write(name, "x");
         }
@@ -176,9 +198,12 @@ fn a_name_can_be_part_of_a_word() {
 
 #[test]
 fn seventy_thousand_names_arrive_and_make_few_cache_files() {
-    let p = Project::with_task("cmd = 'mark {files}'\neach = ['src/**/*.py']\n[cache]\nmax_entries = 50");
-    let names: Vec<_> =
-        (0..70_000).map(|n| format!("src/{:03}/a-name-that-fills-the-limit-{n:05}.py", n / 500)).collect();
+    let p = Project::with_task(
+        "cmd = 'mark {files}'\neach = ['src/**/*.py']\n[cache]\nmax_entries = 50",
+    );
+    let names: Vec<_> = (0..70_000)
+        .map(|n| format!("src/{:03}/a-name-that-fills-the-limit-{n:05}.py", n / 500))
+        .collect();
     // Links are far cheaper to make than files.
     for folder in names.chunks(500) {
         p.write(&folder[0], "");
@@ -198,7 +223,12 @@ fn the_files_that_a_dependency_makes_are_checked() {
             "cmd = 'mark {{file}}; ! grep BAD {{file}}'\neach = ['{each}']\ndeps = ['gen']\n[tasks.gen]\n\
              cmd = 'mkdir -p gen; echo good >gen/b.py; cp src/a.txt gen/a.py'\ninputs = ['src']\noutputs = ['gen']"
         ));
-        p.write(".gitignore", ignored).settle().run("").green().checked(&["gen/a.py", "gen/b.py"]).warns(0);
+        p.write(".gitignore", ignored)
+            .settle()
+            .run("")
+            .green()
+            .checked(&["gen/a.py", "gen/b.py"])
+            .warns(0);
         p.run("").zero_run();
         p.write("src/a.txt", "BAD").run("").red();
         p.remove("gen/a.py").run("--verify-only").red();
@@ -208,7 +238,11 @@ fn the_files_that_a_dependency_makes_are_checked() {
 #[test]
 fn a_pattern_through_a_linked_folder_warns() {
     let p = Project::with_task("cmd = 'mark {files}'\neach = ['src', 'link/*.py']");
-    p.write("real/a.py", "").symlink("real", "link").run("").green().says("no files from behind the link link");
+    p.write("real/a.py", "")
+        .symlink("real", "link")
+        .run("")
+        .green()
+        .says("no files from behind the link link");
 }
 
 #[test]
@@ -218,6 +252,8 @@ fn a_file_that_an_unrelated_task_has_just_changed_is_checked_again() {
     p.settle().run("").green();
     // Its longer chain puts `spoil` first, and nothing makes `lint` wait for it.
     let spoil = "[tasks.spoil]\ncmd = 'echo BAD >src/a.txt'\n[tasks.then]\ncmd = 'true'\nafter = ['spoil']\n";
-    p.config(&format!("{spoil}{lint}")).write("src/new.txt", "fine").remove(".firsttry/cache/usage");
+    p.config(&format!("{spoil}{lint}"))
+        .write("src/new.txt", "fine")
+        .remove(".firsttry/cache/usage");
     p.run("-j 1").red().checked(&["src/a.txt", "src/new.txt"]);
 }

@@ -2,7 +2,9 @@ use crate::support::Project;
 
 #[test]
 fn the_fix_runs_and_then_the_check() {
-    let p = Project::with_task("cmd = 'mark check; ! grep -r BAD src'\nfix = 'mark fix; echo good >src/a.txt'");
+    let p = Project::with_task(
+        "cmd = 'mark check; ! grep -r BAD src'\nfix = 'mark fix; echo good >src/a.txt'",
+    );
     p.write("src/a.txt", "BAD\n").firsttry("fix").output().green().ran_in_order(&["fix", "check"]);
     p.run("").zero_run();
 }
@@ -16,7 +18,9 @@ fn the_check_judges_whatever_the_fix_exits_with() {
 
 #[test]
 fn two_fixes_never_overlap() {
-    let task = |id: &str| format!("[tasks.{id}]\ncmd = 'true'\nfix = 'mark {id}-in; sleep 0.1; mark {id}-out'\n");
+    let task = |id: &str| {
+        format!("[tasks.{id}]\ncmd = 'true'\nfix = 'mark {id}-in; sleep 0.1; mark {id}-out'\n")
+    };
     let p = Project::with_config(&[task("a"), task("b")].concat());
     p.firsttry("fix").output().green().ran_in_order(&["a-in", "a-out", "b-in", "b-out"]);
 }
@@ -34,7 +38,11 @@ fn naming_a_task_fixes_it_and_not_what_it_waits_for() {
 #[test]
 fn the_fix_of_an_each_task_gets_its_files() {
     let p = Project::with_task("cmd = 'true {files}'\nfix = 'mark {files}'\neach = ['src']");
-    p.write("src/b $x.txt", "").firsttry("fix").output().green().ran(&["src/a.txt", "src/b $x.txt"]);
+    p.write("src/b $x.txt", "")
+        .firsttry("fix")
+        .output()
+        .green()
+        .ran(&["src/a.txt", "src/b $x.txt"]);
 }
 
 #[test]

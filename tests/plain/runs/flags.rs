@@ -41,7 +41,10 @@ fn a_dry_run_clears_nothing() {
 #[test]
 fn a_passing_tasks_output_is_hidden_unless_verbose() {
     let p = talkative();
-    p.append("firsttry.toml", "[tasks.other]\ncmd = ':'\n").run("").miss().never_says("all-is-well");
+    p.append("firsttry.toml", "[tasks.other]\ncmd = ':'\n")
+        .run("")
+        .miss()
+        .never_says("all-is-well");
     p.run("-v --no-cache").miss().says("all-is-well");
 }
 

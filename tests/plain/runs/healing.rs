@@ -69,7 +69,10 @@ mod observed {
     #[test]
     fn a_pass_that_was_made_with_another_ignored_file_is_not_called_false() {
         let mut p = flaky("");
-        p.set_env("FIRSTTRY_OBSERVE", "1").tool("flaky", "mark check; ! grep BAD local").write("local", "good").warm();
+        p.set_env("FIRSTTRY_OBSERVE", "1")
+            .tool("flaky", "mark check; ! grep BAD local")
+            .write("local", "good")
+            .warm();
         p.write("local", "BAD").run("--no-cache").red().never_says(CLAIM);
         p.run("").red().never_says("since it passed");
     }

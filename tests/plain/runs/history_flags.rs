@@ -29,7 +29,10 @@ fn such_a_flag_turns_the_cache_off() {
 #[test]
 fn it_counts_in_pytests_settings_too() {
     let p = running("pytest");
-    p.write("pytest.ini", "[pytest]\naddopts = --testmon\n").run("").miss().reports("check", "cache", "off");
+    p.write("pytest.ini", "[pytest]\naddopts = --testmon\n")
+        .run("")
+        .miss()
+        .reports("check", "cache", "off");
 }
 
 #[test]

@@ -7,8 +7,8 @@ const FLOOD: &str = "echo first-line; yes 0123456789 | head -c 30000000; echo; e
 #[track_caller]
 fn assert_capped(text: &str) {
     assert!(text.len() < 4_300_000, "{} bytes", text.len());
-    let places =
-        ["first-line\n", "MiB of output are left out]\n", "\nlast-line\n"].map(|part| text.find(part).expect(part));
+    let places = ["first-line\n", "MiB of output are left out]\n", "\nlast-line\n"]
+        .map(|part| text.find(part).expect(part));
     assert!(places.is_sorted());
 }
 
@@ -29,7 +29,9 @@ fn after_a_failure_and_from_the_batches_of_each() {
 
 #[test]
 fn a_limit_on_file_size_costs_no_verdict_and_still_binds_the_task() {
-    let limited = |p: &Project| p.shell("(ulimit -f 16; firsttry run -q; echo exit $?) 2>&1 | tail -n 20").output();
+    let limited = |p: &Project| {
+        p.shell("(ulimit -f 16; firsttry run -q; echo exit $?) 2>&1 | tail -n 20").output()
+    };
     let p = Project::with_task("cmd = 'seq 20000'");
     limited(&p).says("exit 0");
     limited(p.task("cmd = 'seq 20000; false'")).says("\n20000\n").says("exit 1");

@@ -36,7 +36,10 @@ fn older_content_is_tested_and_the_user_is_told() {
     ] {
         let p = like_make(source, keys);
         p.run("").miss();
-        backdate(&p, source, "BAD").run("").red().says(&format!("set the mtime of {source} to now"));
+        backdate(&p, source, "BAD")
+            .run("")
+            .red()
+            .says(&format!("set the mtime of {source} to now"));
     }
 }
 
@@ -82,23 +85,33 @@ fn an_ordinary_edit_and_an_old_file_that_stays_are_left_alone() {
 fn a_backup_that_is_moved_back_after_a_build_by_hand_is_tested() {
     let p = like_make("src/a.txt", "");
     backdate(&p, "src/a.txt", "BAD").run("").red();
-    p.rename("src/a.txt", p.outside("backup")).settle().write("src/a.txt", "good").shell("build").output().green();
+    p.rename("src/a.txt", p.outside("backup"))
+        .settle()
+        .write("src/a.txt", "good")
+        .shell("build")
+        .output()
+        .green();
     p.rename(p.outside("backup"), "src/a.txt").run("").red();
 }
 
 fn mtime_in_seconds(p: &Project, path: &str) -> [u8; 4] {
-    let since = p.path(path).metadata().unwrap().modified().unwrap().duration_since(SystemTime::UNIX_EPOCH);
+    let since =
+        p.path(path).metadata().unwrap().modified().unwrap().duration_since(SystemTime::UNIX_EPOCH);
     (since.unwrap().as_secs() as u32).to_le_bytes()
 }
 
-/// Has `entry` written for an earlier content of `pkg/a.py` with the same date, and says whether a run removes it.
-/// `make` gives its content for that date.
+/// Has `entry` written for an earlier content of `pkg/a.py` with the same date, and says whether a
+/// run removes it. `make` gives its content for that date.
 fn is_removed(keys: &str, entry: &str, make: impl Fn([u8; 4]) -> Vec<u8>) -> bool {
     let p = Project::with_task(&format!("inputs = ['pkg/a.py']\n{keys}"));
     let folder = p.root().strip_prefix("/").unwrap().display().to_string();
     let entry = entry.replace("ROOT", &folder);
-    p.write("mypy.ini", "[mypy]\ncache_dir = $MYPY_CONFIG_FILE_DIR/configured\n").write("pkg/a.py", "x = 1");
-    p.write(&entry, make(mtime_in_seconds(&p, "pkg/a.py"))).write_keeping_mtime("pkg/a.py", "x = 2").run("").miss();
+    p.write("mypy.ini", "[mypy]\ncache_dir = $MYPY_CONFIG_FILE_DIR/configured\n")
+        .write("pkg/a.py", "x = 1");
+    p.write(&entry, make(mtime_in_seconds(&p, "pkg/a.py")))
+        .write_keeping_mtime("pkg/a.py", "x = 2")
+        .run("")
+        .miss();
     p.run("").zero_run();
     !p.exists(entry)
 }
@@ -143,6 +156,10 @@ fn a_saved_python_source_keeps_its_date_and_its_newer_bytecode() {
     let p = Project::with_task("inputs = ['a.py']");
     p.write("a.py", "x = 1").run("").miss();
     let date = mtime_in_seconds(p.settle().write("a.py", "x = 2"), "a.py");
-    p.settle().write("__pycache__/a.cpython-313.pyc", bytecode(date)).run("").miss().never_says("mtime");
+    p.settle()
+        .write("__pycache__/a.cpython-313.pyc", bytecode(date))
+        .run("")
+        .miss()
+        .never_says("mtime");
     assert!(mtime_in_seconds(&p, "a.py") == date && p.exists("__pycache__/a.cpython-313.pyc"));
 }

@@ -4,7 +4,8 @@
 
 use crate::support::Project;
 
-/// Passes unless the settings hold the word BAD. No key holds that file, since only `load` names it.
+/// Passes unless the settings hold the word BAD. No key holds that file, since only `load` names
+/// it.
 fn loading(keys: &str) -> Project {
     let mut p = Project::with_task(&format!("inputs = ['src']\n{keys}"));
     p.set_env("FIRSTTRY_OBSERVE", "1");
@@ -73,7 +74,13 @@ fn a_change_checks_every_file_of_each_again() {
 #[test]
 fn what_only_an_earlier_files_process_used_still_counts() {
     let p = loading("cmd = '[ {file} != files/a ] || load'\neach = ['files']");
-    p.write("files/a", "1").write("files/b", "1").warm().write("files/b", "2").run("").green().ran_nothing();
+    p.write("files/a", "1")
+        .write("files/b", "1")
+        .warm()
+        .write("files/b", "2")
+        .run("")
+        .green()
+        .ran_nothing();
     p.write(SETTINGS, "BAD").run("").red();
 }
 
@@ -83,7 +90,10 @@ fn dependents_run_again_however_far_down_and_in_a_later_run() {
     p.append("firsttry.toml", "[tasks.next]\ncmd = 'mark next'\ninputs = []\ndeps = ['check']\n");
     p.append("firsttry.toml", "[tasks.last]\ncmd = 'mark last'\ninputs = []\ndeps = ['next']\n");
     p.warm().write(SETTINGS, "two").run("check").miss();
-    p.run("").green().ran(&["next", "last"]).because("last", "for its dependency check, local/settings changed");
+    p.run("")
+        .green()
+        .ran(&["next", "last"])
+        .because("last", "for its dependency check, local/settings changed");
     p.run("--no-cache check").miss();
     p.run("").hit();
     p.write(SETTINGS, "one").still_hits();

@@ -17,7 +17,12 @@ fn whatever_is_lost_comes_back() {
     p.write(".gitignore", "out").run("").green().ran(&["build"]);
     let built = layout(&p);
     assert!(built.contains("out/uploads/new") && built.contains("-r--r--r--"), "{built}");
-    for damage in ["rm -rf out", "rmdir out/uploads/new", "chmod 644 out/keys/id out/ro", "chmod 755 out/keys"] {
+    for damage in [
+        "rm -rf out",
+        "rmdir out/uploads/new",
+        "chmod 644 out/keys/id out/ro",
+        "chmod 755 out/keys",
+    ] {
         p.shell(damage).output().green();
         p.run("").hit().not_zero_run();
         assert_eq!(layout(&p), built, "{damage}");
@@ -35,7 +40,10 @@ fn an_output_that_is_only_an_empty_folder_comes_back() {
 #[test]
 fn the_usual_modes_follow_the_umask_of_the_hit() {
     let p = Project::with_task("cmd = 'mkdir -p out; echo 1 >out/a'\noutputs = ['out']");
-    p.shell("umask 022; firsttry run; rm -r out; umask 027; firsttry run").output().green().says("Cache hit");
+    p.shell("umask 022; firsttry run; rm -r out; umask 027; firsttry run")
+        .output()
+        .green()
+        .says("Cache hit");
     assert!(layout(&p).contains("-rw-r-----"));
 }
 
@@ -47,7 +55,11 @@ fn dependents_of_a_task_that_cleans_still_hit() {
              [tasks.build]\ncmd = 'mark build; mkdir -p out; cp src/a.txt out'\ndeps = ['clean']\noutputs = ['out']\n\
              [tasks.test]\ncmd = 'mark test; cat out/a.txt'\ndeps = ['clean', 'build']"
         ));
-        p.set_env("FIRSTTRY_OBSERVE", observe).write(".gitignore", "out").run("").green().ran(&["build", "test"]);
+        p.set_env("FIRSTTRY_OBSERVE", observe)
+            .write(".gitignore", "out")
+            .run("")
+            .green()
+            .ran(&["build", "test"]);
         for _ in 0..3 {
             p.run("").hit();
             assert!(p.exists("out/a.txt"));

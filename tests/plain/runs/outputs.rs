@@ -28,16 +28,28 @@ fn missing_outputs_are_restored() {
 
 #[test]
 fn an_output_edited_by_hand_is_left_to_the_task() {
-    let p = Project::with_task("cmd = 'mark check; test -f .env || echo K= >.env'\noutputs = ['.env']");
-    p.write(".gitignore", ".env").warm().write(".env", "K=typed").run("").miss().because("check", "no run wrote");
+    let p =
+        Project::with_task("cmd = 'mark check; test -f .env || echo K= >.env'\noutputs = ['.env']");
+    p.write(".gitignore", ".env")
+        .warm()
+        .write(".env", "K=typed")
+        .run("")
+        .miss()
+        .because("check", "no run wrote");
     p.run("").zero_run();
     assert_eq!(p.read(".env"), "K=typed");
 }
 
 #[test]
 fn an_edit_that_a_run_has_added_to_is_not_replaced_by_a_hit() {
-    let p = Project::with_task("cmd = 'mark check; cat src/a.txt >>.env'\ninputs = ['src']\noutputs = ['.env']");
-    p.write(".gitignore", ".env").warm().write(".env", "typed\n").write("src/a.txt", "bravo\n").reruns();
+    let p = Project::with_task(
+        "cmd = 'mark check; cat src/a.txt >>.env'\ninputs = ['src']\noutputs = ['.env']",
+    );
+    p.write(".gitignore", ".env")
+        .warm()
+        .write(".env", "typed\n")
+        .write("src/a.txt", "bravo\n")
+        .reruns();
     p.write("src/a.txt", "alpha\n").run("").miss();
     assert_eq!(p.read(".env"), "typed\nbravo\nalpha\n");
 }
@@ -45,14 +57,20 @@ fn an_edit_that_a_run_has_added_to_is_not_replaced_by_a_hit() {
 #[test]
 fn what_a_failed_run_wrote_is_replaced_by_a_hit() {
     let p = building("inputs = ['src']");
-    p.append(p.tools().join("build"), "\n! grep BAD src/a.txt").warm().write("src/a.txt", "BAD").run("").red();
+    p.append(p.tools().join("build"), "\n! grep BAD src/a.txt")
+        .warm()
+        .write("src/a.txt", "BAD")
+        .run("")
+        .red();
     p.write("src/a.txt", "alpha\n").run("").hit();
     assert_eq!(p.read("out/deep/first"), "alpha\n");
 }
 
 #[test]
 fn a_leftover_is_not_stored_and_the_clean_pass_stays() {
-    let p = Project::with_task("cmd = 'mark check; mkdir -p out; cp src/* out'\ninputs = ['src']\noutputs = ['out']");
+    let p = Project::with_task(
+        "cmd = 'mark check; mkdir -p out; cp src/* out'\ninputs = ['src']\noutputs = ['out']",
+    );
     p.warm().write("src/b.txt", "b").reruns().remove("src/b.txt").reruns();
     p.remove("out").run("").hit();
     assert!(p.exists("out/a.txt") && !p.exists("out/b.txt"));
@@ -60,9 +78,16 @@ fn a_leftover_is_not_stored_and_the_clean_pass_stays() {
 
 #[test]
 fn the_pass_of_an_incremental_build_never_restores_half_of_it() {
-    let p =
-        Project::with_task("cmd = 'mark check; mkdir -p out; cp -n src/* out; :'\ninputs = ['src']\noutputs = ['out']");
-    p.warm().write("src/b.txt", "b").reruns().remove("out").run("").miss().because("check", "out/a.txt is missing");
+    let p = Project::with_task(
+        "cmd = 'mark check; mkdir -p out; cp -n src/* out; :'\ninputs = ['src']\noutputs = ['out']",
+    );
+    p.warm()
+        .write("src/b.txt", "b")
+        .reruns()
+        .remove("out")
+        .run("")
+        .miss()
+        .because("check", "out/a.txt is missing");
     p.remove("out").run("").hit();
     assert!(p.exists("out/a.txt") && p.exists("out/b.txt"));
 }
@@ -99,8 +124,9 @@ fn two_tasks_cannot_own_one_file() {
 
 #[test]
 fn an_absolute_link_into_the_root_is_restored_to_lead_into_this_root() {
-    let p =
-        Project::with_task("cmd = 'mark check; mkdir -p out; ln -sf \"$PWD/src/a.txt\" out/link'\noutputs = ['out']");
+    let p = Project::with_task(
+        "cmd = 'mark check; mkdir -p out; ln -sf \"$PWD/src/a.txt\" out/link'\noutputs = ['out']",
+    );
     let clone = p.write(".gitignore", "out").commit().warm().clone_to("clone");
     p.run("").zero_run().warns(0);
     p.copy(".firsttry/cache", clone.path(".firsttry/cache"));
@@ -112,7 +138,13 @@ fn an_absolute_link_into_the_root_is_restored_to_lead_into_this_root() {
 #[test]
 fn each_damaged_output_gets_its_own_warning() {
     let p = sharing_a_folder("app.css");
-    p.warm().remove("dist").remove(".firsttry/cache/blobs").run("").green().ran(&["js", "css"]).warns(2);
+    p.warm()
+        .remove("dist")
+        .remove(".firsttry/cache/blobs")
+        .run("")
+        .green()
+        .ran(&["js", "css"])
+        .warns(2);
 }
 
 #[test]
@@ -196,7 +228,10 @@ fn looking_never_restores() {
 
 fn with_consumer(link: &str) -> Project {
     let p = building("inputs = ['src']");
-    p.append("firsttry.toml", format!("[tasks.use]\ncmd = 'mark \"$(cat out/deep/first)\"'\n{link}\n"));
+    p.append(
+        "firsttry.toml",
+        format!("[tasks.use]\ncmd = 'mark \"$(cat out/deep/first)\"'\n{link}\n"),
+    );
     p
 }
 
@@ -205,13 +240,18 @@ fn a_dependency_with_outputs_counts_by_their_contents() {
     let p = with_consumer("inputs = []\ndeps = ['check']");
     p.write(".gitignore", "out\n").warm();
     p.write("src/a.txt", "alpha\nsecond line\n").run("").miss();
-    p.write("src/a.txt", "bravo\n").run("").green().ran_in_order(&["check", "bravo"]).because("use", "check");
+    p.write("src/a.txt", "bravo\n")
+        .run("")
+        .green()
+        .ran_in_order(&["check", "bravo"])
+        .because("use", "check");
 }
 
 #[test]
 fn an_uncached_dependency_counts_by_its_outputs_too() {
     let p = with_consumer("inputs = []\ndeps = ['check']");
-    p.replace("firsttry.toml", "inputs = ['src']", "inputs = []\ncache = false").write(".gitignore", "out\n");
+    p.replace("firsttry.toml", "inputs = ['src']", "inputs = []\ncache = false")
+        .write(".gitignore", "out\n");
     p.run("").green().ran(&["check", "alpha"]);
     p.run("").miss();
     p.write("src/a.txt", "bravo\n").run("").green().ran(&["check", "bravo"]);
@@ -236,7 +276,10 @@ fn a_task_that_reads_anothers_outputs_sees_them_as_they_now_are() {
 #[test]
 fn a_dependencys_output_edited_under_its_reader_stores_nothing() {
     let p = building("inputs = ['src']");
-    p.append("firsttry.toml", "[tasks.use]\ncmd = 'mark use; gate use'\ninputs = []\ndeps = ['check']\n");
+    p.append(
+        "firsttry.toml",
+        "[tasks.use]\ncmd = 'mark use; gate use'\ninputs = []\ndeps = ['check']\n",
+    );
     let mut run = p.write(".gitignore", "out\n").firsttry("run").spawn();
     run.await_gate("use");
     p.write("out/deep/first", "scribble").open_gate("use");

@@ -10,7 +10,14 @@ fn running(cmd: &str) -> Project {
 fn a_string_has_the_meaning_that_sh_gives_it() {
     let p = running(r#"'''mark src/*.txt "two words" '$HOME' $((2+3)) ~ && false || mark last'''"#);
     let home = p.home();
-    p.run("").green().ran_in_order(&["src/a.txt", "two words", "$HOME", "5", home.to_str().unwrap(), "last"]);
+    p.run("").green().ran_in_order(&[
+        "src/a.txt",
+        "two words",
+        "$HOME",
+        "5",
+        home.to_str().unwrap(),
+        "last",
+    ]);
 }
 
 #[test]
@@ -29,7 +36,12 @@ fn an_array_is_passed_as_it_is() {
 #[test]
 fn a_missing_program_is_code_127_with_its_name() {
     for cmd in ["'no-such-tool src'", "['no-such-tool']", "'true && ./no-such-tool'"] {
-        running(cmd).run("").red().status("check", "failed").reports("check", "code", 127).stderr_has("no-such-tool");
+        running(cmd)
+            .run("")
+            .red()
+            .status("check", "failed")
+            .reports("check", "code", 127)
+            .stderr_has("no-such-tool");
     }
 }
 
@@ -68,9 +80,13 @@ fn a_broken_pipe_ends_a_writer_as_it_does_in_a_shell() {
 
 #[test]
 fn gits_hook_variables_do_not_reach_tasks() {
-    let p = running("'mark \"${GIT_DIR-}${GIT_INDEX_FILE-}${GIT_WORK_TREE-}${GIT_PREFIX-}\" \"$GIT_PAGER\"'");
-    let run = p.commit().firsttry("run").env("GIT_DIR", p.path(".git")).env("GIT_WORK_TREE", p.root());
-    let run = run.env("GIT_INDEX_FILE", ".git/index").env("GIT_PREFIX", "src/").env("GIT_PAGER", "cat");
+    let p = running(
+        "'mark \"${GIT_DIR-}${GIT_INDEX_FILE-}${GIT_WORK_TREE-}${GIT_PREFIX-}\" \"$GIT_PAGER\"'",
+    );
+    let run =
+        p.commit().firsttry("run").env("GIT_DIR", p.path(".git")).env("GIT_WORK_TREE", p.root());
+    let run =
+        run.env("GIT_INDEX_FILE", ".git/index").env("GIT_PREFIX", "src/").env("GIT_PAGER", "cat");
     run.output().green().ran_in_order(&["", "cat"]);
 }
 
@@ -106,8 +122,11 @@ fn a_task_within_its_timeout_passes() {
 
 #[test]
 fn signals_reach_the_group_and_set_the_exit_code() {
-    for (signal, name, code) in [(Signal::INT, "INT", 130), (Signal::TERM, "TERM", 143), (Signal::HUP, "HUP", 129)] {
-        let p = running(&format!("'trap \"mark {name}; exit 1\" {name}; gate child & gate parent'"));
+    for (signal, name, code) in
+        [(Signal::INT, "INT", 130), (Signal::TERM, "TERM", 143), (Signal::HUP, "HUP", 129)]
+    {
+        let p =
+            running(&format!("'trap \"mark {name}; exit 1\" {name}; gate child & gate parent'"));
         p.append("firsttry.toml", "[tasks.later]\ncmd = 'mark later'\nafter = ['check']\n");
         let mut run = p.firsttry("run").spawn();
         let pids = [run.await_gate("child"), run.await_gate("parent")];
@@ -184,7 +203,10 @@ const LITTLE_MEMORY: &str = "ulimit -d 131072; export RAYON_NUM_THREADS=2";
 #[test]
 fn a_gibibyte_of_output_needs_little_memory() {
     let p = running("'mark check; dd if=/dev/zero bs=1048576 count=1024'");
-    p.shell(&format!("{LITTLE_MEMORY}; firsttry run -j1 2>/dev/null")).output().miss().status("check", "passed");
+    p.shell(&format!("{LITTLE_MEMORY}; firsttry run -j1 2>/dev/null"))
+        .output()
+        .miss()
+        .status("check", "passed");
     p.run("").zero_run();
 }
 
@@ -199,7 +221,10 @@ fn a_huge_failure_is_printed_in_part_and_in_little_memory() {
 #[test]
 fn failures_are_printed_whole_and_not_interleaved() {
     let p = Project::with_config("[tasks.a]\ncmd = 'talk a b'\n[tasks.b]\ncmd = 'talk b a'\n");
-    p.tool("talk", "echo $1-one; raise-flag $1; await-flag $2; echo $1-two >&2; echo $1-three; exit 1");
+    p.tool(
+        "talk",
+        "echo $1-one; raise-flag $1; await-flag $2; echo $1-two >&2; echo $1-three; exit 1",
+    );
     p.run("-j2").red().stderr_has("a-one\na-two\na-three\n").stderr_has("b-one\nb-two\nb-three\n");
 }
 

@@ -6,7 +6,12 @@ use crate::support::Project;
 fn passing_on_attempt(needed: u32, keys: &str) -> Project {
     let p = Project::with_task(&format!("cmd = 'flaky'\ninputs = ['src']\n{keys}"));
     let count = p.outside("count").display().to_string();
-    p.tool("flaky", &format!("mark check; printf unfinished; echo >>{count}; [ $(wc -l <{count}) -ge {needed} ]"));
+    p.tool(
+        "flaky",
+        &format!(
+            "mark check; printf unfinished; echo >>{count}; [ $(wc -l <{count}) -ge {needed} ]"
+        ),
+    );
     p
 }
 
@@ -36,14 +41,19 @@ fn a_first_pass_is_not_flaky_and_a_hit_has_no_attempts() {
 
 #[test]
 fn each_attempt_gets_the_whole_timeout() {
-    let p = Project::with_task("cmd = '[ -s \"$TEST_FLAGS/never.reached\" ] || gate never'\nretries = 9\ntimeout = 1");
+    let p = Project::with_task(
+        "cmd = '[ -s \"$TEST_FLAGS/never.reached\" ] || gate never'\nretries = 9\ntimeout = 1",
+    );
     p.run("").green().says("flaky");
 }
 
 #[test]
 fn only_the_files_that_failed_are_tried_again() {
     let p = Project::with_task("cmd = 'flaky {file}'\neach = ['src']\nretries = 1");
-    p.tool("flaky", "mark $1; [ $1 = src/a.txt ] || [ -s \"$TEST_FLAGS/seen\" ] || ! raise-flag seen");
+    p.tool(
+        "flaky",
+        "mark $1; [ $1 = src/a.txt ] || [ -s \"$TEST_FLAGS/seen\" ] || ! raise-flag seen",
+    );
     p.write("src/b.txt", "b").run("").green().checked(&["src/a.txt", "src/b.txt", "src/b.txt"]);
 }
 

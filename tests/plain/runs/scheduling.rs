@@ -4,7 +4,8 @@ use crate::support::Project;
 
 /// Tasks that read no file, from `(id, cmd, more keys)`.
 fn tasks(tasks: &[(&str, &str, &str)]) -> Project {
-    let table = |(id, cmd, more): &(_, _, _)| format!("[tasks.{id}]\ncmd = '{cmd}'\ninputs = []\n{more}\n");
+    let table =
+        |(id, cmd, more): &(_, _, _)| format!("[tasks.{id}]\ncmd = '{cmd}'\ninputs = []\n{more}\n");
     Project::with_config(&tasks.iter().map(table).collect::<String>())
 }
 
@@ -33,7 +34,10 @@ fn a_bare_run_selects_the_default() {
 #[test]
 fn a_task_without_a_command_groups_its_deps() {
     let p = tasks(&[("one", "mark one", ""), ("two", "mark two; exit 1", "")]);
-    p.append("firsttry.toml", "[tasks.good]\ndeps = ['one']\n[tasks.all]\ndeps = ['good', 'two']\n");
+    p.append(
+        "firsttry.toml",
+        "[tasks.good]\ndeps = ['one']\n[tasks.all]\ndeps = ['good', 'two']\n",
+    );
     p.run("good").green().ran(&["one"]);
     p.run("good").zero_run();
     p.run("good --verify-only").green();
@@ -65,7 +69,10 @@ fn independent_tasks_run_side_by_side() {
 fn one_job_runs_one_task_at_a_time() {
     let p = tasks(&[("a", ALONE, ""), ("b", ALONE, ""), ("c", ALONE, "")]);
     p.run("-j1").green().ran(&["alone"; 3]);
-    p.append("firsttry.toml", "[settings]\njobs = 1\n").run("--no-cache").green().ran(&["alone"; 3]);
+    p.append("firsttry.toml", "[settings]\njobs = 1\n")
+        .run("--no-cache")
+        .green()
+        .ran(&["alone"; 3]);
 }
 
 #[test]
@@ -127,7 +134,11 @@ fn a_failure_skips_dependents_and_nothing_else() {
 #[test]
 fn a_stored_pass_is_skipped_when_its_predecessor_fails() {
     let p = tasks(&[("first", "true", ""), ("second", "mark second", "after = ['first']")]);
-    p.warm().replace("firsttry.toml", "'true'", "'false'").run("").red().status("second", "skipped");
+    p.warm()
+        .replace("firsttry.toml", "'true'", "'false'")
+        .run("")
+        .red()
+        .status("second", "skipped");
 }
 
 #[test]
@@ -137,7 +148,11 @@ fn fail_fast_cancels_what_runs_and_what_waits() {
         ("slow", "gate slow; mark slow", ""),
         ("later", "mark later", "after = ['slow']"),
     ]);
-    p.run("--fail-fast -j2").red().ran_nothing().status("fails", "failed").status("slow", "cancelled");
+    p.run("--fail-fast -j2")
+        .red()
+        .ran_nothing()
+        .status("fails", "failed")
+        .status("slow", "cancelled");
 }
 
 #[test]
@@ -146,7 +161,11 @@ fn an_allowed_failure_is_shown_stops_nothing_and_is_never_cached() {
         ("advice", "mark advice; echo take-$((1+1)); exit 1", "allow_fail = true"),
         ("next", "mark next", "after = ['advice']"),
     ]);
-    p.run("--fail-fast").green().ran_in_order(&["advice", "next"]).says("take-2").status("advice", "failed");
+    p.run("--fail-fast")
+        .green()
+        .ran_in_order(&["advice", "next"])
+        .says("take-2")
+        .status("advice", "failed");
     p.run("").green().ran(&["advice"]).not_zero_run();
     p.run("--verify-only").hit();
     p.replace("firsttry.toml", "allow_fail = true", "").run("").red();
@@ -154,7 +173,10 @@ fn an_allowed_failure_is_shown_stops_nothing_and_is_never_cached() {
 
 #[test]
 fn a_long_chain_needs_no_deep_stack() {
-    let links = (1..5000).map(|n| format!("[tasks.t{n}]\ndeps = ['t{}']\n", n - 1)).collect::<Vec<_>>().concat();
+    let links = (1..5000)
+        .map(|n| format!("[tasks.t{n}]\ndeps = ['t{}']\n", n - 1))
+        .collect::<Vec<_>>()
+        .concat();
     let p = tasks(&[("t0", "mark t0", &links)]);
     p.run("t4999 -q").green().ran(&["t0"]);
 }
@@ -167,6 +189,7 @@ fn a_failed_install_fails_only_the_tasks_that_need_it() {
     for installer in ["uv", "python", "python3"] {
         p.tool(installer, "echo out of order >&2; exit 1");
     }
-    let outcome = p.run("").red().ran(&["other"]).status("check", "failed").status("next", "skipped");
+    let outcome =
+        p.run("").red().ran(&["other"]).status("check", "failed").status("next", "skipped");
     outcome.because("check", "could not be installed").says("out of order");
 }

@@ -7,7 +7,8 @@ fn shards(p: &Project, count: u32) -> Vec<Outcome> {
 }
 
 fn all_marks(outcomes: &[Outcome]) -> Vec<String> {
-    let mut marks: Vec<String> = outcomes.iter().flat_map(|outcome| outcome.marks.clone()).collect();
+    let mut marks: Vec<String> =
+        outcomes.iter().flat_map(|outcome| outcome.marks.clone()).collect();
     marks.sort();
     marks
 }
@@ -34,7 +35,8 @@ fn forget_single_files(p: &Project) {
 fn every_task_runs_in_exactly_one_shard() {
     let ids = ["a", "b", "c", "d", "e"];
     for count in [1, 2, 3, 7] {
-        let tasks = ids.map(|id| format!("[tasks.{id}]\ncmd = 'mark {id}'\ncache = false\n")).concat();
+        let tasks =
+            ids.map(|id| format!("[tasks.{id}]\ncmd = 'mark {id}'\ncache = false\n")).concat();
         let p = Project::with_config(&format!("{tasks}[tasks.all]\ndeps = {ids:?}"));
         let outcomes = shards(&p, count);
         assert_eq!(all_marks(&outcomes), ids);

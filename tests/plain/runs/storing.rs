@@ -5,7 +5,9 @@ use crate::support::{Outcome, Project, Signal, files_under};
 
 fn gated() -> Project {
     let p = Project::with_task("cmd = 'lint'\ninputs = ['src', 'local.cfg']");
-    p.write(".gitignore", "*.pyc\n*.cfg\n").write("local.cfg", "1").tool("lint", "mark check; gate lint");
+    p.write(".gitignore", "*.pyc\n*.cfg\n")
+        .write("local.cfg", "1")
+        .tool("lint", "mark check; gate lint");
     p
 }
 
@@ -29,7 +31,10 @@ fn an_input_saved_during_the_run_stores_neither_version() {
 fn an_edit_undone_during_the_run_stores_nothing() {
     for (file, edit, original) in [("src/a.txt", "ALPHA\n", "alpha\n"), ("local.cfg", "2", "1")] {
         let p = gated();
-        while_it_runs(&p, |p| p.write_keeping_mtime(file, edit).write_keeping_mtime(file, original)).says(file);
+        while_it_runs(&p, |p| {
+            p.write_keeping_mtime(file, edit).write_keeping_mtime(file, original)
+        })
+        .says(file);
         p.run("").miss();
         p.run("").hit();
     }
@@ -70,7 +75,8 @@ fn a_tool_swapped_and_put_back_during_the_run_stores_nothing() {
     let p = gated();
     let (lint, spare) = (p.tools().join("lint"), p.outside("lint"));
     p.copy(&lint, &spare);
-    while_it_runs(&p, |p| p.remove(&lint).tool("lint", "exit 1").rename(&spare, &lint)).says("lint");
+    while_it_runs(&p, |p| p.remove(&lint).tool("lint", "exit 1").rename(&spare, &lint))
+        .says("lint");
     p.run("").miss();
 }
 
@@ -84,7 +90,8 @@ fn litter_and_unrelated_edits_during_the_run_do_not_matter() {
 #[test]
 fn an_input_edited_while_its_task_waited_is_keyed_as_the_task_saw_it() {
     let p = Project::with_task(&format!("{REJECTS_BAD}\nafter = ['first']"));
-    p.append("firsttry.toml", "[tasks.first]\ncmd = 'gate lint'\ninputs = []\n").write("src/a.txt", "BAD");
+    p.append("firsttry.toml", "[tasks.first]\ncmd = 'gate lint'\ninputs = []\n")
+        .write("src/a.txt", "BAD");
     while_it_runs(&p, |p| p.write("src/a.txt", "good"));
     p.write("src/a.txt", "BAD").run("").red();
 }
@@ -98,7 +105,9 @@ fn a_hit_is_judged_after_its_predecessors_have_written() {
 
 #[test]
 fn a_formatters_untidy_input_is_not_remembered_as_passing() {
-    let p = Project::with_task("cmd = 'mark check; grep -qx tidy src/a.txt || echo tidy >src/a.txt'\ninputs = ['src']");
+    let p = Project::with_task(
+        "cmd = 'mark check; grep -qx tidy src/a.txt || echo tidy >src/a.txt'\ninputs = ['src']",
+    );
     p.write("src/a.txt", "mess\n").run("").miss().says("src/a.txt");
     p.run("").miss();
     p.run("").hit();
@@ -117,7 +126,8 @@ fn a_failure_is_never_stored() {
 
 #[test]
 fn a_failure_revokes_the_pass_under_its_key_and_no_other() {
-    let p = Project::with_task("cmd = 'mark check; test -z \"$(printenv FLAKE)\"'\ninputs = ['src']");
+    let p =
+        Project::with_task("cmd = 'mark check; test -z \"$(printenv FLAKE)\"'\ninputs = ['src']");
     p.warm().write("src/a.txt", "edit").reruns();
     p.firsttry("run --no-cache").env("FLAKE", "1").output().red();
     p.run("--verify-only").red();

@@ -6,7 +6,8 @@ use crate::support::{Project, files_under};
 #[test]
 fn it_starts_nothing_and_stores_nothing() {
     let p = Project::over_src();
-    let outcome = p.run("--verify-only").red().ran_nothing().status("check", "unverified").says("check");
+    let outcome =
+        p.run("--verify-only").red().ran_nothing().status("check", "unverified").says("check");
     assert_eq!(outcome.report()["ok"], false);
     assert!(files_under(p.path(".firsttry/cache/tasks")).is_empty());
     p.run("").miss();
@@ -67,7 +68,11 @@ fn any_toolchain_needs_no_environment_and_no_outputs() {
 
     clone.run("--verify-only --any-toolchain").hit();
     assert!(!clone.exists("out"));
-    clone.write("src/a.txt", "edit").run("--verify-only --any-toolchain").red().status("build", "unverified");
+    clone
+        .write("src/a.txt", "edit")
+        .run("--verify-only --any-toolchain")
+        .red()
+        .status("build", "unverified");
 }
 
 #[test]

@@ -3,7 +3,9 @@ use crate::support::{Project, Running, Signal, await_exit};
 /// Waits until `watch` has gone idle for the `times`th time.
 #[track_caller]
 fn await_idle(watch: &mut Running, times: usize) {
-    watch.await_that("it waited for changes", |it| it.stderr.matches("Waiting for changes").count() >= times);
+    watch.await_that("it waited for changes", |it| {
+        it.stderr.matches("Waiting for changes").count() >= times
+    });
 }
 
 fn watching(p: &Project) -> Running {
@@ -42,7 +44,9 @@ fn new_folders_remade_folders_and_named_ignored_files_are_watched() {
     for file in ["src/new/deep/b.txt", "local/settings"] {
         let runs = watch.so_far().marks.len();
         p.write(file, "three");
-        watch.await_that("it ran again", |it| it.marks.len() > runs && it.stderr.ends_with("ends\n"));
+        watch.await_that("it ran again", |it| {
+            it.marks.len() > runs && it.stderr.ends_with("ends\n")
+        });
     }
 }
 
@@ -65,8 +69,9 @@ fn a_change_cancels_the_task_it_outdates_and_no_other() {
 #[test]
 fn a_batch_is_cancelled_for_its_own_file_or_its_context() {
     for edited in ["src/b.txt", "rules"] {
-        let p =
-            Project::with_task("cmd = 'mark {file}; gate $(basename {file})'\neach = ['src/*']\ninputs = ['rules']");
+        let p = Project::with_task(
+            "cmd = 'mark {file}; gate $(basename {file})'\neach = ['src/*']\ninputs = ['rules']",
+        );
         p.write("src/b.txt", "beta").write("rules", "lax").open_gate("a.txt");
         let mut watch = p.settle().firsttry("watch -j1").spawn();
         let outdated = watch.await_gate("b.txt");
@@ -74,14 +79,16 @@ fn a_batch_is_cancelled_for_its_own_file_or_its_context() {
         await_exit(outdated);
         p.open_gate("b.txt");
         await_idle(&mut watch, 1);
-        let again: &[&str] = if edited == "rules" { &["src/a.txt", "src/b.txt"] } else { &["src/b.txt"] };
+        let again: &[&str] =
+            if edited == "rules" { &["src/a.txt", "src/b.txt"] } else { &["src/b.txt"] };
         ends_having_run(watch, &[&["src/a.txt", "src/b.txt"], again].concat());
     }
 }
 
 #[test]
 fn outputs_and_litter_do_not_trigger_it() {
-    let mut p = Project::with_task("cmd = 'mark check; date +%N$$ | tee built >junk'\noutputs = ['built']");
+    let mut p =
+        Project::with_task("cmd = 'mark check; date +%N$$ | tee built >junk'\noutputs = ['built']");
     p.set_env("FIRSTTRY_OBSERVE", "0");
     p.write(".gitignore", "junk\n");
     let mut watch = watching(&p);

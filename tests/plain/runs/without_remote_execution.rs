@@ -20,10 +20,25 @@ fn a_mistake_in_the_section_names_its_line_and_its_mend() {
         ("url = 'grpc://local host'", 5, "has no valid host", "write url ="),
         ("url = 'grpc://localhost:99999'", 5, "has no valid port", "write url ="),
         ("url = 'grpc://localhost/main'", 5, "has a path", "goes in `instance`"),
-        (&format!("{URL}\ninstance = 'a/blobs'"), 6, "`blobs`, which the protocol reserves", "such as \"main\""),
+        (
+            &format!("{URL}\ninstance = 'a/blobs'"),
+            6,
+            "`blobs`, which the protocol reserves",
+            "such as \"main\"",
+        ),
         (&format!("{URL}\ninstance = '/main'"), 6, "has a stray `/`", "such as \"main\""),
-        (&format!("{URL}\nplatform = 'linux'"), 6, "`platform` must be a table", "write platform ="),
-        (&format!("{URL}\nplatform = {{ cores = 4 }}"), 6, "`cores` must be a string", "write cores ="),
+        (
+            &format!("{URL}\nplatform = 'linux'"),
+            6,
+            "`platform` must be a table",
+            "write platform =",
+        ),
+        (
+            &format!("{URL}\nplatform = {{ cores = 4 }}"),
+            6,
+            "`cores` must be a string",
+            "write cores =",
+        ),
     ] {
         let outcome = with_execution(keys).run("").code(2).ran_nothing();
         outcome.says(&format!("firsttry.toml:{line}:")).says(message).says(mend);
@@ -53,7 +68,11 @@ fn without_the_flag_a_remote_task_is_an_ordinary_one() {
 #[test]
 fn the_token_does_not_reach_tasks() {
     let p = Project::with_task("cmd = 'mark \"token:${FIRSTTRY_EXECUTION_TOKEN-none}\"'");
-    p.firsttry("run").env("FIRSTTRY_EXECUTION_TOKEN", "secret").output().green().ran(&["token:none"]);
+    p.firsttry("run")
+        .env("FIRSTTRY_EXECUTION_TOKEN", "secret")
+        .output()
+        .green()
+        .ran(&["token:none"]);
 }
 
 #[test]
@@ -66,5 +85,9 @@ fn a_build_without_the_feature_says_how_to_get_it() {
 #[test]
 #[cfg(feature = "remote-execution")]
 fn the_flag_needs_the_section() {
-    Project::with_task("remote = true").run("--remote").code(2).ran_nothing().says("needs an `[execution]` section");
+    Project::with_task("remote = true")
+        .run("--remote")
+        .code(2)
+        .ran_nothing()
+        .says("needs an `[execution]` section");
 }

@@ -83,7 +83,10 @@ fn the_fast_path_can_be_skipped() {
 #[test]
 fn a_later_task_that_edits_an_earlier_ones_input_rules_it_out() {
     let p = Project::with_task(REJECTS_BAD);
-    p.append("firsttry.toml", "[tasks.spoil]\ncmd = 'echo BAD >src/a.txt'\ninputs = []\nafter = ['check']\n");
+    p.append(
+        "firsttry.toml",
+        "[tasks.spoil]\ncmd = 'echo BAD >src/a.txt'\ninputs = []\nafter = ['check']\n",
+    );
     p.run("").green();
     p.run("").red().ran(&["check"]);
 }
@@ -91,7 +94,10 @@ fn a_later_task_that_edits_an_earlier_ones_input_rules_it_out() {
 #[test]
 fn an_edit_after_a_hit_while_another_task_runs_rules_it_out() {
     let p = Project::with_task(REJECTS_BAD);
-    p.warm().append("firsttry.toml", "[tasks.slow]\ncmd = 'gate slow'\ninputs = []\nafter = ['check']\n");
+    p.warm().append(
+        "firsttry.toml",
+        "[tasks.slow]\ncmd = 'gate slow'\ninputs = []\nafter = ['check']\n",
+    );
     let mut run = p.firsttry("run").spawn();
     run.await_gate("slow");
     p.write("src/a.txt", "BAD").open_gate("slow");
@@ -111,7 +117,9 @@ fn a_config_edit_during_the_run_rules_it_out() {
 
 #[test]
 fn among_many_tasks_with_dependencies_one_change_is_found() {
-    let task = |n: usize| format!("t{n} = {{ cmd = 'true', inputs = ['f{}'], deps = ['t{}'] }}\n", n % 2, n / 2);
+    let task = |n: usize| {
+        format!("t{n} = {{ cmd = 'true', inputs = ['f{}'], deps = ['t{}'] }}\n", n % 2, n / 2)
+    };
     let tasks = (1..70).map(task).collect::<Vec<_>>().concat();
     let p = Project::with_config(&format!(
         "[tasks]\nt0 = {{ cmd = 'true', inputs = [] }}\n{tasks}[tasks.last]\ncmd = 'mark check'\ninputs = []\nkey_env = ['X']"

@@ -54,7 +54,10 @@ fn strictly(request: &Request, objects: &Mutex<Objects>, keeps_contents: bool) -
         ("/cas", true) => assert_eq!(sha256(&request.body), name),
         ("/ac", true) => {
             let mut result = ActionResult::decode(&request.body[..]).unwrap();
-            assert!(result.encode_to_vec() == request.body, "it holds a field that the message lacks");
+            assert!(
+                result.encode_to_vec() == request.body,
+                "it holds a field that the message lacks"
+            );
             #[cfg(feature = "remote-execution")]
             assert_matches_the_published_definition(&request.body, result.files.len());
             for file in &mut result.files {
@@ -64,13 +67,22 @@ fn strictly(request: &Request, objects: &Mutex<Objects>, keeps_contents: bool) -
                 file.contents.retain(|_| keeps_contents);
             }
             // Fields may come in any order, so the added one goes first.
-            let added = ActionResult { files: Vec::new(), execution_metadata: Some(Metadata { worker: "w".into() }) };
-            objects.insert(request.target.clone(), [added.encode_to_vec(), result.encode_to_vec()].concat());
+            let added = ActionResult {
+                files: Vec::new(),
+                execution_metadata: Some(Metadata { worker: "w".into() }),
+            };
+            objects.insert(
+                request.target.clone(),
+                [added.encode_to_vec(), result.encode_to_vec()].concat(),
+            );
             return Reply::Status(200);
         }
         ("/ac", false) => {
-            let result = objects.get(&request.target).map(|bytes| ActionResult::decode(&bytes[..]).unwrap());
-            if result.is_some_and(|it| it.files.iter().any(|file| file.contents.is_empty() && stored(file).is_none())) {
+            let result =
+                objects.get(&request.target).map(|bytes| ActionResult::decode(&bytes[..]).unwrap());
+            if result.is_some_and(|it| {
+                it.files.iter().any(|file| file.contents.is_empty() && stored(file).is_none())
+            }) {
                 return Reply::Status(404);
             }
         }
@@ -81,7 +93,9 @@ fn strictly(request: &Request, objects: &Mutex<Objects>, keeps_contents: bool) -
 
 #[cfg(feature = "remote-execution")]
 fn assert_matches_the_published_definition(bytes: &[u8], file_count: usize) {
-    let result = bazel_remote_apis::build::bazel::remote::execution::v2::ActionResult::decode(bytes).unwrap();
+    let result =
+        bazel_remote_apis::build::bazel::remote::execution::v2::ActionResult::decode(bytes)
+            .unwrap();
     assert!(result.encode_to_vec() == bytes && result.output_files.len() == file_count);
 }
 
@@ -89,8 +103,13 @@ fn assert_matches_the_published_definition(bytes: &[u8], file_count: usize) {
 fn entries_meet_the_rules_and_survive_being_encoded_anew() {
     for keeps_contents in [true, false] {
         let mock = Mock::start();
-        mock.answer_from_objects(move |request, objects| strictly(request, objects, keeps_contents));
-        let mut p = repository(&bazel(&mock.url), &format!("{BIG}[tasks.check]\ncmd = 'test -z \"$(printenv FAIL)\"'"));
+        mock.answer_from_objects(move |request, objects| {
+            strictly(request, objects, keeps_contents)
+        });
+        let mut p = repository(
+            &bazel(&mock.url),
+            &format!("{BIG}[tasks.check]\ncmd = 'test -z \"$(printenv FAIL)\"'"),
+        );
         writer(p.set_env(SECRET, "secret"), "").output().green().warns(0);
         let other = p.clone_to("other");
         other.run("--verify-only --any-toolchain").green().warns(0);

@@ -9,7 +9,8 @@ use crate::shared_cache::mock::{Mock, Reply};
 use crate::support::team::*;
 use crate::support::{Project, files_under};
 
-/// Fails, making nothing, unless `FIRSTTRY_TEST_PASS` is set. No pass depends on a variable of that prefix.
+/// Fails, making nothing, unless `FIRSTTRY_TEST_PASS` is set. No pass depends on a variable of that
+/// prefix.
 const PICKY: &str = "[tasks.build]\ninputs = ['src']\noutputs = ['out']\n\
     cmd = 'mark build; test -n \"$FIRSTTRY_TEST_PASS\" && mkdir -p out && cp src/a.txt out/a'\n";
 
@@ -58,8 +59,12 @@ fn a_path_outside_the_root() {
 
 #[test]
 fn a_path_outside_the_outputs() {
-    for path in ["src/a.txt", "outer", ".git/hooks/pre-commit", "out/.git/config", "out/.FirstTry/x"] {
-        assert_refused("outside the task's outputs", |_, entry| entry.add_output(path, "executable", "x"));
+    for path in
+        ["src/a.txt", "outer", ".git/hooks/pre-commit", "out/.git/config", "out/.FirstTry/x"]
+    {
+        assert_refused("outside the task's outputs", |_, entry| {
+            entry.add_output(path, "executable", "x");
+        });
     }
 }
 
@@ -68,7 +73,9 @@ fn a_link_that_leads_outside_the_outputs() {
     for text in ["../src/a.txt", "../..", "..", "a/../../src"] {
         assert_refused("leads outside", |_, entry| entry.add_output("out/link", "link", text));
     }
-    assert_refused("leads outside", |p, entry| entry.add_output("out/link", "link", p.outside("").to_str().unwrap()));
+    assert_refused("leads outside", |p, entry| {
+        entry.add_output("out/link", "link", p.outside("").to_str().unwrap());
+    });
 }
 
 #[test]
@@ -97,7 +104,9 @@ fn a_bad_output_is_refused_even_when_nothing_needs_restoring() {
 fn content_that_does_not_match_its_digest() {
     assert_refused("damaged", |_, entry| *entry.rest.last_mut().unwrap() ^= 1);
     assert_refused("damaged", |_, entry| entry.rest.clear());
-    assert_refused("damaged", |_, entry| entry.record["outputs"][0]["blob"]["size"] = u64::MAX.into());
+    assert_refused("damaged", |_, entry| {
+        entry.record["outputs"][0]["blob"]["size"] = u64::MAX.into();
+    });
     assert_refused("damaged", |_, entry| entry.record["duration_ms"] = u64::MAX.into());
 }
 
@@ -116,18 +125,27 @@ fn a_date_beyond_any_calendar_breaks_no_report() {
     let other = p.clone_to("other");
     other.firsttry("why").output().code(0).says("hit");
     other.run("-v --junit out").hit();
-    other.append("firsttry.toml", "max_age = '1h'").run("").miss().because("check", "in the future");
+    other
+        .append("firsttry.toml", "max_age = '1h'")
+        .run("")
+        .miss()
+        .because("check", "in the future");
 }
 
 #[test]
 fn other_bytes_for_every_entry() {
-    let endless = Reply::Endless("HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n", 1 << 16, Duration::ZERO);
+    let endless =
+        Reply::Endless("HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n", 1 << 16, Duration::ZERO);
     for reply in [Reply::Body(b"<html>Sign in</html>".to_vec()), Reply::Body(Vec::new()), endless] {
         for protocol in [bazel, turborepo] {
             let (mock, reply) = (Mock::start(), reply.clone());
             mock.answer(move |_| reply.clone());
             let p = repository(&protocol(&mock.url), &many_tasks(3));
-            p.run("").green().ran(&["t0", "t1", "t2"]).warns(1).because("t1", "its entry in the shared cache is");
+            p.run("")
+                .green()
+                .ran(&["t0", "t1", "t2"])
+                .warns(1)
+                .because("t1", "its entry in the shared cache is");
         }
     }
 }
@@ -152,8 +170,11 @@ fn a_writer_mends_what_is_damaged_or_lost() {
 fn a_log_that_cannot_be_had_does_not_cost_the_hit() {
     for reply in [Reply::Status(404), Reply::Status(500), Reply::Body(b"other".to_vec())] {
         let (mock, p) = published(&BUILD.replace("echo built", "seq 30000"));
-        let log = mock.objects().iter().find(|(_, it)| it.ends_with(b"\n30000\n")).unwrap().0.clone();
-        mock.answer(move |request| if request.path() == log { reply.clone() } else { Reply::Usual });
+        let log =
+            mock.objects().iter().find(|(_, it)| it.ends_with(b"\n30000\n")).unwrap().0.clone();
+        mock.answer(
+            move |request| if request.path() == log { reply.clone() } else { Reply::Usual },
+        );
         let other = p.clone_to("other");
         other.run("").hit().warns(1).reports("build", "log", json!(null));
         assert_built(&other);
@@ -164,8 +185,13 @@ fn a_log_that_cannot_be_had_does_not_cost_the_hit() {
 #[test]
 fn with_a_secret_only_its_holders_are_believed() {
     let (mock, p) = published(CHECK);
-    let verify = |secret: &str| p.clone_to(secret).firsttry("run --verify-only").env(SECRET, secret).output();
-    verify("unsigned").red().warns(1).because("check", "was not written with this FIRSTTRY_REMOTE_SECRET");
+    let verify = |secret: &str| {
+        p.clone_to(secret).firsttry("run --verify-only").env(SECRET, secret).output()
+    };
+    verify("unsigned")
+        .red()
+        .warns(1)
+        .because("check", "was not written with this FIRSTTRY_REMOTE_SECRET");
 
     writer(&p, "--no-cache").env(SECRET, "right").output().miss();
     verify("right").green().warns(0);
@@ -186,7 +212,12 @@ fn an_authentic_entry_is_worthless_under_another_name() {
     mock.answer(move |_| Reply::Body(authentic.clone()));
     p.write("src/a.txt", "edited");
     for words in ["run --verify-only", "run --verify-only --any-toolchain"] {
-        p.firsttry(words).env(SECRET, "secret").output().red().warns(1).because("check", "another key");
+        p.firsttry(words)
+            .env(SECRET, "secret")
+            .output()
+            .red()
+            .warns(1)
+            .because("check", "another key");
     }
 }
 
@@ -210,8 +241,11 @@ fn the_first_format_opens() {
     ) + "\n"
         + record
         + "old log\n";
-    let entry = format!("firsttry 1 {} -\n{body}", crate::shared_cache::forge::sha256(body.as_bytes()));
-    mock.answer(move |it| Reply::Body(if it.path() == chunk { b"output".to_vec() } else { entry.clone().into() }));
+    let entry =
+        format!("firsttry 1 {} -\n{body}", crate::shared_cache::forge::sha256(body.as_bytes()));
+    mock.answer(move |it| {
+        Reply::Body(if it.path() == chunk { b"output".to_vec() } else { entry.clone().into() })
+    });
 
     let other = p.clone_to("other");
     other.run("--verify-only --any-toolchain").green().says("cc: cc 1.2");

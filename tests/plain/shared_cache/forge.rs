@@ -45,20 +45,30 @@ impl Entry {
         let header: Value = serde_json::from_slice(lines[1]).unwrap();
         let (record, rest) = lines[2].split_at(header["record_size"].as_u64().unwrap() as usize);
         let record = serde_json::from_slice(record).unwrap();
-        Self { format: seal[1].parse().unwrap(), tag: seal[3].into(), header, record, rest: rest.to_vec() }
+        Self {
+            format: seal[1].parse().unwrap(),
+            tag: seal[3].into(),
+            header,
+            record,
+            rest: rest.to_vec(),
+        }
     }
 
     fn into_bytes(mut self) -> Vec<u8> {
         let record = self.record.to_string();
         self.header["record_size"] = record.len().into();
         let body = [format!("{}\n{record}", self.header).as_bytes(), &self.rest].concat();
-        [format!("firsttry {} {} {}\n", self.format, sha256(&body), self.tag).as_bytes(), &body].concat()
+        [format!("firsttry {} {} {}\n", self.format, sha256(&body), self.tag).as_bytes(), &body]
+            .concat()
     }
 
     /// `content` must be one that the entry does not hold yet.
     pub fn add_output(&mut self, path: &str, kind: &str, content: &str) {
         let blob = json!({ "digest": hex(&Blake2b256::digest(content)), "size": content.len() });
-        self.record["outputs"].as_array_mut().unwrap().push(json!({ "path": path, "kind": kind, "blob": blob }));
+        self.record["outputs"]
+            .as_array_mut()
+            .unwrap()
+            .push(json!({ "path": path, "kind": kind, "blob": blob }));
         self.rest.extend(content.as_bytes());
     }
 }

@@ -70,10 +70,15 @@ impl Request {
 impl Mock {
     pub fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let mock = Self { url: format!("http://{}", listener.local_addr().unwrap()), shared: Arc::default() };
+        let mock = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            shared: Arc::default(),
+        };
         let shared = mock.shared.clone();
         thread::spawn(move || {
-            for (number, stream) in listener.incoming().take_while(|_| !shared.is_stopped.load(SeqCst)).enumerate() {
+            for (number, stream) in
+                listener.incoming().take_while(|_| !shared.is_stopped.load(SeqCst)).enumerate()
+            {
                 let shared = shared.clone();
                 thread::spawn(move || shared.serve(&stream?, number));
             }
@@ -120,7 +125,9 @@ impl Shared {
             let request = read_request(&mut input, connection)?;
             self.requests.lock().unwrap().push(request.clone());
             let rule = self.rule.lock().unwrap().clone();
-            let (status, header, body) = match rule.map_or(Reply::Usual, |rule| rule(&request, &self.objects)) {
+            let (status, header, body) = match rule
+                .map_or(Reply::Usual, |rule| rule(&request, &self.objects))
+            {
                 // As a proxy, it is also the server at the tunnel's end.
                 Reply::Usual if request.method == "CONNECT" => (200, String::new(), Vec::new()),
                 Reply::Usual if request.is_upload() => {
@@ -132,11 +139,15 @@ impl Shared {
                     None => (404, String::new(), b"not found".to_vec()),
                 },
                 Reply::Status(status) => (status, String::new(), Vec::new()),
-                Reply::S3Error(status, code) => {
-                    (status, String::new(), format!("<Error><Code>{code}</Code><Token>t0ken</Token></Error>").into())
-                }
+                Reply::S3Error(status, code) => (
+                    status,
+                    String::new(),
+                    format!("<Error><Code>{code}</Code><Token>t0ken</Token></Error>").into(),
+                ),
                 Reply::Body(body) => (200, String::new(), body),
-                Reply::Redirect(status, location) => (status, format!("Location: {location}\r\n"), Vec::new()),
+                Reply::Redirect(status, location) => {
+                    (status, format!("Location: {location}\r\n"), Vec::new())
+                }
                 Reply::Raw(bytes) => return stream.write_all(bytes.as_bytes()),
                 Reply::Stall(bytes) => {
                     stream.write_all(bytes.as_bytes())?;
@@ -150,19 +161,26 @@ impl Shared {
                     }
                 }
             };
-            let head = format!("HTTP/1.1 {status} -\r\n{header}Content-Length: {}\r\n\r\n", body.len());
+            let head =
+                format!("HTTP/1.1 {status} -\r\n{header}Content-Length: {}\r\n\r\n", body.len());
             stream.write_all(&[head.as_bytes(), &body].concat())?;
         }
     }
 }
 
 fn read_request(input: &mut impl BufRead, connection: usize) -> io::Result<Request> {
-    let mut lines = input.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+    let mut lines =
+        input.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
     let first = lines.next().ok_or(io::ErrorKind::UnexpectedEof)?;
-    let [method, target, _] = first.split(' ').collect::<Vec<_>>()[..] else { panic!("a bad request: {first}") };
-    let header = |line: String| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned()));
+    let [method, target, _] = first.split(' ').collect::<Vec<_>>()[..] else {
+        panic!("a bad request: {first}")
+    };
+    let header = |line: String| {
+        line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+    };
     let headers: HashMap<String, String> = lines.filter_map(header).collect();
-    let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+    let mut body =
+        vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
     input.read_exact(&mut body)?;
     Ok(Request { method: method.into(), target: target.into(), headers, body, connection })
 }

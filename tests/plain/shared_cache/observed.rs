@@ -23,7 +23,9 @@ fn published() -> (Mock, Project) {
 fn a_clone_hits_only_while_those_files_are_the_same() {
     let (_mock, p) = published();
     let other = p.clone_to("other");
-    let verify = |words: &str| other.firsttry("run --verify-only").words(words).env_remove("API_KEY").output();
+    let verify = |words: &str| {
+        other.firsttry("run --verify-only").words(words).env_remove("API_KEY").output()
+    };
     verify("").red().because("check", "out");
     verify("--any-toolchain").green();
     other.write("out", "local");
@@ -42,7 +44,8 @@ fn a_secret_in_a_path_does_not_travel() {
         sent += &String::from_utf8_lossy(object);
         // The paths are packed in Base64.
         for word in Entry::parse(object).record["observations"].to_string().split('"') {
-            sent += &String::from_utf8_lossy(&BASE64_STANDARD_NO_PAD.decode(word).unwrap_or_default());
+            sent +=
+                &String::from_utf8_lossy(&BASE64_STANDARD_NO_PAD.decode(word).unwrap_or_default());
         }
     }
     assert!(sent.contains("src/a.txt") && !sent.contains("hunter2"), "{sent}");
@@ -54,10 +57,13 @@ fn an_entry_without_observations_counts_as_unobserved_and_a_damaged_one_does_not
     let (mock, p) = published();
     let other = p.clone_to("other");
     rewrite_entries(&mock, |entry| {
-        entry.record["observations"] = serde_json::json!({ "coverage": "complete", "repository": "?" });
+        entry.record["observations"] =
+            serde_json::json!({ "coverage": "complete", "repository": "?" });
     });
     other.run("--verify-only --any-toolchain").red();
-    rewrite_entries(&mock, |entry| assert!(entry.record.as_object_mut().unwrap().remove("observations").is_some()));
+    rewrite_entries(&mock, |entry| {
+        assert!(entry.record.as_object_mut().unwrap().remove("observations").is_some());
+    });
     other.run("--verify-only --any-toolchain").green().reports("check", "observed", "no");
 }
 
@@ -65,14 +71,27 @@ fn an_entry_without_observations_counts_as_unobserved_and_a_damaged_one_does_not
 fn with_a_secret_only_the_repositorys_facts_are_in_clear() {
     let (mock, p) = published();
     let run = |p: &Project, words: &str| p.firsttry("run").words(words).env_remove("API_KEY");
-    writer(&p, "--no-cache").env_remove("API_KEY").env("A", "out").env(SECRET, "s3cret").output().miss().warns(0);
+    writer(&p, "--no-cache")
+        .env_remove("API_KEY")
+        .env("A", "out")
+        .env(SECRET, "s3cret")
+        .output()
+        .miss()
+        .warns(0);
     for object in mock.objects().values() {
         let entry = Entry::parse(object);
         assert_eq!(entry.format, 3);
-        assert!(entry.record["sealed"].is_string() && !entry.record["observations"].to_string().contains("\"A\""));
+        assert!(
+            entry.record["sealed"].is_string()
+                && !entry.record["observations"].to_string().contains("\"A\"")
+        );
     }
     let other = p.clone_to("other");
-    run(other.write("out", "local"), "--verify-only").env("A", "out").env(SECRET, "s3cret").output().green();
+    run(other.write("out", "local"), "--verify-only")
+        .env("A", "out")
+        .env(SECRET, "s3cret")
+        .output()
+        .green();
     run(&other, "--verify-only").env(SECRET, "s3cret").output().red();
     run(&other, "--verify-only").env("A", "out").output().red();
     run(&other, "--verify-only --any-toolchain").output().green();
@@ -83,14 +102,23 @@ fn with_a_secret_only_the_repositorys_facts_are_in_clear() {
 fn a_false_green_on_one_machine_revokes_what_another_has_carried_over() {
     for failing in ["ran", "carried"] {
         let mock = Mock::start();
-        let mut p = repository(&turborepo(&mock.url), "[tasks.check]\ncmd = 'flaky'\nkey_env = ['KEY']");
-        p.set_env("FIRSTTRY_OBSERVE", "1").set_env(SECRET, "s3cret").set_env("KEY", "1").tool("flaky", FLAKY);
+        let mut p =
+            repository(&turborepo(&mock.url), "[tasks.check]\ncmd = 'flaky'\nkey_env = ['KEY']");
+        p.set_env("FIRSTTRY_OBSERVE", "1")
+            .set_env(SECRET, "s3cret")
+            .set_env("KEY", "1")
+            .tool("flaky", FLAKY);
         for content in ["ran", "carried", "carried too"] {
             writer(p.write("README", content), "").output().green();
         }
         let (other, reader) = (p.clone_to("other"), p.clone_to("reader"));
         reader.write("README", "carried too").run("--verify-only").green();
-        writer(other.write("README", failing), "--no-cache").env("NEESNU", "1").output().red().says(CLAIM).warns(0);
+        writer(other.write("README", failing), "--no-cache")
+            .env("NEESNU", "1")
+            .output()
+            .red()
+            .says(CLAIM)
+            .warns(0);
         for content in ["ran", "carried", "carried too"] {
             reader.write("README", content).run("--verify-only").red();
         }

@@ -17,7 +17,8 @@ fn project(mock: &Mock, tasks: &str) -> Project {
 fn a_403_for_a_missing_object_is_a_miss() {
     let mock = Mock::start();
     mock.answer_from_objects(|request, objects| {
-        let is_missing = !request.is_upload() && !objects.lock().unwrap().contains_key(request.path());
+        let is_missing =
+            !request.is_upload() && !objects.lock().unwrap().contains_key(request.path());
         if is_missing { Reply::S3Error(403, "AccessDenied") } else { Reply::Usual }
     });
     let p = project(&mock, BUILD);
@@ -27,7 +28,8 @@ fn a_403_for_a_missing_object_is_a_miss() {
     let other = p.clone_to("other");
     other.run("").hit().warns(0);
     assert_built(&other);
-    let anonymous = p.write("src/a.txt", "edited").firsttry("run").env_remove("AWS_SECRET_ACCESS_KEY").output();
+    let anonymous =
+        p.write("src/a.txt", "edited").firsttry("run").env_remove("AWS_SECRET_ACCESS_KEY").output();
     anonymous.green().warns(1).says("set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY");
 }
 
@@ -53,7 +55,9 @@ fn no_secret_reaches_the_bucket() {
     let p = project(&mock, "[tasks.check]\ncmd = 'mark check; env'");
     writer(&p, "").env(TOKEN, "other-token").output().miss().warns(0);
     for request in mock.take_requests() {
-        assert!(request.header("authorization").unwrap().starts_with("AWS4-HMAC-SHA256 Credential=id/"));
+        assert!(
+            request.header("authorization").unwrap().starts_with("AWS4-HMAC-SHA256 Credential=id/")
+        );
         assert_eq!(request.header("x-amz-security-token"), Some("t0ken"));
         let body = String::from_utf8_lossy(&request.body);
         assert!(!body.contains("hunter2") && !body.contains("t0ken"));
@@ -64,10 +68,19 @@ fn no_secret_reaches_the_bucket() {
 fn a_mistake_in_a_variable_or_the_url_names_it() {
     let mock = Mock::start();
     let p = project(&mock, CHECK);
-    let cases = [("AWS_REGION", "x.example/"), ("AWS_ENDPOINT_URL_S3", "host"), ("FIRSTTRY_REMOTE_URL", "s3://b/../c")];
+    let cases = [
+        ("AWS_REGION", "x.example/"),
+        ("AWS_ENDPOINT_URL_S3", "host"),
+        ("FIRSTTRY_REMOTE_URL", "s3://b/../c"),
+    ];
     for (name, value) in cases {
         p.firsttry("run").env(name, value).output().code(2).ran_nothing().says(name);
     }
-    p.firsttry("run").env("AWS_SESSION_TOKEN", "a\nb").output().miss().warns(1).says("AWS credentials");
+    p.firsttry("run")
+        .env("AWS_SESSION_TOKEN", "a\nb")
+        .output()
+        .miss()
+        .warns(1)
+        .says("AWS credentials");
     assert!(mock.take_requests().is_empty());
 }

@@ -38,7 +38,13 @@ fn a_mistake_in_a_variable_names_it() {
         (TOKEN, "hunter2\r\nX-Added: header".into()),
     ];
     for (name, value) in cases {
-        p.firsttry("run").env(name, value).output().code(2).ran_nothing().says(name).never_says("hunter2");
+        p.firsttry("run")
+            .env(name, value)
+            .output()
+            .code(2)
+            .ran_nothing()
+            .says(name)
+            .never_says("hunter2");
     }
     assert!(mock.take_requests().is_empty());
 }
@@ -47,9 +53,15 @@ fn a_mistake_in_a_variable_names_it() {
 fn the_url_may_come_from_the_environment_alone_and_hold_a_path() {
     let mock = Mock::start();
     let mut p = repository("", CHECK);
-    writer(p.set_env("FIRSTTRY_REMOTE_URL", format!("{}/team/cache/", mock.url)), "").output().miss();
+    writer(p.set_env("FIRSTTRY_REMOTE_URL", format!("{}/team/cache/", mock.url)), "")
+        .output()
+        .miss();
     p.clone_to("other").run("").hit();
-    assert!(mock.objects().keys().all(|it| it.starts_with("/team/cache/ac/") || it.starts_with("/team/cache/cas/")));
+    assert!(
+        mock.objects()
+            .keys()
+            .all(|it| it.starts_with("/team/cache/ac/") || it.starts_with("/team/cache/cas/"))
+    );
 }
 
 #[test]
@@ -67,13 +79,21 @@ fn an_empty_secret_does_not_open_the_door() {
     let mock = Mock::start();
     let p = repository(&bazel(&mock.url), CHECK);
     writer(&p, "").output().miss();
-    p.clone_to("other").firsttry("run").env(SECRET, "").output().miss().warns(1).says("is set but empty");
+    p.clone_to("other")
+        .firsttry("run")
+        .env(SECRET, "")
+        .output()
+        .miss()
+        .warns(1)
+        .says("is set but empty");
 }
 
 #[test]
 fn a_team_stays_one_parameter() {
-    for (team, query) in [("team_1a", "?teamId=team_1a"), ("a&b=c #\\r\\n/é", "?slug=a%26b%3Dc%20%23%0D%0A%2F%C3%A9")]
-    {
+    for (team, query) in [
+        ("team_1a", "?teamId=team_1a"),
+        ("a&b=c #\\r\\n/é", "?slug=a%26b%3Dc%20%23%0D%0A%2F%C3%A9"),
+    ] {
         let mock = Mock::start();
         let remote = format!("{}protocol = 'turborepo'\nteam = \"{team}\"\n", bazel(&mock.url));
         writer(&repository(&remote, CHECK), "").output().miss().warns(0);

@@ -37,7 +37,10 @@ fn a_copy_is_not_signed_with_a_new_secret() {
 #[test]
 fn a_revoked_pass_has_to_be_earned_again() {
     let mock = Mock::start();
-    let p = repository(&bazel(&mock.url), "[tasks.check]\ncmd = 'mark check; test ! -e $TEST_FLAGS/broken'");
+    let p = repository(
+        &bazel(&mock.url),
+        "[tasks.check]\ncmd = 'mark check; test ! -e $TEST_FLAGS/broken'",
+    );
     writer(&p, "--shard 1/1").output().miss();
     writer(&p.open_gate("broken").clone_to("other"), "--no-cache").output().red();
     writer(&p, "--shard 1/1").output().red().ran(&["check"]);
@@ -46,7 +49,8 @@ fn a_revoked_pass_has_to_be_earned_again() {
 #[test]
 fn dependents_are_checked_against_the_outputs_that_the_last_job_will_find() {
     let mock = Mock::start();
-    let build = "[tasks.build]\ncmd = 'mark build; pwd >out'\ninputs = ['src']\noutputs = ['out']\n";
+    let build =
+        "[tasks.build]\ncmd = 'mark build; pwd >out'\ninputs = ['src']\noutputs = ['out']\n";
     let p = repository(&bazel(&mock.url), &format!("{build}{CHECK}deps = ['build']"));
     p.run("").green().ran(&["build", "check"]);
     writer(&p.clone_to("builder"), "build").output().green().ran(&["build"]);

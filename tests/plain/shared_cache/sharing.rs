@@ -72,7 +72,8 @@ fn a_commit_checked_apart_from_the_working_tree_shares_its_pass() {
 fn many_small_outputs_take_few_requests() {
     let mock = Mock::start();
     let cmd = "mark many; mkdir -p out; for n in $(seq 1500); do printf %0999d $n >out/$n; done";
-    let p = repository(&bazel(&mock.url), &format!("[tasks.many]\ncmd = '{cmd}'\noutputs = ['out']"));
+    let p =
+        repository(&bazel(&mock.url), &format!("[tasks.many]\ncmd = '{cmd}'\noutputs = ['out']"));
     writer(&p, "").output().green().warns(0);
     assert!(mock.take_requests().len() < 10);
     let other = p.clone_to("other");
@@ -142,7 +143,9 @@ fn a_reader_that_saw_it_fail_believes_the_shared_pass_no_more() {
     other.run("--no-cache").red();
     other.run("").red().ran(&["check"]);
     // Not even if the writer's clock is an hour ahead.
-    rewrite_entries(&mock, |it| it.record["ran_at_ms"] = (it.record["ran_at_ms"].as_u64().unwrap() + 3_600_000).into());
+    rewrite_entries(&mock, |it| {
+        it.record["ran_at_ms"] = (it.record["ran_at_ms"].as_u64().unwrap() + 3_600_000).into();
+    });
     other.run("").red().ran(&["check"]);
 }
 
@@ -152,7 +155,9 @@ fn a_failure_of_all_the_files_voids_every_shard() {
     let p = repository(&bazel(&mock.url), "[tasks.check]\ncmd = 'lint {files}'\neach = ['src']");
     (0..10).for_each(|n| _ = p.write(format!("src/{n}.txt"), "text"));
     p.tool("lint", LINT).commit();
-    let run_shard = |shard: &str| writer(&p.clone_to(&shard.replace('/', "-")), "--shard").arg(shard).output().green();
+    let run_shard = |shard: &str| {
+        writer(&p.clone_to(&shard.replace('/', "-")), "--shard").arg(shard).output().green()
+    };
     run_shard("1/2");
     run_shard("2/2");
     let judge = p.clone_to("judge");
@@ -168,7 +173,10 @@ fn a_failure_of_all_the_files_voids_every_shard() {
 fn old_verdicts_of_single_files_do_not_bring_a_revoked_pass_back() {
     for words in ["", "--shard 1/1"] {
         let mock = Mock::start();
-        let p = repository(&bazel(&mock.url), "[tasks.check]\ncmd = 'mark check; lint {files}'\neach = ['src']");
+        let p = repository(
+            &bazel(&mock.url),
+            "[tasks.check]\ncmd = 'mark check; lint {files}'\neach = ['src']",
+        );
         let other = p.tool("lint", LINT).clone_to("other");
         writer(p.write("src/b.txt", "text"), words).output().miss();
         writer(&other, words).output().miss();
@@ -202,10 +210,15 @@ fn lookups_overlap_and_share_connections() {
 #[test]
 fn an_upload_does_not_hold_up_the_next_task() {
     let mock = Mock::start();
-    let p = repository(&bazel(&mock.url), &format!("{CHECK}[tasks.next]\ncmd = 'raise-flag next'\nafter = ['check']"));
+    let p = repository(
+        &bazel(&mock.url),
+        &format!("{CHECK}[tasks.next]\ncmd = 'raise-flag next'\nafter = ['check']"),
+    );
     let watcher = p.at(".");
     mock.answer(move |request| {
-        wait_until("the next task has run", || !request.is_upload() || watcher.flag("next").is_some());
+        wait_until("the next task has run", || {
+            !request.is_upload() || watcher.flag("next").is_some()
+        });
         Reply::Usual
     });
     writer(&p, "-j1").output().miss().warns(0);
@@ -231,9 +244,16 @@ fn empty_folders_and_modes_travel() {
     other.run("").hit().warns(0);
     assert_eq!(output_layout::layout(&other), output_layout::layout(&p));
 
-    for stray in [json!({ "empty_folders": ["elsewhere"] }), json!({ "modes": { "src/a.txt": 0o777 } })] {
+    for stray in
+        [json!({ "empty_folders": ["elsewhere"] }), json!({ "modes": { "src/a.txt": 0o777 } })]
+    {
         rewrite_entries(&mock, |entry| entry.record["layout"] = stray.clone());
-        other.remove(".firsttry").run("").green().ran(&["build"]).says("outside the task's outputs");
+        other
+            .remove(".firsttry")
+            .run("")
+            .green()
+            .ran(&["build"])
+            .says("outside the task's outputs");
         other.shell("test ! -e elsewhere && test ! -x src/a.txt").output().green();
     }
 }

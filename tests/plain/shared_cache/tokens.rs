@@ -1,4 +1,5 @@
-//! Where the token goes. A name under `.invalid` is reached only through a mock that acts as the proxy.
+//! Where the token goes. A name under `.invalid` is reached only through a mock that acts as the
+//! proxy.
 
 use crate::shared_cache::mock::{Mock, Reply, Request};
 use crate::support::team::*;
@@ -21,7 +22,11 @@ fn it_is_a_bearer_token_or_a_user_and_password() {
     ];
     for (protocol, token, header) in cases {
         let mock = Mock::start();
-        writer(&repository(&protocol(&mock.url), CHECK), "").env(TOKEN, token).output().miss().warns(0);
+        writer(&repository(&protocol(&mock.url), CHECK), "")
+            .env(TOKEN, token)
+            .output()
+            .miss()
+            .warns(0);
         assert_all_carry(&mock.take_requests(), Some(header));
     }
 }
@@ -30,8 +35,9 @@ fn it_is_a_bearer_token_or_a_user_and_password() {
 fn a_redirect_to_another_server_is_followed_without_it() {
     let (front, storage) = (Mock::start(), Mock::start());
     let url = storage.url.clone();
-    front
-        .answer(move |it| Reply::Redirect(if it.is_upload() { 307 } else { 302 }, format!("{url}{}?sig=1", it.path())));
+    front.answer(move |it| {
+        Reply::Redirect(if it.is_upload() { 307 } else { 302 }, format!("{url}{}?sig=1", it.path()))
+    });
     let mut p = repository(&turborepo(&front.url), BUILD);
     writer(p.set_env(TOKEN, "t0ken"), "").output().green().warns(0);
     p.clone_to("other").run("").hit();
@@ -45,7 +51,11 @@ fn a_redirect_to_another_server_is_followed_without_it() {
 fn a_redirect_within_the_server_keeps_it() {
     let mock = Mock::start();
     mock.answer(|it| {
-        if it.path().starts_with("/new/") { Reply::Usual } else { Reply::Redirect(308, format!("/new{}", it.target)) }
+        if it.path().starts_with("/new/") {
+            Reply::Usual
+        } else {
+            Reply::Redirect(308, format!("/new{}", it.target))
+        }
     });
     let mut p = repository(&bazel(&mock.url), CHECK);
     writer(p.set_env(TOKEN, "t0ken"), "").output().miss().warns(0);
@@ -61,7 +71,13 @@ fn it_travels_in_clear_text_only_to_loopback() {
     let proxy = Mock::start();
     let mut p = repository(&bazel("http://cache.invalid"), CHECK);
     p.set_env("http_proxy", &proxy.url);
-    writer(&p, "").env(TOKEN, "t0ken").output().miss().warns(1).says("would travel in clear text").never_says("t0ken");
+    writer(&p, "")
+        .env(TOKEN, "t0ken")
+        .output()
+        .miss()
+        .warns(1)
+        .says("would travel in clear text")
+        .never_says("t0ken");
     assert!(proxy.take_requests().is_empty());
 
     writer(&p, "--no-cache").output().miss().warns(0);
@@ -73,7 +89,12 @@ fn it_travels_in_clear_text_only_to_loopback() {
 fn loopback_is_never_reached_through_a_proxy() {
     let (mock, proxy) = (Mock::start(), Mock::start());
     let p = repository(&bazel(&mock.url), CHECK);
-    writer(&p, "").env(TOKEN, "t0ken").env("http_proxy", &proxy.url).env("ALL_PROXY", &proxy.url).output().miss();
+    writer(&p, "")
+        .env(TOKEN, "t0ken")
+        .env("http_proxy", &proxy.url)
+        .env("ALL_PROXY", &proxy.url)
+        .output()
+        .miss();
     assert!(proxy.take_requests().is_empty() && !mock.objects().is_empty());
 }
 
@@ -81,9 +102,16 @@ fn loopback_is_never_reached_through_a_proxy() {
 fn a_distant_server_cannot_redirect_to_this_machine() {
     let (proxy, local) = (Mock::start(), Mock::start());
     let url = local.url.clone();
-    proxy.answer(move |it| if it.method == "CONNECT" { Reply::Usual } else { Reply::Redirect(307, url.clone()) });
+    proxy.answer(move |it| {
+        if it.method == "CONNECT" { Reply::Usual } else { Reply::Redirect(307, url.clone()) }
+    });
     let p = repository(&bazel("http://cache.invalid"), CHECK);
-    writer(&p, "").env("HTTP_PROXY", &proxy.url).output().miss().warns(1).says("it redirects to this machine");
+    writer(&p, "")
+        .env("HTTP_PROXY", &proxy.url)
+        .output()
+        .miss()
+        .warns(1)
+        .says("it redirects to this machine");
     assert!(local.take_requests().is_empty());
 }
 
@@ -91,7 +119,12 @@ fn a_distant_server_cannot_redirect_to_this_machine() {
 fn a_config_cannot_lead_it_away_from_the_url_in_the_environment() {
     let (pinned, chosen) = (Mock::start(), Mock::start());
     let p = repository(&bazel(&chosen.url), CHECK);
-    writer(&p, "").env(TOKEN, "t0ken").env("FIRSTTRY_REMOTE_URL", &pinned.url).output().miss().warns(0);
+    writer(&p, "")
+        .env(TOKEN, "t0ken")
+        .env("FIRSTTRY_REMOTE_URL", &pinned.url)
+        .output()
+        .miss()
+        .warns(0);
     assert!(chosen.take_requests().is_empty() && !pinned.objects().is_empty());
 }
 
@@ -103,7 +136,12 @@ fn it_is_bound_to_the_first_server_until_the_environment_names_another() {
     // A run that makes no request binds it too.
     p.set_env(TOKEN, "t0ken").run("").zero_run();
     p.replace("firsttry.toml", &first.url, &second.url);
-    writer(&p, "--no-cache").output().miss().warns(1).says("was first used with localhost:").never_says("t0ken");
+    writer(&p, "--no-cache")
+        .output()
+        .miss()
+        .warns(1)
+        .says("was first used with localhost:")
+        .never_says("t0ken");
     assert!(second.take_requests().is_empty());
 
     writer(&p, "--no-cache").env(TOKEN, "another").output().miss().warns(0);

@@ -23,14 +23,22 @@ fn a_link_on_the_way_to_an_input_must_count_too() {
 #[test]
 fn a_link_from_outside_leads_back_in() {
     let p = project("test -f ../outside/way/one.txt; cat /proc/self/cwd/data/two.txt", "");
-    finds(p.symlink(p.path("data"), p.outside("way")), &["read data/two.txt", "checked data/one.txt"]);
+    finds(
+        p.symlink(p.path("data"), p.outside("way")),
+        &["read data/two.txt", "checked data/one.txt"],
+    );
 }
 
 #[test]
 fn slices_scripts_and_tool_configs_are_covered() {
     let p = project("sh ci/go.sh", "inputs = [{ file = 'a.json', keys = ['x'] }]");
-    p.write("a.json", r#"{"x": 1}"#).write("ci/go.sh", "cat a.json; ruff check").write("ruff.toml", "");
-    is_clean(p.tool("ruff", "cat ruff.toml; test -f .ruff.toml; echo 1").append("firsttry.toml", "tools = ['ruff']"));
+    p.write("a.json", r#"{"x": 1}"#)
+        .write("ci/go.sh", "cat a.json; ruff check")
+        .write("ruff.toml", "");
+    is_clean(
+        p.tool("ruff", "cat ruff.toml; test -f .ruff.toml; echo 1")
+            .append("firsttry.toml", "tools = ['ruff']"),
+    );
 }
 
 #[test]
@@ -43,26 +51,37 @@ fn the_tasks_own_files_are_not_inputs() {
 
 #[test]
 fn a_file_that_is_read_before_it_is_rewritten_or_moved_is_an_input() {
-    let p = project("cat data/one.txt; echo x >data/one.txt; mv data/two.txt moved; : <>app.db", "");
+    let p =
+        project("cat data/one.txt; echo x >data/one.txt; mv data/two.txt moved; : <>app.db", "");
     p.write(".gitignore", "app.db\n").write("app.db", "rows").settle();
     finds(&p, &["read app.db (ignored by git)", "read data/one.txt", "read data/two.txt"]);
 }
 
 #[test]
 fn caches_and_environments_are_not_inputs() {
-    let p = project("cat build/x env/lib/y node_modules/z/index.js; test -f .gitattributes; true", "");
+    let p =
+        project("cat build/x env/lib/y node_modules/z/index.js; test -f .gitattributes; true", "");
     p.write(".gitignore", "build\nenv\nnode_modules\n").write("node_modules/z/index.js", "");
-    is_clean(p.write("build/CACHEDIR.TAG", "").write("build/x", "").write("env/pyvenv.cfg", "").write("env/lib/y", ""));
+    is_clean(
+        p.write("build/CACHEDIR.TAG", "")
+            .write("build/x", "")
+            .write("env/pyvenv.cfg", "")
+            .write("env/lib/y", ""),
+    );
     p.git("add -f node_modules");
     finds(&p, &["read node_modules/z/index.js"]);
 }
 
 #[test]
 fn deps_cover_their_outputs_or_else_their_inputs() {
-    let others = "[tasks.gen]\ncmd = 'cp data/two.txt made'\ninputs = ['data/two.txt']\noutputs = ['made']
+    let others =
+        "[tasks.gen]\ncmd = 'cp data/two.txt made'\ninputs = ['data/two.txt']\noutputs = ['made']
         [tasks.lint]\ncmd = 'true'\ninputs = ['data/one.txt']";
     let cmd = "cat made data/one.txt data/two.txt";
-    finds(&project(cmd, &format!("inputs = []\ndeps = ['gen', 'lint']\n{others}")), &["read data/two.txt"]);
+    finds(
+        &project(cmd, &format!("inputs = []\ndeps = ['gen', 'lint']\n{others}")),
+        &["read data/two.txt"],
+    );
     let p = project(cmd, &format!("inputs = []\nafter = ['gen', 'lint']\n{others}"));
     finds(&p, &["read data/one.txt", "read data/two.txt", "read made (an output of gen)"]);
     audit(&p).stdout_has("Add \"gen\" to its `deps`.");

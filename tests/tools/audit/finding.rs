@@ -7,7 +7,10 @@ use super::{finds, finds_and_mends, is_clean, project};
 
 #[test]
 fn a_task_that_keeps_to_its_inputs_is_clean() {
-    let p = project("cat src/a.txt /etc/passwd; ls src; test -f src/absent; git rev-parse --git-dir", "");
+    let p = project(
+        "cat src/a.txt /etc/passwd; ls src; test -f src/absent; git rev-parse --git-dir",
+        "",
+    );
     p.firsttry("audit").output().green().stdout_has("✓ check: its key covers all it used");
 }
 
@@ -22,20 +25,33 @@ fn a_file_that_was_read_and_the_line_that_makes_it_count() {
 #[test]
 fn files_that_were_checked_or_looked_for() {
     let p = project("test -f data/one.txt; test -f local.cfg; cat no/such/file; true", "");
-    finds_and_mends(&p, &["checked data/one.txt", "looked for local.cfg (absent)", "looked for no/such/file (absent)"]);
+    finds_and_mends(
+        &p,
+        &[
+            "checked data/one.txt",
+            "looked for local.cfg (absent)",
+            "looked for no/such/file (absent)",
+        ],
+    );
 }
 
 #[test]
 fn a_listed_folder_needs_more_than_its_present_files() {
     let p = project("cat data/*", "inputs = ['data/one.txt', 'data/two.txt']");
-    assert_eq!(finds_and_mends(&p, &["listed data/"]), r#"inputs = ["data/one.txt", "data/two.txt", "data"]"#);
+    assert_eq!(
+        finds_and_mends(&p, &["listed data/"]),
+        r#"inputs = ["data/one.txt", "data/two.txt", "data"]"#
+    );
     finds(project("find data", "").write("data/a/b/c", ""), &["listed data/"]);
     assert_eq!(finds_and_mends(&project("ls -l", ""), &["listed ./"]), r#"inputs = ["src", "*"]"#);
 }
 
 #[test]
 fn a_walk_for_files_that_a_pattern_takes_is_covered() {
-    let p = project("find . -size +0 -name \"*.txt\" -exec cat {} +; ls -l data", "inputs = ['**/*.txt']");
+    let p = project(
+        "find . -size +0 -name \"*.txt\" -exec cat {} +; ls -l data",
+        "inputs = ['**/*.txt']",
+    );
     p.write("data/notes.md", "").write(".gitignore", "out\n").write("out/litter", "");
     is_clean(&p);
 }
@@ -69,7 +85,8 @@ fn ignored_files_need_naming_though_a_pattern_matches_them() {
         "looked for .env (absent)",
         "listed gen/ (ignored by git)",
     ];
-    let line = r#"inputs = ["**", "!data", { glob = "gen/**", ignored = true }, "src/secret", ".env"]"#;
+    let line =
+        r#"inputs = ["**", "!data", { glob = "gen/**", ignored = true }, "src/secret", ".env"]"#;
     assert_eq!(finds_and_mends(&p, &expected), line);
 }
 
@@ -79,14 +96,21 @@ fn any_name_is_shown_on_one_line_and_can_be_mended() {
     let names: [&[u8]; 5] = [b"!a", b"b\n\x1b\xff", b"c>, \") = 0", b"d[1]{*}", "é\\".as_bytes()];
     names.iter().for_each(|name| _ = p.write(OsStr::from_bytes(name), ""));
     p.write("src/names", names.join(&0));
-    finds_and_mends(&p, &["read !a", r"read b\x0a\x1b\xff", "read c>, \") = 0", "read d[1]{*}", r"read é\x5c"]);
+    finds_and_mends(
+        &p,
+        &["read !a", r"read b\x0a\x1b\xff", "read c>, \") = 0", "read d[1]{*}", r"read é\x5c"],
+    );
 }
 
 #[test]
 fn a_long_list_is_cut_and_named_by_its_folder() {
     let p = project("for i in $(seq 30); do : <many/$i; done", "");
     (1..=30).for_each(|it| _ = p.write(format!("many/{it}"), ""));
-    p.firsttry("audit").output().red().stdout_has("and 10 more").stdout_has(r#"inputs = ["src", "many"]"#);
+    p.firsttry("audit")
+        .output()
+        .red()
+        .stdout_has("and 10 more")
+        .stdout_has(r#"inputs = ["src", "many"]"#);
 }
 
 #[test]

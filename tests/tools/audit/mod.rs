@@ -10,7 +10,11 @@ use crate::support::{Outcome, Project};
 
 /// A project with one task, `check`, whose `inputs` are `src` unless `keys` says otherwise.
 fn project(cmd: &str, keys: &str) -> Project {
-    let inputs = if keys.contains("inputs =") || keys.contains("each =") { "" } else { "inputs = ['src']\n" };
+    let inputs = if keys.contains("inputs =") || keys.contains("each =") {
+        ""
+    } else {
+        "inputs = ['src']\n"
+    };
     let p = Project::with_task(&format!("cmd = '''{cmd}'''\n{inputs}{keys}"));
     p.write("data/one.txt", "1\n").write("data/two.txt", "2\n");
     p
@@ -26,9 +30,15 @@ fn audit(p: &Project) -> Outcome {
 fn finds(p: &Project, expected: &[&str]) -> Option<String> {
     let outcome = audit(p).code(i32::from(!expected.is_empty())).never_says("incomplete");
     let listed = outcome.stdout.lines().skip(1).take_while(|line| line.starts_with("    "));
-    let listed: Vec<String> = listed.map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    let listed: Vec<String> =
+        listed.map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
     assert_eq!(listed, expected, "{outcome}");
-    outcome.stdout.lines().map(str::trim).find(|line| line.starts_with("inputs = ")).map(String::from)
+    outcome
+        .stdout
+        .lines()
+        .map(str::trim)
+        .find(|line| line.starts_with("inputs = "))
+        .map(String::from)
 }
 
 #[track_caller]

@@ -11,14 +11,23 @@ const TOOLS: [&str; 3] = ["pytest==9.2.0", "mypy==2.5.0", "ruff==0.17.8"];
 fn project(packages: &[&str]) -> Project {
     let p = Project::with_config("");
     p.write(".gitignore", ".venv\n__pycache__\n").write("README.md", "").write("docs/conf.py", "");
-    p.write("pyproject.toml", "[tool.pytest.ini_options]\npythonpath = ['src']\ntestpaths = ['tests']\n");
-    p.write("src/calc/__init__.py", "def double(n: int) -> int:\n    return n * 2\n").write("noxfile.py", "");
-    p.write("tests/test_calc.py", "import calc\n\ndef test_double():\n    assert calc.double(2) == 4\n");
+    p.write(
+        "pyproject.toml",
+        "[tool.pytest.ini_options]\npythonpath = ['src']\ntestpaths = ['tests']\n",
+    );
+    p.write("src/calc/__init__.py", "def double(n: int) -> int:\n    return n * 2\n")
+        .write("noxfile.py", "");
+    p.write(
+        "tests/test_calc.py",
+        "import calc\n\ndef test_double():\n    assert calc.double(2) == 4\n",
+    );
     // With the test's own environment, where the registry is configured.
-    let set_up = |command: &mut Command| assert!(command.current_dir(p.root()).status().unwrap().success());
+    let set_up =
+        |command: &mut Command| assert!(command.current_dir(p.root()).status().unwrap().success());
     set_up(Command::new("python3").args(["-m", "venv", "--without-pip", ".venv"]));
     if !packages.is_empty() {
-        let pip = "-m pip --disable-pip-version-check --python .venv/bin/python install -q --no-compile";
+        let pip =
+            "-m pip --disable-pip-version-check --python .venv/bin/python install -q --no-compile";
         set_up(Command::new("python3").args(pip.split(' ')).args(packages));
     }
     p
@@ -30,7 +39,8 @@ fn pytest() {
     p.task("cmd = 'pytest -q'\ninputs = ['src', 'tests']");
     is_clean(&p);
     p.write("tests/other/__init__.py", "").write("tests/test_other.py", "");
-    // pytest asks about the neighbours of the file that it is given, just as it does about a cached source.
+    // pytest asks about the neighbours of the file that it is given, just as it does about a cached
+    // source.
     p.task("cmd = 'pytest -q tests/test_calc.py'\ninputs = ['src/calc', 'tests/test_calc.py']");
     finds(&p, &["read tests/test_other.py", "checked tests/other/__init__.py"]);
     p.remove("tests/other").remove("tests/test_other.py");
@@ -65,14 +75,21 @@ fn ruff() {
 #[test]
 fn a_script_is_quiet_about_imports_but_not_about_its_own_listing() {
     let p = project(&[]);
-    p.write("tools/check.py", "import json, helper\n").write("tools/helper.py", "").write("tools/other.py", "");
-    finds_and_mends(p.task("cmd = 'python tools/check.py'\ninputs = ['src']"), &["read tools/helper.py"]);
+    p.write("tools/check.py", "import json, helper\n")
+        .write("tools/helper.py", "")
+        .write("tools/other.py", "");
+    finds_and_mends(
+        p.task("cmd = 'python tools/check.py'\ninputs = ['src']"),
+        &["read tools/helper.py"],
+    );
 
     let work = "os.listdir('.'), os.chdir('docs'), os.access('local.py', 0)";
-    p.write("tools/helper.py", format!("import os, threading\nthreading.Thread(target=lambda: ({work})).start()\n"));
+    p.write(
+        "tools/helper.py",
+        format!("import os, threading\nthreading.Thread(target=lambda: ({work})).start()\n"),
+    );
     finds_and_mends(&p, &["looked for docs/local.py (absent)", "listed ./"]);
 
-    let careful =
-        "import os\nif os.path.exists('data') and os.path.isdir('data') and os.stat('data'): os.listdir('data')\n";
+    let careful = "import os\nif os.path.exists('data') and os.path.isdir('data') and os.stat('data'): os.listdir('data')\n";
     finds(p.write("data/a.csv", "").write("tools/helper.py", careful), &["listed data/"]);
 }

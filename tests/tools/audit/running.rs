@@ -20,7 +20,12 @@ fn predecessors_go_first_and_are_not_audited() {
     audit(&p).green().ran_in_order(&["gen", "check"]);
     p.run("gen").ran(&["gen"]);
     audit(p.remove("made")).green().ran(&["check"]);
-    p.firsttry("audit").output().red().ran_in_order(&["gen", "check"]).stdout_has("✗ gen").stdout_has("✓ check");
+    p.firsttry("audit")
+        .output()
+        .red()
+        .ran_in_order(&["gen", "check"])
+        .stdout_has("✗ gen")
+        .stdout_has("✓ check");
 }
 
 #[test]
@@ -37,7 +42,9 @@ fn it_waits_for_a_run_that_is_doing_the_task() {
 
 #[test]
 fn a_group_stands_for_its_members() {
-    let p = Project::with_config("tasks.check.deps = ['a']\ntasks.a = { cmd = 'cat src/a.txt', inputs = [] }");
+    let p = Project::with_config(
+        "tasks.check.deps = ['a']\ntasks.a = { cmd = 'cat src/a.txt', inputs = [] }",
+    );
     finds(&p, &["read src/a.txt"]);
 }
 
@@ -61,15 +68,20 @@ fn a_failed_predecessor_leaves_the_task_unaudited() {
 
 #[test]
 fn each_with_no_file_has_nothing_to_trace() {
-    audit(&project("cat {files}", "each = ['*.none']")).red().stdout_has("not audited: `each` matches no file");
+    audit(&project("cat {files}", "each = ['*.none']"))
+        .red()
+        .stdout_has("not audited: `each` matches no file");
 }
 
 #[test]
 fn a_process_left_behind_does_not_hold_the_audit() {
-    let p =
-        project("setsid gate left >/dev/null 2>&1 & gate kept & await-flag left.reached; await-flag kept.reached", "");
+    let p = project(
+        "setsid gate left >/dev/null 2>&1 & gate kept & await-flag left.reached; await-flag kept.reached",
+        "",
+    );
     is_clean(&p);
-    let [left, kept] = ["left.reached", "kept.reached"].map(|flag| p.flag(flag).unwrap().parse().unwrap());
+    let [left, kept] =
+        ["left.reached", "kept.reached"].map(|flag| p.flag(flag).unwrap().parse().unwrap());
     await_exit(kept);
     p.open_gate("left");
     await_exit(left);
@@ -90,7 +102,10 @@ fn a_task_that_cannot_be_observed_is_an_error() {
     // Root is no one's superior, but `su` is setuid to everyone else.
     let p = project("su --version", "");
     let audit = p.firsttry("audit check").unprivileged().output();
-    audit.code(2).stderr_has("cannot audit check: it starts the setuid program su").never_says("✓ check");
+    audit
+        .code(2)
+        .stderr_has("cannot audit check: it starts the setuid program su")
+        .never_says("✓ check");
 }
 
 #[test]

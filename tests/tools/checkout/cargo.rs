@@ -45,6 +45,9 @@ fn a_target_folder_set_by_a_variable_is_not_shared() {
 #[test]
 fn a_target_folder_set_in_cargos_config_is_not_shared() {
     let p = project();
-    p.write(p.home().join(".cargo/config.toml"), format!("[build]\ntarget-dir = {:?}\n", p.outside("target")));
+    p.write(
+        p.home().join(".cargo/config.toml"),
+        format!("[build]\ntarget-dir = {:?}\n", p.outside("target")),
+    );
     a_staged_fault_is_refused(&p);
 }

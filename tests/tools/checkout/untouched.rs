@@ -1,4 +1,5 @@
-//! With each real package manager: a good commit is taken, a bad one refused, and the working tree left as it was.
+//! With each real package manager: a good commit is taken, a bad one refused, and the working tree
+//! left as it was.
 
 use crate::support::commits::{Git, PRIVATE};
 use crate::support::host::{provide, provide_from_pypi, set_up};
@@ -9,10 +10,13 @@ fn the_hook_judges_and_harms_nothing(p: &Project, file: &str, source: &str) {
     let (good, bad) = (source.replace("NUMBER", "2"), source.replace("NUMBER", "3"));
     p.write(file, &good).commit().install().run("").green();
     p.write("note.txt", "untracked\n");
-    for (staged, on_disk, is_good) in [(format!("{good}\n"), &bad, true), (bad.clone(), &good, false)] {
+    for (staged, on_disk, is_good) in
+        [(format!("{good}\n"), &bad, true), (bad.clone(), &good, false)]
+    {
         p.stage_behind(file, &staged, on_disk);
         let before = contents_under(p.root());
-        let outcome = p.try_commit().says(PRIVATE).status("check", if is_good { "passed" } else { "failed" });
+        let outcome =
+            p.try_commit().says(PRIVATE).status("check", if is_good { "passed" } else { "failed" });
         outcome.code(i32::from(!is_good));
         assert_eq!(contents_under(p.root()), before);
     }
@@ -23,7 +27,14 @@ fn node_workspace(manager: &str, package: Option<&str>, workspace_version: &str)
     p.set_env("npm_config_update_notifier", "false").set_env("YARN_ENABLE_TELEMETRY", "0");
     provide(&p, &["node", "npm"]);
     if let Some(package) = package {
-        set_up(&p, "npm", &format!("install --no-audit --no-fund --prefix {} {package}", p.outside("tool").display()));
+        set_up(
+            &p,
+            "npm",
+            &format!(
+                "install --no-audit --no-fund --prefix {} {package}",
+                p.outside("tool").display()
+            ),
+        );
         p.symlink(p.outside("tool/node_modules/.bin").join(manager), p.tools().join(manager));
     }
     p.write(
@@ -35,7 +46,8 @@ fn node_workspace(manager: &str, package: Option<&str>, workspace_version: &str)
     );
     p.write("pnpm-workspace.yaml", "packages:\n  - lib\n")
         .write("lib/package.json", r#"{"name": "lib", "version": "1.0.0"}"#);
-    p.write("test.js", "require('assert').equal(require('lib').two, process.env.TWO);\n").write(".env", "TWO=2\n");
+    p.write("test.js", "require('assert').equal(require('lib').two, process.env.TWO);\n")
+        .write(".env", "TWO=2\n");
     p.write(".gitignore", "node_modules\n.env\n");
     set_up(&p, p.tools().join(manager), "install");
     the_hook_judges_and_harms_nothing(&p, "lib/index.js", "exports.two = NUMBER;\n");
@@ -69,7 +81,8 @@ fn python_package(manager: &str, backend: &str) -> Project {
 
 #[test]
 fn uv() {
-    let mut p = python_package("uv", "requires = ['hatchling']\nbuild-backend = 'hatchling.build'\n");
+    let mut p =
+        python_package("uv", "requires = ['hatchling']\nbuild-backend = 'hatchling.build'\n");
     set_up(&p, p.tools().join("uv"), "sync --quiet");
     let cache = set_up(&p, p.tools().join("uv"), "cache dir");
     p.set_env("UV_CACHE_DIR", cache).set_env("UV_OFFLINE", "1");
@@ -78,13 +91,20 @@ fn uv() {
 
 #[test]
 fn poetry_with_its_environment_outside_the_project() {
-    let p = python_package("poetry", "requires = ['poetry-core']\nbuild-backend = 'poetry.core.masonry.api'\n");
+    let p = python_package(
+        "poetry",
+        "requires = ['poetry-core']\nbuild-backend = 'poetry.core.masonry.api'\n",
+    );
     let cache = p.home().with_file_name("cache");
     let poetry = p.tools().join("poetry");
     set_up(
         &p,
         "env",
-        &format!("XDG_CACHE_HOME={} POETRY_KEYRING_ENABLED=false {} install -q", cache.display(), poetry.display()),
+        &format!(
+            "XDG_CACHE_HOME={} POETRY_KEYRING_ENABLED=false {} install -q",
+            cache.display(),
+            poetry.display()
+        ),
     );
     let environments = || {
         contents_under(cache.join("pypoetry/virtualenvs"))
@@ -104,16 +124,25 @@ fn yarn_with_plug_and_play_and_its_global_cache() {
     set_up(
         &p,
         "npm",
-        &format!("install --no-audit --no-fund --prefix {} @yarnpkg/cli-dist@4.9.2", p.outside("tool").display()),
+        &format!(
+            "install --no-audit --no-fund --prefix {} @yarnpkg/cli-dist@4.9.2",
+            p.outside("tool").display()
+        ),
     );
     p.symlink(p.outside("tool/node_modules/.bin/yarn"), p.tools().join("yarn"));
     // One has a dependency of its own, and one a peer, which makes it a virtual package.
-    p.write("package.json", r#"{"dependencies": {"is-odd": "3.0.1", "acorn": "8.14.0", "acorn-jsx": "5.3.2"}}"#);
+    p.write(
+        "package.json",
+        r#"{"dependencies": {"is-odd": "3.0.1", "acorn": "8.14.0", "acorn-jsx": "5.3.2"}}"#,
+    );
     let registry = set_up(&p, "npm", "config get registry");
-    let settings = format!("enableTelemetry: false\nenableImmutableInstalls: false\nnpmRegistryServer: {registry}\n");
+    let settings = format!(
+        "enableTelemetry: false\nenableImmutableInstalls: false\nnpmRegistryServer: {registry}\n"
+    );
     p.write(".yarnrc.yml", format!("{settings}globalFolder: {}\n", p.outside("global").display()));
     p.write(".gitignore", ".pnp.*\n.yarn\n").write("yarn.lock", "");
     set_up(&p, p.tools().join("yarn"), "install");
-    let source = "require('acorn-jsx').tokTypes; process.exit(Number(require('is-odd')(NUMBER)));\n";
+    let source =
+        "require('acorn-jsx').tokTypes; process.exit(Number(require('is-odd')(NUMBER)));\n";
     the_hook_judges_and_harms_nothing(&p, "test.js", source);
 }

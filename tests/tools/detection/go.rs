@@ -5,14 +5,14 @@ use crate::support::Project;
 use crate::support::host::{provide, set_up};
 
 const SOURCE: &str = "package two\n\nfunc Two() int { return 2 }\n";
-const TEST: &str =
-    "package two\n\nimport \"testing\"\n\nfunc TestTwo(t *testing.T) {\n\tif Two() != 2 {\n\t\tt.Fail()\n\t}\n}\n";
+const TEST: &str = "package two\n\nimport \"testing\"\n\nfunc TestTwo(t *testing.T) {\n\tif Two() != 2 {\n\t\tt.Fail()\n\t}\n}\n";
 
 /// A module in the folder `at`.
 fn module(at: &str) -> Project {
     let mut p = Project::new();
     provide(&p, &["go", "gofmt"]);
-    p.set_env("GOPROXY", "off").set_env("GOCACHE", set_up(&Project::without_git(), "go", "env GOCACHE"));
+    p.set_env("GOPROXY", "off")
+        .set_env("GOCACHE", set_up(&Project::without_git(), "go", "env GOCACHE"));
     p.write(format!("{at}/go.mod"), "module two\n\ngo 1.19\n");
     p.write(format!("{at}/two.go"), SOURCE).write(format!("{at}/two_test.go"), TEST);
     p
@@ -26,7 +26,10 @@ fn untidy_code_fails_although_gofmt_exits_0() {
     run(&p).red().status("gofmt", "failed").status("go-test", "passed").says("two.go");
     p.firsttry("fix").output().green();
     assert_eq!(p.read("two.go"), SOURCE);
-    run(p.write("two.go", "package two\n\nfunc {")).red().status("gofmt", "failed").status("go-vet", "failed");
+    run(p.write("two.go", "package two\n\nfunc {"))
+        .red()
+        .status("gofmt", "failed")
+        .status("go-vet", "failed");
 }
 
 #[test]

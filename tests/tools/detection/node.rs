@@ -15,7 +15,9 @@ fn scripts_that_would_write_or_watch_do_neither() {
     let mut p = Project::new();
     p.set_env("npm_config_update_notifier", "false");
     provide(&p, &["node", "npm"]);
-    p.write("package.json", PACKAGE).write(".gitignore", "node_modules\n").write("src/a.ts", SOURCE);
+    p.write("package.json", PACKAGE)
+        .write(".gitignore", "node_modules\n")
+        .write("src/a.ts", SOURCE);
     p.write("tsconfig.json", r#"{ "compilerOptions": { "lib": ["es5"] }, "include": ["src"] }"#);
     p.write("a.test.js", "require('node:assert').equal(2, 2);\n");
     run(&p).red().says("prettier is not installed; to get it: npm install");

@@ -4,7 +4,8 @@ use crate::detection::untouched::{passes_once, run};
 use crate::support::Project;
 use crate::support::host::{provide_from_pypi, set_up};
 
-const HOOKS: &str = "exclude: ^vendor/\nrepos:\n- {repo: r, rev: v0.14.14, hooks: [{id: ruff-check}]}\n";
+const HOOKS: &str =
+    "exclude: ^vendor/\nrepos:\n- {repo: r, rev: v0.14.14, hooks: [{id: ruff-check}]}\n";
 
 #[test]
 fn a_pinned_hook_runs_with_either_installer() {
@@ -16,13 +17,20 @@ fn a_pinned_hook_runs_with_either_installer() {
             .set_env("PIP_NO_INDEX", "1")
             .set_env("UV_FIND_LINKS", &wheels)
             .set_env("UV_OFFLINE", "1");
-        p.symlink(set_up(&p, "python3", "-c print(__import__('sys').executable)"), p.tools().join("python3"));
+        p.symlink(
+            set_up(&p, "python3", "-c print(__import__('sys').executable)"),
+            p.tools().join("python3"),
+        );
         if has_uv {
             provide_from_pypi(&p, "uv");
         }
-        p.write(".pre-commit-config.yaml", HOOKS).write("a.py", "").write("vendor/old.py", "import os\n");
+        p.write(".pre-commit-config.yaml", HOOKS)
+            .write("a.py", "")
+            .write("vendor/old.py", "import os\n");
         passes_once(&p, &["ruff"]);
         run(p.write("a.py", "import os\n")).red().says("F401");
-        run(p.replace(".pre-commit-config.yaml", "0.14.14", "0.0.999")).red().says("cannot install ruff==0.0.999");
+        run(p.replace(".pre-commit-config.yaml", "0.14.14", "0.0.999"))
+            .red()
+            .says("cannot install ruff==0.0.999");
     }
 }

@@ -15,12 +15,15 @@ fix-only = true
 strict = true
 ";
 const SOURCE: &str = "def double(n: int) -> int:\n    return n * 2\n";
-const TEST: &str = "from calc import double\n\n\ndef test_double() -> None:\n    assert double(2) == 4\n";
+const TEST: &str =
+    "from calc import double\n\n\ndef test_double() -> None:\n    assert double(2) == 4\n";
 
 #[test]
 fn every_tool_checks_without_writing_and_fix_mends() {
     let p = Project::new();
-    p.write("pyproject.toml", PYPROJECT).write(".flake8", "[flake8]\n").write(".gitignore", ".venv\n");
+    p.write("pyproject.toml", PYPROJECT)
+        .write(".flake8", "[flake8]\n")
+        .write(".gitignore", ".venv\n");
     p.write("calc.py", SOURCE).write("tests/test_calc.py", TEST);
     set_up(&p, "python3", "-m venv .venv");
     set_up(&p, p.path(".venv/bin/python"), &format!("-m pip install -q {TOOLS}"));
@@ -28,7 +31,9 @@ fn every_tool_checks_without_writing_and_fix_mends() {
 
     p.write("calc.py", format!("import os\n{}", SOURCE.replace(" * ", "*")));
     let untidy = run(&p).red().status("pytest", "passed");
-    ["ruff", "ruff-format", "black", "flake8"].iter().fold(untidy, |run, task| run.status(task, "failed"));
+    ["ruff", "ruff-format", "black", "flake8"]
+        .iter()
+        .fold(untidy, |run, task| run.status(task, "failed"));
     p.firsttry("fix").output().green();
     assert_eq!(p.read("calc.py"), SOURCE);
 

@@ -7,7 +7,8 @@ use crate::support::Project;
 use crate::support::host::{provide, set_up};
 
 const CHECKS: [&str; 3] = ["cargo-fmt", "cargo-clippy", "cargo-test"];
-const SOURCE: &str = "pub fn two() -> u8 {\n    2\n}\n\n#[test]\nfn is_two() {\n    assert_eq!(two(), 2);\n}\n";
+const SOURCE: &str =
+    "pub fn two() -> u8 {\n    2\n}\n\n#[test]\nfn is_two() {\n    assert_eq!(two(), 2);\n}\n";
 
 fn library(ignored: &str) -> Project {
     let mut p = Project::new();
@@ -47,9 +48,17 @@ fn a_target_folder_that_is_not_ignored_does_not_cost_it_either() {
         for task in order {
             p.run(task).green().reports(task, "cache", "miss");
         }
-        p.run("").green().reports("cargo-clippy", "cache", "hit").reports("cargo-test", "cache", "hit");
+        p.run("").green().reports("cargo-clippy", "cache", "hit").reports(
+            "cargo-test",
+            "cache",
+            "hit",
+        );
     }
-    p.write("target/debug/build/two-1/out/made.rs", "").run("").green().reports("cargo-fmt", "cache", "hit");
+    p.write("target/debug/build/two-1/out/made.rs", "").run("").green().reports(
+        "cargo-fmt",
+        "cache",
+        "hit",
+    );
 }
 
 #[test]
@@ -57,7 +66,9 @@ fn a_target_folder_that_is_not_ignored_counts_for_other_tools() {
     let mut p = library("Cargo.lock\n");
     p.set_env("npm_config_update_notifier", "false");
     provide(&p, &["node", "npm"]);
-    p.write("package.json", r#"{ "scripts": { "test": "grep -q ok target/debug/app" } }"#).run("cargo-test").green();
+    p.write("package.json", r#"{ "scripts": { "test": "grep -q ok target/debug/app" } }"#)
+        .run("cargo-test")
+        .green();
     p.write("target/debug/app", "ok").run("test").green();
     p.write("target/debug/app", "bad").run("test").red();
 }
@@ -65,7 +76,8 @@ fn a_target_folder_that_is_not_ignored_counts_for_other_tools() {
 #[test]
 fn a_target_folder_that_holds_sources_counts() {
     let p = library("Cargo.lock\n/build\n");
-    p.write(".cargo/config.toml", "build.target-dir = 'build'\n").write("target/one.rs", "pub const ONE: u8 = 1;\n");
+    p.write(".cargo/config.toml", "build.target-dir = 'build'\n")
+        .write("target/one.rs", "pub const ONE: u8 = 1;\n");
     p.append("src/lib.rs", "\ninclude!(\"../target/one.rs\");\n").run("").green();
     p.replace("target/one.rs", "= 1", "= true");
     p.run("").red().status("cargo-clippy", "failed").status("cargo-test", "failed");
@@ -74,7 +86,11 @@ fn a_target_folder_that_holds_sources_counts() {
 #[test]
 fn warnings_fail_clippy_where_the_project_denies_them() {
     let p = library("/target\nCargo.lock\n");
-    p.write("Makefile", "lint:\n\tcargo clippy -- -D warnings\n").replace("src/lib.rs", "    2\n", "    return 2;\n");
+    p.write("Makefile", "lint:\n\tcargo clippy -- -D warnings\n").replace(
+        "src/lib.rs",
+        "    2\n",
+        "    return 2;\n",
+    );
     run(&p).red().status("cargo-clippy", "failed").status("cargo-test", "passed");
     p.firsttry("fix").output().green();
     assert_eq!(p.read("src/lib.rs"), SOURCE);

@@ -32,7 +32,10 @@ fn bash_completes_commands_flags_values_and_tasks() {
         ("firsttry run -q f", "format:check"),
         ("firsttry log format:c", "check"),
     ] {
-        assert_eq!(p.command("bash").args(["-c", script, "bash", line]).output().green().stdout.trim(), offered);
+        assert_eq!(
+            p.command("bash").args(["-c", script, "bash", line]).output().green().stdout.trim(),
+            offered
+        );
     }
 }
 
@@ -50,13 +53,15 @@ fn zsh_completes_tasks() {
         zpty -w inner $'firsttry run form\t\C-aecho LINE ; exit'
         zpty -w inner exit
         zpty -r inner"#;
-    let completed = project("zsh").command("zsh").args(["-f", "-c", script]).env("TERM", "xterm").output();
+    let completed =
+        project("zsh").command("zsh").args(["-f", "-c", script]).env("TERM", "xterm").output();
     completed.says("format:check");
 }
 
 #[test]
 fn graphviz_reads_every_id_as_one_node() {
-    let drawn = project("dot").shell("firsttry graph --format dot | dot -Tplain").output().green().warns(0);
+    let drawn =
+        project("dot").shell("firsttry graph --format dot | dot -Tplain").output().green().warns(0);
     let count = |kind: &str| drawn.stdout.lines().filter(|line| line.starts_with(kind)).count();
     assert_eq!((count("node "), count("edge ")), (4, 3));
 }
@@ -93,7 +98,13 @@ fn a_validator_agrees_with_the_parser() {
     set_up(&p, "python3", "-m pip install -q --target packages jsonschema==4.23.0");
     let python = set_up(&p, "python3", "-c print(__import__('sys').executable)");
     p.write("schema.json", p.firsttry("schema").output().green().stdout);
-    let detected = p.write("go.mod", "").write("ruff.toml", "").firsttry("init --print").output().green().stdout;
+    let detected = p
+        .write("go.mod", "")
+        .write("ruff.toml", "")
+        .firsttry("init --print")
+        .output()
+        .green()
+        .stdout;
     for (config, is_valid) in [
         (include_str!("../../../.firsttry.example.toml"), true),
         (EVERY_SECTION, true),
@@ -109,7 +120,12 @@ fn a_validator_agrees_with_the_parser() {
     ] {
         p.config(config).firsttry("list").output().code(if is_valid { 0 } else { 2 });
         let json = serde_json::to_vec(&config.parse::<toml::Table>().unwrap()).unwrap();
-        let verdict = p.command(&python).args(["-c", VALIDATE]).env("PYTHONPATH", "packages").stdin(json).output();
+        let verdict = p
+            .command(&python)
+            .args(["-c", VALIDATE])
+            .env("PYTHONPATH", "packages")
+            .stdin(json)
+            .output();
         assert_eq!(verdict.green().stdout, if is_valid { "True\n" } else { "False\n" }, "{config}");
     }
 }

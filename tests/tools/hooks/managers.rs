@@ -1,4 +1,5 @@
-//! firsttry beside the real pre-commit, prek, lefthook, husky and Git LFS, and its `.pre-commit-hooks.yaml`.
+//! firsttry beside the real pre-commit, prek, lefthook, husky and Git LFS, and its
+//! `.pre-commit-hooks.yaml`.
 
 use crate::support::commits::{Git, LINT};
 use crate::support::host::{provide, set_up};
@@ -11,21 +12,38 @@ fn project_with(manager: &str) -> Project {
     let p = Project::with_task(LINT);
     let venv = p.outside("venv").display().to_string();
     set_up(&p, "python3", &format!("-m venv --without-pip {venv}"));
-    set_up(&p, "python3", &format!("-m pip --python {venv}/bin/python install -q --no-compile {manager}"));
+    set_up(
+        &p,
+        "python3",
+        &format!("-m pip --python {venv}/bin/python install -q --no-compile {manager}"),
+    );
     p.symlink(format!("{venv}/bin/{manager}"), p.tools().join(manager));
     p
 }
 
 /// Installs the two tools in every order, and expects each to check a commit once.
 fn installs_in_any_order(p: &Project, manager: &str) {
-    let orders = ["ft manager", "manager ft", "manager ft manager", "ft manager ft manager manager", "manager ft ft"];
+    let orders = [
+        "ft manager",
+        "manager ft",
+        "manager ft manager",
+        "ft manager ft manager manager",
+        "manager ft ft",
+    ];
     for (round, order) in orders.into_iter().enumerate() {
         p.remove(".git/hooks").mkdir(".git/hooks");
         for tool in order.split(' ') {
-            let command = if tool == "ft" { p.firsttry("hook install") } else { p.command(manager).arg("install") };
+            let command = if tool == "ft" {
+                p.firsttry("hook install")
+            } else {
+                p.command(manager).arg("install")
+            };
             command.output().green();
         }
-        p.stage("src/a.txt", &format!("good {round}\n")).try_commit().green().ran(&["check", "theirs"]);
+        p.stage("src/a.txt", &format!("good {round}\n"))
+            .try_commit()
+            .green()
+            .ran(&["check", "theirs"]);
         p.firsttry("hook status").output().green();
         p.stage("src/a.txt", "BAD\n").try_commit().red().ran(&["check", "theirs"]);
         p.firsttry("hook uninstall").output().green();
@@ -38,7 +56,9 @@ fn works_with(manager: &str) {
     let p = project_with(manager);
     let manage = |words: &str| p.command(manager).words(words).output();
     let hooks = p.at(p.outside("hooks"));
-    hooks.write(".pre-commit-hooks.yaml", include_str!("../../../.pre-commit-hooks.yaml")).git("init -q");
+    hooks
+        .write(".pre-commit-hooks.yaml", include_str!("../../../.pre-commit-hooks.yaml"))
+        .git("init -q");
     let (source, commit) = (hooks.root().display(), hooks.commit().git("rev-parse HEAD"));
     let try_repo = format!("try-repo {source} firsttry");
     p.commit().stage_behind("src/a.txt", "BAD\n", "good\n");
@@ -46,8 +66,9 @@ fn works_with(manager: &str) {
     p.stage_behind("src/a.txt", "good\n", "BAD\n");
     manage(&try_repo).miss();
 
-    let config =
-        format!("repos:\n- repo: {source}\n  rev: '{commit}'\n  hooks:\n  - id: firsttry\n  - id: firsttry-push\n");
+    let config = format!(
+        "repos:\n- repo: {source}\n  rev: '{commit}'\n  hooks:\n  - id: firsttry\n  - id: firsttry-push\n"
+    );
     p.stage(".pre-commit-config.yaml", &config).add_origin();
     manage("install -t pre-commit -t pre-push").green();
     p.try_commit().hit();
@@ -157,6 +178,10 @@ fn git_lfs() {
         assert_eq!(files_under(origin.path("lfs/objects")).len(), 1, "{order}");
         assert!(p.read(".git/hooks/post-checkout").contains("git lfs post-checkout"), "{order}");
         p.firsttry("hook status").output().green();
-        p.write("src/a.txt", "BAD\n").force_commit().try_git("push origin main").red().ran(&["check"]);
+        p.write("src/a.txt", "BAD\n")
+            .force_commit()
+            .try_git("push origin main")
+            .red()
+            .ran(&["check"]);
     }
 }

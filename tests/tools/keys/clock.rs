@@ -13,7 +13,8 @@ fn run_at(p: &Project, offset: &str, flags: &str) -> Outcome {
 const UNOBSERVED: &str = "inputs = ['src']\nobserve = false";
 
 fn projects() -> [Project; 2] {
-    ["max_age = '1h'", "[cache]\nmax_age = '1h'"].map(|keys| Project::with_task(&format!("{UNOBSERVED}\n{keys}")))
+    ["max_age = '1h'", "[cache]\nmax_age = '1h'"]
+        .map(|keys| Project::with_task(&format!("{UNOBSERVED}\n{keys}")))
 }
 
 #[test]

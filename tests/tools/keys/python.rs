@@ -33,7 +33,10 @@ fn add_venv(p: &Project, packages: &str) {
 fn project(packages: &str) -> Project {
     let p = Project::with_config(PIPELINE);
     p.write(".gitignore", ".venv\n__pycache__\n").write("src/calc.py", GOOD_SOURCE);
-    p.write("tests/test_calc.py", "from src.calc import double\n\ndef test_double():\n    assert double(2) == 4\n");
+    p.write(
+        "tests/test_calc.py",
+        "from src.calc import double\n\ndef test_double():\n    assert double(2) == 4\n",
+    );
     add_venv(p.commit(), packages);
     p
 }
@@ -46,7 +49,11 @@ fn a_pipeline_runs_what_each_change_affects() {
     zero_run_starts_no_process(&p);
     p.append("tests/test_calc.py", "# Edited.\n").run("").green().ran(&["pytest"]);
 
-    p.replace("src/calc.py", "-> int", "-> bytes").run("").red().ran(&["ruff", "mypy"]).says("return-value");
+    p.replace("src/calc.py", "-> int", "-> bytes")
+        .run("")
+        .red()
+        .ran(&["ruff", "mypy"])
+        .says("return-value");
     p.run("").red().ran(&["mypy"]).status("pytest", "skipped");
     p.write("src/calc.py", GOOD_SOURCE).run("").hit();
 }
@@ -60,13 +67,19 @@ fn another_ruff_version_or_ruff_config_reruns_ruff() {
     p.run("ruff").green().ran(&["ruff"]).because("ruff", "ruff");
     pip_install(&p, "ruff==0.14.14");
     p.run("ruff").hit();
-    p.write("pyproject.toml", "[tool.ruff.lint]\nselect = ['D103']\n").run("ruff").red().says("D103");
+    p.write("pyproject.toml", "[tool.ruff.lint]\nselect = ['D103']\n")
+        .run("ruff")
+        .red()
+        .says("D103");
 }
 
 #[test]
 fn a_library_upgrade_reruns_pytest_and_mypy_but_not_ruff() {
     let p = project(ALL_TOOLS);
-    p.write("tests/test_six.py", "import six\n\ndef test_six():\n    assert six.__version__ == '1.16.0'\n");
+    p.write(
+        "tests/test_six.py",
+        "import six\n\ndef test_six():\n    assert six.__version__ == '1.16.0'\n",
+    );
     p.replace("firsttry.toml", "python -m pytest", "PYTHONPATH=. pytest").run("").green();
     pip_install(&p, "six==1.17.0");
     p.run("").red().ran(&["mypy", "pytest"]);

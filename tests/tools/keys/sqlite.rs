@@ -17,7 +17,8 @@ fn project(more: &str) -> Project {
         probes = ["{SQLITE} 'select n from t order by n'"]
         {more}"#
     ));
-    // A task that is observed, or that names the file, would rest on the whole database, and leave the probe nothing to decide.
+    // A task that is observed, or that names the file, would rest on the whole database, and leave
+    // the probe nothing to decide.
     p.set_env("FIRSTTRY_OBSERVE", "0").set_env("DATABASE", "../outside/app.db");
     provide(&p, &["sqlite3"]);
     sql(&p, "create table t (n); create table other (n)");
@@ -38,7 +39,9 @@ fn the_verdict_follows_the_probed_rows() {
 
 #[test]
 fn an_earlier_task_that_writes_is_seen_in_the_same_run() {
-    let p = project(&format!("after = ['seed']\n[tasks.seed]\ncmd = \"{SQLITE} <seed.sql\"\ninputs = ['seed.sql']"));
+    let p = project(&format!(
+        "after = ['seed']\n[tasks.seed]\ncmd = \"{SQLITE} <seed.sql\"\ninputs = ['seed.sql']"
+    ));
     p.open_gate("check").write("seed.sql", "insert into t values (1);").run("").miss();
     p.run("").hit();
     p.write("seed.sql", "insert into t values (-1);").run("").red().ran(&["check"]);

@@ -7,7 +7,8 @@ use crate::support::{Outcome, Project, find_program};
 
 fn traced_run(p: &Project) -> (Outcome, String) {
     let trace = p.outside("trace");
-    let strace = p.command(find_program("strace")).words("-f -e trace=%process,%file -o").arg(&trace);
+    let strace =
+        p.command(find_program("strace")).words("-f -e trace=%process,%file -o").arg(&trace);
     (strace.words("firsttry run").output(), p.read(&trace))
 }
 
@@ -74,9 +75,9 @@ fn an_unchanged_sliced_file_is_not_read_again_on_a_miss() {
 
 /// Each absolute path in the calls of `trace`, and whether it was absent.
 fn paths_in(trace: &str) -> BTreeMap<&Path, bool> {
-    let quoted = trace
-        .lines()
-        .filter_map(|line| Some((Path::new(line.split_once('"')?.1.split_once('"')?.0), line.contains("ENOENT"))));
+    let quoted = trace.lines().filter_map(|line| {
+        Some((Path::new(line.split_once('"')?.1.split_once('"')?.0), line.contains("ENOENT")))
+    });
     quoted.filter(|(path, _)| path.is_absolute()).collect()
 }
 
@@ -88,10 +89,14 @@ fn a_remembered_zero_run_checks_every_path_that_the_lookup_touched() {
         .write(".gitignore", "/ignored\n")
         .write("ignored/a.txt", "");
     detected
-        .write("src/check.sh", "cat ignored/*.txt ../outside/absent; git rev-parse HEAD; python3 -c 'import json'")
+        .write(
+            "src/check.sh",
+            "cat ignored/*.txt ../outside/absent; git rev-parse HEAD; python3 -c 'import json'",
+        )
         .commit();
-    let written =
-        Project::with_task("cmd = 'mkdir -p out; cp src/a.txt out'\ninputs = ['src', '.env']\noutputs = ['out']");
+    let written = Project::with_task(
+        "cmd = 'mkdir -p out; cp src/a.txt out'\ninputs = ['src', '.env']\noutputs = ['out']",
+    );
     written.write(".gitignore", "/out\n.env\n").write(".env", "");
     let mut unobserved = detected.clone_to("unobserved");
     unobserved.set_env("FIRSTTRY_OBSERVE", "0");
@@ -108,7 +113,9 @@ fn a_remembered_zero_run_checks_every_path_that_the_lookup_touched() {
 
         let checked = paths_in(&recalled);
         let is_own = |path: &str| {
-            ["/stamps/", "/.firsttry-tmp", "/proc/self/", "/sys/fs/cgroup"].iter().any(|own| path.contains(own))
+            ["/stamps/", "/.firsttry-tmp", "/proc/self/", "/sys/fs/cgroup"]
+                .iter()
+                .any(|own| path.contains(own))
         };
         // The lookup ends where the report is written.
         let mut unchecked = paths_in(looked_up.split_once("/report.json").unwrap().0);

@@ -53,7 +53,10 @@ fn a_32_bit_call_works_and_makes_it_partial() {
 
 #[test]
 fn a_process_that_cannot_be_read_works_and_makes_it_partial() {
-    let p = running("", r#"int main() { prctl(PR_SET_DUMPABLE, 0); return fgetc(fopen("mode", "r")) != '0'; }"#);
+    let p = running(
+        "",
+        r#"int main() { prctl(PR_SET_DUMPABLE, 0); return fgetc(fopen("mode", "r")) != '0'; }"#,
+    );
     let run = p.firsttry("run -v").unprivileged().output().miss();
     run.reports("check", "observed", "partial").says("does not let itself be read");
 }

@@ -31,7 +31,10 @@ fn any_other_makes_it_partial() {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = server.local_addr().unwrap().port();
     let p = running_python(&format!("socket.create_connection(('127.0.0.1', {port}))"));
-    p.run("-v").miss().reports("check", "observed", "partial").says(&format!("it connected to 127.0.0.1:{port}"));
+    p.run("-v")
+        .miss()
+        .reports("check", "observed", "partial")
+        .says(&format!("it connected to 127.0.0.1:{port}"));
     p.run("").hit();
 
     let p = running_python("socket.socket(socket.AF_UNIX).connect('../outside/daemon')");
@@ -51,12 +54,21 @@ fn so_does_one_that_did_not_answer() {
 fn a_datagram_counts_however_it_is_sent() {
     let server = UdpSocket::bind("127.0.0.1:0").unwrap();
     let port = server.local_addr().unwrap().port();
-    for send in ["out.sendto(b'x', to)", "out.sendmsg([b'x'], [], 0, to)", "out.connect(to); out.send(b'x')"] {
+    for send in [
+        "out.sendto(b'x', to)",
+        "out.sendmsg([b'x'], [], 0, to)",
+        "out.connect(to); out.send(b'x')",
+    ] {
         let start = "own, out = (socket.socket(type=socket.SOCK_DGRAM) for _ in 'ab'); own.bind(('127.0.0.1', 0))";
-        let p = running_python(&format!("{start}\nto = own.getsockname(); {send}; own.sendto(*own.recvfrom(1))"));
+        let p = running_python(&format!(
+            "{start}\nto = own.getsockname(); {send}; own.sendto(*own.recvfrom(1))"
+        ));
         p.run("").miss().reports("check", "observed", "complete");
         let p = running_python(&format!("{start}\nto = ('127.0.0.1', {port}); {send}"));
-        p.run("-v").miss().reports("check", "observed", "partial").says(&format!("127.0.0.1:{port}"));
+        p.run("-v")
+            .miss()
+            .reports("check", "observed", "partial")
+            .says(&format!("127.0.0.1:{port}"));
     }
     let source = format!(
         "#include <netinet/in.h>

@@ -7,9 +7,15 @@ use crate::support::host::set_up;
 fn project() -> Project {
     let mut p = Project::new();
     p.set_env("FIRSTTRY_OBSERVE", "1").write(".gitignore", ".venv\n__pycache__\n_version.py\n");
-    p.write("pyproject.toml", "[tool.pytest.ini_options]\n").write("README.md", "").write("docs/guide.rst", "");
+    p.write("pyproject.toml", "[tool.pytest.ini_options]\n")
+        .write("README.md", "")
+        .write("docs/guide.rst", "");
     set_up(&p, "python3", "-m venv --without-pip .venv");
-    set_up(&p, "python3", "-m pip --disable-pip-version-check --python .venv/bin/python install -q pytest==9.2.0");
+    set_up(
+        &p,
+        "python3",
+        "-m pip --disable-pip-version-check --python .venv/bin/python install -q pytest==9.2.0",
+    );
     p
 }
 
@@ -39,7 +45,9 @@ fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
 
     passes_with(&p, "os.path.getsize('README.md')");
     is_run(p.write("README.md", "edited again"), true);
-    for (number, listing) in ["os.listdir('.')", "list(pathlib.Path().resolve().glob('*.csv'))"].iter().enumerate() {
+    for (number, listing) in
+        ["os.listdir('.')", "list(pathlib.Path().resolve().glob('*.csv'))"].iter().enumerate()
+    {
         passes_with(&p, listing);
         is_run(p.write(format!("{number}.csv"), ""), true);
     }
@@ -48,7 +56,10 @@ fn pytests_walk_and_pythons_imports_do_not_use_the_docs() {
     passes_with(p.append("pyproject.toml", "addopts = '--doctest-glob=*.text'\n"), "pass");
     is_run(p.write("docs/first.text", ""), true);
     // Making `__pycache__` changes the folder's time, so an import would list it again.
-    passes_with(p.remove("tests/__pycache__"), "list(pathlib.Path(__file__).parent.glob('*.json'))");
+    passes_with(
+        p.remove("tests/__pycache__"),
+        "list(pathlib.Path(__file__).parent.glob('*.json'))",
+    );
     is_run(p.write("tests/case.json", ""), true);
     passes_with(&p, "[entry.is_dir() for entry in pathlib.Path('docs').resolve().iterdir()]");
     is_run(p.write("docs/other.txt", ""), true);
@@ -69,17 +80,20 @@ fn a_walk_takes_the_kinds_of_file_that_the_task_is_told_of() {
 #[test]
 fn the_listings_of_a_python_that_does_not_report_count_in_full() {
     let p = project();
-    let add_source =
-        "import site; open(site.getsitepackages()[0] + '/own.pth', 'w').write(__import__('os').getcwd() + '/src')";
+    let add_source = "import site; open(site.getsitepackages()[0] + '/own.pth', 'w').write(__import__('os').getcwd() + '/src')";
     p.write("src/own.py", "").write("install.txt", add_source);
     set_up(&p, ".venv/bin/python", "install.txt");
-    let starts =
-        |code: &str| format!("import subprocess, sys; subprocess.check_call([sys.executable, '-c', {code:?}])");
+    let starts = |code: &str| {
+        format!("import subprocess, sys; subprocess.check_call([sys.executable, '-c', {code:?}])")
+    };
     passes_with(&p, &starts("import own"));
     is_run(p.write("README.md", "edited"), false);
     is_run(p.write("notes.md", ""), true);
     is_run(p.write("own.py", ""), true);
-    passes_with(p.remove("own.py"), &starts("import os; os.path.isdir('.') and os.listdir(); import json"));
+    passes_with(
+        p.remove("own.py"),
+        &starts("import os; os.path.isdir('.') and os.listdir(); import json"),
+    );
     is_run(p.write("more.md", ""), true);
 }
 
@@ -91,7 +105,13 @@ fn nor_are_the_folders_of_editable_installs_in_which_an_import_finds_nothing() {
     p.write("a/one.py", "").write("b/two.py", "").write("install.txt", add_sources);
     set_up(&p, ".venv/bin/python", "install.txt");
     p.write("firsttry.toml", "[tasks.pytest]\ncmd = 'python3 check.py'\n");
-    is_run(p.write("check.py", "import importlib.util\nassert not importlib.util.find_spec('three')\n"), true);
+    is_run(
+        p.write(
+            "check.py",
+            "import importlib.util\nassert not importlib.util.find_spec('three')\n",
+        ),
+        true,
+    );
     is_run(p.write("a/new.png", "").write("b/new.png", ""), false);
     let first_line = format!("#!{}\n", p.path(".venv/bin/python").display());
     p.write("firsttry.toml", "[tasks.pytest]\ncmd = './check -q'\n");
@@ -104,7 +124,10 @@ fn nor_are_the_folders_of_editable_installs_in_which_an_import_finds_nothing() {
 fn a_test_that_checks_a_folder_and_lists_it_is_not_taken_for_an_import() {
     let p = project();
     p.write("docs/conf.py", "").write("tests/own/__init__.py", "").write("tests/own/part.py", "");
-    passes_with(&p, "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)");
+    passes_with(
+        &p,
+        "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)",
+    );
     is_run(p.write("docs/first.png", ""), true);
     passes_with(&p, "import own.part");
     is_run(p.write("tests/own/first.png", ""), false);
@@ -114,10 +137,15 @@ fn a_test_that_checks_a_folder_and_lists_it_is_not_taken_for_an_import() {
 #[test]
 fn three_looks_and_a_listing_are_not_enough_for_an_import() {
     let p = project();
-    p.write("docs/conf.py", "").write("helper.py", "").write("own/__init__.py", "").write("own/part.py", "");
-    let listing = "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)";
+    p.write("docs/conf.py", "")
+        .write("helper.py", "")
+        .write("own/__init__.py", "")
+        .write("own/part.py", "");
+    let listing =
+        "d = os.path.abspath('docs'); [os.path.isdir(d) for _ in range(3)]; os.listdir(d)";
     let passes = |arguments: &str, code: &str| {
-        p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = '''python3 {arguments} '''\n")).write("check.py", code);
+        p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = '''python3 {arguments} '''\n"))
+            .write("check.py", code);
         is_run(&p, true);
     };
     let looks = [
@@ -142,7 +170,8 @@ fn three_looks_and_a_listing_are_not_enough_for_an_import() {
 #[test]
 fn a_plugin_that_collects_other_files_makes_every_name_count() {
     let p = project();
-    let plugin = "def pytest_collect_file(file_path):\n    assert file_path.suffix != '.' + 'case'\n";
+    let plugin =
+        "def pytest_collect_file(file_path):\n    assert file_path.suffix != '.' + 'case'\n";
     passes_with(p.write("tests/conftest.py", plugin), "pass");
     p.write("tests/first.case", "").run("").red();
 }
@@ -152,7 +181,10 @@ fn the_reporter_leaves_no_trace_and_loads_the_projects_own_sitecustomize() {
     let mut p = project();
     let looks = "import sys, sitecustomize; assert sitecustomize.OWN and os.environ['PYTHON' 'PATH'] == 'site'; \
         assert not [name for name in sys.path + list(sys.modules) if 'firsttry-python' in name or '_firsttry' in name]";
-    passes_with(p.set_env("PYTHONPATH", "site").write("site/sitecustomize.py", "OWN = True"), looks);
+    passes_with(
+        p.set_env("PYTHONPATH", "site").write("site/sitecustomize.py", "OWN = True"),
+        looks,
+    );
     is_run(p.write("notes.txt", ""), false);
 }
 
@@ -164,8 +196,7 @@ fn a_folder_that_a_test_makes_if_need_be_costs_no_second_run() {
         "os.makedirs('made/a', exist_ok=True); assert not os.listdir('made/a')",
     );
     p.write("made/a/new", "").run("").red();
-    let looks_first =
-        "import os\ndef test_a():\n    assert not os.path.exists('made')\n    os.makedirs('made', exist_ok=True)\n";
+    let looks_first = "import os\ndef test_a():\n    assert not os.path.exists('made')\n    os.makedirs('made', exist_ok=True)\n";
     is_run(p.remove("made").write("tests/test_a.py", looks_first), true);
     p.run("").red();
 }
@@ -201,7 +232,10 @@ fn a_run_of_only_the_last_failures_is_not_cached() {
     passes_with(&p, "pass");
     for cmd in ["pytest", "python3 -m pytest"] {
         p.write("firsttry.toml", format!("[tasks.pytest]\ncmd = '{cmd}'\n"));
-        p.run("pytest -- --lf").green().reports("pytest", "cache", "off").because("pytest", "`--lf`");
+        p.run("pytest -- --lf")
+            .green()
+            .reports("pytest", "cache", "off")
+            .because("pytest", "`--lf`");
     }
     p.firsttry("run").env("PYTEST_ADDOPTS", "-q --sw").output().green().because("pytest", "`--sw`");
     for (file, text) in [
@@ -210,7 +244,11 @@ fn a_run_of_only_the_last_failures_is_not_cached() {
         ("pytest.toml", "[pytest]\naddopts = ['-q', '--lf']\n"),
         ("pyproject.toml", "[tool.pytest.ini_options]\naddopts = '-q --lf'\n"),
     ] {
-        p.write(file, text).run("").green().reports("pytest", "cache", "off").because("pytest", "`--lf`");
+        p.write(file, text)
+            .run("")
+            .green()
+            .reports("pytest", "cache", "off")
+            .because("pytest", "`--lf`");
         p.remove(file);
     }
     is_run(p.write("tox.ini", "[pytest]\n[testenv:again]\ncommands = pytest --lf\n"), true);
@@ -220,8 +258,13 @@ fn a_run_of_only_the_last_failures_is_not_cached() {
 #[test]
 fn any_new_file_counts_in_a_folder_where_ruff_checked_a_script() {
     let p = project();
-    set_up(&p, "python3", "-m pip --disable-pip-version-check --python .venv/bin/python install -q ruff==0.17.8");
-    p.write("firsttry.toml", "[tasks.ruff]\ncmd = 'ruff check'\n").write("ruff.toml", "extend-include = ['bin/*']\n");
+    set_up(
+        &p,
+        "python3",
+        "-m pip --disable-pip-version-check --python .venv/bin/python install -q ruff==0.17.8",
+    );
+    p.write("firsttry.toml", "[tasks.ruff]\ncmd = 'ruff check'\n")
+        .write("ruff.toml", "extend-include = ['bin/*']\n");
     p.write("bin/one", "x = 1\n").run("").green();
     p.write("bin/two", "import os\n").run("").red();
 }

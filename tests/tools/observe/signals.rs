@@ -3,7 +3,8 @@
 use super::{project, running};
 use crate::support::host::{provide, set_up};
 
-/// `storm(flags)` has a handler called every millisecond. `CHECK` ends the program with the line that failed.
+/// `storm(flags)` has a handler called every millisecond. `CHECK` ends the program with the line
+/// that failed.
 const STORM: &str = r#"volatile int count; void handle(int _) { count++; }
     void storm(int flags) { sigaction(SIGALRM, &(struct sigaction){ .sa_handler = handle, .sa_flags = flags }, 0);
         setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 1000 }, { 0, 1000 } }, 0); }
@@ -120,7 +121,11 @@ fn so_does_a_go_program() {
     );
     let file = p.outside("checker.go");
     p.write(&file, source);
-    set_up(&p, "go", &format!("build -o {} {}", p.tools().join("checker").display(), file.display()));
+    set_up(
+        &p,
+        "go",
+        &format!("build -o {} {}", p.tools().join("checker").display(), file.display()),
+    );
     p.run("").miss().reports("check", "observed", "complete");
     p.write("mode", "1").run("").red().because("check", "mode changed");
 }

@@ -11,7 +11,8 @@ fn script(words: &[&str]) -> String {
         let lines = rest.lines().take_while(|line| indent(line) >= indent(rest).max(1));
         lines.map(|line| format!("{}\n", line.trim_start())).collect::<String>()
     });
-    let found: Vec<String> = blocks.filter(|block| words.iter().all(|word| block.contains(word))).collect();
+    let found: Vec<String> =
+        blocks.filter(|block| words.iter().all(|word| block.contains(word))).collect();
     assert_eq!(found.len(), 1, "{found:?}");
     found.concat()
 }
@@ -59,12 +60,18 @@ fn a_restored_cache_folder_verifies_without_the_tools() {
         .copy(team.developer.path(".firsttry/cache"), ".firsttry/cache")
         .run("--verify-only --any-toolchain")
         .hit();
-    ci.write("src/a.txt", "alphA\n").run("--verify-only --any-toolchain").red().because("check", "src/a.txt");
+    ci.write("src/a.txt", "alphA\n")
+        .run("--verify-only --any-toolchain")
+        .red()
+        .because("check", "src/a.txt");
 }
 
 #[test]
 fn the_verdict_of_the_shards_always_runs_and_is_green_only_if_they_all_are() {
-    assert!(include_str!("../../../docs/ci.md").contains("  verdict:\n    needs: shard\n    if: always()\n"));
+    assert!(
+        include_str!("../../../docs/ci.md")
+            .contains("  verdict:\n    needs: shard\n    if: always()\n")
+    );
     let p = Project::without_git();
     for (result, code) in [("success", 0), ("failure", 1), ("cancelled", 1), ("skipped", 1)] {
         p.shell(&script(&["$RESULT"])).env("RESULT", result).output().code(code);

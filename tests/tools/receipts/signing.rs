@@ -21,9 +21,15 @@ fn one_run_serves_the_commit_the_push_and_ci() {
 
     let ci = team.ci();
     team.verify_in(&ci).green().warns(0).says("Verified check, which ran with lint: content ");
-    assert_eq!((ci.git("rev-list --count HEAD"), ci.git("status --porcelain")), ("1".into(), "".into()));
+    assert_eq!(
+        (ci.git("rev-list --count HEAD"), ci.git("status --porcelain")),
+        ("1".into(), "".into())
+    );
     ci.run("--verify-only --any-toolchain").red();
-    team.signed_run(&ci, "--verify-only").output().red().because("check", "--any-toolchain accepts that");
+    team.signed_run(&ci, "--verify-only")
+        .output()
+        .red()
+        .because("check", "--any-toolchain accepts that");
 }
 
 #[test]
@@ -32,7 +38,10 @@ fn one_byte_or_a_weaker_command_is_not_covered() {
     let ci = team.ci();
     team.verify_in(ci.write("src/a.txt", "alphA\n")).red().because("check", "src/a.txt changed");
     ci.write("src/a.txt", "alpha\n").replace("firsttry.toml", " --strict", "");
-    team.verify_in(&ci).red().because("check", "the command differs").because("check", "first@example.com");
+    team.verify_in(&ci)
+        .red()
+        .because("check", "the command differs")
+        .because("check", "first@example.com");
 }
 
 #[test]
@@ -40,16 +49,19 @@ fn only_a_listed_key_counts_and_only_as_it_is_listed() {
     let team = pushed(CONFIG);
     let p = &team.developer;
     team.new_key("other");
-    let fingerprint = p.command("ssh-keygen").arg("-lf").arg(p.outside("first.pub")).output().stdout;
+    let fingerprint =
+        p.command("ssh-keygen").arg("-lf").arg(p.outside("first.pub")).output().stdout;
     p.remove(team.signers());
     team.list("other", "")
         .verify()
         .red()
         .because("check", fingerprint.split(' ').nth(1).unwrap())
         .says("does not list");
-    for (options, code) in
-        [("namespaces=\"git\"", 1), ("valid-before=\"20010101\"", 1), ("namespaces=\"git,firsttry\"", 0)]
-    {
+    for (options, code) in [
+        ("namespaces=\"git\"", 1),
+        ("valid-before=\"20010101\"", 1),
+        ("namespaces=\"git,firsttry\"", 0),
+    ] {
         p.remove(team.signers());
         team.list("first", options).verify().code(code);
     }
@@ -95,7 +107,9 @@ fn an_unsigned_pass_counts_for_nothing() {
 
 #[test]
 fn without_verify_only_just_the_rest_is_run() {
-    let team = pushed(&format!("{CONFIG}[tasks.live]\ncmd = 'mark live'\n[hooks]\npre-push = ['check']\n"));
+    let team = pushed(&format!(
+        "{CONFIG}[tasks.live]\ncmd = 'mark live'\n[hooks]\npre-push = ['check']\n"
+    ));
     let clone = team.developer.at(team.ci().root());
     team.signed_run(&clone, "").output().green().ran(&["live"]).reports("check", "cache", "hit");
     clone.run("check").miss();
@@ -116,7 +130,11 @@ fn attest_signs_head_and_refuses_what_has_not_passed_there() {
     let p = &team.developer;
     p.git("push -q --no-verify origin main");
     p.write("src/a.txt", "uncommitted\n").run("").miss();
-    p.firsttry("attest --push origin").output().red().ran_nothing().says("Not signed check: src/a.txt changed");
+    p.firsttry("attest --push origin")
+        .output()
+        .red()
+        .ran_nothing()
+        .says("Not signed check: src/a.txt changed");
     assert_eq!(p.git("for-each-ref refs/firsttry") + &team.receipt_refs().concat(), "");
     p.run("--rev HEAD").miss();
     p.firsttry("attest").output().hit();
@@ -133,7 +151,11 @@ fn a_failure_withdraws_the_receipt() {
     let (p, ci) = (&team.developer, team.ci());
     team.verify_in(&ci).green();
     p.write(p.home().join("flake"), "").run("--no-cache").red();
-    p.firsttry("attest --push origin").output().red().says("has failed with these inputs").says("Withdrew 1 receipt");
+    p.firsttry("attest --push origin")
+        .output()
+        .red()
+        .says("has failed with these inputs")
+        .says("Withdrew 1 receipt");
     team.verify_in(&ci).red();
 }
 
@@ -170,17 +192,21 @@ fn a_receipt_holds_no_log_value_or_path() {
     team.developer.set_env("TOKEN", "private-value");
     team.push().miss();
     let text = team.receipt_text();
-    let stored = std::fs::read_to_string(&crate::support::files_under(team.developer.path(".firsttry/cache/tasks"))[0]);
+    let stored = std::fs::read_to_string(
+        &crate::support::files_under(team.developer.path(".firsttry/cache/tasks"))[0],
+    );
     let stored: serde_json::Value = serde_json::from_str(&stored.unwrap()).unwrap();
     let parts = stored["body"]["key"]["parts"].as_array().unwrap().iter();
-    let digests: Vec<_> = parts.filter(|part| part["kind"] == "variable" || part["kind"] == "probe").collect();
+    let digests: Vec<_> =
+        parts.filter(|part| part["kind"] == "variable" || part["kind"] == "probe").collect();
     assert_eq!(digests.len(), 2);
     let private = ["private-", "firsttry-test-", "--strict"].into_iter();
     for secret in private.chain(digests.iter().map(|part| &part["value"].as_str().unwrap()[..8])) {
         assert!(!text.contains(secret), "{secret} in {text}");
     }
     team.verify().green();
-    let unset = team.signed_run(&team.ci(), "--verify-only --any-toolchain").env_remove("TOKEN").output();
+    let unset =
+        team.signed_run(&team.ci(), "--verify-only --any-toolchain").env_remove("TOKEN").output();
     unset.red().because("check", "variable TOKEN is not set here");
 }
 
@@ -225,8 +251,10 @@ fn receipts_can_come_from_another_remote_and_none_comes_from_a_silent_one() {
 fn a_partial_clone_fetches_receipts_whole() {
     let team = pushed(CONFIG);
     team.origin.git("config uploadpack.allowFilter true");
-    let (url, ci) = (team.origin.root().display(), team.developer.at(team.developer.outside("partial")));
-    team.developer.git(&format!("clone -q --filter=blob:none file://{url} {}", ci.root().display()));
+    let (url, ci) =
+        (team.origin.root().display(), team.developer.at(team.developer.outside("partial")));
+    team.developer
+        .git(&format!("clone -q --filter=blob:none file://{url} {}", ci.root().display()));
     team.signed_run(&ci, "--verify-only").env("GIT_NO_LAZY_FETCH", "1").output().hit();
 }
 
@@ -266,15 +294,26 @@ fn a_miss_names_the_files_in_a_clone_that_lacks_the_signed_commit() {
     let p = &team.developer;
     p.write(".gitignore", "local.env\n").write("src/old.txt", "old\n").force_commit();
     team.push().miss();
-    p.remove("src/old.txt").write("src/new.txt", "new\n").write("beside.txt", "no input\n").force_commit();
+    p.remove("src/old.txt")
+        .write("src/new.txt", "new\n")
+        .write("beside.txt", "no input\n")
+        .force_commit();
     p.git("push -q --no-verify origin main");
-    team.verify().red().because("check", "src/new.txt added, src/old.txt removed").never_says("beside").warns(0);
+    team.verify()
+        .red()
+        .because("check", "src/new.txt added, src/old.txt removed")
+        .never_says("beside")
+        .warns(0);
 
     p.force_commit();
     team.push().miss();
-    team.verify_in(team.ci().write("local.env", "here\n")).red().because("check", "local.env is only here");
+    team.verify_in(team.ci().write("local.env", "here\n"))
+        .red()
+        .because("check", "local.env is only here");
     team.replace_receipt(&team.receipt_text());
-    team.verify_in(team.ci().write("src/a.txt", "other\n")).red().because("check", "the input files differ");
+    team.verify_in(team.ci().write("src/a.txt", "other\n"))
+        .red()
+        .because("check", "the input files differ");
 }
 
 #[test]
@@ -282,7 +321,8 @@ fn a_miss_names_the_variable_whose_value_differs() {
     let mut team = Team::with(&format!("{CONFIG}key_env = ['MODE']\n"));
     team.developer.set_env("MODE", "one");
     team.push().miss();
-    let other = team.signed_run(&team.ci(), "--verify-only --any-toolchain").env("MODE", "two").output();
+    let other =
+        team.signed_run(&team.ci(), "--verify-only --any-toolchain").env("MODE", "two").output();
     other.red().because("check", "variable MODE differs");
 }
 
@@ -317,9 +357,15 @@ fn a_remote_that_never_answers_is_given_up() {
 fn a_receipt_of_format_1_is_accepted() {
     let team = pushed(CONFIG);
     let p = &team.developer;
-    let fresh: serde_json::Value = serde_json::from_str(team.receipt_text().lines().next().unwrap()).unwrap();
-    let line = include_str!("format-1.receipt").replace("SOURCE", fresh["passes"][0]["source"].as_str().unwrap());
-    let sign = p.command("ssh-keygen").words("-Y sign -n firsttry -f").arg(p.outside("first")).stdin(&line);
+    let fresh: serde_json::Value =
+        serde_json::from_str(team.receipt_text().lines().next().unwrap()).unwrap();
+    let line = include_str!("format-1.receipt")
+        .replace("SOURCE", fresh["passes"][0]["source"].as_str().unwrap());
+    let sign = p
+        .command("ssh-keygen")
+        .words("-Y sign -n firsttry -f")
+        .arg(p.outside("first"))
+        .stdin(&line);
     team.replace_receipt(&(line + &sign.output().green().stdout));
     team.verify().green().says("frozen 1.0");
 }
@@ -331,7 +377,9 @@ fn a_receipt_from_a_clone_with_other_line_ends_says_so() {
     p.git("config core.autocrlf true");
     p.remove("src/a.txt").git("checkout src/a.txt");
     team.push();
-    team.verify().red().because("check", "src/a.txt differs only in its line ends, which were CRLF");
+    team.verify()
+        .red()
+        .because("check", "src/a.txt differs only in its line ends, which were CRLF");
     let ci = team.ci();
     team.verify_in(ci.write("src/a.txt", "other\n")).red().never_says("line ends");
 }
@@ -367,9 +415,14 @@ fn a_key_with_a_variable_verifies_only_with_the_secret_that_keyed_it() {
 fn sealed_observations_serve_a_reader_without_the_secret_under_any_toolchain() {
     let mut team = Team::with(&CONFIG.replace("lint --strict", "lint \"$FLAVOUR\" <notes"));
     team.developer.write("notes", "one").commit();
-    team.developer.set_env("FIRSTTRY_OBSERVE", "1").set_env("FLAVOUR", "hunter2").set_env(SECRET, "s3cret");
+    team.developer
+        .set_env("FIRSTTRY_OBSERVE", "1")
+        .set_env("FLAVOUR", "hunter2")
+        .set_env(SECRET, "s3cret");
     team.push().miss().warns(0);
-    assert!(team.receipt_text().contains("sealed_passes") && !team.receipt_text().contains("FLAVOUR"));
+    assert!(
+        team.receipt_text().contains("sealed_passes") && !team.receipt_text().contains("FLAVOUR")
+    );
     let verify = |clone, words: &str| team.signed_run(clone, &format!("--verify-only {words}"));
     let ci = team.ci();
     verify(&team.developer, "").output().green();

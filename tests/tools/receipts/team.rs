@@ -7,7 +7,8 @@ use crate::support::commits::Git;
 use crate::support::host::provide;
 use crate::support::{Invocation, Outcome, Project};
 
-pub const CONFIG: &str = "[receipts]\npush = true\n[tasks.check]\ncmd = 'lint --strict'\ninputs = ['src']\n";
+pub const CONFIG: &str =
+    "[receipts]\npush = true\n[tasks.check]\ncmd = 'lint --strict'\ninputs = ['src']\n";
 /// While this file is there, a signer without a secret is not warned.
 pub const WARNED: &str = ".git/firsttry-warned-of-no-secret";
 
@@ -22,7 +23,10 @@ impl Team {
     pub fn with(config: &str) -> Self {
         let developer = Project::with_config(config);
         provide(&developer, &["ssh-keygen"]);
-        developer.tool("lint", "mark check; echo private-log-line; ! grep -r BAD src && test ! -e \"$HOME/flake\"");
+        developer.tool(
+            "lint",
+            "mark check; echo private-log-line; ! grep -r BAD src && test ! -e \"$HOME/flake\"",
+        );
         let origin = developer.write(WARNED, "").commit().install().add_origin();
         let team = Self { developer, origin, clones: Cell::new(0) };
         let key = team.new_key("first");
@@ -32,7 +36,14 @@ impl Team {
 
     pub fn new_key(&self, name: &str) -> PathBuf {
         let key = self.developer.outside(name);
-        self.developer.command("ssh-keygen").words("-q -t ed25519 -N").arg("").arg("-f").arg(&key).output().green();
+        self.developer
+            .command("ssh-keygen")
+            .words("-q -t ed25519 -N")
+            .arg("")
+            .arg("-f")
+            .arg(&key)
+            .output()
+            .green();
         key
     }
 
@@ -41,7 +52,10 @@ impl Team {
         let others = if p.exists(self.signers()) { p.read(self.signers()) } else { String::new() };
         p.write(
             self.signers(),
-            format!("{others}{name}@example.com {options} {}", p.read(p.outside(format!("{name}.pub")))),
+            format!(
+                "{others}{name}@example.com {options} {}",
+                p.read(p.outside(format!("{name}.pub")))
+            ),
         );
         self
     }
@@ -55,7 +69,13 @@ impl Team {
         let name = format!("ci-{}", self.clones.replace(self.clones.get() + 1));
         let mut ci = self.developer.at(self.developer.outside(name));
         let url = format!("file://{}", self.origin.root().display());
-        self.developer.command("git").words("clone -q --depth 1").arg(url).arg(ci.root()).output().green();
+        self.developer
+            .command("git")
+            .words("clone -q --depth 1")
+            .arg(url)
+            .arg(ci.root())
+            .output()
+            .green();
         ci.set_env("PATH", format!("{}:/usr/bin:/bin", self.developer.bin().display()));
         ci
     }
@@ -78,7 +98,11 @@ impl Team {
     }
 
     pub fn receipt_refs(&self) -> Vec<String> {
-        self.origin.git("for-each-ref --format=%(refname) refs/firsttry").lines().map(String::from).collect()
+        self.origin
+            .git("for-each-ref --format=%(refname) refs/firsttry")
+            .lines()
+            .map(String::from)
+            .collect()
     }
 
     /// The names of the receipts under the remote's one ref.
@@ -98,8 +122,13 @@ impl Team {
 
     /// Makes `text` the only receipt under the remote's one ref.
     pub fn replace_receipt(&self, text: &str) {
-        let feed = |words, input: &str| self.origin.command("git").words(words).stdin(input).output().green().stdout;
-        let tree = feed("mktree", &format!("100644 blob {}\t1-x\n", feed("hash-object -w --stdin", text).trim()));
+        let feed = |words, input: &str| {
+            self.origin.command("git").words(words).stdin(input).output().green().stdout
+        };
+        let tree = feed(
+            "mktree",
+            &format!("100644 blob {}\t1-x\n", feed("hash-object -w --stdin", text).trim()),
+        );
         let commit = self.origin.git(&format!("commit-tree -m other {tree}"));
         self.origin.git(&format!("update-ref {} {commit}", self.receipt_refs()[0]));
     }

@@ -22,10 +22,14 @@ impl Buildbox {
         find_program("bwrap");
         let (folder, port) = (project.outside("buildbox"), free_port());
         let shared = folder.join("shared");
-        project.mkdir(&shared).script(folder.join("bin/mark"), "printf '%s\\n' \"$@\" >>/worker/marks");
+        project
+            .mkdir(&shared)
+            .script(folder.join("bin/mark"), "printf '%s\\n' \"$@\" >>/worker/marks");
         project.script(folder.join("bin/hold"), HOLD);
         let system = ["/usr", "/bin", "/lib", "/lib64"].into_iter();
-        let system = system.filter_map(|it| Some(format!("{}:{it}", Path::new(it).canonicalize().ok()?.display())));
+        let system = system.filter_map(|it| {
+            Some(format!("{}:{it}", Path::new(it).canonicalize().ok()?.display()))
+        });
         let log = fs::File::create(folder.join("log")).unwrap();
         let mut process = Command::new(find_program("buildbox-casd"))
             .env_clear()
@@ -43,7 +47,11 @@ impl Buildbox {
             .spawn()
             .unwrap();
         wait_until("buildbox-casd listens", || {
-            assert!(process.try_wait().unwrap().is_none(), "buildbox-casd ended: {}", project.read(folder.join("log")));
+            assert!(
+                process.try_wait().unwrap().is_none(),
+                "buildbox-casd ended: {}",
+                project.read(folder.join("log"))
+            );
             TcpStream::connect(("127.0.0.1", port)).is_ok()
         });
         Self { port, shared, process }
@@ -56,7 +64,8 @@ impl Buildbox {
     /// The marks made on the worker since the last call, sorted.
     pub fn take_marks(&self) -> Vec<String> {
         let file = self.shared.join("marks");
-        let mut marks: Vec<String> = fs::read_to_string(&file).unwrap_or_default().lines().map(Into::into).collect();
+        let mut marks: Vec<String> =
+            fs::read_to_string(&file).unwrap_or_default().lines().map(Into::into).collect();
         let _ = fs::remove_file(file);
         marks.sort();
         marks

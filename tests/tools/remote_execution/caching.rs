@@ -53,7 +53,9 @@ fn the_platform_is_the_toolchain() {
 fn the_service_is_in_the_key_unless_an_image_names_the_tools() {
     let farm = Farm::new("");
     let key = |execution: &str| {
-        farm.config(&format!("[execution]\n{execution}\n[tasks.check]\ncmd = 'true'\nremote = true\ninputs = []"));
+        farm.config(&format!(
+            "[execution]\n{execution}\n[tasks.check]\ncmd = 'true'\nremote = true\ninputs = []"
+        ));
         farm.run("--remote --verify-only").red().key("check")
     };
     let (one, other) = ("url = 'grpc://127.0.0.1:1'", "url = 'grpc://127.0.0.1:2'");
@@ -65,7 +67,9 @@ fn the_service_is_in_the_key_unless_an_image_names_the_tools() {
 
 #[test]
 fn a_failure_is_shown_and_never_reused() {
-    let farm = Farm::new("cmd = 'mark check; echo out; echo err >&2; echo more; test -e /worker/mended || exit 3'");
+    let farm = Farm::new(
+        "cmd = 'mark check; echo out; echo err >&2; echo more; test -e /worker/mended || exit 3'",
+    );
     for _ in 0..2 {
         farm.remotely("", &["check"])
             .red()

@@ -4,18 +4,30 @@ use crate::remote_execution::farm::{Farm, log_of};
 
 #[test]
 fn only_the_variables_in_the_key_travel() {
-    let farm =
-        Farm::new("cmd = 'mark check; env | grep ^MY_ | sort'\nenv = { MY_SET = '$(x) \"y' }\nkey_env = ['MY_KEYED*']");
-    let run = farm.firsttry("run --remote").env("MY_KEYED_A", "1").env("MY_KEYED_EMPTY", "").env("MY_SECRET", "2");
+    let farm = Farm::new(
+        "cmd = 'mark check; env | grep ^MY_ | sort'\nenv = { MY_SET = '$(x) \"y' }\nkey_env = ['MY_KEYED*']",
+    );
+    let run = farm
+        .firsttry("run --remote")
+        .env("MY_KEYED_A", "1")
+        .env("MY_KEYED_EMPTY", "")
+        .env("MY_SECRET", "2");
     let outcome = farm.worker_made(run.output(), &["check"]).green();
-    assert_eq!(log_of(&farm, &outcome, "check"), "MY_KEYED_A=1\nMY_KEYED_EMPTY=\nMY_SET=$(x) \"y\n");
+    assert_eq!(
+        log_of(&farm, &outcome, "check"),
+        "MY_KEYED_A=1\nMY_KEYED_EMPTY=\nMY_SET=$(x) \"y\n"
+    );
 }
 
 #[test]
 fn a_variable_that_names_the_root_names_the_workers() {
-    let farm = Farm::new("cmd = 'mark check; cat \"${WHERE%%:*}/a.txt\"; echo \"${WHERE#*:}\"'\nkey_env = ['WHERE']");
+    let farm = Farm::new(
+        "cmd = 'mark check; cat \"${WHERE%%:*}/a.txt\"; echo \"${WHERE#*:}\"'\nkey_env = ['WHERE']",
+    );
     let value = format!("{}/src:'$(mark injected)\" `x`", farm.root().display());
-    let outcome = farm.worker_made(farm.firsttry("run --remote").env("WHERE", value).output(), &["check"]).green();
+    let outcome = farm
+        .worker_made(farm.firsttry("run --remote").env("WHERE", value).output(), &["check"])
+        .green();
     assert_eq!(log_of(&farm, &outcome, "check"), "alpha\n'$(mark injected)\" `x`\n");
 }
 

@@ -24,7 +24,8 @@ impl Farm {
     pub fn with_flags(keys: &str, flags: &[&str]) -> Self {
         let project = Project::with_config("");
         let worker = Buildbox::start(&project, flags);
-        let farm = Self { relay: None, url: format!("grpc://127.0.0.1:{}", worker.port), worker, project };
+        let farm =
+            Self { relay: None, url: format!("grpc://127.0.0.1:{}", worker.port), worker, project };
         farm.task(keys);
         farm
     }
@@ -38,12 +39,17 @@ impl Farm {
         farm
     }
 
-    /// One remote task, `check`, that reads `src` and runs `mark check` unless `keys` says otherwise.
+    /// One remote task, `check`, that reads `src` and runs `mark check` unless `keys` says
+    /// otherwise.
     pub fn task(&self, keys: &str) -> &Self {
         let own: String = keys.lines().take_while(|line| !line.starts_with('[')).collect();
         let defaults = [("cmd =", "cmd = 'mark check'\n"), ("inputs =", "inputs = ['src']\n")];
-        let defaults: String = defaults.iter().filter(|(key, _)| !own.contains(key)).map(|(_, line)| *line).collect();
-        self.config(&format!("[execution]\nurl = '{}'\n[tasks.check]\nremote = true\n{defaults}{keys}\n", self.url));
+        let defaults: String =
+            defaults.iter().filter(|(key, _)| !own.contains(key)).map(|(_, line)| *line).collect();
+        self.config(&format!(
+            "[execution]\nurl = '{}'\n[tasks.check]\nremote = true\n{defaults}{keys}\n",
+            self.url
+        ));
         self
     }
 
@@ -56,7 +62,10 @@ impl Farm {
     #[track_caller]
     pub fn worker_made(&self, outcome: Outcome, marks: &[&str]) -> Outcome {
         let made = self.worker.take_marks();
-        outcome.expect(|_| made == marks, format_args!("the marks {marks:?} from the worker, not {made:?}"))
+        outcome.expect(
+            |_| made == marks,
+            format_args!("the marks {marks:?} from the worker, not {made:?}"),
+        )
     }
 
     /// `check` runs on the worker, and passes without a warning.

@@ -12,11 +12,25 @@ use crate::support::Signal;
 /// Uses every kind of request.
 const THOROUGH: &str = "cmd = 'mark check; echo log; cp -R src/. out'\noutputs = ['out']
 [tasks.later]\ncmd = 'mark later'\nafter = ['check']\nremote = true";
-const METHODS: [&str; 7] =
-    ["GetCapabilities", "FindMissingBlobs", "BatchUpdateBlobs", "Write", "Execute", "Read", "BatchReadBlobs"];
+const METHODS: [&str; 7] = [
+    "GetCapabilities",
+    "FindMissingBlobs",
+    "BatchUpdateBlobs",
+    "Write",
+    "Execute",
+    "Read",
+    "BatchReadBlobs",
+];
 
-fn with_fault_in(method: &'static str, fault: impl Fn(&Call) -> Reply + Send + Sync + 'static) -> Farm {
-    let farm = Farm::relayed(THOROUGH, move |call| if call.method == method { fault(call) } else { call.forward() });
+fn with_fault_in(
+    method: &'static str,
+    fault: impl Fn(&Call) -> Reply + Send + Sync + 'static,
+) -> Farm {
+    let farm =
+        Farm::relayed(
+            THOROUGH,
+            move |call| if call.method == method { fault(call) } else { call.forward() },
+        );
     farm.write("src/large", vec![7; 2 << 20]);
     farm
 }
@@ -39,9 +53,14 @@ fn with_nobody_listening_tasks_run_here_under_their_local_keys() {
 #[test]
 fn an_error_in_any_request_turns_the_service_off_once() {
     for method in METHODS {
-        let farm = with_fault_in(method, |_| Reply::error(Status::resource_exhausted("over\nquota\x1b[2J")));
-        let outcome = farm.run("--remote").green().ran(&["check", "later"]).warns(1).says(TURNED_OFF);
-        outcome.says(&format!("answered {method} with ResourceExhausted: over quota")).never_says("\x1b");
+        let farm = with_fault_in(method, |_| {
+            Reply::error(Status::resource_exhausted("over\nquota\x1b[2J"))
+        });
+        let outcome =
+            farm.run("--remote").green().ran(&["check", "later"]).warns(1).says(TURNED_OFF);
+        outcome
+            .says(&format!("answered {method} with ResourceExhausted: over quota"))
+            .never_says("\x1b");
         assert_eq!(count(&farm.take_calls(), method), 1);
     }
 }
@@ -61,9 +80,18 @@ fn a_hang_in_any_request_is_waited_out_once() {
 #[test]
 fn passing_trouble_in_any_request_is_ridden_out() {
     for method in METHODS {
-        let once =
-            |call: &Call| if call.number == 0 { Reply::error(Status::unavailable("busy")) } else { call.forward() };
-        with_fault_in(method, once).remotely("", &["check", "later"]).green().ran_nothing().warns(0);
+        let once = |call: &Call| {
+            if call.number == 0 {
+                Reply::error(Status::unavailable("busy"))
+            } else {
+                call.forward()
+            }
+        };
+        with_fault_in(method, once)
+            .remotely("", &["check", "later"])
+            .green()
+            .ran_nothing()
+            .warns(0);
     }
 }
 
@@ -78,7 +106,8 @@ fn lasting_trouble_is_not_retried_for_ever() {
 
 #[test]
 fn a_service_that_freezes_or_dies_under_a_task_is_noticed() {
-    for (signal, reason) in [(Signal::STOP, "does not answer"), (Signal::KILL, "cannot be reached")] {
+    for (signal, reason) in [(Signal::STOP, "does not answer"), (Signal::KILL, "cannot be reached")]
+    {
         let farm = Farm::new("cmd = 'mark check; [ \"$TEST_MARKS\" ] || hold'");
         let mut running = farm.firsttry("run --remote").spawn();
         running.await_that("the worker started", |_| farm.worker.is_holding());
@@ -90,10 +119,11 @@ fn a_service_that_freezes_or_dies_under_a_task_is_noticed() {
 #[test]
 fn a_dropped_operation_is_taken_up_again_and_runs_once() {
     for end in [Status::ok(""), Status::unavailable("idle"), Status::internal("reset")] {
-        let farm = Farm::relayed("cmd = 'mark check; hold'", move |call| match call.method.as_str() {
-            "Execute" => Reply { end: Some(end.clone()), ..call.forward_up_to(1) },
-            _ => call.forward(),
-        });
+        let farm =
+            Farm::relayed("cmd = 'mark check; hold'", move |call| match call.method.as_str() {
+                "Execute" => Reply { end: Some(end.clone()), ..call.forward_up_to(1) },
+                _ => call.forward(),
+            });
         let mut running = farm.firsttry("run --remote").spawn();
         running.await_that("it reconnected", |_| count(&farm.take_calls(), "WaitExecution") > 0);
         farm.worker.release();
@@ -104,7 +134,9 @@ fn a_dropped_operation_is_taken_up_again_and_runs_once() {
 #[test]
 fn a_forgotten_operation_is_started_again() {
     let farm = Farm::relayed("", |call| match call.method.as_str() {
-        "Execute" if call.number == 0 => Reply::of(&Operation { name: "lost".into(), ..Default::default() }),
+        "Execute" if call.number == 0 => {
+            Reply::of(&Operation { name: "lost".into(), ..Default::default() })
+        }
         "WaitExecution" => Reply::error(Status::not_found("no such operation")),
         _ => call.forward(),
     });
@@ -134,18 +166,23 @@ fn a_blob_refused_inside_a_batch_is_an_error() {
 
 #[test]
 fn a_service_that_cannot_do_the_work_says_why() {
-    Farm::with_flags("", &["--digest-function=SHA512"]).falls_back("does not take SHA256 digests (it uses SHA512)");
+    Farm::with_flags("", &["--digest-function=SHA512"])
+        .falls_back("does not take SHA256 digests (it uses SHA512)");
     Farm::new("[execution.platform]\nOSFamily = 'macos'").falls_back("Unsupported OSFamily");
     let announcing = |change: fn(&mut proto::ServerCapabilities)| {
         Farm::relayed("", move |call| call.altered("GetCapabilities", change))
     };
-    announcing(|server| server.execution_capabilities = None).falls_back("does not offer execution");
-    announcing(|server| server.high_api_version.as_mut().unwrap().minor = 0).falls_back("version 2.1");
+    announcing(|server| server.execution_capabilities = None)
+        .falls_back("does not offer execution");
+    announcing(|server| server.high_api_version.as_mut().unwrap().minor = 0)
+        .falls_back("version 2.1");
 }
 
 #[test]
 fn the_services_remark_is_shown_with_a_failure() {
-    let farm = Farm::relayed("cmd = 'false'", |call| call.with_response(|it| it.message = "out of memory".into()));
+    let farm = Farm::relayed("cmd = 'false'", |call| {
+        call.with_response(|it| it.message = "out of memory".into())
+    });
     farm.remotely("", &[]).red().says("[firsttry: the service says: out of memory]");
 }
 
@@ -156,13 +193,19 @@ fn status(code: Code) -> rpc::Status {
 #[test]
 fn unavailable_inside_a_reply_is_retried() {
     let farm = Farm::relayed(THOROUGH, |call| match (call.method.as_str(), call.number) {
-        ("Execute", 0) => call.with_response(|response| response.status = Some(status(Code::Unavailable))),
-        ("BatchUpdateBlobs", 0) => call.altered(&call.method, |reply: &mut proto::BatchUpdateBlobsResponse| {
-            reply.responses[0].status = Some(status(Code::Unavailable));
-        }),
-        ("BatchReadBlobs", 0) => call.altered(&call.method, |reply: &mut proto::BatchReadBlobsResponse| {
-            reply.responses[0].status = Some(status(Code::Unavailable));
-        }),
+        ("Execute", 0) => {
+            call.with_response(|response| response.status = Some(status(Code::Unavailable)))
+        }
+        ("BatchUpdateBlobs", 0) => {
+            call.altered(&call.method, |reply: &mut proto::BatchUpdateBlobsResponse| {
+                reply.responses[0].status = Some(status(Code::Unavailable));
+            })
+        }
+        ("BatchReadBlobs", 0) => {
+            call.altered(&call.method, |reply: &mut proto::BatchReadBlobsResponse| {
+                reply.responses[0].status = Some(status(Code::Unavailable));
+            })
+        }
         _ => call.forward(),
     });
     farm.remotely("", &["check", "check", "later"]).green().ran_nothing().warns(0);
@@ -170,9 +213,19 @@ fn unavailable_inside_a_reply_is_retried() {
 
 #[test]
 fn a_timeout_that_the_service_rejects_keeps_only_that_task_here() {
-    let too_long =
-        |call: &Call| if call.number == 0 { Reply::error(Status::invalid_argument("timeout")) } else { call.forward() };
+    let too_long = |call: &Call| {
+        if call.number == 0 {
+            Reply::error(Status::invalid_argument("timeout"))
+        } else {
+            call.forward()
+        }
+    };
     let farm = with_fault_in("Execute", too_long);
     farm.task(&format!("timeout = '100h'\n{THOROUGH}"));
-    farm.remotely("", &["later"]).green().ran(&["check"]).warns(1).says("`timeout`").never_says(TURNED_OFF);
+    farm.remotely("", &["later"])
+        .green()
+        .ran(&["check"])
+        .warns(1)
+        .says("`timeout`")
+        .never_says(TURNED_OFF);
 }

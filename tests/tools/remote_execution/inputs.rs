@@ -21,8 +21,18 @@ fn exactly_the_inputs_go() {
                    {{ file = 'data.json', keys = ['a'] }}]
          outputs = ['src/made']\n[tasks.other]\ncmd = '{LIST}'"
     ));
-    farm.write(".gitignore", "*.ini\ngen\n*.log").write("ci/list.sh", LIST).write("data.json", "{\"a\": 1}");
-    for file in ["src/skipped", "src/litter.log", "src/.hidden", "secret.ini", "other.ini", "gen/g", "README"] {
+    farm.write(".gitignore", "*.ini\ngen\n*.log")
+        .write("ci/list.sh", LIST)
+        .write("data.json", "{\"a\": 1}");
+    for file in [
+        "src/skipped",
+        "src/litter.log",
+        "src/.hidden",
+        "secret.ini",
+        "other.ini",
+        "gen/g",
+        "README",
+    ] {
         farm.write(file, "");
     }
     farm.write("src/made", "old");
@@ -58,7 +68,10 @@ fn a_tools_config_goes_even_from_above_the_root() {
     farm.write("ruff.toml", "").write("app/pyproject.toml", "[tool.ruff]").write("unrelated", "");
     let app = farm.at("app");
     let outcome = farm.worker_made(app.run("--remote"), &["check"]).green();
-    assert_eq!(log_of(&app, &outcome, "check"), "./app/pyproject.toml\n./app/src/a.txt\n./ruff.toml\n");
+    assert_eq!(
+        log_of(&app, &outcome, "check"),
+        "./app/pyproject.toml\n./app/src/a.txt\n./ruff.toml\n"
+    );
 }
 
 #[test]
@@ -84,8 +97,12 @@ fn a_dep_with_each_brings_its_link_targets_and_named_ignored_files() {
         "cmd = 'mark check; cat each/link each/far local.ini'\ndeps = ['lint']
 [tasks.lint]\ncmd = 'true {files}'\neach = ['each', 'local.ini']",
     );
-    farm.write(".gitignore", "*.ini").write("other/target", "1").symlink("../other/target", "each/link");
-    farm.write(farm.outside("file"), "2").symlink(farm.outside("file"), "each/far").write("local.ini", "3");
+    farm.write(".gitignore", "*.ini")
+        .write("other/target", "1")
+        .symlink("../other/target", "each/link");
+    farm.write(farm.outside("file"), "2")
+        .symlink(farm.outside("file"), "each/far")
+        .write("local.ini", "3");
     assert_eq!(printed(&farm), "123");
 }
 
@@ -97,7 +114,9 @@ fn a_link_leads_to_the_same_content_there() {
     farm.write("other/far", "far\n").write("other/unlinked", "").write("shared/f", "f\n");
     farm.write(farm.outside("file"), "outside\n");
     farm.symlink("a.txt", "src/near").symlink("near", "src/chain");
-    farm.symlink("far", "other/hop").symlink("../other/hop", "src/far").symlink(farm.path("other/far"), "src/absolute");
+    farm.symlink("far", "other/hop")
+        .symlink("../other/hop", "src/far")
+        .symlink(farm.path("other/far"), "src/absolute");
     farm.symlink(farm.outside("file"), "src/outside").symlink("../shared", "src/folder");
     farm.symlink("nowhere", "src/dangling").symlink("loop", "src/loop");
     assert_eq!(printed(&farm), "alpha\nalpha\nfar\nfar\noutside\nf\na.txt\nnear\nnowhere\nloop\n");
@@ -108,7 +127,9 @@ fn a_link_leads_to_the_same_content_there() {
 
 #[test]
 fn a_file_named_through_a_linked_folder_is_found_by_that_name() {
-    let farm = Farm::new("cmd = 'mark check; cat inner/f outer/f'\ninputs = ['inner/f', 'outer/f', 'oute*']");
+    let farm = Farm::new(
+        "cmd = 'mark check; cat inner/f outer/f'\ninputs = ['inner/f', 'outer/f', 'oute*']",
+    );
     farm.write("real/f", "1").symlink("real", "inner");
     farm.write(farm.outside("folder/f"), "2").symlink(farm.outside("folder"), "outer");
     assert_eq!(printed(&farm), "12");
@@ -141,16 +162,24 @@ fn a_staged_run_sends_what_is_staged() {
 
 #[test]
 fn a_task_that_cannot_be_sent_whole_runs_here_and_others_still_go() {
-    let farm = Farm::new("[tasks.later]\ncmd = 'mark later'\ninputs = []\nafter = ['check']\nremote = true");
+    let farm = Farm::new(
+        "[tasks.later]\ncmd = 'mark later'\ninputs = []\nafter = ['check']\nremote = true",
+    );
     farm.write(OsStr::from_bytes(b"src/\xff"), "");
-    farm.remotely("", &["later"]).miss().warns(1).says("check runs here, not remotely").says("src/\\xff");
+    farm.remotely("", &["later"])
+        .miss()
+        .warns(1)
+        .says("check runs here, not remotely")
+        .says("src/\\xff");
 }
 
 #[test]
 fn a_task_without_a_sound_key_runs_here() {
     let farm = Farm::new("deps = ['lint']\n[tasks.lint]\ncmd = 'true'");
     let outcome = farm.firsttry("run --remote").env("FIRSTTRY_SKIP", "lint").output();
-    farm.worker_made(outcome, &[]).miss().says("check runs here, not remotely: its dependency lint was skipped");
+    farm.worker_made(outcome, &[])
+        .miss()
+        .says("check runs here, not remotely: its dependency lint was skipped");
 }
 
 #[test]
@@ -176,7 +205,9 @@ fn a_task_that_changes_an_input_runs_here() {
 
 #[test]
 fn rewriting_an_input_as_it_was_or_littering_beside_it_is_no_change() {
-    let farm = Farm::new("cmd = 'mark check; rm src/a.txt; echo alpha >src/a.txt; echo litter >src/a.pyc'");
+    let farm = Farm::new(
+        "cmd = 'mark check; rm src/a.txt; echo alpha >src/a.txt; echo litter >src/a.pyc'",
+    );
     farm.write(".gitignore", "*.pyc\n");
     farm.passes();
     farm.task("cmd = 'mark check; mkdir src/.cache; echo \"*\" >src/.cache/.gitignore; : >src/.cache/a; : >beside'")
@@ -192,8 +223,13 @@ fn a_task_that_creates_an_input_runs_here() {
         ("['src', { glob = '**/*.gen', ignored = true }]", "a.gen"),
     ];
     for (inputs, file) in cases {
-        let farm = Farm::new(&format!("cmd = 'mark check; mkdir -p $(dirname {file}); : >{file}'\ninputs = {inputs}"));
-        farm.write(".gitignore", "*.gen\n").write("old.snap", "").write("old.gen", "").write("src/old.py", "");
+        let farm = Farm::new(&format!(
+            "cmd = 'mark check; mkdir -p $(dirname {file}); : >{file}'\ninputs = {inputs}"
+        ));
+        farm.write(".gitignore", "*.gen\n")
+            .write("old.snap", "")
+            .write("old.gen", "")
+            .write("src/old.py", "");
         farm.falls_back(&format!("it created {file} among its inputs"));
         farm.remove(file).run("--verify-only --any-toolchain").red();
     }
@@ -202,15 +238,19 @@ fn a_task_that_creates_an_input_runs_here() {
 #[test]
 fn among_too_many_inputs_to_name_a_change_is_found_all_the_same() {
     let outputs = "outputs = ['src/deep/made']";
-    let farm =
-        Farm::new(&format!("cmd = 'mark check; echo made >src/deep/made; echo litter >src/deep/pyc'\n{outputs}"));
+    let farm = Farm::new(&format!(
+        "cmd = 'mark check; echo made >src/deep/made; echo litter >src/deep/pyc'\n{outputs}"
+    ));
     for number in 0..2001 {
         farm.write(format!("src/deep/{number}"), "");
     }
     farm.write(".gitignore", "pyc\n");
     farm.write("src/deep/er/b.txt", "beta\n").write("src/deep/er-too", "");
     farm.passes();
-    assert_eq!((farm.read("src/deep/made").as_str(), farm.exists("src/deep/pyc")), ("made\n", false));
+    assert_eq!(
+        (farm.read("src/deep/made").as_str(), farm.exists("src/deep/pyc")),
+        ("made\n", false)
+    );
     farm.task("cmd = 'mark check; echo mended >src/deep/er/b.txt'");
     farm.falls_back("it changed its input src/deep/er/b.txt");
 }

@@ -14,9 +14,13 @@ fn files_bits_and_links_come_back_and_are_stored() {
          outputs = ['out', '!out/skipped', 'single', 'out/deep']",
     );
     let check = || {
-        assert_eq!([farm.read("out/link"), farm.read("out/empty"), farm.read("single")], ["alpha\n", "", "one\n"]);
+        assert_eq!(
+            [farm.read("out/link"), farm.read("out/empty"), farm.read("single")],
+            ["alpha\n", "", "one\n"]
+        );
         assert_eq!(fs::read_link(farm.path("out/link")).unwrap().to_str(), Some("deep/a"));
-        let is_executable = |file| farm.path(file).metadata().unwrap().permissions().mode() & 0o100 != 0;
+        let is_executable =
+            |file| farm.path(file).metadata().unwrap().permissions().mode() & 0o100 != 0;
         assert!(is_executable("out/run") && !is_executable("out/deep/a"));
         assert!(!farm.exists("undeclared") && !farm.exists("out/skipped"));
     };
@@ -35,14 +39,18 @@ fn globs_bring_back_only_what_they_match() {
     );
     farm.write(".gitignore", "*.other\n");
     farm.passes();
-    assert_eq!(files_under(farm.path("src")), ["src/a.gen", "src/a.txt", "src/top.gen"].map(|it| farm.path(it)));
+    assert_eq!(
+        files_under(farm.path("src")),
+        ["src/a.gen", "src/a.txt", "src/top.gen"].map(|it| farm.path(it))
+    );
     assert_eq!(files_under(farm.path("dist")), [farm.path("dist/a.whl")]);
     assert!(farm.exists("top.gen") && !farm.exists("top.other") && !farm.exists(".git/x.gen"));
 }
 
 #[test]
 fn a_failed_task_leaves_its_outputs_too() {
-    let farm = Farm::new("cmd = 'mark check; echo 1 failed >junit.xml; false'\noutputs = ['junit.xml']");
+    let farm =
+        Farm::new("cmd = 'mark check; echo 1 failed >junit.xml; false'\noutputs = ['junit.xml']");
     farm.remotely("", &["check"]).red();
     assert_eq!(farm.read("junit.xml"), "1 failed\n");
 }
@@ -62,8 +70,7 @@ fn an_output_that_is_already_right_is_left_alone() {
     assert_eq!(farm.read("out"), "same\n");
 }
 
-const NAMED_BY_INPUT: &str =
-    "cmd = 'mark check; f=out/$(cat src/a.txt); mkdir -p ${f%/*}; echo made >$f'\noutputs = ['out']";
+const NAMED_BY_INPUT: &str = "cmd = 'mark check; f=out/$(cat src/a.txt); mkdir -p ${f%/*}; echo made >$f'\noutputs = ['out']";
 
 #[test]
 fn what_the_task_no_longer_makes_is_removed() {
@@ -98,7 +105,9 @@ fn a_file_that_is_read_from_among_the_outputs_never_counts_as_made() {
     farm.remove("src/link");
     farm.passes().says("it did not make the output out/notes");
 
-    farm.task(&format!("{NAMED_BY_INPUT}\ndeps = ['lint']\n[tasks.lint]\ncmd = 'true'\ninputs = ['out/notes']"));
+    farm.task(&format!(
+        "{NAMED_BY_INPUT}\ndeps = ['lint']\n[tasks.lint]\ncmd = 'true'\ninputs = ['out/notes']"
+    ));
     farm.passes().says("it did not make the output out/notes");
     farm.task(NAMED_BY_INPUT).passes();
     assert_eq!(farm.read("out/notes"), "mine");
@@ -115,7 +124,9 @@ fn nothing_is_written_through_a_symlink() {
     farm.remove("out").symlink(farm.outside("elsewhere"), "out/in");
     farm.falls_back("its outputs cannot be written: out/in/f");
 
-    farm.remove("out").write(farm.outside("elsewhere/f"), "kept").symlink(farm.outside("elsewhere/f"), "out/in/f");
+    farm.remove("out")
+        .write(farm.outside("elsewhere/f"), "kept")
+        .symlink(farm.outside("elsewhere/f"), "out/in/f");
     farm.remotely("--no-cache", &["check"]).green().warns(0);
     assert_eq!(farm.read("out/in/f"), "made\n");
     assert_eq!(files_under(farm.outside("elsewhere")), [farm.outside("elsewhere/f")]);

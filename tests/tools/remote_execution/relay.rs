@@ -55,7 +55,8 @@ impl Call {
             let mut client = tonic::client::Grpc::new(self.upstream.clone());
             client.ready().await.unwrap();
             let request = Request::new(tokio_stream::iter(self.requests.clone()));
-            let mut stream = client.streaming(request, self.path.parse().unwrap(), Raw).await?.into_inner();
+            let mut stream =
+                client.streaming(request, self.path.parse().unwrap(), Raw).await?.into_inner();
             while messages.len() < count
                 && let Some(message) = stream.message().await?
             {
@@ -68,7 +69,8 @@ impl Call {
         Reply { messages, end: Some(ended.err().unwrap_or_else(|| Status::ok(""))) }
     }
 
-    /// Passes the call on, with `change` made to each message of the reply if the call is to `method`.
+    /// Passes the call on, with `change` made to each message of the reply if the call is to
+    /// `method`.
     pub fn altered<M: Message + Default>(&self, method: &str, change: impl Fn(&mut M)) -> Reply {
         let mut reply = self.forward();
         for bytes in reply.messages.iter_mut().filter(|_| self.method == method) {
@@ -119,12 +121,15 @@ impl Relay {
     ) -> Self {
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let _inside = runtime.enter();
-        let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap().with_nodelay(Some(true));
+        let incoming =
+            TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap().with_nodelay(Some(true));
         let port = incoming.local_addr().unwrap().port();
         let handler = Handler {
             answer: Arc::new(answer),
             calls: Arc::default(),
-            upstream: Endpoint::from_shared(format!("http://127.0.0.1:{upstream}")).unwrap().connect_lazy(),
+            upstream: Endpoint::from_shared(format!("http://127.0.0.1:{upstream}"))
+                .unwrap()
+                .connect_lazy(),
             path: String::new(),
         };
         let mut server = Server::builder();
@@ -181,14 +186,16 @@ impl StreamingService<Vec<u8>> for Method {
     fn call(&mut self, request: Request<Streaming<Vec<u8>>>) -> Self::Future {
         let Handler { answer, calls, upstream, path } = self.0.clone();
         Box::pin(async move {
-            let authorization = request.metadata().get("authorization").map(|it| it.to_str().unwrap().to_owned());
+            let authorization =
+                request.metadata().get("authorization").map(|it| it.to_str().unwrap().to_owned());
             let headers = request.metadata().clone();
             let requests = request.into_inner().collect::<Result<_, _>>().await?;
             let method = path.rsplit('/').next().unwrap().to_owned();
             let number = calls.lock().unwrap().iter().filter(|call| call.method == method).count();
             let call = Call { method, number, requests, authorization, headers, path, upstream };
             calls.lock().unwrap().push(call.clone());
-            let Reply { messages, end } = tokio::task::spawn_blocking(move || answer(&call)).await.unwrap();
+            let Reply { messages, end } =
+                tokio::task::spawn_blocking(move || answer(&call)).await.unwrap();
             let messages = tokio_stream::iter(messages).map(Ok);
             let stream: Self::ResponseStream = match end {
                 None => Box::pin(messages.chain(tokio_stream::pending())),

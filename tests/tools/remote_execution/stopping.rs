@@ -12,7 +12,11 @@ use crate::support::{Signal, wait_until};
 #[test]
 fn a_timeout_is_code_124_with_the_output_so_far() {
     let farm = Farm::new("cmd = 'mark check; echo so far; hold'\ntimeout = '1500ms'");
-    farm.remotely("", &["check"]).red().status("check", "timeout").reports("check", "code", 124).says("so far");
+    farm.remotely("", &["check"])
+        .red()
+        .status("check", "timeout")
+        .reports("check", "code", 124)
+        .says("so far");
     wait_until("the worker has stopped", || !farm.worker.is_holding());
 }
 
@@ -24,7 +28,10 @@ fn a_timeout_below_a_second_holds_too() {
 
 #[test]
 fn waiting_for_a_worker_counts_neither_as_running_nor_as_silence() {
-    let farm = Farm::with_flags("timeout = '3s'\n[tasks.long]\ncmd = 'hold'\nremote = true", &["--jobs=1"]);
+    let farm = Farm::with_flags(
+        "timeout = '3s'\n[tasks.long]\ncmd = 'hold'\nremote = true",
+        &["--jobs=1"],
+    );
     let mut long = farm.firsttry("run --remote long").spawn();
     long.await_that("the worker is busy", |_| farm.worker.is_holding());
     let mut waiting = farm.firsttry("run --remote check").spawn();
@@ -72,7 +79,9 @@ fn a_signal_does_not_wait_for_a_service_that_hangs() {
 #[test]
 fn the_services_own_time_limit_is_no_verdict() {
     let status = rpc::Status { code: tonic::Code::DeadlineExceeded.into(), ..Default::default() };
-    let farm = Farm::relayed("", move |call| call.with_response(|response| response.status = Some(status.clone())));
+    let farm = Farm::relayed("", move |call| {
+        call.with_response(|response| response.status = Some(status.clone()))
+    });
     farm.falls_back("the service's own time limit");
 }
 
@@ -81,14 +90,21 @@ fn a_task_that_stays_queued_or_outlasts_its_timeout_is_taken_back() {
     use proto::execution_stage::Value::{Executing, Queued};
     let stuck = |stage: proto::execution_stage::Value| {
         let farm = Farm::relayed("timeout = '5s'", move |call| {
-            let metadata = proto::ExecuteOperationMetadata { stage: stage.into(), ..Default::default() };
+            let metadata =
+                proto::ExecuteOperationMetadata { stage: stage.into(), ..Default::default() };
             let metadata = Some(Any { value: metadata.encode_to_vec(), ..Default::default() });
             let update = Operation { name: "stuck".into(), metadata, ..Default::default() };
-            if call.method == "Execute" { Reply { end: None, ..Reply::of(&update) } } else { call.forward() }
+            if call.method == "Execute" {
+                Reply { end: None, ..Reply::of(&update) }
+            } else {
+                call.forward()
+            }
         });
         (farm.firsttry("run --remote").spawn(), farm)
     };
-    for ((running, farm), reason) in [(stuck(Queued), "had no worker free"), (stuck(Executing), "after its timeout")] {
+    for ((running, farm), reason) in
+        [(stuck(Queued), "had no worker free"), (stuck(Executing), "after its timeout")]
+    {
         running.wait().miss().warns(1).says(reason);
         assert!(farm.take_calls().iter().any(|call| call.method == "CancelOperation"));
     }

@@ -21,31 +21,42 @@ fn to(method: &str, calls: &[Call]) -> Vec<Call> {
 }
 
 fn batched(calls: &[Call]) -> Vec<Vec<u8>> {
-    let batches = to("BatchUpdateBlobs", calls).into_iter().map(|it| it.request::<proto::BatchUpdateBlobsRequest>());
+    let batches = to("BatchUpdateBlobs", calls)
+        .into_iter()
+        .map(|it| it.request::<proto::BatchUpdateBlobsRequest>());
     batches.flat_map(|batch| batch.requests).map(|blob| blob.data).collect()
 }
 
 #[track_caller]
 fn assert_copied(farm: &Farm, name: &str) {
-    let [sent, received] = ["src", "out"].map(|folder| fs::read(farm.path(folder).join(name)).unwrap());
+    let [sent, received] =
+        ["src", "out"].map(|folder| fs::read(farm.path(folder).join(name)).unwrap());
     assert!(sent == received, "{name} came back changed");
 }
 
 #[test]
 fn small_blobs_go_in_batches_large_ones_in_streams_and_each_only_once() {
     let farm = Farm::relayed(COPY, Call::forward);
-    farm.write("src/large", noise(5 << 20, 1)).write("src/b.txt", "beta\n").write("src/twin.txt", "beta\n");
+    farm.write("src/large", noise(5 << 20, 1))
+        .write("src/b.txt", "beta\n")
+        .write("src/twin.txt", "beta\n");
     farm.passes();
     ["a.txt", "twin.txt", "large"].into_iter().for_each(|name| assert_copied(&farm, name));
     let calls = farm.take_calls();
-    assert_eq!(["BatchUpdateBlobs", "Write", "BatchReadBlobs"].map(|method| to(method, &calls).len()), [1, 1, 1]);
+    assert_eq!(
+        ["BatchUpdateBlobs", "Write", "BatchReadBlobs"].map(|method| to(method, &calls).len()),
+        [1, 1, 1]
+    );
     assert_eq!(batched(&calls).iter().filter(|blob| *blob == b"beta\n").count(), 1);
 
     farm.write("src/a.txt", "edited\n");
     farm.passes();
     let calls = farm.take_calls();
     assert_eq!(to("Write", &calls).len(), 0);
-    assert!(batched(&calls).contains(&b"edited\n".to_vec()) && !batched(&calls).contains(&b"beta\n".to_vec()));
+    assert!(
+        batched(&calls).contains(&b"edited\n".to_vec())
+            && !batched(&calls).contains(&b"beta\n".to_vec())
+    );
 }
 
 #[test]
@@ -56,14 +67,21 @@ fn the_services_limits_are_kept() {
             (cache.max_batch_total_size_bytes, cache.max_cas_blob_size_bytes) = (4000, 100_000);
         })
     });
-    (0..40).for_each(|number| _ = farm.write(format!("src/{number}"), noise(130 * number, number as u64)));
+    (0..40).for_each(|number| {
+        _ = farm.write(format!("src/{number}"), noise(130 * number, number as u64))
+    });
     farm.passes();
     (0..40).for_each(|number| assert_copied(&farm, &number.to_string()));
     let calls = farm.take_calls();
     assert!(to("BatchUpdateBlobs", &calls).iter().all(|call| call.requests[0].len() <= 4000));
     for call in to("BatchReadBlobs", &calls) {
         assert!(
-            call.request::<proto::BatchReadBlobsRequest>().digests.iter().map(|it| it.size_bytes).sum::<i64>() <= 4000
+            call.request::<proto::BatchReadBlobsRequest>()
+                .digests
+                .iter()
+                .map(|it| it.size_bytes)
+                .sum::<i64>()
+                <= 4000
         );
     }
 
@@ -74,15 +92,19 @@ fn the_services_limits_are_kept() {
 #[test]
 fn thousands_of_files_go_and_come_back() {
     let farm = Farm::new(COPY);
-    (0..2500).for_each(|number| _ = farm.write(format!("src/{}/{number}", number % 50), number.to_string()));
+    (0..2500).for_each(|number| {
+        _ = farm.write(format!("src/{}/{number}", number % 50), number.to_string())
+    });
     farm.passes();
     (0..2500).for_each(|number| assert_copied(&farm, &format!("{}/{number}", number % 50)));
 }
 
 #[test]
 fn the_instance_and_the_platform_are_named_in_requests() {
-    let farm =
-        Farm::relayed(&format!("{COPY}\n[execution.platform]\npool = 'large'\nOSFamily = 'linux'"), Call::forward);
+    let farm = Farm::relayed(
+        &format!("{COPY}\n[execution.platform]\npool = 'large'\nOSFamily = 'linux'"),
+        Call::forward,
+    );
     farm.write("src/large", noise(2 << 20, 1));
     farm.passes();
     let calls = farm.take_calls();
@@ -115,7 +137,9 @@ fn a_broken_upload_starts_again_and_a_broken_download_goes_on() {
     let farm = Farm::relayed(COPY, |call| match call.method.as_str() {
         "Write" if call.number == 0 => Reply::error(Status::unavailable("restarting")),
         // The first two read the lists of outputs and inputs.
-        "Read" if call.number == 2 => Reply { end: Some(Status::unavailable("restarting")), ..call.forward_up_to(2) },
+        "Read" if call.number == 2 => {
+            Reply { end: Some(Status::unavailable("restarting")), ..call.forward_up_to(2) }
+        }
         _ => call.forward(),
     });
     farm.write("src/large", noise(5 << 20, 1));

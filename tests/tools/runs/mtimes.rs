@@ -29,7 +29,8 @@ fn nor_the_bytecode_of_a_run_by_hand() {
     for prefix in ["", "moved"] {
         let mut p = Project::new();
         let python = set_up(&p, "python3", "-c print(__import__('sys').executable)");
-        p.set_env("PYTHONPYCACHEPREFIX", prefix).task(&format!("cmd = ['{python}', '-c', 'import a']"));
+        p.set_env("PYTHONPYCACHEPREFIX", prefix)
+            .task(&format!("cmd = ['{python}', '-c', 'import a']"));
         p.write(".gitignore", "*.pyc")
             .write("a.py", "assert 1")
             .shell(&format!("{python} -c 'import a'"))

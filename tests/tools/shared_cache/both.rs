@@ -26,7 +26,9 @@ fn a_fresh_clone_runs_nothing_and_gets_logs_and_outputs() {
 
 #[test]
 fn an_output_over_the_servers_limit_on_a_body() {
-    for server in [Server::nginx(), Server::turborepo_with(&[("BODY_LIMIT", &(4 << 20).to_string())])] {
+    for server in
+        [Server::nginx(), Server::turborepo_with(&[("BODY_LIMIT", &(4 << 20).to_string())])]
+    {
         let p = server.repository(BIG);
         writer(&p, "").output().green().warns(0);
         let other = p.clone_to("other");
@@ -58,10 +60,20 @@ fn a_file_damaged_on_the_servers_disk_is_noticed_and_mended() {
     for server in servers() {
         let p = server.repository(&BIG.replace("9000000 /dev/urandom", "200000 /dev/zero"));
         writer(&p, "").output().green();
-        let chunk = files_under(server.path("store")).into_iter().max_by_key(|it| it.metadata().unwrap().len());
-        fs::write(chunk.as_ref().unwrap(), vec![1; chunk.as_ref().unwrap().metadata().unwrap().len() as usize])
-            .unwrap();
-        writer(&p.clone_to("mender"), "").output().green().ran(&["big"]).warns(1).says("is damaged");
+        let chunk = files_under(server.path("store"))
+            .into_iter()
+            .max_by_key(|it| it.metadata().unwrap().len());
+        fs::write(
+            chunk.as_ref().unwrap(),
+            vec![1; chunk.as_ref().unwrap().metadata().unwrap().len() as usize],
+        )
+        .unwrap();
+        writer(&p.clone_to("mender"), "")
+            .output()
+            .green()
+            .ran(&["big"])
+            .warns(1)
+            .says("is damaged");
         let reader = p.clone_to("reader");
         reader.run("").hit().warns(0);
         assert_same_file(&p, &reader, "out/big");
@@ -75,11 +87,13 @@ fn writers_of_the_same_passes_at_once() {
         let clones = ["a", "b", "c"].map(|name| p.clone_to(name));
         let running = clones.each_ref().map(|clone| writer(clone, "--no-cache").spawn());
         running.into_iter().for_each(|run| _ = run.wait().green().warns(0));
-        // The Turborepo server writes in place, so uploads that overlap can tear an entry. A writer mends it.
+        // The Turborepo server writes in place, so uploads that overlap can tear an entry. A writer
+        // mends it.
         writer(&p.clone_to("mender"), "").output().green().expect(
             |it| {
-                let is_torn =
-                    |id: &String| it.task(id)["reason"].as_str().is_some_and(|why| why.contains("is damaged"));
+                let is_torn = |id: &String| {
+                    it.task(id)["reason"].as_str().is_some_and(|why| why.contains("is damaged"))
+                };
                 // Only the first entry with each kind of damage gets a warning.
                 let warnings = it.warnings();
                 it.marks.iter().all(is_torn)

@@ -23,7 +23,12 @@ fn an_entry_whose_content_was_cleaned_away_is_a_miss() {
     let p = server.repository(BIG);
     writer(&p, "").output().green();
     fs::remove_dir_all(server.path("store/cas")).unwrap();
-    p.clone_to("other").run("").green().ran(&["big"]).warns(1).says("has lost a part of its content");
+    p.clone_to("other")
+        .run("")
+        .green()
+        .ran(&["big"])
+        .warns(1)
+        .says("has lost a part of its content");
 }
 
 #[test]

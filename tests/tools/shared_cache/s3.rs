@@ -25,7 +25,9 @@ fn log_in(p: &mut Project, key: &str) {
 #[test]
 fn a_writer_fills_the_bucket_and_a_reader_runs_nothing() {
     let server = Server::moto(7);
-    let mut p = server.repository(&format!("{BIG}[tasks.check]\ncmd = 'mark check; test ! -e $TEST_FLAGS/broken'"));
+    let mut p = server.repository(&format!(
+        "{BIG}[tasks.check]\ncmd = 'mark check; test ! -e $TEST_FLAGS/broken'"
+    ));
     p.set_env("AWS_ENDPOINT_URL", server.url()).set_env("AWS_DEFAULT_REGION", "us-east-1");
     log_in(p.set_env("AWS_EC2_METADATA_DISABLED", "true"), "made-up made-up");
     let keys = p.command(format!("{MOTO}/python")).args(["-c", SET_UP]).output().green().stdout;
@@ -34,12 +36,31 @@ fn a_writer_fills_the_bucket_and_a_reader_runs_nothing() {
     log_in(&mut p, writers);
     log_in(&mut other, readers);
 
-    writer(&other, "check").output().miss().warns(1).says("403 Forbidden to an upload (AccessDenied)");
+    writer(&other, "check")
+        .output()
+        .miss()
+        .warns(1)
+        .says("403 Forbidden to an upload (AccessDenied)");
     writer(&p, "").output().green().warns(0);
     let verify = || other.remove(".firsttry").firsttry("run --verify-only");
-    verify().env("AWS_SECRET_ACCESS_KEY", "wrong").output().red().warns(1).says("SignatureDoesNotMatch");
-    verify().env("AWS_ACCESS_KEY_ID", "AKIAUNKNOWN").output().red().warns(1).says("InvalidAccessKeyId");
-    verify().env("FIRSTTRY_REMOTE_URL", "s3://passes/forbidden").output().red().warns(0).because("big", "no pass");
+    verify()
+        .env("AWS_SECRET_ACCESS_KEY", "wrong")
+        .output()
+        .red()
+        .warns(1)
+        .says("SignatureDoesNotMatch");
+    verify()
+        .env("AWS_ACCESS_KEY_ID", "AKIAUNKNOWN")
+        .output()
+        .red()
+        .warns(1)
+        .says("InvalidAccessKeyId");
+    verify()
+        .env("FIRSTTRY_REMOTE_URL", "s3://passes/forbidden")
+        .output()
+        .red()
+        .warns(0)
+        .because("big", "no pass");
     other.run("").hit().warns(0);
     assert_same_file(&p, &other, "out/big");
 

@@ -10,8 +10,10 @@ use tempfile::TempDir;
 use crate::support::team::{self, TOKEN};
 use crate::support::{Project, find_program, wait_until};
 
-const TURBOREPO: &str =
-    concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/turborepo/node_modules/turborepo-remote-cache/dist/cli.js");
+const TURBOREPO: &str = concat!(
+    env!("CARGO_MANIFEST_DIR"),
+    "/target/servers/turborepo/node_modules/turborepo-remote-cache/dist/cli.js"
+);
 pub const MOTO: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/moto/bin");
 const GUIDE: &str = include_str!("../../../docs/shared-cache.md");
 
@@ -32,15 +34,20 @@ impl Server {
 
     /// `listen_flags` follow its address, and `directives` go in its `server` block.
     pub fn nginx_with(listen_flags: &str, directives: &str) -> Self {
-        let location = GUIDE.split("```nginx").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+        let location =
+            GUIDE.split("```nginx").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
         let location = location.replace("/var/cache/firsttry", "store").replace("/etc/nginx/", "");
-        let temporary = ["client_body", "fastcgi", "proxy", "scgi", "uwsgi"].map(|it| format!("{it}_temp_path tmp;"));
+        let temporary = ["client_body", "fastcgi", "proxy", "scgi", "uwsgi"]
+            .map(|it| format!("{it}_temp_path tmp;"));
         let program = Some(PathBuf::from("/usr/sbin/nginx")).filter(|it| it.exists());
         let program = program.unwrap_or_else(|| find_program("nginx"));
         let command = |home: &Path, port: u16| {
-            let server = format!("server {{ listen 127.0.0.1:{port} {listen_flags}; {directives} {location} }}");
+            let server = format!(
+                "server {{ listen 127.0.0.1:{port} {listen_flags}; {directives} {location} }}"
+            );
             let http = format!("http {{ access_log access.log; {} {server} }}", temporary.concat());
-            let config = format!("daemon off; master_process off; pid nginx.pid; events {{}} {http}");
+            let config =
+                format!("daemon off; master_process off; pid nginx.pid; events {{}} {http}");
             fs::write(home.join("nginx.conf"), config).unwrap();
             fs::write(home.join("firsttry-writers"), "ci:{PLAIN}password\n").unwrap();
             let mut nginx = Command::new(&program);
@@ -58,12 +65,20 @@ impl Server {
         assert!(Path::new(TURBOREPO).exists(), "run .ci/install first");
         let command = |home: &Path, port: u16| {
             let mut node = Command::new(find_program("node"));
-            node.arg(TURBOREPO).env("PORT", port.to_string()).env("STORAGE_PATH", home.join("store"));
-            node.envs([("HOST", "127.0.0.1"), ("TURBO_TOKEN", "t0ken"), ("STORAGE_PROVIDER", "local")]);
+            node.arg(TURBOREPO)
+                .env("PORT", port.to_string())
+                .env("STORAGE_PATH", home.join("store"));
+            node.envs([
+                ("HOST", "127.0.0.1"),
+                ("TURBO_TOKEN", "t0ken"),
+                ("STORAGE_PROVIDER", "local"),
+            ]);
             node.env("STORAGE_PATH_USE_TMP_FOLDER", "false").envs(variables.iter().copied());
             node
         };
-        Self::start(team::turborepo, "t0ken", command, |server| server.output().contains("Server listening"))
+        Self::start(team::turborepo, "t0ken", command, |server| {
+            server.output().contains("Server listening")
+        })
     }
 
     /// An S3 server that checks signatures and permissions after its first `unchecked` requests.
@@ -75,7 +90,12 @@ impl Server {
                 .env("INITIAL_NO_AUTH_ACTION_COUNT", unchecked.to_string());
             moto
         };
-        Self::start(|_| team::bazel("s3://passes/team"), "", command, |server| server.output().contains("Running on"))
+        Self::start(
+            |_| team::bazel("s3://passes/team"),
+            "",
+            command,
+            |server| server.output().contains("Running on"),
+        )
     }
 
     fn start(
@@ -91,9 +111,15 @@ impl Server {
             let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
             let log = File::create(home.path().join("output")).unwrap();
             let mut command = command(home.path(), port);
-            command.current_dir(&home).stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
+            command
+                .current_dir(&home)
+                .stdin(Stdio::null())
+                .stdout(log.try_clone().unwrap())
+                .stderr(log);
             let mut server = Self { port, remote, token, process: command.spawn().unwrap(), home };
-            wait_until("the server starts", || is_listening(&server) || server.process.try_wait().unwrap().is_some());
+            wait_until("the server starts", || {
+                is_listening(&server) || server.process.try_wait().unwrap().is_some()
+            });
             if is_listening(&server) {
                 return server;
             }

@@ -16,11 +16,13 @@ const MAKE_CERTIFICATES: &str = "
     $new -subj /CN=cache -keyout cache.key -out cache.pem -CA authority.pem -CAkey authority.key \
         -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1,DNS:cache.invalid";
 
-/// nginx with a certificate for 127.0.0.1 and cache.invalid, and a repository that trusts its issuer.
+/// nginx with a certificate for 127.0.0.1 and cache.invalid, and a repository that trusts its
+/// issuer.
 fn secure(directives: &str) -> (Server, Project) {
     let mut p = repository("", BUILD);
     p.shell(MAKE_CERTIFICATES).cwd(p.outside("")).output().code(0);
-    let [certificate, key, authority] = ["cache.pem", "cache.key", "authority.pem"].map(|name| p.outside(name));
+    let [certificate, key, authority] =
+        ["cache.pem", "cache.key", "authority.pem"].map(|name| p.outside(name));
     let server = Server::nginx_with(
         "ssl",
         &format!("ssl_certificate {certificate:?}; ssl_certificate_key {key:?}; {directives}"),
@@ -43,11 +45,26 @@ fn a_certificate_from_a_trusted_root_is_accepted() {
 fn no_request_goes_to_a_server_that_is_not_vouched_for() {
     let (server, p) = secure("");
     let run = || writer(&p, "--no-cache");
-    run().env("SSL_CERT_FILE", p.outside("stranger.pem")).output().green().warns(1).says("certificate");
+    run()
+        .env("SSL_CERT_FILE", p.outside("stranger.pem"))
+        .output()
+        .green()
+        .warns(1)
+        .says("certificate");
     run().env_remove("SSL_CERT_FILE").output().green().warns(1).says("certificate");
-    run().env("SSL_CERT_FILE", p.outside("missing.pem")).output().green().warns(1).says("certificate");
+    run()
+        .env("SSL_CERT_FILE", p.outside("missing.pem"))
+        .output()
+        .green()
+        .warns(1)
+        .says("certificate");
     let other_name = format!("https://localhost:{}", server.port);
-    run().env("FIRSTTRY_REMOTE_URL", other_name).output().green().warns(1).says("not valid for name");
+    run()
+        .env("FIRSTTRY_REMOTE_URL", other_name)
+        .output()
+        .green()
+        .warns(1)
+        .says("not valid for name");
     assert_eq!(fs::read_to_string(server.path("access.log")).unwrap(), "");
 }
 
@@ -63,12 +80,16 @@ fn a_redirect_to_clear_text_is_not_followed() {
 fn a_proxy_carries_the_requests_without_seeing_the_token() {
     let (server, mut p) = secure("");
     let (proxy, seen) = tunnel_to(server.port);
-    p.set_env("FIRSTTRY_REMOTE_URL", "https://cache.invalid").set_env("HTTPS_PROXY", format!("http://me:mine@{proxy}"));
+    p.set_env("FIRSTTRY_REMOTE_URL", "https://cache.invalid")
+        .set_env("HTTPS_PROXY", format!("http://me:mine@{proxy}"));
     writer(&p, "").output().green().warns(0);
     p.clone_to("other").run("").hit().warns(0);
 
     let seen = String::from_utf8_lossy(&seen.lock().unwrap()).into_owned();
-    assert!(seen.starts_with("CONNECT cache.invalid:443 ") && seen.contains("Proxy-Authorization: Basic bWU6bWluZQ=="));
+    assert!(
+        seen.starts_with("CONNECT cache.invalid:443 ")
+            && seen.contains("Proxy-Authorization: Basic bWU6bWluZQ==")
+    );
     assert!(!seen.contains("Y2k6cGFzc3dvcmQ") && !seen.contains("/ac/"));
 }
 

@@ -26,7 +26,10 @@ impl BlobId {
     /// Reads a digest that the service sent.
     pub fn parse(digest: Option<&proto::Digest>) -> Result<Self, Stop> {
         let parsed = digest.and_then(|sent| {
-            Some(Self { hash: Digest::from_hex(&sent.hash)?, size: sent.size_bytes.try_into().ok()? })
+            Some(Self {
+                hash: Digest::from_hex(&sent.hash)?,
+                size: sent.size_bytes.try_into().ok()?,
+            })
         });
         parsed.ok_or_else(|| Stop::service("sent a malformed digest"))
     }
@@ -94,7 +97,10 @@ impl FileHashes {
     ) -> io::Result<(BlobId, bool)> {
         let status = FileStatus::of(path)?;
         let hash = || hash_file(path, is_cancelled).map_err(|error| error.kind());
-        Ok((self.0.get((path.to_owned(), workspace.trusted_stamp(&status)), hash)?, status.is_executable()))
+        Ok((
+            self.0.get((path.to_owned(), workspace.trusted_stamp(&status)), hash)?,
+            status.is_executable(),
+        ))
     }
 }
 
@@ -110,8 +116,12 @@ fn hash_file(path: &Path, is_cancelled: &dyn Fn() -> bool) -> io::Result<BlobId>
     Err(io::ErrorKind::Interrupted.into())
 }
 
-/// Parts `ids` into those that need a stream each, and batches whose messages stay within `limit` bytes.
-pub fn streams_and_batches(ids: impl IntoIterator<Item = BlobId>, limit: u64) -> (Vec<BlobId>, Vec<Vec<BlobId>>) {
+/// Parts `ids` into those that need a stream each, and batches whose messages stay within `limit`
+/// bytes.
+pub fn streams_and_batches(
+    ids: impl IntoIterator<Item = BlobId>,
+    limit: u64,
+) -> (Vec<BlobId>, Vec<Vec<BlobId>>) {
     /// More than a digest and the framing around one blob take.
     const OVERHEAD: u64 = 128;
     let (mut streams, mut batches, mut room) = (Vec::new(), Vec::<Vec<BlobId>>::new(), 0);

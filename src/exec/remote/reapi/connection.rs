@@ -43,7 +43,10 @@ pub struct Headers {
 impl Interceptor for Headers {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
         let headers = request.metadata_mut();
-        headers.insert_bin("build.bazel.remote.execution.v2.requestmetadata-bin", self.metadata.clone());
+        headers.insert_bin(
+            "build.bazel.remote.execution.v2.requestmetadata-bin",
+            self.metadata.clone(),
+        );
         if let Some((name, value)) = &self.token {
             headers.insert(name.clone(), value.clone());
         }
@@ -70,29 +73,48 @@ impl Connection {
     /// Connects with the first request.
     pub fn open(execution: &Execution, credentials: &Credentials) -> Result<Self, Stop> {
         credentials.check_server().map_err(Stop::service)?;
-        let unusable = |error: &dyn std::error::Error| Stop::service(format!("cannot be reached: {}", cause(error)));
-        let runtime =
-            Builder::new_multi_thread().worker_threads(1).enable_all().build().map_err(|error| unusable(&error))?;
+        let unusable = |error: &dyn std::error::Error| {
+            Stop::service(format!("cannot be reached: {}", cause(error)))
+        };
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build()
+            .map_err(|error| unusable(&error))?;
         let (Origin { host, port, .. }, is_tls) = (&execution.address, execution.address.is_tls());
-        let mut endpoint = Endpoint::from_shared(format!("{}://{host}:{port}", if is_tls { "https" } else { "http" }));
+        let mut endpoint = Endpoint::from_shared(format!(
+            "{}://{host}:{port}",
+            if is_tls { "https" } else { "http" }
+        ));
         if is_tls {
-            let mut tls = ClientTlsConfig::new().with_native_roots().domain_name(host.trim_matches(['[', ']']));
+            let mut tls = ClientTlsConfig::new()
+                .with_native_roots()
+                .domain_name(host.trim_matches(['[', ']']));
             if let Some(identity) = &credentials.identity {
                 tls = tls.identity(identity.clone());
             }
             endpoint = endpoint.and_then(|endpoint| endpoint.tls_config(tls));
         }
         let endpoint = endpoint.map_err(|error| unusable(&error))?;
-        let tool = proto::ToolDetails { tool_name: "firsttry".into(), tool_version: env!("CARGO_PKG_VERSION").into() };
-        let metadata =
-            proto::RequestMetadata { tool_details: Some(tool), tool_invocation_id: blob::uuid(), ..Default::default() };
+        let tool = proto::ToolDetails {
+            tool_name: "firsttry".into(),
+            tool_version: env!("CARGO_PKG_VERSION").into(),
+        };
+        let metadata = proto::RequestMetadata {
+            tool_details: Some(tool),
+            tool_invocation_id: blob::uuid(),
+            ..Default::default()
+        };
         let headers = Headers {
             token: credentials.header.clone(),
             metadata: BinaryMetadataValue::from_bytes(&metadata.encode_to_vec()),
         };
         Ok(Self {
             instance: execution.instance.clone(),
-            transport: InterceptedService::new(runtime.block_on(async { endpoint.connect_lazy() }), headers),
+            transport: InterceptedService::new(
+                runtime.block_on(async { endpoint.connect_lazy() }),
+                headers,
+            ),
             runtime: runtime.handle().clone(),
             owned_runtime: Some(runtime),
             last_heard: Mutex::new(Instant::now()),
@@ -106,7 +128,11 @@ impl Connection {
 
     /// The ByteStream name of `rest` in this instance.
     pub fn resource(&self, rest: impl std::fmt::Display) -> String {
-        if self.instance.is_empty() { rest.to_string() } else { format!("{}/{rest}", self.instance) }
+        if self.instance.is_empty() {
+            rest.to_string()
+        } else {
+            format!("{}/{rest}", self.instance)
+        }
     }
 
     pub async fn capabilities(&self) -> Result<Response<proto::ServerCapabilities>, Status> {
@@ -169,7 +195,9 @@ impl TaskConnection<'_> {
             }
             request().await
         };
-        self.with_deadline(bytes, attempts)?.map(Response::into_inner).map_err(|status| failure(method, &status))
+        self.with_deadline(bytes, attempts)?
+            .map(Response::into_inner)
+            .map_err(|status| failure(method, &status))
     }
 
     /// Waits for what needs no longer than moving `bytes` does.
@@ -178,7 +206,8 @@ impl TaskConnection<'_> {
         self.wait(work, async { sleep(limit).await })
     }
 
-    /// Waits for what may take long, while the service shows that it is there. `None` after `limit`.
+    /// Waits for what may take long, while the service shows that it is there. `None` after
+    /// `limit`.
     pub fn while_responsive<T>(
         self,
         limit: Option<Duration>,
@@ -188,7 +217,8 @@ impl TaskConnection<'_> {
         self.wait(limited, self.connection.falls_silent())
     }
 
-    /// Sleeps after the trouble of attempt number `attempt`, from 0. False if there is to be no other.
+    /// Sleeps after the trouble of attempt number `attempt`, from 0. False if there is to be no
+    /// other.
     pub fn pause_to_retry(self, status: &Status, attempt: usize) -> Result<bool, Stop> {
         match RETRY_PAUSES.get(attempt).filter(|_| is_transient(status)) {
             Some(pause) => self.pause(*pause).map(|()| true),
@@ -200,7 +230,11 @@ impl TaskConnection<'_> {
         self.with_deadline(0, async { sleep(time).await })
     }
 
-    fn wait<T>(self, work: impl Future<Output = T>, gives_up: impl Future<Output = ()>) -> Result<T, Stop> {
+    fn wait<T>(
+        self,
+        work: impl Future<Output = T>,
+        gives_up: impl Future<Output = ()>,
+    ) -> Result<T, Stop> {
         let connection = self.connection;
         let silent = || Stop::service("does not answer");
         let cancelled = async {
@@ -239,7 +273,9 @@ pub fn failure(method: &str, status: &Status) -> Stop {
     let said = format!("{:?}: {}", status.code(), status.message());
     Stop::service(match (status.source(), status.code()) {
         (Some(source), _) => format!("cannot be reached: {}", cause(source)),
-        (_, Code::Unauthenticated | Code::PermissionDenied) => format!("wants another {TOKEN_VARIABLE} ({said})"),
+        (_, Code::Unauthenticated | Code::PermissionDenied) => {
+            format!("wants another {TOKEN_VARIABLE} ({said})")
+        }
         _ => format!("answered {method} with {said}"),
     })
 }
@@ -250,7 +286,10 @@ pub fn transient_status(status: Option<&bazel_remote_apis::google::rpc::Status>)
 }
 
 /// The status of one blob of a batch, or of an execution, as an error.
-pub fn check(method: &str, status: Option<&bazel_remote_apis::google::rpc::Status>) -> Result<(), Stop> {
+pub fn check(
+    method: &str,
+    status: Option<&bazel_remote_apis::google::rpc::Status>,
+) -> Result<(), Stop> {
     match status.filter(|status| status.code != 0) {
         Some(status) => Err(failure(method, &Status::new(status.code.into(), &status.message))),
         None => Ok(()),
@@ -284,15 +323,21 @@ impl Limits {
         if high.is_some_and(|version| (version.major, version.minor) < (2, 1))
             || low.is_some_and(|version| version.major > 2)
         {
-            return Err(Stop::service("does not speak version 2.1 of the protocol, or a later 2.x"));
+            return Err(Stop::service(
+                "does not speak version 2.1 of the protocol, or a later 2.x",
+            ));
         }
         let sha256 = DigestFunction::Sha256 as i32;
-        let executes = execution.digest_function == sha256 || execution.digest_functions.contains(&sha256);
-        if !executes || !(cache.digest_functions.is_empty() || cache.digest_functions.contains(&sha256)) {
+        let executes =
+            execution.digest_function == sha256 || execution.digest_functions.contains(&sha256);
+        if !executes
+            || !(cache.digest_functions.is_empty() || cache.digest_functions.contains(&sha256))
+        {
             let other = execution.digest_function().as_str_name();
             return Err(Stop::service(format!("does not take SHA256 digests (it uses {other})")));
         }
-        let limit = |bytes: i64| u64::try_from(bytes).ok().filter(|&bytes| bytes > 0).unwrap_or(u64::MAX);
+        let limit =
+            |bytes: i64| u64::try_from(bytes).ok().filter(|&bytes| bytes > 0).unwrap_or(u64::MAX);
         Ok(Self {
             batch_bytes: limit(cache.max_batch_total_size_bytes).min(MAX_BATCH_SIZE),
             blob_bytes: limit(cache.max_cas_blob_size_bytes),

@@ -27,11 +27,18 @@ impl Credentials {
     pub fn from_environment(address: &Origin, chosen_by: ChosenBy) -> Result<Self> {
         let token = variable(TOKEN_VARIABLE);
         let header = token.as_deref().map(|token| header(token, address)).transpose()?;
-        let bind = |token: &str| token_binding::bind(token, &address.host, address.port, chosen_by).err();
-        Ok(Self { token_is_for: token.as_deref().and_then(bind), token, header, identity: identity(address)? })
+        let bind =
+            |token: &str| token_binding::bind(token, &address.host, address.port, chosen_by).err();
+        Ok(Self {
+            token_is_for: token.as_deref().and_then(bind),
+            token,
+            header,
+            identity: identity(address)?,
+        })
     }
 
-    /// Fails if the token must not go to this service. The error follows the service's address in a sentence.
+    /// Fails if the token must not go to this service. The error follows the service's address in a
+    /// sentence.
     pub fn check_server(&self) -> Result<(), String> {
         match &self.token_is_for {
             Some(server) => Err(format!(
@@ -44,31 +51,38 @@ impl Credentials {
 
     /// A service may quote the token that it refuses.
     pub fn hide_in(&self, message: &str) -> String {
-        self.token.as_ref().map_or_else(|| message.to_owned(), |token| message.replace(token, "***"))
+        self.token
+            .as_ref()
+            .map_or_else(|| message.to_owned(), |token| message.replace(token, "***"))
     }
 }
 
 /// `None` if it is unset or empty.
 pub fn variable(name: &str) -> Option<String> {
-    Some(std::env::var_os(name)?.to_string_lossy().trim().to_owned()).filter(|value| !value.is_empty())
+    Some(std::env::var_os(name)?.to_string_lossy().trim().to_owned())
+        .filter(|value| !value.is_empty())
 }
 
 fn header(token: &str, address: &Origin) -> Result<(AsciiMetadataKey, AsciiMetadataValue)> {
     if !address.is_private() {
-        return Err(Error::environment(format!("{TOKEN_VARIABLE} would go to {address} in clear text"))
-            .hint("use a grpcs:// url, or unset the variable"));
+        return Err(Error::environment(format!(
+            "{TOKEN_VARIABLE} would go to {address} in clear text"
+        ))
+        .hint("use a grpcs:// url, or unset the variable"));
     }
     let (name, value) = match variable(HEADER_VARIABLE) {
         Some(name) => (name, token.to_owned()),
         None => ("authorization".into(), format!("Bearer {token}")),
     };
     let name = AsciiMetadataKey::from_bytes(name.as_bytes()).map_err(|_| {
-        Error::environment(format!("{HEADER_VARIABLE} is not the name of a header"))
-            .hint(format!("give only the name, such as x-buildbuddy-api-key; the value goes in {TOKEN_VARIABLE}"))
+        Error::environment(format!("{HEADER_VARIABLE} is not the name of a header")).hint(format!(
+            "give only the name, such as x-buildbuddy-api-key; the value goes in {TOKEN_VARIABLE}"
+        ))
     })?;
     let value = AsciiMetadataValue::try_from(value).ok().filter(|_| token.is_ascii());
-    let mut value =
-        value.ok_or_else(|| Error::environment(format!("{TOKEN_VARIABLE} holds a character that no token has")))?;
+    let mut value = value.ok_or_else(|| {
+        Error::environment(format!("{TOKEN_VARIABLE} holds a character that no token has"))
+    })?;
     value.set_sensitive(true);
     Ok((name, value))
 }
@@ -77,14 +91,16 @@ fn identity(address: &Origin) -> Result<Option<Identity>> {
     let read = |file: &str| std::fs::read(file).map_err(cannot("read", file.as_ref()));
     match (variable(CERTIFICATE_VARIABLE), variable(KEY_VARIABLE)) {
         (None, None) => Ok(None),
-        (Some(_), Some(_)) if !address.is_tls() => {
-            Err(Error::environment(format!("{CERTIFICATE_VARIABLE} needs a grpcs:// url, not {address}")))
-        }
+        (Some(_), Some(_)) if !address.is_tls() => Err(Error::environment(format!(
+            "{CERTIFICATE_VARIABLE} needs a grpcs:// url, not {address}"
+        ))),
         // The key itself in place of its path must not be repeated in an error.
         (Some(certificate), Some(key)) if !certificate.contains('\n') && !key.contains('\n') => {
             Ok(Some(Identity::from_pem(read(&certificate)?, read(&key)?)))
         }
-        _ => Err(Error::environment(format!("{CERTIFICATE_VARIABLE} and {KEY_VARIABLE} must each name a PEM file"))),
+        _ => Err(Error::environment(format!(
+            "{CERTIFICATE_VARIABLE} and {KEY_VARIABLE} must each name a PEM file"
+        ))),
     }
 }
 

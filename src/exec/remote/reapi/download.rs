@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 
-use bazel_remote_apis::google::bytestream::{ReadRequest, ReadResponse, byte_stream_client::ByteStreamClient};
+use bazel_remote_apis::google::bytestream::{
+    ReadRequest, ReadResponse, byte_stream_client::ByteStreamClient,
+};
 use tonic::{Status, Streaming};
 
 use super::blob::{self, BlobId, Hasher};
@@ -28,14 +30,25 @@ pub fn each(
             take(id, &mut bytes.as_slice()).map_err(cannot_write)?;
         }
     }
-    empty.into_iter().chain(streams).try_for_each(|id| stream(caller, id, |content| take(id, content)))
+    empty
+        .into_iter()
+        .chain(streams)
+        .try_for_each(|id| stream(caller, id, |content| take(id, content)))
 }
 
 /// Writes the command's output to `log`.
-pub fn logs(caller: TaskConnection, result: &proto::ActionResult, log: &mut dyn Write) -> Result<(), Stop> {
-    for (inline, digest) in [(&result.stdout_raw, &result.stdout_digest), (&result.stderr_raw, &result.stderr_digest)] {
+pub fn logs(
+    caller: TaskConnection,
+    result: &proto::ActionResult,
+    log: &mut dyn Write,
+) -> Result<(), Stop> {
+    for (inline, digest) in
+        [(&result.stdout_raw, &result.stdout_digest), (&result.stderr_raw, &result.stderr_digest)]
+    {
         match digest.as_ref().filter(|digest| digest.size_bytes != 0 && inline.is_empty()) {
-            Some(digest) => stream(caller, BlobId::parse(Some(digest))?, |content| io::copy(content, log).map(drop))?,
+            Some(digest) => stream(caller, BlobId::parse(Some(digest))?, |content| {
+                io::copy(content, log).map(drop)
+            })?,
             None => log.write_all(inline).map_err(cannot_write)?,
         }
     }
@@ -48,8 +61,14 @@ pub fn stream<T>(
     id: BlobId,
     take: impl FnOnce(&mut dyn Read) -> io::Result<T>,
 ) -> Result<T, Stop> {
-    let mut reader =
-        BlobReader { caller, id, stream: None, chunk: io::Cursor::default(), hasher: Hasher::default(), stop: None };
+    let mut reader = BlobReader {
+        caller,
+        id,
+        stream: None,
+        chunk: io::Cursor::default(),
+        hasher: Hasher::default(),
+        stop: None,
+    };
     take(&mut reader).map_err(|error| reader.stop.unwrap_or_else(|| cannot_write(error)))
 }
 
@@ -60,8 +79,14 @@ fn read_batch(caller: TaskConnection, ids: &[BlobId]) -> Result<Vec<(BlobId, Vec
         ..Default::default()
     };
     let reply = caller.request("BatchReadBlobs", ids.iter().map(|id| id.size).sum(), || async {
-        let reply = Storage::new(caller.connection.transport()).batch_read_blobs(request.clone()).await?;
-        match reply.get_ref().responses.iter().find_map(|blob| connection::transient_status(blob.status.as_ref())) {
+        let reply =
+            Storage::new(caller.connection.transport()).batch_read_blobs(request.clone()).await?;
+        match reply
+            .get_ref()
+            .responses
+            .iter()
+            .find_map(|blob| connection::transient_status(blob.status.as_ref()))
+        {
             Some(status) => Err(status),
             None => Ok(reply),
         }
@@ -94,7 +119,11 @@ impl BlobReader<'_> {
     fn next_chunk(&mut self) -> Result<Vec<u8>, Stop> {
         let (caller, left) = (self.caller, self.id.size - self.hasher.size);
         if left == 0 {
-            return if self.hasher.id() == self.id { Ok(Vec::new()) } else { Err(digest_mismatch()) };
+            return if self.hasher.id() == self.id {
+                Ok(Vec::new())
+            } else {
+                Err(digest_mismatch())
+            };
         }
         let mut attempt = 0;
         loop {
@@ -104,7 +133,9 @@ impl BlobReader<'_> {
                     return Ok(bytes);
                 }
                 Ok(_) => return Err(digest_mismatch()),
-                Err(status) if caller.pause_to_retry(&status, attempt)? => (self.stream, attempt) = (None, attempt + 1),
+                Err(status) if caller.pause_to_retry(&status, attempt)? => {
+                    (self.stream, attempt) = (None, attempt + 1);
+                }
                 Err(status) => return Err(connection::failure("Read", &status)),
             }
         }
@@ -116,10 +147,16 @@ impl BlobReader<'_> {
             Some(stream) => stream,
             none => {
                 let connection = self.caller.connection;
-                let (resource_name, read_offset) = (connection.resource(self.id), self.hasher.size as i64);
-                let mut client =
-                    ByteStreamClient::new(connection.transport()).max_decoding_message_size(MAX_REPLY_SIZE);
-                none.insert(client.read(ReadRequest { resource_name, read_offset, read_limit: 0 }).await?.into_inner())
+                let (resource_name, read_offset) =
+                    (connection.resource(self.id), self.hasher.size as i64);
+                let mut client = ByteStreamClient::new(connection.transport())
+                    .max_decoding_message_size(MAX_REPLY_SIZE);
+                none.insert(
+                    client
+                        .read(ReadRequest { resource_name, read_offset, read_limit: 0 })
+                        .await?
+                        .into_inner(),
+                )
             }
         };
         loop {

@@ -38,7 +38,12 @@ impl Inputs {
         let (workspace, is_cancelled) = (job.workspace, job.is_cancelled);
         let below_root = job.files.iter().map(|file| file.under(workspace.root()));
         let wanted: BTreeSet<PathBuf> = below_root.chain(job.followed.iter().cloned()).collect();
-        let mut plan = InputPlan { job, items: BTreeMap::new(), places: HashMap::new(), links_out: Vec::new() };
+        let mut plan = InputPlan {
+            job,
+            items: BTreeMap::new(),
+            places: HashMap::new(),
+            links_out: Vec::new(),
+        };
         wanted.iter().try_for_each(|path| plan.add(path))?;
         let cwd = job.task.cwd.under(workspace.root());
         if cwd.is_dir() {
@@ -54,9 +59,13 @@ impl Inputs {
             let node = match item {
                 PlannedNode::Folder => Node::Folder,
                 PlannedNode::Link(text) if text.is_absolute() && !limits.allows_absolute_links => {
-                    return Err(Stop::task(format!("the link {name} is absolute, which the service does not take")));
+                    return Err(Stop::task(format!(
+                        "the link {name} is absolute, which the service does not take"
+                    )));
                 }
-                PlannedNode::Link(text) => Node::Link(text.to_str().ok_or_else(|| not_text(&name))?.to_owned()),
+                PlannedNode::Link(text) => {
+                    Node::Link(text.to_str().ok_or_else(|| not_text(&name))?.to_owned())
+                }
                 PlannedNode::File(source) => {
                     let read = hashes.of_file(&source, workspace, is_cancelled);
                     let (id, is_executable) = read.map_err(|error| unreadable(&name, &error))?;
@@ -66,7 +75,10 @@ impl Inputs {
             Ok((join(WORKSPACE, &name)?, node))
         };
         Ok(Self {
-            root: join(WORKSPACE, &RelPath::inside(&workspace.top, workspace.root()).unwrap_or_default())?,
+            root: join(
+                WORKSPACE,
+                &RelPath::inside(&workspace.top, workspace.root()).unwrap_or_default(),
+            )?,
             nodes: plan.items.into_par_iter().map(to_node).collect::<Result<_, _>>()?,
         })
     }
@@ -99,9 +111,15 @@ struct InputPlan<'a> {
 impl InputPlan<'_> {
     fn add(&mut self, path: &Path) -> Result<(), Stop> {
         let name = || RelPath::inside(&self.job.workspace.top, path).unwrap_or_default();
-        let is_link = fs::symlink_metadata(path).map_err(|error| unreadable(&name(), &error))?.is_symlink();
-        let text = is_link.then(|| fs::read_link(path)).transpose().map_err(|error| unreadable(&name(), &error))?;
-        let (Some(folder), Some(file_name)) = (path.parent(), path.file_name()) else { return Ok(()) };
+        let is_link =
+            fs::symlink_metadata(path).map_err(|error| unreadable(&name(), &error))?.is_symlink();
+        let text = is_link
+            .then(|| fs::read_link(path))
+            .transpose()
+            .map_err(|error| unreadable(&name(), &error))?;
+        let (Some(folder), Some(file_name)) = (path.parent(), path.file_name()) else {
+            return Ok(());
+        };
         let place = self.place_of_folder(folder).join(file_name);
         if is_link && self.leads_out(path) {
             self.links_out.push(place.clone());
@@ -117,18 +135,26 @@ impl InputPlan<'_> {
     /// What stands at `place` for the link at `path`, so that it leads to the same content there.
     fn link(&mut self, path: &Path, place: &Path, text: PathBuf) -> PlannedNode {
         // A link that the key holds by its text alone, or that leads nowhere, goes as it is.
-        let Some(target) = path.canonicalize().ok().filter(|_| self.job.followed.contains(path)) else {
+        let Some(target) = path.canonicalize().ok().filter(|_| self.job.followed.contains(path))
+        else {
             return PlannedNode::Link(text);
         };
         let (top, folder) = (&self.job.workspace.top, place.parent().unwrap_or(place));
-        let Some((inside, start)) = RelPath::inside(top, &target).zip(RelPath::inside(top, folder)) else {
-            return if target.is_file() { PlannedNode::File(target) } else { PlannedNode::Link(text) };
+        let Some((inside, start)) = RelPath::inside(top, &target).zip(RelPath::inside(top, folder))
+        else {
+            return if target.is_file() {
+                PlannedNode::File(target)
+            } else {
+                PlannedNode::Link(text)
+            };
         };
-        let item = if target.is_file() { PlannedNode::File(target.clone()) } else { PlannedNode::Folder };
+        let item =
+            if target.is_file() { PlannedNode::File(target.clone()) } else { PlannedNode::Folder };
         self.items.entry(target.clone()).or_insert(item);
 
         let next = normalize(&folder.join(&text));
-        let next_is_sent = self.job.followed.contains(&next) && next.canonicalize().is_ok_and(|real| real == target);
+        let next_is_sent = self.job.followed.contains(&next)
+            && next.canonicalize().is_ok_and(|real| real == target);
         if stays_inside(&start, &text) && (next == target || next_is_sent) {
             return PlannedNode::Link(text);
         }
@@ -140,21 +166,25 @@ impl InputPlan<'_> {
     /// otherwise under the name it is known by.
     fn place_of_folder(&mut self, folder: &Path) -> PathBuf {
         let top = &self.job.workspace.top;
-        let (Some(parent), Some(name)) = (folder.parent().filter(|above| above.starts_with(top)), folder.file_name())
+        let (Some(parent), Some(name)) =
+            (folder.parent().filter(|above| above.starts_with(top)), folder.file_name())
         else {
             return folder.to_owned();
         };
         if let Some(place) = self.places.get(folder) {
             return place.clone();
         }
-        let target = self.job.followed.contains(folder).then(|| folder.canonicalize().ok()).flatten();
-        let place =
-            target.filter(|real| real.starts_with(top)).unwrap_or_else(|| self.place_of_folder(parent).join(name));
+        let target =
+            self.job.followed.contains(folder).then(|| folder.canonicalize().ok()).flatten();
+        let place = target
+            .filter(|real| real.starts_with(top))
+            .unwrap_or_else(|| self.place_of_folder(parent).join(name));
         self.places.insert(folder.to_owned(), place.clone());
         place
     }
 
-    /// A link that files were named through, and that leads nowhere on the worker, becomes their folder.
+    /// A link that files were named through, and that leads nowhere on the worker, becomes their
+    /// folder.
     fn drop_links_in_the_way(&mut self) {
         let places: Vec<&PathBuf> = self.items.keys().collect();
         let holders = places.windows(2).filter(|pair| pair[1].starts_with(pair[0]));
@@ -163,33 +193,46 @@ impl InputPlan<'_> {
         }
     }
 
-    /// Such a file would come back as if the task had made it, and be removed once it is sent no more.
+    /// Such a file would come back as if the task had made it, and be removed once it is sent no
+    /// more.
     fn refuse_own_outputs(&self) -> Result<(), Stop> {
         let Job { task, workspace, .. } = self.job;
         let files = self.items.iter().filter(|(_, item)| !matches!(item, PlannedNode::Folder));
         let mut paths = files.filter_map(|(place, _)| RelPath::inside(workspace.root(), place));
         match paths.find(|path| task.outputs.matches(path)) {
-            Some(path) => Err(Stop::task(format!("it reads {path}, which its own `outputs` match"))),
+            Some(path) => {
+                Err(Stop::task(format!("it reads {path}, which its own `outputs` match")))
+            }
             None => Ok(()),
         }
     }
 
-    /// A folder that is full here must not be empty there: many checks pass when they find no files.
+    /// A folder that is full here must not be empty there: many checks pass when they find no
+    /// files.
     fn refuse_emptied_folders(&self, cwd: &Path) -> Result<(), Stop> {
         let Job { workspace, followed, .. } = self.job;
         let name = |path: &Path| RelPath::inside(&workspace.top, path).unwrap_or_default();
         if let Some(link) = self.links_out.iter().find(|place| self.items.contains_key(*place)) {
-            return Err(Stop::task(format!("the link {} leads to a folder outside the root", name(link))));
+            return Err(Stop::task(format!(
+                "the link {} leads to a folder outside the root",
+                name(link)
+            )));
         }
         let mut way = cwd.ancestors().take_while(|folder| *folder != workspace.root());
-        match way.find(|folder| folder.is_symlink() && (!followed.contains(*folder) || self.leads_out(folder))) {
-            Some(link) => Err(Stop::task(format!("its `cwd` lies behind the link {}, which is not sent", name(link)))),
+        match way.find(|folder| {
+            folder.is_symlink() && (!followed.contains(*folder) || self.leads_out(folder))
+        }) {
+            Some(link) => Err(Stop::task(format!(
+                "its `cwd` lies behind the link {}, which is not sent",
+                name(link)
+            ))),
             None => Ok(()),
         }
     }
 
     fn leads_out(&self, link: &Path) -> bool {
-        link.canonicalize().is_ok_and(|real| real.is_dir() && !real.starts_with(self.job.workspace.root()))
+        link.canonicalize()
+            .is_ok_and(|real| real.is_dir() && !real.starts_with(self.job.workspace.root()))
     }
 }
 
@@ -202,7 +245,9 @@ fn stays_inside(start: &RelPath, text: &Path) -> bool {
 }
 
 fn not_text(path: &RelPath) -> Stop {
-    Stop::task(format!("the protocol takes only UTF-8 names and link targets, which rules out {path}"))
+    Stop::task(format!(
+        "the protocol takes only UTF-8 names and link targets, which rules out {path}"
+    ))
 }
 
 fn unreadable(path: &RelPath, error: &std::io::Error) -> Stop {

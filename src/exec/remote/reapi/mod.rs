@@ -1,6 +1,7 @@
 //! The client of the Remote Execution API, version 2.
 //!
-//! A task's thread blocks on one request at a time; the runtime is there only because gRPC needs one.
+//! A task's thread blocks on one request at a time; the runtime is there only because gRPC needs
+//! one.
 
 mod action;
 mod blob;
@@ -68,11 +69,12 @@ pub struct Client {
 
 impl Client {
     pub fn new(execution: &Execution, search_path: &[String]) -> Result<Self> {
-        let search_path: Vec<String> = search_path.iter().filter(|folder| !folder.starts_with('/')).cloned().collect();
+        let search_path: Vec<String> =
+            search_path.iter().filter(|folder| !folder.starts_with('/')).cloned().collect();
         let (mut execution, mut chosen_by) = (execution.clone(), ChosenBy::Config);
         if let Some(url) = credentials::variable(URL_VARIABLE) {
-            execution.address =
-                parse_address(&url).map_err(|why| Error::environment(format!("{URL_VARIABLE} {why}")))?;
+            execution.address = parse_address(&url)
+                .map_err(|why| Error::environment(format!("{URL_VARIABLE} {why}")))?;
             chosen_by = ChosenBy::Environment;
         }
         Ok(Self {
@@ -88,7 +90,10 @@ impl Client {
     fn service(&self, job: &Job) -> Result<Service, Stop> {
         let reach = || {
             let connection = Connection::open(&self.execution, &self.credentials)?;
-            let limits = Limits::query(TaskConnection { connection: &connection, is_cancelled: job.is_cancelled })?;
+            let limits = Limits::query(TaskConnection {
+                connection: &connection,
+                is_cancelled: job.is_cancelled,
+            })?;
             Ok(Arc::new((connection, limits)))
         };
         let mut known = lock(&self.service);
@@ -130,13 +135,24 @@ impl Client {
         }
         let mut leftover = None;
         if let Exit::Code(code) = exit {
-            let made = listing::of_result(caller, &result, &requested, &inputs.root, &job.task.outputs, &mut sent)?;
+            let made = listing::of_result(
+                caller,
+                &result,
+                &requested,
+                &inputs.root,
+                &job.task.outputs,
+                &mut sent,
+            )?;
             // A formatter exits 0 for what it has fixed, and the file here is still as it was.
             if let Some(file) = sent.first_changed().filter(|_| code == 0) {
-                return Err(Stop::task(format!("it changed its input {file}, and only outputs come back")));
+                return Err(Stop::task(format!(
+                    "it changed its input {file}, and only outputs come back"
+                )));
             }
             if let Some(file) = sent.first_added(job).filter(|_| code == 0) {
-                return Err(Stop::task(format!("it created {file} among its inputs, and only outputs come back")));
+                return Err(Stop::task(format!(
+                    "it created {file} among its inputs, and only outputs come back"
+                )));
             }
             leftover = outputs::put_in_place(caller, limits, job, &made, &self.hashes, code == 0)?;
         }
@@ -157,9 +173,9 @@ impl Executor for Client {
     fn run(&self, job: &Job, log: &mut dyn Write) -> Result<RemoteRun, Fallback> {
         match self.try_to_run(job, log) {
             Ok(ran) if !(job.is_cancelled)() => Ok(ran),
-            Err(Stop::Refused(Fallback::Service(what))) if !(job.is_cancelled)() => {
-                Err(Fallback::Service(format!("{} {}", self.execution.address, self.sanitize(&what))))
-            }
+            Err(Stop::Refused(Fallback::Service(what))) if !(job.is_cancelled)() => Err(
+                Fallback::Service(format!("{} {}", self.execution.address, self.sanitize(&what))),
+            ),
             Err(Stop::Refused(fallback)) if !(job.is_cancelled)() => Err(fallback),
             _ => Ok(RemoteRun { exit: Exit::Cancelled, took: None, leftover: None }),
         }
@@ -168,8 +184,14 @@ impl Executor for Client {
 
 fn platform_part(execution: &Execution, search_path: &[String]) -> Part {
     let mut lines = vec![REMOTE.to_owned()];
-    lines.extend(execution.platform.iter().map(|(name, value)| format!("{} = {value:?}", name.escape_debug())));
-    // An image says which tools there are. Without one they are whatever this service's workers have.
+    lines.extend(
+        execution
+            .platform
+            .iter()
+            .map(|(name, value)| format!("{} = {value:?}", name.escape_debug())),
+    );
+    // An image says which tools there are. Without one they are whatever this service's workers
+    // have.
     if !execution.platform.contains_key("container-image") {
         lines.push(format!("{}/{}", execution.address, execution.instance.escape_debug()));
     }
@@ -178,5 +200,7 @@ fn platform_part(execution: &Execution, search_path: &[String]) -> Part {
 }
 
 fn is_remote(key: &Key) -> bool {
-    key.parts.iter().any(|part| part.kind == PartKind::Platform && part.value.lines().next() == Some(REMOTE))
+    key.parts
+        .iter()
+        .any(|part| part.kind == PartKind::Platform && part.value.lines().next() == Some(REMOTE))
 }

@@ -30,8 +30,15 @@ pub fn execute(
     action: &BlobId,
     timeout: Option<Duration>,
 ) -> Result<proto::ExecuteResponse, Stop> {
-    let mut watcher =
-        OperationWatcher { caller, action, timeout, name: None, starts: 0, is_queued: false, since: Instant::now() };
+    let mut watcher = OperationWatcher {
+        caller,
+        action,
+        timeout,
+        name: None,
+        starts: 0,
+        is_queued: false,
+        since: Instant::now(),
+    };
     watcher.follow().inspect_err(|_| watcher.cancel())
 }
 
@@ -68,16 +75,21 @@ impl OperationWatcher<'_> {
                 Err(status) => status,
             };
             match trouble.code() {
-                // These two are about the action, and are judged like the same status in a response.
+                // These two are about the action, and are judged like the same status in a
+                // response.
                 Code::FailedPrecondition | Code::InvalidArgument => {
                     let (code, message) = (trouble.code().into(), trouble.message().into());
                     let status = rpc::Status { code, message, details: Vec::new() };
-                    return Ok(proto::ExecuteResponse { status: Some(status), ..Default::default() });
+                    return Ok(proto::ExecuteResponse {
+                        status: Some(status),
+                        ..Default::default()
+                    });
                 }
                 // The service has forgotten the operation, as after a restart.
                 Code::NotFound if self.name.is_some() => self.name = None,
                 // A proxy ends a quiet stream in any of these ways.
-                Code::Cancelled | Code::DeadlineExceeded | Code::Internal | Code::Unknown if self.name.is_some() => {}
+                Code::Cancelled | Code::DeadlineExceeded | Code::Internal | Code::Unknown
+                    if self.name.is_some() => {}
                 _ if connection::is_transient(&trouble) => {}
                 _ => return Err(connection::failure("Execute", &trouble)),
             }
@@ -99,9 +111,11 @@ impl OperationWatcher<'_> {
         }
         // Only the first update gives the name that an operation can be cancelled by.
         let since = OnceCell::new();
-        let is_cancelled = &|| is_cancelled() && since.get_or_init(Instant::now).elapsed() > CANCEL_TIMEOUT;
+        let is_cancelled =
+            &|| is_cancelled() && since.get_or_init(Instant::now).elapsed() > CANCEL_TIMEOUT;
         TaskConnection { connection, is_cancelled }.with_deadline(0, async {
-            let mut client = ExecutionClient::new(connection.transport()).max_decoding_message_size(MAX_REPLY_SIZE);
+            let mut client = ExecutionClient::new(connection.transport())
+                .max_decoding_message_size(MAX_REPLY_SIZE);
             let reply = if let Some(name) = self.name.clone() {
                 client.wait_execution(proto::WaitExecutionRequest { name }).await
             } else {
@@ -126,13 +140,20 @@ impl OperationWatcher<'_> {
         mut update: Operation,
     ) -> Result<Result<proto::ExecuteResponse, Status>, Stop> {
         while !update.done {
-            let metadata = update.metadata.and_then(|any| proto::ExecuteOperationMetadata::decode(&*any.value).ok());
-            let is_queued = metadata.map_or(self.is_queued, |metadata| metadata.stage() == Stage::Queued);
+            let metadata = update
+                .metadata
+                .and_then(|any| proto::ExecuteOperationMetadata::decode(&*any.value).ok());
+            let is_queued =
+                metadata.map_or(self.is_queued, |metadata| metadata.stage() == Stage::Queued);
             if is_queued != self.is_queued {
                 (self.is_queued, self.since) = (is_queued, Instant::now());
             }
             self.name = Some(update.name).filter(|name| !name.is_empty()).or(self.name.take());
-            let limit = if is_queued { Some(MAX_WAIT) } else { self.timeout.map(|timeout| timeout + MAX_WAIT) };
+            let limit = if is_queued {
+                Some(MAX_WAIT)
+            } else {
+                self.timeout.map(|timeout| timeout + MAX_WAIT)
+            };
             let left = limit.map(|limit| limit.saturating_sub(self.since.elapsed()));
             let next = self.caller.while_responsive(left, updates.message())?;
             update = match next.filter(|_| left != Some(Duration::ZERO)) {
@@ -140,17 +161,26 @@ impl OperationWatcher<'_> {
                 Some(Ok(None)) => return Ok(Err(ended_early())),
                 Some(Err(status)) => return Ok(Err(status)),
                 None if is_queued => {
-                    return Err(Stop::service(format!("had no worker free for {}", text::duration(MAX_WAIT))));
+                    return Err(Stop::service(format!(
+                        "had no worker free for {}",
+                        text::duration(MAX_WAIT)
+                    )));
                 }
-                // It may have been waiting for a worker all along, so this is no verdict on the task.
+                // It may have been waiting for a worker all along, so this is no verdict on the
+                // task.
                 None => {
-                    return Err(Stop::task(format!("it had no result {} after its timeout", text::duration(MAX_WAIT))));
+                    return Err(Stop::task(format!(
+                        "it had no result {} after its timeout",
+                        text::duration(MAX_WAIT)
+                    )));
                 }
             };
         }
         self.name = None;
         let response = match update.result {
-            Some(operation::Result::Response(any)) => proto::ExecuteResponse::decode(&*any.value).ok(),
+            Some(operation::Result::Response(any)) => {
+                proto::ExecuteResponse::decode(&*any.value).ok()
+            }
             Some(operation::Result::Error(status)) => {
                 Some(proto::ExecuteResponse { status: Some(status), ..Default::default() })
             }
@@ -165,7 +195,9 @@ impl OperationWatcher<'_> {
         if let Some(name) = self.name.clone().filter(|_| !connection.is_silent()) {
             let mut client = OperationsClient::new(connection.transport());
             let request = client.cancel_operation(CancelOperationRequest { name });
-            let _ = connection.runtime.block_on(async { tokio::time::timeout(CANCEL_TIMEOUT, request).await });
+            let _ = connection
+                .runtime
+                .block_on(async { tokio::time::timeout(CANCEL_TIMEOUT, request).await });
         }
     }
 }
@@ -187,7 +219,9 @@ pub fn verdict(
             return Ok((Exit::TimedOut, response.result.unwrap_or_default()));
         }
         Code::DeadlineExceeded => {
-            return Err(Stop::task("it ran into the service's own time limit; give it a `timeout`"));
+            return Err(Stop::task(
+                "it ran into the service's own time limit; give it a `timeout`",
+            ));
         }
         // The protocol's answer to a timeout above the service's maximum.
         Code::InvalidArgument if timeout.is_some() => {
@@ -206,16 +240,18 @@ pub fn verdict(
 pub fn time_taken(result: &proto::ActionResult) -> Option<Duration> {
     let metadata = result.execution_metadata.as_ref()?;
     let span = |seconds: i64, nanos: i32| {
-        Duration::from_secs(seconds.try_into().ok()?).checked_add(Duration::from_nanos(nanos.try_into().ok()?))
+        Duration::from_secs(seconds.try_into().ok()?)
+            .checked_add(Duration::from_nanos(nanos.try_into().ok()?))
     };
     let moment = |time: &Option<protobuf::Timestamp>| {
-        time.as_ref().filter(|time| time.seconds > 0).and_then(|time| span(time.seconds, time.nanos))
+        time.as_ref()
+            .filter(|time| time.seconds > 0)
+            .and_then(|time| span(time.seconds, time.nanos))
     };
     let took = match &metadata.virtual_execution_duration {
         Some(took) => span(took.seconds, took.nanos),
-        None => {
-            moment(&metadata.execution_completed_timestamp)?.checked_sub(moment(&metadata.execution_start_timestamp)?)
-        }
+        None => moment(&metadata.execution_completed_timestamp)?
+            .checked_sub(moment(&metadata.execution_start_timestamp)?),
     };
     // Sums of times must not overflow on a worker's word.
     took.filter(|took| took.as_secs() < u64::from(u32::MAX))

@@ -33,8 +33,14 @@ pub fn put_in_place(
     has_passed: bool,
 ) -> Result<Option<RelPath>, Stop> {
     let (root, on_disk) = (job.workspace.root(), scan(job)?);
-    let is_in_place = |path: &RelPath, made: &RemoteOutput| match (made, on_disk.file(path).map(outputs::kind_of)) {
-        (&RemoteOutput::File { id, is_executable }, Some(OutputKind::File | OutputKind::Executable)) => {
+    let is_in_place = |path: &RelPath, made: &RemoteOutput| match (
+        made,
+        on_disk.file(path).map(outputs::kind_of),
+    ) {
+        (
+            &RemoteOutput::File { id, is_executable },
+            Some(OutputKind::File | OutputKind::Executable),
+        ) => {
             let file = path.under(root);
             file.metadata().is_ok_and(|status| status.len() == id.size)
                 && hashes
@@ -43,11 +49,13 @@ pub fn put_in_place(
         }
         _ => false,
     };
-    let needed: Vec<(&RelPath, &RemoteOutput)> = made.iter().filter(|(path, made)| !is_in_place(path, made)).collect();
+    let needed: Vec<(&RelPath, &RemoteOutput)> =
+        made.iter().filter(|(path, made)| !is_in_place(path, made)).collect();
 
     // The cache is where a pass will keep them anyway, but the task must not depend on it.
     let scratch;
-    let blobs = if let Some(cache) = job.cache.filter(|cache| needed.is_empty() || cache.blobs.put(io::empty()).is_ok())
+    let blobs = if let Some(cache) =
+        job.cache.filter(|cache| needed.is_empty() || cache.blobs.put(io::empty()).is_ok())
     {
         cache.blobs.clone()
     } else {
@@ -55,7 +63,8 @@ pub fn put_in_place(
         Blobs::new(scratch.path())
     };
     let fetched = fetch(caller, limits, &needed, &blobs)?;
-    outputs::check_links(&fetched, &job.task.outputs, &blobs).map_err(|error| Stop::task(error.to_string()))?;
+    outputs::check_links(&fetched, &job.task.outputs, &blobs)
+        .map_err(|error| Stop::task(error.to_string()))?;
     // The download may have taken long, and only a file that is still as it was made may go.
     let leftover = if has_passed { remove_leftovers(job, &scan(job)?, made) } else { None };
     outputs::restore(root, &fetched, &blobs).map_err(cannot_write)?;
@@ -81,7 +90,9 @@ fn fetch(
         let (kind, blob) = match made {
             RemoteOutput::File { id, is_executable: true } => (OutputKind::Executable, stored[id]),
             RemoteOutput::File { id, .. } => (OutputKind::File, stored[id]),
-            RemoteOutput::Link(text) => (OutputKind::Link, blobs.put_bytes(text.as_bytes()).map_err(cannot_write)?),
+            RemoteOutput::Link(text) => {
+                (OutputKind::Link, blobs.put_bytes(text.as_bytes()).map_err(cannot_write)?)
+            }
         };
         Ok(Output { path: path.clone(), kind, blob })
     };
@@ -92,16 +103,20 @@ fn fetch(
 /// that an earlier remote pass made is known to be the task's, and goes; any other might be the
 /// user's, and stays. Returns the first that stays.
 fn remove_leftovers(job: &Job, on_disk: &OnDisk, made: &Listing) -> Option<RelPath> {
-    let leftovers: Vec<_> = on_disk.files().into_iter().filter(|(path, _)| !made.contains_key(path)).collect();
+    let leftovers: Vec<_> =
+        on_disk.files().into_iter().filter(|(path, _)| !made.contains_key(path)).collect();
     let cache = job.cache.filter(|_| !leftovers.is_empty());
     let passes = cache.into_iter().flat_map(|cache| cache.recent(&job.task.id, EARLIER_PASSES));
     let outputs = passes.filter(|pass| is_remote(&pass.key)).flat_map(|pass| pass.outputs);
     let earlier: HashSet<_> = outputs.map(|output| (output.path, output.blob.digest)).collect();
     let (root, mut first) = (job.workspace.root(), None);
     for (path, entry) in leftovers {
-        if earlier.contains(&(path.clone(), entry.digest)) && fs::remove_file(path.under(root)).is_ok() {
+        if earlier.contains(&(path.clone(), entry.digest))
+            && fs::remove_file(path.under(root)).is_ok()
+        {
             let folders = path.ancestors().skip(1);
-            let mut ours = folders.take_while(|folder| job.task.outputs.coverage(folder) == Coverage::All);
+            let mut ours =
+                folders.take_while(|folder| job.task.outputs.coverage(folder) == Coverage::All);
             // Only an empty folder goes, as it could be in the way of a new file.
             let _ = ours.try_for_each(|folder| fs::remove_dir(folder.under(root)));
         } else {

@@ -16,7 +16,8 @@ use crate::base::sealed;
 
 const DIGESTS_PER_REQUEST: usize = 2000;
 const CHUNK: u64 = 128 << 10;
-/// After the last byte, the service may still have to hash and store all of them, at this many a second.
+/// After the last byte, the service may still have to hash and store all of them, at this many a
+/// second.
 const SLOWEST_COMMIT: f64 = (16 << 20) as f64;
 
 pub fn missing(caller: TaskConnection, limits: &Limits, blobs: &BlobSet) -> Result<(), Stop> {
@@ -51,11 +52,18 @@ fn find_missing(caller: TaskConnection, blobs: &BlobSet) -> Result<Vec<BlobId>, 
             blob_digests: ids.iter().map(|id| id.to_proto()).collect(),
             ..Default::default()
         };
-        let reply = caller.request("FindMissingBlobs", prost::Message::encoded_len(&request) as u64, || async {
-            Storage::new(caller.connection.transport()).find_missing_blobs(request.clone()).await
-        })?;
+        let reply = caller.request(
+            "FindMissingBlobs",
+            prost::Message::encoded_len(&request) as u64,
+            || async {
+                Storage::new(caller.connection.transport())
+                    .find_missing_blobs(request.clone())
+                    .await
+            },
+        )?;
         for digest in &reply.missing_blob_digests {
-            missing.extend(Some(BlobId::parse(Some(digest))?).filter(|id| blobs.0.contains_key(id)));
+            missing
+                .extend(Some(BlobId::parse(Some(digest))?).filter(|id| blobs.0.contains_key(id)));
         }
     }
     Ok(missing)
@@ -64,25 +72,44 @@ fn find_missing(caller: TaskConnection, blobs: &BlobSet) -> Result<Vec<BlobId>, 
 fn send_batch(caller: TaskConnection, ids: &[BlobId], blobs: &BlobSet) -> Result<(), Stop> {
     let entry = |&id: &BlobId| {
         let data = VerifiedContent::open(id, &blobs.0[&id])?.next(id.size)?;
-        Ok(proto::batch_update_blobs_request::Request { digest: Some(id.to_proto()), data, ..Default::default() })
+        Ok(proto::batch_update_blobs_request::Request {
+            digest: Some(id.to_proto()),
+            data,
+            ..Default::default()
+        })
     };
     let request = proto::BatchUpdateBlobsRequest {
         instance_name: caller.connection.instance.clone(),
         requests: ids.iter().map(entry).collect::<Result<_, Stop>>()?,
         ..Default::default()
     };
-    let reply = caller.request("BatchUpdateBlobs", ids.iter().map(|id| id.size).sum(), || async {
-        let reply = Storage::new(caller.connection.transport()).batch_update_blobs(request.clone()).await?;
-        match reply.get_ref().responses.iter().find_map(|blob| connection::transient_status(blob.status.as_ref())) {
-            Some(status) => Err(status),
-            None => Ok(reply),
-        }
-    })?;
-    reply.responses.iter().try_for_each(|blob| connection::check("BatchUpdateBlobs", blob.status.as_ref()))
+    let reply =
+        caller.request("BatchUpdateBlobs", ids.iter().map(|id| id.size).sum(), || async {
+            let reply = Storage::new(caller.connection.transport())
+                .batch_update_blobs(request.clone())
+                .await?;
+            match reply
+                .get_ref()
+                .responses
+                .iter()
+                .find_map(|blob| connection::transient_status(blob.status.as_ref()))
+            {
+                Some(status) => Err(status),
+                None => Ok(reply),
+            }
+        })?;
+    reply
+        .responses
+        .iter()
+        .try_for_each(|blob| connection::check("BatchUpdateBlobs", blob.status.as_ref()))
 }
 
 /// The inner error is the service's answer, which may be worth another try.
-fn stream(caller: TaskConnection, id: BlobId, content: &Content) -> Result<Result<(), Status>, Stop> {
+fn stream(
+    caller: TaskConnection,
+    id: BlobId,
+    content: &Content,
+) -> Result<Result<(), Status>, Stop> {
     let connection = caller.connection;
     let mut source = VerifiedContent::open(id, content)?;
     let (sender, receiver) = tokio::sync::mpsc::channel(2);
@@ -97,7 +124,8 @@ fn stream(caller: TaskConnection, id: BlobId, content: &Content) -> Result<Resul
             data: source.next(CHUNK)?,
             finish_write: source.hasher.size == id.size,
         };
-        // The service answers early if it fails, or if someone else has sent the same blob meanwhile.
+        // The service answers early if it fails, or if someone else has sent the same blob
+        // meanwhile.
         reply = caller.with_deadline(CHUNK, async {
             tokio::select! {
                 reply = &mut call => Some(reply),
@@ -108,7 +136,8 @@ fn stream(caller: TaskConnection, id: BlobId, content: &Content) -> Result<Resul
     drop(sender);
     if reply.is_none() {
         // On a slow line, much of what has been handed over is still on its way.
-        let limit = DEADLINE + started.elapsed() + Duration::from_secs_f64(id.size as f64 / SLOWEST_COMMIT);
+        let limit =
+            DEADLINE + started.elapsed() + Duration::from_secs_f64(id.size as f64 / SLOWEST_COMMIT);
         reply = caller.while_responsive(Some(limit), call)?;
     }
     match reply.ok_or_else(|| Stop::service("does not answer an upload"))? {
@@ -131,7 +160,9 @@ impl<'a> VerifiedContent<'a> {
     fn open(id: BlobId, content: &'a Content) -> Result<Self, Stop> {
         let reader: Box<dyn Read> = match content {
             Content::Message(bytes) => Box::new(bytes.as_slice()),
-            Content::File(path) => Box::new(sealed::open_regular(path).map_err(|_| changed(content))?.0),
+            Content::File(path) => {
+                Box::new(sealed::open_regular(path).map_err(|_| changed(content))?.0)
+            }
         };
         Ok(Self { id, content, reader, hasher: Hasher::default() })
     }

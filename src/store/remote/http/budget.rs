@@ -35,7 +35,10 @@ impl MinimumSpeed {
 
     /// For downloading `size` bytes in place of running a task that takes `duration`.
     pub fn to_beat(duration: Duration, size: u64) -> Self {
-        Self { bytes_per_second: (size / duration.as_secs().max(1)).clamp(SLOWEST, FAST_ENOUGH), ..Self::LOOKUP }
+        Self {
+            bytes_per_second: (size / duration.as_secs().max(1)).clamp(SLOWEST, FAST_ENOUGH),
+            ..Self::LOOKUP
+        }
     }
 
     fn time_for(self, bytes: u64) -> Duration {
@@ -70,7 +73,13 @@ pub struct RequestTimer<'a> {
 
 impl LatencyBudget {
     pub fn begin(&self, speed: MinimumSpeed, now: Instant) -> RequestTimer<'_> {
-        RequestTimer { budget: self, speed, began: self.since(now), due: now + ROUND_TRIP, transferred: 0 }
+        RequestTimer {
+            budget: self,
+            speed,
+            began: self.since(now),
+            due: now + ROUND_TRIP,
+            transferred: 0,
+        }
     }
 
     /// A hit has saved this much, which makes up for time lost before.
@@ -91,7 +100,8 @@ impl LatencyBudget {
 impl RequestTimer<'_> {
     /// `transferred` is all the bytes of the request so far.
     pub fn may_continue(&mut self, transferred: u64, now: Instant) -> bool {
-        self.due = (self.due + self.speed.time_for(transferred - self.transferred)).min(now + MAX_LEAD);
+        self.due =
+            (self.due + self.speed.time_for(transferred - self.transferred)).min(now + MAX_LEAD);
         self.transferred = transferred;
         self.lost(self.due, now).map_or(now < self.due + BACKGROUND_LIMIT, |lost| lost < BUDGET)
     }
@@ -99,7 +109,8 @@ impl RequestTimer<'_> {
     /// Only now is it known that bytes handed to the network early really were on their way.
     pub fn end(self, transferred: u64, now: Instant) {
         let earned = self.began.at + self.speed.time_for(transferred);
-        // A late request forfeits its round trip, or being only a little late would cost without limit.
+        // A late request forfeits its round trip, or being only a little late would cost without
+        // limit.
         if let Some(lost) = self.lost(earned, now).filter(|_| now > earned + ROUND_TRIP) {
             let mut total = lock(&self.budget.lost);
             *total = lost.max(*total);
@@ -123,7 +134,8 @@ mod tests {
 
     const TICK: Duration = Duration::from_millis(25);
 
-    /// Plays a request that lasts `millis` and has moved `transferred(t)` bytes after `t` of them. Says whether it ends.
+    /// Plays a request that lasts `millis` and has moved `transferred(t)` bytes after `t` of them.
+    /// Says whether it ends.
     fn play(
         budget: &LatencyBudget,
         speed: MinimumSpeed,
@@ -145,7 +157,8 @@ mod tests {
     #[test]
     fn no_way_of_being_slow_costs_five_seconds() {
         type Moved = fn(u64) -> u64;
-        let (silent, trickling, stalling): (Moved, Moved, Moved) = (|_| 0, |millis| millis, |_| 4 << 20);
+        let (silent, trickling, stalling): (Moved, Moved, Moved) =
+            (|_| 0, |millis| millis, |_| 4 << 20);
         let download = MinimumSpeed::to_beat(Duration::from_hours(1), 1);
         let cases = [
             (MinimumSpeed::LOOKUP, 60_000, silent),
@@ -168,14 +181,20 @@ mod tests {
         let (budget, mut now) = (LatencyBudget::default(), Instant::now());
         assert!((0..1000).all(|_| play(&budget, MinimumSpeed::LOOKUP, &mut now, 200, |_| 0)));
         budget.await_background();
-        assert!((0..10).all(|_| play(&budget, MinimumSpeed::UPLOAD, &mut now, 40_000, |millis| millis * 100)));
+        assert!(
+            (0..10)
+                .all(|_| play(&budget, MinimumSpeed::UPLOAD, &mut now, 40_000, |millis| millis
+                    * 100))
+        );
     }
 
     #[test]
     fn a_download_need_be_fast_only_if_the_task_is() {
         let ends = |seconds| {
             let speed = MinimumSpeed::to_beat(Duration::from_secs(seconds), 4_000_000);
-            play(&LatencyBudget::default(), speed, &mut Instant::now(), 40_000, |millis| millis * 100)
+            play(&LatencyBudget::default(), speed, &mut Instant::now(), 40_000, |millis| {
+                millis * 100
+            })
         };
         assert!(ends(60) && !ends(2));
     }
@@ -183,7 +202,8 @@ mod tests {
     #[test]
     fn waits_side_by_side_count_once_and_hits_pay_for_them() {
         let (budget, start) = (LatencyBudget::default(), Instant::now());
-        let waits: Vec<RequestTimer> = (0..10).map(|_| budget.begin(MinimumSpeed::LOOKUP, start)).collect();
+        let waits: Vec<RequestTimer> =
+            (0..10).map(|_| budget.begin(MinimumSpeed::LOOKUP, start)).collect();
         for wait in waits {
             wait.end(0, start + Duration::from_secs(2));
         }

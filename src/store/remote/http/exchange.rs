@@ -13,7 +13,8 @@ use crate::store::remote::error::{CacheError, DAMAGED};
 use crate::store::remote::s3::Bucket;
 
 const MAX_REDIRECTS: usize = 5;
-/// A body that is of no use is read up to this size, which keeps its connection for the next request.
+/// A body that is of no use is read up to this size, which keeps its connection for the next
+/// request.
 const MAX_UNWANTED_BODY: u64 = 64 << 10;
 
 /// A GET or a PUT of one object.
@@ -53,19 +54,28 @@ struct Hop<'a> {
 
 impl Endpoint {
     /// Counts the bytes of wanted bodies in `transferred` as they pass.
-    pub fn exchange(&self, request: &Request, transferred: &AtomicU64) -> Result<Option<Vec<u8>>, CacheError> {
+    pub fn exchange(
+        &self,
+        request: &Request,
+        transferred: &AtomicU64,
+    ) -> Result<Option<Vec<u8>>, CacheError> {
         let url = request.url.parse().map_err(|_| CacheError::Off("its URL is too long".into()))?;
-        let bucket = if let Authorization::S3(bucket) = &self.authorization { Some(bucket) } else { None };
-        let headers =
-            bucket.map(|bucket| bucket.sign(&url, request.upload.as_deref())).transpose().map_err(CacheError::Off)?;
+        let bucket =
+            if let Authorization::S3(bucket) = &self.authorization { Some(bucket) } else { None };
+        let headers = bucket
+            .map(|bucket| bucket.sign(&url, request.upload.as_deref()))
+            .transpose()
+            .map_err(CacheError::Off)?;
         let query = request.query.as_ref().map(|(name, value)| (*name, value.as_str()));
         let mut hop = Hop { url, query, headers: headers.unwrap_or_default() };
         for _ in 0..=MAX_REDIRECTS {
             let agent = self.pools.to_reach(&Origin::of(&hop.url)).map_err(CacheError::Off)?;
             let attempt = || self.attempt(&agent, &hop, request.upload.as_deref(), transferred);
             // A server may close a kept connection at the very moment that it is used again.
-            let response = attempt().or_else(|error| if is_hang_up(&error) { attempt() } else { Err(error) });
-            let (head, body) = response.map_err(|error| CacheError::Off(describe(error)))?.into_parts();
+            let response =
+                attempt().or_else(|error| if is_hang_up(&error) { attempt() } else { Err(error) });
+            let (head, body) =
+                response.map_err(|error| CacheError::Off(describe(error)))?.into_parts();
             let body = body.into_reader();
             let (status, is_upload) = (head.status.as_u16(), request.upload.is_some());
             // S3 redirects only to another region, for which the signature is wrong.
@@ -77,16 +87,22 @@ impl Endpoint {
                 return Err(refusal(head.status, is_upload, &bucket.explain(status, &body)));
             }
             match (status, is_upload) {
-                (200, false) => return download(CountingReader { inner: body, transferred }, request.limit).map(Some),
+                (200, false) => {
+                    return download(CountingReader { inner: body, transferred }, request.limit)
+                        .map(Some);
+                }
                 // A server that keeps the first write may answer 409 to a second.
                 (204 | 404, false) | (200..=299 | 409, true) => {
                     read_start(body);
                     return Ok(None);
                 }
-                // The others turn a PUT into a GET, which would store nothing and look like success.
+                // The others turn a PUT into a GET, which would store nothing and look like
+                // success.
                 (301..=303, false) | (307 | 308, _) => {
-                    let location = head.headers.get(header::LOCATION).and_then(|value| value.to_str().ok());
-                    let url = redirected(&hop.url, location).map_err(|why| CacheError::Off(why.into()))?;
+                    let location =
+                        head.headers.get(header::LOCATION).and_then(|value| value.to_str().ok());
+                    let url = redirected(&hop.url, location)
+                        .map_err(|why| CacheError::Off(why.into()))?;
                     hop = Hop { url, query: None, headers: HeaderMap::new() };
                     read_start(body);
                 }
@@ -139,8 +155,16 @@ impl Endpoint {
 /// The server's own words are left out: they may repeat the token.
 fn refusal(status: StatusCode, is_upload: bool, hint: &str) -> CacheError {
     let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
-    let why = format!("it answered {}{}{hint}", answer.trim_end(), if is_upload { " to an upload" } else { "" });
-    if matches!(status.as_u16(), 408 | 429 | 500 | 502..=504) { CacheError::Busy(why) } else { CacheError::Off(why) }
+    let why = format!(
+        "it answered {}{}{hint}",
+        answer.trim_end(),
+        if is_upload { " to an upload" } else { "" }
+    );
+    if matches!(status.as_u16(), 408 | 429 | 500 | 502..=504) {
+        CacheError::Busy(why)
+    } else {
+        CacheError::Off(why)
+    }
 }
 
 fn download(body: impl Read, limit: usize) -> Result<Vec<u8>, CacheError> {
@@ -165,9 +189,13 @@ fn is_hang_up(error: &Error) -> bool {
 fn describe(error: Error) -> String {
     match error {
         _ if is_hang_up(&error) => "it closed the connection without an answer".into(),
-        Error::Io(error) if error.kind() == ErrorKind::ConnectionRefused => "the connection was refused".into(),
+        Error::Io(error) if error.kind() == ErrorKind::ConnectionRefused => {
+            "the connection was refused".into()
+        }
         Error::Io(error) => format!("the connection failed ({error})"),
-        Error::Protocol(_) | Error::LargeResponseHeader(..) => "its answer is not valid HTTP".into(),
+        Error::Protocol(_) | Error::LargeResponseHeader(..) => {
+            "its answer is not valid HTTP".into()
+        }
         other => format!("the connection failed ({other})"),
     }
 }

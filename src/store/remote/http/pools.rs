@@ -31,7 +31,10 @@ impl ConnectionPools {
         if let Some(agent) = pools.get(origin) {
             return Ok(agent.clone());
         }
-        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc")]
+        #[expect(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc"
+        )]
         let crypto = rustls::crypto::ring::default_provider();
         let tls = TlsConfig::builder().root_certs(RootCerts::PlatformVerifier);
         let config = Config::builder()
@@ -58,12 +61,18 @@ impl ConnectionPools {
     }
 }
 
-/// Remembers name lookups, of which there would else be one for each request, even on a kept connection.
+/// Remembers name lookups, of which there would else be one for each request, even on a kept
+/// connection.
 #[derive(Debug, Default)]
 struct CachingResolver(Mutex<HashMap<Origin, ResolvedSocketAddrs>>);
 
 impl Resolver for CachingResolver {
-    fn resolve(&self, url: &Uri, config: &Config, timeout: NextTimeout) -> Result<ResolvedSocketAddrs, Error> {
+    fn resolve(
+        &self,
+        url: &Uri,
+        config: &Config,
+        timeout: NextTimeout,
+    ) -> Result<ResolvedSocketAddrs, Error> {
         let (mut known, origin) = (lock(&self.0), Origin::of(url));
         if let Some(addresses) = known.get(&origin) {
             return Ok(addresses.clone());

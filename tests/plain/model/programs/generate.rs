@@ -22,8 +22,10 @@ pub const PLACES: &[(&str, &str, &str)] = &[
     ("../home/.cache/app", "a folder outside the root", ""),
 ];
 /// `.gitignore` has the first two, and most of the rest.
-const IGNORABLE: &[&str] = &["*.ign", "gen", "__pycache__", ".mypy_cache", ".cache", "target", "build", "node_modules"];
-const NAMES: &[&str] = &["", "/a.txt", "/a.txt", "/b.dat", "/x.ign", "/y.ign", "/sub", "/sub/a.txt"];
+const IGNORABLE: &[&str] =
+    &["*.ign", "gen", "__pycache__", ".mypy_cache", ".cache", "target", "build", "node_modules"];
+const NAMES: &[&str] =
+    &["", "/a.txt", "/a.txt", "/b.dat", "/x.ign", "/y.ign", "/sub", "/sub/a.txt"];
 const WORDS: &[&str] = &["aaa", "aaa", "aaa", "bbb", "bbb", "ccc", "ddd", "bad"];
 const VARIABLES: &[&str] = &["MODE", "APP_COLOUR", "OF_HELPER"];
 
@@ -97,13 +99,18 @@ impl Episode {
     pub fn new(seed: u64, length: u64) -> Self {
         let mut random = Rng::with_seed(seed);
         let places = [(); 2].map(|()| PLACES[random.usize(..PLACES.len())]);
-        let paths =
-            (0..4).map(|number| format!("{}{}", places[number / 3].0, NAMES[random.usize(..NAMES.len())])).collect();
-        let ignored = IGNORABLE.iter().enumerate().filter(|(position, _)| *position < 2 || random.u8(..5) > 0);
+        let paths = (0..4)
+            .map(|number| format!("{}{}", places[number / 3].0, NAMES[random.usize(..NAMES.len())]))
+            .collect();
+        let ignored = IGNORABLE
+            .iter()
+            .enumerate()
+            .filter(|(position, _)| *position < 2 || random.u8(..5) > 0);
         let ignored = ignored.map(|(_, name)| *name).collect();
         let (is_named, asks, changes) = (random.bool(), random.u8(..4) == 0, random.bool());
         let mut generator = Generator { random, paths };
-        let mut program: Vec<String> = (0..generator.random.u8(1..4)).map(|_| generator.line(LOOKS)).collect();
+        let mut program: Vec<String> =
+            (0..generator.random.u8(1..4)).map(|_| generator.line(LOOKS)).collect();
         for (is_wanted, table) in [(asks, QUESTIONS), (changes, CHANGES)] {
             let count = if is_wanted { generator.random.u8(1..3) } else { 0 };
             program.extend((0..count).map(|_| generator.guarded_line(table)));
@@ -119,19 +126,33 @@ impl Episode {
         };
         let mut steps = places.map(mark).to_vec();
         while (steps.len() as u64) < length {
-            // A zero-run is remembered only once the files are old enough, and is recalled from then on.
+            // A zero-run is remembered only once the files are old enough, and is recalled from
+            // then on.
             if generator.random.u8(..60) == 0 {
                 let run = Step::Run(generator.pick(&["narrow", "open"]));
                 let pause = Step::Edit("sleep 0.04".into());
-                steps.extend([run.clone(), pause, run.clone(), Step::Edit(generator.line(EDITS)), run]);
+                steps.extend([
+                    run.clone(),
+                    pause,
+                    run.clone(),
+                    Step::Edit(generator.line(EDITS)),
+                    run,
+                ]);
             }
             steps.push(match generator.random.u8(..100) {
-                0..26 => Step::Run(generator.pick(&["narrow", "narrow", "open", "open", "--verify-only narrow"])),
+                0..26 => Step::Run(generator.pick(&[
+                    "narrow",
+                    "narrow",
+                    "open",
+                    "open",
+                    "--verify-only narrow",
+                ])),
                 26..30 => mark(places[generator.random.usize(..2)]),
                 30..60 if asks => Step::Edit(generator.line(OTHER_EDITS)),
-                60..72 if asks => {
-                    Step::Set(generator.pick(VARIABLES), Some(generator.pick(WORDS)).filter(|word| *word != "ccc"))
-                }
+                60..72 if asks => Step::Set(
+                    generator.pick(VARIABLES),
+                    Some(generator.pick(WORDS)).filter(|word| *word != "ccc"),
+                ),
                 _ => Step::Edit(generator.line(EDITS)),
             });
         }
@@ -157,15 +178,20 @@ impl Generator {
     /// Fills in each capital that stands alone.
     fn line(&mut self, table: &[&'static str]) -> String {
         let (template, word) = (self.pick(table), self.pick(WORDS));
-        let [path, other] = [(); 2].map(|()| self.paths[self.random.usize(..self.paths.len())].as_str());
+        let [path, other] =
+            [(); 2].map(|()| self.paths[self.random.usize(..self.paths.len())].as_str());
         let is_place = PLACES.iter().any(|(place, ..)| *place == path);
         let folder = path.rsplit_once('/').filter(|_| !is_place).map_or(path, |(folder, _)| folder);
         let pieces = template.split_inclusive(|character: char| !character.is_alphabetic());
         let fill = |piece: &str| {
-            let (name, rest) =
-                piece.split_at(piece.trim_end_matches(|character: char| !character.is_alphabetic()).len());
+            let (name, rest) = piece.split_at(
+                piece.trim_end_matches(|character: char| !character.is_alphabetic()).len(),
+            );
             let names = [("P", path), ("Q", other), ("F", folder), ("W", word)];
-            format!("{}{rest}", names.iter().find(|(capital, _)| *capital == name).map_or(name, |(_, text)| text))
+            format!(
+                "{}{rest}",
+                names.iter().find(|(capital, _)| *capital == name).map_or(name, |(_, text)| text)
+            )
         };
         pieces.map(fill).collect()
     }

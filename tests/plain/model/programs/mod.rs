@@ -1,8 +1,9 @@
-//! A model of what no key holds. Generated programs read, examine, list, create, delete and rename files and folders of
-//! every kind, ask git and read variables, and say all that they learn. Edits of all those kinds come between the runs.
+//! A model of what no key holds. Generated programs read, examine, list, create, delete and rename
+//! files and folders of every kind, ask git and read variables, and say all that they learn. Edits
+//! of all those kinds come between the runs.
 //!
-//! After each hit the program runs without firsttry, on the same state. It must learn what it did in one of its passes,
-//! and so pass too, and it must find nothing to delete.
+//! After each hit the program runs without firsttry, on the same state. It must learn what it did
+//! in one of its passes, and so pass too, and it must find nothing to delete.
 
 mod generate;
 mod play;
@@ -28,14 +29,22 @@ fn no_hit_differs_from_a_run_without_firsttry() {
         }
         // An episode's later ones are mostly the same again.
         if let Some(first) = findings.false_greens.first() {
-            kinds.lock().unwrap().entry(first.kind.clone()).or_insert_with(Vec::new).push((seed, first.steps as u64));
+            kinds
+                .lock()
+                .unwrap()
+                .entry(first.kind.clone())
+                .or_insert_with(Vec::new)
+                .push((seed, first.steps as u64));
         }
     });
     let (outcomes, kinds) = (outcomes.into_inner().unwrap(), kinds.into_inner().unwrap());
     println!("{steps} steps: {outcomes:?}");
     for (kind, found) in &kinds {
         let (seed, length) = found[0];
-        println!("false greens in {} episode(s), first with FIRSTTRY_MODEL_SEED={seed}: {kind}", found.len());
+        println!(
+            "false greens in {} episode(s), first with FIRSTTRY_MODEL_SEED={seed}: {kind}",
+            found.len()
+        );
         if observe == "1" {
             println!("{}", shortest_script(Episode::new(seed, length)));
         }
@@ -44,7 +53,8 @@ fn no_hit_differs_from_a_run_without_firsttry() {
     assert!(steps < 1000 || outcomes.len() == 4, "the steps are too tame: {outcomes:?}");
 }
 
-/// A script for what is left of `episode` once every step and line is gone that its false green does not need.
+/// A script for what is left of `episode` once every step and line is gone that its false green
+/// does not need.
 fn shortest_script(mut episode: Episode) -> String {
     let mut detail = String::from("it did not come again");
     let mut try_without = |episode: &mut Episode, remove: &dyn Fn(&mut Episode)| {
@@ -58,7 +68,9 @@ fn shortest_script(mut episode: Episode) -> String {
     for width in [8, 3, 1] {
         for start in (0..episode.steps.len()).step_by(width).rev() {
             if start + width < episode.steps.len() {
-                try_without(&mut episode, &|episode| drop(episode.steps.drain(start..start + width)));
+                try_without(&mut episode, &|episode| {
+                    drop(episode.steps.drain(start..start + width));
+                });
             }
         }
     }

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use super::generate::{Episode, PLACES, Step};
 use crate::support::{Invocation, Project, files_under};
 
-/// A program says all that it learns, a line each: how, of what, and the answer. It fails on the word `bad`.
+/// A program says all that it learns, a line each: how, of what, and the answer. It fails on the
+/// word `bad`.
 const PRELUDE: &str = r#"exec 2>/dev/null; echo started; status=0
 say() { echo "$*"; shift 2; case " $* " in *" bad "*) status=1; esac; }
 list() { for name in "$1"/* "$1"/.[!.]*; do case $name in *\*) ;; *) echo "list $name"; esac; done; }"#;
@@ -33,7 +34,8 @@ pub struct Findings {
 
 impl Episode {
     fn command(&self) -> String {
-        let start = if self.is_named { ". src/program" } else { "read -r name <src/name; . \"$name\"" };
+        let start =
+            if self.is_named { ". src/program" } else { "read -r name <src/name; . \"$name\"" };
         format!("exec >>{TRANSCRIPT}; {start}")
     }
 
@@ -51,13 +53,16 @@ impl Episode {
         )
     }
 
-    /// All of it as a script, for an empty repository that has the folders `io`, `tools` and `home` beside it.
+    /// All of it as a script, for an empty repository that has the folders `io`, `tools` and `home`
+    /// beside it.
     pub fn script(&self) -> String {
         let line = |step: &Step| match step {
             Step::Edit(line) => format!("{line}\n"),
             Step::Set(name, Some(value)) => format!("export {name}={value}\n"),
             Step::Set(name, None) => format!("unset {name}\n"),
-            Step::Run(words) => format!("firsttry run {words}  # after a hit: sh -c '. src/program'\n"),
+            Step::Run(words) => {
+                format!("firsttry run {words}  # after a hit: sh -c '. src/program'\n")
+            }
         };
         self.set_up() + &self.steps.iter().map(line).collect::<String>()
     }
@@ -68,7 +73,8 @@ impl Episode {
         if let Some(binary) = std::env::var_os("FIRSTTRY_MODEL_BINARY") {
             p.symlink(std::fs::canonicalize(binary).unwrap(), p.bin().join("firsttry"));
         }
-        let (mut findings, mut passes, mut variables) = (Findings::default(), Vec::new(), BTreeMap::new());
+        let (mut findings, mut passes, mut variables) =
+            (Findings::default(), Vec::new(), BTreeMap::new());
         // The edits between two runs share one shell.
         let mut edits = self.set_up();
         for (position, step) in self.steps.iter().enumerate() {
@@ -89,8 +95,11 @@ impl Episode {
             let start = |invocation: Invocation| {
                 let set = variables.iter().filter_map(|(name, value)| Some((*name, (*value)?)));
                 p.write(TRANSCRIPT, "");
-                let outcome = set.fold(invocation, |invocation, (name, value)| invocation.env(name, value)).output();
-                let outcome = outcome.expect(|outcome| matches!(outcome.exit_code, Some(0 | 1)), "a verdict");
+                let outcome = set
+                    .fold(invocation, |invocation, (name, value)| invocation.env(name, value))
+                    .output();
+                let outcome =
+                    outcome.expect(|outcome| matches!(outcome.exit_code, Some(0 | 1)), "a verdict");
                 (outcome.exit_code == Some(0), p.read(TRANSCRIPT))
             };
             let outcome = match start(p.firsttry("run").words(words)) {
@@ -102,9 +111,15 @@ impl Episode {
                         let file = deleted.as_ref()?.strip_prefix(p.root()).ok()?;
                         Some(format!("delete {} which the hit left", file.display()))
                     });
-                    assert!(is_green || fault.is_some(), "the program is not decided by what it says:\n{transcript}");
-                    let found =
-                        fault.map(|detail| FalseGreen { kind: self.kind_of(&detail), detail, steps: position + 1 });
+                    assert!(
+                        is_green || fault.is_some(),
+                        "the program is not decided by what it says:\n{transcript}"
+                    );
+                    let found = fault.map(|detail| FalseGreen {
+                        kind: self.kind_of(&detail),
+                        detail,
+                        steps: position + 1,
+                    });
                     findings.false_greens.extend(found);
                     "hits"
                 }
@@ -113,7 +128,11 @@ impl Episode {
                     "passes"
                 }
                 (false, transcript) if transcript.is_empty() => {
-                    assert!(words.starts_with("--verify-only"), "it failed without a start:\n{}", self.script());
+                    assert!(
+                        words.starts_with("--verify-only"),
+                        "it failed without a start:\n{}",
+                        self.script()
+                    );
                     "unverified"
                 }
                 (false, _) => "failures",
@@ -125,11 +144,18 @@ impl Episode {
 
     /// The files in the places that the program can delete from.
     fn files(&self, p: &Project) -> BTreeSet<PathBuf> {
-        let deletes = |place: &str| self.program.iter().any(|line| line.contains("rm ") && line.contains(place));
-        PLACES.iter().filter(|(place, ..)| deletes(place)).flat_map(|(place, ..)| files_under(p.path(place))).collect()
+        let deletes = |place: &str| {
+            self.program.iter().any(|line| line.contains("rm ") && line.contains(place))
+        };
+        PLACES
+            .iter()
+            .filter(|(place, ..)| deletes(place))
+            .flat_map(|(place, ..)| files_under(p.path(place)))
+            .collect()
     }
 
-    /// A line by which `transcript` differs from the nearest of `passes`, unless one of them is the same.
+    /// A line by which `transcript` differs from the nearest of `passes`, unless one of them is the
+    /// same.
     fn contradiction(&self, transcript: &str, passes: &[String]) -> Option<String> {
         let lines = |text: &str| -> Vec<String> {
             text.lines().filter(|line| !self.is_excused(line, text)).map(String::from).collect()
@@ -137,9 +163,12 @@ impl Episode {
         let now = lines(transcript);
         let difference = |pass: &String| {
             let then = lines(pass);
-            let (new, gone) =
-                (now.iter().filter(|line| !then.contains(line)), then.iter().filter(|line| !now.contains(line)));
-            let mut lines: Vec<String> = new.cloned().chain(gone.map(|line| format!("{line} (no longer)"))).collect();
+            let (new, gone) = (
+                now.iter().filter(|line| !then.contains(line)),
+                then.iter().filter(|line| !now.contains(line)),
+            );
+            let mut lines: Vec<String> =
+                new.cloned().chain(gone.map(|line| format!("{line} (no longer)"))).collect();
             lines.extend((lines.is_empty() && now != then).then(|| "order of its answers".into()));
             lines
         };
@@ -147,16 +176,22 @@ impl Episode {
         nearest.map_or(Some("hit without a pass".into()), |lines| lines.into_iter().next())
     }
 
-    /// A listing does not count by a cache's name. That of a tracked folder counts by an ignored name only if the task
-    /// read another of its extension there.
+    /// A listing does not count by a cache's name. That of a tracked folder counts by an ignored
+    /// name only if the task read another of its extension there.
     fn is_excused(&self, line: &str, transcript: &str) -> bool {
-        let Some((folder, name)) = line.strip_prefix("list ").and_then(|path| path.rsplit_once('/')) else {
+        let Some((folder, name)) =
+            line.strip_prefix("list ").and_then(|path| path.rsplit_once('/'))
+        else {
             return false;
         };
         let is_ignored = |name: &str| name.ends_with(".ign") || self.ignored.contains(&name);
-        let has_read_its_like =
-            transcript.lines().filter_map(|line| line.strip_prefix("read ")?.split_once(' ')).any(|(file, _)| {
-                name.ends_with(".ign") && file.ends_with(".ign") && Path::new(file).parent() == Some(folder.as_ref())
+        let has_read_its_like = transcript
+            .lines()
+            .filter_map(|line| line.strip_prefix("read ")?.split_once(' '))
+            .any(|(file, _)| {
+                name.ends_with(".ign")
+                    && file.ends_with(".ign")
+                    && Path::new(file).parent() == Some(folder.as_ref())
             });
         let is_tracked = !folder.starts_with("..") && !folder.split('/').any(is_ignored);
         LITTER.contains(&name) || (is_tracked && is_ignored(name) && !has_read_its_like)
@@ -166,8 +201,12 @@ impl Episode {
         let mut words = detail.split(' ');
         let (how, what) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
         let places = PLACES.iter().filter(|(place, ..)| Path::new(what).starts_with(place));
-        let what =
-            places.max_by_key(|(place, ..)| place.len()).map_or(what.into(), |(_, kind, _)| format!("in {kind}"));
-        format!("{how} {what}, by a program that `cmd` {}", if self.is_named { "names" } else { "hides" })
+        let what = places
+            .max_by_key(|(place, ..)| place.len())
+            .map_or(what.into(), |(_, kind, _)| format!("in {kind}"));
+        format!(
+            "{how} {what}, by a program that `cmd` {}",
+            if self.is_named { "names" } else { "hides" }
+        )
     }
 }
