@@ -215,7 +215,7 @@ fn refer_to_arguments(script: &str, count: usize) -> String {
         let mut length = character.len_utf8();
         match (inside, character) {
             (Some('\''), '\'') | (Some('"'), '"') | (Some('`'), '`') | (Some('('), ')') => {
-                drop(open.pop());
+                open.pop();
             }
             (Some('\''), _) => {}
             (_, '\\') => length += rest[1..].chars().next().map_or(0, char::len_utf8),

@@ -79,19 +79,10 @@ impl<'a> TaskRun<'_, '_, 'a> {
             }
             let Err(why) = taken else {
                 state.ran_at_ms = Some(hit.pass.ran_at_ms);
-                let (result, notes) = (
-                    hit::result(context, task, hit, &computed),
-                    mtimes.note().into_iter().collect(),
-                );
-                return Ok((
-                    TaskResult {
-                        lookup: started.elapsed(),
-                        notes,
-                        computed: Some(computed),
-                        ..result
-                    },
-                    state,
-                ));
+                let mut result = hit::result(context, task, hit, &computed);
+                (result.lookup, result.computed) = (started.elapsed(), Some(computed));
+                result.notes = mtimes.note().into_iter().collect();
+                return Ok((result, state));
             };
             let rejected = Some(MissReason::Outputs(why));
             lookup.verdict =
@@ -118,19 +109,7 @@ impl<'a> TaskRun<'_, '_, 'a> {
         result.notes.extend(mtimes.note());
         result.notes.extend(no_store.map(|why| format!("its result is not stored: {why}")));
         if result.has_failed() {
-            if context.options.fail_fast && !result.is_excused {
-                context.cancel();
-            }
-            result.notes.extend(at_stake.revoke(self.keys, index, &computed, ended.epoch));
-            result.notes.extend(crate::key::install_hints(
-                &computed.key,
-                &task.cwd.under(context.workspace.root()),
-            ));
-            if !computed.is_local {
-                result
-                    .notes
-                    .push("it ran remotely, with only its inputs and the worker's tools".into());
-            }
+            self.handle_failure(&mut result, at_stake, &computed, ended.epoch);
         }
 
         if !self.queue.holds_up_the_most_urgent(index) {
@@ -162,6 +141,28 @@ impl<'a> TaskRun<'_, '_, 'a> {
         result.key = Some(computed.key.digest());
         (result.computed, state.computed) = (Some(computed.clone()), Some(computed));
         Ok((result, state))
+    }
+
+    /// Revokes the passes that the failure contradicts, and adds what may explain it.
+    fn handle_failure(
+        &self,
+        result: &mut TaskResult,
+        at_stake: AtStake<'a>,
+        computed: &ComputedKey,
+        epoch: Epoch,
+    ) {
+        let context = self.keys.context;
+        if context.options.fail_fast && !result.is_excused {
+            context.cancel();
+        }
+        result.notes.extend(at_stake.revoke(self.keys, self.index, computed, epoch));
+        let folder = context.task(self.index).cwd.under(context.workspace.root());
+        result.notes.extend(crate::key::install_hints(&computed.key, &folder));
+        if !computed.is_local {
+            result
+                .notes
+                .push("it ran remotely, with only its inputs and the worker's tools".into());
+        }
     }
 
     fn not_installed(&self, error: &Error) -> TaskResult {
