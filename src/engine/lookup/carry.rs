@@ -88,7 +88,7 @@ fn differs_only_in_files(tasks: &[Task], index: TaskIndex, old: &Key, new: &Key)
         deps.iter().any(|&dep| tasks[dep].id.as_str() == id && tasks[dep].outputs.is_empty())
     };
     let must_match = |part: &&Part| match part.kind {
-        PartKind::Inputs => !tasks[index].inputs.are_inferred,
+        PartKind::Inputs | PartKind::Link => !tasks[index].inputs.are_inferred,
         PartKind::Dependency => !is_by_key(&part.name),
         _ => true,
     };

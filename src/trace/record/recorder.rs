@@ -115,6 +115,14 @@ impl Recorder {
             Call::MakeFolder(path) | Call::MakeNode(path) | Call::MakeLink(path) => {
                 let target = resolve(path, false)?;
                 self.tree.has_made_links |= matches!(call, Call::MakeLink(_));
+                // A program that tries a folder first, and then its missing parent, makes that only if need be.
+                let parent = self.tree.nodes[target.node?].parent;
+                let above = &self.tree.nodes[parent];
+                if matches!(call, Call::MakeFolder(_))
+                    && (above.found, above.uses) == (Found::Nothing, Uses::NONE)
+                {
+                    self.tree.note(program, parent, Uses::ENSURED);
+                }
                 self.create(program, &target)
             }
             Call::Remove(path) => {

@@ -154,7 +154,7 @@ impl Uses {
     /// It is a folder of the task's own making, in which nothing is recorded.
     pub const SCRATCH: Self = Self(1 << 13);
 
-    /// The program reported that it makes this folder only if it is missing.
+    /// The program has shown or reported that it makes this folder only if it is missing.
     pub const ENSURED: Self = Self(1 << 14);
     /// The task removed it, or a folder above it, and then made it. Nothing in it is from before.
     pub const RENEWED: Self = Self(1 << 15);

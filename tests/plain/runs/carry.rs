@@ -48,6 +48,16 @@ fn examining_listing_and_looking_for_a_file_all_count() {
 }
 
 #[test]
+fn a_link_to_the_changed_file_stops_it_only_if_the_task_follows_that() {
+    for (cmd, is_hit) in [("cat src/a.txt", true), ("cat docs/index.md", false)] {
+        let p = using(&format!("{cmd}; true"), "");
+        p.symlink("../README.md", "docs/index.md").run("").green();
+        let cache = if is_hit { "hit" } else { "miss" };
+        p.write("README.md", "2").run("").green().reports("check", "cache", cache);
+    }
+}
+
+#[test]
 fn why_names_the_use_that_stops_it() {
     let p = using("ls src", "");
     let reason = "the names in src changed (listed by the task); src/new is new";
