@@ -53,7 +53,7 @@ fn every_kind_of_change_to_what_the_key_holds_is_noticed() {
         &|| p.write_keeping_mtime("ignored/named", "2"),
         &|| p.remove("ignored"),
         &|| p.tool("helper", "true again"),
-        &|| p.write(".git/info/exclude", ".venv\n").script(".venv/bin/helper", "true"),
+        &|| p.write(".git/info/exclude", ".venv\n").script(".venv/bin/helper", "true here"),
         &|| p.replace("firsttry.toml", "; helper", "; helper now"),
     ];
     for change in changes {
