@@ -97,7 +97,10 @@ fn compare_starts(
             assert!(!no_cache && oracle.may_hit(check), "a stale pass for {state}\n{outcome}");
             tally.hits += 1;
         } else {
-            assert!(no_cache || !oracle.must_hit(check), "a needless run of {state}\n{outcome}");
+            assert!(
+                no_cache || is_spoiled(check, outcome) || !oracle.must_hit(check),
+                "a needless run of {state}\n{outcome}"
+            );
             if !no_cache {
                 oracle.note_lost_output(check);
             }
@@ -107,6 +110,11 @@ fn compare_starts(
     }
 }
 
+/// A hit never overwrites what the user has written into an output, so only a run can replace it.
+fn is_spoiled(check: &Check, outcome: &Outcome) -> bool {
+    check.output.is_some() && outcome.text().contains("holds bytes that no run wrote")
+}
+
 fn compare_verification(outcome: Outcome, checks: &[Check], oracle: &Oracle) {
     let outcome = outcome.ran_nothing();
     if let Some(check) = checks.iter().find(|check| !oracle.may_hit(check)) {
@@ -114,7 +122,7 @@ fn compare_verification(outcome: Outcome, checks: &[Check], oracle: &Oracle) {
             |outcome| outcome.exit_code == Some(1),
             format_args!("no pass for {}", check.state),
         );
-    } else if checks.iter().all(|check| oracle.must_hit(check)) {
+    } else if checks.iter().all(|check| oracle.must_hit(check) && !is_spoiled(check, &outcome)) {
         outcome.green();
     }
 }
