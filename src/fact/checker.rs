@@ -576,6 +576,7 @@ pub fn outline(found: Found) -> Answer {
     match found {
         Found::Nothing => Answer::Nothing,
         Found::Folder => Answer::Folder,
+        Found::File(marks) if marks.is_executable => value([2, marks.size.min(1), 0]),
         Found::File(marks) if marks.size > 0 => Answer::Something,
         Found::File(_) => value([0; 3]),
         Found::Link(_) | Found::Special => value([1; 3]),

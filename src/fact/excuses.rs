@@ -152,7 +152,8 @@ impl<'a, S: Surroundings> Judge<'a, S> {
         {
             if uses.has_any(Uses::READ) && used.found != Found::Nothing { uses } else { Uses::NONE }
         } else if (is_changed || (uses.has_any(Uses::CLAIMED) && used.found == Found::Folder))
-            && (uses.has_any(Uses::ENSURED) || self.is_excused(node, program, Excuse::Overwrites))
+            && ((uses.has_any(Uses::ENSURED) && uses.has_any(Uses::CLAIMED | Uses::REPLACED))
+                || self.is_excused(node, program, Excuse::Overwrites))
         {
             counted.is_ensured = true;
             uses.without(looks) | Uses::ENSURED

@@ -134,7 +134,7 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
             // changes in another.
             parts
                 <= match question {
-                    Tracked => 0,
+                    Tracked if subject.task.inputs.patterns.starts_from_everything() => 0,
                     Staged => 1,
                     _ => usize::MAX,
                 }
@@ -160,9 +160,13 @@ pub fn add(path: &PathNeeds, recording: &Recording, derivation: &mut Derivation)
             }
             _ => (asked, whole.clone()),
         }));
+        // A short name is shown only if no other reference has it.
+        let is_namesake = narrow == Some(&[Branch])
+            && !name.starts_with(b"refs/heads")
+            && used.found != Found::Folder;
         // Before git turns to the packed references, it looks for each as a file, or lists their
         // folder.
-        if narrow.is_none()
+        if (narrow.is_none() || is_namesake)
             && is_reference
             && (used.found != Found::Folder || used.listing.is_some())
         {

@@ -205,7 +205,8 @@ fn entry_needs(
             (used.found != Found::Nothing && !is_in_removed_folder).then_some(Need::Deleted),
         );
     } else if has(Uses::CHANGED) {
-        needs.extend((needs.is_empty() && !used.uses.has_any(Uses::RENEWED)).then_some(Need::Room));
+        let is_emptied = used.uses.has_any(Uses::RENEWED) && now == Found::Folder;
+        needs.extend((needs.is_empty() && !is_emptied).then_some(Need::Room));
         needs.extend(has(Uses::REPLACED).then_some(Need::Leftover));
     }
     needs

@@ -103,6 +103,8 @@ fn what_a_task_finds_makes_and_removes() {
         ("", "mkdir: mkdir d; sh: write d/a", "d Absent"),
         ("", "mkdir -p: mkdir d; ls: list d; cat: read d/a", "d Room, d Listing, d/a AsFound"),
         ("", "app: mkdir d/e; app: mkdir d; app: mkdir d/e; app: remove d/e", "d Room, d/e Absent"),
+        ("", "rm -f: remove a; sh: write a", "a Room"),
+        ("", "mkdir: mkdir d/e; mkdir -p: mkdir d", "d Absent"),
         ("", "sh: write a; rm: remove a", "a Absent"),
         ("a", "rm -f: stat a; rm -f: remove a", "a Deleted"),
         ("a", "rm: remove a", "a Outline, a Deleted"),

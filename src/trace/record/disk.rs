@@ -21,7 +21,12 @@ impl From<FileStatus> for Found {
     fn from(status: FileStatus) -> Self {
         let FileStatus { size, mtime_ns, .. } = status;
         match status.kind {
-            FileKind::File => Self::File(FileMarks { stamp: status.stamp().0, size, mtime_ns }),
+            FileKind::File => Self::File(FileMarks {
+                stamp: status.stamp().0,
+                size,
+                mtime_ns,
+                is_executable: status.is_executable(),
+            }),
             FileKind::Link => Self::Link(status.stamp().0),
             FileKind::Folder => Self::Folder,
             FileKind::Special => Self::Special,

@@ -120,6 +120,7 @@ pub struct FileMarks {
     pub stamp: u64,
     pub size: u64,
     pub mtime_ns: i64,
+    pub is_executable: bool,
 }
 
 /// A set of the things that can be done with a path.

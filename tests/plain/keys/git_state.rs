@@ -23,7 +23,8 @@ fn a_file_that_git_comes_to_track_is_checked() {
 
 #[test]
 fn staging_and_committing_tracked_files_is_no_change_to_their_list() {
-    let p = committed(LISTS);
+    // Observed, the whole list counts, since git may have shown any of it.
+    let p = committed(&format!("{LISTS}\nobserve = false"));
     p.write("src/a.txt", "edited\n").write("notes.txt", "no input\n").warm().commit().still_hits();
 }
 

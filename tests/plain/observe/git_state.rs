@@ -98,6 +98,17 @@ fn the_mode_and_the_names_of_gits_other_files() {
 }
 
 #[test]
+fn a_tag_of_the_branchs_name_and_a_tracked_file_outside_the_inputs() {
+    let p = asking("rev-parse --abbrev-ref HEAD");
+    p.git("tag main");
+    runs_again(&p, "refs/tags/main changed");
+
+    let p = project("git ls-files");
+    passes(p.commit()).write("outside-inputs", "").git("add outside-inputs");
+    runs_again(&p, "the list of tracked files changed");
+}
+
+#[test]
 fn the_settings() {
     let p = asking("remote -v");
     p.git("remote add origin ../elsewhere");

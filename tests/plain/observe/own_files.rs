@@ -71,6 +71,13 @@ fn a_name_that_a_call_needed_to_be_free_counts() {
 }
 
 #[test]
+fn the_mode_of_a_file_that_it_examined_and_then_added_to_counts() {
+    let p = project("test ! -x log && echo x >>log");
+    passes(p.write(".gitignore", "log").write("log", "x"));
+    p.chmod("log", 0o755).run("").red();
+}
+
+#[test]
 fn the_ignored_folder_that_it_writes_in_counts() {
     let p = project("echo x >reports/out");
     passes(p.write(".gitignore", "reports").mkdir("reports"));
